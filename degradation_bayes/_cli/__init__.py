@@ -1,0 +1,1 @@
+"""The ``degradation-bayes`` command."""

@@ -1,0 +1,1 @@
+"""From parameter values to failure times: plain array maths, with no labels."""

@@ -1,0 +1,1 @@
+"""From readings to parameter values: pilot fit, compiled density, sampling, likelihood."""

@@ -1,0 +1,1 @@
+"""Labelled results: sets of population parameter values, and the tables they give."""

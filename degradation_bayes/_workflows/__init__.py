@@ -1,0 +1,1 @@
+"""Analyses built on results: checks, comparison, sensitivity, planning, initiation."""
