@@ -1,0 +1,160 @@
+"""The example data sets: embedded files, and public files that are downloaded on first use."""
+
+import hashlib
+import os
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import platformdirs
+
+from degradation_bayes._data.bundled import bundled
+from degradation_bayes._errors import DegradationError, unknown
+
+FOLDER_VARIABLE = "DEGRADATION_BAYES_DATA"
+_TIMEOUT_SECONDS = 20
+
+
+class DatasetUnavailableError(DegradationError):
+    """A downloaded data set's file is not on this machine and could not be fetched."""
+
+
+def list_datasets() -> pd.DataFrame:
+    """List the example data sets.
+
+    Returns
+    -------
+    pandas.DataFrame
+        Indexed by ``name``, with ``description``, ``kind``, ``response`` (the measured column),
+        ``threshold`` (its failure level, where the source gives one), ``simulated``,
+        ``source`` (``"embedded"`` or ``"downloaded"``) and ``credit``.
+    """
+    entries = catalogue()
+    rows = [
+        {**entry, "source": "downloaded" if "download" in entry else "embedded"}
+        for entry in entries.values()
+    ]
+    columns = ["description", "kind", "response", "threshold", "simulated", "source", "credit"]
+    return pd.DataFrame(rows, index=pd.Index(list(entries), name="name"), columns=columns)
+
+
+def load_dataset(name: str) -> pd.DataFrame:
+    """Load an example data set, one reading a row.
+
+    A set that is not embedded is downloaded once into the user's cache. If the environment
+    variable ``DEGRADATION_BAYES_DATA`` names a folder, the file is read from there and nothing is
+    downloaded. Either way its SHA-256 is checked.
+
+    Parameters
+    ----------
+    name : str
+        A name from `list_datasets`.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A new frame, whose ``attrs`` hold ``name``, ``credit`` and ``simulated``.
+
+    Examples
+    --------
+    >>> load_dataset("alloy_a").shape
+    (262, 3)
+    """
+    entries = catalogue()
+    if not isinstance(name, str) or name not in entries:
+        raise unknown("data set", name, entries)
+    entry = entries[name]
+    if "download" in entry:
+        frame = _tidy(_read_original(_fetch(name, entry["download"])), entry["download"])
+    else:
+        frame = pd.read_csv(bundled("datasets") / f"{name}.csv", float_precision="round_trip")
+    frame.attrs = {"name": name, "credit": entry["credit"], "simulated": entry["simulated"]}
+    if entry["simulated"]:
+        frame.attrs["notes"] = [f"The data set {name} is simulated, not measured."]
+    return frame
+
+
+def catalogue() -> dict[str, dict[str, Any]]:
+    """Return the entries of ``datasets/catalogue.toml`` by name."""
+    return tomllib.loads((bundled("datasets") / "catalogue.toml").read_text(encoding="utf-8"))
+
+
+def local_path(download: Mapping[str, Any]) -> Path:
+    """Return where a downloaded set's original file belongs on this machine."""
+    folder = os.environ.get(FOLDER_VARIABLE)
+    if not folder:
+        folder = os.path.join(platformdirs.user_cache_dir("degradation_bayes"), "datasets")
+    return Path(folder).expanduser() / download["url"].rpartition("/")[2]
+
+
+def _fetch(name: str, download: Mapping[str, Any]) -> Path:
+    path, url, sha256 = local_path(download), download["url"], download["sha256"]
+    if path.is_file() and hashlib.sha256(path.read_bytes()).hexdigest() == sha256:
+        return path
+    if os.environ.get(FOLDER_VARIABLE):
+        remedy = f"Get {url} and save it unchanged as {path}, or unset {FOLDER_VARIABLE}."
+        if path.is_file():
+            raise DegradationError(
+                f"{path} is not the published file of {name!r}: its SHA-256 checksum is not "
+                f"{sha256}. {remedy}"
+            )
+        raise DatasetUnavailableError(
+            f"The data set {name!r} needs {path.name}, which is not in the folder that "
+            f"{FOLDER_VARIABLE} names. {remedy}"
+        )
+
+    import pooch
+
+    remedy = (
+        f"Get {url} and save it unchanged as {path}, "
+        f"or in any folder that you name in the environment variable {FOLDER_VARIABLE}."
+    )
+    try:
+        pooch.retrieve(
+            url,
+            known_hash=f"sha256:{sha256}",
+            fname=path.name,
+            path=path.parent,
+            downloader=pooch.HTTPDownloader(timeout=_TIMEOUT_SECONDS),
+        )
+    except OSError as error:  # The errors of requests derive from it.
+        raise DatasetUnavailableError(
+            f"The data set {name!r} could not be downloaded ({type(error).__name__}). {remedy}"
+        ) from error
+    except ValueError as error:
+        raise DegradationError(
+            f"The download of {name!r} was discarded: its SHA-256 checksum is not {sha256}. "
+            f"A proxy or a sign-in page may have answered in its place. {remedy}"
+        ) from error
+    return path
+
+
+def _read_original(path: Path) -> pd.DataFrame:
+    if path.suffix == ".csv":
+        return pd.read_csv(path, float_precision="round_trip")
+
+    import rdata
+
+    (frame,) = rdata.read_rda(path).values()
+    return frame.astype(float).reset_index(drop=True)
+
+
+def _tidy(original: pd.DataFrame, download: Mapping[str, Any]) -> pd.DataFrame:
+    frame = pd.DataFrame({ours: original[theirs] for ours, theirs in download["columns"].items()})
+    for column, factor in download.get("multiply", {}).items():
+        frame[column] = (frame[column] * factor).round(9)
+    for column in frame.columns:
+        if not pd.api.types.is_numeric_dtype(frame[column]):
+            frame[column] = frame[column].str.lower()
+        elif (frame[column] % 1 == 0).all():
+            frame[column] = frame[column].astype(np.int64)
+    if baseline := download.get("repeated_baseline"):
+        stress = frame[baseline["stress"]]
+        unaged = frame[baseline["time"]] == 0
+        copies = unaged & (stress != stress[unaged].iloc[0])
+        frame[baseline["stress"]] = stress.mask(unaged)
+        frame = frame[~copies].reset_index(drop=True)
+    return frame

@@ -1,0 +1,24 @@
+"""The example data sets, for tests."""
+
+import os
+
+import pytest
+
+from degradation_bayes._data import datasets
+
+
+def dataset(name, *, download=True):
+    """Return ``load_dataset(name)``, or skip the test where the file cannot be had.
+
+    With DEGRADATION_BAYES_DATA set, nothing is downloaded and a missing file fails the test.
+    With ``download=False``, a file that is not in the cache already skips it.
+    """
+    if os.environ.get(datasets.FOLDER_VARIABLE):
+        return datasets.load_dataset(name)
+    remote = datasets.catalogue()[name].get("download")
+    if remote and not download and not datasets.local_path(remote).is_file():
+        pytest.skip(f"{name} is not cached: load it once, or set {datasets.FOLDER_VARIABLE}")
+    try:
+        return datasets.load_dataset(name)
+    except datasets.DatasetUnavailableError as error:
+        pytest.skip(str(error))
