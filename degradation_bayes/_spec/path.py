@@ -1,0 +1,158 @@
+"""A degradation path: one formula for the level, from which everything else follows."""
+
+import inspect
+import math
+from collections.abc import Callable, Iterable, Mapping
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from degradation_bayes._errors import DegradationError, unknown
+from degradation_bayes._spec import symbolic
+from degradation_bayes._spec.frozen import FrozenMap, finite_number
+from degradation_bayes._spec.symbolic import Value
+
+type Parameters = Mapping[str, Value]
+
+_RESERVED = ("sigma", "threshold", "unit", "chain", "draw")
+_LOG_CLOCK_LIMIT = 300.0
+
+
+class Path:
+    """Your own degradation path, from one formula.
+
+    Parameters
+    ----------
+    formula
+        A function ``formula(u, parameter, ...)`` that returns the level at clock `u`, written
+        with arithmetic and NumPy functions. It must be monotone in `u`. Its other arguments
+        name the parameters. An argument called ``sign`` is not a parameter: it receives +1 for
+        an increasing model and -1 for a decreasing one.
+    positive
+        The parameters that must be above 0.
+    start
+        Rough values of any parameters. They are searched for in the data when left out.
+    name
+        The name shown in printouts; by default the function's.
+
+    Examples
+    --------
+    >>> def gompertz(u, span, lag, rate):
+    ...     return span * np.exp(-lag * np.exp(-rate * u))
+    >>> Path(gompertz, positive=["span", "lag", "rate"]).parameters
+    ('span', 'lag', 'rate')
+    """
+
+    def __init__(
+        self,
+        formula: Callable[..., Any],
+        *,
+        positive: Iterable[str] = (),
+        start: Mapping[str, float] | None = None,
+        name: str | None = None,
+    ) -> None:
+        if not callable(formula):
+            raise DegradationError("db.Path takes a function: formula(u, parameter, ...).")
+        arguments = list(inspect.signature(formula).parameters)[1:]
+        self._formula = formula
+        self._signed = "sign" in arguments
+        self.name: str = name or getattr(formula, "__name__", "custom")
+        self.parameters = tuple(argument for argument in arguments if argument != "sign")
+        self.positive = frozenset([positive] if isinstance(positive, str) else positive)
+        self.start = FrozenMap(
+            {key: finite_number(value, f"start[{key!r}]") for key, value in (start or {}).items()}
+        )
+        for parameter in (*self.positive, *self.start):
+            if parameter not in self.parameters:
+                raise unknown("path parameter", parameter, self.parameters)
+        if not self.parameters or set(self.parameters) & set(_RESERVED):
+            raise DegradationError(
+                "A path formula takes the clock and then at least one parameter, none of them "
+                f"called {', '.join(_RESERVED)}. Got {self.parameters}; rename or add arguments."
+            )
+        self._identity = (self.name, self.parameters, self.positive, self._text(1), self._text(-1))
+
+    def __repr__(self) -> str:
+        return f"Path({self.name}: {', '.join(self.parameters)})"
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Path) and self._identity == other._identity
+
+    def __hash__(self) -> int:
+        return hash(self._identity)
+
+    def level(self, u: Value, parameters: Parameters, sign: Value = 1.0) -> Value:
+        """Return the level at clock `u`, on the scale of the path. Arguments broadcast."""
+        arguments = {name: parameters[name] for name in self.parameters}
+        if self._signed:
+            arguments["sign"] = sign
+        with np.errstate(all="ignore"):
+            return self._formula(u if isinstance(u, symbolic.Expr) else np.asarray(u), **arguments)
+
+    def crossing(self, level: Value, parameters: Parameters, sign: float = 1.0) -> np.ndarray:
+        """Return the clock at which a path first reaches `level`.
+
+        It is 0 if the path starts at or past the level, and infinite if it never gets there.
+        """
+
+        def past(log_u: Value) -> np.ndarray:
+            return sign * (self.level(np.exp(log_u), parameters, sign) - level) >= 0
+
+        at_once = past(-_LOG_CLOCK_LIMIT)
+        low, width = np.full(at_once.shape, -_LOG_CLOCK_LIMIT), 2 * _LOG_CLOCK_LIMIT
+        ever = np.zeros(at_once.shape, dtype=bool)
+        for _ in range(58):
+            width /= 2
+            middle = low + width
+            beyond = self.level(np.exp(middle), parameters, sign) - level
+            ever |= sign * beyond >= 0
+            # A formula that overflows to NaN on a huge clock says nothing: look earlier.
+            low = np.where(sign * beyond < 0, middle, low)
+        return np.where(at_once, 0.0, np.where(ever, np.exp(low + width), np.inf))
+
+    def _text(self, sign: float) -> str:
+        """Write the formula out."""
+        names = {name: symbolic.symbol(name) for name in self.parameters}
+        return symbolic.text(symbolic.as_expr(self.level(symbolic.symbol("u"), names, sign)))
+
+    def _guesses(self, first: float, change: float, clock: float) -> dict[str, list[float]]:
+        """Return candidate values of each parameter, from the data's own scales.
+
+        `first` is the level at the start of the test, `change` the size of the change during
+        it, and `clock` its length.
+        """
+        sizes = [1.0, change, abs(first) + change, 1 / clock, clock, change / clock]
+        return {
+            name: [self.start[name]]
+            if name in self.start
+            else sizes
+            if name in self.positive
+            else [first, *sizes, *(-size for size in sizes)]
+            for name in self.parameters
+        }
+
+    @cached_property
+    def _clock_rate(self) -> str | None:
+        """The parameter, if any, that enters only through its product with the clock."""
+        rng = np.random.default_rng(0)
+        u = rng.uniform(0.05, 0.5, 16)
+        values = {name: rng.uniform(0.5, 1.5, 16) for name in self.parameters}
+        for name in self.parameters:
+            traded = self.level(u / math.e, {**values, name: values[name] * math.e})
+            if np.allclose(traded, self.level(u, values), rtol=1e-11, atol=0):
+                return name
+        return None
+
+    @property
+    def _rate(self) -> str | None:
+        """The parameter that acceleration multiplies, and `_log_rate_factor` standardises."""
+        return self._clock_rate
+
+    def _log_rate_factor(self, log_clock: Value, log_level: Value, typical: Parameters) -> Value:
+        """Return the log of the factor by which the rate acts, at a given clock and level.
+
+        Only the terms that involve the clock or other parameters matter: they are what makes a
+        prior on the rate depend on the reference stress and on the units.
+        """
+        return log_clock

@@ -1,0 +1,57 @@
+"""Acceleration relationships: how a stress becomes the x of ``AF = exp(-acceleration * x)``."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import special
+
+KELVINS_PER_EV = 11604.52
+ZERO_CELSIUS = 273.15
+
+
+@dataclass(frozen=True)
+class Relationship:
+    """A monotone map from a stress, valid strictly between `low` and `high`, to x."""
+
+    template: str
+    forward: Callable[[np.ndarray], np.ndarray]
+    inverse: Callable[[np.ndarray], np.ndarray]
+    domain: str = "a finite number"
+    low: float = -math.inf
+    high: float = math.inf
+
+    def allows(self, stress: ArrayLike) -> np.ndarray:
+        """Say which stresses lie in the domain."""
+        stress = np.asarray(stress, dtype=float)
+        return (stress > self.low) & (stress < self.high)
+
+
+RELATIONSHIPS = {
+    "arrhenius": Relationship(
+        f"{KELVINS_PER_EV} / ({{}} + {ZERO_CELSIUS})",
+        lambda celsius: KELVINS_PER_EV / (celsius + ZERO_CELSIUS),
+        lambda x: KELVINS_PER_EV / x - ZERO_CELSIUS,
+        "a temperature in degrees Celsius, above absolute zero",
+        low=-ZERO_CELSIUS,
+    ),
+    "arrhenius_kelvin": Relationship(
+        f"{KELVINS_PER_EV} / {{}}",
+        lambda kelvin: KELVINS_PER_EV / kelvin,
+        lambda x: KELVINS_PER_EV / x,
+        "a temperature in kelvins, above 0",
+        low=0.0,
+    ),
+    "log": Relationship("log({})", np.log, np.exp, "above 0", low=0.0),
+    "linear": Relationship("{}", np.positive, np.positive),
+    "humidity": Relationship(
+        "logit({} / 100)",
+        lambda percent: special.logit(percent / 100),
+        lambda x: 100 * special.expit(x),
+        "a relative humidity in percent, strictly between 0 and 100",
+        low=0.0,
+        high=100.0,
+    ),
+}
