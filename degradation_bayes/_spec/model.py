@@ -163,7 +163,9 @@ class ModelSpec:
                 raise unknown("parameter in random", name, structure.path.parameters)
             if name in self.fixed:
                 raise DegradationError(f"{name!r} is both fixed and random. Choose one.")
-        fixable = {p.name: p for p in structure.every if p.role in ("common", "acceleration", "error")}
+        fixable = {
+            p.name: p for p in structure.every if p.role in ("common", "acceleration", "error")
+        }
         for name, value in self.fixed.items():
             if name not in fixable:
                 raise unknown("parameter in fixed", name, fixable)

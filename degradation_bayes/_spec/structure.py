@@ -107,7 +107,9 @@ class Structure:
                     f"The model is accelerated by {column!r}, so the answer depends on it. "
                     f"Say where: {keyword}={example}."
                 )
-        return np.array([self.offset(c, self.check_stress(c, at[c], keyword)) for c in self.stresses])
+        return np.array(
+            [self.offset(c, self.check_stress(c, at[c], keyword)) for c in self.stresses]
+        )
 
     def log_acceleration(self, values: Values, offsets: Any) -> Value:
         """Return log AF. ``offsets[j]`` is x - x(reference) for stress j."""

@@ -1,0 +1,175 @@
+"""Take a model's columns out of a data frame, refusing cells that cannot be analysed."""
+
+import numpy as np
+import pandas as pd
+
+from degradation_bayes._data.frames import counted, find_column
+from degradation_bayes._errors import DegradationError
+from degradation_bayes._spec.error_laws import Kind
+from degradation_bayes._spec.model import ModelSpec
+
+KINDS = {kind.name.lower(): kind for kind in Kind if kind <= Kind.INTERVAL}
+_FLAGS = dict.fromkeys(["1", "1.0", "true", "yes", "failed"], True) | dict.fromkeys(
+    ["0", "0.0", "false", "no", "survived", ""], False
+)
+
+
+def refuse(column: pd.Series, bad: np.ndarray | pd.Series, problem: str) -> None:
+    """Raise an error that names the column and the first bad row, if there is one."""
+    rows = np.flatnonzero(bad)
+    if len(rows):
+        value = column.iloc[rows[0]]
+        shown = repr(value) if isinstance(value, str) else "nothing" if pd.isna(value) else value
+        others = f" (and {counted(len(rows) - 1, 'more row')})" if len(rows) > 1 else ""
+        raise DegradationError(
+            f"Column {column.name!r} holds {shown} in row {column.index[rows[0]]}{others}: {problem}"
+        )
+
+
+def _words(column: pd.Series) -> pd.Series:
+    return column.astype("str").fillna("").str.strip().str.lower()
+
+
+def _numbers(column: pd.Series) -> pd.Series:
+    if column.dtype.kind in "mMbc":
+        refuse(
+            column,
+            column.notna(),
+            "a number is needed. Turn dates and durations into elapsed time in one unit; "
+            "read_data can do that for a file.",
+        )
+    if not pd.api.types.is_numeric_dtype(column):
+        words = _words(column)
+        numbers = pd.to_numeric(words, errors="coerce")
+        refuse(
+            column,
+            numbers.isna() & (words != ""),
+            "that is not a number. Correct or empty the cell, or load the file with read_data, "
+            "which understands decimal commas and cells such as '>40'.",
+        )
+        column = numbers
+    column = pd.Series(column.to_numpy(float, na_value=np.nan), column.index, name=column.name)
+    refuse(column, np.isinf(column), "it must be finite. Correct it, or mark it as censored.")
+    return column
+
+
+def _censoring(column: pd.Series) -> pd.Series:
+    words = _words(column).replace("", "exact")
+    refuse(
+        column,
+        ~words.isin(KINDS),
+        f"use one of {', '.join(KINDS)}. For a 0/1 flag, map it to those words, or tell read_data "
+        "which value means censored.",
+    )
+    return words
+
+
+def _flags(column: pd.Series) -> pd.Series:
+    words = _words(column)
+    refuse(column, ~words.isin(_FLAGS), "use 1 or True where the unit failed, else 0 or False.")
+    return words.map(_FLAGS).astype(bool)
+
+
+def _identifiers(column: pd.Series) -> pd.Series:
+    refuse(column, _words(column) == "", "each reading needs its unit's id. Fill it in.")
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        column = column.astype(column.dtype.categories.dtype)
+    mixed = column.dtype == object and len({type(value) for value in column}) > 1
+    return column.astype("str") if mixed else column
+
+
+def model_columns(model: ModelSpec, data: pd.DataFrame) -> pd.DataFrame:
+    """Return the columns that a model names, typed and under the model's spelling."""
+    readers = {
+        model.unit: _identifiers,
+        **dict.fromkeys(model.acceleration, _numbers),
+        model.time: _numbers,
+        model.response: _numbers,
+        model.response_upper: _numbers,
+        model.censoring: _censoring,
+        model.count: _numbers,
+        model.failed: _flags,
+    }
+    columns = {
+        name: read(data[find_column(data, name)]).array
+        for name, read in readers.items()
+        if name is not None
+    }
+    if not len(data):
+        raise DegradationError(
+            "The data have no rows. Check the file, or the filter applied to it."
+        )
+    frame = pd.DataFrame(columns, index=data.index)
+    frame.attrs["notes"] = list(data.attrs.get("notes", ()))
+    _check_times(model, frame)
+    _check_responses(model, frame)
+    _check_stresses(model, frame)
+    if model.censoring is None:
+        _check_unused_censoring(data, set(columns))
+    return frame
+
+
+def _check_times(model: ModelSpec, frame: pd.DataFrame) -> None:
+    time = frame[model.time]
+    refuse(time, time.isna(), "each reading needs a time. Fill it in, or remove the row.")
+    refuse(time, time < 0, "time cannot be negative. Count it from the start of ageing.")
+    refuse(
+        time,
+        time < model.time_origin,
+        f"that is before time_origin = {model.time_origin:g}. Remove such rows with drop_before.",
+    )
+    if model.count is not None:
+        count = frame[model.count]
+        refuse(count, ~(count >= 0) | (count % 1 != 0), "a count must be 0, 1, 2, ... Correct it.")
+
+
+def _check_responses(model: ModelSpec, frame: pd.DataFrame) -> None:
+    transform, response = model._structure.response, frame[model.response]
+    interval = np.zeros(len(frame), dtype=bool)
+    if model.censoring is not None:
+        interval = (frame[model.censoring] == "interval").to_numpy()
+        if model.response_upper is None:
+            refuse(
+                frame[model.censoring],
+                interval,
+                "an interval needs its upper end. Name that column as response_upper.",
+            )
+    if model.response_upper is not None:
+        upper = frame[model.response_upper]
+        refuse(
+            upper,
+            interval & ~(upper > response),
+            f"an interval needs a lower end in {model.response!r} and a higher one here. Correct "
+            "the row, or mark it as left or right if it has only one end.",
+        )
+    refuse(
+        response,
+        response.notna() & ~transform.allows(response),
+        f"{transform.text(model.response)} needs values {'above' if transform.power == 0 else 'from'}"
+        " 0. Correct it, record it as left-censored at the detection limit, or choose another "
+        "response_transform.",
+    )
+
+
+def _check_stresses(model: ModelSpec, frame: pd.DataFrame) -> None:
+    aged = frame[model.time] > model.time_origin
+    for name, relationship in model._structure.relationships.items():
+        stress = frame[name]
+        refuse(
+            stress,
+            aged & stress.notna() & ~relationship.allows(stress),
+            f"it must be {relationship.domain}. Correct it, or choose another relationship.",
+        )
+
+
+def _check_unused_censoring(data: pd.DataFrame, used: set[str]) -> None:
+    """Refuse to take bounds for exact readings, where a column plainly marks them."""
+    for position, name in enumerate(data.columns):
+        if name not in used and str(name).strip().lower() == "censoring":
+            column = data.iloc[:, position]
+            refuse(
+                column,
+                _words(column).isin(["right", "left", "interval"]),
+                f"the model would take that reading as exact. Add censoring={name!r} to the "
+                "model; or, to ignore the censoring on purpose, drop the column.",
+            )

@@ -1,0 +1,116 @@
+"""Whether a set of readings can be analysed with a model, and what looks wrong with it."""
+
+import dataclasses
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from degradation_bayes._data import traps
+from degradation_bayes._data.readings import Readings, read
+from degradation_bayes._errors import DegradationError, warn
+from degradation_bayes._spec.error_laws import Kind
+from degradation_bayes._spec.model import ModelSpec
+from degradation_bayes._spec.parameters import acceleration_name
+
+
+def prepare[M: ModelSpec](model: M, data: pd.DataFrame, quiet: bool = False) -> tuple[M, Readings]:
+    """Read data for a fit: refuse what cannot identify the model, and warn of the doubtful.
+
+    With `quiet`, the concerns are only recorded among the notes.
+    """
+    model, readings = read(model, data)
+    _check_spread(model, readings)
+    _check_stress_levels(model, readings)
+    found = tuple(m for m in _concerns(model, readings) if m and m not in readings.notes)
+    readings = dataclasses.replace(
+        readings, notes=readings.notes + found, concerns=readings.concerns + found
+    )
+    for message in () if quiet else readings.concerns:
+        warn(message)
+    return model, readings
+
+
+def _check_spread(model: ModelSpec, readings: Readings) -> None:
+    s, measured = model._structure, readings.measured
+    tau = readings.tau[measured]
+    free = [name for name in s.path.parameters if name not in s.fixed]
+    if not tau.any() or (np.ptp(tau) == 0 and len(free) > 1):
+        time = readings.frame[model.time].iloc[readings.row[0]]
+        raise DegradationError(
+            f"Every reading has {model.time!r} = {time:g}, so the data show no path. "
+            "Add readings at other times, or fix all but one of the path's parameters."
+        )
+    if np.ptp(readings.middle[measured]) == 0 and np.ptp(readings.kind[measured]) == 0:
+        raise DegradationError(
+            f"Every reading of {model.response!r} is the same, so the data show no degradation "
+            "and no scatter. Check that response names the measured column."
+        )
+    if s.laws and readings.units < 2:
+        raise DegradationError(
+            f"Column {model.unit!r} holds one unit, which cannot show how units vary. Add units, "
+            "or leave out random to fit this unit alone."
+        )
+    if s.threshold_law is not None and not (readings.kind == Kind.FAILED).any():
+        raise DegradationError(
+            f"Column {model.failed!r} marks no failure, so the level at failure cannot be "
+            "estimated. Leave out failed, and give a threshold to failure_time."
+        )
+
+
+def _check_stress_levels(model: ModelSpec, readings: Readings) -> None:
+    aged = readings.total(readings.tau) > 0
+    columns = [np.ones(aged.sum())]
+    for name, offsets in zip(model.acceleration, readings.offsets[:, aged], strict=True):
+        coefficient = acceleration_name(name)
+        if coefficient in model.fixed:
+            continue
+        remedy = f"or, if it is known, fix it: fixed={{{coefficient!r}: ...}}."
+        if np.ptp(offsets) == 0:
+            level = readings.conditions[name][aged].iloc[0]
+            raise DegradationError(
+                f"Column {name!r} has one stress level only ({level:g}), so its effect cannot be "
+                f"estimated. Add data at another level, remove it from acceleration, {remedy}"
+            )
+        columns.append((offsets - offsets.mean()) / offsets.std())
+        if np.linalg.matrix_rank(np.array(columns), rtol=1e-8) < len(columns):
+            raise DegradationError(
+                f"Column {name!r} moves in step with the other stresses, so their effects cannot "
+                f"be told apart. Add a condition that changes it alone, {remedy}"
+            )
+
+
+def _concerns(model: ModelSpec, readings: Readings) -> Iterator[str | None]:
+    frame = readings.frame
+    if model.unit is None:
+        yield traps.repeated_baseline(
+            frame, model.time, model.response, model.acceleration, model.time_origin
+        )
+    elif not model.random and readings.units > 1 and len(readings.tau) > readings.units:
+        yield (
+            f"No parameter is random, so all {readings.units} units share one path and their "
+            "readings count as independent. If units differ, the intervals are too narrow: add, "
+            "for example, random={'rate': 'lognormal'}."
+        )
+    for name, relationship in model.acceleration.items():
+        if relationship == "arrhenius":
+            yield traps.kelvins_as_celsius(frame, name)
+    if _trend(model, readings) * model._structure.sign < -2:
+        other = "decreasing" if model.direction == "increasing" else "increasing"
+        yield (
+            f"Column {model.response!r} is {other} with {model.time!r}, but the model says "
+            f"direction={model.direction!r}. Set direction={other!r}."
+        )
+
+
+def _trend(model: ModelSpec, readings: Readings) -> float:
+    """Return the t statistic of the response's slope in time, within units where it can."""
+    rows = pd.DataFrame({"tau": readings.tau, "y": readings.middle})[readings.measured]
+    centred = rows - rows.groupby(readings.unit[readings.measured]).transform("mean")
+    if model.unit is None or not centred["tau"].any():
+        centred = rows - rows.mean()
+    tau, y = centred.to_numpy().T
+    if not tau.any() or not y.any():
+        return 0.0
+    r = tau @ y / np.sqrt((tau @ tau) * (y @ y))
+    return float(r * np.sqrt(max(len(y) - 2, 1) / max(1 - r * r, 1e-12)))

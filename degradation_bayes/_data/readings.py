@@ -1,0 +1,228 @@
+"""A data frame as the arrays that every method of inference works on."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from degradation_bayes._data import traps
+from degradation_bayes._data.columns import KINDS, model_columns, refuse
+from degradation_bayes._data.frames import counted, listed
+from degradation_bayes._errors import DegradationError
+from degradation_bayes._spec.error_laws import Kind
+from degradation_bayes._spec.model import ModelSpec
+
+
+@dataclass(frozen=True, eq=False)
+class Readings:
+    """The rows that enter the likelihood, on the scale of the path, sorted by unit and time.
+
+    For destructive data, a "unit" here is a test condition; the unaged specimens are one too.
+    With hard failures, each unit ends in one extra row of kind FAILED or SURVIVED, with no `y`.
+    """
+
+    tau: np.ndarray
+    y: np.ndarray
+    upper: np.ndarray
+    """The upper end of an interval; elsewhere equal to `y`."""
+    kind: np.ndarray
+    count: np.ndarray
+    unit: np.ndarray
+    """Each row's unit, from 0."""
+    offsets: np.ndarray
+    """x - x(reference), by stress and unit; 0 for a unit that was never aged."""
+    labels: pd.Index
+    """Each unit's id."""
+    conditions: pd.DataFrame
+    """Each unit's stresses in the user's units; NaN for a unit that was never aged."""
+    frame: pd.DataFrame
+    """The model's columns of the data as given, with the rows that were left out."""
+    row: np.ndarray
+    """Each row's position in `frame`."""
+    notes: tuple[str, ...] = ()
+    concerns: tuple[str, ...] = ()
+    """The notes that deserve a warning."""
+
+    @property
+    def units(self) -> int:
+        return len(self.labels)
+
+    @cached_property
+    def starts(self) -> np.ndarray:
+        """Unit i has the rows from ``starts[i]`` up to ``starts[i + 1]``."""
+        return np.searchsorted(self.unit, np.arange(self.units + 1))
+
+    @cached_property
+    def measured(self) -> np.ndarray:
+        """Which rows are readings, censored or not."""
+        return self.kind <= Kind.INTERVAL
+
+    @cached_property
+    def middle(self) -> np.ndarray:
+        """One number for each reading: an interval's middle, or a censored reading's bound."""
+        return (self.y + self.upper) / 2
+
+    def total(self, by_row: np.ndarray) -> np.ndarray:
+        """Sum over each unit's rows, along the last axis."""
+        return np.add.reduceat(by_row, self.starts[:-1], axis=-1)
+
+
+def read[M: ModelSpec](model: M, data: pd.DataFrame) -> tuple[M, Readings]:
+    """Return the model with its reference settled, and the data as its readings.
+
+    This checks each row. Whether the rows together can identify the model is `design`'s job.
+    """
+    frame = model_columns(model, data)
+    notes: list[str] = []
+    concerns: list[str] = []
+    tau = model._structure.tau(frame[model.time].to_numpy())
+    kind = np.zeros(len(frame), dtype=np.int64)
+    if model.censoring is not None:
+        kind = frame[model.censoring].map(KINDS).to_numpy(np.int64)
+    count = np.ones(len(frame)) if model.count is None else frame[model.count].to_numpy()
+    used = _usable(model, frame, tau, kind, count, notes, concerns)
+    stresses = _stresses(model, frame, tau, used)
+
+    row = np.flatnonzero(used)
+    model = _with_reference(model, stresses.iloc[row], count[row])
+    kind, count = kind[row], count[row]
+    if model.failed is not None:
+        ends, fates = _fates(model, frame, tau)
+        row, kind, count = np.r_[row, ends], np.r_[kind, fates], np.r_[count, np.ones(len(ends))]
+    unit, labels = _units(model, frame.iloc[row], stresses.iloc[row])
+    if model.unit is not None and len(lost := pd.Index(frame[model.unit]).difference(labels)):
+        concerns.append(f"Left out {counted(len(lost), 'unit')} with no reading: {listed(lost)}.")
+
+    s = model._structure
+    y = upper = s.response.forward(frame[model.response].to_numpy()[row])
+    if model.response_upper is not None:
+        ends = s.response.forward(frame[model.response_upper].to_numpy()[row])
+        upper = np.where(kind == Kind.INTERVAL, ends, y)
+    y, upper = (np.where(kind <= Kind.INTERVAL, value, 0.0) for value in (y, upper))
+    order = np.lexsort((count, upper, y, kind, tau[row], unit))
+    row, unit = row[order], unit[order]
+    first = row[np.searchsorted(unit, np.arange(len(labels)))]
+    conditions = stresses.iloc[first].set_axis(labels)
+    offsets = np.array([s.offset(name, conditions[name].to_numpy()) for name in s.stresses])
+    return model, Readings(
+        tau=tau[row],
+        y=y[order],
+        upper=upper[order],
+        kind=kind[order],
+        count=count[order],
+        unit=unit,
+        offsets=np.nan_to_num(offsets).reshape(len(s.stresses), len(labels)),
+        labels=labels,
+        conditions=conditions,
+        frame=frame,
+        row=row,
+        notes=(*frame.attrs["notes"], *notes, *concerns),
+        concerns=tuple(concerns),
+    )
+
+
+def _usable(
+    model: ModelSpec,
+    frame: pd.DataFrame,
+    tau: np.ndarray,
+    kind: np.ndarray,
+    count: np.ndarray,
+    notes: list[str],
+    concerns: list[str],
+) -> np.ndarray:
+    """Say which rows are measurements, and note the others."""
+    s, response = model._structure, frame[model.response]
+    missing = response.isna().to_numpy()
+    lost = missing if model.failed is None else missing & ~frame[model.failed].to_numpy()
+    if lost.any():
+        concerns.append(
+            f"Left out {counted(lost.sum(), 'row')} with no {model.response!r}: row "
+            f"{listed(frame.index[lost])}. If they were off the scale, record them as censored."
+        )
+    if (count == 0).any():
+        notes.append(f"Left out {counted((count == 0).sum(), 'row')} with a count of 0.")
+    used = ~missing & (count > 0)
+    unaged = used & (tau == 0)
+    rng = np.random.default_rng(0)
+    trials = {n: s.fixed.get(n, rng.uniform(0.5, 1.5, 3)) for n in s.path.parameters}
+    start = np.atleast_1d(s.path.level(0.0, trials, s.sign))
+    if not np.isfinite(start).any():
+        refuse(
+            frame[model.time],
+            unaged,
+            f"the {s.path.name} path has no level at the origin. Remove such rows with drop_before.",
+        )
+    elif unaged.any() and np.allclose(start, start[0], rtol=1e-12, atol=0):
+        y = s.response.forward(response.to_numpy())
+        if np.allclose(y[unaged], start[0], rtol=1e-9, atol=0) and not kind[unaged].any():
+            used &= ~unaged
+            notes.append(
+                f"Left out {counted(unaged.sum(), 'row')} at {model.time} = {s.origin:g}: they all "
+                "equal the fixed start, so they define it and are not measurements."
+            )
+    if not used.any():
+        raise DegradationError(
+            f"Column {model.response!r} has no measurement to analyse. {' '.join(concerns + notes)}"
+        )
+    return used
+
+
+def _stresses(
+    model: ModelSpec, frame: pd.DataFrame, tau: np.ndarray, used: np.ndarray
+) -> pd.DataFrame:
+    """Return the stresses under which each row's unit aged."""
+    names = list(model.acceleration)
+    stresses = frame[names].copy()
+    stresses.iloc[tau == 0] = np.nan
+    if model.unit is not None and names:
+        aged = stresses.assign(**{model.unit: frame[model.unit].array})
+        if message := traps.reused_unit_ids(aged, model.unit, names):
+            raise DegradationError(message)
+        stresses = aged.groupby(model.unit, sort=False)[names].transform("first")
+    for name in names:
+        needed = (tau > 0) & (used | (model.failed is not None))
+        refuse(frame[name], needed & stresses[name].isna(), "an aged unit needs it. Fill it in.")
+    return stresses
+
+
+def _with_reference[M: ModelSpec](model: M, stresses: pd.DataFrame, count: np.ndarray) -> M:
+    reference = dict(model.reference)
+    for name, relationship in model._structure.relationships.items():
+        if name not in reference:
+            known = stresses[name].notna().to_numpy()
+            if not known.any():
+                raise DegradationError(f"No aged unit has a value of {name!r}. Add aged units.")
+            x = relationship.forward(stresses[name].to_numpy()[known])
+            # Rounded, so that the order of the rows cannot change it.
+            mean = relationship.inverse(np.average(x, weights=count[known]))
+            reference[name] = float(f"{mean:.12g}")
+    return model if reference == dict(model.reference) else model.replace(reference=reference)
+
+
+def _fates(model: ModelSpec, frame: pd.DataFrame, tau: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return each unit's last row, and whether it failed hard there."""
+    flag = frame[model.failed]
+    table = pd.DataFrame({"unit": frame[model.unit].array, "tau": tau, "flag": flag.array})
+    last = table.sort_values(["tau", "flag"]).groupby("unit").tail(1)
+    failed = table["unit"].isin(last["unit"][last["flag"]])
+    refuse(
+        flag,
+        table["flag"] & ~failed,
+        "the unit has later readings that are not marked. Mark its last row, or all of its rows.",
+    )
+    at_once = table.index.isin(last.index[last["flag"] & (last["tau"] == 0)])
+    refuse(flag, at_once, "a unit that failed before it aged says nothing of wear. Remove it.")
+    return last.index.to_numpy(), np.where(last["flag"], Kind.FAILED, Kind.SURVIVED)
+
+
+def _units(
+    model: ModelSpec, rows: pd.DataFrame, stresses: pd.DataFrame
+) -> tuple[np.ndarray, pd.Index]:
+    if model.unit is not None:
+        unit, labels = pd.factorize(rows[model.unit], sort=True)
+        return unit.astype(np.int64), pd.Index(labels, name=model.unit)
+    unit = np.zeros(len(rows), dtype=np.int64)
+    if model.acceleration:
+        unit = stresses.groupby(list(stresses), dropna=False).ngroup().to_numpy(np.int64)
+    return unit, pd.RangeIndex(unit.max() + 1)

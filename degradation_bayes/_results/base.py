@@ -1,0 +1,179 @@
+"""What every method of inference ends in: sets of population parameter values."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from degradation_bayes._data.frames import counted
+from degradation_bayes._data.readings import Readings
+from degradation_bayes._errors import DegradationError, unknown
+from degradation_bayes._results.intervals import (
+    LEVEL,
+    Bounds,
+    Estimates,
+    Quantity,
+    Scale,
+    Sets,
+    from_draws,
+    table,
+)
+from degradation_bayes._spec.describe import equations, title
+from degradation_bayes._spec.error_laws import Kind
+from degradation_bayes._spec.frozen import finite_number
+from degradation_bayes._spec.model import ModelSpec
+from degradation_bayes._text import Block, Described, Lines
+
+
+class Result(Described):
+    """A model with values for its population parameters.
+
+    `sets` gives, for each free parameter, an array of (chains, draws). A subclass says how an
+    interval is made from them by overriding `_estimates`.
+    """
+
+    _method = "Result"
+    _interval_kind = "credible"
+
+    def __init__(
+        self, model: ModelSpec, sets: Mapping[str, ArrayLike], readings: Readings | None = None
+    ) -> None:
+        arrays = {name: np.atleast_2d(sets[name]).astype(float) for name in model.parameter_names}
+        self._model = model
+        self._structure = model._structure
+        self._readings = readings
+        self._shape: tuple[int, ...] = next(iter(arrays.values())).shape
+        self._sets: Sets = {name: array.ravel() for name, array in arrays.items()}
+
+    @property
+    def model(self) -> Any:
+        """The model, with its reference stresses settled."""
+        return self._model
+
+    @property
+    def _point(self) -> dict[str, float]:
+        """The estimate of each free parameter."""
+        return {name: float(np.median(values)) for name, values in self._sets.items()}
+
+    def _estimates(self, quantity: Quantity, scale: Scale, bounds: Bounds) -> Estimates:
+        """Return the estimate and the bounds of each output of a quantity."""
+        return from_draws(quantity(self._sets), bounds)
+
+    def _table(
+        self, quantity: Quantity, scale: Scale, index: pd.Index, level: float, side: str = "both"
+    ) -> pd.DataFrame:
+        """Return the table of a quantity, with one row for each of its outputs."""
+        bounds = Bounds(level, side)
+        estimates = self._estimates(quantity, scale, bounds)
+        return table(estimates, index, bounds, scale, self._interval_kind)
+
+    def summary(self, level: float = LEVEL) -> pd.DataFrame:
+        """Return each parameter's `estimate`, `std_error`, and interval from `lower` to `upper`."""
+        bounds = Bounds(level)
+        parameters = self._structure.parameters
+        rows = [self._estimates(_column(p.name), p.scale, bounds) for p in parameters]
+        estimates = Estimates(*(np.concatenate(part) for part in zip(*rows, strict=True)))
+        index = pd.Index(self._structure.names, name="parameter")
+        frame = table(estimates, index, bounds, "real", self._interval_kind)
+        frame.insert(1, "std_error", estimates.std_error)
+        return frame
+
+    def _title(self) -> str:
+        return f"{self._method}. {title(self._model)}"
+
+    def _blocks(self) -> list[Block]:
+        return [Lines(equations(self._model)), self.summary()]
+
+
+def _column(name: str) -> Quantity:
+    return lambda sets: sets[name][:, None]
+
+
+class Fitted(Result):
+    """A result that came from data."""
+
+    _readings: Readings
+
+    @property
+    def data(self) -> pd.DataFrame:
+        """A copy of the model's columns of the data, with any rows that were left out."""
+        return self._readings.frame.copy()
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What was done to the data, and what looks doubtful about it."""
+        return self._readings.notes
+
+    def _unit_values(self) -> dict[str, np.ndarray]:
+        """Each random parameter at the reference stress, as an array of (sets, units)."""
+        raise NotImplementedError
+
+    def _data_text(self) -> str:
+        r = self._readings
+        text = counted(int(r.count[r.measured].sum()), "reading")
+        if self._model.unit is not None:
+            text += f" of {counted(r.units, 'unit')}"
+        for kind in (Kind.RIGHT, Kind.LEFT, Kind.INTERVAL):
+            if (r.kind == kind).any():
+                text += f", {r.count[r.kind == kind].sum():,.0f} {kind.name.lower()}-censored"
+        if self._model.failed is not None:
+            text += f", {counted((r.kind == Kind.FAILED).sum(), 'hard failure')}"
+        return f"Data: {text}."
+
+    def _blocks(self) -> list[Block]:
+        return [Lines(equations(self._model)), self._data_text(), *self.notes, self.summary()]
+
+
+class Known(Result):
+    """Population values that are taken as known."""
+
+    _method = "Given values"
+    _interval_kind = ""
+
+    def __init__(self, model: ModelSpec, values: Mapping[str, float]) -> None:
+        super().__init__(model, _checked(model, values))
+
+    @property
+    def values(self) -> dict[str, float]:
+        """The value of each parameter."""
+        return self._point
+
+    def _blocks(self) -> list[Block]:
+        return [Lines(equations(self._model)), pd.Series(self._point).to_frame("value")]
+
+
+def _checked(model: ModelSpec, values: Any) -> dict[str, float]:
+    s = model._structure
+    values = values.to_dict() if isinstance(values, pd.Series) else values
+    if not isinstance(values, Mapping):
+        raise DegradationError(f"given takes a dictionary of values for {', '.join(s.names)}.")
+    for name in values:
+        if name in s.fixed:
+            raise DegradationError(f"{name!r} is fixed in the model. Leave it out, or free it.")
+        if name not in s.names:
+            raise unknown("parameter in given", name, s.names)
+    missing: Sequence[str] = [name for name in s.names if name not in values]
+    if missing:
+        raise DegradationError(f"given also needs a value for {', '.join(missing)}.")
+    for column in s.stresses:
+        if column not in s.reference:
+            raise DegradationError(
+                f"Given values hold at a reference stress, and with no data it has no default. "
+                f"Add reference={{{column!r}: ...}} to the model."
+            )
+    checked = {name: finite_number(values[name], name) for name in s.names}
+    for p in s.parameters:
+        if not p.low < checked[p.name] < p.high:
+            raise DegradationError(
+                f"{p.name} must lie strictly between {p.low:g} and {p.high:g}, not be "
+                f"{checked[p.name]:g}. Rates are positive in the model's direction, and a "
+                "parameter that does not vary is left out of random."
+            )
+    if s.correlated and np.linalg.eigvalsh(s.correlation(checked)).min() <= 0:
+        raise DegradationError(
+            "The correlations cannot all hold at once: their matrix is not positive definite. "
+            "Move them towards 0."
+        )
+    return checked

@@ -1,0 +1,7 @@
+"""A posterior."""
+
+from degradation_bayes._results.base import Fitted
+
+
+class Posterior(Fitted):
+    pass

@@ -1,0 +1,69 @@
+"""One description of an object, shown as text or as HTML."""
+
+from __future__ import annotations
+
+import html
+import textwrap
+from collections.abc import Iterable
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+WIDTH = 100
+
+
+class Lines(tuple[str, ...]):
+    """Lines that keep their layout, such as equations."""
+
+
+type Block = str | Lines | pd.DataFrame
+"""A paragraph, fixed lines, or a table."""
+
+
+def number(value: float) -> str:
+    """Write a number to four significant digits, or as a whole number if it is large."""
+    return f"{value:,.0f}" if 1e4 <= abs(value) < 1e9 else f"{value:.4g}"
+
+
+def as_text(title: str, blocks: Iterable[Block]) -> str:
+    """Lay blocks out for a terminal."""
+    parts = [title]
+    for block in blocks:
+        if isinstance(block, str):
+            parts.append(textwrap.fill(block, WIDTH, subsequent_indent="  "))
+        elif isinstance(block, Lines):
+            parts.append("\n".join(f"  {line}" for line in block))
+        else:
+            parts.append(f"\n{block.to_string(float_format=number)}\n")
+    return "\n".join(parts).replace("\n\n\n", "\n\n").rstrip()
+
+
+def as_html(title: str, blocks: Iterable[Block]) -> str:
+    """Lay blocks out for a notebook or a page. All text is escaped."""
+    parts = [f"<p><strong>{html.escape(title)}</strong></p>"] if title else []
+    for block in blocks:
+        if isinstance(block, str):
+            parts.append(f"<p>{html.escape(block)}</p>")
+        elif isinstance(block, Lines):
+            parts.append(f"<pre>{html.escape(chr(10).join(block))}</pre>")
+        else:
+            parts.append(block.to_html(float_format=number, border=0, escape=True))
+    # The classes stop a notebook from reading a $ in a column name as mathematics.
+    return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
+
+
+class Described:
+    """Gives text and HTML reprs to a class that has `_title` and `_blocks`."""
+
+    def _title(self) -> str:
+        raise NotImplementedError
+
+    def _blocks(self) -> list[Block]:
+        raise NotImplementedError
+
+    def __repr__(self) -> str:
+        return as_text(self._title(), self._blocks())
+
+    def _repr_html_(self) -> str:
+        return as_html(self._title(), self._blocks())
