@@ -1,0 +1,278 @@
+"""What is integrated to get a unit's likelihood, for many (set, unit) pairs at once.
+
+A unit's random parameters are written as functions of independent standard normal numbers, its
+*normals* (`Structure.unit_parameters`). The integrand then stays regular as a spread goes to 0
+or a correlation to 1, where a density of the parameters themselves would not exist.
+"""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import special
+
+from degradation_bayes._data.readings import Readings
+from degradation_bayes._spec import symbolic
+from degradation_bayes._spec.error_laws import Kind, Normal
+from degradation_bayes._spec.model import ModelSpec
+from degradation_bayes._spec.small_matrix import dot
+from degradation_bayes._spec.structure import Structure, Values
+from degradation_bayes._spec.symbolic import Expr, Value, as_expr, normal_log_pdf, symbol
+
+_CACHED_ELEMENTS = 24_000
+"""Arrays of about this size stay in the processor's cache."""
+
+
+def _slopes(output: Value, wrt: list[Expr]) -> list[Expr]:
+    found = symbolic.pull_back([(as_expr(output), 1.0)], wrt)
+    return [found.get(item, as_expr(0.0)) for item in wrt]
+
+
+def _function(outputs: Iterable[Value]) -> Callable[[Mapping[Any, Value]], list[Value]]:
+    """Turn graphs into a function of arrays, which takes each symbol under its name."""
+    roots = [as_expr(output) for output in outputs]
+    nodes = symbolic.ordered(roots)
+    steps = [(n, getattr(np, n.op, None) or getattr(special, n.op)) for n in nodes if n.args]
+    constants = {node: node.payload for node in nodes if node.op == "constant"}
+    inputs = [node for node in nodes if node.op == "symbol"]
+
+    def run(arrays: Mapping[Any, Value]) -> list[Value]:
+        known = constants | {node: arrays[node.payload] for node in inputs}
+        for node, operation in steps:
+            known[node] = operation(*[known[arg] for arg in node.args])
+        return [known[root] for root in roots]
+
+    return run
+
+
+def _row_term(s: Structure, kind: int, y: Value, upper: Value, level: Value, v: Values) -> Value:
+    if kind > Kind.INTERVAL:
+        return s.threshold_log_likelihood(kind, level, v)
+    return s.error.log_likelihood(kind, y, upper, level, s.value(v, "sigma"))
+
+
+class _Formulas:
+    """The exact derivatives that a model's integrand needs."""
+
+    def __init__(self, s: Structure) -> None:
+        values = {name: symbol(name) for name in s.names}
+        normals = [symbol(f"normal {j}") for j in range(len(s.laws))]
+        drawn = s.unit_parameters(values, normals)
+        self.unit = _function(x for n in s.laws for x in (drawn[n], *_slopes(drawn[n], normals)))
+
+        clock, unit = symbol("the clock"), {name: symbol(name) for name in s.path.parameters}
+        random = [unit[name] for name in s.laws]
+        level = s.path.level(clock, unit, s.sign)
+        slopes = _slopes(level, random)
+        self.level = _function([level, *slopes])
+        log_speed = np.log(abs(_slopes(level, [clock])[0]))
+        self.log_speed = _function([log_speed])
+        self.log_speed_slopes = _function(_slopes(log_speed, random))
+
+        at, self.rows = symbol("the level"), {}
+        for kind in Kind:
+            if kind <= Kind.INTERVAL or s.threshold_law is not None:
+                term = _row_term(s, kind, symbol("the reading"), symbol("its end"), at, values)
+                (first,) = _slopes(term, [at])
+                self.rows[kind] = _function([term, first, *_slopes(first, [at])])
+        self.linear = all(law.gaussian and not law.positive for law in s.laws.values()) and all(
+            symbolic.is_constant(second, 0) for x in slopes for second in _slopes(x, random)
+        )
+
+
+_formulas = lru_cache(maxsize=64)(_Formulas)
+
+
+def has_normal_readings(model: ModelSpec, readings: Readings) -> bool:
+    """Say whether every row is an exact reading with normal error."""
+    return isinstance(model._structure.error, Normal) and not readings.kind.any()
+
+
+def is_linear_normal(model: ModelSpec, readings: Readings) -> bool:
+    """Say whether the integrand is exactly a normal density in the unit's normals."""
+    return has_normal_readings(model, readings) and _formulas(model._structure).linear
+
+
+class Linearised(NamedTuple):
+    """The log integrand of each pair, its gradient, and its Gauss-Newton curvature."""
+
+    value: np.ndarray
+    gradient: np.ndarray
+    curvature: np.ndarray
+
+
+class _Rows(dict[str, Value]):
+    """Population values by row, looked up from those by pair when first needed."""
+
+    def __init__(self, values: Values, owner: np.ndarray) -> None:
+        self._values, self._owner = values, owner
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._values
+
+    def __missing__(self, name: str) -> Value:
+        self[name] = self._values[name][self._owner]
+        return self[name]
+
+
+@dataclass(frozen=True, eq=False)
+class Integrand:
+    """The joint density of a unit's rows and normals. The last axis of any array is the pair."""
+
+    structure: Structure
+    readings: Readings
+    values: dict[str, np.ndarray]
+    unit: np.ndarray
+    least_squares: bool = False
+    """Take each reading as exact with normal error: a stand-in whose mode is easy to find."""
+
+    @classmethod
+    def of(cls, model: ModelSpec, readings: Readings, sets: Values) -> Integrand:
+        """Pair each set with each unit; the unit changes fastest."""
+        values = {
+            n: np.repeat(sets[n], readings.units).astype(float) for n in model.parameter_names
+        }
+        unit = np.arange(len(next(iter(values.values())))) % readings.units
+        return cls(model._structure, readings, values, unit)
+
+    def take(self, pairs: np.ndarray) -> Integrand:
+        """Return the given pairs, which may repeat."""
+        values = {name: value[pairs] for name, value in self.values.items()}
+        return dataclasses.replace(self, values=values, unit=self.unit[pairs])
+
+    @cached_property
+    def log_acceleration(self) -> np.ndarray:
+        offsets = self.readings.offsets[:, self.unit]
+        return self.structure.log_acceleration(self.values, offsets) + np.zeros(len(self.unit))
+
+    @cached_property
+    def _layout(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Each pair's first row here; and each row's pair, and place in the readings."""
+        first = self.readings.starts[self.unit]
+        sizes = self.readings.starts[self.unit + 1] - first
+        starts = np.cumsum(sizes) - sizes
+        owner = np.repeat(np.arange(len(sizes)), sizes)
+        return starts, owner, np.arange(len(owner)) + (first - starts)[owner]
+
+    @cached_property
+    def _shared(self) -> dict[str, Value]:
+        """The clock and the common path parameters, by row."""
+        _, owner, row = self._layout
+        clock = np.exp(self.log_acceleration)[owner] * self.readings.tau[row]
+        return self.structure.common(_Rows(self.values, owner)) | {"the clock": clock}
+
+    @cached_property
+    def _kinds(self) -> list[tuple[int, Any, _Rows]]:
+        """Each kind of row: where it is, and what its term takes."""
+        r, (_, owner, row) = self.readings, self._layout
+        kinds = np.unique(r.kind)
+        groups = []
+        for kind in kinds:
+            where: Any = slice(None) if len(kinds) == 1 else np.flatnonzero(r.kind[row] == kind)
+            inputs = _Rows(self.values, owner[where])
+            inputs["the reading"], inputs["its end"] = r.y[row[where]], r.upper[row[where]]
+            groups.append((int(kind), where, inputs))
+        return groups
+
+    @cached_property
+    def _counts(self) -> np.ndarray | None:
+        return None if (self.readings.count == 1).all() else self.readings.count[self._layout[2]]
+
+    def _total(self, by_row: np.ndarray) -> np.ndarray:
+        weighted = by_row if self._counts is None else by_row * self._counts
+        return np.add.reduceat(weighted, self._layout[0], axis=-1)
+
+    def _by_row(self, random: Iterable[Value]) -> dict[str, Value]:
+        pairs = zip(self.structure.laws, random, strict=True)
+        return self._shared | {n: value.take(self._layout[1], axis=-1) for n, value in pairs}
+
+    def _log_speed(self, unit: Values, where: np.ndarray) -> np.ndarray:
+        """Return log |d level / d tau|, which turns a density of levels into one of times."""
+        (log_speed,) = _formulas(self.structure).log_speed(_at(unit, where))
+        return log_speed + self.log_acceleration[self._layout[1][where]]
+
+    def value(self, normals: np.ndarray) -> np.ndarray:
+        """Return the log integrand at normals of (random parameters, points, pairs)."""
+        step = max(1, _CACHED_ELEMENTS // len(self._layout[1]))
+        with np.errstate(all="ignore"):
+            parts = [
+                self._value(normals[:, i : i + step]) for i in range(0, normals.shape[1], step)
+            ]
+            total = np.concatenate(parts) + normal_log_pdf(normals).sum(axis=0)
+        return np.where(np.isnan(total), -np.inf, total)
+
+    def _value(self, normals: np.ndarray) -> np.ndarray:
+        s = self.structure
+        drawn = s.unit_parameters(self.values, normals)
+        unit = self._by_row(drawn[name] for name in s.laws)
+        shape = (normals.shape[1], len(self._layout[1]))
+        level = np.broadcast_to(s.path.level(unit["the clock"], unit, s.sign), shape)
+        terms = np.empty(shape)
+        for kind, where, inputs in self._kinds:
+            term = _row_term(
+                s, kind, inputs["the reading"], inputs["its end"], level[:, where], inputs
+            )
+            if kind == Kind.FAILED:
+                term = term + self._log_speed(unit, where)
+            if len(self._kinds) == 1:
+                return self._total(term)
+            terms[:, where] = term
+        return self._total(terms)
+
+    def linearise(self, normals: np.ndarray) -> Linearised:
+        """Expand the log integrand about normals of (random parameters, pairs)."""
+        size, formulas = len(normals), _formulas(self.structure)
+        with np.errstate(all="ignore"):
+            drawn = formulas.unit(self.values | {f"normal {j}": z for j, z in enumerate(normals)})
+            unit = self._by_row(drawn[:: size + 1])
+            level, *slopes = formulas.level(unit)
+            terms, first, weight = self._row_derivatives(level)
+            scores = [first * slope for slope in slopes]
+            for kind, where, _ in self._kinds:
+                if kind == Kind.FAILED and not self.least_squares:
+                    terms[where] += self._log_speed(unit, where)
+                    more = formulas.log_speed_slopes(_at(unit, where))
+                    for score, extra in zip(scores, more, strict=True):
+                        score[where] += extra
+            score = [self._total(score) for score in scores]
+            information: list[list[Value]] = [[None] * size for _ in slopes]
+            for i, slope in enumerate(slopes):
+                weighted = weight * slope
+                for j in range(i + 1):
+                    information[i][j] = information[j][i] = self._total(weighted * slopes[j])
+            # columns[j][k] is the slope of parameter k in normal j.
+            columns = [drawn[1 + j :: size + 1] for j in range(size)]
+            pulled = [[dot(row, column) for row in information] for column in columns]
+            curvature = np.array([[dot(a, b) for b in pulled] for a in columns])
+            gradient = np.array([dot(column, score) for column in columns]) - normals
+            value = self._total(terms) + normal_log_pdf(normals).sum(axis=0)
+            usable = np.isfinite(value + gradient.sum(axis=0) + curvature.sum(axis=(0, 1)))
+        return Linearised(
+            np.where(usable, value, -np.inf),
+            np.where(usable, gradient, 0.0),
+            np.where(usable, curvature, 0.0) + np.eye(size)[..., None],
+        )
+
+    def _row_derivatives(self, level: np.ndarray) -> np.ndarray:
+        """Return each row's term, its slope in the level, and its curvature where positive."""
+        out = np.zeros((3, len(level)))
+        for kind, where, inputs in self._kinds:
+            if not self.least_squares:
+                inputs["the level"] = level[where]
+                term, first, second = _formulas(self.structure).rows[Kind(kind)](inputs)
+                out[0, where], out[1, where], out[2, where] = term, first, np.maximum(-second, 0)
+            elif kind <= Kind.INTERVAL:
+                miss = (inputs["the reading"] + inputs["its end"]) / 2 - level[where]
+                weight = self.structure.value(inputs, "sigma") ** -2.0
+                out[0, where], out[1, where] = -weight * miss * miss / 2, weight * miss
+                out[2, where] = weight
+        return out
+
+
+def _at(by_row: Values, where: np.ndarray) -> dict[str, Value]:
+    return {name: value[..., where] if np.ndim(value) else value for name, value in by_row.items()}
