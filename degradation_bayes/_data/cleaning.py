@@ -164,7 +164,7 @@ def _rows_with(column: pd.Series, value: object) -> np.ndarray:
         hits = column.isna().to_numpy()
     elif pd.api.types.is_numeric_dtype(column) and isinstance(value, numbers.Real):
         hits = _close(column.to_numpy(dtype=float, na_value=np.nan), float(value))
-    else:  # Ids are text in a file that was read, and 7 is a natural way to name unit "7".
+    else:  # Ids may be text, and 7 is a natural way to name unit "7".
         hits = (column.astype("str") == str(value)).to_numpy()
     if not hits.any():
         raise DegradationError(

@@ -70,7 +70,7 @@ def load_dataset(name: str) -> pd.DataFrame:
     if "download" in entry:
         frame = _tidy(_read_original(_fetch(name, entry["download"])), entry["download"])
     else:
-        frame = pd.read_csv(bundled("datasets") / f"{name}.csv", float_precision="round_trip")
+        frame = pd.read_csv(bundled("datasets") / f"{name}.csv")
     frame.attrs = {"name": name, "credit": entry["credit"], "simulated": entry["simulated"]}
     if entry["simulated"]:
         frame.attrs["notes"] = [f"The data set {name} is simulated, not measured."]
@@ -134,7 +134,7 @@ def _fetch(name: str, download: Mapping[str, Any]) -> Path:
 
 def _read_original(path: Path) -> pd.DataFrame:
     if path.suffix == ".csv":
-        return pd.read_csv(path, float_precision="round_trip")
+        return pd.read_csv(path)
 
     import rdata
 

@@ -1,0 +1,168 @@
+"""Text files: their encoding, their delimiter and their cells."""
+
+import codecs
+import csv
+import io
+import re
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from itertools import islice
+
+from degradation_bayes._data.reading.grid import Grid, build_grid
+from degradation_bayes._data.reading.notes import Notes
+from degradation_bayes._data.reading.options import Options
+from degradation_bayes._data.reading.vocabulary import is_value
+from degradation_bayes._errors import DegradationError
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp932", "gbk", "cp949", "cp950"]
+_DELIMITERS = ("\t", ";", "|", ",", "whitespace")  # A tie goes to the earlier one.
+_SAMPLE_LINES, _SAMPLE_CHARACTERS = 300, 200_000
+_WORD = re.compile(r'"((?:[^"]|"")*)"(?!\S)|(\S+)')
+
+
+def read_delimited(raw: bytes, options: Options, notes: Notes) -> Grid:
+    """Split a text file into cells."""
+    encoding = options.encoding or _detect_encoding(raw, notes)
+    if codecs.lookup(encoding).name == "utf-8":
+        encoding = "utf-8-sig"
+
+    def lines() -> io.TextIOWrapper:
+        return io.TextIOWrapper(io.BytesIO(raw), encoding, newline=None)
+
+    try:
+        sample = lines().read(_SAMPLE_CHARACTERS).split("\n")[:_SAMPLE_LINES]
+        if _is_binary("".join(sample)):
+            raise DegradationError(
+                "The file is neither text nor an Excel workbook. Export it as CSV, or give "
+                "encoding= if it is text."
+            )
+        declared = re.fullmatch(r'"?sep=(.)"?', sample[0], re.IGNORECASE)
+        delimiter = options.delimiter or (declared[1] if declared else _detect_delimiter(sample))
+        rows = _split(lines(), delimiter)
+        grid = build_grid(islice(rows, 1, None) if declared else rows, delimiter)
+        return replace(grid, quoted=2 * sum(line[:1] == '"' for line in sample) > len(sample))
+    except UnicodeError as error:
+        raise DegradationError(
+            f"The file is not valid {encoding} text ({error}). Give the right encoding=, or save "
+            "it again as UTF-8."
+        ) from None
+
+
+def _is_binary(sample: str) -> bool:
+    """Tell by control characters. Test rigs pad the end of a cell or of the file with NULs."""
+    return re.search(r"[\x01-\x08]|\x00[^\x00\s,;|\"]", sample) is not None
+
+
+def _detect_encoding(raw: bytes, notes: Notes) -> str:
+    for mark, encoding in _MARKS:
+        if raw.startswith(mark):
+            return encoding
+    head = raw[:2000]
+    even, odd = head[::2].count(0), head[1::2].count(0)
+    if max(even, odd) > len(head) / 4 > 10 * min(even, odd):
+        return "utf-16-be" if even > odd else "utf-16-le"
+    if raw.isascii() or raw.startswith(codecs.BOM_UTF8) or _decodes(raw, "utf-8"):
+        return "utf-8"
+
+    foreign = list(islice((line for line in raw.splitlines() if not line.isascii()), 200))
+    sample = b"\n".join(foreign)
+    text = sample.decode(errors="replace")
+    stray = text.count("\ufffd")
+    if sum(not character.isascii() for character in text) > 4 * stray:
+        line = next(n for n, row in enumerate(raw.splitlines(), 1) if not _decodes(row, "utf-8"))
+        raise DegradationError(
+            f"The file is mostly UTF-8, but line {line} is not. Retype the accents or symbols "
+            "there, or give encoding=."
+        )
+    # A lone degree sign or accent is too little for a statistical guess, and nearly always Western.
+    encoding = "cp1252"
+    if re.search(rb"[\x80-\xff]{3}", sample) or not _decodes(sample, encoding):
+        import charset_normalizer
+
+        best = charset_normalizer.from_bytes(sample, cp_isolation=_CODE_PAGES).best()
+        encoding = best.encoding if best else "latin-1"
+    example = re.search(
+        r"[^,;\t]{0,15}[^\x00-\x7f][^,;\t\n]{0,15}", sample.decode(encoding, "replace")
+    )
+    notes.warn(
+        f"The file is not UTF-8 and was read as {encoding}, giving text such as "
+        f"{example[0] if example else ''!r}. If that is wrong, give encoding=."
+    )
+    return encoding
+
+
+def _decodes(raw: bytes, encoding: str) -> bool:
+    try:
+        raw.decode(encoding)
+    except UnicodeDecodeError:
+        return False
+    return True
+
+
+def _detect_delimiter(sample: list[str]) -> str:
+    """Choose the delimiter that yields the most numbers.
+
+    Counting fields, as `csv.Sniffer` does, is misled by decimal commas and by title rows.
+    """
+
+    def values(delimiter: str) -> int:
+        try:
+            rows = [row for _, row in _split(sample, delimiter, strict=False)]
+        except DegradationError:
+            return -1
+        count = sum(is_value(cell.strip()) for row in rows for cell in row)
+        if delimiter == "whitespace":  # It also splits "1 000" and dates from their times.
+            return count if count > 0 and not any(map(parts_most_lines, ",;\t|")) else 0
+        return count
+
+    def parts_most_lines(mark: str) -> bool:
+        # A comma between two digits may be a decimal mark.
+        pattern = r"(?<!\d),|,(?!\d)" if mark == "," else re.escape(mark)
+        lines = [line for line in sample if line.strip()]
+        if mark == "\t":  # Tabs that only pad fields are whitespace.
+            lines = [re.sub(r".*\d +[-\d].*\t.*|.*\t.*\d +-?\d+\.\d.*", "x", s) for s in lines]
+        return sum(re.search(pattern, line) is not None for line in lines) > len(lines) / 2
+
+    return max(_DELIMITERS, key=values)
+
+
+def _split(
+    lines: Iterable[str], delimiter: str, *, strict: bool = True
+) -> Iterator[tuple[int, list[str]]]:
+    if delimiter == "whitespace":
+        for number, line in enumerate(lines, 1):
+            if '"' in line:
+                yield number, [quoted or bare for quoted, bare in _WORD.findall(line)]
+            else:
+                yield number, line.split()
+        return
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+    start = 1
+    try:
+        for row in reader:
+            if strict and reader.line_num > start:
+                _check_quotes(row, start, delimiter)
+            yield start, row
+            start = reader.line_num + 1
+    except csv.Error as error:
+        raise DegradationError(
+            f"Line {start} cannot be split into cells ({error}). Look for an unclosed quotation "
+            "mark there."
+        ) from None
+
+
+def _check_quotes(row: list[str], line: int, delimiter: str) -> None:
+    """Refuse a cell of several lines that has swallowed rows of readings."""
+    for cell in row:
+        for inner in cell.split("\n")[1:]:
+            if sum(is_value(part.strip()) for part in inner.split(delimiter)) >= 2:
+                raise DegradationError(
+                    f"A quotation mark on line {line} is not closed, so the rows after it would "
+                    "be lost. Close it or remove it."
+                )

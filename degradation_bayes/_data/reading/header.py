@@ -1,0 +1,91 @@
+"""Find the row of column names among titles, settings and readings."""
+
+import re
+from statistics import median_high
+
+import numpy as np
+
+from degradation_bayes._data.reading.grid import Grid
+from degradation_bayes._data.reading.options import Options
+from degradation_bayes._data.reading.vocabulary import SUFFIX, is_value, is_word, role_of
+from degradation_bayes._errors import DegradationError
+
+_SAMPLE_ROWS = 300
+_CONVINCING_RUN = 5
+_UNIT_OF_MEASURE = re.compile(rf"\(.*\)|\[.*\]|-?|#|{SUFFIX}", re.IGNORECASE)
+
+
+def find_header(grid: Grid, options: Options) -> int:
+    """Return the header's position among the grid's rows."""
+    if options.header_row is not None:
+        (found,) = np.nonzero(grid.lines == options.header_row)
+        if not len(found):
+            raise DegradationError(
+                f"header_row is {options.header_row}, but that line is empty or past the end. "
+                "Lines count from 1, empty ones included."
+            )
+        return int(found[0])
+    rows = [grid.row(index) for index in range(min(len(grid.lines), _SAMPLE_ROWS))]
+    values = [sum(map(is_value, row)) for row in rows]
+    if not any(values):
+        raise DegradationError(
+            f"No numbers were found in the first {len(rows)} rows. Check that this is the file of "
+            "readings; if it is, give delimiter= or header_row=."
+        )
+    header = _long(rows, values) if options.layout == "long" else _wide(rows, values, grid)
+    if header is None:
+        raise DegradationError(
+            "No row of column names was found above the readings. Add one, or give its line as "
+            "header_row=. If the names are times or unit numbers, give "
+            "layout='times_in_columns' or layout='units_in_columns'."
+        )
+    return header
+
+
+def is_units_row(row: list[str]) -> bool:
+    """Tell whether a row gives units of measure, such as ``h`` and ``(mm)``, and nothing else."""
+    return all(_UNIT_OF_MEASURE.fullmatch(cell) for cell in row)
+
+
+def _filled(row: list[str]) -> int:
+    return len(row) - row.count("")
+
+
+def _long(rows: list[list[str]], values: list[int]) -> int | None:
+    """Choose the first wide row of words that is followed by a good run of readings."""
+    width = median_high(_filled(row) for row, count in zip(rows, values, strict=True) if count)
+    numbers = median_high(filter(None, values))
+    runs: dict[int, int] = {}
+    current, orphans = None, 0
+    for index, row in enumerate(rows):
+        if not values[index] and sum(map(is_word, row)) >= max(width - 1, min(width, 2)):
+            if current is not None and current == index - 1 and is_units_row(row):
+                continue
+            if current is None or row != rows[current]:
+                current = index
+                runs[current] = 0
+        elif values[index] >= 0.6 * numbers and _filled(row) >= 0.7 * width:
+            if current is None:
+                orphans += 1
+            else:
+                runs[current] += 1
+    if not runs or max(runs.values()) < max(1, min(orphans, _CONVINCING_RUN)):
+        return None
+    return max(runs, key=lambda index: min(runs[index], _CONVINCING_RUN))
+
+
+def _wide(rows: list[list[str]], values: list[int], grid: Grid) -> int | None:
+    """Choose the first row that spans the readings. Its names may be numbers."""
+    readings = [index for index, count in enumerate(values) if count > _filled(rows[index]) / 2]
+    used = (grid.where[readings] > 0).any(axis=0)
+    width = int(used.sum())
+    for index, row in enumerate(rows):
+        filled = _filled(row)
+        spans = filled >= 3 or (filled >= 1 and width and row[np.flatnonzero(used)[-1]])
+        if filled < width - 1 or not spans:
+            continue
+        if grid.delimiter == "whitespace" and not values[index] and filled > width:
+            continue  # A title, split into its words.
+        named = filled < width or any(map(is_word, row)) or any(map(role_of, row))
+        return index if named else None
+    return None

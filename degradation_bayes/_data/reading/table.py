@@ -1,0 +1,184 @@
+"""Cut the table out of a grid: names above, readings below, and everything else reported."""
+
+from collections import Counter
+from dataclasses import dataclass
+
+import numpy as np
+
+from degradation_bayes._data.frames import counted, listed
+from degradation_bayes._data.reading.grid import Column, Grid
+from degradation_bayes._data.reading.header import find_header, is_units_row
+from degradation_bayes._data.reading.notes import Notes
+from degradation_bayes._data.reading.options import Options
+from degradation_bayes._data.reading.vocabulary import LESSER_SUMMARY, SUMMARY, is_value, is_word
+from degradation_bayes._errors import DegradationError
+
+ROW_NAMES = "row_name"
+_SAMPLE_ROWS = 50
+
+
+@dataclass(frozen=True)
+class Table:
+    """The rows of readings, and the position in them of each named column."""
+
+    body: Grid
+    positions: dict[str, int]
+    header: Column
+
+    def column(self, name: str) -> Column:
+        """Return one column."""
+        return self.body.column(name, self.positions[name])
+
+
+def find_table(grid: Grid, options: Options, notes: Notes) -> Table:
+    """Return the table, adding a note for every row with content that is left out."""
+    if not len(grid.lines):
+        raise DegradationError("The file is empty. Check that the export finished.")
+    top = find_header(grid, options)
+    _report(grid.rows(slice(top)), "above the header", notes)
+    names, header_cells = grid.row(top), grid.where[top]
+    body = grid.rows(slice(top + 1, None))
+    if len(body.lines) and is_units_row(body.row(0)):
+        _report(body.rows(slice(1)), "of units of measure", notes)
+        body = body.rows(slice(1, None))
+    body = _without_remarks(body, names, notes)
+    if not len(body.lines):
+        raise DegradationError(f"There are no readings below the header on line {grid.lines[top]}.")
+
+    length = int(grid.lengths[top])
+    if grid.delimiter == "whitespace" and names[0] == "#":  # A header written as a comment.
+        names, header_cells, length = [*names[1:], ""], np.roll(header_cells, -1), length - 1
+    if _has_row_names(body, length):
+        names, header_cells, length = ["", *names[:-1]], np.roll(header_cells, 1), length + 1
+    _check_lengths(body, length, options, notes)
+    positions = _name_columns(names, body, options, notes)
+    where = header_cells[list(positions.values())]
+    return Table(
+        body, positions, grid.gather("header", where, np.full(len(where), grid.lines[top]))
+    )
+
+
+def _report(rows: Grid, what: str, notes: Notes) -> None:
+    if len(rows.lines):
+        shown = (
+            f"line {line} {' '.join(filter(None, rows.row(index)))[:50]!r}"
+            for index, line in enumerate(rows.lines)
+        )
+        notes.warn(f"Left out {counted(len(rows.lines), 'row')} {what}: {listed(shown, 4)}.")
+
+
+def _without_remarks(body: Grid, names: list[str], notes: Notes) -> Grid:
+    """Leave out repeated headers, comments, summary rows and trailing notes."""
+    if not len(body.lines):
+        return body
+    filled = body.where > 0
+    counts, start = filled.sum(axis=1), filled.argmax(axis=1)
+    first = body.gather("", body.where[np.arange(len(start)), start], body.lines).text
+
+    repeated = (first == next(filter(None, names))).to_numpy(copy=True)
+    for index in np.flatnonzero(repeated):
+        repeated[index] = body.row(index) == names
+    summary = first.str.fullmatch(SUMMARY, case=False).to_numpy()
+    if summary.any():
+        summary = summary | first.str.fullmatch(LESSER_SUMMARY, case=False).to_numpy()
+
+    remark = np.zeros(len(first), bool)
+    sample = [body.row(index) for index in range(min(len(first), _SAMPLE_ROWS))]
+    numeric = [sum(map(is_value, c)) > sum(map(is_word, c)) for c in zip(*sample, strict=True)]
+    usual = int(np.median(counts))
+    lone = (counts == 1) & (usual > 1)
+    comment = first.str.match(r"#(?:\s|$|[#A-Za-z])").to_numpy()
+    hashed_ids = first.str.startswith("#").all()
+    for index in np.flatnonzero(lone if hashed_ids else lone | comment):
+        remark[index] = is_word(first.iloc[index])
+    for index in reversed(range(len(first))):
+        if not (remark[index] or summary[index] or repeated[index]):
+            if not _is_note(body.row(index), numeric, usual):
+                break
+            remark[index] = True
+
+    _report(body.rows(repeated), "repeating the header", notes)
+    _report(body.rows(summary & ~repeated), "of summary figures", notes)
+    _report(body.rows(remark & ~summary & ~repeated), "of remarks", notes)
+    return body.rows(~(repeated | summary | remark))
+
+
+def _is_note(row: list[str], numeric: list[bool], usual: int) -> bool:
+    """Tell a note at the foot of the table from a last reading with a typing error."""
+    cells = [(cell, wanted) for cell, wanted in zip(row, numeric, strict=True) if cell]
+    opening, in_numeric_column = cells[0]
+    if not is_word(opening):
+        return False
+    values = sum(is_value(cell) for cell, wanted in cells if wanted)
+    words = sum(is_word(cell) for cell, wanted in cells if wanted)
+    prose = in_numeric_column or opening.endswith(":") or opening.count(" ") > 1
+    return not values or words > values or (prose and len(cells) != usual)
+
+
+def _has_row_names(body: Grid, length: int) -> bool:
+    """Recognise R's row names: every row has one more field than the header, and it is unique."""
+    if body.delimiter is None or not (body.lengths == length + 1).all():
+        return False
+    if not body.where[:, length].any():  # Only a delimiter at the end of each row.
+        return False
+    labels = body.column("", 0).text
+    if body.delimiter == "," and not body.quoted and labels.str.fullmatch(r"[-\d.]+").all():
+        # A comma within a number also adds a field, as in 0,5 or 1,000.
+        points = any("." in cell for row in range(len(labels[:50])) for cell in body.row(row))
+        thousands = body.column("", 1).text.str.fullmatch(r"\d{3}").all()
+        if thousands or not points or labels.iloc[0] != "1":
+            return False
+    return labels.is_unique
+
+
+def _check_lengths(body: Grid, length: int, options: Options, notes: Notes) -> None:
+    short, long = body.lengths < length, body.where[:, length:].any(axis=1)
+    spaced = body.delimiter == "whitespace"
+    wrong = long | short if spaced else long
+    if wrong.any():
+        row = wrong.argmax()
+        remedy = (
+            "With spaces as delimiters, write NA in empty cells and quote text that has a space."
+            if spaced
+            else f"Quote any cell that holds {body.delimiter!r}, or name the extra column."
+        )
+        raise DegradationError(
+            f"Line {body.lines[row]} has {body.lengths[row]} cells, but the header has {length}. "
+            f"{remedy} If the file was split wrongly, give delimiter= or header_row=."
+        )
+    if options.layout == "long" and body.delimiter is not None:
+        last = np.flatnonzero(body.where.any(axis=0))[-1]
+        if (cut := body.lengths <= last).any():
+            notes.warn(
+                f"Took the last cells of {counted(cut.sum(), 'short row')} as empty "
+                f"(line {listed(body.lines[cut], 4)})."
+            )
+
+
+def _name_columns(names: list[str], body: Grid, options: Options, notes: Notes) -> dict[str, int]:
+    used = body.where.any(axis=0)
+    named = [(" ".join(name.split()), at) for at, name in enumerate(names) if name or used[at]]
+    if not named[0][0]:
+        labels = body.column("", named[0][1]).text
+        start = int(labels.iloc[0] == "1")
+        counting = np.arange(start, start + len(labels)).astype(str)
+        if options.layout == "long" and (labels == counting).all():
+            notes.warn("Left out the unnamed first column, which only numbers the rows.")
+            named = named[1:]
+        else:
+            named[0] = (ROW_NAMES, named[0][1])
+            if options.layout == "long":
+                notes.warn(f"Named the unnamed first column {ROW_NAMES!r}.")
+    for index, (name, at) in enumerate(named):
+        if not name:
+            if options.layout != "long":
+                raise DegradationError(f"Column {at + 1} has cells but no name. Name or remove it.")
+            named[index] = (f"column_{at + 1}", at)
+            notes.warn(f"Named the unnamed column {at + 1} 'column_{at + 1}'.")
+    for name, count in Counter(name for name, _ in named).items():
+        if count > 1:
+            raise DegradationError(
+                f"{count} columns are named {name!r}. Give them different names, or give "
+                "header_row= if the names are on another line."
+            )
+    return dict(named)

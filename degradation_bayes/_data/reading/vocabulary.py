@@ -1,0 +1,64 @@
+"""What cells and column names look like. The patterns suit both `re` and Arrow's RE2."""
+
+import re
+import unicodedata
+
+MINUS = "[\u2212\u2010\u2011\u2012\u2013\u2014\ufe63\uff0d]"
+GROUPING = "[ '\u2019\u00a0\u2009\u202f]"
+BOUND = "(?:[<>]=?|[≤≥])"
+TIME_UNIT = r"(?:s|secs?|seconds?|mins?|minutes?|k?h|hrs?|hours?|d|days?|wks?|weeks?|months?|y|yrs?|years?|[km]?cycles?)"  # noqa: E501
+SYMBOL = r"(?:[%％]|% ?rh|[°º℃]c?|°f|deg ?c|[ckn]|[nuµμmc]m|in|mils?|[muµμk]?[vaw]|[km]?(?:ohms?|Ω)|dbm?|[kmg]?pa|psi|kn|[mk]?g|ppm|lm)"  # noqa: E501
+SUFFIX = f"(?:{SYMBOL}|{TIME_UNIT})"
+
+_MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
+_CLOCK = r"(?:(?:t|,? +)\d{1,2}:\d\d.*)?"
+NUMERIC_DATE = r"(?:\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.] ?\d\d?[-/.] ?(?:\d{4}|\d\d))" + _CLOCK
+NAMED_DATE = (
+    rf"(?:[a-z]+, )?(?:\d\d?(?:st|nd|rd|th|\.)?[-/ ]?{_MONTH}[-/, ]*"
+    rf"|{_MONTH}[- ]\d\d?(?:st|nd|rd|th)?[-, ]+)(?:\d{{4}}|\d\d){_CLOCK}"
+)
+DATE = f"(?:{NUMERIC_DATE}|{NAMED_DATE})"
+DURATION = r"\d+:[0-5]\d:[0-5]\d(?:\.\d+)?"
+MISSING = (
+    *("", "na", "n/a", "n.a.", "nan", "<na>", "null", "none", "missing"),
+    *(".", "?", "*", "•", "-", "--", "---", "–", "—"),
+    *("#n/a", "#div/0!", "#value!", "#num!", "#ref!", "#null!", "#name?"),
+)
+SUMMARY = r"(?:mean|average|avg|median|(?:grand |sub)?totals?|st(?:d|andard)?\.? ?dev\w*)\.?:?"
+LESSER_SUMMARY = r"(?:min|max|minimum|maximum|sd|std|sum|count|n)\.?:?"
+
+_NUMBER = (
+    rf"{BOUND}? *(?:[-+]|{MINUS})? ?[.,]?\d+(?:[.,]\d*|{GROUPING}\d\d\d)*(?:[ed][-+−]?\d+)?"
+    rf"(?:\s?{SUFFIX})?"
+)
+_VALUE = re.compile(f"{_NUMBER}|{DATE}|{DURATION}", re.IGNORECASE)
+
+_ID = r"unit|specimen|device|dut|serial|sn|id|coupon|subject|part|item"
+_MAYBE_ID = r"sample|led|resistor|laser|cell|module|board|component|battery"
+_NUMBERED = r"(?: ?(?:id|no|nr|num|number|name|code|label))?"
+_NAMES = {
+    "unit": rf"(?:test )?(?:{_ID}){_NUMBERED}|s n|(?:{_MAYBE_ID}) ?(?:id|no|nr|number|name)",
+    "maybe unit": _MAYBE_ID,
+    "label": rf"(?:lot|batch|wafer|comments?|notes?|remarks?){_NUMBERED}|.* id|row name",
+    "time": r"(?:.* )?(?:time|age|hours?|hrs|days?|weeks?|months?|years?|\w*cycles)(?: .*)?|t",
+    "celsius": r"(?:.* )?(?:celsius|centigrade|deg(?:rees?)? ?c|temp(?:erature)? ?c|t c)",
+    "stress": r"(?:.* )?(?:temp(?:erature)?(?: [kf])?|kelvins?|humidity|rh|stress|condition)",
+    "censoring": r"(?:.* )?(?:cens|censor(?:ed|ing)?)(?: .*)?",
+}
+
+
+def is_value(cell: str) -> bool:
+    """Tell whether a cell looks like a number or a date, in any convention."""
+    return len(cell) < 60 and _VALUE.fullmatch(cell) is not None
+
+
+def is_word(cell: str) -> bool:
+    """Tell whether a cell is neither a value nor a mark for a missing one."""
+    return cell.lower() not in MISSING and not is_value(cell)
+
+
+def role_of(name: str) -> str | None:
+    """Return what a column's name says that it holds."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", unicodedata.normalize("NFKC", name))
+    words = " ".join(re.findall(r"[^\W_]+", spaced.casefold()))
+    return next((role for role, form in _NAMES.items() if re.fullmatch(form, words)), None)

@@ -1,0 +1,173 @@
+"""Turn wide tables into columns with one reading a row."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from degradation_bayes._data.frames import counted, find_name, folded, listed
+from degradation_bayes._data.reading import vocabulary as words
+from degradation_bayes._data.reading.grid import Column
+from degradation_bayes._data.reading.notes import Notes
+from degradation_bayes._data.reading.numbers import is_missing
+from degradation_bayes._data.reading.options import Options
+from degradation_bayes._data.reading.table import Table
+from degradation_bayes._errors import DegradationError
+
+_TIME_NAME = re.compile(
+    rf"(?:(?:time|t|x|(?P<before>{words.TIME_UNIT}))[ =_.]*)?(?P<number>\d(?:[\d.,' ]*\d)?"
+    rf"(?:e[-+]?\d+)?)[ _]?(?P<after>{words.TIME_UNIT})?",
+    re.IGNORECASE,
+)
+
+
+def units_in_columns(table: Table, options: Options, notes: Notes) -> list[Column]:
+    """Unfold a table with a row for each time. Labelled rows above the first time are stresses."""
+    names = _without_summaries(table, notes)
+    recognised = [name for name in names if words.role_of(name) == "time"]
+    time = find_name(options.time, names) if options.time else (recognised or names)[0]
+    labels = table.column(time).text
+    count = next((at for at, label in enumerate(labels) if not words.is_word(label)), len(labels))
+    if count == len(labels):
+        raise DegradationError(f"Column {time!r} holds no times. Name the right one as time=.")
+    settings, body = table.body.rows(slice(count)), table.body.rows(slice(count, None))
+    stated = {folded(name) for name in (*options.stresses, *options.text_columns)}
+    shared = [
+        name
+        for name in names
+        if name != time
+        and (
+            folded(name) in stated or words.role_of(name) in ("time", "celsius", "stress", "label")
+        )
+    ]
+    units = [name for name in names if name != time and name not in shared]
+    if not units:
+        raise DegradationError(f"There is no column of readings beside {time!r}. Check layout=.")
+    positions = [table.positions[name] for name in units]
+    unit, row = np.nonzero(body.where[:, positions].T)
+    lines = body.lines[row]
+    _note_unread(units, unit, notes)
+
+    ids = Column("unit", pd.Series(units, dtype="str").iloc[unit], lines, np.zeros(len(row), bool))
+    columns = [
+        replace(ids, text=ids.text.reset_index(drop=True)),
+        body.column("time", table.positions[time]).take(row),
+        body.gather("response", body.where[:, positions][row, unit], lines),
+        *(body.column(name, table.positions[name]).take(row) for name in shared),
+    ]
+    for at in range(count):
+        cells = settings.where[at, positions][unit]
+        columns.append(settings.gather(labels[at], cells, np.full(len(row), settings.lines[at])))
+    return _readings_only(columns, options, notes)
+
+
+def times_in_columns(table: Table, options: Options, notes: Notes) -> list[Column]:
+    """Unfold a table with a row for each unit. Columns not named by a time are carried along."""
+    names = _without_summaries(table, notes)
+    stated = {folded(name) for name in (options.unit, *options.stresses, *options.text_columns)}
+    times = _times([name for name in names if folded(name) not in stated])
+    others = [name for name in names if name not in times]
+    body = table.body
+    positions = [table.positions[name] for name in times]
+    row, time = np.nonzero(body.where[:, positions])
+
+    if (unit := _unit_column(others, options)) is None:
+        text = pd.Series(np.arange(1, len(body.lines) + 1)).astype("str")
+        ids = Column("unit", text, body.lines, np.zeros(len(text), bool))
+        notes.warn("Numbered the units by row. If a column holds their ids, name it as unit=.")
+    else:
+        ids = replace(table.column(unit), name="unit")
+    _note_unread(ids.text.tolist(), row, notes)
+    unknown = [n for n in others if n != unit and folded(n) not in stated and not words.role_of(n)]
+    if unknown:
+        notes.warn(
+            f"Took {listed(map(repr, unknown))} as describing the units, not as readings. If so, "
+            "list them in stresses=; if not, name them by their times."
+        )
+    order = {name: at for at, name in enumerate(table.positions)}
+    header = table.header.take(np.array([order[name] for name in times]))
+    header = replace(header, name="time", text=pd.Series(list(times.values()), dtype="str"))
+    columns = [
+        ids.take(row),
+        header.take(time),
+        body.gather("response", body.where[:, positions][row, time], body.lines[row]),
+        *(table.column(name).take(row) for name in others if name != unit),
+    ]
+    return _readings_only(columns, options, notes)
+
+
+def _unit_column(names: list[str], options: Options) -> str | None:
+    if options.unit:
+        return find_name(options.unit, names)
+    stresses = {folded(name) for name in options.stresses}
+    roles = {name: words.role_of(name) for name in names if folded(name) not in stresses}
+    for wanted in ("unit", "maybe unit"):
+        if found := [name for name, role in roles.items() if role == wanted]:
+            return found[0]
+    return next((name for name in names[:1] if roles.get(name, "") in (None, "label")), None)
+
+
+def _times(names: list[str]) -> dict[str, str]:
+    """Return the time in each name that is one, such as ``10,000``, ``500 h`` or ``X500``."""
+    times, units = {}, set()
+    for name in names:
+        if re.fullmatch(f"{words.DATE}|{words.DURATION}", name, re.IGNORECASE):
+            times[name] = name
+        elif match := _TIME_NAME.fullmatch(name):
+            times[name] = match["number"]
+            if written := match["before"] or match["after"]:
+                units.add(written.lower().rstrip("s") or "s")
+        elif re.match(r"[-+.]?\d|(?:initial|baseline|start)$", name, re.IGNORECASE):
+            raise DegradationError(
+                f"The column name {name!r} cannot be read as a time. Rename it to a number, or "
+                "list it in stresses= if it holds no readings."
+            )
+    if len(units) > 1:
+        raise DegradationError(
+            f"The times in the header are in several units ({listed(sorted(units))}). Use one."
+        )
+    if not times:
+        raise DegradationError(
+            f"No column is named by a time: the names are {listed(map(repr, names))}. "
+            "Check layout= and header_row=."
+        )
+    return times
+
+
+def _without_summaries(table: Table, notes: Notes) -> list[str]:
+    def named(pattern: str) -> list[str]:
+        return [name for name in table.positions if re.fullmatch(pattern, name, re.IGNORECASE)]
+
+    summaries = named(words.SUMMARY) and named(f"{words.SUMMARY}|{words.LESSER_SUMMARY}")
+    if summaries:
+        notes.warn(f"Left out the columns of summary figures: {listed(map(repr, summaries))}.")
+    return [name for name in table.positions if name not in summaries]
+
+
+def _note_unread(units: list[str], read: np.ndarray, notes: Notes) -> None:
+    if len(unread := np.flatnonzero(np.bincount(read, minlength=len(units)) == 0)):
+        notes.warn(
+            f"Left out {counted(len(unread), 'unit')} with no readings: "
+            f"{listed(units[at] for at in unread)}."
+        )
+
+
+def _readings_only(columns: list[Column], options: Options, notes: Notes) -> list[Column]:
+    names = [column.name for column in columns]
+    for name in names[3:]:
+        if names.count(name) > 1:
+            raise DegradationError(
+                f"The unfolded table would have two columns named {name!r}. Rename the file's."
+            )
+    marks = columns[2].text
+    missing = is_missing(marks, options.missing)
+    if missing.all():
+        raise DegradationError("The table has no readings. Check layout= and header_row=.")
+    if not missing.any():
+        return columns
+    notes.warn(
+        f"Left out {counted(missing.sum(), 'cell')} marked as having no reading "
+        f"({listed(map(repr, marks[missing].unique()))})."
+    )
+    return [column.take(~missing) for column in columns]
