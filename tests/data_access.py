@@ -4,7 +4,9 @@ import os
 
 import pytest
 
+import degradation_bayes as db
 from degradation_bayes._data import datasets
+from degradation_bayes._workflows.analysis import example_path, read_analysis
 
 
 def dataset(name, *, download=True):
@@ -22,3 +24,10 @@ def dataset(name, *, download=True):
         return datasets.load_dataset(name)
     except datasets.DatasetUnavailableError as error:
         pytest.skip(str(error))
+
+
+def example(name):
+    """Return the model and the cleaned data of ``models/<name>.toml``, skipping as above."""
+    analysis = read_analysis(example_path(name), db.Model)
+    dataset(analysis.tables["data"]["dataset"])
+    return analysis.model, analysis.load_data()

@@ -76,7 +76,7 @@ def _without_remarks(body: Grid, names: list[str], notes: Notes) -> Grid:
     first = body.gather("", body.where[np.arange(len(start)), start], body.lines).text
 
     repeated = (first == next(filter(None, names))).to_numpy(copy=True)
-    for index in np.flatnonzero(repeated):
+    for index in np.flatnonzero(repeated).tolist():
         repeated[index] = body.row(index) == names
     summary = first.str.fullmatch(SUMMARY, case=False).to_numpy()
     if summary.any():
@@ -89,7 +89,7 @@ def _without_remarks(body: Grid, names: list[str], notes: Notes) -> Grid:
     lone = (counts == 1) & (usual > 1)
     comment = first.str.match(r"#(?:\s|$|[#A-Za-z])").to_numpy()
     hashed_ids = first.str.startswith("#").all()
-    for index in np.flatnonzero(lone if hashed_ids else lone | comment):
+    for index in np.flatnonzero(lone if hashed_ids else lone | comment).tolist():
         remark[index] = is_word(first.iloc[index])
     for index in reversed(range(len(first))):
         if not (remark[index] or summary[index] or repeated[index]):
