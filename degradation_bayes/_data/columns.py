@@ -21,9 +21,8 @@ def refuse(column: pd.Series, bad: np.ndarray | pd.Series, problem: str) -> None
         value = column.iloc[rows[0]]
         shown = repr(value) if isinstance(value, str) else "nothing" if pd.isna(value) else value
         others = f" (and {counted(len(rows) - 1, 'more row')})" if len(rows) > 1 else ""
-        raise DegradationError(
-            f"Column {column.name!r} holds {shown} in row {column.index[rows[0]]}{others}: {problem}"
-        )
+        place = f"row {column.index[rows[0]]}{others}"
+        raise DegradationError(f"Column {column.name!r} holds {shown} in {place}: {problem}")
 
 
 def _words(column: pd.Series) -> pd.Series:
@@ -145,9 +144,8 @@ def _check_responses(model: ModelSpec, frame: pd.DataFrame) -> None:
     refuse(
         response,
         response.notna() & ~transform.allows(response),
-        f"{transform.text(model.response)} needs values {'above' if transform.power == 0 else 'from'}"
-        " 0. Correct it, record it as left-censored at the detection limit, or choose another "
-        "response_transform.",
+        f"{transform.text(model.response)} needs a positive value. Correct it, record it as "
+        "left-censored at the detection limit, or choose another response_transform.",
     )
 
 

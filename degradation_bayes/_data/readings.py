@@ -151,7 +151,7 @@ def _usable(
         refuse(
             frame[model.time],
             unaged,
-            f"the {s.path.name} path has no level at the origin. Remove such rows with drop_before.",
+            f"the {s.path.name} path has no level at the origin. Remove them with drop_before.",
         )
     elif unaged.any() and np.allclose(start, start[0], rtol=1e-12, atol=0):
         y = s.response.forward(response.to_numpy())

@@ -23,7 +23,14 @@ from degradation_bayes._spec.parameters import (
 from degradation_bayes._spec.path import Path
 from degradation_bayes._spec.paths import PATHS
 from degradation_bayes._spec.relationships import RELATIONSHIPS
-from degradation_bayes._spec.small_matrix import Matrix, cholesky, multiply
+from degradation_bayes._spec.small_matrix import (
+    Matrix,
+    cholesky,
+    dot,
+    log_determinant,
+    multiply,
+    solve_lower,
+)
 from degradation_bayes._spec.symbolic import Value
 from degradation_bayes._spec.transforms import transform
 
@@ -158,6 +165,22 @@ class Structure:
             name: law.from_normal(0.0, *self.law_arguments(values, name))
             for name, law in self.laws.items()
         }
+
+    def unit_log_density(self, values: Values, working: Any) -> Value:
+        """Return the log density of a unit's random parameters, on their working scales."""
+        laws = [(law, self.law_arguments(values, name)) for name, law in self.laws.items()]
+        pairs = list(zip(laws, working, strict=True))
+        margins = sum((law.log_pdf(b, *arguments) for (law, arguments), b in pairs), start=0.0)
+        if not self.correlated:
+            return margins
+        scores = [law.score(b, *arguments) for (law, arguments), b in pairs]
+        return margins + self.log_copula(values, scores)
+
+    def log_copula(self, values: Values, scores: Any) -> Value:
+        """Return the log density of the Gaussian copula, at the random parameters' scores."""
+        factor = cholesky(self.correlation(values))
+        normals = solve_lower(factor, scores)
+        return (dot(scores, scores) - dot(normals, normals)) / 2 - log_determinant(factor)
 
     def level(self, values: Values, unit: Values, tau: Value, offsets: Any) -> Value:
         """Return the actual level, on the scale of the path, of units with given parameters."""

@@ -37,7 +37,9 @@ class Expr:
 
     __slots__ = ("args", "op", "payload", "stage")
 
-    def __init__(self, op: str, args: tuple[Expr, ...] = (), payload: Any = None, stage: int = 0):
+    def __init__(
+        self, op: str, args: tuple[Expr, ...] = (), payload: Any = None, stage: int = 0
+    ) -> None:
         self.op, self.args, self.payload = op, args, payload
         self.stage: int = max((arg.stage for arg in args), default=stage)
 
@@ -193,8 +195,8 @@ def apply(op: str, *inputs: Value) -> Expr:
     return Expr(op, args) if simpler is None else simpler
 
 
-def ordered(outputs: Iterable[Expr]) -> list[Expr]:
-    """Return every node under the outputs, each after its arguments."""
+def ordered(outputs: Iterable[Expr], known: Callable[[Expr], bool] | None = None) -> list[Expr]:
+    """Return the nodes under the outputs, each after its arguments, stopping at `known` ones."""
     done: dict[Expr, None] = {}
     stack = [(node, False) for node in reversed(list(outputs))]
     while stack:
@@ -203,7 +205,8 @@ def ordered(outputs: Iterable[Expr]) -> list[Expr]:
             done[node] = None
         elif node not in done:
             stack.append((node, True))
-            stack.extend((arg, False) for arg in reversed(node.args))
+            if known is None or not known(node):
+                stack.extend((arg, False) for arg in reversed(node.args))
     return list(done)
 
 
