@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
@@ -11,8 +11,9 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from degradation_bayes._errors import DegradationError, unknown
-from degradation_bayes._spec.relationships import Relationship
+from degradation_bayes._spec.relationships import RELATIONSHIPS, Relationship
 from degradation_bayes._spec.transforms import Transform, transform
+from degradation_bayes._workflows.conditions import condition_text as condition_text
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -36,8 +37,12 @@ BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY = PALETTE = (
 INK, GREY, FAINT = "#222222", "#777777", "#E6E6E6"
 MARKERS = ("o", "s", "D", "P", "X", "p", "h", "*")
 """Triangles are kept for censored values."""
+KEY = "key"
+"""The `gid` of an artist whose legend entry explains a symbol, and so follows the series."""
 BAND_ALPHA = 0.18
-SIZE = (7.2, 4.4)
+SIZE = (6.2, 4.3)
+"""In inches. A figure of our own grows by the width of its legend."""
+_OURS = "degradation_bayes"
 _PANEL = (2.9, 2.3)
 _LEGEND_ROWS = 18
 
@@ -49,14 +54,6 @@ def literal(text: object) -> str:
     """
     shown = str(text).replace("$", r"\$")
     return f"\u200b{shown}" if shown.startswith("_") else shown
-
-
-def condition_text(at: Mapping[Any, Any] | None) -> str:
-    """Write a condition, as in ``celsius = 80``. Pass it through `literal` to draw it."""
-    return ", ".join(
-        f"{name} = {value:g}" if isinstance(value, float) else f"{name} = {value}"
-        for name, value in (at or {}).items()
-    )
 
 
 def colours(count: int) -> list[Any]:
@@ -100,6 +97,7 @@ def new_panels(
     rows = math.ceil(count / columns)
     size = size or (panel[0] * columns + 0.6, panel[1] * rows + 0.6)
     figure = pyplot.figure(figsize=size, layout="constrained")
+    figure.set_gid(_OURS)
     grid = figure.subplots(rows, columns, sharex=share_x, sharey=share_y, squeeze=False)
     axes = list(grid.flat)
     for index in range(count, len(axes)):
@@ -137,9 +135,10 @@ def legend(ax: Axes, title: object = None, *, of_figure: bool = False) -> None:
             entries.setdefault(label, handle)
     if not entries:
         return
+    entries = dict(sorted(entries.items(), key=lambda entry: _is_key(entry[1])))
     place: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1.01, 1), "borderaxespad": 0}
     owner: Any = ax.figure if of_figure else ax
-    owner.legend(
+    drawn = owner.legend(
         list(entries.values()),
         list(entries),
         title=None if title is None else literal(title),
@@ -150,6 +149,25 @@ def legend(ax: Axes, title: object = None, *, of_figure: bool = False) -> None:
         ncols=math.ceil(len(entries) / _LEGEND_ROWS),
         **({"loc": "outside right center"} if of_figure else place),
     )
+    figure: Any = ax.figure
+    if figure.get_gid() == _OURS:
+        figure.set_gid(None)
+        figure.set_figwidth(figure.get_figwidth() + drawn.get_window_extent().width / figure.dpi)
+
+
+def key(ax: Axes, meaning: str, **look: Any) -> None:
+    """Explain a kind of line or marker in the legend, after the series."""
+    ax.plot([], [], label=literal(meaning), gid=KEY, **{"color": INK} | look)
+
+
+def band_key(ax: Axes, table: pd.DataFrame, prefix: str = "") -> None:
+    """Explain the shading of a table's bounds in the legend, after the series."""
+    look = {"linewidth": 8, "alpha": BAND_ALPHA, "solid_capstyle": "butt"}
+    key(ax, prefix + band_label(table), **look)
+
+
+def _is_key(handle: Any) -> bool:
+    return hasattr(handle, "get_gid") and handle.get_gid() == KEY
 
 
 def band(
@@ -197,6 +215,13 @@ def scale_axis(ax: Axes, which: Which, scale: AxisScale) -> None:
     else:
         pair = _odd_power(mapping.power), _odd_power(1 / mapping.power)
         rule_axis(ax, which, pair, ticks.power_tiers)
+
+
+def stress_axis(ax: Axes, column: str, relationship: str) -> None:
+    """Scale and label the horizontal axis so that an acceleration relationship is a line."""
+    scale_axis(ax, "x", RELATIONSHIPS[relationship])
+    names = {"linear": "", "log": " (log scale)", "humidity": " (logit scale)"}
+    label_axes(ax, column + names.get(relationship, " (Arrhenius scale)"))
 
 
 def rule_axis(

@@ -116,11 +116,14 @@ def log_tiers(low: float, high: float) -> Iterator[Sequence[float]]:
 
 def power_tiers(low: float, high: float) -> Iterator[Sequence[float]]:
     """Evenly spaced round numbers, and more of them near 0, where a root stretches the axis."""
-    coarse = [tick for tick in _even(max(low, 0), high, 6) if tick >= 0]
+    if low > high / 20 or high <= 0:
+        yield _even(low, high, 8)
+        return
+    coarse = _even(0, high, 6)
     yield coarse
-    top = math.floor(math.log10(coarse[1] - coarse[0]))
+    top = math.floor(math.log10(coarse[1]))
     steps = [m * 10.0**k for k in (top, top - 1, top - 2) for m in (5, 2, 1)]
-    yield [step for step in steps if step < coarse[1] - coarse[0]][:4] if low < high / 20 else []
+    yield [step for step in steps if step < coarse[1]][:3]
 
 
 def probability_tiers(low: float, high: float) -> Iterator[Sequence[float]]:

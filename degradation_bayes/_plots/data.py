@@ -1,0 +1,202 @@
+"""The readings themselves, by unit and condition."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from degradation_bayes._errors import DegradationError
+from degradation_bayes._plots import style
+from degradation_bayes._plots.style import AxisScale
+from degradation_bayes._spec.frozen import finite_number
+from degradation_bayes._spec.model import ModelSpec
+from degradation_bayes._workflows.conditions import Conditions, Key
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+type Scales = tuple[AxisScale | None, AxisScale | None]
+"""The scales of time and of the response. None stands for the model's own transformation."""
+
+MAX_PANELS = 48
+_MAX_LEGEND = 24
+_RASTER_POINTS = 5000
+_BOUNDS = {"right": ("^", "censored: above this"), "left": ("v", "censored: below this")}
+
+
+def plot_data(
+    model: ModelSpec, conditions: Conditions, threshold: Any, scales: Scales, ax: Axes | None
+) -> Axes:
+    """Draw all the readings on one pair of axes."""
+    ax = degradation_axes(model, scales, ax)
+    draw_conditions(ax, model, conditions, joined=True)
+    return finish(ax, threshold)
+
+
+def plot_conditions(
+    model: ModelSpec, conditions: Conditions, threshold: Any, scales: Scales
+) -> Figure:
+    """Draw the readings of each condition in a panel of its own."""
+    if len(conditions.keys) > MAX_PANELS:
+        raise DegradationError(
+            f"{len(conditions.keys)} panels would be too small to read; the limit is {MAX_PANELS}. "
+            "Pass part of the data, or use plot_data."
+        )
+    figure, axes = degradation_panels(model, scales, max(len(conditions.keys), 1))
+    for ax, key in zip(axes, conditions.keys, strict=False):
+        draw_readings(ax, model, conditions.frame[conditions.rows(key)], style.BLUE, joined=True)
+        draw_threshold(ax, threshold)
+        ax.set_title(style.literal(style.condition_text(conditions.at(key))), fontsize=9)
+    style.legend(axes[0], of_figure=True)
+    return figure
+
+
+def degradation_axes(model: ModelSpec, scales: Scales, ax: Axes | None) -> Axes:
+    """Return axes for the response against time."""
+    resolved = _resolved(model, scales)
+    ax = style.new_axes(ax)
+    _scale(ax, resolved)
+    style.label_axes(ax, *_labels(model, resolved))
+    return ax
+
+
+def degradation_panels(model: ModelSpec, scales: Scales, count: int) -> tuple[Figure, list[Axes]]:
+    """Return panels for the response against time, all with the same limits."""
+    resolved = _resolved(model, scales)
+    panel = (2.9, 2.4) if count <= 9 else (1.9, 1.55)
+    size = style.SIZE if count == 1 else None
+    figure, axes = style.new_panels(count, share_x=True, share_y=True, panel=panel, size=size)
+    _scale(axes[0], resolved)
+    x, y = map(style.literal, _labels(model, resolved))
+    figure.supxlabel(x, fontsize=10)
+    figure.supylabel(y, fontsize=10)
+    return figure, axes
+
+
+def _resolved(model: ModelSpec, scales: Scales) -> tuple[Any, Any]:
+    s, (x, y) = model._structure, scales
+    time = "log" if s.path.name == "logarithmic" and not s.origin else s.time
+    return (
+        style.axis_transform(time if x is None else x, "xscale"),
+        style.axis_transform(s.response if y is None else y, "yscale"),
+    )
+
+
+def _scale(ax: Axes, resolved: tuple[Any, Any]) -> None:
+    style.scale_axis(ax, "x", resolved[0])
+    style.scale_axis(ax, "y", resolved[1])
+
+
+def _labels(model: ModelSpec, resolved: tuple[Any, Any]) -> list[str]:
+    names = {1.0: "", 0.5: " (square-root scale)", 0.0: " (log scale)"}
+    return [
+        column + names.get(scale.power, f" (power {scale.power:g} scale)")
+        for column, scale in zip((model.time, model.response), resolved, strict=True)
+    ]
+
+
+def draw_conditions(
+    ax: Axes, model: ModelSpec, conditions: Conditions, joined: bool
+) -> dict[Key, Any]:
+    """Draw the readings, in one colour for each condition, and return the colours."""
+    frame, keys = conditions.frame, conditions.keys
+    colours = dict(zip(keys, style.colours(len(keys)), strict=True))
+    crowd = len(frame)
+    if conditions.shared.any():
+        draw_readings(ax, model, frame[conditions.shared], style.GREY, "unaged", crowd=crowd)
+    for number, key in enumerate(keys):
+        label = style.condition_text(conditions.at(key)) if len(keys) <= _MAX_LEGEND else None
+        rows = frame[conditions.rows(key) & ~conditions.shared]
+        draw_readings(ax, model, rows, colours[key], label, style.marker(number), joined, crowd)
+    return colours
+
+
+def draw_readings(
+    ax: Axes,
+    model: ModelSpec,
+    rows: pd.DataFrame,
+    colour: Any,
+    label: str | None = None,
+    marker: str = "o",
+    joined: bool = False,
+    crowd: int | None = None,
+) -> None:
+    """Draw readings, with censored ones and hard failures marked. `crowd` sets their size."""
+    crowd = crowd or len(rows)
+    size = float(np.clip(45 / np.sqrt(max(crowd, 1)), 1.6, 4.2))
+    look = {"color": colour, "linestyle": "none", "rasterized": crowd > _RASTER_POINTS}
+    rows = rows.sort_values([model.time] if model.unit is None else [model.unit, model.time])
+    if model.failed is not None:
+        _draw_failures(ax, model, rows)
+    rows = rows[rows[model.response].notna()]
+    if model.count is not None:
+        rows = rows[rows[model.count] > 0]
+    time, y = rows[model.time].to_numpy(), rows[model.response].to_numpy()
+    kind = np.full(len(y), "exact") if model.censoring is None else rows[model.censoring].to_numpy()
+    shown = np.ones(len(y), dtype=bool)
+    for scale, values in ((ax.get_xscale(), time), (ax.get_yscale(), y)):
+        shown &= (values > 0) | (scale != "log")
+    if not shown.all():
+        _key(ax, "", "a log scale omits\nvalues of 0 or less")
+    y = np.where(shown, y, np.nan)
+    if (interval := kind == "interval").any():
+        upper = rows[model.response_upper].to_numpy()
+        ax.vlines(time[interval], y[interval], upper[interval], color=colour, linewidth=1.2)
+        _key(ax, "|", "censored: in this range")
+        y = np.where(interval, (y + upper) / 2, y)
+    if joined and model.unit is not None:
+        breaks = np.flatnonzero(np.diff(pd.factorize(rows[model.unit])[0])) + 1
+        path = np.insert(time, breaks, np.nan), np.insert(y, breaks, np.nan)
+        ax.plot(*path, **look | {"linestyle": "-"}, linewidth=size / 5, alpha=0.55)
+    exact = kind == "exact"
+    ax.plot(time[exact], y[exact], marker=marker, markersize=size, mew=0, alpha=0.8, **look)
+    if label:
+        ax.plot([], [], marker=marker, markersize=5.5, mew=0, label=style.literal(label), **look)
+    for name, (symbol, meaning) in _BOUNDS.items():
+        if (bound := kind == name).any():
+            ax.plot(time[bound], y[bound], marker=symbol, markersize=size + 2, mfc="none", **look)
+            _key(ax, symbol, meaning)
+
+
+def _draw_failures(ax: Axes, model: ModelSpec, rows: pd.DataFrame) -> None:
+    """Mark each hard failure at its time, and at the unit's last reading."""
+    last = rows.groupby(model.unit)[[model.time, model.response, model.failed]].last()
+    last = last[last[model.failed]]
+    if len(last):
+        ax.plot(
+            last[model.time], last[model.response], "x", color=style.INK, markersize=5, zorder=4
+        )
+        _key(ax, "x", "failed (at its last reading)")
+
+
+def _key(ax: Axes, symbol: str, meaning: str) -> None:
+    style.key(ax, meaning, marker=symbol, linestyle="none", mfc="none")
+
+
+def draw_threshold(ax: Axes, threshold: Any) -> None:
+    """Draw a threshold as a line; a random one, as its median within its central 90%."""
+    if threshold is None:
+        return
+    if hasattr(threshold, "ppf"):
+        low, level, high = threshold.ppf([0.05, 0.5, 0.95])
+        ax.axhspan(low, high, color=style.INK, alpha=0.07, linewidth=0)
+        label = "threshold: median\nand central 90%"
+    else:
+        level = finite_number(threshold, "threshold")
+        label = f"threshold {level:g}"
+    if level <= 0 and ax.get_yscale() == "log":
+        raise DegradationError(f"A log scale cannot show {label}. Pass yscale='linear'.")
+    ax.axhline(
+        level, color=style.INK, linewidth=1, linestyle=(0, (5, 3)), label=label, gid=style.KEY
+    )
+
+
+def finish(ax: Axes, threshold: Any) -> Axes:
+    """Add the threshold and the legend."""
+    draw_threshold(ax, threshold)
+    ax.autoscale_view()
+    style.legend(ax)
+    return ax

@@ -1,0 +1,274 @@
+"""Fitted paths over the data, and their extrapolation in time and in stress."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from degradation_bayes._errors import DegradationError, unknown
+from degradation_bayes._plots import data, style
+from degradation_bayes._plots.data import Scales
+from degradation_bayes._results.base import Fitted, Result
+from degradation_bayes._results.intervals import Bounds, Sets, from_draws, table
+from degradation_bayes._results.posterior import Posterior
+from degradation_bayes._spec.frozen import finite_number
+from degradation_bayes._workflows.conditions import sort_by_condition
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_POINTS = 60
+_DEFAULT_PANELS = 36
+_LINE_DRAWS = 400
+_DASHED = (0, (3, 2))
+
+
+def typical_path(
+    result: Result, times: np.ndarray, at: Mapping[str, float] | None, level: float
+) -> pd.DataFrame:
+    """Return the path of a unit with median parameters, with its bounds, in the data's units."""
+    s = result._structure
+    tau, offsets = s.tau(times), s.offsets(at)
+
+    def quantity(sets: Sets) -> np.ndarray:
+        values = {name: value[:, None] for name, value in sets.items()}
+        levels = s.level(values, s.median_unit(values), tau, offsets)
+        return np.broadcast_to(levels, (len(sets[s.names[0]]), len(tau)))
+
+    path = result._table(quantity, "real", pd.Index(times), level)
+    path[:] = s.response.inverse(path)
+    return path
+
+
+class UnitPaths:
+    """The fitted paths of the tested units. Only a posterior gives them bounds."""
+
+    def __init__(self, fit: Fitted, draws: int | None = None) -> None:
+        self._fit, self.bounded = fit, isinstance(fit, Posterior)
+        units = fit._unit_values() if fit._structure.laws else {}
+        if self.bounded:
+            step = max(len(next(iter(fit._sets.values()))) // draws, 1) if draws else 1
+            self._values = {name: value[::step, None] for name, value in fit._sets.items()}
+            self._units = {name: value[::step] for name, value in units.items()}
+        else:
+            self._values = {name: np.array([[value]]) for name, value in fit._point.items()}
+            self._units = {n: np.median(v, axis=0, keepdims=True) for n, v in units.items()}
+
+    def __call__(
+        self, unit: int, times: np.ndarray, offsets: Any = None, level: float = 0.95
+    ) -> pd.DataFrame:
+        """Return one unit's path, under its own stress unless `offsets` is given."""
+        s, bounds = self._fit._structure, Bounds(level)
+        offsets = self._fit._readings.offsets[:, unit] if offsets is None else offsets
+        own = s.common(self._values) | {n: v[:, unit, None] for n, v in self._units.items()}
+        draws = s.response.inverse(s.level(self._values, own, s.tau(times), offsets))
+        estimates = from_draws(np.atleast_2d(draws), bounds)
+        return table(estimates, pd.Index(times), bounds, "real", self._fit._interval_kind)
+
+
+def time_grid(ax: Axes, start: float, end: float, points: int = _POINTS) -> np.ndarray:
+    """Return times that are evenly spaced along the axis."""
+    scale = ax.xaxis.get_transform()
+    return np.clip(
+        scale.inverted().transform(np.linspace(*scale.transform(np.array([start, end])), points)),
+        start,
+        end,
+    )
+
+
+def first_time(ax: Axes, result: Result, times: pd.Series) -> float:
+    """Return the origin, or the first reading after it where the origin cannot be drawn."""
+    s = result._structure
+    start = s.path.level(0.0, s.median_unit(result._point), s.sign)
+    if np.isfinite(start) and (s.origin > 0 or ax.get_xscale() != "log"):
+        return s.origin
+    return float(times[times > s.origin].min())
+
+
+def checked_time(result: Result, time: Any, keyword: str = "until") -> float:
+    """Return a time that the user gave, if it is after the origin."""
+    if finite_number(time, keyword) <= (origin := result._structure.origin):
+        raise DegradationError(f"{keyword} must be after {origin:g}, not {time:g}.")
+    return float(time)
+
+
+def horizon(result: Result, threshold: Any, at: Mapping[str, float] | None) -> float | None:
+    """Return a time by which a typical unit is well past the threshold, or as worn as in test."""
+    s, point, readings = result._structure, result._point, result._readings
+    clock = np.nan
+    if threshold is not None:
+        value = threshold.ppf(0.5) if hasattr(threshold, "ppf") else threshold
+        level = s.response.forward(finite_number(value, "threshold"))
+        clock = 1.25 * float(s.path.crossing(level, s.median_unit(point), s.sign))
+    if not 0 < clock < np.inf:
+        if readings is None:
+            return None
+        factors = np.exp(s.log_acceleration(point, readings.offsets[:, readings.unit]))
+        clock = float(np.max(factors * readings.tau))
+    return float(s.time_of(clock / np.exp(s.log_acceleration(point, s.offsets(at)))))
+
+
+def plot_paths(
+    fit: Fitted,
+    threshold: Any,
+    at: Mapping[str, float] | None,
+    until: float | None,
+    level: float,
+    scales: Scales,
+    ax: Axes | None,
+) -> Axes:
+    """Draw the data with each unit's or each condition's path, and the path at `at`."""
+    model, s, readings = fit.model, fit._structure, fit._readings
+    Bounds(level)
+    times = readings.frame[model.time]
+    use = None if at is None else s.offsets(at)
+    if until is None:
+        until = max(times.max(), 0 if at is None else horizon(fit, threshold, at) or 0)
+        if scales[0] is None and s.tau(until) > 10 * readings.tau.max():
+            scales = ("log", scales[1])
+    until = checked_time(fit, until)
+    ax = data.degradation_axes(model, scales, ax)
+    conditions = sort_by_condition(model, readings.frame)
+    colours = data.draw_conditions(ax, model, conditions, joined=False)
+    data.draw_threshold(ax, threshold)
+    start, frame = first_time(ax, fit, times), Frame(ax, threshold)
+    if s.laws:
+        paths, width = UnitPaths(fit, _LINE_DRAWS), float(np.clip(6 / readings.units**0.5, 0.4, 1))
+        ends = s.time_of(np.maximum.reduceat(readings.tau, readings.starts[:-1]))
+        for unit, key in enumerate(readings.conditions.to_numpy()):
+            if (colour := colours.get(tuple(key))) is not None:
+                grid = times_through(ax, start, ends[unit], until)
+                frame.split_line(paths(unit, grid), ends[unit], colour, width)
+            if use is not None:
+                grid = time_grid(ax, start, until)
+                ax.plot(
+                    paths(unit, grid, use)["estimate"], color=style.GREY, lw=width / 2, alpha=0.5
+                )
+    else:
+        for key, colour in colours.items():
+            end = times[conditions.rows(key)].max()
+            path = typical_path(
+                fit, times_through(ax, start, end, until), conditions.at(key), level
+            )
+            frame.split_line(path, end, colour, 1.4)
+            style.band(ax, path.index, path, colour)
+    if use is not None:
+        path = typical_path(fit, time_grid(ax, start, until), at, level)
+        label = style.condition_text(at) + ("\n(typical unit)" if s.laws else "")
+        ax.plot(path["estimate"], color=style.INK, linewidth=1.8, label=style.literal(label))
+        style.band(ax, path.index, path, style.INK)
+        frame.include(path["estimate"])
+        if s.laws:
+            style.key(ax, "tested units, moved\nto that condition", color=style.GREY, linewidth=0.6)
+    if use is not None or not s.laws:
+        style.band_key(ax, path)
+    frame.close(until)
+    style.legend(ax)
+    return ax
+
+
+def plot_units(
+    fit: Fitted,
+    threshold: Any,
+    units: Sequence[Any] | None,
+    until: float | None,
+    level: float,
+    scales: Scales,
+) -> Figure:
+    """Draw each unit's readings, fitted path and band in a panel of its own."""
+    model, readings = fit.model, fit._readings
+    Bounds(level)
+    chosen, times = _chosen(fit, units), readings.frame[model.time]
+    until = checked_time(fit, times.max() if until is None else until)
+    figure, axes = data.degradation_panels(model, scales, len(chosen))
+    conditions = sort_by_condition(model, readings.frame)
+    colours = dict(zip(conditions.keys, style.colours(len(conditions.keys)), strict=True))
+    ends, shades = [], []
+    for ax, unit in zip(axes, chosen, strict=True):
+        rows = readings.frame[readings.frame[model.unit] == readings.labels[unit]]
+        key = tuple(readings.conditions.to_numpy()[unit])
+        label = style.condition_text(conditions.at(key)) if key in colours else "unaged"
+        shades.append(colours.get(key, style.GREY))
+        ends.append(rows[model.time].max())
+        data.draw_readings(ax, model, rows, shades[-1], label, crowd=250)
+        data.draw_threshold(ax, threshold)
+        ax.set_title(style.literal(f"{model.unit} {readings.labels[unit]}"), fontsize=9, pad=3)
+    paths, frame = UnitPaths(fit), Frame(axes[0], threshold)
+    for ax, unit, end, colour in zip(axes, chosen, ends, shades, strict=True):
+        if colour != style.GREY:
+            path = paths(
+                unit, times_through(ax, first_time(ax, fit, times), end, until), level=level
+            )
+            frame.split_line(path, end, colour, 1.0, ax)
+            if paths.bounded:
+                style.band(ax, path.index, path, colour)
+                style.band_key(ax, path)
+    frame.close(until)
+    if units is None and len(chosen) < readings.units:
+        figure.suptitle(
+            f"{len(chosen)} of {readings.units} units. Choose others with units=[...]", fontsize=10
+        )
+    style.legend(axes[0], of_figure=True)
+    return figure
+
+
+def _chosen(fit: Fitted, units: Sequence[Any] | None) -> list[int]:
+    labels = fit._readings.labels
+    if fit.model.unit is None:
+        raise DegradationError("Destructive data has no path for each unit. Use plot_paths.")
+    if units is None:
+        spread = np.linspace(0, len(labels) - 1, min(len(labels), _DEFAULT_PANELS))
+        return spread.round().astype(int).tolist()
+    units = list(units) if pd.api.types.is_list_like(units) else [units]
+    if not 0 < len(units) <= data.MAX_PANELS:
+        raise DegradationError(f"units must name from 1 to {data.MAX_PANELS} units.")
+    for unit in units:
+        if unit not in labels:
+            raise unknown("unit", unit, labels[:20].tolist())
+    return labels.get_indexer(units).tolist()
+
+
+def times_through(ax: Axes, start: float, end: float, until: float) -> np.ndarray:
+    """Return times up to `until` that include `end`, the time of the last reading."""
+    tested = time_grid(ax, start, max(min(end, until), start), _POINTS // 2)
+    return tested if until <= end else np.r_[tested, time_grid(ax, tested[-1], until, 30)[1:]]
+
+
+class Frame:
+    """Keeps the data and the threshold in view, however far a fitted curve runs off."""
+
+    def __init__(self, ax: Axes, threshold: Any) -> None:
+        ax.autoscale_view()
+        self._ax, self._scale = ax, ax.yaxis.get_transform()
+        self._ends = self._scale.transform(np.array(ax.get_ylim()))
+        room = np.ptp(self._ends) * (1.0 if threshold is None else 0.08)
+        self._widest = self._ends + np.array([-room, room])
+
+    def include(self, values: Any) -> None:
+        """Make room for some values, within reason."""
+        heights = np.clip(self._scale.transform(np.asarray(values, float)), *self._widest)
+        heights = np.r_[heights, self._ends]
+        self._ends = np.array([np.nanmin(heights), np.nanmax(heights)])
+
+    def split_line(
+        self, path: pd.DataFrame, end: float, colour: Any, width: float, ax: Axes | None = None
+    ) -> None:
+        """Draw a path: solid as far as its readings go, and dashed beyond."""
+        ax, line = ax or self._ax, path["estimate"]
+        inside = line.index <= end * (1 + 1e-9)
+        ax.plot(line[inside], color=colour, linewidth=width)
+        if not inside.all():
+            beyond = line.iloc[max(inside.sum() - 1, 0) :]
+            ax.plot(beyond, color=colour, linewidth=width, linestyle=_DASHED, alpha=0.7)
+            style.key(ax, "extrapolated", color=style.GREY, linewidth=1, linestyle=_DASHED)
+        self.include(line)
+
+    def close(self, until: float) -> None:
+        """Set the limits."""
+        self._ax.set_ylim(*self._scale.inverted().transform(self._ends))
+        if self._ax.dataLim.x1 > until * (1 + 1e-9):
+            self._ax.set_xlim(right=until)

@@ -1,0 +1,154 @@
+"""The posterior of the population parameters: pairs, traces, ranks, and against the prior."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from degradation_bayes._errors import DegradationError, unknown
+from degradation_bayes._plots import style
+from degradation_bayes._results.posterior import Posterior
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+type Names = str | Sequence[str] | None
+
+_PRIOR_DRAWS = 200_000
+_PAIR_POINTS = 4000
+
+
+def _chosen(fit: Posterior, parameters: Names) -> list[str]:
+    every = fit._structure.names
+    names = (
+        every if parameters is None else [parameters] if isinstance(parameters, str) else parameters
+    )
+    for name in names:
+        if name not in every:
+            raise unknown("parameter", name, every)
+    if not len(names):
+        raise DegradationError("parameters is empty. Name some, or leave it out to draw them all.")
+    return list(dict.fromkeys(names))
+
+
+def _tree(fit: Posterior, names: list[str]) -> Any:
+    """Return the draws under names that matplotlib shows as they are, with any divergences."""
+    import xarray as xr
+
+    draws = fit.idata["posterior"].to_dataset()[names]
+    # A slash would be read as a path in the tree: use the character that looks like it.
+    shown = {name: style.literal(name).replace("/", "∕") for name in names}
+    groups = {"posterior": draws.rename(shown)}
+    if "sample_stats" in fit.idata and "diverging" in fit.idata["sample_stats"]:
+        groups["sample_stats"] = fit.idata["sample_stats"].to_dataset()[["diverging"]]
+    return xr.DataTree.from_dict(groups)
+
+
+@contextmanager
+def _arviz(panels: int) -> Iterator[Any]:
+    """Yield ArviZ's plots, with its limit on panels lifted for the while."""
+    import arviz_plots
+    from arviz_base import rc_context
+
+    with rc_context({"plot.max_subplots": panels + 1, "plot.backend": "matplotlib"}):
+        yield arviz_plots
+
+
+def _figure(collection: Any, size: float) -> Figure:
+    figure = collection.viz["figure"].item()
+    for ax in figure.axes:
+        style.dress(ax).grid(False)
+        ax.tick_params(labelsize=size - 1)
+        for text in (ax.xaxis.label, ax.yaxis.label, ax.title):
+            text.set_fontsize(size)
+    return figure
+
+
+def _grid(count: int) -> dict[str, Any]:
+    columns = min(count, 2 if count <= 4 else 3)
+    size = (3.6 * columns + 0.4, 1.9 * math.ceil(count / columns) + 0.5)
+    return {"col_wrap": columns, "figure_kwargs": {"figsize": size, "layout": "constrained"}}
+
+
+def plot_pairs(fit: Posterior, parameters: Names) -> Figure:
+    """Draw each pair of parameters, with divergent draws marked."""
+    names = _chosen(fit, parameters)
+    if len(names) < 2:
+        raise DegradationError(
+            "A pairs plot needs two parameters or more. Use plot_priors for one."
+        )
+    side, tree = max(1.45 * len(names) + 0.6, 5), _tree(fit, names)
+    dots = {"color": style.BLUE, "size": 3, "width": 0, "rasterized": True}
+    dots["alpha"] = min(0.3 * _PAIR_POINTS / math.prod(fit._shape), 0.6)
+    visuals: dict[str, Any] = {"scatter": dots, "dist": {"color": style.BLUE}}
+    if "sample_stats" in tree:
+        visuals["divergence"] = {"color": style.VERMILION, "size": 9}
+    with _arviz(len(names) ** 2) as plots:
+        layout = {"figsize": (side, side), "layout": "constrained"}
+        figure = _figure(plots.plot_pair(tree, visuals=visuals, figure_kwargs=layout), 8.5)
+    for ax in figure.axes:
+        style.scale_axis(ax, "x", "linear")
+        ax.locator_params(axis="y", nbins=4)
+    figure.align_labels()
+    return figure
+
+
+def plot_chains(fit: Posterior, parameters: Names, kind: str) -> Figure:
+    """Draw ArviZ's ``trace`` or ``rank`` plot of each parameter, with a colour for each chain."""
+    names = _chosen(fit, parameters)
+    colours = style.colours(fit._shape[0])
+    if kind == "rank" and len(colours) < 2:
+        raise DegradationError("A rank plot compares chains. Fit with two or more of them.")
+    visuals = {"trace": {"width": 0.4, "alpha": 0.75}} if kind == "trace" else {}
+    with _arviz(len(names)) as plots:
+        draw = getattr(plots, f"plot_{kind}")
+        drawn = draw(_tree(fit, names), color=colours, visuals=visuals, **_grid(len(names)))
+    figure = _figure(drawn, 9.5)
+    for chain, colour in enumerate(colours):
+        style.key(figure.axes[0], f"chain {chain}", color=colour)
+    style.legend(figure.axes[0], of_figure=True)
+    return figure
+
+
+def plot_priors(fit: Posterior, parameters: Names) -> Figure:
+    """Draw each parameter's marginal prior and posterior densities, on one scale."""
+    from arviz_stats.base import array_stats
+
+    names = _chosen(fit, parameters)
+    prior = fit._priors.sample(_PRIOR_DRAWS, np.random.default_rng(0))
+    figure, axes = style.new_panels(len(names), panel=(2.6, 1.9))
+    for ax, parameter in zip(
+        axes, ({p.name: p for p in fit._structure.parameters}[n] for n in names), strict=True
+    ):
+        draws, before = fit._sets[parameter.name], np.ravel(prior[parameter.name])
+        low, high = np.quantile(draws, [0.001, 0.999])
+        # A prior that is about as narrow as the posterior is shown whole, wherever it lies.
+        ends, width = np.quantile(before, [0.005, 0.995]), high - low
+        if np.ptp(ends) > 8 * width:
+            ends = np.array([low - width, high + width])
+        low = max(min(low - 0.2 * width, ends[0]), parameter.low)
+        high = min(max(high + 0.2 * width, ends[1]), parameter.high)
+        grid, density, _ = array_stats.kde(draws)
+        ax.fill_between(grid, density, color=style.BLUE, alpha=0.25, linewidth=0)
+        ax.plot(grid, density, color=style.BLUE, linewidth=1.3, label="posterior")
+        counts, edges = np.histogram(before, 40, range=(low, high))
+        ax.plot(
+            (edges[1:] + edges[:-1]) / 2,
+            counts / len(before) / np.diff(edges),
+            color=style.VERMILION,
+            linestyle=(0, (4, 2)),
+            label="prior",
+            clip_on=False,
+        )
+        style.scale_axis(ax, "x", "linear")
+        ax.set(xlim=(low, high), ylim=(0, None), yticks=[])
+        ax.spines["left"].set_visible(False)
+        ax.grid(False)
+        yours = parameter.name in fit.model.priors
+        ax.set_title(style.literal(parameter.name + "\n(your prior)" * yours), fontsize=9.5)
+    style.legend(axes[0], of_figure=True)
+    return figure
