@@ -11,12 +11,15 @@ from degradation_bayes._api.checks import ModelCheckDoors
 from degradation_bayes._api.files import ModelFileDoors
 from degradation_bayes._api.lifetimes import ModelLifetimeDoors
 from degradation_bayes._api.plots import ModelPlots
-from degradation_bayes._api.results import Fit, Given
+from degradation_bayes._api.results import Draws, Fit, Given
 from degradation_bayes._data.design import prepare
 from degradation_bayes._inference.sampling import CHAINS, DRAWS, TARGET_ACCEPT, TUNE, Settings
 from degradation_bayes._progress import settle_seed
 
 if TYPE_CHECKING:
+    import pymc as pm
+    import xarray as xr
+
     from degradation_bayes._api.classical import MLFit
 
 
@@ -117,3 +120,25 @@ class Model(ModelCheckDoors, ModelFileDoors, ModelLifetimeDoors, ModelPlots):
         from degradation_bayes._api.classical import fit_ml
 
         return fit_ml(self, data)
+
+    def to_pymc(self, data: pd.DataFrame) -> pm.Model:
+        """Return the plain PyMC model, to inspect or extend. It has the posterior of `fit`.
+
+        Its variables have the names of a summary, and start at values found from the data.
+        """
+        from degradation_bayes._inference.pymc_model import build
+
+        return build(*prepare(self, data))
+
+    def from_draws(self, idata: xr.DataTree, data: pd.DataFrame) -> Draws:
+        """Turn a posterior that you sampled yourself into F(t), quantiles and their plots.
+
+        Parameters
+        ----------
+        idata
+            What ``pm.sample`` returned for `to_pymc`'s model, extended or not. It is checked for
+            convergence.
+        data
+            The data given to `to_pymc`, which settle the reference and the tested range.
+        """
+        return Draws(*prepare(self, data, quiet=True), idata)

@@ -6,10 +6,15 @@ from degradation_bayes._api.life import LifeDoors
 from degradation_bayes._api.plots import FitPlots, PosteriorPlots, ResultPlots
 from degradation_bayes._api.sensitivity import SensitivityDoors
 from degradation_bayes._results.base import Known
+from degradation_bayes._results.imported import Imported
 
 
 class Given(Known, LifeDoors, ResultPlots):
     """A model with known parameter values, from `Model.given`."""
+
+
+class Draws(Imported, LifeDoors, ResultPlots):
+    """A posterior that was sampled elsewhere, from `Model.from_draws`."""
 
 
 class FitDoors(CheckDoors, FileDoors, FitPlots, LifeDoors, ResultPlots):

@@ -163,11 +163,16 @@ def _check_stresses(model: ModelSpec, frame: pd.DataFrame) -> None:
 def _check_unused_censoring(data: pd.DataFrame, used: set[str]) -> None:
     """Refuse to take bounds for exact readings, where a column plainly marks them."""
     for position, name in enumerate(data.columns):
-        if name not in used and str(name).strip().lower() == "censoring":
-            column = data.iloc[:, position]
+        column = data.iloc[:, position]
+        if name in used or pd.api.types.is_numeric_dtype(column):
+            continue
+        words = _words(column)
+        if "censor" in str(name).lower() or (
+            words.isin([*KINDS, ""]).all() and "exact" in set(words)
+        ):
             refuse(
                 column,
-                _words(column).isin(["right", "left", "interval"]),
+                words.isin(["right", "left", "interval"]),
                 f"the model would take that reading as exact. Add censoring={name!r} to the "
                 "model; or, to ignore the censoring on purpose, drop the column.",
             )

@@ -238,7 +238,7 @@ def _write_units(code: Code, model: ModelSpec, values: Values, x: list[Expr], st
             kinds = _kinds(model)
             for case in kinds:
                 with code.block(f"if {code.value(kind)} == {case:d}:" if kinds[1:] else "if True:"):
-                    row = _row_term(s, case, values, level, tau, y, upper)
+                    row = s.row_log_likelihood(case, values, level, tau, y, upper)
                     row = row if model.count is None else repeats * row
                     code.line(f"total += {code.value(row)}")
                     by_row.add([(row, 1.0)])
@@ -255,14 +255,3 @@ def _kinds(model: ModelSpec) -> list[Kind]:
         *([Kind.INTERVAL] if model.response_upper else []),
         *([Kind.FAILED, Kind.SURVIVED] if model.failed else []),
     ]
-
-
-def _row_term(
-    s: Structure, kind: Kind, values: Values, level: Expr, tau: Expr, y: Expr, upper: Expr
-) -> Expr:
-    if kind <= Kind.INTERVAL:
-        return s.error.log_likelihood(kind, y, upper, level, s.value(values, "sigma"))
-    term = s.threshold_log_likelihood(kind, level, values)
-    if kind == Kind.SURVIVED:
-        return term
-    return term + np.log(s.sign * pull_back([(level, 1.0)], [tau])[tau])

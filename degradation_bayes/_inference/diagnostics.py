@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from degradation_bayes._errors import ConvergenceWarning, warn
 from degradation_bayes._text import Block, Described
 
 MAX_R_HAT = 1.01
@@ -98,6 +99,13 @@ def diagnose(
             "parameters: fix one, or give it an informative prior."
         )
     return Diagnostics(table, int(diverging.sum()), int(saturated.sum()), tuple(problems), retried)
+
+
+def warn_if_poor(diagnostics: Diagnostics) -> None:
+    """Raise a `ConvergenceWarning` that lists the failed checks, if there are any."""
+    if not diagnostics.ok:
+        problems = " ".join(diagnostics.problems)
+        warn(f"The sampler did not converge: do not rely on it. {problems}", ConvergenceWarning)
 
 
 def _two_chains(draws: np.ndarray) -> np.ndarray:

@@ -185,7 +185,7 @@ def _users(stated: Prior, p: Parameter) -> Resolved:
 
 
 def resolve_priors(model: ModelSpec, readings: Readings, start: Pilot | None = None) -> PriorSet:
-    """Return the model's priors, with defaults for the rest. No default depends on another prior."""
+    """Return the model's priors, and defaults for the rest, which no other prior affects."""
     s = model._structure
     start = start or pilot(model, readings)
     entries = {}

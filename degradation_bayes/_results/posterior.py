@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Self
 
@@ -9,14 +10,14 @@ import numpy as np
 import pandas as pd
 
 from degradation_bayes._data.readings import Readings
-from degradation_bayes._errors import ConvergenceWarning, warn
-from degradation_bayes._inference.diagnostics import Diagnostics, diagnose
+from degradation_bayes._inference.diagnostics import Diagnostics, diagnose, warn_if_poor
 from degradation_bayes._inference.pilot import pilot
 from degradation_bayes._inference.priors import PriorSet, resolve_priors
 from degradation_bayes._inference.sampling import Settings, sample_chains
 from degradation_bayes._results.base import Fitted
 from degradation_bayes._results.intervals import LEVEL
 from degradation_bayes._spec.model import ModelSpec
+from degradation_bayes._spec.parameters import variable_name
 from degradation_bayes._text import Block, Lines
 
 if TYPE_CHECKING:
@@ -36,8 +37,7 @@ class Posterior(Fitted):
         idata: xr.DataTree,
         settings: Settings,
     ) -> None:
-        draws = idata["posterior"]
-        super().__init__(model, {n: draws[n].to_numpy() for n in model.parameter_names}, readings)
+        super().__init__(model, _draws(idata, model.parameter_names), readings)
         self._priors, self._idata, self._settings = priors, idata, settings
 
     @classmethod
@@ -59,16 +59,8 @@ class Posterior(Fitted):
         fit = cls(model, readings, priors, idata, settings)
         fit.__dict__["diagnostics"] = chains.diagnostics
         if not quiet:
-            fit._warn_if_poor()
+            warn_if_poor(chains.diagnostics)
         return fit
-
-    def _warn_if_poor(self) -> None:
-        if not self.diagnostics.ok:
-            problems = " ".join(self.diagnostics.problems)
-            warn(
-                f"The sampler did not converge: do not rely on this fit. {problems}",
-                ConvergenceWarning,
-            )
 
     @property
     def idata(self) -> xr.DataTree:
@@ -88,8 +80,7 @@ class Posterior(Fitted):
     @cached_property
     def diagnostics(self) -> Diagnostics:
         """The convergence checks; `diagnostics.ok` says whether all passed."""
-        names = (*self._structure.names, *self._structure.laws)
-        draws = {name: self._idata["posterior"][name].to_numpy() for name in names}
+        draws = _draws(self._idata, (*self._structure.names, *self._structure.laws))
         stats: Any = self._idata["sample_stats"]
         return diagnose(draws, stats, bool(stats.attrs.get("retried", 0)))
 
@@ -101,8 +92,8 @@ class Posterior(Fitted):
         return frame
 
     def _unit_values(self) -> dict[str, np.ndarray]:
-        draws, units = self._idata["posterior"], self._readings.units
-        return {name: draws[name].to_numpy().reshape(-1, units) for name in self._structure.laws}
+        draws = _draws(self._idata, self._structure.laws)
+        return {name: values.reshape(-1, self._readings.units) for name, values in draws.items()}
 
     def _blocks(self) -> list[Block]:
         equations, *about_data, summary = super()._blocks()
@@ -117,6 +108,10 @@ def sample(model: ModelSpec, readings: Readings, settings: Settings, **options: 
     return Posterior._sample(model, readings, settings, **options)
 
 
+def _draws(idata: xr.DataTree, names: Iterable[str]) -> dict[str, np.ndarray]:
+    return {name: idata["posterior"][variable_name(name)].to_numpy() for name in names}
+
+
 def as_tree(
     readings: Readings,
     draws: dict[str, np.ndarray],
@@ -128,7 +123,8 @@ def as_tree(
 
     def group(arrays: dict[str, np.ndarray], **attrs: Any) -> xr.Dataset:
         dims = ("chain", "draw", "unit")
-        dataset = xr.Dataset({n: (dims[: a.ndim], a) for n, a in arrays.items()}, attrs=attrs)
+        variables = {variable_name(n): (dims[: a.ndim], a) for n, a in arrays.items()}
+        dataset = xr.Dataset(variables, attrs=attrs)
         coords = {dim: np.arange(size) for dim, size in dataset.sizes.items()}
         if "unit" in coords:
             coords["unit"] = readings.labels.to_numpy()

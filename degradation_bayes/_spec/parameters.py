@@ -46,6 +46,11 @@ def correlation_name(first: str, second: str) -> str:
     return f"rho_{first}_{second}"
 
 
+def variable_name(name: str) -> str:
+    """Name a parameter in PyMC, ArviZ and netCDF, where a slash would start a new group."""
+    return name.replace("/", "\N{DIVISION SLASH}")
+
+
 def _of_law(name: str, law: Law) -> tuple[Parameter, Parameter]:
     location, spread = law.names(name)
     low = 0.0 if law.positive_location else -math.inf

@@ -31,7 +31,7 @@ from degradation_bayes._spec.small_matrix import (
     multiply,
     solve_lower,
 )
-from degradation_bayes._spec.symbolic import Value
+from degradation_bayes._spec.symbolic import Expr, Value, pull_back
 from degradation_bayes._spec.transforms import transform
 
 if TYPE_CHECKING:
@@ -199,3 +199,14 @@ class Structure:
         if kind == Kind.SURVIVED:
             return special.log_ndtr(-self.sign * law.score(working, *arguments))
         return law.log_pdf(working, *arguments) - (working if law.positive else 0.0)
+
+    def row_log_likelihood(
+        self, kind: int, values: Values, level: Expr, tau: Expr, y: Value, upper: Value
+    ) -> Expr:
+        """Return the log likelihood of a row of any kind, whose level is a formula in `tau`."""
+        if kind <= Kind.INTERVAL:
+            return self.error.log_likelihood(kind, y, upper, level, self.value(values, "sigma"))
+        term = self.threshold_log_likelihood(kind, level, values)
+        if kind == Kind.SURVIVED:
+            return term
+        return term + np.log(self.sign * pull_back([(level, 1.0)], [tau])[tau])
