@@ -87,9 +87,17 @@ class Marginal:
 
     def refined(self, sets: Values, tolerance: float = TOLERANCE) -> Integrals:
         """Add nodes, for each set and unit, until the answer settles."""
-        parts = [self._refine(integrand, peak, tolerance) for integrand, peak in self._peaks(sets)]
+        ladder = self._ladder()
+        parts = [self._refine(*found, tolerance, ladder) for found in self._peaks(sets)]
         shape = (-1, self.readings.units)
         return Integrals(*(np.concatenate(x).reshape(shape) for x in zip(*parts, strict=True)))
+
+    def enough(self, values: Values, tolerance: float, most: int) -> np.ndarray:
+        """Return the fewest nodes a side, up to `most`, that serve each unit at one set."""
+        ladder = tuple(order for order in self._ladder() if order <= most)
+        found = self._refine(*next(self._peaks(values)), tolerance, ladder)
+        coarser = np.take(ladder, np.searchsorted(ladder, found.order) - 1, mode="clip")
+        return np.where(found.error <= tolerance, coarser, found.order)
 
     def modes(self, sets: Values) -> UnitModes:
         """Return the conditional modes."""
@@ -109,8 +117,13 @@ class Marginal:
             return quadrature.integrate(integrand, peak, order)
         return integrand.value(peak.normals[:, None])[0]
 
-    def _refine(self, integrand: Integrand, peak: Peak, tolerance: float) -> Integrals:
-        first, *others = (1,) if self._exact else quadrature.orders(self._size)
+    def _ladder(self) -> tuple[int, ...]:
+        return (1,) if self._exact else quadrature.orders(self._size)
+
+    def _refine(
+        self, integrand: Integrand, peak: Peak, tolerance: float, ladder: tuple[int, ...]
+    ) -> Integrals:
+        first, *others = ladder
         value = self._integrate(integrand, peak, first)
         error, order = np.zeros(len(value)), np.full(len(value), first)
         pairs = np.arange(len(value))

@@ -1,0 +1,140 @@
+"""The coordinates in which the likelihood is maximised.
+
+A sampler wants the boundary infinitely far away. An optimiser must be able to reach it, so the
+spreads and correlations are held as a Cholesky factor with free signs. A spread of 0 or a
+correlation of 1 is then an ordinary stationary point.
+"""
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from degradation_bayes._data.readings import Readings
+from degradation_bayes._spec.laws import scaled
+from degradation_bayes._spec.model import ModelSpec
+from degradation_bayes._spec.parameters import correlation_name
+from degradation_bayes._spec.structure import Values
+
+_LEAST_SPREAD = 1e-8
+_MOST_CORRELATION = 1 - 1e-10
+
+
+class Chart:
+    """Population values to and from a vector with one place for each free parameter.
+
+    A spread's place holds the factor's diagonal, and a correlation's the entry below it. The
+    rate is taken at the middle of the test, so that it does not trade off against the
+    acceleration or an exponent, whatever the units and the reference stress.
+    """
+
+    def __init__(self, model: ModelSpec, readings: Readings, origin: Mapping[str, float]) -> None:
+        self.origin = dict(origin)
+        self._s = s = model._structure
+        aged = readings.measured & (readings.tau > 0)
+        self._log_tau = np.log(readings.tau[aged].mean())
+        self._log_level = np.log(abs(readings.middle[aged]).mean() or 1.0)
+        self._offsets = readings.offsets[:, readings.unit[aged]].mean(axis=1)
+
+        self._random = names = list(s.laws)
+        self._places = {(j, j): s.names.index(s.laws[n].names(n)[1]) for j, n in enumerate(names)}
+        for j, k in zip(*np.tril_indices(len(names) * s.correlated, -1), strict=True):
+            self._places[j, k] = s.names.index(correlation_name(names[k], names[j]))
+        owned = {label for name, law in s.laws.items() for label in law.names(name)}
+        self.logged = np.array([p.low == 0 and p.name not in owned for p in s.parameters])
+        """Which places hold a logarithm."""
+        standard = self._rescaled(origin, 1.0)
+        self._sds = np.array([self._moments(standard, name)[1] for name in names])
+
+    def _rescaled(self, values: Values, power: float) -> dict[str, np.ndarray]:
+        s = self._s
+        log_clock = self._log_tau + s.log_acceleration(values, self._offsets)
+        log = power * s.path._log_rate_factor(log_clock, self._log_level, s.median_unit(values))
+        return {
+            p.name: scaled(values[p.name], p.scaling if p.of == s.path._rate else "none", log)
+            for p in s.parameters
+        }
+
+    def _moments(self, values: Values, name: str) -> tuple[float, float]:
+        law, arguments = self._s.laws[name], self._s.law_arguments(values, name)
+        return law.moments(*arguments) if law.positive_location else arguments
+
+    def _factor(self, points: np.ndarray) -> np.ndarray:
+        factor = np.zeros((*points.shape[:-1], len(self._random), len(self._random)))
+        for (j, k), place in self._places.items():
+            factor[..., j, k] = points[..., place]
+        return factor
+
+    def _with_factor(self, point: np.ndarray, factor: np.ndarray) -> np.ndarray:
+        point = point.copy()
+        for entry, place in self._places.items():
+            point[place] = factor[entry]
+        return point
+
+    def point(self, values: Mapping[str, float]) -> np.ndarray:
+        """Return the vector of one set of values."""
+        s, standard = self._s, self._rescaled(values, 1.0)
+        point = np.array([standard[name] for name in s.names], dtype=float)
+        point[self.logged] = np.log(point[self.logged])
+        if not s.laws:
+            return point
+        sds = np.empty(len(s.laws))
+        for j, (name, law) in enumerate(s.laws.items()):
+            point[s.names.index(law.names(name)[0])], sds[j] = self._moments(standard, name)
+        factor = (sds / self._sds)[:, None] * np.linalg.cholesky(s.correlation(values))
+        return self._with_factor(point, factor)
+
+    def sets(self, points: np.ndarray) -> dict[str, np.ndarray]:
+        """Return the values of each row of `points`."""
+        s, points = self._s, np.atleast_2d(points)
+        with np.errstate(all="ignore"):
+            values = dict(
+                zip(s.names, np.where(self.logged, np.exp(points), points).T, strict=True)
+            )
+            factor = self._factor(points)
+            sds = np.sqrt((factor * factor).sum(axis=-1) + _LEAST_SPREAD**2)
+            for (j, k), place in self._places.items():
+                if j != k:
+                    product = (factor[:, j] * factor[:, k]).sum(axis=-1)
+                    values[s.names[place]] = _MOST_CORRELATION * product / (sds[:, j] * sds[:, k])
+            for (name, law), sd in zip(s.laws.items(), (sds * self._sds).T, strict=True):
+                location, spread = law.names(name)
+                values[spread] = sd
+                if law.positive_location:
+                    # The mean of the log value is held, as the log scale has a kink at sd 0.
+                    shift, unit_sd = law.moments(1.0, 1.0)
+                    values[spread] = unit_sd / sd
+                    values[location] = np.exp(values[location] - shift / values[spread])
+            return self._rescaled(values, -1.0)
+
+    def values(self, point: np.ndarray) -> dict[str, float]:
+        """Return the values of one vector."""
+        return {name: float(value[0]) for name, value in self.sets(point).items()}
+
+    def edges(self, point: np.ndarray, j: int) -> Iterator[tuple[np.ndarray, list[int]]]:
+        """Yield the nearby point where random parameter j is constant, with the places that
+        this holds at 0; then the one where it follows exactly from those before it.
+        """
+        for first in dict.fromkeys((0, j) if self._s.correlated else (0,)):
+            factor = self._factor(point)
+            factor[j, first:] = 0.0
+            for k in range(j + 1, len(factor)):
+                # Column j is now redundant. Rotating it away leaves the covariance unchanged.
+                angle = np.arctan2(factor[k, j], factor[k, k])
+                cos, sin = np.cos(angle), np.sin(angle)
+                factor[:, [j, k]] = factor[:, [j, k]] @ np.array([[cos, sin], [-sin, cos]])
+                factor[k, j] = 0.0
+            held = [at for (a, b), at in self._places.items() if b == j or (a == j and b >= first)]
+            yield self._with_factor(point, factor), held
+
+    def on_boundary(self, point: np.ndarray) -> tuple[list[str], list[str]]:
+        """Name the spreads that are 0, and the correlations that are singular or undefined."""
+        names, factor = self._s.names, self._factor(point)
+        constant = ~factor.any(axis=1)
+        spreads = [names[self._places[j, j]] for j in np.flatnonzero(constant)]
+        singular = (np.diag(factor) == 0) & ~constant
+        correlations = [
+            names[place]
+            for (j, k), place in self._places.items()
+            if j != k and (constant[j] or constant[k] or singular[j])
+        ]
+        return spreads, correlations

@@ -1,0 +1,243 @@
+"""Repeat a test by simulation, with its own inspections, censoring and stopping rule."""
+
+import dataclasses
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from degradation_bayes._data.readings import Readings
+from degradation_bayes._errors import DegradationError
+from degradation_bayes._spec.error_laws import Kind
+from degradation_bayes._spec.frozen import finite_number
+from degradation_bayes._spec.model import ModelSpec
+from degradation_bayes._spec.parameters import THRESHOLD
+from degradation_bayes._spec.structure import Values
+
+type Stop = float | Literal["infer"] | None
+
+_LEAST_STRATUM = 4
+_ROW_FIELDS = ("tau", "y", "upper", "kind", "count", "unit", "row")
+
+
+def _rows(readings: Readings, rows: np.ndarray, **changes: np.ndarray) -> Readings:
+    fields = {name: getattr(readings, name)[rows] for name in _ROW_FIELDS}
+    return dataclasses.replace(readings, **(fields | changes))
+
+
+def _renumbered(readings: Readings, units: np.ndarray, unit: np.ndarray) -> Readings:
+    """Return readings of the given units, in which `unit` gives each row's place among them."""
+    return dataclasses.replace(
+        readings,
+        unit=unit,
+        offsets=readings.offsets[:, units],
+        labels=readings.labels[units],
+        conditions=readings.conditions.iloc[units],
+    )
+
+
+def _one_by_one(readings: Readings) -> Readings:
+    """Write out the rows that stand for several."""
+    rows = np.repeat(np.arange(len(readings.tau)), readings.count.astype(int))
+    return _rows(readings, rows, count=np.ones(len(rows)))
+
+
+def _conditions(readings: Readings) -> np.ndarray:
+    """Number each unit's test condition."""
+    aged = readings.total(readings.tau) > 0
+    return np.unique(np.vstack([aged, readings.offsets]), axis=1, return_inverse=True)[1]
+
+
+def resample(model: ModelSpec, readings: Readings, rng: np.random.Generator) -> Readings:
+    """Draw units with replacement: within each condition, unless some condition has too few."""
+    destructive, strata = model.unit is None, _conditions(readings)
+    if destructive:
+        readings = _one_by_one(readings)
+        strata = strata[readings.unit]
+    sizes = np.bincount(strata)
+    if sizes.min() < _LEAST_STRATUM:
+        strata, sizes = np.zeros_like(strata), sizes.sum(keepdims=True)
+    members = np.argsort(strata, kind="stable")
+    drawn = np.sort(members[(np.cumsum(sizes) - sizes)[strata] + rng.integers(sizes[strata])])
+    if destructive:
+        units, unit = np.unique(readings.unit[drawn], return_inverse=True)
+        return _renumbered(_rows(readings, drawn), units, unit)
+    rows = [np.arange(readings.starts[i], readings.starts[i + 1]) for i in drawn]
+    unit = np.repeat(np.arange(len(drawn)), [len(part) for part in rows])
+    return _renumbered(_rows(readings, np.concatenate(rows)), drawn, unit)
+
+
+def _ends(readings: Readings) -> np.ndarray:
+    return readings.tau[readings.starts[1:] - 1]
+
+
+def _longest_peer(readings: Readings) -> np.ndarray:
+    """Return, for each unit, the one in its condition that was on test longest."""
+    condition, ends = _conditions(readings), _ends(readings)
+    order = np.lexsort((ends, condition))
+    return order[np.searchsorted(condition[order], condition, side="right") - 1]
+
+
+def _wear(model: ModelSpec, readings: Readings) -> tuple[np.ndarray, np.ndarray]:
+    """Return each unit's worst reading before its last time, and at it; larger is more worn."""
+    r = readings
+    worn = np.where(r.measured, model._structure.sign * r.middle, -np.inf)
+    last = r.tau == _ends(r)[r.unit]
+    before, final = (np.where(part, worn, -np.inf) for part in (~last, last))
+    return np.maximum.reduceat(before, r.starts[:-1]), np.maximum.reduceat(final, r.starts[:-1])
+
+
+def stopping_level(model: ModelSpec, readings: Readings, stop_at: Stop) -> float | None:
+    """Return the reading, in the user's units, at which units were taken off test."""
+    s, inferred = model._structure, isinstance(stop_at, str) and stop_at == "infer"
+    if stop_at is None or (inferred and model.unit is None):
+        return None
+    if model.unit is None:
+        raise DegradationError("A destroyed specimen has one reading, so stop_at has no meaning.")
+    before, final = _wear(model, readings)
+    if inferred:
+        early = _ends(readings) < _ends(readings)[_longest_peer(readings)]
+        early &= readings.total((readings.kind == Kind.FAILED) * 1) == 0
+        stopped = early & (final > before.max())
+        # One unit that happens to end on the record, among others that just left, is no rule.
+        if not np.isfinite(before.max()) or stopped.sum() <= early.sum() / 2:
+            return None
+        return float(f"{s.response.inverse(s.sign * final[stopped].min()):.12g}")
+    level = finite_number(stop_at, "stop_at (a reading, 'infer' or None)")
+    if not s.response.allows(level):
+        raise DegradationError(f"stop_at is {level:g}, which {model.response!r} can never reach.")
+    if (passed := before > s.sign * s.response.forward(level)).any():
+        raise DegradationError(
+            f"Unit {readings.labels[passed][0]} was read again after passing {level:g}, so the test "
+            "did not stop there. stop_at is the reading at which a unit was taken off test, which "
+            "need not be the failure threshold. If no unit was, use stop_at=None."
+        )
+    return level
+
+
+@dataclass(frozen=True)
+class _Limits:
+    """The law of the limits above which readings are censored, by Kaplan-Meier.
+
+    A censored row keeps its own limit. Any other draws one, given that it was above the reading
+    (the conditional bootstrap). An instrument's one fixed limit thus applies to every row.
+    """
+
+    limits: np.ndarray
+    survival: np.ndarray
+    own: np.ndarray
+    above: np.ndarray
+
+    @classmethod
+    def of(cls, reading: np.ndarray, censored: np.ndarray) -> "_Limits":
+        limits, events = np.unique(reading[censored], return_counts=True)
+        at_risk = len(reading) - np.searchsorted(np.sort(reading), limits)
+        at_risk = at_risk - (reading[~censored, None] == limits).sum(axis=0)
+        survival = np.r_[1.0, np.cumprod(1 - events / at_risk)]
+        above = survival[np.searchsorted(limits, reading)]
+        return cls(np.r_[limits, np.inf], survival, np.where(censored, reading, np.nan), above)
+
+    def draw(self, rows: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        rank = self.above[rows] * (1 - rng.random(len(rows)))
+        drawn = self.limits[np.searchsorted(-self.survival[1:], -rank, side="right")]
+        return np.where(np.isnan(self.own[rows]), drawn, self.own[rows])
+
+
+class Scheme:
+    """The test as it was planned: every inspection that a unit would have had, had it lasted."""
+
+    def __init__(self, model: ModelSpec, readings: Readings, stop: float | None) -> None:
+        self._s = s = model._structure
+        self._stop = np.inf if stop is None else s.sign * float(s.response.forward(stop))
+        self._stop -= 0 if stop is None else 1e-11 * abs(self._stop)
+        r = _one_by_one(readings)
+        cut = (_wear(model, r)[1] >= self._stop) | (r.total((r.kind == Kind.FAILED) * 1) > 0)
+        peer, ends = np.where(cut, _longest_peer(r), np.arange(r.units)), _ends(r)
+        parts = []
+        for i in range(r.units):
+            own, other = (np.arange(r.starts[j], r.starts[j + 1]) for j in (i, peer[i]))
+            rows = np.r_[own, other[r.tau[other] > ends[i]]]
+            parts.append(rows[r.measured[rows]])
+        rows = np.concatenate(parts)
+        self._plan = _rows(r, rows, unit=np.repeat(np.arange(r.units), [len(p) for p in parts]))
+        self._ends, self._last_rows = ends[peer], r.row[r.starts[1:] - 1]
+        self._source = (np.cumsum(r.measured) - 1)[rows]
+        y, kind = r.middle[r.measured], r.kind[r.measured]
+        self._ceiling, self._floor = (
+            _Limits.of(y, kind == Kind.RIGHT),
+            _Limits.of(-y, kind == Kind.LEFT),
+        )
+
+        # An interval is one cell of a grid in the user's units. A row that was off the scale is
+        # rounded too, if most readings were.
+        self._grid, upper = s.response.inverse([self._plan.y, self._plan.upper])
+        self._width = upper - self._grid
+        if (kind == Kind.INTERVAL).sum() > (kind == Kind.EXACT).sum():
+            bounds = np.isin(self._plan.kind, (Kind.RIGHT, Kind.LEFT))
+            self._width[bounds] = np.median(self._width[self._width > 0])
+
+    def simulate(self, values: Values, rng: np.random.Generator) -> Readings | None:
+        """Run the test once more on new units. None if it gives a reading that is not finite."""
+        s, plan = self._s, self._plan
+        units = s.unit_parameters(values, rng.standard_normal((len(s.laws), plan.units)))
+        by_row = {n: value[plan.unit] if n in s.laws else value for n, value in units.items()}
+        level = s.level(values, by_row, plan.tau, plan.offsets[:, plan.unit])
+        error = s.error.from_normal(rng.standard_normal(len(level)))
+        made = self._recorded(level + s.value(values, "sigma") * error, rng)
+
+        ends = self._ends.copy()
+        past = s.sign * made.middle >= self._stop
+        if np.isfinite(self._stop):
+            np.minimum.at(ends, made.unit[past], made.tau[past])
+        if s.threshold_law is not None:
+            made = self._with_fates(made, ends, values, units, rng)
+        else:
+            made = _rows(made, np.flatnonzero(made.tau <= ends[made.unit]))
+        # A path that blew up between inspections leaves nothing to read.
+        made = _rows(made, np.flatnonzero(np.isfinite(made.y)))
+        kept, unit = np.unique(made.unit, return_inverse=True)
+        return _renumbered(made, kept, unit) if len(kept) else None
+
+    def _recorded(self, y: np.ndarray, rng: np.random.Generator) -> Readings:
+        """Censor and round readings as the test did."""
+        response, rounded = self._s.response, self._width > 0
+        with np.errstate(all="ignore"):
+            cell = np.floor((response.inverse(y) - self._grid) / self._width)
+            low, high = (response.forward(self._grid + (cell + k) * self._width) for k in (0, 1))
+        ceiling, floor = self._ceiling.draw(self._source, rng), -self._floor.draw(self._source, rng)
+        cases = [y > ceiling, y < floor, rounded & np.isfinite(low), rounded]
+        kind = np.select(cases, [Kind.RIGHT, Kind.LEFT, Kind.INTERVAL, Kind.LEFT], Kind.EXACT)
+        y, upper = (np.select(cases, [ceiling, floor, end, high], y) for end in (low, high))
+        return dataclasses.replace(self._plan, y=y, upper=upper, kind=kind)
+
+    def _with_fates(
+        self,
+        made: Readings,
+        ends: np.ndarray,
+        values: Values,
+        units: Values,
+        rng: np.random.Generator,
+    ) -> Readings:
+        """End each unit at its hard failure, or as a survivor."""
+        s, count = self._s, made.units
+        assert s.threshold_law is not None
+        arguments = s.law_arguments(values, THRESHOLD)
+        threshold = s.threshold_law.from_normal(rng.standard_normal(count), *arguments)
+        clock = s.path.crossing(threshold, units, s.sign)
+        failure = clock * np.exp(-s.log_acceleration(values, made.offsets))
+        ends, failed = np.minimum(ends, failure), failure <= ends
+        fates = {
+            "tau": ends,
+            "y": np.zeros(count),
+            "upper": np.zeros(count),
+            "kind": np.where(failed, Kind.FAILED, Kind.SURVIVED),
+            "count": np.ones(count),
+            "unit": np.arange(count),
+            "row": self._last_rows,
+        }
+        made = dataclasses.replace(
+            made, **{n: np.r_[getattr(made, n), v] for n, v in fates.items()}
+        )
+        # A unit that failed before it aged would have been removed from the data.
+        rows = np.flatnonzero((made.tau <= ends[made.unit]) & (failure[made.unit] > 0))
+        return _rows(made, rows[np.lexsort((made.kind[rows], made.tau[rows], made.unit[rows]))])
