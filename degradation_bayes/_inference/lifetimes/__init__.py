@@ -1,0 +1,1 @@
+"""Life distributions fitted to censored times."""

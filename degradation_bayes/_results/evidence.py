@@ -1,0 +1,73 @@
+"""What is known of a few coordinates: an estimate, and draws or a covariance around it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy import linalg, special
+
+from degradation_bayes._errors import DegradationError
+from degradation_bayes._results.intervals import Bounds, Estimates, Scale, from_draws, table
+
+type Function = Callable[[np.ndarray], np.ndarray]
+
+_STEP = 1e-3
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    """Known values have a `point` alone; an ML fit adds `root`, and the others `draws`."""
+
+    kind: str
+    """The word for its intervals; empty for known values."""
+    point: np.ndarray
+    draws: np.ndarray | None = None
+    root: np.ndarray | None = None
+    """The covariance is ``root @ root.T``."""
+
+    def estimates(self, working: Function, back: Function, bounds: Bounds) -> Estimates:
+        """Summarise ``back(working(sets))``, where `back` is increasing.
+
+        `working` maps (sets, coordinates) to (sets, outputs), on a scale with no bounds.
+        """
+        if self.draws is not None:
+            spread = from_draws(back(working(self.draws)), bounds)
+            if self.kind == "credible":
+                return spread
+            return spread._replace(estimate=back(working(self.point[None]))[0])
+        steps = np.zeros((0, len(self.point))) if self.root is None else _STEP * self.root.T
+        values = working(np.vstack([self.point, self.point + steps, self.point - steps]))
+        centre, (up, down) = values[0], np.split(values[1:], 2)
+        with np.errstate(invalid="ignore"):
+            sd = np.where(np.isinf(centre), 0.0, np.linalg.norm(up - down, axis=0) / (2 * _STEP))
+            error = (back(centre + _STEP * sd) - back(centre - _STEP * sd)) / (2 * _STEP)
+        lower, upper = (back(centre + z * sd) for z in special.ndtri(bounds.probabilities))
+        return Estimates(back(centre), error, lower, upper)
+
+    def table(
+        self, working: Function, back: Function, scale: Scale, index: pd.Index, bounds: Bounds
+    ) -> pd.DataFrame:
+        """Return the table of `estimates`."""
+        return table(self.estimates(working, back, bounds), index, bounds, scale, self.kind)
+
+    def joined(self, other: "Evidence") -> "Evidence":
+        """Return the evidence on these coordinates followed by independent others."""
+        both, point = (self, other), np.r_[self.point, other.point]
+        if self.kind and other.kind and self.kind != other.kind:
+            raise DegradationError(
+                f"One fit has {self.kind} intervals and the other {other.kind} intervals, which "
+                "cannot be combined. Fit both by the same method."
+            )
+        kind = self.kind or other.kind
+        counts = [len(part.draws) for part in both if part.draws is not None]
+        if not counts:
+            roots = [np.zeros((len(p.point), 0)) if p.root is None else p.root for p in both]
+            return Evidence(kind, point, root=linalg.block_diag(*roots))
+        # Fits that share a seed share their random numbers; shuffling makes them independent.
+        rng, count = np.random.default_rng(0), min(counts)
+        parts = [
+            np.tile(p.point, (count, 1)) if p.draws is None else rng.permutation(p.draws)[:count]
+            for p in both
+        ]
+        return Evidence(kind, point, draws=np.hstack(parts))

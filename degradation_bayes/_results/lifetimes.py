@@ -1,0 +1,188 @@
+"""A life distribution, given or fitted to times, and its tables."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from degradation_bayes._errors import DegradationError
+from degradation_bayes._inference.diagnostics import Diagnostics
+from degradation_bayes._inference.lifetimes.laws import LifeLaw
+from degradation_bayes._inference.lifetimes.sample import Sample
+from degradation_bayes._inference.priors import Resolved
+from degradation_bayes._results.evidence import Evidence, Function
+from degradation_bayes._results.intervals import LEVEL, Bounds, Estimates, table
+from degradation_bayes._text import Block, Described, Lines
+
+type At = Mapping[str, float] | None
+
+
+def time_index(times: ArrayLike) -> pd.Index:
+    """Check the times that the user asks about."""
+    return _index(times, "time", "times must be numbers, none below 0", lambda t: t >= 0)
+
+
+def fraction_index(p: ArrayLike) -> pd.Index:
+    """Check the fractions failing that the user asks about."""
+    rule = "p must lie strictly between 0 and 1, such as 0.1 for the B10 life"
+    return _index(p, "p", rule, lambda p: (p > 0) & (p < 1))
+
+
+def _index(values: ArrayLike, name: str, rule: str, allowed: Function) -> pd.Index:
+    array = np.atleast_1d(values)
+    if (
+        array.ndim != 1
+        or array.dtype.kind not in "iuf"
+        or not len(array)
+        or not allowed(array).all()
+    ):
+        raise DegradationError(f"{rule}; not {values!r}.")
+    return pd.Index(array.astype(float), name=name)
+
+
+class LifeTables(Described):
+    """A Weibull, lognormal, normal or loglogistic law, with what is known of its parameters."""
+
+    _method = "Given values"
+
+    def __init__(self, law: LifeLaw, evidence: Evidence) -> None:
+        self._law, self._evidence = law, evidence
+
+    @property
+    def distribution(self) -> str:
+        """The name of the law."""
+        return self._law.name
+
+    @property
+    def reference(self) -> dict[str, float]:
+        """The stresses at which the location holds."""
+        return dict(self._law.reference)
+
+    def summary(self, level: float = LEVEL) -> pd.DataFrame:
+        """Return each parameter's `estimate`, `std_error`, and interval from `lower` to `upper`."""
+        law, bounds = self._law, Bounds(level)
+        turned = np.where(np.array(law.powers) < 0, -1.0, 1.0)
+        found: Estimates = self._evidence.estimates(
+            lambda x: turned * x, lambda x: law.parameters(turned * x), bounds
+        )
+        index = pd.Index(law.names, name="parameter")
+        frame = table(found, index, bounds, "real", self._evidence.kind)
+        frame.insert(1, "std_error", found.std_error)
+        return frame
+
+    def cdf(
+        self, times: ArrayLike, *, at: At = None, level: float = LEVEL, side: str = "both"
+    ) -> pd.DataFrame:
+        """Return the fraction failing by each time, under the stresses `at`."""
+        return self._probability(times, at, Bounds(level, side), failing=True)
+
+    def reliability(
+        self, times: ArrayLike, *, at: At = None, level: float = LEVEL, side: str = "both"
+    ) -> pd.DataFrame:
+        """Return the fraction surviving each time, under the stresses `at`."""
+        return self._probability(times, at, Bounds(level, side), failing=False)
+
+    def quantile(
+        self, p: ArrayLike, *, at: At = None, level: float = LEVEL, side: str = "both"
+    ) -> pd.DataFrame:
+        """Return the time by which each fraction `p` has failed, under the stresses `at`."""
+        law, index, offsets = self._law, fraction_index(p), self._law.stresses.offsets(at)
+        z = law.error.quantile(index.to_numpy())
+
+        def working(x: np.ndarray) -> np.ndarray:
+            life = law.at(x, offsets)
+            return life.location + life.spread * z
+
+        bounds = Bounds(level, side)
+        return self._evidence.table(
+            working, law.natural, "positive" if law.logged else "real", index, bounds
+        )
+
+    def _probability(self, times: ArrayLike, at: At, bounds: Bounds, failing: bool) -> pd.DataFrame:
+        law, index, offsets = self._law, time_index(times), self._law.stresses.offsets(at)
+        sign, log_tail = (1, law.error.log_cdf) if failing else (-1, law.error.log_sf)
+        with np.errstate(over="ignore"):
+            return self._evidence.table(
+                lambda x: sign * law.at(x, offsets).standard(index),
+                lambda z: np.exp(log_tail(sign * z)),
+                "probability",
+                index,
+                bounds,
+            )
+
+    def _title(self) -> str:
+        return f"{self._method}. Life distribution: {self._law.name}"
+
+    def _blocks(self) -> list[Block]:
+        return [Lines(self._law.equations()), self.summary()]
+
+
+class FittedLife(LifeTables):
+    """A life distribution that came from times.
+
+    Attributes
+    ----------
+    method
+        ``"bayes"``, ``"ml"`` or ``"rank_regression"``.
+    log_likelihood
+        That of the times themselves, at the estimate; it can be compared between laws.
+    diagnostics
+        The convergence checks of a Bayesian fit; otherwise None.
+    seed
+        The seed that gives the same intervals again; None for maximum likelihood.
+    notes
+        What was done to the data, and what looks doubtful about the fit.
+    """
+
+    def __init__(
+        self,
+        law: LifeLaw,
+        evidence: Evidence,
+        sample: Sample,
+        *,
+        method: str,
+        log_likelihood: float,
+        notes: tuple[str, ...],
+        seed: int | None = None,
+        priors: Mapping[str, Resolved] | None = None,
+        diagnostics: Diagnostics | None = None,
+    ) -> None:
+        super().__init__(law, evidence)
+        self._sample, self._priors, self._method = sample, priors or {}, METHODS[method]
+        self.method, self.log_likelihood, self.notes = method, log_likelihood, notes
+        self.seed, self.diagnostics = seed, diagnostics
+
+    @property
+    def priors(self) -> pd.DataFrame:
+        """Each parameter's prior, its middle 95% from `lower` to `upper`, and its origin."""
+        return prior_table(self._priors)
+
+    def summary(self, level: float = LEVEL) -> pd.DataFrame:
+        """Return each parameter's estimate and interval; for a posterior, its convergence too."""
+        frame = super().summary(level)
+        for name, column in () if self.diagnostics is None else self.diagnostics.table.items():
+            frame[name] = column
+        return frame
+
+    def _blocks(self) -> list[Block]:
+        equations, summary = super()._blocks()
+        about: list[Block] = [self._sample.text(), *self.notes]
+        if self.diagnostics is None:
+            return [equations, *about, f"Log likelihood {self.log_likelihood:.4f}.", summary]
+        priors = Lines(f"{n} ~ {p.prior}  [{p.origin}]" for n, p in self._priors.items())
+        run = f"Seed {self.seed}. {self.diagnostics._title()}"
+        return [equations, "Priors", priors, *about, run, *self.diagnostics.problems, summary]
+
+
+METHODS = {
+    "bayes": "Bayesian fit",
+    "ml": "Maximum likelihood",
+    "rank_regression": "Rank regression on X, with exact median ranks",
+}
+
+
+def prior_table(priors: Mapping[str, Resolved]) -> pd.DataFrame:
+    rows = [(repr(p.prior), *p.quantile([0.025, 0.975]), p.origin) for p in priors.values()]
+    index = pd.Index(list(priors), name="parameter")
+    return pd.DataFrame(rows, index, columns=["prior", "lower", "upper", "origin"])
