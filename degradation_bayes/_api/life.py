@@ -1,7 +1,137 @@
 """Doors to the failure-time engine."""
 
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from degradation_bayes._api.plots import LifePlots
+from degradation_bayes._data.plan import Plan
+from degradation_bayes._errors import warn
+from degradation_bayes._results import derived, simulation
 from degradation_bayes._results.base import Result
+from degradation_bayes._results.intervals import LEVEL
+from degradation_bayes._results.life import Life
+from degradation_bayes._results.questions import At
+
+
+class FailureTime(Life, LifePlots):
+    """The failure-time distribution that a result induces, from its `failure_time`.
+
+    F(t) is the fraction of units at or past the threshold at time t. Every table has `estimate`,
+    `lower` and `upper`, and is headed by what its bounds are. Its ``attrs`` hold the `method`,
+    the largest estimated relative `numerical_error`, and `notes`.
+    """
 
 
 class LifeDoors(Result):
-    pass
+    """What follows from any result's population values."""
+
+    def failure_time(
+        self,
+        threshold: Any = None,
+        at: At = None,
+        basis: str | None = None,
+        *,
+        method: str = "auto",
+        threshold_correlation: Mapping[str, float] | None = None,
+    ) -> FailureTime:
+        """Return the distribution of the time at which a unit reaches a threshold.
+
+        Parameters
+        ----------
+        threshold
+            The level at failure, in the data's units; or, for hard failures, a frozen SciPy
+            distribution of it. A model with `failed` estimates it, and needs none.
+        at
+            The stresses, as in ``{"celsius": 80}``. For several conditions, give a list of such
+            mappings, or lists of values: ``{"celsius": [60, 80]}``.
+        basis
+            ``"actual"`` for the unit's true level, or ``"observed"`` for a reading of it, with its
+            error. The default is actual; for destructive data it is always observed.
+        method
+            ``"closed_form"``, ``"quadrature"`` or ``"qmc"``. By default, the first that suits.
+        threshold_correlation
+            The correlation of a random threshold with a random parameter, between their normal
+            scores, as in ``{"rate": -0.5}``.
+        """
+        life = FailureTime(self, threshold, at, basis, method, threshold_correlation)
+        for message in life._concerns:
+            warn(message)
+        return life
+
+    def degradation_quantile(
+        self,
+        p: ArrayLike,
+        times: ArrayLike,
+        at: At = None,
+        basis: str | None = None,
+        level: float = LEVEL,
+        side: str = "both",
+    ) -> pd.DataFrame:
+        """Return the level that a fraction `p` of the units are below, in the data's units.
+
+        The rows are indexed by `p` and time, after the stresses if `at` lists several conditions.
+        `at` and `basis` are as in `failure_time`; `level` and `side` choose the bounds.
+        """
+        return derived.degradation_quantile(self, p, times, at, basis, level, side)
+
+    def degradation_cdf(
+        self,
+        values: ArrayLike,
+        times: ArrayLike,
+        at: At = None,
+        basis: str | None = None,
+        level: float = LEVEL,
+        side: str = "both",
+    ) -> pd.DataFrame:
+        """Return the fraction of units below each of `values`: `degradation_quantile`, inverted."""
+        return derived.degradation_cdf(self, values, times, at, basis, level, side)
+
+    def acceleration_factor(
+        self, at: At, versus: At = None, level: float = LEVEL, side: str = "both"
+    ) -> pd.DataFrame:
+        """Return how many times faster the clock runs under each condition `at` than at `versus`.
+
+        `versus` defaults to the model's reference. The factor acts on transformed time, as the
+        rate does: with ``time_transform="sqrt"``, lifetimes differ by its square.
+        """
+        return derived.acceleration_factor(self, at, versus, level, side)
+
+    def parameter(
+        self, name: str, at: At = None, level: float = LEVEL, side: str = "both"
+    ) -> pd.DataFrame:
+        """Return a parameter under each condition `at`, with the acceleration moved into it.
+
+        `name` is a row of the summary, or a parameter of the path. For one that is random, the
+        answer is that of the median unit. `at` is needed only if the answer depends on it.
+        """
+        return derived.parameter(self, name, at, level, side)
+
+    def simulate(
+        self,
+        plan: Plan,
+        seed: int | None = None,
+        *,
+        threshold: Any = None,
+        limits: tuple[float | None, float | None] | None = None,
+    ) -> pd.DataFrame:
+        """Return the data of one simulated test, which the same model can fit.
+
+        A result with many draws uses one of them, chosen by the seed.
+
+        Parameters
+        ----------
+        plan
+            The units, their inspection times and their stresses.
+        seed
+            The same seed gives the same data.
+        threshold
+            Stop each unit at failure. For a number, its last row is its first reading past that
+            level. For a frozen SciPy distribution, it breaks when its actual level reaches its
+            own threshold. A model with `failed` always stops, and records the failure.
+        limits
+            The instrument's range, as (low, high). Readings beyond it are censored.
+        """
+        return simulation.simulate(self, plan, seed, threshold, limits)

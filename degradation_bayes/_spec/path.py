@@ -44,6 +44,8 @@ class Path:
     ('span', 'lag', 'rate')
     """
 
+    _bounded: tuple[str, ...] = ()
+
     def __init__(
         self,
         formula: Callable[..., Any],
@@ -111,6 +113,16 @@ class Path:
             low = np.where(sign * beyond < 0, middle, low)
         return np.where(at_once, 0.0, np.where(ever, np.exp(low + width), np.inf))
 
+    def _bound(
+        self, name: str, u: Value, level: Value, parameters: Parameters, sign: float
+    ) -> tuple[Value, Value]:
+        """Return b and d, such that the path is at or past `level` where d * (parameter - b) >= 0.
+
+        Only the parameters in `_bounded` need this: the engine solves a formula by itself for a
+        parameter that appears in it once.
+        """
+        raise NotImplementedError
+
     def _text(self, sign: float) -> str:
         """Write the formula out."""
         names = {name: symbolic.symbol(name) for name in self.parameters}
@@ -148,6 +160,23 @@ class Path:
     def _rate(self) -> str | None:
         """The parameter that acceleration multiplies, and `_log_rate_factor` standardises."""
         return self._clock_rate
+
+    def _accelerated(self, parameters: Parameters, log_factor: Value, sign: float) -> Parameters:
+        """Return the parameters that change when a factor on the clock is moved into them."""
+        if self._rate is None:
+            raise DegradationError(
+                f"No parameter of the {self.name} path simply multiplies the clock, so none has a "
+                "value at another stress. Use acceleration_factor, or the summary."
+            )
+        factor = np.exp(self._log_rate_factor(log_factor, 0.0, parameters))
+        return {self._rate: parameters[self._rate] * factor}
+
+    def _load_factor(self, load: Value, parameters: Parameters) -> Value:
+        """Return the factor on the clock under a load, given as a multiple of the tested load."""
+        raise DegradationError(
+            f"The {self.name} path says nothing of load. Give the history of the model's "
+            "accelerating variables instead."
+        )
 
     def _log_rate_factor(self, log_clock: Value, log_level: Value, typical: Parameters) -> Value:
         """Return the log of the factor by which the rate acts, at a given clock and level.

@@ -3,7 +3,6 @@
 from typing import ClassVar
 
 import numpy as np
-from scipy import special
 
 from degradation_bayes._spec.path import Parameters, Path
 from degradation_bayes._spec.symbolic import Value
@@ -67,6 +66,7 @@ class Paris(BuiltIn):
 
     template = "(initial^k ± k * rate * u)^(1/k), with k = 1 - exponent/2"
     signed_parameters = ()
+    _bounded = ("initial", "rate")
 
     @staticmethod
     def formula(u: Value, sign: Value, initial: Value, rate: Value, exponent: Value) -> Value:
@@ -79,8 +79,20 @@ class Paris(BuiltIn):
         return initial * np.exp(growth * np.where(small, 1 - x / 2, np.log1p(safe) / safe))
 
     def _inverse(self, level: Value, p: Parameters, sign: float) -> Value:
-        k, log_ratio = 1 - p["exponent"] / 2, np.log(level / p["initial"])
-        return sign * p["initial"] ** k * log_ratio * special.exprel(k * log_ratio) / p["rate"]
+        k, log_start = 1 - p["exponent"] / 2, np.log(p["initial"])
+        k = np.where(k == 0, 1e-200, k)  # expm1(k * x) / k tends to x
+        change = np.exp(k * log_start) * np.expm1(k * (np.log(level) - log_start)) / k
+        return change * (sign / p["rate"])
+
+    def _bound(
+        self, name: str, u: Value, level: Value, parameters: Parameters, sign: float
+    ) -> tuple[Value, Value]:
+        if name == "rate":
+            bound = self._inverse(level, {**parameters, "rate": 1.0}, sign) / u
+            return np.where(level < 0, -sign * np.inf, bound), 1.0
+        # Run the path backwards from the level.
+        bound = self.level(u, {**parameters, "initial": np.maximum(level, 1e-100)}, -sign)
+        return np.where(level < 0, -np.inf, bound), sign
 
     def _guesses(self, first: float, change: float, clock: float) -> dict[str, list[float]]:
         first = first if first > 0 else change / 10
@@ -88,6 +100,9 @@ class Paris(BuiltIn):
 
     def _log_rate_factor(self, log_clock: Value, log_level: Value, typical: Parameters) -> Value:
         return log_clock - (1 - typical["exponent"] / 2) * log_level
+
+    def _load_factor(self, load: Value, parameters: Parameters) -> Value:
+        return load ** parameters["exponent"]
 
 
 class Exponential(BuiltIn):
@@ -155,6 +170,9 @@ class Logarithmic(BuiltIn):
 
     def _guesses(self, first: float, change: float, clock: float) -> dict[str, list[float]]:
         return {"initial": [first], "rate": [change / 3]}
+
+    def _accelerated(self, parameters: Parameters, log_factor: Value, sign: float) -> Parameters:
+        return {"initial": parameters["initial"] + sign * parameters["rate"] * log_factor}
 
 
 PATHS: dict[str, Path] = {

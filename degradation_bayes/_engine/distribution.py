@@ -1,0 +1,299 @@
+"""The distributions that a degradation model induces: of the failure time, and of the level."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import special
+
+from degradation_bayes._engine import curves, sobol
+from degradation_bayes._engine.event import Event, Threshold
+from degradation_bayes._engine.integration import FINE, STANDARD, Integrator, choose_method
+from degradation_bayes._engine.variables import ERROR, Cases
+from degradation_bayes._spec.parameters import THRESHOLD
+from degradation_bayes._spec.paths import BuiltIn
+from degradation_bayes._spec.structure import Structure
+
+type Sets = Mapping[str, ArrayLike]
+
+_FEW_SETS = 64
+_BLOCK = 4096
+_SCORE_TOLERANCE = {"closed_form": 1e-13, "quadrature": 6e-6, "qmc": 1e-3}
+
+
+class _Induced:
+    """An event under one condition. `error` is the largest estimated relative error so far."""
+
+    def __init__(
+        self,
+        structure: Structure,
+        threshold: Threshold,
+        offsets: ArrayLike,
+        basis: str = "actual",
+        method: str = "auto",
+    ) -> None:
+        self.structure, self.offsets = structure, np.asarray(offsets, dtype=float)
+        self.event = Event(structure, threshold, basis)
+        self.method = choose_method(self.event, method)
+        self.error = 0.0
+
+    def _blockwise(
+        self, sets: Sets, outputs: int, work: Callable[[Cases, Integrator], np.ndarray]
+    ) -> np.ndarray:
+        """Work on the sets in blocks. Each block's cases have the acceleration factor as clock."""
+        values = {name: np.atleast_1d(np.asarray(sets[name], float)) for name in sets}
+        size = max(map(len, values.values()))
+        result = np.empty((size, outputs))
+        with np.errstate(all="ignore"):
+            factor = np.exp(self.structure.log_acceleration(values, self.offsets)) * np.ones(size)
+            cases = self.event.cases(values, factor).flat()
+            precision = FINE if size <= _FEW_SETS else STANDARD
+            integrator = Integrator(self.event, self.method, precision, self._order(cases))
+            for start in range(0, size if outputs else 0, _BLOCK):
+                part = slice(start, start + _BLOCK)
+                result[part] = work(cases.take(part), integrator)
+        self.error = max(self.error, integrator.error)
+        return result
+
+    def _order(self, cases: Cases) -> list[str]:
+        """Rank the variables by their pull on a typical unit, from the weakest."""
+        names = list(cases.mean)
+        if self.method == "closed_form":
+            return names
+        cases = self._typical(cases.map(lambda array: np.median(array, keepdims=True)))
+
+        def pull(name: str) -> float:
+            order = [*(other for other in names if other != name), name]
+            normals = [*np.zeros(len(names) - 1), np.array([-0.5, 0.5])]
+            ends = self.event.margin(self.event.given(cases, order, normals))
+            return float(np.nan_to_num(np.ptp(ends)))
+
+        return sorted(names, key=pull)
+
+    def _typical(self, cases: Cases) -> Cases:
+        """Set the clock to where the variables' influence matters."""
+        raise NotImplementedError
+
+    def _tolerance(self, integrator: Integrator) -> float:
+        fine = self.method == "quadrature" and integrator.precision is FINE
+        return 1e-9 if fine else _SCORE_TOLERANCE[self.method]
+
+    def _first_order(
+        self, cases: Cases, outcome: Callable[[Cases], np.ndarray], scores: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Approximate an outcome's quantiles, and their slopes in the score, as (scores, sets).
+
+        It follows the line of steepest ascent from the median unit. That is exact for a single
+        variable in which the outcome is monotone.
+        """
+        names, shape = list(cases.mean), (len(scores), len(cases.clock))
+
+        def at(normals: np.ndarray) -> np.ndarray:
+            return outcome(self.event.given(cases, names, normals))
+
+        steps = np.eye(len(names))[:, :, None] * 0.25
+        gradient = np.nan_to_num(np.broadcast_to(at(steps) - at(-steps), (len(names), shape[1])))
+        gradient = np.clip(gradient, -1e150, 1e150)
+        direction = np.nan_to_num(gradient / np.linalg.norm(gradient, axis=0))[:, None, :]
+        guess, beyond = (at(direction * (scores[:, None] + shift)) for shift in (0.0, 0.01))
+        return np.broadcast_to(guess, shape), np.broadcast_to((beyond - guess) / 0.01, shape)
+
+
+class Distribution(_Induced):
+    """The failure time under one condition, with F(t) = Pr(past the threshold at t).
+
+    `threshold` and times are in the data's units; `offsets` is x - x(reference) for each stress.
+    Each method takes sets of population values, and returns an array of (sets, outputs).
+    """
+
+    def cdf(self, sets: Sets, times: ArrayLike) -> np.ndarray:
+        """Return the fraction failing by each time."""
+        scores = self.scores(sets, times)
+        return special.ndtr(scores, out=scores)
+
+    def reliability(self, sets: Sets, times: ArrayLike) -> np.ndarray:
+        """Return the fraction surviving each time."""
+        scores = self.scores(sets, times)
+        return special.ndtr(np.negative(scores, out=scores), out=scores)
+
+    def atoms(self, sets: Sets) -> np.ndarray:
+        """Return the fractions that have failed at the start, and that never fail."""
+        return special.ndtr(self.scores(sets, [0.0, np.inf]) * [1, -1])
+
+    def scores(self, sets: Sets, times: ArrayLike) -> np.ndarray:
+        """Return the standard normal quantile of F(t)."""
+        tau, back = np.unique(self.structure.tau(np.atleast_1d(times)), return_inverse=True)
+        inside = slice(int(np.sum(tau == 0)), int(np.sum(tau < np.inf)))
+
+        def work(cases: Cases, integrator: Integrator) -> np.ndarray:
+            def curve(rows: np.ndarray, log_tau: np.ndarray) -> np.ndarray:
+                chosen = cases.take(rows)
+                return integrator(replace(chosen, clock=chosen.clock * np.exp(log_tau)))
+
+            if self.method == "closed_form":
+                return integrator(replace(cases, clock=cases.clock * tau[:, None])).T[:, back]
+            rows, result = np.arange(len(cases.clock)), np.empty((len(cases.clock), len(tau)))
+            direct = np.ones(len(tau), dtype=bool)
+            if self.method == "qmc" or integrator.precision is not FINE:
+                direct[inside] = False
+                tolerance = self._tolerance(integrator)
+                result[:, inside] = curves.interpolate(curve, rows, np.log(tau[inside]), tolerance)
+            result[:, direct] = curve(rows, np.log(tau[direct, None])).T
+            return result[:, back]
+
+        return self._blockwise(sets, len(back), work)
+
+    def quantile(self, sets: Sets, p: ArrayLike) -> np.ndarray:
+        """Return the first time at which F reaches each p. It may be 0 or infinite."""
+        goals = special.ndtri(np.atleast_1d(np.asarray(p, dtype=float)))
+
+        def work(cases: Cases, integrator: Integrator) -> np.ndarray:
+            tau = np.exp(self._log_clocks(cases, integrator, goals)) / cases.clock
+            return np.where(tau > 0, self.structure.time_of(tau), 0.0).T
+
+        return self._blockwise(sets, len(goals), work)
+
+    @property
+    def reversible(self) -> bool:
+        """Whether some units may move away from failure, so that F(t) could fall."""
+        s = self.structure
+        signed = any(name in s.path.positive and not law.positive for name, law in s.laws.items())
+        return signed or not isinstance(s.path, BuiltIn)
+
+    def irregular(self, values: Sets) -> tuple[float, float]:
+        """Return two fractions of units, for one set of values.
+
+        The first has parameters for which the path has no value. The second starts past the
+        threshold and ends short of it: by up to that much, F(t) is below the chance of a first
+        crossing by t.
+        """
+        if not self.reversible or not self.event.laws:
+            return 0.0, 0.0
+        names, spread = list(self.event.laws), 3.0
+        points = sobol.plain_points(len(names), 2**16)
+        weight = np.exp((1 - spread**2) * (points**2).sum(axis=0) / 2) * spread ** len(names)
+        with np.errstate(all="ignore"):
+            units = self.event.given(self.event.cases(values), names, spread * points)
+            clock = self._typical(self.event.cases(values)).clock
+            undefined = np.isnan(self.event.margin(replace(units, clock=clock * 1e-3)))
+            start, end = (
+                self.event.score(replace(units, clock=np.float64(u))) for u in (0, np.inf)
+            )
+        return float(np.mean(weight * undefined)), float(np.mean(weight * (start > end)))
+
+    def _log_clocks(self, cases: Cases, integrator: Integrator, goals: np.ndarray) -> np.ndarray:
+        guess, spread = self._first_order(cases, lambda c: np.log(self.event.crossing(c)), goals)
+        if not cases.mean:
+            return guess
+        finite = np.isfinite(guess)
+        guess = np.where(finite, guess, np.median(guess[finite]) if finite.any() else 0.0)
+        slope = np.where((spread > 0) & (spread < np.inf), 1 / spread, 1.0)
+        start = integrator(replace(cases, clock=np.zeros_like(cases.clock)))
+        later = np.nonzero(start < goals[:, None])
+        goal, row = goals[later[0]], later[1]
+
+        def solved(index: np.ndarray, first: np.ndarray) -> np.ndarray:
+            def curve(rows: np.ndarray, log_clock: np.ndarray) -> np.ndarray:
+                return integrator(replace(cases.take(row[index[rows]]), clock=np.exp(log_clock)))
+
+            tolerance = self._tolerance(integrator)
+            return curves.solve(curve, goal[index], first, slope[later][index], tolerance)
+
+        roots = solved(np.arange(len(row)), guess[later])
+        never = np.flatnonzero(roots == np.inf)
+        if self.reversible and len(never):
+            # F may pass p on a hump that the search stepped over.
+            grid = guess[later][never] + np.linspace(-8, 8, 49)[:, None]
+            past = integrator(replace(cases.take(row[never]), clock=np.exp(grid))) >= goal[never]
+            hump = np.flatnonzero(past.any(axis=0))
+            roots[never[hump]] = solved(never[hump], grid[past.argmax(axis=0)[hump], hump])
+        result = np.full(guess.shape, -np.inf)
+        result[later] = roots
+        return result
+
+    def _typical(self, cases: Cases) -> Cases:
+        names = list(cases.mean)
+        normals = np.c_[np.zeros(len(names)), 3 * np.eye(len(names)), -3 * np.eye(len(names))]
+        clocks = np.ravel(self.event.crossing(self.event.given(cases, names, normals)))
+        return replace(cases, clock=np.r_[clocks[(clocks > 0) & (clocks < np.inf)], 1.0][:1])
+
+
+class Levels(_Induced):
+    """The level of degradation at one time, under one condition, in the data's units."""
+
+    def __init__(
+        self,
+        structure: Structure,
+        time: float,
+        offsets: ArrayLike,
+        basis: str = "actual",
+        method: str = "auto",
+    ) -> None:
+        super().__init__(structure, 1.0, offsets, basis, method)
+        self._tau = float(structure.tau(time))
+
+    def cdf(self, sets: Sets, levels: ArrayLike) -> np.ndarray:
+        """Return the fraction of units below each level."""
+        y = self.structure.response.forward(np.atleast_1d(levels))[:, None]
+
+        def work(cases: Cases, integrator: Integrator) -> np.ndarray:
+            return special.ndtr(self._below(self._typical(cases), integrator, y)).T
+
+        return self._blockwise(sets, len(y), work)
+
+    def density(self, sets: Sets, levels: ArrayLike) -> np.ndarray:
+        """Return the density at each level; 0 where the level does not vary."""
+        levels = np.atleast_1d(levels)
+        y = self.structure.response.forward(levels)[:, None]
+
+        def work(cases: Cases, integrator: Integrator) -> np.ndarray:
+            cases = self._typical(cases)
+            step = 2e-3 * self._located(cases, np.zeros(1))[1]
+            low, high = (self._below(cases, integrator, y + side * step) for side in (-1, 1))
+            flip = np.where(low > 0, -1.0, 1.0)
+            mass = flip * (special.ndtr(flip * high) - special.ndtr(flip * low))
+            mass = np.where(np.isinf(low) & np.isinf(high), 0.0, np.maximum(mass, 0.0))
+            stretch = np.exp(self.structure.response.log_slope(levels))
+            return np.nan_to_num((mass / (2 * step)).T * stretch)
+
+        return self._blockwise(sets, len(y), work)
+
+    def quantile(self, sets: Sets, p: ArrayLike) -> np.ndarray:
+        """Return the level that a fraction p of the units are below."""
+        goals = special.ndtri(np.atleast_1d(np.asarray(p, dtype=float)))
+
+        def work(cases: Cases, integrator: Integrator) -> np.ndarray:
+            cases = self._typical(cases)
+            if set(cases.mean) <= {ERROR}:
+                normals = [goals[:, None]] * len(cases.mean)
+                level = self.event.reading(self.event.given(cases, cases.mean, normals))
+                level = np.broadcast_to(level, (len(goals), len(cases.clock)))
+                return self.structure.response.inverse(level).T
+            centre, scale = (part.ravel() for part in self._located(cases, goals))
+            size = len(cases.clock)
+
+            def curve(rows: np.ndarray, x: np.ndarray) -> np.ndarray:
+                y = centre[rows] + scale[rows] * np.sinh(x)
+                return self._below(cases.take(rows % size), integrator, y)
+
+            start, tolerance = np.zeros_like(centre), self._tolerance(integrator)
+            x = curves.solve(curve, np.repeat(goals, size), start, start + 1, tolerance)
+            level = centre + scale * np.sinh(np.where(np.abs(x) < 1e-14, 0.0, x))
+            return self.structure.response.inverse(level).reshape(-1, size).T
+
+        return self._blockwise(sets, len(goals), work)
+
+    def _typical(self, cases: Cases) -> Cases:
+        return replace(cases, clock=cases.clock * self._tau)
+
+    def _below(self, cases: Cases, integrator: Integrator, y: np.ndarray) -> np.ndarray:
+        """Return the score of the fraction below a level on the scale of the path."""
+        return -self.structure.sign * integrator(replace(cases, known=cases.known | {THRESHOLD: y}))
+
+    def _located(self, cases: Cases, goals: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return a finite level near each quantile, and the change in level for a unit of score."""
+        guess, spread = self._first_order(cases, self.event.reading, goals)
+        centre = np.where(np.isfinite(guess), guess, 1.0)
+        fallback = np.where(centre == 0, 1.0, np.abs(centre)) * np.where(spread == 0, 1e-6, 1.0)
+        return centre, np.where((spread > 0) & (spread < np.inf), spread, fallback)

@@ -1,0 +1,233 @@
+"""The event "past the threshold", and its probability where that has a closed form.
+
+Probabilities are carried as normal scores, which keep their digits in both tails.
+"""
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
+from functools import cache, reduce
+
+import numpy as np
+from scipy import special
+
+from degradation_bayes._engine.solving import Solver
+from degradation_bayes._engine.variables import (
+    ERROR,
+    Cases,
+    ErrorMarginal,
+    FrozenMarginal,
+    Marginal,
+    RandomThreshold,
+    score_of,
+)
+from degradation_bayes._errors import DegradationError
+from degradation_bayes._spec import error_laws
+from degradation_bayes._spec.laws import LAWS
+from degradation_bayes._spec.parameters import THRESHOLD
+from degradation_bayes._spec.structure import Structure, Values
+from degradation_bayes._spec.symbolic import Value
+
+type Threshold = float | RandomThreshold | None
+"""A level in the data's units, a given law, or None for the law that the model estimates."""
+
+_NORMAL = LAWS["normal"]
+_LOG_CLOCK_LIMIT = 345.0
+_SEARCH = np.linspace(-10, 10, 21)
+
+
+class Event:
+    """A unit's level, or a reading of it, being at or past the threshold."""
+
+    def __init__(self, structure: Structure, threshold: Threshold, basis: str) -> None:
+        self.structure, self.threshold, self.sign = structure, threshold, structure.sign
+        self.laws: dict[str, Marginal] = dict(structure.laws)
+        if basis == "observed":
+            normal = isinstance(structure.error, error_laws.Normal)
+            self.laws[ERROR] = _NORMAL if normal else ErrorMarginal(structure.error)
+        if isinstance(threshold, RandomThreshold):
+            normal = threshold.frozen.dist.name == "norm" and structure.response.power == 1
+            frozen = FrozenMarginal(threshold.frozen, structure.response)
+            self.laws[THRESHOLD] = _NORMAL if normal else frozen
+        elif threshold is None:
+            assert structure.threshold_law is not None
+            self.laws[THRESHOLD] = structure.threshold_law
+        path = structure.path
+        positive = [
+            name
+            for name in path.parameters
+            if (structure.laws[name].positive if name in structure.laws else name in path.positive)
+        ]
+        self._solver = Solver(path, self.sign, positive)
+        self._gaussian = cache(self._is_gaussian)
+
+    def __reduce__(self) -> tuple[type, tuple[Structure, Threshold, str]]:
+        basis = "observed" if ERROR in self.laws else "actual"
+        return Event, (self.structure, self.threshold, basis)
+
+    def cases(self, values: Values, clock: Value = 0.0) -> Cases:
+        """Return the question for population values, which broadcast with the clock."""
+        s = self.structure
+        known = {name: np.asarray(value, float) for name, value in s.common(values).items()}
+        arguments = {name: s.law_arguments(values, name) for name in s.laws}
+        if ERROR in self.laws:
+            arguments[ERROR] = (0.0, s.value(values, "sigma"))
+        covariance: dict[tuple[str, str], Value]
+        covariance = {(a, b): float(a == b) for a in self.laws for b in self.laws}
+        for a, row in zip(s.laws, s.correlation(values), strict=True):
+            covariance |= {(a, b): rho for b, rho in zip(s.laws, row, strict=True)}
+        if isinstance(self.threshold, RandomThreshold):
+            frozen, normal = self.threshold.frozen, self.laws[THRESHOLD] is _NORMAL
+            arguments[THRESHOLD] = (frozen.mean(), frozen.std()) if normal else (0.0, 1.0)
+            _link_threshold(covariance, self.threshold.correlations, s.laws)
+        elif self.threshold is None:
+            arguments[THRESHOLD] = s.law_arguments(values, THRESHOLD)
+        else:
+            known[THRESHOLD] = s.response.forward(self.threshold)
+        mean: dict[str, Value] = dict.fromkeys(self.laws, 0.0)
+        return Cases(np.asarray(clock, float), known, arguments, mean, covariance)
+
+    def given(self, cases: Cases, names: Iterable[str], normals: Iterable[Value]) -> Cases:
+        """Fix some variables, from independent standard normal numbers."""
+        for name, x in zip(names, normals, strict=True):
+            cases = cases.given(name, self.laws[name], x)
+        return cases
+
+    def reading(self, cases: Cases) -> Value:
+        """Return the level plus any error, for cases with nothing left random."""
+        level = self.structure.path.level(cases.clock, cases.known, self.sign)
+        return level + cases.known[ERROR] if ERROR in cases.known else level
+
+    def margin(self, cases: Cases) -> Value:
+        """Return how far past the threshold each case is."""
+        return self.sign * (self.reading(cases) - cases.known[THRESHOLD])
+
+    def crossing(self, cases: Cases) -> np.ndarray:
+        """Return the clock at which each case first reaches the threshold."""
+        return self.structure.path.crossing(_target(cases), cases.known, self.sign)
+
+    def closed(self, names: Iterable[str]) -> bool:
+        """Say whether the probability has a closed form when just these variables are random."""
+        names = frozenset(names)
+        if len(names) == 1:
+            (name,) = names
+            if name in (ERROR, THRESHOLD) or self._solver.solves(name):
+                return True
+        return self._gaussian(names)
+
+    def score(self, cases: Cases) -> np.ndarray:
+        """Return the score of the probability, for a closed form or a single random variable."""
+        names = list(cases.mean)
+        if not names:
+            return np.where(_where_defined(self.margin, cases) >= 0, np.inf, -np.inf)
+        if not self.closed(names):
+            return self._searched(cases)
+        if len(names) == 1 and (names[0] not in self.structure.laws or self._solver.solves(*names)):
+            return _where_defined(self._half_line, cases)
+        return _where_defined(self._normal_margin, cases)
+
+    def _is_gaussian(self, names: frozenset[str]) -> bool:
+        normal = all(self.laws[name] is _NORMAL for name in names)
+        return normal and self._solver.affine(names - {ERROR, THRESHOLD})
+
+    def _half_line(self, cases: Cases) -> Value:
+        """One variable is random, and the unit is past the threshold on one side of a bound."""
+        (name,) = cases.mean
+        if name == ERROR:
+            bound, direction = cases.known[THRESHOLD] - self.reading(cases), self.sign
+        elif name == THRESHOLD:
+            bound, direction = self.reading(cases), -self.sign
+        else:
+            bound, direction = self._solver.bound(name, cases.clock, _target(cases), cases.known)
+        score = self.laws[name].to_normal(bound, *cases.arguments[name])
+        return (cases.mean[name] - score) * (direction / cases.sd(name))
+
+    def _normal_margin(self, cases: Cases) -> Value:
+        """The margin is a sum of multiples of normal variables, and so is normal itself."""
+        names = list(cases.mean)
+        zeros = np.zeros(len(names))
+        centre = self.margin(self.given(cases, names, zeros))
+        moved = (self.margin(self.given(cases, names, unit)) for unit in np.eye(len(names)))
+        sd = reduce(np.hypot, (margin - centre for margin in moved), 0.0)
+        return np.where((sd == 0) & (centre == 0), np.inf, centre / sd)
+
+    def _searched(self, cases: Cases) -> np.ndarray:
+        """One variable is random, with no formula for its bounds: find each by root finding."""
+        from scipy.optimize.elementwise import find_root
+
+        shape, cases = cases.shape, cases.flat()
+
+        def margin(x: np.ndarray, index: np.ndarray) -> np.ndarray:
+            chosen = self.given(cases.take(index), cases.mean, [x])
+            found = np.clip(_where_defined(self.margin, chosen), -1e150, 1e150)
+            return np.broadcast_to(
+                np.where(found == 0, 1e-300, found), np.broadcast(x, index).shape
+            )
+
+        size = int(np.prod(shape))
+        past = margin(_SEARCH[:, None], np.arange(size)) >= 0
+        cell, case = np.nonzero(past[1:] != past[:-1])
+        bracket = (_SEARCH[cell], _SEARCH[cell + 1])
+        edge = find_root(margin, bracket, args=(case,), tolerances={"xatol": 1e-10, "fatol": 0}).x
+        # Start from the state at score 0, and move the mass beyond each edge to the other state.
+        middle = len(_SEARCH) // 2
+        outer = np.where(cell >= middle, past[cell + 1, case], past[cell, case])
+        moved = np.where(outer == past[middle, case], -1.0, 1.0) * special.ndtr(-np.abs(edge))
+        other = np.bincount(case, moved, size).clip(0, 1)
+        score = score_of(np.log(other), np.log1p(-other))
+        return np.where(past[middle], -score, score).reshape(shape)
+
+
+def _target(cases: Cases) -> Value:
+    """Return the actual level at which a case counts as failed."""
+    threshold = cases.known[THRESHOLD]
+    return threshold - cases.known[ERROR] if ERROR in cases.known else threshold
+
+
+def _where_defined(function: Callable[[Cases], Value], cases: Cases) -> np.ndarray:
+    """Evaluate a score or a margin, going back to the last clock at which the formula has a value.
+
+    That gives the limit where a formula meets 0 * inf or inf / inf. A unit whose formula never
+    has a value does not fail.
+    """
+    result = np.asarray(function(cases))
+    missing = np.isnan(result)
+    if not missing.any():
+        return result
+    shape = np.broadcast_shapes(cases.shape, result.shape)
+    result, missing = np.broadcast_to(result, shape).copy(), np.broadcast_to(missing, shape)
+    cases = cases.map(lambda array: np.broadcast_to(array, shape)[missing])
+    low = np.full(missing.sum(), -_LOG_CLOCK_LIMIT)
+    high = np.clip(np.log(cases.clock) + np.zeros_like(low), low, _LOG_CLOCK_LIMIT)
+    best = np.array(np.broadcast_to(function(replace(cases, clock=np.exp(high))), low.shape))
+    retry = np.flatnonzero(np.isnan(best))
+    best[retry] = function(replace(cases.take(retry), clock=np.exp(low[retry])))
+    retry = retry[~np.isnan(best[retry])]
+    cases, low, high = cases.take(retry), low[retry], high[retry]
+    for _ in range(32 if len(retry) else 0):
+        middle = (low + high) / 2
+        found = function(replace(cases, clock=np.exp(middle)))
+        defined = ~np.isnan(found)
+        low, high = np.where(defined, middle, low), np.where(defined, high, middle)
+        best[retry] = np.where(defined, found, best[retry])
+    result[missing] = np.where(np.isnan(best), -np.inf, best)
+    return result
+
+
+def _link_threshold(
+    covariance: dict[tuple[str, str], Value], given: Mapping[str, float], names: Iterable[str]
+) -> None:
+    """Correlate the threshold with some parameters, and with the others only through those."""
+    if not given:
+        return
+    entries = np.broadcast_arrays(*(covariance[a, b] for a in given for b in given))
+    matrix = np.stack(entries, axis=-1).reshape(*entries[0].shape, len(given), len(given))
+    rhos = np.array(list(given.values()))
+    weights = np.linalg.inv(matrix) @ rhos
+    if np.any(weights @ rhos >= 1):
+        raise DegradationError(
+            "threshold_correlation cannot hold together with the correlations of the parameters "
+            "themselves. Name one parameter only, or move the values towards 0."
+        )
+    for name in names:
+        rho = sum(weights[..., j] * covariance[name, other] for j, other in enumerate(given))
+        covariance[name, THRESHOLD] = covariance[THRESHOLD, name] = rho

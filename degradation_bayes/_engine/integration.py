@@ -1,0 +1,166 @@
+"""Choose a method for an event's probability, and integrate out what has no closed form."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import combinations
+
+import numpy as np
+from scipy import special
+
+from degradation_bayes._engine import quadrature, sobol
+from degradation_bayes._engine.event import Event
+from degradation_bayes._engine.quadrature import Tails
+from degradation_bayes._engine.variables import Cases
+from degradation_bayes._errors import DegradationError, unknown
+
+METHODS = ("closed_form", "quadrature", "qmc")
+
+_STEPS = (0.5, 0.25, 0.125)
+_BATCH = 16_384
+_PROBE = 32
+_SMALLEST_CHECKED = 1e-12
+
+
+@dataclass(frozen=True)
+class Precision:
+    """A relative tolerance, the absolute error that does not matter, and Sobol points a scramble."""
+
+    tolerance: float
+    floor: float
+    points: int
+
+
+STANDARD = Precision(5e-5, 1e-17, 64)
+FINE = Precision(1e-8, 1e-290, 2048)
+"""For a few sets of values, where time is no concern and results may be differentiated."""
+
+
+def depth(event: Event, names: Sequence[str]) -> float:
+    """Count the integrals left after the best closed form; root finding counts as a half."""
+    for size in range(len(names), 0, -1):
+        if any(event.closed(inner) for inner in combinations(names, size)):
+            return len(names) - size
+    return max(len(names) - 0.5, 0)
+
+
+def choose_method(event: Event, method: str) -> str:
+    """Return the method to use: the best for the event, or the one that was asked for."""
+    needed = depth(event, list(event.laws))
+    if method == "auto":
+        return METHODS[0 if needed == 0 else 1 if needed <= 2 else 2]
+    if method not in METHODS:
+        raise unknown("method", method, ("auto", *METHODS))
+    if method == "closed_form" and needed:
+        raise DegradationError(
+            "This model has no closed form for the probability of being past a level. "
+            "Use method='auto'."
+        )
+    if method != "closed_form" and not event.laws:
+        raise DegradationError(
+            f"Nothing is random here, so {method} has nothing to integrate. Use method='auto'."
+        )
+    return method
+
+
+class Integrator:
+    """The score of an event's probability, for cases along one axis.
+
+    `order` lists the variables from the least influential to the most. `error` keeps the largest
+    estimated relative error of the smaller tail so far.
+    """
+
+    def __init__(self, event: Event, method: str, precision: Precision, order: list[str]) -> None:
+        self.event, self.method, self.order, self.error = event, method, order, 0.0
+        nested = method == "quadrature" and depth(event, order) > 1
+        self.precision = STANDARD if nested else precision
+
+    def __call__(self, cases: Cases) -> np.ndarray:
+        cases = replace(cases, floor=self.precision.floor)
+        if self.method == "closed_form":
+            return np.broadcast_to(self.event.score(cases), cases.shape)
+        return self._batched(cases, outermost=True)
+
+    def _batched(self, cases: Cases, outermost: bool = False) -> np.ndarray:
+        shape, cases = cases.shape, cases.flat()
+        scores = np.empty(int(np.prod(shape)))
+        for start in range(0, len(scores), _BATCH):
+            part = slice(start, min(start + _BATCH, len(scores)))
+            rule = self._sobol if self.method == "qmc" else self._quadrature
+            tails = rule(cases.take(part), part.stop - start)
+            scores[part] = tails.score
+            if outermost:
+                relative = tails.error / np.maximum(tails.smaller, _SMALLEST_CHECKED)
+                self.error = max(self.error, float(relative.max()))
+        return scores.reshape(shape)
+
+    def _inner(
+        self, cases: Cases, name: str, index: np.ndarray | slice, x: np.ndarray
+    ) -> np.ndarray:
+        """Return the score with one more variable fixed."""
+        cases = self.event.given(cases.take(index), [name], [x])
+        if len(cases.mean) <= 1 or self.event.closed(cases.mean):
+            return self.event.score(cases)
+        # Far out in this variable, an inner error is multiplied by a tiny density.
+        return self._batched(replace(cases, floor=np.minimum(cases.floor * np.exp(x * x / 2), 1.0)))
+
+    def _quadrature(self, cases: Cases, size: int) -> Tails:
+        """Try even grids over each variable in turn, and adapt where none of them resolves it."""
+        names = [name for name in self.order if name in cases.mean]
+        if len(names) == 1 and not self.event.closed(names):
+            return Tails(*quadrature.both_tails(self.event.score(cases)), np.zeros(size))
+        left = {name: depth(self.event, [n for n in names if n != name]) for name in names}
+        candidates = [name for name in names if left[name] == min(left.values())]
+        tolerance = self.precision.tolerance
+        result, todo = np.empty((3, size)), np.arange(size)
+        for step in _STEPS if len(names) > 1 else ():
+            for name in candidates:
+                if len(todo) > 8 * _PROBE:
+                    probe = todo[:: len(todo) // _PROBE]
+                    if self._on_grid(cases, probe, name, step)[1].mean() < 0.2:
+                        continue
+                tails, passed = self._on_grid(cases, todo, name, step)
+                result[:, todo] = tails
+                todo = todo[~passed]
+                if not len(todo):
+                    return Tails(*result)
+        cases, name = cases.take(todo), candidates[0]
+        floor = np.broadcast_to(_guarded_floor(cases, name, 0.25), todo.shape)
+        inner = partial(self._inner, cases, name)
+        result[:, todo] = quadrature.adaptive(inner, len(todo), tolerance / 4, floor)
+        return Tails(*result)
+
+    def _on_grid(
+        self, cases: Cases, index: np.ndarray, name: str, step: float
+    ) -> tuple[Tails, np.ndarray]:
+        cases = cases.take(index)
+        tails = quadrature.trapezoid(partial(self._inner, cases, name), len(index), step)
+        allowed = self.precision.tolerance * tails.smaller + _guarded_floor(cases, name, step)
+        # The grid stops where the density is negligible, unless the floor is lower still.
+        resolved = np.maximum(tails.smaller * 1e-5, cases.floor) > 1e-18
+        return tails, (tails.error <= allowed) & resolved
+
+    def _sobol(self, cases: Cases, size: int) -> Tails:
+        """Keep the most influential variables in closed form, and sample the others."""
+        inner: list[str] = []
+        for name in reversed(self.order):
+            if len(inner) + 1 < len(self.order) and self.event.closed([*inner, name]):
+                inner.append(name)
+        if not inner and len(self.order) > 1:
+            inner = self.order[-1:]
+        outer = [name for name in reversed(self.order) if name not in inner]
+
+        def score(part: slice, x: np.ndarray) -> np.ndarray:
+            return self.event.score(self.event.given(cases.take(part), outer, x))
+
+        return sobol.importance(score, size, len(outer), self.precision.points)
+
+
+def _guarded_floor(cases: Cases, name: str, step: float) -> np.ndarray:
+    """Lower the floor where a strong correlation could hide a narrow peak between two nodes."""
+    steepest = np.zeros(())
+    for other in cases.mean:
+        if other != name:
+            squared = (cases.covariance[name, other] / (cases.sd(name) * cases.sd(other))) ** 2
+            steepest = np.maximum(steepest, np.sqrt(squared / (1 - squared)))
+    return special.ndtr(special.ndtri(np.minimum(cases.floor, 0.5)) - step * steepest)

@@ -1,0 +1,126 @@
+"""Average a probability over one standard normal variable, to a relative error in its smaller tail.
+
+Each rule takes ``score(index, x)``: the normal score of the probability for the cases `index`,
+with the variable at `x`, an array of (nodes, cases) or (nodes, 1).
+"""
+
+from collections.abc import Callable
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+from numpy.polynomial import chebyshev
+from scipy import special
+
+from degradation_bayes._spec.symbolic import normal_log_pdf
+
+type Integrand = Callable[[np.ndarray | slice, np.ndarray], np.ndarray]
+
+CHUNK = 24_000
+"""The number of values worked on at once: few enough to stay in the processor's cache."""
+
+_REACH = 9.0
+_PANEL_NODES = 13
+_EDGES = np.arange(-10.0, 11.0, 2.0)
+_FAR_EDGES = np.r_[-38.0, -22.0, -14.0, _EDGES, 14.0, 22.0, 38.0]
+_DEEPEST = 45
+
+
+class Tails(NamedTuple):
+    """A probability, its complement, and the estimated absolute error of the smaller."""
+
+    below: np.ndarray
+    above: np.ndarray
+    error: np.ndarray
+
+    @property
+    def smaller(self) -> np.ndarray:
+        return np.maximum(np.minimum(self.below, self.above), 0.0)
+
+    @property
+    def score(self) -> np.ndarray:
+        score = special.ndtri(self.smaller)
+        return np.where(self.below < self.above, score, -score)
+
+
+def both_tails(score: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return a probability and its complement, each with all its digits."""
+    tail = np.copysign(special.ndtr(-np.abs(score)), score)
+    negative = np.signbit(score)
+    return ~negative - tail, negative + tail
+
+
+@cache
+def chebyshev_rule(size: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return Chebyshev points from -1 to 1, and the matrix from values there to coefficients."""
+    nodes = chebyshev.chebpts2(size)
+    return nodes, np.linalg.inv(chebyshev.chebvander(nodes, size - 1))
+
+
+@cache
+def _grid(step: float) -> tuple[np.ndarray, np.ndarray]:
+    x = np.linspace(-_REACH, _REACH, round(2 * _REACH / step) + 1)
+    phases = np.outer([0.85, 0.95], x * np.pi / step)
+    waves = np.vstack([np.ones_like(x), np.cos(phases), np.sin(phases)])
+    return x[:, None], waves * step * np.exp(normal_log_pdf(x))
+
+
+def trapezoid(score: Integrand, size: int, step: float) -> Tails:
+    """Integrate on an even grid, which converges geometrically when the integrand is smooth.
+
+    The rule's error is the integrand's Fourier transform at 2 pi / step. The error reported is the
+    transform near half that frequency, in both phases, so that a step or an edge cannot hide.
+    """
+    x, weights = _grid(step)
+    sums = np.empty((2, len(weights), size))
+    width = CHUNK // len(x)
+    for start in range(0, size, width):
+        part = slice(start, min(start + width, size))
+        values = np.broadcast_to(score(part, x), (len(x), part.stop - start))
+        below, above = both_tails(values)
+        sums[0, :, part], sums[1, :, part] = weights @ below, weights @ above
+    waves = np.where(sums[0, 0] < sums[1, 0], sums[0, 1:], sums[1, 1:])
+    return Tails(sums[0, 0], sums[1, 0], np.hypot(waves[:2], waves[2:]).max(axis=0))
+
+
+def _panels(score: Integrand, owner: np.ndarray, low: np.ndarray, width: np.ndarray) -> np.ndarray:
+    """Return each panel's two integrals and their errors, by the Clenshaw-Curtis rule."""
+    nodes, to_coefficients = chebyshev_rule(_PANEL_NODES)
+    even = np.arange(0, _PANEL_NODES, 2)
+    weights = (2 / (1 - even**2)) @ to_coefficients[even]
+    result = np.empty((4, len(owner)))
+    for start in range(0, len(owner), CHUNK // _PANEL_NODES):
+        part = slice(start, start + CHUNK // _PANEL_NODES)
+        x = low[part] + np.outer((nodes + 1) / 2, width[part])
+        density = np.exp(normal_log_pdf(x)) * (width[part] / 2)
+        for side, tail in enumerate(both_tails(score(owner[part], x))):
+            values = tail * density
+            result[side, part] = weights @ values
+            result[2 + side, part] = np.abs(to_coefficients[-3:] @ values).sum(axis=0)
+    return result
+
+
+def adaptive(score: Integrand, size: int, tolerance: float, floor: np.ndarray) -> Tails:
+    """Integrate by halving the panels that are not yet resolved. It copes with edges and steps."""
+    edges = _FAR_EDGES if floor.max() < 1e-100 else _EDGES
+    owner = np.repeat(np.arange(size), len(edges) - 1)
+    low, width = np.tile(edges[:-1], size), np.tile(np.diff(edges), size)
+    panels = _panels(score, owner, low, width)
+    result = np.empty((3, size))
+    for depth in range(_DEEPEST + 1):
+        below, above = (np.bincount(owner, side, size) for side in panels[:2])
+        error = np.where((below < above)[owner], panels[2], panels[3])
+        split = error > (tolerance * np.minimum(below, above) + floor)[owner] / 2
+        split &= depth < _DEEPEST
+        present = np.unique(owner)
+        result[:, present] = np.array([below, above, np.bincount(owner, error, size)])[:, present]
+        if not split.any():
+            break
+        keep = ~split & (np.bincount(owner, split, size) > 0)[owner]
+        half = width[split] / 2
+        new = np.tile(owner[split], 2), np.r_[low[split], low[split] + half], np.tile(half, 2)
+        panels = np.hstack([panels[:, keep], _panels(score, *new)])
+        owner, low, width = (
+            np.r_[old[keep], more] for old, more in zip((owner, low, width), new, strict=True)
+        )
+    return Tails(*result)

@@ -1,0 +1,147 @@
+"""The random quantities that decide failure: path parameters, the error and the threshold."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, Protocol
+
+import numpy as np
+from scipy import special
+
+from degradation_bayes._spec.error_laws import ErrorLaw
+from degradation_bayes._spec.symbolic import Value
+from degradation_bayes._spec.transforms import Transform
+
+ERROR = "sigma"
+"""The measurement error's name among the variables; no path parameter can have it."""
+
+
+class Marginal(Protocol):
+    """A law with two arguments, as a map to and from standard normal scores."""
+
+    def from_normal(self, z: Value, a: Value, b: Value) -> Value: ...
+
+    def to_normal(self, value: Value, a: Value, b: Value) -> Value: ...
+
+
+def score_of(log_below: Value, log_above: Value) -> Value:
+    """Return the normal score of a probability, from whichever tail keeps its digits."""
+    tail = special.ndtri_exp(np.minimum(log_below, log_above))
+    return np.where(log_below < log_above, tail, -tail)
+
+
+@dataclass(frozen=True)
+class ErrorMarginal:
+    """The measurement error, with location `a` and scale `b`."""
+
+    law: ErrorLaw
+
+    def from_normal(self, z: Value, a: Value, b: Value) -> Value:
+        return a + b * self.law.from_normal(z)
+
+    def to_normal(self, value: Value, a: Value, b: Value) -> Value:
+        z = (value - a) / b
+        return score_of(self.law.log_cdf(z), self.law.log_sf(z))
+
+
+@dataclass(frozen=True)
+class FrozenMarginal:
+    """A frozen SciPy distribution in the data's units, seen on the scale of the path."""
+
+    frozen: Any
+    response: Transform
+
+    def from_normal(self, z: Value, a: Value, b: Value) -> Value:
+        z = np.asarray(z, dtype=float)
+        tail, low, value = special.ndtr(-np.abs(z)), z < 0, np.empty(z.shape)
+        value[low], value[~low] = self.frozen.ppf(tail[low]), self.frozen.isf(tail[~low])
+        return self.response.forward(value if self.response.power == 1 else np.maximum(value, 0))
+
+    def to_normal(self, value: Value, a: Value, b: Value) -> Value:
+        level = self.response.inverse(value)
+        score = score_of(np.log(self.frozen.cdf(level)), np.log(self.frozen.sf(level)))
+        return score if self.response.power in (0, 1) else np.where(value < 0, -np.inf, score)
+
+
+@dataclass(frozen=True)
+class RandomThreshold:
+    """A given law of the level at failure, and the correlations of its score with parameters'."""
+
+    frozen: Any
+    correlations: Mapping[str, float] = field(default_factory=dict)
+
+    def ppf(self, p: Value) -> Value:
+        return self.frozen.ppf(p)
+
+
+@dataclass(frozen=True)
+class Cases:
+    """Many questions of one form: is a unit past the threshold at this clock?
+
+    Each entry is a number or an array over the cases. The variables in `mean` are still random:
+    their scores are jointly normal, and `arguments` holds their laws' two arguments.
+    """
+
+    clock: Value
+    known: dict[str, Value]
+    arguments: dict[str, tuple[Value, Value]]
+    mean: dict[str, Value]
+    covariance: dict[tuple[str, str], Value]
+    floor: Value = 0.0
+    """The absolute error in a probability that does not matter."""
+
+    def map(self, function: Callable[[np.ndarray], np.ndarray]) -> Cases:
+        """Apply a function to each array."""
+
+        def f(value: Value) -> Value:
+            return function(value) if getattr(value, "ndim", 0) else value
+
+        return Cases(
+            f(self.clock),
+            {name: f(value) for name, value in self.known.items()},
+            {name: (f(a), f(b)) for name, (a, b) in self.arguments.items()},
+            {name: f(value) for name, value in self.mean.items()},
+            {pair: f(value) for pair, value in self.covariance.items()},
+            f(self.floor),
+        )
+
+    def take(self, index: Any) -> Cases:
+        """Select from cases that lie along one axis."""
+        return self.map(lambda array: array[index])
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        shapes: list[tuple[int, ...]] = []
+        self.map(lambda array: shapes.append(array.shape) or array)  # type: ignore[func-returns-value]
+        return np.broadcast_shapes(*shapes)
+
+    def flat(self) -> Cases:
+        """Lay the cases along one axis."""
+        shape = self.shape
+        return self.map(lambda array: np.broadcast_to(array, shape).ravel())
+
+    def sd(self, name: str) -> Value:
+        return np.sqrt(self.covariance[name, name])
+
+    def given(self, name: str, law: Marginal, x: Value) -> Cases:
+        """Fix a variable at `x` conditional sds from its conditional mean."""
+        sd = self.sd(name)
+        rest = [other for other in self.mean if other != name]
+        slope = {other: self.covariance[name, other] / sd for other in rest}
+        value = law.from_normal(_shifted(self.mean[name], sd, x), *self.arguments[name])
+        return Cases(
+            self.clock,
+            self.known | {name: value},
+            {other: self.arguments[other] for other in rest},
+            {other: _shifted(self.mean[other], slope[other], x) for other in rest},
+            {(a, b): self.covariance[a, b] - slope[a] * slope[b] for a in rest for b in rest},
+            self.floor,
+        )
+
+
+def _shifted(mean: Value, slope: Value, x: Value) -> Value:
+    """Return mean + slope * x, in the smallest shape that holds it."""
+    if np.ndim(slope) == 0 and slope == 0:
+        return mean
+    return slope * x if np.ndim(mean) == 0 and mean == 0 else mean + slope * x

@@ -1,0 +1,178 @@
+"""Check what a user asks of a result: times, probabilities, conditions, threshold and basis."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from itertools import product
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from degradation_bayes._engine.event import Threshold
+from degradation_bayes._engine.variables import RandomThreshold
+from degradation_bayes._errors import DegradationError, unknown
+from degradation_bayes._spec.frozen import finite_number
+from degradation_bayes._spec.model import ModelSpec
+from degradation_bayes._spec.structure import Structure
+from degradation_bayes._text import number
+
+type At = Mapping[str, Any] | Sequence[Mapping[str, float]] | pd.DataFrame | None
+"""One condition, or several: a list, a table, or a mapping with lists of values to combine."""
+
+
+def numbers(
+    given: ArrayLike, keyword: str, allowed: Callable[[np.ndarray], np.ndarray], rule: str
+) -> np.ndarray:
+    """Return one or more numbers as a new flat array."""
+    try:
+        array = np.atleast_1d(np.asarray(given))
+    except ValueError:
+        array = np.array([None])
+    if array.dtype == object and all(isinstance(v, int | float) for v in array.flat):
+        array = array.astype(float)
+    if array.dtype.kind not in "iuf" or array.ndim != 1 or not array.size:
+        raise DegradationError(f"{keyword} must be a number or a list of numbers, not {given!r}.")
+    bad = array[~allowed(array)]
+    if len(bad):
+        raise DegradationError(f"{keyword} holds {bad[0]:g}, but must be {rule}.")
+    return array.astype(float)
+
+
+def checked_times(times: ArrayLike) -> np.ndarray:
+    """Return times from 0 to infinity."""
+    return numbers(times, "times", lambda t: t >= 0, "0 or more, in the data's units")
+
+
+def checked_probabilities(p: ArrayLike) -> np.ndarray:
+    """Return probabilities strictly between 0 and 1."""
+    return numbers(p, "p", lambda p: (p > 0) & (p < 1), "between 0 and 1: 0.1 for 10%")
+
+
+def checked_basis(model: ModelSpec, basis: str | None) -> str:
+    """Return the basis, which for destructive data is always the observed level."""
+    if basis is None:
+        return "observed" if model.unit is None else "actual"
+    if basis not in ("actual", "observed"):
+        raise unknown("basis", basis, ("actual", "observed"))
+    if model.unit is None and basis == "actual":
+        raise DegradationError(
+            "In destructive data the error holds the variation between units, so there is no "
+            "actual level apart from it. Leave basis out."
+        )
+    return basis
+
+
+def checked_threshold(
+    model: ModelSpec, threshold: Any, correlation: Mapping[str, float] | None = None
+) -> Threshold:
+    """Return a level, a given law of the level, or None for the law that the model estimates."""
+    s = model._structure
+    if isinstance(threshold, RandomThreshold):
+        return threshold
+    if hasattr(threshold, "ppf"):
+        return RandomThreshold(_checked_law(model, threshold), _correlations(s, correlation))
+    if correlation is not None:
+        raise DegradationError(
+            "threshold_correlation needs a frozen SciPy distribution as the threshold, such as "
+            "scipy.stats.norm(1.6, 0.05)."
+        )
+    if threshold is None:
+        if s.threshold_law is None:
+            raise DegradationError(
+                f"Give the threshold: the value of {model.response!r} at which a unit fails. Only "
+                "a model with failed= can estimate it."
+            )
+        return None
+    level = finite_number(threshold, "threshold (a level, or a frozen SciPy distribution)")
+    if not s.response.allows(level):
+        raise DegradationError(
+            f"{s.response.text(model.response)} has no value at the threshold {level:g}. Give the "
+            "threshold in the data's own units, not on the transformed scale."
+        )
+    return level
+
+
+def _checked_law(model: ModelSpec, law: Any) -> Any:
+    if not hasattr(getattr(law, "dist", None), "pdf") or np.ndim(law.median()):
+        raise DegradationError(
+            "A random threshold must be one continuous SciPy distribution, frozen with its "
+            "arguments, such as scipy.stats.norm(1.6, 0.05)."
+        )
+    if not np.isfinite(law.median()) or not model._structure.response.allows(law.median()):
+        raise DegradationError(
+            f"The threshold's distribution has median {law.median():g}. Check its arguments, and "
+            f"give it in the units of {model.response!r}, not on a transformed scale."
+        )
+    return law
+
+
+def _correlations(s: Structure, given: Mapping[str, float] | None) -> dict[str, float]:
+    if given is not None and not isinstance(given, Mapping):
+        raise DegradationError(
+            "threshold_correlation must name a random parameter, as in {'rate': -0.5}."
+        )
+    for name, rho in (given or {}).items():
+        if name not in s.laws:
+            raise unknown("random parameter in threshold_correlation", name, s.laws)
+        if not -1 < finite_number(rho, f"threshold_correlation[{name!r}]") < 1:
+            raise DegradationError(f"A correlation must lie strictly between -1 and 1: {rho:g}.")
+    return dict(given or {})
+
+
+def threshold_text(model: ModelSpec, threshold: Threshold) -> str:
+    """Say what counts as failure."""
+    verb = f"{model.response} {'rises' if model.direction == 'increasing' else 'falls'} to"
+    if threshold is None:
+        return f"{verb} the unit's own threshold, whose {model.threshold_law} law is estimated"
+    if not isinstance(threshold, RandomThreshold):
+        return f"{verb} {threshold:g}"
+    law = threshold.frozen
+    links = "".join(f", correlation {r:g} with {n}" for n, r in threshold.correlations.items())
+    return f"{verb} a random threshold ({law.dist.name}, median {number(law.median())}{links})"
+
+
+class Conditions:
+    """One or more checked conditions, and the index of a table over them."""
+
+    def __init__(self, structure: Structure, at: At, keyword: str = "at") -> None:
+        listed = _listed(at)
+        if not listed:
+            raise DegradationError(f"{keyword} lists no condition. Give at least one.")
+        self.stresses = structure.stresses
+        self.offsets = [structure.offsets(condition, keyword) for condition in listed]
+        self.each = [{name: float(c[name]) for name in self.stresses} for c in listed]
+
+    @property
+    def several(self) -> bool:
+        return len(self.each) > 1
+
+    def labels(self) -> pd.Index:
+        """Return an index with one row for each condition."""
+        index = pd.MultiIndex.from_frame(pd.DataFrame(self.each))
+        return index if len(self.stresses) > 1 else index.get_level_values(0)
+
+    def index(self, *inner: pd.Index) -> pd.Index:
+        """Return every combination of the inner labels, under each condition if there are several."""
+        if not self.several and len(inner) == 1:
+            return inner[0]
+        outer = [tuple(c.values()) if self.several else () for c in self.each]
+        rows = [(*condition, *rest) for condition, *rest in product(outer, *inner)]
+        names = [*(self.stresses if self.several else ()), *(index.name for index in inner)]
+        return pd.MultiIndex.from_tuples(rows, names=names)
+
+
+def condition_text(condition: Mapping[str, float]) -> str:
+    """Write a condition as `` at celsius = 80``, or as nothing where there is no stress."""
+    text = ", ".join(f"{name} = {value:g}" for name, value in condition.items())
+    return f" at {text}" if text else ""
+
+
+def _listed(at: Any) -> list[Any]:
+    if isinstance(at, pd.DataFrame):
+        return at.to_dict("records")
+    if isinstance(at, pd.Series):
+        at = at.to_dict()
+    if isinstance(at, Mapping):
+        values = [v if isinstance(v, Iterable) and np.ndim(v) else [v] for v in at.values()]
+        return [dict(zip(at, choice, strict=True)) for choice in product(*values)]
+    return list(at) if isinstance(at, list | tuple) else [at]
