@@ -3,21 +3,33 @@
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
+import pandas as pd
 
 from degradation_bayes._errors import DegradationError
 from degradation_bayes._spec.frozen import FrozenMap, finite_number, whole_number
+from degradation_bayes._text import Block, Described
 
 type Conditions = Mapping[str, float] | Sequence[Mapping[str, float]] | None
+
+_ROUNDING = 1e-9
+_TIMES_SHOWN = 6
 
 
 @dataclass(frozen=True, init=False)
 class Group:
     """Units that share a schedule and a condition.
 
-    In a destructive test, `units` specimens are destroyed at each of the times.
+    Parameters
+    ----------
+    units
+        How many units. In a destructive test, this many are destroyed at each of the times.
+    times
+        The inspection times. A time that is given twice is a repeated measurement.
+    at
+        The stresses, such as ``{"celsius": 150}``. Units that are never aged need none.
     """
 
     units: int
@@ -27,40 +39,149 @@ class Group:
     def __init__(
         self, units: int, times: Iterable[float], at: Mapping[str, float] | None = None
     ) -> None:
-        ordered = tuple(sorted(finite_number(time, "An inspection time") for time in times))
+        ordered = tuple(sorted(finite_number(t, "An inspection time") for t in _listed(times)))
         if not ordered or ordered[0] < 0:
             raise DegradationError("A group needs at least one inspection time, none below 0.")
+        if at is not None and not isinstance(at, Mapping):
+            raise DegradationError(
+                f"at must map stresses to values, such as {{'celsius': 150}}, not be {at!r}."
+            )
+        stresses = {name: finite_number(v, f"at[{name!r}]") for name, v in (at or {}).items()}
         object.__setattr__(self, "units", whole_number(units, "The number of units"))
         object.__setattr__(self, "times", ordered)
-        object.__setattr__(self, "at", FrozenMap(at))
+        object.__setattr__(self, "at", FrozenMap(stresses))
 
 
-@dataclass(frozen=True, init=False)
-class Plan:
-    """Groups of units, each with its own schedule and condition."""
+@dataclass(frozen=True, init=False, repr=False)
+class Plan(Described):
+    """Groups of units, each with its own schedule and condition.
+
+    Plans join with ``+``, and ``2 * plan`` doubles the units of every group.
+
+    Examples
+    --------
+    >>> plan = Plan.parse("4(21),4(11),4(6)", length=20)
+    >>> plan.units, plan.measurements, str(plan.until(10))
+    (12, 152, '4(11),4(6),4(3)')
+    """
 
     groups: tuple[Group, ...]
 
     def __init__(self, groups: Iterable[Group]) -> None:
-        object.__setattr__(self, "groups", tuple(groups))
+        object.__setattr__(self, "groups", tuple(groups) if isinstance(groups, Iterable) else ())
         if not self.groups or not all(isinstance(group, Group) for group in self.groups):
-            raise DegradationError("A plan takes a list of one or more Group objects.")
+            raise DegradationError(
+                "A plan takes a list of one or more Group objects. For text such as '12(21)', "
+                "use Plan.parse."
+            )
 
     @classmethod
     def from_times(cls, units: int, times: Iterable[float], at: Conditions = None) -> Self:
         """Inspect `units` units at the given times, under each of the conditions `at`."""
-        times = list(times)
-        conditions = [at] if at is None or isinstance(at, Mapping) else at
-        return cls(Group(units, times, condition) for condition in conditions)
+        times = _listed(times)
+        return cls(Group(units, times, condition) for condition in conditions(at))
 
     @classmethod
-    def parse(cls, text: str, length: float, at: Conditions = None) -> Self:
-        """Read ``"4(21),4(11)"``: 4 units inspected 21 times from 0 to `length`, and 4 more 11."""
+    def parse(cls, text: str, length: float, at: Conditions = None, *, start: float = 0.0) -> Self:
+        """Read the notation units(inspections), as in ``"4(21),4(11)"``.
+
+        The inspections are equally spaced from `start` to `length`; a single one is at `length`.
+        Every group is repeated under each of the conditions `at`.
+        """
         groups: list[Group] = []
-        for part in text.split(","):
+        for part in str(text).split(","):
             match = re.fullmatch(r"\s*(\d+)\s*\(\s*(\d+)\s*\)\s*", part)
             if match is None:
                 raise DegradationError(f"Cannot read {part!r}. Write units(inspections): 12(21).")
-            times = np.linspace(0, finite_number(length, "length"), int(match[2]))
+            times = equally_spaced(int(match[2]), length, start)
             groups += cls.from_times(int(match[1]), times, at).groups
         return cls(groups)
+
+    @property
+    def units(self) -> int:
+        """The number of units. A destructive test uses one for each of the `measurements`."""
+        return sum(group.units for group in self.groups)
+
+    @property
+    def measurements(self) -> int:
+        """The number of readings in all."""
+        return sum(group.units * len(group.times) for group in self.groups)
+
+    @property
+    def length(self) -> float:
+        """The time of the last inspection."""
+        return max(group.times[-1] for group in self.groups)
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """One row a group: its `units`, stresses, number of `inspections` and their `times`."""
+        rows = [
+            {"units": g.units, "inspections": len(g.times), "times": _times_text(g.times)}
+            for g in self.groups
+        ]
+        stresses = pd.DataFrame([dict(group.at) for group in self.groups])
+        frame = pd.concat([stresses, pd.DataFrame(rows)], axis=1)
+        return frame.set_axis(pd.RangeIndex(1, len(frame) + 1, name="group"))
+
+    def until(self, time: float) -> Self:
+        """Return the part of the plan that an interim analysis at `time` has seen."""
+        limit = finite_number(time, "The time of an interim analysis") * (1 + _ROUNDING)
+        seen = [g for g in self.groups if g.times[0] <= limit]
+        if not seen:
+            first = min(group.times[0] for group in self.groups)
+            raise DegradationError(
+                f"The plan has no inspection by {time:g}: its first is {first:g}."
+            )
+        return type(self)(Group(g.units, [t for t in g.times if t <= limit], g.at) for g in seen)
+
+    def __add__(self, other: "Plan") -> Self:
+        if not isinstance(other, Plan):
+            return NotImplemented
+        return type(self)(self.groups + other.groups)
+
+    def __mul__(self, factor: int) -> Self:
+        factor = whole_number(factor, "The factor on a plan's units")
+        return type(self)(Group(factor * g.units, g.times, g.at) for g in self.groups)
+
+    __rmul__ = __mul__
+
+    def __str__(self) -> str:
+        parts = [
+            f"{g.units}({len(g.times)})"
+            + (" at " + " ".join(f"{n}={v:g}" for n, v in g.at.items()) if g.at else "")
+            for g in self.groups
+        ]
+        return (", " if any(group.at for group in self.groups) else ",").join(parts)
+
+    def _title(self) -> str:
+        return f"Plan: {self.measurements:,} measurements, the last at {self.length:g}"
+
+    def _blocks(self) -> list[Block]:
+        return [self.table]
+
+
+def conditions(at: Any) -> list[Any]:
+    """Return one condition, or several, as a list."""
+    return list(at) if isinstance(at, Iterable) and not isinstance(at, Mapping | str) else [at]
+
+
+def equally_spaced(inspections: int, length: float, start: float = 0.0) -> np.ndarray:
+    """Return a schedule that ends at `length`; two or more inspections begin at `start`."""
+    if not 0 <= finite_number(start, "start") < finite_number(length, "length"):
+        raise DegradationError(
+            f"length, the time of the last inspection, must be above the first ({start:g}), "
+            f"which cannot be negative. Got length={length:g}."
+        )
+    count = whole_number(inspections, "The number of inspections")
+    return np.linspace(start if count > 1 else length, length, count)
+
+
+def _listed(times: Any) -> list[Any]:
+    if isinstance(times, str) or not isinstance(times, Iterable):
+        raise DegradationError(f"times must be a list of inspection times, not {times!r}.")
+    return list(times)
+
+
+def _times_text(times: Sequence[float]) -> str:
+    shown = [f"{time:.5g}" for time in times]
+    return ", ".join(shown if len(shown) <= _TIMES_SHOWN else [*shown[:3], "...", shown[-1]])

@@ -1,0 +1,195 @@
+"""What a plan is judged under: planning values, their uncertainty, and the way of measuring."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass
+from functools import cached_property
+from typing import Any
+
+import pandas as pd
+
+from degradation_bayes._errors import DegradationError, unknown
+from degradation_bayes._progress import settle_seed
+from degradation_bayes._results.base import Result
+from degradation_bayes._results.intervals import Sets
+from degradation_bayes._spec.frozen import FrozenMap, finite_number, whole_number
+from degradation_bayes._spec.model import ModelSpec
+from degradation_bayes._spec.prior import Prior
+from degradation_bayes._text import Block, Described
+from degradation_bayes.planning._autocorrelation import Autocorrelation
+from degradation_bayes.planning._derivatives import off_the_edge
+from degradation_bayes.planning._priors import drawn_sets, medians
+from degradation_bayes.planning._replicates import Truth
+
+_METHODS = ("auto", "monte_carlo")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Assumptions(Described):
+    """Planning values, with what else is assumed. Give it wherever `values` is asked for.
+
+    Parameters
+    ----------
+    values
+        `Model.given`, an ML fit, a bootstrap or a posterior. Its estimates are the planning values.
+        A model with a prior for every parameter also serves, and is `uncertain` by those priors.
+    uncertain
+        Average the variance over the planning values. `True` draws them from `values`, which
+        must then be a fit. A dictionary of `Prior` objects draws the parameters that it names.
+    prior
+        What the analysis will know before the test: a dictionary of `Prior` objects, or an
+        earlier fit of the same model. Its precision is added to the plan's information.
+    autocorrelation, lag
+        AR(1) errors: two of a unit's errors that lie `lag` apart in time have this correlation.
+        The analysis is taken to estimate it along with the other parameters.
+    limits
+        The lowest and highest reading that the instrument gives, in the data's units; None for
+        no limit. Readings beyond them are censored.
+    method
+        ``"auto"`` takes the exact information where there is one, a linearisation for normal and
+        lognormal laws with normal errors, and otherwise a Monte Carlo average of the score.
+        ``"monte_carlo"`` takes that in place of the linearisation.
+    draws, seed
+        How many sets of uncertain values are drawn, and the seed of all that is random here.
+    """
+
+    values: Result
+    _: KW_ONLY
+    uncertain: bool | Mapping[str, Prior] = False
+    prior: Mapping[str, Prior] | Result | None = None
+    autocorrelation: float = 0.0
+    lag: float = 1.0
+    limits: tuple[float | None, float | None] | None = None
+    method: str = "auto"
+    draws: int = 400
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        if isinstance(self.values, ModelSpec):
+            object.__setattr__(self, "values", medians(self.values))
+            object.__setattr__(
+                self,
+                "uncertain",
+                self.uncertain if isinstance(self.uncertain, Mapping) else self._model.priors,
+            )
+        if not isinstance(self.values, Result):
+            raise DegradationError(
+                "Planning values must be model.given({...}), an ML fit or a posterior, not "
+                f"{type(self.values).__name__}."
+            )
+        if self._model.failed is not None:
+            raise DegradationError(
+                "Planning does not cover tests in which units fail hard. To plan for the path "
+                "alone, give values to model.replace(failed=None)."
+            )
+        if self.method not in _METHODS:
+            raise unknown("method", self.method, _METHODS)
+        whole_number(self.draws, "draws", 2)
+        object.__setattr__(self, "seed", settle_seed(self.seed))
+        if not isinstance(self.uncertain, bool):
+            object.__setattr__(self, "uncertain", self._priors(self.uncertain, "uncertain"))
+        if self.prior is not None and not isinstance(self.prior, Result):
+            object.__setattr__(self, "prior", self._priors(self.prior, "prior"))
+        self._check_autocorrelation()
+        if not self._limits[0] < self._limits[1]:
+            raise DegradationError(f"limits must be (lowest, highest), not {self.limits!r}.")
+
+    @property
+    def _model(self) -> ModelSpec:
+        return self.values.model
+
+    @cached_property
+    def _sets(self) -> Sets:
+        """The planning values as set 0, followed by any draws of them."""
+        drawn = drawn_sets(self.values, self.uncertain, self.draws, self.seed)
+        return off_the_edge(self._model._structure, drawn)
+
+    @property
+    def _point(self) -> dict[str, float]:
+        return {name: float(column[0]) for name, column in self._sets.items()}
+
+    @property
+    def _autocorrelation(self) -> Autocorrelation | None:
+        return Autocorrelation(self.autocorrelation, self.lag) if self.autocorrelation else None
+
+    @property
+    def _limits(self) -> tuple[float, float]:
+        """The limits on the scale of the path."""
+        given = (None, None) if self.limits is None else self.limits
+        if not isinstance(given, Sequence) or len(given) != 2:
+            raise DegradationError(f"limits must be a pair, such as (None, 80), not {given!r}.")
+        response, ends = self._model._structure.response, [-math.inf, math.inf]
+        for side, limit in enumerate(given):
+            if limit is not None:
+                if not response.allows(finite_number(limit, "A limit")):
+                    raise DegradationError(
+                        f"The limit {limit:g} is outside the range of "
+                        f"{response.text(self._model.response)}. Use None for no limit."
+                    )
+                ends[side] = float(response.forward(limit))
+        return ends[0], ends[1]
+
+    def _truth(self, values: Mapping[str, float]) -> Truth:
+        return Truth(self._model, dict(values), self._autocorrelation, self._limits)
+
+    def _priors(self, priors: Any, keyword: str) -> FrozenMap[Prior]:
+        names = self._model.parameter_names
+        if not isinstance(priors, Mapping) or not priors:
+            raise DegradationError(
+                f"{keyword} must map one or more parameters to db.Prior objects, not be "
+                f"{priors!r:.60}. The parameters are {', '.join(names)}."
+            )
+        for name in priors:
+            if name not in names:
+                raise unknown(f"parameter in {keyword}", name, names)
+        return FrozenMap({name: Prior._parse(prior, name) for name, prior in priors.items()})
+
+    def _check_autocorrelation(self) -> None:
+        if not 0 <= finite_number(self.autocorrelation, "autocorrelation") < 1:
+            raise DegradationError(
+                f"autocorrelation must be at least 0 and below 1, not {self.autocorrelation:g}."
+            )
+        if finite_number(self.lag, "lag") <= 0:
+            raise DegradationError(f"lag is a time, and must be above 0, not {self.lag:g}.")
+        if self.autocorrelation and self._model.unit is None:
+            raise DegradationError(
+                "A destructive test reads each specimen once, so its errors cannot be "
+                "autocorrelated. Leave out autocorrelation."
+            )
+
+    def _notes(self) -> list[str]:
+        notes = []
+        if not getattr(getattr(self.values, "diagnostics", None), "ok", True):
+            notes.append(
+                "The fit that gives the planning values has problems: see its diagnostics."
+            )
+        if self.uncertain:
+            source = "the fit" if self.uncertain is True else _stated(self.uncertain)
+            notes.append(f"The planning values are drawn from {source}.")
+        if self.prior is not None:
+            source = "an earlier fit" if isinstance(self.prior, Result) else _stated(self.prior)
+            notes.append(f"Standard errors include the information in {source}.")
+        if self.autocorrelation:
+            notes.append(f"Errors {self.lag:g} apart have correlation {self.autocorrelation:g}.")
+        for word, limit in zip(("below", "above"), self.limits or (None, None), strict=True):
+            if limit is not None:
+                notes.append(f"Readings {word} {limit:g} are censored.")
+        return notes
+
+    def _title(self) -> str:
+        return f"Planning assumptions. {self.values._title()}"
+
+    def _blocks(self) -> list[Block]:
+        return [*self._notes(), pd.Series(self._point).to_frame("planning value")]
+
+
+def _stated(priors: Mapping[str, Prior]) -> str:
+    return "these priors: " + "; ".join(f"{name}: {prior}" for name, prior in priors.items())
+
+
+type Values = Result | ModelSpec | Assumptions
+
+
+def assume(values: Values) -> Assumptions:
+    """Accept bare planning values in place of assumptions."""
+    return values if isinstance(values, Assumptions) else Assumptions(values)  # type: ignore[arg-type]

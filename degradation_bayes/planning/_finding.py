@@ -1,0 +1,55 @@
+"""What the answers of planning have in common."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from degradation_bayes._errors import DegradationError
+from degradation_bayes._spec.frozen import finite_number, whole_number
+from degradation_bayes._spec.model import ModelSpec
+from degradation_bayes._text import Block, Described
+
+if TYPE_CHECKING:
+    from degradation_bayes.planning._targets import Target
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Finding(Described):
+    """A `table` about a `target`, with `notes` on how it was found."""
+
+    table: pd.DataFrame
+    target: Target
+    notes: tuple[str, ...]
+    _model: ModelSpec
+
+    def _blocks(self) -> list[Block]:
+        return [self.table, *self.notes]
+
+
+def numbers(given: Any, what: str) -> np.ndarray:
+    """Return one number, or a list of them, as an array."""
+    several = isinstance(given, Iterable) and not isinstance(given, str)
+    array = np.array([finite_number(value, what) for value in (given if several else [given])])
+    if not len(array):
+        raise DegradationError(f"{what} is empty. Give at least one number.")
+    return array
+
+
+def positive(value: float, what: str) -> float:
+    """Return a number that must be above 0."""
+    if finite_number(value, what) <= 0:
+        raise DegradationError(f"{what} must be above 0, not {value:g}.")
+    return float(value)
+
+
+def counts(given: Any, name: str) -> pd.Index:
+    """Return the numbers of units, or of measurements, to try."""
+    listed = list(given) if isinstance(given, Iterable) else [given]
+    if not listed:
+        raise DegradationError(f"{name} is empty. Give the numbers to try, such as range(3, 11).")
+    return pd.Index(sorted({whole_number(n, f"A number of {name}") for n in listed}), name=name)

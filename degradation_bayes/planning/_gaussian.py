@@ -1,0 +1,152 @@
+"""The information in one unit's readings when they are jointly normal, exactly or nearly.
+
+With mean m and covariance S, entry (j, k) is ``m_j' S⁻¹ m_k + tr(S⁻¹ S_j S⁻¹ S_k) / 2``, where
+a subscript is a derivative (Weaver et al., 2013, section 10.1).
+"""
+
+import numpy as np
+
+from degradation_bayes._spec.laws import Normal, TruncatedNormal
+from degradation_bayes._spec.structure import Structure
+from degradation_bayes.planning._autocorrelation import Autocorrelation
+from degradation_bayes.planning._derivatives import Probes, correlations
+
+_UNCUT = 5.0
+"""A normal law that is cut off this many sds from its mean loses 3e-7 of its mass."""
+
+
+class NormalUnits:
+    """A model's random parameters as a joint normal law on their working scales.
+
+    `gaussian` says whether that is their true law, and `linear` whether the path is linear in
+    them too, so that the information is exact.
+    """
+
+    def __init__(self, structure: Structure, probes: Probes) -> None:
+        self._structure, self._probes = structure, probes
+        self._laws = dict(structure.laws)
+        shape = next(iter(probes.sets.values())).shape
+        self._mean, self._sd = np.empty((2, *shape, len(self._laws)))
+        for j, (name, law) in enumerate(structure.laws.items()):
+            a, b = structure.law_arguments(probes.sets, name)
+            if isinstance(law, TruncatedNormal) and (a > _UNCUT * b).all():
+                self._laws[name] = Normal()
+            self._mean[..., j], self._sd[..., j] = self._laws[name].moments(a, b)
+        correlation = correlations(structure, probes.sets)
+        self._covariance = self._sd[..., :, None] * correlation * self._sd[..., None, :]
+        self._factor = self._sd[:, 0, :, None] * np.linalg.cholesky(correlation[:, 0])
+        self.gaussian = all(law.gaussian for law in self._laws.values())
+        self.linear = not any(law.positive for law in self._laws.values()) and _affine(structure)
+
+    def information(
+        self,
+        times: np.ndarray,
+        offsets: np.ndarray,
+        autocorrelation: Autocorrelation | None,
+        *,
+        central: bool = False,
+    ) -> np.ndarray:
+        """Return (sets, parameters, parameters); any autocorrelation is the last parameter.
+
+        A nonlinear path is linearised at the central unit, or at the 2k units that lie √k sds
+        along each axis of the law, with the results averaged.
+        """
+        k = len(self._laws)
+        scores = np.sqrt(k) * np.vstack([np.eye(k), -np.eye(k)])
+        if self.linear or central:
+            scores = np.zeros((1, k))
+        parts = [
+            self._linearised(self._mean[:, 0] + self._factor @ z, times, offsets, autocorrelation)
+            for z in scores
+        ]
+        return np.mean(parts, axis=0)
+
+    def effects(self, times: np.ndarray, offsets: np.ndarray) -> np.ndarray:
+        """Return the most that one sd of each random parameter moves a reading, by set."""
+        slopes = self._unit_slopes(self._mean[:, 0], times, offsets)[:, 0]
+        return np.abs(np.nan_to_num(slopes, posinf=0, neginf=0)).max(axis=1) * self._sd[:, 0]
+
+    def levels(self, times: np.ndarray, offsets: np.ndarray) -> np.ndarray:
+        """Return the central unit's levels, as (sets, probes, times)."""
+        return self._level(self._mean[:, 0], times, offsets)
+
+    def _level(self, working: np.ndarray, times: np.ndarray, offsets: np.ndarray) -> np.ndarray:
+        """Return the level of one unit a set, whose random parameters the probes leave alone."""
+        s = self._structure
+        values = {name: array[..., None] for name, array in self._probes.sets.items()}
+        unit = s.common(values) | {
+            name: law.natural(working[:, j, None, None])
+            for j, (name, law) in enumerate(self._laws.items())
+        }
+        level = s.level(values, unit, s.tau(times), offsets)
+        return np.broadcast_to(level, (*self._mean.shape[:2], len(times)))
+
+    def _unit_slopes(self, at: np.ndarray, times: np.ndarray, offsets: np.ndarray) -> np.ndarray:
+        """Differentiate the level in the random parameters: (sets, probes, times, random)."""
+        sd = self._sd[:, 0]
+        steps = sd + np.abs(at) if self.linear else 1e-4 * sd + 1e-7 * np.abs(at)
+        slopes = np.empty((*self._mean.shape[:2], len(times), len(self._laws)))
+        for j, axis in enumerate(np.eye(len(self._laws))):
+            raised, lowered = (self._level(at + d * steps * axis, times, offsets) for d in (1, -1))
+            with np.errstate(invalid="ignore"):
+                slopes[..., j] = (raised - lowered) / (2 * steps[:, j, None, None])
+        return slopes
+
+    def _linearised(
+        self,
+        at: np.ndarray,
+        times: np.ndarray,
+        offsets: np.ndarray,
+        autocorrelation: Autocorrelation | None,
+    ) -> np.ndarray:
+        probes, names = self._probes, self._structure.names
+        sets, p, k = len(at), len(names), len(self._laws)
+        slopes = self._unit_slopes(at, times, offsets)
+        z = slopes[:, 0]
+        # A linearisation's slopes are constants. To differentiate them would claim knowledge of
+        # the population's mean from the direction in which its units differ.
+        dz = probes.slopes(slopes) if self.linear else np.zeros((sets, p, len(times), k))
+        with np.errstate(invalid="ignore"):
+            dm = probes.slopes(self._level(at, times, offsets)).mT
+            dm = dm + z @ probes.slopes(self._mean).mT
+        columns = np.concatenate([z, dm, *np.moveaxis(dz, 1, 0)], axis=-1)
+        # A path that has run off to infinity is not read.
+        read = np.isfinite(columns).all(axis=-1)
+        columns = np.where(read[..., None], columns, 0.0)
+        if autocorrelation is None:
+            # Outside the span of these columns there is only error, which informs on sigma alone.
+            columns = np.linalg.qr(columns, mode="r")
+            errors = np.eye(columns.shape[1])
+        else:
+            errors = autocorrelation.matrix(times)
+        z, dm = columns[..., :k], columns[..., k : k + p]
+        dz = np.moveaxis(columns[..., k + p :].reshape(sets, len(errors), p, k), 2, 1)
+
+        sigma = np.broadcast_to(self._structure.value(probes.sets, "sigma"), (sets, 1 + 2 * p))
+        variance, d_variance = sigma[:, 0, None, None] ** 2, probes.slopes(sigma**2)
+        v = self._covariance[:, 0]
+        cross = dz @ (v @ z.mT)[:, None]
+        ds = z[:, None] @ probes.slopes(self._covariance) @ z.mT[:, None] + cross + cross.mT
+        ds += d_variance[..., None, None] * errors
+        if autocorrelation is not None:
+            ds = np.concatenate([ds, (variance * autocorrelation.slope(times))[:, None]], axis=1)
+        whiten = np.linalg.inv(np.linalg.cholesky(z @ v @ z.mT + variance * errors))
+        ds = (whiten[:, None] @ ds @ whiten.mT[:, None]).reshape(sets, ds.shape[1], -1)
+        dm = whiten @ dm
+        total = ds @ ds.mT / 2
+        outside = (read.sum(axis=1) - len(errors))[:, None, None] / (2 * variance**2)
+        total[:, :p, :p] += dm.mT @ dm + outside * d_variance[:, :, None] * d_variance[:, None]
+        return total
+
+
+def _affine(structure: Structure) -> bool:
+    """Say whether the path is linear in its random parameters, taken together."""
+    rng = np.random.default_rng(0)
+    clock = rng.uniform(0.05, 0.5, 16)
+    first = {name: rng.uniform(0.5, 1.5, 16) for name in structure.path.parameters}
+    change = {name: rng.uniform(0.1, 0.3, 16) for name in structure.laws}
+    a, b, c = (
+        structure.path.level(clock, {n: v + i * change.get(n, 0.0) for n, v in first.items()})
+        for i in range(3)
+    )
+    return bool(np.allclose(a + c, 2 * b, rtol=1e-11, atol=1e-11))

@@ -1,0 +1,257 @@
+"""Simple plans, of so many units measured so many times, and the best of them for the money."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from degradation_bayes._data.plan import Conditions, Plan, conditions, equally_spaced
+from degradation_bayes._errors import DegradationError
+from degradation_bayes._spec.frozen import finite_number
+from degradation_bayes._text import Block, Described, number
+from degradation_bayes.planning import _contours
+from degradation_bayes.planning._assumptions import Values
+from degradation_bayes.planning._cost import Cost, checked_cost
+from degradation_bayes.planning._evaluator import Evaluator, criterion
+from degradation_bayes.planning._finding import Finding, counts, positive
+from degradation_bayes.planning._identify import singular
+from degradation_bayes.planning._targets import Target
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_UNITS, _MEASUREMENTS = range(3, 101), range(3, 31)
+_ROUNDING = 1 + 1e-12
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Grid(Finding):
+    """Standard errors of simple plans. `table` has `units` down and `measurements` across."""
+
+    _length: float
+    _start: float
+    _at: tuple[Any, ...]
+
+    def plan(self, units: int, measurements: int) -> Plan:
+        """Return the plan of one cell."""
+        times = equally_spaced(measurements, self._length, self._start)
+        return Plan.from_times(units, times, self._at)
+
+    def costs(self, cost: Cost) -> pd.DataFrame:
+        """Return the cost of each plan, laid out like `table`."""
+        units = len(self._at) * self.table.index.to_numpy()[:, None]
+        readings = units * self.table.columns.to_numpy()
+        total = checked_cost(cost)._total(units, readings, self._length, self._model.unit is None)
+        return pd.DataFrame(total, self.table.index, self.table.columns, dtype=float)
+
+    def cheapest(self, cost: Cost, goal: float) -> Optimum:
+        """Return the cheapest plan of the grid whose standard error is at most `goal`."""
+        errors, costs = self.table.to_numpy(), self.costs(cost).to_numpy()
+        allowed = errors <= positive(goal, "goal") * _ROUNDING
+        if not allowed.any():
+            best = self._best(cost, errors, costs, np.isfinite(errors), "")
+            raise DegradationError(
+                f"No plan with up to {self.table.index[-1]} units and {self.table.columns[-1]} "
+                f"measurements reaches a standard error of {goal:g}. The best attainable is "
+                f"{best._summary()}. Allow more units, test longer, or relax the goal."
+            )
+        return self._best(cost, costs, errors, allowed, f"standard error at most {goal:g}", goal)
+
+    def most_precise(self, cost: Cost, budget: float) -> Optimum:
+        """Return the plan of the grid with the least standard error that `budget` pays for."""
+        errors, costs = self.table.to_numpy(), self.costs(cost).to_numpy()
+        allowed = costs <= positive(budget, "budget") * _ROUNDING
+        if not allowed.any():
+            best = self._best(cost, costs, errors, np.isfinite(errors), "")
+            raise DegradationError(
+                f"A budget of {number(budget)} pays for no plan that identifies the model. The "
+                f"cheapest is {best._summary()}. Raise the budget."
+            )
+        return self._best(cost, errors, costs, allowed, f"cost at most {number(budget)}", budget)
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Draw contours of the standard error."""
+        return _contours.grid(self.table, self.target, self._model, ax)
+
+    def _best(
+        self,
+        cost: Cost,
+        first: np.ndarray,
+        second: np.ndarray,
+        allowed: np.ndarray,
+        limit: str,
+        bound: float = np.inf,
+    ) -> Optimum:
+        """Return the allowed cell with the least `first`; `second` breaks ties."""
+        best = np.lexsort((second.ravel(), first.ravel(), ~allowed.ravel()))[0]
+        row, column = np.unravel_index(best, allowed.shape)
+        cell = int(self.table.index[row]), int(self.table.columns[column])
+        error, price = self.table.iat[row, column], self.costs(cost).iat[row, column]
+        return Optimum(self.plan(*cell), float(error), float(price), self, cost, cell, limit, bound)
+
+    def _title(self) -> str:
+        return f"Standard error of {self.target}, by units and measurements"
+
+    def _blocks(self) -> list[Block]:
+        rows, columns = (np.unique(np.linspace(0, n - 1, 10).round()) for n in self.table.shape)
+        return [self.table.iloc[rows.astype(int), columns.astype(int)], *self.notes]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Optimum(Described):
+    """The best `plan` of a `grid` under a limit, with its `standard_error` and `cost`."""
+
+    plan: Plan
+    standard_error: float
+    cost: float
+    grid: Grid
+    _prices: Cost
+    _cell: tuple[int, int]
+    _limit: str
+    _bound: float
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """How the standard errors were found, and whether a wider search could do better."""
+        edges = [
+            f"The plan has the most {axis.name} that were tried ({axis[-1]}); more may do better."
+            for axis, chosen in zip(self.grid.table.axes, self._cell, strict=True)
+            if chosen == axis[-1] and len(axis) > 1
+        ]
+        return (*edges, *self.grid.notes)
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Draw contours of cost and standard error, and hatch the plans that break the limit."""
+        g, costs = self.grid, self.grid.costs(self._prices)
+        excess = (costs if self._limit.startswith("cost") else g.table) / self._bound
+        title = f"{g.target}: {self._limit}"
+        return _contours.optimum(g.table, costs, excess, self._cell, title, g._model, ax)
+
+    def _summary(self) -> str:
+        return (
+            f"{self.plan}, with a standard error of {number(self.standard_error)} at a cost of "
+            f"{number(self.cost)}"
+        )
+
+    def _title(self) -> str:
+        return f"Best plan for {self.grid.target}, {self._limit}"
+
+    def _blocks(self) -> list[Block]:
+        return [f"{self._summary()}.", self.plan.table, *self.notes]
+
+
+def grid(
+    values: Values,
+    target: Target,
+    *,
+    length: float,
+    units: Iterable[int] = range(3, 31),
+    measurements: Iterable[int] = _MEASUREMENTS,
+    at: Conditions = None,
+    start: float = 0.0,
+    probability: float | None = None,
+    progress: bool = True,
+) -> Grid:
+    """Return the standard error for every number of units with every number of measurements.
+
+    Parameters
+    ----------
+    length, start
+        The inspections are equally spaced from `start` to `length`.
+    units, measurements
+        The numbers to try. Units are counted at each condition, and in a destructive test at
+        each time.
+    at
+        The conditions of an accelerated test.
+    probability
+        With uncertain planning values, tabulate the standard error that is met with this
+        probability, in place of the root of the mean variance.
+    """
+    evaluator = Evaluator(values, target, single=True, progress=progress)
+    source, places = evaluator.information, tuple(conditions(at))
+    if probability is not None:
+        _check_probability(probability, evaluator)
+    rows, columns = counts(units, "units"), counts(measurements, "measurements")
+    plans = [Plan.from_times(1, equally_spaced(m, length, start), places) for m in columns]
+    parts = source.of_each([group for plan in plans for group in plan.groups])
+    full, central = (p.reshape(len(plans), len(places), *p.shape[1:]).sum(axis=1) for p in parts)
+    for index in np.flatnonzero(singular(rows[0] * central + source.prior[0])):
+        source.of_plan(rows[0] * plans[index])
+    source.of_plan(rows[0] * plans[0])
+    if evaluator.assumptions.prior is None:
+        one = evaluator.by_set(full)
+        evaluator.check_draws(one[0], probability)
+        errors = criterion(one, probability)[:, 0] / np.sqrt(rows.to_numpy())[:, None]
+    else:
+        evaluator.check_draws(evaluator.by_set(rows[0] * full[0] + source.prior), probability)
+        each = (evaluator.by_set(n * full + source.prior) for n in rows)
+        errors = np.array([criterion(variance, probability)[:, 0] for variance in each])
+    for row, column in np.argwhere(np.isinf(errors))[:1]:
+        evaluator.standard_errors(rows[row] * plans[column])
+    notes = source.notes
+    if probability is not None:
+        notes += (f"Each standard error is met with probability {probability:g}.",)
+    frame = pd.DataFrame(errors, rows, columns)
+    return Grid(frame, target, notes, evaluator.model, float(length), float(start), places)
+
+
+def cheapest(
+    values: Values,
+    target: Target,
+    *,
+    goal: float,
+    cost: Cost,
+    length: float,
+    units: Iterable[int] = _UNITS,
+    measurements: Iterable[int] = _MEASUREMENTS,
+    at: Conditions = None,
+    start: float = 0.0,
+    probability: float | None = None,
+    progress: bool = True,
+) -> Optimum:
+    """Return the cheapest simple plan whose standard error is at most `goal`.
+
+    Every plan of the `grid` is tried; see there for the other arguments. If none meets the goal,
+    the error names the best attainable.
+    """
+    search: dict[str, Any] = {"units": units, "measurements": measurements, "at": at}
+    search |= {"start": start, "probability": probability, "progress": progress}
+    return grid(values, target, length=length, **search).cheapest(cost, goal)
+
+
+def most_precise(
+    values: Values,
+    target: Target,
+    *,
+    budget: float,
+    cost: Cost,
+    length: float,
+    units: Iterable[int] = _UNITS,
+    measurements: Iterable[int] = _MEASUREMENTS,
+    at: Conditions = None,
+    start: float = 0.0,
+    probability: float | None = None,
+    progress: bool = True,
+) -> Optimum:
+    """Return the simple plan with the least standard error that costs at most `budget`.
+
+    Every plan of the `grid` is tried; see there for the other arguments. If the budget pays for
+    none, the error names the cheapest.
+    """
+    search: dict[str, Any] = {"units": units, "measurements": measurements, "at": at}
+    search |= {"start": start, "probability": probability, "progress": progress}
+    return grid(values, target, length=length, **search).most_precise(cost, budget)
+
+
+def _check_probability(probability: float, evaluator: Evaluator) -> None:
+    if not 0 < finite_number(probability, "probability") < 1:
+        raise DegradationError(f"probability must lie between 0 and 1, not {probability:g}.")
+    if not evaluator.assumptions.uncertain:
+        raise DegradationError(
+            "probability needs uncertain planning values: pass Assumptions(fit, uncertain=True), "
+            "or Assumptions(values, uncertain={name: db.Prior})."
+        )

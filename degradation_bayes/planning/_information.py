@@ -1,0 +1,189 @@
+"""The Fisher information of a plan, by the best method that the model allows."""
+
+import dataclasses
+from collections.abc import Sequence
+
+import numpy as np
+
+from degradation_bayes._data.plan import Group, Plan
+from degradation_bayes._errors import DegradationError, warn
+from degradation_bayes._progress import run_all
+from degradation_bayes.planning import _identify, _scores
+from degradation_bayes.planning._assumptions import Assumptions
+from degradation_bayes.planning._derivatives import Probes, count
+from degradation_bayes.planning._gaussian import NormalUnits
+from degradation_bayes.planning._independent import independent_information
+from degradation_bayes.planning._priors import prior_information
+from degradation_bayes.planning._replicates import offsets_of
+
+_LEAST_EFFECT = 1e-5
+_NOTES = {
+    "exact": "Large-sample standard errors, from the exact Fisher information.",
+    "linearised": "Large-sample standard errors, with the path linearised in its random "
+    "parameters. Check the chosen plan with simulate.",
+    "monte_carlo": f"Large-sample standard errors, from the scores of {_scores.UNITS:,} simulated "
+    "units a group. They carry a Monte Carlo error of about 2%.",
+}
+
+
+class Information:
+    """The information that plans give on a model, at each of some sets of planning values."""
+
+    def __init__(self, assumptions: Assumptions, progress: bool = True) -> None:
+        self.assumptions, self.model, self._progress = assumptions, assumptions._model, progress
+        s = self._structure = self.model._structure
+        self.sets = assumptions._sets
+        self.names = (*s.names, *(["autocorrelation"] if assumptions.autocorrelation else []))
+        self._probes = Probes(s, self.sets, 1e-5)
+        self._units = NormalUnits(s, self._probes)
+        self.method = self._choose_method()
+        self.prior = np.zeros((count(self.sets), len(self.names), len(self.names)))
+        self.prior[:, : len(s.names), : len(s.names)] = prior_information(
+            self.model, assumptions.prior, self.sets
+        )
+        self.least_units = _identify.least_units(self.model) if assumptions.prior is None else 1
+        trials = {n: s.fixed.get(n, np.array([0.7, 1.3])) for n in s.path.parameters}
+        self._start = np.atleast_1d(s.path.level(0.0, trials, s.sign))
+        self._left_out = False
+        self._known: dict[Group, tuple[np.ndarray, np.ndarray]] = {}
+        if self.model.censoring is not None and assumptions.limits is None:
+            warn(
+                "The model allows censored readings, but the plan is judged as if none will be. "
+                "State the instrument's range with Assumptions(values, limits=(lowest, highest)), "
+                "or confirm that it has none with limits=(None, None)."
+            )
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """How the standard errors were found, and under which assumptions."""
+        notes = [_NOTES[self.method], *self.assumptions._notes()]
+        if self._left_out:
+            notes.append("The start is fixed, so readings at the origin add no information.")
+        return tuple(notes)
+
+    def _choose_method(self) -> str:
+        a, units = self.assumptions, self._units
+        normal = units.gaussian and self.model.error == "normal" and np.isinf(a._limits).all()
+        if normal and (units.linear or a.method == "auto"):
+            return "exact" if units.linear else "linearised"
+        if a.autocorrelation:
+            raise DegradationError(
+                "Autocorrelation is covered for normal errors with normal or lognormal laws, "
+                "without limits, and with method='auto'. Simplify the model, or leave it out."
+            )
+        return "monte_carlo" if self._structure.laws else "exact"
+
+    def measured(self, group: Group) -> Group | None:
+        """Return a group without the readings that only define a fixed start, if any are left."""
+        origin = self._structure.origin
+        if group.times[0] > origin:
+            return group
+        if group.times[0] < origin:
+            raise DegradationError(
+                f"The plan inspects before time_origin = {origin:g}, where the model says nothing. "
+                f"Begin there, with start={origin:g} or explicit times."
+            )
+        if not np.isfinite(self._start).any():
+            raise DegradationError(
+                f"The {self._structure.path.name} path has no level at the origin. Begin the "
+                f"inspections after {origin:g}, with start= or explicit times."
+            )
+        if np.ptp(self._start) > 1e-12 * np.abs(self._start).max():
+            return group
+        self._left_out = True
+        times = [time for time in group.times if time > origin]
+        return Group(group.units, times, group.at) if times else None
+
+    def units(self, plan: Plan) -> int:
+        """Return the number of units that a plan uses; in a destructive test, of specimens."""
+        return plan.measurements if self.model.unit is None else plan.units
+
+    def of_each(self, groups: Sequence[Group]) -> tuple[np.ndarray, np.ndarray]:
+        """Return the information in one unit of each group, twice: in full, and to test its rank.
+
+        The first is (groups, sets, parameters, parameters), the second has no sets. An average
+        over nonlinear units can have full rank where no practical test would find the
+        parameters, so the rank is judged at the central unit.
+        """
+        keys = [dataclasses.replace(group, units=1) for group in groups]
+        new = [key for key in dict.fromkeys(keys) if key not in self._known]
+        done = run_all(self._of_unit, new, label="Information", progress=self._progress)
+        self._known.update(zip(new, done, strict=True))
+        full, central = zip(*(self._known[key] for key in keys), strict=True)
+        return np.array(full), np.array(central)
+
+    def _of_unit(self, planned: Group) -> tuple[np.ndarray, np.ndarray]:
+        offsets, group = offsets_of(self.model, planned), self.measured(planned)
+        if group is None:
+            return np.zeros_like(self.prior), np.zeros_like(self.prior[0])
+        times, a = np.array(group.times), self.assumptions
+        if not (self._structure.laws or a.autocorrelation):
+            levels = self._finite_levels(times, offsets)
+            full = independent_information(self._structure, self._probes, levels, a._limits)
+            return full, full[0]
+        self._finite_levels(times, offsets)
+        central = self._units.information(times, offsets, a._autocorrelation, central=True)
+        if self.method == "monte_carlo":
+            rows = zip(*self.sets.values(), strict=True)
+            truths = [a._truth(dict(zip(self.sets, row, strict=True))) for row in rows]
+            each = run_all(
+                lambda truth: _scores.simulated_information(truth, group, a.seed),
+                truths,
+                label="Simulating scores",
+                progress=self._progress and len(truths) > 1,
+            )
+            return np.array(each), central[0]
+        if self.method == "linearised":
+            return self._units.information(times, offsets, a._autocorrelation), central[0]
+        return central, central[0]
+
+    def _finite_levels(self, times: np.ndarray, offsets: np.ndarray) -> np.ndarray:
+        levels = self._units.levels(times, offsets)
+        lost = ~np.isfinite(levels[0]).all(axis=0)
+        if lost.any():
+            raise DegradationError(
+                f"Under the planning values the typical path has no finite level at time "
+                f"{times[lost][0]:g}. End the test sooner, or lower the stress."
+            )
+        return levels
+
+    def of_plan(self, plan: Plan) -> np.ndarray:
+        """Return a plan's information with the prior's, or say why it cannot identify the model."""
+        if not isinstance(plan, Plan):
+            raise DegradationError(
+                f"plan must be a Plan, such as Plan.parse('12(21)', length=20), not {plan!r:.60}."
+            )
+        return self.of_groups(plan.groups, self.units(plan), f"The plan {plan} cannot")
+
+    def of_groups(self, planned: Sequence[Group], units: int, subject: str) -> np.ndarray:
+        """Do the work of `of_plan`. An error begins with `subject`."""
+        counts = np.array([group.units for group in planned])
+        full, central = (np.tensordot(counts, part, 1) for part in self.of_each(planned))
+        full, central = full + self.prior, central + self.prior[0]
+        groups = [group for group in map(self.measured, planned) if group is not None]
+        self._check_spreads(groups)
+        for matrix in (central, full[0]):
+            if _identify.singular(matrix):
+                reason = _identify.explain(self.model, groups, matrix, self.names)
+                raise DegradationError(f"{subject} identify the model: {reason}")
+        if units < self.least_units:
+            reason = _identify.too_few_units(self.model, units)
+            raise DegradationError(f"{subject} identify the model: {reason}")
+        return full
+
+    def _check_spreads(self, groups: Sequence[Group]) -> None:
+        """Refuse a spread so near 0 that it lies on the edge of the model."""
+        s = self._structure
+        aged = [group for group in groups if group.times[-1] > s.origin]
+        if not (aged and s.laws):
+            return
+        each = [self._units.effects(np.array(g.times), offsets_of(self.model, g))[0] for g in aged]
+        effects = np.max(each, axis=0)
+        scatter = max(effects.max(), np.ravel(s.value(self.sets, "sigma"))[0])
+        for (name, law), effect in zip(s.laws.items(), effects, strict=True):
+            if effect < _LEAST_EFFECT * scatter:
+                raise DegradationError(
+                    f"Under the planning values, units differ too little in {name} for this plan "
+                    f"to show it, and large-sample theory fails there. Give {law.names(name)[1]} "
+                    f"a realistic value, take {name} out of random, or test longer."
+                )

@@ -1,0 +1,17 @@
+"""One simulated test of any model, fitted by maximum likelihood."""
+
+import pandas as pd
+
+from degradation_bayes._data.design import prepare
+from degradation_bayes._errors import DegradationError
+from degradation_bayes._inference.likelihood import find_maximum
+from degradation_bayes.planning._replicates import Truth
+
+
+def refit(truth: Truth, frame: pd.DataFrame) -> dict[str, float]:
+    """Return the estimates, searched for from the true values; or nothing if there are none."""
+    try:
+        top = find_maximum(*prepare(truth.analysis, frame, quiet=True), truth.values)
+    except DegradationError:
+        return {}
+    return top.values if top.converged else {}

@@ -1,0 +1,69 @@
+"""Simulated tests, with the autocorrelation and the censoring that the assumptions state."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from degradation_bayes._data.plan import Group
+from degradation_bayes._engine.simulate import draw_rows
+from degradation_bayes._spec.model import ModelSpec
+from degradation_bayes.planning._autocorrelation import Autocorrelation
+
+
+@dataclass(frozen=True)
+class Truth:
+    """What a simulated test is drawn from. `limits` are on the scale of the path."""
+
+    model: ModelSpec
+    values: dict[str, float]
+    autocorrelation: Autocorrelation | None
+    limits: tuple[float, float]
+
+    @property
+    def analysis(self) -> ModelSpec:
+        """The model that reads the frames of `frame`."""
+        censoring = None if np.isinf(self.limits).all() else f"{self.model.response} censoring"
+        return self.model.replace(
+            censoring=censoring, response_upper=None, count=None, response_transform="identity"
+        )
+
+    def draw(self, group: Group, tests: int, rng: np.random.Generator) -> np.ndarray:
+        """Return readings on the scale of the path, as (tests, units, times), uncensored."""
+        s, times = self.model._structure, np.array(group.times)
+        unit = np.repeat(np.arange(group.units), len(times))
+        offsets = np.repeat(offsets_of(self.model, group)[:, None], group.units, axis=1)
+        values = {name: np.full((tests, 1), value) for name, value in self.values.items()}
+        rows = draw_rows(s, values, np.tile(s.tau(times), group.units), unit, offsets, rng)
+        level, y = (np.broadcast_to(a, rows[1].shape).reshape(tests, group.units, -1) for a in rows)
+        if self.autocorrelation is None:
+            return y
+        with np.errstate(invalid="ignore"):
+            errors = np.nan_to_num(y - level)
+        return level + errors @ np.linalg.cholesky(self.autocorrelation.matrix(times)).T
+
+    def frame(self, groups: list[Group], readings: list[np.ndarray]) -> pd.DataFrame:
+        """Lay out one test, given as (units, times) for each group, for `analysis` to read."""
+        model, parts, first = self.analysis, [], 0
+        for group, y in zip(groups, readings, strict=True):
+            columns = {model.time: np.tile(group.times, len(y)), model.response: y.ravel()}
+            if model.unit is not None:
+                columns[model.unit] = first + np.repeat(np.arange(len(y)), len(group.times))
+            stresses = {name: group.at.get(name, np.nan) for name in model.acceleration}
+            parts.append(pd.DataFrame({**columns, **stresses}))
+            first += len(y)
+        frame = pd.concat(parts, ignore_index=True)
+        if model.censoring is not None:
+            drawn = frame[model.response]
+            beyond = [drawn < self.limits[0], drawn > self.limits[1]]
+            frame[model.censoring] = np.select(beyond, ["left", "right"], "exact")
+            frame[model.response] = drawn.clip(*self.limits)
+        return frame[np.isfinite(frame[model.response])]
+
+
+def offsets_of(model: ModelSpec, group: Group) -> np.ndarray:
+    """Return a group's x - x(reference). Units that never age need no stress."""
+    s = model._structure
+    if not group.at and group.times[-1] <= s.origin:
+        return np.zeros(len(s.stresses))
+    return s.offsets(group.at, "the plan's at")

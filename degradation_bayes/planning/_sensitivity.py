@@ -1,0 +1,124 @@
+"""How much a plan's precision depends on each planning value."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from degradation_bayes._data.plan import Plan
+from degradation_bayes._errors import DegradationError, unknown
+from degradation_bayes._results.base import Known
+from degradation_bayes._text import Block, number
+from degradation_bayes.planning import _figures
+from degradation_bayes.planning._assumptions import Assumptions, Values, assume
+from degradation_bayes.planning._evaluator import Evaluator
+from degradation_bayes.planning._finding import Finding, numbers
+from degradation_bayes.planning._targets import Target
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_FACTOR = 1.5
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Sensitivity(Finding):
+    """A plan's `standard_error`, and what it becomes as one planning value at a time changes.
+
+    `table` is indexed by `parameter` and `value`, the most influential parameter first. It has
+    the target's `estimate`, its `std_error`, and the `ratio` of that to `standard_error`.
+    """
+
+    plan: Plan
+    standard_error: float
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Draw each parameter's range of standard errors, the widest on top."""
+        return _figures.tornado(self.table, self.standard_error, self.target, self.plan, ax)
+
+    def _title(self) -> str:
+        return f"Sensitivity of the standard error of {self.target} under {self.plan}"
+
+    def _blocks(self) -> list[Block]:
+        return [f"At the planning values it is {number(self.standard_error)}.", *super()._blocks()]
+
+
+def sensitivity(
+    values: Values,
+    plan: Plan,
+    target: Target,
+    vary: Mapping[str, Iterable[float]] | None = None,
+) -> Sensitivity:
+    """Change one planning value at a time, and see what becomes of the standard error.
+
+    `vary` maps parameters, or ``"autocorrelation"``, to the values to try. By default a fit's
+    parameters go to the ends of their 95% intervals. Of given values, spreads are divided and
+    multiplied by 1.5, correlations move a third of the way to ±1, the locations of random
+    parameters move by their spread, a common start by sigma, and the rest by 20%.
+    """
+    assumptions = assume(values)
+    if assumptions.uncertain:
+        raise DegradationError(
+            "sensitivity moves planning values that are otherwise held still. Leave out "
+            "uncertain, or use assurance."
+        )
+    evaluator = Evaluator(assumptions, target, single=True)
+    base, notes = float(evaluator.standard_errors(plan)[0]), list(evaluator.information.notes)
+    if vary is not None and not (isinstance(vary, Mapping) and vary):
+        raise DegradationError("vary must map parameters to lists of values: {'sigma': [1, 2]}.")
+    rows = {}
+    for name, tried in (vary or _default_ranges(assumptions)).items():
+        for value in numbers(tried, f"vary[{name!r}]").tolist():
+            try:
+                other = Evaluator(_changed(assumptions, name, value), target)
+                rows[name, value] = other.estimate[0], other.standard_errors(plan)[0]
+            except DegradationError as error:
+                if vary is not None:
+                    raise
+                notes.append(f"{name} = {number(value)} is left out. {error}")
+    index = pd.MultiIndex.from_tuples(list(rows), names=["parameter", "value"])
+    frame = pd.DataFrame(list(rows.values()), index, ["estimate", "std_error"])
+    frame["ratio"] = frame["std_error"] / base
+    reach = np.log(frame["ratio"]).abs().groupby(level="parameter").transform("max")
+    frame = frame.iloc[np.argsort(-reach.to_numpy(), kind="stable")]
+    return Sensitivity(frame, target, tuple(notes), evaluator.model, plan, base)
+
+
+def _changed(assumptions: Assumptions, name: str, value: float) -> Assumptions:
+    # The warning on censoring has been given once already.
+    assumptions = dataclasses.replace(assumptions, limits=assumptions.limits or (None, None))
+    if name == "autocorrelation":
+        return dataclasses.replace(assumptions, autocorrelation=value)
+    model = assumptions._model
+    if name not in model.parameter_names:
+        raise unknown("parameter in vary", name, (*model.parameter_names, "autocorrelation"))
+    return dataclasses.replace(assumptions, values=Known(model, assumptions._point | {name: value}))
+
+
+def _default_ranges(assumptions: Assumptions) -> dict[str, Iterable[float]]:
+    s, point = assumptions._model._structure, assumptions._point
+    ranges: dict[str, Iterable[float]] = {}
+    for p in s.parameters:
+        value = point[p.name]
+        if p.role in ("spread", "error"):
+            ranges[p.name] = value / _FACTOR, value * _FACTOR
+        elif p.role == "correlation":
+            ranges[p.name] = (2 * value - 1) / 3, (2 * value + 1) / 3
+        else:
+            step = 0.2 * abs(value)
+            if p.role == "location" and p.scale == "real":
+                step = s.law_arguments(point, p.of)[1]
+            elif p.name in ("initial", "offset") and p.scale == "real":
+                step = s.value(point, "sigma")
+            ranges[p.name] = value - step, value + step
+    if not isinstance(assumptions.values, Known):
+        ends = assumptions.values.summary()[["lower", "upper"]]
+        for p in s.parameters:
+            if ((p.low < ends.loc[p.name]) & (ends.loc[p.name] < p.high)).all():
+                ranges[p.name] = ends.loc[p.name].tolist()
+    return ranges

@@ -1,0 +1,211 @@
+"""What a test is to estimate."""
+
+from collections.abc import Mapping
+from dataclasses import KW_ONLY, dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+
+from degradation_bayes._engine.distribution import Distribution, Levels
+from degradation_bayes._errors import DegradationError, unknown, warn
+from degradation_bayes._results.base import Result
+from degradation_bayes._results.intervals import Quantity, Scale
+from degradation_bayes._results.life import Life
+from degradation_bayes._results.questions import (
+    checked_basis,
+    checked_probabilities,
+    checked_times,
+    condition_text,
+)
+from degradation_bayes._spec.frozen import FrozenMap, finite_number
+from degradation_bayes._spec.model import ModelSpec
+
+type Points = float | tuple[float, ...] | Any
+"""One number, or a list of them for a curve."""
+
+
+class Target:
+    """A function of the population parameters, at one point or along an axis."""
+
+    _axis: ClassVar[str]
+    at: Mapping[str, float] | None
+
+    @property
+    def _points(self) -> np.ndarray:
+        return np.atleast_1d(getattr(self, self._axis))
+
+    @property
+    def _index(self) -> pd.Index:
+        return pd.Index(self._points, name=self._axis)
+
+    def _quantity(self, result: Result) -> Quantity:
+        raise NotImplementedError
+
+    def _scale(self, model: ModelSpec) -> Scale:
+        raise NotImplementedError
+
+    def _labels(self, model: ModelSpec) -> tuple[str, str]:
+        """Name the axis and the value, in the model's words."""
+        raise NotImplementedError
+
+    def _text(self, point: str | None) -> str:
+        raise NotImplementedError
+
+    def _at(self, index: int) -> str:
+        """Name the target at one of its points."""
+        return self._text(f"{self._points[index]:g}") + condition_text(self.at or {})
+
+    def __str__(self) -> str:
+        if len(self._points) == 1:
+            return self._at(0)
+        return self._text(None) + condition_text(self.at or {})
+
+    def _settle(self, points: np.ndarray) -> None:
+        """Store the checked points, and the condition, in a form that cannot change."""
+        distinct = tuple(dict.fromkeys(points.tolist()))
+        object.__setattr__(self, self._axis, distinct if len(distinct) > 1 else distinct[0])
+        if self.at is not None:
+            if not isinstance(self.at, Mapping):
+                raise DegradationError(
+                    f"A target's at is one condition, such as {{'celsius': 80}}, not {self.at!r}."
+                )
+            stresses = {n: finite_number(value, f"at[{n!r}]") for n, value in self.at.items()}
+            object.__setattr__(self, "at", FrozenMap(stresses))
+
+
+def _distribution(result: Result, target: "FailureQuantile | FailureProbability") -> Distribution:
+    life = Life(result, target.threshold, target.at, target.basis)
+    for concern in life._concerns:
+        warn(concern)
+    return life._distributions[0]
+
+
+@dataclass(frozen=True)
+class FailureQuantile(Target):
+    """The time by which a fraction `p` of the units has failed.
+
+    Parameters
+    ----------
+    p
+        A probability, or a list of them.
+    threshold, at, basis
+        As in `failure_time`. For an accelerated test, `at` is the use condition.
+    log
+        Estimate the logarithm of the time. Its standard error is the relative one of the time,
+        which suits extrapolation in stress and averages over uncertain values.
+    """
+
+    p: Points
+    threshold: Any
+    at: Mapping[str, float] | None = None
+    basis: str | None = None
+    _: KW_ONLY
+    log: bool = False
+    _axis: ClassVar[str] = "p"
+
+    def __post_init__(self) -> None:
+        self._settle(checked_probabilities(self.p))
+
+    def _quantity(self, result: Result) -> Quantity:
+        distribution = _distribution(result, self)
+
+        def quantity(sets: Mapping[str, np.ndarray]) -> np.ndarray:
+            times = distribution.quantile(sets, self._points)
+            with np.errstate(divide="ignore"):
+                return np.log(times) if self.log else times
+
+        return quantity
+
+    def _scale(self, model: ModelSpec) -> Scale:
+        return "real" if self.log else "positive"
+
+    def _labels(self, model: ModelSpec) -> tuple[str, str]:
+        return "fraction failing", f"log({model.time})" if self.log else model.time
+
+    def _text(self, point: str | None) -> str:
+        return f"{'log ' if self.log else ''}t({point or 'p'})"
+
+
+@dataclass(frozen=True)
+class FailureProbability(Target):
+    """F(t): the fraction of units that has failed by `time`, or by each of a list of times.
+
+    `threshold`, `at` and `basis` are as in `failure_time`.
+    """
+
+    time: Points
+    threshold: Any
+    at: Mapping[str, float] | None = None
+    basis: str | None = None
+    _axis: ClassVar[str] = "time"
+
+    def __post_init__(self) -> None:
+        self._settle(checked_times(self.time))
+
+    def _quantity(self, result: Result) -> Quantity:
+        distribution = _distribution(result, self)
+        return lambda sets: distribution.cdf(sets, self._points)
+
+    def _scale(self, model: ModelSpec) -> Scale:
+        return "probability"
+
+    def _labels(self, model: ModelSpec) -> tuple[str, str]:
+        return model.time, "fraction failing"
+
+    def _text(self, point: str | None) -> str:
+        return f"F({point or 't'})"
+
+
+@dataclass(frozen=True)
+class DegradationQuantile(Target):
+    """The level that a fraction `p` of the units are below at `time`, or at each of a list.
+
+    It is in the data's units. `at` and `basis` are as in `failure_time`.
+    """
+
+    p: float
+    time: Points
+    at: Mapping[str, float] | None = None
+    basis: str | None = None
+    _axis: ClassVar[str] = "time"
+
+    def __post_init__(self) -> None:
+        checked_probabilities(finite_number(self.p, "p of a DegradationQuantile"))
+        self._settle(checked_times(self.time))
+
+    def _quantity(self, result: Result) -> Quantity:
+        s, basis = result._structure, checked_basis(result.model, self.basis)
+        laws = [Levels(s, time, s.offsets(self.at), basis) for time in self._points]
+        return lambda sets: np.hstack([law.quantile(sets, self.p) for law in laws])
+
+    def _scale(self, model: ModelSpec) -> Scale:
+        return "real" if model._structure.response.power == 1 else "positive"
+
+    def _labels(self, model: ModelSpec) -> tuple[str, str]:
+        return model.time, model.response
+
+    def _text(self, point: str | None) -> str:
+        return f"the {self.p:g} level quantile" + (f" at time {point}" if point else "")
+
+
+@dataclass(frozen=True)
+class Parameter(Target):
+    """One population parameter, by its name in a summary."""
+
+    name: str
+    _axis: ClassVar[str] = "name"
+
+    def _quantity(self, result: Result) -> Quantity:
+        if self.name not in result._structure.names:
+            raise unknown("parameter", self.name, result._structure.names)
+        return lambda sets: sets[self.name][:, None]
+
+    def _scale(self, model: ModelSpec) -> Scale:
+        return next(p.scale for p in model._structure.parameters if p.name == self.name)
+
+    def _labels(self, model: ModelSpec) -> tuple[str, str]:
+        return "parameter", self.name
+
+    def _at(self, index: int) -> str:
+        return self.name
