@@ -1,14 +1,63 @@
 """Doors to saved fits and TOML files."""
 
 import os
-from typing import Self
+from typing import Any, Self
 
 from degradation_bayes._results.base import Fitted
 from degradation_bayes._spec.model import ModelSpec
+from degradation_bayes._spec.path import Path
+from degradation_bayes._data.frames import as_path
 
 
 class FileDoors(Fitted):
-    pass
+    """A fit's door to its file."""
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the fit to one netCDF file, which `load_fit` restores and ArviZ opens.
+
+        The file holds the draws or estimates, the data, the model, the resolved priors, the seed
+        and the library versions, and no code.
+
+        Parameters
+        ----------
+        path : str or path-like
+            By custom it ends in ``.nc``. An earlier file is replaced only once the new one is
+            whole.
+        """
+        from degradation_bayes._workflows.saving import fits
+
+        kind = next(name for name, held in _kinds().items() if isinstance(self, held))
+        fits.save(self, kind, as_path(path))
+
+
+def load_fit(path: str | os.PathLike[str], *, custom_path: Path | None = None) -> Any:
+    """Restore a fit that its `save` method wrote. Nothing in the file is executed.
+
+    Parameters
+    ----------
+    path : str or path-like
+        The file.
+    custom_path : Path, optional
+        If the model has a degradation path of your own, that same `Path`. It is checked against
+        the formula in the file.
+
+    Returns
+    -------
+    Fit, MLFit or Bootstrap
+        Whichever was saved. One that had not converged warns of it again.
+    """
+    from degradation_bayes._api.model import Model
+    from degradation_bayes._workflows.saving import fits
+
+    return fits.load(as_path(path), Model, _kinds(), custom_path)
+
+
+def _kinds() -> dict[str, type]:
+    """Return each class of fit under its name in a file."""
+    from degradation_bayes._api.classical import Bootstrap, MLFit
+    from degradation_bayes._api.results import Fit
+
+    return {"posterior": Fit, "maximum_likelihood": MLFit, "bootstrap": Bootstrap}
 
 
 class ModelFileDoors(ModelSpec):

@@ -1,9 +1,11 @@
-"""Column look-up, notes and wording shared by the code that reads and cleans tables."""
+"""Column look-up, paths, notes and wording shared by the code that reads and cleans tables."""
 
+import os
 import re
 import unicodedata
 from collections.abc import Iterable
 from itertools import islice
+from pathlib import Path
 
 import pandas as pd
 
@@ -38,6 +40,13 @@ def find_column(data: pd.DataFrame, name: str) -> str:
             "Load a file with read_data."
         )
     return find_name(name, data.columns)
+
+
+def as_path(path: str | os.PathLike[str]) -> Path:
+    """Return the path that a user gave."""
+    if not isinstance(path, str | os.PathLike):
+        raise DegradationError(f"path must name a file, and cannot be a {type(path).__name__}.")
+    return Path(path).expanduser()
 
 
 def with_notes(data: pd.DataFrame, *notes: str) -> pd.DataFrame:

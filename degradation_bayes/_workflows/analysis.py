@@ -13,7 +13,7 @@ import pandas as pd
 from degradation_bayes._data import cleaning
 from degradation_bayes._data.bundled import bundled
 from degradation_bayes._data.datasets import load_dataset
-from degradation_bayes._data.frames import folded, listed
+from degradation_bayes._data.frames import as_path, folded, listed
 from degradation_bayes._data.reading import read_data
 from degradation_bayes._data.reading.options import Options
 from degradation_bayes._errors import DegradationError, unknown
@@ -32,7 +32,7 @@ from degradation_bayes._workflows.toml_tables import (
 )
 
 METHODS = {
-    "bayes": ("seed", "draws", "tune", "chains"),
+    "bayes": ("seed", "draws", "tune", "chains", "target_accept"),
     "ml": (),
     "bootstrap": ("seed", "resamples"),
 }
@@ -45,7 +45,8 @@ _DATA = {
     "drop_before": NUMBER,
     **dict.fromkeys(_READING, ANYTHING),
 }
-_FIT = {"method": TEXT} | {name: WHOLE for names in METHODS.values() for name in names}
+FIT_KEYS = {name: WHOLE for names in METHODS.values() for name in names}
+FIT_KEYS |= {"method": TEXT, "target_accept": NUMBER}
 _TABLES = ("data", "model", "fit", "failure", "values", "plan")
 
 
@@ -63,7 +64,7 @@ class Analysis[M: ModelSpec]:
         return self.tables["fit"].get("method", "bayes")
 
     @property
-    def settings(self) -> dict[str, int]:
+    def settings(self) -> dict[str, Any]:
         """The arguments of the method."""
         return {key: value for key, value in self.tables["fit"].items() if key != "method"}
 
@@ -104,26 +105,30 @@ def about(path: Path) -> Iterator[None]:
 
 def read_analysis[M: ModelSpec](path: str | os.PathLike[str], kind: type[M]) -> Analysis[M]:
     """Read and check a file, making its model an instance of `kind`."""
-    if not isinstance(path, str | os.PathLike):
-        raise DegradationError(f"path must name a TOML file, and cannot be {type(path).__name__}.")
-    path = Path(path).expanduser()
+    path = as_path(path)
     with about(path):
-        found = read_toml(path)
-        for name, value in found.items():
-            if not isinstance(value, dict | list) and name not in _TABLES:
-                raise DegradationError(f"{name} is above the first heading. Move it under one.")
-            if name not in _TABLES:
-                raise unknown("table", name, _TABLES)
+        found = read_tables(path)
         if not isinstance(found.get("model"), dict):
             raise DegradationError("It has no model. Add one table headed [model].")
         model = kind._from_dict(found["model"])
         tables = found | {
             name: checked(name, found.get(name, {}), keys)
-            for name, keys in (("data", _DATA), ("fit", _FIT), ("failure", question.KEYS))
+            for name, keys in (("data", _DATA), ("fit", FIT_KEYS), ("failure", question.KEYS))
         }
         analysis = Analysis(path, model, tables)
         _check(analysis)
     return analysis
+
+
+def read_tables(path: Path) -> dict[str, Any]:
+    """Return a file's tables, if each is one that an analysis may have."""
+    found = read_toml(path)
+    for name, value in found.items():
+        if name not in _TABLES:
+            if isinstance(value, dict | list):
+                raise unknown("table", name, _TABLES)
+            raise DegradationError(f"{name} is above the first heading. Move it under one.")
+    return found
 
 
 def examples() -> dict[str, Path]:

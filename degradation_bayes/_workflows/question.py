@@ -4,11 +4,16 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Self
 
-import numpy as np
-
 from degradation_bayes._errors import DegradationError, unknown
 from degradation_bayes._results.intervals import LEVEL, Bounds
+from degradation_bayes._results.questions import (
+    checked_basis,
+    checked_probabilities,
+    checked_threshold,
+    checked_times,
+)
 from degradation_bayes._spec.frozen import finite_number
+from degradation_bayes._spec.model import ModelSpec
 from degradation_bayes._workflows.toml_tables import (
     NUMBER,
     TABLE,
@@ -49,12 +54,15 @@ class Question:
 
     def __post_init__(self) -> None:
         Bounds(self.level, self.side)
-        if not all(0 <= time < np.inf for time in self.times):
-            raise DegradationError(f"times must be finite and at least 0: {list(self.times)}.")
-        if not all(0 < p < 1 for p in self.quantiles):
-            raise DegradationError(
-                f"quantiles must lie between 0 and 1, as 0.1 for 10%: {list(self.quantiles)}."
-            )
+        checked_probabilities(self.quantiles)
+        if self.times:
+            checked_times(self.times)
+
+    def check(self, model: ModelSpec) -> None:
+        """Refuse what a model cannot answer. Its reference stresses must be settled."""
+        checked_threshold(model, self.threshold)
+        checked_basis(model, self.basis)
+        model._structure.offsets(self.at)
 
     @classmethod
     def from_table(cls, table: Any) -> Self:
@@ -62,12 +70,13 @@ class Question:
         settings = checked("failure", table, KEYS)
         for name in settings.keys() & {"times", "quantiles"}:
             settings[name] = tuple(as_list(settings[name]))
-        if isinstance(settings.get("threshold"), dict):
-            settings["threshold"] = _distribution(settings["threshold"])
-        return cls(**settings)
+        return cls(**settings | {"threshold": as_threshold(settings.get("threshold"))})
 
 
-def _distribution(table: Mapping[str, Any]) -> Any:
+def as_threshold(table: Any) -> Any:
+    """Return the frozen SciPy distribution that a table describes; a level stays as it is."""
+    if not isinstance(table, dict):
+        return table
     from scipy import stats
 
     families = {n: f for n, f in vars(stats).items() if isinstance(f, stats.rv_continuous)}
@@ -83,7 +92,4 @@ def _distribution(table: Mapping[str, Any]) -> Any:
         finite_number(arguments[key], f"{key} of the threshold")
     if absent := [key for key in (*shapes, "scale") if key not in arguments]:
         raise DegradationError(f"The threshold's {name} distribution needs {', '.join(absent)}.")
-    frozen = families[name](**arguments)
-    if np.isnan(frozen.support()).any():
-        raise DegradationError(f"{arguments} are outside the range of {name}. Correct them.")
-    return frozen
+    return families[name](**arguments)

@@ -98,9 +98,8 @@ def test_a_threshold_may_be_a_distribution():
         ({"threshold": {"distribution": "normal"}}, "Did you mean 'norm'"),
         ({"threshold": {"distribution": "norm", "mu": 1}}, "'loc'"),
         ({"threshold": {"distribution": "norm", "loc": 1}}, "needs scale"),
-        ({"threshold": {"distribution": "norm", "scale": -1}}, "outside the range"),
         ({"quantiles": [10]}, "0.1 for 10%"),
-        ({"times": -1}, "at least 0"),
+        ({"times": -1}, "0 or more"),
         ({"level": 95}, "such as 0.95"),
     ],
 )

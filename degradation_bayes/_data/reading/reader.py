@@ -8,7 +8,7 @@ from pathlib import Path
 import pandas as pd
 
 from degradation_bayes._data import traps
-from degradation_bayes._data.frames import with_notes
+from degradation_bayes._data.frames import as_path, with_notes
 from degradation_bayes._data.reading import wide
 from degradation_bayes._data.reading.convert import to_frame
 from degradation_bayes._data.reading.delimited import read_delimited
@@ -116,9 +116,7 @@ def read_data(
         time_unit=time_unit,
         date_order=date_order,
     )
-    if not isinstance(path, str | os.PathLike):
-        raise DegradationError(f"path must name a file, and cannot be a {type(path).__name__}.")
-    file = Path(path).expanduser()
+    file = as_path(path)
     notes = Notes()
     try:
         columns, found_delimiter = _columns(_grid(file, options, notes), options, notes)

@@ -1,0 +1,38 @@
+"""Write a file so that a failure leaves the earlier one whole."""
+
+import os
+import secrets
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from degradation_bayes._data.frames import as_path
+from degradation_bayes._errors import DegradationError
+
+
+@contextmanager
+def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
+    """Yield a scratch file beside `path`, which takes its place if the block succeeds."""
+    target = as_path(path).resolve()
+    if target.exists() and not target.is_file():
+        raise DegradationError(f"{path} is not a file. Give a file's name.")
+    if not target.parent.is_dir():
+        raise DegradationError(f"The folder {target.parent} does not exist. Create it first.")
+    scratch = target.with_name(f".{secrets.token_hex(6)}.part{target.suffix}")
+    try:
+        scratch.touch(exist_ok=False)
+        yield scratch
+        with scratch.open("r+b") as written:
+            os.fsync(written.fileno())
+        if target.exists():
+            shutil.copymode(target, scratch)
+        scratch.replace(target)
+    except OSError as error:
+        raise DegradationError(
+            f"{path} could not be written ({error.strerror or error}). Check the free space and "
+            "the permissions, and close it in other programs. Any earlier file is unchanged."
+        ) from error
+    finally:
+        with suppress(OSError):
+            scratch.unlink()
