@@ -9,11 +9,12 @@ from numpy.typing import ArrayLike
 from degradation_bayes._api.plots import LifePlots
 from degradation_bayes._data.plan import Plan
 from degradation_bayes._errors import warn
-from degradation_bayes._results import derived, simulation
+from degradation_bayes._results import crossings, derived, simulation
 from degradation_bayes._results.base import Result
 from degradation_bayes._results.intervals import LEVEL
 from degradation_bayes._results.life import Life
 from degradation_bayes._results.questions import At
+from degradation_bayes._results.remaining import RemainingLife
 
 
 class FailureTime(Life, LifePlots):
@@ -135,3 +136,74 @@ class LifeDoors(Result):
             The instrument's range, as (low, high). Readings beyond it are censored.
         """
         return simulation.simulate(self, plan, seed, threshold, limits)
+
+    def first_crossings(
+        self,
+        threshold: Any = None,
+        at: Mapping[str, float] | None = None,
+        *,
+        history: crossings.History | None = None,
+        units: int = 10_000,
+        until: float | None = None,
+        seed: int | None = None,
+        threshold_correlation: Mapping[str, float] | None = None,
+    ) -> pd.DataFrame:
+        """Simulate the times at which new units first reach a threshold, under changing stress.
+
+        Each unit has its own draw of the population values, so the times carry their uncertainty.
+
+        Parameters
+        ----------
+        threshold, threshold_correlation
+            As in `failure_time`.
+        at
+            The stresses that stay constant.
+        history
+            A table or dictionary of steps: the model's time column, from 0, and the stresses that
+            hold from each time until the next. The last step holds for ever. For a random history,
+            give a function ``history(rng, units)`` that returns such a dictionary with stresses
+            as arrays of (units, steps); its last time ends the simulation. A Paris path also takes
+            ``"load"``, a multiple of the tested load, which acts through each unit's exponent.
+        units
+            How many units to simulate.
+        until
+            The time at which survivors are censored.
+        seed
+            The same seed gives the same times.
+
+        Returns
+        -------
+        DataFrame
+            By unit: `time`, `censored`, and the unit's random parameters at the reference stress.
+        """
+        return crossings.first_crossings(
+            self, threshold, at, history, units, until, seed, threshold_correlation
+        )
+
+    def remaining_life(
+        self,
+        readings: Any,
+        threshold: Any = None,
+        at: Mapping[str, float] | None = None,
+        *,
+        now: float | None = None,
+        threshold_correlation: Mapping[str, float] | None = None,
+    ) -> RemainingLife:
+        """Return one unit's remaining life, given its readings and that it has not yet failed.
+
+        It goes by actual degradation, carries the uncertainty of the population, and needs no refit.
+
+        Parameters
+        ----------
+        readings
+            The unit's rows, with the model's columns; or the id of a tested unit. A tested unit's
+            readings count once. Rows that all come after its test are added to those in the fit;
+            otherwise the rows given are all that is known of it.
+        threshold, threshold_correlation
+            As in `failure_time`.
+        at
+            The stresses from now on. By default, those that the unit has aged under.
+        now
+            The time until which the unit is known to have survived. By default, its last reading's.
+        """
+        return RemainingLife(self, readings, threshold, at, now, threshold_correlation)

@@ -171,7 +171,7 @@ class Distribution(_Induced):
         if not self.reversible or not self.event.laws:
             return 0.0, 0.0
         names, spread = list(self.event.laws), 3.0
-        points = sobol.plain_points(len(names), 2**16)
+        points = special.ndtri(sobol.lattice(len(names), 2**15))
         weight = np.exp((1 - spread**2) * (points**2).sum(axis=0) / 2) * spread ** len(names)
         with np.errstate(all="ignore"):
             units = self.event.given(self.event.cases(values), names, spread * points)

@@ -24,7 +24,7 @@ _SMALLEST_CHECKED = 1e-12
 
 @dataclass(frozen=True)
 class Precision:
-    """A relative tolerance, the absolute error that does not matter, and Sobol points a scramble."""
+    """A relative tolerance, an absolute error that does not matter, and points a scramble."""
 
     tolerance: float
     floor: float

@@ -26,14 +26,13 @@ def normal_points(dimensions: int, points: int, scrambles: int = 1) -> np.ndarra
     return special.ndtri(np.vstack(sets).T)
 
 
-@cache
-def plain_points(dimensions: int, points: int) -> np.ndarray:
-    """Return evenly spread normal points for rough checks, without the wait for scipy.stats.
+def lattice(dimensions: int, points: int) -> np.ndarray:
+    """Return points in the unit cube, of which any run is evenly spread. It needs no scipy.stats.
 
     Each coordinate steps round the unit interval by the square root of a prime.
     """
     primes = [n for n in range(2, 8 * dimensions + 2) if all(n % k for k in range(2, n))]
-    return special.ndtri(np.outer(np.sqrt(primes[:dimensions]), np.arange(1, points + 1)) % 1)
+    return np.outer(np.sqrt(primes[:dimensions]), np.arange(1, points + 1)) % 1
 
 
 def _weighted(

@@ -15,6 +15,7 @@ from degradation_bayes._errors import warn
 from degradation_bayes._results import extrapolation
 from degradation_bayes._results.base import Result
 from degradation_bayes._results.intervals import LEVEL, Quantity, Scale
+from degradation_bayes._results.plausible import plausible_sets
 from degradation_bayes._results.questions import (
     At,
     Conditions,
@@ -160,7 +161,7 @@ class Life(Described):
         It carries the uncertainty of the parameters, and so has no interval.
         """
         times = checked_times(times)
-        mean = self._quantity(Distribution.cdf, times)(self._result._sets).mean(axis=0)
+        mean = self._quantity(Distribution.cdf, times)(plausible_sets(self._result)).mean(axis=0)
         index = self._at.index(self._time_index(times))
         return self._annotated(pd.Series(mean, index, name="predictive_cdf"), times)
 
@@ -173,7 +174,7 @@ class Life(Described):
         return self._draws(Distribution.reliability, self._time_index(checked_times(times)))
 
     def quantile_draws(self, p: ArrayLike) -> xr.DataArray:
-        """Return the quantiles of each draw, by `chain`, `draw`, `condition` if several, and `p`."""
+        """Return each draw's quantiles, by `chain`, `draw`, `condition` if several, and `p`."""
         return self._draws(Distribution.quantile, pd.Index(checked_probabilities(p), name="p"))
 
     def extrapolation(self, times: ArrayLike) -> pd.DataFrame:
@@ -181,7 +182,8 @@ class Life(Described):
 
         `time_ratio` is the time over the length of the test. `exposure_ratio` is the accelerated
         clock over the largest that any tested unit reached; above 1, the path itself is
-        extrapolated. ``<stress>_beyond`` is the distance from the tested range, in the stress's units.
+        extrapolated. ``<stress>_beyond`` is the stress minus the nearest end of its tested range,
+        or 0 within that range.
         """
         times = checked_times(times)
         frames = [extrapolation.reach(self._result, c, times) for c in self._at.each]
@@ -270,8 +272,8 @@ class Life(Described):
         if start > 0.5:
             side = "above" if model.direction == "increasing" else "below"
             yield (
-                f"The threshold is on the wrong side of the start: {start:.0%} of units are past it "
-                f"before they age. With direction={model.direction!r} it should lie {side} the "
+                f"The threshold is on the wrong side of the start: {start:.0%} of units are past "
+                f"it before they age. With direction={model.direction!r} it should lie {side} the "
                 f"starting value of {model.response!r}. Check its sign and its units."
             )
         undefined, recovering = self._plain.irregular(point)

@@ -152,7 +152,7 @@ class Conditions:
         return index if len(self.stresses) > 1 else index.get_level_values(0)
 
     def index(self, *inner: pd.Index) -> pd.Index:
-        """Return every combination of the inner labels, under each condition if there are several."""
+        """Return each combination of the inner labels, by condition if there are several."""
         if not self.several and len(inner) == 1:
             return inner[0]
         outer = [tuple(c.values()) if self.several else () for c in self.each]

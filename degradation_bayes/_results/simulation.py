@@ -21,7 +21,7 @@ def simulate(
     model, seed = result.model, settle_seed(seed)
     if not isinstance(plan, Plan):
         raise DegradationError(
-            "simulate takes a plan, such as db.planning.Plan.from_times(10, [0, 100, 200], at=...), "
+            "simulate takes a plan, such as db.planning.Plan.from_times(10, [0, 100, 200]), "
             f"not {type(plan).__name__}."
         )
     if any(group.times[0] < model.time_origin for group in plan.groups):

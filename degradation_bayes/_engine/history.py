@@ -1,0 +1,33 @@
+"""Ageing under a stress that changes, by the cumulative exposure rule.
+
+A unit's future depends on the clock it has reached, and not on how it got there.
+"""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from degradation_bayes._spec.structure import Structure
+from degradation_bayes._spec.symbolic import Value
+
+
+def time_between(structure: Structure, start: Value, end: Value, factor: Value) -> np.ndarray:
+    """Return the time that takes the clock from `start` to `end`, at an acceleration factor."""
+    return structure.time_of(end / factor) - structure.time_of(start / factor)
+
+
+def first_crossings(
+    structure: Structure, goal: np.ndarray, starts: np.ndarray, factors: Iterable[Value]
+) -> np.ndarray:
+    """Return the time at which each unit's clock reaches its goal.
+
+    Each factor holds from its start until the next, and the last holds for ever.
+    """
+    edges = np.r_[np.maximum(starts, structure.origin), np.inf]
+    clock, times = np.zeros_like(goal), np.where(goal == 0, 0.0, np.inf)
+    for begin, end, factor in zip(edges[:-1], edges[1:], factors, strict=True):
+        arrival = begin + np.maximum(time_between(structure, clock, goal, factor), 0.0)
+        times = np.where(np.isinf(times) & (arrival <= end) & (factor > 0), arrival, times)
+        aged = factor * structure.tau(structure.time_of(clock / factor) + (end - begin))
+        clock = np.where(factor > 0, aged, clock)
+    return times

@@ -1,0 +1,131 @@
+"""First-crossing times of simulated units, under a constant, known or random stress history."""
+
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from degradation_bayes._engine import history as engine
+from degradation_bayes._engine.event import Event
+from degradation_bayes._engine.simulate import draw_units
+from degradation_bayes._errors import DegradationError, unknown
+from degradation_bayes._progress import settle_seed
+from degradation_bayes._results.base import Result
+from degradation_bayes._results.plausible import plausible_sets
+from degradation_bayes._results.questions import (
+    checked_basis,
+    checked_threshold,
+    numbers,
+)
+from degradation_bayes._spec.frozen import finite_number, whole_number
+from degradation_bayes._spec.model import ModelSpec
+from degradation_bayes._spec.parameters import THRESHOLD
+from degradation_bayes._spec.structure import Structure, Values
+
+type Steps = pd.DataFrame | Mapping[str, Any]
+type History = Steps | Callable[[np.random.Generator, int], Steps]
+
+LOAD = "load"
+_UNITS_AT_ONCE = 2000
+
+
+def first_crossings(
+    result: Result,
+    threshold: Any,
+    at: Mapping[str, float] | None,
+    history: History | None,
+    units: int,
+    until: float | None,
+    seed: int | None,
+    threshold_correlation: Mapping[str, float] | None,
+) -> pd.DataFrame:
+    """Simulate new units, each from its own set of the population values."""
+    model, s, seed = result.model, result._structure, settle_seed(seed)
+    units, rng = whole_number(units, "units"), np.random.default_rng(seed)
+    if until is not None and finite_number(until, "until") <= 0:
+        raise DegradationError(f"until must be a time above 0, not {until:g}.")
+    threshold = checked_threshold(model, threshold, threshold_correlation)
+    event, sets = Event(s, threshold, checked_basis(model, None)), plausible_sets(result)
+    parts = []
+    for start in range(0, units, _UNITS_AT_ONCE):
+        size = min(_UNITS_AT_ONCE, units - start)
+        chosen = rng.integers(len(sets[s.names[0]]), size=size)
+        values = {name: draws[chosen] for name, draws in sets.items()}
+        steps = history(rng, size) if callable(history) else history
+        starts, stresses = _checked_steps(model, steps, at, size)
+        end = starts[-1] if callable(history) else np.inf
+        end = end if until is None else min(end, until)
+        with np.errstate(all="ignore"):
+            drawn = draw_units(event, values, size, rng)
+            factors = _factors(s, values, drawn.known, stresses, len(starts))
+            goal = np.broadcast_to(event.crossing(drawn), size)
+            times = engine.first_crossings(s, goal, starts, factors)
+        columns = {"time": np.minimum(times, end), "censored": (times > end) | np.isinf(times)}
+        columns |= {name: drawn.known[name] for name in s.laws}
+        if THRESHOLD in event.laws:
+            columns[THRESHOLD] = s.response.inverse(drawn.known[THRESHOLD])
+        parts.append(pd.DataFrame(columns))
+    frame = pd.concat(parts).set_axis(pd.RangeIndex(1, units + 1, name=model.unit or "unit"))
+    frame.attrs = {"seed": seed, "notes": [f"These failure times are simulated (seed {seed})."]}
+    return frame
+
+
+def _factors(
+    s: Structure, values: Values, unit: Values, stresses: dict[str, np.ndarray], steps: int
+) -> Iterator[np.ndarray]:
+    """Yield each step's factor on the clock, for each unit."""
+    for step in range(steps):
+        offsets = [s.offset(name, stresses[name][:, step]) for name in s.stresses]
+        factor = np.exp(s.log_acceleration(values, offsets))
+        if LOAD in stresses and LOAD not in s.stresses:
+            factor = factor * s.path._load_factor(stresses[LOAD][:, step], unit)
+        yield factor
+
+
+def _checked_steps(
+    model: ModelSpec, steps: Any, at: Mapping[str, float] | None, units: int
+) -> tuple[np.ndarray, dict[str, np.ndarray]]:
+    """Return the steps' start times, and each stress as an array of (units, steps)."""
+    s, steps = model._structure, {model.time: [0.0]} if steps is None else steps
+    if not isinstance(steps, pd.DataFrame | Mapping) or model.time not in steps:
+        raise DegradationError(
+            f"A history is a table or a dictionary with {model.time!r}, the times at which its "
+            "steps start, and the stresses during each; or a function (rng, units) that returns one."
+        )
+    starts = numbers(steps[model.time], f"The history's {model.time!r}", np.isfinite, "finite")
+    if not 0 <= starts[0] <= s.origin or (np.diff(starts) <= 0).any():
+        raise DegradationError(
+            f"The history's {model.time!r} must start at {s.origin:g} and rise. Sort its rows, and "
+            "give the stress from the start."
+        )
+    varying = [name for name in steps if name != model.time]
+    for name in varying:
+        if name not in (*s.stresses, LOAD):
+            raise unknown("stress in history", name, (*s.stresses, LOAD))
+        if isinstance(at, Mapping) and name in at:
+            raise DegradationError(f"{name!r} is in both at and history. Keep one.")
+    if at is None or isinstance(at, Mapping):
+        at = {**(at or {}), **{name: s.reference[name] for name in varying if name in s.stresses}}
+    s.offsets(at)
+    given = {**at, **{name: steps[name] for name in varying}}
+    return starts, {n: _stress(s, n, value, (units, len(starts))) for n, value in given.items()}
+
+
+def _stress(s: Structure, name: str, given: Any, shape: tuple[int, int]) -> np.ndarray:
+    try:
+        array = np.asarray(given, dtype=float)
+        spread = np.broadcast_to(array, shape)
+    except (TypeError, ValueError):
+        raise DegradationError(
+            f"The history's {name!r} must hold a number for each of its {shape[1]} steps. From a "
+            "function, it may be an array of (units, steps)."
+        ) from None
+    rule = s.relationships.get(name)
+    allowed = rule.allows(array) if rule else (array >= 0) & (array < np.inf)
+    if not allowed.all():
+        domain = rule.domain if rule else "a multiple of the tested load, 0 or more"
+        raise DegradationError(
+            f"The history's {name!r} holds {array[~allowed].flat[0]:g}, but must be {domain}."
+        )
+    return spread
