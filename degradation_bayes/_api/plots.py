@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
@@ -24,11 +26,101 @@ type At = Mapping[str, float]
 
 
 class LifePlots:
-    pass
+    def plot(
+        self: Any,
+        paper: str = "lognormal",
+        *,
+        times: ArrayLike | None = None,
+        also_at: str | At | Sequence[At] | None = None,
+        points: pd.DataFrame | str | None = None,
+        level: float = LEVEL,
+        side: str = "both",
+        ax: Axes | None = None,
+    ) -> Axes:
+        """Draw `cdf` on probability paper, with its pointwise band.
+
+        Parameters
+        ----------
+        paper
+            ``"lognormal"``, ``"weibull"`` or ``"loglogistic"``, with time on a log scale; or
+            ``"normal"``, ``"logistic"``, ``"sev"``, ``"lev"`` or ``"linear"``, with linear time.
+        times
+            The ends of the time axis. By default it covers the rise of every curve.
+        also_at
+            More conditions, drawn without bands; ``"tested"`` for those of the data.
+        points
+            Failure times to plot at their Kaplan-Meier positions: ``"observed"`` for the times at
+            which the readings cross the threshold, ``"pseudo"`` for pseudo failure times, or a
+            DataFrame with `time`, any stresses and, optionally, `censored`. Each is plotted with
+            the curve of its own condition.
+        level, side
+            The band, as in `cdf`.
+        ax
+            The axes to draw on; by default those of a new figure.
+        """
+        from degradation_bayes._plots.life import plot_life
+
+        return plot_life(self, paper, times, also_at, points, level, side, ax)
+
+    def plot_stress(
+        self: Any,
+        stress: str | None = None,
+        *,
+        p: ArrayLike = (0.01, 0.1, 0.5),
+        level: float = LEVEL,
+        ax: Axes | None = None,
+    ) -> Axes:
+        """Draw the model plot: quantiles of life against a stress, with bands and densities.
+
+        The axis runs from this distribution's condition across the tested range.
+
+        Parameters
+        ----------
+        stress
+            The column on the horizontal axis; by default the first. Others stay as in `at`.
+        p
+            The fractions failed, one for each line.
+        level, ax
+            The level of the bands, and the axes to draw on.
+        """
+        from degradation_bayes._plots.quantiles import plot_life_stress
+
+        return plot_life_stress(self, stress, p, level, ax)
 
 
 class ResultPlots(Result):
-    pass
+    def plot_degradation(
+        self,
+        threshold: Any = None,
+        at: At | None = None,
+        basis: str | None = None,
+        *,
+        p: ArrayLike = (0.1, 0.5, 0.9),
+        times: ArrayLike | None = None,
+        level: float = LEVEL,
+        xscale: Scale = None,
+        yscale: Scale = None,
+        ax: Axes | None = None,
+    ) -> Axes:
+        """Draw `degradation_quantile` against time, with densities and the fraction failing.
+
+        Parameters
+        ----------
+        threshold, at, basis
+            As in `failure_time`, for one condition. With a threshold, the part of each density
+            that is past it is shaded, and F(t) is written above.
+        p
+            The fractions of units below each line.
+        times
+            Where to draw the densities, which are those at the parameters' estimates.
+        level
+            The level of the bands.
+        xscale, yscale, ax
+            As in `Model.plot_data`.
+        """
+        from degradation_bayes._plots.quantiles import plot_degradation
+
+        return plot_degradation(self, threshold, at, basis, p, times, level, (xscale, yscale), ax)
 
 
 class FitPlots(Fitted):
@@ -93,6 +185,70 @@ class FitPlots(Fitted):
         title then says so. The other arguments are those of `plot_paths`.
         """
         return paths.plot_units(self, threshold, units, until, level, (xscale, yscale))
+
+    def report(
+        self,
+        path: str | os.PathLike[str],
+        threshold: Any = None,
+        at: At | None = None,
+        *,
+        basis: str | None = None,
+        times: ArrayLike | None = None,
+        p: ArrayLike = (0.01, 0.1, 0.5),
+        level: float = LEVEL,
+        side: str = "both",
+        paper: str = "lognormal",
+        threshold_correlation: Mapping[str, float] | None = None,
+        title: str | None = None,
+        sensitivity: bool = True,
+        command: str | None = None,
+    ) -> Path:
+        """Write one self-contained HTML page, and return its path.
+
+        The page gives the answer, its warnings and how far it extrapolates; then the data, the
+        model and priors, F(t), the checks, prior sensitivity, and the code that repeats it.
+
+        Parameters
+        ----------
+        path
+            The file. If writing fails, an earlier file there is left whole.
+        threshold, at, basis, threshold_correlation
+            As in `failure_time`, for one condition.
+        times
+            Where to give F(t). The page opens with the latest; without any, with the time by
+            which 10% fail, or the nearest fraction in `p`.
+        p
+            The fractions failed whose times are given.
+        level, side
+            The bounds of F(t). Life gets the opposite side, which makes the same claim: an upper
+            bound on the fraction failing goes with a lower bound on life.
+        paper
+            The probability paper, as in `FailureTime.plot`.
+        title
+            The page's heading.
+        sensitivity
+            Whether to include a posterior's prior sensitivity.
+        command
+            A command line that repeats the analysis, to be shown beside the Python.
+        """
+        from degradation_bayes._report.page import write_report
+
+        return write_report(
+            self,
+            path,
+            threshold,
+            at,
+            basis=basis,
+            times=times,
+            p=p,
+            level=level,
+            side=side,
+            paper=paper,
+            threshold_correlation=threshold_correlation,
+            title=title,
+            sensitivity=sensitivity,
+            command=command,
+        )
 
 
 class PosteriorPlots(Posterior):

@@ -153,7 +153,7 @@ def draw_readings(
         ax.plot(*path, **look | {"linestyle": "-"}, linewidth=size / 5, alpha=0.55)
     exact = kind == "exact"
     ax.plot(time[exact], y[exact], marker=marker, markersize=size, mew=0, alpha=0.8, **look)
-    if label:
+    if label and shown.any():
         ax.plot([], [], marker=marker, markersize=5.5, mew=0, label=style.literal(label), **look)
     for name, (symbol, meaning) in _BOUNDS.items():
         if (bound := kind == name).any():
@@ -176,12 +176,18 @@ def _key(ax: Axes, symbol: str, meaning: str) -> None:
     style.key(ax, meaning, marker=symbol, linestyle="none", mfc="none")
 
 
+def threshold_law(threshold: Any) -> Any:
+    """Return the frozen SciPy distribution of a random threshold, and else None."""
+    law = getattr(threshold, "frozen", threshold)
+    return law if hasattr(law, "ppf") else None
+
+
 def draw_threshold(ax: Axes, threshold: Any) -> None:
     """Draw a threshold as a line; a random one, as its median within its central 90%."""
     if threshold is None:
         return
-    if hasattr(threshold, "ppf"):
-        low, level, high = threshold.ppf([0.05, 0.5, 0.95])
+    if (law := threshold_law(threshold)) is not None:
+        low, level, high = law.ppf([0.05, 0.5, 0.95])
         ax.axhspan(low, high, color=style.INK, alpha=0.07, linewidth=0)
         label = "threshold: median\nand central 90%"
     else:

@@ -10,9 +10,10 @@ import pandas as pd
 from degradation_bayes._errors import DegradationError, unknown
 from degradation_bayes._plots import data, paths, style
 from degradation_bayes._plots.data import Scales
+from degradation_bayes._results import derived
 from degradation_bayes._results.base import Result
 from degradation_bayes._spec.relationships import RELATIONSHIPS
-from degradation_bayes._workflows.each import Each, typical_value
+from degradation_bayes._workflows.each import Each
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -25,7 +26,7 @@ def plot_fits(
     model, conditions = each._model, each._conditions
     times = conditions.frame[model.time]
     first = next(iter(each.values()))
-    until = paths.checked_time(first, times.max() if until is None else until)
+    until = paths.checked_until(first, until)
     ax = data.degradation_axes(model, scales, ax)
     colours = data.draw_conditions(ax, model, conditions, joined=False)
     data.draw_threshold(ax, threshold)
@@ -88,9 +89,7 @@ def plot_rates(
         if against is not None:
             ends = [*rows[stress], *([at[stress]] if at else [])]
             grid = paths.time_grid(ax, min(ends), max(ends), 25)
-            line = pd.concat(
-                typical_value(against, name, held | {stress: value}, level) for value in grid
-            )
+            line = derived.parameter(against, name, held | {stress: grid}, level, "both")
             ax.plot(grid, line["estimate"], color=colour, linewidth=1.2)
             style.band(ax, grid, line, colour)
     style.key(ax, style.band_label(rates), marker="|", markersize=11, mew=1.5, linestyle="none")
@@ -98,7 +97,7 @@ def plot_rates(
         style.key(ax, "acceleration model", linewidth=1.2)
         style.band_key(ax, line, "its ")
     if against is not None and at:
-        point = typical_value(against, name, at, level)
+        point = derived.parameter(against, name, at, level, "both")
         label = style.literal(style.condition_text(at))
         ax.plot(at[stress], point["estimate"], "o", mfc="white", color=style.INK, label=label)
     style.legend(ax)

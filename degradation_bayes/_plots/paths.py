@@ -24,6 +24,8 @@ if TYPE_CHECKING:
 _POINTS = 60
 _DEFAULT_PANELS = 36
 _LINE_DRAWS = 400
+_SQUEEZE = 20
+"""Time goes on a log scale if the test would fill less than one part in this of the axis."""
 _DASHED = (0, (3, 2))
 
 
@@ -49,14 +51,18 @@ class UnitPaths:
 
     def __init__(self, fit: Fitted, draws: int | None = None) -> None:
         self._fit, self.bounded = fit, isinstance(fit, Posterior)
-        units = fit._unit_values() if fit._structure.laws else {}
         if self.bounded:
+            units = fit._unit_values()
             step = max(len(next(iter(fit._sets.values()))) // draws, 1) if draws else 1
             self._values = {name: value[::step, None] for name, value in fit._sets.items()}
             self._units = {name: value[::step] for name, value in units.items()}
         else:
-            self._values = {name: np.array([[value]]) for name, value in fit._point.items()}
-            self._units = {n: np.median(v, axis=0, keepdims=True) for n, v in units.items()}
+            from degradation_bayes._inference.marginal import unit_modes
+
+            point = {name: np.array([value]) for name, value in fit._point.items()}
+            self._values = {name: value[:, None] for name, value in point.items()}
+            random = bool(fit._structure.laws)
+            self._units = unit_modes(fit.model, fit._readings, point).parameters if random else {}
 
     def __call__(
         self, unit: int, times: np.ndarray, offsets: Any = None, level: float = 0.95
@@ -96,12 +102,17 @@ def checked_time(result: Result, time: Any, keyword: str = "until") -> float:
     return float(time)
 
 
+def checked_until(result: Result, until: Any) -> float | None:
+    """Return the end of an extrapolation, if the user asked for one."""
+    return None if until is None else checked_time(result, until)
+
+
 def horizon(result: Result, threshold: Any, at: Mapping[str, float] | None) -> float | None:
     """Return a time by which a typical unit is well past the threshold, or as worn as in test."""
     s, point, readings = result._structure, result._point, result._readings
     clock = np.nan
     if threshold is not None:
-        value = threshold.ppf(0.5) if hasattr(threshold, "ppf") else threshold
+        value = threshold if (law := data.threshold_law(threshold)) is None else law.median()
         level = s.response.forward(finite_number(value, "threshold"))
         clock = 1.25 * float(s.path.crossing(level, s.median_unit(point), s.sign))
     if not 0 < clock < np.inf:
@@ -126,11 +137,11 @@ def plot_paths(
     Bounds(level)
     times = readings.frame[model.time]
     use = None if at is None else s.offsets(at)
-    if until is None:
-        until = max(times.max(), 0 if at is None else horizon(fit, threshold, at) or 0)
-        if scales[0] is None and s.tau(until) > 10 * readings.tau.max():
+    if until is None and at is not None:
+        until = max(times.max(), horizon(fit, threshold, at) or 0)
+        if scales[0] is None and s.tau(until) > _SQUEEZE * readings.tau.max():
             scales = ("log", scales[1])
-    until = checked_time(fit, until)
+    until = checked_until(fit, until)
     ax = data.degradation_axes(model, scales, ax)
     conditions = sort_by_condition(model, readings.frame)
     colours = data.draw_conditions(ax, model, conditions, joined=False)
@@ -144,7 +155,7 @@ def plot_paths(
                 grid = times_through(ax, start, ends[unit], until)
                 frame.split_line(paths(unit, grid), ends[unit], colour, width)
             if use is not None:
-                grid = time_grid(ax, start, until)
+                grid = times_through(ax, start, start, until)
                 ax.plot(
                     paths(unit, grid, use)["estimate"], color=style.GREY, lw=width / 2, alpha=0.5
                 )
@@ -157,7 +168,7 @@ def plot_paths(
             frame.split_line(path, end, colour, 1.4)
             style.band(ax, path.index, path, colour)
     if use is not None:
-        path = typical_path(fit, time_grid(ax, start, until), at, level)
+        path = typical_path(fit, times_through(ax, start, start, until), at, level)
         label = style.condition_text(at) + ("\n(typical unit)" if s.laws else "")
         ax.plot(path["estimate"], color=style.INK, linewidth=1.8, label=style.literal(label))
         style.band(ax, path.index, path, style.INK)
@@ -183,7 +194,7 @@ def plot_units(
     model, readings = fit.model, fit._readings
     Bounds(level)
     chosen, times = _chosen(fit, units), readings.frame[model.time]
-    until = checked_time(fit, times.max() if until is None else until)
+    until = checked_until(fit, until)
     figure, axes = data.degradation_panels(model, scales, len(chosen))
     conditions = sort_by_condition(model, readings.frame)
     colours = dict(zip(conditions.keys, style.colours(len(conditions.keys)), strict=True))
@@ -232,10 +243,11 @@ def _chosen(fit: Fitted, units: Sequence[Any] | None) -> list[int]:
     return labels.get_indexer(units).tolist()
 
 
-def times_through(ax: Axes, start: float, end: float, until: float) -> np.ndarray:
+def times_through(ax: Axes, start: float, end: float, until: float | None) -> np.ndarray:
     """Return times up to `until` that include `end`, the time of the last reading."""
+    until = until or end
     tested = time_grid(ax, start, max(min(end, until), start), _POINTS // 2)
-    return tested if until <= end else np.r_[tested, time_grid(ax, tested[-1], until, 30)[1:]]
+    return tested if until <= end else np.union1d(tested, time_grid(ax, tested[-1], until))
 
 
 class Frame:
@@ -267,8 +279,8 @@ class Frame:
             style.key(ax, "extrapolated", color=style.GREY, linewidth=1, linestyle=_DASHED)
         self.include(line)
 
-    def close(self, until: float) -> None:
+    def close(self, until: float | None) -> None:
         """Set the limits."""
         self._ax.set_ylim(*self._scale.inverted().transform(self._ends))
-        if self._ax.dataLim.x1 > until * (1 + 1e-9):
+        if until and self._ax.dataLim.x1 > until * (1 + 1e-9):
             self._ax.set_xlim(right=until)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
@@ -11,7 +12,7 @@ import numpy as np
 
 from degradation_bayes._errors import DegradationError, unknown
 from degradation_bayes._plots import style
-from degradation_bayes._results.posterior import Posterior
+from degradation_bayes._results.posterior import Posterior, variable_name
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -39,9 +40,8 @@ def _tree(fit: Posterior, names: list[str]) -> Any:
     """Return the draws under names that matplotlib shows as they are, with any divergences."""
     import xarray as xr
 
-    draws = fit.idata["posterior"].to_dataset()[names]
-    # A slash would be read as a path in the tree: use the character that looks like it.
-    shown = {name: style.literal(name).replace("/", "∕") for name in names}
+    shown = {variable_name(name): style.literal(variable_name(name)) for name in names}
+    draws = fit.idata["posterior"].to_dataset()[list(shown)]
     groups = {"posterior": draws.rename(shown)}
     if "sample_stats" in fit.idata and "diverging" in fit.idata["sample_stats"]:
         groups["sample_stats"] = fit.idata["sample_stats"].to_dataset()[["diverging"]]
@@ -54,7 +54,9 @@ def _arviz(panels: int) -> Iterator[Any]:
     import arviz_plots
     from arviz_base import rc_context
 
-    with rc_context({"plot.max_subplots": panels + 1, "plot.backend": "matplotlib"}):
+    settings = {"plot.max_subplots": panels + 1, "plot.backend": "matplotlib"}
+    with rc_context(settings), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Dataset.to_array", FutureWarning)
         yield arviz_plots
 
 
@@ -93,6 +95,9 @@ def plot_pairs(fit: Posterior, parameters: Names) -> Figure:
     for ax in figure.axes:
         style.scale_axis(ax, "x", "linear")
         ax.locator_params(axis="y", nbins=4)
+        place = ax.get_subplotspec()
+        density = place.rowspan == place.colspan
+        ax.tick_params(left=not density, labelleft=place.is_first_col() and not density)
     figure.align_labels()
     return figure
 
@@ -108,6 +113,8 @@ def plot_chains(fit: Posterior, parameters: Names, kind: str) -> Figure:
         draw = getattr(plots, f"plot_{kind}")
         drawn = draw(_tree(fit, names), color=colours, visuals=visuals, **_grid(len(names)))
     figure = _figure(drawn, 9.5)
+    for ax in figure.axes:
+        ax.tick_params(labelbottom=True)
     for chain, colour in enumerate(colours):
         style.key(figure.axes[0], f"chain {chain}", color=colour)
     style.legend(figure.axes[0], of_figure=True)
@@ -121,9 +128,9 @@ def plot_priors(fit: Posterior, parameters: Names) -> Figure:
     names = _chosen(fit, parameters)
     prior = fit._priors.sample(_PRIOR_DRAWS, np.random.default_rng(0))
     figure, axes = style.new_panels(len(names), panel=(2.6, 1.9))
-    for ax, parameter in zip(
-        axes, ({p.name: p for p in fit._structure.parameters}[n] for n in names), strict=True
-    ):
+    figure.set_layout_engine("constrained", w_pad=0.12)
+    by_name = {p.name: p for p in fit._structure.parameters}
+    for ax, parameter in zip(axes, (by_name[name] for name in names), strict=True):
         draws, before = fit._sets[parameter.name], np.ravel(prior[parameter.name])
         low, high = np.quantile(draws, [0.001, 0.999])
         # A prior that is about as narrow as the posterior is shown whole, wherever it lies.
@@ -136,16 +143,11 @@ def plot_priors(fit: Posterior, parameters: Names) -> Figure:
         ax.fill_between(grid, density, color=style.BLUE, alpha=0.25, linewidth=0)
         ax.plot(grid, density, color=style.BLUE, linewidth=1.3, label="posterior")
         counts, edges = np.histogram(before, 40, range=(low, high))
-        ax.plot(
-            (edges[1:] + edges[:-1]) / 2,
-            counts / len(before) / np.diff(edges),
-            color=style.VERMILION,
-            linestyle=(0, (4, 2)),
-            label="prior",
-            clip_on=False,
-        )
+        middles, heights = (edges[1:] + edges[:-1]) / 2, counts / len(before) / np.diff(edges)
+        ax.plot(middles, heights, color=style.VERMILION, linestyle=(0, (4, 2)), label="prior")
+        top = 1.08 * max(density.max(), np.quantile(heights, 0.95))
         style.scale_axis(ax, "x", "linear")
-        ax.set(xlim=(low, high), ylim=(0, None), yticks=[])
+        ax.set(xlim=(low, high), ylim=(-0.015 * top, top), yticks=[])
         ax.spines["left"].set_visible(False)
         ax.grid(False)
         yours = parameter.name in fit.model.priors

@@ -35,7 +35,7 @@ BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY = PALETTE = (
     "#56B4E9",
 )
 INK, GREY, FAINT = "#222222", "#777777", "#E6E6E6"
-MARKERS = ("o", "s", "D", "P", "X", "p", "h", "*")
+MARKERS = ("o", "s", "D", "p", "X", "P", "h", "*")
 """Triangles are kept for censored values."""
 KEY = "key"
 """The `gid` of an artist whose legend entry explains a symbol, and so follows the series."""

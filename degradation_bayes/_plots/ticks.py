@@ -97,16 +97,22 @@ def _even(low: float, high: float, bins: int) -> list[float]:
 
 def even_tiers(low: float, high: float) -> Iterator[Sequence[float]]:
     """Evenly spaced round numbers, ever further apart."""
-    for bins in (10, 6, 4, 2, 1):
-        yield _even(low, high, bins)
+    for bins in (10, 6, 4):
+        yield (ticks := [tick for tick in _even(low, high, bins) if low <= tick <= high])
+    yield ticks[::2]
+    yield ticks[len(ticks) // 2 :][:1]
 
 
 def log_tiers(low: float, high: float) -> Iterator[Sequence[float]]:
     """Round multiples of decades, ever fewer; over less than a decade, evenly spaced numbers."""
-    if low <= 0 or high < 8 * low:
+    if low <= 0 or high < 2.5 * low:
         yield from even_tiers(low, high)
         return
     exponents = range(math.floor(math.log10(low)), math.ceil(math.log10(high)) + 1)
+    if high < 8 * low:
+        for some in ((1, 1.5, 2, 3, 4, 5, 6, 8), (1, 1.5, 2, 3, 5, 7)):
+            yield [m * 10.0**k for k in exponents for m in some]
+        yield from even_tiers(low, high)
     for multiples, widest in (((1, 2, 3, 5), 40), ((1, 2, 5), 2e3), ((1, 3), 1e4)):
         if high < widest * low:
             yield [m * 10.0**k for k in exponents for m in multiples]

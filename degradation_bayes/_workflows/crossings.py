@@ -22,7 +22,7 @@ def observed_crossings(model: ModelSpec, readings: Readings, threshold: Any) -> 
     s, times = model._structure, reading_times(model, readings)
     if model.unit is None:
         raise DegradationError("Destructive data shows no failure times. Leave out points.")
-    if threshold is None or hasattr(threshold, "ppf"):
+    if not isinstance(threshold, float):
         if model.failed is None:
             raise DegradationError(
                 "With a random threshold the readings show no failure times. Pass a DataFrame "

@@ -4,15 +4,15 @@ import warnings
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from degradation_bayes._data import traps
 from degradation_bayes._data.frames import counted
 from degradation_bayes._errors import DegradationError, DegradationWarning, unknown, warn
 from degradation_bayes._progress import progress_bar
-from degradation_bayes._results.base import Fitted, Result
-from degradation_bayes._results.intervals import LEVEL, Sets
+from degradation_bayes._results import derived
+from degradation_bayes._results.base import Fitted
+from degradation_bayes._results.intervals import LEVEL
 from degradation_bayes._spec.model import ModelSpec
 from degradation_bayes._spec.parameters import acceleration_name
 from degradation_bayes._text import Block, Described
@@ -105,7 +105,10 @@ class Each(Described, Mapping[Any, Any]):
             The level of the bounds, and ``"both"``, ``"lower"`` or ``"upper"``.
         """
         name = self._parameter(parameter)
-        rows = {key: typical_value(fit, name, None, level, side) for key, fit in self._fits.items()}
+        rows = {}
+        for key, fit in self._fits.items():
+            at = dict(fit.model.reference) or None
+            rows[key] = derived.parameter(fit, name, at, level, side).set_axis([name])
         return pd.concat(rows, names=list(self.by)).droplevel(-1)
 
     def _parameter(self, parameter: str | None) -> str:
@@ -130,30 +133,6 @@ class Each(Described, Mapping[Any, Any]):
             return [*self._notes, self.summary()]
         what = f"Median {s.path._rate} over units" if s.path._rate in s.laws else s.path._rate
         return [*self._notes, f"{what}, by condition:", self.rates()]
-
-
-def typical_value(
-    result: Result, name: str, at: Mapping[str, float] | None, level: float, side: str = "both"
-) -> pd.DataFrame:
-    """Return the median of a path parameter over units: at a condition, or at the reference."""
-    s = result._structure
-    positive = s.laws[name].positive if name in s.laws else name in s.path.positive
-    offsets = np.zeros(len(s.stresses)) if at is None else s.offsets(at)
-    if offsets.any() and s.path._rate is None:
-        raise DegradationError(
-            f"In the {s.path.name} path, acceleration multiplies no one parameter, so the "
-            "accelerated fit has no rate at a condition. Leave out against."
-        )
-
-    def quantity(sets: Sets) -> np.ndarray:
-        unit, factor = s.median_unit(sets), np.ones(len(sets[s.names[0]]))
-        if name == s.path._rate:
-            speed = s.path._log_rate_factor(s.log_acceleration(sets, offsets), 0.0, unit)
-            factor = factor * np.exp(speed)
-        return (unit[name] * factor)[:, None]
-
-    index = pd.Index([name])
-    return result._table(quantity, "positive" if positive else "real", index, level, side)
 
 
 def _without[M: ModelSpec](model: M, by: tuple[str, ...]) -> tuple[M, list[str]]:

@@ -1,0 +1,188 @@
+"""The failure-time distribution on probability paper."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from degradation_bayes._data.columns import refuse
+from degradation_bayes._data.frames import find_column
+from degradation_bayes._errors import DegradationError, unknown
+from degradation_bayes._plots import style
+from degradation_bayes._plots.paper import (
+    FLOOR,
+    find_paper,
+    plotting_positions,
+    probability_limits,
+    probability_paper,
+)
+from degradation_bayes._plots.paths import time_grid
+from degradation_bayes._results.base import Result
+from degradation_bayes._results.life import Life
+from degradation_bayes._results.questions import Conditions, checked_times
+from degradation_bayes._workflows.crossings import observed_crossings
+from degradation_bayes._workflows.pseudo import pseudo_failure_times
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+type At = Mapping[str, float]
+type AlsoAt = str | At | Sequence[At] | None
+type Key = tuple[float, ...]
+
+_SHOWN = (0.001, 0.99)
+_POINTS = 48
+_KINDS = {"observed": "observed failures", "pseudo": "pseudo failure times"}
+
+
+def moved(life: Life, at: At, result: Result | None = None) -> Life:
+    """Return the same distribution at one condition, or under another result."""
+    return Life(result or life._result, life.threshold, at, life.basis, life.method)
+
+
+def at_estimates(life: Life) -> Life:
+    """Return the distribution at the parameters' estimates, which is quick to evaluate."""
+    return moved(life, life.at, Result(life._result.model, life._result._point))
+
+
+def time_range(life: Life, shown: tuple[float, float] = _SHOWN) -> tuple[float, float]:
+    """Return the times between which one F(t) rises, leaving aside its atoms at 0 and infinity."""
+    plain, origin = at_estimates(life), life._result._structure.origin
+    at_once, never = plain.atoms()["estimate"]
+    ends = np.array([np.nan])
+    if (share := 1 - never - at_once) > 1e-12:
+        p = at_once + share * np.linspace(*shown, 5)
+        ends = plain.quantile(np.clip(p, 1e-15, 1 - 1e-15))["estimate"].to_numpy()
+    ends = ends[(ends > origin) & (ends < np.inf)]
+    if not len(ends):
+        readings = life._result._readings
+        last = origin + 1 if readings is None else readings.frame[life._result.model.time].max()
+        return last / 10, last * 10
+    # A tail that creeps to an atom would otherwise take up the whole sheet.
+    middle = np.median(ends)
+    low, high = max(ends.min(), middle / 1e3), min(ends.max(), middle * 1e3)
+    return (low, high) if high > 1.02 * low else (low / 1.2, high * 1.2)
+
+
+def plot_life(
+    life: Life,
+    paper: str,
+    times: ArrayLike | None,
+    also_at: AlsoAt,
+    points: pd.DataFrame | str | None,
+    level: float,
+    side: str,
+    ax: Axes | None,
+) -> Axes:
+    """Draw F(t) with its band, F(t) at other conditions, and failure times."""
+    sheet, result = find_paper(paper), life._result
+    stresses = result._structure.stresses
+    groups = {} if points is None else _grouped(life, points)
+    own = [_key(result, at) for at in life.conditions]
+    keys = list(dict.fromkeys([*own, *sorted({*_others(result, also_at), *groups})]))
+    lives = {key: moved(life, dict(zip(stresses, key, strict=True))) for key in keys}
+    ranges = {key: time_range(each) for key, each in lives.items()}
+    if times is None:
+        seen = np.concatenate([*ranges.values(), *(t for t, _ in groups.values())])
+        low, high = seen[seen > 0].min() / 1.15, seen.max() * 1.15
+        low = low if sheet.log_time or low > 0.3 * high else 0.0
+    else:
+        low, high = _span(times, sheet.log_time)
+
+    ax = style.new_axes(ax)
+    probability_paper(ax, sheet)
+    heights = []
+    for number, (key, colour) in enumerate(zip(keys, style.colours(len(keys)), strict=True)):
+        # A steep curve on a wide sheet needs points of its own.
+        steep = np.clip(np.array(ranges[key]) * [0.85, 1.15], low, high)
+        grid = np.union1d(time_grid(ax, low, high, _POINTS // 2), time_grid(ax, *steep, _POINTS))
+        table = lives[key].cdf(grid, level=level, side=side)
+        label = style.condition_text(lives[key].at) or "estimate"
+        look = {"color": colour, "linewidth": 1.8 if key in own else 1.2}
+        ax.plot(grid, table["estimate"], label=style.literal(label), **look)
+        heights.append(table["estimate"].to_numpy())
+        if key in own and result._interval_kind:
+            style.band(ax, grid, table, colour)
+            style.band_key(ax, table)
+            heights.append(table["upper" if side != "lower" else "estimate"].to_numpy())
+        if key in groups:
+            look = {"color": colour, "markersize": 4.5, "mew": 0}
+            ax.plot(*groups[key], linestyle="none", marker=style.marker(number), **look)
+            heights.append(groups[key][1])
+    if points is not None:
+        name = _KINDS[points] if isinstance(points, str) else "failure times"
+        name = _KINDS["pseudo"] if "flag" in getattr(points, "columns", ()) else name
+        some = any(len(t) for t, _ in groups.values())
+        style.key(ax, name if some else f"no {name}", marker="o" * some, linestyle="none", ms=4)
+    shown = np.concatenate(heights)
+    floor = FLOOR if times is not None else max(min(1e-4, shown.max() / 1e4), FLOOR)
+    probability_limits(ax, sheet, shown, floor)
+    ax.set_xlim(low, high)
+    style.label_axes(ax, result.model.time + " (log scale)" * sheet.log_time, title=life._title())
+    style.legend(ax)
+    return ax
+
+
+def _span(times: ArrayLike, log_time: bool) -> tuple[float, float]:
+    given = checked_times(times)
+    if given.min() == given.max() or given.max() == np.inf:
+        raise DegradationError("times must hold the two ends of the time axis, as finite numbers.")
+    if log_time and given.min() == 0:
+        raise DegradationError("This paper has a log time axis. Start times above 0.")
+    return given.min(), given.max()
+
+
+def _key(result: Result, at: At | None, keyword: str = "at") -> Key:
+    result._structure.offsets(at, keyword)
+    return tuple(float((at or {})[name]) for name in result._structure.stresses)
+
+
+def _others(result: Result, also_at: AlsoAt) -> list[Key]:
+    if isinstance(also_at, str):
+        if also_at != "tested":
+            raise unknown("also_at (conditions, or a word)", also_at, ["tested"])
+        if result._readings is None:
+            raise DegradationError("Given values have no tested conditions. List some in also_at.")
+        return [tuple(row) for row in result._readings.conditions.dropna().to_numpy().tolist()]
+    listed = [] if also_at is None else Conditions(result._structure, also_at, "also_at").each
+    return [_key(result, at) for at in listed]
+
+
+def _grouped(life: Life, points: pd.DataFrame | str) -> dict[Key, tuple[np.ndarray, np.ndarray]]:
+    """Return the plotting positions of failure times, by the condition that they were seen at."""
+    result = life._result
+    if isinstance(points, str):
+        if points not in _KINDS:
+            raise unknown("points (a DataFrame, or a word)", points, _KINDS)
+        if (readings := result._readings) is None:
+            raise DegradationError("Given values have no data. Pass a DataFrame as points.")
+        points = (
+            observed_crossings(result.model, readings, life.threshold)
+            if points == "observed"
+            else pseudo_failure_times(result.model, readings.frame, life.threshold)
+        )
+    given = points[find_column(points, "time")]
+    time = pd.to_numeric(given, errors="coerce")
+    refuse(given, ~(time >= 0), "a failure time must be a number, at least 0.")
+    censored = points.get("censored", pd.Series(False, points.index))
+    refuse(censored, ~censored.isin([True, False]), "use True for a survivor, and else False.")
+    stresses = list(result._structure.stresses)
+    for name in stresses:
+        if name not in points:
+            raise DegradationError(
+                f"points needs a column {name!r}, to say at which condition each time was seen."
+            )
+    rows = pd.DataFrame({"time": time.to_numpy(float), "censored": censored.to_numpy(bool)})
+    parts: Any = (
+        rows.groupby([points[c].to_numpy() for c in stresses]) if stresses else [((), rows)]
+    )
+    return {
+        _key(result, dict(zip(stresses, key, strict=True)), "points"): plotting_positions(
+            part["time"], part["censored"]
+        )
+        for key, part in parts
+    }

@@ -1,0 +1,77 @@
+"""What a page is made of. Every string here is plain text, which the template escapes."""
+
+import base64
+import io
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, Self
+
+import pandas as pd
+
+from degradation_bayes._text import Lines, number
+
+
+@dataclass(frozen=True)
+class Table:
+    """Cells as text, and for each column whether it holds numbers."""
+
+    headings: list[str]
+    rows: list[list[str]]
+    numeric: list[bool]
+    caption: str = ""
+
+    @classmethod
+    def of(
+        cls, frame: pd.DataFrame, caption: str = "", write: Callable[[float], str] = number
+    ) -> Self:
+        """Lay out a frame, with its index if that has a name. `write` words its real numbers."""
+        named = frame.index.name is not None
+
+        def cell(value: Any, form: Callable[[float], str]) -> str:
+            if isinstance(value, float):
+                return "" if math.isnan(value) else form(value)
+            return f"{value:,}" if isinstance(value, int) else str(value)
+
+        rows = [
+            [cell(label, "{:,.12g}".format)] * named + [cell(value, write) for value in values]
+            for label, *values in frame.itertuples(name=None)
+        ]
+        numeric = [False] * named + [kind.kind in "fiu" for kind in frame.dtypes]
+        return cls([str(frame.index.name)] * named + list(map(str, frame)), rows, numeric, caption)
+
+
+@dataclass(frozen=True)
+class Picture:
+    """An image as a data address, so that the page needs no other file."""
+
+    source: str
+    caption: str
+
+    @classmethod
+    def of(cls, draw: Callable[[], Any], caption: str) -> Self:
+        """Draw a figure in the default style, and leave no figure open."""
+        from matplotlib import pyplot, style
+
+        before, image = set(pyplot.get_fignums()), io.BytesIO()
+        with pyplot.ioff(), style.context(["default", {"svg.hashsalt": "degradation_bayes"}]):
+            try:
+                nameless = dict.fromkeys(["Date", "Creator", "Format", "Type"])
+                draw().figure.savefig(image, format="svg", dpi=150, metadata=nameless)
+            finally:
+                for figure in set(pyplot.get_fignums()) - before:
+                    pyplot.close(figure)
+        encoded = base64.b64encode(image.getvalue()).decode()
+        return cls(f"data:image/svg+xml;base64,{encoded}", caption)
+
+
+type Part = str | Lines | Table | Picture
+
+
+@dataclass(frozen=True)
+class Section:
+    """A heading, and what stands under it."""
+
+    id: str
+    title: str
+    parts: Sequence[Part]

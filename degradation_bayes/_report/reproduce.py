@@ -1,0 +1,93 @@
+"""The code and the versions that give a report's numbers again."""
+
+import dataclasses
+import hashlib
+import platform
+from collections.abc import Mapping
+from importlib import metadata
+from typing import Any
+
+import pandas as pd
+
+from degradation_bayes import __version__
+from degradation_bayes._engine.variables import RandomThreshold
+from degradation_bayes._results.bootstrap import Bootstrapped
+from degradation_bayes._results.life import Life
+from degradation_bayes._results.posterior import Posterior
+from degradation_bayes._spec.path import Path
+from degradation_bayes._text import Lines
+
+_LIBRARIES = ("numpy", "scipy", "pandas", "numba", "nutpie", "pymc", "arviz")
+
+
+def script(life: Life, cdf: pd.DataFrame, quantiles: pd.DataFrame) -> Lines:
+    """Return Python that repeats the fit and its answers, given the frame `data`."""
+    fit = life._result
+    lines = ["import degradation_bayes as db"]
+    threshold = life.threshold
+    if isinstance(threshold, RandomThreshold):
+        lines.append("from scipy import stats")
+    lines += ["", "model = db.Model(", *(f"    {item}," for item in _keywords(fit.model)), ")"]
+    at = {name: float(value) for name, value in (life.at or {}).items()}
+    where = f", at={at!r}" if at else ""
+    return Lines(
+        [
+            *lines,
+            f"fit = {_fitting(fit)}",
+            f"life = fit.failure_time({_threshold(threshold)}{where}, basis={life.basis!r})",
+            f"cdf = life.cdf({_asked(cdf)})",
+            f"quantiles = life.quantile({_asked(quantiles)})",
+        ]
+    )
+
+
+def _asked(table: pd.DataFrame) -> str:
+    side = "" if table.attrs["side"] == "both" else f", side={table.attrs['side']!r}"
+    return f"{table.index.tolist()!r}, level={float(table.attrs['level'])!r}{side}"
+
+
+def _keywords(model: Any) -> list[str]:
+    defaults = {field.name: field.default for field in dataclasses.fields(model)}
+    return [
+        f"{name}={value.name}" if isinstance(value, Path) else f"{name}={value!r}"
+        for name, value in model._to_dict().items()
+        if value != {} and value != defaults[name]
+    ]
+
+
+def _arguments(settings: Mapping[str, Any]) -> str:
+    return ", ".join(f"{name}={value!r}" for name, value in settings.items())
+
+
+def _fitting(fit: Any) -> str:
+    if isinstance(fit, Posterior):
+        return f"model.fit(data, {_arguments(dataclasses.asdict(fit._settings))})"
+    if isinstance(fit, Bootstrapped):
+        settings = _arguments(dataclasses.asdict(fit._settings))
+        return f"model.fit_ml(data).bootstrap({len(fit.replicates)}, {settings})"
+    return "model.fit_ml(data)" + ".profile()" * fit._profiled
+
+
+def _threshold(threshold: Any) -> str:
+    if not isinstance(threshold, RandomThreshold):
+        return repr(threshold)
+    law, links = threshold.frozen, {n: float(rho) for n, rho in threshold.correlations.items()}
+    given = [repr(float(value)) for value in law.args]
+    given += [f"{name}={float(value)!r}" for name, value in law.kwds.items()]
+    return f"stats.{law.dist.name}({', '.join(given)})" + f", threshold_correlation={links}" * bool(
+        links
+    )
+
+
+def versions() -> str:
+    """Name the software in use."""
+    found = [f"{name} {metadata.version(name)}" for name in _LIBRARIES]
+    return (
+        f"degradation-bayes {__version__}, Python {platform.python_version()}, {', '.join(found)}"
+    )
+
+
+def fingerprint(fit: Any) -> str:
+    """Return a digest of the fitted columns, by which a copy of the data can be recognised."""
+    text = fit.data.to_csv(index=False, lineterminator="\n")
+    return hashlib.sha256(text.encode()).hexdigest()
