@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from degradation_bayes._api.each import ModelEachDoors
 from degradation_bayes._plots import data as data_plots
