@@ -125,7 +125,9 @@ def _units(s: Structure, values: Tensors, start: Pilot) -> dict[str, Any]:
     """Return each random parameter of each unit, at the reference stress."""
     if s.correlated and all(law.gaussian for law in s.laws.values()):
         means, sds = zip(*(s.law_arguments(values, name) for name in s.laws), strict=True)
-        covariance = pt.stack([pt.stack(row) for row in s.correlation(values)]) * pt.outer(sds, sds)
+        covariance = pt.stack([pt.stack(row) for row in s.correlation(values)]) * pt.outer(
+            pt.stack(sds), pt.stack(sds)
+        )
         pm.modelcontext(None).add_coord("random", list(s.laws))
         working = pm.MvNormal(
             "unit_effects",
