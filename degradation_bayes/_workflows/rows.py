@@ -1,0 +1,50 @@
+"""Ways to take and group the readings of a fit."""
+
+import numpy as np
+import pandas as pd
+
+from degradation_bayes._data.readings import Readings
+
+_MOST_ROWS = 100_000
+_OWN_LEVELS, _POOLS, _MOST_CONDITIONS = 12, (5, 4, 3, 2), 40
+
+
+def evenly(total: int, wanted: int) -> np.ndarray:
+    """Return the positions of up to `wanted` of `total` items, evenly spread."""
+    return np.linspace(0, total - 1, min(total, wanted)).round().astype(int)
+
+
+def one_by_one(readings: Readings, rng: np.random.Generator) -> np.ndarray:
+    """Return each reading's row, repeated as often as its count says."""
+    count = np.where(readings.measured, readings.count, 0).astype(np.int64)
+    if count.sum() > max(_MOST_ROWS, 2 * len(count)):
+        # Huge counts: a random part of the readings is a sample from the same model.
+        count = rng.binomial(count, max(_MOST_ROWS, len(count)) / count.sum())
+    return np.repeat(np.arange(len(count)), count)
+
+
+def pooled_conditions(conditions: pd.DataFrame) -> tuple[np.ndarray, list[str]]:
+    """Return each unit's condition (-1 if it never aged), and the conditions' names.
+
+    A stress with very many levels is pooled into a few ranges.
+    """
+    if conditions.columns.empty:
+        return np.zeros(len(conditions), dtype=int), ["all"]
+    conditions = conditions.reset_index(drop=True)
+    for own, pools in ((_OWN_LEVELS, _POOLS[0]), *zip(_POOLS, _POOLS, strict=True)):
+        keys = [
+            values if values.nunique() <= own else pd.qcut(values, pools, False, duplicates="drop")
+            for _, values in conditions.items()
+        ]
+        group = conditions.groupby(keys).ngroup().fillna(-1).to_numpy(int)
+        if group.max() < _MOST_CONDITIONS:
+            break
+    return group, [
+        ", ".join(f"{name} = {_span(values)}" for name, values in conditions[group == g].items())
+        for g in range(group.max() + 1)
+    ]
+
+
+def _span(values: pd.Series) -> str:
+    low, high = values.min(), values.max()
+    return f"{low:g}" if low == high else f"{low:g} to {high:g}"
