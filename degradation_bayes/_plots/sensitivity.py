@@ -13,7 +13,7 @@ from degradation_bayes._errors import DegradationError, unknown
 from degradation_bayes._plots import paper as papers
 from degradation_bayes._plots import style
 from degradation_bayes._workflows.alternatives import AS_FITTED
-from degradation_bayes._workflows.power_scaling import THRESHOLD
+from degradation_bayes._workflows.power_scaling import CUT_OFF, THRESHOLD
 from degradation_bayes._workflows.sensitivity import Study
 
 if TYPE_CHECKING:
@@ -43,6 +43,9 @@ def power_scaling(study: Study, ax: Axes | None) -> Axes:
     ax.barh(rows - 0.18, table["prior"], 0.36, color=style.VERMILION, label="priors")
     ax.barh(rows + 0.18, table["likelihood"], 0.36, color=style.SKY, label="likelihood")
     ax.axvline(THRESHOLD, color=style.INK, linestyle="--", linewidth=1, label="sensitive beyond")
+    if (cut := (table["diagnosis"] == CUT_OFF).to_numpy()).any():
+        ends = table["prior"].to_numpy()[cut], rows[cut] - 0.18
+        ax.plot(*ends, "X", color=style.INK, clip_on=False, label="cut off by a limit")
     name_rows(ax, table.index)
     style.label_axes(ax, x="Sensitivity to power-scaling")
     style.legend(ax)
@@ -130,7 +133,8 @@ def cdf_bands(
     estimates = table.loc[names, "estimate"]
     floor = float(np.clip(estimates.groupby(level=0).min().max(), papers.FLOOR, 1e-4))
     papers.probability_limits(ax, sheet, table.loc[names, ["lower", "upper"]], floor=floor)
-    style.label_axes(ax, x=study._fit.model.time, title=style.condition_text(study._targets.at))
+    (at,) = study._targets.life(study._fit).conditions
+    style.label_axes(ax, x=study._fit.model.time, title=style.condition_text(at))
     style.legend(ax, "Priors")
     return ax
 

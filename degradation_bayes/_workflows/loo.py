@@ -1,7 +1,7 @@
 """Leave-one-out cross-validation of one posterior."""
 
 from concurrent.futures import Executor
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 import pandas as pd
@@ -10,15 +10,19 @@ from scipy import special
 from degradation_bayes._data.frames import counted, listed
 from degradation_bayes._errors import DegradationError, warn
 from degradation_bayes._progress import run_all
+from degradation_bayes._results.intervals import Sets
 from degradation_bayes._results.posterior import Posterior
 from degradation_bayes._spec.frozen import whole_number
 from degradation_bayes._text import Block, Described
 from degradation_bayes._workflows.held_out import Cases
 from degradation_bayes._workflows.importance import effective_draws, good_k, require_draws, smoothed
+from degradation_bayes._workflows.predictive_density import Constants, bridge
 from degradation_bayes._workflows.refit import Refitter, unconverged
 
 MAX_REFITS = 10
 _ROUGH = 0.05
+_PRECISE, _USABLE = 0.07, 0.3
+"""Monte Carlo errors of a refitted case's log density."""
 
 
 class Loo(Described):
@@ -69,8 +73,18 @@ class Loo(Described):
         )
         self._refitted = np.isin(np.arange(len(elpd)), worst)
         self._problems = list(unconverged(fit))
-        for case, (held_out, problems) in zip(worst, refits, strict=True):
-            elpd[case] = _bridge(log_likelihood[:, case], held_out)
+        constants = cache(partial(Constants, fit, refitter.settings.seed))
+        for case, (sets, held_out, problems) in zip(worst, refits, strict=True):
+            found = bridge(log_likelihood[:, case], held_out)
+            if found.error > _PRECISE:
+                other = constants().ratio(cases.without(case), sets)
+                found = other if other.error < found.error else found
+            elpd[case] = found.value
+            if found.error > _USABLE:
+                problems += (
+                    "The posterior is so different that the score is only rough. Check those "
+                    "readings, or use error='student_t'.",
+                )
             self._problems += [f"Without {cases.noun} {cases.labels[case]}: {p}" for p in problems]
         if (rough := np.flatnonzero(integrals.error.mean(axis=0) > _ROUGH)).size:
             self._problems.append(
@@ -149,25 +163,6 @@ class Loo(Described):
 
 def _refit_without(
     refitter: Refitter, cases: Cases, case: int
-) -> tuple[np.ndarray, tuple[str, ...]]:
+) -> tuple[Sets, np.ndarray, tuple[str, ...]]:
     result, problems = refitter.run(readings=cases.without(case))
-    return cases.log_likelihood_of(case, result._sets), problems
-
-
-def _bridge(with_case: np.ndarray, without_case: np.ndarray) -> float:
-    """Return a case's log predictive density from its log likelihood under both posteriors.
-
-    The density is the ratio of the two posteriors' normalising constants, so the optimal bridge
-    (Bennett's acceptance ratio) applies. For an outlier it is far steadier than the mean
-    likelihood over the refit, which a few draws decide.
-    """
-    from scipy.optimize import brentq
-
-    def excess(log_density: float) -> float:
-        above = special.logsumexp(special.log_expit(without_case - log_density))
-        below = special.logsumexp(special.log_expit(log_density - with_case))
-        return above - np.log(len(without_case)) - below + np.log(len(with_case))
-
-    both = np.r_[with_case, without_case]
-    both = both[np.isfinite(both)]
-    return brentq(excess, both.min() - 50, both.max() + 50, maxiter=2000)
+    return result._sets, cases.log_likelihood_of(case, result._sets), problems

@@ -9,13 +9,19 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from degradation_bayes._inference.priors import PriorSet
+
 THRESHOLD = 0.05
 ROBUST = "robust"
 CONFLICT = "prior and data both pull: possible conflict"
 PRIOR_LED = "the prior decides: weak data"
+CUT_OFF = "cut off by a limit of the prior"
 CONSTANT = "the same in every draw"
 
 _POWERS = (0.99, 1.01)
+_PRESSED = 0.2
+"""A limit binds if 1% of the draws lie within this many sds: a normal law cut at 2 sds."""
+_FOLLOWS = 0.3
 
 
 def power_scale(
@@ -54,6 +60,22 @@ def power_scale(
         index,
     )
     return table, by_prior
+
+
+def flag_limits(table: pd.DataFrame, draws: np.ndarray, priors: PriorSet) -> pd.DataFrame:
+    """Flag each parameter that presses on a limit of its prior, and the quantities that follow it.
+
+    No power moves a limit, so power-scaling alone calls any uniform prior harmless.
+    """
+    table, scores = table.copy(), _normal_scores(draws)
+    for p in priors.s.parameters:
+        entry, column = priors.entries[p.name], table.index.get_loc(p.name)
+        values = draws[:, column]
+        limits = {entry.low, entry.high} - {p.low, p.high}
+        if any(np.quantile(abs(values - x), 0.01) < _PRESSED * values.std() for x in limits):
+            follows = abs(scores[:, column] @ scores) > _FOLLOWS * len(scores)
+            table.loc[follows, ["flagged", "diagnosis", "strongest_prior"]] = True, CUT_OFF, p.name
+    return table
 
 
 def _normal_scores(draws: np.ndarray) -> np.ndarray:

@@ -150,7 +150,8 @@ class Study(Described):
     def power_scaling(self) -> pd.DataFrame:
         """Each quantity's sensitivity to a power on the fit's `prior`s and on its `likelihood`.
 
-        A `prior` of 0.05 or more is `flagged`, with a `diagnosis` and the `strongest_prior`.
+        A `prior` of 0.05 or more is `flagged`, with a `diagnosis` and the `strongest_prior`. So is
+        a quantity that a prior's hard limit cuts off, which no power can show.
         """
         return self._power_scaled[0].copy()
 
@@ -169,6 +170,7 @@ class Study(Described):
         remedies = {
             power_scaling.CONFLICT: "The prior and the data both pull on {}, and may conflict.",
             power_scaling.PRIOR_LED: "The prior, more than the data, decides {}.",
+            power_scaling.CUT_OFF: "A limit of a prior cuts off {}.",
         }
         findings = [
             remedies[str(diagnosis)].format(listed(rows.index))
@@ -181,15 +183,16 @@ class Study(Described):
 
     @cached_property
     def _power_scaled(self) -> tuple[pd.DataFrame, pd.DataFrame]:
-        fit = self._fit
+        fit, draws = self._fit, self._variants[AS_FITTED].draws
         cases = Cases(fit.model, fit._readings)
-        return power_scaling.power_scale(
-            self._variants[AS_FITTED].draws,
+        scaled, by_prior = power_scaling.power_scale(
+            draws,
             self._targets.index(fit),
             fit._priors.log_densities(fit._sets),
             cases.integrals(fit._sets).value @ cases.count,
             fit._shape,
         )
+        return power_scaling.flag_limits(scaled, draws, fit._priors), by_prior
 
     def _summary(
         self, variant: _Variant, draws: np.ndarray, scale: Scale, index: Any
@@ -203,9 +206,12 @@ class Study(Described):
         return "Prior sensitivity"
 
     def _blocks(self) -> list[Block]:
-        blocks: list[Block] = [self.power_scaling.drop(columns="flagged"), self.verdict]
+        scaled = self.power_scaling.round(3)
+        hidden = ["flagged"] if scaled["flagged"].any() else ["flagged", "strongest_prior"]
+        blocks: list[Block] = [scaled.drop(columns=hidden), self.verdict]
         if self._others:
-            blocks += [self.table.loc[self._headline()], self.methods.drop(columns="changes")]
+            methods = self.methods.drop(columns=["changes", "converged"])
+            blocks += [self.table.loc[self._headline()].drop(columns="method"), methods]
         return [*blocks, *self.problems]
 
     def _headline(self) -> list[str]:

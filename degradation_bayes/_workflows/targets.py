@@ -1,5 +1,6 @@
 """The quantities that a sensitivity study reports on."""
 
+import copy
 from collections.abc import Mapping
 from typing import Any
 
@@ -28,13 +29,8 @@ class Targets:
         p: ArrayLike | None = None,
         threshold_correlation: Mapping[str, float] | None = None,
     ) -> None:
-        if isinstance(at, list | tuple | pd.DataFrame):
-            raise DegradationError(
-                "A sensitivity study is of one condition: give at={stress: value}, and run one "
-                "study for each condition."
-            )
         self.threshold, self.basis, self.correlation = threshold, basis, threshold_correlation
-        self.at = dict(at) if isinstance(at, Mapping) else at
+        self.at = copy.deepcopy(at)
         asked = (threshold, at, basis, times, p, threshold_correlation)
         self.on_life = any(given is not None for given in asked)
         p = _USUAL_P if self.on_life and times is None and p is None else p
@@ -48,7 +44,13 @@ class Targets:
                 "The study has no failure threshold, so it has no F(t). Pass threshold (and at) "
                 "to prior_sensitivity."
             )
-        return Life(result, self.threshold, self.at, self.basis, "auto", self.correlation)
+        life = Life(result, self.threshold, self.at, self.basis, "auto", self.correlation)
+        if len(life.conditions) > 1:
+            raise DegradationError(
+                "A sensitivity study is of one condition: give at={stress: value}, and run one "
+                "study for each condition."
+            )
+        return life
 
     def scales(self, result: Result) -> dict[str, Scale]:
         """Return each quantity's name and the kind of range that it has."""

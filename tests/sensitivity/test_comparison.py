@@ -12,6 +12,7 @@ from scipy import special, stats
 import degradation_bayes as db
 from degradation_bayes._data.readings import read
 from degradation_bayes._workflows.held_out import Cases
+from degradation_bayes._workflows.predictive_density import bridge
 
 # So wide that the predictive law is Student's t of least squares.
 FLAT = {
@@ -113,7 +114,7 @@ def test_an_influential_specimen_is_refitted_and_then_matches_the_closed_form():
     loo = fitted("outlier").loo()
     assert list(loo.pointwise.query("refitted").index) == [39]
     expected = pd.Series(log_scale_predictive(with_outlier()), with_outlier().index)
-    assert loo.pointwise.loc[39, "elpd"] == pytest.approx(expected[39], abs=1.5)
+    assert loo.pointwise.loc[39, "elpd"] == pytest.approx(expected[39], abs=0.2)
     assert not loo.problems
     assert "Refitted without specimen 39" in repr(loo)
     assert "39" in [text.get_text() for text in loo.plot().texts]
@@ -136,7 +137,33 @@ def test_an_influential_unit_is_refitted_whole():
     data.loc[data["id"] == "u3", "y"] += np.array([0, 1.5, -1.5, 1.5, 0])
     loo = fit(UNITS, data).loo()
     assert loo.pointwise.loc["u3", "refitted"]
-    assert loo.pointwise["elpd"].idxmin() == "u3"
+    exact = log_evidence(data) - log_evidence(data[data["id"] != "u3"])
+    assert loo.pointwise.loc["u3", "elpd"] == pytest.approx(exact, abs=0.2)
+
+
+def log_evidence(data):
+    """The readings are jointly normal given the two sds, which are summed over a grid."""
+    t, y, unit = (data[name].to_numpy() for name in ("t", "y", "id"))
+    slopes = np.outer(t, t) * (unit[:, None] == unit)
+    grid, terms = np.linspace(-5, 2, 71), []
+    for log_spread in grid:
+        sizes, axes = np.linalg.eigh(25 + 4 * np.outer(t, t) + np.exp(2 * log_spread) * slopes)
+        sd = np.sqrt(sizes + np.exp(2 * grid)[:, None])
+        priors = stats.norm.logpdf(grid, -1) + stats.norm.logpdf(log_spread, -1)
+        terms.append(stats.norm.logpdf((y - t) @ axes, scale=sd).sum(axis=1) + priors)
+    return special.logsumexp(terms)
+
+
+def test_the_bridge_is_exact_where_posteriors_overlap_and_knows_where_they_do_not():
+    # A standard normal prior and one reading with unit error: the reading is N(0, 2).
+    z = np.random.default_rng(0).standard_normal((2, 4000))
+    near, far = (
+        bridge(stats.norm.logpdf(y, y / 2 + z[0] / 2**0.5), stats.norm.logpdf(y, z[1]))
+        for y in (5, 30)
+    )
+    assert near.value == pytest.approx(stats.norm.logpdf(5, scale=2**0.5), abs=3 * near.error)
+    assert near.error < 0.07
+    assert far.error > 1
 
 
 def test_the_right_transform_wins_by_the_closed_form_margin():

@@ -74,6 +74,18 @@ def test_a_prior_that_overrules_weak_data_is_told_from_a_conflict():
     assert "weak data" in row["diagnosis"]
 
 
+def test_a_hard_limit_that_binds_is_flagged_although_no_power_moves_it():
+    study = bond_with(db.Prior("Uniform", lower=0.6, upper=0.68)).prior_sensitivity(**BOND)
+    table = study.power_scaling
+    assert study.by_prior[ENERGY].max() == 0
+    assert table.loc[["quantile(0.1)", ENERGY], "diagnosis"].str.contains("cut off").all()
+    assert not table.loc["sigma", "flagged"]
+    assert f"the prior on {ENERGY}" in study.verdict
+    assert "cut off by a limit" in study.plot_power_scaling().get_legend_handles_labels()[1]
+    roomy = bond_with(db.Prior("Uniform", lower=0.3, upper=1)).prior_sensitivity(**BOND)
+    assert not roomy.power_scaling["flagged"].any()
+
+
 def test_only_population_priors_are_scaled():
     fit = examples.fit("device_b")
     study = fit.prior_sensitivity(**DEVICE)
@@ -210,6 +222,15 @@ def test_an_informative_activation_energy_narrows_the_band_of_device_b():
     assert width[-1] < width[0] / 2
 
 
+def test_a_sweep_of_a_default_prior_on_a_rate_keeps_its_meaning():
+    # The default holds at the middle of the test, not at the reference stress.
+    fit = examples.fit("adhesive_bond_b")
+    width = fit._priors.entries["rate"].prior.arguments["sigma"]
+    study = fit.prior_sensitivity(sweep={"rate": {"sigma": [width]}})
+    assert study.methods["ess"].nunique() == 1
+    assert np.isnan(study.methods["pareto_k"]).all()
+
+
 def test_a_sweep_without_a_distribution_changes_the_fits_own_prior():
     study = bond_with(normal(1.0, 0.05)).prior_sensitivity(sweep={ENERGY: {"mu": [0.99, 0.98]}})
     assert study.methods["changes"].iloc[-1] == f"{ENERGY}: Normal(mu=0.98, sigma=0.05)"
@@ -306,6 +327,7 @@ def test_the_plots_draw_the_tables():
         ({"method": "reweight"}, "Unknown method"),
         ({"threshold": 40}, "accelerated by 'celsius'"),
         ({"at": {"celsius": 25}, "times": [1]}, "threshold"),
+        ({"threshold": 40, "at": {"celsius": [25, 30]}}, "of one condition"),
         ({"level": 95}, "level must lie"),
         ({"executor": 2}, "concurrent.futures.Executor"),
     ],
