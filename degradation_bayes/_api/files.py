@@ -3,10 +3,10 @@
 import os
 from typing import Any, Self
 
+from degradation_bayes._data.frames import as_path
 from degradation_bayes._results.base import Fitted
 from degradation_bayes._spec.model import ModelSpec
 from degradation_bayes._spec.path import Path
-from degradation_bayes._data.frames import as_path
 
 
 class FileDoors(Fitted):

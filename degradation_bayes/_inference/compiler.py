@@ -1,49 +1,38 @@
-"""Write expression graphs out as numba source, and compile it once for each machine."""
+"""Compile expression graphs, and the loops around them, to machine code with LLVM.
 
-import hashlib
-import importlib.util
-import os
+This takes a fraction of a second, so nothing is cached on disk.
+"""
+
+import ctypes
+import math
 import re
-import sys
-import tempfile
 import threading
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from pathlib import Path
-from types import ModuleType
+from typing import Any
 
-from degradation_bayes._spec.symbolic import INFIX, Expr, Value, as_expr, ordered, pull_back, symbol
+from llvmlite import binding, ir
 
-CACHE_VARIABLE = "DEGRADATION_BAYES_CACHE"
+from degradation_bayes._spec.symbolic import Expr, Value, as_expr, ordered, pull_back
 
-_FORMS = {
-    **{op: f"{{}} {sign} {{}}" for op, sign in INFIX.items()},
-    **{op: f"math.{op}({{}})" for op in ("exp", "log", "sqrt", "tanh", "sin", "cos")},
-    "negative": "-{}",
-    "arctan": "math.atan({})",
-    "gammaln": "math.lgamma({})",
-    "where": "{1} if {0} else {2}",
-    # Away from 0 the plain functions lose at most two digits, and are three times as quick.
-    "expm1": "math.exp({0}) - 1.0 if abs({0}) > 0.01 else math.expm1({0})",
-    "log1p": "math.log(1.0 + {0}) if abs({0}) > 0.01 else math.log1p({0})",
-    "log_ndtr": "log_ndtr({}, 0)",
-    "ndtri_exp": "ndtri_exp({}, 0)",
-    "stdtr": "stdtr({}, {}, 0)",
+NUMBER, INTEGER = ir.DoubleType(), ir.IntType(64)
+ARRAY = NUMBER.as_pointer()
+
+_ARITHMETIC = {"add": "fadd", "subtract": "fsub", "multiply": "fmul", "divide": "fdiv"}
+_COMPARISONS = {"less": "<", "less_equal": "<="}
+_MATHS = {
+    **{name: f"llvm.{name}.f64" for name in ("exp", "log", "sqrt", "sin", "cos")},
+    "power": "llvm.pow.f64",
+    "tanh": "tanh",
+    "arctan": "atan",
 }
-
-PRELUDE = """\
-import math
-from math import inf, nan
-from numba import cfunc, njit, types
-from numba.types import CPointer, float64, int64, intc, uint64
-
-doubles = CPointer(float64)
-log_ndtr = types.ExternalFunction("degradation_bayes_log_ndtr", float64(float64, intc))
-ndtri_exp = types.ExternalFunction("degradation_bayes_ndtri_exp", float64(float64, intc))
-stdtr = types.ExternalFunction("degradation_bayes_stdtr", float64(float64, float64, intc))
-OPTIONS = {"error_model": "numpy", "fastmath": {"arcp", "contract"}}
-"""
+# Away from 0 the plain functions lose at most two digits, and are three times as quick.
+_NEAR_ZERO = 0.01
+_SERIES = {
+    "expm1": [1 / math.factorial(n) for n in range(1, 8)],
+    "log1p": [-((-1) ** n) / n for n in range(1, 9)],
+}
 
 type Seeds = list[tuple[Expr, Value]]
 """Nodes, each with the derivative of the total with respect to it."""
@@ -52,154 +41,225 @@ type Seeds = list[tuple[Expr, Value]]
 @dataclass
 class _Scope:
     stage: int
-    lines: list[str] = field(default_factory=list)
-    by_node: dict[Expr, str] = field(default_factory=dict)
-    by_text: dict[str, str] = field(default_factory=dict)
+    block: Any = None
+    """Where its code had got to when an inner scope opened."""
+    by_node: dict[Expr, Any] = field(default_factory=dict)
+    by_operation: dict[tuple[Any, ...], Any] = field(default_factory=dict)
 
 
-class Code:
-    """Source text under construction.
+class Function:
+    """A function under construction.
 
-    Each distinct operation is written once, outside every loop on which it does not depend.
+    Each distinct operation is computed once, outside every loop on which it does not depend.
+    Numbers are `Expr` nodes; arrays and positions are LLVM values.
     """
 
-    def __init__(self) -> None:
-        self._scopes = [_Scope(-1)]
-        self._names = 0
+    def __init__(self, module: ir.Module, name: str, result: Any, arguments: list[Any]) -> None:
+        self.definition = ir.Function(module, ir.FunctionType(result, arguments), name)
+        self._module = module
+        self._builder = ir.IRBuilder(self.definition.append_basic_block())
+        self._scopes = [_Scope(0)]
+        self.arguments = []
+        for argument in self.definition.args:
+            if argument.type == ARRAY:
+                argument.add_attribute("noalias")
+            self.arguments.append(self._symbol(argument) if argument.type == NUMBER else argument)
 
-    def __str__(self) -> str:
-        return "\n".join([PRELUDE, *self._scopes[0].lines, ""])
+    def shifted(self, array: Any, position: Any, stride: int = 1) -> Any:
+        """Return the part of an array from ``position * stride`` on."""
+        return self._builder.gep(array, [self._builder.mul(self._index(position), INTEGER(stride))])
 
-    def line(self, text: str, stage: int | None = None) -> None:
-        """Add a statement here, or just before the loops that are later than `stage`."""
-        (self._scopes[-1] if stage is None else self._scope(stage)).lines.append(text)
+    def read(self, array: Any, position: int = 0) -> Expr:
+        return self._symbol(self._builder.load(self.shifted(array, position)))
+
+    def write(self, array: Any, position: int, value: Value) -> None:
+        self._builder.store(self.compute(value), self.shifted(array, position))
+
+    def variable(self, stage: int = 0) -> Any:
+        """Return an array of one number, which starts at 0 on each pass of a stage."""
+        with self._builder.goto_entry_block():
+            self._builder.position_at_start(self._builder.block)
+            cell = self._builder.alloca(NUMBER)
+        with self._within(self._scope(stage)):
+            self._builder.store(NUMBER(0), cell)
+        return cell
+
+    def add(self, variable: Any, value: Value) -> None:
+        self.write(variable, 0, self.read(variable) + value)
+
+    def call(self, function: "Function", *arguments: Any) -> Expr:
+        values = [a if isinstance(a, ir.Value) else self.compute(a) for a in arguments]
+        return self._symbol(self._builder.call(function.definition, values))
+
+    def give(self, value: Value) -> None:
+        """Return from the function."""
+        whole = self.definition.ftype.return_type == INTEGER
+        self._builder.ret(self._index(as_expr(value)) if whole else self.compute(value))
 
     @contextmanager
-    def block(self, header: str, stage: int | None = None) -> Iterator[None]:
-        """Open a function or loop of a new stage, or a branch of the current one."""
-        self._scopes.append(_Scope(self._scopes[-1].stage if stage is None else stage))
-        yield
-        body = self._scopes.pop().lines or ["pass"]
-        self._scopes[-1].lines += [header, *(f"    {line}" for line in body)]
+    def when(self, condition: Value) -> Iterator[None]:
+        """Open a branch."""
+        test = self._builder.fcmp_ordered("!=", self.compute(condition), NUMBER(0))
+        with self._inner(self._scopes[-1].stage), self._builder.if_then(test):
+            yield
 
-    def value(self, value: Value) -> str:
-        """Compute an expression, and return the text that stands for it."""
+    @contextmanager
+    def loop(self, start: Value, stop: Value) -> Iterator[Any]:
+        """Open a loop of at least one pass, as the next stage. Yield its position."""
+        builder, first, last = self._builder, self._index(start), self._index(stop)
+        before, body = builder.block, builder.append_basic_block()
+        with self._inner(self._scopes[-1].stage + 1):
+            builder.branch(body)
+            builder.position_at_end(body)
+            position = builder.phi(INTEGER)
+            yield position
+            following = builder.add(position, INTEGER(1))
+            position.add_incoming(first, before)
+            position.add_incoming(following, builder.block)
+            after = builder.append_basic_block()
+            builder.cbranch(builder.icmp_signed("<", following, last), body, after)
+            builder.position_at_end(after)
+
+    def compute(self, value: Value) -> Any:
+        """Compute an expression, and return its LLVM value."""
         output = as_expr(value)
-        names: dict[Expr, str] = {}
+        values: dict[Expr, Any] = {}
         for node in ordered([output], known=lambda node: self._known(node) is not None):
-            names[node] = self._known(node) or self._emit(node, [names[arg] for arg in node.args])
-        return names[output]
+            values[node] = self._known(node) or self._emit(node, [values[a] for a in node.args])
+        return values[output]
 
-    def variable(self, stage: int) -> str:
-        """Declare a variable that starts at 0 on each pass of a stage."""
-        name = self._new_name()
-        self.line(f"{name} = 0.0", stage)
-        return name
+    def _symbol(self, value: Any) -> Expr:
+        return Expr("symbol", payload=value, stage=self._scopes[-1].stage)
 
-    def _new_name(self) -> str:
-        self._names += 1
-        return f"v{self._names}"
+    def _index(self, position: Any) -> Any:
+        if isinstance(position, Expr):
+            return self._builder.fptosi(self.compute(position), INTEGER)
+        return INTEGER(position) if isinstance(position, int) else position
+
+    @contextmanager
+    def _inner(self, stage: int) -> Iterator[None]:
+        self._scopes[-1].block = self._builder.block
+        self._scopes.append(_Scope(stage))
+        yield
+        self._scopes.pop()
 
     def _scope(self, stage: int) -> _Scope:
         return next(scope for scope in reversed(self._scopes) if scope.stage <= stage)
 
-    def _known(self, node: Expr) -> str | None:
+    def _within(self, scope: _Scope) -> Any:
+        innermost = scope is self._scopes[-1]
+        return self._builder.goto_block(self._builder.block if innermost else scope.block)
+
+    def _known(self, node: Expr) -> Any:
+        if not node.args:
+            return NUMBER(node.payload) if node.op == "constant" else node.payload
         return next((scope.by_node[node] for scope in self._scopes if node in scope.by_node), None)
 
-    def _emit(self, node: Expr, arguments: list[str]) -> str:
-        if node.op == "constant":
-            return f"({node.payload!r})"
-        if node.op == "symbol" and node.payload.isidentifier():
-            return node.payload
-        text = node.payload if node.op == "symbol" else _FORMS[node.op].format(*arguments)
-        scope = self._scope(node.stage)
-        name = next((s.by_text[text] for s in self._scopes if text in s.by_text), None)
-        if name is None:
-            name = scope.by_text[text] = self._new_name()
-            scope.lines.append(f"{name} = {text}")
-            scope.by_node[node] = name
-        return name
+    def _emit(self, node: Expr, arguments: list[Any]) -> Any:
+        key = (node.op, *arguments)
+        value = next((s.by_operation[key] for s in self._scopes if key in s.by_operation), None)
+        if value is None:
+            scope = self._scope(node.stage)
+            with self._within(scope):
+                value = self._operation(*key)
+            scope.by_node[node] = scope.by_operation[key] = value
+        return value
+
+    def _operation(self, op: str, *args: Any) -> Any:
+        builder = self._builder
+        if op in _ARITHMETIC:
+            return getattr(builder, _ARITHMETIC[op])(*args, flags=("contract",))
+        if op in _COMPARISONS:
+            return builder.uitofp(builder.fcmp_ordered(_COMPARISONS[op], *args), NUMBER)
+        if op == "negative":
+            return builder.fneg(*args)
+        if op == "where":
+            return builder.select(builder.fcmp_ordered("!=", args[0], NUMBER(0)), *args[1:])
+        if op in _SERIES:
+            return self._by_series_near_zero(op, *args)
+        if op in _MATHS:
+            return self._call_library(_MATHS[op], *args)
+        return self._call_library(_special_function(op), *args, ir.IntType(32)(0))
+
+    def _by_series_near_zero(self, op: str, x: Any) -> Any:
+        do, series = self._operation, NUMBER(0)
+        for coefficient in reversed(_SERIES[op]):
+            series = do("multiply", do("add", series, NUMBER(coefficient)), x)
+        if op == "expm1":
+            plain = do("subtract", do("exp", x), NUMBER(1))
+        else:
+            plain = do("log", do("add", x, NUMBER(1)))
+        return do("where", do("less", do("multiply", x, x), NUMBER(_NEAR_ZERO**2)), series, plain)
+
+    def _call_library(self, name: str, *args: Any) -> Any:
+        if name not in self._module.globals:
+            ir.Function(self._module, ir.FunctionType(NUMBER, [a.type for a in args]), name)
+        return self._builder.call(self._module.globals[name], args)
 
 
 class Sums:
     """Derivatives that a loop of one stage adds up, for the nodes of earlier stages."""
 
-    def __init__(self, code: Code, stage: int, wrt: Iterable[Expr]) -> None:
+    def __init__(self, code: Function, stage: int, wrt: Iterable[Expr]) -> None:
         self._code, self._stage, self._wrt = code, stage, list(wrt)
-        self._sums: dict[str, tuple[Expr, str]] = {}
+        self._sums: dict[Any, tuple[Expr, Any]] = {}
 
-    def add(self, seeds: Seeds) -> dict[Expr, Expr]:
-        """Differentiate one pass of the loop. Return the derivatives for its own symbols."""
-        own = {}
-        for node, slope in pull_back(seeds, self._wrt, self._stage).items():
-            if node.stage >= self._stage:
-                own[node] = slope
-                continue
-            name = self._code.value(node)
-            if name not in self._sums:
-                self._sums[name] = node, self._code.variable(self._stage - 1)
-            self._code.line(f"{self._sums[name][1]} += {self._code.value(slope)}")
-        return own
+    def add(self, seeds: Seeds, own: Iterable[Expr] = ()) -> dict[Expr, Expr]:
+        """Differentiate one pass of the loop. Return the derivatives for its `own` symbols."""
+        slopes = pull_back(seeds, [*self._wrt, *own], self._stage)
+        for node, slope in slopes.items():
+            if node.stage < self._stage:
+                key = self._code.compute(node)
+                if key not in self._sums:
+                    self._sums[key] = node, self._code.variable(self._stage - 1)
+                self._code.add(self._sums[key][1], slope)
+        return slopes
 
-    @property
-    def seeds(self) -> Seeds:
-        """The finished sums, from which the stage before goes on."""
-        return [(node, symbol(total, self._stage - 1)) for node, total in self._sums.values()]
+    def finished(self) -> Seeds:
+        """After the loop, return the sums from which the stage before goes on."""
+        return [(node, self._code.read(total)) for node, total in self._sums.values()]
+
+
+@dataclass(frozen=True)
+class Compiled:
+    """A function in memory, which stays there as long as this does."""
+
+    address: int
+    engine: Any
 
 
 _LOCK = threading.Lock()
 
 
-def load(source: str) -> ModuleType:
-    """Import generated source. Functions marked ``cache=True`` are compiled only the first time."""
-    name = f"_degradation_bayes_{hashlib.sha256(source.encode()).hexdigest()[:24]}"
+def compile_module(module: ir.Module, *names: str) -> list[Compiled]:
+    """Optimise a module for this processor, and return the named functions."""
     with _LOCK:
-        if name not in sys.modules:
-            _link_special_functions()
-            specification = importlib.util.spec_from_file_location(name, _store(name, source))
-            assert specification is not None and specification.loader is not None
-            module = sys.modules[name] = importlib.util.module_from_spec(specification)
-            try:
-                specification.loader.exec_module(module)
-            except BaseException:
-                del sys.modules[name]
-                raise
-        return sys.modules[name]
+        binding.initialize_native_target()
+        binding.initialize_native_asmprinter()
+        machine = binding.Target.from_triple(binding.get_process_triple()).create_target_machine(
+            binding.get_host_cpu_name(), binding.get_host_cpu_features().flatten(), jit=True
+        )
+        parsed = binding.parse_assembly(str(module), binding.create_context())
+        parsed.triple, parsed.data_layout = machine.triple, str(machine.target_data)
+        parsed.verify()
+        passes = binding.create_pass_builder(machine, binding.create_pipeline_tuning_options(2))
+        passes.getModulePassManager().run(parsed, passes)
+        engine = binding.create_mcjit_compiler(parsed, machine)
+        engine.finalize_object()
+        return [Compiled(engine.get_function_address(name), engine) for name in names]
 
 
-def _store(name: str, source: str) -> Path:
-    import platformdirs
-
-    cache = os.environ.get(CACHE_VARIABLE) or platformdirs.user_cache_dir("degradation_bayes")
-    try:
-        return _write(Path(cache) / "compiled" / f"{name}.py", source)
-    except OSError:
-        return _write(Path(tempfile.mkdtemp(prefix="degradation_bayes")) / f"{name}.py", source)
-
-
-def _write(path: Path, source: str) -> Path:
-    path.parent.mkdir(parents=True, exist_ok=True)
-    if not os.access(path.parent, os.W_OK):
-        raise PermissionError(path.parent)
-    # numba ties its cache to the file's time, so an unchanged file is left alone.
-    if not path.is_file() or path.read_bytes() != source.encode():
-        with tempfile.NamedTemporaryFile(dir=path.parent, delete=False) as draft:
-            draft.write(source.encode())
-        os.replace(draft.name, path)
-    return path
-
-
-def _link_special_functions() -> None:
-    """Let compiled code call SciPy's own special functions, in their double-precision forms."""
-    from llvmlite import binding
-    from numba.extending import get_cython_function_address
+def _special_function(name: str) -> str:
+    """Make SciPy's own double-precision function known to LLVM, and return its name there."""
     from scipy.special import cython_special
 
-    for name in ("log_ndtr", "ndtri_exp", "stdtr"):
-        (exported,) = (
-            key
-            for key, capsule in vars(cython_special)["__pyx_capi__"].items()
-            if re.fullmatch(rf"(__pyx_fuse_\d)?{name}", key) and '"double (double,' in repr(capsule)
-        )
-        address = get_cython_function_address(cython_special.__name__, exported)
-        binding.add_symbol(f"degradation_bayes_{name}", address)
+    capsule, signature = next(
+        (capsule, match[1])
+        for key, capsule in vars(cython_special)["__pyx_capi__"].items()
+        if re.fullmatch(rf"(__pyx_fuse_\d)?{name}", key)
+        and (match := re.search(r'"(double \(double,.*\))"', repr(capsule)))
+    )
+    prototype = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)
+    address = prototype(("PyCapsule_GetPointer", ctypes.pythonapi))(capsule, signature.encode())
+    binding.add_symbol(f"degradation_bayes_{name}", address)
+    return f"degradation_bayes_{name}"

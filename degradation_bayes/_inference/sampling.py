@@ -9,11 +9,11 @@ import numpy as np
 from degradation_bayes._data.readings import Readings
 from degradation_bayes._errors import DegradationError
 from degradation_bayes._inference.coordinates import Coordinates
-from degradation_bayes._inference.density import Target
 from degradation_bayes._inference.diagnostics import Diagnostics, diagnose
 from degradation_bayes._inference.nuts import Density, run_nuts
 from degradation_bayes._inference.pilot import Pilot
 from degradation_bayes._inference.priors import PriorSet
+from degradation_bayes._inference.target import Target
 from degradation_bayes._inference.unit_block import UnitBlock, UnitFits
 from degradation_bayes._spec.frozen import finite_number, whole_number
 from degradation_bayes._spec.model import ModelSpec
@@ -144,7 +144,7 @@ def _learn_from(target: Target, draws: Mapping[str, np.ndarray]) -> Target:
 
 def run_target(target: Target, settings: Settings, progress: bool, retry: bool = False) -> Chains:
     """Run the chains once, from points spread around the centre, and check them."""
-    s, compiled = target.model._structure, target.compiled
+    s = target.model._structure
 
     def start(rng: np.random.Generator) -> np.ndarray:
         # Where the posterior is far from normal, a wide start can land on a cliff: draw it in.
@@ -153,7 +153,7 @@ def run_target(target: Target, settings: Settings, progress: bool, retry: bool =
         return next((x * k for k in (1, 0.5, 0.2) if height(x * k)[0] > least), x / 20)
 
     run = run_nuts(
-        Density(compiled.log_density, compiled.expand, target.pack(), target.size, start),
+        Density(*target.compiled, target.size, start),
         **dataclasses.asdict(settings),
         thin=_SAFE_THIN if retry else 1,
         progress=progress,

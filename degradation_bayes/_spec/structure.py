@@ -48,6 +48,7 @@ class Structure:
     """
 
     def __init__(self, model: ModelSpec) -> None:
+        self._model = model
         self.fixed = model.fixed
         self.reference = model.reference
         self.path = model.path if isinstance(model.path, Path) else PATHS[model.path]
@@ -68,6 +69,9 @@ class Structure:
         )
         self.parameters = tuple(p for p in self.every if p.name not in self.fixed)
         self.names = tuple(p.name for p in self.parameters)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Structure, (self._model,)
 
     def value(self, values: Values, name: str) -> Value:
         """Return one population parameter, free or fixed."""

@@ -25,9 +25,9 @@ def target_of(model, data):
 
 
 def expanded(target, x):
-    out, data = np.zeros(target.size), target.pack()
-    pointers = [a.ctypes.data_as(ctypes.POINTER(ctypes.c_double)) for a in (x, out, data)]
-    target.compiled.expand.ctypes(len(x), len(x), *pointers)
+    out, (_, expand, data) = np.zeros(target.size), target.compiled
+    signature = ctypes.CFUNCTYPE(ctypes.c_int64, *[ctypes.c_uint64] * 2, *[ctypes.c_void_p] * 3)
+    signature(expand.address)(len(x), len(x), *(a.ctypes.data for a in (x, out, data)))
     return out
 
 
