@@ -21,7 +21,7 @@ from degradation_bayes.planning._derivatives import off_the_edge
 from degradation_bayes.planning._priors import drawn_sets, medians
 from degradation_bayes.planning._replicates import Truth
 
-_METHODS = ("auto", "monte_carlo")
+_METHODS = ("auto", "linearised", "monte_carlo")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -47,8 +47,9 @@ class Assumptions(Described):
         no limit. Readings beyond them are censored.
     method
         ``"auto"`` takes the exact information where there is one, a linearisation for normal and
-        lognormal laws with normal errors, and otherwise a Monte Carlo average of the score.
-        ``"monte_carlo"`` takes that in place of the linearisation.
+        lognormal laws with normal errors, and otherwise a Monte Carlo average of the score. It
+        checks a linearisation against that average, and warns if they part. ``"linearised"``
+        skips the check, and ``"monte_carlo"`` takes the average in place of the linearisation.
     draws, seed
         How many sets of uncertain values are drawn, and the seed of all that is random here.
     """

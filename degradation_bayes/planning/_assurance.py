@@ -66,6 +66,7 @@ def assurance(
     evaluator = Evaluator(assumptions, target, single=True)
     source = evaluator.information
     errors = np.sqrt(evaluator.by_set(source.of_plan(plan))[:, 0])
+    evaluator.check(plan)
     draws = pd.DataFrame({name: column[evaluator.drawn] for name, column in source.sets.items()})
     summary = from_draws(errors[:, None], bounds)._asdict()
     frame = pd.DataFrame(summary, index=["std_error"]).drop(columns="std_error")

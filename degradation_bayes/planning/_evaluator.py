@@ -43,9 +43,9 @@ class Evaluator:
         self.gradient = np.pad(probes.slopes(probed), ((0, 0), (0, extra), (0, 0)))
         # On a curve, a point that no parameter moves, such as F(0) = 0, is simply known.
         moves = self.gradient.any(axis=(1, 2))[:, None]
-        self._check(np.isfinite(probed).all(axis=1) & moves)
+        self._check_target(np.isfinite(probed).all(axis=1) & moves)
 
-    def _check(self, regular: np.ndarray) -> None:
+    def _check_target(self, regular: np.ndarray) -> None:
         for index in np.flatnonzero(~regular[0]):
             raise DegradationError(
                 f"Under the planning values, {self.target._at(index)} is {self.estimate[index]:g} "
@@ -61,11 +61,17 @@ class Evaluator:
         """
         return variances(information[..., self.drawn, :, :], self.gradient[self.drawn])
 
-    def standard_errors(self, plan: Plan) -> np.ndarray:
+    def standard_errors(self, plan: Plan, *, check: bool = True) -> np.ndarray:
         """Return the standard error of each output: the root of the mean variance over draws."""
         variance = self.by_set(self.information.of_plan(plan))
         self.check_draws(variance)
+        if check:
+            self.check(plan)
         return criterion(variance)
+
+    def check(self, plan: Plan) -> None:
+        """Warn if the standard errors of a plan rest on a poor linearisation."""
+        self.information.check_linearisation(plan, self.gradient[0])
 
     def check_draws(self, variance: np.ndarray, probability: float | None = None) -> None:
         """Refuse an average that does not exist, and warn of one that a few draws decide."""

@@ -10,6 +10,7 @@ from degradation_bayes.planning._identify import singular
 
 _SHORTLIST = 24
 _STARTS = 6
+_NEGLIGIBLE = 1e-3
 
 
 @dataclass(frozen=True)
@@ -68,7 +69,7 @@ def search(problem: Problem, seed: int) -> tuple[np.ndarray, float]:
             f"least {problem.min_units} in each group and at most {problem.max_conditions} "
             "conditions. Add units, or relax min_units or max_conditions."
         )
-    return min(ends, key=lambda end: end[1])[0], bound
+    return _simplified(problem, *min(ends, key=lambda end: end[1])), bound
 
 
 def _relaxed(problem: Problem) -> tuple[np.ndarray, float]:
@@ -116,6 +117,17 @@ def _improve(problem: Problem, counts: np.ndarray) -> tuple[np.ndarray, float]:
         if variance.min() >= best * (1 - 1e-10):
             return counts, best
         counts, best = moves[variance.argmin()], variance.min()
+
+
+def _simplified(problem: Problem, counts: np.ndarray, best: float) -> np.ndarray:
+    """Merge groups while that costs next to nothing: optima are often flat."""
+    while True:
+        moves = _moves(problem, counts)
+        moves = moves[np.count_nonzero(moves, axis=1) < np.count_nonzero(counts)]
+        variance = problem.variance(moves) if len(moves) else np.array([np.inf])
+        if variance.min() > best * (1 + _NEGLIGIBLE):
+            return counts
+        counts = moves[variance.argmin()]
 
 
 def _moves(problem: Problem, counts: np.ndarray) -> np.ndarray:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -35,6 +35,7 @@ class Grid(Finding):
     _length: float
     _start: float
     _at: tuple[Any, ...]
+    _check: Callable[[Plan], None]
 
     def plan(self, units: int, measurements: int) -> Plan:
         """Return the plan of one cell."""
@@ -91,6 +92,7 @@ class Grid(Finding):
         row, column = np.unravel_index(best, allowed.shape)
         cell = int(self.table.index[row]), int(self.table.columns[column])
         error, price = self.table.iat[row, column], self.costs(cost).iat[row, column]
+        self._check(self.plan(*cell))
         return Optimum(self.plan(*cell), float(error), float(price), self, cost, cell, limit, bound)
 
     def _title(self) -> str:
@@ -171,32 +173,10 @@ def grid(
         With uncertain planning values, tabulate the standard error that is met with this
         probability, in place of the root of the mean variance.
     """
-    evaluator = Evaluator(values, target, single=True, progress=progress)
-    source, places = evaluator.information, tuple(conditions(at))
-    if probability is not None:
-        _check_probability(probability, evaluator)
-    rows, columns = counts(units, "units"), counts(measurements, "measurements")
-    plans = [Plan.from_times(1, equally_spaced(m, length, start), places) for m in columns]
-    parts = source.of_each([group for plan in plans for group in plan.groups])
-    full, central = (p.reshape(len(plans), len(places), *p.shape[1:]).sum(axis=1) for p in parts)
-    for index in np.flatnonzero(singular(rows[0] * central + source.prior[0])):
-        source.of_plan(rows[0] * plans[index])
-    source.of_plan(rows[0] * plans[0])
-    if evaluator.assumptions.prior is None:
-        one = evaluator.by_set(full)
-        evaluator.check_draws(one[0], probability)
-        errors = criterion(one, probability)[:, 0] / np.sqrt(rows.to_numpy())[:, None]
-    else:
-        evaluator.check_draws(evaluator.by_set(rows[0] * full[0] + source.prior), probability)
-        each = (evaluator.by_set(n * full + source.prior) for n in rows)
-        errors = np.array([criterion(variance, probability)[:, 0] for variance in each])
-    for row, column in np.argwhere(np.isinf(errors))[:1]:
-        evaluator.standard_errors(rows[row] * plans[column])
-    notes = source.notes
-    if probability is not None:
-        notes += (f"Each standard error is met with probability {probability:g}.",)
-    frame = pd.DataFrame(errors, rows, columns)
-    return Grid(frame, target, notes, evaluator.model, float(length), float(start), places)
+    found = _grid(values, target, length, units, measurements, at, start, probability, progress)
+    for count in {found.table.columns[0], found.table.columns[-1]}:
+        found._check(found.plan(found.table.index[-1], count))
+    return found
 
 
 def cheapest(
@@ -218,9 +198,8 @@ def cheapest(
     Every plan of the `grid` is tried; see there for the other arguments. If none meets the goal,
     the error names the best attainable.
     """
-    search: dict[str, Any] = {"units": units, "measurements": measurements, "at": at}
-    search |= {"start": start, "probability": probability, "progress": progress}
-    return grid(values, target, length=length, **search).cheapest(cost, goal)
+    found = _grid(values, target, length, units, measurements, at, start, probability, progress)
+    return found.cheapest(cost, goal)
 
 
 def most_precise(
@@ -242,9 +221,37 @@ def most_precise(
     Every plan of the `grid` is tried; see there for the other arguments. If the budget pays for
     none, the error names the cheapest.
     """
-    search: dict[str, Any] = {"units": units, "measurements": measurements, "at": at}
-    search |= {"start": start, "probability": probability, "progress": progress}
-    return grid(values, target, length=length, **search).most_precise(cost, budget)
+    found = _grid(values, target, length, units, measurements, at, start, probability, progress)
+    return found.most_precise(cost, budget)
+
+
+def _grid(values: Values, target: Target, length: float, units: Iterable[int], measurements: Iterable[int], at: Conditions, start: float, probability: float | None, progress: bool) -> Grid:
+    evaluator = Evaluator(values, target, single=True, progress=progress)
+    source, places = evaluator.information, tuple(conditions(at))
+    if probability is not None:
+        _check_probability(probability, evaluator)
+    rows, columns = counts(units, "units"), counts(measurements, "measurements")
+    plans = [Plan.from_times(1, equally_spaced(m, length, start), places) for m in columns]
+    parts = source.of_each([group for plan in plans for group in plan.groups])
+    full, central = (p.reshape(len(plans), len(places), *p.shape[1:]).sum(axis=1) for p in parts)
+    for index in np.flatnonzero(singular(rows[0] * central + source.prior[0])):
+        source.of_plan(rows[0] * plans[index])
+    source.of_plan(rows[0] * plans[0])
+    if evaluator.assumptions.prior is None:
+        one = evaluator.by_set(full)
+        evaluator.check_draws(one[0], probability)
+        errors = criterion(one, probability)[:, 0] / np.sqrt(rows.to_numpy())[:, None]
+    else:
+        evaluator.check_draws(evaluator.by_set(rows[0] * full[0] + source.prior), probability)
+        each = (evaluator.by_set(n * full + source.prior) for n in rows)
+        errors = np.array([criterion(variance, probability)[:, 0] for variance in each])
+    for row, column in np.argwhere(np.isinf(errors))[:1]:
+        evaluator.standard_errors(rows[row] * plans[column], check=False)
+    notes = source.notes
+    if probability is not None:
+        notes += (f"Each standard error is met with probability {probability:g}.",)
+    frame = pd.DataFrame(errors, rows, columns)
+    return Grid(frame, target, notes, evaluator.model, float(length), float(start), places, evaluator.check)
 
 
 def _check_probability(probability: float, evaluator: Evaluator) -> None:

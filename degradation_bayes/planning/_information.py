@@ -2,6 +2,7 @@
 
 import dataclasses
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 
@@ -17,19 +18,21 @@ from degradation_bayes.planning._priors import prior_information
 from degradation_bayes.planning._replicates import offsets_of
 
 _LEAST_EFFECT = 1e-5
+_AGREEMENT = 0.05
 _NOTES = {
     "exact": "Large-sample standard errors, from the exact Fisher information.",
     "linearised": "Large-sample standard errors, with the path linearised in its random "
-    "parameters. Check the chosen plan with simulate.",
+    "parameters.",
     "monte_carlo": f"Large-sample standard errors, from the scores of {_scores.UNITS:,} simulated "
-    "units a group. They carry a Monte Carlo error of about 2%.",
+    "units a group. They carry a Monte Carlo error of about 1%.",
 }
 
 
 class Information:
     """The information that plans give on a model, at each of some sets of planning values."""
 
-    def __init__(self, assumptions: Assumptions, progress: bool = True) -> None:
+    def __init__(self, assumptions: Assumptions, progress: bool = True, simulated: int = _scores.UNITS) -> None:
+        self._simulated = simulated
         self.assumptions, self.model, self._progress = assumptions, assumptions._model, progress
         s = self._structure = self.model._structure
         self.sets = assumptions._sets
@@ -64,12 +67,17 @@ class Information:
     def _choose_method(self) -> str:
         a, units = self.assumptions, self._units
         normal = units.gaussian and self.model.error == "normal" and np.isinf(a._limits).all()
-        if normal and (units.linear or a.method == "auto"):
+        if normal and (units.linear or a.method != "monte_carlo"):
             return "exact" if units.linear else "linearised"
+        if a.method == "linearised" and self._structure.laws:
+            raise DegradationError(
+                "A linearisation needs normal errors, normal or lognormal laws, and no limits. "
+                "Leave out method, and the information is simulated."
+            )
         if a.autocorrelation:
             raise DegradationError(
                 "Autocorrelation is covered for normal errors with normal or lognormal laws, "
-                "without limits, and with method='auto'. Simplify the model, or leave it out."
+                "without limits, and not by Monte Carlo. Simplify the model, or leave it out."
             )
         return "monte_carlo" if self._structure.laws else "exact"
 
@@ -127,7 +135,7 @@ class Information:
             rows = zip(*self.sets.values(), strict=True)
             truths = [a._truth(dict(zip(self.sets, row, strict=True))) for row in rows]
             each = run_all(
-                lambda truth: _scores.simulated_information(truth, group, a.seed),
+                lambda truth: _scores.simulated_information(truth, group, self._simulated, a.seed),
                 truths,
                 label="Simulating scores",
                 progress=self._progress and len(truths) > 1,
@@ -170,6 +178,34 @@ class Information:
             reason = _identify.too_few_units(self.model, units)
             raise DegradationError(f"{subject} identify the model: {reason}")
         return full
+
+    def check_linearisation(self, plan: Plan, gradient: np.ndarray | None = None) -> None:
+        """Warn if simulated scores give other standard errors than the linearisation does.
+
+        `gradient` is (parameters, outputs); by default the outputs are the parameters. The check
+        is made at the planning values, with independent errors.
+        """
+        if self.method != "linearised" or self.assumptions.method != "auto":
+            return
+        size = len(self._structure.names)
+        gradient = np.eye(size) if gradient is None else gradient[:size]
+        rough, fine = (_identify.variances(s.of_plan(plan)[0], gradient) for s in self._checkers)
+        ratios = np.sqrt(fine[rough > 0] / rough[rough > 0])
+        worst = ratios[np.argmax(np.abs(np.log(ratios)))]
+        if abs(worst - 1) > _AGREEMENT:
+            warn(
+                f"The linearisation is poor for {plan}: simulated units give a standard error "
+                f"{worst:.2f} times as large. Use Assumptions(values, method='monte_carlo'), and "
+                "confirm the plan with simulate."
+            )
+
+    @cached_property
+    def _checkers(self) -> list["Information"]:
+        plain = dataclasses.replace(
+            self.assumptions, uncertain=False, autocorrelation=0.0, limits=(None, None)
+        )
+        each = (dataclasses.replace(plain, method=m) for m in ("linearised", "monte_carlo"))
+        return [Information(a, self._progress, _scores.UNITS_OF_A_CHECK) for a in each]
 
     def _check_spreads(self, groups: Sequence[Group]) -> None:
         """Refuse a spread so near 0 that it lies on the edge of the model."""

@@ -1,9 +1,10 @@
 """Maximum likelihood for thousands of straight-line tests at once.
 
 A unit's readings reduce to two coordinates in the plane of (1, time) and a residual sum of
-squares. The means and sigma are profiled out, and Newton's method runs on what is left: the
-Cholesky factor of the unit covariance over sigma², accelerations, and any autocorrelation. The
-factor has no bounds, so a correlation of ±1 is an ordinary optimum.
+squares. The means and sigma are profiled out, and Newton's method runs on what is left: a
+symmetric square root of the unit covariance over sigma², accelerations, and any autocorrelation.
+The root has no bounds, so a correlation of ±1 is an ordinary optimum. Unlike a Cholesky factor,
+it has no ridge where the first spread is near 0.
 """
 
 from collections.abc import Sequence
@@ -92,19 +93,24 @@ class LinearFitter:
         """Return the true value and natural size of each quantity that Newton's method moves."""
         s, values = self._structure, self._truth.values
         sigma = s.value(values, "sigma")
-        squares = [
-            np.sum((np.exp(s.log_acceleration(values, offsets)) * tau) ** 2)
+        clocks = [
+            np.exp(s.log_acceleration(values, offsets)) * tau
             for offsets, tau in zip(self._offsets, self._taus, strict=True)
         ]
-        noise = {"initial": 1 / max(map(len, self._taus)), "rate": 1 / max(squares)}
-        start = {name: s.law_arguments(values, name)[1] / sigma for name in s.laws}
-        scale = {name: np.sqrt(start[name] ** 2 + noise[name]) for name in s.laws}
-        if s.correlated:
-            rho = np.clip(values[correlation_name(*_LINE)], -0.95, 0.95)
-            start["shared"], scale["shared"] = rho * start["rate"], scale["rate"]
-            start["rate"] *= np.sqrt(1 - rho * rho)
-        for name in s.laws:
-            start[name] = max(start[name], 0.2 * scale[name])
+        design = np.vander(np.concatenate(clocks), 2, increasing=True)
+        sd = np.array([s.law_arguments(values, n)[1] if n in s.laws else 0.0 for n in _LINE])
+        rho = values[correlation_name(*_LINE)] if s.correlated else 0.0
+        spread = np.outer(sd, sd) * [[1, rho], [rho, 1]] / sigma**2
+        gram = design.T @ design / len(clocks)
+        noise = np.linalg.inv(gram) if s.correlated else np.diag(1 / np.diag(gram))
+        # In this basis the covariance of a unit's own fitted line is about the identity.
+        self._basis = np.linalg.cholesky(spread + noise)
+        inverse = np.linalg.inv(self._basis)
+        sizes, axes = np.linalg.eigh(inverse @ spread @ inverse.T)
+        root = axes * np.sqrt(np.maximum(sizes, 0.1)) @ axes.T
+        start = {name: root[j, j] for j, name in enumerate(_LINE) if name in s.laws}
+        start |= {"shared": root[0, 1]} if s.correlated else {}
+        scale = dict.fromkeys(start, 1.0)
         for p in self._accelerations:
             start[p.name] = values[p.name]
             scale[p.name] = 0.3 / np.ptp([o[s.stresses.index(p.of)] for o in self._offsets])
@@ -125,20 +131,25 @@ class LinearFitter:
         sets = {"sigma": sigma, **{p.name: found[p.name] for p in self._accelerations}}
         for name, value in line.items():
             sets[s.laws[name].names(name)[0] if name in s.laws else name] = value
-        rows = {"initial": ["initial"], "rate": ["shared", "rate"]}
+        l00, l01, l10, l11 = self._factor(found)
+        sizes = np.hypot(l00, l01), np.hypot(l10, l11)
+        sizes = [np.maximum(size, _EDGE * self._basis[j, j]) for j, size in enumerate(sizes)]
         for name, law in s.laws.items():
-            size = np.sqrt(sum(found.get(entry, 0.0) ** 2 for entry in rows[name]))
-            sets[law.names(name)[1]] = sigma * np.maximum(size, _EDGE * self._scale[name])
+            sets[law.names(name)[1]] = sigma * sizes[_LINE.index(name)]
         if s.correlated:
-            rho = np.sign(found["initial"]) * np.sin(
-                np.arctan2(found["shared"], abs(found["rate"]))
-            )
+            rho = (l00 * l10 + l01 * l11) / (sizes[0] * sizes[1])
             sets[correlation_name(*_LINE)] = np.clip(rho, _EDGE - 1, 1 - _EDGE)
         log_likelihood = -(deviance + self._count * np.log(2 * np.pi)) / 2
         return {name: sets[name] for name in s.names}, log_likelihood, converged
 
     def _named(self, x: np.ndarray) -> dict[str, np.ndarray]:
         return {name: x[:, j] * self._scale[name] for j, name in enumerate(self._start)}
+
+    def _factor(self, found: dict[str, np.ndarray]) -> tuple[Value, Value, Value, Value]:
+        """Return the entries of L, row by row, where L L' is the unit covariance over sigma²."""
+        a, b, c = (found.get(name, 0.0) for name in ("initial", "shared", "rate"))
+        (w00, _), (w10, w11) = self._basis
+        return w00 * a, w00 * b, w10 * a + w11 * b, w10 * b + w11 * c
 
     def _statistics(self, found: dict[str, np.ndarray], tests: np.ndarray) -> list[_Reduced]:
         """Return the groups' statistics for some tests, remembering the last few."""
@@ -162,7 +173,7 @@ class LinearFitter:
     def _profile(self, x: np.ndarray, tests: np.ndarray) -> tuple[np.ndarray, Sets, np.ndarray]:
         """Return the deviance at its best over the mean line and sigma, and those two."""
         s, found = self._structure, self._named(x)
-        l00, l10, l11 = (found.get(name, 0.0) for name in ("initial", "shared", "rate"))
+        l00, l01, l10, l11 = self._factor(found)
         free = [name for name in _LINE if name not in s.fixed]
         log_determinant: Value = 0.0
         squares: Value = 0.0
@@ -172,9 +183,9 @@ class LinearFitter:
             factor = np.exp(s.log_acceleration(found, offsets))
             r00, r01, r11 = g.r[0], g.r[1] * factor, g.r[2] * factor
             # A unit's two coordinates have covariance I + B B', in units of sigma², with B = R L.
-            b00, b01, b10, b11 = r00 * l00 + r01 * l10, r01 * l11, r11 * l10, r11 * l11
+            b00, b01, b10, b11 = r00 * l00 + r01 * l10, r00 * l01 + r01 * l11, r11 * l10, r11 * l11
             first = 1 + b00 * b00 + b01 * b01
-            determinant = first + b10 * b10 + b11 * b11 + (r00 * l00 * b11) ** 2
+            determinant = first + b10 * b10 + b11 * b11 + (r00 * (l00 * b11 - l01 * b10)) ** 2
             slope, second = (b00 * b10 + b01 * b11) / first, determinant / first
             aa, ab, bb = g.scatter
             squares += g.residual + aa / first + (bb - slope * (2 * ab - slope * aa)) / second

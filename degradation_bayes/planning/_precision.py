@@ -57,6 +57,7 @@ def information(values: Values, plan: Plan) -> pd.DataFrame:
     source = Information(dataclasses.replace(assume(values), uncertain=False))
     names = pd.Index(source.names, name="parameter")
     frame = pd.DataFrame(source.of_plan(plan)[0], index=names, columns=names)
+    source.check_linearisation(plan)
     frame.attrs = {"method": source.method}
     return frame
 

@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 
 from degradation_bayes._data.plan import Group
-from degradation_bayes._engine.simulate import draw_rows
 from degradation_bayes._spec.model import ModelSpec
 from degradation_bayes.planning._autocorrelation import Autocorrelation
 
@@ -29,18 +28,23 @@ class Truth:
         )
 
     def draw(self, group: Group, tests: int, rng: np.random.Generator) -> np.ndarray:
-        """Return readings on the scale of the path, as (tests, units, times), uncensored."""
+        """Return random `readings` of a group, as (tests, units, times)."""
+        normals = rng.standard_normal((len(self.model.random), tests * group.units))
+        errors = rng.standard_normal((tests * group.units, len(group.times)))
+        return self.readings(group, normals, errors).reshape(tests, group.units, -1)
+
+    def readings(self, group: Group, normals: np.ndarray, errors: np.ndarray) -> np.ndarray:
+        """Return uncensored readings on the scale of the path, as (units, times).
+
+        They come from independent standard normal numbers: (random parameters, units) for the
+        units, and (units, times) for the errors.
+        """
         s, times = self.model._structure, np.array(group.times)
-        unit = np.repeat(np.arange(group.units), len(times))
-        offsets = np.repeat(offsets_of(self.model, group)[:, None], group.units, axis=1)
-        values = {name: np.full((tests, 1), value) for name, value in self.values.items()}
-        rows = draw_rows(s, values, np.tile(s.tau(times), group.units), unit, offsets, rng)
-        level, y = (np.broadcast_to(a, rows[1].shape).reshape(tests, group.units, -1) for a in rows)
-        if self.autocorrelation is None:
-            return y
-        with np.errstate(invalid="ignore"):
-            errors = np.nan_to_num(y - level)
-        return level + errors @ np.linalg.cholesky(self.autocorrelation.matrix(times)).T
+        if self.autocorrelation is not None:
+            errors = errors @ np.linalg.cholesky(self.autocorrelation.matrix(times)).T
+        units = s.unit_parameters(self.values, normals[..., None])
+        level = s.level(self.values, units, s.tau(times), offsets_of(self.model, group))
+        return level + s.value(self.values, "sigma") * s.error.from_normal(errors)
 
     def frame(self, groups: list[Group], readings: list[np.ndarray]) -> pd.DataFrame:
         """Lay out one test, given as (units, times) for each group, for `analysis` to read."""

@@ -1,24 +1,51 @@
 """The information in one unit, as the mean square of the score over simulated units."""
 
 import numpy as np
+from scipy import special
 
 from degradation_bayes._data.plan import Group
 from degradation_bayes._data.readings import read
-from degradation_bayes._results.intervals import Sets
+from degradation_bayes._inference.marginal import Marginal
 from degradation_bayes.planning._derivatives import Probes
-from degradation_bayes.planning._replicates import Truth
+from degradation_bayes.planning._replicates import Truth, offsets_of
 
-UNITS = 4000
+UNITS, UNITS_OF_A_CHECK = 4096, 512
+_EVEN_ERRORS = 8
+_WIDE, _SPREAD = 5, 1.25
 
 
-def simulated_information(truth: Truth, group: Group, seed: int) -> np.ndarray:
+def simulated_information(truth: Truth, group: Group, units: int, seed: int) -> np.ndarray:
     """Return (parameters, parameters). It holds for any law, error law and censoring."""
-    from degradation_bayes._inference.marginal import unit_log_likelihood
+    normals, errors, weights = _normals(truth, group, units, seed)
+    y = truth.readings(group, normals, errors)
+    model, readings = read(truth.analysis, truth.frame([group], [y]))
+    sets = {name: np.array([value]) for name, value in truth.values.items()}
+    marginal, probes = Marginal(model, readings), Probes(model._structure, sets, 1e-3)
+    values = marginal.fixed(probes.flat, marginal.enough(sets, 3e-3, 40))
+    scores = probes.slopes(values[None])[0]
+    return scores * weights[readings.labels.to_numpy(int)] @ scores.T / weights.sum()
 
-    many = Group(UNITS, group.times, group.at)
-    drawn = truth.draw(many, 1, np.random.default_rng(seed))[0]
-    model, readings = read(truth.analysis, truth.frame([many], [drawn]))
-    sets: Sets = {name: np.array([value]) for name, value in truth.values.items()}
-    probes = Probes(model._structure, sets, 1e-3)
-    scores = probes.slopes(unit_log_likelihood(model, readings, probes.flat)[None])[0]
-    return scores @ scores.T / UNITS
+
+def _normals(truth: Truth, group: Group, units: int, seed: int) -> tuple[np.ndarray, ...]:
+    """Draw the units' and the errors' normal numbers, and their importance weights.
+
+    Sobol points go to the units' parameters, and to the patterns of error that mimic a change in
+    the path. Rotating independent normals leaves them independent. The first few are drawn wide
+    and weighted back, since much of the information lies in the tails.
+    """
+    from scipy.stats import qmc
+
+    s, rng = truth.model._structure, np.random.default_rng(seed)
+    k, count = len(s.laws), len(group.times)
+    even = min(count, _EVEN_ERRORS)
+    points = special.ndtri(qmc.Sobol(k + even, bits=52, rng=rng).random(units))
+    wide = points[:, :_WIDE]
+    weights = np.exp((1 - _SPREAD**2) * (wide**2).sum(axis=1) / 2)
+    points[:, :_WIDE] *= _SPREAD
+    errors = np.hstack([points[:, k:], rng.standard_normal((units, count - even))])
+    probes = Probes(s, {name: np.array([value]) for name, value in truth.values.items()}, 1e-4)
+    values = {name: column[..., None] for name, column in probes.sets.items()}
+    offsets = offsets_of(truth.model, group)
+    levels = s.level(values, s.median_unit(values), s.tau(group.times), offsets)
+    changes = probes.slopes(levels)[0] * probes.steps[0, :, None]
+    return points[:, :k].T, errors @ np.linalg.svd(changes)[2], weights

@@ -76,7 +76,7 @@ def sensitivity(
         for value in numbers(tried, f"vary[{name!r}]").tolist():
             try:
                 other = Evaluator(_changed(assumptions, name, value), target)
-                rows[name, value] = other.estimate[0], other.standard_errors(plan)[0]
+                rows[name, value] = other.estimate[0], other.standard_errors(plan, check=False)[0]
             except DegradationError as error:
                 if vary is not None:
                     raise

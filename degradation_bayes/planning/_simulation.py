@@ -106,7 +106,7 @@ def run(
             "simulate checks ML fits at one set of planning values. Leave out uncertain and prior."
         )
     evaluator = Evaluator(assumptions, target, progress=progress)
-    theory, source = evaluator.standard_errors(plan), evaluator.information
+    theory, source = evaluator.standard_errors(plan, check=False), evaluator.information
     truth = assumptions._truth(assumptions._point)
     groups = [group for group in map(source.measured, plan.groups) if group is not None]
     together = _linear_fit.covers(truth)
