@@ -7,10 +7,17 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from degradation_bayes import initiation, planning
+    from degradation_bayes._api.classical import Bootstrap, MLFit
+    from degradation_bayes._api.files import load_fit
+    from degradation_bayes._api.life import FailureTime
+    from degradation_bayes._api.lifetimes import fit_lifetimes
     from degradation_bayes._api.model import Model
-    from degradation_bayes._api.results import Fit, Given
+    from degradation_bayes._api.results import Draws, Fit, Given
+    from degradation_bayes._api.sensitivity import compare
     from degradation_bayes._data.cleaning import drop_before, exclude, normalise
     from degradation_bayes._data.datasets import list_datasets, load_dataset
+    from degradation_bayes._data.reading import read_data
     from degradation_bayes._errors import ConvergenceWarning, DegradationError, DegradationWarning
     from degradation_bayes._spec.path import Path
     from degradation_bayes._spec.prior import Prior
@@ -23,7 +30,7 @@ _HOMES = {
     "_api.life": ("FailureTime",),
     "_api.lifetimes": ("fit_lifetimes",),
     "_api.model": ("Model",),
-    "_api.results": ("Fit", "Given"),
+    "_api.results": ("Draws", "Fit", "Given"),
     "_api.sensitivity": ("compare",),
     "_data.cleaning": ("drop_before", "exclude", "normalise"),
     "_data.datasets": ("list_datasets", "load_dataset"),
@@ -34,19 +41,29 @@ _HOMES = {
 }
 
 __all__ = [
+    "Bootstrap",
     "ConvergenceWarning",
     "DegradationError",
     "DegradationWarning",
+    "Draws",
+    "FailureTime",
     "Fit",
     "Given",
+    "MLFit",
     "Model",
     "Path",
     "Prior",
+    "compare",
     "drop_before",
     "exclude",
+    "fit_lifetimes",
+    "initiation",
     "list_datasets",
     "load_dataset",
+    "load_fit",
     "normalise",
+    "planning",
+    "read_data",
 ]
 
 

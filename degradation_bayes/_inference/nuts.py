@@ -25,7 +25,7 @@ _STATISTICS = {
 
 @dataclass(frozen=True)
 class Density:
-    """Two compiled functions with the signatures that nutpie calls, and the array they both read."""
+    """Two compiled functions with nutpie's signatures, and the array that they both read."""
 
     log_density: Any
     expand: Any

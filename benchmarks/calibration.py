@@ -1,0 +1,235 @@
+"""Is the posterior right, and do its intervals cover? Writes docs/calibration.md.
+
+Simulation-based calibration (Talts and others, 2018) draws the truth from the prior and data from
+the truth. If the computation is right, the truth's rank in the posterior is uniform. The coverage
+study instead fixes the truth and uses the default priors.
+"""
+
+import argparse
+import multiprocessing
+import warnings
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+import degradation_bayes as db
+from degradation_bayes._progress import run_all
+
+PAGE = Path(__file__).parents[1] / "docs" / "calibration.md"
+MARK = "<!-- make calibrate writes everything below -->"
+LIFE = "0.10 life quantile"
+COLUMNS = {"response": "y", "time": "t"}
+HEAT = {"acceleration": {"celsius": "arrhenius"}}
+
+
+@dataclass(frozen=True)
+class Test:
+    """A model, the test that it is put through, and the question asked."""
+
+    model: db.Model
+    times: np.ndarray
+    threshold: float
+    ovens: tuple[float, ...] = ()
+    use: float | None = None
+    ceiling: float = np.inf
+
+    def simulate(self, truth: dict[str, float], units: int, seed: int) -> pd.DataFrame:
+        shares = np.bincount(np.arange(units) % max(len(self.ovens), 1))
+        conditions = [{"celsius": oven} for oven in self.ovens] or [{}]
+        plan = db.planning.Plan(
+            db.planning.Group(int(n), self.times, at)
+            for n, at in zip(shares, conditions, strict=True)
+        )
+        data = self.model.given(truth).simulate(plan, seed=seed)
+        if self.model.censoring:
+            data["censoring"] = np.where(data["y"] > self.ceiling, "right", "exact")
+            data["y"] = data["y"].clip(upper=self.ceiling)
+        return data
+
+    def life(self, result: db.Fit | db.Given) -> np.ndarray:
+        at = None if self.use is None else {"celsius": self.use}
+        return result.failure_time(self.threshold, at=at).quantile_draws(0.1).to_numpy().ravel()
+
+
+DESTRUCTIVE = Test(
+    db.Model(
+        **COLUMNS,
+        **HEAT,
+        direction="decreasing",
+        response_transform="log",
+        time_transform="sqrt",
+        reference={"celsius": 50},
+        censoring="censoring",
+    ),
+    np.array([0, 2, 4, 8, 16]),
+    threshold=40,
+    ovens=(50, 60, 70),
+    use=25,
+    ceiling=85,
+)
+LINEAR = Test(
+    db.Model(**COLUMNS, unit="unit", random={"initial": "normal", "rate": "normal"}),
+    np.linspace(0, 50, 8),
+    threshold=60,
+)
+ASYMPTOTIC = Test(
+    db.Model(
+        **COLUMNS,
+        **HEAT,
+        unit="unit",
+        path="asymptotic",
+        direction="decreasing",
+        fixed={"initial": 0},
+        random={"rate": "lognormal", "span": "lognormal"},
+        reference={"celsius": 195},
+    ),
+    np.linspace(250, 2000, 8),
+    threshold=-0.5,
+    ovens=(237, 195, 150),
+    use=80,
+)
+TRUNCATED = Test(
+    db.Model(**COLUMNS, unit="unit", fixed={"initial": 0}, random={"rate": "truncnormal"}),
+    np.linspace(1, 8, 8),
+    threshold=20,
+)
+
+# For each parameter in order: a normal law, a lognormal one (median, log sd), or a uniform one.
+PRIORS = {
+    "Destructive, right-censored": (
+        DESTRUCTIVE,
+        [("N", 4.47, 0.1), ("L", 0.1, 0.4), ("N", 0.65, 0.15), ("L", 0.16, 0.3)],
+    ),
+    "Linear, bivariate normal": (
+        LINEAR,
+        [
+            *[("N", 11, 2), ("N", 1.1, 0.15), ("L", 1, 0.7), ("L", 0.1, 0.5)],
+            *[("U", -1, 1), ("L", 1, 0.8)],
+        ],
+    ),
+    "Asymptotic, bivariate lognormal, accelerated": (
+        ASYMPTOTIC,
+        [
+            *[("N", -7.5, 0.4), ("N", 0.35, 0.2), ("L", 0.35, 0.4), ("L", 0.14, 0.4)],
+            *[("U", -0.95, 0.95), ("N", 0.65, 0.1), ("L", 0.03, 0.6)],
+        ],
+    ),
+    "Linear, truncated normal": (TRUNCATED, [("N", 1, 0.4), ("L", 0.5, 0.4), ("L", 0.3, 0.6)]),
+}
+SBC_UNITS = 15
+
+# The true values but for sigma; then sigma for precise readings and for noisy ones.
+TRUTHS = {
+    "Linear, bivariate normal": (LINEAR, [11.22, 1.14, 0.45, 0.07, -0.82], (0.2, 2.6)),
+    "Asymptotic, bivariate lognormal, accelerated": (
+        ASYMPTOTIC,
+        [-7.57, 0.355, 0.41, 0.14, -0.54, 0.665],
+        (0.024, 0.15),
+    ),
+}
+
+
+def draw(law: tuple[str, float, float], rng: np.random.Generator) -> tuple[db.Prior, float]:
+    kind, a, b = law
+    if kind == "N":
+        return db.Prior("Normal", mu=a, sigma=b), rng.normal(a, b)
+    if kind == "L":
+        return db.Prior("LogNormal", mu=np.log(a), sigma=b), rng.lognormal(np.log(a), b)
+    return db.Prior("Uniform", lower=a, upper=b), rng.uniform(a, b)
+
+
+def rank_replicate(task: tuple[str, int]) -> dict[str, float]:
+    (test, laws), seed = PRIORS[task[0]], task[1]
+    rng, names = np.random.default_rng([1, seed]), test.model.parameter_names
+    priors, values = zip(*(draw(law, rng) for law in laws), strict=True)
+    truth = dict(zip(names, values, strict=True))
+    with warnings.catch_warnings(action="ignore", category=db.DegradationWarning):
+        model = test.model.replace(priors=dict(zip(names, priors, strict=True)))
+        fit = model.fit(test.simulate(truth, SBC_UNITS, seed), seed=seed, progress=False)
+        draws = {name: fit.idata["posterior"][name].to_numpy() for name in names}
+        draws[LIFE], truth[LIFE] = test.life(fit), test.life(model.given(truth))[0]
+    # Ties (a life of infinity) take a random place among their equals.
+    ranks = {
+        name: np.mean(draws[name] < value) + rng.random() * np.mean(draws[name] == value)
+        for name, value in truth.items()
+    }
+    return ranks | {"warned": not fit.diagnostics.ok}
+
+
+def coverage_replicate(task: tuple[str, int, float, int]) -> dict[str, float]:
+    name, units, sigma, seed = task
+    test, values, _ = TRUTHS[name]
+    truth = dict(zip(test.model.parameter_names, [*values, sigma], strict=True))
+    with warnings.catch_warnings(action="ignore", category=db.DegradationWarning):
+        fit = test.model.fit(test.simulate(truth, units, seed), seed=seed, progress=False)
+        lower, upper = np.quantile(test.life(fit), [0.025, 0.975], method="nearest")
+        life = test.life(test.model.given(truth))[0]
+    return {
+        "too high": life < lower,
+        "too low": life > upper,
+        "retried": fit.diagnostics.retried,
+        "warned": not fit.diagnostics.ok,
+    }
+
+
+def rank_rows(replicates: int, pool: ProcessPoolExecutor) -> list[str]:
+    lines = [
+        "| Model | Quantities | Smallest p-value | For | Adjusted p-value | Warned |",
+        "|---|---|---|---|---|---|",
+    ]
+    for name in PRIORS:
+        tasks = [(name, seed) for seed in range(replicates)]
+        ranks = pd.DataFrame(run_all(rank_replicate, tasks, label=name, executor=pool))
+        warned = ranks.pop("warned").mean()
+        p = ranks.apply(lambda column: stats.cramervonmises(column, "uniform").pvalue)
+        lines.append(
+            f"| {name} | {len(p)} | {p.min():.3f} | `{p.idxmin()}` | "
+            f"{min(len(p) * p.min(), 1):.2f} | {warned:.1%} |"
+        )
+        print(lines[-1], flush=True)
+    return lines
+
+
+def coverage_rows(replicates: int, pool: ProcessPoolExecutor) -> list[str]:
+    lines = [
+        "| Model | Units | `sigma` | Covered | Too high | Too low | Retried | Warned |",
+        "|---|---|---|---|---|---|---|---|",
+    ]
+    cells = [(n, u, s) for n, (*_, sigmas) in TRUTHS.items() for s in sigmas for u in (5, 15, 50)]
+    warned = []
+    for number, (name, units, sigma) in enumerate(cells):
+        tasks = [(name, units, sigma, 10_000 * number + seed) for seed in range(replicates)]
+        share = pd.DataFrame(run_all(coverage_replicate, tasks, label=name, executor=pool)).mean()
+        shares = [1 - share["too high"] - share["too low"], *share]
+        lines.append(f"| {name} | {units} | {sigma} | {' | '.join(f'{x:.1%}' for x in shares)} |")
+        warned.append(share["warned"])
+        print(lines[-1], flush=True)
+    error = np.sqrt(0.95 * 0.05 / replicates)
+    return [
+        *lines,
+        "",
+        f"The Monte Carlo standard error of a coverage is {error:.1%}. Over all "
+        f"{replicates * len(cells):,} fits, {np.mean(warned):.1%} ended with a convergence warning.",
+    ]
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--replicates", type=int, default=200)
+    replicates = parser.parse_args().replicates
+    with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
+        lines = [
+            *["", f"## Ranks, from {replicates} replicates of each model", ""],
+            *rank_rows(replicates, pool),
+            *["", f"## Coverage, from {replicates} replicates of each row", ""],
+            *coverage_rows(replicates, pool),
+        ]
+    PAGE.write_text("\n".join([PAGE.read_text().split(MARK)[0] + MARK, *lines, ""]))
+
+
+if __name__ == "__main__":
+    main()
