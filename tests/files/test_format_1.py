@@ -1,0 +1,43 @@
+"""Files of format 1 open with the numbers that they were saved with, in every later version."""
+
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import degradation_bayes as db
+
+FIXTURES = Path(__file__).parents[1] / "fixtures"
+EXPECTED = json.loads((FIXTURES / "format_1.json").read_text())
+
+
+@pytest.mark.parametrize("kind", EXPECTED)
+def test_the_saved_numbers_hold(kind):
+    fit = db.load_fit(FIXTURES / f"format_1_{kind}.nc")
+    tables = {
+        "summary": fit.summary,
+        "cdf": lambda: fit.failure_time(8, at={"celsius": 60}).cdf([120, 160, 200]),
+        "priors": lambda: fit.priors,
+    }
+    for name, columns in EXPECTED[kind].items():
+        # F(t) is a numerical integral, which may be improved.
+        tolerance = 1e-4 if name == "cdf" else 1e-6
+        np.testing.assert_allclose(tables[name]()[list(columns)].T, [*columns.values()], tolerance)
+    assert fit.data["unit"].unique().tolist()[:5] == ["007", "7", "NA", "a/b", "试样"]
+    assert fit.notes == ("These data are simulated.",)
+
+
+def test_loading_and_asking_compile_nothing():
+    script = f"""
+import pathlib, sys, degradation_bayes as db
+from numba.core import event
+event.register("numba:compile", seen := event.RecordingListener())
+for file in pathlib.Path({str(FIXTURES)!r}).glob("*.nc"):
+    db.load_fit(file).failure_time(8, at={{"celsius": 60}}).cdf(160)
+print(sorted({{"pymc", "pytensor", "nutpie"}} & set(sys.modules)), len(seen.buffer))
+"""
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert done.stdout == "[] 0\n", done.stderr
