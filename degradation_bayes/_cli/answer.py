@@ -1,0 +1,119 @@
+"""Print and write the answer to a question about failure, for `fit` and `predict` alike."""
+
+import argparse
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from degradation_bayes._cli.console import Status, complain
+from degradation_bayes._cli.output import Folder
+from degradation_bayes._plots.life import time_range
+from degradation_bayes._plots.paper import find_paper
+from degradation_bayes._results.questions import condition_text
+from degradation_bayes._text import Block, as_text
+from degradation_bayes._workflows.atomic import replacing
+from degradation_bayes._workflows.question import KEYS, Question
+
+FILES = ("cdf.csv", "quantiles.csv", "cdf.png", "results.txt")
+_OTHER_END = {"lower": "upper", "upper": "lower"}
+_POOR = "NOT CONVERGED: do not rely on these numbers."
+
+
+def asked(arguments: argparse.Namespace, table: Mapping[str, Any]) -> Question:
+    """Return the question in a `[failure]` table, with the command's options put over it."""
+    given = {key: value for key in KEYS if (value := getattr(arguments, key)) is not None}
+    if "at" in given:
+        given["at"] = table.get("at", {}) | dict(given["at"])
+    question = Question.from_table({**table, **given})
+    find_paper(question.paper)
+    return question
+
+
+@dataclass
+class Answer:
+    """What a command says about a fit. If the fit did not converge, every piece says so."""
+
+    fit: Any
+    folder: Folder | None
+    transcript: str = "results.txt"
+    text: str = ""
+
+    @property
+    def poor(self) -> bool:
+        """Whether the fit failed to converge. An ML estimate on a boundary has converged."""
+        diagnostics = getattr(self.fit, "diagnostics", None)  # Given values have none.
+        return diagnostics is not None and not getattr(diagnostics, "converged", diagnostics.ok)
+
+    def say(self, title: str, blocks: list[Block]) -> None:
+        """Print a passage, and add it to the text file."""
+        passage = as_text(title, [*([_POOR] if self.poor else []), *blocks])
+        print(f"{passage}\n", flush=True)
+        self.text += f"{passage}\n\n"
+        if self.folder is not None:
+            self.folder.write(self.transcript, self.text)
+
+    def table(self, name: str, table: pd.DataFrame, **about: str) -> None:
+        """Write a table, with columns that say what it is."""
+        if "bounds" in table.attrs:
+            about["bounds"] = table.attrs["bounds"]
+        if self.poor:
+            about["warning"] = _POOR
+        if self.folder is not None:
+            self.folder.write(name, table.assign(**about))
+
+    def failure(self, question: Question) -> None:
+        """Give F(t) and the life quantiles, and draw F(t)."""
+        life = self.fit.failure_time(question.threshold, question.at, question.basis)
+        span = time_range(life)
+        times = question.times or np.unique([float(f"{t:.2g}") for t in np.geomspace(*span, 5)])
+        cdf = life.cdf(times, question.level, question.side)
+        # An upper bound on the fraction failing is a lower bound on life.
+        side = _OTHER_END.get(question.side, "both")
+        quantiles = life.quantile(question.quantiles, question.level, side)
+        title = f"{life._title()}{condition_text(life.at)}, by {life.basis} degradation"
+        self.say(
+            title,
+            [
+                *dict.fromkeys([*cdf.attrs["notes"], *quantiles.attrs["notes"]]),
+                f"F(t), the fraction failing, with its {cdf.attrs['bounds']}:",
+                _for_reading(cdf),
+                f"The time in {self.fit.model.time} by which a fraction p has failed, with its "
+                f"{quantiles.attrs['bounds']}:",
+                _for_reading(quantiles),
+            ],
+        )
+        self.table("cdf.csv", cdf, question=title)
+        self.table("quantiles.csv", quantiles, question=title)
+        if self.folder is not None:
+            ends = [time for time in (*span, *question.times) if 0 < time < np.inf]
+            self._draw(life, question, (min(ends), max(ends)), self.folder)
+
+    def finish(self) -> Status:
+        """Name the files, and return the exit status."""
+        if self.folder is not None:
+            self.folder.announce()
+        if self.poor:
+            complain("error", f"{_POOR} The warning above says what to try.")
+        return Status.NOT_CONVERGED if self.poor else Status.DONE
+
+    def _draw(self, life: Any, asked: Question, span: tuple[float, float], folder: Folder) -> None:
+        from matplotlib.figure import Figure
+
+        from degradation_bayes._plots.style import SIZE
+
+        figure = Figure(SIZE, layout="constrained")
+        life.plot(asked.paper, times=span, level=asked.level, side=asked.side, ax=figure.subplots())
+        if self.poor:
+            figure.suptitle(_POOR, color="firebrick")
+        with replacing(folder.path / "cdf.png") as scratch:
+            figure.savefig(scratch, dpi=150)
+
+
+def _for_reading(table: pd.DataFrame) -> pd.DataFrame:
+    """Label the rows with their exact times or fractions, and hide an open end."""
+    table = table.drop(columns=_OTHER_END.get(table.attrs["side"], []))
+    labels = pd.Index([f"{value:,.12g}" for value in table.index])
+    return table.set_axis(labels).rename_axis(columns=table.index.name)

@@ -1,0 +1,36 @@
+"""What the command line says on standard error, and its exit statuses."""
+
+import sys
+import warnings
+from enum import IntEnum
+from typing import Any
+
+from degradation_bayes._errors import DegradationWarning
+
+
+class Status(IntEnum):
+    """Exit statuses. The parser itself gives 2 for a wrong argument."""
+
+    DONE = 0
+    MISTAKE = 1
+    NOT_CONVERGED = 3
+    INTERRUPTED = 130
+
+
+def complain(kind: str, message: object) -> None:
+    """Print an error or a warning."""
+    print(f"{kind}: {message}", file=sys.stderr, flush=True)
+
+
+def plain_warnings() -> None:
+    """Show each warning once, without a line of source code. Call it in `catch_warnings`."""
+    shown: list[str] = []
+
+    def show(message: Warning | str, *_: Any, **__: Any) -> None:
+        # The reader and the fit find the same traps; the reader puts the file's name first.
+        if not any(earlier.endswith(str(message)) for earlier in shown):
+            shown.append(str(message))
+            complain("warning", message)
+
+    warnings.simplefilter("always", DegradationWarning)
+    warnings.showwarning = show

@@ -1,0 +1,136 @@
+"""The `init` command: a commented starter analysis for a data file."""
+
+import argparse
+import json
+import os
+import re
+import shlex
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from degradation_bayes._cli.console import Status, complain
+from degradation_bayes._cli.parser import READING_OPTIONS
+from degradation_bayes._cli.starter import guess_model
+from degradation_bayes._data.reading import read_data
+from degradation_bayes._data.reading.vocabulary import role_of
+from degradation_bayes._errors import DegradationError
+from degradation_bayes._spec.paths import PATHS
+from degradation_bayes._spec.relationships import RELATIONSHIPS
+
+_ROLES = ("unit", "time", "response")
+_COMMENTS = {
+    "unit": "The column that tells the units apart.",
+    "path": f"One of {', '.join(PATHS)}.",
+    "direction": "The way that the readings move as a unit wears.",
+    "fixed": "Every unit starts at this level.",
+    "random": "What differs between units, and its law: normal, lognormal, truncnormal, weibull.",
+    "acceleration": f"Each is one of {', '.join(RELATIONSHIPS)}.\n# arrhenius takes Celsius.",
+}
+
+
+def run(arguments: argparse.Namespace) -> Status:
+    """Write the file, and say how to run it."""
+    source = Path(arguments.data).expanduser()
+    target = Path(arguments.out or f"{source.stem}.toml").expanduser()
+    if os.path.lexists(target):
+        raise DegradationError(f"{target} exists already. Name another file with --out.")
+    options = {k: v for k in READING_OPTIONS if (v := getattr(arguments, k)) is not None}
+    if options.get("sheet", "").isdecimal() and len(options["sheet"]) < 3:
+        options["sheet"] = int(options["sheet"])
+    long = options.get("layout", "long") == "long"
+    stated = {key: options[key] for key in (*_ROLES, "censoring", "stresses") if key in options}
+    try:
+        data = read_data(source, **options)
+        model = guess_model(data, stated if long else stated | {role: role for role in _ROLES})
+    except DegradationError as error:
+        raise DegradationError(_with_flags(str(error))) from None
+
+    used = {*model.get("acceleration", ()), *(model.get(key) for key in (*_ROLES, "censoring"))}
+    unused = [name for name in data if name not in used]
+    for name in unused:
+        if role_of(name) in ("celsius", "stress") and data[name].nunique() > 1:
+            complain("warning", f"{name!r} varies, but its effect cannot be estimated as it is.")
+    settings = {"file": _relative(source, target.parent)}
+    settings |= {key: value for key, value in options.items() if not (long and key in stated)}
+    lines = [
+        f"# A starter analysis of {_toml(source.name)}. The model is a guess: check every line.",
+        *([f"# Columns that it does not use: {_toml(unused)}"] if unused else []),
+        *_data_lines(settings, model),
+        *_model_lines(model),
+        *("", "[fit]", "seed = 1", '# method = "bayes"  # Or "ml", or "bootstrap".'),
+        *_failure_lines(data, model, arguments.threshold, dict(arguments.at or ())),
+    ]
+    with target.open("x", encoding="utf-8") as file:
+        file.write("\n".join(lines) + "\n")
+    print(f"Wrote {target}. Check it, complete [failure], then run:")
+    print(f"  degradation-bayes fit {shlex.quote(str(target))}")
+    return Status.DONE
+
+
+def _data_lines(settings: Mapping[str, Any], model: Mapping[str, Any]) -> Iterator[str]:
+    yield from ("", "[data]")
+    yield from (f"{key} = {_toml(value)}" for key, value in settings.items())
+    yield "# drop_before = 100  # Leave out the readings of a burn-in."
+    if "unit" in model:
+        yield "# normalise_at = 100  # Divide each unit's readings by its reading at this time."
+        yield f"# exclude = [{_toml({model['unit']: 3})}]  # Leave out a unit or a condition."
+
+
+def _model_lines(model: Mapping[str, Any]) -> Iterator[str]:
+    yield from ("", "[model]")
+    for key, value in model.items():
+        if key in _COMMENTS:
+            yield f"# {_COMMENTS[key]}"
+        yield f"{key} = {_toml(value)}"
+    if "unit" not in model:
+        yield "# Each row is taken as a unit of its own. If units were measured repeatedly, add:"
+        yield from ('# unit = "the column of ids"', '# random = { rate = "lognormal" }')
+    yield from ('# response_transform = "log"', '# time_transform = "sqrt"')
+    yield "# priors = { sigma = { between = [0.01, 0.1], prob = 0.99 } }"
+
+
+def _failure_lines(
+    data: pd.DataFrame, model: Mapping[str, Any], threshold: float | None, at: Mapping[str, float]
+) -> Iterator[str]:
+    """A threshold and a condition of use are facts about the product, and are never guessed."""
+    readings, last = data[model["response"]], float(data[model["time"]].max())
+    yield from ("", "[failure]")
+    yield (
+        f"# The level at which a unit fails, which F(t) needs. The readings run from "
+        f"{readings.min():g} to {readings.max():g}."
+    )
+    yield "# threshold =" if threshold is None else f"threshold = {_toml(threshold)}"
+    if at or "acceleration" in model:
+        yield "# The conditions of use." + ("" if at else " Shown here: the mildest tested.")
+        mildest = {name: float(data[name].min()) for name in model.get("acceleration", ())}
+        yield f"at = {_toml(at)}" if at else f"# at = {_toml(mildest)}"
+    yield f"# times = {_toml([last, 2 * last])}  # The rows of the F(t) table."
+    yield "# quantiles = [0.01, 0.1, 0.5]"
+
+
+def _relative(source: Path, folder: Path) -> str:
+    try:
+        return Path(os.path.relpath(source.resolve(), folder.resolve())).as_posix()
+    except ValueError:  # They are on different drives.
+        return source.resolve().as_posix()
+
+
+def _toml(value: Any) -> str:
+    if isinstance(value, Mapping):
+        keys = [key if re.fullmatch(r"[A-Za-z0-9_-]+", key) else _toml(key) for key in value]
+        pairs = (f"{key} = {_toml(item)}" for key, item in zip(keys, value.values(), strict=True))
+        return f"{{ {', '.join(pairs)} }}"
+    if isinstance(value, list):
+        return f"[{', '.join(map(_toml, value))}]"
+    if isinstance(value, str):
+        return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
+    return repr(value).removesuffix(".0")
+
+
+def _with_flags(message: str) -> str:
+    """Add how the options that a message names are spelt on the command line."""
+    flags = [f"--{name.replace('_', '-')}" for name in READING_OPTIONS if f" {name}=" in message]
+    return f"{message} On the command line: {', '.join(flags)}." if flags else message

@@ -1,0 +1,42 @@
+"""Run one command, and turn whatever stops it into a short message and an exit status."""
+
+import importlib
+import io
+import os
+import shlex
+import sys
+import warnings
+from collections.abc import Sequence
+
+from degradation_bayes._cli.console import Status, complain, plain_warnings
+from degradation_bayes._cli.parser import build_parser
+from degradation_bayes._errors import DegradationError
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command line, and return its exit status."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    parser, argv = build_parser(), sys.argv[1:] if argv is None else list(argv)
+    arguments = parser.parse_args(argv)
+    arguments.typed = shlex.join([parser.prog, *argv])
+    try:
+        with warnings.catch_warnings():
+            plain_warnings()
+            command = importlib.import_module(f"degradation_bayes._cli.{arguments.module}")
+            status = command.run(arguments)
+        sys.stdout.flush()
+    except DegradationError as error:
+        complain("error", error)
+        return Status.MISTAKE
+    except BrokenPipeError:  # The reader, such as `head`, has had enough.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return Status.MISTAKE
+    except OSError as error:
+        complain("error", f"{error}. Check the path, the permissions and the free space.")
+        return Status.MISTAKE
+    except KeyboardInterrupt:
+        complain("interrupted", "the command did not finish.")
+        return Status.INTERRUPTED
+    return status

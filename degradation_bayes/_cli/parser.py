@@ -1,0 +1,138 @@
+"""The commands and their options. This imports nothing heavy, so that --help is instant."""
+
+import argparse
+from typing import Any
+
+from degradation_bayes import __version__
+
+READING_OPTIONS = {
+    "layout": "long, units_in_columns or times_in_columns",
+    "unit": "the column of unit ids",
+    "time": "the column of times",
+    "response": "the column of readings",
+    "stresses": "the columns of test conditions",
+    "sheet": "a workbook's sheet, by name or number",
+    "encoding": "a text encoding, such as cp1251",
+    "delimiter": "one character, or whitespace",
+    "header_row": "the line of the column names",
+    "decimal": "the decimal mark: . or ,",
+    "missing": "cells that mean no reading",
+    "text_columns": "columns to keep as text",
+    "censoring": "the censoring column",
+    "censored_value": "the flag that means censored",
+    "censored_side": "right or left",
+    "date_origin": "the start of the test, or first, or first_of_unit",
+    "time_unit": "the unit that dates become, such as hours",
+    "date_order": "dmy, mdy or ymd",
+}
+_LISTS = ("stresses", "missing", "text_columns")
+
+
+def build_parser() -> argparse.ArgumentParser:
+    """Return the parser. Each command sets `module`, whose `run` carries it out."""
+    parser = argparse.ArgumentParser(
+        prog="degradation-bayes",
+        description="From degradation readings to the fraction failing, with credible bands.",
+        epilog="To begin: degradation-bayes example alloy_a",
+    )
+    parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(name: str, module: str, text: str) -> argparse.ArgumentParser:
+        added = commands.add_parser(name, help=text, description=text, allow_abbrev=False)
+        added.set_defaults(module=module)
+        return added
+
+    fit = command("fit", "fit", "run the analysis in a TOML file")
+    fit.add_argument("analysis", metavar="FILE.toml")
+    _add_fitting(fit)
+
+    example = command("example", "fit", "run a worked example")
+    example.add_argument("name", nargs="?", help="leave it out to list the examples")
+    example.add_argument("--show", action="store_true", help="only print its TOML file")
+    _add_fitting(example)
+
+    predict = command("predict", "predict", "give F(t) and life quantiles from a saved fit")
+    predict.add_argument("fit", metavar="FIT.nc")
+    _add_question(predict)
+    _add_output(predict, "also write the tables and the plot to this folder")
+
+    plan = command("plan", "plan", "evaluate or optimise the test plans in a TOML file")
+    plan.add_argument("analysis", metavar="FILE.toml")
+    plan.add_argument("--fit", metavar="FIT.nc", help="take the planning values from a saved fit")
+    _add_output(plan, "also write the tables to this folder")
+
+    init = command("init", "init", "write a commented starter analysis for a data file")
+    init.add_argument("data", metavar="DATA")
+    init.add_argument("--out", metavar="FILE.toml", help="by default, named after the data")
+    init.add_argument("--threshold", type=float, help="the level at which a unit fails")
+    _add_at(init)
+    reading = init.add_argument_group("reading the file")
+    for name, text in READING_OPTIONS.items():
+        reading.add_argument(
+            f"--{name.replace('_', '-')}",
+            help=text,
+            nargs="+" if name in _LISTS else None,
+            type=int if name == "header_row" else str,
+        )
+
+    datasets = command("datasets", "datasets", "list the example data sets, or print one as CSV")
+    datasets.add_argument("name", nargs="?")
+    return parser
+
+
+def _add_fitting(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--data", metavar="FILE", help="use this data file instead")
+    _add_output(parser, "the folder for the results (default: NAME_results)")
+    parser.add_argument("--no-report", action="store_true", help="skip the checks and report")
+    parser.add_argument("--no-progress", action="store_true", help="show no progress bars")
+    group = parser.add_argument_group("fitting (these override [fit])")
+    group.add_argument("--method", choices=("bayes", "ml", "bootstrap"))
+    group.add_argument("--seed", type=int, help="the same seed gives the same results")
+    group.add_argument("--draws", type=int, help="draws kept from each chain")
+    group.add_argument("--tune", type=int, help="warm-up draws of each chain")
+    group.add_argument("--chains", type=int)
+    group.add_argument("--target-accept", type=float, help="higher takes smaller steps")
+    group.add_argument("--resamples", type=int, help="refits of the bootstrap")
+    _add_question(parser)
+
+
+def _add_output(parser: argparse.ArgumentParser, text: str) -> None:
+    parser.add_argument("--out", metavar="DIR", help=text)
+    parser.add_argument(
+        "--overwrite", action="store_true", help="replace earlier results instead of keeping them"
+    )
+
+
+def _add_question(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("failure (the keys of [failure])")
+    group.add_argument("--threshold", type=float, help="the level at which a unit fails")
+    _add_at(group)
+    many: dict[str, Any] = {"type": float, "nargs": "+", "action": "extend"}
+    group.add_argument("--times", metavar="T", help="the times of the F(t) table", **many)
+    group.add_argument("--quantiles", metavar="P", help="fractions failing, such as 0.1", **many)
+    group.add_argument("--basis", choices=("actual", "observed"))
+    group.add_argument("--level", type=float, help="of the intervals (default: 0.95)")
+    group.add_argument("--side", choices=("both", "lower", "upper"), help="the bounds on F(t)")
+    group.add_argument("--paper", help="the plot's probability paper (default: lognormal)")
+
+
+def _add_at(parser: argparse._ActionsContainer) -> None:
+    parser.add_argument(
+        "--at",
+        metavar="STRESS=VALUE",
+        type=_stress,
+        nargs="+",
+        action="extend",
+        help="the conditions of use",
+    )
+
+
+def _stress(text: str) -> tuple[str, float]:
+    name, _, value = text.rpartition("=")
+    try:
+        if name.strip():
+            return name.strip(), float(value)
+    except ValueError:
+        pass
+    raise argparse.ArgumentTypeError(f"{text!r} is not a column and a number, as in celsius=80")

@@ -1,0 +1,24 @@
+"""The `predict` command."""
+
+import argparse
+from pathlib import Path
+
+from degradation_bayes._api.files import load_fit
+from degradation_bayes._cli import answer
+from degradation_bayes._cli.console import Status
+from degradation_bayes._cli.output import Folder
+
+
+def run(arguments: argparse.Namespace) -> Status:
+    """Answer a question from a saved fit."""
+    question, folder = answer.asked(arguments, {}), None
+    fit = load_fit(arguments.fit)
+    question.check(fit.model)
+    if arguments.out is not None:
+        folder = Folder(Path(arguments.out).expanduser(), answer.FILES, arguments.overwrite)
+        folder.check([arguments.fit])
+        folder.clear()
+    told = answer.Answer(fit, folder)
+    told.say(fit._title(), [fit._data_text(), *fit.notes])
+    told.failure(question)
+    return told.finish()

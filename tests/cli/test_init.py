@@ -1,0 +1,73 @@
+"""`init` writes an analysis that runs."""
+
+import re
+import tomllib
+from pathlib import Path
+
+import pytest
+from data_access import dataset
+
+import degradation_bayes as db
+from degradation_bayes._data.bundled import bundled
+from degradation_bayes._workflows.analysis import read_analysis
+
+
+@pytest.mark.parametrize(
+    ("name", "expected"),
+    [
+        ("alloy_a", ("inches", "megacycles", "specimen", "increasing", {})),
+        ("adhesive_bond_a", ("newtons", "months", None, "decreasing", {})),
+        ("adhesive_bond_b", ("newtons", "weeks", None, "decreasing", {"celsius": "arrhenius"})),
+        ("device_b", ("power_db", "hours", "device", "decreasing", {"celsius": "arrhenius"})),
+        ("metal_wear", ("microns", "cycles", "unit", "increasing", {"grams": "log"})),
+        (
+            "led_a_simulated",
+            (
+                "light_output",
+                "hours",
+                "led",
+                "decreasing",
+                {"celsius": "arrhenius", "milliamps": "log"},
+            ),
+        ),
+    ],
+)
+def test_the_columns_of_the_examples_are_recognised(run, name, expected):
+    dataset(name).to_csv("data.csv", index=False)
+    assert run("init", "data.csv").status == 0
+    model = db.Model.from_toml("data.toml")
+    found = (model.response, model.time, model.unit, model.direction, dict(model.acceleration))
+    assert found == expected
+    assert (model.censoring is not None) == (name == "adhesive_bond_b")
+
+
+def test_the_starter_runs_and_guesses_no_threshold(run):
+    assert run("init", bundled("datasets") / "alloy_a.csv").status == 0
+    status, out, err = run("fit", "alloy_a.toml", "--method", "ml")
+    assert status == 0
+    assert "mu_log_rate" in out
+    assert "Path shape (warn)" in out  # Cracks do not grow on straight lines.
+    assert "give a threshold" in err
+    assert not Path("alloy_a_results/cdf.csv").exists()
+
+
+def test_options_and_odd_names_reach_the_file_and_its_comments_are_valid(run):
+    Path("lab").mkdir()
+    rows = [f"{u};{c};{u / 9};{1 + u / 5};{2 + u / 3}" for u, c in enumerate([80, 80, 99, 99])]
+    Path("wide.csv").write_text("\n".join(['id;Temp "°C";0;5;10', *rows]).replace(".", ","))
+    options = ["--layout", "times_in_columns", "--decimal", ",", "--out", "lab/a.toml"]
+    assert run("init", "wide.csv", *options, "--threshold", 9).status == 0
+    text = re.sub(r"(?m)^# (\w+ = )", r"\1", Path("lab/a.toml").read_text())
+    assert tomllib.loads(text)["failure"]["at"] == {'Temp "°C"': 80}
+    assert len(read_analysis("lab/a.toml", db.Model).load_data()) == 12
+    Path("lab/b.toml").write_text(text)
+    assert read_analysis("lab/b.toml", db.Model).tables["failure"]["threshold"] == 9
+
+
+def test_init_replaces_nothing_and_names_the_option_that_it_needs(run):
+    Path("a.csv").write_text("x,y\n0,1.5\n1,2.5\n")
+    status, _, err = run("init", "a.csv")
+    assert (status, "--time" in err) == (1, True)
+    Path("a.toml").write_text("mine")
+    assert "exists already" in run("init", "a.csv", "--time", "x").err
+    assert Path("a.toml").read_text() == "mine"
