@@ -112,7 +112,9 @@ class ModelEachDoors(ModelSpec):
         """
         if method not in ("bayes", "ml"):
             raise unknown("method", method, ("bayes", "ml"))
-        first = settle_seed(seed)
+        from degradation_bayes._inference.sampling import Settings
+
+        first = Settings(settle_seed(seed), draws=draws, chains=chains).seed
 
         def fit_one(model: Any, rows: pd.DataFrame, number: int) -> Any:
             if method == "ml":

@@ -36,6 +36,8 @@ class LifePlots:
         points: pd.DataFrame | str | None = None,
         level: float = LEVEL,
         side: str = "both",
+        label: str | None = None,
+        color: Any = None,
         ax: Axes | None = None,
     ) -> Axes:
         """Draw `cdf` on probability paper, with its pointwise band.
@@ -56,12 +58,13 @@ class LifePlots:
             the curve of its own condition.
         level, side
             The band, as in `cdf`.
-        ax
-            The axes to draw on; by default those of a new figure.
+        label, color, ax
+            A name and a colour for the curve, and the axes to draw on: with these, several fits
+            can share one sheet.
         """
         from degradation_bayes._plots.life import plot_life
 
-        return plot_life(self, paper, times, also_at, points, level, side, ax)
+        return plot_life(self, paper, times, also_at, points, level, side, label, color, ax)
 
     def plot_stress(
         self: Any,

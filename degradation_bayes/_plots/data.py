@@ -111,6 +111,8 @@ def draw_conditions(
         label = style.condition_text(conditions.at(key)) if len(keys) <= _MAX_LEGEND else None
         rows = frame[conditions.rows(key) & ~conditions.shared]
         draw_readings(ax, model, rows, colours[key], label, style.marker(number), joined, crowd)
+    if len(keys) > _MAX_LEGEND:
+        _key(ax, "", f"dark to light:\nincreasing {conditions.by[0]}")
     return colours
 
 

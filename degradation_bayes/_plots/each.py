@@ -99,6 +99,7 @@ def plot_rates(
     if against is not None and at:
         point = derived.parameter(against, name, at, level, "both")
         label = style.literal(style.condition_text(at))
+        ax.vlines(at[stress], point["lower"], point["upper"], color=style.INK, linewidth=1)
         ax.plot(at[stress], point["estimate"], "o", mfc="white", color=style.INK, label=label)
     style.legend(ax)
     return ax

@@ -20,7 +20,7 @@ from degradation_bayes._plots.paper import (
     probability_limits,
     probability_paper,
 )
-from degradation_bayes._plots.paths import time_grid
+from degradation_bayes._plots.paths import horizon, time_grid
 from degradation_bayes._results.base import Result
 from degradation_bayes._results.life import Life
 from degradation_bayes._results.questions import Conditions, checked_times
@@ -59,9 +59,8 @@ def time_range(life: Life, shown: tuple[float, float] = _SHOWN) -> tuple[float, 
         ends = plain.quantile(np.clip(p, 1e-15, 1 - 1e-15))["estimate"].to_numpy()
     ends = ends[(ends > origin) & (ends < np.inf)]
     if not len(ends):
-        readings = life._result._readings
-        last = origin + 1 if readings is None else readings.frame[life._result.model.time].max()
-        return last / 10, last * 10
+        last = horizon(life._result, None, life.at) or origin + 1
+        return last / 10, last * 100
     # A tail that creeps to an atom would otherwise take up the whole sheet.
     middle = np.median(ends)
     low, high = max(ends.min(), middle / 1e3), min(ends.max(), middle * 1e3)
@@ -76,6 +75,8 @@ def plot_life(
     points: pd.DataFrame | str | None,
     level: float,
     side: str,
+    label: str | None,
+    colour: Any,
     ax: Axes | None,
 ) -> Axes:
     """Draw F(t) with its band, F(t) at other conditions, and failure times."""
@@ -94,23 +95,26 @@ def plot_life(
         low, high = _span(times, sheet.log_time)
 
     ax = style.new_axes(ax)
-    probability_paper(ax, sheet)
     heights = []
-    for number, (key, colour) in enumerate(zip(keys, style.colours(len(keys)), strict=True)):
+    if ax.has_data():
+        low, high = min(low, ax.get_xlim()[0]), max(high, ax.get_xlim()[1])
+        heights.append(np.concatenate([line.get_ydata() for line in ax.get_lines()] or [[]]))
+    probability_paper(ax, sheet)
+    for number, (key, shade) in enumerate(_colours(own, keys, colour).items()):
         # A steep curve on a wide sheet needs points of its own.
         steep = np.clip(np.array(ranges[key]) * [0.85, 1.15], low, high)
         grid = np.union1d(time_grid(ax, low, high, _POINTS // 2), time_grid(ax, *steep, _POINTS))
         table = lives[key].cdf(grid, level=level, side=side)
-        label = style.condition_text(lives[key].at) or "estimate"
-        look = {"color": colour, "linewidth": 1.8 if key in own else 1.2}
-        ax.plot(grid, table["estimate"], label=style.literal(label), **look)
+        name = ", ".join(filter(None, [label, style.condition_text(lives[key].at)])) or "estimate"
+        look = {"color": shade, "linewidth": 1.8 if key in own else 1.2}
+        ax.plot(grid, table["estimate"], label=style.literal(name), **look)
         heights.append(table["estimate"].to_numpy())
         if key in own and result._interval_kind:
-            style.band(ax, grid, table, colour)
+            style.band(ax, grid, table, shade)
             style.band_key(ax, table)
             heights.append(table["upper" if side != "lower" else "estimate"].to_numpy())
         if key in groups:
-            look = {"color": colour, "markersize": 4.5, "mew": 0}
+            look = {"color": shade, "markersize": 4.5, "mew": 0}
             ax.plot(*groups[key], linestyle="none", marker=style.marker(number), **look)
             heights.append(groups[key][1])
     if points is not None:
@@ -119,12 +123,27 @@ def plot_life(
         some = any(len(t) for t, _ in groups.values())
         style.key(ax, name if some else f"no {name}", marker="o" * some, linestyle="none", ms=4)
     shown = np.concatenate(heights)
-    floor = FLOOR if times is not None else max(min(1e-4, shown.max() / 1e4), FLOOR)
+    top = np.nanmax(shown, initial=0.0)
+    floor = FLOOR if times is not None else max(min(1e-4, top / 1e4), FLOOR)
+    if top < FLOOR:
+        note = f"F(t) is below {FLOOR:g} at all these times"
+        ax.text(0.5, 0.5, note, transform=ax.transAxes, ha="center", color=style.GREY)
     probability_limits(ax, sheet, shown, floor)
     ax.set_xlim(low, high)
     style.label_axes(ax, result.model.time + " (log scale)" * sheet.log_time, title=life._title())
     style.legend(ax)
     return ax
+
+
+def _colours(own: list[Key], keys: list[Key], colour: Any) -> dict[Key, Any]:
+    """Colour the conditions. One use condition among others is black, as in `plot_paths`."""
+    if len(own) > 1 or len(keys) == 1:
+        palette = style.colours(len(keys))
+    else:
+        palette = [style.INK, *style.colours(len(keys) - 1)]
+    if colour is not None:
+        palette[: len(set(own))] = [colour] * len(set(own))
+    return dict(zip(keys, palette, strict=True))
 
 
 def _span(times: ArrayLike, log_time: bool) -> tuple[float, float]:

@@ -76,6 +76,7 @@ def plot_degradation(
     _draw_lines(ax, grid, lines, "{:g} quantile".format, bool(result._interval_kind))
     fixed = life is not None and isinstance(life.threshold, float)
     failing = None if life is None else life.cdf(marks, level=level)["estimate"].to_numpy()
+    crowded = width < 0.1 * np.ptp(places)
     for number, time in enumerate(marks):
         past = (threshold, s.sign) if fixed else None
         _draw_density(ax, time, levels[:, number], width, past)
@@ -84,7 +85,7 @@ def plot_degradation(
                 f"F({time:,.6g})\n{_fraction_text(failing[number])}",
                 (time, 1),
                 xycoords=("data", "axes fraction"),
-                xytext=(0, 2),
+                xytext=(0, 2 + 22 * (number % 2) * crowded),
                 textcoords="offset points",
                 ha="center",
                 va="bottom",
