@@ -109,11 +109,8 @@ class Coordinates:
             axes.append(axis)
         return cls(s, tuple(axes), pooled.anchor)
 
-    def forward(self, z: Any, fixed: Values | None = None) -> tuple[dict[str, Value], Value]:
-        """Return the values at ``z[parameter]``, and the log Jacobian up to a constant.
-
-        `fixed` stands in for the model's fixed values, and is returned among the values.
-        """
+    def held(self, z: Any, fixed: Values | None = None) -> tuple[dict[str, Value], Value]:
+        """Return what `forward` does, but with the rate still anchored."""
         s = self.s
         values, log_jacobian = dict(fixed or {}), 0.0
         for name, axis, position in zip(s.names, self.axes, z, strict=True):
@@ -126,6 +123,15 @@ class Coordinates:
                 for m in range(j):
                     left = (1 - partial[i][m] ** 2) * (1 - partial[j][m] ** 2)
                     log_jacobian = log_jacobian + np.log(left) / 2
+        return values, log_jacobian
+
+    def forward(self, z: Any, fixed: Values | None = None) -> tuple[dict[str, Value], Value]:
+        """Return the values at ``z[parameter]``, and the log Jacobian up to a constant.
+
+        `fixed` stands in for the model's fixed values, and is returned among the values.
+        """
+        s = self.s
+        values, log_jacobian = self.held(z, fixed)
         log_factor = self.anchor.log_factor(s, values)
         for p, axis in zip(s.parameters, self.axes, strict=True):
             if is_anchored(s, p):

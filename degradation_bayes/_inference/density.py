@@ -29,6 +29,7 @@ from degradation_bayes._inference.compiler import (
 )
 from degradation_bayes._inference.coordinates import Axis, Coordinates
 from degradation_bayes._inference.pooled import Anchor, is_anchored
+from degradation_bayes._inference.stretch import Stretch, blocks
 from degradation_bayes._inference.unit_block import Linearisation, UnitBlock
 from degradation_bayes._spec import small_matrix as sm
 from degradation_bayes._spec.error_laws import Kind
@@ -80,6 +81,7 @@ def pack(target: Target) -> np.ndarray:
         *dataclasses.astuple(target.coordinates.anchor),
         *dataclasses.astuple(target.priors.anchor),
         priors,
+        *vars(target.stretch).values(),
     ]
     by_unit = [r.starts[:-1], r.starts[1:], r.offsets, *vars(target.near).values()]
     units = np.vstack([np.reshape(part, (-1, r.units)) for part in by_unit]).T
@@ -129,8 +131,19 @@ class _Graph:
             Anchor(head.take(len(s.stresses)), *head.take(3)) for _ in "ab"
         )
         self.priors = head.take(size, 7)
-        z = [centre[j] + sm.dot(whitening[j][: j + 1], self.x) for j in range(size)]
-        self.values, self.log_jacobian = Coordinates(s, axes, anchor).forward(z, fixed)
+        stretch = Stretch(*(head.take(*shape) for shape in Stretch.shapes(s)))
+        coordinates = Coordinates(s, axes, anchor)
+        order = [j for block in blocks(s) for j in block]
+
+        def whitened(x: sm.Vector) -> sm.Vector:
+            upto = {j: order[: place + 1] for place, j in enumerate(order)}
+            return [centre[j] + sum(whitening[j][i] * x[i] for i in upto[j]) for j in range(size)]
+
+        stretched, log_stretch = stretch.apply(
+            s, coordinates.held(whitened(self.x), fixed)[0], self.x
+        )
+        self.values, log_jacobian = coordinates.forward(whitened(stretched), fixed)
+        self.log_jacobian = log_jacobian + log_stretch
 
         k, shared = self.block.size, self.block.shared_size
         self._record = [[2], [len(s.stresses)], [k], [k], [k, k], [shared], [k, shared], []]

@@ -25,8 +25,10 @@ class Pilot:
     """Each free population parameter."""
     units: dict[str, np.ndarray]
     """Each random parameter of each unit, at the reference stress."""
+    errors: dict[str, np.ndarray]
+    """Their standard errors, on the working scale."""
     modes: np.ndarray
-    """The same as the b of `UnitBlock`, by random parameter and unit."""
+    """The units as the b of `UnitBlock`, by random parameter and unit."""
     pooled: Pooled
 
 
@@ -37,15 +39,18 @@ def pilot(model: ModelSpec, readings: Readings) -> Pilot:
     values = _from_pooled(s, pooled)
     fits = UnitFits(UnitBlock(s), readings)
     b, log_af = fits.mean(values), fits.log_af(values)
+    covariance = np.zeros((len(b), *b.shape))
     for _ in range(_ROUNDS if s.laws else 0):
         b, covariance = fits.improve(values, b, steps=2)
-        values |= _updated(fits, values, b, np.nan_to_num(covariance), pooled)
+        covariance = _at_reference(fits.block, np.nan_to_num(covariance), log_af)
+        values |= _updated(fits, values, b, covariance, pooled)
     if s.threshold_law is not None:
         levels = _levels(fits, values, b)[readings.kind == Kind.FAILED]
         values |= _threshold(s, levels, pooled.response_sd)
     working = fits.block.accelerated(b, -log_af)
     units = {name: law.natural(w) for (name, law), w in zip(s.laws.items(), working, strict=True)}
-    return Pilot({name: float(values[name]) for name in s.names}, units, b, pooled)
+    errors = {name: np.sqrt(covariance[j, j]) for j, name in enumerate(s.laws)}
+    return Pilot({name: float(values[name]) for name in s.names}, units, errors, b, pooled)
 
 
 def _from_pooled(s: Structure, pooled: Pooled) -> dict[str, float]:
@@ -68,6 +73,12 @@ def _from_pooled(s: Structure, pooled: Pooled) -> dict[str, float]:
     return values
 
 
+def _at_reference(block: UnitBlock, covariance: np.ndarray, log_af: np.ndarray) -> np.ndarray:
+    ones = np.ones(covariance.shape[1:])
+    slope = np.subtract(block.accelerated(ones, -log_af), block.accelerated(0 * ones, -log_af))
+    return covariance * slope * slope[:, None]
+
+
 def _levels(fits: UnitFits, values: dict[str, float], b: np.ndarray) -> np.ndarray:
     shared = fits.block.shared(values, fits.log_af(values))
     return fits.levels(values)(np.vstack([b, *(np.broadcast_to(c, b.shape[1]) for c in shared)]))
@@ -80,9 +91,7 @@ def _updated(
     block, r, s = fits.block, fits.readings, fits.block.s
     log_af = fits.log_af(values)
     working = np.array(block.accelerated(b, -log_af))
-    stretch = np.array(block.accelerated(b + 1, -log_af)) - working
-    stretch = np.where(stretch > 0, stretch, 1.0)
-    spread = np.atleast_2d(np.cov(working)) + np.mean(covariance * stretch * stretch[:, None], -1)
+    spread = np.atleast_2d(np.cov(working)) + covariance.mean(axis=-1)
     sd = np.sqrt(np.diag(spread))
     new: dict[str, float] = {}
     for j, (name, law) in enumerate(s.laws.items()):

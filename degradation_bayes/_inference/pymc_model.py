@@ -8,6 +8,7 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 from pymc.distributions.dist_math import normal_lcdf
+from pymc.logprob.transforms import Transform
 
 from degradation_bayes._data.readings import Readings
 from degradation_bayes._inference.pilot import Pilot, pilot
@@ -55,6 +56,29 @@ _OPERATIONS: dict[str, Callable[..., Any]] = {
     "log_ndtr": lambda z: normal_lcdf(0.0, 1.0, z),
     "stdtr": lambda df, z: pt.exp(pm.logcdf(pm.StudentT.dist(nu=df), z)),
 }
+
+
+class _Scaled(Transform):
+    """Sample (value - centre) / scale, or the same of the log value.
+
+    PyMC starts each chain within 1 of the initial point on the scale that it samples. On a unit's
+    own scale, that is enough to send a Paris path past its blow-up.
+    """
+
+    name = "scaled"
+
+    def __init__(self, centre: Any, scale: Any, logged: bool = False) -> None:
+        self.centre, self.scale, self.logged = centre, scale, logged
+
+    def forward(self, value: Any, *inputs: Any) -> Any:
+        return ((pt.log(value) if self.logged else value) - self.centre) / self.scale
+
+    def backward(self, value: Any, *inputs: Any) -> Any:
+        moved = self.centre + self.scale * value
+        return pt.exp(moved) if self.logged else moved
+
+    def log_jac_det(self, value: Any, *inputs: Any) -> Any:
+        return np.log(self.scale) + self.logged * (self.centre + self.scale * value)
 
 
 def traced(formula: Callable[[dict[str, Value]], Value], tensors: Tensors) -> Any:
@@ -112,6 +136,8 @@ def _prior(p: Parameter, entry: Resolved, shift: Any, start: float) -> Any:
         share = _prior(dataclasses.replace(p, name=f"{p.name}_beta"), beta, None, (start + 1) / 2)
         return pm.Deterministic(name, 2 * share - 1)
     distribution = distribution.removeprefix("Truncated")
+    if (low, high) == (-np.inf, np.inf):
+        arguments["default_transform"] = _Scaled(start, np.ptp(entry.quantile([0.49, 0.51])))
     if (low, high) == (family.low, family.high):
         return getattr(pm, distribution)(name, **arguments, initval=start)
     if distribution == "HalfStudentT":
@@ -123,25 +149,28 @@ def _prior(p: Parameter, entry: Resolved, shift: Any, start: float) -> Any:
 
 def _units(s: Structure, values: Tensors, start: Pilot) -> dict[str, Any]:
     """Return each random parameter of each unit, at the reference stress."""
+    centres = {name: law.working(start.units[name]) for name, law in s.laws.items()}
     if s.correlated and all(law.gaussian for law in s.laws.values()):
         means, sds = zip(*(s.law_arguments(values, name) for name in s.laws), strict=True)
         covariance = pt.stack([pt.stack(row) for row in s.correlation(values)]) * pt.outer(
             pt.stack(sds), pt.stack(sds)
         )
+        centre, scale = (np.column_stack(list(d.values())) for d in (centres, start.errors))
         pm.modelcontext(None).add_coord("random", list(s.laws))
         working = pm.MvNormal(
             "unit_effects",
             mu=pt.stack(means),
             cov=covariance,
             dims=("unit", "random"),
-            initval=np.column_stack([law.working(start.units[n]) for n, law in s.laws.items()]),
+            initval=centre,
+            default_transform=_Scaled(centre, scale),
         )
         return {
             name: pm.Deterministic(name, law.natural(working[:, j]), dims="unit")
             for j, (name, law) in enumerate(s.laws.items())
         }
     units = {
-        name: _margin(name, law, s.law_arguments(values, name), start.units[name])
+        name: _margin(name, law, s.law_arguments(values, name), centres[name], start.errors[name])
         for name, law in s.laws.items()
     }
     if s.correlated:
@@ -157,12 +186,16 @@ def _units(s: Structure, values: Tensors, start: Pilot) -> dict[str, Any]:
     return units
 
 
-def _margin(name: str, law: Law, arguments: tuple[Any, Any], start: np.ndarray) -> Any:
+def _margin(name: str, law: Law, arguments: tuple[Any, Any], centre: Any, scale: Any) -> Any:
     distribution, *keywords = law.pymc
     settings = dict(zip(keywords, arguments, strict=True))
     if distribution == "TruncatedNormal":
         settings["lower"] = 0.0
-    return getattr(pm, distribution)(name, **settings, dims="unit", initval=start)
+    sampled = {
+        "initval": law.natural(centre),
+        "default_transform": _Scaled(centre, scale, law.positive),
+    }
+    return getattr(pm, distribution)(name, **settings, dims="unit", **sampled)
 
 
 def _observe(s: Structure, r: Readings, kind: Kind, values: Tensors, units: Tensors) -> None:

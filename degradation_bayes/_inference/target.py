@@ -13,6 +13,7 @@ import numpy as np
 from degradation_bayes._data.readings import Readings
 from degradation_bayes._inference.coordinates import Coordinates
 from degradation_bayes._inference.priors import PriorSet
+from degradation_bayes._inference.stretch import Stretch
 from degradation_bayes._inference.unit_block import Linearisation
 from degradation_bayes._spec.model import ModelSpec
 
@@ -27,7 +28,7 @@ class Target:
     """One posterior, as the sampler sees it.
 
     Its vector x holds the population parameters, whose coordinates are
-    ``centre + whitening @ x``, and then the w of each unit.
+    ``centre + whitening @ stretched x``, and then the w of each unit.
     """
 
     model: ModelSpec
@@ -37,7 +38,8 @@ class Target:
     near: Linearisation
     centre: np.ndarray
     whitening: np.ndarray
-    """Lower triangular."""
+    """Lower triangular, in the order of `stretch.blocks`."""
+    stretch: Stretch
 
     @property
     def size(self) -> int:

@@ -14,7 +14,7 @@ import degradation_bayes as db
 from degradation_bayes._data.design import prepare
 from degradation_bayes._inference.pilot import pilot
 from degradation_bayes._inference.priors import resolve_priors
-from degradation_bayes._inference.sampling import find_target
+from degradation_bayes._inference.tuning import find_target
 from degradation_bayes._spec.parameters import variable_name
 
 
@@ -149,6 +149,7 @@ def test_a_reading_censored_40_sds_out_keeps_its_likelihood(error, side):
     assert np.isfinite(gradient).all() and gradient.any()
 
 
+@pytest.mark.slow
 def test_pymc_samples_the_same_posterior():
     import pymc as pm
 
