@@ -37,6 +37,7 @@ class LifeDoors(Result):
         *,
         method: str = "auto",
         threshold_correlation: Mapping[str, float] | None = None,
+        progress: bool = True,
     ) -> FailureTime:
         """Return the distribution of the time at which a unit reaches a threshold.
 
@@ -56,9 +57,11 @@ class LifeDoors(Result):
         threshold_correlation
             The correlation of a random threshold with a random parameter, between their normal
             scores, as in ``{"rate": -0.5}``.
+        progress
+            Show a bar when a table takes long.
         """
-        life = FailureTime(self, threshold, at, basis, method, threshold_correlation)
-        for message in life._concerns:
+        life = FailureTime(self, threshold, at, basis, method, threshold_correlation, progress)
+        for message in life._review.concerns:
             warn(message)
         return life
 
@@ -191,7 +194,7 @@ class LifeDoors(Result):
     ) -> RemainingLife:
         """Return one unit's remaining life, given its readings and that it has not yet failed.
 
-        It goes by actual degradation, carries the uncertainty of the population, and needs no refit.
+        It goes by actual degradation, carries the population's uncertainty, and needs no refit.
 
         Parameters
         ----------

@@ -5,13 +5,12 @@ from collections.abc import Callable
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from degradation_bayes._engine.quadrature import chebyshev_rule
+from degradation_bayes._engine.quadrature import BEYOND_DOUBLES, chebyshev_rule
 
 type Curve = Callable[[np.ndarray, np.ndarray], np.ndarray]
 """``score(rows, x)``, where the rows and the arguments broadcast."""
 
 _SIZES = (9, 17, 33)
-_BEYOND_DOUBLES = 39.0
 _NEGLIGIBLE = 8.0  # a tail of 6e-16
 _LIMIT = 600.0
 
@@ -33,9 +32,9 @@ def interpolate(score: Curve, rows: np.ndarray, x: np.ndarray, tolerance: float)
         values, known = np.empty((size, len(todo))), values
         values[: 2 * len(known) : 2] = known
         found = score(rows[todo], centre + half * nodes[new, None])
-        values[new] = np.clip(found, -_BEYOND_DOUBLES, _BEYOND_DOUBLES)
+        values[new] = np.clip(found, -BEYOND_DOUBLES, BEYOND_DOUBLES)
         coefficients = to_coefficients @ values
-        smooth = np.abs(coefficients[-2:]).sum(axis=0) <= tolerance
+        smooth = np.abs(coefficients[-(size // 4) :]).sum(axis=0) <= tolerance
         result[todo[smooth]] = coefficients[:, smooth].T @ chebyshev.chebvander(scaled, size - 1).T
         far = ~smooth & ((values.min(axis=0) > _NEGLIGIBLE) | (values.max(axis=0) < -_NEGLIGIBLE))
         if far.any():

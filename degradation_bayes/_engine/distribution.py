@@ -1,6 +1,5 @@
 """The distributions that a degradation model induces: of the failure time, and of the level."""
 
-from collections.abc import Callable, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -8,99 +7,15 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from degradation_bayes._engine import curves, sobol
-from degradation_bayes._engine.event import Event, Threshold
-from degradation_bayes._engine.integration import FINE, STANDARD, Integrator, choose_method
+from degradation_bayes._engine.induced import Induced, Sets
+from degradation_bayes._engine.integration import FINE, Integrator
 from degradation_bayes._engine.variables import ERROR, Cases
 from degradation_bayes._spec.parameters import THRESHOLD
 from degradation_bayes._spec.paths import BuiltIn
 from degradation_bayes._spec.structure import Structure
 
-type Sets = Mapping[str, ArrayLike]
 
-_FEW_SETS = 64
-_BLOCK = 4096
-_SCORE_TOLERANCE = {"closed_form": 1e-13, "quadrature": 6e-6, "qmc": 1e-3}
-
-
-class _Induced:
-    """An event under one condition. `error` is the largest estimated relative error so far."""
-
-    def __init__(
-        self,
-        structure: Structure,
-        threshold: Threshold,
-        offsets: ArrayLike,
-        basis: str = "actual",
-        method: str = "auto",
-    ) -> None:
-        self.structure, self.offsets = structure, np.asarray(offsets, dtype=float)
-        self.event = Event(structure, threshold, basis)
-        self.method = choose_method(self.event, method)
-        self.error = 0.0
-
-    def _blockwise(
-        self, sets: Sets, outputs: int, work: Callable[[Cases, Integrator], np.ndarray]
-    ) -> np.ndarray:
-        """Work on the sets in blocks. Each block's cases have the acceleration factor as clock."""
-        values = {name: np.atleast_1d(np.asarray(sets[name], float)) for name in sets}
-        size = max(map(len, values.values()))
-        result = np.empty((size, outputs))
-        with np.errstate(all="ignore"):
-            factor = np.exp(self.structure.log_acceleration(values, self.offsets)) * np.ones(size)
-            cases = self.event.cases(values, factor).flat()
-            precision = FINE if size <= _FEW_SETS else STANDARD
-            integrator = Integrator(self.event, self.method, precision, self._order(cases))
-            for start in range(0, size if outputs else 0, _BLOCK):
-                part = slice(start, start + _BLOCK)
-                result[part] = work(cases.take(part), integrator)
-        self.error = max(self.error, integrator.error)
-        return result
-
-    def _order(self, cases: Cases) -> list[str]:
-        """Rank the variables by their pull on a typical unit, from the weakest."""
-        names = list(cases.mean)
-        if self.method == "closed_form":
-            return names
-        cases = self._typical(cases.map(lambda array: np.median(array, keepdims=True)))
-
-        def pull(name: str) -> float:
-            order = [*(other for other in names if other != name), name]
-            normals = [*np.zeros(len(names) - 1), np.array([-0.5, 0.5])]
-            ends = self.event.margin(self.event.given(cases, order, normals))
-            return float(np.nan_to_num(np.ptp(ends)))
-
-        return sorted(names, key=pull)
-
-    def _typical(self, cases: Cases) -> Cases:
-        """Set the clock to where the variables' influence matters."""
-        raise NotImplementedError
-
-    def _tolerance(self, integrator: Integrator) -> float:
-        fine = self.method == "quadrature" and integrator.precision is FINE
-        return 1e-9 if fine else _SCORE_TOLERANCE[self.method]
-
-    def _first_order(
-        self, cases: Cases, outcome: Callable[[Cases], np.ndarray], scores: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """Approximate an outcome's quantiles, and their slopes in the score, as (scores, sets).
-
-        It follows the line of steepest ascent from the median unit. That is exact for a single
-        variable in which the outcome is monotone.
-        """
-        names, shape = list(cases.mean), (len(scores), len(cases.clock))
-
-        def at(normals: np.ndarray) -> np.ndarray:
-            return outcome(self.event.given(cases, names, normals))
-
-        steps = np.eye(len(names))[:, :, None] * 0.25
-        gradient = np.nan_to_num(np.broadcast_to(at(steps) - at(-steps), (len(names), shape[1])))
-        gradient = np.clip(gradient, -1e150, 1e150)
-        direction = np.nan_to_num(gradient / np.linalg.norm(gradient, axis=0))[:, None, :]
-        guess, beyond = (at(direction * (scores[:, None] + shift)) for shift in (0.0, 0.01))
-        return np.broadcast_to(guess, shape), np.broadcast_to((beyond - guess) / 0.01, shape)
-
-
-class Distribution(_Induced):
+class Distribution(Induced):
     """The failure time under one condition, with F(t) = Pr(past the threshold at t).
 
     `threshold` and times are in the data's units; `offsets` is x - x(reference) for each stress.
@@ -137,8 +52,8 @@ class Distribution(_Induced):
             direct = np.ones(len(tau), dtype=bool)
             if self.method == "qmc" or integrator.precision is not FINE:
                 direct[inside] = False
-                tolerance = self._tolerance(integrator)
-                result[:, inside] = curves.interpolate(curve, rows, np.log(tau[inside]), tolerance)
+                x = np.log(tau[inside])
+                result[:, inside] = curves.interpolate(curve, rows, x, integrator.tolerance)
             result[:, direct] = curve(rows, np.log(tau[direct, None])).T
             return result[:, back]
 
@@ -197,7 +112,7 @@ class Distribution(_Induced):
             def curve(rows: np.ndarray, log_clock: np.ndarray) -> np.ndarray:
                 return integrator(replace(cases.take(row[index[rows]]), clock=np.exp(log_clock)))
 
-            tolerance = self._tolerance(integrator)
+            tolerance = integrator.tolerance
             return curves.solve(curve, goal[index], first, slope[later][index], tolerance)
 
         roots = solved(np.arange(len(row)), guess[later])
@@ -219,7 +134,7 @@ class Distribution(_Induced):
         return replace(cases, clock=np.r_[clocks[(clocks > 0) & (clocks < np.inf)], 1.0][:1])
 
 
-class Levels(_Induced):
+class Levels(Induced):
     """The level of degradation at one time, under one condition, in the data's units."""
 
     def __init__(
@@ -277,7 +192,7 @@ class Levels(_Induced):
                 y = centre[rows] + scale[rows] * np.sinh(x)
                 return self._below(cases.take(rows % size), integrator, y)
 
-            start, tolerance = np.zeros_like(centre), self._tolerance(integrator)
+            start, tolerance = np.zeros_like(centre), integrator.tolerance
             x = curves.solve(curve, np.repeat(goals, size), start, start + 1, tolerance)
             level = centre + scale * np.sinh(np.where(np.abs(x) < 1e-14, 0.0, x))
             return self.structure.response.inverse(level).reshape(-1, size).T

@@ -40,6 +40,7 @@ class Event:
 
     def __init__(self, structure: Structure, threshold: Threshold, basis: str) -> None:
         self.structure, self.threshold, self.sign = structure, threshold, structure.sign
+        self.basis = basis
         self.laws: dict[str, Marginal] = dict(structure.laws)
         if basis == "observed":
             normal = isinstance(structure.error, error_laws.Normal)
@@ -51,6 +52,10 @@ class Event:
         elif threshold is None:
             assert structure.threshold_law is not None
             self.laws[THRESHOLD] = structure.threshold_law
+        # A normal error and a normal threshold act as one wider threshold.
+        self._widened = self.laws.get(ERROR) is self.laws.get(THRESHOLD) is _NORMAL
+        if self._widened:
+            del self.laws[ERROR]
         path = structure.path
         positive = [
             name
@@ -61,8 +66,7 @@ class Event:
         self._gaussian = cache(self._is_gaussian)
 
     def __reduce__(self) -> tuple[type, tuple[Structure, Threshold, str]]:
-        basis = "observed" if ERROR in self.laws else "actual"
-        return Event, (self.structure, self.threshold, basis)
+        return Event, (self.structure, self.threshold, self.basis)
 
     def cases(self, values: Values, clock: Value = 0.0) -> Cases:
         """Return the question for population values, which broadcast with the clock."""
@@ -83,6 +87,13 @@ class Event:
             arguments[THRESHOLD] = s.law_arguments(values, THRESHOLD)
         else:
             known[THRESHOLD] = s.response.forward(self.threshold)
+        if self._widened:
+            centre, own = arguments[THRESHOLD]
+            wider = np.hypot(own, s.value(values, "sigma"))
+            arguments[THRESHOLD] = centre, wider
+            for name in s.laws:
+                rho = covariance[name, THRESHOLD] * own / wider
+                covariance[name, THRESHOLD] = covariance[THRESHOLD, name] = rho
         mean: dict[str, Value] = dict.fromkeys(self.laws, 0.0)
         return Cases(np.asarray(clock, float), known, arguments, mean, covariance)
 
@@ -148,7 +159,9 @@ class Event:
         centre = self.margin(self.given(cases, names, zeros))
         moved = (self.margin(self.given(cases, names, unit)) for unit in np.eye(len(names)))
         sd = reduce(np.hypot, (margin - centre for margin in moved), 0.0)
-        return np.where((sd == 0) & (centre == 0), np.inf, centre / sd)
+        score = np.where((sd == 0) & (centre == 0), np.inf, centre / sd)
+        # A path may blow up at an ordinary clock. At an enormous one, infinity is only overflow.
+        return np.where(np.isinf(centre) & (cases.clock > 0) & (cases.clock < 1e20), centre, score)
 
     def _searched(self, cases: Cases) -> np.ndarray:
         """One variable is random, with no formula for its bounds: find each by root finding."""
@@ -209,6 +222,9 @@ def _where_defined(function: Callable[[Cases], Value], cases: Cases) -> np.ndarr
         defined = ~np.isnan(found)
         low, high = np.where(defined, middle, low), np.where(defined, high, middle)
         best[retry] = np.where(defined, found, best[retry])
+    # At the very edge, part of the formula may have overflowed already.
+    edge = np.isinf(best[retry])
+    best[retry[edge]] = function(replace(cases.take(edge), clock=0.9 * np.exp(low[edge])))
     result[missing] = np.where(np.isnan(best), -np.inf, best)
     return result
 

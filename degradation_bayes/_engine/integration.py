@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import combinations
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
@@ -24,16 +25,26 @@ _SMALLEST_CHECKED = 1e-12
 
 @dataclass(frozen=True)
 class Precision:
-    """A relative tolerance, an absolute error that does not matter, and points a scramble."""
+    """How hard to work."""
 
     tolerance: float
+    """The relative error allowed in the smaller tail."""
     floor: float
+    """The absolute error that does not matter."""
     points: int
+    """Sobol points in each scramble."""
 
 
 STANDARD = Precision(5e-5, 1e-17, 64)
 FINE = Precision(1e-8, 1e-290, 2048)
 """For a few sets of values, where time is no concern and results may be differentiated."""
+
+
+class _Grid(NamedTuple):
+    name: str
+    step: float
+    sketch: int = 0
+    """How many values of the score to interpolate from; 0 to compute it at every node."""
 
 
 def depth(event: Event, names: Sequence[str]) -> float:
@@ -74,6 +85,15 @@ class Integrator:
         self.event, self.method, self.order, self.error = event, method, order, 0.0
         nested = method == "quadrature" and depth(event, order) > 1
         self.precision = STANDARD if nested else precision
+        self.slow = nested or method == "qmc"
+
+    @property
+    def tolerance(self) -> float:
+        """The error in a score that interpolation or root finding may add."""
+        if self.method == "qmc":
+            return 0.25 / self.precision.points
+        # A score's error is multiplied by up to 8 in the relative error of its tail.
+        return 1e-13 if self.method == "closed_form" else self.precision.tolerance / 8
 
     def __call__(self, cases: Cases) -> np.ndarray:
         cases = replace(cases, floor=self.precision.floor)
@@ -95,14 +115,16 @@ class Integrator:
         return scores.reshape(shape)
 
     def _inner(
-        self, cases: Cases, name: str, index: np.ndarray | slice, x: np.ndarray
+        self, cases: Cases, name: str, index: np.ndarray | slice, x: np.ndarray, even: bool = False
     ) -> np.ndarray:
-        """Return the score with one more variable fixed."""
+        """Return the score with one more variable fixed; with `even`, as exactly at every x."""
         cases = self.event.given(cases.take(index), [name], [x])
         if len(cases.mean) <= 1 or self.event.closed(cases.mean):
             return self.event.score(cases)
-        # Far out in this variable, an inner error is multiplied by a tiny density.
-        return self._batched(replace(cases, floor=np.minimum(cases.floor * np.exp(x * x / 2), 1.0)))
+        if not even:
+            # Far out in this variable, an inner error is multiplied by a tiny density.
+            cases = replace(cases, floor=np.minimum(cases.floor * np.exp(x * x / 2), 1.0))
+        return self._batched(cases)
 
     def _quadrature(self, cases: Cases, size: int) -> Tails:
         """Try even grids over each variable in turn, and adapt where none of them resolves it."""
@@ -111,34 +133,41 @@ class Integrator:
             return Tails(*quadrature.both_tails(self.event.score(cases)), np.zeros(size))
         left = {name: depth(self.event, [n for n in names if n != name]) for name in names}
         candidates = [name for name in names if left[name] == min(left.values())]
-        tolerance = self.precision.tolerance
+        nested = left[candidates[0]] > 0
+        grids = [_Grid(name, step) for step in _STEPS for name in candidates if len(names) > 1]
+        if nested:
+            grids = [_Grid(n, _STEPS[1], count) for count in (7, 13) for n in candidates] + grids[
+                :2
+            ]
         result, todo = np.empty((3, size)), np.arange(size)
-        for step in _STEPS if len(names) > 1 else ():
-            for name in candidates:
-                if len(todo) > 8 * _PROBE:
-                    probe = todo[:: len(todo) // _PROBE]
-                    if self._on_grid(cases, probe, name, step)[1].mean() < 0.2:
-                        continue
-                tails, passed = self._on_grid(cases, todo, name, step)
-                result[:, todo] = tails
-                todo = todo[~passed]
-                if not len(todo):
-                    return Tails(*result)
+        for grid in grids:
+            if len(todo) > 8 * _PROBE:
+                probe = todo[:: len(todo) // _PROBE]
+                if self._on_grid(cases, probe, grid)[1].mean() < 0.2:
+                    continue
+            tails, passed = self._on_grid(cases, todo, grid)
+            result[:, todo] = tails
+            todo = todo[~passed]
+            if not len(todo):
+                return Tails(*result)
         cases, name = cases.take(todo), candidates[0]
         floor = np.broadcast_to(_guarded_floor(cases, name, 0.25), todo.shape)
         inner = partial(self._inner, cases, name)
-        result[:, todo] = quadrature.adaptive(inner, len(todo), tolerance / 4, floor)
+        result[:, todo] = quadrature.adaptive(inner, len(todo), self.precision.tolerance / 4, floor)
         return Tails(*result)
 
-    def _on_grid(
-        self, cases: Cases, index: np.ndarray, name: str, step: float
-    ) -> tuple[Tails, np.ndarray]:
+    def _on_grid(self, cases: Cases, index: np.ndarray, grid: _Grid) -> tuple[Tails, np.ndarray]:
+        """Return a rule's answers, and which of them are accurate enough."""
         cases = cases.take(index)
-        tails = quadrature.trapezoid(partial(self._inner, cases, name), len(index), step)
-        allowed = self.precision.tolerance * tails.smaller + _guarded_floor(cases, name, step)
+        inner = partial(self._inner, cases, grid.name, even=grid.sketch > 0)
+        if grid.sketch:
+            tails = quadrature.sketched(inner, len(index), grid.step, grid.sketch)
+        else:
+            tails = quadrature.trapezoid(inner, len(index), grid.step)
+        floor = _guarded_floor(cases, grid.name, grid.step)
         # The grid stops where the density is negligible, unless the floor is lower still.
-        resolved = np.maximum(tails.smaller * 1e-5, cases.floor) > 1e-18
-        return tails, (tails.error <= allowed) & resolved
+        covered = np.maximum(tails.smaller * 1e-5, cases.floor) > 1e-18
+        return tails, covered & (tails.error <= self.precision.tolerance * tails.smaller + floor)
 
     def _sobol(self, cases: Cases, size: int) -> Tails:
         """Keep the most influential variables in closed form, and sample the others."""

@@ -19,7 +19,11 @@ type Integrand = Callable[[np.ndarray | slice, np.ndarray], np.ndarray]
 CHUNK = 24_000
 """The number of values worked on at once: few enough to stay in the processor's cache."""
 
+BEYOND_DOUBLES = 39.0
+"""A score whose tail is 0 in double precision."""
+
 _REACH = 9.0
+_SKETCHES = {7: [0, 2.2, 4.6, 7.5], 13: [0, 1.5, 3.0, 4.5, 6.0, 7.3, 8.3]}
 _PANEL_NODES = 13
 _EDGES = np.arange(-10.0, 11.0, 2.0)
 _FAR_EDGES = np.r_[-38.0, -22.0, -14.0, _EDGES, 14.0, 22.0, 38.0]
@@ -81,6 +85,24 @@ def trapezoid(score: Integrand, size: int, step: float) -> Tails:
         sums[0, :, part], sums[1, :, part] = weights @ below, weights @ above
     waves = np.where(sums[0, 0] < sums[1, 0], sums[0, 1:], sums[1, 1:])
     return Tails(sums[0, 0], sums[1, 0], np.hypot(waves[:2], waves[2:]).max(axis=0))
+
+
+def sketched(score: Integrand, size: int, step: float, count: int) -> Tails:
+    """Integrate a polynomial through `count` values of the score: for a score that is dear.
+
+    The error adds the whole weighted distance from a polynomial of lower degree.
+    """
+    (x, weights), nodes = _grid(step), np.outer(_SKETCHES[count], [1, -1]).ravel()[1:]
+    found = np.broadcast_to(score(slice(0, size), nodes[:, None]), (len(nodes), size))
+    found = np.clip(found, -BEYOND_DOUBLES, BEYOND_DOUBLES)
+    fine, coarse = (
+        np.vander(x[:, 0] / _REACH, n) @ np.linalg.inv(np.vander(nodes[:n] / _REACH)) @ found[:n]
+        for n in (count, count - 2)
+    )
+    tails = trapezoid(lambda part, _: fine[:, part], size, step)
+    side = np.where(tails.below < tails.above, 1.0, -1.0)
+    distance = weights[0] @ np.abs(special.ndtr(side * fine) - special.ndtr(side * coarse))
+    return tails._replace(error=tails.error + distance)
 
 
 def _panels(score: Integrand, owner: np.ndarray, low: np.ndarray, width: np.ndarray) -> np.ndarray:

@@ -63,7 +63,7 @@ def first_crossings(
             times = engine.first_crossings(s, goal, starts, factors)
         columns = {"time": np.minimum(times, end), "censored": (times > end) | np.isinf(times)}
         columns |= {name: drawn.known[name] for name in s.laws}
-        if THRESHOLD in event.laws:
+        if THRESHOLD in event.laws and event.basis == "actual":
             columns[THRESHOLD] = s.response.inverse(drawn.known[THRESHOLD])
         parts.append(pd.DataFrame(columns))
     frame = pd.concat(parts).set_axis(pd.RangeIndex(1, units + 1, name=model.unit or "unit"))
@@ -91,7 +91,7 @@ def _checked_steps(
     if not isinstance(steps, pd.DataFrame | Mapping) or model.time not in steps:
         raise DegradationError(
             f"A history is a table or a dictionary with {model.time!r}, the times at which its "
-            "steps start, and the stresses during each; or a function (rng, units) that returns one."
+            "steps start, and the stresses during each; or a function (rng, units) giving one."
         )
     starts = numbers(steps[model.time], f"The history's {model.time!r}", np.isfinite, "finite")
     if not 0 <= starts[0] <= s.origin or (np.diff(starts) <= 0).any():

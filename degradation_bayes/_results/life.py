@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -26,12 +26,12 @@ from degradation_bayes._results.questions import (
     condition_text,
     threshold_text,
 )
+from degradation_bayes._results.review import Review
 from degradation_bayes._text import Block, Described
 
 if TYPE_CHECKING:
     import xarray as xr
 
-_NEGLIGIBLE = 1e-9
 _VALUES_AT_ONCE = 1_000_000
 _METHOD_NAMES = {
     "closed_form": "closed form",
@@ -65,13 +65,14 @@ class Life(Described):
         basis: str | None = None,
         method: str = "auto",
         threshold_correlation: Mapping[str, float] | None = None,
+        progress: bool = True,
     ) -> None:
         self._result, s = result, result._structure
         self._threshold = checked_threshold(result.model, threshold, threshold_correlation)
         self._basis = checked_basis(result.model, basis)
         self._at = Conditions(s, at)
         self._distributions = [
-            Distribution(s, self._threshold, offsets, self._basis, method)
+            Distribution(s, self._threshold, offsets, self._basis, method, progress)
             for offsets in self._at.offsets
         ]
 
@@ -103,19 +104,14 @@ class Life(Described):
     @cached_property
     def notes(self) -> tuple[str, ...]:
         """What to know before relying on the answer, and where it extrapolates."""
-        result, (start, never) = self._result, self._point_atoms
-        notes = list(self._concerns)
-        if _NEGLIGIBLE < start <= 0.5:
-            notes.append(f"A fraction {start:.3g} is past the threshold from the start.")
-        if never > _NEGLIGIBLE:
-            notes.append(f"A fraction {never:.3g} never fails, so later quantiles are infinite.")
-        if not self._distributions[0].event.laws:
-            notes.append("Nothing varies between units, so all fail at one time.")
-        if isinstance(self._threshold, float):
-            notes += extrapolation.level_notes(result, self._threshold)
+        notes = [*self._review.concerns, *self._review.remarks()]
         for condition in self._at.each:
-            notes += extrapolation.stress_notes(result, condition)
+            notes += extrapolation.stress_notes(self._result, condition)
         return tuple(dict.fromkeys(notes))
+
+    @cached_property
+    def _review(self) -> Review:
+        return Review(self._result, self._threshold, self._basis)
 
     def cdf(self, times: ArrayLike, level: float = LEVEL, side: str = "both") -> pd.DataFrame:
         """Return the fraction failing by each time.
@@ -251,45 +247,6 @@ class Life(Described):
         shape = [len(labels) for labels in coords.values()]
         array = xr.DataArray(values.reshape(shape), coords, list(coords), function.__name__)
         return self._annotated(array, np.zeros(1) if index.name == "p" else index.to_numpy())
-
-    @cached_property
-    def _plain(self) -> Distribution:
-        """The distribution at the reference stress, for checks that no stress can change."""
-        s = self._result._structure
-        return Distribution(s, self._threshold, np.zeros(len(s.stresses)), self._basis)
-
-    @cached_property
-    def _point_atoms(self) -> np.ndarray:
-        return self._plain.atoms(self._result._point)[0]
-
-    @cached_property
-    def _concerns(self) -> tuple[str, ...]:
-        """The notes that deserve a warning."""
-        return tuple(self._find_concerns())
-
-    def _find_concerns(self) -> Iterator[str]:
-        model, point, start = self._result.model, self._result._point, self._point_atoms[0]
-        if start > 0.5:
-            side = "above" if model.direction == "increasing" else "below"
-            yield (
-                f"The threshold is on the wrong side of the start: {start:.0%} of units are past "
-                f"it before they age. With direction={model.direction!r} it should lie {side} the "
-                f"starting value of {model.response!r}. Check its sign and its units."
-            )
-        undefined, recovering = self._plain.irregular(point)
-        if undefined > 1e-6:
-            yield (
-                f"The {self._result._structure.path.name} path has no value for a fraction "
-                f"{undefined:.2g} of units, which count as never failing. Give the parameters that "
-                "must be positive a lognormal or truncnormal law."
-            )
-        if recovering > _NEGLIGIBLE:
-            yield (
-                f"A fraction {recovering:.2g} of units starts past the threshold and moves back. "
-                "F(t) is the fraction past the threshold at t, so it need not rise with t, and it "
-                "is up to that much below the fraction that has ever been past it. A law that "
-                "keeps rates positive (lognormal, truncnormal) avoids this."
-            )
 
     def _title(self) -> str:
         return f"Failure time: {threshold_text(self._result.model, self._threshold)}"

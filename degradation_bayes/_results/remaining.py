@@ -168,8 +168,8 @@ class RemainingLife(Described):
         result, label = self._result, self._unit.label
         if not survival > 1e-3:
             raise DegradationError(
-                f"By the model, {label} is already past the threshold at {result.model.time} = "
-                f"{self.now:g}, so it has no life left. Check the threshold and the readings' units."
+                f"By the model, {label} is past the threshold at {result.model.time} = "
+                f"{self.now:g}, so it has no life left. Check the threshold and the units."
             )
         concerns = []
         if survival < 0.05:
