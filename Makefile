@@ -18,7 +18,7 @@ $(READY): pyproject.toml requirements.lock
 	touch $@
 
 demo: $(READY)
-	$(BIN)/degradation-bayes example alloy_a --out out/alloy_a
+	$(BIN)/degradation-bayes example alloy_a --out out/alloy_a --overwrite
 
 test: $(READY)
 	$(BIN)/pytest -n 2 --dist loadfile -m "not slow"

@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from degradation_bayes._api.classical import Bootstrap, MLFit
     from degradation_bayes._api.files import load_fit
     from degradation_bayes._api.life import FailureTime
-    from degradation_bayes._api.lifetimes import fit_lifetimes
+    from degradation_bayes._api.lifetimes import LifetimeFit, fit_lifetimes
     from degradation_bayes._api.model import Model
     from degradation_bayes._api.results import Draws, Fit, Given
     from degradation_bayes._api.sensitivity import compare
@@ -28,7 +28,7 @@ _HOMES = {
     "_api.classical": ("Bootstrap", "MLFit"),
     "_api.files": ("load_fit",),
     "_api.life": ("FailureTime",),
-    "_api.lifetimes": ("fit_lifetimes",),
+    "_api.lifetimes": ("LifetimeFit", "fit_lifetimes"),
     "_api.model": ("Model",),
     "_api.results": ("Draws", "Fit", "Given"),
     "_api.sensitivity": ("compare",),
@@ -49,6 +49,7 @@ __all__ = [
     "FailureTime",
     "Fit",
     "Given",
+    "LifetimeFit",
     "MLFit",
     "Model",
     "Path",

@@ -17,7 +17,7 @@ from degradation_bayes._spec.frozen import finite_number, whole_number
 from degradation_bayes._spec.model import ModelSpec
 
 DRAWS, TUNE, CHAINS, TARGET_ACCEPT = 1000, 400, 4, 0.8
-_SAFE_ACCEPT, _SAFE_THIN = 0.99, 3
+_SAFE_THIN = 3
 
 
 @dataclass(frozen=True)
@@ -55,14 +55,19 @@ def sample_chains(
     progress: bool = True,
 ) -> Chains:
     """Return the first run if it passes its checks, and otherwise a longer, more careful one."""
+    # A path whose posterior NUTS cannot cross (an initiation time) brings its own sampler.
+    if (own := getattr(model._structure.path, "_sampler", None)) is not None:
+        return own(model, readings, priors, start, settings, progress)
     target = find_target(model, readings, priors, start)
     chains = run_target(target, settings, progress)
     if chains.diagnostics.ok:
         return chains
     target = learn_from(target, chains.draws)
+    share = chains.statistics["diverging"].mean()
+    accept = 0.999 if share > 0.001 else 0.99 if share else 0.9
     del chains
     safer = dataclasses.replace(
-        settings, tune=3 * settings.tune, target_accept=max(settings.target_accept, _SAFE_ACCEPT)
+        settings, tune=3 * settings.tune, target_accept=max(settings.target_accept, accept)
     )
     return run_target(target, safer, progress, retry=True)
 
