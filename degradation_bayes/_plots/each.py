@@ -124,6 +124,7 @@ def _check_against(each: Each, against: Result | None, at: Mapping[str, float] |
         "direction",
         "response_transform",
         "time_transform",
+        "time_origin",
     ):
         if getattr(against.model, keyword) != getattr(each._model, keyword):
             raise DegradationError(

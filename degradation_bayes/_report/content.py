@@ -17,7 +17,7 @@ from degradation_bayes._report import reproduce, words
 from degradation_bayes._report.parts import Part, Picture, Section, Table
 from degradation_bayes._results.posterior import Posterior
 from degradation_bayes._spec.describe import equations
-from degradation_bayes._text import Lines, number
+from degradation_bayes._text import Lines
 
 _CONVERGENCE = "convergence"
 _OPPOSITE = {"both": "both", "upper": "lower", "lower": "upper"}
@@ -42,6 +42,7 @@ class Content:
         if len(self.life.conditions) > 1:
             raise DegradationError("A report answers for one condition. Write one for each in at.")
         self.model, self.warnings = self.fit.model, list(self.fit._readings.concerns)
+        self.warnings += [] if self.unreliable() else self.fit.diagnostics.problems
         self._bayes = isinstance(self.fit, Posterior)
         self._range = time_range(self.life)
         usual = np.unique([float(f"{time:.2g}") for time in np.geomspace(*self._range, 5)])
@@ -151,7 +152,7 @@ class Content:
         yield _answers(
             self.quantiles.rename(lambda p: f"{100 * p:.10g}%").rename_axis("failed"),
             f"The time ({time}) by which each fraction has failed.",
-            lambda t: "never" if t == np.inf else number(t),
+            lambda t: "never" if t == np.inf else words.amount(t),
         )
         ends = [t for t in (*self._range, *self._times) if 0 < t < np.inf]
         span = None if self.times is None else (min(ends) / 1.1, max(ends) * 1.1)
@@ -173,7 +174,7 @@ class Content:
         checks = self.fit.check()
         table = checks.table
         for name, row in table[table["verdict"].isin(["warn", "not run"])].iterrows():
-            if name != _CONVERGENCE or not self.unreliable():
+            if name != _CONVERGENCE or self.fit.diagnostics.ok:
                 outcome = "warns" if row["verdict"] == "warn" else "was not run"
                 self.warnings.append(f"The check of {name} {outcome}: {row['finding']}")
         yield checks._title()
@@ -206,7 +207,7 @@ class Content:
             "How far each posterior moves when the priors, or the data, are given a little more "
             "or less weight (power-scaling). A prior figure of 0.05 or more is flagged."
         )
-        yield Table.of(table, caption, "{:.3f}".format)
+        yield Table.of(table.loc[:, (table != "").any()], caption, "{:.3f}".format)
 
     def _reproduce(self) -> Iterator[Part]:
         if self.command:

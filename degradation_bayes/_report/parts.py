@@ -11,6 +11,9 @@ import pandas as pd
 
 from degradation_bayes._text import Lines, number
 
+_DPI, _PIXELS_PER_INCH = 160, 100
+_FONTS = r"^font\.(family|serif|sans-serif)$"
+
 
 @dataclass(frozen=True)
 class Table:
@@ -47,22 +50,24 @@ class Picture:
 
     source: str
     caption: str
+    width: int
 
     @classmethod
     def of(cls, draw: Callable[[], Any], caption: str) -> Self:
-        """Draw a figure in the default style, and leave no figure open."""
-        from matplotlib import pyplot, style
+        """Draw a figure in the default style but the user's fonts, and leave no figure open."""
+        from matplotlib import pyplot, rcParams, style
 
         before, image = set(pyplot.get_fignums()), io.BytesIO()
-        with pyplot.ioff(), style.context(["default", {"svg.hashsalt": "degradation_bayes"}]):
+        fonts: Any = rcParams.find_all(_FONTS)
+        with pyplot.ioff(), style.context(["default", dict(fonts)]):
             try:
-                nameless = dict.fromkeys(["Date", "Creator", "Format", "Type"])
-                draw().figure.savefig(image, format="svg", dpi=150, metadata=nameless)
+                figure = draw().figure
+                figure.savefig(image, format="png", dpi=_DPI, metadata={"Software": None})
             finally:
-                for figure in set(pyplot.get_fignums()) - before:
-                    pyplot.close(figure)
-        encoded = base64.b64encode(image.getvalue()).decode()
-        return cls(f"data:image/svg+xml;base64,{encoded}", caption)
+                for opened in set(pyplot.get_fignums()) - before:
+                    pyplot.close(opened)
+        source = f"data:image/png;base64,{base64.b64encode(image.getvalue()).decode()}"
+        return cls(source, caption, round(_PIXELS_PER_INCH * figure.get_figwidth()))
 
 
 type Part = str | Lines | Table | Picture

@@ -40,8 +40,6 @@ def percent(fraction: float) -> str:
 
 def duration(time: float, column: str, digits: int = 3) -> str:
     """Write a time with its column's name, as a unit if the name reads as one."""
-    if time == math.inf:
-        return "never"
     plural = re.fullmatch(r"[A-Za-z]+s", column)
     return f"{amount(time, digits)} {column}" if plural else f"{column} = {amount(time, digits)}"
 
@@ -55,9 +53,10 @@ def fraction_sentence(life: Life, cdf: pd.DataFrame) -> str:
     """State the fraction failing by the latest of a table's times."""
     row = cdf.sort_index().iloc[-1]
     by = duration(row.name, life._result.model.time, digits=12)
+    when = "ever fail" if row.name == math.inf else f"fail by {by}"
     span = _bounds(cdf, row, percent)
     return _sentence(
-        f"{where(life)}the fraction of units that fail by {by} is estimated at "
+        f"{where(life)}the fraction of units that {when} is estimated at "
         f"{percent(row['estimate'])} ({band_label(cdf)}: {span})."
     )
 

@@ -1,0 +1,181 @@
+import base64
+import hashlib
+import html
+import re
+from html.parser import HTMLParser
+
+import examples
+import matplotlib
+import pandas as pd
+import pytest
+from matplotlib import pyplot
+from scipy import stats
+
+import degradation_bayes as db
+from degradation_bayes._report import words
+
+USE = {"celsius": 25}
+
+
+def section(page, name):
+    found = re.search(rf'<section[^>]* id="{name}">(.*?)</section>', page, re.DOTALL)
+    return html.unescape(re.sub(r"<[^>]+>", " ", found[1])) if found else ""
+
+
+def rerun(page, data):
+    script = html.unescape(re.findall(r"<pre>(.*?)</pre>", page, re.DOTALL)[-1])
+    names = {"data": data}
+    exec(script, names)
+    return names
+
+
+def elements(page):
+    found = []
+    parser = HTMLParser()
+    parser.handle_starttag = lambda tag, attributes: found.append((tag, dict(attributes)))
+    parser.feed(page)
+    return found
+
+
+@pytest.fixture(scope="module")
+def ml():
+    return examples.model("adhesive_bond_b").fit_ml(examples.data("adhesive_bond_b"))
+
+
+@pytest.fixture(scope="module")
+def page(tmp_path_factory):
+    path = tmp_path_factory.mktemp("report") / "bond.html"
+    before = dict(matplotlib.rcParams), pyplot.get_fignums()
+    assert examples.fit("adhesive_bond_b").report(path, 40, USE, times=[260, 104]) == path
+    assert (dict(matplotlib.rcParams), pyplot.get_fignums()) == before
+    assert list(path.parent.iterdir()) == [path]
+    return path.read_text(encoding="utf-8")
+
+
+def test_the_answer_comes_first_with_its_interval(page):
+    order = [attributes["id"] for tag, attributes in elements(page) if tag == "section"]
+    order = [name for name in order if name != "warnings"]
+    assert order[:2] == ["answer", "extrapolation"]
+    assert order[2:] == ["data", "model", "life", "checks", "sensitivity", "reproduce"]
+    stated = re.search(
+        r"At celsius = 25, the fraction of units that fail by 260 weeks is estimated at (\S+)% "
+        r"\(95% credible interval: (\S+)% to (\S+)%\)",
+        section(page, "answer"),
+    )
+    table = examples.fit("adhesive_bond_b").failure_time(40, USE).cdf(260)
+    assert [float(x) / 100 for x in stated.groups()] == pytest.approx(list(table.iloc[0]), rel=0.05)
+    assert "outside the tested 50 to 70" in section(page, "extrapolation")
+    assert "could not be" not in page
+
+
+def test_the_page_needs_no_other_file(page):
+    addresses = [a[name] for _, a in elements(page) for name in ("src", "href") if name in a]
+    images = [address for address in addresses if not address.startswith("#")]
+    assert len(images) == 6
+    for image in images:
+        assert base64.b64decode(image.removeprefix("data:image/png;base64,"))[1:4] == b"PNG"
+    assert len(page) < 2_000_000
+
+
+def test_the_code_in_the_page_gives_its_numbers_again(page):
+    fit = examples.fit("adhesive_bond_b")
+    again = rerun(page, examples.data("adhesive_bond_b"))
+    pd.testing.assert_frame_equal(again["cdf"], fit.failure_time(40, USE).cdf([260, 104]))
+    text = again["fit"].data.to_csv(index=False, lineterminator="\n")
+    assert hashlib.sha256(text.encode()).hexdigest() in page
+
+
+@pytest.mark.slow
+def test_a_bootstrap_with_a_random_threshold_and_one_bound(ml, tmp_path):
+    fit, law = ml.bootstrap(40, seed=3, progress=False), stats.norm(40, scale=2)
+    page = fit.report(tmp_path / "r.html", law, USE, side="upper").read_text(encoding="utf-8")
+    bound = fit.failure_time(law, USE).quantile([0.01, 0.1, 0.5], side="lower")
+    expected = f"lower bias-corrected bootstrap bound: {words.amount(bound.loc[0.1, 'lower'])})"
+    assert expected in section(page, "answer")
+    assert "no priors" in section(page, "sensitivity")
+    pd.testing.assert_frame_equal(rerun(page, fit.data)["quantiles"], bound)
+
+
+def test_users_text_stays_text(tmp_path):
+    names = {"newtons": "<b>N</b> $^$", "weeks": "{{ 7*7 }}'\"", "celsius": "<i>&amp;</i>"}
+    data = examples.data("adhesive_bond_b").rename(columns=names)
+    model = examples.model("adhesive_bond_b").replace(
+        response=names["newtons"],
+        time=names["weeks"],
+        acceleration={names["celsius"]: "arrhenius"},
+        reference={},
+    )
+    path = model.fit_ml(data).report(
+        tmp_path / "r.html", 40, {names["celsius"]: 25}, title="<u>é</u>", command="a <s> b"
+    )
+    page = path.read_text(encoding="utf-8")
+    assert not {tag for tag, _ in elements(page)} & {"b", "i", "u", "s"}
+    assert all(name in section(page, "answer") for name in names.values())
+    assert rerun(page, data)["model"].time == names["weeks"]
+
+
+def test_a_fit_that_did_not_converge_says_so_before_its_answer(tmp_path):
+    model, data = examples.model("adhesive_bond_a"), examples.data("adhesive_bond_a")
+    with pytest.warns(db.ConvergenceWarning):
+        fit = model.fit(data, seed=1, draws=20, progress=False)
+    page = fit.report(tmp_path / "r.html", 40, sensitivity=False).read_text(encoding="utf-8")
+    assert page.index("Do not rely on these numbers") < page.index('id="answer"')
+    assert fit.diagnostics.problems[0] in section(page, "unreliable")
+    assert "no reading reached 40" in section(page, "extrapolation").lower()
+
+
+def test_warnings_reach_both_the_page_and_the_caller(ml, tmp_path):
+    with pytest.warns(db.DegradationWarning, match="wrong side"):
+        page = ml.report(tmp_path / "r.html", 400, USE).read_text(encoding="utf-8")
+    assert "wrong side" in section(page, "warnings")
+    assert "at least 10% of units are estimated to be past" in section(page, "answer")
+
+
+@pytest.mark.slow
+def test_a_prior_that_decides_the_answer_is_a_warning(tmp_path):
+    prior = db.Prior("Normal", mu=1.0, sigma=0.03)
+    model = examples.model("adhesive_bond_b").replace(priors={"acceleration[celsius]": prior})
+    fit = model.fit(examples.data("adhesive_bond_b"), seed=1, progress=False)
+    page = fit.report(tmp_path / "r.html", 40, USE).read_text(encoding="utf-8")
+    assert "Prior sensitivity: " in section(page, "warnings")
+
+
+def test_units_that_never_fail(tmp_path):
+    fit = examples.model("adhesive_formulation_k").fit_ml(examples.data("adhesive_formulation_k"))
+    answer = section(fit.report(tmp_path / "r.html", 30, USE).read_text(encoding="utf-8"), "answer")
+    assert "fewer than 10% of units are estimated ever to fail" in answer
+    assert "never reach the threshold" in answer
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"at": USE}, "Give the threshold"),
+        ({"threshold": 40}, "Say where"),
+        ({"threshold": 40, "at": {"celsius": [25, 30]}}, "one condition"),
+        ({"threshold": 40, "at": USE, "paper": "graph"}, "Unknown paper"),
+        ({"threshold": 40, "at": USE, "side": "top"}, "Unknown side"),
+    ],
+)
+def test_a_mistake_leaves_the_earlier_file_whole(ml, tmp_path, arguments, message):
+    path = tmp_path / "r.html"
+    path.write_text("earlier")
+    with pytest.raises(db.DegradationError, match=message):
+        ml.report(path, **arguments)
+    assert [(file, file.read_text()) for file in tmp_path.iterdir()] == [(path, "earlier")]
+
+
+@pytest.mark.parametrize(
+    ("fraction", "text"),
+    [
+        (0, "under 1 in a billion"),
+        (2.34e-7, "0.23 per million"),
+        (4.1e-4, "0.041%"),
+        (0.1743, "17%"),
+        (0.9964, "99.6%"),
+        (0.99982, "99.98%"),
+        (0.999999, "over 99.99%"),
+    ],
+)
+def test_rounding_never_claims_none_or_all(fraction, text):
+    assert words.percent(fraction) == text
