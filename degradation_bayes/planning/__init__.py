@@ -11,7 +11,7 @@ from degradation_bayes.planning._allocation import Allocation, allocate
 from degradation_bayes.planning._assumptions import Assumptions
 from degradation_bayes.planning._assurance import Assurance, assurance
 from degradation_bayes.planning._cost import Cost
-from degradation_bayes.planning._grid import Grid, Optimum, cheapest, grid, most_precise
+from degradation_bayes.planning._grid import Grid, Optimum
 from degradation_bayes.planning._precision import (
     Bands,
     Comparison,
@@ -21,6 +21,7 @@ from degradation_bayes.planning._precision import (
     standard_error,
 )
 from degradation_bayes.planning._sensitivity import Sensitivity, sensitivity
+from degradation_bayes.planning._simple import cheapest, grid, most_precise
 from degradation_bayes.planning._simulation import Simulation, simulate
 from degradation_bayes.planning._targets import (
     DegradationQuantile,

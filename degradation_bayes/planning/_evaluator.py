@@ -46,7 +46,7 @@ class Evaluator:
         self._check_target(np.isfinite(probed).all(axis=1) & moves)
 
     def _check_target(self, regular: np.ndarray) -> None:
-        for index in np.flatnonzero(~regular[0]):
+        for index in np.flatnonzero(~regular[0]).tolist():
             raise DegradationError(
                 f"Under the planning values, {self.target._at(index)} is {self.estimate[index]:g} "
                 "and does not move with the parameters, so it has no standard error. Check the "
@@ -70,7 +70,16 @@ class Evaluator:
         return criterion(variance)
 
     def check(self, plan: Plan) -> None:
-        """Warn if the standard errors of a plan rest on a poor linearisation."""
+        """Warn if a plan's standard errors are absurdly wide, or rest on a poor linearisation."""
+        errors = np.sqrt(variances(self.information.of_plan(plan)[0], self.gradient[0]))
+        wide = errors > self.target._too_wide(self.estimate, self.model)
+        for index in np.flatnonzero(wide)[:1].tolist():
+            warn(
+                f"The plan {plan} barely determines {self.target._at(index)}: the standard error "
+                f"is {errors[index]:.3g} on a value of {self.estimate[index]:.3g}, far outside "
+                "large-sample theory. Test longer, spread the stresses, or keep the readings "
+                "within the instrument's limits."
+            )
         self.information.check_linearisation(plan, self.gradient[0])
 
     def check_draws(self, variance: np.ndarray, probability: float | None = None) -> None:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -52,7 +52,9 @@ def comparison(
     """Draw bars for one number, or lines over the interim dates or the target's points."""
     ax, errors = style.new_axes(ax), table["std_error"]
     if table.index.nlevels == 1:
-        bars = ax.barh([style.literal(name) for name in errors.index], errors, color=style.BLUE)
+        bars = ax.barh(
+            [style.literal(name) for name in errors.index], errors, 0.5, color=style.BLUE
+        )
         ax.bar_label(bars, [number(value) for value in errors], padding=3, fontsize=9)
         ax.invert_yaxis()
         ax.margins(x=0.12)
@@ -116,8 +118,8 @@ def agreement(
 ) -> Axes:
     """Draw empirical and large-sample standard errors."""
     ax, table = style.new_axes(ax), table.sort_index()
-    label = "simulated, ± 2 Monte Carlo errors"
-    look = {"color": style.BLUE, "marker": "o", "markersize": 3}
+    label = "simulated, ± 2 errors"
+    look: dict[str, Any] = {"color": style.BLUE, "marker": "o", "markersize": 3}
     ax.errorbar(table.index, table["empirical"], 2 * table["mc_error"], label=label, **look)
     look |= {"color": style.VERMILION, "marker": "s"}
     ax.plot(table.index, table["large_sample"], "--", label="large-sample theory", **look)
@@ -138,12 +140,16 @@ def tornado(table: pd.DataFrame, base: float, target: Target, plan: Plan, ax: Ax
         ax.plot(errors, np.full(len(errors), row), "o", color=style.BLUE, markersize=4)
         ends = [(errors.idxmax(), high, 6, "left"), (errors.idxmin(), low, -6, "right")]
         for value, x, shift, side in ends[: len(errors)]:
-            place = {"xytext": (shift, 0), "textcoords": "offset points", "ha": side}
+            place: dict[str, Any] = {
+                "xytext": (shift, 0),
+                "textcoords": "offset points",
+                "ha": side,
+            }
             ax.annotate(number(value), (x, row), va="center", fontsize=8.5, **place)
     ax.axvline(base, color=style.INK, linewidth=1)
     ax.set_yticks(range(len(names)), [style.literal(name) for name in names])
     ax.use_sticky_edges = False
-    ax.margins(x=0.15)
+    ax.margins(x=0.2)
     ax.invert_yaxis()
     style.label_axes(ax, _ERROR, title=f"{target}, under {plan}")
     return ax
@@ -174,7 +180,7 @@ def allocation(plan: Plan, target: Target, model: ModelSpec, ax: Axes | None) ->
     for group in plan.groups:
         row, size = rows.index(group.at), 3 + 9 * np.sqrt(group.units / largest)
         ax.plot(group.times, [row] * len(group.times), "-o", color=style.BLUE, markersize=size)
-        place = {"xytext": (0, 10), "textcoords": "offset points", "ha": "center"}
+        place: dict[str, Any] = {"xytext": (0, 10), "textcoords": "offset points", "ha": "center"}
         ax.annotate(f"n = {group.units}", (group.times[-1], row), fontsize=9, **place)
     names = [style.condition_text(at) or ("unaged" if model.acceleration else "") for at in rows]
     ax.set_yticks(range(len(rows)), [style.literal(name) for name in names])

@@ -1,30 +1,24 @@
-"""Simple plans, of so many units measured so many times, and the best of them for the money."""
+"""A grid of simple plans, and the best of them for the money."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from degradation_bayes._data.plan import Conditions, Plan, conditions, equally_spaced
+from degradation_bayes._data.plan import Plan, equally_spaced
 from degradation_bayes._errors import DegradationError
-from degradation_bayes._spec.frozen import finite_number
 from degradation_bayes._text import Block, Described, number
 from degradation_bayes.planning import _contours
-from degradation_bayes.planning._assumptions import Values
 from degradation_bayes.planning._cost import Cost, checked_cost
-from degradation_bayes.planning._evaluator import Evaluator, criterion
-from degradation_bayes.planning._finding import Finding, counts, positive
-from degradation_bayes.planning._identify import singular
-from degradation_bayes.planning._targets import Target
+from degradation_bayes.planning._finding import Finding, positive
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_UNITS, _MEASUREMENTS = range(3, 101), range(3, 31)
 _ROUNDING = 1 + 1e-12
 
 
@@ -144,121 +138,3 @@ class Optimum(Described):
 
     def _blocks(self) -> list[Block]:
         return [f"{self._summary()}.", self.plan.table, *self.notes]
-
-
-def grid(
-    values: Values,
-    target: Target,
-    *,
-    length: float,
-    units: Iterable[int] = range(3, 31),
-    measurements: Iterable[int] = _MEASUREMENTS,
-    at: Conditions = None,
-    start: float = 0.0,
-    probability: float | None = None,
-    progress: bool = True,
-) -> Grid:
-    """Return the standard error for every number of units with every number of measurements.
-
-    Parameters
-    ----------
-    length, start
-        The inspections are equally spaced from `start` to `length`.
-    units, measurements
-        The numbers to try. Units are counted at each condition, and in a destructive test at
-        each time.
-    at
-        The conditions of an accelerated test.
-    probability
-        With uncertain planning values, tabulate the standard error that is met with this
-        probability, in place of the root of the mean variance.
-    """
-    found = _grid(values, target, length, units, measurements, at, start, probability, progress)
-    for count in {found.table.columns[0], found.table.columns[-1]}:
-        found._check(found.plan(found.table.index[-1], count))
-    return found
-
-
-def cheapest(
-    values: Values,
-    target: Target,
-    *,
-    goal: float,
-    cost: Cost,
-    length: float,
-    units: Iterable[int] = _UNITS,
-    measurements: Iterable[int] = _MEASUREMENTS,
-    at: Conditions = None,
-    start: float = 0.0,
-    probability: float | None = None,
-    progress: bool = True,
-) -> Optimum:
-    """Return the cheapest simple plan whose standard error is at most `goal`.
-
-    Every plan of the `grid` is tried; see there for the other arguments. If none meets the goal,
-    the error names the best attainable.
-    """
-    found = _grid(values, target, length, units, measurements, at, start, probability, progress)
-    return found.cheapest(cost, goal)
-
-
-def most_precise(
-    values: Values,
-    target: Target,
-    *,
-    budget: float,
-    cost: Cost,
-    length: float,
-    units: Iterable[int] = _UNITS,
-    measurements: Iterable[int] = _MEASUREMENTS,
-    at: Conditions = None,
-    start: float = 0.0,
-    probability: float | None = None,
-    progress: bool = True,
-) -> Optimum:
-    """Return the simple plan with the least standard error that costs at most `budget`.
-
-    Every plan of the `grid` is tried; see there for the other arguments. If the budget pays for
-    none, the error names the cheapest.
-    """
-    found = _grid(values, target, length, units, measurements, at, start, probability, progress)
-    return found.most_precise(cost, budget)
-
-
-def _grid(values: Values, target: Target, length: float, units: Iterable[int], measurements: Iterable[int], at: Conditions, start: float, probability: float | None, progress: bool) -> Grid:
-    evaluator = Evaluator(values, target, single=True, progress=progress)
-    source, places = evaluator.information, tuple(conditions(at))
-    if probability is not None:
-        _check_probability(probability, evaluator)
-    rows, columns = counts(units, "units"), counts(measurements, "measurements")
-    plans = [Plan.from_times(1, equally_spaced(m, length, start), places) for m in columns]
-    parts = source.of_each([group for plan in plans for group in plan.groups])
-    full, central = (p.reshape(len(plans), len(places), *p.shape[1:]).sum(axis=1) for p in parts)
-    for index in np.flatnonzero(singular(rows[0] * central + source.prior[0])):
-        source.of_plan(rows[0] * plans[index])
-    source.of_plan(rows[0] * plans[0])
-    if evaluator.assumptions.prior is None:
-        one = evaluator.by_set(full)
-        evaluator.check_draws(one[0], probability)
-        errors = criterion(one, probability)[:, 0] / np.sqrt(rows.to_numpy())[:, None]
-    else:
-        evaluator.check_draws(evaluator.by_set(rows[0] * full[0] + source.prior), probability)
-        each = (evaluator.by_set(n * full + source.prior) for n in rows)
-        errors = np.array([criterion(variance, probability)[:, 0] for variance in each])
-    for row, column in np.argwhere(np.isinf(errors))[:1]:
-        evaluator.standard_errors(rows[row] * plans[column], check=False)
-    notes = source.notes
-    if probability is not None:
-        notes += (f"Each standard error is met with probability {probability:g}.",)
-    frame = pd.DataFrame(errors, rows, columns)
-    return Grid(frame, target, notes, evaluator.model, float(length), float(start), places, evaluator.check)
-
-
-def _check_probability(probability: float, evaluator: Evaluator) -> None:
-    if not 0 < finite_number(probability, "probability") < 1:
-        raise DegradationError(f"probability must lie between 0 and 1, not {probability:g}.")
-    if not evaluator.assumptions.uncertain:
-        raise DegradationError(
-            "probability needs uncertain planning values: pass Assumptions(fit, uncertain=True), "
-            "or Assumptions(values, uncertain={name: db.Prior})."
-        )

@@ -31,7 +31,9 @@ _NOTES = {
 class Information:
     """The information that plans give on a model, at each of some sets of planning values."""
 
-    def __init__(self, assumptions: Assumptions, progress: bool = True, simulated: int = _scores.UNITS) -> None:
+    def __init__(
+        self, assumptions: Assumptions, progress: bool = True, simulated: int = _scores.UNITS
+    ) -> None:
         self._simulated = simulated
         self.assumptions, self.model, self._progress = assumptions, assumptions._model, progress
         s = self._structure = self.model._structure

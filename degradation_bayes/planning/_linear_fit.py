@@ -132,8 +132,8 @@ class LinearFitter:
         for name, value in line.items():
             sets[s.laws[name].names(name)[0] if name in s.laws else name] = value
         l00, l01, l10, l11 = self._factor(found)
-        sizes = np.hypot(l00, l01), np.hypot(l10, l11)
-        sizes = [np.maximum(size, _EDGE * self._basis[j, j]) for j, size in enumerate(sizes)]
+        rows = np.hypot(l00, l01), np.hypot(l10, l11)
+        sizes = [np.maximum(size, _EDGE * self._basis[j, j]) for j, size in enumerate(rows)]
         for name, law in s.laws.items():
             sets[law.names(name)[1]] = sigma * sizes[_LINE.index(name)]
         if s.correlated:

@@ -1,6 +1,6 @@
 """Uncertain planning values, and the information that a prior adds."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 import numpy as np
 
@@ -102,7 +102,11 @@ def _quantiles(s: Structure, priors: Mapping[str, Prior], ranks: float | np.ndar
 
 def _link_slopes(s: Structure, sets: Sets) -> np.ndarray:
     """Return the derivative of each parameter's unbounded scale, as (sets, parameters)."""
-    widths = {"real": np.ones_like, "positive": np.positive, "correlation": lambda x: 1 - x * x}
+    widths: dict[str, Callable[..., np.ndarray]] = {
+        "real": np.ones_like,
+        "positive": np.positive,
+        "correlation": lambda x: 1 - x * x,
+    }
     return 1 / np.column_stack([widths[p.scale](sets[p.name]) for p in s.parameters])
 
 

@@ -9,9 +9,9 @@ from degradation_bayes.planning._replicates import Truth
 
 
 def refit(truth: Truth, frame: pd.DataFrame) -> dict[str, float]:
-    """Return the estimates, searched for from the true values; or nothing if there are none."""
+    """Return the estimates, found from the true values; nothing if there is no clear maximum."""
     try:
         top = find_maximum(*prepare(truth.analysis, frame, quiet=True), truth.values)
     except DegradationError:
         return {}
-    return top.values if top.converged else {}
+    return top.values if top.quadratic else {}

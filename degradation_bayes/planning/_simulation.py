@@ -132,7 +132,7 @@ def run(
     concerns = _concerns(frame, found, n, target)
     notes = [*concerns, *source.notes]
     if len(found) < n:
-        notes.append(f"{n - len(found):,} of {n:,} fits did not converge, and are left out.")
+        notes.append(f"{n - len(found):,} of {n:,} fits have no clear maximum, and are left out.")
     if truth.autocorrelation is not None and not together:
         notes.append("The fits take the errors as independent, as fit_ml does.")
     estimates = pd.DataFrame(found, parameters.index, target._index)
@@ -187,7 +187,8 @@ def _concerns(frame: pd.DataFrame, found: np.ndarray, n: int, target: Target) ->
         )
     gap = (frame["empirical"] - frame["large_sample"]).abs()
     # A wild estimate inflates the Monte Carlo error as much as the gap, and must not hide it.
-    noise = np.minimum(frame["mc_error"], 2 * frame["large_sample"] / np.sqrt(2 * len(found)))
+    expected = frame["large_sample"] / np.sqrt(2 * len(found))
+    noise = frame["mc_error"].clip(expected, 2 * expected)
     apart = (gap > _AGREEMENT * frame["large_sample"]) & (gap > 3 * noise)
     if apart.any():
         worst = int(np.argmax(np.where(apart, gap / frame["large_sample"], 0)))

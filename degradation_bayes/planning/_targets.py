@@ -7,11 +7,11 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 
+from degradation_bayes._api.results import Given
 from degradation_bayes._engine.distribution import Distribution, Levels
-from degradation_bayes._errors import DegradationError, unknown, warn
+from degradation_bayes._errors import DegradationError, unknown
 from degradation_bayes._results.base import Result
 from degradation_bayes._results.intervals import Quantity, Scale
-from degradation_bayes._results.life import Life
 from degradation_bayes._results.questions import (
     checked_basis,
     checked_probabilities,
@@ -23,6 +23,8 @@ from degradation_bayes._spec.model import ModelSpec
 
 type Points = float | tuple[float, ...] | Any
 """One number, or a list of them for a curve."""
+
+_WIDEST = 5.0
 
 
 class Target:
@@ -48,6 +50,16 @@ class Target:
     def _labels(self, model: ModelSpec) -> tuple[str, str]:
         """Name the axis and the value, in the model's words."""
         raise NotImplementedError
+
+    def _too_wide(self, estimate: np.ndarray, model: ModelSpec) -> np.ndarray | float:
+        """Return the standard error beyond which a plan says next to nothing of the target."""
+        widest: dict[str, Any] = {
+            "real": np.inf,
+            "positive": _WIDEST * estimate,
+            "probability": _WIDEST,
+            "correlation": np.inf,
+        }
+        return _WIDEST if getattr(self, "log", False) else widest[self._scale(model)]
 
     def _text(self, point: str | None) -> str:
         raise NotImplementedError
@@ -75,15 +87,17 @@ class Target:
 
 
 def _distribution(result: Result, target: "FailureQuantile | FailureProbability") -> Distribution:
-    life = Life(result, target.threshold, target.at, target.basis)
-    for concern in life._concerns:
-        warn(concern)
-    return life._distributions[0]
+    """Return the failure-time distribution, after the checks and warnings of `failure_time`."""
+    s = result._structure
+    life = Given(result.model, result._point).failure_time(
+        target.threshold, target.at, target.basis
+    )
+    return Distribution(s, life.threshold, s.offsets(target.at), life.basis)
 
 
 @dataclass(frozen=True)
 class FailureQuantile(Target):
-    """The time by which a fraction `p` of the units has failed.
+    """t(p): the time by which a fraction `p` of the units has failed.
 
     Parameters
     ----------
@@ -159,7 +173,7 @@ class FailureProbability(Target):
 
 @dataclass(frozen=True)
 class DegradationQuantile(Target):
-    """The level that a fraction `p` of the units are below at `time`, or at each of a list.
+    """d(p): the level that a fraction `p` of the units are below at `time`, or at a list of times.
 
     It is in the data's units. `at` and `basis` are as in `failure_time`.
     """
@@ -186,7 +200,7 @@ class DegradationQuantile(Target):
         return model.time, model.response
 
     def _text(self, point: str | None) -> str:
-        return f"the {self.p:g} level quantile" + (f" at time {point}" if point else "")
+        return f"d({self.p:g})" + (f" at time {point}" if point else "")
 
 
 @dataclass(frozen=True)
