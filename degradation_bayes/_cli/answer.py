@@ -26,7 +26,7 @@ def asked(arguments: argparse.Namespace, table: Mapping[str, Any]) -> Question:
     """Return the question in a `[failure]` table, with the command's options put over it."""
     given = {key: value for key in KEYS if (value := getattr(arguments, key)) is not None}
     if "at" in given:
-        given["at"] = table.get("at", {}) | dict(given["at"])
+        given["at"] = table.get("at", {}) | given["at"]
     question = Question.from_table({**table, **given})
     find_paper(question.paper)
     return question

@@ -61,7 +61,7 @@ def run(arguments: argparse.Namespace) -> Status:
         *_data_lines(settings, model),
         *_model_lines(model),
         *("", "[fit]", "seed = 1", '# method = "bayes"  # Or "ml", or "bootstrap".'),
-        *_failure_lines(data, model, arguments.threshold, dict(arguments.at or ())),
+        *_failure_lines(data, model, arguments.threshold, arguments.at or {}),
     ]
     with target.open("x", encoding="utf-8") as file:
         file.write("\n".join(lines) + "\n")
@@ -112,10 +112,10 @@ def _failure_lines(
 
 
 def _relative(source: Path, folder: Path) -> str:
-    try:
-        return Path(os.path.relpath(source.resolve(), folder.resolve())).as_posix()
-    except ValueError:  # They are on different drives.
-        return source.resolve().as_posix()
+    """Return a path that survives moving the two together, if they are near each other."""
+    source, folder = source.resolve(), folder.resolve()
+    near = source.is_relative_to(folder.parent)
+    return (source.relative_to(folder, walk_up=True) if near else source).as_posix()
 
 
 def _toml(value: Any) -> str:

@@ -123,9 +123,21 @@ def _add_at(parser: argparse._ActionsContainer) -> None:
         metavar="STRESS=VALUE",
         type=_stress,
         nargs="+",
-        action="extend",
+        action=_OneCondition,
         help="the conditions of use",
     )
+
+
+class _OneCondition(argparse.Action):
+    """Gather the stresses in a dictionary, refusing a second value for any."""
+
+    def __call__(
+        self, parser: argparse.ArgumentParser, namespace: Any, values: Any, *_: Any, **__: Any
+    ) -> None:
+        namespace.at = namespace.at or {}
+        for name, value in values:
+            if namespace.at.setdefault(name, value) != value:
+                parser.error(f"--at gives {name} twice. Ask about one condition at a time.")
 
 
 def _stress(text: str) -> tuple[str, float]:

@@ -1,5 +1,6 @@
 """A first guess at a model, from a table's names and numbers."""
 
+import re
 from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any
@@ -10,7 +11,6 @@ from degradation_bayes._data.columns import KINDS
 from degradation_bayes._data.design import prepare
 from degradation_bayes._data.frames import find_column, folded, listed
 from degradation_bayes._data.reading.vocabulary import role_of
-from degradation_bayes._data.traps import kelvins_as_celsius
 from degradation_bayes._errors import DegradationError
 from degradation_bayes._spec.model import ModelSpec
 
@@ -100,9 +100,12 @@ def _is_stress(data: pd.DataFrame, name: str, unit: str | None) -> bool:
 
 def _relationship(data: pd.DataFrame, name: str) -> str:
     words = folded(name)
-    if "kelvin" in words or role_of(name) == "celsius" or "temp" in words:
-        kelvins = "kelvin" in words or kelvins_as_celsius(data, name)
-        return "arrhenius_kelvin" if kelvins else "arrhenius"
+    if re.search(r"fahrenheit|°f|degf|temp(erature)?\W*f\W*$", words):
+        raise DegradationError(f"Column {name!r} seems to be in Fahrenheit. Convert it to Celsius.")
+    if "kelvin" in words or re.fullmatch(r".*temp(erature)?\W*k\W*", words):
+        return "arrhenius_kelvin"
+    if role_of(name) == "celsius" or "temp" in words:
+        return "arrhenius"
     if "humid" in words or words.strip("%()[]") == "rh":
         return "humidity"
     return "log" if data[name].min() > 0 else "linear"

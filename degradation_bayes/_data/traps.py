@@ -29,7 +29,7 @@ def repeated_baseline(
         # One value throughout is a defined start, and two could agree by chance in two groups.
         distinct = len(set(readings))
         if min(distinct, len(under)) >= 2 and max(distinct, len(under)) >= 3:
-            where = listed("/".join(map(str, condition)) for condition in under)
+            where = listed("/".join(map(_level, condition)) for condition in under)
             return (
                 f"The same {len(readings)} readings of {response!r} at {time} = {origin:g} appear "
                 f"under {len(under)} conditions ({'/'.join(map(str, stresses))} = {where}). If "
@@ -38,6 +38,10 @@ def repeated_baseline(
                 "once; its stress cells may be empty."
             )
     return None
+
+
+def _level(value: object) -> str:
+    return str(value).removesuffix(".0")
 
 
 def reused_unit_ids(frame: pd.DataFrame, unit: str, stresses: Iterable[str]) -> str | None:

@@ -14,8 +14,8 @@ from degradation_bayes._data import cleaning
 from degradation_bayes._data.bundled import bundled
 from degradation_bayes._data.datasets import load_dataset
 from degradation_bayes._data.frames import as_path, folded, listed
-from degradation_bayes._data.reading import read_data
 from degradation_bayes._data.reading.options import Options
+from degradation_bayes._data.reading.reader import read_by_line
 from degradation_bayes._errors import DegradationError, unknown
 from degradation_bayes._spec.model import ModelSpec
 from degradation_bayes._workflows import question
@@ -168,8 +168,8 @@ def _read_for(
         roles["censoring"] = model.censoring
     columns = {"unit": model.unit, "time": model.time, "response": model.response}
     if options.get("layout", "long") == "long":
-        return read_data(file, **(roles | columns | dict(options)))
-    data = read_data(file, **(roles | dict(options)))
+        return read_by_line(file, roles | columns | dict(options))
+    data = read_by_line(file, roles | dict(options))
     return data.rename(columns={role: name for role, name in columns.items() if name})
 
 

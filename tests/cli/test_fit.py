@@ -52,6 +52,11 @@ def test_other_data_and_options_override_the_file_and_warnings_are_plain(run):
     assert "80%" in found["bounds"].iloc[0]
 
 
+def test_a_bad_row_is_named_by_its_line_in_the_file(run):
+    Path("a.csv").write_text("\nspecimen,megacycles,inches\n1,0,0.9\n\n1,-1,1.1\n")
+    assert "holds -1.0 in row 5:" in run(*QUICK, "--data", "a.csv").err
+
+
 def test_an_upper_bound_on_failures_goes_with_a_lower_bound_on_life(run):
     question = ["--threshold", 8, "--at", "celsius=60", "--side", "upper"]
     cdf, life = run("predict", FIXTURE, *question).out.split("The time in hours")
@@ -124,7 +129,10 @@ def test_a_mistake_gives_one_line_and_writes_nothing(run, arguments, message):
     assert os.listdir() == ["summary.csv"]
 
 
-@pytest.mark.parametrize("arguments", [[], ["fitt"], [*QUICK, "--at", "80"], [*QUICK, "--see", 1]])
+@pytest.mark.parametrize(
+    "arguments",
+    [[], ["fitt"], [*QUICK, "--at", "80"], [*QUICK, "--at", "c=1", "c=2"], [*QUICK, "--see", 1]],
+)
 def test_a_wrong_argument_gives_the_usage(run, arguments):
     status, _, err = run(*arguments)
     assert (status, err[:6]) == (2, "usage:")

@@ -41,3 +41,12 @@ print(sorted({{"pymc", "pytensor", "nutpie"}} & set(sys.modules)), len(seen.buff
 """
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert done.stdout == "[] 0\n", done.stderr
+
+
+def test_a_loaded_fit_can_be_checked_and_taken_further():
+    posterior, ml = (db.load_fit(FIXTURES / f"format_1_{kind}.nc") for kind in list(EXPECTED)[:2])
+    assert posterior.check().table.loc["convergence", "verdict"] == "pass"
+    assert posterior.unit_effects().loc["rate"].index[0] == "007"
+    assert ml.model.fit_ml(ml.data).log_likelihood == pytest.approx(ml.log_likelihood, abs=1e-3)
+    profiled = ml.profile().summary().loc["acceleration[celsius]"]
+    assert profiled["lower"] < 0.3 < profiled["upper"]  # The value in the simulation.

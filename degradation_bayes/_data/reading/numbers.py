@@ -1,5 +1,6 @@
 """Numbers as people write them: either decimal mark, grouped digits, bounds and unit signs."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -56,7 +57,7 @@ def _matches(text: pd.Series, pattern: str) -> np.ndarray:
     return matched.to_numpy(zero_copy_only=False, writable=True)
 
 
-def is_missing(text: pd.Series, extra: tuple[str, ...]) -> np.ndarray:
+def is_missing(text: pd.Series, extra: Sequence[str]) -> np.ndarray:
     """Mark the cells that are empty or stand for an empty one."""
     marks = [mark.lower() for mark in extra]
     if extra:  # -999, -999.0 and -999,00 are one mark.
@@ -70,7 +71,7 @@ def _shortest(text: pd.Series) -> pd.Series:
     return text.str.replace(r"^(-?[0-9]+)[.,]0*$", r"\1", regex=True)
 
 
-def scan(column: Column, extra_missing: tuple[str, ...]) -> Scan:
+def scan(column: Column, extra_missing: Sequence[str]) -> Scan:
     """Classify the cells. Only those that are not plain numbers take the slower steps."""
     digits = column.text
     missing = is_missing(digits, extra_missing)

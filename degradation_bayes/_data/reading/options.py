@@ -2,7 +2,9 @@
 
 import codecs
 import datetime
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 from degradation_bayes._errors import DegradationError, unknown
 
@@ -32,14 +34,14 @@ class Options:
     unit: str | None
     time: str | None
     response: str | None
-    stresses: tuple[str, ...]
+    stresses: Sequence[str]
     sheet: str | int | None
     encoding: str | None
     delimiter: str | None
     header_row: int | None
     decimal: str | None
-    missing: tuple[str, ...]
-    text_columns: tuple[str, ...]
+    missing: Sequence[Any]
+    text_columns: Sequence[str]
     censoring: str | None
     censored_value: str | float | None
     censored_side: str
@@ -48,6 +50,8 @@ class Options:
     date_order: str | None
 
     def __post_init__(self) -> None:
+        for name in ("stresses", "missing", "text_columns"):
+            object.__setattr__(self, name, _as_texts(name, getattr(self, name)))
         for name, choices in _CHOICES.items():
             if getattr(self, name) not in choices:
                 raise unknown(name, getattr(self, name), filter(None, choices))
@@ -76,7 +80,7 @@ class Options:
             raise DegradationError(f"{name} must be {expected}, not {value!r}.")
 
 
-def as_texts(name: str, value: object) -> tuple[str, ...]:
+def _as_texts(name: str, value: object) -> tuple[str, ...]:
     """Return an option that takes one item or a list as a tuple of text."""
     items = value if isinstance(value, list | tuple) else [value]
     if not all(isinstance(item, str | int | float) for item in items):

@@ -2,9 +2,11 @@
 
 import datetime
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from degradation_bayes._data import traps
@@ -14,7 +16,7 @@ from degradation_bayes._data.reading.convert import to_frame
 from degradation_bayes._data.reading.delimited import read_delimited
 from degradation_bayes._data.reading.grid import MAX_BYTES, Column, Grid, check_size
 from degradation_bayes._data.reading.notes import Notes
-from degradation_bayes._data.reading.options import Options, as_texts
+from degradation_bayes._data.reading.options import Options
 from degradation_bayes._data.reading.roles import Roles, assign_roles
 from degradation_bayes._data.reading.table import find_table
 from degradation_bayes._data.reading.vocabulary import role_of
@@ -101,14 +103,14 @@ def read_data(
         unit=unit,
         time=time,
         response=response,
-        stresses=as_texts("stresses", stresses),
+        stresses=stresses,
         sheet=sheet,
         encoding=encoding,
         delimiter=delimiter,
         header_row=header_row,
         decimal=decimal,
-        missing=as_texts("missing", missing),
-        text_columns=as_texts("text_columns", text_columns),
+        missing=missing,
+        text_columns=text_columns,
         censoring=censoring,
         censored_value=censored_value,
         censored_side=censored_side,
@@ -116,19 +118,32 @@ def read_data(
         time_unit=time_unit,
         date_order=date_order,
     )
-    file = as_path(path)
+    return _read(as_path(path), options)[0]
+
+
+def read_by_line(path: str | os.PathLike[str], options: Mapping[str, Any]) -> pd.DataFrame:
+    """Read as `read_data` does, but label a long table's rows by their lines in the file.
+
+    Later messages about a row then lead to the right place in the file.
+    """
+    settled = Options(**{**(read_data.__kwdefaults__ or {}), **options})
+    frame, lines = _read(as_path(path), settled)
+    return frame.set_axis(pd.Index(lines, np.int64)) if settled.layout == "long" else frame
+
+
+def _read(file: Path, options: Options) -> tuple[pd.DataFrame, np.ndarray]:
     notes = Notes()
     try:
         columns, found_delimiter = _columns(_grid(file, options, notes), options, notes)
         roles = assign_roles(columns, options)
         frame = to_frame(columns, roles, options, found_delimiter, notes)
     except DegradationError as error:
-        raise DegradationError(f"{file.name}: {error}") from None
+        raise DegradationError(f"{file.name or file}: {error}") from None
     if notes.unasked:
         warn(f"{file.name}: {' '.join(notes.unasked)}")
     for message in filter(None, _traps(frame, roles)):
         warn(f"{file.name}: {message}")
-    return with_notes(frame, *notes.every)
+    return with_notes(frame, *notes.every), next(iter(columns.values())).lines
 
 
 def _grid(file: Path, options: Options, notes: Notes) -> Grid:

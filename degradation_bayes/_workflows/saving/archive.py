@@ -94,7 +94,7 @@ def _storable(group: xr.Dataset) -> xr.Dataset:
     }
     for variable in group.variables.values():
         if variable.dtype.kind in "biuf" and variable.ndim and variable.size:
-            variable.encoding = {"fletcher32": True, "zlib": True, "complevel": 1}
+            variable.encoding = {"fletcher32": True}
     return group
 
 

@@ -1,4 +1,4 @@
-"""A model as plain values. A user's own path is described in the file, and never rebuilt from it."""
+"""A model as plain values. A user's own path is described in the file, but never rebuilt."""
 
 from collections.abc import Mapping
 from typing import Any
