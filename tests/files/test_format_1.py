@@ -30,17 +30,20 @@ def test_the_saved_numbers_hold(kind):
     assert fit.notes == ("These data are simulated.",)
 
 
-def test_loading_and_asking_compile_nothing():
+def test_only_a_new_fit_compiles():
     script = f"""
 import pathlib, sys, degradation_bayes as db
-from numba.core import event
-event.register("numba:compile", seen := event.RecordingListener())
+from degradation_bayes._inference import compiler
+compiler.compile_module = lambda *_: sys.exit("compiling")
 for file in pathlib.Path({str(FIXTURES)!r}).glob("*.nc"):
-    db.load_fit(file).failure_time(8, at={{"celsius": 60}}).cdf(160)
-print(sorted({{"pymc", "pytensor", "nutpie"}} & set(sys.modules)), len(seen.buffer))
+    fit = db.load_fit(file)
+    fit.summary()
+    fit.failure_time(8, at={{"celsius": 60}}).cdf(160)
+print(sorted({{"pymc", "pytensor", "nutpie"}} & set(sys.modules)))
+fit.model.fit(fit.data)
 """
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
-    assert done.stdout == "[] 0\n", done.stderr
+    assert (done.stdout, done.stderr) == ("[]\n", "compiling\n")
 
 
 def test_a_loaded_fit_can_be_checked_and_taken_further():

@@ -20,7 +20,7 @@ from degradation_bayes._spec.model import ModelSpec
 from degradation_bayes._workflows.saving import archive, models, tables
 
 _DATA, _ARRAYS = "degradation_data", "degradation_arrays"
-_LIBRARIES = ("degradation-bayes", "numpy", "scipy", "pandas", "xarray", "numba", "nutpie")
+_LIBRARIES = ("degradation-bayes", "numpy", "scipy", "pandas", "xarray", "llvmlite", "nutpie")
 
 
 def save(fit: Any, kind: str, path: Path) -> None:
