@@ -12,6 +12,8 @@ from numpy.typing import ArrayLike
 from degradation_bayes._errors import DegradationError, unknown
 from degradation_bayes._plots import paper as papers
 from degradation_bayes._plots import style
+from degradation_bayes._plots.life import time_range
+from degradation_bayes._results.questions import checked_times
 from degradation_bayes._workflows.alternatives import AS_FITTED
 from degradation_bayes._workflows.power_scaling import CUT_OFF, THRESHOLD
 from degradation_bayes._workflows.sensitivity import Study
@@ -117,7 +119,7 @@ def cdf_bands(
     for name in names or [None]:
         if name not in study._variants:
             raise unknown("set of priors", name, study._variants)
-    times = _times(study, sheet.log_time) if times is None else np.sort(np.ravel(times))
+    times = _times(study, sheet.log_time) if times is None else np.sort(checked_times(times))
     table = study.cdf(times)
     ax = style.new_axes(ax, (style.SIZE[0] + 0.04 * max(map(len, names)), style.SIZE[1]))
     papers.probability_paper(ax, sheet)
@@ -128,7 +130,7 @@ def cdf_bands(
         if name == AS_FITTED or len(names) <= _MOST_SHADED:
             style.band(ax, times, rows, style.GREY if name == AS_FITTED else colour)
         ax.plot(times, rows[["lower", "upper"]].to_numpy(), "--", color=colour, linewidth=0.8)
-    ax.plot([], [], "--", color=style.GREY, linewidth=0.8, label=style.band_label(table))
+    style.key(ax, style.band_label(table), linestyle="--", linewidth=0.8)
     ax.margins(x=0)
     estimates = table.loc[names, "estimate"]
     floor = float(np.clip(estimates.groupby(level=0).min().max(), papers.FLOOR, 1e-4))
@@ -142,13 +144,6 @@ def cdf_bands(
 def _times(study: Study, log_time: bool) -> np.ndarray:
     """Return times that cover the rise of the fitted F(t), and those that the user asked about."""
     targets = study._targets
-    quantiles = targets.life(study._fit).quantile([1e-3, 0.1, 0.9])
-    marks = np.r_[quantiles["estimate"], quantiles["lower"].iloc[0], targets.times]
+    marks = np.r_[time_range(targets.life(study._fit)), targets.times]
     marks = marks[np.isfinite(marks) & (marks > 0)]
-    if not len(marks):
-        raise DegradationError(
-            "The fitted F(t) hardly rises at any time, so there is no natural range to draw. "
-            "Pass times=[...]."
-        )
-    ends = marks.min() / 1.2, marks.max() * 1.2
-    return np.geomspace(*ends, 40) if log_time else np.linspace(*ends, 40)
+    return (np.geomspace if log_time else np.linspace)(marks.min(), marks.max(), 40)

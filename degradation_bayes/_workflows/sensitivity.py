@@ -15,6 +15,7 @@ from degradation_bayes._progress import run_all
 from degradation_bayes._results.base import Result
 from degradation_bayes._results.intervals import LEVEL, Bounds, Scale, from_draws, table
 from degradation_bayes._results.posterior import Posterior
+from degradation_bayes._results.questions import checked_times
 from degradation_bayes._text import Block, Described
 from degradation_bayes._workflows import power_scaling
 from degradation_bayes._workflows.alternatives import AS_FITTED, named_priors
@@ -135,6 +136,7 @@ class Study(Described):
 
     def cdf(self, times: ArrayLike) -> pd.DataFrame:
         """Return F(t) with its bounds at any times, by set of priors and time. Nothing is refitted."""
+        times = checked_times(times)
         drawn: dict[Result, np.ndarray] = {}
         tables = {}
         for name, variant in self._variants.items():
@@ -142,7 +144,7 @@ class Study(Described):
                 draws = self._targets.life(variant.result).cdf_draws(times)
                 drawn[variant.result] = np.reshape(draws.values, (len(variant.draws), -1))
             tables[name] = self._summary(
-                variant, drawn[variant.result], "probability", np.ravel(times)
+                variant, drawn[variant.result], "probability", times
             )
         return pd.concat(tables, names=["priors", self._fit.model.time])
 
