@@ -134,7 +134,7 @@ class SensitivityDoors(Posterior):
         seed
             The seed of the refits; by default the fit's own.
         executor
-            Any ``concurrent.futures.Executor`` to run the refits on. It does not change the results.
+            Any ``concurrent.futures.Executor`` for the refits. It does not change the results.
         progress
             Whether slow work shows a progress bar.
 

@@ -27,8 +27,8 @@ def differences(ranking: Ranking, ax: Axes | None) -> Axes:
         ax.hlines(rows, *ends, color=style.BLUE, linewidth=width, label=label)
     ax.plot(middle.to_numpy(), rows, "o", color=style.INK)
     if (doubtful := table["unreliable"].to_numpy() > 0).any():
-        look = {"color": style.VERMILION, "markersize": 10, "label": "Pareto k too high"}
-        ax.plot(middle.to_numpy()[doubtful], rows[doubtful], "X", **look)
+        places = middle.to_numpy()[doubtful], rows[doubtful]
+        ax.plot(*places, "X", color=style.VERMILION, markersize=10, label="Pareto k too high")
     ax.axvline(0, color=style.GREY, linewidth=0.8, linestyle=":")
     name_rows(ax, table.index)
     style.label_axes(ax, x="elpd less that of the best model (higher is better)")

@@ -58,7 +58,7 @@ def forest(study: Study, quantities: str | Sequence[str] | None, ax: Any) -> Fig
     """Draw one panel for each quantity, with one interval for each set of priors."""
     table, scales = study.table, study._targets.scales(study._fit)
     chosen = study._headline() if quantities is None else list(np.ravel(quantities).tolist())
-    for name in chosen or [None]:
+    for name in chosen or [""]:
         if name not in scales:
             raise unknown("quantity", name, scales)
     if ax is None:
@@ -116,7 +116,7 @@ def cdf_bands(
     """Overlay F(t) and its band under several sets of priors."""
     sheet = papers.find_paper(paper)
     names = list(study._variants) if priors is None else np.ravel(priors).tolist()
-    for name in names or [None]:
+    for name in names or [""]:
         if name not in study._variants:
             raise unknown("set of priors", name, study._variants)
     times = _times(study, sheet.log_time) if times is None else np.sort(checked_times(times))

@@ -3,6 +3,7 @@
 import dataclasses
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -44,7 +45,7 @@ class Cases:
         return (r.count if self.model.unit is None else np.ones(r.units)).astype(np.int64)
 
     def integrals(self, draws: Sets) -> Integrals:
-        """Return each case's log likelihood on the scale of the path, by posterior draw and case."""
+        """Return each case's log likelihood on the scale of the path, by draw and case."""
         found = Marginal(self.model, self._singles).refined(draws, _TOLERANCE)
         if (lost := ~np.isfinite(found.value).all(axis=0)).any():
             raise DegradationError(
@@ -147,9 +148,9 @@ def _rows(readings: Readings, keep: np.ndarray) -> Readings:
 
 
 def _with_units(readings: Readings, units: np.ndarray, **by_row: np.ndarray) -> Readings:
-    by_unit = {
+    by_unit: dict[str, Any] = {
         "offsets": readings.offsets[:, units],
         "labels": readings.labels[units],
         "conditions": readings.conditions.iloc[units],
     }
-    return dataclasses.replace(readings, **(by_row | by_unit))
+    return dataclasses.replace(readings, **(by_unit | by_row))

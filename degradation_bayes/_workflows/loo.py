@@ -98,7 +98,7 @@ class Loo(Described):
         if self._unreliable.any():
             self._problems.append(
                 f"Pareto k is above {self._good_k:.2g} for "
-                f"{counted(self._unreliable.sum(), cases.noun)} "
+                f"{counted(int(self._unreliable.sum()), cases.noun)} "
                 f"({listed(cases.labels[self._unreliable])}), so elpd may be too high. "
                 f"Pass max_refits={len(high)} to refit without each of them."
             )

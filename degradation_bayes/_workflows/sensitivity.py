@@ -135,7 +135,7 @@ class Study(Described):
         )
 
     def cdf(self, times: ArrayLike) -> pd.DataFrame:
-        """Return F(t) with its bounds at any times, by set of priors and time. Nothing is refitted."""
+        """Return F(t) and its bounds by set of priors and time, with no further fit."""
         times = checked_times(times)
         drawn: dict[Result, np.ndarray] = {}
         tables = {}
@@ -143,9 +143,7 @@ class Study(Described):
             if variant.result not in drawn:
                 draws = self._targets.life(variant.result).cdf_draws(times)
                 drawn[variant.result] = np.reshape(draws.values, (len(variant.draws), -1))
-            tables[name] = self._summary(
-                variant, drawn[variant.result], "probability", times
-            )
+            tables[name] = self._summary(variant, drawn[variant.result], "probability", times)
         return pd.concat(tables, names=["priors", self._fit.model.time])
 
     @property
