@@ -147,10 +147,11 @@ def _rows(readings: Readings, keep: np.ndarray) -> Readings:
     return _with_units(readings, units, **by_row)
 
 
-def _with_units(readings: Readings, units: np.ndarray, **by_row: np.ndarray) -> Readings:
-    by_unit: dict[str, Any] = {
-        "offsets": readings.offsets[:, units],
-        "labels": readings.labels[units],
-        "conditions": readings.conditions.iloc[units],
-    }
-    return dataclasses.replace(readings, **(by_unit | by_row))
+def _with_units(readings: Readings, units: np.ndarray, **by_row: Any) -> Readings:
+    return dataclasses.replace(
+        readings,
+        offsets=readings.offsets[:, units],
+        labels=readings.labels[units],
+        conditions=readings.conditions.iloc[units],
+        **by_row,
+    )

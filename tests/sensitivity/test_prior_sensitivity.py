@@ -236,6 +236,11 @@ def test_a_sweep_without_a_distribution_changes_the_fits_own_prior():
     assert study.methods["changes"].iloc[-1] == f"{ENERGY}: Normal(mu=0.98, sigma=0.05)"
 
 
+def test_a_threshold_on_the_wrong_side_is_warned_of():
+    with pytest.warns(db.DegradationWarning, match="wrong side"):
+        examples.fit("adhesive_bond_b").prior_sensitivity(400, at={"celsius": 25})
+
+
 def test_one_sided_bounds():
     fit = examples.fit("adhesive_bond_b")
     options = BOND | {"alternatives": {"$mild$": ALTERNATIVES["$mild$"]}}
