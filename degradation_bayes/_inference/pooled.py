@@ -10,6 +10,7 @@ import numpy as np
 from degradation_bayes._data.readings import Readings
 from degradation_bayes._errors import DegradationError
 from degradation_bayes._spec.parameters import Parameter, acceleration_name
+from degradation_bayes._spec.paths import BuiltIn
 from degradation_bayes._spec.structure import Structure, Values
 from degradation_bayes._spec.symbolic import Value
 
@@ -72,6 +73,10 @@ def pooled_fit(s: Structure, readings: Readings) -> Pooled:
         ((guess, problem.solve(guess)) for guess in problem.best_guesses()),
         key=lambda fit: problem.rms(*fit),
     )
+    if not isinstance(s.path, BuiltIn):
+        # The guesses for a user's path depend on the units, so their pull must not remain.
+        for _ in range(3):
+            z = problem.solve(guess, z)
     typical, acceleration = problem.decode(guess, z)
     anchor = problem.anchor.based_on(s, typical)
     path = dict(typical)
@@ -176,15 +181,15 @@ class _Problem:
     def rms(self, guess: dict[str, float], z: np.ndarray) -> float:
         return float(np.linalg.norm(self.misfit(guess, z))) * self.spread
 
-    def solve(self, guess: dict[str, float]) -> np.ndarray:
+    def solve(self, guess: dict[str, float], centre: np.ndarray | None = None) -> np.ndarray:
         from scipy.optimize import least_squares
 
-        z = np.zeros(len(self.free) + len(self.stresses))
+        z = pull = np.zeros(len(self.free) + len(self.stresses)) if centre is None else centre
         noise = self.response_sd / 3
         for _ in range(2 if len(z) else 0):
             ridge = noise / self.spread / math.sqrt(self.evidence) / _RIDGE_SD
             z = least_squares(
-                lambda z, ridge=ridge: np.r_[self.misfit(guess, z), ridge * z],
+                lambda z, ridge=ridge: np.r_[self.misfit(guess, z), ridge * (z - pull)],
                 z,
                 ftol=1e-6,
                 gtol=None,
@@ -197,7 +202,13 @@ class _Problem:
         self, typical: dict[str, float], acceleration: dict[str, float]
     ) -> tuple[dict[str, float], dict[str, float]]:
         def level(changed: dict[str, float]) -> np.ndarray:
-            return self.s.level(acceleration, typical | changed, self.tau, self.offsets)
+            moved, anchor = typical | changed, self.anchor.based_on(self.s, typical)
+            if self.s.path._rate in self.free:
+                before, after = (
+                    anchor.log_factor(self.s, acceleration, p) for p in (typical, moved)
+                )
+                moved[self.s.path._rate] *= math.exp(before - after)
+            return self.s.level(acceleration, moved, self.tau, self.offsets)
 
         slopes = np.zeros((len(self.free), len(self.y)))
         for row, name in zip(slopes, self.free, strict=True):

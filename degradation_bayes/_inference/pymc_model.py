@@ -78,7 +78,7 @@ class _Scaled(Transform):
         return pt.exp(moved) if self.logged else moved
 
     def log_jac_det(self, value: Any, *inputs: Any) -> Any:
-        return np.log(self.scale) + self.logged * (self.centre + self.scale * value)
+        return np.log(self.scale) + float(self.logged) * (self.centre + self.scale * value)
 
 
 def traced(formula: Callable[[dict[str, Value]], Value], tensors: Tensors) -> Any:

@@ -40,7 +40,7 @@ def prior_lives(model, data, threshold, at):
     from degradation_bayes._api.life import LifeDoors
 
     model, readings = prepare(model, data)
-    sets = resolve_priors(model, readings).sample(30, np.random.default_rng(0))
+    sets = resolve_priors(model, readings).sample(80, np.random.default_rng(0))
     return LifeDoors(model, sets).failure_time(threshold, at=at).quantile_draws(0.5).to_numpy()
 
 

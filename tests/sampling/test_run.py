@@ -64,7 +64,7 @@ def test_a_retry_mends_divergences_from_steps_that_were_too_long():
     ("fault", "message"),
     [
         ("apart", "chains disagree on 'b'"),
-        ("stuck", "'b' has only"),
+        ("stuck", "chains disagree on 'b'"),
         ("diverging", "diverged, most clearly at unusual values of 'b'"),
         ("reached_max_treedepth", "largest tree depth"),
         ("unit", "'rate' of some units"),
