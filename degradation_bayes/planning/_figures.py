@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 
 _ERROR = "standard error"
 _CURVES = 50
+_LONGEST_NAME = 30
 
 
 def bands(
@@ -37,7 +38,7 @@ def bands(
     marker = "o" if len(table) == 1 else None
     ax.plot(x, table["estimate"], marker=marker, color=style.BLUE, label="planning values")
     _end_of_test(ax, target, plan)
-    style.label_axes(ax, *target._labels(model), f"{target}, under {plan}")
+    style.label_axes(ax, *target._labels(model), _heading(target, plan))
     style.legend(ax)
     return ax
 
@@ -108,7 +109,7 @@ def spread(
         ax.plot(x, density, color=style.VERMILION, label="large-sample theory")
         ax.axvline(row["truth"], color=style.INK, label="truth")
         style.label_axes(ax, y_label, "density")
-    style.label_axes(ax, title=f"{target}, under {plan}")
+    style.label_axes(ax, title=_heading(target, plan))
     style.legend(ax)
     return ax
 
@@ -125,7 +126,7 @@ def agreement(
     ax.plot(table.index, table["large_sample"], "--", label="large-sample theory", **look)
     _end_of_test(ax, target, plan)
     ax.set_ylim(bottom=0)
-    style.label_axes(ax, target._labels(model)[0], _ERROR, f"{target}, under {plan}")
+    style.label_axes(ax, target._labels(model)[0], _ERROR, _heading(target, plan))
     style.legend(ax)
     return ax
 
@@ -151,7 +152,7 @@ def tornado(table: pd.DataFrame, base: float, target: Target, plan: Plan, ax: Ax
     ax.use_sticky_edges = False
     ax.margins(x=0.2)
     ax.invert_yaxis()
-    style.label_axes(ax, _ERROR, title=f"{target}, under {plan}")
+    style.label_axes(ax, _ERROR, title=_heading(target, plan))
     return ax
 
 
@@ -167,7 +168,7 @@ def assurance(
     ax.set_ylim(0, 1.02)
     if ordered[np.isfinite(ordered)].max(initial=0) > 20 * ordered[0]:
         style.scale_axis(ax, "x", "log")
-    style.label_axes(ax, _ERROR, "probability of meeting it", f"{target}, under {plan}")
+    style.label_axes(ax, _ERROR, "probability of meeting it", _heading(target, plan))
     style.legend(ax)
     return ax
 
@@ -208,6 +209,11 @@ def accuracy(table: pd.DataFrame, factors: Sequence[str]) -> Figure:
     figure.supylabel("empirical / large-sample standard error", fontsize=10)
     style.legend(axes[0], "measurements", of_figure=True)
     return figure
+
+
+def _heading(target: Target, plan: Plan) -> str:
+    name = str(plan) if len(str(plan)) <= _LONGEST_NAME else f"{len(plan.groups)} groups"
+    return f"{target}, under {name}"
 
 
 def _end_of_test(ax: Axes, target: Target, plan: Plan) -> None:

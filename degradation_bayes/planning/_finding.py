@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from degradation_bayes._errors import DegradationError
+from degradation_bayes._results import questions
 from degradation_bayes._spec.frozen import finite_number, whole_number
 from degradation_bayes._spec.model import ModelSpec
 from degradation_bayes._text import Block, Described
@@ -33,11 +34,7 @@ class Finding(Described):
 
 def numbers(given: Any, what: str) -> np.ndarray:
     """Return one number, or a list of them, as an array."""
-    several = isinstance(given, Iterable) and not isinstance(given, str)
-    array = np.array([finite_number(value, what) for value in (given if several else [given])])
-    if not len(array):
-        raise DegradationError(f"{what} is empty. Give at least one number.")
-    return array
+    return questions.numbers(given, what, np.isfinite, "finite")
 
 
 def positive(value: float, what: str) -> float:

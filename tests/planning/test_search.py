@@ -70,7 +70,7 @@ def test_allocation_matches_an_exhaustive_search(destructive, limits):
             "max_conditions", 3
         ):
             try:
-                errors.append(evaluator.standard_errors(Plan(groups))[0])
+                errors.append(evaluator.standard_errors(Plan(groups), check=False)[0])
             except db.DegradationError:
                 continue
     best = allocate(values, target, units=6, times=times, at=at, **limits)

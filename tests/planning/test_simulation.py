@@ -71,6 +71,7 @@ def test_batched_fits_agree_with_statsmodels():
         (variant(random={"initial": "normal"}), Plan.parse("8(5)", 20)),
         (variant(random={"rate": "normal"}, fixed={"initial": 8}), Plan.parse("8(5)", 20, start=2)),
         (variant(fixed={"sigma": 0.3}), Plan.parse("9(2)", 20)),
+        (variant(random={}, unit=None), Plan.parse("4(5)", 20)),
         (HEATED, Plan.parse("6(5)", 10, OVENS)),
         (BOND, Plan.from_times(8, [0]) + Plan.from_times(6, [4, 16], OVENS)),
     ],
