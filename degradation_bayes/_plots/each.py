@@ -73,7 +73,7 @@ def plot_rates(
         rows[stress] = rows[stress].map(style.literal).astype("str")
         style.label_axes(ax, stress)
         ax.margins(x=0.2)
-    logarithmic = bool((rates["lower"] > 0).all())
+    logarithmic = name == each._model._structure.path._rate and bool((rates["lower"] > 0).all())
     style.scale_axis(ax, "y", "log" if logarithmic else "linear")
     what = f"median {name}" if name in each._model.random else name
     style.label_axes(ax, y=what + " (log scale)" * logarithmic)

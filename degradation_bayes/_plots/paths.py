@@ -283,4 +283,8 @@ class Frame:
         """Set the limits."""
         self._ax.set_ylim(*self._scale.inverted().transform(self._ends))
         if until and self._ax.dataLim.x1 > until * (1 + 1e-9):
-            self._ax.set_xlim(right=until)
+            across = self._ax.xaxis.get_transform()
+            low, high = across.transform(np.array([self._ax.get_xlim()[0], until]))
+            first = across.transform(np.array([self._ax.dataLim.x0]))[0]
+            low = max(low, first - 0.04 * (high - first)) if low < first < high else low
+            self._ax.set_xlim(*across.inverted().transform(np.array([low, high])))

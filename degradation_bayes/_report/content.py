@@ -62,10 +62,10 @@ class Content:
 
     def extrapolation(self) -> list[str]:
         """Say how the answer lies outside the test."""
-        time, smallest = words.headline(self.quantiles)["estimate"], min(self._p)
+        times, smallest = [words.headline(self.quantiles)["estimate"]], min(self._p)
         if self.times is not None:
-            time, smallest = max(self._times), min(smallest, self.cdf["estimate"].min())
-        return list(words.extrapolation(self.life, time, smallest))
+            times, smallest = times + self._times, min(smallest, self.cdf["estimate"].min())
+        return list(words.extrapolation(self.life, times, smallest))
 
     def unreliable(self) -> list[str]:
         """Return the reasons why the fit cannot be used, if it did not converge."""
@@ -215,7 +215,7 @@ class Content:
         custom = "" if isinstance(self.model.path, str) else " and your own db.Path"
         yield f"In Python, with the readings in a DataFrame named data{custom}:"
         yield reproduce.script(self.life, self.cdf, self.quantiles)
-        yield f"Made with {reproduce.versions()}."
+        yield f"This page was made with {reproduce.versions()}."
         yield (
             f"The data are not in this page as a table. The SHA-256 digest of their "
             f"{len(self.fit.data):,} rows, as fit.data.to_csv(index=False, lineterminator='\\n') "

@@ -2,22 +2,18 @@
 
 import dataclasses
 import hashlib
-import platform
 from collections.abc import Mapping
-from importlib import metadata
 from typing import Any
 
 import pandas as pd
 
-from degradation_bayes import __version__
 from degradation_bayes._engine.variables import RandomThreshold
 from degradation_bayes._results.bootstrap import Bootstrapped
 from degradation_bayes._results.life import Life
 from degradation_bayes._results.posterior import Posterior
 from degradation_bayes._spec.path import Path
 from degradation_bayes._text import Lines
-
-_LIBRARIES = ("numpy", "scipy", "pandas", "numba", "nutpie", "pymc", "arviz")
+from degradation_bayes._workflows.saving.fits import _versions
 
 
 def script(life: Life, cdf: pd.DataFrame, quantiles: pd.DataFrame) -> Lines:
@@ -43,7 +39,8 @@ def script(life: Life, cdf: pd.DataFrame, quantiles: pd.DataFrame) -> Lines:
 
 def _asked(table: pd.DataFrame) -> str:
     side = "" if table.attrs["side"] == "both" else f", side={table.attrs['side']!r}"
-    return f"{table.index.tolist()!r}, level={float(table.attrs['level'])!r}{side}"
+    values = repr(table.index.tolist()).replace("inf", "float('inf')")
+    return f"{values}, level={float(table.attrs['level'])!r}{side}"
 
 
 def _keywords(model: Any) -> list[str]:
@@ -80,11 +77,8 @@ def _threshold(threshold: Any) -> str:
 
 
 def versions() -> str:
-    """Name the software in use."""
-    found = [f"{name} {metadata.version(name)}" for name in _LIBRARIES]
-    return (
-        f"degradation-bayes {__version__}, Python {platform.python_version()}, {', '.join(found)}"
-    )
+    """Name the software in use, as a saved fit records it."""
+    return ", ".join(f"{name} {version}" for name, version in _versions().items())
 
 
 def fingerprint(fit: Any) -> str:

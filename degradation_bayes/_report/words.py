@@ -107,11 +107,11 @@ def atoms(life: Life, level: float) -> Iterator[str]:
             )
 
 
-def extrapolation(life: Life, time: float, smallest: float) -> Iterator[str]:
-    """Say how an answer, at a time and down to a fraction, lies outside what the test saw."""
+def extrapolation(life: Life, times: list[float], smallest: float) -> Iterator[str]:
+    """Say how an answer, at some times and down to a fraction, lies outside what the test saw."""
     fit, readings = life._result, life._result._readings
     assert readings is not None
-    notes = [*stress_notes(fit, life.at), *time_notes(fit, life.at, np.array([time]))]
+    notes = [*stress_notes(fit, life.at), *time_notes(fit, life.at, np.array(times))]
     if isinstance(life.threshold, float):
         notes += level_notes(fit, life.threshold)
     for note in notes:
