@@ -15,6 +15,8 @@ from degradation_bayes._text import number
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+_HEIGHTS = {None: 0.5, "standard error": 0.2, "cost": 0.8}
+
 
 def grid(errors: pd.DataFrame, title: object, model: ModelSpec, ax: Axes | None) -> Axes:
     """Draw contours of the standard error."""
@@ -84,5 +86,9 @@ def _lines(
     lines = ax.contour(
         table.index, table.columns, values.T, levels, colors=colour, linestyles=dashes, linewidths=1
     )
-    ax.clabel(lines, fmt=number, fontsize=8)
+    # Cost and precision run nearly parallel, so their labels keep to different heights.
+    height = np.quantile(table.columns, _HEIGHTS[label])
+    curves = [path.vertices for path in lines.get_paths() if len(path.vertices) > 2]
+    spots = [tuple(c[1 + np.abs(c[1:-1, 1] - height).argmin()]) for c in curves]
+    ax.clabel(lines, fmt=number, fontsize=8, manual=spots or False)
     ax.plot([], [], color=colour, linestyle=dashes, linewidth=1, label=label)
