@@ -104,12 +104,20 @@ class Distribution(Induced):
         finite = np.isfinite(guess)
         guess = np.where(finite, guess, np.median(guess[finite]) if finite.any() else 0.0)
         slope = np.where((spread > 0) & (spread < np.inf), 1 / spread, 1.0)
-        start = integrator(replace(cases, clock=np.zeros_like(cases.clock)))
+        new = replace(cases, clock=np.zeros_like(cases.clock))
+        if self.event.random_start:
+            start = integrator(new)
+        else:
+            start = self.event.score(self.event.given(new, new.mean, np.zeros(len(new.mean))))
         later = np.nonzero(start < goals[:, None])
         goal, row = goals[later[0]], later[1]
 
         def solved(index: np.ndarray, first: np.ndarray) -> np.ndarray:
             def curve(rows: np.ndarray, log_clock: np.ndarray) -> np.ndarray:
+                if len(rows) == guess.size:  # all goals of all sets, which can share work
+                    return integrator(
+                        replace(cases, clock=np.exp(log_clock).reshape(guess.shape))
+                    ).ravel()
                 return integrator(replace(cases.take(row[index[rows]]), clock=np.exp(log_clock)))
 
             tolerance = integrator.tolerance
@@ -190,6 +198,8 @@ class Levels(Induced):
 
             def curve(rows: np.ndarray, x: np.ndarray) -> np.ndarray:
                 y = centre[rows] + scale[rows] * np.sinh(x)
+                if len(rows) == len(centre):
+                    return self._below(cases, integrator, y.reshape(-1, size)).ravel()
                 return self._below(cases.take(rows % size), integrator, y)
 
             start, tolerance = np.zeros_like(centre), integrator.tolerance

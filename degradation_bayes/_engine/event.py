@@ -63,6 +63,9 @@ class Event:
             if (structure.laws[name].positive if name in structure.laws else name in path.positive)
         ]
         self._solver = Solver(path, self.sign, positive)
+        self.random_start = len(self.laws) > len(structure.laws) or self._solver.moves_start(
+            structure.laws
+        )
         self._gaussian = cache(self._is_gaussian)
 
     def __reduce__(self) -> tuple[type, tuple[Structure, Threshold, str]]:
@@ -154,14 +157,27 @@ class Event:
 
     def _normal_margin(self, cases: Cases) -> Value:
         """The margin is a sum of multiples of normal variables, and so is normal itself."""
+        centre, score = self._normal_score(self.margin, cases)
+        limit = np.isinf(centre) & ((cases.clock == 0) | (cases.clock == np.inf))
+        if limit.any():
+            # The level grows without bound, so only the term that grows counts.
+            far = np.where(cases.clock == 0, 1e-10, 1e10)
+
+            def growth(unit: Cases) -> Value:
+                ends = (self.reading(replace(unit, clock=clock)) for clock in (far**2, far))
+                return self.sign * np.subtract(*ends)
+
+            score = np.where(limit, self._normal_score(growth, cases)[1], score)
+        return score
+
+    def _normal_score(self, affine: Callable[[Cases], Value], cases: Cases) -> tuple[Value, Value]:
+        """Return the mean of an affine function of the variables, and its ratio to the sd."""
         names = list(cases.mean)
-        zeros = np.zeros(len(names))
-        centre = self.margin(self.given(cases, names, zeros))
-        moved = (self.margin(self.given(cases, names, unit)) for unit in np.eye(len(names)))
-        sd = reduce(np.hypot, (margin - centre for margin in moved), 0.0)
+        centre = affine(self.given(cases, names, np.zeros(len(names))))
+        moved = (affine(self.given(cases, names, unit)) for unit in np.eye(len(names)))
+        sd = reduce(np.hypot, (value - centre for value in moved), 0.0)
         score = np.where((sd == 0) & (centre == 0), np.inf, centre / sd)
-        # A path may blow up at an ordinary clock. At an enormous one, infinity is only overflow.
-        return np.where(np.isinf(centre) & (cases.clock > 0) & (cases.clock < 1e20), centre, score)
+        return centre, np.where(np.isinf(sd), np.nan, score)
 
     def _searched(self, cases: Cases) -> np.ndarray:
         """One variable is random, with no formula for its bounds: find each by root finding."""

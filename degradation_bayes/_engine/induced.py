@@ -41,16 +41,17 @@ class Induced:
         values = {name: np.atleast_1d(np.asarray(sets[name], float)) for name in sets}
         size = max(map(len, values.values()))
         result = np.empty((size, outputs))
-        with np.errstate(all="ignore"), progress_bar("Integrating", size, self._progress) as update:
+        with np.errstate(all="ignore"):
             factor = np.exp(self.structure.log_acceleration(values, self.offsets)) * np.ones(size)
             cases = self.event.cases(values, factor).flat()
             precision = FINE if size <= _FEW_SETS else STANDARD
             integrator = Integrator(self.event, self.method, precision, self._order(cases))
             block = _SLOW_BLOCK if integrator.slow else _BLOCK
-            for start in range(0, size if outputs else 0, block):
-                part = slice(start, min(start + block, size))
-                result[part] = work(cases.take(part), integrator)
-                update(part.stop)
+            with progress_bar("Integrating", size, self._progress and size > block) as update:
+                for start in range(0, size if outputs else 0, block):
+                    part = slice(start, min(start + block, size))
+                    result[part] = work(cases.take(part), integrator)
+                    update(part.stop)
         self.error = max(self.error, integrator.error)
         return result
 

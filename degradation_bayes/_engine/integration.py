@@ -99,7 +99,29 @@ class Integrator:
         cases = replace(cases, floor=self.precision.floor)
         if self.method == "closed_form":
             return np.broadcast_to(self.event.score(cases), cases.shape)
-        return self._batched(cases, outermost=True)
+        shape = cases.shape
+        shared = len(shape) == 2 and shape[0] > 1 and shape[1] > _PROBE
+        if not shared or self.slow or len(self.order) < 2:
+            return self._batched(cases, outermost=True)
+        # The first grid keeps the axes apart, so that all times share the work on the parameters.
+        cases = cases.map(lambda array: np.broadcast_to(array, (*array.shape[:-1], shape[-1])))
+        tails, passed = self._on_grid(cases, shape, _Grid(self._candidates(cases)[0], _STEPS[0]))
+        self._record(Tails(*(part[passed] for part in tails)))
+        scores = tails.score
+        if not passed.all():
+            left = cases.map(lambda array: np.broadcast_to(array, shape)[~passed])
+            scores[~passed] = self._batched(left, outermost=True)
+        return scores
+
+    def _record(self, tails: Tails) -> None:
+        relative = tails.error / np.maximum(tails.smaller, _SMALLEST_CHECKED)
+        self.error = float(relative.max(initial=self.error))
+
+    def _candidates(self, cases: Cases) -> list[str]:
+        """Return the variables that leave the least to integrate, from the weakest."""
+        names = [name for name in self.order if name in cases.mean]
+        left = {name: depth(self.event, [n for n in names if n != name]) for name in names}
+        return [name for name in names if left[name] == min(left.values())]
 
     def _batched(self, cases: Cases, outermost: bool = False) -> np.ndarray:
         shape, cases = cases.shape, cases.flat()
@@ -110,8 +132,7 @@ class Integrator:
             tails = rule(cases.take(part), part.stop - start)
             scores[part] = tails.score
             if outermost:
-                relative = tails.error / np.maximum(tails.smaller, _SMALLEST_CHECKED)
-                self.error = max(self.error, float(relative.max()))
+                self._record(tails)
         return scores.reshape(shape)
 
     def _inner(
@@ -128,14 +149,12 @@ class Integrator:
 
     def _quadrature(self, cases: Cases, size: int) -> Tails:
         """Try even grids over each variable in turn, and adapt where none of them resolves it."""
-        names = [name for name in self.order if name in cases.mean]
+        names = list(cases.mean)
         if len(names) == 1 and not self.event.closed(names):
             return Tails(*quadrature.both_tails(self.event.score(cases)), np.zeros(size))
-        left = {name: depth(self.event, [n for n in names if n != name]) for name in names}
-        candidates = [name for name in names if left[name] == min(left.values())]
-        nested = left[candidates[0]] > 0
+        candidates = self._candidates(cases)
         grids = [_Grid(name, step) for step in _STEPS for name in candidates if len(names) > 1]
-        if nested:
+        if depth(self.event, names) > 1:
             grids = [_Grid(n, _STEPS[1], count) for count in (7, 13) for n in candidates] + grids[
                 :2
             ]
@@ -143,9 +162,9 @@ class Integrator:
         for grid in grids:
             if len(todo) > 8 * _PROBE:
                 probe = todo[:: len(todo) // _PROBE]
-                if self._on_grid(cases, probe, grid)[1].mean() < 0.2:
+                if self._on_grid(cases.take(probe), probe.shape, grid)[1].mean() < 0.2:
                     continue
-            tails, passed = self._on_grid(cases, todo, grid)
+            tails, passed = self._on_grid(cases.take(todo), todo.shape, grid)
             result[:, todo] = tails
             todo = todo[~passed]
             if not len(todo):
@@ -156,14 +175,15 @@ class Integrator:
         result[:, todo] = quadrature.adaptive(inner, len(todo), self.precision.tolerance / 4, floor)
         return Tails(*result)
 
-    def _on_grid(self, cases: Cases, index: np.ndarray, grid: _Grid) -> tuple[Tails, np.ndarray]:
+    def _on_grid(
+        self, cases: Cases, shape: tuple[int, ...], grid: _Grid
+    ) -> tuple[Tails, np.ndarray]:
         """Return a rule's answers, and which of them are accurate enough."""
-        cases = cases.take(index)
         inner = partial(self._inner, cases, grid.name, even=grid.sketch > 0)
         if grid.sketch:
-            tails = quadrature.sketched(inner, len(index), grid.step, grid.sketch)
+            tails = quadrature.sketched(inner, shape[0], grid.step, grid.sketch)
         else:
-            tails = quadrature.trapezoid(inner, len(index), grid.step)
+            tails = quadrature.trapezoid(inner, shape, grid.step, self.precision is STANDARD)
         floor = _guarded_floor(cases, grid.name, grid.step)
         # The grid stops where the density is negligible, unless the floor is lower still.
         covered = np.maximum(tails.smaller * 1e-5, cases.floor) > 1e-18

@@ -4,6 +4,7 @@ Each rule takes ``score(index, x)``: the normal score of the probability for the
 with the variable at `x`, an array of (nodes, cases) or (nodes, 1).
 """
 
+import math
 from collections.abc import Callable
 from functools import cache
 from typing import NamedTuple
@@ -22,6 +23,7 @@ CHUNK = 24_000
 BEYOND_DOUBLES = 39.0
 """A score whose tail is 0 in double precision."""
 
+_CELLS = 512
 _REACH = 9.0
 _SKETCHES = {7: [0, 2.2, 4.6, 7.5], 13: [0, 1.5, 3.0, 4.5, 6.0, 7.3, 8.3]}
 _PANEL_NODES = 13
@@ -55,6 +57,27 @@ def both_tails(score: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 @cache
+def _chords() -> tuple[np.ndarray, np.ndarray]:
+    """Return the intercepts and slopes of chords of the normal log tail, by cell."""
+    cells = np.arange(BEYOND_DOUBLES * _CELLS + 2)
+    log_tail = special.log_ndtr(-cells / _CELLS)
+    slopes = np.diff(log_tail)
+    return log_tail[:-1] - slopes * cells[:-1], slopes
+
+
+def _tabulated_tail(score: np.ndarray) -> np.ndarray:
+    """Return the smaller tail to a relative 5e-7, in a third of the time of the exact one."""
+    intercepts, slopes = _chords()
+    position = np.abs(score)
+    np.minimum(position, BEYOND_DOUBLES, out=position)
+    position *= _CELLS
+    cell = position.astype(np.intp)
+    position *= slopes.take(cell, mode="clip")
+    position += intercepts.take(cell, mode="clip")
+    return np.exp(position, out=position)
+
+
+@cache
 def chebyshev_rule(size: int) -> tuple[np.ndarray, np.ndarray]:
     """Return Chebyshev points from -1 to 1, and the matrix from values there to coefficients."""
     nodes = chebyshev.chebpts2(size)
@@ -69,22 +92,32 @@ def _grid(step: float) -> tuple[np.ndarray, np.ndarray]:
     return x[:, None], waves * step * np.exp(normal_log_pdf(x))
 
 
-def trapezoid(score: Integrand, size: int, step: float) -> Tails:
+def trapezoid(
+    score: Integrand, shape: tuple[int, ...], step: float, tabulated: bool = False
+) -> Tails:
     """Integrate on an even grid, which converges geometrically when the integrand is smooth.
 
     The rule's error is the integrand's Fourier transform at 2 pi / step. The error reported is the
     transform near half that frequency, in both phases, so that a step or an edge cannot hide.
+    The cases may have leading axes, over which `score` broadcasts.
     """
-    x, weights = _grid(step)
-    sums = np.empty((2, len(weights), size))
-    width = CHUNK // len(x)
+    (x, weights), (*leading, size) = _grid(step), shape
+    sums = np.empty((2, len(weights), *shape))
+    width = max(CHUNK // (len(x) * math.prod(leading)), 64)
     for start in range(0, size, width):
         part = slice(start, min(start + width, size))
-        values = np.broadcast_to(score(part, x), (len(x), part.stop - start))
-        below, above = both_tails(values)
-        sums[0, :, part], sums[1, :, part] = weights @ below, weights @ above
+        block = (*leading, part.stop - start)
+        found = score(part, x.reshape(-1, *(1 for _ in shape)))
+        values = np.broadcast_to(found, (len(x), *block)).reshape(len(x), -1)
+        tail = _tabulated_tail(values) if tabulated else special.ndtr(-np.abs(values))
+        signed, negative = weights @ np.copysign(tail, values, out=tail), np.signbit(values)
+        sums[0, ..., part] = (weights @ (~negative).astype(float) - signed).reshape(-1, *block)
+        sums[1, ..., part] = (weights @ negative.astype(float) + signed).reshape(-1, *block)
     waves = np.where(sums[0, 0] < sums[1, 0], sums[0, 1:], sums[1, 1:])
-    return Tails(sums[0, 0], sums[1, 0], np.hypot(waves[:2], waves[2:]).max(axis=0))
+    # The squares may underflow, so they are taken relative to the smaller tail.
+    scale = np.maximum(np.minimum(sums[0, 0], sums[1, 0]), 1e-300)
+    waves = (waves / scale) ** 2
+    return Tails(sums[0, 0], sums[1, 0], np.sqrt((waves[:2] + waves[2:]).max(axis=0)) * scale)
 
 
 def sketched(score: Integrand, size: int, step: float, count: int) -> Tails:
@@ -99,7 +132,7 @@ def sketched(score: Integrand, size: int, step: float, count: int) -> Tails:
         np.vander(x[:, 0] / _REACH, n) @ np.linalg.inv(np.vander(nodes[:n] / _REACH)) @ found[:n]
         for n in (count, count - 2)
     )
-    tails = trapezoid(lambda part, _: fine[:, part], size, step)
+    tails = trapezoid(lambda part, _: fine[:, part], (size,), step)
     side = np.where(tails.below < tails.above, 1.0, -1.0)
     distance = weights[0] @ np.abs(special.ndtr(side * fine) - special.ndtr(side * coarse))
     return tails._replace(error=tails.error + distance)

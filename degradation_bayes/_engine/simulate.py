@@ -1,6 +1,7 @@
 """Simulate readings from known population values."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -77,7 +78,7 @@ def simulate(
             level = np.where(rows["failed"], each.known[THRESHOLD], level)
         error = s.error.from_normal(rng.standard_normal(len(rows)))
         rows["y"] = level + s.value(values, "sigma") * error
-    if not hard and threshold is not None:
+    if not hard and isinstance(threshold, float):
         past = s.sign * (rows["y"] - s.response.forward(threshold)) >= 0
         rows = rows[past.groupby(rows["unit"]).cumsum() - past == 0]
     rows["y"] = np.where(np.isnan(rows["y"]), np.nan, s.response.inverse(rows["y"]))
@@ -109,7 +110,7 @@ def _as_named(
     unit, y = rows["unit"].to_numpy(), rows["y"].to_numpy()
     # A power transform has no value below 0, so such a reading is known only to be that low.
     low = limits[0] if model._structure.response.power in (0, 1) else max(limits[0], 0.0)
-    columns = {
+    columns: dict[str | None, Any] = {
         model.unit: unit + 1,
         **{name: stresses[name].to_numpy()[unit] for name in model.acceleration},
         model.time: rows["time"].to_numpy(),

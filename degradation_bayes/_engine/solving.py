@@ -92,6 +92,12 @@ class Solver:
         degrees = self._degrees(names)
         return degrees[self._level] <= 1
 
+    def moves_start(self, names: Collection[str]) -> bool:
+        """Say whether the level at clock 0 may depend on any of these parameters."""
+        start = self._path.level(symbolic.as_expr(0.0), self._symbols, self._sign)
+        used = set(symbolic.ordered([symbolic.as_expr(start)]))
+        return any(self._symbols[name] in used for name in names)
+
     def _degrees(self, names: Collection[str]) -> dict[Expr, int]:
         """Return 0 for each node that is free of the names, 1 if it is affine in them, or more."""
         unknowns = {self._symbols[name] for name in names}

@@ -107,8 +107,8 @@ class Cases:
         )
 
     def take(self, index: Any) -> Cases:
-        """Select from cases that lie along one axis."""
-        return self.map(lambda array: array[index])
+        """Select along the last axis, which every array must have in full."""
+        return self.map(lambda array: array[..., index])
 
     @property
     def shape(self) -> tuple[int, ...]:

@@ -1,6 +1,6 @@
 """Check what a user asks of a result: times, probabilities, conditions, threshold and basis."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from itertools import product
 from typing import Any
 
@@ -173,6 +173,6 @@ def _listed(at: Any) -> list[Any]:
     if isinstance(at, pd.Series):
         at = at.to_dict()
     if isinstance(at, Mapping):
-        values = [v if isinstance(v, Iterable) and np.ndim(v) else [v] for v in at.values()]
+        values = [v if np.iterable(v) and not isinstance(v, str) else [v] for v in at.values()]
         return [dict(zip(at, choice, strict=True)) for choice in product(*values)]
     return list(at) if isinstance(at, list | tuple) else [at]

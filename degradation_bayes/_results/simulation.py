@@ -40,6 +40,11 @@ def simulate(
     chosen = np.random.default_rng([seed, 1]).integers(size)
     values = {name: float(draws[chosen]) for name, draws in result._sets.items()}
     frame = engine.simulate(model, values, plan, seed, threshold, _checked_limits(result, limits))
+    if frame.empty:
+        raise DegradationError(
+            f"No simulated unit lasts until a reading. {' '.join(frame.attrs['notes'][1:])} Check "
+            "the threshold's sign and units, or inspect earlier."
+        )
     frame.attrs |= {"seed": seed, "values": values}
     if size > 1:
         frame.attrs["notes"].append("They come from one draw of the parameters: attrs['values'].")

@@ -158,3 +158,15 @@ def test_paris_paths_that_blow_up_have_failed():
         )
     levels = estimates(given.degradation_quantile([0.5, 0.95], 0.5))
     assert levels == exact([2, np.inf])
+
+
+@pytest.mark.parametrize(
+    ("path", "fixed"), [("logarithmic", {}), *(("power", {"exponent": e}) for e in (0.1, 3, 20))]
+)
+def test_where_the_level_grows_without_bound_only_the_sign_of_the_rate_counts(path, fixed):
+    given = lines().model.replace(path=path, fixed=fixed).given(LINES)
+    negative = stats.norm.cdf(-5)
+    start = negative if path == "logarithmic" else stats.norm.cdf(-6)
+    assert estimates(given.failure_time(4).atoms()) == exact([start, negative], rel=1e-6)
+    first = -np.inf if path == "logarithmic" else 1
+    assert estimates(given.degradation_quantile(0.5, [0, np.inf])) == exact([first, np.inf])

@@ -184,3 +184,13 @@ def test_units_with_no_path_are_called_out():
     spec = model(path="paris", fixed={"rate": 1, "exponent": 3}, random={"initial": "normal"})
     with pytest.warns(db.DegradationWarning, match="no value for a fraction 0.023"):
         spec.given({"mu_initial": 1, "sigma_initial": 0.5, "sigma": 1}).failure_time(5)
+
+
+def test_a_custom_path_that_ends_in_a_blow_up_stays_failed():
+    def runaway(u, offset, rate):
+        return offset + (1 - rate * u) ** -0.5
+
+    spec = model(path=db.Path(runaway, positive="rate"), random={"offset": "normal"})
+    given = spec.given({"mu_offset": 0, "sigma_offset": 0.3, "rate": 1, "sigma": 0.4})
+    found = estimates(given.failure_time(5, basis="observed").cdf([0.96, 1, 2, np.inf]))
+    assert found == pytest.approx([0.5, 1, 1, 1])

@@ -121,3 +121,20 @@ def test_the_future_stress_may_differ():
 def test_bad_readings(readings, keywords, message):
     with pytest.raises(db.DegradationError, match=message):
         lines().remaining_life(readings, 9, **keywords)
+
+
+def test_a_survivor_of_a_test_with_hard_failures():
+    spec = model(fixed={"initial": 0}, random={"rate": "lognormal"}, failed="broke")
+    truth = {"mu_log_rate": 0, "sigma_log_rate": 0.3, "sigma": 0.02}
+    given = spec.given(truth | {"mu_threshold": 3, "sigma_threshold": 0.4})
+    data = given.simulate(db.planning.Plan.from_times(400, [1, 2, 3]), seed=1)
+    fit, last = spec.fit_ml(data), data.groupby("id").last()
+    survivor = last[~last["broke"]]["y"].sub(2.8).abs().idxmin()
+    level, point = last["y"][survivor], fit.summary()["estimate"]
+    threshold = stats.norm(point["mu_threshold"], point["sigma_threshold"])
+    expected = threshold.sf(level * 3.5 / 3) / threshold.sf(level)
+    row = fit.remaining_life(survivor).reliability(0.5).iloc[0]
+    assert row["estimate"] == pytest.approx(expected, abs=0.015)
+    assert row["lower"] < expected - 0.02 < expected + 0.02 < row["upper"]
+    with pytest.raises(db.DegradationError, match="failed during the test"):
+        fit.remaining_life(last["broke"].idxmax())

@@ -146,6 +146,8 @@ def test_bad_histories(history, message):
 
 
 def test_bad_simulations():
+    with pytest.raises(db.DegradationError, match="2 units broken from the start"):
+        alloy().simulate(Plan.from_times(2, [0.01]), threshold=stats.norm(0.1, 0.01))
     with pytest.raises(db.DegradationError, match="takes a plan"):
         alloy().simulate([0, 1])
     with pytest.raises(db.DegradationError, match="model with censoring"):
