@@ -88,7 +88,7 @@ def _lines(
     )
     # Cost and precision run nearly parallel, so their labels keep to different heights.
     height = np.quantile(table.columns, _HEIGHTS[label])
-    curves = [np.asarray(path.vertices) for path in lines.get_paths() if len(path.vertices) > 2]
-    spots = [tuple(c[1 + np.abs(c[1:-1, 1] - height).argmin()]) for c in curves]
+    curves = [np.asarray(path.vertices) for path in lines.get_paths()]
+    spots = [tuple(c[1 + np.abs(c[1:-1, 1] - height).argmin()]) for c in curves if len(c) > 2]
     ax.clabel(lines, fmt=number, fontsize=8, manual=spots or False)
     ax.plot([], [], color=colour, linestyle=dashes, linewidth=1, label=label)
