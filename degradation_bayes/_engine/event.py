@@ -24,6 +24,7 @@ from degradation_bayes._errors import DegradationError
 from degradation_bayes._spec import error_laws
 from degradation_bayes._spec.laws import LAWS
 from degradation_bayes._spec.parameters import THRESHOLD
+from degradation_bayes._spec.paths import BuiltIn
 from degradation_bayes._spec.structure import Structure, Values
 from degradation_bayes._spec.symbolic import Value
 
@@ -131,6 +132,9 @@ class Event:
     def score(self, cases: Cases) -> np.ndarray:
         """Return the score of the probability, for a closed form or a single random variable."""
         names = list(cases.mean)
+        if not isinstance(self.structure.path, BuiltIn):
+            # An unknown formula may have a value at infinity that is not its limit.
+            cases = replace(cases, clock=np.minimum(cases.clock, 1e300))
         if not names:
             return np.where(_where_defined(self.margin, cases) >= 0, np.inf, -np.inf)
         if not self.closed(names):
