@@ -9,12 +9,18 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from degradation_bayes import initiation, planning
     from degradation_bayes._api.classical import Bootstrap, MLFit
+    from degradation_bayes._api.each import EachFit
     from degradation_bayes._api.files import load_fit
     from degradation_bayes._api.life import FailureTime
     from degradation_bayes._api.lifetimes import LifetimeFit, fit_lifetimes
     from degradation_bayes._api.model import Model
     from degradation_bayes._api.results import Draws, Fit, Given
-    from degradation_bayes._api.sensitivity import compare
+    from degradation_bayes._api.sensitivity import (
+        Comparison,
+        CrossValidation,
+        PriorSensitivity,
+        compare,
+    )
     from degradation_bayes._data.cleaning import drop_before, exclude, normalise
     from degradation_bayes._data.datasets import list_datasets, load_dataset
     from degradation_bayes._data.reading import read_data
@@ -26,12 +32,13 @@ __version__ = "0.1.0"
 
 _HOMES = {
     "_api.classical": ("Bootstrap", "MLFit"),
+    "_api.each": ("EachFit",),
     "_api.files": ("load_fit",),
     "_api.life": ("FailureTime",),
     "_api.lifetimes": ("LifetimeFit", "fit_lifetimes"),
     "_api.model": ("Model",),
     "_api.results": ("Draws", "Fit", "Given"),
-    "_api.sensitivity": ("compare",),
+    "_api.sensitivity": ("Comparison", "CrossValidation", "PriorSensitivity", "compare"),
     "_data.cleaning": ("drop_before", "exclude", "normalise"),
     "_data.datasets": ("list_datasets", "load_dataset"),
     "_data.reading": ("read_data",),
@@ -42,10 +49,13 @@ _HOMES = {
 
 __all__ = [
     "Bootstrap",
+    "Comparison",
     "ConvergenceWarning",
+    "CrossValidation",
     "DegradationError",
     "DegradationWarning",
     "Draws",
+    "EachFit",
     "FailureTime",
     "Fit",
     "Given",
@@ -54,6 +64,7 @@ __all__ = [
     "Model",
     "Path",
     "Prior",
+    "PriorSensitivity",
     "compare",
     "drop_before",
     "exclude",

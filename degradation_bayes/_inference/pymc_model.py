@@ -78,7 +78,8 @@ class _Scaled(Transform):
         return pt.exp(moved) if self.logged else moved
 
     def log_jac_det(self, value: Any, *inputs: Any) -> Any:
-        return np.log(self.scale) + float(self.logged) * (self.centre + self.scale * value)
+        terms = np.log(self.scale) + float(self.logged) * (self.centre + self.scale * value)
+        return terms.sum(axis=-1) if terms.ndim == 2 else terms
 
 
 def traced(formula: Callable[[dict[str, Value]], Value], tensors: Tensors) -> Any:
