@@ -6,6 +6,7 @@ correlation of 1 is then an ordinary stationary point.
 """
 
 from collections.abc import Iterator, Mapping
+from itertools import combinations
 
 import numpy as np
 
@@ -37,7 +38,7 @@ class Chart:
 
         self._random = names = list(s.laws)
         self._places = {(j, j): s.names.index(s.laws[n].names(n)[1]) for j, n in enumerate(names)}
-        for j, k in zip(*np.tril_indices(len(names) * s.correlated, -1), strict=True):
+        for k, j in combinations(range(len(names) * s.correlated), 2):
             self._places[j, k] = s.names.index(correlation_name(names[k], names[j]))
         owned = {label for name, law in s.laws.items() for label in law.names(name)}
         self.logged = np.array([p.low == 0 and p.name not in owned for p in s.parameters])
@@ -130,7 +131,7 @@ class Chart:
         """Name the spreads that are 0, and the correlations that are singular or undefined."""
         names, factor = self._s.names, self._factor(point)
         constant = ~factor.any(axis=1)
-        spreads = [names[self._places[j, j]] for j in np.flatnonzero(constant)]
+        spreads = [names[self._places[j, j]] for j in range(len(factor)) if constant[j]]
         singular = (np.diag(factor) == 0) & ~constant
         correlations = [
             names[place]

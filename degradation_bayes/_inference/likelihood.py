@@ -14,7 +14,7 @@ from degradation_bayes._inference.marginal import Marginal
 from degradation_bayes._inference.optimiser import Summit
 from degradation_bayes._spec.model import ModelSpec
 
-_FINE, _COARSE = 1e-4, 3e-3
+_FINE, _COARSE = 2e-4, 3e-3
 """The quadrature error allowed in each unit: for a fit, and for a bootstrap replicate."""
 _MOST_QUADRATURE_ERROR = 0.02
 _NO_LOSS = 2e-5
@@ -59,17 +59,18 @@ class LogLikelihood:
             total = self.marginal.fixed(self.chart.sets(points), self._order).sum(axis=1)
         return np.where(np.isfinite(total), total, -np.inf)
 
-    def tune(self, point: np.ndarray, tolerance: float, most: int = 1000) -> bool:
+    def tune(self, point: np.ndarray, tolerance: float, most: int = 2000) -> bool:
         """Give each unit enough nodes for this point. Say whether any needed more than it had."""
         needed = self.marginal.enough(self.chart.sets(point), tolerance, most)
         more = bool((needed > self._order).any())
         self._order = np.maximum(needed, self._order)
         return more
 
-    def accurately(self, point: np.ndarray, tolerance: float) -> tuple[float, np.ndarray]:
-        """Return the value at one point, and each unit's quadrature error."""
-        found = self.marginal.refined(self.chart.sets(point), tolerance)
-        return float(found.value.sum()), found.error[0]
+    def audit(self, point: np.ndarray) -> tuple[float, np.ndarray]:
+        """Return the value at one point by finer rules, and the error in each unit's own rule."""
+        sets = self.chart.sets(point)
+        found, used = self.marginal.refined(sets, _FINE / 10), self.marginal.fixed(sets, self._order)
+        return float(found.value.sum()), np.maximum(found.error, abs(found.value - used))[0]
 
 
 def find_maximum(
@@ -82,7 +83,7 @@ def find_maximum(
         start = pilot(model, readings).values
     chart = Chart(model, readings, {name: float(start[name]) for name in model.parameter_names})
     surface, point = LogLikelihood(model, readings, chart), chart.point(chart.origin)
-    surface.tune(point, _COARSE, most=11)
+    surface.tune(point, _COARSE, most=125)
     if not np.isfinite(surface(point)[0]):
         raise DegradationError(
             "The readings are impossible at the starting values, so the likelihood cannot be "
@@ -124,7 +125,7 @@ def _described(
     model: ModelSpec, surface: LogLikelihood, summit: Summit, inward: np.ndarray
 ) -> Maximum:
     chart, labels = surface.chart, surface.marginal.readings.labels
-    value, errors = surface.accurately(summit.point, _FINE / 10)
+    value, errors = surface.audit(summit.point)
     spreads, correlations = chart.on_boundary(summit.point)
     undetermined = _undetermined(model, surface, summit) if summit.stationary else []
     problems = []
@@ -147,11 +148,12 @@ def _described(
             f"The estimate is on the boundary: {what}. Wald intervals take that as known, and are "
             "too narrow. Use profile() or model.fit, or let fewer parameters be random."
         )
-    if not errors.sum() < _MOST_QUADRATURE_ERROR:
+    if not errors.sum() < _MOST_QUADRATURE_ERROR + _FINE * len(errors):
         worst = labels[np.argsort(-errors)[: max(1, (errors > _FINE * 10).sum())]]
         problems.append(
-            f"The quadrature did not converge: the log likelihood may be off by {errors.sum():.2g}, "
-            f"most of all in unit {listed(worst)}. Use model.fit, which needs no quadrature."
+            f"The quadrature did not converge: the log likelihood may be off by "
+            f"{errors.sum():.2g}, most of all in unit {listed(worst)}. Use model.fit, which needs "
+            "no quadrature."
         )
     return Maximum(
         values=chart.values(summit.point),

@@ -18,7 +18,7 @@ from degradation_bayes._spec.small_matrix import cholesky, solve_lower
 from degradation_bayes._spec.structure import Values
 
 TOLERANCE = 1e-3
-"""Nodes are added until a unit's log likelihood changes by less. The error is usually far less."""
+"""Nodes are added until a unit's log likelihood changes by less. The error is usually less still."""
 
 _ROWS_AT_ONCE = 24_000
 
@@ -93,8 +93,9 @@ class Marginal:
         return Integrals(*(np.concatenate(x).reshape(shape) for x in zip(*parts, strict=True)))
 
     def enough(self, values: Values, tolerance: float, most: int) -> np.ndarray:
-        """Return the fewest nodes a side, up to `most`, that serve each unit at one set."""
-        ladder = tuple(order for order in self._ladder() if order <= most)
+        """Return the fewest nodes a side that serve each unit at one set; `most` in all."""
+        first, *others = self._ladder()
+        ladder = (first, *(order for order in others if order**self._size <= most))
         found = self._refine(*next(self._peaks(values)), tolerance, ladder)
         coarser = np.take(ladder, np.searchsorted(ladder, found.order) - 1, mode="clip")
         return np.where(found.error <= tolerance, coarser, found.order)
@@ -125,15 +126,15 @@ class Marginal:
     ) -> Integrals:
         first, *others = ladder
         value = self._integrate(integrand, peak, first)
-        error, order = np.zeros(len(value)), np.full(len(value), first)
+        error, order = np.full(len(value), 0.0 if self._exact else np.inf), np.full(len(value), first)
         pairs = np.arange(len(value))
         for each in others:
             some = integrand if len(pairs) == len(value) else integrand.take(pairs)
             finer = self._integrate(some, peak.take(pairs), each)
             with np.errstate(invalid="ignore"):
                 change = np.where(finer == value[pairs], 0.0, abs(finer - value[pairs]))
-            # Two rules can agree by chance, so a large change just before still counts.
-            unsettled = np.maximum(change, error[pairs] / 100) > tolerance
+            # Two rules can agree by chance, so the change before counts too.
+            unsettled = np.maximum(change, error[pairs] / 10) > tolerance
             value[pairs], error[pairs], order[pairs] = finer, change, each
             pairs = pairs[unsettled]
             if not len(pairs):

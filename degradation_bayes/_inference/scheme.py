@@ -2,7 +2,7 @@
 
 import dataclasses
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
@@ -20,8 +20,8 @@ _LEAST_STRATUM = 4
 _ROW_FIELDS = ("tau", "y", "upper", "kind", "count", "unit", "row")
 
 
-def _rows(readings: Readings, rows: np.ndarray, **changes: np.ndarray) -> Readings:
-    fields = {name: getattr(readings, name)[rows] for name in _ROW_FIELDS}
+def _rows(readings: Readings, rows: np.ndarray, **changes: Any) -> Readings:
+    fields: dict[str, Any] = {name: getattr(readings, name)[rows] for name in _ROW_FIELDS}
     return dataclasses.replace(readings, **(fields | changes))
 
 
@@ -108,8 +108,8 @@ def stopping_level(model: ModelSpec, readings: Readings, stop_at: Stop) -> float
         raise DegradationError(f"stop_at is {level:g}, which {model.response!r} can never reach.")
     if (passed := before > s.sign * s.response.forward(level)).any():
         raise DegradationError(
-            f"Unit {readings.labels[passed][0]} was read again after passing {level:g}, so the test "
-            "did not stop there. stop_at is the reading at which a unit was taken off test, which "
+            f"Unit {readings.labels[passed][0]} was read again after passing {level:g}, so the "
+            "test did not stop there. stop_at is the reading at which a unit left the test, which "
             "need not be the failure threshold. If no unit was, use stop_at=None."
         )
     return level

@@ -152,8 +152,9 @@ class Bootstrapped(FromMaximum):
             return self._top.problems
         return (
             *self._top.problems,
-            f"{self.failed:,} of {count:,} replicates could not be fitted. They are likely the most "
-            "extreme ones, so the intervals may be too narrow. Simplify the model, or use model.fit.",
+            f"{self.failed:,} of {count:,} replicates could not be fitted. They are likely the "
+            "most extreme ones, so the intervals may be too narrow. Simplify the model, or use "
+            "model.fit.",
         )
 
     def _estimates(self, quantity: Quantity, scale: Scale, bounds: Bounds) -> Estimates:
@@ -170,11 +171,11 @@ class Bootstrapped(FromMaximum):
             else "of resampled units"
         )
         text = (
-            f"{len(self._made.values):,} replicates {how} (seed {self.seed}): {self.failed:,} failed, "
-            f"and {self._made.on_boundary.sum():,} are on the boundary."
+            f"{len(self._made.values):,} replicates {how} (seed {self.seed}): "
+            f"{self.failed:,} failed, and {self._made.on_boundary.sum():,} are on the boundary."
         )
         if self.stop_at is not None:
-            text += f" A unit leaves the test once {self._model.response} reads {self.stop_at:g} or worse."
+            text += f" A unit leaves the test at a reading of {self.stop_at:g} or worse."
         return [*super()._blocks(), text, *self._problems()]
 
     def _state(self) -> dict[str, Any]:

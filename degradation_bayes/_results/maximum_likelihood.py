@@ -114,9 +114,8 @@ class FromMaximum(Fitted):
     @staticmethod
     def _saved_maximum(state: Mapping[str, Any]) -> Maximum:
         saved = {field.name: state[field.name] for field in dataclasses.fields(Maximum)}
-        return Maximum(
-            **{name: tuple(v) if isinstance(v, list) else v for name, v in saved.items()}
-        )  # type: ignore[arg-type]
+        saved |= {name: tuple(saved[name]) for name in ("boundary", "undetermined", "problems")}
+        return Maximum(**saved)
 
 
 class MaximumLikelihood(FromMaximum):
@@ -244,14 +243,14 @@ class MaximumLikelihood(FromMaximum):
                 ends[i] = profiler.ends(sign * np.sign(radius))
         if profiler.gain > 0.02:
             warn(
-                f"Profiling found a log likelihood higher by {profiler.gain:.2g}, so the estimate is "
-                "only a local maximum and these bounds are wrong. Use model.fit.",
+                f"Profiling found a log likelihood higher by {profiler.gain:.2g}, so the "
+                "estimate is only a local maximum and these bounds are wrong. Use model.fit.",
                 ConvergenceWarning,
             )
         if np.isnan(ends).any():
             warn(
-                f"The search for {counted(np.isnan(ends).sum(), 'profile-likelihood bound')} did not "
-                "settle, and gave NaN. Use bootstrap() or model.fit there.",
+                f"The search for {counted(np.isnan(ends).sum(), 'profile-likelihood bound')} "
+                "did not settle, and gave NaN. Use bootstrap() or model.fit there.",
                 ConvergenceWarning,
             )
         return ends
