@@ -69,7 +69,10 @@ class LogLikelihood:
     def audit(self, point: np.ndarray) -> tuple[float, np.ndarray]:
         """Return the value at one point by finer rules, and the error in each unit's own rule."""
         sets = self.chart.sets(point)
-        found, used = self.marginal.refined(sets, _FINE / 10), self.marginal.fixed(sets, self._order)
+        found, used = (
+            self.marginal.refined(sets, _FINE / 10),
+            self.marginal.fixed(sets, self._order),
+        )
         return float(found.value.sum()), np.maximum(found.error, abs(found.value - used))[0]
 
 

@@ -126,7 +126,10 @@ class Marginal:
     ) -> Integrals:
         first, *others = ladder
         value = self._integrate(integrand, peak, first)
-        error, order = np.full(len(value), 0.0 if self._exact else np.inf), np.full(len(value), first)
+        error, order = (
+            np.full(len(value), 0.0 if self._exact else np.inf),
+            np.full(len(value), first),
+        )
         pairs = np.arange(len(value))
         for each in others:
             some = integrand if len(pairs) == len(value) else integrand.take(pairs)

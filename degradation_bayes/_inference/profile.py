@@ -37,7 +37,9 @@ class _OpenEnd(Exception):
 class Profiler:
     """Finds how far each output can go before the log likelihood has fallen by radius^2 / 2."""
 
-    def __init__(self, surface: LogLikelihood, top: Maximum, outputs: Outputs, radius: float) -> None:
+    def __init__(
+        self, surface: LogLikelihood, top: Maximum, outputs: Outputs, radius: float
+    ) -> None:
         self._surface, self._top, self._outputs, self._radius = surface, top, outputs, radius
         self._axes = top.all_axes(surface.chart)
         surface.tune(top.point, 1e-3)
