@@ -114,6 +114,8 @@ class Chart:
     def edges(self, point: np.ndarray, j: int) -> Iterator[tuple[np.ndarray, list[int]]]:
         """Yield the nearby point where random parameter j is constant, with the places that
         this holds at 0; then the one where it follows exactly from those before it.
+
+        The first of the places is the factor's diagonal.
         """
         for first in dict.fromkeys((0, j) if self._s.correlated else (0,)):
             factor = self._factor(point)

@@ -24,7 +24,7 @@ from degradation_bayes._spec.small_matrix import dot
 from degradation_bayes._spec.structure import Structure, Values
 from degradation_bayes._spec.symbolic import Expr, Value, as_expr, normal_log_pdf, symbol
 
-_CACHED_ELEMENTS = 24_000
+_CACHED_ELEMENTS = 16_000
 """Arrays of about this size stay in the processor's cache."""
 
 
@@ -88,14 +88,14 @@ class _Formulas:
 _formulas = lru_cache(maxsize=64)(_Formulas)
 
 
-def has_normal_readings(model: ModelSpec, readings: Readings) -> bool:
+def has_normal_readings(structure: Structure, readings: Readings) -> bool:
     """Say whether every row is an exact reading with normal error."""
-    return isinstance(model._structure.error, Normal) and not readings.kind.any()
+    return isinstance(structure.error, Normal) and not readings.kind.any()
 
 
-def is_linear_normal(model: ModelSpec, readings: Readings) -> bool:
+def is_linear_normal(structure: Structure, readings: Readings) -> bool:
     """Say whether the integrand is exactly a normal density in the unit's normals."""
-    return has_normal_readings(model, readings) and _formulas(model._structure).linear
+    return has_normal_readings(structure, readings) and _formulas(structure).linear
 
 
 class Linearised(NamedTuple):
@@ -183,6 +183,15 @@ class Integrand:
     def _counts(self) -> np.ndarray | None:
         return None if (self.readings.count == 1).all() else self.readings.count[self._layout[2]]
 
+    @cached_property
+    def _squares(self) -> tuple[np.ndarray, np.ndarray, np.ndarray] | None:
+        """For exact normal readings, a + b * (sum of squares) is quicker: the readings, a and b."""
+        r, sigma = self.readings, self.structure.value(self.values, "sigma")
+        if not has_normal_readings(self.structure, r):
+            return None
+        constant = r.total(r.count)[self.unit] * (normal_log_pdf(0.0) - np.log(sigma))
+        return r.y[self._layout[2]], constant, -0.5 / sigma**2
+
     def _total(self, by_row: np.ndarray) -> np.ndarray:
         weighted = by_row if self._counts is None else by_row * self._counts
         return np.add.reduceat(weighted, self._layout[0], axis=-1)
@@ -198,20 +207,25 @@ class Integrand:
 
     def value(self, normals: np.ndarray) -> np.ndarray:
         """Return the log integrand at normals of (random parameters, points, pairs)."""
-        step = max(1, _CACHED_ELEMENTS // len(self._layout[1]))
+        s, points = self.structure, normals.shape[1]
+        step, total = (
+            max(1, _CACHED_ELEMENTS // len(self._layout[1])),
+            normal_log_pdf(normals).sum(0),
+        )
         with np.errstate(all="ignore"):
-            parts = [
-                self._value(normals[:, i : i + step]) for i in range(0, normals.shape[1], step)
-            ]
-            total = np.concatenate(parts) + normal_log_pdf(normals).sum(axis=0)
+            drawn = s.unit_parameters(self.values, normals)
+            for i in range(0, points, step):
+                unit = self._by_row(drawn[name][i : i + step] for name in s.laws)
+                total[i : i + step] += self._log_likelihood(unit, min(step, points - i))
         return np.where(np.isnan(total), -np.inf, total)
 
-    def _value(self, normals: np.ndarray) -> np.ndarray:
-        s = self.structure
-        drawn = s.unit_parameters(self.values, normals)
-        unit = self._by_row(drawn[name] for name in s.laws)
-        shape = (normals.shape[1], len(self._layout[1]))
+    def _log_likelihood(self, unit: Values, points: int) -> np.ndarray:
+        s, shape = self.structure, (points, len(self._layout[1]))
         level = np.broadcast_to(s.path.level(unit["the clock"], unit, s.sign), shape)
+        if self._squares is not None:
+            y, constant, weight = self._squares
+            miss = level - y
+            return constant + weight * self._total(np.multiply(miss, miss, out=miss))
         terms = np.empty(shape)
         for kind, where, inputs in self._kinds:
             term = _row_term(

@@ -50,8 +50,10 @@ class Maximum:
 class LogLikelihood:
     """The log likelihood as a smooth function of a chart's points."""
 
-    def __init__(self, model: ModelSpec, readings: Readings, chart: Chart) -> None:
-        self.chart, self.marginal = chart, Marginal(model, readings)
+    def __init__(
+        self, model: ModelSpec, readings: Readings, chart: Chart, rough: bool = False
+    ) -> None:
+        self.chart, self.marginal = chart, Marginal(model, readings, rough)
         self._order = np.zeros(readings.units, dtype=int)
 
     def __call__(self, points: np.ndarray) -> np.ndarray:
@@ -116,9 +118,12 @@ def _to_boundary(
     point, held = summit.point, np.zeros(len(summit.point), dtype=bool)
     for j in range(size):
         edges = list(surface.chart.edges(point, j))
-        values = surface(np.array([summit.point, *(edge for edge, _ in edges)]))[1:]
+        diagonal = edges[-1][1][0]
+        if abs(point[diagonal]) > np.linalg.norm(summit.axes[diagonal]):
+            continue  # over a standard error away
+        top, *values = surface(np.array([summit.point, *(edge for edge, _ in edges)]))
         for (edge, places), value in zip(edges, values, strict=True):
-            if value > summit.value - loss:
+            if value > top - loss:
                 point, held[places] = edge, True
                 break
     return point, held
@@ -189,7 +194,7 @@ def refit(
 
     Return the values and whether they are on the boundary; or None if there is no maximum.
     """
-    surface, axes = LogLikelihood(model, readings, chart), near.all_axes(chart)
+    surface, axes = LogLikelihood(model, readings, chart, rough=True), near.all_axes(chart)
     point = near.point + 0.7 * near.inward.sum(axis=1)
     surface.tune(point, _COARSE)
     for _ in range(2):
@@ -197,11 +202,11 @@ def refit(
         if not np.isfinite(summit.value):
             return None
         if not summit.stationary or summit.doubtful.any():
+            surface.marginal = Marginal(model, readings)
             summit = optimiser.maximise(surface, summit.point, axes, chart.logged)
         if not surface.tune(point := summit.point, 3 * _COARSE):
             break
     if not summit.stationary:
         return None
-    summit = summit._replace(value=float(surface(point)[0]))
     point, held = _to_boundary(surface, summit, len(model.random), 10 * _NO_LOSS)
     return chart.values(point), bool(held.any())

@@ -11,16 +11,16 @@ import numpy as np
 
 from degradation_bayes._data.readings import Readings
 from degradation_bayes._inference import quadrature
-from degradation_bayes._inference.integrand import Integrand, is_linear_normal
+from degradation_bayes._inference.integrand import Integrand, has_normal_readings, is_linear_normal
 from degradation_bayes._inference.quadrature import Peak
 from degradation_bayes._spec.model import ModelSpec
 from degradation_bayes._spec.small_matrix import cholesky, solve_lower
 from degradation_bayes._spec.structure import Values
 
 TOLERANCE = 1e-3
-"""Nodes are added until a unit's log likelihood changes by less. The error is usually less still."""
+"""Nodes are added until a unit's log likelihood changes by less. Its error is usually smaller."""
 
-_ROWS_AT_ONCE = 24_000
+_ROWS_AT_ONCE = 16_000
 
 
 class Integrals(NamedTuple):
@@ -61,12 +61,16 @@ def unit_modes(model: ModelSpec, readings: Readings, sets: Values) -> UnitModes:
 
 
 class Marginal:
-    """The marginal likelihood of one set of readings. It remembers where the modes were."""
+    """The marginal likelihood of one set of readings. It remembers where the modes were.
 
-    def __init__(self, model: ModelSpec, readings: Readings) -> None:
-        self.model, self.readings = model, readings
+    `rough` is for sets that lie close together, where no Hessian is wanted: it finds the modes
+    of the first set alone, and moves them to the others by one step where that is enough.
+    """
+
+    def __init__(self, model: ModelSpec, readings: Readings, rough: bool = False) -> None:
+        self.model, self.readings, self._rough = model, readings, rough
         self._size = len(model._structure.laws)
-        self._exact = not self._size or is_linear_normal(model, readings)
+        self._exact = not self._size or is_linear_normal(model._structure, readings)
         self._anchor: tuple[Integrand, np.ndarray] | None = None
 
     def forget(self) -> None:
@@ -159,12 +163,20 @@ class Marginal:
         if self._exact:
             return quadrature.climb(integrand, np.zeros((self._size, pairs)))
         if self._anchor is None:
+            one, zeros = integrand.take(first), np.zeros((self._size, len(first)))
+            plain = self._rough and has_normal_readings(integrand.structure, self.readings)
+            self._anchor = one, zeros if plain else quadrature.search(one).normals
+        if self._rough:
             one = integrand.take(first)
-            self._anchor = one, quadrature.search(one).normals
-        peak = quadrature.climb(integrand, self._start(integrand, *self._anchor))
+            found = quadrature.climb(one, self._start(one, *self._anchor), settled=1e-4)
+            peak = quadrature.climb(
+                integrand, self._start(integrand, one, found.normals), settled=1e-3
+            )
+        else:
+            peak = quadrature.climb(integrand, self._start(integrand, *self._anchor))
         if len(lost := np.flatnonzero(~np.isfinite(peak.value))):
-            for part, found in zip(peak, quadrature.search(integrand.take(lost)), strict=True):
-                part[..., lost] = found
+            for part, new in zip(peak, quadrature.search(integrand.take(lost)), strict=True):
+                part[..., lost] = new
         if np.isfinite(peak.value[first]).all():
             self._anchor = integrand.take(first), peak.normals[:, first]
         return peak

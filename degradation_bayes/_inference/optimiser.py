@@ -9,6 +9,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from scipy import linalg
 
 type Surface = Callable[[np.ndarray], np.ndarray]
 """Gives one value for each row of its argument."""
@@ -59,6 +60,13 @@ def lone_axes(surface: Surface, point: np.ndarray, logged: np.ndarray) -> np.nda
 def limited(axes: np.ndarray, logged: np.ndarray, longest: float) -> np.ndarray:
     """Shorten the axes that would change a logarithm by more than `longest`."""
     return axes / np.maximum(abs(axes[logged]).max(axis=0, initial=0.0) / longest, 1.0)
+
+
+def holding(axes: np.ndarray, places: list[int]) -> np.ndarray:
+    """Return the axes that are left when some coordinates are held."""
+    left = axes @ linalg.null_space(axes[places])
+    left[places] = 0.0
+    return left
 
 
 def ascend(

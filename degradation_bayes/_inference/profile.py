@@ -1,8 +1,6 @@
 """Profile-likelihood bounds on any smooth function of the parameters.
 
-The function need not be a parameter, so it is not held fixed. It is pulled towards a target by
-a spring, and the likelihood is maximised against that pull. Each such maximum lies exactly on
-the profile, and the spring's tension is the profile's slope there: Newton's method does the rest.
+Newton's method moves a spring's far end until the profile has fallen far enough.
 """
 
 from collections.abc import Callable
@@ -12,14 +10,13 @@ import numpy as np
 
 from degradation_bayes._inference import optimiser
 from degradation_bayes._inference.likelihood import LogLikelihood, Maximum
+from degradation_bayes._inference.spring import OpenEnd, Rest, Spring
 
 type Outputs = Callable[[np.ndarray], np.ndarray]
 """Takes a chart's points, and gives (points, outputs) on a scale with no bounds."""
 
-_SLACK = 0.3
-"""How far the spring gives under the pull of one standard error, in standard errors."""
 _CLOSE = 0.02
-_ROUNDS = 30
+_ROUNDS = 20
 
 
 def normal_points(count: int, size: int) -> np.ndarray:
@@ -28,10 +25,6 @@ def normal_points(count: int, size: int) -> np.ndarray:
 
     half = qmc.MultivariateNormalQMC(np.zeros(size), rng=0).random(count // 2)
     return np.vstack([half, -half])
-
-
-class _OpenEnd(Exception):
-    """The function is infinite at a point that the data allow."""
 
 
 class Profiler:
@@ -54,20 +47,23 @@ class Profiler:
         ends, last = np.empty(around.shape[1]), None
         for k, slope in enumerate(slopes.T):
             size = np.linalg.norm(slope)
+            ends[k] = estimate = around[0, k]
+            if estimate == np.inf:
+                continue
             start: np.ndarray | None
-            if around[0, k] == np.inf:
-                start = None
-            elif 0 < size < np.inf and not self._top.problems:
+            if 0 < size < np.inf and not self._top.problems:
                 start = self._wald_start(k, sign, self._axes @ slope / size, last)
-            else:
-                start = self._scouted_start(k, sign, around[0, k])
-            ends[k] = around[0, k]
-            if start is not None:
-                try:
-                    end, last = self._march(k, sign, start)
-                except _OpenEnd:
-                    end, last = np.inf, None
-                ends[k] = np.maximum(end, around[0, k])
+            elif (start := self._scouted_start(k, sign, estimate)) is None:
+                if not 0 < size < np.inf:
+                    continue
+                start = self._top.point
+            try:
+                end, last = self._march(k, sign, start)
+                if (rival := self._boundary_start(k, sign, end)) is not None:
+                    end, last = self._march(k, sign, rival)[0], None
+            except OpenEnd:
+                end, last = np.inf, None
+            ends[k] = np.nan if end < estimate and 0 < size < np.inf else np.maximum(end, estimate)
         return sign * ends
 
     def _distance(self, log_likelihood: np.ndarray) -> np.ndarray:
@@ -104,66 +100,105 @@ class Profiler:
         usable = beyond & np.isfinite(heights)
         return points[np.where(usable, distances, np.inf).argmin()] if usable.any() else None
 
+    @cached_property
+    def _shelves(self) -> list[tuple[np.ndarray, np.ndarray]]:
+        """The parts of the boundary that the data allow: the best point of each, and axes that
+        reach to its rim.
+        """
+        chart, top, shelves = self._surface.chart, self._top.point, []
+        size = len(self._surface.marginal.model.random)
+        edges = [edge for j in range(size) for edge in chart.edges(top, j)]
+        if size > 1:
+            places = sorted({place for _, some in edges for place in some})
+            edges.append((np.where(np.isin(np.arange(len(top)), places), 0.0, top), places))
+        for edge, places in edges:
+            if np.linalg.norm(np.linalg.pinv(self._axes[places]) @ top[places]) > 2 * self._radius:
+                continue
+            axes = optimiser.holding(self._axes, places)
+            summit = optimiser.maximise(self._surface, edge, axes, chart.logged, rounds=4)
+            if (left := self._radius**2 - self._distance(np.array(summit.value)) ** 2) > 0:
+                shelves.append((summit.point, summit.axes * np.sqrt(left)))
+        return shelves
+
+    def _boundary_start(self, k: int, sign: float, end: float) -> np.ndarray | None:
+        """Look on the boundary for an allowed point beyond `end`: it is a summit of its own."""
+        best = None
+        for centre, axes in self._shelves if end < np.inf else ():
+            # On the boundary itself F(t) is a step, so its slope is taken just off it.
+            near = self._top.point + 0.5 * self._top.inward.sum(axis=1)
+            slope = optimiser.differences(
+                sign * self._outputs(optimiser.stencil(near, axes))[:, k]
+            )[0]
+            way = np.nan_to_num(axes @ slope / np.linalg.norm(slope))
+            points = centre + np.linspace(0.7, 1.3, 25)[:, None] * way
+            allowed = self._distance(self._surface(points)) <= self._radius
+            heights = np.where(allowed, sign * self._outputs(points)[:, k], -np.inf)
+            if heights.max() == np.inf:
+                raise OpenEnd
+            if heights.max() > end:
+                end, best = heights.max(), points[heights.argmax()]
+        return best
+
     def _march(self, k: int, sign: float, point: np.ndarray) -> tuple[float, np.ndarray | None]:
-        """Move the spring's far end until the profile has fallen far enough."""
-        radius, seen = self._radius, {}
+        """Return one end, and the point at which it is reached."""
 
-        def both(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-            if (key := points.tobytes()) not in seen:
-                values, heights = self._surface(points), sign * self._outputs(points)[:, k]
-                if ((heights == np.inf) & (self._distance(values) <= radius)).any():
-                    raise _OpenEnd
-                seen[key] = values, heights
-            return seen[key]
+        def heights(points: np.ndarray) -> np.ndarray:
+            return sign * self._outputs(points)[:, k]
 
-        goal, low, high = None, -np.inf, np.inf
-        tension, before, stalls, stride = 0.0, np.inf, 0, 0.0
+        trail: list[Rest] = []
+        goal, tension, stride, level_rounds = np.nan, np.nan, np.nan, 0
         for _ in range(_ROUNDS):
-            values, heights = both(optimiser.stencil(point, self._axes))
-            slope = optimiser.differences(heights)[0]
-            size = float(np.linalg.norm(slope))
-            if not 0 < size < np.inf:
-                return self._at_edge(self._distance(values[0]), heights[0], goal is None), None
-            if goal is None:
-                goal, tension, stride = heights[0], radius / size, 2 * size
-            give = _SLACK * size
-            anchor = goal + tension * give**2
+            floor = self._peak - self._radius**2 / 2
+            around = heights(optimiser.stencil(point, self._axes))
+            slope = optimiser.differences(around)[0]
+            if not 0 < (size := float(np.linalg.norm(slope))) < np.inf:
+                if self._surface(point)[0] >= floor:
+                    return (np.inf if size == 0 or around.max() == np.inf else np.nan), None
+                return (-np.inf if around.min() == -np.inf else np.nan), None
+            if np.isnan(goal):
+                goal, tension, stride = around[0], self._radius / size, 2 * size
+            spring = Spring(self._surface, heights, self._axes, floor)
+            rest = spring.settle([point, *_guesses(trail, goal)], slope, goal, tension)
+            distance = float(self._distance(np.array(rest.log_likelihood)))
+            point, gap, tension = rest.point, self._radius - distance, max(rest.tension, 0.0)
+            step = gap * max(distance, 0.3) / tension if tension else stride
+            if abs(gap) < _CLOSE and abs(step) < 0.1 * size and rest.stationary:
+                if not self._surface.tune(point, 3e-3):
+                    return rest.height + step, point
+                self._peak, trail = float(self._surface(self._top.point)[0]), []
 
-            def pulled(points: np.ndarray, at: float = anchor, by: float = give) -> np.ndarray:
-                values, heights = both(points)
-                with np.errstate(over="ignore"):
-                    return np.nan_to_num(
-                        values - ((heights - at) / by) ** 2 / 2, nan=-np.inf, neginf=-np.inf
-                    )
-
-            squeeze = 1 - _SLACK / np.hypot(1, _SLACK)
-            axes = self._axes - squeeze * np.outer(self._axes @ slope, slope) / size**2
-            summit = optimiser.ascend(pulled, point, axes, 1e-4)
-            point = summit.point
-            (value,), (height,) = (part[:1] for part in both(optimiser.stencil(point, axes)))
-            distance, tension = float(self._distance(value)), (anchor - height) / give**2
-            step = (radius - distance) * max(distance, 0.3) / tension if tension > 0 else stride
-            if abs(radius - distance) < _CLOSE and tension > 0 and abs(step) < 0.1 * size:
-                if self._surface.tune(point, 3e-3):
-                    self._peak, seen = float(self._surface(self._top.point)[0]), {}
-                    goal, low, high = height, -np.inf, np.inf
-                    continue
-                if summit.stationary:
-                    return height + step, point
-            if summit.stationary:
-                low, high = (height, high) if distance < radius else (low, height)
-            stalls = stalls + 1 if abs(distance - before) < 2e-3 else 0
-            if stalls > 2 and not np.isfinite(low + high):
-                return (np.inf if distance < radius else -np.inf), None
-            goal, before = height + np.clip(step, -stride, stride), distance
+            level_rounds = level_rounds + 1 if trail and _levels_off(trail[-1], rest, goal) else 0
+            if gap > 0.3:
+                # An earlier point beyond the bound, right next to this one, was a lesser maximum.
+                near = rest.height + 0.05 * size
+                trail = [old for old in trail if old.log_likelihood > floor or old.height > near]
+            trail.append(rest)
+            low, high = _bracket(trail, floor)
+            if level_rounds > 2 and not np.isfinite(high - low):
+                return np.copysign(np.inf, gap), None
+            goal = rest.height + np.clip(step, -stride, stride)
             stride *= 2 if abs(step) >= stride else 1
-            if np.isfinite(low + high) and not low < goal < high:
+            if np.isfinite(high - low) and not low < goal < high:
                 goal = (low + high) / 2
-            tension = max(tension, 0.0)
         return np.nan, None
 
-    def _at_edge(self, distance: np.ndarray, height: float, first: bool) -> float:
-        """Return the end, where the function has become flat or infinite."""
-        if distance > self._radius:
-            return -np.inf if first or height == -np.inf else np.nan
-        return np.inf
+
+def _levels_off(before: Rest, after: Rest, goal: float) -> bool:
+    """Say whether the height went where it was sent, at no cost in likelihood."""
+    arrived = abs(after.height - goal) < 0.5 * abs(before.height - goal)
+    return arrived and abs(after.log_likelihood - before.log_likelihood) < 3e-3
+
+
+def _bracket(trail: list[Rest], floor: float) -> tuple[float, float]:
+    """Return the greatest height known to be allowed, and the least known not to be."""
+    allowed = (rest.height for rest in trail if rest.log_likelihood > floor)
+    beyond = (rest.height for rest in trail if rest.log_likelihood <= floor and rest.stationary)
+    return max(allowed, default=-np.inf), min(beyond, default=np.inf)
+
+
+def _guesses(trail: list[Rest], goal: float) -> list[np.ndarray]:
+    """Return the points on the profile so far, and the line through the last two at the goal."""
+    points = [rest.point for rest in trail]
+    if len(trail) > 1 and (rise := trail[-1].height - trail[-2].height):
+        points.append(points[-1] + (points[-1] - points[-2]) * (goal - trail[-1].height) / rise)
+    return points

@@ -38,7 +38,11 @@ def _project(found: Linearised, basis: np.ndarray | None) -> Linearised:
 
 
 def climb(
-    integrand: Integrand, start: np.ndarray, basis: np.ndarray | None = None, steps: int = 100
+    integrand: Integrand,
+    start: np.ndarray,
+    basis: np.ndarray | None = None,
+    steps: int = 100,
+    settled: float = _SETTLED,
 ) -> Peak:
     """Go uphill by damped Gauss-Newton steps; with a `basis`, only along its columns."""
     normals = start.copy()
@@ -52,7 +56,7 @@ def climb(
             promise = (step * gradient[:, active]).sum(axis=0) * length[active]
         step = np.nan_to_num(step) * length[active]
         step = step if along is None else np.einsum("irp,rp->ip", along, step)
-        going = promise > _SETTLED
+        going = promise > settled
         if not going.any():
             normals[:, active] += step
             break
@@ -77,7 +81,9 @@ def search(integrand: Integrand) -> Peak:
     diagonals = np.outer(np.ones(size), [0.0, 4.0, -4.0, 12.0, -12.0])
     starts = np.repeat(np.hstack([diagonals, *axes]), pairs, axis=1)
     many = integrand.take(np.arange(starts.shape[1]) % pairs)
-    near = climb(dataclasses.replace(many, least_squares=True), starts, steps=40).normals
+    near = climb(
+        dataclasses.replace(many, least_squares=True), starts, steps=40, settled=1e-2
+    ).normals
     near[:, pairs : 2 * pairs] = 0.0  # least squares misleads where most readings are bounds
     peak = climb(many, near)
     best = peak.value.reshape(-1, pairs).argmax(axis=0)
@@ -131,7 +137,7 @@ def _bent(integrand: Integrand, peak: Peak, order: int) -> np.ndarray:
     starts = peak.normals[:, None] + (directions[:, 0] * sd)[:, None] * nodes[:, None]
     index = np.tile(np.arange(pairs), order)
     slices, across = integrand.take(index), directions[:, 1:, index]
-    crest = climb(slices, starts.reshape(len(starts), -1), across, steps=12)
+    crest = climb(slices, starts.reshape(len(starts), -1), across, steps=12, settled=1e-6)
     areas = _straight(slices, crest, order, across).reshape(order, pairs)
     return _log_sum(areas + log_weights[:, None]) + np.log(sd)
 

@@ -238,7 +238,7 @@ def test_hard_failures_are_drawn_afresh():
         assert np.flatnonzero(~r.measured).tolist() == list(r.starts[1:] - 1)
         assert set(r.tau[r.kind == Kind.SURVIVED]) <= {1.0}
         assert np.diff(r.starts).tolist() == [
-            (cases.TIMES <= t).sum() + 1 for t in r.tau[~r.measured]
+            (t >= cases.TIMES).sum() + 1 for t in r.tau[~r.measured]
         ]
     assert model.fit_ml(data).bootstrap(4, seed=1).failed == 0
 

@@ -142,6 +142,6 @@ def test_a_set_gets_the_same_answer_alone_as_among_many():
     sets = {name: value * np.exp(0.15 * rng.standard_normal(220)) for name, value in centre.items()}
     together = unit_log_likelihood(model, readings, sets)
     assert together.shape == (220, 21)
-    for i in (0, 98, 99, 219):
+    for i in (0, 65, 66, 219):
         alone = unit_log_likelihood(model, readings, {name: v[i] for name, v in sets.items()})
         np.testing.assert_allclose(together[i], alone[0], atol=1e-4)

@@ -126,10 +126,38 @@ def test_a_spread_that_may_be_zero(spread):
         assert found == pytest.approx(Z, abs=3e-3)
 
 
+@pytest.mark.filterwarnings("ignore:The estimate is on the boundary")
+@pytest.mark.parametrize("spread", [0.0, 0.025])
+def test_a_bound_on_a_quantile_that_is_reached_at_a_spread_of_zero(spread):
+    data = cases.identical_units()
+    data["y"] += spread * (data["id"] - 2.5) * data["t"]
+    fit = db.Model(response="y", time="t", unit="id", random={"rate": "normal"}).fit_ml(data)
+    for time in fit.profile().failure_time(2).quantile(0.01).iloc[0, 1:]:
+
+        def held(root, initial, log_sigma, time=time):
+            mu = (2 - initial) / time + stats.norm.ppf(0.01) * root**2
+            return one_way(data, mu, root**2, initial, log_sigma)
+
+        assert distance(fit, held, [0.15, 1, -3]) == pytest.approx(Z, abs=3e-3)
+
+
+def test_the_fraction_failing_is_anything_while_identical_units_could_fail_at_once():
+    data = cases.identical_units()
+    data["y"] += 0.025 * (data["id"] - 2.5) * data["t"]
+    fit = db.Model(response="y", time="t", unit="id", random={"rate": "normal"}).fit_ml(data)
+    for time, end in [(0.985, 1.0), (1.015, 0.0)]:
+
+        def held(initial, log_sigma, time=time):
+            return one_way(data, (2 - initial) / time, 0.0, initial, log_sigma)
+
+        assert distance(fit, held, [1, -3]) < Z
+        assert end in fit.profile().failure_time(2).cdf(time).iloc[0, 1:].tolist()
+
+
 def test_a_correlation_that_may_be_anything():
     data = cases.identical_units()
     data["y"] += (
-        0.1 * (data["id"] - 2.5) * data["t"] + 0.075 * np.array([1, -1, 0, 0, -1, 1])[data["id"]]
+        0.1 * (data["id"] - 2.5) * data["t"] + 0.085 * np.array([1, -1, 0, 0, -1, 1])[data["id"]]
     )
     fit = cases.LASER.replace(response="y", time="t", unit="id").fit_ml(data)
     # With one start for all units the correlation has no effect, and the data allow that.
