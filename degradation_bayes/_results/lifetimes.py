@@ -6,13 +6,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from degradation_bayes._errors import DegradationError
 from degradation_bayes._inference.diagnostics import Diagnostics
 from degradation_bayes._inference.lifetimes.laws import LifeLaw
 from degradation_bayes._inference.lifetimes.sample import Sample
 from degradation_bayes._inference.priors import Resolved
-from degradation_bayes._results.evidence import Evidence, Function
+from degradation_bayes._results.evidence import Evidence
 from degradation_bayes._results.intervals import LEVEL, Bounds, Estimates, table
+from degradation_bayes._results.questions import checked_probabilities, checked_times
 from degradation_bayes._text import Block, Described, Lines
 
 type At = Mapping[str, float] | None
@@ -20,34 +20,19 @@ type At = Mapping[str, float] | None
 
 def time_index(times: ArrayLike) -> pd.Index:
     """Check the times that the user asks about."""
-    return _index(times, "time", "times must be numbers, none below 0", lambda t: t >= 0)
+    return pd.Index(checked_times(times), name="time")
 
 
 def fraction_index(p: ArrayLike) -> pd.Index:
     """Check the fractions failing that the user asks about."""
-    rule = "p must lie strictly between 0 and 1, such as 0.1 for the B10 life"
-    return _index(p, "p", rule, lambda p: (p > 0) & (p < 1))
-
-
-def _index(values: ArrayLike, name: str, rule: str, allowed: Function) -> pd.Index:
-    array = np.atleast_1d(values)
-    if (
-        array.ndim != 1
-        or array.dtype.kind not in "iuf"
-        or not len(array)
-        or not allowed(array).all()
-    ):
-        raise DegradationError(f"{rule}; not {values!r}.")
-    return pd.Index(array.astype(float), name=name)
+    return pd.Index(checked_probabilities(p), name="p")
 
 
 class LifeTables(Described):
     """A Weibull, lognormal, normal or loglogistic law, with what is known of its parameters."""
 
-    _method = "Given values"
-
-    def __init__(self, law: LifeLaw, evidence: Evidence) -> None:
-        self._law, self._evidence = law, evidence
+    def __init__(self, law: LifeLaw, evidence: Evidence, method: str = "Given values") -> None:
+        self._law, self._evidence, self._method = law, evidence, method
 
     @property
     def distribution(self) -> str:
@@ -72,19 +57,19 @@ class LifeTables(Described):
         return frame
 
     def cdf(
-        self, times: ArrayLike, *, at: At = None, level: float = LEVEL, side: str = "both"
+        self, times: ArrayLike, level: float = LEVEL, side: str = "both", *, at: At = None
     ) -> pd.DataFrame:
         """Return the fraction failing by each time, under the stresses `at`."""
         return self._probability(times, at, Bounds(level, side), failing=True)
 
     def reliability(
-        self, times: ArrayLike, *, at: At = None, level: float = LEVEL, side: str = "both"
+        self, times: ArrayLike, level: float = LEVEL, side: str = "both", *, at: At = None
     ) -> pd.DataFrame:
         """Return the fraction surviving each time, under the stresses `at`."""
         return self._probability(times, at, Bounds(level, side), failing=False)
 
     def quantile(
-        self, p: ArrayLike, *, at: At = None, level: float = LEVEL, side: str = "both"
+        self, p: ArrayLike, level: float = LEVEL, side: str = "both", *, at: At = None
     ) -> pd.DataFrame:
         """Return the time by which each fraction `p` has failed, under the stresses `at`."""
         law, index, offsets = self._law, fraction_index(p), self._law.stresses.offsets(at)
@@ -148,8 +133,8 @@ class FittedLife(LifeTables):
         priors: Mapping[str, Resolved] | None = None,
         diagnostics: Diagnostics | None = None,
     ) -> None:
-        super().__init__(law, evidence)
-        self._sample, self._priors, self._method = sample, priors or {}, METHODS[method]
+        super().__init__(law, evidence, METHODS[method])
+        self._sample, self._priors = sample, priors or {}
         self.method, self.log_likelihood, self.notes = method, log_likelihood, notes
         self.seed, self.diagnostics = seed, diagnostics
 

@@ -83,11 +83,11 @@ class LifeLaw:
         with np.errstate(over="ignore"):
             return np.where(powers == 0, coordinates, np.exp(powers * coordinates))
 
-    def coordinates(self, values: Mapping[str, float]) -> np.ndarray:
+    def coordinates(self, values: Mapping[str, Any]) -> np.ndarray:
         """Undo `parameters`, for values that the user gave."""
         for name, power in zip(self.names, self.powers, strict=True):
-            if power and values[name] <= 0:
-                raise DegradationError(f"{name} must be above 0, not {values[name]:g}.")
+            if power and np.any(values[name] <= 0):
+                raise DegradationError(f"{name} must be above 0, not {values[name]}.")
         pairs = zip(self.names, self.powers, strict=True)
         return np.array([k * np.log(values[n]) if k else values[n] for n, k in pairs])
 

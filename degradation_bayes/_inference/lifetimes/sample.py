@@ -30,6 +30,8 @@ class Sample:
     offsets: np.ndarray
     """x - x(reference), by stress and row."""
     conditions: pd.DataFrame
+    row: np.ndarray
+    """Each time's position among those given."""
     label: str
     notes: tuple[str, ...]
     concerns: tuple[str, ...]
@@ -107,6 +109,7 @@ def read_sample(
         kind=kind[used],
         offsets=np.reshape(offsets, (len(offsets), used.sum())),
         conditions=conditions,
+        row=np.flatnonzero(used),
         label=str(frame.attrs.get("time", values.name)),
         notes=tuple(notes),
         concerns=tuple(filter(None, _concerns(law, frame[used], values[used], kind[used]))),

@@ -1,0 +1,72 @@
+"""A path that stays at its start until the unit's initiation time, and then grows."""
+
+from typing import Any
+
+import numpy as np
+
+from degradation_bayes._errors import DegradationError
+from degradation_bayes._spec.frozen import FrozenMap
+from degradation_bayes._spec.path import Parameters, Path
+from degradation_bayes._spec.symbolic import Value
+
+INITIATION = "initiation"
+
+
+class Delayed(Path):
+    """``growth(max(u - initiation, 0) ** power)``."""
+
+    _clock_rate: Any = None  # A faster clock also brings initiation forward.
+
+    def __init__(self, growth: Path, power: float = 1.0) -> None:
+        if INITIATION in growth.parameters:
+            raise DegradationError(
+                f"The path already has a parameter called {INITIATION!r}. Pass the model of the "
+                "growth stage alone."
+            )
+        trial = dict.fromkeys(growth.parameters, 0.7)
+        if not np.isfinite(growth.level(0.0, trial)):
+            raise DegradationError(
+                f"The {growth.name} path has no level at its start, so it cannot follow a flat "
+                "stage. Choose a path that has one, such as 'power'."
+            )
+        self.growth, self.power = growth, power
+        self.name = f"delayed {growth.name}"
+        # Last, so that the sampler places a unit's other parameters given its initiation time.
+        self.parameters = (*growth.parameters, INITIATION)
+        self.positive = growth.positive | {INITIATION}
+        self.start = FrozenMap(growth.start)
+        self._identity = (self.name, self.parameters, self.positive, self._text(1), self._text(-1))
+
+    def level(self, u: Value, parameters: Parameters, sign: Value = 1.0) -> Value:
+        age = np.maximum(u - parameters[INITIATION], 0.0)
+        return self.growth.level(age**self.power, parameters, sign)
+
+    def crossing(self, level: Value, parameters: Parameters, sign: float = 1.0) -> np.ndarray:
+        growth = self.growth.crossing(level, parameters, sign) ** (1 / self.power)
+        return np.where(growth > 0, parameters[INITIATION] + growth, 0.0)
+
+    def _text(self, sign: float) -> str:
+        age = f"max(u - {INITIATION}, 0)" + ("" if self.power == 1 else f"^{self.power:g}")
+        return f"{self.growth._text(sign)},  with {age} in place of u"
+
+    def _guesses(self, first: float, change: float, clock: float) -> dict[str, list[float]]:
+        growth = self.growth._guesses(first, change, (clock / 2) ** self.power)
+        return {INITIATION: [share * clock for share in (0.05, 0.2, 0.4, 0.6, 0.8)], **growth}
+
+    @staticmethod
+    def _sampler(*arguments: Any) -> Any:
+        """Sample a model with this path, in place of `sample_chains`."""
+        from degradation_bayes.initiation._sampler import sample_joint
+
+        return sample_joint(*arguments)
+
+    @property
+    def _rate(self) -> str | None:
+        return self.growth._rate
+
+    def _log_rate_factor(self, log_clock: Value, log_level: Value, typical: Parameters) -> Value:
+        return self.growth._log_rate_factor(self.power * log_clock, log_level, typical)
+
+    def _accelerated(self, parameters: Parameters, log_factor: Value, sign: float) -> Parameters:
+        growth = self.growth._accelerated(parameters, self.power * log_factor, sign)
+        return {**growth, INITIATION: parameters[INITIATION] * np.exp(-log_factor)}
