@@ -124,7 +124,7 @@ class Model(ModelCheckDoors, ModelFileDoors, ModelLifetimeDoors, ModelPlots):
     def to_pymc(self, data: pd.DataFrame) -> pm.Model:
         """Return the plain PyMC model, to inspect or extend. It has the posterior of `fit`.
 
-        Its variables have the names of a summary, and start at values found from the data.
+        Its variables have the names of a summary. ``pm.sample()`` runs on it as it is.
         """
         from degradation_bayes._inference.pymc_model import build
 

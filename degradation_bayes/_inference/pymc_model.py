@@ -107,25 +107,23 @@ def _population(s: Structure, priors: PriorSet, start: Pilot) -> dict[str, Any]:
         entry, shift = priors.entries[p.name], None
         if entry.anchored:
             shift = traced(lambda v: -priors.anchor.log_factor(s, start.values | v), values)
-        values[p.name] = _prior(p, entry, shift, start.values[p.name])
+        values[p.name] = _prior(p, entry, shift)
     if s.correlated and len(s.laws) > 2:
         pivots = traced(lambda v: sm.log_determinant(sm.cholesky(s.correlation(v))), values)
         pm.Potential("valid_correlations", pt.switch(pt.isfinite(pivots), 0.0, -np.inf))
     return values
 
 
-def _prior(p: Parameter, entry: Resolved, shift: Any, start: float) -> Any:
+def _prior(p: Parameter, entry: Resolved, shift: Any) -> Any:
     name, distribution = variable_name(p.name), entry.prior.distribution
     family, arguments = FAMILIES[distribution], dict[str, Any](entry.arguments)
     low, high = entry.low, entry.high
-    if not low < start < high:
-        start = float(entry.quantile(0.5))
     if shift is not None and (p.scaling == "add" or distribution == "LogNormal"):
         arguments["mu"] += shift
     elif shift is not None:
         arguments |= {k: v * pt.exp(shift) for k, v in arguments.items() if k in ("mu", "sigma")}
     if distribution == "Uniform":
-        return pm.Uniform(name, low, high, initval=start)
+        return pm.Uniform(name, low, high)
     if distribution == "LKJ":
         eta = arguments["eta"]
         beta = dataclasses.replace(
@@ -134,18 +132,21 @@ def _prior(p: Parameter, entry: Resolved, shift: Any, start: float) -> Any:
             low=(low + 1) / 2,
             high=(high + 1) / 2,
         )
-        share = _prior(dataclasses.replace(p, name=f"{p.name}_beta"), beta, None, (start + 1) / 2)
+        share = _prior(dataclasses.replace(p, name=f"{p.name}_beta"), beta, None)
         return pm.Deterministic(name, 2 * share - 1)
     distribution = distribution.removeprefix("Truncated")
+    middle = entry.quantile([0.5, 0.51])
+    if (distribution, low, high) == ("LogNormal", 0, np.inf):
+        return _lognormal(name, _Scaled(np.log(middle[0]), np.ptp(np.log(middle))), **arguments)
     if (low, high) == (-np.inf, np.inf):
-        arguments["default_transform"] = _Scaled(start, np.ptp(entry.quantile([0.49, 0.51])))
+        arguments["default_transform"] = _Scaled(middle[0], np.ptp(middle))
     if (low, high) == (family.low, family.high):
-        return getattr(pm, distribution)(name, **arguments, initval=start)
+        return getattr(pm, distribution)(name, **arguments)
     if distribution == "HalfStudentT":
         distribution = "StudentT"
     low_or_none, high_or_none = (x if np.isfinite(x) else None for x in (low, high))
     whole = getattr(pm, distribution).dist(**arguments)
-    return pm.Truncated(name, whole, lower=low_or_none, upper=high_or_none, initval=start)
+    return pm.Truncated(name, whole, lower=low_or_none, upper=high_or_none)
 
 
 def _units(s: Structure, values: Tensors, start: Pilot) -> dict[str, Any]:
@@ -163,7 +164,6 @@ def _units(s: Structure, values: Tensors, start: Pilot) -> dict[str, Any]:
             mu=pt.stack(means),
             cov=covariance,
             dims=("unit", "random"),
-            initval=centre,
             default_transform=_Scaled(centre, scale),
         )
         return {
@@ -189,14 +189,19 @@ def _units(s: Structure, values: Tensors, start: Pilot) -> dict[str, Any]:
 
 def _margin(name: str, law: Law, arguments: tuple[Any, Any], centre: Any, scale: Any) -> Any:
     distribution, *keywords = law.pymc
-    settings = dict(zip(keywords, arguments, strict=True))
+    settings = dict(zip(keywords, arguments, strict=True), dims="unit")
+    if distribution == "LogNormal":
+        return _lognormal(name, _Scaled(centre, scale), **settings)
     if distribution == "TruncatedNormal":
         settings["lower"] = 0.0
-    sampled = {
-        "initval": law.natural(centre),
-        "default_transform": _Scaled(centre, scale, law.positive),
-    }
-    return getattr(pm, distribution)(name, **settings, dims="unit", **sampled)
+    transform = _Scaled(centre, scale, logged=law.positive)
+    return getattr(pm, distribution)(name, **settings, default_transform=transform)
+
+
+def _lognormal(name: str, transform: Transform, dims: str | None = None, **arguments: Any) -> Any:
+    """State a lognormal law by its logarithm, so that chains start at its median, not its mean."""
+    logarithm = pm.Normal(f"log_{name}", **arguments, dims=dims, default_transform=transform)
+    return pm.Deterministic(name, pt.exp(logarithm), dims=dims)
 
 
 def _observe(s: Structure, r: Readings, kind: Kind, values: Tensors, units: Tensors) -> None:

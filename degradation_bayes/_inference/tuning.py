@@ -16,6 +16,7 @@ from degradation_bayes._inference.unit_block import UnitBlock, UnitFits
 from degradation_bayes._spec.model import ModelSpec
 
 _WIDEST = 1.5
+_ROUNDS = 30
 
 
 def find_target(model: ModelSpec, readings: Readings, priors: PriorSet, start: Pilot) -> Target:
@@ -30,25 +31,29 @@ def find_target(model: ModelSpec, readings: Readings, priors: PriorSet, start: P
     fits = UnitFits(UnitBlock(s), readings)
     values, b, z = start.values, start.modes, coordinates.inverse(start.values)
     origin, identity = np.zeros(len(z)), np.eye(len(z))
-    for _ in range(4):
+    best = -np.inf
+    for round_ in range(_ROUNDS):
         if s.laws:
-            b, _ = fits.improve(values, b, steps=6)
+            b, _ = fits.improve(values, b, steps=20)
         near = fits.linearise(values, b)
-        target = Target(
+        trial = Target(
             model, readings, priors, coordinates, near, origin, identity, Stretch.none(s)
         )
-        before = z
-        z, curvature = _climb(target.function(), z)
-        values = coordinates.forward(z)[0]
-        if not s.laws or (z - before) @ curvature @ (z - before) < 0.5:
+        mode, height, bend = _climb(trial.function(), z)
+        gain = height - best
+        if gain > 0 or not round_:
+            target, z, best, curvature = trial, mode, height, bend
+        if not (s.laws and gain > 0.5):
             break
+        values = coordinates.forward(z)[0]
+        b = fits.placed(values, near)
     return _shaped(target, z, np.linalg.inv(curvature))
 
 
 def _climb(
     function: Callable[[np.ndarray], tuple[float, np.ndarray]], z: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """Find a mode by damped Newton steps. Return it, and a positive definite curvature."""
+) -> tuple[np.ndarray, float, np.ndarray]:
+    """Find a mode by damped Newton steps. Return it, its height and a positive curvature."""
     height, gradient = function(z)
     for _ in range(100):
         steps = 1e-6 * np.eye(len(z))
@@ -67,7 +72,7 @@ def _climb(
         else:
             break
         z, (height, gradient) = z + step, trial
-    return z, (axes * sizes) @ axes.T
+    return z, height, (axes * sizes) @ axes.T
 
 
 def learn_from(target: Target, draws: Mapping[str, np.ndarray]) -> Target:
@@ -81,7 +86,9 @@ def learn_from(target: Target, draws: Mapping[str, np.ndarray]) -> Target:
     centre = np.median(z, axis=1)
     values = target.coordinates.forward(centre)[0]
     fits = UnitFits(UnitBlock(s), target.readings)
-    b = fits.improve(values, target.near.point, steps=10)[0] if s.laws else target.near.point
+    b = fits.placed(values, target.near)
+    if s.laws:
+        b, _ = fits.improve(values, b, steps=20)
     better = _shaped(
         dataclasses.replace(target, near=fits.linearise(values, b)), centre, covariance
     )

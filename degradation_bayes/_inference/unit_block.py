@@ -141,6 +141,11 @@ class UnitFits:
         """Return the population's mean of b, by random parameter and unit."""
         return self._stack(self.block.moments(values, self.log_af(values))[0])
 
+    def placed(self, values: Values, near: Linearisation) -> np.ndarray:
+        """Return the modes that a linearisation predicts."""
+        w = [0.0] * self.block.size
+        return self._stack(self.block.place(values, self.log_af(values), near, w)[0])
+
     def levels(self, values: Values) -> Callable[[np.ndarray], np.ndarray]:
         """Return each row's level as a function of b, stacked on the shared values."""
         r, size = self.readings, self.block.size
@@ -197,7 +202,9 @@ class UnitFits:
             variance = (sigma**2 + self._blur)[r.unit]
             score = (up - down) / (2 * h) * variance
             bend = (2 * here - up - down) / h**2 * variance
-            bend = np.maximum(bend, np.where(self._one_sided, 0.0, 0.3))
+            # In a heavy tail the curvature vanishes, and a step that trusted it would overshoot.
+            secant = np.clip(np.nan_to_num(score / (r.middle - level)), 0.1, 2.0)
+            bend = np.maximum(bend, np.where(self._one_sided, 0.0, secant))
             sound = np.isfinite(score + bend + slopes.sum(axis=0))
         slopes, score, bend = (np.where(sound, part, 0.0) for part in (slopes, score, bend))
         products = r.total(slopes[:size, None] * slopes * (self._count * bend))

@@ -48,11 +48,13 @@ def pymc_log_density(model, data):
         units = vector[len(s.names) :].reshape(-1, max(len(s.laws), 1))
         point |= dict(zip(s.laws, units.T, strict=False))
         point |= {f"{n}_beta": (point[n] + 1) / 2 for n in s.names if n.startswith("rho")}
-        change = 0.0
+        logged = [name for name in names if name.startswith("log_")]
+        point |= {name: np.log(point[name.removeprefix("log_")]) for name in logged}
+        change = -sum(np.sum(point[name]) for name in logged)
         if "unit_effects" in names:
             working = [law.working(point[name]) for name, law in s.laws.items()]
             point["unit_effects"] = np.column_stack(working)
-            change = -sum(
+            change -= sum(
                 w.sum() for w, law in zip(working, s.laws.values(), strict=True) if law.positive
             )
         inputs = {v.name: point[name] for v, name in zip(graph.value_vars, names, strict=True)}
