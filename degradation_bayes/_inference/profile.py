@@ -17,6 +17,8 @@ type Outputs = Callable[[np.ndarray], np.ndarray]
 
 _CLOSE = 0.02
 _ROUNDS = 20
+_FEW = 12
+"""Up to this many outputs, each has a search of its own."""
 
 
 def normal_points(count: int, size: int) -> np.ndarray:
@@ -44,27 +46,49 @@ class Profiler:
         """Return each output's lower (-1) or upper (+1) end; NaN where the search failed."""
         around = sign * self._outputs(optimiser.stencil(self._top.point, self._axes))
         slopes = optimiser.differences(around)[0]
-        ends, last = np.empty(around.shape[1]), None
+        ends, last = around[0].copy(), None
+        shared = np.full(len(ends), np.nan)
         for k, slope in enumerate(slopes.T):
-            size = np.linalg.norm(slope)
-            ends[k] = estimate = around[0, k]
+            size, estimate = np.linalg.norm(slope), around[0, k]
             if estimate == np.inf:
                 continue
-            start: np.ndarray | None
-            if 0 < size < np.inf and not self._top.problems:
-                start = self._wald_start(k, sign, self._axes @ slope / size, last)
-            elif (start := self._scouted_start(k, sign, estimate)) is None:
-                if not 0 < size < np.inf:
-                    continue
-                start = self._top.point
             try:
-                end, last = self._march(k, sign, start)
+                if np.isnan(end := shared[k]):
+                    if (start := self._start(k, sign, estimate, slope, last)) is None:
+                        continue
+                    end, last = self._march(k, sign, start)
+                    if last is not None and len(ends) > _FEW:
+                        shared = self._neighbours(sign, last)
                 if (rival := self._boundary_start(k, sign, end)) is not None:
-                    end, last = self._march(k, sign, rival)[0], None
+                    end = self._march(k, sign, rival)[0]
             except OpenEnd:
                 end, last = np.inf, None
             ends[k] = np.nan if end < estimate and 0 < size < np.inf else np.maximum(end, estimate)
         return sign * ends
+
+    def _neighbours(self, sign: float, point: np.ndarray) -> np.ndarray:
+        """Return the ends of the outputs that are extreme very near this point; else NaN.
+
+        Along a band, neighbouring times have nearly the same extreme point, and the little that
+        is left follows from taking the allowed region as a sphere.
+        """
+        points = optimiser.stencil(point, self._axes)
+        values, heights = self._surface(points), sign * self._outputs(points)
+        outward, slopes = -optimiser.differences(values)[0], optimiser.differences(heights)[0]
+        steepness, size = np.linalg.norm(outward), np.linalg.norm(slopes, axis=0)
+        turn = self._radius * (1 - outward @ slopes / (steepness * size))
+        room = (values[0] - self._peak + self._radius**2 / 2) / steepness
+        return np.where(turn < _CLOSE, heights[0] + size * (room + turn), np.nan)
+
+    def _start(
+        self, k: int, sign: float, estimate: float, slope: np.ndarray, last: np.ndarray | None
+    ) -> np.ndarray | None:
+        """Return where to search from; None if the output goes no further than its estimate."""
+        sloping = 0 < (size := np.linalg.norm(slope)) < np.inf
+        if sloping and not self._top.problems:
+            return self._wald_start(k, sign, self._axes @ slope / size, last)
+        start = self._scouted_start(k, sign, estimate)
+        return self._top.point if start is None and sloping else start
 
     def _distance(self, log_likelihood: np.ndarray) -> np.ndarray:
         """Return the root of the likelihood ratio statistic."""

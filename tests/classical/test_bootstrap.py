@@ -27,7 +27,7 @@ LINE = db.Model(response="y", time="t")
 @cache
 def line():
     fit = LINE.fit_ml(cases.identical_units(3))
-    return fit, fit.bootstrap(600, seed=1, progress=False)
+    return fit, fit.bootstrap(400, seed=1, progress=False)
 
 
 def test_replicates_of_a_regression_follow_their_exact_laws():

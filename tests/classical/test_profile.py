@@ -103,6 +103,12 @@ def test_bounds_on_the_fraction_failing_and_on_its_quantile_are_one_curve():
     np.testing.assert_allclose([table["upper"].iloc[0], table["lower"].iloc[1]], 0.1, rtol=5e-3)
 
 
+def test_a_band_of_many_times_has_the_bounds_of_single_times():
+    life, times = cases.laser().profile().failure_time(10), np.linspace(3, 8, 60)
+    band, single = life.cdf(times).iloc[4::6], life.cdf(times[4::6])
+    np.testing.assert_allclose(stats.norm.ppf(band), stats.norm.ppf(single), atol=3e-3)
+
+
 def one_way(data, mu, sd, initial, log_sigma):
     y = data["y"].to_numpy().reshape(-1, 6)
     cov = sd**2 * np.outer(cases.TIMES, cases.TIMES) + np.exp(2 * log_sigma) * np.eye(6)
