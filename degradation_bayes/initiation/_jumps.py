@@ -2,21 +2,21 @@
 
 A unit that may not have started has a posterior in two parts: a plateau beyond its last reading,
 where only the population law acts, and a narrow ridge before it. A wall lies between them, which
-Hamiltonian trajectories cross badly or never. Each jump draws candidates from the population law
-and from the unit's own linearisation, and picks among them and the current value by importance
+Hamiltonian trajectories cross badly or never. Each jump draws candidates from normal laws that fit
+the plateau and the ridge, and picks among them and the current value by importance
 weight. That leaves the exact posterior unchanged.
 """
 
 import dataclasses
-from typing import Any
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from degradation_bayes._inference.stretch import Stretch
 from degradation_bayes._inference.target import Target
-from degradation_bayes._inference.unit_block import Linearisation, UnitBlock
+from degradation_bayes._inference.unit_block import Linearisation, UnitBlock, UnitFits
 from degradation_bayes._spec import small_matrix as sm
-from degradation_bayes._spec.structure import Values
+from degradation_bayes._spec.structure import Structure, Values
 
 _CANDIDATES = 10
 _WIDENED = 1.25
@@ -31,46 +31,59 @@ def plain(target: Target, near: Linearisation) -> Target:
     )
 
 
-def pinned(near: Linearisation, waiting: np.ndarray, sigma: float) -> Linearisation:
+class Shapes(NamedTuple):
+    """Each unit's likelihood, linearised where it has started and where it has not."""
+
+    ridge: Linearisation
+    plateau: Linearisation
+
+    @classmethod
+    def around(cls, fits: UnitFits, values: Values, b: np.ndarray) -> Self:
+        never = np.vstack([b[:-1], b[-1:] + 30])
+        plateau = dataclasses.replace(fits.linearise(values, never), point=b)
+        return cls(fits.linearise(values, b), plateau)
+
+
+def pinned(shapes: Shapes, waiting: np.ndarray, s: Structure, values: Values) -> Linearisation:
     """Return coordinates in which a late unit's initiation time does not follow the population.
 
-    Holding its w then holds that time, so no move of the population can push it into the wall.
-    Its other parameters stay as non-centred as its readings allow. `waiting` is each unit's
-    chance of not having started.
+    Holding its w then holds that time at its own stress, so no move of the population can push
+    it into the wall. Its other parameters stay as non-centred as its readings allow. `waiting`
+    is each unit's chance of not having started.
     """
-    late = waiting > 0
-    curvature = near.curvature * np.where(late, _PINNED * (waiting < 0.5), 1.0)
-    curvature[-1] *= ~late
-    curvature[:, -1] *= ~late
-    blur = np.where(late, _PINNED * sigma**2, near.blur)
+    late, blur = waiting > 0, _PINNED * s.value(values, "sigma") ** 2
+    gradient, curvature, cross = (
+        np.where(waiting < 0.5, *(getattr(near, name) for near in shapes))
+        * np.where(late, _PINNED, 1.0)
+        for name in ("gradient", "curvature", "cross")
+    )
+    if s.stresses:  # The last shared value is log AF, which the log initiation time follows.
+        cross[:, -1] += late * curvature[:, -1]
+    for part in (gradient[-1], curvature[-1], curvature[:, -1], cross[-1]):
+        part *= ~late
     curvature[-1, -1] += late * _PINNED * blur
+    if s.stresses:
+        cross[-1, -1] -= late * _PINNED * blur
+    blurs = np.where(late, blur, shapes.ridge.blur)
     return dataclasses.replace(
-        near,
-        gradient=near.gradient * ~late,
-        curvature=curvature,
-        cross=near.cross * ~late,
-        blur=blur,
+        shapes.ridge, gradient=gradient, curvature=curvature, cross=cross, blur=blurs
     )
 
 
 class Jumps:
     """Jumps of the chosen units, for all chains at once. Initiation is the last parameter."""
 
-    def __init__(self, target: Target, own: Linearisation, chosen: np.ndarray) -> None:
+    def __init__(self, target: Target, shapes: Shapes, chosen: np.ndarray) -> None:
         r, self._target = target.readings, target
         self._block, self._units = UnitBlock(target.model._structure), np.flatnonzero(chosen)
         self._offsets = r.offsets[:, chosen]
-        # Three normal laws are placed at once: the population's, the unit's own, and the one
-        # that defines the sampler's coordinates.
-        flat = dataclasses.replace(
-            own, gradient=0 * own.gradient, curvature=0 * own.curvature, cross=0 * own.cross
-        )
+        # Three normal laws are placed at once: the two proposals, and the one that defines the
+        # sampler's coordinates.
+        three = shapes.plateau, shapes.ridge, target.near
         self._near = Linearisation(
             *(
-                np.stack(
-                    [getattr(n, f.name)[..., None, chosen] for n in (flat, own, target.near)], -3
-                )
-                for f in dataclasses.fields(own)
+                np.stack([getattr(near, field.name)[..., None, chosen] for near in three], -3)
+                for field in dataclasses.fields(Linearisation)
             )
         )
         rows = np.flatnonzero(chosen[r.unit])

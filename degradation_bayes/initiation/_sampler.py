@@ -18,13 +18,13 @@ from degradation_bayes._inference.priors import PriorSet
 from degradation_bayes._inference.sampling import Chains, Settings, run_target
 from degradation_bayes._inference.target import Target
 from degradation_bayes._inference.tuning import find_target, learn_from
-from degradation_bayes._inference.unit_block import Linearisation, UnitBlock, UnitFits
+from degradation_bayes._inference.unit_block import UnitBlock, UnitFits
 from degradation_bayes._progress import progress_bar
 from degradation_bayes._spec.model import ModelSpec
 from degradation_bayes._spec.structure import Values
-from degradation_bayes.initiation._delayed import INITIATION
 from degradation_bayes.initiation._jumps import (
     Jumps,
+    Shapes,
     carried,
     pinned,
     plain,
@@ -32,7 +32,7 @@ from degradation_bayes.initiation._jumps import (
     unit_values,
 )
 
-_THIN, _SAFE_THIN, _SAFE_ACCEPT = 2, 10, 0.98
+_THIN, _SAFE_THIN, _SAFE_ACCEPT = 2, 8, 0.98
 _LENGTH = 1.6
 """The mean length of a trajectory, in posterior sds."""
 _MOST_STEPS = 64
@@ -46,16 +46,18 @@ class _Walker:
     def __init__(
         self,
         target: Target,
-        own: Linearisation,
+        values: Values,
+        b: np.ndarray,
         waiting: np.ndarray,
-        sigma: float,
         scales: np.ndarray,
         rng: np.random.Generator,
     ) -> None:
-        self.target, self.late = plain(target, pinned(own, waiting, sigma)), waiting > 0
-        self.own, self.scales, self.rng, self.step = own, scales, rng, 0.2
+        s = target.model._structure
+        self.shapes = Shapes.around(UnitFits(UnitBlock(s), target.readings), values, b)
+        self.target, self.late = plain(target, pinned(self.shapes, waiting, s, values)), waiting > 0
+        self.scales, self.rng, self.step = scales, rng, 0.2
         self.density = self.target.function()
-        self.moving = np.r_[np.ones(len(scales)), np.repeat(~self.late, len(own.point))]
+        self.moving = np.r_[np.ones(len(scales)), np.repeat(~self.late, len(b))]
         self.x = np.empty((0, target.size))
 
     def _evaluate(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -102,7 +104,7 @@ class _Walker:
         thin: int = 1,
     ) -> tuple[np.ndarray, dict[str, np.ndarray]]:
         """Return `count` points of each chain. With `accept`, tune the step towards that rate."""
-        jumps = Jumps(self.target, self.own, jumping) if jumping.any() else None
+        jumps = Jumps(self.target, self.shapes, jumping) if jumping.any() else None
         points = np.empty((len(self.x), count, self.target.size))
         records = np.zeros((len(_STATISTICS), len(self.x), count))
         for index in range(count):
@@ -127,22 +129,20 @@ class _Walker:
         x = points.reshape(-1, old.size)
         slopes = self._evaluate(x[:: 1 + len(x) // 1000])[1][:, :size]
         scales = self.scales @ _scales(np.linalg.solve(self.scales, x[:, :size].T).T, slopes)
-        b = unit_values(old, x)
-        waiting = _waiting(old, population(old, x), b)
-        # Linearise each unit on its ridge, if it has been there: the plateau needs no help.
-        order = np.argsort(np.where(waiting, np.inf, b[-1]), axis=0)
-        middle = np.take_along_axis(order, (~waiting).sum(axis=0)[None] // 2, axis=0)
+        b, by_draw = unit_values(old, x), population(old, x)
+        past = _past(old, by_draw, b)
+        waiting = past >= 0
+        # Linearise each unit on its ridge, if it has been there.
+        middle = np.take_along_axis(past.argsort(axis=0), (~waiting).sum(axis=0)[None] // 2, 0)
         start = np.take_along_axis(b, middle[None], axis=1)[:, 0]
         values = old.coordinates.forward(np.median(x[:, :size], axis=0))[0]
+        start[-1] += np.take_along_axis(past, middle, 0)[0] - _past(old, values, start)
         fits = UnitFits(UnitBlock(old.model._structure), old.readings)
-        own = fits.linearise(values, fits.improve(values, start, steps=6)[0])
         # A unit that comes within four sds of its wall is late too.
-        near = _waiting(old, values, b.mean(axis=1) + 4 * b.std(axis=1))
-        chance, sigma = (
-            np.maximum(waiting.mean(axis=0), 1e-3 * near),
-            fits.block.s.value(values, "sigma"),
-        )
-        walker = _Walker(old, own, chance, sigma, scales, self.rng)
+        near = past.mean(axis=0) + 4 * past.std(axis=0) > 0
+        chance = np.maximum(waiting.mean(axis=0), 1e-3 * near)
+        modes = fits.improve(values, start, steps=6)[0]
+        walker = _Walker(old, values, modes, chance, scales, self.rng)
         walker.x, walker.step = carried(self.x, old, walker.target), self.step
         return walker
 
@@ -164,19 +164,17 @@ def _scales(points: np.ndarray, slopes: np.ndarray) -> np.ndarray:
     return inverse @ power(root @ spread @ root, 0.25)
 
 
-def _waiting(target: Target, values: Values, b: np.ndarray, readings_after: int = 0) -> np.ndarray:
-    """Say which units have at most so many readings after their initiation time."""
+def _past(target: Target, values: Values, b: np.ndarray, spare: int = 0) -> np.ndarray:
+    """Return the log of each unit's initiation time over that of its last reading but `spare`."""
     s, r = target.model._structure, target.readings
-    last = r.tau[np.maximum(r.starts[1:] - 1 - readings_after, r.starts[:-1])]
-    clock = np.exp(s.log_acceleration(values, r.offsets)) * last
-    return s.laws[INITIATION].natural(b[-1]) >= clock
+    last = r.tau[np.maximum(r.starts[1:] - 1 - spare, r.starts[:-1])]
+    return b[-1] - s.log_acceleration(values, r.offsets) - np.log(np.maximum(last, 1e-300))
 
 
 def _first_walker(target: Target, chains: int, rng: np.random.Generator) -> _Walker:
-    values = target.coordinates.forward(target.centre)[0]
-    waiting = _waiting(target, values, target.near.point, readings_after=1)
-    sigma = target.model._structure.value(values, "sigma")
-    walker = _Walker(target, target.near, waiting, sigma, target.whitening, rng)
+    values, b = target.coordinates.forward(target.centre)[0], target.near.point
+    waiting = np.maximum(_past(target, values, b) >= 0, 0.1 * (_past(target, values, b, 1) >= 0))
+    walker = _Walker(target, values, b, waiting, target.whitening, rng)
     centre = np.r_[target.centre, np.zeros(target.size - len(target.centre))]
     away, least = rng.uniform(-1, 1, (chains, target.size)), walker.density(centre)[0]
     for _ in range(10):  # Draw in any start that lies on a cliff.
@@ -221,7 +219,7 @@ def sample_joint(
                 points = walker.run(count, everyone, tick, accept=accept)[0][:, count // 4 :]
                 draws, walker = _draws(walker.target, points), walker.relearned(points)
             if not retry and not walker.late.any():
-                smooth = learn_from(dataclasses.replace(first, near=walker.own), draws)
+                smooth = learn_from(dataclasses.replace(first, near=walker.shapes.ridge), draws)
                 chains = run_target(smooth, settings, progress=False)
                 if chains.diagnostics.ok:
                     return chains
@@ -236,5 +234,5 @@ def sample_joint(
         walker, thin = walker.relearned(points), _SAFE_THIN
         if found.divergences:
             accept = max(accept, _SAFE_ACCEPT)
-            thin = _THIN + 1 if len(found.problems) == 1 else thin
+            thin = _THIN if found.table[["ess_bulk", "ess_tail"]].min(axis=None) > 1200 else thin
     return chains
