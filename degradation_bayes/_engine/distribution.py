@@ -55,7 +55,7 @@ class Distribution(Induced):
                 x = np.log(tau[inside])
                 result[:, inside] = curves.interpolate(curve, rows, x, integrator.tolerance)
             result[:, direct] = curve(rows, np.log(tau[direct, None])).T
-            return result[:, back]
+            return result if np.array_equal(back, np.arange(len(tau))) else result[:, back]
 
         return self._blockwise(sets, len(back), work)
 

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from degradation_bayes._engine.event import Event, Threshold
 from degradation_bayes._engine.integration import FINE, STANDARD, Integrator, choose_method
 from degradation_bayes._engine.variables import Cases
+from degradation_bayes._errors import DegradationError
 from degradation_bayes._progress import progress_bar
 from degradation_bayes._spec.structure import Structure
 
@@ -41,6 +42,7 @@ class Induced:
         values = {name: np.atleast_1d(np.asarray(sets[name], float)) for name in sets}
         size = max(map(len, values.values()))
         result = np.empty((size, outputs))
+        _check_correlations(self.structure, values, size)
         with np.errstate(all="ignore"):
             factor = np.exp(self.structure.log_acceleration(values, self.offsets)) * np.ones(size)
             cases = self.event.cases(values, factor).flat()
@@ -52,6 +54,8 @@ class Induced:
                     part = slice(start, min(start + block, size))
                     result[part] = work(cases.take(part), integrator)
                     update(part.stop)
+        for value in values.values():
+            result[np.broadcast_to(np.isnan(value), size)] = np.nan
         self.error = max(self.error, integrator.error)
         return result
 
@@ -93,3 +97,14 @@ class Induced:
         direction = np.nan_to_num(gradient / np.linalg.norm(gradient, axis=0))[:, None, :]
         guess, beyond = (at(direction * (scores[:, None] + shift)) for shift in (0.0, 0.01))
         return np.broadcast_to(guess, shape), np.broadcast_to((beyond - guess) / 0.01, shape)
+
+
+def _check_correlations(structure: Structure, values: Sets, size: int) -> None:
+    if len(structure.laws) > 2 and structure.correlated:
+        rows = [[np.broadcast_to(r, size) for r in row] for row in structure.correlation(values)]
+        lowest = np.linalg.eigvalsh(np.nan_to_num(np.transpose(rows)))[:, 0]
+        if (bad := np.count_nonzero(lowest < -1e-9)) > 0:
+            raise DegradationError(
+                f"In {bad:,} of the draws the correlations cannot all hold at once. Give them a "
+                "joint prior, such as LKJ, that keeps their matrix positive definite."
+            )

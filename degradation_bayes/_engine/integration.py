@@ -20,6 +20,7 @@ METHODS = ("closed_form", "quadrature", "qmc")
 _STEPS = (0.5, 0.25, 0.125)
 _BATCH = 16_384
 _PROBE = 32
+_FEW = 100
 _SMALLEST_CHECKED = 1e-12
 
 
@@ -160,7 +161,9 @@ class Integrator:
             ]
         result, todo = np.empty((3, size)), np.arange(size)
         for grid in grids:
-            if len(todo) > 8 * _PROBE:
+            if len(todo) <= _FEW and grid.step > _STEPS[-1] and grids[-1].step == _STEPS[-1]:
+                continue  # a pass over so few cases costs the same on the finest grid
+            if len(todo) > 16 * _PROBE:
                 probe = todo[:: len(todo) // _PROBE]
                 if self._on_grid(cases.take(probe), probe.shape, grid)[1].mean() < 0.2:
                     continue
@@ -211,5 +214,5 @@ def _guarded_floor(cases: Cases, name: str, step: float) -> np.ndarray:
     for other in cases.mean:
         if other != name:
             squared = (cases.covariance[name, other] / (cases.sd(name) * cases.sd(other))) ** 2
-            steepest = np.maximum(steepest, np.sqrt(squared / (1 - squared)))
+            steepest = np.maximum(steepest, np.sqrt(squared / np.maximum(1 - squared, 1e-16)))
     return special.ndtr(special.ndtri(np.minimum(cases.floor, 0.5)) - step * steepest)

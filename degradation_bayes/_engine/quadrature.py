@@ -17,7 +17,7 @@ from degradation_bayes._spec.symbolic import normal_log_pdf
 
 type Integrand = Callable[[np.ndarray | slice, np.ndarray], np.ndarray]
 
-CHUNK = 24_000
+CHUNK = 48_000
 """The number of values worked on at once: few enough to stay in the processor's cache."""
 
 BEYOND_DOUBLES = 39.0

@@ -55,7 +55,7 @@ def importance(score: Integrand, size: int, dimensions: int, points: int) -> Tai
     main = normal_points(dimensions, points, _SCRAMBLES)
     result = np.empty((2, size))
     rare_below = np.empty(size, dtype=bool)
-    width = max(1, 2 * CHUNK // main.shape[1])
+    width = max(1, CHUNK // main.shape[1])
     for start in range(0, size, width):
         part = slice(start, min(start + width, size))
         centre = np.zeros((dimensions, part.stop - start))

@@ -108,7 +108,7 @@ class Cases:
 
     def take(self, index: Any) -> Cases:
         """Select along the last axis, which every array must have in full."""
-        return self.map(lambda array: array[..., index])
+        return self.map(lambda array: array[index] if array.ndim == 1 else array[..., index])
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -122,7 +122,8 @@ class Cases:
         return self.map(lambda array: np.broadcast_to(array, shape).ravel())
 
     def sd(self, name: str) -> Value:
-        return np.sqrt(self.covariance[name, name])
+        # At a correlation of 1, rounding leaves a variance on either side of 0.
+        return np.sqrt(np.maximum(self.covariance[name, name], 1e-16))
 
     def given(self, name: str, law: Marginal, x: Value) -> Cases:
         """Fix a variable at `x` conditional sds from its conditional mean."""

@@ -2,10 +2,11 @@
 
 import math
 
+import degradation_bayes as db
 import examples
 import numpy as np
 import pytest
-from engine.known import USE, alloy, device, estimates, repeated, scattered
+from engine.known import DEVICE, USE, alloy, device, estimates, model, repeated, scattered
 from scipy import integrate, special
 
 from degradation_bayes._engine.distribution import Distribution
@@ -138,3 +139,23 @@ def test_observed_tail_against_the_actual_one_averaged_over_the_error():
         expected = weights @ [estimates(table) for table in each] / weights.sum()
         found = getattr(device().failure_time(-0.5, USE, "observed"), method)(times)
         assert estimates(found) == pytest.approx(expected, rel=1e-4, abs=0)
+
+
+@pytest.mark.parametrize("basis", ["actual", "observed"])
+@pytest.mark.parametrize(
+    ("name", "limit", "near"), [("rho_rate_span", 1, 1 - 1e-9), ("sigma_log_span", 0, 1e-9)]
+)
+def test_values_on_the_boundary_give_the_limit(name, limit, near, basis):
+    """A maximum-likelihood estimate may lie there."""
+    law = Distribution(device()._structure, -0.5, [0.0], basis)
+    found = law.cdf(DEVICE | {name: [limit, near, np.nan]}, [300, 800, 2000])
+    assert found[0] == pytest.approx(found[1], rel=1e-4)
+    assert 0.1 < found[0, 1] < 0.9
+    assert np.isnan(found[2]).all()
+
+
+def test_impossible_correlations_are_refused():
+    spec = model(path="power", random=dict.fromkeys(["initial", "rate", "exponent"], "lognormal"))
+    sets = {name: [-0.9 if name.startswith("rho") else 0.1] for name in spec.parameter_names}
+    with pytest.raises(db.DegradationError, match="cannot all hold"):
+        Distribution(spec._structure, 3.0, []).cdf(sets, [1])
