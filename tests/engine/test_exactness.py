@@ -2,13 +2,13 @@
 
 import math
 
-import degradation_bayes as db
 import examples
 import numpy as np
 import pytest
 from engine.known import DEVICE, USE, alloy, device, estimates, model, repeated, scattered
 from scipy import integrate, special
 
+import degradation_bayes as db
 from degradation_bayes._engine.distribution import Distribution
 
 STEEP = {"sigma_log_rate": 0.02, "sigma_log_exponent": 0.3, "rho_rate_exponent": -0.99}
