@@ -170,6 +170,7 @@ class Profiler:
             return sign * self._outputs(points)[:, k]
 
         trail: list[Rest] = []
+        low, high = -np.inf, np.inf
         goal, tension, stride, level_rounds = np.nan, np.nan, np.nan, 0
         for _ in range(_ROUNDS):
             floor = self._peak - self._radius**2 / 2
@@ -182,7 +183,7 @@ class Profiler:
             if np.isnan(goal):
                 goal, tension, stride = around[0], self._radius / size, 2 * size
             spring = Spring(self._surface, heights, self._axes, floor)
-            rest = spring.settle([point, *_guesses(trail, goal)], slope, goal, tension)
+            rest = spring.settle([point, *_guesses(trail, goal)], slope, goal, tension, high - low)
             distance = float(self._distance(np.array(rest.log_likelihood)))
             point, gap, tension = rest.point, self._radius - distance, max(rest.tension, 0.0)
             step = gap * max(distance, 0.3) / tension if tension else stride
@@ -204,6 +205,8 @@ class Profiler:
             stride *= 2 if abs(step) >= stride else 1
             if np.isfinite(high - low) and not low < goal < high:
                 goal = (low + high) / 2
+            nearest = min(trail, key=lambda old: abs(old.height - goal))
+            point, tension = nearest.point, max(nearest.tension, 0.0)
         return np.nan, None
 
 

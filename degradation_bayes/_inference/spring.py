@@ -46,14 +46,15 @@ class Spring:
         return self._seen[key]
 
     def settle(
-        self, starts: list[np.ndarray], slope: np.ndarray, goal: float, tension: float
+        self, starts: list[np.ndarray], slope: np.ndarray, goal: float, tension: float, room: float
     ) -> Rest:
         """Find the rest point of a spring that would have this tension at the goal.
 
-        `slope` is that of the height along the axes, near the starts.
+        `slope` is that of the height along the axes, near the starts. `room` is the width of
+        the range being searched: a soft spring would let a bent profile slip out of it.
         """
         size = np.linalg.norm(slope)
-        give = _SLACK * size
+        give = _SLACK * min(size, max(room, 0.03 * size))
         anchor = goal + tension * give**2
 
         def pulled(points: np.ndarray) -> np.ndarray:
@@ -62,7 +63,7 @@ class Spring:
             return np.where(np.isnan(total), -np.inf, total)
 
         # The spring stiffens one direction. Shorten the axes there, to keep the surface round.
-        squeeze = (1 - _SLACK / np.hypot(1, _SLACK)) / size**2
+        squeeze = (1 - give / np.hypot(size, give)) / size**2
         axes = self._axes - squeeze * np.outer(self._axes @ slope, slope)
         start = starts[pulled(np.array(starts)).argmax() if len(starts) > 1 else 0]
         summit = self._or_boundary(pulled, optimiser.ascend(pulled, start, axes, 1e-4, steps=25))

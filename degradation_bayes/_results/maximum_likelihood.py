@@ -39,11 +39,16 @@ def _probit(p: np.ndarray) -> np.ndarray:
     return special.ndtri(np.where(p > 1 - 1e-10, 1.0, p))
 
 
+def _fisher(rho: np.ndarray) -> np.ndarray:
+    # The boundary is held a hair inside 1, so that the correlation matrix has a factor.
+    return np.arctanh(np.where(abs(rho) > 1 - 1e-9, np.sign(rho), rho))
+
+
 _LINKS: dict[Scale, tuple[Callable[..., np.ndarray], Callable[..., np.ndarray]]] = {
     "real": (np.positive, np.positive),
     "positive": (np.log, np.exp),
     "probability": (_probit, special.ndtr),
-    "correlation": (np.arctanh, np.tanh),
+    "correlation": (_fisher, np.tanh),
 }
 
 

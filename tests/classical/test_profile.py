@@ -173,6 +173,14 @@ def test_a_correlation_that_may_be_anything():
     assert table.loc["rho_initial_rate", ["lower", "upper"]].tolist() == [-1, 1]
 
 
+def test_a_bound_far_in_the_tail_where_the_profile_bends():
+    model, truth = cases.case("exponential", ("weibull",), 0.15)
+    life = model.fit_ml(cases.simulate(model, truth, 10, seed=9)).profile().failure_time(1.8)
+    lower = life.cdf(0.62)["lower"].iloc[0]
+    assert 0 < lower < 1e-30
+    assert life.quantile(lower)["upper"].iloc[0] == pytest.approx(0.62, rel=2e-3)
+
+
 def test_an_asymptote_that_may_be_infinitely_far():
     data = cases.identical_units()
     data["y"] -= 0.07 * data["t"] ** 2
