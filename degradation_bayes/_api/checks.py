@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from degradation_bayes._progress import settle_seed
 from degradation_bayes._results.base import Fitted
 from degradation_bayes._results.intervals import LEVEL
 from degradation_bayes._results.posterior import Posterior
@@ -138,7 +139,8 @@ class PosteriorCheckDoors(Posterior):
         """
         from degradation_bayes._api.predictive import PosteriorPredictive
 
-        return PosteriorPredictive(self, self._readings, self.seed if seed is None else seed)
+        seed = self.seed if seed is None else settle_seed(seed)
+        return PosteriorPredictive(self, self._readings, seed)
 
 
 class ModelCheckDoors(ModelSpec):

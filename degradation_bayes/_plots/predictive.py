@@ -41,7 +41,7 @@ def plot_predictive(check: Predictive, level: float) -> Figure:
         if s.response.power == 0:
             far = max(far[0], -600), min(far[1], 600)
         middle, lower, upper = s.response.inverse(np.clip([middle, *ends], *far))
-        look = {"color": style.VERMILION, "alpha": style.BAND_ALPHA, "linewidth": 0}
+        look: dict = {"color": style.VERMILION, "alpha": style.BAND_ALPHA, "linewidth": 0}
         ax.fill_between(times, lower, upper, label=label, **look)
         ax.plot(times, middle, color=style.VERMILION, linewidth=1.2, label="median")
         draw_readings(ax, model, rows, style.BLUE, "readings", joined=True)

@@ -106,7 +106,7 @@ def _draw_against(ax: Axes, fit: Fitted, rows: pd.DataFrame, against: str) -> No
     ax.axhline(float(fit._structure.error.quantile(0.5)), color=style.INK, linewidth=0.9)
     for each, (symbol, name) in _MARKS.items():
         if (own := (kind == each).to_numpy()).any():
-            paint = {"facecolors": "none", "edgecolors": style.VERMILION, "linewidths": 1.0}
+            paint: dict = {"facecolors": "none", "edgecolors": style.VERMILION, "linewidths": 1.0}
             paint = paint if name else {"color": style.BLUE, "linewidths": 0}
             ax.scatter(x[own], z[own], sizes[own], marker=symbol, label=name, **paint, **look)
     if (own := (kind == Kind.INTERVAL).to_numpy()).any():

@@ -84,7 +84,7 @@ def _draw_scatter(ax: Axes, fit: Fitted, effects: pd.DataFrame, x: str, y: str) 
         style.scale_axis(ax, "x" if which == "x" else "y", scale)
     across, up = tables["x"], tables["y"]
     if len(group) <= _MOST_BARS:
-        bars = {"color": style.GREY, "linewidth": 0.6, "alpha": 0.5, "zorder": 1}
+        bars: dict = {"color": style.GREY, "linewidth": 0.6, "alpha": 0.5, "zorder": 1}
         ax.vlines(across["estimate"], up["lower"], up["upper"], label=style.band_label(up), **bars)
         ax.hlines(up["estimate"], across["lower"], across["upper"], **bars)
     look = point_style(np.ones(len(group)))

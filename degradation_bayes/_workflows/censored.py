@@ -45,7 +45,7 @@ def turnbull(low: np.ndarray, high: np.ndarray, count: np.ndarray) -> tuple[np.n
     # Slot 2i is the point ends[i]; slot 2i + 1 is the gap after it.
     exact = low == high
     first = 2 * np.searchsorted(ends, low) + ~exact
-    last = 2 * np.searchsorted(ends, high) - np.isposinf(high)
+    last = 2 * np.searchsorted(ends, high) - (np.isposinf(high) | np.isneginf(low))
     # Only a range from a start to the next end, with no other start inside, can hold mass.
     stops, starts = np.unique(last), np.unique(first)
     begins = starts[np.searchsorted(starts, stops, side="right") - 1]

@@ -81,7 +81,7 @@ class Linearised:
         self._scale = np.sqrt(weights) / self.spread
         self.level = self._level()
         self.median_level = self._level(scores=0 * self.scores)
-        self.clock_slope = self._slope(lambda h: self._level(stretch=1 + h))
+        self.rate_slope = self._rate_slope()
         self._factor_units()
         self._factor_population()
 
@@ -101,13 +101,31 @@ class Linearised:
             slope = (level(_STEP) - level(-_STEP)) / (2 * _STEP)
         return self._scale * np.where(np.isfinite(slope), slope, 0.0)
 
+    def _score_slope(self, j: int) -> np.ndarray:
+        step = np.eye(self.scores.shape[1])[j]
+        return self._slope(lambda h: self._level(scores=self.scores + h * step))
+
+    def _rate_slope(self) -> np.ndarray:
+        """Return the slope of each level in the log of its unit's speed of ageing.
+
+        A random rate moves by the same score in every unit. Moving it by the same factor would
+        build the units' own effects into the slope, and so hide them from a test.
+        """
+        s, name = self.structure, self.structure.path._rate
+        if name in s.laws:
+            scores = np.array([-_STEP, 0.0, _STEP])
+            low, median, high = s.laws[name].from_normal(scores, *s.law_arguments(self.point, name))
+            if high - low > _STEP**2 * abs(median):
+                return (
+                    self._score_slope(list(s.laws).index(name)) * 2 * _STEP * median / (high - low)
+                )
+        return self._slope(lambda h: self._level(stretch=1 + h))
+
     def _factor_units(self) -> None:
         k, count = self.scores.shape[1], len(self.unit)
-        slopes = np.zeros((count, k))
-        for j, step in enumerate(np.eye(k)):
-            slopes[:, j] = self._slope(lambda h, e=step: self._level(scores=self.scores + h * e))  # type: ignore[misc]
+        slopes = np.array([self._score_slope(j) for j in range(k)]).reshape(k, count).T
         self._fitted_part = (slopes * self.scores[self.unit]).sum(axis=1)
-        correlation = np.reshape(self.structure.correlation(self.point), (k, k))
+        correlation: np.ndarray = np.array(self.structure.correlation(self.point)).reshape(k, k)
         values, vectors = np.linalg.eigh(correlation)
         root = vectors * np.sqrt(np.maximum(values, 0.0))
         z = slopes @ root
@@ -138,7 +156,7 @@ class Linearised:
         for p in s.parameters:
             value, size = self.point[p.name], abs(self.point[p.name])
             if p.role == "acceleration":
-                columns.append(self.clock_slope * self._offsets[s.stresses.index(p.of)])
+                columns.append(self.rate_slope * self._offsets[s.stresses.index(p.of)])
             elif p.role in ("common", "location") and p.of in s.path.parameters:
                 size = size if p.low == 0 else max(size, self.spread)
                 moved = lambda h, n=p.name, v=value, d=size: self._level({n: v + h * d})  # noqa: E731

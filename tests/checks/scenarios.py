@@ -39,9 +39,10 @@ FAULTS = {
 }
 
 
-def _factor(celsius, fault):
-    factor = np.exp(-0.6 * 11604.52 * (1 / (celsius + 273.15) - 1 / 353.15))
-    return factor * np.where((celsius == 100) & (fault == "hot"), 3.0, 1.0)
+def factor(celsius, fault=None):
+    arrhenius = np.exp(-0.6 * 11604.52 * (1 / (celsius + 273.15) - 1 / 353.15))
+    hot, bent = (celsius == 100) & (fault == "hot"), (celsius == 80) & (fault == "bent")
+    return arrhenius * np.select([hot, bent], [3.0, 1.8], 1.0)
 
 
 def _errors(rng, shape, fault):
@@ -58,7 +59,7 @@ def _errors(rng, shape, fault):
     return errors
 
 
-def _frame(t, y, **by_unit):
+def frame(t, y, **by_unit):
     columns = {name: np.repeat(values, y.shape[1]) for name, values in by_unit.items()}
     return pd.DataFrame(columns | {"t": np.tile(t, len(y)), "y": y.ravel()})
 
@@ -66,14 +67,10 @@ def _frame(t, y, **by_unit):
 def destructive(rng, fault=None, units=18, times=5, sigma=0.15):
     """Specimens at three temperatures; readings above 5.05 are right-censored."""
     celsius, t = np.repeat([60, 80, 100], units // 3), np.linspace(0, 10, times)
-    y = (
-        5
-        - 0.08 * _factor(celsius, fault)[:, None] * t
-        + sigma * _errors(rng, (units, times), fault)
-    )
+    y = 5 - 0.08 * factor(celsius, fault)[:, None] * t + sigma * _errors(rng, (units, times), fault)
     if fault == "batches":
         y += np.repeat(sigma * rng.standard_normal((3, times)), units // 3, axis=0)
-    data = _frame(t, y, celsius=celsius)
+    data = frame(t, y, celsius=celsius)
     return data.assign(
         censoring=np.where(data.y > 5.05, "right", "exact"), y=data.y.clip(upper=5.05)
     )
@@ -83,23 +80,23 @@ def linear(rng, fault=None, units=20, times=12, sigma=0.2):
     """Lines with a bivariate normal start and slope."""
     units = 60 if fault == "two lots" else units
     t, (a, b) = np.linspace(0, 10, times), rng.standard_normal((2, units, 1))
-    if fault == "rogue":
-        b[6] = 6
+    if fault in ("rogue", "far rogue"):
+        b[6] = 6 if fault == "rogue" else 9
     if fault == "two lots":
         b = 0.4 * b + 2.0 * (np.arange(units)[:, None] % 5 == 0)
     y = 1 + 0.4 * (0.3 * b + 0.95 * a) + (1 + 0.2 * b) * t
     y += sigma * _errors(rng, y.shape, fault) + (fault == "curved") * 0.01 * (t - 5) ** 2
-    return _frame(t, y, unit=np.arange(units) + 1)
+    return frame(t, y, unit=np.arange(units) + 1)
 
 
 def asymptotic(rng, fault=None, units=30, times=10, sigma=0.02):
     """Paths that level off, at three temperatures; the coolest units hardly bend."""
     celsius, t = np.repeat([60, 80, 100], units // 3), np.linspace(0, 10, times + 1)[1:]
     a, b = rng.standard_normal((2, units, 1))
-    rate = 0.12 * np.exp(0.25 * a) * _factor(celsius, fault)[:, None]
+    rate = 0.12 * np.exp(0.25 * a) * factor(celsius, fault)[:, None]
     y = -1.4 * np.exp(0.14 * (0.87 * b - 0.5 * a)) * np.expm1(-rate * t)
     y += sigma * _errors(rng, y.shape, fault)
-    return _frame(t, y, unit=np.arange(units) + 1, celsius=celsius)
+    return frame(t, y, unit=np.arange(units) + 1, celsius=celsius)
 
 
 def data(kind, seed, fault=None, **design):

@@ -5,6 +5,7 @@ Both are score tests. The score of a term that the model lacks is its product wi
 
 import numpy as np
 
+from degradation_bayes._spec.parameters import acceleration_name
 from degradation_bayes._workflows.checks.simulated import Sample, Setting, Test, centred_ranks
 from degradation_bayes._workflows.checks.verdicts import NOT_APPLICABLE, NOT_RUN, NoVerdict
 from degradation_bayes._workflows.linearised import Linearised, whitener
@@ -65,15 +66,18 @@ class Acceleration(Test):
         super().__init__(setting)
         if not setting.model.acceleration:
             raise NoVerdict(NOT_APPLICABLE, "The model has no accelerating variable.")
-        linear, slope = setting.linear, setting.linear.clock_slope[:, None]
+        linear, slope = setting.linear, setting.linear.rate_slope[:, None]
         group, self.names = pooled_conditions(setting.readings.conditions)
         member = group[:, None] == np.arange(len(self.names))
         by_unit = (setting.by_unit @ (slope * linear.beyond_units(slope)))[:, 0].clip(0)
         sizes = by_unit @ member
-        # A change in all rates at once is no fault of the relationship, so it is taken out.
-        overall = _lacking(linear, slope, sizes.sum(keepdims=True))
-        rates = slope * member[setting.unit]
-        self.rates = rates - overall @ (overall.T @ linear.split(rates).residuals)
+        # Only departures from the relationship count: neither a common factor nor a new slope.
+        s, offsets = linear.structure, setting.readings.offsets
+        free = [acceleration_name(name) not in s.fixed for name in s.stresses]
+        line = np.c_[np.ones(len(sizes)), (offsets[free] @ member / member.sum(axis=0)).T]
+        root = np.sqrt(sizes / sizes.max())
+        departures = np.eye(len(sizes)) - line @ np.linalg.pinv(root[:, None] * line) * root
+        self.rates = slope * (member @ departures)[setting.unit]
         self.terms = _lacking(linear, self.rates, sizes)
         information = (self.rates * linear.split(self.rates).residuals).sum(axis=0)
         self.information = np.where(information > 1e-9 * sizes, information, np.inf)
