@@ -18,6 +18,8 @@ _FINE, _COARSE = 2e-4, 3e-3
 """The quadrature error allowed in each unit: for a fit, and for a bootstrap replicate."""
 _MOST_QUADRATURE_ERROR = 0.02
 _NO_LOSS = 2e-5
+_NEAR_ENOUGH = 0.02
+"""How near its maximum a replicate must be, in standard errors: within the bootstrap's noise."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -198,7 +200,7 @@ def refit(
     point = near.point + 0.7 * near.inward.sum(axis=1)
     surface.tune(point, _COARSE)
     for _ in range(2):
-        summit = optimiser.ascend(surface, point, axes, 2e-5)
+        summit = optimiser.ascend(surface, point, axes, _NEAR_ENOUGH**2)
         if not np.isfinite(summit.value):
             return None
         if not summit.stationary or summit.doubtful.any():

@@ -168,7 +168,7 @@ class Marginal:
             self._anchor = one, zeros if plain else quadrature.search(one).normals
         if self._rough:
             one = integrand.take(first)
-            found = quadrature.climb(one, self._start(one, *self._anchor), settled=1e-4)
+            found = quadrature.climb(one, self._start(one, *self._anchor), settled=1e-2)
             peak = quadrature.climb(
                 integrand, self._start(integrand, one, found.normals), settled=1e-3
             )
