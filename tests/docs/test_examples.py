@@ -24,7 +24,7 @@ def script(page):
     return code
 
 
-@pytest.mark.parametrize("page", filter(script, PAGES), ids=lambda page: page.name)
+@pytest.mark.parametrize("page", list(filter(script, PAGES)), ids=lambda page: page.name)
 def test_page(page, tmp_path, monkeypatch):
     need_datasets(script(page))
     file, empty = tmp_path / f"{page.stem}_page.py", tmp_path / "empty"
