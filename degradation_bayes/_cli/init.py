@@ -15,7 +15,7 @@ from degradation_bayes._cli.console import Status, complain
 from degradation_bayes._cli.parser import READING_OPTIONS
 from degradation_bayes._cli.starter import guess_model
 from degradation_bayes._data.reading import read_data
-from degradation_bayes._data.reading.vocabulary import role_of
+from degradation_bayes._data.vocabulary import role_of
 from degradation_bayes._errors import DegradationError
 from degradation_bayes._spec.paths import PATHS
 from degradation_bayes._spec.relationships import RELATIONSHIPS

@@ -10,7 +10,7 @@ import pandas as pd
 from degradation_bayes._data.columns import KINDS
 from degradation_bayes._data.design import prepare
 from degradation_bayes._data.frames import find_column, folded, listed
-from degradation_bayes._data.reading.vocabulary import role_of
+from degradation_bayes._data.vocabulary import role_of
 from degradation_bayes._errors import DegradationError
 from degradation_bayes._spec.model import ModelSpec
 

@@ -9,9 +9,12 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
-from degradation_bayes._data.frames import counted, listed
+from degradation_bayes._data.frames import counted, folded, listed
+from degradation_bayes._data.vocabulary import role_of
 
 _ZERO_CELSIUS = 273.15
+_NINES = (99, 99.9, 99.99, 999, 999.9, 999.99, 9999, 9999.9, 9999.99, 99999, 999999)
+_OVERLOAD = 1e30  # Instruments report an overload as 9.9e37.
 
 
 def repeated_baseline(
@@ -74,3 +77,87 @@ def kelvins_as_celsius(frame: pd.DataFrame, column: str) -> str | None:
         f"like kelvins ({low - _ZERO_CELSIUS:.4g} to {high - _ZERO_CELSIUS:.4g} C). If they are, "
         f"subtract {_ZERO_CELSIUS} or use the relationship 'arrhenius_kelvin'."
     )
+
+
+def placeholders(frame: pd.DataFrame, column: str) -> str | None:
+    """Find codes for no reading, such as -999, that lie far from the column's other values."""
+    values = frame[column].dropna().to_numpy(dtype=float)
+    coded = np.isin(np.abs(values), _NINES) | (np.abs(values) >= _OVERLOAD)
+    rest = values[~coded]
+    if not coded.any() or not len(rest) or np.ptp(rest) == 0:
+        return None
+    codes, margin = values[coded], 5 * np.ptp(rest)
+    far = codes[(codes < rest.min() - margin) | (codes > rest.max() + margin)]
+    if not len(far):
+        return None
+    written = listed(f"{code:.10g}" for code in np.unique(far))
+    return (
+        f"Column {column!r} holds {written} in {counted(len(far), 'row')}, far from its other "
+        f"values ({rest.min():g} to {rest.max():g}). If that stands for no reading, give "
+        f"missing=[{written}] to read_data; if it was off the scale, record it as censored."
+    )
+
+
+def copied_readings(frame: pd.DataFrame, unit: str, time: str, response: str) -> str | None:
+    """Find units whose every reading is there more than once, as after pasting a block twice."""
+    rows = frame[[unit, time, response]].dropna()
+    copied = rows.duplicated(keep=False)
+    if not copied.any():
+        return None
+    # Two readings on a coarse gauge may agree by chance, but not all along a path.
+    whole = copied.groupby(rows[unit], observed=True).all()
+    varied = rows.groupby(unit, observed=True)[response].nunique() >= 3
+    if not len(found := whole.index[whole & varied]):
+        return None
+    return (
+        f"Every reading of {counted(len(found), 'unit')} ({listed(found)}) appears more than "
+        "once, with the same time and value. Copies make the results look more certain than they "
+        "are. If they are not separate measurements, use data.drop_duplicates()."
+    )
+
+
+def ids_alike(frame: pd.DataFrame, unit: str) -> str | None:
+    """Find ids that differ only in case or spacing, which would split one unit in two."""
+    spellings: dict[str, str] = {}
+    for label in frame[unit].dropna().unique():
+        if (
+            isinstance(label, str)
+            and (first := spellings.setdefault(folded(label), label)) != label
+        ):
+            return (
+                f"Column {unit!r} holds {first!r} and {label!r}, which count as two units. "
+                "If they are one, write its id in one way."
+            )
+    return None
+
+
+def overlooked_units(data: pd.DataFrame, time: str, used: Iterable[str]) -> str | None:
+    """Find a column of ids with readings at several times, in data taken as destructive."""
+    for name in _unused(data, used, "unit"):
+        times = data.groupby(name, observed=True)[time].nunique()
+        if len(times) > 1 and (times > 1).mean() > 0.5:
+            return (
+                f"The model has no unit, so each row counts as a separate specimen, but column "
+                f"{name!r} has the same ids at several times. If these are repeated readings, the "
+                f"answers are wrong: add unit={name!r} and, for example, random={{'rate': "
+                "'lognormal'}. If they are not, drop the column."
+            )
+    return None
+
+
+def overlooked_stress(data: pd.DataFrame, used: Iterable[str]) -> str | None:
+    """Find a column of test conditions that the model pools."""
+    for name in _unused(data, used, "celsius", "stress"):
+        levels = data[name].dropna().unique()
+        if 1 < len(levels) <= len(data) / 4:
+            return (
+                f"Column {name!r} has {len(levels)} levels ({listed(map(_level, levels), 4)}), but "
+                "the model pools them, so its answers hold at none. Add it to acceleration, or "
+                "use fit_each. If it has no effect, drop the column."
+            )
+    return None
+
+
+def _unused(data: pd.DataFrame, used: Iterable[str], *roles: str) -> list[str]:
+    taken, names = set(map(folded, used)), data.columns.drop_duplicates(keep=False)
+    return [name for name in names if folded(name) not in taken and role_of(str(name)) in roles]

@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from degradation_bayes._errors import DegradationWarning, warn
 from degradation_bayes._report.content import Content
 from degradation_bayes._results.intervals import LEVEL
-from degradation_bayes._workflows.atomic import as_path, replacing
+from degradation_bayes._workflows.atomic import as_path, replacing, spare_data
 
 
 def write_report(
@@ -35,6 +35,7 @@ def write_report(
     command: str | None = None,
 ) -> Path:
     """Write the report of a fit, and return its path. `Fit.report` documents the arguments."""
+    spare_data(path, ".html")
     with replacing(path) as scratch:
         # A warning raised on the way belongs in the page, whose reader never sees a terminal.
         with warnings.catch_warnings(record=True) as caught:

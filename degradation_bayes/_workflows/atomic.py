@@ -8,7 +8,18 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from degradation_bayes._data.frames import as_path
+from degradation_bayes._data.vocabulary import DATA_SUFFIXES
 from degradation_bayes._errors import DegradationError
+
+
+def spare_data(path: str | os.PathLike[str], suffix: str) -> None:
+    """Refuse to put a file of the kind `suffix` in the place of what looks like the user's data."""
+    target = as_path(path)
+    if target.suffix.lower() in DATA_SUFFIXES | {".toml"} and target.is_file():
+        raise DegradationError(
+            f"{path} may hold your data, so it was not replaced. Give a name such as "
+            f"{target.with_suffix(suffix).name}."
+        )
 
 
 @contextmanager

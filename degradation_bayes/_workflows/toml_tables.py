@@ -6,6 +6,7 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from degradation_bayes._data.vocabulary import DATA_SUFFIXES
 from degradation_bayes._errors import DegradationError, unknown
 
 
@@ -38,6 +39,11 @@ TABLE = Expected("a table, as in {name = 1}", lambda value: isinstance(value, di
 
 def read_toml(path: str | os.PathLike[str]) -> dict[str, Any]:
     """Return a file's tables. Notepad's byte-order marks are accepted."""
+    if Path(path).suffix.lower() in DATA_SUFFIXES - {".txt"}:
+        raise DegradationError(
+            "It is a data file, where a TOML file is needed. The command "
+            "'degradation-bayes init DATA' writes one for it."
+        )
     try:
         raw = Path(path).read_bytes()
         return tomllib.loads(

@@ -10,7 +10,7 @@ from degradation_bayes._data.reading.grid import Column
 from degradation_bayes._data.reading.notes import Notes
 from degradation_bayes._data.reading.numbers import is_missing, note_missing
 from degradation_bayes._data.reading.options import SECONDS, Options
-from degradation_bayes._data.reading.vocabulary import DATE, DURATION, NAMED_DATE, NUMERIC_DATE
+from degradation_bayes._data.vocabulary import DATE, DURATION, NAMED_DATE, NUMERIC_DATE
 from degradation_bayes._errors import DegradationError
 
 _PARTS = r"^(\d+)[-/.] ?(\d+)[-/.] ?(\d+),?(.*)$"

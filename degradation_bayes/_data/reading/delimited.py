@@ -11,7 +11,7 @@ from itertools import islice
 from degradation_bayes._data.reading.grid import Grid, build_grid
 from degradation_bayes._data.reading.notes import Notes
 from degradation_bayes._data.reading.options import Options
-from degradation_bayes._data.reading.vocabulary import is_value
+from degradation_bayes._data.vocabulary import is_value
 from degradation_bayes._errors import DegradationError
 
 _MARKS = (

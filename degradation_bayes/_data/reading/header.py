@@ -7,7 +7,7 @@ import numpy as np
 
 from degradation_bayes._data.reading.grid import Grid
 from degradation_bayes._data.reading.options import Options
-from degradation_bayes._data.reading.vocabulary import SUFFIX, is_value, is_word, role_of
+from degradation_bayes._data.vocabulary import SUFFIX, is_value, is_word, role_of
 from degradation_bayes._errors import DegradationError
 
 _SAMPLE_ROWS = 300

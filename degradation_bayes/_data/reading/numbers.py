@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 from degradation_bayes._data.frames import counted, listed
 from degradation_bayes._data.reading.grid import Column
 from degradation_bayes._data.reading.notes import Notes
-from degradation_bayes._data.reading.vocabulary import BOUND, GROUPING, MINUS, MISSING, SUFFIX
+from degradation_bayes._data.vocabulary import BOUND, GROUPING, MINUS, MISSING, SUFFIX
 from degradation_bayes._errors import DegradationError
 
 _PLAIN = r"-?\d+(?:\.\d+)?(?:[eE][-+]?\d+)?"
@@ -67,8 +67,10 @@ def is_missing(text: pd.Series, extra: Sequence[str]) -> np.ndarray:
 
 def _shortest(text: pd.Series) -> pd.Series:
     text = text.str.replace(f"^{MINUS}([0-9])", r"-\1", regex=True)
-    text = text.str.replace(r"^(-?[0-9]+)[.,]([0-9]*[1-9])0*$", r"\1.\2", regex=True)
-    return text.str.replace(r"^(-?[0-9]+)[.,]0*$", r"\1", regex=True)
+    text = text.str.replace(r"^\+([0-9])", r"\1", regex=True)
+    text = text.str.replace(r"([0-9])[eE]\+?([0-9]+)$", r"\1e\2", regex=True)
+    text = text.str.replace(r"^(-?[0-9]+)[.,]([0-9]*[1-9])0*(e[0-9]+|)$", r"\1.\2\3", regex=True)
+    return text.str.replace(r"^(-?[0-9]+)[.,]0*(e[0-9]+|)$", r"\1\2", regex=True)
 
 
 def scan(column: Column, extra_missing: Sequence[str]) -> Scan:

@@ -19,8 +19,8 @@ from degradation_bayes._data.reading.notes import Notes
 from degradation_bayes._data.reading.options import Options
 from degradation_bayes._data.reading.roles import Roles, assign_roles
 from degradation_bayes._data.reading.table import find_table
-from degradation_bayes._data.reading.vocabulary import role_of
 from degradation_bayes._data.reading.workbook import is_workbook, read_workbook
+from degradation_bayes._data.vocabulary import role_of
 from degradation_bayes._errors import DegradationError, warn
 
 
@@ -181,6 +181,10 @@ def _traps(frame: pd.DataFrame, roles: Roles) -> Iterator[str | None]:
     for name in numeric:
         if role_of(name) == "celsius":
             yield traps.kelvins_as_celsius(frame, name)
+        elif name not in (roles.time, roles.unit):
+            yield traps.placeholders(frame, name)
+    if roles.unit:
+        yield traps.ids_alike(frame, roles.unit)
     # One value throughout is a unit of measure, not an id.
     if roles.unit and roles.stresses and frame[roles.unit].nunique() > 1:
         yield traps.reused_unit_ids(frame, roles.unit, roles.stresses)
@@ -189,3 +193,5 @@ def _traps(frame: pd.DataFrame, roles: Roles) -> Iterator[str | None]:
         response = roles.response or (others[0] if len(others) == 1 else None)
         if roles.time and response:
             yield traps.repeated_baseline(frame, roles.time, response, roles.stresses)
+            if roles.unit:
+                yield traps.copied_readings(frame, roles.unit, roles.time, response)

@@ -7,7 +7,7 @@ from degradation_bayes._data.reading.censoring import holds_kinds
 from degradation_bayes._data.reading.dates import holds_dates
 from degradation_bayes._data.reading.grid import Column
 from degradation_bayes._data.reading.options import Options
-from degradation_bayes._data.reading.vocabulary import role_of
+from degradation_bayes._data.vocabulary import role_of
 from degradation_bayes._errors import DegradationError
 
 

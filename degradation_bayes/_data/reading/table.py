@@ -10,7 +10,7 @@ from degradation_bayes._data.reading.grid import Column, Grid
 from degradation_bayes._data.reading.header import find_header, is_units_row
 from degradation_bayes._data.reading.notes import Notes
 from degradation_bayes._data.reading.options import Options
-from degradation_bayes._data.reading.vocabulary import LESSER_SUMMARY, SUMMARY, is_value, is_word
+from degradation_bayes._data.vocabulary import LESSER_SUMMARY, SUMMARY, is_value, is_word
 from degradation_bayes._errors import DegradationError
 
 ROW_NAMES = "row_name"

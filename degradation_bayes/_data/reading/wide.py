@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from degradation_bayes._data import vocabulary as words
 from degradation_bayes._data.frames import counted, find_name, folded, listed
-from degradation_bayes._data.reading import vocabulary as words
 from degradation_bayes._data.reading.grid import Column
 from degradation_bayes._data.reading.notes import Notes
 from degradation_bayes._data.reading.numbers import is_missing
@@ -142,7 +142,9 @@ def _without_summaries(table: Table, notes: Notes) -> list[str]:
     summaries = named(words.SUMMARY) and named(f"{words.SUMMARY}|{words.LESSER_SUMMARY}")
     if summaries:
         notes.warn(f"Left out the columns of summary figures: {listed(map(repr, summaries))}.")
-    return [name for name in table.positions if name not in summaries]
+    if limits := named(words.LIMIT):
+        notes.warn(f"Left out the columns of limits: {listed(map(repr, limits))}.")
+    return [name for name in table.positions if name not in (*summaries, *limits)]
 
 
 def _note_unread(units: list[str], read: np.ndarray, notes: Notes) -> None:

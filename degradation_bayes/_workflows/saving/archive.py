@@ -12,7 +12,7 @@ import numpy as np
 import xarray as xr
 
 from degradation_bayes._errors import DegradationError
-from degradation_bayes._workflows.atomic import replacing
+from degradation_bayes._workflows.atomic import replacing, spare_data
 
 FORMAT = 1
 _FORMAT_KEY, _HEADER_KEY = "degradation_bayes_format", "degradation_bayes"
@@ -26,6 +26,7 @@ def write(path: Path, header: Mapping[str, Any], groups: Mapping[str, xr.Dataset
     text = json.dumps(header, default=lambda value: value.item())
     attrs = {_FORMAT_KEY: FORMAT, _HEADER_KEY: text, _CHECKSUM_KEY: _checksum(text, groups)}
     root = xr.Dataset(attrs=attrs)
+    spare_data(path, ".nc")
     with replacing(path) as scratch:
         xr.DataTree.from_dict({**groups, "/": root}).to_netcdf(scratch, engine="h5netcdf")
 

@@ -1,8 +1,9 @@
-"""What cells and column names look like. The patterns suit both `re` and Arrow's RE2."""
+"""What files, cells and column names look like. The patterns suit `re` and Arrow's RE2."""
 
 import re
 import unicodedata
 
+DATA_SUFFIXES = frozenset({".csv", ".tsv", ".txt", ".dat", ".xls", ".xlsx", ".xlsm", ".ods"})
 MINUS = "[\u2212\u2010\u2011\u2012\u2013\u2014\ufe63\uff0d]"
 GROUPING = "[ '\u2019\u00a0\u2009\u202f]"
 BOUND = "(?:[<>]=?|[≤≥])"
@@ -26,6 +27,7 @@ MISSING = (
 )
 SUMMARY = r"(?:mean|average|avg|median|(?:grand |sub)?totals?|st(?:d|andard)?\.? ?dev\w*)\.?:?"
 LESSER_SUMMARY = r"(?:min|max|minimum|maximum|sd|std|sum|count|n)\.?:?"
+LIMIT = r"(?:(?:upper|lower|fail(?:ure)?|spec)[ _]?)*(?:limit|threshold|criterion)\b.*|spec|[ul]sl"
 
 _NUMBER = (
     rf"{BOUND}? *(?:[-+]|{MINUS})? ?[.,]?\d+(?:[.,]\d*|{GROUPING}\d\d\d)*(?:[ed][-+−]?\d+)?"
