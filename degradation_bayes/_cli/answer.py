@@ -5,20 +5,19 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from degradation_bayes._cli.console import Status, complain
 from degradation_bayes._cli.output import Folder
-from degradation_bayes._plots.life import time_range
 from degradation_bayes._plots.paper import find_paper
+from degradation_bayes._report.tables import Answers, closed_ends
 from degradation_bayes._results.questions import condition_text
 from degradation_bayes._text import Block, as_text
 from degradation_bayes._workflows.atomic import replacing
 from degradation_bayes._workflows.question import KEYS, Question
 
+SAVED_FIT = "fit.nc"
 FILES = ("cdf.csv", "quantiles.csv", "cdf.png", "results.txt")
-_OTHER_END = {"lower": "upper", "upper": "lower"}
 _POOR = "NOT CONVERGED: do not rely on these numbers."
 
 
@@ -67,12 +66,9 @@ class Answer:
     def failure(self, question: Question) -> None:
         """Give F(t) and the life quantiles, and draw F(t)."""
         life = self.fit.failure_time(question.threshold, question.at, question.basis)
-        span = time_range(life)
-        times = question.times or np.unique([float(f"{t:.2g}") for t in np.geomspace(*span, 5)])
-        cdf = life.cdf(times, question.level, question.side)
-        # An upper bound on the fraction failing is a lower bound on life.
-        side = _OTHER_END.get(question.side, "both")
-        quantiles = life.quantile(question.quantiles, question.level, side)
+        times = question.times or None
+        found = Answers(life, times, question.quantiles, question.level, question.side)
+        cdf, quantiles = found.cdf, found.quantiles
         title = f"{life._title()}{condition_text(life.at)}, by {life.basis} degradation"
         self.say(
             title,
@@ -80,7 +76,7 @@ class Answer:
                 *dict.fromkeys([*cdf.attrs["notes"], *quantiles.attrs["notes"]]),
                 f"F(t), the fraction failing, with its {cdf.attrs['bounds']}:",
                 _for_reading(cdf),
-                f"The time in {self.fit.model.time} by which a fraction p has failed, with its "
+                f"The time ({self.fit.model.time}) by which a fraction p has failed, with its "
                 f"{quantiles.attrs['bounds']}:",
                 _for_reading(quantiles),
             ],
@@ -88,8 +84,7 @@ class Answer:
         self.table("cdf.csv", cdf, question=title)
         self.table("quantiles.csv", quantiles, question=title)
         if self.folder is not None:
-            ends = [time for time in (*span, *question.times) if 0 < time < np.inf]
-            self._draw(life, question, (min(ends), max(ends)), self.folder)
+            self._draw(life, question, found.span, self.folder)
 
     def finish(self) -> Status:
         """Name the files, and return the exit status."""
@@ -114,6 +109,6 @@ class Answer:
 
 def _for_reading(table: pd.DataFrame) -> pd.DataFrame:
     """Label the rows with their exact times or fractions, and hide an open end."""
-    table = table.drop(columns=_OTHER_END.get(table.attrs["side"], []))
+    table = table[["estimate", *closed_ends(table)]]
     labels = pd.Index([f"{value:,.12g}" for value in table.index])
     return table.set_axis(labels).rename_axis(columns=table.index.name)

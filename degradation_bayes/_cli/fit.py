@@ -24,7 +24,7 @@ from degradation_bayes._workflows.analysis import (
 )
 from degradation_bayes._workflows.question import Question
 
-_FILES = ("fit.nc", "summary.csv", *answer.FILES, "report.html")
+_FILES = (answer.SAVED_FIT, "summary.csv", *answer.FILES, "report.html")
 
 
 def run(arguments: argparse.Namespace) -> Status:
@@ -46,7 +46,7 @@ def run(arguments: argparse.Namespace) -> Status:
 
     fit = _fitted(analysis, data, not arguments.no_progress)
     folder.clear()
-    fit.save(folder.path / "fit.nc")
+    fit.save(folder.path / answer.SAVED_FIT)
     told, summary = answer.Answer(fit, folder), fit.summary(question.level)
     blocks = [
         summary.rename_axis(index=None, columns=None) if _is_summary(block, summary) else block

@@ -12,11 +12,14 @@ from degradation_bayes._cli.output import Folder
 def run(arguments: argparse.Namespace) -> Status:
     """Answer a question from a saved fit."""
     question, folder = answer.asked(arguments, {}), None
-    fit = load_fit(arguments.fit)
+    saved = Path(arguments.fit).expanduser()
+    if saved.is_dir():
+        saved /= answer.SAVED_FIT
+    fit = load_fit(saved)
     question.check(fit.model)
     if arguments.out is not None:
         folder = Folder(Path(arguments.out).expanduser(), answer.FILES, arguments.overwrite)
-        folder.check([arguments.fit])
+        folder.check([saved])
         folder.clear()
     told = answer.Answer(fit, folder)
     told.say(fit._title(), [fit._data_text(), *fit.notes])

@@ -11,16 +11,15 @@ from numpy.typing import ArrayLike
 
 from degradation_bayes._engine.variables import RandomThreshold
 from degradation_bayes._errors import DegradationError
-from degradation_bayes._plots.life import time_range
 from degradation_bayes._plots.paper import find_paper
 from degradation_bayes._report import reproduce, words
 from degradation_bayes._report.parts import Part, Picture, Section, Table
+from degradation_bayes._report.tables import Answers, closed_ends
 from degradation_bayes._results.posterior import Posterior
 from degradation_bayes._spec.describe import equations
 from degradation_bayes._text import Lines
 
 _CONVERGENCE = "convergence"
-_OPPOSITE = {"both": "both", "upper": "lower", "lower": "upper"}
 
 
 @dataclasses.dataclass(eq=False)
@@ -44,10 +43,8 @@ class Content:
         self.model, self.warnings = self.fit.model, list(self.fit._readings.concerns)
         self.warnings += [] if self.unreliable() else self.fit.diagnostics.problems
         self._bayes = isinstance(self.fit, Posterior)
-        self._range = time_range(self.life)
-        usual = np.unique([float(f"{time:.2g}") for time in np.geomspace(*self._range, 5)])
-        self.cdf = self.life.cdf(usual if self.times is None else self.times, self.level, self.side)
-        self.quantiles = self.life.quantile(self.p, self.level, _OPPOSITE[self.side])
+        found = Answers(self.life, self.times, self.p, self.level, self.side)
+        self.cdf, self.quantiles, self._span = found.cdf, found.quantiles, found.span
         self._times, self._p = (t.index.astype(float).tolist() for t in (self.cdf, self.quantiles))
 
     def answer(self) -> list[str]:
@@ -154,8 +151,7 @@ class Content:
             f"The time ({time}) by which each fraction has failed.",
             lambda t: "never" if t == np.inf else words.amount(t),
         )
-        ends = [t for t in (*self._range, *self._times) if 0 < t < np.inf]
-        span = None if self.times is None else (min(ends) / 1.1, max(ends) * 1.1)
+        span = None if self.times is None else self._span
         seen = self.model.unit and not self._at and not isinstance(life.threshold, RandomThreshold)
         points = "observed" if seen else None
         yield self._picture(
@@ -225,6 +221,6 @@ class Content:
 
 def _answers(table: pd.DataFrame, caption: str, write: Callable[[float], str]) -> Table:
     """Lay out estimates and their bounds, without the open end of a one-sided bound."""
-    ends = [end for end in ("lower", "upper") if table.attrs["side"] in ("both", end)]
+    ends = closed_ends(table)
     caption += f" {' and '.join(ends).capitalize()}: {table.attrs['bounds']}."
     return Table.of(table[["estimate", *ends]], caption, write)

@@ -62,12 +62,23 @@ class Picture:
         with pyplot.ioff(), style.context(["default", dict(fonts)]):
             try:
                 figure = draw().figure
-                figure.savefig(image, format="png", dpi=_DPI, metadata={"Software": None})
+                figure.savefig(image, format="png", dpi=_DPI, pil_kwargs={"compress_level": 0})
             finally:
                 for opened in set(pyplot.get_fignums()) - before:
                     pyplot.close(opened)
-        source = f"data:image/png;base64,{base64.b64encode(image.getvalue()).decode()}"
+        source = f"data:image/png;base64,{base64.b64encode(_with_palette(image)).decode()}"
         return cls(source, caption, round(_PIXELS_PER_INCH * figure.get_figwidth()))
+
+
+def _with_palette(image: io.BytesIO) -> bytes:
+    """Rewrite a PNG in 256 colours, which keeps a page light enough to send by email."""
+    from PIL import Image
+
+    small = io.BytesIO()
+    with Image.open(image) as whole:
+        colours = whole.convert("RGB").quantize(method=Image.Quantize.MAXCOVERAGE)
+    colours.save(small, format="png", optimize=True)
+    return small.getvalue()
 
 
 type Part = str | Lines | Table | Picture

@@ -59,7 +59,7 @@ def test_a_bad_row_is_named_by_its_line_in_the_file(run):
 
 def test_an_upper_bound_on_failures_goes_with_a_lower_bound_on_life(run):
     question = ["--threshold", 8, "--at", "celsius=60", "--side", "upper"]
-    cdf, life = run("predict", FIXTURE, *question).out.split("The time in hours")
+    cdf, life = run("predict", FIXTURE, *question).out.split("The time (hours)")
     assert "95% upper credible bound" in cdf
     assert "95% lower credible bound" in " ".join(life.split())
 
@@ -104,7 +104,7 @@ def test_an_interrupt_is_brief_and_leaves_earlier_results_alone(run, monkeypatch
     [
         (["example", "aloy_a"], "Did you mean 'alloy_a'"),
         (["fit", "no.toml"], "no.toml: Cannot open"),
-        (["fit", "summary.csv"], "not valid TOML"),
+        (["fit", "summary.csv"], "where a TOML file is needed"),
         ([*QUICK, "--data", "no.csv"], "does not exist"),
         ([*QUICK, "--data", "summary.csv"], "Did you mean 'Specimens'"),
         ([*QUICK, "--data", "summary.csv", "--out", "."], "would replace the input"),
@@ -170,3 +170,10 @@ def test_help_imports_nothing_heavy():
 
 def test_init_offers_every_option_of_read_data():
     assert ["path", *READING_OPTIONS] == list(inspect.signature(db.read_data).parameters)
+
+
+def test_predict_finds_the_fit_in_a_folder_of_results(run, tmp_path):
+    assert run("example", "alloy_a", "--method", "ml", "--no-report", "--out", "out").status == 0
+    by_folder = run("predict", "out", "--threshold", 1.6)
+    assert by_folder.status == 0
+    assert by_folder == run("predict", tmp_path / "out" / "fit.nc", "--threshold", 1.6)

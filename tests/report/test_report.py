@@ -74,7 +74,7 @@ def test_the_page_needs_no_other_file(page):
     assert len(images) == 6
     for image in images:
         assert base64.b64decode(image.removeprefix("data:image/png;base64,"))[1:4] == b"PNG"
-    assert len(page) < 2_000_000
+    assert len(page) < 500_000
 
 
 def test_the_code_in_the_page_gives_its_numbers_again(page):
