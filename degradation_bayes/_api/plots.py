@@ -294,7 +294,7 @@ class ModelPlots(ModelEachDoors):
         Parameters
         ----------
         data
-            The readings. Nothing is fitted.
+            The readings. Nothing is fitted, so rows from before `time_origin` are drawn too.
         threshold
             The level of failure, in the data's units, or a frozen SciPy distribution.
         by
@@ -305,7 +305,7 @@ class ModelPlots(ModelEachDoors):
         ax
             The axes to draw on; by default those of a new figure.
         """
-        conditions = sort_by_condition(self, data, by)
+        conditions = sort_by_condition(self, data, by, uncleaned=True)
         return data_plots.plot_data(self, conditions, threshold, (xscale, yscale), ax)
 
     def plot_conditions(
@@ -318,5 +318,5 @@ class ModelPlots(ModelEachDoors):
         yscale: Scale = None,
     ) -> Figure:
         """Draw the readings as `plot_data` does, but with a panel for each condition."""
-        conditions = sort_by_condition(self, data, by)
+        conditions = sort_by_condition(self, data, by, uncleaned=True)
         return data_plots.plot_conditions(self, conditions, threshold, (xscale, yscale))

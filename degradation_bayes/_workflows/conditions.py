@@ -64,9 +64,14 @@ def condition_text(at: Any) -> str:
     )
 
 
-def sort_by_condition(model: ModelSpec, data: pd.DataFrame, by: By = None) -> Conditions:
-    """Sort rows by the columns in `by`; by default, the model's stresses."""
-    frame = model_columns(model, data)
+def sort_by_condition(
+    model: ModelSpec, data: pd.DataFrame, by: By = None, *, uncleaned: bool = False
+) -> Conditions:
+    """Sort rows by the columns in `by`; by default, the model's stresses.
+
+    `uncleaned` data may have rows from before the model's time origin.
+    """
+    frame = model_columns(model.replace(time_origin=0) if uncleaned else model, data)
     if not isinstance(by, str | Sequence | None):
         raise DegradationError(f"by must be the name of a column, or a list of names: not {by!r}.")
     spelling = {find_column(data, name): name for name in frame}

@@ -114,3 +114,10 @@ def test_prior_and_posterior_are_densities(line):
     assert np.trapezoid(x * posterior, x) == pytest.approx(mean, rel=0.01)
     with pytest.raises(db.DegradationError, match="Did you mean 'rate'"):
         fit.plot_trace("rates")
+
+
+def test_readings_from_before_the_time_origin_can_be_seen_before_cleaning():
+    data = pd.DataFrame({"id": [1, 1, 1], "t": [0, 4, 9], "y": [3, 2, 1], "c": 85})
+    model = db.Model(response="y", time="t", unit="id", time_origin=4, acceleration={"c": "log"})
+    assert points(model.plot_data(data), "o") == [[0, 3], [4, 2], [9, 1]]
+    assert points(model.plot_conditions(data).axes[0], "o") == [[0, 3], [4, 2], [9, 1]]
