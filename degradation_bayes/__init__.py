@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from degradation_bayes._api.classical import Bootstrap, MLFit
     from degradation_bayes._api.each import EachFit
     from degradation_bayes._api.files import load_fit
-    from degradation_bayes._api.life import FailureTime
+    from degradation_bayes._api.life import FailureTime, RemainingLife
     from degradation_bayes._api.lifetimes import LifetimeFit, fit_lifetimes
     from degradation_bayes._api.model import Model
     from degradation_bayes._api.results import Draws, Fit, Given
@@ -34,7 +34,7 @@ _HOMES = {
     "_api.classical": ("Bootstrap", "MLFit"),
     "_api.each": ("EachFit",),
     "_api.files": ("load_fit",),
-    "_api.life": ("FailureTime",),
+    "_api.life": ("FailureTime", "RemainingLife"),
     "_api.lifetimes": ("LifetimeFit", "fit_lifetimes"),
     "_api.model": ("Model",),
     "_api.results": ("Draws", "Fit", "Given"),
@@ -65,6 +65,7 @@ __all__ = [
     "Path",
     "Prior",
     "PriorSensitivity",
+    "RemainingLife",
     "compare",
     "drop_before",
     "exclude",

@@ -23,9 +23,12 @@ def prepare[M: ModelSpec](model: M, data: pd.DataFrame, quiet: bool = False) -> 
     _check_spread(model, readings)
     _check_stress_levels(model, readings)
     found = tuple(m for m in _concerns(model, readings) if m and m not in readings.notes)
-    readings = dataclasses.replace(
-        readings, notes=readings.notes + found, concerns=readings.concerns + found
+    notes = (
+        readings.notes
+        + found
+        + tuple(m for m in _tied_to_units(model, readings) if m not in readings.notes)
     )
+    readings = dataclasses.replace(readings, notes=notes, concerns=readings.concerns + found)
     for message in () if quiet else readings.concerns:
         warn(message)
     return model, readings
@@ -101,6 +104,22 @@ def _concerns(model: ModelSpec, readings: Readings) -> Iterator[str | None]:
             f"Column {model.response!r} is {other} with {model.time!r}, but the model says "
             f"direction={model.direction!r}. Set direction={other!r}."
         )
+
+
+def _tied_to_units(model: ModelSpec, readings: Readings) -> Iterator[str]:
+    """Note a model whose meaning rests on units that are far from the size of the data."""
+    free = {"rate": "lognormal", "exponent": "normal"}.items() <= model.random.items()
+    if "exponent" not in model.random or (free and model.correlated):
+        return
+    sizes = {"paris": (model.response, readings.middle), "power": (model.time, readings.tau)}
+    if isinstance(model.path, str) and model.path in sizes:
+        column, values = sizes[model.path]
+        if not 1 / 3 < abs(np.mean(values[readings.measured])) < 3:
+            yield (
+                f"With a random exponent, the law of rate describes the path where {column!r} is "
+                "1, far from these data, so F(t) depends on that column's units. Rescale it, or "
+                "use a correlated lognormal rate and normal exponent, which is free of units."
+            )
 
 
 def _trend(model: ModelSpec, readings: Readings) -> float:

@@ -1,5 +1,6 @@
 """Population parameters as a vector with no bounds and no units."""
 
+import dataclasses
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -9,7 +10,8 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from degradation_bayes._data.readings import Readings
-from degradation_bayes._inference.pooled import Anchor, Pooled, is_anchored, stress_ranges
+from degradation_bayes._inference.anchor import Anchor, is_anchored, sheared_names
+from degradation_bayes._inference.pooled import Pooled, stress_ranges
 from degradation_bayes._spec import small_matrix as sm
 from degradation_bayes._spec.laws import scaled
 from degradation_bayes._spec.parameters import THRESHOLD, Parameter, correlation_name
@@ -89,7 +91,10 @@ class Coordinates:
         With `limits` (for sampling), a common slope is held on its own scale wherever it is
         clear of 0: on the log scale, its ridge with the intercept would be bent.
         """
-        log_factor = pooled.anchor.log_factor(s, values)
+        anchor, natural = pooled.anchor, {p.name: (p.low, p.high) for p in s.parameters}
+        if limits and any(limits[name] != natural[name] for name in sheared_names(s)):
+            anchor = dataclasses.replace(anchor, shear=0.0)
+        log_factor, values = anchor.log_factor(s, values), anchor.sheared(s, values)[0]
         direct = {correlation_name(next(iter(s.laws), ""), name) for name in s.laws}
         axes = []
         for p in s.parameters:
@@ -107,7 +112,7 @@ class Coordinates:
                 knee = pooled.reach[p.of] * noise / 4 / math.sqrt(readings.count.sum())
                 axis = axis._replace(span=knee, straight=1.0)
             axes.append(axis)
-        return cls(s, tuple(axes), pooled.anchor)
+        return cls(s, tuple(axes), anchor)
 
     def held(self, z: Any, fixed: Values | None = None) -> tuple[dict[str, Value], Value]:
         """Return what `forward` does, but with the rate still anchored."""
@@ -131,7 +136,9 @@ class Coordinates:
         `fixed` stands in for the model's fixed values, and is returned among the values.
         """
         s = self.s
-        values, log_jacobian = self.held(z, fixed)
+        values, log_held = self.held(z, fixed)
+        values, log_shear = self.anchor.sheared(s, values, -1)
+        log_jacobian = log_held + log_shear
         log_factor = self.anchor.log_factor(s, values)
         for p, axis in zip(s.parameters, self.axes, strict=True):
             if is_anchored(s, p):
@@ -142,10 +149,11 @@ class Coordinates:
 
     def inverse(self, values: Values) -> np.ndarray:
         """Return z, by parameter."""
-        s, held = self.s, dict(values)
+        s = self.s
+        held = self.anchor.sheared(s, values)[0]
         log_factor = self.anchor.log_factor(s, values)
         if s.correlated and len(s.laws) > 2:
-            held |= self._named(sm.to_partial_correlations(s.correlation(values)))
+            held |= self._named(sm.to_partial_correlations(s.correlation(held)))
         return np.array(
             [
                 axis.inverse(scaled(held[p.name], p.scaling, axis.anchored * log_factor))

@@ -3,8 +3,9 @@
 import math
 
 from degradation_bayes._data.readings import Readings
+from degradation_bayes._inference.anchor import Anchor, is_anchored
 from degradation_bayes._inference.pilot import Pilot
-from degradation_bayes._inference.pooled import Anchor, is_anchored, stress_ranges
+from degradation_bayes._inference.pooled import stress_ranges
 from degradation_bayes._spec.parameters import THRESHOLD, Parameter
 from degradation_bayes._spec.prior import Prior
 from degradation_bayes._spec.structure import Structure

@@ -17,6 +17,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from llvmlite import ir
 
+from degradation_bayes._inference.anchor import Anchor, is_anchored
 from degradation_bayes._inference.compiler import (
     ARRAY,
     INTEGER,
@@ -28,7 +29,6 @@ from degradation_bayes._inference.compiler import (
     compile_module,
 )
 from degradation_bayes._inference.coordinates import Axis, Coordinates
-from degradation_bayes._inference.pooled import Anchor, is_anchored
 from degradation_bayes._inference.stretch import Stretch, blocks
 from degradation_bayes._inference.unit_block import Linearisation, UnitBlock
 from degradation_bayes._spec import small_matrix as sm
@@ -74,6 +74,7 @@ def pack(target: Target) -> np.ndarray:
         priors.append([list(SHAPES).index(shape), *numbers, entry.low, entry.high, entry.anchored])
     head = [
         r.units,
+        target.tilt,
         [s.fixed[name] for name in _fixed_names(s)],
         target.centre,
         target.whitening,
@@ -120,15 +121,16 @@ class _Graph:
     """The way from x to the population values, and to each unit's."""
 
     def __init__(self, code: Function, s: Structure, x: Any, out: Any, data: Any) -> None:
-        self.code, self.block = code, UnitBlock(s)
+        self.code = code
         size, head = len(s.names), _Reader(code, data)
         self.x = _Reader(code, x).take(size)
         self._units = head.take()
+        self.block = UnitBlock(s, tilt=head.take())
         fixed = {name: head.take() for name in _fixed_names(s)}
         centre, whitening = head.take(size), head.take(size, size)
         axes = tuple(Axis(*head.take(len(Axis._fields))) for _ in s.names)
         anchor, self.prior_anchor = (
-            Anchor(head.take(len(s.stresses)), *head.take(3)) for _ in "ab"
+            Anchor(head.take(len(s.stresses)), *head.take(4)) for _ in "ab"
         )
         self.priors = head.take(size, 7)
         stretch = Stretch(*(head.take(*shape) for shape in Stretch.shapes(s)))
@@ -172,7 +174,7 @@ def _write_expand(module: ir.Module, model: ModelSpec) -> None:
     for j, name in enumerate(s.names):
         code.write(out, j, graph.values[name])
     with graph.each_unit() as unit:
-        working = graph.block.accelerated(unit.b, -unit.log_af)
+        working = graph.block.at_reference(unit.b, unit.log_af)
         for j, law in enumerate(s.laws.values()):
             code.write(unit.out, j, law.natural(working[j]))
     code.give(0)
@@ -226,10 +228,11 @@ def _write_priors(graph: _Graph, prior: Function, total: Any) -> Seeds:
     code, s = graph.code, graph.block.s
     log_factor = graph.prior_anchor.log_factor(s, graph.values)
     seeds: Seeds = []
-    log_jacobian, slope = as_expr(graph.log_jacobian), code.variable()
+    values, log_shear = graph.prior_anchor.sheared(s, graph.values)
+    log_jacobian, slope = as_expr(graph.log_jacobian + log_shear), code.variable()
     for p, (*settings, anchored) in zip(s.parameters, graph.priors, strict=True):
         shift = anchored * log_factor if is_anchored(s, p) else 0.0
-        value = scaled(graph.values[p.name], p.scaling, shift)
+        value = scaled(values[p.name], p.scaling, shift)
         code.add(total, code.call(prior, slope, value, *settings))
         seeds.append((value, code.read(slope)))
         log_jacobian += shift if p.scaling == "multiply" else 0.0

@@ -7,6 +7,7 @@ from itertools import combinations
 import numpy as np
 
 from degradation_bayes._data.readings import Readings
+from degradation_bayes._inference.anchor import shear
 from degradation_bayes._inference.pooled import Pooled, pooled_fit
 from degradation_bayes._inference.unit_block import UnitBlock, UnitFits
 from degradation_bayes._spec.error_laws import Kind
@@ -28,7 +29,7 @@ class Pilot:
     errors: dict[str, np.ndarray]
     """Their standard errors, on the working scale."""
     modes: np.ndarray
-    """The units as the b of `UnitBlock`, by random parameter and unit."""
+    """The units as the b of an untilted `UnitBlock`, by random parameter and unit."""
     pooled: Pooled
 
 
@@ -36,8 +37,9 @@ def pilot(model: ModelSpec, readings: Readings) -> Pilot:
     """Fit one path to all the readings, then let the units differ for a few rounds of EM."""
     s = model._structure
     pooled = pooled_fit(s, readings)
-    values = _from_pooled(s, pooled)
-    fits = UnitFits(UnitBlock(s), readings)
+    tilt = pooled.anchor.tilt(s, pooled.acceleration)
+    values = shear(s, _from_pooled(s, pooled), -tilt)[0]
+    fits = UnitFits(UnitBlock(s, tilt), readings)
     b, log_af = fits.mean(values), fits.log_af(values)
     covariance = np.zeros((len(b), *b.shape))
     for _ in range(_ROUNDS if s.laws else 0):
@@ -47,7 +49,8 @@ def pilot(model: ModelSpec, readings: Readings) -> Pilot:
     if s.threshold_law is not None:
         levels = _levels(fits, values, b)[readings.kind == Kind.FAILED]
         values |= _threshold(s, levels, pooled.response_sd)
-    working = fits.block.accelerated(b, -log_af)
+    working = fits.block.at_reference(b, log_af)
+    b = np.reshape(fits.block.tilted(b, -1), b.shape)
     units = {name: law.natural(w) for (name, law), w in zip(s.laws.items(), working, strict=True)}
     errors = {name: np.sqrt(covariance[j, j]) for j, name in enumerate(s.laws)}
     return Pilot({name: float(values[name]) for name in s.names}, units, errors, b, pooled)
@@ -99,6 +102,10 @@ def _updated(
     if s.correlated:
         for (i, first), (j, second) in combinations(enumerate(s.laws), 2):
             new[correlation_name(first, second)] = 0.9 * spread[i, j] / (sd[i] * sd[j])
+    if block.tilt:
+        new = shear(s, new, -block.tilt)[0]
+        plain = block.tilted(working.mean(axis=1), -1)[list(s.laws).index("rate")]
+        new[s.laws["rate"].names("rate")[0]] = plain
     exact = np.isin(r.kind, (Kind.EXACT, Kind.INTERVAL))
     if "sigma" not in s.fixed and exact.any():
         misfit = (r.middle - _levels(fits, values, b))[exact]

@@ -1,6 +1,5 @@
 """One path through all the readings: the data's own scales, for starting values and priors."""
 
-import dataclasses
 import itertools
 import math
 from dataclasses import dataclass
@@ -9,45 +8,15 @@ import numpy as np
 
 from degradation_bayes._data.readings import Readings
 from degradation_bayes._errors import DegradationError
-from degradation_bayes._spec.parameters import Parameter, acceleration_name
+from degradation_bayes._inference.anchor import Anchor, sheared_names
+from degradation_bayes._spec.parameters import acceleration_name
 from degradation_bayes._spec.paths import BuiltIn
-from degradation_bayes._spec.structure import Structure, Values
-from degradation_bayes._spec.symbolic import Value
+from degradation_bayes._spec.structure import Structure
 
 _RIDGE_SD = 3.0
 _CANDIDATES = 3000
 _STARTS = 6
 _MAX_ROWS = 4000
-
-
-@dataclass(frozen=True)
-class Anchor:
-    """The middle of the test, where the data say most about the rate.
-
-    The *anchored* rate is the rate at the middle of the tested stresses, corrected for an
-    exponent that changes its units. It does not depend on the reference stress.
-    """
-
-    offsets: tuple[Value, ...]
-    log_clock: Value
-    log_level: Value
-    base: Value = 0.0
-
-    def log_factor(self, s: Structure, values: Values, typical: Values | None = None) -> Value:
-        """Return the log of anchored rate / rate. It does not depend on the rate itself."""
-        log_clock = self.log_clock + s.log_acceleration(values, self.offsets)
-        typical = s.median_unit(values) if typical is None else typical
-        return s.path._log_rate_factor(log_clock, self.log_level, typical) - self.base
-
-    def based_on(self, s: Structure, typical: Values) -> "Anchor":
-        """Return the anchor that makes no correction at the given exponent."""
-        base = s.path._log_rate_factor(self.log_clock, self.log_level, typical)
-        return dataclasses.replace(self, base=float(base))
-
-
-def is_anchored(s: Structure, parameter: Parameter) -> bool:
-    """Say whether a population parameter changes when the rate is anchored."""
-    return parameter.of == s.path._rate and parameter.scaling != "none"
 
 
 @dataclass(frozen=True)
@@ -117,6 +86,7 @@ class _Problem:
             tuple(map(float, np.average(self.offsets[:, aged], 1, self.weight[aged]))),
             math.log(self.tau.max() / 2),
             math.log(abs(mean) or 1.0),
+            shear=float(bool(sheared_names(s))),
         )
 
     def best_guesses(self) -> list[dict[str, float]]:

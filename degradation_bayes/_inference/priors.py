@@ -11,9 +11,9 @@ import pandas as pd
 
 from degradation_bayes._data.readings import Readings
 from degradation_bayes._errors import DegradationError, unknown
+from degradation_bayes._inference.anchor import Anchor, is_anchored, sheared_names
 from degradation_bayes._inference.default_priors import default_prior
 from degradation_bayes._inference.pilot import Pilot, pilot
-from degradation_bayes._inference.pooled import Anchor, is_anchored
 from degradation_bayes._spec.laws import scaled
 from degradation_bayes._spec.model import ModelSpec
 from degradation_bayes._spec.parameters import Parameter
@@ -22,6 +22,7 @@ from degradation_bayes._spec.prior_families import FAMILIES
 from degradation_bayes._spec.structure import Structure, Values
 
 _LEAST_MASS = 0.01
+_SHEARED = "; holds for the speed in the middle of the test"
 
 
 @dataclass(frozen=True)
@@ -99,17 +100,26 @@ class PriorSet:
             if name not in parameters:
                 raise unknown("parameter in priors", name, parameters)
             entries[name] = _users(Prior._parse(prior, name), parameters[name])
-        return dataclasses.replace(self, entries=entries)
+        anchor, group = self.anchor, sheared_names(self.s)
+        if set(priors) & set(group):
+            anchor = dataclasses.replace(anchor, shear=0.0)
+            for name in group:
+                origin = entries[name].origin.removesuffix(_SHEARED)
+                entries[name] = dataclasses.replace(entries[name], origin=origin)
+        return dataclasses.replace(self, entries=entries, anchor=anchor)
 
     def log_densities(self, sets: Values) -> dict[str, np.ndarray]:
         """Return each parameter's log prior density, given the others."""
         log_factor = self.anchor.log_factor(self.s, sets)
+        sets, log_shear = self.anchor.sheared(self.s, sets)
         densities = {}
         for p in self.s.parameters:
             entry = self.entries[p.name]
             shift = log_factor if entry.anchored else 0.0
             density = entry.log_density(np.asarray(scaled(sets[p.name], p.scaling, shift)))
             densities[p.name] = density + shift if p.scaling == "multiply" else density
+        for name in sheared_names(self.s)[:1]:
+            densities[name] = densities[name] + log_shear
         return densities
 
     def sample(self, n: int, rng: np.random.Generator) -> dict[str, np.ndarray]:
@@ -122,7 +132,7 @@ class PriorSet:
         for p in s.parameters:
             if self.entries[p.name].anchored:
                 sets[p.name] = scaled(sets[p.name], p.scaling, -log_factor)
-        return sets
+        return self.anchor.sheared(s, sets, -1)[0]
 
     def _make_correlations_valid(
         self, sets: dict[str, np.ndarray], n: int, rng: np.random.Generator
@@ -185,11 +195,12 @@ def _users(stated: Prior, p: Parameter) -> Resolved:
 
 
 def resolve_priors(model: ModelSpec, readings: Readings, start: Pilot | None = None) -> PriorSet:
-    """Return the model's priors, and defaults for the rest, which no other prior affects."""
+    """Return the model's priors, and defaults for the rest."""
     s = model._structure
     start = start or pilot(model, readings)
     entries = {}
     for p in s.parameters:
         prior, origin = default_prior(s, p, readings, start)
+        origin += _SHEARED if p.name in sheared_names(s) else ""
         entries[p.name] = Resolved.of(prior, p, f"default: {origin}", is_anchored(s, p))
     return PriorSet(s, entries, start.pooled.anchor).replace(model.priors)

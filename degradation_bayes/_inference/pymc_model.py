@@ -11,6 +11,7 @@ from pymc.distributions.dist_math import normal_lcdf
 from pymc.logprob.transforms import Transform
 
 from degradation_bayes._data.readings import Readings
+from degradation_bayes._inference.anchor import sheared_names
 from degradation_bayes._inference.pilot import Pilot, pilot
 from degradation_bayes._inference.priors import PriorSet, Resolved, resolve_priors
 from degradation_bayes._spec import small_matrix as sm
@@ -103,11 +104,17 @@ def build(model: ModelSpec, readings: Readings) -> pm.Model:
 
 def _population(s: Structure, priors: PriorSet, start: Pilot) -> dict[str, Any]:
     values: dict[str, Any] = {}
+    sheared = sheared_names(s) if priors.anchor.shear else []
     for p in sorted(s.parameters, key=lambda p: priors.entries[p.name].anchored):
         entry, shift = priors.entries[p.name], None
         if entry.anchored:
             shift = traced(lambda v: -priors.anchor.log_factor(s, start.values | v), values)
-        values[p.name] = _prior(p, entry, shift)
+        label = f"anchored_{p.name}" if p.name in sheared else p.name
+        values[p.name] = _prior(dataclasses.replace(p, name=label), entry, shift)
+    held = dict(values)
+    for name in sheared:
+        plain = traced(lambda v, name=name: priors.anchor.sheared(s, v, -1)[0][name], held)  # type: ignore[misc]
+        values[name] = pm.Deterministic(name, plain)
     if s.correlated and len(s.laws) > 2:
         pivots = traced(lambda v: sm.log_determinant(sm.cholesky(s.correlation(v))), values)
         pm.Potential("valid_correlations", pt.switch(pt.isfinite(pivots), 0.0, -np.inf))

@@ -40,6 +40,8 @@ class Target:
     whitening: np.ndarray
     """Lower triangular, in the order of `stretch.blocks`."""
     stretch: Stretch
+    tilt: float = 0.0
+    """That of the `UnitBlock` in which `near` is stated."""
 
     @property
     def size(self) -> int:

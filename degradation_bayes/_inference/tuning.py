@@ -28,8 +28,10 @@ def find_target(model: ModelSpec, readings: Readings, priors: PriorSet, start: P
     s = model._structure
     limits = {name: (entry.low, entry.high) for name, entry in priors.entries.items()}
     coordinates = Coordinates.around(s, readings, start.pooled, start.values, limits)
-    fits = UnitFits(UnitBlock(s), readings)
-    values, b, z = start.values, start.modes, coordinates.inverse(start.values)
+    tilt = coordinates.anchor.tilt(s, start.values)
+    fits = UnitFits(UnitBlock(s, tilt), readings)
+    values, z = start.values, coordinates.inverse(start.values)
+    b = np.reshape(fits.block.tilted(start.modes), start.modes.shape)
     origin, identity = np.zeros(len(z)), np.eye(len(z))
     best = -np.inf
     for round_ in range(_ROUNDS):
@@ -37,7 +39,7 @@ def find_target(model: ModelSpec, readings: Readings, priors: PriorSet, start: P
             b, _ = fits.improve(values, b, steps=20)
         near = fits.linearise(values, b)
         trial = Target(
-            model, readings, priors, coordinates, near, origin, identity, Stretch.none(s)
+            model, readings, priors, coordinates, near, origin, identity, Stretch.none(s), tilt
         )
         mode, height, bend = _climb(trial.function(), z)
         gain = height - best
@@ -85,7 +87,7 @@ def learn_from(target: Target, draws: Mapping[str, np.ndarray]) -> Target:
         return target
     centre = np.median(z, axis=1)
     values = target.coordinates.forward(centre)[0]
-    fits = UnitFits(UnitBlock(s), target.readings)
+    fits = UnitFits(UnitBlock(s, target.tilt), target.readings)
     b = fits.placed(values, target.near)
     if s.laws:
         b, _ = fits.improve(values, b, steps=20)
@@ -131,9 +133,9 @@ def _stretch(target: Target) -> Stretch:
     prior = (per_value * [prior_sd(j) for j in means]) ** -2.0
 
     # A typical unit is one whose conditional covariance is the mean of all the units'.
-    block = UnitBlock(s)
+    block = UnitBlock(s, target.tilt)
     log_af = np.zeros(r.units) + s.log_acceleration(values, r.offsets)
-    inverse, variance = np.linalg.inv(s.correlation(values)), s.value(values, "sigma") ** 2
+    inverse, variance = np.linalg.inv(s.correlation(held)), s.value(values, "sigma") ** 2
     precision = block.moments(values, log_af)[1]
     unit_sd = np.array(
         [np.sqrt(inverse[j, j] / row[j]) + 0 * log_af for j, row in enumerate(precision)]

@@ -18,6 +18,7 @@ from typing import Any
 import numpy as np
 
 from degradation_bayes._data.readings import Readings
+from degradation_bayes._inference.anchor import EXPONENT, shear, sheared_names
 from degradation_bayes._spec import small_matrix as sm
 from degradation_bayes._spec.error_laws import Kind
 from degradation_bayes._spec.laws import scaled
@@ -42,10 +43,14 @@ class Linearisation:
 
 
 class UnitBlock:
-    """The formulas of the change of variables, for arrays and symbols alike."""
+    """The formulas of the change of variables, for arrays and symbols alike.
 
-    def __init__(self, s: Structure) -> None:
-        self.s = s
+    With a `tilt`, b holds log(rate) + tilt * exponent for the rate: see `Anchor.tilt`.
+    """
+
+    def __init__(self, s: Structure, tilt: Value = 0.0) -> None:
+        self.s, self.tilt = s, tilt
+        self._tilts = bool(sheared_names(s)) and not (isinstance(tilt, float) and tilt == 0)
         self.size = len(s.laws)
         self.absorbed = s.path._clock_rate if s.path._clock_rate in s.laws else None
         self.common = [p.name for p in s.parameters if p.role == "common"]
@@ -64,7 +69,7 @@ class UnitBlock:
         unit = s.common(values)
         for name, value in zip(self.common, shared, strict=False):
             unit[name] = np.exp(value) if name in s.path.positive else value
-        for (name, law), value in zip(s.laws.items(), b, strict=True):
+        for (name, law), value in zip(s.laws.items(), self.tilted(b, -1), strict=True):
             unit[name] = law.natural(value)
         clock = np.exp(shared[-1]) * tau if self.shared_size > len(self.common) else tau
         return s.path.level(clock, unit, s.sign)
@@ -78,14 +83,27 @@ class UnitBlock:
             for (name, law), value in zip(self.s.laws.items(), working, strict=True)
         ]
 
+    def tilted(self, working: Any, way: int = 1) -> sm.Vector:
+        """Tilt working values, or with ``way=-1`` undo that."""
+        b, names = list(working), list(self.s.laws)
+        if self._tilts:
+            exponent = self.s.laws[EXPONENT].natural(b[names.index(EXPONENT)])
+            b[names.index("rate")] = b[names.index("rate")] + way * self.tilt * exponent
+        return b
+
+    def at_reference(self, b: Any, log_af: Value) -> sm.Vector:
+        """Return the plain working values of b, at the reference stress."""
+        return self.accelerated(self.tilted(b, -1), -log_af)
+
     def log_density(self, values: Values, b: Any, log_af: Value) -> Value:
         """Return the population's log density of b."""
-        density = self.s.unit_log_density(values, self.accelerated(b, -log_af))
+        density = self.s.unit_log_density(values, self.at_reference(b, log_af))
         stretched = self.absorbed is not None and not self.s.laws[self.absorbed].positive
         return density - log_af if stretched else density
 
     def moments(self, values: Values, log_af: Value) -> tuple[sm.Vector, sm.Matrix]:
         """Return the mean and precision of b, or of a normal law like its own."""
+        values = shear(self.s, values, self.tilt)[0] if self._tilts else values
         means, inverse_sds = [], []
         for name, law in self.s.laws.items():
             mean, sd = law.moments(*self.s.law_arguments(values, name))
@@ -97,7 +115,7 @@ class UnitBlock:
             [entry * inverse_sds[i] * inverse_sds[j] for j, entry in enumerate(row)]
             for i, row in enumerate(inverse)
         ]
-        return self.accelerated(means, log_af), precision
+        return self.accelerated(self.tilted(means), log_af), precision
 
     def place(
         self, values: Values, log_af: Value, near: Linearisation, w: Any

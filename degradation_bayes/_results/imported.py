@@ -10,6 +10,7 @@ from degradation_bayes._inference.diagnostics import diagnose, warn_if_poor
 from degradation_bayes._results.base import Result
 from degradation_bayes._spec.model import ModelSpec
 from degradation_bayes._spec.parameters import variable_name
+from degradation_bayes._spec.small_matrix import cholesky, log_determinant
 from degradation_bayes._text import Block
 
 _FLAGS = ("diverging", "reached_max_treedepth", "maxdepth_reached")
@@ -37,6 +38,14 @@ class Imported(Result):
                     f"Some draws of {p.name!r} are not between {p.low:g} and {p.high:g}, where "
                     "the model needs it. Give it a prior that keeps it there."
                 )
+        s = model._structure
+        with np.errstate(invalid="ignore"):
+            valid = np.isfinite(log_determinant(cholesky(s.correlation(draws))))
+        if not np.all(valid):
+            raise DegradationError(
+                "In some draws the correlations cannot all hold at once. Keep the model's "
+                "valid_correlations term."
+            )
         super().__init__(model, draws, readings)
         recorded = idata["sample_stats"] if "sample_stats" in idata.children else {}
         diverging, *deep = (

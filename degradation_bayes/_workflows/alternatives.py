@@ -41,14 +41,16 @@ def named_priors(fit: Posterior, alternatives: Any, sweep: Any) -> dict[str, Alt
             )
         try:
             changes = fit.model.replace(priors=priors).priors
-            entries = dict(fit._priors.replace(changes).entries)
+            changed = fit._priors.replace(changes)
         except DegradationError as error:
             raise DegradationError(f"In alternative {name!r}: {error}") from None
         if adjusted:
+            entries = dict(changed.entries)
             # A default prior on a rate holds at the middle of the test, and so must its variants.
             anchored = fit._priors.entries[adjusted].anchored
             entries[adjusted] = dataclasses.replace(entries[adjusted], anchored=anchored)
-        named[name] = Alternative(dataclasses.replace(fit._priors, entries=entries), changes)
+            changed = dataclasses.replace(fit._priors, entries=entries)
+        named[name] = Alternative(changed, changes)
     return named
 
 

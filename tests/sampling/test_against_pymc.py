@@ -40,6 +40,7 @@ def pymc_log_density(model, data):
     graph, s = model.to_pymc(data), model._structure
     for variable in graph.free_RVs:
         graph.rvs_to_transforms[variable] = None
+    anchor = resolve_priors(*prepare(model, data)).anchor
     names = [variable.name for variable in graph.free_RVs]
     evaluate = graph.compile_fn(graph.logp(), inputs=graph.value_vars, mode="FAST_COMPILE")
 
@@ -51,6 +52,9 @@ def pymc_log_density(model, data):
         logged = [name for name in names if name.startswith("log_")]
         point |= {name: np.log(point[name.removeprefix("log_")]) for name in logged}
         change = -sum(np.sum(point[name]) for name in logged)
+        sheared, log_shear = anchor.sheared(s, dict(zip(s.names, vector, strict=False)))
+        point |= {f"anchored_{name}": value for name, value in sheared.items()}
+        change += log_shear
         if "unit_effects" in names:
             working = [law.working(point[name]) for name, law in s.laws.items()]
             point["unit_effects"] = np.column_stack(working)
@@ -85,6 +89,20 @@ def test_density_and_gradient(name):
 def test_density_with_censoring_and_counts(name):
     model, data = censored(CASES[name].model, CASES[name].data(6, seed=2))
     assert_same_posterior(model, data.assign(n=np.arange(len(data)) % 3 + 1))
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {},
+        {"priors": {"rho_rate_exponent": db.Prior("Uniform", lower=-1, upper=0.5)}},
+        {"fixed": {}, "random": {"initial": "normal", "rate": "lognormal", "exponent": "normal"}},
+    ],
+)
+def test_density_with_a_random_exponent(changes):
+    data = examples.data("alloy_a").query("specimen <= 5 and megacycles > 0")
+    model = examples.model("alloy_a").replace(**{"fixed": {"initial": 1.8}} | changes)
+    assert_same_posterior(model, data.assign(inches=2 * data["inches"]))
 
 
 def test_density_with_hard_failures():

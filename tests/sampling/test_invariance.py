@@ -36,6 +36,19 @@ def test_a_change_of_units(name, threshold, at, column, factor):
     assert_same_law(log_life(examples.fit(name), threshold, at), life)
 
 
+@pytest.mark.parametrize("factor", [1e6, 1e-6])
+def test_a_change_of_units_under_a_random_paris_exponent(factor):
+    model = examples.model("alloy_a").replace(random={"rate": "lognormal", "exponent": "normal"})
+    data = examples.data("alloy_a")
+    scaled = data.assign(inches=data["inches"] * factor, megacycles=data["megacycles"] / factor)
+    fit = model.replace(fixed={"initial": 0.9 * factor}).fit(scaled, seed=2, progress=False)
+    life = log_life(fit, 1.6 * factor, None) + np.log(factor)
+    assert_same_law(log_life(model.fit(data, seed=1, progress=False), 1.6, None), life)
+    assert not any("depends on that column's units" in note for note in fit.notes)
+    tied = examples.model("alloy_a").replace(fixed={"initial": 0.9 * factor})
+    assert "depends on that column's units" in prepare(tied, scaled)[1].notes[-1]
+
+
 def prior_lives(model, data, threshold, at):
     from degradation_bayes._api.life import LifeDoors
 
