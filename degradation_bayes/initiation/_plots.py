@@ -82,7 +82,7 @@ def plot_growth(
     s, r, chosen = growth.s, growth.readings, growth.selection
     level, y = path_level(s, threshold, "threshold"), s.response.inverse(r.middle)
     ax = style.new_axes(ax)
-    dots = {"marker": "o", "markersize": 3, "linestyle": "none"}
+    dots: dict[str, Any] = {"marker": "o", "markersize": 3, "linestyle": "none"}
     flat = ~chosen.growing
     ax.plot(growth.times[flat], y[flat], color=style.GREY, mfc="none", label="baseline", **dots)
     ax.plot(growth.times[~flat], y[~flat], color=style.BLUE, label="growth", **dots)
@@ -91,13 +91,13 @@ def plot_growth(
             continue
         last = growth.times[r.starts[unit + 1] - 1]
         start, end = (crossing_time(s, fit, at) for at in (chosen.baseline[unit], level))
-        if start < last:
+        if s.origin < start < last:
             times = np.linspace(start, min(max(end, last), 3 * growth.times.max()), 60)
             path = s.response.inverse(s.path.level(s.tau(times), fit.parameters, s.sign))
             ax.plot(times, path, color=style.BLUE, linewidth=0.7, alpha=0.7, label="fitted path")
             ax.plot(start, path[0], "D", color=style.VERMILION, markersize=4, label="initiation")
     if chart is not None:
-        limit = s.response.inverse(np.median(chosen.limit))
+        limit = float(s.response.inverse(np.median(chosen.limit)))
         ax.axhline(limit, color=style.GREEN, linestyle=":", label="control limit (median)")
     draw_threshold(ax, threshold)
     style.label_axes(ax, growth.model.time, growth.model.response)

@@ -141,7 +141,7 @@ class TwoStage(Described):
         ax: Axes | None = None,
     ) -> Axes:
         """Draw R(t) with its pointwise band, beside the reliability of each stage alone."""
-        times = self._grid(times, at, 0.0)
+        times = self._grid(times, at, from_zero=True)
         stages = zip(self._stages.items(), self._split(at), strict=True)
         tables = {name: stage.reliability(times, at=own) for (name, stage), own in stages}
         whole = self.reliability(times, level, side, at=at)
@@ -151,7 +151,7 @@ class TwoStage(Described):
         self, times: ArrayLike | None = None, *, at: At = None, level: float = LEVEL
     ) -> Figure:
         """Draw both importance measures of each stage, with their ratios below."""
-        times = self._grid(times, at, None)
+        times = self._grid(times, at, from_zero=False)
         tables = [kind(times, level, at=at) for kind in (self.importance, self.location_importance)]
         return _plots.importance(*tables, label=self._label, at=at)
 
@@ -159,14 +159,16 @@ class TwoStage(Described):
     def _label(self) -> str:
         return "time" if self.times is None else str(self.times.attrs.get("time", "time"))
 
-    def _grid(self, times: ArrayLike | None, at: At, start: float | None) -> np.ndarray:
+    def _grid(self, times: ArrayLike | None, at: At, from_zero: bool) -> np.ndarray:
         if times is not None:
             return np.sort(time_index(times))
         life = self._life(at)(self._evidence.point[None])
-        low, high = (life.quantile(p).item() for p in (0.001, 0.995))
-        return np.linspace(
-            max(low, 0.0) if start is None else start, high, 41 if start is None else 81
-        )
+        end = life.quantile(0.995).item()
+        if from_zero:
+            return np.linspace(0, end, 61)
+        # Before both stages can end, the ratios run off any scale.
+        start = max(stage.quantile(0.02).item() for stage in (life.first, life.second))
+        return np.linspace(max(start, end / 1000), end, 41)
 
     def _split(self, at: At) -> list[At]:
         """Give each stage the part of a condition that it depends on."""

@@ -175,8 +175,9 @@ class _Unit:
         if not len(self.growing):
             return _row(self.quiet, "right", NOT_STARTED)
         first, start = self.growing.min(), self.start
-        if self.fit is None or not self.usable:
-            flag = TOO_FEW if self.fit is None else NO_GROWTH
+        # A path that starts before the test is refuted by the unit's own flat readings.
+        if self.fit is None or not self.usable or start <= origin < self.quiet:
+            flag = TOO_FEW if self.fit is None else BEFORE_START if self.usable else NO_GROWTH
             low = self.quiet - lag
             row = _row(low, "interval", flag, first) if low > 0 else _row(first, "left", flag)
             return row | {"growth": max(self.alive - first, 0.0)}

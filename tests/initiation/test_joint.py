@@ -209,20 +209,16 @@ def test_the_unit_of_time_does_not_matter():
 
 @pytest.mark.slow
 def test_the_pymc_model_has_the_stated_likelihood():
-    data = pumps()[1]
-    model = JOINT.to_pymc(data)
+    import pymc as pm
+
     start, rate = draw(25, 0)
-    unit = {"initiation": start, "rate": rate, "initial": 20.0, "sigma": 0.3}
-    found = model.logp(model.observed_RVs).eval(
-        {
-            model.rvs_to_values[model[n]]: v
-            if model.rvs_to_transforms[model[n]] is None
-            else np.log(v)
-            for n, v in unit.items()
-        },
-        mode="FAST_COMPILE",
-    )
     level = 20 - rate[:, None] * np.maximum(DAYS - start[:, None], 0)
+    data = frame(level, 0.3)
+    model = JOINT.to_pymc(data)
+    unit = {"initiation": start, "rate": rate, "initial": 20.0, "sigma": 0.3}
+    (observed,) = model.observed_RVs
+    density = pm.logp(observed, model.rvs_to_values[observed]).sum()
+    found = density.eval({model[name]: value for name, value in unit.items()}, mode="FAST_COMPILE")
     assert found == pytest.approx(stats.norm.logpdf(data["psi"], level.ravel(), 0.3).sum())
 
 

@@ -172,6 +172,14 @@ def test_no_unit_is_dropped_and_each_is_censored_as_its_readings_allow():
     assert table["flag"][2] == "not started"
 
 
+def test_a_start_that_the_flat_readings_refute_is_not_believed():
+    data = ramps([30, 82])
+    data.loc[(data["id"] == 1) & (data["t"] > 82), "y"] = [5, 5.1, 5.2, 5.3]
+    row = initiation.stage_times(LINE, data, 80).loc[1]
+    assert row.iloc[:5].tolist() == [80, "interval", 85, 15, "right"]
+    assert row["flag"] == "predicted to start before the test"
+
+
 def test_units_that_have_not_started_lengthen_the_initiation_stage():
     starts = stats.lognorm(0.3, scale=90).ppf((np.arange(60) + 0.5) / 60)
     slopes = np.random.default_rng(0).lognormal(0, 0.2, 60)
