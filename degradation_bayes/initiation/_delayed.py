@@ -68,5 +68,7 @@ class Delayed(Path):
         return self.growth._log_rate_factor(self.power * log_clock, log_level, typical)
 
     def _accelerated(self, parameters: Parameters, log_factor: Value, sign: float) -> Parameters:
-        growth = self.growth._accelerated(parameters, self.power * log_factor, sign)
-        return {**growth, INITIATION: parameters[INITIATION] * np.exp(-log_factor)}
+        raise DegradationError(
+            "Stress acts on both stages, so it cannot be moved into one parameter. Use "
+            "acceleration_factor, or fit.initiation.quantile(p, at=...)."
+        )

@@ -174,9 +174,20 @@ def test_an_accelerated_power_path_with_weibull_initiation_is_recovered():
     model, plan = accelerated()
     fit = model.fit(model.given(ACCELERATED).simulate(plan, seed=0), seed=1, progress=False)
     assert recovered(fit, ACCELERATED)
-    hot = {"celsius": 80}
-    scale = fit.initiation.quantile(-np.expm1(-1), at=hot)
-    np.testing.assert_allclose(scale, fit.parameter("scale_initiation", hot), rtol=1e-6)
+
+
+def test_initiation_comes_sooner_by_the_acceleration_factor():
+    model, plan = accelerated()
+    data, hot = model.given(ACCELERATED).simulate(plan, seed=0), {"celsius": 80}
+    with pytest.warns(db.ConvergenceWarning):
+        fit = model.fit(data, seed=1, draws=11, tune=10, chains=1, progress=False)
+    draws = fit.idata["posterior"]
+    x = 11604.52 / 353.15 - 11604.52 / 303.15
+    scales = draws["scale_initiation"] * np.exp(draws["acceleration[celsius]"] * x)
+    found = fit.initiation.quantile(-np.expm1(-1), at=hot)["estimate"].item()
+    assert found == pytest.approx(float(scales.median()))
+    with pytest.raises(db.DegradationError, match="both stages"):
+        fit.parameter("scale_initiation", hot)
 
 
 @pytest.mark.slow
