@@ -40,7 +40,9 @@ def execute(notebook: NotebookNode) -> None:
     client = NotebookClient(notebook, km=manager, timeout=CELL_SECONDS, record_timing=False)
     # Any other back end would leave the figures out of the notebook.
     environment = {name: value for name, value in os.environ.items() if name != "MPLBACKEND"}
-    with tempfile.TemporaryDirectory() as folder:
+    with tempfile.TemporaryDirectory() as folder, tempfile.TemporaryDirectory() as sockets:
+        if os.name == "posix":  # No need to open a TCP port, of which the kernel warns.
+            manager.transport, manager.ip = "ipc", os.path.join(sockets, "kernel")
         client.execute(cwd=folder, env=environment, cleanup_kc=True)
 
 
