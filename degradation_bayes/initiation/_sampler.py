@@ -222,6 +222,7 @@ def sample_joint(
                 smooth = learn_from(dataclasses.replace(first, near=walker.shapes.ridge), draws)
                 chains = run_target(smooth, settings, progress=False)
                 if chains.diagnostics.ok:
+                    update(total)
                     return chains
             walker.run(quarter, walker.late, tick, accept=accept)
             jumping = everyone if retry else walker.late
