@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -67,6 +68,26 @@ def time_range(life: Life, shown: tuple[float, float] = _SHOWN) -> tuple[float, 
     return (low, high) if high > 1.02 * low else (low / 1.2, high * 1.2)
 
 
+@dataclass(eq=False)
+class _Curve:
+    """A drawn F(t). Its line keeps it, so that it can grow when another plot widens the sheet."""
+
+    life: Life
+    level: float
+    side: str
+    table: pd.DataFrame
+    band: Any = None
+
+    def extend(self, line: Any, times: np.ndarray) -> None:
+        drawn = self.table.index
+        if len(beyond := times[(times < drawn.min()) | (times > drawn.max())]):
+            more = self.life.cdf(beyond, level=self.level, side=self.side)
+            table = self.table = pd.concat([self.table, more]).sort_index()
+            line.set_data(table.index.to_numpy(), table["estimate"].to_numpy())
+            if self.band is not None:
+                self.band.set_data(line.get_xdata(), *table[["lower", "upper"]].to_numpy().T)
+
+
 def plot_life(
     life: Life,
     paper: str,
@@ -98,8 +119,11 @@ def plot_life(
     heights = []
     if ax.has_data():
         low, high = min(low, ax.get_xlim()[0]), max(high, ax.get_xlim()[1])
-        heights.append(np.concatenate([line.get_ydata() for line in ax.get_lines()] or [[]]))
     probability_paper(ax, sheet)
+    for line in ax.get_lines():
+        if earlier := getattr(line, "_curve", None):
+            earlier.extend(line, time_grid(ax, low, high, _POINTS))
+        heights.append(np.asarray(line.get_ydata()))
     for number, (key, shade) in enumerate(_colours(own, keys, colour).items()):
         # A steep curve on a wide sheet needs points of its own.
         steep = np.clip(np.array(ranges[key]) * [0.85, 1.15], low, high)
@@ -107,11 +131,13 @@ def plot_life(
         table = lives[key].cdf(grid, level=level, side=side)
         name = ", ".join(filter(None, [label, style.condition_text(lives[key].at)])) or "estimate"
         look = {"color": shade, "linewidth": 1.8 if key in own else 1.2}
-        ax.plot(grid, table["estimate"], label=style.literal(name), **look)
+        (line,) = ax.plot(grid, table["estimate"], label=style.literal(name), **look)
+        curve = vars(line)["_curve"] = _Curve(lives[key], level, side, table)
         heights.append(table["estimate"].to_numpy())
         if key in own and result._interval_kind:
-            style.band(ax, grid, table, shade)
-            style.band_key(ax, table)
+            curve.band = style.band(ax, grid, table, shade)
+            named = label is not None and len(own) == 1
+            style.band_key(ax, table, *((f"{label}: ", shade) if named else ()))
             heights.append(table["upper" if side != "lower" else "estimate"].to_numpy())
         if key in groups:
             look = {"color": shade, "markersize": 4.5, "mew": 0}

@@ -160,21 +160,19 @@ def key(ax: Axes, meaning: str, **look: Any) -> None:
     ax.plot([], [], label=literal(meaning), gid=KEY, **{"color": INK} | look)
 
 
-def band_key(ax: Axes, table: pd.DataFrame, prefix: str = "") -> None:
+def band_key(ax: Axes, table: pd.DataFrame, prefix: str = "", colour: Any = INK) -> None:
     """Explain the shading of a table's bounds in the legend, after the series."""
     look = {"linewidth": 8, "alpha": BAND_ALPHA, "solid_capstyle": "butt"}
-    key(ax, prefix + band_label(table), **look)
+    key(ax, prefix + band_label(table), color=colour, **look)
 
 
 def _is_key(handle: Any) -> bool:
     return hasattr(handle, "get_gid") and handle.get_gid() == KEY
 
 
-def band(
-    ax: Axes, x: ArrayLike, table: pd.DataFrame, colour: Any, label: str | None = None
-) -> None:
+def band(ax: Axes, x: ArrayLike, table: pd.DataFrame, colour: Any, label: str | None = None) -> Any:
     """Shade between a table's `lower` and `upper`. The label is drawn as literal text."""
-    ax.fill_between(
+    return ax.fill_between(
         np.asarray(x, dtype=float),
         table["lower"].to_numpy(),
         table["upper"].to_numpy(),

@@ -143,7 +143,13 @@ def test_two_fits_share_a_sheet(line):
     right = ax.get_xlim()[1]
     fit.failure_time(60, USE).plot(label="60 N", color="red", ax=ax)
     assert ax.get_xlim()[1] == right
-    assert ax.get_xlim()[0] < line(ax, "40 N, celsius = 25")[0].min()
+    times, drawn = line(ax, "40 N, celsius = 25")
+    assert times.min() == pytest.approx(ax.get_xlim()[0])
+    table = fit.failure_time(40, USE).cdf(times)
+    assert drawn == pytest.approx(table["estimate"].to_numpy())
+    edge = ax.collections[0].get_paths()[0].vertices
+    assert edge[edge[:, 0] == times.min(), 1].max() == pytest.approx(table["upper"].iloc[0])
+    assert "60 N: 95% credible interval" in [text.get_text() for text in ax.get_legend().texts]
 
 
 @pytest.mark.parametrize(
