@@ -72,3 +72,22 @@ def test_results_never_take_the_place_of_the_data(tmp_path):
     with pytest.raises(db.DegradationError, match=r"such as wear\.html"):
         fit.report(path, 40, {"celsius": 25})
     assert path.read_text() == ROWS
+
+
+@pytest.mark.parametrize("corner", ["id", ""])
+def test_a_second_table_with_other_times_is_refused(read, corner):
+    rows = f"A,1,2,3\nB,1,2.2,3.1\n\n{corner},0,50,100\nC,1,3,5\n"
+    with pytest.raises(db.DegradationError, match="line 5, which may start a second table"):
+        read(rows, "id,0,100,200\n", layout="times_in_columns")
+
+
+def test_a_row_of_limits_is_not_a_unit(read):
+    with pytest.warns(db.DegradationWarning, match="rows of limits"):
+        data = read("A,1,2\nSpec limit,5,5\nB,1,3\n", "id,0,100\n", layout="times_in_columns")
+    assert data["response"].tolist() == [1, 2, 1, 3]
+
+
+@pytest.mark.parametrize("header", ["unit,hours,wear\n", "id,0,100\n"])
+def test_a_table_in_another_layout_is_not_unfolded(read, header):
+    with pytest.raises(db.DegradationError, match="seems to hold the units' ids"):
+        read("1,0,1.5\n2,10,2.5\n", header, layout="units_in_columns")

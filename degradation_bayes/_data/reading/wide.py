@@ -44,6 +44,13 @@ def units_in_columns(table: Table, options: Options, notes: Notes) -> list[Colum
     units = [name for name in names if name != time and name not in shared]
     if not units:
         raise DegradationError(f"There is no column of readings beside {time!r}. Check layout=.")
+    for name in units if options.time else (time, *units):
+        if words.role_of(name) == "unit":
+            raise DegradationError(
+                f"Column {name!r} seems to hold the units' ids, but in this layout each column is "
+                "one unit or the time. Use layout='long' or layout='times_in_columns'; or, if the "
+                "layout is right, rename the column."
+            )
     positions = [table.positions[name] for name in units]
     unit, row = np.nonzero(body.where[:, positions].T)
     lines = body.lines[row]
@@ -68,11 +75,14 @@ def times_in_columns(table: Table, options: Options, notes: Notes) -> list[Colum
     stated = {folded(name) for name in (options.unit, *options.stresses, *options.text_columns)}
     times = _times([name for name in names if folded(name) not in stated])
     others = [name for name in names if name not in times]
+    unit = _unit_column(others, options)
+    table = _without_limits(table, unit, notes)
+    _refuse_second_header(table, unit, others)
     body = table.body
     positions = [table.positions[name] for name in times]
     row, time = np.nonzero(body.where[:, positions])
 
-    if (unit := _unit_column(others, options)) is None:
+    if unit is None:
         text = pd.Series(np.arange(1, len(body.lines) + 1)).astype("str")
         ids = Column("unit", text, body.lines, np.zeros(len(text), bool))
         notes.warn("Numbered the units by row. If a column holds their ids, name it as unit=.")
@@ -95,6 +105,30 @@ def times_in_columns(table: Table, options: Options, notes: Notes) -> list[Colum
         *(table.column(name).take(row) for name in others if name != unit),
     ]
     return _readings_only(columns, options, notes)
+
+
+def _without_limits(table: Table, unit: str | None, notes: Notes) -> Table:
+    if unit is None:
+        return table
+    ids = table.column(unit).text
+    if (limits := ids.str.fullmatch(words.LIMIT, case=False).to_numpy()).any():
+        notes.warn(f"Left out the rows of limits: {listed(map(repr, ids[limits]))}.")
+    return replace(table, body=table.body.rows(~limits))
+
+
+def _refuse_second_header(table: Table, unit: str | None, others: list[str]) -> None:
+    """Refuse a further row of times, which would be read as a unit and misdate those below it."""
+    for name in others:
+        column = table.column(name)
+        found = column.text.str.lower() == name.lower()
+        if name == unit:
+            found |= column.text == ""
+        if found.any():
+            raise DegradationError(
+                f"{column.cite(found)}, which may start a second table with times of its own. "
+                "Put all units under one header that has every time, leaving cells empty, or "
+                "read each table from its own file. If the row is a unit, give it an id."
+            )
 
 
 def _unit_column(names: list[str], options: Options) -> str | None:
