@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import dataclasses
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from degradation_bayes._errors import unknown
+from degradation_bayes._inference.sampling import CHAINS, DRAWS, TARGET_ACCEPT, TUNE, Settings
 from degradation_bayes._progress import settle_seed
 from degradation_bayes._results.base import Result
 from degradation_bayes._results.intervals import LEVEL
@@ -90,8 +92,10 @@ class ModelEachDoors(ModelSpec):
         *,
         method: str = "bayes",
         seed: int | None = None,
-        draws: int = 1000,
-        chains: int = 4,
+        draws: int = DRAWS,
+        tune: int = TUNE,
+        chains: int = CHAINS,
+        target_accept: float = TARGET_ACCEPT,
         progress: bool = True,
     ) -> EachFit:
         """Fit each test condition alone, to see whether an acceleration model can join them.
@@ -107,18 +111,17 @@ class ModelEachDoors(ModelSpec):
             The column, or columns, that define a condition; by default the model's stresses.
         method
             ``"bayes"``, or ``"ml"`` for maximum likelihood.
-        seed, draws, chains, progress
+        seed, draws, tune, chains, target_accept, progress
             As in `fit`.
         """
         if method not in ("bayes", "ml"):
             raise unknown("method", method, ("bayes", "ml"))
-        from degradation_bayes._inference.sampling import Settings
-
-        first = Settings(settle_seed(seed), draws=draws, chains=chains).seed
+        settings = Settings(settle_seed(seed), draws, tune, chains, target_accept)
 
         def fit_one(model: Any, rows: pd.DataFrame, number: int) -> Any:
             if method == "ml":
                 return model.fit_ml(rows)
-            return model.fit(rows, seed=first + number, draws=draws, chains=chains, progress=False)
+            own = dataclasses.replace(settings, seed=settings.seed + number)
+            return model.fit(rows, **dataclasses.asdict(own), progress=False)
 
         return EachFit(self, data, by, fit_one, progress)

@@ -108,3 +108,11 @@ def test_mistakes_are_named(bond_b, data):
         MODEL.fit_each(data, method="mle")
     with pytest.raises(db.DegradationError, match="^draws"):
         MODEL.fit_each(data, draws=0)
+
+
+def test_each_condition_gets_the_settings_of_the_sampler(data):
+    each = MODEL.fit_each(data, seed=1, tune=500, target_accept=0.9, progress=False)
+    assert {(fit._settings.tune, fit._settings.target_accept) for fit in each.values()} == {
+        (500, 0.9)
+    }
+    assert [fit.seed for fit in each.values()] == [1, 2, 3]
