@@ -152,7 +152,8 @@ def draw_readings(
     if joined and model.unit is not None:
         breaks = np.flatnonzero(np.diff(pd.factorize(rows[model.unit])[0])) + 1
         path = np.insert(time, breaks, np.nan), np.insert(y, breaks, np.nan)
-        ax.plot(*path, **look | {"linestyle": "-"}, linewidth=size / 5, alpha=0.55)
+        solid: dict[str, Any] = look | {"linestyle": "-"}
+        ax.plot(*path, **solid, linewidth=size / 5, alpha=0.55)
     exact = kind == "exact"
     ax.plot(time[exact], y[exact], marker=marker, markersize=size, mew=0, alpha=0.8, **look)
     if label and shown.any():

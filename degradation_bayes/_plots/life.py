@@ -126,8 +126,10 @@ def plot_life(
         heights.append(np.asarray(line.get_ydata()))
     for number, (key, shade) in enumerate(_colours(own, keys, colour).items()):
         # A steep curve on a wide sheet needs points of its own.
-        steep = np.clip(np.array(ranges[key]) * [0.85, 1.15], low, high)
-        grid = np.union1d(time_grid(ax, low, high, _POINTS // 2), time_grid(ax, *steep, _POINTS))
+        start, end = np.clip(np.array(ranges[key]) * [0.85, 1.15], low, high)
+        grid = np.union1d(
+            time_grid(ax, low, high, _POINTS // 2), time_grid(ax, start, end, _POINTS)
+        )
         table = lives[key].cdf(grid, level=level, side=side)
         name = ", ".join(filter(None, [label, style.condition_text(lives[key].at)])) or "estimate"
         look = {"color": shade, "linewidth": 1.8 if key in own else 1.2}

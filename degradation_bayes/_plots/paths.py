@@ -79,11 +79,8 @@ class UnitPaths:
 def time_grid(ax: Axes, start: float, end: float, points: int = _POINTS) -> np.ndarray:
     """Return times that are evenly spaced along the axis."""
     scale = ax.xaxis.get_transform()
-    return np.clip(
-        scale.inverted().transform(np.linspace(*scale.transform(np.array([start, end])), points)),
-        start,
-        end,
-    )
+    first, last = scale.transform(np.array([start, end]))
+    return np.clip(scale.inverted().transform(np.linspace(first, last, points)), start, end)
 
 
 def first_time(ax: Axes, result: Result, times: pd.Series) -> float:

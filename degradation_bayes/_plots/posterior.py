@@ -95,7 +95,7 @@ def plot_pairs(fit: Posterior, parameters: Names) -> Figure:
     for ax in figure.axes:
         style.scale_axis(ax, "x", "linear")
         ax.locator_params(axis="y", nbins=4)
-        place = ax.get_subplotspec()
+        place: Any = ax.get_subplotspec()
         density = place.rowspan == place.colspan
         ax.tick_params(left=not density, labelleft=place.is_first_col() and not density)
     figure.align_labels()

@@ -221,7 +221,7 @@ def plot_life_stress(life: Life, stress: str | None, p: ArrayLike, level: float,
     span = np.ptp(places)
     width = np.clip(0.7 * np.diff(places).min(), 0.03 * span, 0.1 * span)
     ends = axis.inverted().transform(np.array([places[0] - 0.04 * span, places[-1] + 1.2 * width]))
-    grid = np.union1d(paths.time_grid(ax, *ends, _LINE_POINTS), marked)
+    grid = np.union1d(paths.time_grid(ax, ends[0], ends[1], _LINE_POINTS), marked)
     lines = _across_stress(life, [at | {stress: value} for value in grid], p, level)
     spread = _across_stress(at_estimates(life), [at | {stress: v} for v in marked], _RANKS, level)
     shapes = spread["estimate"].to_numpy().reshape(len(_RANKS), len(marked))

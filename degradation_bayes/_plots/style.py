@@ -157,7 +157,8 @@ def legend(ax: Axes, title: object = None, *, of_figure: bool = False) -> None:
 
 def key(ax: Axes, meaning: str, **look: Any) -> None:
     """Explain a kind of line or marker in the legend, after the series."""
-    ax.plot([], [], label=literal(meaning), gid=KEY, **{"color": INK} | look)
+    look.setdefault("color", INK)
+    ax.plot([], [], label=literal(meaning), gid=KEY, **look)
 
 
 def band_key(ax: Axes, table: pd.DataFrame, prefix: str = "", colour: Any = INK) -> None:
