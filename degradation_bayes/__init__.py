@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from degradation_bayes._api.life import FailureTime, RemainingLife
     from degradation_bayes._api.lifetimes import LifetimeFit, fit_lifetimes
     from degradation_bayes._api.model import Model
+    from degradation_bayes._api.predictive import PosteriorPredictive, PriorPredictive
     from degradation_bayes._api.results import Draws, Fit, Given
     from degradation_bayes._api.sensitivity import (
         Comparison,
@@ -27,6 +28,7 @@ if TYPE_CHECKING:
     from degradation_bayes._errors import ConvergenceWarning, DegradationError, DegradationWarning
     from degradation_bayes._spec.path import Path
     from degradation_bayes._spec.prior import Prior
+    from degradation_bayes._workflows.checks.verdicts import Checks
 
 __version__ = "0.1.0"
 
@@ -37,6 +39,7 @@ _HOMES = {
     "_api.life": ("FailureTime", "RemainingLife"),
     "_api.lifetimes": ("LifetimeFit", "fit_lifetimes"),
     "_api.model": ("Model",),
+    "_api.predictive": ("PosteriorPredictive", "PriorPredictive"),
     "_api.results": ("Draws", "Fit", "Given"),
     "_api.sensitivity": ("Comparison", "CrossValidation", "PriorSensitivity", "compare"),
     "_data.cleaning": ("drop_before", "exclude", "normalise"),
@@ -45,10 +48,12 @@ _HOMES = {
     "_errors": ("ConvergenceWarning", "DegradationError", "DegradationWarning"),
     "_spec.path": ("Path",),
     "_spec.prior": ("Prior",),
+    "_workflows.checks.verdicts": ("Checks",),
 }
 
 __all__ = [
     "Bootstrap",
+    "Checks",
     "Comparison",
     "ConvergenceWarning",
     "CrossValidation",
@@ -63,7 +68,9 @@ __all__ = [
     "MLFit",
     "Model",
     "Path",
+    "PosteriorPredictive",
     "Prior",
+    "PriorPredictive",
     "PriorSensitivity",
     "RemainingLife",
     "compare",

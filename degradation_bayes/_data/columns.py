@@ -79,19 +79,17 @@ def _identifiers(column: pd.Series) -> pd.Series:
 
 def model_columns(model: ModelSpec, data: pd.DataFrame) -> pd.DataFrame:
     """Return the columns that a model names, typed and under the model's spelling."""
-    readers = {
-        model.unit: _identifiers,
-        **dict.fromkeys(model.acceleration, _numbers),
-        model.time: _numbers,
-        model.response: _numbers,
-        model.response_upper: _numbers,
-        model.censoring: _censoring,
-        model.count: _numbers,
-        model.failed: _flags,
-    }
+    measures = (*model.acceleration, model.time, model.response, model.response_upper)
+    readers = [
+        (model.unit, _identifiers),
+        *((name, _numbers) for name in measures),
+        (model.censoring, _censoring),
+        (model.count, _numbers),
+        (model.failed, _flags),
+    ]
     columns = {
         name: read(data[find_column(data, name)]).array
-        for name, read in readers.items()
+        for name, read in readers
         if name is not None
     }
     if not len(data):

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from degradation_bayes._data import traps
+from degradation_bayes._data.frames import find_column
 from degradation_bayes._data.readings import Readings, read
 from degradation_bayes._errors import DegradationError, warn
 from degradation_bayes._spec.error_laws import Kind
@@ -22,16 +23,16 @@ def prepare[M: ModelSpec](model: M, data: pd.DataFrame, quiet: bool = False) -> 
     model, readings = read(model, data)
     _check_spread(model, readings)
     _check_stress_levels(model, readings)
-    found = tuple(m for m in _concerns(model, readings) if m and m not in readings.notes)
-    notes = (
-        readings.notes
-        + found
-        + tuple(m for m in _tied_to_units(model, readings) if m not in readings.notes)
-    )
+    found = _new(readings, _concerns(model, readings, data))
+    notes = readings.notes + found + _new(readings, _tied_to_units(model, readings))
     readings = dataclasses.replace(readings, notes=notes, concerns=readings.concerns + found)
     for message in () if quiet else readings.concerns:
         warn(message)
     return model, readings
+
+
+def _new(readings: Readings, messages: Iterator[str | None]) -> tuple[str, ...]:
+    return tuple(message for message in messages if message and message not in readings.notes)
 
 
 def _check_spread(model: ModelSpec, readings: Readings) -> None:
@@ -83,9 +84,16 @@ def _check_stress_levels(model: ModelSpec, readings: Readings) -> None:
             )
 
 
-def _concerns(model: ModelSpec, readings: Readings) -> Iterator[str | None]:
+def _concerns(model: ModelSpec, readings: Readings, data: pd.DataFrame) -> Iterator[str | None]:
     frame = readings.frame
+    yield traps.placeholders(frame, model.response)
+    yield traps.overlooked_stress(data, frame.columns)
+    if model.unit is not None:
+        yield traps.ids_alike(frame, model.unit)
+        if model.count is None:
+            yield traps.copied_readings(frame, model.unit, model.time, model.response)
     if model.unit is None:
+        yield traps.overlooked_units(data, find_column(data, model.time), frame.columns)
         yield traps.repeated_baseline(
             frame, model.time, model.response, model.acceleration, model.time_origin
         )

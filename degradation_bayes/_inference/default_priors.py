@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from degradation_bayes._data.readings import Readings
 from degradation_bayes._inference.anchor import Anchor, is_anchored
 from degradation_bayes._inference.pilot import Pilot
@@ -65,7 +67,7 @@ def _of_path(s: Structure, p: Parameter, start: Pilot) -> tuple[Prior, str]:
 def _where(s: Structure, anchor: Anchor) -> str:
     places = []
     for (column, law), offset in zip(s.relationships.items(), anchor.offsets, strict=True):
-        if abs(offset) > 1e-9 * (1 + abs(x := law.forward(s.reference[column]))):
+        if abs(offset) > 1e-9 * (1 + abs(x := law.forward(np.asarray(s.reference[column])))):
             places.append(f"{column} = {law.inverse(x + offset):.4g}")
     text = f"; holds at {', '.join(places)}" if places else ""
     free = [name for name in s.path.parameters if name not in s.fixed]

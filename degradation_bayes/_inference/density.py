@@ -72,7 +72,7 @@ def pack(target: Target) -> np.ndarray:
     for entry in target.priors.entries.values():
         shape, *numbers = FAMILIES[entry.prior.distribution].shape(**entry.arguments)
         priors.append([list(SHAPES).index(shape), *numbers, entry.low, entry.high, entry.anchored])
-    head = [
+    head: list[Any] = [
         r.units,
         target.tilt,
         [s.fixed[name] for name in _fixed_names(s)],
@@ -203,7 +203,8 @@ def _write_log_density(module: ir.Module, model: ModelSpec) -> None:
     slopes = pull_back([*seeds, *by_unit.finished()], graph.x)
     write_gradient(out, [slopes[x] for x in graph.x])
     code.write(result, 0, code.read(total))
-    code.give(np.where(abs(code.read(total) + code.read(check)) < math.inf, 0, _NOT_FINITE))
+    finite: Value = abs(code.read(total) + code.read(check)) < math.inf
+    code.give(np.where(finite, 0, _NOT_FINITE))
 
 
 def _is(number: Expr, whole: int) -> Expr:

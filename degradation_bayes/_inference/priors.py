@@ -99,7 +99,7 @@ class PriorSet:
         for name, prior in priors.items():
             if name not in parameters:
                 raise unknown("parameter in priors", name, parameters)
-            entries[name] = _users(Prior._parse(prior, name), parameters[name])
+            entries[name] = users_prior(Prior._parse(prior, name), parameters[name])
         anchor, group = self.anchor, sheared_names(self.s)
         if set(priors) & set(group):
             anchor = dataclasses.replace(anchor, shear=0.0)
@@ -182,7 +182,8 @@ class PriorSet:
         return cls(model._structure, entries, Anchor(**anchor))
 
 
-def _users(stated: Prior, p: Parameter) -> Resolved:
+def users_prior(stated: Prior, p: Parameter) -> Resolved:
+    """Resolve a prior that the user stated for a parameter."""
     prior = stated._within(p.low, p.high, p.name)
     entry = Resolved.of(prior, p, "yours" if prior is stated else f"yours: {stated}")
     whole = Resolved.of(prior, dataclasses.replace(p, low=-math.inf, high=math.inf), "")

@@ -135,7 +135,8 @@ def _stretch(target: Target) -> Stretch:
     # A typical unit is one whose conditional covariance is the mean of all the units'.
     block = UnitBlock(s, target.tilt)
     log_af = np.zeros(r.units) + s.log_acceleration(values, r.offsets)
-    inverse, variance = np.linalg.inv(s.correlation(held)), s.value(values, "sigma") ** 2
+    inverse: np.ndarray = np.linalg.inv(s.correlation(held))
+    variance = s.value(values, "sigma") ** 2
     precision = block.moments(values, log_af)[1]
     unit_sd = np.array(
         [np.sqrt(inverse[j, j] / row[j]) + 0 * log_af for j, row in enumerate(precision)]
@@ -148,7 +149,7 @@ def _stretch(target: Target) -> Stretch:
     stretch = dataclasses.replace(
         Stretch.none(s), units=r.units, location=location, sd=sd, curvature=typical, prior=prior
     )
-    information = np.array(stretch.information(s, held))
+    information: np.ndarray = np.array(stretch.information(s, held))
     steps = per_step[:, None] * target.whitening[np.ix_(means, means)]
     before = np.linalg.cholesky(information + np.diag(prior)).T @ steps
     stretch = dataclasses.replace(stretch, before=before, after=np.linalg.inv(steps))

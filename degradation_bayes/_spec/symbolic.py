@@ -83,7 +83,7 @@ def as_expr(value: Value) -> Expr:
     return value if isinstance(value, Expr) else Expr("constant", payload=float(value))
 
 
-def _power_slopes(out: Expr, base: Expr, exponent: Expr) -> tuple[Value, Value]:
+def _power_slopes(out: Value, base: Value, exponent: Value) -> tuple[Value, Value]:
     # At base 0 (an unaged unit) both slopes would be 0 * inf.
     safe = np.where(abs(base) > 0, base, 1.0)
     return exponent * out / safe, out * np.log(safe)

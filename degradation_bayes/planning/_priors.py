@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 import numpy as np
 
 from degradation_bayes._errors import DegradationError
-from degradation_bayes._inference.priors import _users as cut_to_bounds
+from degradation_bayes._inference.priors import users_prior as cut_to_bounds
 from degradation_bayes._results.base import Known, Result
 from degradation_bayes._results.intervals import Sets
 from degradation_bayes._results.maximum_likelihood import _LINKS as LINKS

@@ -100,6 +100,13 @@ def test_bad_data(data, change, keywords, message):
         (lambda d: with_cell(d, "y", None), {}, "Left out 1 row with no 'y': row 7"),
         (lambda d: d.assign(c=d["c"] + 273.15), {}, "like kelvins"),
         (lambda d: d, {"random": {}}, "No parameter is random"),
+        (lambda d: d, {"unit": None, "random": {}}, "add unit='id'"),
+        (
+            lambda d: d.rename(columns={"c": "celsius"}),
+            {"acceleration": {}, "reference": {}},
+            "the model pools them",
+        ),
+        (lambda d: pd.concat([d, d]), {}, "copie|twice|repeat"),
     ],
 )
 def test_doubtful_data_are_called_out_and_recorded(data, change, keywords, message):

@@ -21,7 +21,7 @@ from degradation_bayes._inference.lifetimes.likelihood import (
     rough_fit,
 )
 from degradation_bayes._inference.lifetimes.sample import Sample
-from degradation_bayes._inference.priors import Resolved, _users
+from degradation_bayes._inference.priors import Resolved, users_prior
 from degradation_bayes._inference.sampling import Settings
 from degradation_bayes._spec.parameters import Parameter
 from degradation_bayes._spec.prior import Prior
@@ -58,7 +58,7 @@ def life_priors(law: LifeLaw, sample: Sample, stated: Any) -> dict[str, Resolved
     for name, power, (centre, sd, origin) in zip(law.names, law.powers, defaults, strict=True):
         parameter = Parameter(name, "common", low=0.0 if power else -math.inf)
         if name in stated:
-            priors[name] = _users(Prior._parse(stated[name], name), parameter)
+            priors[name] = users_prior(Prior._parse(stated[name], name), parameter)
         else:
             prior = Prior("LogNormal" if power else "Normal", mu=(power or 1) * centre, sigma=sd)
             priors[name] = Resolved.of(prior, parameter, f"default: {origin}", not priors)
