@@ -153,12 +153,7 @@ class PriorSet:
 
     def table(self) -> pd.DataFrame:
         """Return each prior, the middle 95% of it, and its origin."""
-        rows = {
-            name: (repr(entry.prior), *entry.quantile([0.025, 0.975]), entry.origin)
-            for name, entry in self.entries.items()
-        }
-        frame = pd.DataFrame.from_dict(rows, "index", columns=["prior", "lower", "upper", "origin"])
-        return frame.rename_axis("parameter")
+        return prior_table(self.entries)
 
     def lines(self) -> list[str]:
         """Return one line of text for each prior."""
@@ -180,6 +175,13 @@ class PriorSet:
             entries[p.name] = Resolved.of(prior, p, entry["origin"], entry["anchored"])
         anchor = saved["anchor"] | {"offsets": tuple(saved["anchor"]["offsets"])}
         return cls(model._structure, entries, Anchor(**anchor))
+
+
+def prior_table(priors: Mapping[str, Resolved]) -> pd.DataFrame:
+    """Return each prior, the middle 95% of it, and its origin."""
+    rows = [(repr(p.prior), *p.quantile([0.025, 0.975]), p.origin) for p in priors.values()]
+    index = pd.Index(list(priors), name="parameter")
+    return pd.DataFrame(rows, index, columns=["prior", "lower", "upper", "origin"])
 
 
 def users_prior(stated: Prior, p: Parameter) -> Resolved:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -63,8 +63,16 @@ def probability_plot(
             ax.collections[-1].set_gid(style.KEY)
         if rows is not None and not sample.failed[rows].all():
             survivors = sample.time[rows][~sample.failed[rows]]
-            top = {"transform": ax.get_xaxis_transform(), "label": "survivors", "gid": style.KEY}
-            ax.plot(survivors, np.full(len(survivors), 0.98), ">", color=colour, mfc="none", **top)
+            top: dict[str, Any] = {"transform": ax.get_xaxis_transform(), "gid": style.KEY}
+            ax.plot(
+                survivors,
+                np.full(len(survivors), 0.98),
+                ">",
+                color=colour,
+                mfc="none",
+                label="survivors",
+                **top,
+            )
         shown += list(positions)
     ax.margins(x=0.01)
     probability_limits(ax, sheet, shown)

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from degradation_bayes._inference.diagnostics import Diagnostics
 from degradation_bayes._inference.lifetimes.laws import LifeLaw
 from degradation_bayes._inference.lifetimes.sample import Sample
-from degradation_bayes._inference.priors import Resolved
+from degradation_bayes._inference.priors import Resolved, prior_table
 from degradation_bayes._results.evidence import Evidence
 from degradation_bayes._results.intervals import LEVEL, Bounds, Estimates, table
 from degradation_bayes._results.questions import checked_probabilities, checked_times
@@ -165,9 +165,3 @@ METHODS = {
     "ml": "Maximum likelihood",
     "rank_regression": "Rank regression on X, with exact median ranks",
 }
-
-
-def prior_table(priors: Mapping[str, Resolved]) -> pd.DataFrame:
-    rows = [(repr(p.prior), *p.quantile([0.025, 0.975]), p.origin) for p in priors.values()]
-    index = pd.Index(list(priors), name="parameter")
-    return pd.DataFrame(rows, index, columns=["prior", "lower", "upper", "origin"])

@@ -2,7 +2,7 @@
 
 Every function takes planning values (`Model.given`, an ML fit, a posterior, or `Assumptions`
 around one of them) and a target to estimate. The methods follow Weaver, Meeker, Escobar and
-Wendelberger (2013), "Methods for planning repeated measures degradation studies".
+Wendelberger (2011), "Methods for planning repeated measures degradation studies".
 """
 
 from degradation_bayes._data.plan import Group, Plan

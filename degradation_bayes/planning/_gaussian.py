@@ -1,7 +1,7 @@
 """The information in one unit's readings when they are jointly normal, exactly or nearly.
 
 With mean m and covariance S, entry (j, k) is ``m_j' S⁻¹ m_k + tr(S⁻¹ S_j S⁻¹ S_k) / 2``, where
-a subscript is a derivative (Weaver et al., 2013, section 10.1).
+a subscript is a derivative (Weaver et al., 2011, section 10.1).
 """
 
 import numpy as np

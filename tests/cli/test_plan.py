@@ -21,7 +21,7 @@ def test_plans_are_compared_and_searched(run):
     assert status == 0
     assert Path("out/plan.txt").read_text() in out
     plans = pd.read_csv("out/plans.csv", index_col="plan")
-    # Weaver, Meeker, Escobar and Wendelberger (2013).
+    # Weaver, Meeker, Escobar and Wendelberger (2011).
     assert plans.loc["4(21),4(11),4(6)", "std_error"] == pytest.approx(0.889, abs=5e-4)
     assert pd.read_csv("out/goal.csv")["std_error"].item() <= 0.8
     assert 45_000 < pd.read_csv("out/budget.csv")["cost"].item() <= 50_000
