@@ -14,6 +14,13 @@ from degradation_bayes._spec.error_laws import Kind
 from degradation_bayes._spec.model import ModelSpec
 from degradation_bayes._spec.parameters import acceleration_name
 
+# On these paths a change of units mixes two parameters. Only these laws keep their form under it.
+_FREE_OF_UNITS: dict[object, dict[str, str]] = {
+    "paris": {"rate": "lognormal", "exponent": "normal"},
+    "power": {"rate": "lognormal", "exponent": "normal"},
+    "logarithmic": {"initial": "normal", "rate": "normal"},
+}
+
 
 def prepare[M: ModelSpec](model: M, data: pd.DataFrame, quiet: bool = False) -> tuple[M, Readings]:
     """Read data for a fit: refuse what cannot identify the model, and warn of the doubtful.
@@ -116,18 +123,19 @@ def _concerns(model: ModelSpec, readings: Readings, data: pd.DataFrame) -> Itera
 
 def _tied_to_units(model: ModelSpec, readings: Readings) -> Iterator[str]:
     """Note a model whose meaning rests on units that are far from the size of the data."""
-    free = {"rate": "lognormal", "exponent": "normal"}.items() <= model.random.items()
-    if "exponent" not in model.random or (free and model.correlated):
+    if model.path not in _FREE_OF_UNITS:
         return
-    sizes = {"paris": (model.response, readings.middle), "power": (model.time, readings.tau)}
-    if isinstance(model.path, str) and model.path in sizes:
-        column, values = sizes[model.path]
-        if not 1 / 3 < abs(np.mean(values[readings.measured])) < 3:
-            yield (
-                f"With a random exponent, the law of rate describes the path where {column!r} is "
-                "1, far from these data, so F(t) depends on that column's units. Rescale it, or "
-                "use a correlated lognormal rate and normal exponent, which is free of units."
-            )
+    (first, first_law), (second, _) = (laws := _FREE_OF_UNITS[model.path]).items()
+    if second not in model.random or (laws.items() <= model.random.items() and model.correlated):
+        return
+    paris = model.path == "paris"
+    column, values = (model.response, readings.middle) if paris else (model.time, readings.tau)
+    if not 1 / 3 < abs(np.mean(values[readings.measured])) < 3:
+        yield (
+            f"With a random {second}, the model for {first} describes the path where {column!r} is "
+            "1, far from these data, so F(t) depends on that column's units. Rescale it, or use a "
+            f"correlated {first_law} {first} and normal {second}, which is free of units."
+        )
 
 
 def _trend(model: ModelSpec, readings: Readings) -> float:

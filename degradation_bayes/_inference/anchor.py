@@ -6,10 +6,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from degradation_bayes._spec.parameters import Parameter, correlation_name
+from degradation_bayes._spec.paths import Logarithmic, Paris, Power
 from degradation_bayes._spec.structure import Structure, Values
 from degradation_bayes._spec.symbolic import Value
 
-EXPONENT = "exponent"
+_TIED: dict[type, tuple[str, str]] = {
+    Paris: ("rate", "exponent"),
+    Power: ("rate", "exponent"),
+    Logarithmic: ("initial", "rate"),
+}
 
 
 @dataclass(frozen=True)
@@ -25,7 +30,7 @@ class Anchor:
     log_level: Value
     base: Value = 0.0
     shear: Value = 0.0
-    """1 if the rate's spread and correlations are those of each unit's anchored rate, else 0."""
+    """1 if the `sheared_names` hold in the middle of the test too, else 0."""
 
     def log_factor(self, s: Structure, values: Values, typical: Values | None = None) -> Value:
         """Return the log of anchored rate / rate. It does not depend on the rate itself."""
@@ -39,18 +44,26 @@ class Anchor:
         return dataclasses.replace(self, base=float(base))
 
     def tilt(self, s: Structure, values: Values) -> Value:
-        """Return how much a unit's anchored log rate gains for each step in its exponent."""
+        """Return the multiple of the second of the `tied_pair` that anchors the first."""
         if not sheared_names(s):
             return 0.0
-        low, high = (self.log_factor(s, values, {EXPONENT: x}) for x in (0.0, 1.0))
+        if s.path._rate is None:
+            return self.shear * s.sign * (self.log_clock + s.log_acceleration(values, self.offsets))
+        low, high = (self.log_factor(s, values, {"exponent": x}) for x in (0.0, 1.0))
         return self.shear * (high - low)
 
     def sheared(self, s: Structure, values: Values, way: int = 1) -> tuple[dict[str, Value], Value]:
-        """Anchor the rate's spread and correlations, or with ``way=-1`` undo that.
+        """Anchor the `sheared_names`, or with ``way=-1`` undo that.
 
         Return all the values, and the log Jacobian.
         """
         return shear(s, values, way * self.tilt(s, values))
+
+    def centred(self, s: Structure, values: Values, way: int = 1) -> dict[str, Value]:
+        """Anchor the location of a tied parameter that is not the rate, or undo that."""
+        if s.path._rate is not None:
+            return dict(values)
+        return shifted(s, values, way * self.tilt(s, values))
 
 
 def is_anchored(s: Structure, parameter: Parameter) -> bool:
@@ -58,36 +71,54 @@ def is_anchored(s: Structure, parameter: Parameter) -> bool:
     return parameter.of == s.path._rate and parameter.scaling != "none"
 
 
+def tied_pair(s: Structure) -> tuple[str, str] | None:
+    """Name two random parameters, if a change of units adds a multiple of the second to the first.
+
+    The first is taken on its working scale. Their correlated laws must allow for the change.
+    """
+    pair = _TIED.get(type(s.path))
+    if pair is None or not s.correlated or not all(name in s.laws for name in pair):
+        return None
+    first, second = (s.laws[name] for name in pair)
+    additive = first.positive == (pair[0] == s.path._rate)
+    return pair if additive and first.gaussian and second.gaussian else None
+
+
 def sheared_names(s: Structure) -> list[str]:
-    """Name the rate's spread and correlations, if a random exponent ties them to the units."""
-    rate, exponent = s.laws.get(s.path._rate or ""), s.laws.get(EXPONENT)
-    if rate is None or exponent is None or not s.correlated:
+    """Name the spread and the correlations of the first of the `tied_pair`."""
+    if (pair := tied_pair(s)) is None:
         return []
-    low, high = (s.path._log_rate_factor(1.0, 1.0, {EXPONENT: x}) for x in (0.0, 1.0))
-    if low == high or not (rate.positive and rate.gaussian and exponent.gaussian):
-        return []
-    names = list(s.laws)
-    pairs = (sorted([name, "rate"], key=names.index) for name in names if name != "rate")
-    return [rate.names("rate")[1], *(correlation_name(*pair) for pair in pairs)]
+    names, first = list(s.laws), pair[0]
+    pairs = (sorted([name, first], key=names.index) for name in names if name != first)
+    return [s.laws[first].names(first)[1], *(correlation_name(*both) for both in pairs)]
 
 
 def shear(s: Structure, values: Values, tilt: Value) -> tuple[dict[str, Value], Value]:
-    """Give the spread and correlations of log(rate) + tilt * exponent, and the log Jacobian.
+    """Give the spread and correlations of first + tilt * second, and the log Jacobian.
 
-    That is exact for a normal exponent. A lognormal one is linearised at its median.
+    That is exact for a normal second parameter. A lognormal one is linearised at its median.
     """
-    if not sheared_names(s):
+    if (pair := tied_pair(s)) is None:
         return dict(values), 0.0
     spread, *correlations = sheared_names(s)
     names, matrix = list(s.laws), s.correlation(values)
-    with_rate, with_exponent = matrix[names.index("rate")], matrix[names.index(EXPONENT)]
-    location, scatter = s.law_arguments(values, EXPONENT)
-    added = tilt * scatter * (np.exp(location) if s.laws[EXPONENT].positive else 1.0)
-    old, rho = values[spread], with_rate[names.index(EXPONENT)]
+    first, second = map(names.index, pair)
+    location, scatter = s.law_arguments(values, pair[1])
+    added = tilt * scatter * (np.exp(location) if s.laws[pair[1]].positive else 1.0)
+    old, rho = values[spread], matrix[first][second]
     new = np.sqrt((rho * old + added) ** 2 + old**2 * (1 - rho) * (1 + rho))
-    others = (j for j, name in enumerate(names) if name != "rate")
+    others = (j for j in range(len(names)) if j != first)
     changed = {
-        name: (with_rate[j] * old + with_exponent[j] * added) / new
+        name: (matrix[first][j] * old + matrix[second][j] * added) / new
         for name, j in zip(correlations, others, strict=True)
     }
     return {**values, **changed, spread: new}, len(names) * np.log(old / new)
+
+
+def shifted(s: Structure, values: Values, tilt: Value) -> dict[str, Value]:
+    """Give the location of first + tilt * second, with the second at its median."""
+    if (pair := tied_pair(s)) is None:
+        return dict(values)
+    location = s.laws[pair[0]].names(pair[0])[0]
+    median = s.laws[pair[1]].from_normal(0.0, *s.law_arguments(values, pair[1]))
+    return {**values, location: values[location] + tilt * median}

@@ -94,7 +94,10 @@ class Coordinates:
         anchor, natural = pooled.anchor, {p.name: (p.low, p.high) for p in s.parameters}
         if limits and any(limits[name] != natural[name] for name in sheared_names(s)):
             anchor = dataclasses.replace(anchor, shear=0.0)
-        log_factor, values = anchor.log_factor(s, values), anchor.sheared(s, values)[0]
+        log_factor, values = (
+            anchor.log_factor(s, values),
+            anchor.centred(s, anchor.sheared(s, values)[0]),
+        )
         direct = {correlation_name(next(iter(s.laws), ""), name) for name in s.laws}
         axes = []
         for p in s.parameters:
@@ -137,7 +140,7 @@ class Coordinates:
         """
         s = self.s
         values, log_held = self.held(z, fixed)
-        values, log_shear = self.anchor.sheared(s, values, -1)
+        values, log_shear = self.anchor.sheared(s, self.anchor.centred(s, values, -1), -1)
         log_jacobian = log_held + log_shear
         log_factor = self.anchor.log_factor(s, values)
         for p, axis in zip(s.parameters, self.axes, strict=True):
@@ -150,7 +153,7 @@ class Coordinates:
     def inverse(self, values: Values) -> np.ndarray:
         """Return z, by parameter."""
         s = self.s
-        held = self.anchor.sheared(s, values)[0]
+        held = self.anchor.centred(s, self.anchor.sheared(s, values)[0])
         log_factor = self.anchor.log_factor(s, values)
         if s.correlated and len(s.laws) > 2:
             held |= self._named(sm.to_partial_correlations(s.correlation(held)))

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from degradation_bayes._data.readings import Readings
-from degradation_bayes._inference.anchor import Anchor, is_anchored
+from degradation_bayes._inference.anchor import Anchor, is_anchored, sheared_names
 from degradation_bayes._inference.pilot import Pilot
 from degradation_bayes._inference.pooled import stress_ranges
 from degradation_bayes._spec.parameters import THRESHOLD, Parameter
@@ -58,7 +58,7 @@ def _of_path(s: Structure, p: Parameter, start: Pilot) -> tuple[Prior, str]:
             return Prior("LogNormal", mu=log_centre, sigma=log_width), f"around {source}"
         return Prior("Normal", mu=centre, sigma=_WIDTH * reach), f"around {source}"
     if p.scaling == "multiply":
-        return _half_t(reach / 2), f"scaled by {source}"
+        return _half_t((size if p.name in sheared_names(s) else reach) / 2), f"scaled by {source}"
     if p.name.startswith("shape"):
         return Prior("LogNormal", mu=math.log(4), sigma=1.5), "free of units"
     return _half_t(1.0), "free of units"

@@ -7,7 +7,7 @@ from itertools import combinations
 import numpy as np
 
 from degradation_bayes._data.readings import Readings
-from degradation_bayes._inference.anchor import shear
+from degradation_bayes._inference.anchor import shear, shifted
 from degradation_bayes._inference.pooled import Pooled, pooled_fit
 from degradation_bayes._inference.unit_block import UnitBlock, UnitFits
 from degradation_bayes._spec.error_laws import Kind
@@ -102,10 +102,7 @@ def _updated(
     if s.correlated:
         for (i, first), (j, second) in combinations(enumerate(s.laws), 2):
             new[correlation_name(first, second)] = 0.9 * spread[i, j] / (sd[i] * sd[j])
-    if block.tilt:
-        new = shear(s, new, -block.tilt)[0]
-        plain = block.tilted(working.mean(axis=1), -1)[list(s.laws).index("rate")]
-        new[s.laws["rate"].names("rate")[0]] = plain
+    new = shifted(s, shear(s, new, -block.tilt)[0], -block.tilt)
     exact = np.isin(r.kind, (Kind.EXACT, Kind.INTERVAL))
     if "sigma" not in s.fixed and exact.any():
         misfit = (r.middle - _levels(fits, values, b))[exact]

@@ -22,7 +22,7 @@ from degradation_bayes._spec.prior_families import FAMILIES
 from degradation_bayes._spec.structure import Structure, Values
 
 _LEAST_MASS = 0.01
-_SHEARED = "; holds for the speed in the middle of the test"
+_SHEARED = "; holds in the middle of the test"
 
 
 @dataclass(frozen=True)

@@ -18,7 +18,7 @@ from typing import Any
 import numpy as np
 
 from degradation_bayes._data.readings import Readings
-from degradation_bayes._inference.anchor import EXPONENT, shear, sheared_names
+from degradation_bayes._inference.anchor import shear, tied_pair
 from degradation_bayes._spec import small_matrix as sm
 from degradation_bayes._spec.error_laws import Kind
 from degradation_bayes._spec.laws import scaled
@@ -45,12 +45,12 @@ class Linearisation:
 class UnitBlock:
     """The formulas of the change of variables, for arrays and symbols alike.
 
-    With a `tilt`, b holds log(rate) + tilt * exponent for the rate: see `Anchor.tilt`.
+    With a `tilt`, b holds first + tilt * second for the first of the `tied_pair`.
     """
 
     def __init__(self, s: Structure, tilt: Value = 0.0) -> None:
         self.s, self.tilt = s, tilt
-        self._tilts = bool(sheared_names(s)) and not (isinstance(tilt, float) and tilt == 0)
+        self._tied = None if isinstance(tilt, float) and tilt == 0 else tied_pair(s)
         self.size = len(s.laws)
         self.absorbed = s.path._clock_rate if s.path._clock_rate in s.laws else None
         self.common = [p.name for p in s.parameters if p.role == "common"]
@@ -86,9 +86,9 @@ class UnitBlock:
     def tilted(self, working: Any, way: int = 1) -> sm.Vector:
         """Tilt working values, or with ``way=-1`` undo that."""
         b, names = list(working), list(self.s.laws)
-        if self._tilts:
-            exponent = self.s.laws[EXPONENT].natural(b[names.index(EXPONENT)])
-            b[names.index("rate")] = b[names.index("rate")] + way * self.tilt * exponent
+        if self._tied:
+            first, second = map(names.index, self._tied)
+            b[first] = b[first] + way * self.tilt * self.s.laws[names[second]].natural(b[second])
         return b
 
     def at_reference(self, b: Any, log_af: Value) -> sm.Vector:
@@ -103,7 +103,7 @@ class UnitBlock:
 
     def moments(self, values: Values, log_af: Value) -> tuple[sm.Vector, sm.Matrix]:
         """Return the mean and precision of b, or of a normal law like its own."""
-        values = shear(self.s, values, self.tilt)[0] if self._tilts else values
+        values = shear(self.s, values, self.tilt)[0] if self._tied else values
         means, inverse_sds = [], []
         for name, law in self.s.laws.items():
             mean, sd = law.moments(*self.s.law_arguments(values, name))

@@ -1,7 +1,14 @@
 """A model written as its equations."""
 
-from degradation_bayes._spec.model import ModelSpec
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
 from degradation_bayes._spec.parameters import THRESHOLD, acceleration_name
+from degradation_bayes._text import Block, Lines
+
+if TYPE_CHECKING:
+    from degradation_bayes._spec.model import ModelSpec
 
 
 def equations(model: ModelSpec) -> list[str]:
@@ -45,11 +52,10 @@ def title(model: ModelSpec) -> str:
     return f"{kind} degradation model: {model._structure.path.name} path, {model.direction}"
 
 
-def describe(model: ModelSpec) -> str:
-    """Return the text of a model."""
+def blocks(model: ModelSpec) -> list[Block]:
+    """Return a model's equations and priors, for its text and HTML."""
     priors = [f"{name} ~ {prior}  [yours]" for name, prior in model.priors.items()]
     defaults = [name for name in model.parameter_names if name not in model.priors]
     if defaults:
-        priors.append(f"{', '.join(defaults)}: defaults, scaled to the data when it is fitted")
-    indented = "\n  ".join
-    return f"{indented([title(model), *equations(model)])}\n{indented(['Priors', *priors])}"
+        priors.append(f"defaults, scaled to the data when it is fitted: {', '.join(defaults)}")
+    return [Lines(equations(model)), "Priors", Lines(priors)]

@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import Any, Self
 
 from degradation_bayes._errors import DegradationError, unknown
+from degradation_bayes._spec import describe
 from degradation_bayes._spec.error_laws import ERROR_LAWS
 from degradation_bayes._spec.frozen import FrozenMap, finite_number
 from degradation_bayes._spec.laws import LAWS
@@ -15,6 +16,7 @@ from degradation_bayes._spec.paths import PATHS
 from degradation_bayes._spec.prior import Prior
 from degradation_bayes._spec.relationships import RELATIONSHIPS
 from degradation_bayes._spec.structure import Structure
+from degradation_bayes._text import Block, Described
 
 _COLUMNS = ("response", "time", "unit", "censoring", "response_upper", "count", "failed")
 _MAPPINGS = ("fixed", "random", "acceleration", "reference", "priors")
@@ -22,7 +24,7 @@ _MAX_DF = 200
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
-class ModelSpec:
+class ModelSpec(Described):
     """The keywords of a model. `db.Model` documents them, and adds the ways to fit it."""
 
     response: str
@@ -67,10 +69,11 @@ class ModelSpec:
         """Return a variant of the model, with the given keywords changed."""
         return self._from_dict({**self._keywords(), **keywords})
 
-    def __repr__(self) -> str:
-        from degradation_bayes._spec.describe import describe
+    def _title(self) -> str:
+        return describe.title(self)
 
-        return describe(self)
+    def _blocks(self) -> list[Block]:
+        return describe.blocks(self)
 
     def __getstate__(self) -> dict[str, Any]:
         return self._keywords()

@@ -41,7 +41,8 @@ def fit_life[F: FittedLife](
         if vague := np.isin(sample.kind, (Kind.LEFT, Kind.INTERVAL)).sum():
             concerns.append(
                 f"Rank regression needs exact times, so it took the midpoint of "
-                f"{counted(int(vague), 'left- or interval-censored time')}. Use method='bayes' or 'ml'."
+                f"{counted(int(vague), 'left- or interval-censored time')}. "
+                "Use method='bayes' or 'ml'."
             )
     else:
         resolved = bayes.life_priors(law, sample, priors)

@@ -105,6 +105,12 @@ def test_density_with_a_random_exponent(changes):
     assert_same_posterior(model, data.assign(inches=2 * data["inches"]))
 
 
+def test_density_with_a_random_line_in_log_time():
+    case = CASES["logarithmic"]
+    model = case.model.replace(random={"initial": "normal", "rate": "lognormal"})
+    assert_same_posterior(model, case.data(6, seed=2))
+
+
 def test_density_with_hard_failures():
     model, _, data = hard_failures(8, seed=2)
     assert_same_posterior(model, data)

@@ -49,6 +49,15 @@ def test_a_change_of_units_under_a_random_paris_exponent(factor):
     assert "depends on that column's units" in prepare(tied, scaled)[1].notes[-1]
 
 
+@pytest.mark.parametrize("factor", [1e6, 1e-6])
+def test_a_change_of_time_units_under_a_line_in_log_time(factor):
+    model = examples.model("metal_wear")
+    data, at = examples.data("metal_wear"), {"grams": 50}
+    fit = model.fit(data.assign(cycles=data["cycles"] * factor), seed=2, progress=False)
+    plain = model.fit(data, seed=1, progress=False)
+    assert_same_law(log_life(plain, 20, at), log_life(fit, 20, at) - np.log(factor))
+
+
 def prior_lives(model, data, threshold, at):
     from degradation_bayes._api.life import LifeDoors
 

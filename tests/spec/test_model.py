@@ -74,6 +74,11 @@ def test_a_model_prints_its_equations_with_no_heavy_import():
     assert "level = initial - rate * u" in text and "u = sqrt(t)" in text
 
 
+def test_a_column_name_stays_text_in_html():
+    page = db.Model(response="<b>y</b>", time="t")._repr_html_()
+    assert "&lt;b&gt;y&lt;/b&gt; = level" in page and "<b>" not in page
+
+
 def test_every_public_name_resolves():
     assert all(getattr(db, name).__doc__ for name in db.__all__)
     assert {name for names in db._HOMES.values() for name in names} <= set(db.__all__)
