@@ -213,7 +213,7 @@ def coverage_rows(replicates: int, pool: ProcessPoolExecutor) -> list[str]:
         *lines,
         "",
         f"The Monte Carlo standard error of a coverage is {error:.1%}. Over all "
-        f"{replicates * len(cells):,} fits, {np.mean(warned):.1%} ended with a convergence warning.",
+        f"{replicates * len(cells):,} fits, {np.mean(warned):.1%} ended with a warning.",
     ]
 
 

@@ -25,11 +25,11 @@ def refuse(column: pd.Series, bad: np.ndarray | pd.Series, problem: str) -> None
         raise DegradationError(f"Column {column.name!r} holds {shown} in {place}: {problem}")
 
 
-def _words(column: pd.Series) -> pd.Series:
+def as_words(column: pd.Series) -> pd.Series:
     return column.astype("str").fillna("").str.strip().str.lower()
 
 
-def _numbers(column: pd.Series) -> pd.Series:
+def as_numbers(column: pd.Series) -> pd.Series:
     if column.dtype.kind in "mMbc":
         refuse(
             column,
@@ -38,7 +38,7 @@ def _numbers(column: pd.Series) -> pd.Series:
             "read_data can do that for a file.",
         )
     if not pd.api.types.is_numeric_dtype(column):
-        words = _words(column)
+        words = as_words(column)
         numbers = pd.to_numeric(words, errors="coerce")
         refuse(
             column,
@@ -52,8 +52,8 @@ def _numbers(column: pd.Series) -> pd.Series:
     return column
 
 
-def _censoring(column: pd.Series) -> pd.Series:
-    words = _words(column).replace("", "exact")
+def as_censoring(column: pd.Series) -> pd.Series:
+    words = as_words(column).replace("", "exact")
     refuse(
         column,
         ~words.isin(KINDS),
@@ -64,13 +64,13 @@ def _censoring(column: pd.Series) -> pd.Series:
 
 
 def _flags(column: pd.Series) -> pd.Series:
-    words = _words(column)
+    words = as_words(column)
     refuse(column, ~words.isin(_FLAGS), "use 1 or True where the unit failed, else 0 or False.")
     return words.map(_FLAGS).astype(bool)
 
 
 def _identifiers(column: pd.Series) -> pd.Series:
-    refuse(column, _words(column) == "", "each reading needs its unit's id. Fill it in.")
+    refuse(column, as_words(column) == "", "each reading needs its unit's id. Fill it in.")
     if isinstance(column.dtype, pd.CategoricalDtype):
         column = column.astype(column.dtype.categories.dtype)
     mixed = column.dtype == object and len({type(value) for value in column}) > 1
@@ -82,9 +82,9 @@ def model_columns(model: ModelSpec, data: pd.DataFrame) -> pd.DataFrame:
     measures = (*model.acceleration, model.time, model.response, model.response_upper)
     readers = [
         (model.unit, _identifiers),
-        *((name, _numbers) for name in measures),
-        (model.censoring, _censoring),
-        (model.count, _numbers),
+        *((name, as_numbers) for name in measures),
+        (model.censoring, as_censoring),
+        (model.count, as_numbers),
         (model.failed, _flags),
     ]
     columns = {
@@ -164,7 +164,7 @@ def _check_unused_censoring(data: pd.DataFrame, used: set[str]) -> None:
         column = data.iloc[:, position]
         if name in used or pd.api.types.is_numeric_dtype(column):
             continue
-        words = _words(column)
+        words = as_words(column)
         if "censor" in str(name).lower() or (
             words.isin([*KINDS, ""]).all() and "exact" in set(words)
         ):

@@ -94,7 +94,8 @@ def _check_stress_levels(model: ModelSpec, readings: Readings) -> None:
 def _concerns(model: ModelSpec, readings: Readings, data: pd.DataFrame) -> Iterator[str | None]:
     frame = readings.frame
     yield traps.placeholders(frame, model.response)
-    yield traps.overlooked_stress(data, frame.columns)
+    aged = data.iloc[readings.row[readings.tau > 0]]
+    yield traps.overlooked_stress(aged, frame.columns)
     if model.unit is not None:
         yield traps.ids_alike(frame, model.unit)
         if model.count is None:

@@ -1,7 +1,8 @@
 """A data frame as the arrays that every method of inference works on."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,8 @@ from degradation_bayes._data.frames import counted, listed
 from degradation_bayes._errors import DegradationError
 from degradation_bayes._spec.error_laws import Kind
 from degradation_bayes._spec.model import ModelSpec
+
+_ROW_FIELDS = ("tau", "y", "upper", "kind", "count", "unit", "row")
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,6 +69,26 @@ class Readings:
     def total(self, by_row: np.ndarray) -> np.ndarray:
         """Sum over each unit's rows, along the last axis."""
         return np.add.reduceat(by_row, self.starts[:-1], axis=-1)
+
+    def take(self, rows: np.ndarray, **changes: Any) -> "Readings":
+        """Return some rows, with the units numbered as before."""
+        by_row: dict[str, Any] = {name: getattr(self, name)[rows] for name in _ROW_FIELDS}
+        return replace(self, **(by_row | changes))
+
+    def regrouped(self, units: np.ndarray, unit: np.ndarray) -> "Readings":
+        """Return the rows as those of the given units; `unit` is each row's place among them."""
+        return replace(
+            self,
+            unit=unit,
+            offsets=self.offsets[:, units],
+            labels=self.labels[units],
+            conditions=self.conditions.iloc[units],
+        )
+
+    def subset(self, rows: np.ndarray) -> "Readings":
+        """Return some rows, without the units that are left with none."""
+        taken = self.take(rows)
+        return taken.regrouped(*np.unique(taken.unit, return_inverse=True))
 
 
 def read[M: ModelSpec](model: M, data: pd.DataFrame) -> tuple[M, Readings]:

@@ -11,8 +11,8 @@ import pandas as pd
 
 from degradation_bayes._data.frames import counted, folded, listed
 from degradation_bayes._data.vocabulary import role_of
+from degradation_bayes._spec.relationships import ZERO_CELSIUS
 
-_ZERO_CELSIUS = 273.15
 _NINES = (99, 99.9, 99.99, 999, 999.9, 999.99, 9999, 9999.9, 9999.99, 99999, 999999)
 _OVERLOAD = 1e30  # Instruments report an overload as 9.9e37.
 
@@ -69,13 +69,13 @@ def kelvins_as_celsius(frame: pd.DataFrame, column: str) -> str | None:
     if not len(values):
         return None
     low, high = values.min(), values.max()
-    converted = low > 0 and np.allclose(values % 1, _ZERO_CELSIUS % 1)
+    converted = low > 0 and np.allclose(values % 1, ZERO_CELSIUS % 1)
     if high > 800 or not (low >= 273 or (converted and high >= 273)):
         return None
     return (
         f"Column {column!r} is taken as degrees Celsius, but its values, {low:g} to {high:g}, look "
-        f"like kelvins ({low - _ZERO_CELSIUS:.4g} to {high - _ZERO_CELSIUS:.4g} C). If they are, "
-        f"subtract {_ZERO_CELSIUS} or use the relationship 'arrhenius_kelvin'."
+        f"like kelvins ({low - ZERO_CELSIUS:.4g} to {high - ZERO_CELSIUS:.4g} C). If they are, "
+        f"subtract {ZERO_CELSIUS} or use the relationship 'arrhenius_kelvin'."
     )
 
 

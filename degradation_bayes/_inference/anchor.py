@@ -45,7 +45,7 @@ class Anchor:
 
     def tilt(self, s: Structure, values: Values) -> Value:
         """Return the multiple of the second of the `tied_pair` that anchors the first."""
-        if not sheared_names(s):
+        if not sheared_names(s) or _is_zero(self.shear):
             return 0.0
         if s.path._rate is None:
             return self.shear * s.sign * (self.log_clock + s.log_acceleration(values, self.offsets))
@@ -98,7 +98,7 @@ def shear(s: Structure, values: Values, tilt: Value) -> tuple[dict[str, Value], 
 
     That is exact for a normal second parameter. A lognormal one is linearised at its median.
     """
-    if (pair := tied_pair(s)) is None:
+    if (pair := tied_pair(s)) is None or _is_zero(tilt):
         return dict(values), 0.0
     spread, *correlations = sheared_names(s)
     names, matrix = list(s.laws), s.correlation(values)
@@ -117,8 +117,13 @@ def shear(s: Structure, values: Values, tilt: Value) -> tuple[dict[str, Value], 
 
 def shifted(s: Structure, values: Values, tilt: Value) -> dict[str, Value]:
     """Give the location of first + tilt * second, with the second at its median."""
-    if (pair := tied_pair(s)) is None:
+    if (pair := tied_pair(s)) is None or _is_zero(tilt):
         return dict(values)
     location = s.laws[pair[0]].names(pair[0])[0]
     median = s.laws[pair[1]].from_normal(0.0, *s.law_arguments(values, pair[1]))
     return {**values, location: values[location] + tilt * median}
+
+
+def _is_zero(value: Value) -> bool:
+    """Spot a plain 0, so that it never multiplies the overflow of a very vague prior."""
+    return isinstance(value, float) and value == 0

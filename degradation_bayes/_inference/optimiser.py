@@ -102,7 +102,7 @@ def ascend(
     return Summit(point, float(around[0]), axes, stationary, ~(curvature > 0))
 
 
-def _information(
+def local_shape(
     surface: Surface, point: np.ndarray, axes: np.ndarray
 ) -> tuple[float, np.ndarray, np.ndarray]:
     """Return the value, the slope and minus the Hessian, along the axes."""
@@ -122,7 +122,7 @@ def maximise(
     """Climb, and rescale the axes until ``axes @ axes.T`` is the inverse of minus the Hessian."""
     sharpness, stationary, idle = np.zeros(axes.shape[1]), False, 0
     for _ in range(rounds):
-        value, slope, information = _information(surface, point, axes)
+        value, slope, information = local_shape(surface, point, axes)
         if not np.isfinite(information).all():
             axes = axes / 10
             continue

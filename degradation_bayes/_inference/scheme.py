@@ -2,7 +2,7 @@
 
 import dataclasses
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 
@@ -17,29 +17,12 @@ from degradation_bayes._spec.structure import Values
 type Stop = float | Literal["infer"] | None
 
 _LEAST_STRATUM = 4
-_ROW_FIELDS = ("tau", "y", "upper", "kind", "count", "unit", "row")
-
-
-def _rows(readings: Readings, rows: np.ndarray, **changes: Any) -> Readings:
-    fields: dict[str, Any] = {name: getattr(readings, name)[rows] for name in _ROW_FIELDS}
-    return dataclasses.replace(readings, **(fields | changes))
-
-
-def _renumbered(readings: Readings, units: np.ndarray, unit: np.ndarray) -> Readings:
-    """Return readings of the given units, in which `unit` gives each row's place among them."""
-    return dataclasses.replace(
-        readings,
-        unit=unit,
-        offsets=readings.offsets[:, units],
-        labels=readings.labels[units],
-        conditions=readings.conditions.iloc[units],
-    )
 
 
 def _one_by_one(readings: Readings) -> Readings:
     """Write out the rows that stand for several."""
     rows = np.repeat(np.arange(len(readings.tau)), readings.count.astype(int))
-    return _rows(readings, rows, count=np.ones(len(rows)))
+    return readings.take(rows, count=np.ones(len(rows)))
 
 
 def _conditions(readings: Readings) -> np.ndarray:
@@ -60,11 +43,10 @@ def resample(model: ModelSpec, readings: Readings, rng: np.random.Generator) -> 
     members = np.argsort(strata, kind="stable")
     drawn = np.sort(members[(np.cumsum(sizes) - sizes)[strata] + rng.integers(sizes[strata])])
     if destructive:
-        units, unit = np.unique(readings.unit[drawn], return_inverse=True)
-        return _renumbered(_rows(readings, drawn), units, unit)
+        return readings.subset(drawn)
     rows = [np.arange(readings.starts[i], readings.starts[i + 1]) for i in drawn]
     unit = np.repeat(np.arange(len(drawn)), [len(part) for part in rows])
-    return _renumbered(_rows(readings, np.concatenate(rows)), drawn, unit)
+    return readings.take(np.concatenate(rows)).regrouped(drawn, unit)
 
 
 def _ends(readings: Readings) -> np.ndarray:
@@ -159,7 +141,7 @@ class Scheme:
             rows = np.r_[own, other[r.tau[other] > ends[i]]]
             parts.append(rows[r.measured[rows]])
         rows = np.concatenate(parts)
-        self._plan = _rows(r, rows, unit=np.repeat(np.arange(r.units), [len(p) for p in parts]))
+        self._plan = r.take(rows, unit=np.repeat(np.arange(r.units), [len(p) for p in parts]))
         self._ends, self._last_rows = ends[peer], r.row[r.starts[1:] - 1]
         self._source = (np.cumsum(r.measured) - 1)[rows]
         y, kind = r.middle[r.measured], r.kind[r.measured]
@@ -192,11 +174,10 @@ class Scheme:
         if s.threshold_law is not None:
             made = self._with_fates(made, ends, values, units, rng)
         else:
-            made = _rows(made, np.flatnonzero(made.tau <= ends[made.unit]))
+            made = made.take(np.flatnonzero(made.tau <= ends[made.unit]))
         # A path that blew up between inspections leaves nothing to read.
-        made = _rows(made, np.flatnonzero(np.isfinite(made.y)))
-        kept, unit = np.unique(made.unit, return_inverse=True)
-        return _renumbered(made, kept, unit) if len(kept) else None
+        finite = np.isfinite(made.y)
+        return made.subset(finite) if finite.any() else None
 
     def _recorded(self, y: np.ndarray, rng: np.random.Generator) -> Readings:
         """Censor and round readings as the test did."""
@@ -240,4 +221,4 @@ class Scheme:
         )
         # A unit that failed before it aged would have been removed from the data.
         rows = np.flatnonzero((made.tau <= ends[made.unit]) & (failure[made.unit] > 0))
-        return _rows(made, rows[np.lexsort((made.kind[rows], made.tau[rows], made.unit[rows]))])
+        return made.take(rows[np.lexsort((made.kind[rows], made.tau[rows], made.unit[rows]))])

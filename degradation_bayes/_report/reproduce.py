@@ -13,7 +13,7 @@ from degradation_bayes._results.life import Life
 from degradation_bayes._results.posterior import Posterior
 from degradation_bayes._spec.path import Path
 from degradation_bayes._text import Lines
-from degradation_bayes._workflows.saving.fits import _versions
+from degradation_bayes._workflows.saving.fits import library_versions
 
 
 def script(life: Life, cdf: pd.DataFrame, quantiles: pd.DataFrame) -> Lines:
@@ -78,7 +78,7 @@ def _threshold(threshold: Any) -> str:
 
 def versions() -> str:
     """Name the software in use, as a saved fit records it."""
-    return ", ".join(f"{name} {version}" for name, version in _versions().items())
+    return ", ".join(f"{name} {version}" for name, version in library_versions().items())
 
 
 def fingerprint(fit: Any) -> str:

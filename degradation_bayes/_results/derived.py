@@ -14,7 +14,6 @@ from degradation_bayes._results.intervals import Scale, Sets
 from degradation_bayes._results.life import annotate
 from degradation_bayes._results.questions import (
     At,
-    Conditions,
     checked_basis,
     checked_probabilities,
     checked_times,
@@ -69,7 +68,10 @@ def _of_levels(
     side: str,
 ) -> pd.DataFrame:
     s, times = result._structure, checked_times(times)
-    conditions, basis = Conditions(s, at), checked_basis(result.model, basis)
+    conditions, basis = (
+        extrapolation.checked_conditions(result, at),
+        checked_basis(result.model, basis),
+    )
     laws = [[Levels(s, t, offsets, basis) for t in times] for offsets in conditions.offsets]
 
     def quantity(sets: Sets) -> np.ndarray:
@@ -95,8 +97,9 @@ def acceleration_factor(
     s = result._structure
     if not s.stresses:
         raise DegradationError("The model has no accelerating variable. Add acceleration to it.")
-    conditions = Conditions(s, at)
-    base = Conditions(s, dict(s.reference) if versus is None else versus, "versus")
+    conditions = extrapolation.checked_conditions(result, at)
+    versus = dict(s.reference) if versus is None else versus
+    base = extrapolation.checked_conditions(result, versus, "versus")
     if base.several:
         raise DegradationError("versus takes one condition. List the others in at.")
 
@@ -126,7 +129,7 @@ def parameter(result: Result, name: str, at: At, level: float, side: str) -> pd.
         bool(s.stresses) and role in ("common", "location", "spread") and of in s.path.parameters
     )
     moves = moves and of in s.path._accelerated(s.median_unit(result._point), 0.0, s.sign)
-    conditions = Conditions(s, at) if moves or at is not None else None
+    conditions = extrapolation.checked_conditions(result, at) if moves or at is not None else None
 
     def value(sets: Sets, offsets: np.ndarray | None) -> Value:
         unit = s.median_unit(sets)

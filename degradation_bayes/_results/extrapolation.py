@@ -5,10 +5,42 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 import pandas as pd
 
+from degradation_bayes._errors import warn
 from degradation_bayes._results.base import Result
-from degradation_bayes._results.questions import condition_text
+from degradation_bayes._results.questions import At, Conditions, condition_text
 from degradation_bayes._spec.error_laws import Kind
+from degradation_bayes._spec.relationships import ZERO_CELSIUS
 from degradation_bayes._text import number
+
+_COLDEST_USE = -60.0
+"""In degrees Celsius."""
+_FAR = 30.0
+
+
+def checked_conditions(result: Result, at: At, keyword: str = "at") -> Conditions:
+    """Return the conditions, and warn of a temperature that is not on the data's scale."""
+    conditions = Conditions(result._structure, at, keyword)
+    for message in dict.fromkeys(m for c in conditions.each for m in scale_slips(result, c)):
+        warn(message)
+    return conditions
+
+
+def scale_slips(result: Result, condition: Mapping[str, float]) -> Iterator[str]:
+    """Find kelvins asked of data in degrees Celsius, and the reverse."""
+    for name, value in condition.items() if result._readings is not None else ():
+        (low, high), relationship = _range(result, name), result.model.acceleration[name]
+        if relationship == "arrhenius":
+            scales, meant = ("degrees Celsius", "kelvins"), value - ZERO_CELSIUS
+            slip = value > high + _FAR and _COLDEST_USE <= meant <= high
+        else:
+            scales, meant = ("kelvins", "degrees Celsius"), value + ZERO_CELSIUS
+            slip = relationship == "arrhenius_kelvin" and meant <= high
+            slip = slip and value - ZERO_CELSIUS < _COLDEST_USE and value < low - _FAR
+        if slip:
+            yield (
+                f"{name} = {value:g} is taken as {scales[0]}, like the tested {low:g} to {high:g}. "
+                f"If it is in {scales[1]}, give {meant:g}."
+            )
 
 
 def reach(result: Result, condition: Mapping[str, float], times: np.ndarray) -> pd.DataFrame:
@@ -30,12 +62,15 @@ def reach(result: Result, condition: Mapping[str, float], times: np.ndarray) -> 
 def stress_notes(result: Result, condition: Mapping[str, float]) -> Iterator[str]:
     """Say which stresses lie outside the tested range, and by how much."""
     s = result._structure
+    yield from scale_slips(result, condition)
     for name, value in condition.items() if result._readings is not None else ():
         low, high = _range(result, name)
         nearest = min(max(value, low), high)
         if value != nearest:
             ends = (s.offsets({**condition, name: v}) for v in (value, nearest))
-            factor = float(np.exp(s.log_acceleration(result._point, np.subtract(*ends))))
+            # The clock may run in a power of time; the note is about time itself.
+            log_factor = s.log_acceleration(result._point, np.subtract(*ends))
+            factor = float(np.exp(log_factor / s.time.power))
             yield (
                 f"Extrapolation: {name} = {value:g} is outside the tested {low:g} to {high:g}. The "
                 f"relationship alone says that ageing there is {number(max(factor, 1 / factor))} "

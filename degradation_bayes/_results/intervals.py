@@ -6,6 +6,7 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from degradation_bayes._errors import DegradationError, unknown
 from degradation_bayes._spec.frozen import finite_number
@@ -26,6 +27,25 @@ RANGES: dict[Scale, tuple[float, float]] = {
     "probability": (0.0, 1.0),
     "correlation": (-1.0, 1.0),
 }
+
+
+def _probit(p: np.ndarray) -> np.ndarray:
+    # Next to 1 a probability has too few digits left to be differentiated.
+    return special.ndtri(np.where(p > 1 - 1e-10, 1.0, p))
+
+
+def _fisher(rho: np.ndarray) -> np.ndarray:
+    # The boundary is held a hair inside 1, so that the correlation matrix has a factor.
+    return np.arctanh(np.where(abs(rho) > 1 - 1e-9, np.sign(rho), rho))
+
+
+LINKS: dict[Scale, tuple[Callable[..., np.ndarray], Callable[..., np.ndarray]]] = {
+    "real": (np.positive, np.positive),
+    "positive": (np.log, np.exp),
+    "probability": (_probit, special.ndtr),
+    "correlation": (_fisher, np.tanh),
+}
+"""For each scale, the map to a scale with no bounds, and its inverse."""
 
 
 @dataclass(frozen=True)

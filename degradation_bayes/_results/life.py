@@ -18,7 +18,6 @@ from degradation_bayes._results.intervals import LEVEL, Quantity, Scale
 from degradation_bayes._results.plausible import plausible_sets
 from degradation_bayes._results.questions import (
     At,
-    Conditions,
     checked_basis,
     checked_probabilities,
     checked_threshold,
@@ -70,7 +69,7 @@ class Life(Described):
         self._result, s = result, result._structure
         self._threshold = checked_threshold(result.model, threshold, threshold_correlation)
         self._basis = checked_basis(result.model, basis)
-        self._at = Conditions(s, at)
+        self._at = extrapolation.checked_conditions(result, at)
         self._distributions = [
             Distribution(s, self._threshold, offsets, self._basis, method, progress)
             for offsets in self._at.offsets

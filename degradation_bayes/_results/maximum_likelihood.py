@@ -21,6 +21,7 @@ from degradation_bayes._inference.profile import Profiler, normal_points
 from degradation_bayes._results.base import Fitted
 from degradation_bayes._results.intervals import (
     LEVEL,
+    LINKS,
     Bounds,
     Estimates,
     Quantity,
@@ -32,24 +33,6 @@ from degradation_bayes._spec.model import ModelSpec
 from degradation_bayes._text import Block, Described, Lines
 
 _STEP = 0.01
-
-
-def _probit(p: np.ndarray) -> np.ndarray:
-    # Next to 1 a probability has too few digits left to be differentiated.
-    return special.ndtri(np.where(p > 1 - 1e-10, 1.0, p))
-
-
-def _fisher(rho: np.ndarray) -> np.ndarray:
-    # The boundary is held a hair inside 1, so that the correlation matrix has a factor.
-    return np.arctanh(np.where(abs(rho) > 1 - 1e-9, np.sign(rho), rho))
-
-
-_LINKS: dict[Scale, tuple[Callable[..., np.ndarray], Callable[..., np.ndarray]]] = {
-    "real": (np.positive, np.positive),
-    "positive": (np.log, np.exp),
-    "probability": (_probit, special.ndtr),
-    "correlation": (_fisher, np.tanh),
-}
 
 
 @dataclass(frozen=True, repr=False)
@@ -203,7 +186,7 @@ class MaximumLikelihood(FromMaximum):
         return frame
 
     def _estimates(self, quantity: Quantity, scale: Scale, bounds: Bounds) -> Estimates:
-        link, inverse = _LINKS[scale]
+        link, inverse = LINKS[scale]
 
         def outputs(points: np.ndarray) -> np.ndarray:
             return link(quantity(self._chart.sets(points)))
@@ -219,7 +202,7 @@ class MaximumLikelihood(FromMaximum):
 
     def _wald(self, quantity: Quantity, scale: Scale, bounds: Bounds) -> Estimates:
         """Use the delta method, on a scale with no bounds."""
-        top, (link, inverse) = self._top, _LINKS[scale]
+        top, (link, inverse) = self._top, LINKS[scale]
         if not top.quadratic:
             estimate = self._at_estimate(quantity)
             return Estimates(estimate, *np.full((3, len(estimate)), np.nan))

@@ -171,7 +171,7 @@ class RemainingLife(Described):
                 f"By the model, {label} is past the threshold at {result.model.time} = "
                 f"{self.now:g}, so it has no life left. Check the threshold and the units."
             )
-        concerns = []
+        concerns = list(extrapolation.scale_slips(result, self._at))
         if survival < 0.05:
             concerns.append(
                 f"By the model, {label} has only a {survival:.1%} chance of not having failed yet. "
@@ -186,7 +186,7 @@ class RemainingLife(Described):
             )
         for message in concerns:
             warn(message)
-        notes = [*concerns, *extrapolation.stress_notes(result, self._at)]
+        notes = list(dict.fromkeys([*concerns, *extrapolation.stress_notes(result, self._at)]))
         if isinstance(self._threshold, float):
             notes += extrapolation.level_notes(result, self._threshold)
         if self._unit.counted is not None:

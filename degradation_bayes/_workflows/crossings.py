@@ -9,7 +9,7 @@ from degradation_bayes._data.readings import Readings
 from degradation_bayes._errors import DegradationError
 from degradation_bayes._spec.error_laws import Kind
 from degradation_bayes._spec.model import ModelSpec
-from degradation_bayes._workflows.pseudo import _from_readings, path_level, reading_times
+from degradation_bayes._workflows.pseudo import crossing_in_readings, path_level, reading_times
 
 
 def observed_crossings(model: ModelSpec, readings: Readings, threshold: Any) -> pd.DataFrame:
@@ -34,7 +34,7 @@ def observed_crossings(model: ModelSpec, readings: Readings, threshold: Any) -> 
         level = path_level(s, threshold, "threshold")
         units = np.split(np.arange(len(times)), readings.starts[1:-1])
         found = [
-            _from_readings(s, readings, rows[readings.measured[rows]], times, level)[:2]
+            crossing_in_readings(s, readings, rows[readings.measured[rows]], times, level)[:2]
             for rows in units
         ]
     return pd.DataFrame(found, readings.labels, ["time", "censored"]).join(readings.conditions)

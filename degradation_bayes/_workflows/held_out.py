@@ -3,7 +3,6 @@
 import dataclasses
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -17,7 +16,6 @@ from degradation_bayes._results.intervals import Sets
 from degradation_bayes._spec.error_laws import Kind
 from degradation_bayes._spec.model import ModelSpec
 
-_BY_ROW = ("tau", "y", "upper", "kind", "count", "unit", "row")
 _TOLERANCE = 0.01
 """On a unit's log likelihood: below the Monte Carlo error of its predictive density."""
 
@@ -56,16 +54,16 @@ class Cases:
 
     def log_likelihood_of(self, case: int, sets: Sets) -> np.ndarray:
         """Return one case's log likelihood."""
-        alone = _rows(self._singles, self._singles.unit == case)
+        alone = self._singles.subset(self._singles.unit == case)
         return Marginal(self.model, alone).refined(sets, _TOLERANCE).value[:, 0]
 
     def without(self, case: int) -> Readings:
         """Return the readings with one case left out."""
         r = self.readings
         if self.model.unit is not None:
-            return _rows(r, r.unit != case)
+            return r.subset(r.unit != case)
         count = r.count - (np.arange(len(r.count)) == case)
-        return _rows(dataclasses.replace(r, count=count), count > 0)
+        return dataclasses.replace(r, count=count).subset(count > 0)
 
     def log_jacobian(self) -> np.ndarray:
         """Return what takes each case's log likelihood to the user's units.
@@ -138,20 +136,4 @@ class Cases:
         if self.model.unit is not None:
             return r
         rows = np.arange(len(r.row))
-        return _with_units(r, r.unit, unit=rows, count=np.ones(len(rows)))
-
-
-def _rows(readings: Readings, keep: np.ndarray) -> Readings:
-    by_row = {name: getattr(readings, name)[keep] for name in _BY_ROW}
-    units, by_row["unit"] = np.unique(by_row["unit"], return_inverse=True)
-    return _with_units(readings, units, **by_row)
-
-
-def _with_units(readings: Readings, units: np.ndarray, **by_row: Any) -> Readings:
-    return dataclasses.replace(
-        readings,
-        offsets=readings.offsets[:, units],
-        labels=readings.labels[units],
-        conditions=readings.conditions.iloc[units],
-        **by_row,
-    )
+        return dataclasses.replace(r, count=np.ones(len(rows))).regrouped(r.unit, rows)

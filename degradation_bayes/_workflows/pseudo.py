@@ -108,7 +108,7 @@ def pseudo_failure_times(
         own = np.arange(readings.starts[i], readings.starts[i + 1])
         seen = own[readings.measured[own]]
         if fit is None:
-            time, censored, flag = _from_readings(s, readings, seen, times, level)
+            time, censored, flag = crossing_in_readings(s, readings, seen, times, level)
         else:
             time, censored = crossing_time(s, fit, level), False
             flag = AT_ONCE if time <= s.origin else "" if fit.identified else LOOSE
@@ -130,7 +130,7 @@ def pseudo_failure_times(
     return table
 
 
-def _from_readings(
+def crossing_in_readings(
     s: Structure, readings: Readings, rows: np.ndarray, times: np.ndarray, level: float
 ) -> tuple[float, bool, str]:
     """Say what the bare readings show of a unit whose path cannot be fitted."""

@@ -7,8 +7,7 @@ import numpy as np
 from degradation_bayes._errors import DegradationError
 from degradation_bayes._inference.priors import users_prior as cut_to_bounds
 from degradation_bayes._results.base import Known, Result
-from degradation_bayes._results.intervals import Sets
-from degradation_bayes._results.maximum_likelihood import _LINKS as LINKS
+from degradation_bayes._results.intervals import LINKS, Sets
 from degradation_bayes._results.maximum_likelihood import MaximumLikelihood
 from degradation_bayes._spec.model import ModelSpec
 from degradation_bayes._spec.prior import Prior

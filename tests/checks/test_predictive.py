@@ -21,7 +21,7 @@ NORMAL_LINE = db.Model(
 
 
 def test_the_prior_predictive_law_of_a_normal_line():
-    data = scenarios.data("linear", 1)
+    data = scenarios.data("linear", 1).drop(columns="unit")
     prior = NORMAL_LINE.prior_predictive(data, draws=40_000, seed=1)
     table = prior.table(level=0.9)
     t = table.index.to_numpy()
@@ -34,7 +34,8 @@ def test_the_prior_predictive_law_of_a_normal_line():
 
 
 def test_the_prior_on_the_fraction_failing():
-    prior = NORMAL_LINE.prior_predictive(scenarios.data("linear", 1), draws=40_000, seed=1)
+    data = scenarios.data("linear", 1).drop(columns="unit")
+    prior = NORMAL_LINE.prior_predictive(data, draws=40_000, seed=1)
     row = prior.failure_time(threshold=6.2).cdf([5], level=0.5).iloc[0]
     level = stats.norm(6, np.hypot(0.4, 0.5)).ppf([0.5, 0.25, 0.75])
     np.testing.assert_allclose(stats.norm.ppf(row), (level - 6.2) / 0.3, atol=0.05)

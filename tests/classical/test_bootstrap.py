@@ -26,7 +26,7 @@ LINE = db.Model(response="y", time="t")
 
 @cache
 def line():
-    fit = LINE.fit_ml(cases.identical_units(3))
+    fit = LINE.fit_ml(cases.identical_units(3).drop(columns="id"))
     return fit, fit.bootstrap(400, seed=1, progress=False)
 
 

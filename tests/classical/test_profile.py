@@ -182,7 +182,7 @@ def test_a_bound_far_in_the_tail_where_the_profile_bends():
 
 
 def test_an_asymptote_that_may_be_infinitely_far():
-    data = cases.identical_units()
+    data = cases.identical_units().drop(columns="id")
     data["y"] -= 0.07 * data["t"] ** 2
     fit = db.Model(response="y", time="t", path="asymptotic").fit_ml(data)
     line = np.polynomial.Polynomial.fit(data["t"], data["y"], 1)

@@ -1,6 +1,7 @@
 """The tables that users read: labels, bounds, conditions, notes and refusals."""
 
 import pickle
+import re
 
 import examples
 import numpy as np
@@ -98,6 +99,31 @@ def test_the_published_rates_of_bond_b():
         fit.summary().loc["rate", ["estimate", "lower", "upper"]].tolist()
     )
     assert "power 2" in fit.acceleration_factor({"celsius": 70}).attrs["notes"][-1]
+
+
+def test_a_note_gives_the_ratio_of_lives_when_the_clock_is_a_power_of_time():
+    life = examples.fit("adhesive_bond_b").failure_time(40, at={"celsius": [25, 50]})
+    cool, warm = estimates(life.quantile(0.5))
+    (note,) = (note for note in life.notes if "slower" in note)
+    assert float(re.search(r"is ([\d.]+) times", note)[1]) == pytest.approx(cool / warm, rel=0.02)
+
+
+def test_a_temperature_on_the_other_scale_is_called_out():
+    fit = examples.fit("adhesive_bond_b")
+    for ask in (
+        lambda at: fit.failure_time(40, at=at),
+        lambda at: fit.parameter("rate", at),
+        lambda at: fit.acceleration_factor({"celsius": 50}, at),
+        lambda at: fit.degradation_quantile(0.5, 10, at),
+    ):
+        with pytest.warns(db.DegradationWarning, match="If it is in kelvins, give 25"):
+            ask({"celsius": 298.15})
+        ask({"celsius": [-40, 25, 150]})
+    model = fit.model.replace(acceleration={"celsius": "arrhenius_kelvin"}, reference={})
+    ml = model.fit_ml(fit.data.assign(celsius=fit.data["celsius"] + 273.15))
+    with pytest.warns(db.DegradationWarning, match="degrees Celsius, give 298.15"):
+        ml.failure_time(40, at={"celsius": 25})
+    ml.failure_time(40, at={"celsius": [233.15, 298.15]})
 
 
 def test_extrapolation_is_measured():

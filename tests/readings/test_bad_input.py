@@ -106,7 +106,7 @@ def test_bad_data(data, change, keywords, message):
             {"acceleration": {}, "reference": {}},
             "the model pools them",
         ),
-        (lambda d: pd.concat([d, d]), {}, "copie|twice|repeat"),
+        (lambda d: pd.concat([d, d]), {}, "appears more than once"),
     ],
 )
 def test_doubtful_data_are_called_out_and_recorded(data, change, keywords, message):

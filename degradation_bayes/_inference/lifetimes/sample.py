@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from degradation_bayes._data import traps
-from degradation_bayes._data.columns import KINDS, _censoring, _numbers, _words, refuse
+from degradation_bayes._data.columns import KINDS, as_censoring, as_numbers, as_words, refuse
 from degradation_bayes._data.frames import counted, find_column, folded, listed
 from degradation_bayes._errors import DegradationError
 from degradation_bayes._inference.lifetimes.laws import LifeLaw
@@ -122,7 +122,7 @@ def _frame(
     times: Any, time: str, censored: Any, acceleration: Any
 ) -> tuple[pd.DataFrame, pd.Series]:
     if isinstance(times, pd.DataFrame):
-        return times, _numbers(times[find_column(times, time)])
+        return times, as_numbers(times[find_column(times, time)])
     if acceleration:
         raise DegradationError("acceleration needs a DataFrame with the times and the stresses.")
     if np.ndim(times) != 1:
@@ -134,7 +134,7 @@ def _frame(
             f"The times of unit {listed(sorted(lost))} are censored, which this column alone does "
             "not show. Pass the whole table."
         )
-    values = _numbers(values.rename(values.name or "time"))
+    values = as_numbers(values.rename(values.name or "time"))
     return pd.DataFrame(index=values.index), values
 
 
@@ -165,13 +165,13 @@ def _kinds(marks: pd.Series | None, frame: pd.DataFrame) -> np.ndarray:
                     "be taken as a failure. Pass censored= (True for a survivor), or drop it."
                 )
         return np.zeros(len(frame), dtype=np.int64)
-    words = _words(marks).replace(_MARKS)
+    words = as_words(marks).replace(_MARKS)
     refuse(
         marks,
         ~words.isin([*KINDS, ""]),
         f"use True for a survivor and False for a failure, or one of {', '.join(KINDS)}.",
     )
-    return _censoring(words).map(KINDS).to_numpy(np.int64)
+    return as_censoring(words).map(KINDS).to_numpy(np.int64)
 
 
 def _upper_ends(values: pd.Series, kind: np.ndarray, ends: pd.Series | None) -> np.ndarray:
@@ -179,7 +179,7 @@ def _upper_ends(values: pd.Series, kind: np.ndarray, ends: pd.Series | None) -> 
     if ends is None:
         refuse(values, interval, "an interval needs its upper end. Pass those as upper.")
         return values.to_numpy()
-    high = _numbers(ends).to_numpy()
+    high = as_numbers(ends).to_numpy()
     refuse(ends, interval & ~(high > values), "an interval's upper end must be after its time.")
     refuse(
         ends,
@@ -192,7 +192,7 @@ def _upper_ends(values: pd.Series, kind: np.ndarray, ends: pd.Series | None) -> 
 def _conditions(law: LifeLaw, frame: pd.DataFrame) -> pd.DataFrame:
     columns = {}
     for name, relationship in law.stresses.relationships.items():
-        stress = _numbers(frame[find_column(frame, name)])
+        stress = as_numbers(frame[find_column(frame, name)])
         refuse(stress, ~relationship.allows(stress), f"it must be {relationship.domain}.")
         columns[name] = stress.to_numpy()
     return pd.DataFrame(columns, index=frame.index)
@@ -225,7 +225,7 @@ def _concerns(
     if "flag" not in frame or "censored" not in frame:
         return found
     # Only a table of pseudo failure times has both.
-    flag, exact = _words(frame["flag"]), kind == Kind.EXACT
+    flag, exact = as_words(frame["flag"]), kind == Kind.EXACT
     if (doubtful := exact & (flag != "")).any():
         found.append(
             f"The times of unit {listed(frame.index[doubtful])} are flagged "

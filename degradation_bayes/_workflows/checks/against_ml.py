@@ -14,7 +14,7 @@ from degradation_bayes._errors import DegradationError
 from degradation_bayes._inference.integrand import is_linear_normal
 from degradation_bayes._inference.likelihood import find_maximum
 from degradation_bayes._inference.marginal import Marginal
-from degradation_bayes._inference.optimiser import _information, differences, stencil
+from degradation_bayes._inference.optimiser import differences, local_shape, stencil
 from degradation_bayes._results.base import Fitted
 from degradation_bayes._results.intervals import Sets
 from degradation_bayes._results.posterior import Posterior
@@ -109,7 +109,7 @@ class _Comparison:
         # With many units the likelihood is nearly normal, so one Newton step finds its top. Its
         # Hessian is diagonal along axes that make the posterior's and the prior's diagonal.
         with np.errstate(all="ignore"):
-            prior = _information(self.log_prior, self.centre, self.axes)[2]
+            prior = local_shape(self.log_prior, self.centre, self.axes)[2]
             axes = self.axes @ np.linalg.eigh(np.where(np.isfinite(prior), prior, 0.0))[1]
             values = self.log_likelihood(stencil(self.centre, axes, _STEP))
         slope, curvature = differences(values, _STEP)

@@ -36,7 +36,7 @@ def save(fit: Any, kind: str, path: Path) -> None:
         groups[_ARRAYS] = xr.Dataset(arrays)
     header = {
         "kind": kind,
-        "versions": getattr(fit, "_versions", None) or _versions(),
+        "versions": getattr(fit, "_versions", None) or library_versions(),
         "model": models.to_plain(fit.model),
         "units": [str(label) for label in readings.labels],
         "data_notes": readings.frame.attrs["notes"],
@@ -111,7 +111,7 @@ def _with_arrays(value: Any, arrays: xr.Dataset) -> Any:
     return {key: _with_arrays(item, arrays) for key, item in value.items()}
 
 
-def _versions() -> dict[str, str]:
+def library_versions() -> dict[str, str]:
     versions = {"python": platform.python_version()}
     for name in _LIBRARIES:
         try:
