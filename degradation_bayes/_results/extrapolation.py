@@ -70,11 +70,12 @@ def stress_notes(result: Result, condition: Mapping[str, float]) -> Iterator[str
             ends = (s.offsets({**condition, name: v}) for v in (value, nearest))
             # The clock may run in a power of time; the note is about time itself.
             log_factor = s.log_acceleration(result._point, np.subtract(*ends))
-            factor = float(np.exp(log_factor / s.time.power))
+            with np.errstate(over="ignore"):
+                factor = float(np.exp(abs(log_factor) / s.time.power))
             yield (
                 f"Extrapolation: {name} = {value:g} is outside the tested {low:g} to {high:g}. The "
-                f"relationship alone says that ageing there is {number(max(factor, 1 / factor))} "
-                f"times {'faster' if factor > 1 else 'slower'} than at {nearest:g}."
+                f"relationship alone says that ageing there is {number(factor)} "
+                f"times {'faster' if log_factor > 0 else 'slower'} than at {nearest:g}."
             )
 
 

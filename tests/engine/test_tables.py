@@ -113,7 +113,7 @@ def test_a_temperature_on_the_other_scale_is_called_out():
     for ask in (
         lambda at: fit.failure_time(40, at=at),
         lambda at: fit.parameter("rate", at),
-        lambda at: fit.acceleration_factor({"celsius": 50}, at),
+        lambda at: fit.acceleration_factor(at),
         lambda at: fit.degradation_quantile(0.5, 10, at),
     ):
         with pytest.warns(db.DegradationWarning, match="If it is in kelvins, give 25"):
