@@ -68,7 +68,9 @@ def device_b(
 def main(name: str, file: str) -> None:
     data = pd.read_csv(file)
     with {"alloy_a": alloy_a, "device_b": device_b}[name](True, data):
-        draws = pm.sample(chains=4, random_seed=1, progressbar=False, quiet=True)["posterior"]
+        # Jittered starts make Paris paths blow up, and nutpie then finds no start at all.
+        steady = {"jitter_rvs": set()}
+        draws = pm.sample(chains=4, random_seed=1, quiet=True, compile_kwargs=steady)["posterior"]
     mu, sd = (draws[key].to_numpy().reshape(-1, 2).T[..., None] for key in ("mu", "sd"))
     rho = draws["rho"].to_numpy().reshape(-1, 1)
     z, weights = special.roots_hermitenorm(32)
