@@ -42,7 +42,10 @@ def main() -> None:
     pymc = min(seconds("-c", "import pymc") for _ in range(3))
     for label, arguments in {
         "import degradation_bayes": ("-c", "import degradation_bayes"),
-        "the same, with Model": ("-c", "from degradation_bayes import Model"),
+        "with Model (no target)": (
+            "-c",
+            "from degradation_bayes import Model",
+        ),
         "--help": ("-m", "degradation_bayes", "--help"),
     }.items():
         ours = min(seconds(*arguments) for _ in range(3))

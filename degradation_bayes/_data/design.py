@@ -28,8 +28,8 @@ def prepare[M: ModelSpec](model: M, data: pd.DataFrame, quiet: bool = False) -> 
     With `quiet`, the concerns are only recorded among the notes.
     """
     model, readings = read(model, data)
-    _check_spread(model, readings)
-    _check_stress_levels(model, readings)
+    check_spread(model, readings)
+    check_stress_levels(model, readings)
     found = _new(readings, _concerns(model, readings, data))
     notes = readings.notes + found + _new(readings, _tied_to_units(model, readings))
     readings = dataclasses.replace(readings, notes=notes, concerns=readings.concerns + found)
@@ -42,7 +42,7 @@ def _new(readings: Readings, messages: Iterator[str | None]) -> tuple[str, ...]:
     return tuple(message for message in messages if message and message not in readings.notes)
 
 
-def _check_spread(model: ModelSpec, readings: Readings) -> None:
+def check_spread(model: ModelSpec, readings: Readings) -> None:
     s, measured = model._structure, readings.measured
     tau = readings.tau[measured]
     free = [name for name in s.path.parameters if name not in s.fixed]
@@ -69,7 +69,7 @@ def _check_spread(model: ModelSpec, readings: Readings) -> None:
         )
 
 
-def _check_stress_levels(model: ModelSpec, readings: Readings) -> None:
+def check_stress_levels(model: ModelSpec, readings: Readings) -> None:
     aged = readings.total(readings.tau) > 0
     columns = [np.ones(aged.sum())]
     for name, offsets in zip(model.acceleration, readings.offsets[:, aged], strict=True):

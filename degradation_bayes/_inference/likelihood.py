@@ -12,6 +12,7 @@ from degradation_bayes._inference import optimiser
 from degradation_bayes._inference.chart import Chart
 from degradation_bayes._inference.marginal import Marginal
 from degradation_bayes._inference.optimiser import Summit
+from degradation_bayes._inference.reweighted import head_start
 from degradation_bayes._spec.model import ModelSpec
 
 _FINE, _COARSE = 2e-4, 3e-3
@@ -198,6 +199,8 @@ def refit(
     """
     surface, axes = LogLikelihood(model, readings, chart, rough=True), near.all_axes(chart)
     point = near.point + 0.7 * near.inward.sum(axis=1)
+    if not near.boundary:
+        point = head_start(surface.marginal, chart, point, axes)
     surface.tune(point, _COARSE)
     for _ in range(2):
         summit = optimiser.ascend(surface, point, axes, _NEAR_ENOUGH**2)
@@ -206,7 +209,7 @@ def refit(
         if not summit.stationary or summit.doubtful.any():
             surface.marginal = Marginal(model, readings)
             summit = optimiser.maximise(surface, summit.point, axes, chart.logged)
-        if not surface.tune(point := summit.point, 3 * _COARSE):
+        if (summit.point == point).all() or not surface.tune(point := summit.point, 3 * _COARSE):
             break
     if not summit.stationary:
         return None

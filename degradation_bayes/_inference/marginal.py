@@ -70,7 +70,7 @@ class Marginal:
     def __init__(self, model: ModelSpec, readings: Readings, rough: bool = False) -> None:
         self.model, self.readings, self._rough = model, readings, rough
         self._size = len(model._structure.laws)
-        self._exact = not self._size or is_linear_normal(model._structure, readings)
+        self.exact = not self._size or is_linear_normal(model._structure, readings)
         self._anchor: tuple[Integrand, np.ndarray] | None = None
 
     def forget(self) -> None:
@@ -80,7 +80,7 @@ class Marginal:
     def fixed(self, sets: Values, order: np.ndarray) -> np.ndarray:
         """Return (sets, units), with each unit's number of nodes held: smooth in the sets."""
         parts = []
-        for integrand, peak in self._peaks(sets):
+        for integrand, peak in self.peaks(sets):
             by_pair, value = order[integrand.unit], np.empty(len(integrand.unit))
             for each in np.unique(order):
                 pairs = np.flatnonzero(by_pair == each)
@@ -92,7 +92,7 @@ class Marginal:
     def refined(self, sets: Values, tolerance: float = TOLERANCE) -> Integrals:
         """Add nodes, for each set and unit, until the answer settles."""
         ladder = self._ladder()
-        parts = [self._refine(*found, tolerance, ladder) for found in self._peaks(sets)]
+        parts = [self._refine(*found, tolerance, ladder) for found in self.peaks(sets)]
         shape = (-1, self.readings.units)
         return Integrals(*(np.concatenate(x).reshape(shape) for x in zip(*parts, strict=True)))
 
@@ -100,13 +100,13 @@ class Marginal:
         """Return the fewest nodes a side that serve each unit at one set; `most` in all."""
         first, *others = self._ladder()
         ladder = (first, *(order for order in others if order**self._size <= most))
-        found = self._refine(*next(self._peaks(values)), tolerance, ladder)
+        found = self._refine(*next(self.peaks(values)), tolerance, ladder)
         coarser = np.take(ladder, np.searchsorted(ladder, found.order) - 1, mode="clip")
         return np.where(found.error <= tolerance, coarser, found.order)
 
     def modes(self, sets: Values) -> UnitModes:
         """Return the conditional modes."""
-        s, peaks = self.model._structure, [peak for _, peak in self._peaks(sets)]
+        s, peaks = self.model._structure, [peak for _, peak in self.peaks(sets)]
         normals, value, curvature = (np.concatenate(x, axis=-1) for x in zip(*peaks, strict=True))
         shape = (len(value) // self.readings.units, self.readings.units)
         normals = normals.reshape(self._size, *shape)
@@ -123,7 +123,7 @@ class Marginal:
         return integrand.value(peak.normals[:, None])[0]
 
     def _ladder(self) -> tuple[int, ...]:
-        return (1,) if self._exact else quadrature.orders(self._size)
+        return (1,) if self.exact else quadrature.orders(self._size)
 
     def _refine(
         self, integrand: Integrand, peak: Peak, tolerance: float, ladder: tuple[int, ...]
@@ -131,7 +131,7 @@ class Marginal:
         first, *others = ladder
         value = self._integrate(integrand, peak, first)
         error, order = (
-            np.full(len(value), 0.0 if self._exact else np.inf),
+            np.full(len(value), 0.0 if self.exact else np.inf),
             np.full(len(value), first),
         )
         pairs = np.arange(len(value))
@@ -148,7 +148,8 @@ class Marginal:
                 break
         return Integrals(value, error, order)
 
-    def _peaks(self, sets: Values) -> Iterator[tuple[Integrand, Peak]]:
+    def peaks(self, sets: Values) -> Iterator[tuple[Integrand, Peak]]:
+        """Yield the integrands with their modes, a few sets at a time."""
         arrays = {name: np.ravel(sets[name]) for name in self.model.parameter_names}
         step = max(1, _ROWS_AT_ONCE // len(self.readings.tau))
         for start in range(0, len(next(iter(arrays.values()))), step):
@@ -160,7 +161,7 @@ class Marginal:
         pairs, first = len(integrand.unit), np.arange(self.readings.units)
         if not self._size:
             return Peak(np.empty((0, pairs)), np.zeros(pairs), np.empty((0, 0, pairs)))
-        if self._exact:
+        if self.exact:
             return quadrature.climb(integrand, np.zeros((self._size, pairs)))
         if self._anchor is None:
             one, zeros = integrand.take(first), np.zeros((self._size, len(first)))
@@ -169,9 +170,10 @@ class Marginal:
         if self._rough:
             one = integrand.take(first)
             found = quadrature.climb(one, self._start(one, *self._anchor), settled=1e-2)
-            peak = quadrature.climb(
-                integrand, self._start(integrand, one, found.normals), settled=1e-3
-            )
+            start = found.normals
+            if pairs > len(first):
+                start = self._start(integrand, one, start)
+            peak = quadrature.climb(integrand, start, settled=1e-3)
         else:
             peak = quadrature.climb(integrand, self._start(integrand, *self._anchor))
         if len(lost := np.flatnonzero(~np.isfinite(peak.value))):

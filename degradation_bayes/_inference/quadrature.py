@@ -104,24 +104,29 @@ def _rule(order: int, size: int) -> tuple[np.ndarray, np.ndarray]:
     return nodes[index], (np.log(weights) + nodes * nodes / 2)[index].sum(axis=0)
 
 
-def _log_sum(terms: np.ndarray) -> np.ndarray:
+def log_sum(terms: np.ndarray) -> np.ndarray:
     """Like `special.logsumexp` along the first axis, without its overhead on small arrays."""
     top = np.maximum(terms.max(axis=0), -1e300)
     with np.errstate(divide="ignore"):
         return top + np.log(np.exp(terms - top).sum(axis=0))
 
 
-def _straight(
-    integrand: Integrand, peak: Peak, order: int, basis: np.ndarray | None = None
-) -> np.ndarray:
+def grid(peak: Peak, order: int, basis: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray]:
+    """Return the normals at the nodes around each peak, and log weights by node and pair."""
     nodes, log_weights = _rule(order, len(peak.curvature))
     with np.errstate(all="ignore"):
         factor = cholesky(peak.curvature)  # type: ignore[arg-type]
         log_scale = sum(np.log(row[-1]) for row in factor)
         shift = np.array(solve_upper(factor, nodes[..., None]))
     shift = shift if basis is None else np.einsum("irp,rkp->ikp", basis, shift)
-    terms = integrand.value(peak.normals[:, None] + shift) + log_weights[:, None]
-    return _log_sum(terms) - np.nan_to_num(log_scale)
+    return peak.normals[:, None] + shift, log_weights[:, None] - np.nan_to_num(log_scale)
+
+
+def _straight(
+    integrand: Integrand, peak: Peak, order: int, basis: np.ndarray | None = None
+) -> np.ndarray:
+    normals, log_weights = grid(peak, order, basis)
+    return log_sum(integrand.value(normals) + log_weights)
 
 
 def _bent(integrand: Integrand, peak: Peak, order: int) -> np.ndarray:
@@ -139,7 +144,7 @@ def _bent(integrand: Integrand, peak: Peak, order: int) -> np.ndarray:
     slices, across = integrand.take(index), directions[:, 1:, index]
     crest = climb(slices, starts.reshape(len(starts), -1), across, steps=12, settled=1e-6)
     areas = _straight(slices, crest, order, across).reshape(order, pairs)
-    return _log_sum(areas + log_weights[:, None]) + np.log(sd)
+    return log_sum(areas + log_weights[:, None]) + np.log(sd)
 
 
 def integrate(integrand: Integrand, peak: Peak, order: int) -> np.ndarray:

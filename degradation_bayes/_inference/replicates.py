@@ -46,8 +46,8 @@ class Replicator:
         if readings is None:
             return failure
         try:
-            design._check_spread(model, readings)
-            design._check_stress_levels(model, readings)
+            design.check_spread(model, readings)
+            design.check_stress_levels(model, readings)
         except DegradationError:
             return failure
         found = refit(model, readings, Chart(model, self.readings, self.top.origin), self.top)

@@ -15,7 +15,10 @@ from scipy import stats
 
 import degradation_bayes as db
 from degradation_bayes._data.readings import read
-from degradation_bayes._inference.likelihood import find_maximum
+from degradation_bayes._inference.chart import Chart
+from degradation_bayes._inference.likelihood import LogLikelihood, find_maximum
+from degradation_bayes._inference.optimiser import stencil
+from degradation_bayes._inference.reweighted import Reweighted
 from degradation_bayes._inference.scheme import Scheme, resample, stopping_level
 from degradation_bayes._results.bootstrap import bias_corrected
 from degradation_bayes._results.intervals import Bounds
@@ -66,16 +69,31 @@ def test_replicates_that_tie_with_the_estimate_are_no_bias():
 
 
 @pytest.mark.parametrize("method", ["parametric", "units"])
-def test_a_replicate_is_the_maximum_that_a_full_fit_finds(method):
-    fit = cases.ml("alloy_a")
+@pytest.mark.parametrize(("name", "stop"), [("alloy_a", 1.6), ("device_b", None)])
+def test_a_replicate_is_the_maximum_that_a_full_fit_finds(method, name, stop):
+    fit = cases.ml(name)
     boot = fit.bootstrap(2, seed=3, method=method, progress=False)
     rng = np.random.default_rng([3, 1])
     if method == "units":
         readings = resample(fit.model, fit._readings, rng)
     else:
-        readings = Scheme(fit.model, fit._readings, 1.6).simulate(fit._point, rng)
+        readings = Scheme(fit.model, fit._readings, stop).simulate(fit._point, rng)
     gap = boot.replicates.iloc[1] - pd.Series(find_maximum(fit.model, readings).values)
     assert (abs(gap) < 0.02 * fit.summary()["std_error"]).all()
+
+
+@pytest.mark.parametrize("law", ["normal", "lognormal", "weibull", "truncnormal"])
+def test_reweighted_nodes_follow_the_likelihood_nearby(law):
+    keywords = {"acceleration": {"x": "linear"}, "reference": {"x": 0}, "fixed": {"initial": 1}}
+    model, truth = cases.case("asymptotic", (law, law), 0.01, **keywords)
+    model, readings = read(model, cases.simulate(model, truth, 20, seed=1))
+    top = find_maximum(model, readings)
+    chart = Chart(model, readings, top.origin)
+    exact, points = LogLikelihood(model, readings, chart), stencil(top.point, top.axes, 0.5)
+    exact.tune(top.point, 1e-4)
+    cheap, expected = Reweighted(exact.marginal, chart, top.point)(points), exact(points)
+    assert np.ptp(expected) > 0.1
+    np.testing.assert_allclose(cheap - cheap[0], expected - expected[0], atol=0.005)
 
 
 def test_replicates_leave_the_boundary_that_the_fit_is_on():
