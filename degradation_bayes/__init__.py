@@ -10,7 +10,6 @@ if TYPE_CHECKING:
     from degradation_bayes import initiation, planning
     from degradation_bayes._api.classical import Bootstrap, MLFit
     from degradation_bayes._api.each import EachFit
-    from degradation_bayes._api.files import load_fit
     from degradation_bayes._api.life import FailureTime, RemainingLife
     from degradation_bayes._api.lifetimes import LifetimeFit, fit_lifetimes
     from degradation_bayes._api.model import Model
@@ -26,6 +25,7 @@ if TYPE_CHECKING:
     from degradation_bayes._data.datasets import list_datasets, load_dataset
     from degradation_bayes._data.reading import read_data
     from degradation_bayes._errors import ConvergenceWarning, DegradationError, DegradationWarning
+    from degradation_bayes._loading import load_fit
     from degradation_bayes._spec.path import Path
     from degradation_bayes._spec.prior import Prior
     from degradation_bayes._workflows.checks.verdicts import Checks
@@ -35,7 +35,6 @@ __version__ = "0.1.0"
 _HOMES = {
     "_api.classical": ("Bootstrap", "MLFit"),
     "_api.each": ("EachFit",),
-    "_api.files": ("load_fit",),
     "_api.life": ("FailureTime", "RemainingLife"),
     "_api.lifetimes": ("LifetimeFit", "fit_lifetimes"),
     "_api.model": ("Model",),
@@ -46,6 +45,7 @@ _HOMES = {
     "_data.datasets": ("list_datasets", "load_dataset"),
     "_data.reading": ("read_data",),
     "_errors": ("ConvergenceWarning", "DegradationError", "DegradationWarning"),
+    "_loading": ("load_fit",),
     "_spec.path": ("Path",),
     "_spec.prior": ("Prior",),
     "_workflows.checks.verdicts": ("Checks",),

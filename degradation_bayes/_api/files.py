@@ -1,12 +1,11 @@
 """Doors to saved fits and TOML files."""
 
 import os
-from typing import Any, Self
+from typing import Self
 
 from degradation_bayes._data.frames import as_path
 from degradation_bayes._results.base import Fitted
 from degradation_bayes._spec.model import ModelSpec
-from degradation_bayes._spec.path import Path
 
 
 class FileDoors(Fitted):
@@ -26,33 +25,11 @@ class FileDoors(Fitted):
         """
         from degradation_bayes._workflows.saving import fits
 
-        kind = next(name for name, held in _kinds().items() if isinstance(self, held))
+        kind = next(name for name, held in saved_kinds().items() if isinstance(self, held))
         fits.save(self, kind, as_path(path))
 
 
-def load_fit(path: str | os.PathLike[str], *, custom_path: Path | None = None) -> Any:
-    """Restore a fit that its `save` method wrote. Nothing in the file is executed.
-
-    Parameters
-    ----------
-    path : str or path-like
-        The file.
-    custom_path : Path, optional
-        If the model has a degradation path of your own, that same `Path`. It is checked against
-        the formula in the file.
-
-    Returns
-    -------
-    Fit, MLFit or Bootstrap
-        Whichever was saved. One that had not converged warns of it again.
-    """
-    from degradation_bayes._api.model import Model
-    from degradation_bayes._workflows.saving import fits
-
-    return fits.load(as_path(path), Model, _kinds(), custom_path)
-
-
-def _kinds() -> dict[str, type]:
+def saved_kinds() -> dict[str, type]:
     """Return each class of fit under its name in a file."""
     from degradation_bayes._api.classical import Bootstrap, MLFit
     from degradation_bayes._api.results import Fit

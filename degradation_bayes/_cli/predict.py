@@ -3,10 +3,10 @@
 import argparse
 from pathlib import Path
 
-from degradation_bayes._api.files import load_fit
 from degradation_bayes._cli import answer
 from degradation_bayes._cli.console import Status
 from degradation_bayes._cli.output import Folder
+from degradation_bayes._loading import load_fit
 
 
 def run(arguments: argparse.Namespace) -> Status:

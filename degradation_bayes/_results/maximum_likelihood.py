@@ -117,7 +117,7 @@ class MaximumLikelihood(FromMaximum):
         super().__init__(model, top.values, readings)
         self._top, self._profiled = top, profiled
         self._chart = Chart(model, readings, top.origin)
-        self._interval_kind = f"{'profile-likelihood' if profiled else 'Wald'} confidence"
+        self._interval_kind = "profile-likelihood" if profiled else "Wald confidence"
 
     @property
     def log_likelihood(self) -> float:

@@ -82,7 +82,7 @@ def test_laser_spread_and_correlation(i, link):
 
 def test_laser_fraction_failing_with_a_one_sided_bound():
     table = cases.laser().profile().failure_time(10).cdf(3, level=0.9, side="upper")
-    assert table.columns.name == "one-sided 90% upper profile-likelihood confidence bound"
+    assert table.columns.name == "one-sided 90% upper profile-likelihood bound"
     _, lower, upper = table.iloc[0]
 
     def held(mu_0, log_0, log_1, angle, log_sigma):

@@ -114,9 +114,28 @@ def test_a_time_transform_acts_on_the_time_since_initiation():
 def test_the_fit_survives_saving_and_pickling(tmp_path):
     fit = pumps()[2]
     fit.save(tmp_path / "pumps.nc")
-    loaded = db.load_fit(tmp_path / "pumps.nc", custom_path=JOINT.path)
+    loaded = db.load_fit(tmp_path / "pumps.nc")
+    assert loaded.model == fit.model
     pd.testing.assert_frame_equal(loaded.summary(), fit.summary())
+    pd.testing.assert_frame_equal(loaded.initiation_times(), fit.initiation_times())
+    pd.testing.assert_frame_equal(loaded.initiation.cdf(40), fit.initiation.cdf(40))
     assert pickle.loads(pickle.dumps(fit.model)) == fit.model
+
+
+@pytest.mark.filterwarnings("ignore::degradation_bayes.ConvergenceWarning")
+def test_a_saved_fit_takes_back_a_growth_path_of_the_users_own(tmp_path):
+    line = db.Path(lambda u, initial, rate: initial - rate * u, positive=["rate"])
+    growth = db.Model(
+        response="psi", time="days", unit="pump", direction="decreasing", path=line,
+        time_transform=0.9, random={"rate": "lognormal"},
+    )  # fmt: skip
+    model = db.initiation.joint_model(growth)
+    fit = model.fit(pumps()[2].data, seed=1, draws=20, tune=100, chains=2, progress=False)
+    fit.save(tmp_path / "own.nc")
+    with pytest.raises(db.DegradationError, match="pass the same db.Path"):
+        db.load_fit(tmp_path / "own.nc")
+    loaded = db.load_fit(tmp_path / "own.nc", custom_path=line)
+    pd.testing.assert_frame_equal(*(each.failure_time(15).cdf(90) for each in (loaded, fit)))
 
 
 def test_the_chains_own_coordinates_are_those_of_the_compiled_density():

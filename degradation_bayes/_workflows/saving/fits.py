@@ -2,7 +2,7 @@
 
 import dataclasses
 import platform
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -47,20 +47,18 @@ def save(fit: Any, kind: str, path: Path) -> None:
     archive.write(path, header, groups)
 
 
-def load(
-    path: Path, model_class: type[ModelSpec], classes: Mapping[str, Any], custom_path: Any
-) -> Fitted:
-    """Read a fit, as an instance of the class that `classes` gives for its kind."""
+def load(path: Path, rebuild: Callable[[Mapping[str, Any], str], tuple[ModelSpec, Any]]) -> Fitted:
+    """Read a fit. `rebuild` turns the saved model and kind into a model and a class of fit."""
     header, groups = archive.read(path)
     try:
-        model = models.from_plain(model_class, header["model"], custom_path)
+        model, kind = rebuild(header["model"], header["kind"])
         frame = tables.from_group(groups.pop(_DATA))
         frame.attrs["notes"] = header["data_notes"]
         model, readings = read(model, frame)
         readings = dataclasses.replace(
             readings, notes=tuple(header["notes"]), concerns=tuple(header["concerns"])
         )
-        kind, state = classes[header["kind"]], header["state"]
+        state = header["state"]
         if issubclass(kind, Posterior):
             idata = xr.DataTree.from_dict(_relabelled(groups, header["units"], readings))
             priors = PriorSet._from_dict(model, state["priors"])

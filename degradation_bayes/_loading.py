@@ -1,0 +1,42 @@
+"""Open a saved fit of any kind. This stands above every package that makes one."""
+
+import os
+from collections.abc import Mapping
+from typing import Any
+
+from degradation_bayes._api.files import saved_kinds
+from degradation_bayes._api.model import Model
+from degradation_bayes._data.frames import as_path
+from degradation_bayes._spec.path import Path
+from degradation_bayes._spec.paths import PATHS
+from degradation_bayes._workflows.saving import fits, models
+from degradation_bayes.initiation._delayed import Delayed
+from degradation_bayes.initiation._joint import JointFit, JointModel
+
+
+def load_fit(path: str | os.PathLike[str], *, custom_path: Path | None = None) -> Any:
+    """Restore a fit that its `save` method wrote. Nothing in the file is executed.
+
+    Parameters
+    ----------
+    path : str or path-like
+        The file.
+    custom_path : Path, optional
+        If the model has a degradation path of your own, that same `Path`. It is checked against
+        the formula in the file.
+
+    Returns
+    -------
+    Fit, MLFit, Bootstrap or initiation.JointFit
+        Whichever was saved. One that had not converged warns of it again.
+    """
+
+    def rebuild(saved: Mapping[str, Any], kind: str) -> tuple[Model, type]:
+        keywords = models.from_plain(saved, custom_path)
+        if (power := keywords.pop(models.GROWTH_POWER, None)) is None:
+            return Model._from_dict(keywords), saved_kinds()[kind]
+        growth = PATHS[keywords["path"]] if custom_path is None else custom_path
+        model = JointModel._from_dict(keywords | {"path": Delayed(growth, power)})
+        return model, (saved_kinds() | {"posterior": JointFit})[kind]
+
+    return fits.load(as_path(path), rebuild)
