@@ -52,6 +52,7 @@ def run_nuts(
     seed: int,
     target_accept: float,
     thin: int = 1,
+    longest_step: float = np.pi,
     progress: bool = True,
     label: str = "Sampling",
 ) -> Run:
@@ -73,6 +74,7 @@ def run_nuts(
         chains=chains,
         seed=int(np.random.SeedSequence(seed).generate_state(1, np.uint64)[0]),
         target_accept=target_accept,
+        max_step_size=longest_step,
         progress_bar=False,
         progress_callback=count if progress else None,
         progress_rate=250,

@@ -64,15 +64,22 @@ def sample_chains(
         return chains
     target = learn_from(target, chains.draws)
     share = chains.statistics["diverging"].mean()
-    accept = 0.999 if share > 0.001 else 0.99 if share else 0.9
+    # Rare divergences hardly move the acceptance rate, so the step is capped as well.
+    accept, step = (0.999, 0.025) if share > 0.001 else (0.99, 0.06) if share else (0.9, np.pi)
     del chains
     safer = dataclasses.replace(
         settings, tune=3 * settings.tune, target_accept=max(settings.target_accept, accept)
     )
-    return run_target(target, safer, progress, retry=True)
+    return run_target(target, safer, progress, retry=True, longest_step=step)
 
 
-def run_target(target: Target, settings: Settings, progress: bool, retry: bool = False) -> Chains:
+def run_target(
+    target: Target,
+    settings: Settings,
+    progress: bool,
+    retry: bool = False,
+    longest_step: float = np.pi,
+) -> Chains:
     """Run the chains once, from points spread around the centre, and check them."""
     s = target.model._structure
 
@@ -86,6 +93,7 @@ def run_target(target: Target, settings: Settings, progress: bool, retry: bool =
         Density(*target.compiled, target.size, start),
         **dataclasses.asdict(settings),
         thin=_SAFE_THIN if retry else 1,
+        longest_step=longest_step,
         progress=progress,
         label="Sampling again, with safer settings" if retry else "Sampling",
     )
