@@ -43,7 +43,8 @@ def test_the_module_map_names_the_packages_that_exist():
     first_column = " ".join(re.findall(r"^\|([^|]*)\|", table, re.MULTILINE))
     named = set(re.findall(r"`(\w+)`", first_column))
     packages = {path.parent.name for path in (ROOT / "degradation_bayes").glob("*/__init__.py")}
-    assert named == packages
+    modules = {path.stem for path in (ROOT / "degradation_bayes").glob("*.py")}
+    assert named - modules == packages
 
 
 @pytest.mark.slow
