@@ -10,8 +10,8 @@ import numpy as np
 from scipy import special
 
 import degradation_bayes as db
-from degradation_bayes._api.life import LifeDoors
 from degradation_bayes._data.bundled import bundled
+from degradation_bayes._population import Population
 
 DRAWS, TIMES, PATHS = 4000, 200, 100_000
 TEXTBOOK_DRAWS = 200
@@ -109,7 +109,7 @@ def measure(case: Case) -> None:
         return
     fit = model.fit(data, seed=1, draws=DRAWS // 4, progress=False)
     times, life = np.geomspace(*case.span, TIMES), fit.failure_time(case.threshold, case.at)
-    more = LifeDoors(fit.model, {name: np.tile(v, 10) for name, v in fit._sets.items()})
+    more = Population(fit.model, {name: np.tile(v, 10) for name, v in fit._sets.items()})
     longer = more.failure_time(case.threshold, case.at, progress=False)
 
     band, quantiles = seconds(partial(life.cdf, times)), seconds(partial(life.quantile, P))

@@ -11,9 +11,9 @@ import numpy as np
 
 import degradation_bayes as db
 from degradation_bayes._data.design import prepare
-from degradation_bayes._inference.pilot import pilot
-from degradation_bayes._inference.priors import resolve_priors
-from degradation_bayes._inference.tuning import find_target
+from degradation_bayes._graph.pilot import pilot
+from degradation_bayes._graph.priors import resolve_priors
+from degradation_bayes._sampler.tuning import find_target
 
 READINGS = 20
 VALUES = [-7.57, 0.355, 0.41, 0.14, -0.54, 0.665, 0.024]

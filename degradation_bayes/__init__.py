@@ -8,47 +8,50 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from degradation_bayes import initiation, planning
-    from degradation_bayes._api.classical import Bootstrap, MLFit
-    from degradation_bayes._api.each import EachFit
-    from degradation_bayes._api.life import FailureTime, RemainingLife
-    from degradation_bayes._api.lifetimes import LifetimeFit, fit_lifetimes
-    from degradation_bayes._api.model import Model
-    from degradation_bayes._api.predictive import PosteriorPredictive, PriorPredictive
-    from degradation_bayes._api.results import Draws, Fit, Given
-    from degradation_bayes._api.sensitivity import (
-        Comparison,
-        CrossValidation,
-        PriorSensitivity,
-        compare,
-    )
+    from degradation_bayes._checks.predictive import PosteriorPredictive
+    from degradation_bayes._checks.verdicts import Checks
     from degradation_bayes._data.cleaning import drop_before, exclude, normalise
     from degradation_bayes._data.datasets import list_datasets, load_dataset
     from degradation_bayes._data.reading import read_data
+    from degradation_bayes._each.fit import EachFit
     from degradation_bayes._errors import ConvergenceWarning, DegradationError, DegradationWarning
+    from degradation_bayes._failure_time import FailureTime
+    from degradation_bayes._fit import Bootstrap, Fit, MLFit
+    from degradation_bayes._lifetimes.fit import fit_lifetimes
+    from degradation_bayes._lifetimes.tables import LifetimeFit
     from degradation_bayes._loading import load_fit
+    from degradation_bayes._model import Model
+    from degradation_bayes._population import Draws, Given, PriorPredictive
+    from degradation_bayes._results.remaining import RemainingLife
+    from degradation_bayes._sensitivity.comparison import Comparison, compare
+    from degradation_bayes._sensitivity.loo import CrossValidation
+    from degradation_bayes._sensitivity.study import PriorSensitivity
     from degradation_bayes._spec.path import Path
     from degradation_bayes._spec.prior import Prior
-    from degradation_bayes._workflows.checks.verdicts import Checks
 
 __version__ = "0.1.0"
 
 _HOMES = {
-    "_api.classical": ("Bootstrap", "MLFit"),
-    "_api.each": ("EachFit",),
-    "_api.life": ("FailureTime", "RemainingLife"),
-    "_api.lifetimes": ("LifetimeFit", "fit_lifetimes"),
-    "_api.model": ("Model",),
-    "_api.predictive": ("PosteriorPredictive", "PriorPredictive"),
-    "_api.results": ("Draws", "Fit", "Given"),
-    "_api.sensitivity": ("Comparison", "CrossValidation", "PriorSensitivity", "compare"),
+    "_checks.predictive": ("PosteriorPredictive",),
+    "_checks.verdicts": ("Checks",),
     "_data.cleaning": ("drop_before", "exclude", "normalise"),
     "_data.datasets": ("list_datasets", "load_dataset"),
     "_data.reading": ("read_data",),
+    "_each.fit": ("EachFit",),
     "_errors": ("ConvergenceWarning", "DegradationError", "DegradationWarning"),
+    "_failure_time": ("FailureTime",),
+    "_fit": ("Bootstrap", "Fit", "MLFit"),
+    "_lifetimes.fit": ("fit_lifetimes",),
+    "_lifetimes.tables": ("LifetimeFit",),
     "_loading": ("load_fit",),
+    "_model": ("Model",),
+    "_population": ("Draws", "Given", "PriorPredictive"),
+    "_results.remaining": ("RemainingLife",),
+    "_sensitivity.comparison": ("Comparison", "compare"),
+    "_sensitivity.loo": ("CrossValidation",),
+    "_sensitivity.study": ("PriorSensitivity",),
     "_spec.path": ("Path",),
     "_spec.prior": ("Prior",),
-    "_workflows.checks.verdicts": ("Checks",),
 }
 
 __all__ = [

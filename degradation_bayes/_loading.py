@@ -4,14 +4,16 @@ import os
 from collections.abc import Mapping
 from typing import Any
 
-from degradation_bayes._api.files import saved_kinds
-from degradation_bayes._api.model import Model
 from degradation_bayes._data.frames import as_path
+from degradation_bayes._fit import Bootstrap, Fit, MLFit
+from degradation_bayes._model import Model
+from degradation_bayes._saving import fits, models
 from degradation_bayes._spec.path import Path
 from degradation_bayes._spec.paths import PATHS
-from degradation_bayes._workflows.saving import fits, models
 from degradation_bayes.initiation._delayed import Delayed
 from degradation_bayes.initiation._joint import JointFit, JointModel
+
+_KINDS: dict[str, type] = {kind._saved_as: kind for kind in (Fit, MLFit, Bootstrap)}
 
 
 def load_fit(path: str | os.PathLike[str], *, custom_path: Path | None = None) -> Any:
@@ -34,9 +36,9 @@ def load_fit(path: str | os.PathLike[str], *, custom_path: Path | None = None) -
     def rebuild(saved: Mapping[str, Any], kind: str) -> tuple[Model, type]:
         keywords = models.from_plain(saved, custom_path)
         if (power := keywords.pop(models.GROWTH_POWER, None)) is None:
-            return Model._from_dict(keywords), saved_kinds()[kind]
+            return Model._from_dict(keywords), _KINDS[kind]
         growth = PATHS[keywords["path"]] if custom_path is None else custom_path
         model = JointModel._from_dict(keywords | {"path": Delayed(growth, power)})
-        return model, (saved_kinds() | {"posterior": JointFit})[kind]
+        return model, (_KINDS | {"posterior": JointFit})[kind]
 
     return fits.load(as_path(path), rebuild)

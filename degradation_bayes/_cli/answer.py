@@ -12,9 +12,9 @@ from degradation_bayes._cli.output import Folder
 from degradation_bayes._plots.paper import find_paper
 from degradation_bayes._report.tables import Answers, closed_ends
 from degradation_bayes._results.questions import condition_text
+from degradation_bayes._saving.atomic import replacing
+from degradation_bayes._saving.question import KEYS, Question
 from degradation_bayes._text import Block, as_text
-from degradation_bayes._workflows.atomic import replacing
-from degradation_bayes._workflows.question import KEYS, Question
 
 SAVED_FIT = "fit.nc"
 FILES = ("cdf.csv", "quantiles.csv", "cdf.png", "results.txt")

@@ -7,13 +7,13 @@ from typing import Any
 
 import pandas as pd
 
-from degradation_bayes._api.model import Model
 from degradation_bayes._cli import answer
 from degradation_bayes._cli.console import Status, complain
 from degradation_bayes._cli.output import Folder
 from degradation_bayes._data.design import prepare
 from degradation_bayes._errors import DegradationError
-from degradation_bayes._workflows.analysis import (
+from degradation_bayes._model import Model
+from degradation_bayes._saving.analysis import (
     FIT_KEYS,
     METHODS,
     Analysis,
@@ -22,7 +22,7 @@ from degradation_bayes._workflows.analysis import (
     examples,
     read_analysis,
 )
-from degradation_bayes._workflows.question import Question
+from degradation_bayes._saving.question import Question
 
 _FILES = (answer.SAVED_FIT, "summary.csv", *answer.FILES, "report.html")
 

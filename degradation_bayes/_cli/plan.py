@@ -8,15 +8,15 @@ from pathlib import Path
 from typing import Any
 
 from degradation_bayes import planning
-from degradation_bayes._api.model import Model
 from degradation_bayes._cli.answer import Answer
 from degradation_bayes._cli.console import Status
 from degradation_bayes._cli.output import Folder
 from degradation_bayes._errors import DegradationError, unknown
 from degradation_bayes._loading import load_fit
-from degradation_bayes._workflows.analysis import about, read_analysis, read_tables
-from degradation_bayes._workflows.question import as_threshold
-from degradation_bayes._workflows.toml_tables import (
+from degradation_bayes._model import Model
+from degradation_bayes._saving.analysis import about, read_analysis, read_tables
+from degradation_bayes._saving.question import as_threshold
+from degradation_bayes._saving.toml_tables import (
     ANYTHING,
     NUMBER,
     TABLE,

@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from degradation_bayes._data.conditions import Conditions, Key
 from degradation_bayes._errors import DegradationError
 from degradation_bayes._plots import style
 from degradation_bayes._plots.style import AxisScale
 from degradation_bayes._spec.frozen import finite_number
 from degradation_bayes._spec.model import ModelSpec
-from degradation_bayes._workflows.conditions import Conditions, Key
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -25,8 +25,6 @@ from degradation_bayes._plots.paths import horizon, time_grid
 from degradation_bayes._results.base import Result
 from degradation_bayes._results.life import Life
 from degradation_bayes._results.questions import Conditions, checked_times
-from degradation_bayes._workflows.crossings import observed_crossings
-from degradation_bayes._workflows.pseudo import pseudo_failure_times
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -37,7 +35,6 @@ type Key = tuple[float, ...]
 
 _SHOWN = (0.001, 0.99)
 _POINTS = 48
-_KINDS = {"observed": "observed failures", "pseudo": "pseudo failure times"}
 
 
 def moved(life: Life, at: At, result: Result | None = None) -> Life:
@@ -93,7 +90,8 @@ def plot_life(
     paper: str,
     times: ArrayLike | None,
     also_at: AlsoAt,
-    points: pd.DataFrame | str | None,
+    points: pd.DataFrame | None,
+    points_label: str,
     level: float,
     side: str,
     label: str | None,
@@ -146,10 +144,14 @@ def plot_life(
             ax.plot(*groups[key], linestyle="none", marker=style.marker(number), **look)
             heights.append(groups[key][1])
     if points is not None:
-        name = _KINDS[points] if isinstance(points, str) else "failure times"
-        name = _KINDS["pseudo"] if "flag" in getattr(points, "columns", ()) else name
         some = any(len(t) for t, _ in groups.values())
-        style.key(ax, name if some else f"no {name}", marker="o" * some, linestyle="none", ms=4)
+        style.key(
+            ax,
+            points_label if some else f"no {points_label}",
+            marker="o" * some,
+            linestyle="none",
+            ms=4,
+        )
     shown = np.concatenate(heights)
     top = np.nanmax(shown, initial=0.0)
     floor = FLOOR if times is not None else max(min(1e-4, top / 1e4), FLOOR)
@@ -199,19 +201,9 @@ def _others(result: Result, also_at: AlsoAt) -> list[Key]:
     return [_key(result, at) for at in listed]
 
 
-def _grouped(life: Life, points: pd.DataFrame | str) -> dict[Key, tuple[np.ndarray, np.ndarray]]:
+def _grouped(life: Life, points: pd.DataFrame) -> dict[Key, tuple[np.ndarray, np.ndarray]]:
     """Return the plotting positions of failure times, by the condition that they were seen at."""
     result = life._result
-    if isinstance(points, str):
-        if points not in _KINDS:
-            raise unknown("points (a DataFrame, or a word)", points, _KINDS)
-        if (readings := result._readings) is None:
-            raise DegradationError("Given values have no data. Pass a DataFrame as points.")
-        points = (
-            observed_crossings(result.model, readings, life.threshold)
-            if points == "observed"
-            else pseudo_failure_times(result.model, readings.frame, life.threshold)
-        )
     given = points[find_column(points, "time")]
     time = pd.to_numeric(given, errors="coerce")
     refuse(given, ~(time >= 0), "a failure time must be a number, at least 0.")

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from degradation_bayes._data.conditions import sort_by_condition
 from degradation_bayes._errors import DegradationError, unknown
 from degradation_bayes._plots import data, style
 from degradation_bayes._plots.data import Scales
@@ -15,7 +16,6 @@ from degradation_bayes._results.base import Fitted, Result
 from degradation_bayes._results.intervals import Bounds, Sets, from_draws, table
 from degradation_bayes._results.posterior import Posterior
 from degradation_bayes._spec.frozen import finite_number
-from degradation_bayes._workflows.conditions import sort_by_condition
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -57,7 +57,7 @@ class UnitPaths:
             self._values = {name: value[::step, None] for name, value in fit._sets.items()}
             self._units = {name: value[::step] for name, value in units.items()}
         else:
-            from degradation_bayes._inference.marginal import unit_modes
+            from degradation_bayes._likelihood.marginal import unit_modes
 
             point = {name: np.array([value]) for name, value in fit._point.items()}
             self._values = {name: value[:, None] for name, value in point.items()}

@@ -10,6 +10,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import special
 
+from degradation_bayes._data.conditions import sort_by_condition
 from degradation_bayes._engine.distribution import Levels
 from degradation_bayes._errors import DegradationError, unknown
 from degradation_bayes._plots import data, paths, style
@@ -20,7 +21,6 @@ from degradation_bayes._results.base import Result
 from degradation_bayes._results.intervals import Sets
 from degradation_bayes._results.life import Life
 from degradation_bayes._results.questions import checked_basis, checked_probabilities
-from degradation_bayes._workflows.conditions import sort_by_condition
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

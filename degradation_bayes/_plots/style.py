@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from degradation_bayes._data.conditions import condition_text as condition_text
 from degradation_bayes._errors import DegradationError, unknown
 from degradation_bayes._spec.relationships import RELATIONSHIPS, Relationship
 from degradation_bayes._spec.transforms import Transform, transform
-from degradation_bayes._workflows.conditions import condition_text as condition_text
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 
     from degradation_bayes._plots.ticks import Tiers
 
+type ScaleName = str | float | None
 type Which = Literal["x", "y"]
 type AxisScale = str | float | Transform | Relationship
 """``"linear"``, ``"log"``, ``"sqrt"``, a positive power, or a model's transform or relationship."""

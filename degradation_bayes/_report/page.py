@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from degradation_bayes._errors import DegradationWarning, warn
 from degradation_bayes._report.content import Content
 from degradation_bayes._results.intervals import LEVEL
-from degradation_bayes._workflows.atomic import as_path, replacing, spare_data
+from degradation_bayes._saving.atomic import as_path, replacing, spare_data
 
 
 def write_report(

@@ -7,13 +7,13 @@ from typing import Any
 
 import pandas as pd
 
+from degradation_bayes._classical.bootstrap import Bootstrapped
 from degradation_bayes._engine.variables import RandomThreshold
-from degradation_bayes._results.bootstrap import Bootstrapped
 from degradation_bayes._results.life import Life
 from degradation_bayes._results.posterior import Posterior
+from degradation_bayes._saving.fits import library_versions
 from degradation_bayes._spec.path import Path
 from degradation_bayes._text import Lines
-from degradation_bayes._workflows.saving.fits import library_versions
 
 
 def script(life: Life, cdf: pd.DataFrame, quantiles: pd.DataFrame) -> Lines:

@@ -7,11 +7,11 @@ from collections.abc import Callable, Iterator
 import numpy as np
 import pandas as pd
 
+from degradation_bayes._data.conditions import condition_text
 from degradation_bayes._plots.style import band_label
 from degradation_bayes._results.extrapolation import level_notes, stress_notes, time_notes
 from degradation_bayes._results.life import Life
 from degradation_bayes._results.questions import threshold_text
-from degradation_bayes._workflows.conditions import condition_text
 
 _NEGLIGIBLE = 1e-9
 _NOTABLE_ATOM = 1e-3

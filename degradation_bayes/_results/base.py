@@ -57,6 +57,10 @@ class Result(Described):
         """The estimate of each free parameter."""
         return {name: float(np.median(values)) for name, values in self._sets.items()}
 
+    def _plausible_sets(self) -> Sets:
+        """Return equally likely sets of values, for predictions that average over them."""
+        return self._sets
+
     def _estimates(self, quantity: Quantity, scale: Scale, bounds: Bounds) -> Estimates:
         """Return the estimate and the bounds of each output of a quantity."""
         return from_draws(quantity(self._sets), bounds)

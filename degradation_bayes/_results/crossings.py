@@ -12,7 +12,6 @@ from degradation_bayes._engine.simulate import draw_units
 from degradation_bayes._errors import DegradationError, unknown
 from degradation_bayes._progress import settle_seed
 from degradation_bayes._results.base import Result
-from degradation_bayes._results.plausible import plausible_sets
 from degradation_bayes._results.questions import (
     checked_basis,
     checked_threshold,
@@ -46,7 +45,7 @@ def first_crossings(
     if until is not None and finite_number(until, "until") <= 0:
         raise DegradationError(f"until must be a time above 0, not {until:g}.")
     threshold = checked_threshold(model, threshold, threshold_correlation)
-    event, sets = Event(s, threshold, checked_basis(model, None)), plausible_sets(result)
+    event, sets = Event(s, threshold, checked_basis(model, None)), result._plausible_sets()
     parts = []
     for start in range(0, units, _UNITS_AT_ONCE):
         size = min(_UNITS_AT_ONCE, units - start)

@@ -6,8 +6,8 @@ import numpy as np
 
 from degradation_bayes._data.readings import Readings
 from degradation_bayes._errors import DegradationError
-from degradation_bayes._inference.diagnostics import diagnose, warn_if_poor
 from degradation_bayes._results.base import Result
+from degradation_bayes._sampler.diagnostics import diagnose, warn_if_poor
 from degradation_bayes._spec.model import ModelSpec
 from degradation_bayes._spec.parameters import variable_name
 from degradation_bayes._spec.small_matrix import cholesky, log_determinant

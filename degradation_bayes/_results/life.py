@@ -15,7 +15,6 @@ from degradation_bayes._errors import warn
 from degradation_bayes._results import extrapolation
 from degradation_bayes._results.base import Result
 from degradation_bayes._results.intervals import LEVEL, Quantity, Scale
-from degradation_bayes._results.plausible import plausible_sets
 from degradation_bayes._results.questions import (
     At,
     checked_basis,
@@ -156,7 +155,7 @@ class Life(Described):
         It carries the uncertainty of the parameters, and so has no interval.
         """
         times = checked_times(times)
-        mean = self._quantity(Distribution.cdf, times)(plausible_sets(self._result)).mean(axis=0)
+        mean = self._quantity(Distribution.cdf, times)(self._result._plausible_sets()).mean(axis=0)
         index = self._at.index(self._time_index(times))
         return self._annotated(pd.Series(mean, index, name="predictive_cdf"), times)
 

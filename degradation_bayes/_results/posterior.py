@@ -10,12 +10,12 @@ import numpy as np
 import pandas as pd
 
 from degradation_bayes._data.readings import Readings
-from degradation_bayes._inference.diagnostics import Diagnostics, diagnose, warn_if_poor
-from degradation_bayes._inference.pilot import pilot
-from degradation_bayes._inference.priors import PriorSet, resolve_priors
-from degradation_bayes._inference.sampling import Settings, sample_chains
+from degradation_bayes._graph.pilot import pilot
+from degradation_bayes._graph.priors import PriorSet, resolve_priors
 from degradation_bayes._results.base import Fitted
 from degradation_bayes._results.intervals import LEVEL
+from degradation_bayes._sampler.diagnostics import Diagnostics, diagnose, warn_if_poor
+from degradation_bayes._sampler.sampling import Settings, sample_chains
 from degradation_bayes._spec.model import ModelSpec
 from degradation_bayes._spec.parameters import variable_name
 from degradation_bayes._text import Block, Lines

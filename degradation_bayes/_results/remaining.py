@@ -18,13 +18,12 @@ from degradation_bayes._engine import sobol
 from degradation_bayes._engine.event import Event
 from degradation_bayes._engine.history import time_between
 from degradation_bayes._errors import DegradationError, warn
-from degradation_bayes._inference.integrand import Integrand
-from degradation_bayes._inference.marginal import unit_log_likelihood, unit_modes
+from degradation_bayes._likelihood.integrand import Integrand
+from degradation_bayes._likelihood.marginal import unit_log_likelihood, unit_modes
 from degradation_bayes._results import extrapolation
 from degradation_bayes._results.base import Result
 from degradation_bayes._results.intervals import LEVEL, Bounds, Estimates, Scale, Sets, table
 from degradation_bayes._results.one_unit import measured, one_unit
-from degradation_bayes._results.plausible import plausible_sets
 from degradation_bayes._results.questions import (
     checked_probabilities,
     checked_threshold,
@@ -80,7 +79,7 @@ class RemainingLife(Described):
         self._at = dict(past if at is None else at)
         self._past = own.offsets[:, 0] if own.tau.any() else future
 
-        sets = plausible_sets(result)
+        sets = result._plausible_sets()
         step = -(-len(sets[s.names[0]]) // _MOST_SETS)
         sets = {name: draws[::step] for name, draws in sets.items()}
         with np.errstate(all="ignore"):

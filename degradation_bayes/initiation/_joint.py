@@ -6,18 +6,18 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from degradation_bayes._api.model import Model
-from degradation_bayes._api.results import Fit
 from degradation_bayes._data.columns import model_columns
 from degradation_bayes._data.design import prepare
 from degradation_bayes._data.frames import counted, with_notes
 from degradation_bayes._errors import DegradationError, unknown, warn
-from degradation_bayes._inference.lifetimes.laws import LifeLaw
-from degradation_bayes._inference.sampling import CHAINS, DRAWS, TARGET_ACCEPT, TUNE, Settings
+from degradation_bayes._fit import Fit
+from degradation_bayes._lifetimes.evidence import Evidence
+from degradation_bayes._lifetimes.laws import LifeLaw
+from degradation_bayes._lifetimes.tables import LifeTables
+from degradation_bayes._model import Model
 from degradation_bayes._progress import settle_seed
-from degradation_bayes._results.evidence import Evidence
 from degradation_bayes._results.intervals import LEVEL
-from degradation_bayes._results.lifetimes import LifeTables
+from degradation_bayes._sampler.sampling import CHAINS, DRAWS, TARGET_ACCEPT, TUNE, Settings
 from degradation_bayes._spec.parameters import acceleration_name
 from degradation_bayes._spec.prior import Prior
 from degradation_bayes.initiation._delayed import INITIATION, Delayed

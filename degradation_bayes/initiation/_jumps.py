@@ -12,9 +12,9 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from degradation_bayes._inference.stretch import Stretch
-from degradation_bayes._inference.target import Target
-from degradation_bayes._inference.unit_block import Linearisation, UnitBlock, UnitFits
+from degradation_bayes._graph.stretch import Stretch
+from degradation_bayes._graph.unit_block import Linearisation, UnitBlock, UnitFits
+from degradation_bayes._sampler.target import Target
 from degradation_bayes._spec import small_matrix as sm
 from degradation_bayes._spec.structure import Structure, Values
 

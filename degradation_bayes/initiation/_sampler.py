@@ -12,14 +12,14 @@ from typing import Any
 import numpy as np
 
 from degradation_bayes._data.readings import Readings
-from degradation_bayes._inference.diagnostics import diagnose
-from degradation_bayes._inference.pilot import Pilot
-from degradation_bayes._inference.priors import PriorSet
-from degradation_bayes._inference.sampling import Chains, Settings, run_target
-from degradation_bayes._inference.target import Target
-from degradation_bayes._inference.tuning import find_target, learn_from
-from degradation_bayes._inference.unit_block import UnitBlock, UnitFits
+from degradation_bayes._graph.pilot import Pilot
+from degradation_bayes._graph.priors import PriorSet
+from degradation_bayes._graph.unit_block import UnitBlock, UnitFits
 from degradation_bayes._progress import progress_bar
+from degradation_bayes._sampler.diagnostics import diagnose
+from degradation_bayes._sampler.sampling import Chains, Settings, run_target
+from degradation_bayes._sampler.target import Target
+from degradation_bayes._sampler.tuning import find_target, learn_from
 from degradation_bayes._spec.model import ModelSpec
 from degradation_bayes._spec.structure import Values
 from degradation_bayes.initiation._jumps import (

@@ -11,9 +11,9 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from degradation_bayes._errors import DegradationError, unknown
-from degradation_bayes._results.evidence import Function
+from degradation_bayes._lifetimes.evidence import Function
+from degradation_bayes._lifetimes.tables import At, LifeTables, fraction_index, time_index
 from degradation_bayes._results.intervals import LEVEL, Bounds, Scale
-from degradation_bayes._results.lifetimes import At, LifeTables, fraction_index, time_index
 from degradation_bayes._text import Block, Described, Lines
 from degradation_bayes.initiation import _plots
 from degradation_bayes.initiation._convolution import Sum

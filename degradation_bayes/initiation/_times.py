@@ -8,9 +8,9 @@ import pandas as pd
 
 from degradation_bayes._data.readings import Readings
 from degradation_bayes._errors import DegradationError
-from degradation_bayes._inference.unit_fits import UnitFit, fit_units
+from degradation_bayes._lifetimes import pseudo
+from degradation_bayes._lifetimes.unit_fits import UnitFit, fit_units
 from degradation_bayes._spec.model import ModelSpec
-from degradation_bayes._workflows import pseudo
 from degradation_bayes.initiation._delayed import Delayed
 from degradation_bayes.initiation._selection import ControlChart, Selection, select
 

@@ -6,17 +6,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from degradation_bayes._api.lifetimes import LifetimeFit, fit_lifetimes
 from degradation_bayes._data.frames import find_column, listed
 from degradation_bayes._errors import DegradationError, unknown, warn
-from degradation_bayes._inference.lifetimes.laws import LifeLaw
+from degradation_bayes._lifetimes.evidence import Evidence
+from degradation_bayes._lifetimes.fit import fit_lifetimes
+from degradation_bayes._lifetimes.laws import LifeLaw
+from degradation_bayes._lifetimes.pseudo import LOOSE, NEVER
+from degradation_bayes._lifetimes.tables import LifeTables, LifetimeFit
 from degradation_bayes._progress import settle_seed
-from degradation_bayes._results.evidence import Evidence
-from degradation_bayes._results.lifetimes import LifeTables
 from degradation_bayes._spec.error_laws import Kind
 from degradation_bayes._spec.frozen import finite_number
 from degradation_bayes._spec.model import ModelSpec
-from degradation_bayes._workflows.pseudo import LOOSE, NEVER
 from degradation_bayes.initiation._selection import ControlChart
 from degradation_bayes.initiation._stages import STAGES, TwoStage
 from degradation_bayes.initiation._times import NO_GROWTH, stage_times

@@ -4,11 +4,11 @@ from collections.abc import Callable, Mapping
 
 import numpy as np
 
+from degradation_bayes._classical.maximum_likelihood import MaximumLikelihood
 from degradation_bayes._errors import DegradationError
-from degradation_bayes._inference.priors import users_prior as cut_to_bounds
+from degradation_bayes._graph.priors import users_prior as cut_to_bounds
 from degradation_bayes._results.base import Known, Result
 from degradation_bayes._results.intervals import LINKS, Sets
-from degradation_bayes._results.maximum_likelihood import MaximumLikelihood
 from degradation_bayes._spec.model import ModelSpec
 from degradation_bayes._spec.prior import Prior
 from degradation_bayes._spec.structure import Structure

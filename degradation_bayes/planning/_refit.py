@@ -2,9 +2,9 @@
 
 import pandas as pd
 
+from degradation_bayes._classical.likelihood import find_maximum
 from degradation_bayes._data.design import prepare
 from degradation_bayes._errors import DegradationError
-from degradation_bayes._inference.likelihood import find_maximum
 from degradation_bayes.planning._replicates import Truth
 
 

@@ -5,7 +5,7 @@ from scipy import special
 
 from degradation_bayes._data.plan import Group
 from degradation_bayes._data.readings import read
-from degradation_bayes._inference.marginal import Marginal
+from degradation_bayes._likelihood.marginal import Marginal
 from degradation_bayes.planning._derivatives import Probes
 from degradation_bayes.planning._replicates import Truth, offsets_of
 

@@ -7,9 +7,9 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 
-from degradation_bayes._api.results import Given
 from degradation_bayes._engine.distribution import Distribution, Levels
 from degradation_bayes._errors import DegradationError, unknown
+from degradation_bayes._population import Given
 from degradation_bayes._results.base import Result
 from degradation_bayes._results.intervals import Quantity, Scale
 from degradation_bayes._results.questions import (

@@ -7,8 +7,8 @@ from checks import fits, scenarios
 from scipy import stats
 
 import degradation_bayes as db
+from degradation_bayes._checks.censored import draw_between, turnbull
 from degradation_bayes._spec.error_laws import ERROR_LAWS
-from degradation_bayes._workflows.censored import draw_between, turnbull
 
 LINE = db.Model(response="y", time="t")
 

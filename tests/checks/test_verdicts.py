@@ -6,9 +6,9 @@ import pytest
 from checks import fits, scenarios
 
 import degradation_bayes as db
+from degradation_bayes._checks import TESTS, against_ml
+from degradation_bayes._checks.simulated import run_tests
 from degradation_bayes._results.posterior import Posterior
-from degradation_bayes._workflows.checks import TESTS, against_ml
-from degradation_bayes._workflows.checks.simulated import run_tests
 
 LINEAR, DESTRUCTIVE = scenarios.MODELS["linear"], scenarios.MODELS["destructive"]
 LINE = db.Model(response="y", time="t")

@@ -14,13 +14,13 @@ from classical import cases
 from scipy import stats
 
 import degradation_bayes as db
+from degradation_bayes._classical.bootstrap import bias_corrected
+from degradation_bayes._classical.chart import Chart
+from degradation_bayes._classical.likelihood import LogLikelihood, find_maximum
+from degradation_bayes._classical.optimiser import stencil
+from degradation_bayes._classical.reweighted import Reweighted
+from degradation_bayes._classical.scheme import Scheme, resample, stopping_level
 from degradation_bayes._data.readings import read
-from degradation_bayes._inference.chart import Chart
-from degradation_bayes._inference.likelihood import LogLikelihood, find_maximum
-from degradation_bayes._inference.optimiser import stencil
-from degradation_bayes._inference.reweighted import Reweighted
-from degradation_bayes._inference.scheme import Scheme, resample, stopping_level
-from degradation_bayes._results.bootstrap import bias_corrected
 from degradation_bayes._results.intervals import Bounds
 from degradation_bayes._spec.error_laws import Kind
 

@@ -8,7 +8,7 @@ from scipy import optimize, stats
 
 import degradation_bayes as db
 from degradation_bayes._data.readings import read
-from degradation_bayes._inference.marginal import (
+from degradation_bayes._likelihood.marginal import (
     TOLERANCE,
     Marginal,
     unit_log_likelihood,

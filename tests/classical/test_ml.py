@@ -10,8 +10,8 @@ from classical import cases
 from scipy import differentiate, stats
 
 import degradation_bayes as db
+from degradation_bayes._classical.chart import Chart
 from degradation_bayes._data.readings import read
-from degradation_bayes._inference.chart import Chart
 
 
 def estimates(fit):

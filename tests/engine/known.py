@@ -5,7 +5,7 @@ import numpy as np
 from scipy import stats
 
 import degradation_bayes as db
-from degradation_bayes._api.life import LifeDoors
+from degradation_bayes._population import Population
 
 ALLOY = {
     "mu_log_rate": 1.29,
@@ -54,14 +54,14 @@ def lines(direction="increasing", **changes):
 
 def repeated(given, count=80):
     """Return the same values as many draws, which the engine treats like a posterior's."""
-    return LifeDoors(given.model, {name: np.full(count, v) for name, v in given.values.items()})
+    return Population(given.model, {name: np.full(count, v) for name, v in given.values.items()})
 
 
 def scattered(given, chains=2, draws=100):
     """Return draws that scatter about given values."""
     rng = np.random.default_rng(0)
     sets = {n: v * rng.lognormal(0, 0.01, (chains, draws)) for n, v in given.values.items()}
-    return LifeDoors(given.model, sets)
+    return Population(given.model, sets)
 
 
 def estimates(table):

@@ -8,8 +8,8 @@ from engine.known import LINES, estimates, lines, model
 from scipy import stats
 
 import degradation_bayes as db
-from degradation_bayes._api.life import LifeDoors
 from degradation_bayes._data.design import prepare
+from degradation_bayes._population import Population
 from degradation_bayes._spec.paths import PATHS
 
 READINGS = pd.DataFrame({"t": [0.0, 1.0, 2.0], "y": [1.2, 3.4, 5.9]})
@@ -39,7 +39,7 @@ def test_the_normal_update_conditioned_on_survival():
 def _draws_of_the_mean(mean, sd, data=None):
     draws = stats.norm(mean, sd).ppf((np.arange(1000) + 0.5) / 1000)
     readings = None if data is None else prepare(ONE_RATE, data)[1]
-    return LifeDoors(ONE_RATE, {"mu_rate": draws, "sigma_rate": np.full(1000, 0.3)}, readings)
+    return Population(ONE_RATE, {"mu_rate": draws, "sigma_rate": np.full(1000, 0.3)}, readings)
 
 
 def _exact_interval(rows):

@@ -140,7 +140,8 @@ def test_a_saved_fit_takes_back_a_growth_path_of_the_users_own(tmp_path):
 
 def test_the_chains_own_coordinates_are_those_of_the_compiled_density():
     from degradation_bayes._data.design import prepare
-    from degradation_bayes._inference import pilot, priors, tuning
+    from degradation_bayes._graph import pilot, priors
+    from degradation_bayes._sampler import tuning
     from degradation_bayes.initiation import _jumps
 
     model, plan = accelerated()

@@ -7,7 +7,7 @@ from scipy import stats
 
 import degradation_bayes as db
 from degradation_bayes._data.plan import Plan
-from degradation_bayes._workflows.crossings import observed_crossings
+from degradation_bayes._lifetimes.crossings import observed_crossings
 
 USE = {"celsius": 25}
 

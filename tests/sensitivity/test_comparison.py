@@ -11,8 +11,8 @@ from scipy import special, stats
 
 import degradation_bayes as db
 from degradation_bayes._data.readings import read
-from degradation_bayes._workflows.held_out import Cases
-from degradation_bayes._workflows.predictive_density import bridge
+from degradation_bayes._sensitivity.held_out import Cases
+from degradation_bayes._sensitivity.predictive_density import bridge
 
 # So wide that the predictive law is Student's t of least squares.
 FLAT = {

@@ -10,8 +10,8 @@ from scipy import integrate, special, stats
 
 import degradation_bayes as db
 from degradation_bayes._data.design import prepare
-from degradation_bayes._inference.compiler import ARRAY, NUMBER, Function, compile_module
-from degradation_bayes._inference.priors import PriorSet, resolve_priors
+from degradation_bayes._graph.priors import PriorSet, resolve_priors
+from degradation_bayes._sampler.compiler import ARRAY, NUMBER, Function, compile_module
 from degradation_bayes._spec.error_laws import ERROR_LAWS
 from degradation_bayes._spec.laws import LAWS
 from degradation_bayes._spec.paths import PATHS

@@ -1,1 +1,0 @@
-"""The public classes: thin doors to the layers below, with no logic of their own."""

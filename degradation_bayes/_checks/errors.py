@@ -1,0 +1,174 @@
+"""Checks of the errors: their law, their independence and their scatter."""
+
+import numpy as np
+
+from degradation_bayes._checks.linearised import summing
+from degradation_bayes._checks.simulated import (
+    Sample,
+    Setting,
+    Test,
+    centred_ranks,
+    shape_ratios,
+    shape_words,
+)
+from degradation_bayes._checks.verdicts import NOT_APPLICABLE, NOT_RUN, NoVerdict
+from degradation_bayes._data.frames import listed
+
+_FEWEST_PAIRS = 5
+
+
+class ResidualShape(Test):
+    name = "residual shape"
+    passed = "The residuals follow the error law."
+    floor = 0.02
+
+    def __init__(self, setting: Setting) -> None:
+        super().__init__(setting)
+        setting.need_residuals()
+
+    def statistics(self, sample: Sample) -> np.ndarray:
+        return shape_ratios(sample.standard[self.setting.free])
+
+    def explain(self, which: int, excess: float, observed: Sample) -> tuple[str, str]:
+        laws = [("'sev'", "'lev'"), ("'normal'", "'student_t' or 'logistic'")][which][excess > 0]
+        error = self.setting.model.error
+        advice = "another error law" if repr(error) in laws else f"error={laws}"
+        return (
+            f"The residuals have {shape_words(which, excess)} than the {error} law.",
+            f"See plot_residuals(), and try {advice}, or another response_transform.",
+        )
+
+
+class OutlyingReadings(Test):
+    name = "outlying readings"
+    passed = "No reading is further from its path than the error law allows."
+    two_sided = False
+
+    def __init__(self, setting: Setting) -> None:
+        super().__init__(setting)
+        setting.need_residuals()
+
+    def statistics(self, sample: Sample) -> np.ndarray:
+        return np.log(np.abs(sample.standard).max(axis=0, keepdims=True))
+
+    def explain(self, which: int, excess: float, observed: Sample) -> tuple[str, str]:
+        readings, size = self.setting.readings, np.abs(np.median(observed.standard, axis=1))
+        worst = np.argsort(-size)[: (size >= 0.85 * size.max()).sum()]
+        rows = readings.frame.index[readings.row[self.setting.rows[worst]]].unique()
+        return (
+            f"Row {listed(rows, 5)}: up to {size.max():.1f} times the mean distance from the path.",
+            "Look the readings up. If they are real, use error='student_t'.",
+        )
+
+
+class _Cells(Test):
+    """A test on the mean residuals of groups of rows, each scaled to the variance of one row."""
+
+    def _group(self, *keys: np.ndarray) -> np.ndarray:
+        free = self.setting.free
+        cells, cell = np.unique(np.column_stack(keys), axis=0, return_inverse=True)
+        self.sizes = np.bincount(cell, free, len(cells))
+        self.means = summing(cell, len(cells)) / np.sqrt(np.maximum(self.sizes, 1))[:, None]
+        self.means = self.means.tocsr()[self.sizes > 0]
+        cells, self.sizes = cells[self.sizes > 0], self.sizes[self.sizes > 0]
+        return cells
+
+
+class SerialCorrelation(_Cells):
+    name = "serial correlation"
+    passed = "A unit's successive errors are not correlated."
+    floor = 0.05
+
+    def __init__(self, setting: Setting) -> None:
+        super().__init__(setting)
+        if setting.model.unit is None:
+            raise NoVerdict(NOT_APPLICABLE, "Each specimen is measured once.")
+        setting.need_residuals()
+        # Readings of a unit at one time have no order, so they enter as their mean.
+        unit = self._group(setting.unit, setting.tau)[:, 0]
+        self.paired = (unit[1:] == unit[:-1]).astype(float)
+        if self.paired.sum() < _FEWEST_PAIRS:
+            raise NoVerdict(NOT_RUN, "Too few readings follow another of the same unit.")
+
+    def statistics(self, sample: Sample) -> np.ndarray:
+        series = self.means @ sample.tame
+        product = self.paired @ (series[1:] * series[:-1]) / self.paired.sum()
+        return (product / (series**2).mean(axis=0))[None]
+
+    def explain(self, which: int, excess: float, observed: Sample) -> tuple[str, str]:
+        finding = (
+            f"The correlation of a unit's successive residuals is {abs(excess):.2f} "
+            f"{'above' if excess > 0 else 'below'} what independent errors give."
+        )
+        if excess < 0:
+            return finding, "Look for alternating gauges or operators, or for coarse rounding."
+        return finding, (
+            "Intervals may be too narrow. Try another path or one more random parameter; if the "
+            "wear itself wanders, refit with fewer readings a unit and see if the answer holds."
+        )
+
+
+class BatchEffects(_Cells):
+    name = "batch effects"
+    passed = "Readings that share a condition and a time do not share an error."
+    two_sided = False
+    floor = 0.02
+
+    def __init__(self, setting: Setting) -> None:
+        super().__init__(setting)
+        condition = setting.condition[setting.unit]
+        self._group(condition, setting.tau)
+        if (self.sizes > 1).sum() < 2 or self.sizes.size <= setting.linear.population_rank:
+            raise NoVerdict(NOT_APPLICABLE, "Too few inspections have several readings each.")
+        setting.need_residuals()
+
+    def statistics(self, sample: Sample) -> np.ndarray:
+        between = ((self.means @ sample.tame) ** 2).sum(axis=0)
+        return (between / (sample.tame**2).sum(axis=0))[None]
+
+    def explain(self, which: int, excess: float, observed: Sample) -> tuple[str, str]:
+        return (
+            "Readings that share a condition and a time stray from the path together, by "
+            f"{excess:.0%} more of the residual variance than chance gives.",
+            "If the path and the acceleration fit, look for batch, oven or gauge effects: the "
+            "readings are then worth less than their number, and intervals are too narrow.",
+        )
+
+
+class ConstantVariance(Test):
+    name = "constant variance"
+    passed = "The scatter shows no trend with the level, time or stress."
+    floor = 0.2
+
+    def __init__(self, setting: Setting) -> None:
+        super().__init__(setting)
+        setting.need_residuals()
+        model, conditions = setting.model, setting.readings.conditions
+        against = {"the fitted level": setting.linear.level, repr(model.time): setting.tau}
+        against |= {repr(c): conditions[c].to_numpy()[setting.unit] for c in conditions}
+        self.known: dict[str, np.ndarray] = {}
+        self.ranks: dict[str, np.ndarray] = {}
+        for name, values in against.items():
+            known = setting.free & np.isfinite(values)
+            if known.any() and np.ptp(values[known]) > 0:
+                self.known[name], self.ranks[name] = known, np.zeros(len(known))
+                self.ranks[name][known] = centred_ranks(values[known])
+        if not self.ranks:
+            raise NoVerdict(NOT_APPLICABLE, "All readings share one level, time and stress.")
+        self.slopes = np.array([ranks / (ranks @ ranks) for ranks in self.ranks.values()])
+
+    def statistics(self, sample: Sample) -> np.ndarray:
+        return self.slopes @ np.abs(sample.tame)
+
+    def explain(self, which: int, excess: float, observed: Sample) -> tuple[str, str]:
+        name = list(self.ranks)[which]
+        ranks, size = self.ranks[name][self.known[name]], np.abs(observed.tame[self.known[name]])
+        low, high = np.quantile(ranks, [0.25, 0.75])
+        low, high = (low, high) if low < high else (ranks.min(), ranks.max())
+        ratio = size[ranks >= high].mean() / size[ranks <= low].mean()
+        return (
+            f"The scatter {'grows' if excess > 0 else 'shrinks'} with {name}: at high values it "
+            f"is {ratio:.2g} times that at low ones.",
+            "Try another response_transform ('log' or 'sqrt' if scatter grows with the level), "
+            "or, for repeated measures, one more random parameter.",
+        )

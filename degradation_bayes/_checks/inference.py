@@ -1,0 +1,61 @@
+"""Checks of the inference itself: did it converge, and what does it rest on?"""
+
+import numpy as np
+
+from degradation_bayes._checks.verdicts import PASS, WARN, Verdict
+from degradation_bayes._data.frames import listed
+from degradation_bayes._results.base import Fitted
+from degradation_bayes._results.posterior import Posterior
+
+_PRIOR_DRAWS = 4000
+# For normal laws, the share that is left when the data weigh as much as the prior.
+_MOST_SHARE = 0.8
+_WIDEST = {"positive": 100.0, "correlation": 1.7}
+
+
+def convergence(fit: Fitted) -> Verdict:
+    """Repeat the verdict of the sampler or the optimiser."""
+    diagnostics = fit.diagnostics  # type: ignore[attr-defined]
+    if diagnostics.ok:
+        sampled = isinstance(fit, Posterior)
+        return Verdict(PASS, diagnostics._title() if sampled else "A clear maximum was reached.")
+    return Verdict(WARN, " ".join(diagnostics.problems), "Settle this before the other verdicts.")
+
+
+def information(fit: Fitted, seed: int) -> Verdict:
+    """Name the parameters that the data hardly inform."""
+    if not isinstance(fit, Posterior):
+        return _from_intervals(fit)
+    prior = fit._priors.sample(_PRIOR_DRAWS, np.random.default_rng(seed))
+    weak = {}
+    for name, draws in fit._sets.items():
+        # On the scale of prior ranks, the answer is the same for a parameter and its logarithm.
+        low, high = np.searchsorted(np.sort(prior[name]), np.quantile(draws, [0.1, 0.9]))
+        if (share := (high - low) / _PRIOR_DRAWS / 0.8) > _MOST_SHARE:
+            weak[name] = min(share, 1.0)
+    if not weak:
+        return Verdict(PASS, "The data say more than the prior about every parameter.")
+    return Verdict(
+        WARN,
+        "The prior says more than the data about "
+        + listed(f"{name} ({share:.0%} of its range is left)" for name, share in weak.items())
+        + ".",
+        "Make sure that you can defend the prior, and see prior_sensitivity() for its effect.",
+    )
+
+
+def _from_intervals(fit: Fitted) -> Verdict:
+    summary, weak = fit.summary(), []
+    for p in fit._structure.parameters:
+        low, high = summary.loc[p.name, ["lower", "upper"]]
+        with np.errstate(divide="ignore", invalid="ignore"):
+            width = high / low if p.scale == "positive" else high - low
+        if not width < _WIDEST.get(p.scale, np.inf):
+            weak.append(p.name)
+    if not weak:
+        return Verdict(PASS, "Every parameter has an interval of useful width.")
+    return Verdict(
+        WARN,
+        f"The data set hardly any limit on {listed(weak)}.",
+        "Simplify the model, fix what is known, or use fit() with an informative prior.",
+    )

@@ -1,0 +1,205 @@
+"""A fit as a linear mixed model, to say what fitting does to errors and to unit effects.
+
+Near the fitted values, ``reading = level + X d + Z z + error``: `d` moves the population's
+parameters and `z` holds each unit's standard normal effects. Estimating them is a linear map,
+so its leverages are known, and it can be applied to many simulated data sets at once.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from degradation_bayes._likelihood.marginal import unit_modes
+from degradation_bayes._results.base import Fitted
+from degradation_bayes._results.posterior import Posterior
+from degradation_bayes._spec.symbolic import Value
+
+_STEP = 1e-5
+_SCORE_LIMIT = 30.0
+_RANK_TOLERANCE = 1e-9
+
+
+class Split(NamedTuple):
+    """Data sets, one a column, split into what fitting leaves and what it gives the units."""
+
+    residuals: np.ndarray
+    """(rows, data sets), in units of the error's spread."""
+    scores: np.ndarray
+    """(units, random parameters, data sets): normal scores, shrunken towards 0."""
+
+
+def own_values(fit: Fitted) -> dict[str, np.ndarray]:
+    """Return the units' random parameters: a posterior's draws, or else one row of modes."""
+    if not fit._structure.laws:
+        return {}
+    if isinstance(fit, Posterior):
+        return fit._unit_values()
+    return unit_modes(fit._model, fit._readings, fit._point).parameters
+
+
+def fitted_scores(fit: Fitted) -> np.ndarray:
+    """Return each unit's normal score in the estimated population: (units, random parameters)."""
+    s, point = fit._structure, fit._point
+    values = own_values(fit)
+    scores = np.zeros((fit._readings.units, len(s.laws)))
+    with np.errstate(all="ignore"):
+        for j, (name, law) in enumerate(s.laws.items()):
+            working = law.working(values[name]).mean(axis=0)
+            scores[:, j] = law.score(working, *s.law_arguments(point, name))
+    # A spread that is estimated as 0 leaves 0/0: every unit is then the median unit.
+    return np.clip(np.nan_to_num(scores), -_SCORE_LIMIT, _SCORE_LIMIT)
+
+
+def whitener(covariance: np.ndarray, sizes: np.ndarray) -> np.ndarray:
+    """Return W with W' covariance W = I, less the directions that are nothing beside `sizes`."""
+    scale = 1 / np.sqrt(np.where(sizes > 0, sizes, np.inf))
+    values, vectors = np.linalg.eigh(covariance * np.outer(scale, scale))
+    kept = values > _RANK_TOLERANCE
+    return scale[:, None] * vectors[:, kept] / np.sqrt(values[kept])
+
+
+def summing(group: np.ndarray, groups: int) -> sparse.csr_array:
+    """Return the matrix that sums rows by group."""
+    rows = np.arange(len(group))
+    return sparse.csr_array((np.ones(len(group)), (group, rows)), shape=(groups, len(group)))
+
+
+class Linearised:
+    """The linear mixed model of some rows of a fit's readings, each with a weight."""
+
+    def __init__(self, fit: Fitted, rows: np.ndarray, weights: Value = 1.0) -> None:
+        s, readings = fit._structure, fit._readings
+        self.structure, self.point = s, fit._point
+        self.unit, self.tau, self.units = readings.unit[rows], readings.tau[rows], readings.units
+        self._offsets = readings.offsets[:, self.unit]
+        self.scores = fitted_scores(fit)
+        self.sigma = s.value(self.point, "sigma")
+        low, self.centre, high = self.sigma * s.error.from_normal(np.array([-1.0, 0.0, 1.0]))
+        self.spread = (high - low) / 2
+        self._scale = np.sqrt(weights) / self.spread
+        self.level = self._level()
+        self.median_level = self._level(scores=0 * self.scores)
+        self.rate_slope = self._rate_slope()
+        self._factor_units()
+        self._factor_population()
+
+    def _level(
+        self, moved: dict | None = None, scores: np.ndarray | None = None, stretch: float = 1.0
+    ) -> np.ndarray:
+        s, values = self.structure, self.point | (moved or {})
+        scores = self.scores if scores is None else scores
+        parameters = s.common(values) | {
+            name: law.from_normal(scores[:, j], *s.law_arguments(values, name))[self.unit]
+            for j, (name, law) in enumerate(s.laws.items())
+        }
+        return s.level(values, parameters, self.tau * stretch, self._offsets)
+
+    def _slope(self, level: Callable[[float], np.ndarray]) -> np.ndarray:
+        with np.errstate(invalid="ignore"):
+            slope = (level(_STEP) - level(-_STEP)) / (2 * _STEP)
+        return self._scale * np.where(np.isfinite(slope), slope, 0.0)
+
+    def _score_slope(self, j: int) -> np.ndarray:
+        step = np.eye(self.scores.shape[1])[j]
+        return self._slope(lambda h: self._level(scores=self.scores + h * step))
+
+    def _rate_slope(self) -> np.ndarray:
+        """Return the slope of each level in the log of its unit's speed of ageing.
+
+        A random rate moves by the same score in every unit. Moving it by the same factor would
+        build the units' own effects into the slope, and so hide them from a test.
+        """
+        s, name = self.structure, self.structure.path._rate
+        if name in s.laws:
+            scores = np.array([-_STEP, 0.0, _STEP])
+            low, median, high = s.laws[name].from_normal(scores, *s.law_arguments(self.point, name))
+            if high - low > _STEP**2 * abs(median):
+                return (
+                    self._score_slope(list(s.laws).index(name)) * 2 * _STEP * median / (high - low)
+                )
+        return self._slope(lambda h: self._level(stretch=1 + h))
+
+    def _factor_units(self) -> None:
+        k, count = self.scores.shape[1], len(self.unit)
+        slopes = np.array([self._score_slope(j) for j in range(k)]).reshape(k, count).T
+        self._fitted_part = (slopes * self.scores[self.unit]).sum(axis=1)
+        correlation: np.ndarray = np.array(self.structure.correlation(self.point)).reshape(k, k)
+        values, vectors = np.linalg.eigh(correlation)
+        root = vectors * np.sqrt(np.maximum(values, 0.0))
+        z = slopes @ root
+        information = np.zeros((self.units, k, k))
+        np.add.at(information, self.unit, z[:, :, None] * z[:, None, :])
+        gains, axes = np.linalg.eigh(information)
+        gains = np.maximum(gains, 0.0)
+        # Along each of a unit's own axes, its readings weigh `gain` against the population's 1.
+        inverse_root = axes / np.sqrt(1 + gains)[:, None, :]
+        q = np.einsum("nj,njk->nk", z, inverse_root[self.unit])
+        self._z, self._q = self._by_unit(z), self._by_unit(q)
+        strong = gains > _RANK_TOLERANCE * gains.max(axis=1, keepdims=True, initial=0.0)
+        lengths = np.sqrt((1 + gains) / np.where(strong, gains, np.inf))
+        self._directions = self._by_unit(q * lengths[self.unit])
+        self._to_scores = root @ inverse_root
+        self._unit_leverage = (q**2).sum(axis=1)
+        self._score_variance = np.einsum("ijk,ik->ij", self._to_scores**2, gains)
+
+    def _by_unit(self, columns: np.ndarray) -> sparse.csr_array:
+        """Give each unit its own copy of the columns."""
+        count, k = columns.shape
+        where = (self.unit[:, None] * k + np.arange(k)).ravel()
+        starts = np.arange(count + 1) * k
+        return sparse.csr_array((columns.ravel(), where, starts), shape=(count, self.units * k))
+
+    def _factor_population(self) -> None:
+        s, columns = self.structure, []
+        for p in s.parameters:
+            value, size = self.point[p.name], abs(self.point[p.name])
+            if p.role == "acceleration":
+                columns.append(self.rate_slope * self._offsets[s.stresses.index(p.of)])
+            elif p.role in ("common", "location") and p.of in s.path.parameters:
+                size = size if p.low == 0 else max(size, self.spread)
+                moved = lambda h, n=p.name, v=value, d=size: self._level({n: v + h * d})  # noqa: E731
+                columns.append(self._slope(moved))
+        x = np.reshape(columns, (len(columns), len(self.unit))).T
+        information = x.T @ self.beyond_units(x)
+        self._x = x @ whitener(information, np.diag(information))
+        self._weighted_x = self.beyond_units(self._x)
+        self.population_rank = self._x.shape[1]
+
+    def beyond_units(self, y: np.ndarray) -> np.ndarray:
+        """Return what the units' effects leave of each column."""
+        return y - self._q @ (self._q.T @ y)
+
+    def within_units(self, y: np.ndarray) -> np.ndarray:
+        """Return the part of each column that no effects of the units, however large, can give."""
+        return y - self._directions @ (self._directions.T @ y)
+
+    def _scores_of(self, coordinates: np.ndarray) -> np.ndarray:
+        return self._to_scores @ coordinates.reshape(*self.scores.shape, coordinates.shape[1])
+
+    def split(self, y: np.ndarray) -> Split:
+        """Fit each column of working responses."""
+        y = y - self._x @ (self._weighted_x.T @ y)
+        coordinates = self._q.T @ y
+        return Split(y - self._q @ coordinates, self._scores_of(coordinates))
+
+    def observed(self, errors: np.ndarray) -> np.ndarray:
+        """Return the working responses of readings that lie `errors` above the fitted levels."""
+        return (errors - self.centre) / self.spread + self._fitted_part[:, None]
+
+    def replicated(self, errors: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """Return the working responses of new units with the given errors."""
+        effects = rng.standard_normal((self.scores.size, errors.shape[1]))
+        return (errors - self.centre) / self.spread + self._z @ effects
+
+    @property
+    def leverage(self) -> np.ndarray:
+        """The share of each row's error variance that the fit absorbs."""
+        return np.minimum(self._unit_leverage + (self._weighted_x**2).sum(axis=1), 1.0)
+
+    @property
+    def score_sd(self) -> np.ndarray:
+        """The sd of each fitted score over repeated tests. Shrinkage keeps it below 1."""
+        absorbed = (self._scores_of(self._q.T @ self._x) ** 2).sum(axis=2)
+        return np.sqrt(np.maximum(self._score_variance - absorbed, 0.0))

@@ -1,0 +1,58 @@
+"""The readings, over what a prior or a posterior predicts of them."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from degradation_bayes._checks.rows import evenly
+from degradation_bayes._data.conditions import condition_text, sort_by_condition
+from degradation_bayes._plots import style
+from degradation_bayes._plots.data import degradation_panels, draw_readings
+from degradation_bayes._results.intervals import Bounds
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from degradation_bayes._checks.predictive import Predictive
+
+
+_MOST_PANELS, _MOST_TIMES = 12, 100
+_REACH = 2.0  # how far the panels follow a band beyond the data, in ranges of the data
+
+
+def plot_predictive(check: Predictive, level: float) -> Figure:
+    """Draw a panel for each condition."""
+    model, readings, bounds = check._result._model, check._design, Bounds(level)
+    s, conditions = model._structure, sort_by_condition(model, readings.frame)
+    keys = [conditions.keys[i] for i in evenly(len(conditions.keys), _MOST_PANELS)]
+    figure, axes = degradation_panels(model, (None, None), len(keys))
+    label = f"{100 * level:g}% {check._source.lower()}\npredictive interval"
+    y = readings.middle[readings.measured]
+    reach = y.min() - _REACH * np.ptp(y), y.max() + _REACH * np.ptp(y)
+    drawn = [y]
+    for ax, key in zip(axes, keys, strict=True):
+        rows, at = conditions.frame[conditions.rows(key)], conditions.at(key)
+        times = np.unique(rows[model.time])
+        times = times[evenly(len(times), _MOST_TIMES)]
+        offsets = np.repeat(s.offsets(at)[:, None], len(times), axis=1)
+        middle, _, *ends = check._interval(s.tau(times), offsets, bounds)
+        # The limits are cut far off the panels, so that the band keeps its slope within them.
+        far = reach[0] - 1e3 * np.ptp(y), reach[1] + 1e3 * np.ptp(y)
+        if s.response.power == 0:
+            far = max(far[0], -600), min(far[1], 600)
+        middle, lower, upper = s.response.inverse(np.clip([middle, *ends], *far))
+        look: dict = {"color": style.VERMILION, "alpha": style.BAND_ALPHA, "linewidth": 0}
+        ax.fill_between(times, lower, upper, label=label, **look)
+        ax.plot(times, middle, color=style.VERMILION, linewidth=1.2, label="median")
+        draw_readings(ax, model, rows, style.BLUE, "readings", joined=True)
+        ax.set_title(style.literal(condition_text(at)), fontsize=9)
+        drawn += ends
+    shown = np.clip(np.concatenate(drawn), *reach)
+    margin = 0.04 * np.ptp(shown)
+    axes[0].set_ylim(*s.response.inverse([shown.min() - margin, shown.max() + margin]))
+    if len(keys) < len(conditions.keys):
+        figure.suptitle(f"{len(keys)} of {len(conditions.keys)} conditions", fontsize=10)
+    style.legend(axes[0], of_figure=True)
+    return figure

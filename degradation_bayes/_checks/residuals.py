@@ -1,0 +1,98 @@
+"""The residuals of a fit, and the effects of its units."""
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from degradation_bayes._checks.linearised import Linearised, own_values
+from degradation_bayes._checks.rows import evenly
+from degradation_bayes._errors import DegradationError
+from degradation_bayes._likelihood.marginal import unit_modes
+from degradation_bayes._results.base import Fitted
+from degradation_bayes._results.intervals import Bounds, Estimates, from_draws, table
+from degradation_bayes._results.posterior import Posterior
+from degradation_bayes._spec.error_laws import Kind
+from degradation_bayes._spec.small_matrix import cholesky
+
+_CELLS, _FEWEST_DRAWS = 4_000_000, 100
+MIN_FREEDOM = 0.02
+"""A reading or a score with less than this share of its variance left is not standardised."""
+
+
+def level_draws(fit: Fitted, rows: np.ndarray, draws: np.ndarray) -> np.ndarray:
+    """Return the tested units' own levels, on the scale of the path: (draws, rows)."""
+    s, readings = fit._structure, fit._readings
+    unit = readings.unit[rows]
+    values = {name: sets[draws, None] for name, sets in fit._sets.items()}
+    own = {name: v[draws][:, unit] for name, v in own_values(fit).items()}
+    level = s.level(values, s.common(values) | own, readings.tau[rows], readings.offsets[:, unit])
+    return np.broadcast_to(level, (len(draws), len(rows)))
+
+
+def _measured(fit: Fitted) -> tuple[np.ndarray, Linearised]:
+    readings = fit._readings
+    rows = np.flatnonzero(readings.measured)
+    return rows, Linearised(fit, rows, readings.count[rows])
+
+
+def row_residuals(fit: Fitted) -> pd.DataFrame:
+    """Return the residuals' own columns, in the order of the data, indexed by position in it."""
+    s, readings = fit._structure, fit._readings
+    rows, linear = _measured(fit)
+    level = linear.level
+    if isinstance(fit, Posterior):
+        # Medians of parameters that trade off against each other need not lie on a fitting path.
+        draws = evenly(int(np.prod(fit._shape)), max(_CELLS // len(rows), _FEWEST_DRAWS))
+        level = np.median(level_draws(fit, rows, draws), axis=0)
+    leverage = linear.leverage / readings.count[rows]
+    scale = linear.sigma * np.sqrt(np.where(1 - leverage > MIN_FREEDOM, 1 - leverage, np.nan))
+    residual = readings.y[rows] - level
+    columns = {"fitted": s.response.inverse(level), "residual": residual, "leverage": leverage}
+    columns["standardised"] = residual / scale
+    if fit._model.response_upper is not None:
+        upper = np.where(readings.kind[rows] == Kind.INTERVAL, readings.upper[rows], np.nan)
+        columns["standardised_upper"] = (upper - level) / scale
+    return pd.DataFrame(columns, index=readings.row[rows]).sort_index()
+
+
+def residuals(fit: Fitted) -> pd.DataFrame:
+    """Return the rows that were fitted, as given, with their residuals."""
+    own = row_residuals(fit)
+    given = fit._readings.frame.iloc[own.index]
+    given = given.rename(columns={name: f"{name} (data)" for name in own})
+    frame = given.assign(**{name: own[name].to_numpy() for name in own})
+    frame.attrs = {}
+    return frame
+
+
+def _score_errors(fit: Fitted) -> np.ndarray:
+    """Return the sd of each true score about its mode, with the population taken as known."""
+    curvature = unit_modes(fit._model, fit._readings, fit._point).curvature[0]
+    rows = cholesky(fit._structure.correlation(fit._point))
+    factor = np.array([[*row, *[0.0] * (len(rows) - len(row))] for row in rows])
+    return np.sqrt(np.einsum("jk,ikl,jl->ij", factor, np.linalg.inv(curvature), factor))
+
+
+def unit_effects(fit: Fitted, level: float) -> pd.DataFrame:
+    """Return each unit's own value of each random parameter, at the reference stress."""
+    s, readings, bounds = fit._structure, fit._readings, Bounds(level)
+    if not s.laws:
+        raise DegradationError(
+            "No parameter of this model is random, so its units have no effects of their own. "
+            "See residuals(), or add random to a model of repeated measures."
+        )
+    _, linear = _measured(fit)
+    sd, values = linear.score_sd, own_values(fit)
+    standardised = linear.scores / np.where(sd**2 > MIN_FREEDOM, sd, np.nan)
+    errors = None if isinstance(fit, Posterior) else _score_errors(fit)
+    tables = {}
+    for j, (name, law) in enumerate(s.laws.items()):
+        if errors is None:
+            estimates, kind = from_draws(values[name], bounds), fit._interval_kind
+        else:
+            steps = special.ndtri(bounds.probabilities)[:, None] * errors[:, j]
+            ends = law.from_normal(linear.scores[:, j] + steps, *s.law_arguments(fit._point, name))
+            estimates, kind = Estimates(values[name][0], np.nan * ends[0], *ends), "prediction"
+        tables[name] = table(estimates, readings.labels, bounds, "real", kind)
+        tables[name]["standardised"] = standardised[:, j]
+    return pd.concat(tables, names=["parameter"])

@@ -1,0 +1,182 @@
+"""Tests that set a statistic of the data against the same statistic of simulated data.
+
+Each simulated data set has the design of the real one and is fitted in the same way, so the
+shrinkage and the negative correlation that fitting causes are in the reference too.
+"""
+
+from collections.abc import Iterable, Iterator
+from functools import cached_property
+from typing import ClassVar
+
+import numpy as np
+
+from degradation_bayes._checks.censored import draw_between, reading_range
+from degradation_bayes._checks.linearised import Linearised, Split, summing
+from degradation_bayes._checks.residuals import MIN_FREEDOM
+from degradation_bayes._checks.rows import one_by_one
+from degradation_bayes._checks.verdicts import NOT_RUN, PASS, WARN, NoVerdict, Verdict
+from degradation_bayes._results.base import Fitted
+from degradation_bayes._spec.error_laws import Normal
+
+ALPHA = 0.005
+_MOST_REPLICATES, _FEWEST_REPLICATES, _IMPUTATIONS = 1999, 199, 21
+_CELLS, _CHUNK = 6_000_000, 500_000
+_FEWEST_RESIDUALS = 6
+_TAME = 3.75  # mean absolute values, or 3 sds of a normal law
+_GRID = np.linspace(-7, 7, 1401)
+
+
+class Setting:
+    """The readings of a fit, one a row however they were counted, and their linear model."""
+
+    def __init__(self, fit: Fitted, rng: np.random.Generator) -> None:
+        self.fit, self.model, self.readings = fit, fit._model, fit._readings
+        self.rows = one_by_one(self.readings, rng)
+        self.linear = linear = Linearised(fit, self.rows)
+        self.unit, self.tau = linear.unit, linear.tau
+        self.freedom = 1 - linear.leverage
+        self.free = self.freedom > MIN_FREEDOM
+        self.inflation = 1 / np.sqrt(np.where(self.free, self.freedom, np.inf))
+        sd = linear.score_sd
+        self.informed = sd**2 > MIN_FREEDOM
+        self.score_inflation = 1 / np.where(self.informed, sd, np.inf)
+        self.by_unit = summing(self.unit, linear.units)
+        self.condition = np.unique(self.readings.offsets.T, axis=0, return_inverse=True)[1]
+
+    def need_residuals(self) -> None:
+        """Stop a check if the fit leaves too little of the errors to judge them."""
+        if (left := self.freedom[self.free].sum()) < _FEWEST_RESIDUALS:
+            raise NoVerdict(
+                NOT_RUN,
+                f"The fit leaves about {left:.0f} degrees of freedom, too few to judge.",
+                "Add readings, or rely on outside knowledge for this assumption.",
+            )
+
+    def observed(self, rng: np.random.Generator) -> "Sample":
+        """Return the data; if any is censored, several completions of it from the fitted law."""
+        linear = self.linear
+        low, high = reading_range(self.readings, self.rows)
+        copies = _IMPUTATIONS if (low < high).any() else 1
+        ends = (
+            np.tile(((end - linear.level) / linear.sigma)[:, None], copies) for end in (low, high)
+        )
+        errors = linear.sigma * draw_between(linear.structure.error, *ends, rng=rng)
+        return Sample(self, linear.split(linear.observed(errors)))
+
+    def replicates(self, rng: np.random.Generator) -> Iterator["Sample"]:
+        """Yield simulated data sets, a block at a time."""
+        linear, count, law = self.linear, len(self.rows), self.linear.structure.error
+        total = int(np.clip(_CELLS // count, _FEWEST_REPLICATES, _MOST_REPLICATES))
+        block, table = max(_CHUNK // count, 8), law.from_normal(_GRID)
+        for done in range(0, total, block):
+            errors = rng.standard_normal((count, min(block, total - done)))
+            errors = errors if isinstance(law, Normal) else np.interp(errors, _GRID, table)
+            yield Sample(self, linear.split(linear.replicated(linear.sigma * errors, rng)))
+
+
+class Sample:
+    """Fitted data sets, one a column. Each is put on its own scale, since sigma is estimated."""
+
+    def __init__(self, setting: Setting, split: Split) -> None:
+        self.setting, self.residuals, self.shrunken = setting, *split
+
+    @cached_property
+    def standard(self) -> np.ndarray:
+        """Residuals of equal variance, with a mean size of 1; 0 where the fit leaves none."""
+        equal = self.residuals * self.setting.inflation[:, None]
+        return equal * (self.setting.free.sum() / np.abs(equal).sum(axis=0))
+
+    @cached_property
+    def tame(self) -> np.ndarray:
+        """The same, cut back so that one wild reading cannot decide a test."""
+        return np.clip(self.standard, -_TAME, _TAME)
+
+    @cached_property
+    def scores(self) -> np.ndarray:
+        """Unit scores of equal variance; 0 where a unit's readings say nothing."""
+        return self.shrunken * self.setting.score_inflation[:, :, None]
+
+
+class Test:
+    """A check by simulation. Its constructor raises `NoVerdict` if it cannot be made."""
+
+    name: ClassVar[str]
+    passed: ClassVar[str]
+    two_sided: ClassVar[bool] = True
+    floor: ClassVar[float] = 0.0
+    """The smallest departure of a statistic that matters, however sure it is."""
+
+    def __init__(self, setting: Setting) -> None:
+        self.setting = setting
+
+    def statistics(self, sample: Sample) -> np.ndarray:
+        """Return (statistics, data sets)."""
+        raise NotImplementedError
+
+    def explain(self, which: int, excess: float, observed: Sample) -> tuple[str, str]:
+        """Return the finding and the remedy, when one statistic exceeds its usual value."""
+        raise NotImplementedError
+
+    def matters(self, excess: np.ndarray, observed: Sample) -> np.ndarray:
+        """Say which statistics depart by enough to matter."""
+        return np.abs(excess) >= self.floor
+
+    def judge(self, observed: Sample, replicated: np.ndarray) -> Verdict:
+        """Rank the data's most unusual statistic among each replicate's most unusual one."""
+        own = self.statistics(observed)
+        if not (np.isfinite(own).all() and np.isfinite(replicated).all()):
+            return Verdict(NOT_RUN, "The residuals have no scatter to judge.", "See residuals().")
+        # The data count as one more replicate, which keeps the ranks exactly uniform.
+        pooled = np.c_[np.median(own, axis=1), replicated]
+        excess = pooled - pooled.mean(axis=1, keepdims=True)
+        distance = excess / np.maximum(pooled.std(axis=1, keepdims=True), 1e-12)
+        distance = np.abs(distance) if self.two_sided else distance
+        p_values = (distance.max(axis=0) >= distance[:, :1]).mean(axis=1)
+        p = float(p_values.min())
+        if p > ALPHA:
+            return Verdict(PASS, self.passed, p_value=p)
+        large = (p_values <= ALPHA) & self.matters(excess[:, 0], observed)
+        if not large.any():
+            return Verdict(PASS, "A departure can be detected, but it is slight.", p_value=p)
+        which = int(np.argmax(np.where(large, distance[:, 0], -np.inf)))
+        return Verdict(WARN, *self.explain(which, float(excess[which, 0]), observed), p)
+
+
+def run_tests(fit: Fitted, kinds: Iterable[type[Test]], seed: int) -> dict[str, Verdict]:
+    """Run tests on one common set of replicates."""
+    rng = np.random.default_rng(seed)
+    setting = Setting(fit, rng)
+    verdicts: dict[str, Verdict] = {}
+    tests: dict[Test, list[np.ndarray]] = {}
+    for kind in kinds:
+        try:
+            tests[kind(setting)] = []
+        except NoVerdict as stopped:
+            verdicts[kind.name] = stopped.verdict
+    with np.errstate(invalid="ignore", divide="ignore"):
+        observed = setting.observed(rng)
+        for sample in setting.replicates(rng):
+            for test, blocks in tests.items():
+                blocks.append(test.statistics(sample))
+        return verdicts | {t.name: t.judge(observed, np.hstack(b)) for t, b in tests.items()}
+
+
+def centred_ranks(values: np.ndarray) -> np.ndarray:
+    """Return ranks scaled to lie between -0.5 and 0.5; ties share one."""
+    _, inverse, counts = np.unique(values, return_inverse=True, return_counts=True)
+    return (np.cumsum(counts) - counts / 2)[inverse] / len(values) - 0.5
+
+
+def shape_ratios(values: np.ndarray) -> np.ndarray:
+    """Return the L-skewness and L-kurtosis of each column, which exist for heavy tails too."""
+    ordered = np.sort(np.ascontiguousarray(values.T), axis=1)
+    position = (2 * np.arange(len(values)) + 1) / len(values) - 1
+    moments = ordered @ np.polynomial.legendre.legvander(position, 3)[:, 1:]
+    return (moments[:, 1:] / moments[:, :1]).T
+
+
+def shape_words(which: int, excess: float) -> str:
+    """Describe a departure in one of `shape_ratios`."""
+    if which == 0:
+        return f"a longer {'upper' if excess > 0 else 'lower'} tail"
+    return f"{'heavier' if excess > 0 else 'lighter'} tails"

@@ -1,0 +1,124 @@
+"""Checks of what is extrapolated: the shape of the path, and the acceleration model.
+
+Both are score tests. The score of a term that the model lacks is its product with the residuals.
+"""
+
+import numpy as np
+
+from degradation_bayes._checks.linearised import Linearised, whitener
+from degradation_bayes._checks.rows import pooled_conditions
+from degradation_bayes._checks.simulated import Sample, Setting, Test, centred_ranks
+from degradation_bayes._checks.verdicts import NOT_APPLICABLE, NOT_RUN, NoVerdict
+from degradation_bayes._spec.parameters import acceleration_name
+
+_DEGREE = 3
+_SLIGHT_TREND = 0.1  # of the residuals' own size
+_SLIGHT_RATE = 0.03
+
+
+def _lacking(linear: Linearised, terms: np.ndarray, sizes: np.ndarray) -> np.ndarray:
+    """Return the combinations of terms that the model lacks, with independent standard scores."""
+    return terms @ whitener(terms.T @ linear.split(terms).residuals, sizes)
+
+
+class PathShape(Test):
+    name = "path shape"
+    passed = "The residuals show no trend along the path."
+    two_sided = False
+
+    def __init__(self, setting: Setting) -> None:
+        super().__init__(setting)
+        setting.need_residuals()
+        # The median unit's level, since a unit's own depends on the errors under test.
+        ranks = 2 * centred_ranks(setting.linear.median_level)
+        curves = np.polynomial.legendre.legvander(ranks, _DEGREE)
+        # Differences between units would bias the score of a path that is not linear in them.
+        within = setting.linear.within_units(curves)
+        self.terms = _lacking(setting.linear, within, (curves**2).sum(axis=0))
+        if not self.terms.shape[1]:
+            raise NoVerdict(
+                NOT_RUN,
+                "With so few inspection times, the path can meet any data.",
+                "Add inspection times, or rely on outside knowledge for the path.",
+            )
+
+    def statistics(self, sample: Sample) -> np.ndarray:
+        explained = ((self.terms.T @ sample.residuals) ** 2).sum(axis=0)
+        return (explained / (sample.residuals**2).sum(axis=0))[None]
+
+    def matters(self, excess: np.ndarray, observed: Sample) -> np.ndarray:
+        return excess >= _SLIGHT_TREND**2
+
+    def explain(self, which: int, excess: float, observed: Sample) -> tuple[str, str]:
+        return (
+            f"A trend along the path accounts for {min(excess, 1):.0%} of the residual variance.",
+            "Extrapolation in time is in doubt. See plot_residuals(), and try another path, "
+            "time_transform or response_transform, or free a fixed parameter.",
+        )
+
+
+class Acceleration(Test):
+    name = "acceleration"
+    passed = "Each condition's rate agrees with the acceleration model."
+    two_sided = False
+
+    def __init__(self, setting: Setting) -> None:
+        super().__init__(setting)
+        if not setting.model.acceleration:
+            raise NoVerdict(NOT_APPLICABLE, "The model has no accelerating variable.")
+        linear, slope = setting.linear, setting.linear.rate_slope[:, None]
+        group, self.names = pooled_conditions(setting.readings.conditions)
+        member = group[:, None] == np.arange(len(self.names))
+        by_unit = (setting.by_unit @ (slope * linear.beyond_units(slope)))[:, 0].clip(0)
+        sizes = by_unit @ member
+        # Only departures from the relationship count: neither a common factor nor a new slope.
+        s, offsets = linear.structure, setting.readings.offsets
+        free = [acceleration_name(name) not in s.fixed for name in s.stresses]
+        line = np.c_[np.ones(len(sizes)), (offsets[free] @ member / member.sum(axis=0)).T]
+        root = np.sqrt(sizes / sizes.max())
+        departures = np.eye(len(sizes)) - line @ np.linalg.pinv(root[:, None] * line) * root
+        self.rates = slope * (member @ departures)[setting.unit]
+        self.terms = _lacking(linear, self.rates, sizes)
+        information = (self.rates * linear.split(self.rates).residuals).sum(axis=0)
+        self.information = np.where(information > 1e-9 * sizes, information, np.inf)
+        if not self.terms.shape[1]:
+            raise NoVerdict(
+                NOT_RUN,
+                "With so few conditions, the relationship can meet any rates.",
+                "Test at one more stress level, or rely on outside knowledge for the relationship.",
+            )
+        # Rates are judged against the scatter of units if these differ, and else of readings.
+        self.pieces = None
+        if not linear.structure.laws:
+            setting.need_residuals()
+        elif (by_unit > 0).sum() < len(self.names) + 2:
+            raise NoVerdict(NOT_RUN, "Too few units share a condition.", "Add units.")
+        else:
+            scale = 1 / np.sqrt(np.where(by_unit > 0, by_unit, np.inf))
+            self.pieces = (setting.by_unit * slope.T * scale[:, None]).tocsr()
+
+    def statistics(self, sample: Sample) -> np.ndarray:
+        r = sample.residuals
+        pieces = r if self.pieces is None else self.pieces @ r
+        return (((self.terms.T @ r) ** 2).sum(axis=0) / (pieces**2).sum(axis=0))[None]
+
+    def _worst(self, observed: Sample) -> tuple[int, float]:
+        """Return the most discordant condition, and the log of its rate over the others' line."""
+        score = np.median(self.rates.T @ observed.residuals, axis=1)
+        size = np.abs(score) / np.sqrt(self.information)
+        # With one degree of freedom all tie; name the one that needs the smallest change.
+        tied = (size >= 0.999 * size.max()) & np.isfinite(self.information)
+        worst = int(np.argmax(np.where(tied, self.information, 0.0)))
+        return worst, score[worst] / self.information[worst]
+
+    def matters(self, excess: np.ndarray, observed: Sample) -> np.ndarray:
+        return np.array([abs(self._worst(observed)[1]) >= _SLIGHT_RATE])
+
+    def explain(self, which: int, excess: float, observed: Sample) -> tuple[str, str]:
+        worst, change = self._worst(observed)
+        return (
+            f"The conditions' rates do not lie on the relationship: at {self.names[worst]}, ageing "
+            f"is about {np.exp(change):.2g} times as fast as the other conditions imply.",
+            "Extrapolation in stress is in doubt. See fit_each(). Try another relationship, or "
+            "exclude a condition at which another mechanism acts, often the harshest.",
+        )

@@ -1,0 +1,104 @@
+"""Plots of the units' own parameters. They draw the table of unit effects."""
+
+from __future__ import annotations
+
+from itertools import combinations, product
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from degradation_bayes._checks.residual_plots import draw_probability, point_style
+from degradation_bayes._checks.residuals import unit_effects
+from degradation_bayes._checks.rows import pooled_conditions
+from degradation_bayes._errors import unknown
+from degradation_bayes._plots import style
+from degradation_bayes._results.base import Fitted
+from degradation_bayes._results.intervals import LEVEL
+from degradation_bayes._spec.error_laws import Normal
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_MOST_BARS = 60
+
+
+def plot_unit_effects(fit: Fitted) -> Figure:
+    """Draw each random parameter's probability plot, and its scatter against the rest."""
+    effects, s = unit_effects(fit, LEVEL), fit._structure
+    pairs = [*combinations(s.laws, 2), *product(s.stresses, s.laws)]
+    figure, axes = style.new_panels(len(s.laws) + len(pairs))
+    for ax, name in zip(axes, s.laws, strict=False):
+        _draw_probability(ax, fit, effects, name)
+    for ax, (x, y) in zip(axes[len(s.laws) :], pairs, strict=True):
+        _draw_scatter(ax, fit, effects, x, y)
+    style.legend(axes[0], of_figure=True)
+    return figure
+
+
+def plot_unit_probability(fit: Fitted, parameter: str, ax: Axes | None = None) -> Axes:
+    """Draw one random parameter's standardised scores on normal paper."""
+    effects = unit_effects(fit, LEVEL)
+    if parameter not in fit._structure.laws:
+        raise unknown("random parameter", parameter, fit._structure.laws)
+    ax = style.new_axes(ax)
+    _draw_probability(ax, fit, effects, parameter)
+    style.legend(ax)
+    return ax
+
+
+def plot_unit_scatter(fit: Fitted, x: str, y: str, ax: Axes | None = None) -> Axes:
+    """Draw one random parameter against another, or against a stress."""
+    effects, s = unit_effects(fit, LEVEL), fit._structure
+    if x not in (*s.laws, *s.stresses):
+        raise unknown("random parameter or stress", x, (*s.laws, *s.stresses))
+    if y not in s.laws:
+        raise unknown("random parameter", y, s.laws)
+    ax = style.new_axes(ax)
+    _draw_scatter(ax, fit, effects, x, y)
+    style.legend(ax)
+    return ax
+
+
+def _draw_probability(ax: Axes, fit: Fitted, effects: pd.DataFrame, name: str) -> None:
+    scores = effects.loc[name, "standardised"].dropna().to_numpy()
+    if len(scores):
+        draw_probability(ax, scores, scores, np.ones(len(scores)), Normal(), "normal")
+    else:
+        ax.text(0.5, 0.5, "The readings do not\ntell units apart.", ha="center", va="center")
+    style.label_axes(ax, f"Score of {name} ({fit._model.random[name]})")
+
+
+def _draw_scatter(ax: Axes, fit: Fitted, effects: pd.DataFrame, x: str, y: str) -> None:
+    s, conditions = fit._structure, fit._readings.conditions
+    group, names = pooled_conditions(conditions)
+    tables = {}
+    for which, name in (("x", x), ("y", y)):
+        if name in s.laws:
+            tables[which] = effects.loc[name]
+            scale: style.AxisScale = "log" if fit._model.random[name] == "lognormal" else "linear"
+        else:
+            tables[which] = pd.DataFrame(dict.fromkeys(effects, conditions[name]))
+            scale = s.relationships[name]
+        style.scale_axis(ax, "x" if which == "x" else "y", scale)
+    across, up = tables["x"], tables["y"]
+    if len(group) <= _MOST_BARS:
+        bars: dict = {"color": style.GREY, "linewidth": 0.6, "alpha": 0.5, "zorder": 1}
+        ax.vlines(across["estimate"], up["lower"], up["upper"], label=style.band_label(up), **bars)
+        ax.hlines(up["estimate"], across["lower"], across["upper"], **bars)
+    look = point_style(np.ones(len(group)))
+    look["s"] = 1.3 * look["s"][0]
+    colours = [*style.colours(len(names)), style.GREY]
+    for g in np.unique(group):
+        ax.scatter(
+            across["estimate"][group == g],
+            up["estimate"][group == g],
+            color=colours[g],
+            marker=style.marker(g),
+            linewidths=0,
+            label=style.literal([*names, "unaged"][g]) if s.stresses else None,
+            **look,
+        )
+    moved = s.path._rate if s.stresses else None
+    style.label_axes(ax, *(f"{n} at the reference" if n == moved else n for n in (x, y)))

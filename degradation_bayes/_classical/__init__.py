@@ -1,0 +1,1 @@
+"""Maximum likelihood, with Wald, profile-likelihood and bootstrap intervals."""

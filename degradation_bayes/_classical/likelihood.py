@@ -1,0 +1,217 @@
+"""Maximum likelihood: the estimate, its curvature, and what went wrong on the way."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from degradation_bayes._classical import optimiser
+from degradation_bayes._classical.chart import Chart
+from degradation_bayes._classical.optimiser import Summit
+from degradation_bayes._classical.reweighted import head_start
+from degradation_bayes._data.frames import listed
+from degradation_bayes._data.readings import Readings
+from degradation_bayes._errors import DegradationError
+from degradation_bayes._likelihood.marginal import Marginal
+from degradation_bayes._spec.model import ModelSpec
+
+_FINE, _COARSE = 2e-4, 3e-3
+"""The quadrature error allowed in each unit: for a fit, and for a bootstrap replicate."""
+_MOST_QUADRATURE_ERROR = 0.02
+_NO_LOSS = 2e-5
+_NEAR_ENOUGH = 0.02
+"""How near its maximum a replicate must be, in standard errors: within the bootstrap's noise."""
+
+
+@dataclass(frozen=True, eq=False)
+class Maximum:
+    """The top of a likelihood, in the coordinates of `Chart(model, readings, origin)`."""
+
+    values: dict[str, float]
+    log_likelihood: float
+    origin: dict[str, float]
+    point: np.ndarray
+    axes: np.ndarray
+    """``axes @ axes.T`` is the covariance of `point`, with the boundary held."""
+    inward: np.ndarray
+    """Further axes, which lead off the boundary."""
+    converged: bool
+    boundary: tuple[str, ...]
+    undetermined: tuple[str, ...]
+    problems: tuple[str, ...]
+
+    @property
+    def quadratic(self) -> bool:
+        """Whether the curvature at the estimate means anything."""
+        return self.converged and not self.undetermined
+
+    def all_axes(self, chart: Chart) -> np.ndarray:
+        """Return axes that span every coordinate, none of them absurdly long."""
+        return optimiser.limited(np.hstack([self.axes, self.inward]), chart.logged, 2.0)
+
+
+class LogLikelihood:
+    """The log likelihood as a smooth function of a chart's points."""
+
+    def __init__(
+        self, model: ModelSpec, readings: Readings, chart: Chart, rough: bool = False
+    ) -> None:
+        self.chart, self.marginal = chart, Marginal(model, readings, rough)
+        self._order = np.zeros(readings.units, dtype=int)
+
+    def __call__(self, points: np.ndarray) -> np.ndarray:
+        with np.errstate(all="ignore"):
+            total = self.marginal.fixed(self.chart.sets(points), self._order).sum(axis=1)
+        return np.where(np.isfinite(total), total, -np.inf)
+
+    def tune(self, point: np.ndarray, tolerance: float, most: int = 2000) -> bool:
+        """Give each unit enough nodes for this point. Say whether any needed more than it had."""
+        needed = self.marginal.enough(self.chart.sets(point), tolerance, most)
+        more = bool((needed > self._order).any())
+        self._order = np.maximum(needed, self._order)
+        return more
+
+    def audit(self, point: np.ndarray) -> tuple[float, np.ndarray]:
+        """Return the value at one point by finer rules, and the error in each unit's own rule."""
+        sets = self.chart.sets(point)
+        found, used = (
+            self.marginal.refined(sets, _FINE / 10),
+            self.marginal.fixed(sets, self._order),
+        )
+        return float(found.value.sum()), np.maximum(found.error, abs(found.value - used))[0]
+
+
+def find_maximum(
+    model: ModelSpec, readings: Readings, start: Mapping[str, float] | None = None
+) -> Maximum:
+    """Maximise the marginal likelihood, from `start` or the pilot fit. This warns of nothing."""
+    if start is None:
+        from degradation_bayes._graph.pilot import pilot
+
+        start = pilot(model, readings).values
+    chart = Chart(model, readings, {name: float(start[name]) for name in model.parameter_names})
+    surface, point = LogLikelihood(model, readings, chart), chart.point(chart.origin)
+    surface.tune(point, _COARSE, most=125)
+    if not np.isfinite(surface(point)[0]):
+        raise DegradationError(
+            "The readings are impossible at the starting values, so the likelihood cannot be "
+            "maximised. Check the path and its direction; for a db.Path, give start."
+        )
+    axes = optimiser.lone_axes(surface, point, chart.logged)
+    summit = optimiser.maximise(surface, point, axes, chart.logged)
+    surface.marginal.forget()  # a unit may have a better mode than the one it was followed to
+    if surface.tune(summit.point, _FINE) or surface(summit.point)[0] > summit.value + _NO_LOSS:
+        summit = optimiser.maximise(surface, summit.point, summit.axes, chart.logged)
+
+    point, held = _to_boundary(surface, summit, len(model.random))
+    inward = np.empty((len(point), 0))
+    if held.any():
+        axes = optimiser.lone_axes(surface, point, chart.logged)
+        inward, summit = (
+            axes[:, held],
+            optimiser.maximise(surface, point, axes[:, ~held], chart.logged),
+        )
+    return _described(model, surface, summit, inward)
+
+
+def _to_boundary(
+    surface: LogLikelihood, summit: Summit, size: int, loss: float = _NO_LOSS
+) -> tuple[np.ndarray, np.ndarray]:
+    """Move onto the boundary wherever that costs nothing; return the places then held at 0."""
+    point, held = summit.point, np.zeros(len(summit.point), dtype=bool)
+    for j in range(size):
+        edges = list(surface.chart.edges(point, j))
+        diagonal = edges[-1][1][0]
+        if abs(point[diagonal]) > np.linalg.norm(summit.axes[diagonal]):
+            continue  # over a standard error away
+        top, *values = surface(np.array([summit.point, *(edge for edge, _ in edges)]))
+        for (edge, places), value in zip(edges, values, strict=True):
+            if value > top - loss:
+                point, held[places] = edge, True
+                break
+    return point, held
+
+
+def _described(
+    model: ModelSpec, surface: LogLikelihood, summit: Summit, inward: np.ndarray
+) -> Maximum:
+    chart, labels = surface.chart, surface.marginal.readings.labels
+    value, errors = surface.audit(summit.point)
+    spreads, correlations = chart.on_boundary(summit.point)
+    undetermined = _undetermined(model, surface, summit) if summit.stationary else []
+    problems = []
+    if not summit.stationary:
+        problems.append(
+            "The optimiser did not reach a maximum, so the estimates are not to be used, and "
+            "there are no Wald intervals. Simplify the model, or use model.fit."
+        )
+    if undetermined:
+        problems.append(
+            f"The data do not determine {listed(undetermined)}: the likelihood has a flat ridge, "
+            "or rises towards a limit. There are no Wald intervals. Fix a parameter, choose a "
+            "simpler path, or use model.fit with a prior."
+        )
+    if spreads or correlations:
+        what = f"{listed(spreads)} shows no variation between units"
+        if not spreads:
+            what = f"{listed(correlations)} makes one random parameter an exact function of others"
+        problems.append(
+            f"The estimate is on the boundary: {what}. Wald intervals take that as known, and are "
+            "too narrow. Use profile() or model.fit, or let fewer parameters be random."
+        )
+    if not errors.sum() < _MOST_QUADRATURE_ERROR + _FINE * len(errors):
+        worst = labels[np.argsort(-errors)[: max(1, (errors > _FINE * 10).sum())]]
+        problems.append(
+            f"The quadrature did not converge: the log likelihood may be off by "
+            f"{errors.sum():.2g}, most of all in unit {listed(worst)}. Use model.fit, which needs "
+            "no quadrature."
+        )
+    return Maximum(
+        values=chart.values(summit.point),
+        log_likelihood=value,
+        origin=chart.origin,
+        point=summit.point,
+        axes=summit.axes,
+        inward=inward,
+        converged=summit.stationary,
+        boundary=(*spreads, *correlations),
+        undetermined=tuple(undetermined),
+        problems=tuple(problems),
+    )
+
+
+def _undetermined(model: ModelSpec, surface: LogLikelihood, summit: Summit) -> list[str]:
+    """Name the parameters that move along the axes with no clear maximum."""
+    if not summit.doubtful.any():
+        return []
+    lone = np.diag(optimiser.lone_axes(surface, summit.point, surface.chart.logged))
+    moves = abs(summit.axes[:, summit.doubtful]) / lone[:, None]
+    involved = (moves > 0.1 * moves.max(axis=0)).any(axis=1)
+    return [name for name, flag in zip(model.parameter_names, involved, strict=True) if flag]
+
+
+def refit(
+    model: ModelSpec, readings: Readings, chart: Chart, near: Maximum
+) -> tuple[dict[str, float], bool] | None:
+    """Fit readings like those that gave `near`, quickly and with no covariance.
+
+    Return the values and whether they are on the boundary; or None if there is no maximum.
+    """
+    surface, axes = LogLikelihood(model, readings, chart, rough=True), near.all_axes(chart)
+    point = near.point + 0.7 * near.inward.sum(axis=1)
+    if not near.boundary:
+        point = head_start(surface.marginal, chart, point, axes)
+    surface.tune(point, _COARSE)
+    for _ in range(2):
+        summit = optimiser.ascend(surface, point, axes, _NEAR_ENOUGH**2)
+        if not np.isfinite(summit.value):
+            return None
+        if not summit.stationary or summit.doubtful.any():
+            surface.marginal = Marginal(model, readings)
+            summit = optimiser.maximise(surface, summit.point, axes, chart.logged)
+        if (summit.point == point).all() or not surface.tune(point := summit.point, 3 * _COARSE):
+            break
+    if not summit.stationary:
+        return None
+    point, held = _to_boundary(surface, summit, len(model.random), 10 * _NO_LOSS)
+    return chart.values(point), bool(held.any())

@@ -1,0 +1,88 @@
+"""The failure-time distribution that users hold."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from degradation_bayes._lifetimes.crossings import failure_points
+from degradation_bayes._plots.life import At, plot_life
+from degradation_bayes._plots.quantiles import plot_life_stress
+from degradation_bayes._results.intervals import LEVEL
+from degradation_bayes._results.life import Life
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+class FailureTime(Life):
+    """The failure-time distribution that a result induces, from its `failure_time`.
+
+    F(t) is the fraction of units at or past the threshold at time t. Every table has `estimate`,
+    `lower` and `upper`, and is headed by what its bounds are. Its ``attrs`` hold the `method`,
+    the largest estimated relative `numerical_error`, and `notes`.
+    """
+
+    def plot(
+        self,
+        paper: str = "lognormal",
+        *,
+        times: ArrayLike | None = None,
+        also_at: str | At | Sequence[At] | None = None,
+        points: pd.DataFrame | str | None = None,
+        level: float = LEVEL,
+        side: str = "both",
+        label: str | None = None,
+        color: Any = None,
+        ax: Axes | None = None,
+    ) -> Axes:
+        """Draw `cdf` on probability paper, with its pointwise band.
+
+        Parameters
+        ----------
+        paper
+            ``"lognormal"``, ``"weibull"`` or ``"loglogistic"``, with time on a log scale; or
+            ``"normal"``, ``"logistic"``, ``"sev"``, ``"lev"`` or ``"linear"``, with linear time.
+        times
+            The ends of the time axis. By default it covers the rise of every curve.
+        also_at
+            More conditions, drawn without bands; ``"tested"`` for those of the data.
+        points
+            Failure times to plot at their Kaplan-Meier positions: ``"observed"`` for the times at
+            which the readings cross the threshold, ``"pseudo"`` for pseudo failure times, or a
+            DataFrame with `time`, any stresses and, optionally, `censored`. Each is plotted with
+            the curve of its own condition.
+        level, side
+            The band, as in `cdf`.
+        label, color, ax
+            A name and a colour for the curve, and the axes to draw on: with these, several fits
+            can share one sheet.
+        """
+        shown = failure_points(self, points)
+        return plot_life(self, paper, times, also_at, *shown, level, side, label, color, ax)
+
+    def plot_stress(
+        self,
+        stress: str | None = None,
+        *,
+        p: ArrayLike = (0.01, 0.1, 0.5),
+        level: float = LEVEL,
+        ax: Axes | None = None,
+    ) -> Axes:
+        """Draw the model plot: quantiles of life against a stress, with bands and densities.
+
+        The axis runs from this distribution's condition across the tested range.
+
+        Parameters
+        ----------
+        stress
+            The column on the horizontal axis; by default the first. Others stay as in `at`.
+        p
+            The fractions failed, one for each line.
+        level, ax
+            The level of the bands, and the axes to draw on.
+        """
+        return plot_life_stress(self, stress, p, level, ax)

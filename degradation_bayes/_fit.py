@@ -1,0 +1,458 @@
+"""The fits that users hold. Each method hands over to the feature that does the work."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping, Sequence
+from concurrent.futures import Executor
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, ClassVar, Literal
+
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from degradation_bayes._checks import check, residual_plots, unit_plots
+from degradation_bayes._checks.predictive import PosteriorPredictive
+from degradation_bayes._checks.residuals import residuals, unit_effects
+from degradation_bayes._checks.verdicts import Checks
+from degradation_bayes._classical.bootstrap import Bootstrapped
+from degradation_bayes._classical.maximum_likelihood import MaximumLikelihood
+from degradation_bayes._data.conditions import sort_by_condition
+from degradation_bayes._data.frames import as_path
+from degradation_bayes._plots import data as data_plots
+from degradation_bayes._plots import paths, posterior
+from degradation_bayes._plots.style import ScaleName
+from degradation_bayes._population import Population
+from degradation_bayes._progress import settle_seed
+from degradation_bayes._results.base import Fitted
+from degradation_bayes._results.intervals import LEVEL
+from degradation_bayes._results.posterior import Posterior
+from degradation_bayes._sensitivity.alternatives import Alternatives, Sweep
+from degradation_bayes._sensitivity.loo import MAX_REFITS, CrossValidation
+from degradation_bayes._sensitivity.study import PriorSensitivity
+from degradation_bayes._sensitivity.targets import Targets
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+
+type At = Mapping[str, float]
+
+
+class BaseFit(Population, Fitted):
+    """What every fit to data can do, whatever its method."""
+
+    _saved_as: ClassVar[str]
+    """The name of its kind in a saved file."""
+
+    def check(self) -> Checks:
+        """Check the fit and the model's assumptions, and say what to do about each doubt.
+
+        Returns
+        -------
+        Checks
+            Prints as a list of verdicts. Its `table` has one row a check, `problems` holds the
+            warnings as sentences, and `ok` says whether every check that applies was passed.
+            The same fit always gets the same verdicts.
+        """
+        return check(self)
+
+    def residuals(self) -> pd.DataFrame:
+        """Return the rows of the data that were fitted, with their residuals.
+
+        Returns
+        -------
+        DataFrame
+            The model's columns under the data's own index, and then:
+
+            - `fitted`: the level of the unit's own path, in the data's units;
+            - `residual`: the reading less that level, on the scale of the path;
+            - `leverage`: the share of the error's variance that fitting absorbs;
+            - `standardised`: ``residual / (sigma * sqrt(1 - leverage))``, or NaN where the path
+              is forced through the reading.
+
+            The residual of a censored reading is that of its bound, and is censored in the same
+            way. An interval's other end is `standardised_upper`.
+        """
+        return residuals(self)
+
+    def unit_effects(self, level: float = LEVEL) -> pd.DataFrame:
+        """Return each unit's own value of each random parameter, at the reference stress.
+
+        Returns
+        -------
+        DataFrame
+            By parameter and unit: `estimate`, `lower`, `upper`, and `standardised`, the unit's
+            normal score with its shrinkage undone; under the model these are standard normal.
+            The intervals of an ML fit take the population's parameters as known.
+
+        Examples
+        --------
+        >>> fit.unit_effects().loc["rate"]  # doctest: +SKIP
+        """
+        return unit_effects(self, level)
+
+    def plot_residuals(self) -> Figure:
+        """Draw residuals against fitted values, time, stress and order, and their cdf."""
+        return residual_plots.plot_residuals(self)
+
+    def plot_residuals_against(self, against: str = "fitted", *, ax: Axes | None = None) -> Axes:
+        """Draw the standardised residuals against one thing.
+
+        Parameters
+        ----------
+        against
+            ``"fitted"``, ``"order"`` (of the rows in the data), or the time or a stress column.
+            Unaged specimens have no stress, so they are left off a stress's plot.
+        ax
+            The axes to draw on; by default new ones.
+        """
+        return residual_plots.plot_residuals_against(self, against, ax)
+
+    def plot_residual_probability(self, *, ax: Axes | None = None) -> Axes:
+        """Draw the standardised residuals on the probability paper of the model's error law.
+
+        Censored residuals and counts enter through Turnbull's estimate of the cdf.
+        """
+        return residual_plots.plot_residual_probability(self, ax)
+
+    def plot_unit_effects(self) -> Figure:
+        """Draw each random parameter on probability paper, and against the others and stress."""
+        return unit_plots.plot_unit_effects(self)
+
+    def plot_unit_probability(self, parameter: str, *, ax: Axes | None = None) -> Axes:
+        """Draw the units' scores of a random parameter; they follow the line if its law holds."""
+        return unit_plots.plot_unit_probability(self, parameter, ax)
+
+    def plot_unit_scatter(self, x: str, y: str, *, ax: Axes | None = None) -> Axes:
+        """Draw the units' values of the random parameter `y` against another, or a stress, `x`."""
+        return unit_plots.plot_unit_scatter(self, x, y, ax)
+
+    def plot_data(
+        self,
+        threshold: Any = None,
+        *,
+        xscale: ScaleName = None,
+        yscale: ScaleName = None,
+        ax: Axes | None = None,
+    ) -> Axes:
+        """Draw the readings that were fitted, as `Model.plot_data` does."""
+        conditions = sort_by_condition(self.model, self.data)
+        return data_plots.plot_data(self.model, conditions, threshold, (xscale, yscale), ax)
+
+    def plot_paths(
+        self,
+        threshold: Any = None,
+        *,
+        at: At | None = None,
+        until: float | None = None,
+        level: float = LEVEL,
+        xscale: ScaleName = None,
+        yscale: ScaleName = None,
+        ax: Axes | None = None,
+    ) -> Axes:
+        """Draw the fitted paths over the data, dashed where they are extrapolated.
+
+        Repeated measures get a path for each unit; destructive data, a path and a band for each
+        condition.
+
+        Parameters
+        ----------
+        threshold
+            The level of failure, in the data's units, or a frozen SciPy distribution.
+        at
+            A use condition. The path of a unit with median parameters is drawn there, with the
+            band of that path: it shows uncertainty, not how units differ.
+        until
+            The end of the time axis. By default it is the end of the test or, with `at`, a time
+            that shows the path there; if that is far off, time goes on a log scale.
+        level
+            The level of the bands.
+        xscale, yscale, ax
+            As in `Model.plot_data`.
+        """
+        return paths.plot_paths(self, threshold, at, until, level, (xscale, yscale), ax)
+
+    def plot_units(
+        self,
+        threshold: Any = None,
+        *,
+        units: Sequence[Any] | None = None,
+        until: float | None = None,
+        level: float = LEVEL,
+        xscale: ScaleName = None,
+        yscale: ScaleName = None,
+    ) -> Figure:
+        """Draw each unit's readings and fitted path in a panel; a posterior adds its band.
+
+        `units` lists up to 48 ids. By default all are drawn, or 36 evenly spread ones, and the
+        title then says so. The other arguments are those of `plot_paths`.
+        """
+        return paths.plot_units(self, threshold, units, until, level, (xscale, yscale))
+
+    def report(
+        self,
+        path: str | os.PathLike[str],
+        threshold: Any = None,
+        at: At | None = None,
+        *,
+        basis: str | None = None,
+        times: ArrayLike | None = None,
+        p: ArrayLike = (0.01, 0.1, 0.5),
+        level: float = LEVEL,
+        side: str = "both",
+        paper: str = "lognormal",
+        threshold_correlation: Mapping[str, float] | None = None,
+        title: str | None = None,
+        sensitivity: bool = True,
+        command: str | None = None,
+    ) -> Path:
+        """Write one self-contained HTML page, and return its path.
+
+        The page gives the answer, its warnings and how far it extrapolates; then the data, the
+        model and priors, F(t), the checks, prior sensitivity, and the code that repeats it.
+
+        Parameters
+        ----------
+        path
+            The file. If writing fails, an earlier file there is left whole.
+        threshold, at, basis, threshold_correlation
+            As in `failure_time`, for one condition.
+        times
+            Where to give F(t). The page opens with the latest; without any, with the time by
+            which 10% fail, or the nearest fraction in `p`.
+        p
+            The fractions failed whose times are given.
+        level, side
+            The bounds of F(t). Life gets the opposite side, which makes the same claim: an upper
+            bound on the fraction failing goes with a lower bound on life.
+        paper
+            The probability paper, as in `FailureTime.plot`.
+        title
+            The page's heading.
+        sensitivity
+            Whether to include a posterior's prior sensitivity.
+        command
+            A command line that repeats the analysis, to be shown beside the Python.
+        """
+        from degradation_bayes._report.page import write_report  # slow: jinja2 and xarray
+
+        return write_report(
+            self,
+            path,
+            threshold,
+            at,
+            basis=basis,
+            times=times,
+            p=p,
+            level=level,
+            side=side,
+            paper=paper,
+            threshold_correlation=threshold_correlation,
+            title=title,
+            sensitivity=sensitivity,
+            command=command,
+        )
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the fit to one netCDF file, which `load_fit` restores and ArviZ opens.
+
+        The file holds the draws or estimates, the data, the model, the resolved priors, the seed
+        and the library versions, and no code.
+
+        Parameters
+        ----------
+        path : str or path-like
+            By custom it ends in ``.nc``. An earlier file is replaced only once the new one is
+            whole.
+        """
+        from degradation_bayes._saving import fits  # slow: xarray
+
+        fits.save(self, self._saved_as, as_path(path))
+
+
+class Fit(BaseFit, Posterior):
+    """The posterior of a model, from `Model.fit`."""
+
+    _saved_as = "posterior"
+
+    def posterior_predictive(self, *, seed: int | None = None) -> PosteriorPredictive:
+        """Simulate the test again with new units, to compare with the data.
+
+        Parameters
+        ----------
+        seed
+            Makes the simulation repeatable; by default the fit's own seed.
+
+        Returns
+        -------
+        PosteriorPredictive
+            With `table()`, `statistics()`, `replicates()` and `plot()`.
+        """
+        seed = self.seed if seed is None else settle_seed(seed)
+        return PosteriorPredictive(self, self._readings, seed)
+
+    def prior_sensitivity(
+        self,
+        threshold: Any = None,
+        *,
+        at: Mapping[str, float] | None = None,
+        basis: str | None = None,
+        threshold_correlation: Mapping[str, float] | None = None,
+        times: ArrayLike | None = None,
+        p: ArrayLike | None = None,
+        alternatives: Alternatives | None = None,
+        sweep: Sweep | None = None,
+        method: str = "auto",
+        level: float = LEVEL,
+        side: str = "both",
+        seed: int | None = None,
+        executor: Executor | None = None,
+        progress: bool = True,
+    ) -> PriorSensitivity:
+        """Find how far F(t), life quantiles and the parameters depend on the priors.
+
+        Power-scaling needs no refit and no alternatives. It shows whether the priors matter at
+        all, and which one. Alternatives show what the answers would be under other priors.
+
+        Parameters
+        ----------
+        threshold, at, basis, threshold_correlation
+            The failure-time distribution at one condition, as in `failure_time`. Without them, the
+            study covers the parameters only.
+        times, p
+            The times of F(t), and the fractions of the life quantiles. With a threshold and
+            neither of these, `p` is 0.01 and 0.1.
+        alternatives
+            ``{name: {parameter: Prior}}``. Each keeps the fit's other priors.
+        sweep
+            ``{parameter: {setting: value}}``, where one setting has a list of values:
+            ``{"rate": {"distribution": "LogNormal", "mu": -2, "sigma": [0.1, 0.3, 1]}}``.
+            Without `distribution`, the settings change the fit's own prior.
+        method
+            ``"auto"`` reweights the fit's draws where that is safe, and otherwise refits.
+            ``"refit"`` always refits.
+        level, side
+            The bounds in the tables and plots.
+        seed
+            The seed of the refits; by default the fit's own.
+        executor
+            Any ``concurrent.futures.Executor`` for the refits. It does not change the results.
+        progress
+            Whether slow work shows a progress bar.
+
+        Returns
+        -------
+        PriorSensitivity
+            With `power_scaling`, `by_prior` and `verdict`; `table`, `methods` and `cdf`; and plots.
+        """
+        targets = Targets(threshold, at, basis, times, p, threshold_correlation)
+        return PriorSensitivity(
+            self, targets, alternatives, sweep, method, level, side, seed, executor, progress
+        )
+
+    def loo(
+        self,
+        *,
+        max_refits: int = MAX_REFITS,
+        seed: int | None = None,
+        executor: Executor | None = None,
+        progress: bool = True,
+    ) -> CrossValidation:
+        """Score the prediction of each unit, or each destructive specimen, from all the others.
+
+        This is Pareto-smoothed importance sampling (PSIS-LOO). A unit is left out whole, with its
+        own parameters integrated out, so the score is that of predicting a new unit.
+
+        Parameters
+        ----------
+        max_refits
+            A case whose Pareto k is too high is scored by a refit without it, for up to this many
+            cases. Any others give a warning.
+        seed, executor, progress
+            As in `prior_sensitivity`.
+
+        Returns
+        -------
+        CrossValidation
+            With `elpd`, `std_error`, `p_loo`, `pointwise`, `problems` and `plot`.
+        """
+        return CrossValidation(self, max_refits, seed, executor, progress)
+
+    def plot_pairs(self, parameters: str | Sequence[str] | None = None) -> Figure:
+        """Draw the draws of each pair of population parameters, with divergences marked."""
+        return posterior.plot_pairs(self, parameters)
+
+    def plot_trace(self, parameters: str | Sequence[str] | None = None) -> Figure:
+        """Draw each chain's draws in order. Chains that mix well overlap and do not drift."""
+        return posterior.plot_chains(self, parameters, "trace")
+
+    def plot_rank(self, parameters: str | Sequence[str] | None = None) -> Figure:
+        """Draw ArviZ's rank plot: how far each chain's ranks are from uniform."""
+        return posterior.plot_chains(self, parameters, "rank")
+
+    def plot_priors(self, parameters: str | Sequence[str] | None = None) -> Figure:
+        """Draw each parameter's prior and posterior densities, on the same scale.
+
+        A prior that lies flat along the axis has little effect on that parameter.
+        """
+        return posterior.plot_priors(self, parameters)
+
+
+class MLFit(BaseFit, MaximumLikelihood):
+    """A maximum-likelihood fit, from `Model.fit_ml`.
+
+    It has the tables and plots of a posterior, with Wald intervals. `profile` and `bootstrap`
+    give the same with more accurate ones. The model's priors play no part.
+    """
+
+    _saved_as = "maximum_likelihood"
+
+    def bootstrap(
+        self,
+        n: int = 1000,
+        *,
+        seed: int | None = None,
+        method: str = "parametric",
+        interval: str = "bias_corrected",
+        stop_at: float | Literal["infer"] | None = "infer",
+        executor: Executor | None = None,
+        progress: bool = True,
+    ) -> Bootstrap:
+        """Refit the model to `n` new data sets, and take intervals from the estimates' spread.
+
+        Parameters
+        ----------
+        n
+            The number of replicates. A 95% interval needs 1,000 or more to settle.
+        seed
+            Makes the result repeatable. Without it, one is drawn and kept as ``.seed``.
+        method
+            ``"parametric"`` simulates the test again from the fit, with its own inspection
+            times, censoring and stopping rule. ``"units"`` draws the tested units with
+            replacement, and does not rely on the model's laws.
+        interval
+            ``"bias_corrected"`` or ``"percentile"``. `Bootstrap.with_interval` changes it later.
+        stop_at
+            For a parametric bootstrap, the reading at which a unit was taken off test, in the
+            data's units; None if no unit was. By default it is inferred: from units that left
+            early on a reading worse than any after which a unit stayed.
+        executor
+            A `concurrent.futures.Executor` to run the replicates. It does not change the result.
+        progress
+            Whether to show a progress bar.
+
+        Returns
+        -------
+        Bootstrap
+            The same estimates, tables and plots. ``.failed`` counts the replicates that could
+            not be fitted.
+        """
+        return Bootstrap._run(self, n, seed, method, interval, stop_at, executor, progress)
+
+
+class Bootstrap(BaseFit, Bootstrapped):
+    """A maximum-likelihood fit with bootstrap intervals, from `MLFit.bootstrap`."""
+
+    _saved_as = "bootstrap"

@@ -1,0 +1,79 @@
+"""Default priors: proper, wide, and scaled by the data, so that they have no units of their own."""
+
+import math
+
+import numpy as np
+
+from degradation_bayes._data.readings import Readings
+from degradation_bayes._graph.anchor import Anchor, is_anchored, sheared_names
+from degradation_bayes._graph.pilot import Pilot
+from degradation_bayes._graph.pooled import stress_ranges
+from degradation_bayes._spec.parameters import THRESHOLD, Parameter
+from degradation_bayes._spec.prior import Prior
+from degradation_bayes._spec.structure import Structure
+
+_WIDTH = 2.5
+_EXPONENT_WIDTH = 1.0
+_ACCELERATION_WIDTH = 5.0
+_DEGREES = 4
+
+
+def default_prior(
+    s: Structure, p: Parameter, readings: Readings, start: Pilot
+) -> tuple[Prior, str]:
+    """Return a parameter's default prior, and its origin in words."""
+    if p.role == "correlation":
+        return Prior("Uniform", lower=-1, upper=1), "any correlation"
+    if p.role == "error":
+        return _half_t(start.pooled.response_sd), "scaled by the sd of the response"
+    if p.role == "acceleration":
+        width = _ACCELERATION_WIDTH / stress_ranges(readings)[s.stresses.index(p.of)]
+        return Prior("Normal", mu=0, sigma=width), f"scaled by the tested range of {p.of}"
+    prior, origin = _of_path(s, p, start)
+    return prior, origin + (_where(s, start.pooled.anchor) if is_anchored(s, p) else "")
+
+
+def _half_t(scale: float) -> Prior:
+    return Prior("HalfStudentT", nu=_DEGREES, sigma=scale)
+
+
+def _of_path(s: Structure, p: Parameter, start: Pilot) -> tuple[Prior, str]:
+    pooled = start.pooled
+    if p.of == THRESHOLD:
+        assert s.threshold_law is not None
+        centre = float(s.threshold_law.from_normal(0.0, *s.law_arguments(start.values, THRESHOLD)))
+        size = reach = _WIDTH * pooled.response_sd
+        source = "the levels at failure"
+    else:
+        centre, size, reach = pooled.path[p.of], pooled.size[p.of], pooled.reach[p.of]
+        source = "a pooled fit"
+        if p.of in s.path.positive:
+            size = reach = centre if p.of == "exponent" else max(size, centre)
+    log_width = _EXPONENT_WIDTH if p.of == "exponent" else _WIDTH
+    log_centre = math.log(centre if centre > 0 else size / 100)
+    if p.role != "spread":
+        if p.scaling == "add":
+            return Prior("Normal", mu=log_centre, sigma=log_width), f"around {source}"
+        if p.low == 0:
+            return Prior("LogNormal", mu=log_centre, sigma=log_width), f"around {source}"
+        return Prior("Normal", mu=centre, sigma=_WIDTH * reach), f"around {source}"
+    if p.scaling == "multiply":
+        return _half_t((size if p.name in sheared_names(s) else reach) / 2), f"scaled by {source}"
+    if p.name.startswith("shape"):
+        return Prior("LogNormal", mu=math.log(4), sigma=1.5), "free of units"
+    return _half_t(1.0), "free of units"
+
+
+def _where(s: Structure, anchor: Anchor) -> str:
+    places = []
+    for (column, law), offset in zip(s.relationships.items(), anchor.offsets, strict=True):
+        if abs(offset) > 1e-9 * (1 + abs(x := law.forward(np.asarray(s.reference[column])))):
+            places.append(f"{column} = {law.inverse(x + offset):.4g}")
+    text = f"; holds at {', '.join(places)}" if places else ""
+    free = [name for name in s.path.parameters if name not in s.fixed]
+    probe = dict.fromkeys(s.path.parameters, 1.0)
+    for name in free:
+        factors = {s.path._log_rate_factor(1.0, 1.0, probe | {name: x}) for x in (1.0, 2.0)}
+        if len(factors) > 1:
+            text += f"; shifts with {name}"
+    return text

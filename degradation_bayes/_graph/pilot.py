@@ -1,0 +1,124 @@
+"""Starting values for every parameter, from the data alone."""
+
+import math
+from dataclasses import dataclass
+from itertools import combinations
+
+import numpy as np
+
+from degradation_bayes._data.readings import Readings
+from degradation_bayes._graph.anchor import shear, shifted
+from degradation_bayes._graph.pooled import Pooled, pooled_fit
+from degradation_bayes._graph.unit_block import UnitBlock, UnitFits
+from degradation_bayes._spec.error_laws import Kind
+from degradation_bayes._spec.model import ModelSpec
+from degradation_bayes._spec.parameters import THRESHOLD, correlation_name
+from degradation_bayes._spec.structure import Structure
+
+_ROUNDS = 5
+
+
+@dataclass(frozen=True)
+class Pilot:
+    """A cheap, rough fit."""
+
+    values: dict[str, float]
+    """Each free population parameter."""
+    units: dict[str, np.ndarray]
+    """Each random parameter of each unit, at the reference stress."""
+    errors: dict[str, np.ndarray]
+    """Their standard errors, on the working scale."""
+    modes: np.ndarray
+    """The units as the b of an untilted `UnitBlock`, by random parameter and unit."""
+    pooled: Pooled
+
+
+def pilot(model: ModelSpec, readings: Readings) -> Pilot:
+    """Fit one path to all the readings, then let the units differ for a few rounds of EM."""
+    s = model._structure
+    pooled = pooled_fit(s, readings)
+    tilt = pooled.anchor.tilt(s, pooled.acceleration)
+    values = shear(s, _from_pooled(s, pooled), -tilt)[0]
+    fits = UnitFits(UnitBlock(s, tilt), readings)
+    b, log_af = fits.mean(values), fits.log_af(values)
+    covariance = np.zeros((len(b), *b.shape))
+    for _ in range(_ROUNDS if s.laws else 0):
+        b, covariance = fits.improve(values, b, steps=2)
+        covariance = _at_reference(fits.block, np.nan_to_num(covariance), log_af)
+        values |= _updated(fits, values, b, covariance, pooled)
+    if s.threshold_law is not None:
+        levels = _levels(fits, values, b)[readings.kind == Kind.FAILED]
+        values |= _threshold(s, levels, pooled.response_sd)
+    working = fits.block.at_reference(b, log_af)
+    b = np.reshape(fits.block.tilted(b, -1), b.shape)
+    units = {name: law.natural(w) for (name, law), w in zip(s.laws.items(), working, strict=True)}
+    errors = {name: np.sqrt(covariance[j, j]) for j, name in enumerate(s.laws)}
+    return Pilot({name: float(values[name]) for name in s.names}, units, errors, b, pooled)
+
+
+def _from_pooled(s: Structure, pooled: Pooled) -> dict[str, float]:
+    values = {**pooled.acceleration, "sigma": s.fixed.get("sigma", pooled.sigma)}
+    values |= {p.name: 0.0 for p in s.parameters if p.role == "correlation"}
+    factor = math.exp(-pooled.anchor.log_factor(s, pooled.acceleration, pooled.path))
+    for name, size in pooled.size.items():
+        change = factor if name == s.path._rate else 1.0
+        value, size = pooled.path[name] * change, size * change
+        if name not in s.laws:
+            values[name] = value
+            continue
+        law = s.laws[name]
+        if law.positive:
+            value = value if value > 0 else size / 100
+            moments = math.log(value), min(0.5, size / value)
+        else:
+            moments = value, (min(value, size) if name in s.path.positive else size) / 2
+        values.update(zip(law.names(name), law.from_moments(*moments), strict=True))
+    return values
+
+
+def _at_reference(block: UnitBlock, covariance: np.ndarray, log_af: np.ndarray) -> np.ndarray:
+    ones = np.ones(covariance.shape[1:])
+    slope = np.subtract(block.accelerated(ones, -log_af), block.accelerated(0 * ones, -log_af))
+    return covariance * slope * slope[:, None]
+
+
+def _levels(fits: UnitFits, values: dict[str, float], b: np.ndarray) -> np.ndarray:
+    shared = fits.block.shared(values, fits.log_af(values))
+    return fits.levels(values)(np.vstack([b, *(np.broadcast_to(c, b.shape[1]) for c in shared)]))
+
+
+def _updated(
+    fits: UnitFits, values: dict[str, float], b: np.ndarray, covariance: np.ndarray, pooled: Pooled
+) -> dict[str, float]:
+    """Return the population values that suit the units' modes and their uncertainty."""
+    block, r, s = fits.block, fits.readings, fits.block.s
+    log_af = fits.log_af(values)
+    working = np.array(block.accelerated(b, -log_af))
+    spread = np.atleast_2d(np.cov(working)) + covariance.mean(axis=-1)
+    sd = np.sqrt(np.diag(spread))
+    new: dict[str, float] = {}
+    for j, (name, law) in enumerate(s.laws.items()):
+        new.update(zip(law.names(name), law.from_moments(working[j].mean(), sd[j]), strict=True))
+    if s.correlated:
+        for (i, first), (j, second) in combinations(enumerate(s.laws), 2):
+            new[correlation_name(first, second)] = 0.9 * spread[i, j] / (sd[i] * sd[j])
+    new = shifted(s, shear(s, new, -block.tilt)[0], -block.tilt)
+    exact = np.isin(r.kind, (Kind.EXACT, Kind.INTERVAL))
+    if "sigma" not in s.fixed and exact.any():
+        misfit = (r.middle - _levels(fits, values, b))[exact]
+        total = r.count[exact].sum()
+        freedom = max(total - b.size, total / 3)
+        sigma = math.sqrt(r.count[exact] @ misfit**2 / freedom + np.mean((r.upper - r.y) ** 2) / 50)
+        new["sigma"] = max(sigma, 1e-9 * pooled.response_sd)
+    return new if np.isfinite(list(new.values())).all() and sd.all() else {}
+
+
+def _threshold(s: Structure, levels: np.ndarray, response_sd: float) -> dict[str, float]:
+    law = s.threshold_law
+    assert law is not None
+    if law.positive:
+        levels = np.maximum(levels, 1e-3 * response_sd)
+    working = law.working(levels)
+    floor = 0.1 * response_sd / (levels.mean() if law.positive else 1.0)
+    moments = float(working.mean()), math.hypot(working.std(), floor)
+    return dict(zip(law.names(THRESHOLD), law.from_moments(*moments), strict=True))

@@ -1,0 +1,209 @@
+"""The priors of one fit: the user's, and defaults scaled to the data."""
+
+import dataclasses
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from degradation_bayes._data.readings import Readings
+from degradation_bayes._errors import DegradationError, unknown
+from degradation_bayes._graph.anchor import Anchor, is_anchored, sheared_names
+from degradation_bayes._graph.default_priors import default_prior
+from degradation_bayes._graph.pilot import Pilot, pilot
+from degradation_bayes._spec.laws import scaled
+from degradation_bayes._spec.model import ModelSpec
+from degradation_bayes._spec.parameters import Parameter
+from degradation_bayes._spec.prior import Prior
+from degradation_bayes._spec.prior_families import FAMILIES
+from degradation_bayes._spec.structure import Structure, Values
+
+_LEAST_MASS = 0.01
+_SHEARED = "; holds in the middle of the test"
+
+
+@dataclass(frozen=True)
+class Resolved:
+    """A named distribution, cut off at `low` and `high`, and where it came from.
+
+    An `anchored` prior holds for the anchored value of its parameter (see `Anchor`).
+    """
+
+    prior: Prior
+    low: float
+    high: float
+    origin: str
+    anchored: bool = False
+
+    @classmethod
+    def of(cls, prior: Prior, p: Parameter, origin: str, anchored: bool = False) -> Self:
+        """Cut a prior off at its own limits and at the parameter's."""
+        family = FAMILIES[prior.distribution]
+        low = max(p.low, family.low, prior.arguments.get("lower", -math.inf))
+        high = min(p.high, family.high, prior.arguments.get("upper", math.inf))
+        return cls(prior, low, high, origin, anchored)
+
+    @property
+    def arguments(self) -> dict[str, float]:
+        """The distribution's own arguments, without the limits."""
+        return {n: self.prior.arguments[n] for n in FAMILIES[self.prior.distribution].arguments}
+
+    def _scipy(self) -> tuple[Any, list[float]]:
+        from scipy import stats
+
+        name, *arguments = FAMILIES[self.prior.distribution].scipy(**self.arguments)
+        return getattr(stats, name), arguments
+
+    def _tails(self) -> tuple[float, float, bool]:
+        """Return the ranks of the limits, counted from the side that keeps their digits."""
+        law, arguments = self._scipy()
+        upper = law.cdf(self.low, *arguments) > 0.5
+        start, end = (law.sf if upper else law.cdf)([self.low, self.high], *arguments)
+        return start, end, upper
+
+    @property
+    def mass(self) -> float:
+        """The probability between the limits, before the cut."""
+        start, end, _ = self._tails()
+        return abs(end - start) if self.low < self.high else 0.0
+
+    def log_density(self, value: np.ndarray) -> np.ndarray:
+        law, arguments = self._scipy()
+        inside = (value >= self.low) & (value <= self.high)
+        return np.where(inside, law.logpdf(value, *arguments) - math.log(self.mass), -np.inf)
+
+    def quantile(self, p: Any) -> np.ndarray:
+        (law, arguments), (start, end, upper) = self._scipy(), self._tails()
+        return (law.isf if upper else law.ppf)(start + np.asarray(p) * (end - start), *arguments)
+
+
+@dataclass(frozen=True)
+class PriorSet:
+    """A prior for each free population parameter.
+
+    With three or more correlated parameters, the joint prior is the product of these, restricted
+    to valid correlation matrices.
+    """
+
+    s: Structure
+    entries: Mapping[str, Resolved]
+    anchor: Anchor
+
+    def replace(self, priors: Mapping[str, Prior]) -> Self:
+        """Return the set with some priors replaced by the user's."""
+        parameters = {p.name: p for p in self.s.parameters}
+        entries = dict(self.entries)
+        for name, prior in priors.items():
+            if name not in parameters:
+                raise unknown("parameter in priors", name, parameters)
+            entries[name] = users_prior(Prior._parse(prior, name), parameters[name])
+        anchor, group = self.anchor, sheared_names(self.s)
+        if set(priors) & set(group):
+            anchor = dataclasses.replace(anchor, shear=0.0)
+            for name in group:
+                origin = entries[name].origin.removesuffix(_SHEARED)
+                entries[name] = dataclasses.replace(entries[name], origin=origin)
+        return dataclasses.replace(self, entries=entries, anchor=anchor)
+
+    def log_densities(self, sets: Values) -> dict[str, np.ndarray]:
+        """Return each parameter's log prior density, given the others."""
+        log_factor = self.anchor.log_factor(self.s, sets)
+        sets, log_shear = self.anchor.sheared(self.s, sets)
+        densities = {}
+        for p in self.s.parameters:
+            entry = self.entries[p.name]
+            shift = log_factor if entry.anchored else 0.0
+            density = entry.log_density(np.asarray(scaled(sets[p.name], p.scaling, shift)))
+            densities[p.name] = density + shift if p.scaling == "multiply" else density
+        for name in sheared_names(self.s)[:1]:
+            densities[name] = densities[name] + log_shear
+        return densities
+
+    def sample(self, n: int, rng: np.random.Generator) -> dict[str, np.ndarray]:
+        """Draw `n` sets of values."""
+        s = self.s
+        sets = {name: entry.quantile(rng.random(n)) for name, entry in self.entries.items()}
+        if s.correlated and len(s.laws) > 2:
+            self._make_correlations_valid(sets, n, rng)
+        log_factor = self.anchor.log_factor(s, sets)
+        for p in s.parameters:
+            if self.entries[p.name].anchored:
+                sets[p.name] = scaled(sets[p.name], p.scaling, -log_factor)
+        return self.anchor.sheared(s, sets, -1)[0]
+
+    def _make_correlations_valid(
+        self, sets: dict[str, np.ndarray], n: int, rng: np.random.Generator
+    ) -> None:
+        names = [p.name for p in self.s.parameters if p.role == "correlation"]
+        todo = np.arange(n)
+        for _ in range(5000):
+            rows = self.s.correlation({name: sets[name][todo] for name in names})
+            matrix = np.array([[np.broadcast_to(x, len(todo)) for x in row] for row in rows])
+            todo = todo[np.linalg.eigvalsh(matrix.T)[:, 0] <= 0]
+            if not len(todo):
+                return
+            for name in names:
+                sets[name][todo] = self.entries[name].quantile(rng.random(len(todo)))
+        raise DegradationError(
+            "The priors of the correlations can hardly hold at once. Move them towards 0."
+        )
+
+    def table(self) -> pd.DataFrame:
+        """Return each prior, the middle 95% of it, and its origin."""
+        return prior_table(self.entries)
+
+    def lines(self) -> list[str]:
+        """Return one line of text for each prior."""
+        return [f"{name} ~ {e.prior}  [{e.origin}]" for name, e in self.entries.items()]
+
+    def _to_dict(self) -> dict[str, Any]:
+        entries = {
+            name: {"prior": e.prior._to_dict(), "origin": e.origin, "anchored": e.anchored}
+            for name, e in self.entries.items()
+        }
+        return {"entries": entries, "anchor": dataclasses.asdict(self.anchor)}
+
+    @classmethod
+    def _from_dict(cls, model: ModelSpec, saved: Mapping[str, Any]) -> Self:
+        entries = {}
+        for p in model._structure.parameters:
+            entry = saved["entries"][p.name]
+            prior = Prior._parse(entry["prior"], p.name)
+            entries[p.name] = Resolved.of(prior, p, entry["origin"], entry["anchored"])
+        anchor = saved["anchor"] | {"offsets": tuple(saved["anchor"]["offsets"])}
+        return cls(model._structure, entries, Anchor(**anchor))
+
+
+def prior_table(priors: Mapping[str, Resolved]) -> pd.DataFrame:
+    """Return each prior, the middle 95% of it, and its origin."""
+    rows = [(repr(p.prior), *p.quantile([0.025, 0.975]), p.origin) for p in priors.values()]
+    index = pd.Index(list(priors), name="parameter")
+    return pd.DataFrame(rows, index, columns=["prior", "lower", "upper", "origin"])
+
+
+def users_prior(stated: Prior, p: Parameter) -> Resolved:
+    """Resolve a prior that the user stated for a parameter."""
+    prior = stated._within(p.low, p.high, p.name)
+    entry = Resolved.of(prior, p, "yours" if prior is stated else f"yours: {stated}")
+    whole = Resolved.of(prior, dataclasses.replace(p, low=-math.inf, high=math.inf), "")
+    if not entry.mass > _LEAST_MASS * whole.mass:
+        raise DegradationError(
+            f"The prior {stated} has almost no mass where {p.name!r} can lie, between {p.low:g} "
+            f"and {p.high:g}. Check its sign and limits: rates are positive in either direction."
+        )
+    return entry
+
+
+def resolve_priors(model: ModelSpec, readings: Readings, start: Pilot | None = None) -> PriorSet:
+    """Return the model's priors, and defaults for the rest."""
+    s = model._structure
+    start = start or pilot(model, readings)
+    entries = {}
+    for p in s.parameters:
+        prior, origin = default_prior(s, p, readings, start)
+        origin += _SHEARED if p.name in sheared_names(s) else ""
+        entries[p.name] = Resolved.of(prior, p, f"default: {origin}", is_anchored(s, p))
+    return PriorSet(s, entries, start.pooled.anchor).replace(model.priors)

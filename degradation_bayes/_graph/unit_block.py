@@ -1,0 +1,247 @@
+"""The change of variables that makes each unit's parameters easy to sample.
+
+A unit's random parameters b are held on their working scales, with its acceleration absorbed
+into its rate where the rate is random. Near a point b0, its log likelihood is about
+(g'd - d'Hd / 2) / sigma^2, with d = b - b0. With the current population mean m and precision Q,
+
+    P = Q + H / sigma^2 = L L'        b = b0 + P^-1 (Q (m - b0) + g / sigma^2) + L^-T w
+
+makes w nearly standard normal and independent of the population parameters, whether the
+readings are precise or noisy. The likelihood itself stays exact: a poor b0, g or H costs speed,
+and never changes the posterior.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from degradation_bayes._data.readings import Readings
+from degradation_bayes._graph.anchor import shear, tied_pair
+from degradation_bayes._spec import small_matrix as sm
+from degradation_bayes._spec.error_laws import Kind
+from degradation_bayes._spec.laws import scaled
+from degradation_bayes._spec.structure import Structure, Values
+from degradation_bayes._spec.symbolic import Value
+
+
+@dataclass(frozen=True)
+class Linearisation:
+    """Each unit's quadratic log likelihood. Entries are arrays over units, or symbols."""
+
+    point: Any
+    """b0, by random parameter."""
+    gradient: Any
+    curvature: Any
+    shared: Any
+    """The values of `UnitBlock.shared` at which it was made."""
+    cross: Any
+    """How the gradient falls as those move, by random parameter and shared value."""
+    blur: Any
+    """The variance that the width of intervals adds to sigma^2."""
+
+
+class UnitBlock:
+    """The formulas of the change of variables, for arrays and symbols alike.
+
+    With a `tilt`, b holds first + tilt * second for the first of the `tied_pair`.
+    """
+
+    def __init__(self, s: Structure, tilt: Value = 0.0) -> None:
+        self.s, self.tilt = s, tilt
+        self._tied = None if isinstance(tilt, float) and tilt == 0 else tied_pair(s)
+        self.size = len(s.laws)
+        self.absorbed = s.path._clock_rate if s.path._clock_rate in s.laws else None
+        self.common = [p.name for p in s.parameters if p.role == "common"]
+        self.shared_size = len(self.common) + (bool(s.stresses) and self.absorbed is None)
+
+    def shared(self, values: Values, log_af: Value) -> sm.Vector:
+        """Return what else a unit's path depends on, on unbounded scales."""
+        common = [
+            np.log(values[n]) if n in self.s.path.positive else values[n] for n in self.common
+        ]
+        return [*common, log_af][: self.shared_size]
+
+    def level(self, values: Values, b: Any, shared: Any, tau: Value) -> Value:
+        """Return the level of a path."""
+        s = self.s
+        unit = s.common(values)
+        for name, value in zip(self.common, shared, strict=False):
+            unit[name] = np.exp(value) if name in s.path.positive else value
+        for (name, law), value in zip(s.laws.items(), self.tilted(b, -1), strict=True):
+            unit[name] = law.natural(value)
+        clock = np.exp(shared[-1]) * tau if self.shared_size > len(self.common) else tau
+        return s.path.level(clock, unit, s.sign)
+
+    def accelerated(self, working: Any, log_af: Value) -> sm.Vector:
+        """Absorb an acceleration into working values; its negative takes it out again."""
+        return [
+            scaled(value, "add" if law.positive else "multiply", log_af)
+            if name == self.absorbed
+            else value
+            for (name, law), value in zip(self.s.laws.items(), working, strict=True)
+        ]
+
+    def tilted(self, working: Any, way: int = 1) -> sm.Vector:
+        """Tilt working values, or with ``way=-1`` undo that."""
+        b, names = list(working), list(self.s.laws)
+        if self._tied:
+            first, second = map(names.index, self._tied)
+            b[first] = b[first] + way * self.tilt * self.s.laws[names[second]].natural(b[second])
+        return b
+
+    def at_reference(self, b: Any, log_af: Value) -> sm.Vector:
+        """Return the plain working values of b, at the reference stress."""
+        return self.accelerated(self.tilted(b, -1), -log_af)
+
+    def log_density(self, values: Values, b: Any, log_af: Value) -> Value:
+        """Return the population's log density of b."""
+        density = self.s.unit_log_density(values, self.at_reference(b, log_af))
+        stretched = self.absorbed is not None and not self.s.laws[self.absorbed].positive
+        return density - log_af if stretched else density
+
+    def moments(self, values: Values, log_af: Value) -> tuple[sm.Vector, sm.Matrix]:
+        """Return the mean and precision of b, or of a normal law like its own."""
+        values = shear(self.s, values, self.tilt)[0] if self._tied else values
+        means, inverse_sds = [], []
+        for name, law in self.s.laws.items():
+            mean, sd = law.moments(*self.s.law_arguments(values, name))
+            stretched = name == self.absorbed and not law.positive
+            means.append(mean)
+            inverse_sds.append(np.exp(-log_af) / sd if stretched else 1 / sd)
+        inverse = sm.inverse(sm.cholesky(self.s.correlation(values)))
+        precision = [
+            [entry * inverse_sds[i] * inverse_sds[j] for j, entry in enumerate(row)]
+            for i, row in enumerate(inverse)
+        ]
+        return self.accelerated(self.tilted(means), log_af), precision
+
+    def place(
+        self, values: Values, log_af: Value, near: Linearisation, w: Any
+    ) -> tuple[sm.Vector, sm.Matrix]:
+        """Return b for given w, and L."""
+        size = range(self.size)
+        mean, precision = self.moments(values, log_af)
+        weight = 1 / (self.s.value(values, "sigma") ** 2 + near.blur)
+        moved = [a - b for a, b in zip(self.shared(values, log_af), near.shared, strict=True)]
+        away = [mean[i] - near.point[i] for i in size]
+        pull = [
+            sm.dot(precision[i], away) + weight * (near.gradient[i] - sm.dot(near.cross[i], moved))
+            for i in size
+        ]
+        factor = sm.cholesky(
+            [[precision[i][j] + weight * near.curvature[i][j] for j in size] for i in size]
+        )
+        half = sm.solve_lower(factor, pull)
+        step = sm.solve_upper(factor, [half[i] + w[i] for i in size])
+        return [near.point[i] + step[i] for i in size], factor
+
+
+class UnitFits:
+    """Finds the mode of every unit at once, given the population, by Gauss-Newton steps."""
+
+    def __init__(self, block: UnitBlock, readings: Readings) -> None:
+        self.block, self.readings = block, readings
+        kinds = np.unique(readings.kind[readings.measured])
+        self._rows = [(kind, np.flatnonzero(readings.kind == kind)) for kind in kinds]
+        self._count = readings.count * readings.measured
+        self._one_sided = np.isin(readings.kind, (Kind.RIGHT, Kind.LEFT))
+        widths = readings.total(self._count * (readings.upper - readings.y) ** 2)
+        self._blur = widths / 12 / np.maximum(readings.total(self._count), 1)
+
+    def log_af(self, values: Values) -> np.ndarray:
+        """Return each unit's log acceleration factor."""
+        r = self.readings
+        return np.zeros(r.units) + self.block.s.log_acceleration(values, r.offsets)
+
+    def mean(self, values: Values) -> np.ndarray:
+        """Return the population's mean of b, by random parameter and unit."""
+        return self._stack(self.block.moments(values, self.log_af(values))[0])
+
+    def placed(self, values: Values, near: Linearisation) -> np.ndarray:
+        """Return the modes that a linearisation predicts."""
+        w = [0.0] * self.block.size
+        return self._stack(self.block.place(values, self.log_af(values), near, w)[0])
+
+    def levels(self, values: Values) -> Callable[[np.ndarray], np.ndarray]:
+        """Return each row's level as a function of b, stacked on the shared values."""
+        r, size = self.readings, self.block.size
+        return lambda x: self.block.level(values, x[:size, r.unit], x[size:, r.unit], r.tau)
+
+    def improve(self, values: Values, b: np.ndarray, steps: int) -> tuple[np.ndarray, np.ndarray]:
+        """Take up to `steps` steps towards the modes. Return b and its conditional covariance."""
+        block, log_af = self.block, self.log_af(values)
+        mean, precision = block.moments(values, log_af)
+        shared, levels = self._stack(block.shared(values, log_af)), self.levels(values)
+
+        def height(b: np.ndarray) -> np.ndarray:
+            away = list(b - self._stack(mean))
+            fit = self._count * self._log_likelihood(values, levels(np.vstack([b, shared])))
+            return self.readings.total(fit) - sm.dot(away, sm.multiply(precision, away)) / 2
+
+        with np.errstate(all="ignore"):
+            now = np.nan_to_num(height(b), nan=-np.inf, neginf=-np.inf)
+            for _ in range(steps):
+                near = self.linearise(values, b, cross=False)
+                target, factor = block.place(values, log_af, near, [0.0] * block.size)
+                step, before = np.nan_to_num(self._stack(target) - b), now
+                for _ in range(12):
+                    trial = height(b + step)
+                    better = trial >= now - 1e-9
+                    b, now = np.where(better, b + step, b), np.where(better, trial, now)
+                    step = np.where(better, 0.0, step / 3)
+                    if better.all():
+                        break
+                if not (now - before > 0.01).any():
+                    break
+            return b, np.array([self._stack(row) for row in sm.inverse(factor)])
+
+    def linearise(self, values: Values, b: np.ndarray, cross: bool = True) -> Linearisation:
+        """Return the quadratic log likelihood of each unit around b."""
+        block, r, size = self.block, self.readings, self.block.size
+        log_af, levels = self.log_af(values), self.levels(values)
+        shared = self._stack(block.shared(values, log_af))
+        x, sigma = np.vstack([b, shared]), block.s.value(values, "sigma")
+        precision = block.moments(values, log_af)[1]
+        steps = 1e-7 * np.abs(x) + 1e-10
+        steps[:size] = 1e-9 * np.abs(b) + 1e-6 / np.sqrt(
+            self._stack([precision[i][i] for i in range(size)])
+        )
+        with np.errstate(all="ignore"):
+            level = levels(x)
+            slopes = np.zeros((len(x), len(level)))
+            for j in range(len(x) if cross else size):
+                moved = x.copy()
+                moved[j] += steps[j]
+                slopes[j] = (levels(moved) - level) / steps[j, r.unit]
+            h = 0.01 * sigma
+            down, here, up = (self._log_likelihood(values, level + k * h) for k in (-1, 0, 1))
+            variance = (sigma**2 + self._blur)[r.unit]
+            score = (up - down) / (2 * h) * variance
+            bend = (2 * here - up - down) / h**2 * variance
+            # In a heavy tail the curvature vanishes, and a step that trusted it would overshoot.
+            secant = np.clip(np.nan_to_num(score / (r.middle - level)), 0.1, 2.0)
+            bend = np.maximum(bend, np.where(self._one_sided, 0.0, secant))
+            sound = np.isfinite(score + bend + slopes.sum(axis=0))
+        slopes, score, bend = (np.where(sound, part, 0.0) for part in (slopes, score, bend))
+        products = r.total(slopes[:size, None] * slopes * (self._count * bend))
+        gradient = r.total(slopes[:size] * (self._count * score))
+        return Linearisation(
+            b, gradient, products[:, :size], shared, products[:, size:], self._blur
+        )
+
+    def _log_likelihood(self, values: Values, level: np.ndarray) -> np.ndarray:
+        r, s = self.readings, self.block.s
+        result = np.zeros(len(level))
+        for kind, rows in self._rows:
+            result[rows] = s.error.log_likelihood(
+                kind, r.y[rows], r.upper[rows], level[rows], s.value(values, "sigma")
+            )
+        return result
+
+    def _stack(self, entries: sm.Vector) -> np.ndarray:
+        stacked = np.empty((len(entries), self.readings.units))
+        for row, entry in zip(stacked, entries, strict=True):
+            row[:] = entry
+        return stacked

@@ -1,1 +1,0 @@
-"""From readings to parameter values: pilot fit, compiled density, sampling, likelihood."""

@@ -1,1 +1,0 @@
-"""Life distributions fitted to censored times."""

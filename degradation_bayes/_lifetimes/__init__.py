@@ -1,0 +1,1 @@
+"""Pseudo failure times, and life distributions fitted to censored times."""

@@ -1,0 +1,1 @@
+"""Each unit's likelihood, with its own random parameters integrated out."""

@@ -1,0 +1,254 @@
+"""What follows from values of the population parameters, with or without data."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from degradation_bayes._checks.prior_draws import PriorDraws
+from degradation_bayes._data.plan import Plan
+from degradation_bayes._errors import warn
+from degradation_bayes._failure_time import FailureTime
+from degradation_bayes._plots.quantiles import plot_degradation
+from degradation_bayes._plots.style import ScaleName
+from degradation_bayes._results import crossings, derived, simulation
+from degradation_bayes._results.base import Known, Result
+from degradation_bayes._results.imported import Imported
+from degradation_bayes._results.intervals import LEVEL
+from degradation_bayes._results.questions import At
+from degradation_bayes._results.remaining import RemainingLife
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+class Population(Result):
+    """The questions that every result answers."""
+
+    def failure_time(
+        self,
+        threshold: Any = None,
+        at: At = None,
+        basis: str | None = None,
+        *,
+        method: str = "auto",
+        threshold_correlation: Mapping[str, float] | None = None,
+        progress: bool = True,
+    ) -> FailureTime:
+        """Return the distribution of the time at which a unit reaches a threshold.
+
+        Parameters
+        ----------
+        threshold
+            The level at failure, in the data's units; or, for hard failures, a frozen SciPy
+            distribution of it. A model with `failed` estimates it, and needs none.
+        at
+            The stresses, as in ``{"celsius": 80}``. For several conditions, give a list of such
+            mappings, or lists of values: ``{"celsius": [60, 80]}``.
+        basis
+            ``"actual"`` for the unit's true level, or ``"observed"`` for a reading of it, with its
+            error. The default is actual; for destructive data it is always observed.
+        method
+            ``"closed_form"``, ``"quadrature"`` or ``"qmc"``. By default, the first that suits.
+        threshold_correlation
+            The correlation of a random threshold with a random parameter, between their normal
+            scores, as in ``{"rate": -0.5}``.
+        progress
+            Show a bar when a table takes long.
+        """
+        life = FailureTime(self, threshold, at, basis, method, threshold_correlation, progress)
+        for message in life._review.concerns:
+            warn(message)
+        return life
+
+    def degradation_quantile(
+        self,
+        p: ArrayLike,
+        times: ArrayLike,
+        at: At = None,
+        basis: str | None = None,
+        level: float = LEVEL,
+        side: str = "both",
+    ) -> pd.DataFrame:
+        """Return the level that a fraction `p` of the units are below, in the data's units.
+
+        The rows are indexed by `p` and time, after the stresses if `at` lists several conditions.
+        `at` and `basis` are as in `failure_time`; `level` and `side` choose the bounds.
+        """
+        return derived.degradation_quantile(self, p, times, at, basis, level, side)
+
+    def degradation_cdf(
+        self,
+        values: ArrayLike,
+        times: ArrayLike,
+        at: At = None,
+        basis: str | None = None,
+        level: float = LEVEL,
+        side: str = "both",
+    ) -> pd.DataFrame:
+        """Return the fraction of units below each of `values`: `degradation_quantile`, inverted."""
+        return derived.degradation_cdf(self, values, times, at, basis, level, side)
+
+    def acceleration_factor(
+        self, at: At, versus: At = None, level: float = LEVEL, side: str = "both"
+    ) -> pd.DataFrame:
+        """Return how many times faster the clock runs under each condition `at` than at `versus`.
+
+        `versus` defaults to the model's reference. The factor acts on transformed time, as the
+        rate does: with ``time_transform="sqrt"``, lifetimes differ by its square.
+        """
+        return derived.acceleration_factor(self, at, versus, level, side)
+
+    def parameter(
+        self, name: str, at: At = None, level: float = LEVEL, side: str = "both"
+    ) -> pd.DataFrame:
+        """Return a parameter under each condition `at`, with the acceleration moved into it.
+
+        `name` is a row of the summary, or a parameter of the path. For one that is random, the
+        answer is that of the median unit. `at` is needed only if the answer depends on it.
+        """
+        return derived.parameter(self, name, at, level, side)
+
+    def simulate(
+        self,
+        plan: Plan,
+        seed: int | None = None,
+        *,
+        threshold: Any = None,
+        limits: tuple[float | None, float | None] | None = None,
+    ) -> pd.DataFrame:
+        """Return the data of one simulated test, which the same model can fit.
+
+        A result with many draws uses one of them, chosen by the seed.
+
+        Parameters
+        ----------
+        plan
+            The units, their inspection times and their stresses.
+        seed
+            The same seed gives the same data.
+        threshold
+            Stop each unit at failure. For a number, its last row is its first reading past that
+            level. For a frozen SciPy distribution, it breaks when its actual level reaches its
+            own threshold. A model with `failed` always stops, and records the failure.
+        limits
+            The instrument's range, as (low, high). Readings beyond it are censored.
+        """
+        return simulation.simulate(self, plan, seed, threshold, limits)
+
+    def first_crossings(
+        self,
+        threshold: Any = None,
+        at: Mapping[str, float] | None = None,
+        *,
+        history: crossings.History | None = None,
+        units: int = 10_000,
+        until: float | None = None,
+        seed: int | None = None,
+        threshold_correlation: Mapping[str, float] | None = None,
+    ) -> pd.DataFrame:
+        """Simulate the times at which new units first reach a threshold, under changing stress.
+
+        Each unit has its own draw of the population values, so the times carry their uncertainty.
+
+        Parameters
+        ----------
+        threshold, threshold_correlation
+            As in `failure_time`.
+        at
+            The stresses that stay constant.
+        history
+            A table or dictionary of steps: the model's time column, from 0, and the stresses that
+            hold from each time until the next. The last step holds for ever. For a random history,
+            give a function ``history(rng, units)`` that returns such a dictionary with stresses
+            as arrays of (units, steps); its last time ends the simulation. A Paris path also takes
+            ``"load"``, a multiple of the tested load, which acts through each unit's exponent.
+        units
+            How many units to simulate.
+        until
+            The time at which survivors are censored.
+        seed
+            The same seed gives the same times.
+
+        Returns
+        -------
+        DataFrame
+            By unit: `time`, `censored`, and the unit's random parameters at the reference stress.
+        """
+        return crossings.first_crossings(
+            self, threshold, at, history, units, until, seed, threshold_correlation
+        )
+
+    def remaining_life(
+        self,
+        readings: Any,
+        threshold: Any = None,
+        at: Mapping[str, float] | None = None,
+        *,
+        now: float | None = None,
+        threshold_correlation: Mapping[str, float] | None = None,
+    ) -> RemainingLife:
+        """Return one unit's remaining life, given its readings and that it has not yet failed.
+
+        It goes by actual degradation, carries the population's uncertainty, and needs no refit.
+
+        Parameters
+        ----------
+        readings
+            The unit's rows, with the model's columns; or the id of a tested unit. A tested unit's
+            readings count once. Rows that all come after its test are added to those in the fit;
+            otherwise the rows given are all that is known of it.
+        threshold, threshold_correlation
+            As in `failure_time`.
+        at
+            The stresses from now on. By default, those that the unit has aged under.
+        now
+            The time until which the unit is known to have survived. By default, its last reading's.
+        """
+        return RemainingLife(self, readings, threshold, at, now, threshold_correlation)
+
+    def plot_degradation(
+        self,
+        threshold: Any = None,
+        at: Mapping[str, float] | None = None,
+        basis: str | None = None,
+        *,
+        p: ArrayLike = (0.1, 0.5, 0.9),
+        times: ArrayLike | None = None,
+        level: float = LEVEL,
+        xscale: ScaleName = None,
+        yscale: ScaleName = None,
+        ax: Axes | None = None,
+    ) -> Axes:
+        """Draw `degradation_quantile` against time, with densities and the fraction failing.
+
+        Parameters
+        ----------
+        threshold, at, basis
+            As in `failure_time`, for one condition. With a threshold, the part of each density
+            that is past it is shaded, and F(t) is written above.
+        p
+            The fractions of units below each line.
+        times
+            Where to draw the densities, which are those at the parameters' estimates.
+        level
+            The level of the bands.
+        xscale, yscale, ax
+            As in `Model.plot_data`.
+        """
+        return plot_degradation(self, threshold, at, basis, p, times, level, (xscale, yscale), ax)
+
+
+class Given(Known, Population):
+    """A model with known parameter values, from `Model.given`."""
+
+
+class Draws(Imported, Population):
+    """A posterior that was sampled elsewhere, from `Model.from_draws`."""
+
+
+class PriorPredictive(PriorDraws, Population):
+    """What a model's priors alone predict, from `Model.prior_predictive`."""

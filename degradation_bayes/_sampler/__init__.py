@@ -1,0 +1,1 @@
+"""Sample a posterior, and say whether the run can be trusted."""

@@ -1,0 +1,1 @@
+"""Files: saved fits, whose format docs/saving.md states, and TOML analyses."""

@@ -1,0 +1,119 @@
+"""What is kept of each kind of fit, and how it is put together again."""
+
+import dataclasses
+import platform
+from collections.abc import Callable, Mapping
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from degradation_bayes._data.readings import Readings, read
+from degradation_bayes._errors import ConvergenceWarning, DegradationError, warn
+from degradation_bayes._graph.priors import PriorSet
+from degradation_bayes._results.base import Fitted
+from degradation_bayes._results.posterior import Posterior
+from degradation_bayes._sampler.sampling import Settings
+from degradation_bayes._saving import archive, models, tables
+from degradation_bayes._spec.model import ModelSpec
+
+_DATA, _ARRAYS = "degradation_data", "degradation_arrays"
+_LIBRARIES = ("degradation-bayes", "numpy", "scipy", "pandas", "xarray", "llvmlite", "nutpie")
+
+
+def save(fit: Any, kind: str, path: Path) -> None:
+    """Write a fit. A fit that was loaded keeps the versions that made it."""
+    readings: Readings = fit._readings
+    groups = {_DATA: tables.to_group(readings.frame)}
+    if isinstance(fit, Posterior):
+        state = {"priors": fit._priors._to_dict(), "sampler": dataclasses.asdict(fit._settings)}
+        groups = {node.path[1:]: node.to_dataset() for node in fit.idata.descendants} | groups
+    else:
+        arrays: dict[str, xr.Variable] = {}
+        state = _without_arrays(fit._state(), arrays)
+        groups[_ARRAYS] = xr.Dataset(arrays)
+    header = {
+        "kind": kind,
+        "versions": getattr(fit, "_versions", None) or library_versions(),
+        "model": models.to_plain(fit.model),
+        "units": [str(label) for label in readings.labels],
+        "data_notes": readings.frame.attrs["notes"],
+        "notes": readings.notes,
+        "concerns": readings.concerns,
+        "state": state,
+    }
+    archive.write(path, header, groups)
+
+
+def load(path: Path, rebuild: Callable[[Mapping[str, Any], str], tuple[ModelSpec, Any]]) -> Fitted:
+    """Read a fit. `rebuild` turns the saved model and kind into a model and a class of fit."""
+    header, groups = archive.read(path)
+    try:
+        model, kind = rebuild(header["model"], header["kind"])
+        frame = tables.from_group(groups.pop(_DATA))
+        frame.attrs["notes"] = header["data_notes"]
+        model, readings = read(model, frame)
+        readings = dataclasses.replace(
+            readings, notes=tuple(header["notes"]), concerns=tuple(header["concerns"])
+        )
+        state = header["state"]
+        if issubclass(kind, Posterior):
+            idata = xr.DataTree.from_dict(_relabelled(groups, header["units"], readings))
+            priors = PriorSet._from_dict(model, state["priors"])
+            fit = kind(model, readings, priors, idata, Settings(**state["sampler"]))
+        else:
+            fit = kind._restore(model, readings, _with_arrays(state, groups[_ARRAYS]))
+        fit._versions = header["versions"]
+    except DegradationError as error:
+        raise DegradationError(f"{path}: {error}") from None
+    except (LookupError, TypeError, ValueError) as error:
+        raise archive.damaged(path) from error
+    if not fit.diagnostics.ok:
+        problems = " ".join(fit.diagnostics.problems)
+        warn(f"The fit in {path.name} failed its checks. {problems}", ConvergenceWarning)
+    return fit
+
+
+def _relabelled(
+    groups: Mapping[str, xr.Dataset], saved: list[str], readings: Readings
+) -> dict[str, xr.Dataset]:
+    """Give the draws their units' ids again, in the type and order that the data have."""
+    position = {label: at for at, label in enumerate(saved)}
+    order = [position[str(label)] for label in readings.labels]
+    return {
+        name: group.isel(unit=order).assign_coords(unit=readings.labels.to_numpy())
+        if group.sizes.get("unit") == len(saved)
+        else group
+        for name, group in groups.items()
+    }
+
+
+def _without_arrays(value: Any, arrays: dict[str, xr.Variable]) -> Any:
+    """Move the arrays of a nested dictionary into `arrays`, leaving their names behind."""
+    if isinstance(value, np.ndarray):
+        name = f"array_{len(arrays)}"
+        arrays[name] = xr.Variable([f"{name}_axis_{axis}" for axis in range(value.ndim)], value)
+        return {"$array": name}
+    if isinstance(value, Mapping):
+        return {key: _without_arrays(item, arrays) for key, item in value.items()}
+    return value
+
+
+def _with_arrays(value: Any, arrays: xr.Dataset) -> Any:
+    if not isinstance(value, dict):
+        return value
+    if "$array" in value:
+        return arrays[value["$array"]].to_numpy()
+    return {key: _with_arrays(item, arrays) for key, item in value.items()}
+
+
+def library_versions() -> dict[str, str]:
+    versions = {"python": platform.python_version()}
+    for name in _LIBRARIES:
+        try:
+            versions[name] = metadata.version(name)
+        except metadata.PackageNotFoundError:
+            versions[name] = "unknown"
+    return versions

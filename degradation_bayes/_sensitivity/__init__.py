@@ -1,0 +1,1 @@
+"""How the answers depend on the priors and on the choice of model."""

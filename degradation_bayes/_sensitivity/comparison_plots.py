@@ -1,0 +1,62 @@
+"""Figures of cross-validation."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from degradation_bayes._plots import style
+from degradation_bayes._sensitivity.study_plots import name_rows
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from degradation_bayes._sensitivity.comparison import Comparison
+    from degradation_bayes._sensitivity.loo import CrossValidation
+
+
+_MOST_NAMED = 10
+
+
+def differences(ranking: Comparison, ax: Axes | None) -> Axes:
+    """Draw each model's elpd less the best one's, with one and two standard errors."""
+    table = ranking.table
+    ax = style.new_axes(ax, (style.SIZE[0], 1.3 + 0.4 * len(table)))
+    rows, middle, error = np.arange(len(table)), table["difference"], table["difference_error"]
+    for times, width, label in ((1, 3.5, "± 1 standard error"), (2, 1.2, "± 2 standard errors")):
+        ends = middle - times * error, middle + times * error
+        ax.hlines(rows, *ends, color=style.BLUE, linewidth=width, label=label)
+    ax.plot(middle.to_numpy(), rows, "o", color=style.INK)
+    if (doubtful := table["unreliable"].to_numpy() > 0).any():
+        places = middle.to_numpy()[doubtful], rows[doubtful]
+        ax.plot(*places, "X", color=style.VERMILION, markersize=10, label="Pareto k too high")
+    ax.axvline(0, color=style.GREY, linewidth=0.8, linestyle=":")
+    name_rows(ax, table.index)
+    style.label_axes(ax, x="elpd less that of the best model (higher is better)")
+    style.legend(ax)
+    return ax
+
+
+def influence(loo: CrossValidation, ax: Axes | None) -> Axes:
+    """Draw each case's Pareto k against its log predictive density, and name the influential."""
+    table = loo.pointwise
+    ax = style.new_axes(ax)
+    k = table["pareto_k"].to_numpy()
+    k = np.minimum(k, np.max(k[np.isfinite(k)], initial=1.0))
+    elpd, refitted, high = table["elpd"].to_numpy(), table["refitted"].to_numpy(), k > loo._good_k
+    for chosen, marker, colour, label in (
+        (~high, "o", style.BLUE, "reweighted"),
+        (refitted, "D", style.GREEN, "refitted"),
+        (high & ~refitted, "X", style.VERMILION, "unreliable"),
+    ):
+        if chosen.any():
+            ax.plot(elpd[chosen], k[chosen], marker, color=colour, markersize=5, label=label)
+    for case in np.argsort(-k)[: min(high.sum(), _MOST_NAMED)]:
+        name, place = style.literal(table.index[case]), (elpd[case], k[case])
+        ax.annotate(name, place, xytext=(5, 3), textcoords="offset points", fontsize=9)
+    ax.axhline(loo._good_k, color=style.INK, linestyle="--", linewidth=1, label="limit of k")
+    x = f"Log predictive density of the {loo._cases.noun} left out"
+    style.label_axes(ax, x=x, y="Pareto k (influence on the fit)")
+    style.legend(ax)
+    return ax

@@ -1,0 +1,139 @@
+"""What cross-validation leaves out: whole units, or the specimens of a destructive test."""
+
+import dataclasses
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from degradation_bayes._data.columns import refuse
+from degradation_bayes._data.frames import counted, listed
+from degradation_bayes._data.readings import Readings
+from degradation_bayes._errors import DegradationError
+from degradation_bayes._likelihood.marginal import Integrals, Marginal
+from degradation_bayes._results.intervals import Sets
+from degradation_bayes._spec.error_laws import Kind
+from degradation_bayes._spec.model import ModelSpec
+
+_TOLERANCE = 0.01
+"""On a unit's log likelihood: below the Monte Carlo error of its predictive density."""
+
+
+@dataclass(frozen=True, eq=False)
+class Cases:
+    """The cases of a data set. A destructive row with a count of 3 is one case, three times."""
+
+    model: ModelSpec
+    readings: Readings
+
+    @property
+    def noun(self) -> str:
+        return "specimen" if self.model.unit is None else "unit"
+
+    @property
+    def labels(self) -> pd.Index:
+        """Each unit's id, or each specimen's row in the data."""
+        r = self.readings
+        return r.frame.index[r.row].rename("row") if self.model.unit is None else r.labels
+
+    @property
+    def count(self) -> np.ndarray:
+        r = self.readings
+        return (r.count if self.model.unit is None else np.ones(r.units)).astype(np.int64)
+
+    def integrals(self, draws: Sets) -> Integrals:
+        """Return each case's log likelihood on the scale of the path, by draw and case."""
+        found = Marginal(self.model, self._singles).refined(draws, _TOLERANCE)
+        if (lost := ~np.isfinite(found.value).all(axis=0)).any():
+            raise DegradationError(
+                f"The likelihood of {self.noun} {listed(self.labels[lost])} cannot be computed at "
+                "some draws. Check fit.diagnostics, and that those readings follow the path."
+            )
+        return found
+
+    def log_likelihood_of(self, case: int, sets: Sets) -> np.ndarray:
+        """Return one case's log likelihood."""
+        alone = self._singles.subset(self._singles.unit == case)
+        return Marginal(self.model, alone).refined(sets, _TOLERANCE).value[:, 0]
+
+    def without(self, case: int) -> Readings:
+        """Return the readings with one case left out."""
+        r = self.readings
+        if self.model.unit is not None:
+            return r.subset(r.unit != case)
+        count = r.count - (np.arange(len(r.count)) == case)
+        return dataclasses.replace(r, count=count).subset(count > 0)
+
+    def log_jacobian(self) -> np.ndarray:
+        """Return what takes each case's log likelihood to the user's units.
+
+        A censored row is a probability, which no transformation changes.
+        """
+        model, r, s = self.model, self._singles, self.model._structure
+        by_row = np.zeros(len(r.row))
+        for kind, column, scale in (
+            (Kind.EXACT, model.response, s.response),
+            (Kind.FAILED, model.time, s.time),
+        ):
+            values = r.frame[column].iloc[r.row[r.kind == kind]]
+            slope = scale.log_slope(values.to_numpy())
+            refuse(
+                values,
+                ~np.isfinite(slope),
+                f"{scale.text(column)} has no density there, so the model cannot be scored in the "
+                "data's units. Record such readings as left-censored at the instrument's "
+                "resolution.",
+            )
+            by_row[r.kind == kind] = slope
+        return r.total(by_row * r.count)
+
+    def order(self, stresses: list[str]) -> np.ndarray:
+        """Return the cases, with repeats, in an order that does not depend on the model."""
+        if self.model.unit is not None:
+            return np.argsort(self.labels.astype(str), kind="stable")
+        return self._used(stresses).index.to_numpy()
+
+    def difference(self, other: "Cases", stresses: list[str]) -> str | None:
+        """Say how two sets of cases differ, if they do."""
+        if self.noun != other.noun:
+            return f"one leaves out {self.noun}s and the other {other.noun}s"
+        if (self.model.failed is None) != (other.model.failed is None):
+            return "one also predicts hard failures"
+        ours, theirs = self._used(stresses), other._used(stresses)
+        if len(ours) != len(theirs):
+            return f"they use {len(ours):,} and {counted(len(theirs), 'row')}"
+        for (role, a), (_, b) in zip(ours.items(), theirs.items(), strict=True):
+            if a.dtype.kind == "f":
+                same = np.allclose(a, b, rtol=1e-12, atol=0, equal_nan=True)
+            else:
+                same = np.array_equal(a, b)
+            if not same:
+                return f"their {role} differ"
+        return None
+
+    def _used(self, stresses: list[str]) -> pd.DataFrame:
+        """Return the rows in the likelihood, in the user's units, repeated and sorted."""
+        model, r = self.model, self.readings
+        given = r.frame.iloc[r.row]
+        response = given[model.response].to_numpy()
+        upper = given[model.response_upper or model.response].to_numpy()
+        columns = {
+            "unit ids": "" if model.unit is None else r.labels.astype(str)[r.unit],
+            "times": given[model.time].to_numpy(),
+            "responses": np.where(r.measured, response, np.nan),
+            "kinds of censoring": r.kind,
+            "interval ends": np.where(r.kind == Kind.INTERVAL, upper, np.nan),
+        } | {f"values of {name!r}": r.conditions[name].to_numpy()[r.unit] for name in stresses}
+        table = pd.DataFrame(columns).assign(position=r.row)
+        table = table.sort_values(list(table)).drop(columns="position")
+        return table.loc[table.index.repeat(r.count[table.index].astype(np.int64))]
+
+    @cached_property
+    def _singles(self) -> Readings:
+        """The readings with each case as a unit of its own."""
+        r = self.readings
+        if self.model.unit is not None:
+            return r
+        rows = np.arange(len(r.row))
+        return dataclasses.replace(r, count=np.ones(len(rows))).regrouped(r.unit, rows)

@@ -1,0 +1,51 @@
+"""Fit a posterior's model again, with other priors or fewer readings, in any process."""
+
+import dataclasses
+from dataclasses import dataclass
+from typing import Self
+
+from degradation_bayes._data.readings import Readings
+from degradation_bayes._graph.priors import PriorSet
+from degradation_bayes._progress import settle_seed
+from degradation_bayes._results.base import Result
+from degradation_bayes._results.posterior import Posterior, sample
+from degradation_bayes._sampler.sampling import Settings
+from degradation_bayes._spec.model import ModelSpec
+
+
+@dataclass(frozen=True)
+class Refitter:
+    """What a refit needs of a fit: no draws, so that it is cheap to send to a worker."""
+
+    model: ModelSpec
+    readings: Readings
+    priors: PriorSet
+    settings: Settings
+
+    @classmethod
+    def of(cls, fit: Posterior, seed: int | None) -> Self:
+        """Keep the fit's settings, and its seed unless another is given."""
+        seed = fit.seed if seed is None else settle_seed(seed)
+        settings = dataclasses.replace(fit._settings, seed=seed)
+        return cls(fit.model, fit._readings, fit._priors, settings)
+
+    def run(
+        self, *, priors: PriorSet | None = None, readings: Readings | None = None
+    ) -> tuple[Result, tuple[str, ...]]:
+        """Return the population draws, and any problems: a worker's warnings would be lost."""
+        fit = sample(
+            self.model,
+            readings or self.readings,
+            self.settings,
+            priors=priors or self.priors,
+            progress=False,
+            quiet=True,
+        )
+        sets = {name: values.reshape(fit._shape) for name, values in fit._sets.items()}
+        return Result(self.model, sets, fit._readings), unconverged(fit)
+
+
+def unconverged(fit: Posterior) -> tuple[str, ...]:
+    """Say what is wrong with a run, if anything."""
+    problems = fit.diagnostics.problems
+    return (f"The sampler did not converge. {' '.join(problems)}",) if problems else ()

@@ -1,1 +1,0 @@
-"""Analyses built on results: checks, comparison, sensitivity, planning, initiation."""

@@ -1,1 +1,0 @@
-"""A fit as one netCDF file. docs/saving.md states the format."""

@@ -1,0 +1,148 @@
+"""Checks, retries, interruptions and reuse of compiled code."""
+
+import _thread
+import pickle
+import threading
+
+import arviz as az
+import examples
+import numpy as np
+import pandas as pd
+import pytest
+from cases import CASES
+from scipy import stats
+
+import degradation_bayes as db
+from degradation_bayes._sampler import density
+from degradation_bayes._sampler.diagnostics import diagnose
+
+
+def test_the_posterior_of_a_line_matches_the_conjugate_answer():
+    rng = np.random.default_rng(0)
+    t = np.repeat([0.0, 1, 2, 3], 3)
+    y = 2 + 0.2 * t + rng.normal(0, 0.5, len(t))
+    model = db.Model(
+        response="y",
+        time="t",
+        fixed={"initial": 2, "sigma": 0.5},
+        priors={"rate": db.Prior("Normal", mu=0, sigma=0.2)},
+    )
+    draws = model.fit(pd.DataFrame({"t": t, "y": y}), seed=1, progress=False).idata["posterior"]
+    precision = 1 / 0.2**2 + t @ t / 0.5**2
+    mean, sd = t @ (y - 2) / 0.5**2 / precision, precision**-0.5
+    exact = stats.truncnorm(-mean / sd, np.inf, mean, sd)
+    assert stats.kstest(draws["rate"].to_numpy()[:, ::5].ravel(), exact.cdf).pvalue > 0.001
+
+
+def test_the_summary_agrees_with_arviz():
+    fit = examples.fit("alloy_a")
+    theirs = az.summary(fit.idata, var_names=list(fit.model.parameter_names), round_to="none")
+    ours = fit.summary()
+    np.testing.assert_allclose(ours[["ess_bulk", "r_hat"]], theirs[["ess_bulk", "r_hat"]])
+    np.testing.assert_allclose(ours["std_error"], theirs["sd"])
+    assert fit.idata["posterior"]["rate"].dims == ("chain", "draw", "unit")
+
+
+def test_a_poor_run_is_retried_and_then_named():
+    model, data = examples.model("alloy_a"), examples.data("alloy_a")
+    with pytest.warns(
+        db.ConvergenceWarning, match=r"'\w+' has only \d+ effective draws.*Raise draws"
+    ):
+        fit = model.fit(data, seed=1, draws=20, progress=False)
+    assert fit.diagnostics.retried and not fit.diagnostics.ok
+    assert fit.idata["posterior"].sizes["draw"] == 20
+    assert "NOT CONVERGED" in repr(fit)
+
+
+def test_a_retry_mends_divergences_from_steps_that_were_too_long():
+    case = CASES["linear"]
+    fit = case.model.fit(case.data(6, seed=1), seed=1, target_accept=0.1, progress=False)
+    assert fit.diagnostics.retried and fit.diagnostics.ok
+
+
+@pytest.mark.parametrize(
+    ("fault", "message"),
+    [
+        ("apart", "chains disagree on 'b'"),
+        ("stuck", "chains disagree on 'b'"),
+        ("diverging", "diverged, most clearly at unusual values of 'b'"),
+        ("reached_max_treedepth", "largest tree depth"),
+        ("unit", "'rate' of some units"),
+    ],
+)
+def test_each_fault_of_a_run_is_found(fault, message):
+    rng = np.random.default_rng(0)
+    draws = {"a": rng.normal(size=(4, 500)), "b": rng.normal(size=(4, 500))}
+    draws["rate"] = rng.normal(size=(4, 500, 3))
+    flags = dict.fromkeys(["diverging", "reached_max_treedepth"], np.zeros((4, 500), bool))
+    assert diagnose(draws, flags).ok
+    if fault in flags:
+        flags[fault] = draws["b"] > 2
+    elif fault == "stuck":
+        draws["b"] = np.ones((4, 500))
+    else:
+        draws["b" if fault == "apart" else "rate"][0] += 1
+    assert any(message in problem for problem in diagnose(draws, flags).problems)
+
+
+def test_an_interrupt_gives_no_fit():
+    examples.fit("alloy_a")
+    timer = threading.Timer(1.0, _thread.interrupt_main)
+    with pytest.raises(KeyboardInterrupt):
+        timer.start()
+        examples.model("alloy_a").fit(examples.data("alloy_a"), draws=400_000, progress=False)
+
+
+def test_a_refit_with_other_priors_or_data_compiles_nothing():
+    examples.fit("device_b")
+    model, data = examples.model("device_b"), examples.data("device_b")
+    before = density._compile.cache_info().misses
+    other = model.replace(
+        priors={"acceleration[celsius]": db.Prior("Uniform", lower=0.7, upper=0.8)},
+        reference={"celsius": 150},
+        fixed={"initial": 0.001},
+    )
+    fit = other.fit(data.iloc[:-40], seed=1, progress=False)
+    assert density._compile.cache_info().misses == before
+    assert fit.idata["posterior"]["acceleration[celsius]"].min() > 0.7
+
+
+def test_a_fit_can_go_to_another_process():
+    fit = examples.fit("device_b")
+    pd.testing.assert_frame_equal(pickle.loads(pickle.dumps(fit)).summary(), fit.summary())
+
+
+def test_priors_are_printed_with_their_origin():
+    model = examples.model("adhesive_bond_b").replace(
+        priors={"sigma": db.Prior.between(0.1, 0.3, 0.95)}
+    )
+    fit = model.fit(examples.data("adhesive_bond_b"), seed=1, progress=False)
+    assert fit.priors.loc["sigma", ["lower", "upper"]].tolist() == pytest.approx([0.1, 0.3])
+    assert fit.priors["origin"].str.split(":").str[0].tolist() == ["default"] * 3 + ["yours"]
+    assert "holds at celsius = " in repr(fit) and "between 0.1 and 0.3" in fit._repr_html_()
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"draws": 0}, "draws must be a whole number"),
+        ({"chains": 1.5}, "chains must be a whole number"),
+        ({"seed": -1}, "seed must be"),
+        ({"target_accept": 1}, "between 0 and 1"),
+    ],
+)
+def test_bad_settings(options, message):
+    with pytest.raises(db.DegradationError, match=message):
+        examples.model("alloy_a").fit(examples.data("alloy_a"), **options)
+
+
+def test_draws_from_elsewhere_are_checked():
+    fit, data = examples.fit("alloy_a"), examples.data("alloy_a")
+    taken = fit.model.from_draws(fit.idata, data)
+    pd.testing.assert_frame_equal(
+        taken.failure_time(1.6).cdf([0.1]), fit.failure_time(1.6).cdf([0.1])
+    )
+    with pytest.raises(db.DegradationError, match="needs a variable 'mu_rate'"):
+        examples.model("alloy_a_bvn").from_draws(fit.idata, data)
+    with pytest.warns(db.ConvergenceWarning):
+        fit.model.from_draws(fit.idata.isel(draw=slice(20)), data)
