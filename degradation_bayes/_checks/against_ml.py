@@ -19,10 +19,10 @@ from degradation_bayes._checks.verdicts import (
     Verdict,
 )
 from degradation_bayes._classical.likelihood import find_maximum
-from degradation_bayes._classical.optimiser import differences, local_shape, stencil
 from degradation_bayes._errors import DegradationError
 from degradation_bayes._likelihood.integrand import is_linear_normal
 from degradation_bayes._likelihood.marginal import Marginal
+from degradation_bayes._numerics.differences import curvatures, local_shape, slopes, stencil
 from degradation_bayes._results.base import Fitted
 from degradation_bayes._results.intervals import Sets
 from degradation_bayes._results.posterior import Posterior
@@ -112,7 +112,7 @@ class _Comparison:
             prior = local_shape(self.log_prior, self.centre, self.axes)[2]
             axes = self.axes @ np.linalg.eigh(np.where(np.isfinite(prior), prior, 0.0))[1]
             values = self.log_likelihood(stencil(self.centre, axes, _STEP))
-        slope, curvature = differences(values, _STEP)
+        slope, curvature = slopes(values, _STEP), curvatures(values, _STEP)
         clear = np.isfinite(values).all() and (curvature > 0).all()
         return axes @ (slope / curvature) if clear else None
 

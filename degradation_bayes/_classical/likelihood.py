@@ -5,14 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from degradation_bayes._classical import optimiser
-from degradation_bayes._classical.chart import Chart
-from degradation_bayes._classical.optimiser import Summit
+from degradation_bayes._classical.parameterisation import Parameterisation
 from degradation_bayes._classical.reweighted import head_start
 from degradation_bayes._data.frames import listed
 from degradation_bayes._data.readings import Readings
 from degradation_bayes._errors import DegradationError
 from degradation_bayes._likelihood.marginal import Marginal
+from degradation_bayes._numerics import optimiser
+from degradation_bayes._numerics.optimiser import LocalMaximum
 from degradation_bayes._spec.model import ModelSpec
 
 _FINE, _COARSE = 2e-4, 3e-3
@@ -25,7 +25,7 @@ _NEAR_ENOUGH = 0.02
 
 @dataclass(frozen=True, eq=False)
 class Maximum:
-    """The top of a likelihood, in the coordinates of `Chart(model, readings, origin)`."""
+    """The maximum of a likelihood, as a point of `Parameterisation(model, readings, origin)`."""
 
     values: dict[str, float]
     log_likelihood: float
@@ -45,35 +45,39 @@ class Maximum:
         """Whether the curvature at the estimate means anything."""
         return self.converged and not self.undetermined
 
-    def all_axes(self, chart: Chart) -> np.ndarray:
+    def all_axes(self, coordinates: Parameterisation) -> np.ndarray:
         """Return axes that span every coordinate, none of them absurdly long."""
-        return optimiser.limited(np.hstack([self.axes, self.inward]), chart.logged, 2.0)
+        return optimiser.limited(np.hstack([self.axes, self.inward]), coordinates.logged, 2.0)
 
 
 class LogLikelihood:
-    """The log likelihood as a smooth function of a chart's points."""
+    """The log likelihood as a smooth function of a parameterisation's points."""
 
     def __init__(
-        self, model: ModelSpec, readings: Readings, chart: Chart, rough: bool = False
+        self,
+        model: ModelSpec,
+        readings: Readings,
+        coordinates: Parameterisation,
+        rough: bool = False,
     ) -> None:
-        self.chart, self.marginal = chart, Marginal(model, readings, rough)
+        self.coordinates, self.marginal = coordinates, Marginal(model, readings, rough)
         self._order = np.zeros(readings.units, dtype=int)
 
     def __call__(self, points: np.ndarray) -> np.ndarray:
         with np.errstate(all="ignore"):
-            total = self.marginal.fixed(self.chart.sets(points), self._order).sum(axis=1)
+            total = self.marginal.fixed(self.coordinates.sets(points), self._order).sum(axis=1)
         return np.where(np.isfinite(total), total, -np.inf)
 
     def tune(self, point: np.ndarray, tolerance: float, most: int = 2000) -> bool:
         """Give each unit enough nodes for this point. Say whether any needed more than it had."""
-        needed = self.marginal.enough(self.chart.sets(point), tolerance, most)
+        needed = self.marginal.enough(self.coordinates.sets(point), tolerance, most)
         more = bool((needed > self._order).any())
         self._order = np.maximum(needed, self._order)
         return more
 
     def audit(self, point: np.ndarray) -> tuple[float, np.ndarray]:
         """Return the value at one point by finer rules, and the error in each unit's own rule."""
-        sets = self.chart.sets(point)
+        sets = self.coordinates.sets(point)
         found, used = (
             self.marginal.refined(sets, _FINE / 10),
             self.marginal.fixed(sets, self._order),
@@ -89,42 +93,47 @@ def find_maximum(
         from degradation_bayes._graph.pilot import pilot
 
         start = pilot(model, readings).values
-    chart = Chart(model, readings, {name: float(start[name]) for name in model.parameter_names})
-    surface, point = LogLikelihood(model, readings, chart), chart.point(chart.origin)
-    surface.tune(point, _COARSE, most=125)
-    if not np.isfinite(surface(point)[0]):
+    coordinates = Parameterisation(
+        model, readings, {name: float(start[name]) for name in model.parameter_names}
+    )
+    likelihood, point = (
+        LogLikelihood(model, readings, coordinates),
+        coordinates.point(coordinates.origin),
+    )
+    likelihood.tune(point, _COARSE, most=125)
+    if not np.isfinite(likelihood(point)[0]):
         raise DegradationError(
             "The readings are impossible at the starting values, so the likelihood cannot be "
             "maximised. Check the path and its direction; for a db.Path, give start."
         )
-    axes = optimiser.lone_axes(surface, point, chart.logged)
-    summit = optimiser.maximise(surface, point, axes, chart.logged)
-    surface.marginal.forget()  # a unit may have a better mode than the one it was followed to
-    if surface.tune(summit.point, _FINE) or surface(summit.point)[0] > summit.value + _NO_LOSS:
-        summit = optimiser.maximise(surface, summit.point, summit.axes, chart.logged)
+    axes = optimiser.lone_axes(likelihood, point, coordinates.logged)
+    best = optimiser.maximise(likelihood, point, axes, coordinates.logged)
+    likelihood.marginal.forget()  # a unit may have a better mode than the one it was followed to
+    if likelihood.tune(best.point, _FINE) or likelihood(best.point)[0] > best.value + _NO_LOSS:
+        best = optimiser.maximise(likelihood, best.point, best.axes, coordinates.logged)
 
-    point, held = _to_boundary(surface, summit, len(model.random))
+    point, held = _to_boundary(likelihood, best, len(model.random))
     inward = np.empty((len(point), 0))
     if held.any():
-        axes = optimiser.lone_axes(surface, point, chart.logged)
-        inward, summit = (
+        axes = optimiser.lone_axes(likelihood, point, coordinates.logged)
+        inward, best = (
             axes[:, held],
-            optimiser.maximise(surface, point, axes[:, ~held], chart.logged),
+            optimiser.maximise(likelihood, point, axes[:, ~held], coordinates.logged),
         )
-    return _described(model, surface, summit, inward)
+    return _described(model, likelihood, best, inward)
 
 
 def _to_boundary(
-    surface: LogLikelihood, summit: Summit, size: int, loss: float = _NO_LOSS
+    likelihood: LogLikelihood, best: LocalMaximum, size: int, loss: float = _NO_LOSS
 ) -> tuple[np.ndarray, np.ndarray]:
     """Move onto the boundary wherever that costs nothing; return the places then held at 0."""
-    point, held = summit.point, np.zeros(len(summit.point), dtype=bool)
+    point, held = best.point, np.zeros(len(best.point), dtype=bool)
     for j in range(size):
-        edges = list(surface.chart.edges(point, j))
+        edges = list(likelihood.coordinates.edges(point, j))
         diagonal = edges[-1][1][0]
-        if abs(point[diagonal]) > np.linalg.norm(summit.axes[diagonal]):
+        if abs(point[diagonal]) > np.linalg.norm(best.axes[diagonal]):
             continue  # over a standard error away
-        top, *values = surface(np.array([summit.point, *(edge for edge, _ in edges)]))
+        top, *values = likelihood(np.array([best.point, *(edge for edge, _ in edges)]))
         for (edge, places), value in zip(edges, values, strict=True):
             if value > top - loss:
                 point, held[places] = edge, True
@@ -133,14 +142,14 @@ def _to_boundary(
 
 
 def _described(
-    model: ModelSpec, surface: LogLikelihood, summit: Summit, inward: np.ndarray
+    model: ModelSpec, likelihood: LogLikelihood, best: LocalMaximum, inward: np.ndarray
 ) -> Maximum:
-    chart, labels = surface.chart, surface.marginal.readings.labels
-    value, errors = surface.audit(summit.point)
-    spreads, correlations = chart.on_boundary(summit.point)
-    undetermined = _undetermined(model, surface, summit) if summit.stationary else []
+    coordinates, labels = likelihood.coordinates, likelihood.marginal.readings.labels
+    value, errors = likelihood.audit(best.point)
+    spreads, correlations = coordinates.on_boundary(best.point)
+    undetermined = _undetermined(model, likelihood, best) if best.stationary else []
     problems = []
-    if not summit.stationary:
+    if not best.stationary:
         problems.append(
             "The optimiser did not reach a maximum, so the estimates are not to be used, and "
             "there are no Wald intervals. Simplify the model, or use model.fit."
@@ -167,51 +176,54 @@ def _described(
             "no quadrature."
         )
     return Maximum(
-        values=chart.values(summit.point),
+        values=coordinates.values(best.point),
         log_likelihood=value,
-        origin=chart.origin,
-        point=summit.point,
-        axes=summit.axes,
+        origin=coordinates.origin,
+        point=best.point,
+        axes=best.axes,
         inward=inward,
-        converged=summit.stationary,
+        converged=best.stationary,
         boundary=(*spreads, *correlations),
         undetermined=tuple(undetermined),
         problems=tuple(problems),
     )
 
 
-def _undetermined(model: ModelSpec, surface: LogLikelihood, summit: Summit) -> list[str]:
+def _undetermined(model: ModelSpec, likelihood: LogLikelihood, best: LocalMaximum) -> list[str]:
     """Name the parameters that move along the axes with no clear maximum."""
-    if not summit.doubtful.any():
+    if not best.doubtful.any():
         return []
-    lone = np.diag(optimiser.lone_axes(surface, summit.point, surface.chart.logged))
-    moves = abs(summit.axes[:, summit.doubtful]) / lone[:, None]
+    lone = np.diag(optimiser.lone_axes(likelihood, best.point, likelihood.coordinates.logged))
+    moves = abs(best.axes[:, best.doubtful]) / lone[:, None]
     involved = (moves > 0.1 * moves.max(axis=0)).any(axis=1)
     return [name for name, flag in zip(model.parameter_names, involved, strict=True) if flag]
 
 
 def refit(
-    model: ModelSpec, readings: Readings, chart: Chart, near: Maximum
+    model: ModelSpec, readings: Readings, coordinates: Parameterisation, near: Maximum
 ) -> tuple[dict[str, float], bool] | None:
     """Fit readings like those that gave `near`, quickly and with no covariance.
 
     Return the values and whether they are on the boundary; or None if there is no maximum.
     """
-    surface, axes = LogLikelihood(model, readings, chart, rough=True), near.all_axes(chart)
+    likelihood, axes = (
+        LogLikelihood(model, readings, coordinates, rough=True),
+        near.all_axes(coordinates),
+    )
     point = near.point + 0.7 * near.inward.sum(axis=1)
     if not near.boundary:
-        point = head_start(surface.marginal, chart, point, axes)
-    surface.tune(point, _COARSE)
+        point = head_start(likelihood.marginal, coordinates, point, axes)
+    likelihood.tune(point, _COARSE)
     for _ in range(2):
-        summit = optimiser.ascend(surface, point, axes, _NEAR_ENOUGH**2)
-        if not np.isfinite(summit.value):
+        best = optimiser.ascend(likelihood, point, axes, _NEAR_ENOUGH**2)
+        if not np.isfinite(best.value):
             return None
-        if not summit.stationary or summit.doubtful.any():
-            surface.marginal = Marginal(model, readings)
-            summit = optimiser.maximise(surface, summit.point, axes, chart.logged)
-        if (summit.point == point).all() or not surface.tune(point := summit.point, 3 * _COARSE):
+        if not best.stationary or best.doubtful.any():
+            likelihood.marginal = Marginal(model, readings)
+            best = optimiser.maximise(likelihood, best.point, axes, coordinates.logged)
+        if (best.point == point).all() or not likelihood.tune(point := best.point, 3 * _COARSE):
             break
-    if not summit.stationary:
+    if not best.stationary:
         return None
-    point, held = _to_boundary(surface, summit, len(model.random), 10 * _NO_LOSS)
-    return chart.values(point), bool(held.any())
+    point, held = _to_boundary(likelihood, best, len(model.random), 10 * _NO_LOSS)
+    return coordinates.values(point), bool(held.any())

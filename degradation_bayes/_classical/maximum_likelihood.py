@@ -10,14 +10,18 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from degradation_bayes._classical import optimiser
-from degradation_bayes._classical.chart import Chart
 from degradation_bayes._classical.likelihood import LogLikelihood, Maximum, find_maximum
-from degradation_bayes._classical.profile import Profiler, normal_points
+from degradation_bayes._classical.parameterisation import Parameterisation
+from degradation_bayes._classical.profile import Profiler
 from degradation_bayes._data.frames import counted
 from degradation_bayes._data.readings import Readings
 from degradation_bayes._errors import ConvergenceWarning, warn
 from degradation_bayes._likelihood.marginal import unit_modes
+from degradation_bayes._numerics.differences import (
+    slopes,
+    stencil,
+)
+from degradation_bayes._numerics.points import normal_points
 from degradation_bayes._results.base import Fitted
 from degradation_bayes._results.intervals import (
     LEVEL,
@@ -117,7 +121,7 @@ class MaximumLikelihood(FromMaximum):
     ) -> None:
         super().__init__(model, top.values, readings)
         self._top, self._profiled = top, profiled
-        self._chart = Chart(model, readings, top.origin)
+        self._coordinates = Parameterisation(model, readings, top.origin)
         self._interval_kind = "profile-likelihood" if profiled else "Wald confidence"
 
     @classmethod
@@ -165,10 +169,10 @@ class MaximumLikelihood(FromMaximum):
         It is NaN for a parameter on the boundary, and throughout if there is no clear maximum.
         """
         names = pd.Index(self._structure.names, name="parameter")
-        sets = self._chart.sets(optimiser.stencil(self._top.point, self._top.axes, 1e-4))
-        slopes = optimiser.differences(np.column_stack([sets[name] for name in names]), 1e-4)[0]
-        slopes[:, names.isin(self._top.boundary) | (not self._top.quadratic)] = np.nan
-        return pd.DataFrame(slopes.T @ slopes, names, names)
+        sets = self._coordinates.sets(stencil(self._top.point, self._top.axes, 1e-4))
+        root = slopes(np.column_stack([sets[name] for name in names]), 1e-4)
+        root[:, names.isin(self._top.boundary) | (not self._top.quadratic)] = np.nan
+        return pd.DataFrame(root.T @ root, names, names)
 
     def profile(self) -> Self:
         """Return the same fit, with profile-likelihood intervals in all its tables and plots.
@@ -204,13 +208,15 @@ class MaximumLikelihood(FromMaximum):
                 ConvergenceWarning,
             )
             return self._sets
-        return self._chart.sets(top.point + normal_points(1024, top.axes.shape[1]) @ top.axes.T)
+        return self._coordinates.sets(
+            top.point + normal_points(1024, top.axes.shape[1]) @ top.axes.T
+        )
 
     def _estimates(self, quantity: Quantity, scale: Scale, bounds: Bounds) -> Estimates:
         link, inverse = LINKS[scale]
 
         def outputs(points: np.ndarray) -> np.ndarray:
-            return link(quantity(self._chart.sets(points)))
+            return link(quantity(self._coordinates.sets(points)))
 
         with np.errstate(all="ignore"):
             wald = self._wald(quantity, scale, bounds)
@@ -227,16 +233,15 @@ class MaximumLikelihood(FromMaximum):
         if not top.quadratic:
             estimate = self._at_estimate(quantity)
             return Estimates(estimate, *np.full((3, len(estimate)), np.nan))
-        around = quantity(self._chart.sets(optimiser.stencil(top.point, top.axes, _STEP)))
+        around = quantity(self._coordinates.sets(stencil(top.point, top.axes, _STEP)))
         error, width = (
-            np.linalg.norm(optimiser.differences(values, _STEP)[0], axis=0)
-            for values in (around, link(around))
+            np.linalg.norm(slopes(values, _STEP), axis=0) for values in (around, link(around))
         )
         ends = inverse(link(around[0]) + special.ndtri(bounds.probabilities)[:, None] * width)
         if (stuck := ~np.isfinite(width)).any():
             # At the end of its range a quantity has no slope. Draw from the normal law instead.
             points = top.point + normal_points(512, top.axes.shape[1]) @ top.axes.T
-            drawn = from_draws(quantity(self._chart.sets(points)), bounds)
+            drawn = from_draws(quantity(self._coordinates.sets(points)), bounds)
             error, ends = np.where(stuck, drawn.std_error, error), np.where(stuck, drawn[2:], ends)
         return Estimates(around[0], error, *ends)
 
@@ -245,8 +250,8 @@ class MaximumLikelihood(FromMaximum):
         ends = np.repeat(outputs(self._top.point), 2, axis=0)
         if abs(radius) < 1e-6:
             return ends
-        surface = LogLikelihood(self._model, self._readings, self._chart)
-        profiler = Profiler(surface, self._top, outputs, abs(radius))
+        likelihood = LogLikelihood(self._model, self._readings, self._coordinates)
+        profiler = Profiler(likelihood, self._top, outputs, abs(radius))
         for i, (side, sign) in enumerate([("lower", -1.0), ("upper", 1.0)]):
             if bounds.side in ("both", side):
                 ends[i] = profiler.ends(sign * np.sign(radius))

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from degradation_bayes._classical.chart import Chart
 from degradation_bayes._classical.likelihood import Maximum, refit
+from degradation_bayes._classical.parameterisation import Parameterisation
 from degradation_bayes._classical.scheme import Scheme, resample
 from degradation_bayes._data import design
 from degradation_bayes._data.readings import Readings
@@ -50,7 +50,9 @@ class Replicator:
             design.check_stress_levels(model, readings)
         except DegradationError:
             return failure
-        found = refit(model, readings, Chart(model, self.readings, self.top.origin), self.top)
+        found = refit(
+            model, readings, Parameterisation(model, self.readings, self.top.origin), self.top
+        )
         if found is None:
             return failure
         return [found[0][name] for name in model.parameter_names], found[1]

@@ -6,11 +6,11 @@ out once. Other population values only change the nodes' weights.
 
 import numpy as np
 
-from degradation_bayes._classical import optimiser
-from degradation_bayes._classical.chart import Chart
+from degradation_bayes._classical.parameterisation import Parameterisation
 from degradation_bayes._likelihood import quadrature
 from degradation_bayes._likelihood.integrand import has_normal_readings
 from degradation_bayes._likelihood.marginal import Marginal
+from degradation_bayes._numerics import optimiser
 from degradation_bayes._spec.structure import Values
 from degradation_bayes._spec.symbolic import normal_log_pdf
 
@@ -38,11 +38,13 @@ class Reweighted:
     Arrays run over nodes, sets and units.
     """
 
-    def __init__(self, marginal: Marginal, chart: Chart, point: np.ndarray) -> None:
+    def __init__(
+        self, marginal: Marginal, coordinates: Parameterisation, point: np.ndarray
+    ) -> None:
         self._s = s = marginal.model._structure
-        self._chart, self._readings = chart, marginal.readings
+        self._coordinates, self._readings = coordinates, marginal.readings
         self._sizes = self._readings.total(self._readings.count)
-        integrand, peak = next(marginal.peaks(chart.sets(point)))
+        integrand, peak = next(marginal.peaks(coordinates.sets(point)))
         normals, log_weights = quadrature.grid(peak, _ORDER)
         values, prior = integrand.values, normal_log_pdf(normals).sum(axis=0)
         drawn, sigma = s.unit_parameters(values, normals), s.value(values, "sigma")
@@ -53,7 +55,7 @@ class Reweighted:
         self._log_weights = (log_weights + prior)[:, None] - self._log_density(values)
 
     def __call__(self, points: np.ndarray) -> np.ndarray:
-        values = {name: value[:, None] for name, value in self._chart.sets(points).items()}
+        values = {name: value[:, None] for name, value in self._coordinates.sets(points).items()}
         sigma = self._s.value(values, "sigma")
         terms = self._log_weights + self._log_density(values) + self._misfit / sigma**2
         total = (quadrature.log_sum(terms) + self._constant(sigma)).sum(axis=1)
@@ -73,16 +75,18 @@ class Reweighted:
         return np.asarray(s.unit_log_density(values, working.values()) + log_jacobian)
 
 
-def head_start(marginal: Marginal, chart: Chart, point: np.ndarray, axes: np.ndarray) -> np.ndarray:
+def head_start(
+    marginal: Marginal, coordinates: Parameterisation, point: np.ndarray, axes: np.ndarray
+) -> np.ndarray:
     """Return a point near the maximum; or the given one, if that does not come quickly."""
     found = point
     for _ in range(_ROUNDS if _applies(marginal) else 0):
         with np.errstate(all="ignore"):
-            summit = optimiser.ascend(Reweighted(marginal, chart, found), found, axes, 1e-4, 8)
-        moved = np.linalg.norm(np.linalg.lstsq(axes, summit.point - found)[0])
-        if not (np.isfinite(summit.value) and moved < _FARTHEST):
+            best = optimiser.ascend(Reweighted(marginal, coordinates, found), found, axes, 1e-4, 8)
+        moved = np.linalg.norm(np.linalg.lstsq(axes, best.point - found)[0])
+        if not (np.isfinite(best.value) and moved < _FARTHEST):
             break
-        found = summit.point
+        found = best.point
         if moved < 0.2:
             return found
     return point

@@ -12,11 +12,11 @@ from numpy.typing import ArrayLike
 from degradation_bayes._data.frames import counted, listed
 from degradation_bayes._errors import ConvergenceWarning, DegradationError, unknown, warn
 from degradation_bayes._lifetimes import bayes, ranks
-from degradation_bayes._lifetimes.evidence import Evidence
 from degradation_bayes._lifetimes.laws import LifeLaw
 from degradation_bayes._lifetimes.likelihood import log_likelihood, peak, rough_fit
 from degradation_bayes._lifetimes.sample import Sample, read_sample
 from degradation_bayes._lifetimes.tables import METHODS, LifetimeFit
+from degradation_bayes._lifetimes.uncertainty import Uncertainty
 from degradation_bayes._progress import settle_seed
 from degradation_bayes._sampler.sampling import CHAINS, DRAWS, Settings
 from degradation_bayes._spec.error_laws import Kind
@@ -101,10 +101,13 @@ def _fit(law: LifeLaw, sample: Sample, method: str, priors: Any, settings: Setti
         )
     concerns, extras = list(sample.concerns), dict[str, Any]()
     if method == "ml":
-        evidence = _most_likely(law, sample)
+        uncertainty = _most_likely(law, sample)
     elif method == "rank_regression":
         point, draws = ranks.rank_regression(law, sample, settings.seed)
-        evidence, extras = Evidence("pivotal confidence", point, draws), {"seed": settings.seed}
+        uncertainty, extras = (
+            Uncertainty("pivotal confidence", point, draws),
+            {"seed": settings.seed},
+        )
         if vague := np.isin(sample.kind, (Kind.LEFT, Kind.INTERVAL)).sum():
             concerns.append(
                 f"Rank regression needs exact times, so it took the midpoint of "
@@ -115,7 +118,7 @@ def _fit(law: LifeLaw, sample: Sample, method: str, priors: Any, settings: Setti
         resolved = bayes.life_priors(law, sample, priors)
         chains, diagnostics = bayes.posterior(law, sample, resolved, settings)
         draws = chains.reshape(-1, len(law.names))
-        evidence = Evidence("credible", np.median(draws, axis=0), draws)
+        uncertainty = Uncertainty("credible", np.median(draws, axis=0), draws)
         extras = {"seed": settings.seed, "priors": resolved, "diagnostics": diagnostics}
         if not diagnostics.ok:
             problems = " ".join(diagnostics.problems)
@@ -127,20 +130,20 @@ def _fit(law: LifeLaw, sample: Sample, method: str, priors: Any, settings: Setti
             )
     for concern in concerns:
         warn(concern)
-    height = float(log_likelihood(law, sample)(evidence.point[None])[0])
+    height = float(log_likelihood(law, sample)(uncertainty.point[None])[0])
     notes = (*sample.notes, *concerns)
     return LifetimeFit(
-        law, evidence, sample, method=method, log_likelihood=height, notes=notes, **extras
+        law, uncertainty, sample, method=method, log_likelihood=height, notes=notes, **extras
     )
 
 
-def _most_likely(law: LifeLaw, sample: Sample) -> Evidence:
+def _most_likely(law: LifeLaw, sample: Sample) -> Uncertainty:
     found = peak(log_likelihood(law, sample), *rough_fit(law, sample))
     if found is not None:
         point, root = found
         locations = sample.design @ np.delete(root, 1, axis=0) / np.exp(point[1])
         if np.linalg.norm(np.vstack([locations, root[1]]), axis=1).max() < _LOOSEST:
-            return Evidence("Wald confidence", point, root=root)
+            return Uncertainty("Wald confidence", point, root=root)
     raise DegradationError(
         f"The {law.name} likelihood has no maximum for these times: it needs failures at "
         "different times, and at two levels of each stress. Use method='bayes' with priors."

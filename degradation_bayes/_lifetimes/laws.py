@@ -157,11 +157,11 @@ class Lifetime:
     def quantile(self, p: ArrayLike) -> np.ndarray:
         return self.time(self.law.error.quantile(np.asarray(p)))
 
-    def stretch(self, time: np.ndarray) -> np.ndarray:
+    def location_slope(self, time: np.ndarray) -> np.ndarray:
         """Return how fast a time of fixed rank grows with the location."""
         return time if self.law.logged else np.ones_like(time)
 
     def pdf(self, time: np.ndarray) -> np.ndarray:
         with np.errstate(all="ignore"):
             density = np.exp(self.law.error.log_pdf(self.standard(time)))
-            return np.where(density > 0, density / (self.spread * self.stretch(time)), 0.0)
+            return np.where(density > 0, density / (self.spread * self.location_slope(time)), 0.0)

@@ -10,10 +10,10 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from degradation_bayes._graph.priors import Resolved, prior_table
-from degradation_bayes._lifetimes.evidence import Evidence
 from degradation_bayes._lifetimes.laws import LifeLaw
 from degradation_bayes._lifetimes.plots import probability_plot
 from degradation_bayes._lifetimes.sample import Sample
+from degradation_bayes._lifetimes.uncertainty import Uncertainty
 from degradation_bayes._results.intervals import LEVEL, Bounds, Estimates, table
 from degradation_bayes._results.questions import checked_probabilities, checked_times
 from degradation_bayes._sampler.diagnostics import Diagnostics
@@ -39,8 +39,10 @@ def fraction_index(p: ArrayLike) -> pd.Index:
 class LifeTables(Described):
     """A Weibull, lognormal, normal or loglogistic law, with what is known of its parameters."""
 
-    def __init__(self, law: LifeLaw, evidence: Evidence, method: str = "Given values") -> None:
-        self._law, self._evidence, self._method = law, evidence, method
+    def __init__(
+        self, law: LifeLaw, uncertainty: Uncertainty, method: str = "Given values"
+    ) -> None:
+        self._law, self._uncertainty, self._method = law, uncertainty, method
 
     @property
     def distribution(self) -> str:
@@ -56,11 +58,11 @@ class LifeTables(Described):
         """Return each parameter's `estimate`, `std_error`, and interval from `lower` to `upper`."""
         law, bounds = self._law, Bounds(level)
         turned = np.where(np.array(law.powers) < 0, -1.0, 1.0)
-        found: Estimates = self._evidence.estimates(
+        found: Estimates = self._uncertainty.estimates(
             lambda x: turned * x, lambda x: law.parameters(turned * x), bounds
         )
         index = pd.Index(law.names, name="parameter")
-        frame = table(found, index, bounds, "real", self._evidence.kind)
+        frame = table(found, index, bounds, "real", self._uncertainty.kind)
         frame.insert(1, "std_error", found.std_error)
         return frame
 
@@ -88,7 +90,7 @@ class LifeTables(Described):
             return life.location + life.spread * z
 
         bounds = Bounds(level, side)
-        return self._evidence.table(
+        return self._uncertainty.table(
             working, law.natural, "positive" if law.logged else "real", index, bounds
         )
 
@@ -96,7 +98,7 @@ class LifeTables(Described):
         law, index, offsets = self._law, time_index(times), self._law.stresses.offsets(at)
         sign, log_tail = (1, law.error.log_cdf) if failing else (-1, law.error.log_sf)
         with np.errstate(over="ignore"):
-            return self._evidence.table(
+            return self._uncertainty.table(
                 lambda x: sign * law.at(x, offsets).standard(index),
                 lambda z: np.exp(log_tail(sign * z)),
                 "probability",
@@ -131,7 +133,7 @@ class LifetimeFit(LifeTables):
     def __init__(
         self,
         law: LifeLaw,
-        evidence: Evidence,
+        uncertainty: Uncertainty,
         sample: Sample,
         *,
         method: str,
@@ -141,7 +143,7 @@ class LifetimeFit(LifeTables):
         priors: Mapping[str, Resolved] | None = None,
         diagnostics: Diagnostics | None = None,
     ) -> None:
-        super().__init__(law, evidence, METHODS[method])
+        super().__init__(law, uncertainty, METHODS[method])
         self._sample, self._priors = sample, priors or {}
         self.method, self.log_likelihood, self.notes = method, log_likelihood, notes
         self.seed, self.diagnostics = seed, diagnostics

@@ -17,6 +17,14 @@ type Parameters = Mapping[str, Value]
 
 _RESERVED = ("sigma", "threshold", "unit", "chain", "draw")
 _LOG_CLOCK_LIMIT = 300.0
+_PLAIN = (int, list, tuple, range, np.ndarray, np.integer)
+
+
+def _as_numpy(value: Value) -> Value:
+    """Make plain numbers NumPy floats, which give inf or NaN where Python's raise or go complex."""
+    if isinstance(value, float):
+        return np.float64(value)
+    return np.asarray(value, float) if isinstance(value, _PLAIN) else value
 
 
 class Path:
@@ -86,11 +94,11 @@ class Path:
 
     def level(self, u: Value, parameters: Parameters, sign: Value = 1.0) -> Value:
         """Return the level at clock `u`, on the scale of the path. Arguments broadcast."""
-        arguments = {name: parameters[name] for name in self.parameters}
+        arguments = {name: _as_numpy(parameters[name]) for name in self.parameters}
         if self._signed:
-            arguments["sign"] = sign
+            arguments["sign"] = _as_numpy(sign)
         with np.errstate(all="ignore"):
-            return self._formula(u if isinstance(u, symbolic.Expr) else np.asarray(u), **arguments)
+            return self._formula(_as_numpy(u), **arguments)
 
     def crossing(self, level: Value, parameters: Parameters, sign: float = 1.0) -> np.ndarray:
         """Return the clock at which a path first reaches `level`.

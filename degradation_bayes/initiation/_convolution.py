@@ -82,11 +82,11 @@ class Sum:
 
     def location_slope(self, times: np.ndarray) -> np.ndarray:
         """Return the derivative of R with respect to the first stage's location."""
-        stretch = self.first.stretch
+        slope = self.first.location_slope
         return self._halves(
             times,
-            lambda other, spent, left: stretch(spent) * other.pdf(left),
-            lambda other, spent, left: stretch(left) * other.pdf(left),
+            lambda other, spent, left: slope(spent) * other.pdf(left),
+            lambda other, spent, left: slope(left) * other.pdf(left),
         )
 
     def quantile(self, p: float) -> np.ndarray:

@@ -11,9 +11,9 @@ from degradation_bayes._data.design import prepare
 from degradation_bayes._data.frames import counted, with_notes
 from degradation_bayes._errors import DegradationError, unknown, warn
 from degradation_bayes._fit import Fit
-from degradation_bayes._lifetimes.evidence import Evidence
 from degradation_bayes._lifetimes.laws import LifeLaw
 from degradation_bayes._lifetimes.tables import LifeTables
+from degradation_bayes._lifetimes.uncertainty import Uncertainty
 from degradation_bayes._model import Model
 from degradation_bayes._progress import settle_seed
 from degradation_bayes._results.intervals import LEVEL
@@ -37,7 +37,9 @@ class JointFit(Fit):
         slopes = [s.value(self._sets, acceleration_name(column)) for column in s.stresses]
         columns = np.broadcast_arrays(*s.law_arguments(self._sets, INITIATION), *slopes)
         draws = law.coordinates(dict(zip(law.names, columns, strict=True))).T
-        return LifeTables(law, Evidence("credible", np.median(draws, axis=0), draws), self._method)
+        return LifeTables(
+            law, Uncertainty("credible", np.median(draws, axis=0), draws), self._method
+        )
 
     def initiation_times(self, level: float = LEVEL, side: str = "both") -> pd.DataFrame:
         """Return each unit's initiation time at its own stress.

@@ -11,8 +11,8 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from degradation_bayes._errors import DegradationError, unknown
-from degradation_bayes._lifetimes.evidence import Function
 from degradation_bayes._lifetimes.tables import At, LifeTables, fraction_index, time_index
+from degradation_bayes._lifetimes.uncertainty import Function
 from degradation_bayes._results.intervals import LEVEL, Bounds, Scale
 from degradation_bayes._text import Block, Described, Lines
 from degradation_bayes.initiation import _plots
@@ -56,7 +56,7 @@ class TwoStage(Described):
         self.times: pd.DataFrame | None = None
         self.notes: tuple[str, ...] = ()
         self._stages = dict(zip(STAGES, (initiation, growth), strict=True))
-        self._evidence = initiation._evidence.joined(growth._evidence)
+        self._uncertainty = initiation._uncertainty.joined(growth._uncertainty)
 
     def summary(self, level: float = LEVEL) -> pd.DataFrame:
         """Return the parameters of both stages, indexed by stage and parameter."""
@@ -162,7 +162,7 @@ class TwoStage(Described):
     def _grid(self, times: ArrayLike | None, at: At, from_zero: bool) -> np.ndarray:
         if times is not None:
             return np.sort(time_index(times))
-        life = self._life(at)(self._evidence.point[None])
+        life = self._life(at)(self._uncertainty.point[None])
         end = life.quantile(0.995).item()
         if from_zero:
             return np.linspace(0, end, 61)
@@ -206,7 +206,7 @@ class TwoStage(Described):
     ) -> pd.DataFrame:
         life = self._life(at)
         with np.errstate(all="ignore"):
-            return self._evidence.table(lambda x: working(life(x)), back, scale, index, bounds)
+            return self._uncertainty.table(lambda x: working(life(x)), back, scale, index, bounds)
 
     def _title(self) -> str:
         return "Two-stage life: initiation, and then growth, taken as independent"

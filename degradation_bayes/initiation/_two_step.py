@@ -8,11 +8,11 @@ import pandas as pd
 
 from degradation_bayes._data.frames import find_column, listed
 from degradation_bayes._errors import DegradationError, unknown, warn
-from degradation_bayes._lifetimes.evidence import Evidence
 from degradation_bayes._lifetimes.fit import fit_lifetimes
 from degradation_bayes._lifetimes.laws import LifeLaw
 from degradation_bayes._lifetimes.pseudo import LOOSE, NEVER
 from degradation_bayes._lifetimes.tables import LifeTables, LifetimeFit
+from degradation_bayes._lifetimes.uncertainty import Uncertainty
 from degradation_bayes._progress import settle_seed
 from degradation_bayes._spec.error_laws import Kind
 from degradation_bayes._spec.frozen import finite_number
@@ -46,7 +46,7 @@ def given_stage(
     if set(law.reference) != set(law.acceleration):
         raise DegradationError("Given values hold at a reference: give one for every stress.")
     point = law.coordinates({name: finite_number(value, name) for name, value in values.items()})
-    return LifeTables(law, Evidence("", point))
+    return LifeTables(law, Uncertainty("", point))
 
 
 def fit_stages(
@@ -145,7 +145,7 @@ def _dependent(*fits: LifetimeFit) -> list[str]:
     residuals = {}
     for stage, fit in zip(STAGES, fits, strict=True):
         sample = fit._sample
-        z = fit._law.at(fit._evidence.point[None], sample.offsets).standard(sample.time)[0]
+        z = fit._law.at(fit._uncertainty.point[None], sample.offsets).standard(sample.time)[0]
         residuals[stage] = pd.Series(z, sample.row)[sample.kind == Kind.EXACT]
     pairs = pd.DataFrame(residuals).dropna().to_numpy()
     if len(pairs) < 8 or not np.ptp(pairs, axis=0).all():

@@ -15,12 +15,12 @@ from scipy import stats
 
 import degradation_bayes as db
 from degradation_bayes._classical.bootstrap import bias_corrected
-from degradation_bayes._classical.chart import Chart
 from degradation_bayes._classical.likelihood import LogLikelihood, find_maximum
-from degradation_bayes._classical.optimiser import stencil
+from degradation_bayes._classical.parameterisation import Parameterisation
 from degradation_bayes._classical.reweighted import Reweighted
 from degradation_bayes._classical.scheme import Scheme, resample, stopping_level
 from degradation_bayes._data.readings import read
+from degradation_bayes._numerics.differences import stencil
 from degradation_bayes._results.intervals import Bounds
 from degradation_bayes._spec.error_laws import Kind
 
@@ -88,10 +88,10 @@ def test_reweighted_nodes_follow_the_likelihood_nearby(law):
     model, truth = cases.case("asymptotic", (law, law), 0.01, **keywords)
     model, readings = read(model, cases.simulate(model, truth, 20, seed=1))
     top = find_maximum(model, readings)
-    chart = Chart(model, readings, top.origin)
-    exact, points = LogLikelihood(model, readings, chart), stencil(top.point, top.axes, 0.5)
+    coordinates = Parameterisation(model, readings, top.origin)
+    exact, points = LogLikelihood(model, readings, coordinates), stencil(top.point, top.axes, 0.5)
     exact.tune(top.point, 1e-4)
-    cheap, expected = Reweighted(exact.marginal, chart, top.point)(points), exact(points)
+    cheap, expected = Reweighted(exact.marginal, coordinates, top.point)(points), exact(points)
     assert np.ptp(expected) > 0.1
     np.testing.assert_allclose(cheap - cheap[0], expected - expected[0], atol=0.005)
 

@@ -10,7 +10,7 @@ from classical import cases
 from scipy import differentiate, stats
 
 import degradation_bayes as db
-from degradation_bayes._classical.chart import Chart
+from degradation_bayes._classical.parameterisation import Parameterisation
 from degradation_bayes._data.readings import read
 
 
@@ -282,10 +282,10 @@ def test_the_coordinates_that_saved_fits_hold_keep_their_meaning():
     data = pd.DataFrame(
         {"id": [1, 1, 2, 2], "x": [0, 0, 1, 1], "t": [1, 3, 1, 3], "y": [1, 2, 2, 4.0]}
     )
-    chart = Chart(*read(model.replace(reference={"x": 0}), data), truth)
+    coordinates = Parameterisation(*read(model.replace(reference={"x": 0}), data), truth)
     point = np.array([0.1, 0.2, 0.5, 2.0, 4.0, -3.0, -0.4, -1.0])
     shape, clock = 6 / 2, 2 * np.exp(0.4 * 0.5)
     scale = np.exp(0.2 + np.euler_gamma / shape) / clock**0.5
     expected = [0.1, scale, 0.5, shape, 5 * 0.14, -0.6, -0.4, np.exp(-1)]
-    np.testing.assert_allclose(list(chart.values(point).values()), expected)
-    np.testing.assert_allclose(chart.point(chart.values(point)), point)
+    np.testing.assert_allclose(list(coordinates.values(point).values()), expected)
+    np.testing.assert_allclose(coordinates.point(coordinates.values(point)), point)

@@ -16,7 +16,7 @@ _STEP = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
-class Evidence:
+class Uncertainty:
     """Known values have a `point` alone; an ML fit adds `root`, and the others `draws`."""
 
     kind: str
@@ -51,8 +51,8 @@ class Evidence:
         """Return the table of `estimates`."""
         return table(self.estimates(working, back, bounds), index, bounds, scale, self.kind)
 
-    def joined(self, other: "Evidence") -> "Evidence":
-        """Return the evidence on these coordinates followed by independent others."""
+    def joined(self, other: "Uncertainty") -> "Uncertainty":
+        """Return the uncertainty on these coordinates followed by independent others."""
         both, point = (self, other), np.r_[self.point, other.point]
         if self.kind and other.kind and self.kind != other.kind:
             raise DegradationError(
@@ -63,11 +63,11 @@ class Evidence:
         counts = [len(part.draws) for part in both if part.draws is not None]
         if not counts:
             roots = [np.zeros((len(p.point), 0)) if p.root is None else p.root for p in both]
-            return Evidence(kind, point, root=linalg.block_diag(*roots))
+            return Uncertainty(kind, point, root=linalg.block_diag(*roots))
         # Fits that share a seed share their random numbers; shuffling makes them independent.
         rng, count = np.random.default_rng(0), min(counts)
         parts = [
             np.tile(p.point, (count, 1)) if p.draws is None else rng.permutation(p.draws)[:count]
             for p in both
         ]
-        return Evidence(kind, point, draws=np.hstack(parts))
+        return Uncertainty(kind, point, draws=np.hstack(parts))

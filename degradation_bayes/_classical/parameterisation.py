@@ -20,7 +20,7 @@ _LEAST_SPREAD = 1e-8
 _MOST_CORRELATION = 1 - 1e-10
 
 
-class Chart:
+class Parameterisation:
     """Population values to and from a vector with one place for each free parameter.
 
     A spread's place holds the factor's diagonal, and a correlation's the entry below it. The

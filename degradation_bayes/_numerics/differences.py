@@ -1,0 +1,68 @@
+"""Central differences of a function that is evaluated at many points at once.
+
+Steps are taken along the columns of `axes`. The points of a stencil, and the values there, lie
+along the first axis of an array; any further axes are separate problems or outputs.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+type Function = Callable[[np.ndarray], np.ndarray]
+"""Gives one value, or one row of them, for each row of its argument."""
+
+STEP = 5e-3
+"""Suits axes that are about one standard error long."""
+
+
+def derivative(function: Callable[[Any], Any], step: Any) -> Any:
+    """Return the slope at 0 of a function of one shift. An array of steps works elementwise."""
+    with np.errstate(invalid="ignore"):
+        return (function(step) - function(-step)) / (2 * step)
+
+
+def stencil(point: np.ndarray, axes: np.ndarray, step: float = STEP) -> np.ndarray:
+    """Return the point, then a step forward along each axis, then a step back."""
+    moves = step * np.vstack([np.zeros(len(axes)), axes.T, -axes.T])
+    return point + np.expand_dims(moves, tuple(range(1, point.ndim)))
+
+
+def slopes(values: np.ndarray, step: Any = STEP) -> np.ndarray:
+    """Return the slope along each axis, from values on a stencil."""
+    forward, back = np.split(values[1:], 2)
+    with np.errstate(invalid="ignore", over="ignore"):
+        return (forward - back) / (2 * step)
+
+
+def curvatures(values: np.ndarray, step: float = STEP) -> np.ndarray:
+    """Return the downward curvature along each axis, from values on a stencil."""
+    forward, back = np.split(values[1:], 2)
+    with np.errstate(invalid="ignore", over="ignore"):
+        return (2 * values[0] - forward - back) / step**2
+
+
+def gradient(
+    function: Function, point: np.ndarray, axes: np.ndarray, step: float = STEP
+) -> np.ndarray:
+    """Return a function's slope along each axis."""
+    return slopes(function(stencil(point, axes, step)), step)
+
+
+def jacobian(function: Function, point: np.ndarray, steps: np.ndarray) -> np.ndarray:
+    """Return the derivatives as (outputs, coordinates), with a step for each coordinate."""
+    return gradient(function, point, np.diag(steps), 1.0).T / steps
+
+
+def local_shape(
+    function: Function, point: np.ndarray, axes: np.ndarray, step: float = STEP
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return the value, the slope and minus the Hessian, with the problems first."""
+    size = axes.shape[1]
+    i, j = np.triu_indices(size, 1)
+    values = function(stencil(point, np.hstack([axes, axes[:, i] + axes[:, j]]), step))
+    bends, matrix = curvatures(values, step), np.empty((size, size, *values.shape[1:]))
+    matrix[np.diag_indices(size)] = bends[:size]
+    with np.errstate(invalid="ignore"):
+        matrix[i, j] = matrix[j, i] = (bends[size:] - bends[i] - bends[j]) / 2
+    return values[0], slopes(values, step)[:size].T, matrix.T
