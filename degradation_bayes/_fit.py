@@ -31,6 +31,7 @@ from degradation_bayes._sensitivity.alternatives import Alternatives, Sweep
 from degradation_bayes._sensitivity.loo import MAX_REFITS, CrossValidation
 from degradation_bayes._sensitivity.study import PriorSensitivity
 from degradation_bayes._sensitivity.targets import Targets
+from degradation_bayes._spec.support import Method, require
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -449,6 +450,7 @@ class MLFit(BaseFit, MaximumLikelihood):
             The same estimates, tables and plots. ``.failed`` counts the replicates that could
             not be fitted.
         """
+        require(Method.BOOTSTRAP, self._model)
         return Bootstrap._run(self, n, seed, method, interval, stop_at, executor, progress)
 
 

@@ -22,6 +22,7 @@ from degradation_bayes._progress import settle_seed
 from degradation_bayes._sampler.sampling import CHAINS, DRAWS, TARGET_ACCEPT, TUNE, Settings
 from degradation_bayes._saving.analysis import read_analysis
 from degradation_bayes._spec.model import ModelSpec
+from degradation_bayes._spec.support import Method, require
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -132,6 +133,7 @@ class Model(ModelSpec):
             Whether long runs show a progress bar.
         """
         settings = Settings(settle_seed(seed), draws, tune, chains, target_accept)
+        require(Method.POSTERIOR, self)
         return Fit._sample(*prepare(self, data), settings, progress=progress)
 
     def given(self, values: Mapping[str, float]) -> Given:
@@ -140,6 +142,7 @@ class Model(ModelSpec):
 
     def fit_ml(self, data: pd.DataFrame) -> MLFit:
         """Fit by maximum likelihood, with the units' own parameters integrated out."""
+        require(Method.ML, self)
         return MLFit._run(*prepare(self, data))
 
     def fit_each(

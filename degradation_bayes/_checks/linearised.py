@@ -73,12 +73,11 @@ class Linearised:
         s, readings = fit._structure, fit._readings
         self.structure, self.point = s, fit._point
         self.unit, self.tau, self.units = readings.unit[rows], readings.tau[rows], readings.units
-        self._offsets = readings.offsets[:, self.unit]
+        self._readings, self._rows = readings, rows
         self.scores = fitted_scores(fit)
-        self.sigma = s.value(self.point, "sigma")
-        low, self.centre, high = self.sigma * s.error.from_normal(np.array([-1.0, 0.0, 1.0]))
-        self.spread = (high - low) / 2
-        self._scale = np.sqrt(weights) / self.spread
+        low, self._centre, high = s.observation.law.from_normal(np.array([-1.0, 0.0, 1.0]))
+        self._spread = (high - low) / 2
+        self._scale = np.sqrt(weights) / self._spread
         self.level = self._level()
         self.median_level = self._level(scores=0 * self.scores)
         self.rate_slope = self._rate_slope()
@@ -90,16 +89,20 @@ class Linearised:
     ) -> np.ndarray:
         s, values = self.structure, self.point | (moved or {})
         scores = self.scores if scores is None else scores
-        parameters = s.common(values) | {
-            name: law.from_normal(scores[:, j], *s.law_arguments(values, name))[self.unit]
-            for j, (name, law) in enumerate(s.laws.items())
-        }
-        return s.level(values, parameters, self.tau * stretch, self._offsets)
+        own = s.effects.from_scores(values, scores.T)
+        unit = s.effects.by_row(values, own, self._readings, self._rows)
+        clock = s.clock.ages(values, self._readings, self._rows)
+        return s.path.level(clock * stretch, unit, s.sign)
+
+    def standardise(self, errors: np.ndarray) -> np.ndarray:
+        """Return departures from the fitted levels as independent draws of the error's law."""
+        observation = self.structure.observation
+        return observation.standardise(self.point, self.level, errors, self._readings, self._rows)
 
     def _slope(self, level: Callable[[float], np.ndarray]) -> np.ndarray:
         with np.errstate(invalid="ignore"):
             slope = (level(_STEP) - level(-_STEP)) / (2 * _STEP)
-        return self._scale * np.where(np.isfinite(slope), slope, 0.0)
+        return self._scale * self.standardise(np.where(np.isfinite(slope), slope, 0.0))
 
     def _score_slope(self, j: int) -> np.ndarray:
         step = np.eye(self.scores.shape[1])[j]
@@ -156,9 +159,15 @@ class Linearised:
         for p in s.parameters:
             value, size = self.point[p.name], abs(self.point[p.name])
             if p.role == "acceleration":
-                columns.append(self.rate_slope * self._offsets[s.stresses.index(p.of)])
+                columns.append(
+                    self.rate_slope * self._readings.offsets[s.stresses.index(p.of), self.unit]
+                )
             elif p.role in ("common", "location") and p.of in s.path.parameters:
-                size = size if p.low == 0 else max(size, self.spread)
+                size = (
+                    size
+                    if p.low == 0
+                    else max(size, self._spread * s.observation.sigma(self.point))
+                )
                 moved = lambda h, n=p.name, v=value, d=size: self._level({n: v + h * d})  # noqa: E731
                 columns.append(self._slope(moved))
         x = np.reshape(columns, (len(columns), len(self.unit))).T
@@ -185,13 +194,13 @@ class Linearised:
         return Split(y - self._q @ coordinates, self._scores_of(coordinates))
 
     def observed(self, errors: np.ndarray) -> np.ndarray:
-        """Return the working responses of readings that lie `errors` above the fitted levels."""
-        return (errors - self.centre) / self.spread + self._fitted_part[:, None]
+        """Return the working responses of readings with the given standardised errors."""
+        return (errors - self._centre) / self._spread + self._fitted_part[:, None]
 
     def replicated(self, errors: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        """Return the working responses of new units with the given errors."""
+        """Return the working responses of new units with the given standardised errors."""
         effects = rng.standard_normal((self.scores.size, errors.shape[1]))
-        return (errors - self.centre) / self.spread + self._z @ effects
+        return (errors - self._centre) / self._spread + self._z @ effects
 
     @property
     def leverage(self) -> np.ndarray:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -12,10 +13,10 @@ from degradation_bayes._checks.predictive_plots import plot_predictive
 from degradation_bayes._checks.residuals import level_draws
 from degradation_bayes._checks.rows import evenly, one_by_one, pooled_conditions
 from degradation_bayes._data.readings import Readings
-from degradation_bayes._engine.simulate import draw_rows
 from degradation_bayes._results.base import Fitted, Result
 from degradation_bayes._results.intervals import LEVEL, Bounds, Estimates, from_draws, ranked, table
 from degradation_bayes._spec.frozen import whole_number
+from degradation_bayes._spec.seam import ALL, Rows, Schedule
 from degradation_bayes._text import Block, Described
 
 if TYPE_CHECKING:
@@ -39,17 +40,20 @@ class Predictive(Described):
         """The seed of the simulated readings."""
 
     def _draw(
-        self, draws: np.ndarray, tau: np.ndarray, unit: np.ndarray, offsets: np.ndarray
+        self, draws: np.ndarray, schedule: Schedule, rows: Rows = ALL
     ) -> tuple[np.ndarray, np.ndarray]:
         """Return actual levels and readings as (draws, rows), on the scale of the path."""
         s, rng = self._result._structure, np.random.default_rng(self.seed)
         values = {name: sets[draws, None] for name, sets in self._result._sets.items()}
         with np.errstate(all="ignore"):
-            level, reading = draw_rows(s, values, tau, unit, offsets, rng)
+            _, level, reading = s.draw(values, schedule, rng, rows)
+        tau, offsets = schedule.tau[rows], schedule.offsets
         # A wide prior can overflow, as in inf * 0. Such a path is off every scale once it ages.
         lost = np.where(tau > 0, s.sign * np.inf, np.nan)
         if np.isnan(level[..., tau == 0]).any() and offsets.any():
-            unaged = self._draw(draws, 0 * tau, unit, 0 * offsets)
+            unaged = self._draw(
+                draws, replace(schedule, tau=0 * schedule.tau, offsets=0 * offsets), rows
+            )
             level, reading = np.where(tau > 0, (level, reading), unaged)
         level, reading = (np.where(np.isnan(x), lost, x) for x in (level, reading))
         return np.broadcast_to(level, reading.shape), reading
@@ -64,15 +68,16 @@ class Predictive(Described):
         """
         s, draws = self._result._structure, np.arange(self._all_draws())
         normals = np.random.default_rng([self.seed, 1]).standard_normal((len(draws), 1))
-        sigma = np.reshape(s.value(self._result._sets, "sigma"), (-1, 1))
-        error = np.clip(sigma * s.error.from_normal(normals), -_HUGE, _HUGE)
+        values = {name: sets[:, None] for name, sets in self._result._sets.items()}
+        standard = s.observation.law.from_normal(normals)
         conditions, which = np.unique(offsets.T, axis=0, return_inverse=True)
         parts = np.empty((4, len(tau)))
         for index, condition in enumerate(conditions):
             cells = np.flatnonzero(which == index)
             for part in np.array_split(cells, len(cells) * len(draws) // _CHUNK + 1):
-                level, _ = self._draw(draws, tau[part], 0 * part, condition[:, None])
-                parts[:, part] = from_draws(level + error, bounds)
+                level, _ = self._draw(draws, Schedule(tau[part], 0 * part, condition[:, None]))
+                error = s.observation.scale(values, level, tau[part]) * standard
+                parts[:, part] = from_draws(level + np.clip(error, -_HUGE, _HUGE), bounds)
         return Estimates(*parts)
 
     def table(self, level: float = LEVEL) -> pd.DataFrame:
@@ -108,7 +113,7 @@ class Predictive(Described):
         r, chosen = self._design, evenly(self._all_draws(), whole_number(draws, "draws"))
         rows = np.flatnonzero(r.measured)
         rows = rows[np.argsort(r.row[rows])]
-        _, y = self._draw(chosen, r.tau[rows], r.unit[rows], r.offsets)
+        _, y = self._draw(chosen, r, rows)
         return xr.DataArray(
             self._result._structure.response.inverse(y),
             dims=("draw", "row"),
@@ -149,10 +154,13 @@ class PosteriorPredictive(Predictive):
         rows = one_by_one(r, rng)
         rows = rows[self._before_stopping(group)[rows]]
         draws = evenly(self._all_draws(), max(_CELLS // len(rows), _FEWEST_DRAWS))
-        tau, unit = r.tau[rows], r.unit[rows]
-        centre = s.level(fit._point, s.median_unit(fit._point), tau, r.offsets[:, unit])
+        unit, median = (
+            r.unit[rows],
+            s.effects.from_scores(fit._point, np.zeros((len(s.laws), r.units))),
+        )
+        centre = s.levels(fit._point, median, r, rows)
         centre = np.where(np.isfinite(centre), centre, 0.0)
-        replicated = self._draw(draws, tau, unit, r.offsets)[1] - centre
+        replicated = self._draw(draws, r, rows)[1] - centre
         observed = self._completed(rows, draws, rng) - centre
         tables = {}
         for g in np.unique(group[unit]):
@@ -187,10 +195,11 @@ class PosteriorPredictive(Predictive):
         if not hidden.any():
             return low[None]
         level = level_draws(fit, rows[hidden], draws)
-        sigma = s.value({n: v[draws, None] for n, v in fit._sets.items()}, "sigma")
+        values = {name: sets[draws, None] for name, sets in fit._sets.items()}
+        sigma = s.observation.scale(values, level, self._design.tau[rows[hidden]])
         ends = ((end[hidden] - level) / sigma for end in (low, high))
         completed = np.tile(low, (len(draws), 1))
-        completed[:, hidden] = level + sigma * draw_between(s.error, *ends, rng=rng)
+        completed[:, hidden] = level + sigma * draw_between(s.observation.law, *ends, rng=rng)
         return completed
 
     def _title(self) -> str:

@@ -103,7 +103,7 @@ def _draw_against(ax: Axes, fit: Fitted, rows: pd.DataFrame, against: str) -> No
     sizes = look.pop("s")
     style.scale_axis(ax, "x", scale)
     style.scale_axis(ax, "y", "linear")
-    ax.axhline(float(fit._structure.error.quantile(0.5)), color=style.INK, linewidth=0.9)
+    ax.axhline(float(fit._structure.observation.law.quantile(0.5)), color=style.INK, linewidth=0.9)
     for each, (symbol, name) in _MARKS.items():
         if (own := (kind == each).to_numpy()).any():
             paint: dict = {"facecolors": "none", "edgecolors": style.VERMILION, "linewidths": 1.0}
@@ -120,7 +120,7 @@ def _draw_probability(ax: Axes, fit: Fitted, rows: pd.DataFrame) -> None:
     z, kind = rows["standardised"].to_numpy(), rows["kind"].to_numpy()
     high = np.where(kind == Kind.INTERVAL, rows.get("standardised_upper", z), z)
     low, high = np.where(kind == Kind.LEFT, -np.inf, z), np.where(kind == Kind.RIGHT, np.inf, high)
-    law = fit._structure.error
+    law = fit._structure.observation.law
     draw_probability(ax, low, high, rows["count"].to_numpy(), law, fit._model.error)
     style.label_axes(ax, _LABEL)
 

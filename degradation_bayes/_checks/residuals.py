@@ -21,11 +21,9 @@ MIN_FREEDOM = 0.02
 
 def level_draws(fit: Fitted, rows: np.ndarray, draws: np.ndarray) -> np.ndarray:
     """Return the tested units' own levels, on the scale of the path: (draws, rows)."""
-    s, readings = fit._structure, fit._readings
-    unit = readings.unit[rows]
     values = {name: sets[draws, None] for name, sets in fit._sets.items()}
-    own = {name: v[draws][:, unit] for name, v in own_values(fit).items()}
-    level = s.level(values, s.common(values) | own, readings.tau[rows], readings.offsets[:, unit])
+    own = {name: v[draws] for name, v in own_values(fit).items()}
+    level = fit._structure.levels(values, own, fit._readings, rows)
     return np.broadcast_to(level, (len(draws), len(rows)))
 
 
@@ -45,13 +43,13 @@ def row_residuals(fit: Fitted) -> pd.DataFrame:
         draws = evenly(int(np.prod(fit._shape)), max(_CELLS // len(rows), _FEWEST_DRAWS))
         level = np.median(level_draws(fit, rows, draws), axis=0)
     leverage = linear.leverage / readings.count[rows]
-    scale = linear.sigma * np.sqrt(np.where(1 - leverage > MIN_FREEDOM, 1 - leverage, np.nan))
+    freedom = np.sqrt(np.where(1 - leverage > MIN_FREEDOM, 1 - leverage, np.nan))
     residual = readings.y[rows] - level
     columns = {"fitted": s.response.inverse(level), "residual": residual, "leverage": leverage}
-    columns["standardised"] = residual / scale
+    columns["standardised"] = linear.standardise(residual) / freedom
     if fit._model.response_upper is not None:
         upper = np.where(readings.kind[rows] == Kind.INTERVAL, readings.upper[rows], np.nan)
-        columns["standardised_upper"] = (upper - level) / scale
+        columns["standardised_upper"] = linear.standardise(upper - level) / freedom
     return pd.DataFrame(columns, index=readings.row[rows]).sort_index()
 
 

@@ -57,21 +57,19 @@ class Setting:
         linear = self.linear
         low, high = reading_range(self.readings, self.rows)
         copies = _IMPUTATIONS if (low < high).any() else 1
-        ends = (
-            np.tile(((end - linear.level) / linear.sigma)[:, None], copies) for end in (low, high)
-        )
-        errors = linear.sigma * draw_between(linear.structure.error, *ends, rng=rng)
+        ends = (np.tile(linear.standardise(y - linear.level)[:, None], copies) for y in (low, high))
+        errors = draw_between(linear.structure.observation.law, *ends, rng=rng)
         return Sample(self, linear.split(linear.observed(errors)))
 
     def replicates(self, rng: np.random.Generator) -> Iterator["Sample"]:
         """Yield simulated data sets, a block at a time."""
-        linear, count, law = self.linear, len(self.rows), self.linear.structure.error
+        linear, count, law = self.linear, len(self.rows), self.linear.structure.observation.law
         total = int(np.clip(_CELLS // count, _FEWEST_REPLICATES, _MOST_REPLICATES))
         block, table = max(_CHUNK // count, 8), law.from_normal(_GRID)
         for done in range(0, total, block):
             errors = rng.standard_normal((count, min(block, total - done)))
             errors = errors if isinstance(law, Normal) else np.interp(errors, _GRID, table)
-            yield Sample(self, linear.split(linear.replicated(linear.sigma * errors, rng)))
+            yield Sample(self, linear.split(linear.replicated(errors, rng)))
 
 
 class Sample:

@@ -47,7 +47,7 @@ class Reweighted:
         integrand, peak = next(marginal.peaks(coordinates.sets(point)))
         normals, log_weights = quadrature.grid(peak, _ORDER)
         values, prior = integrand.values, normal_log_pdf(normals).sum(axis=0)
-        drawn, sigma = s.unit_parameters(values, normals), s.value(values, "sigma")
+        drawn, sigma = s.unit_parameters(values, normals), s.observation.sigma(values)
         misfit = integrand.value(normals) - prior - self._constant(sigma)
         self._misfit = (misfit * sigma**2)[:, None]
         self._working = {n: law.working(drawn[n])[:, None] for n, law in s.laws.items()}
@@ -56,7 +56,7 @@ class Reweighted:
 
     def __call__(self, points: np.ndarray) -> np.ndarray:
         values = {name: value[:, None] for name, value in self._coordinates.sets(points).items()}
-        sigma = self._s.value(values, "sigma")
+        sigma = self._s.observation.sigma(values)
         terms = self._log_weights + self._log_density(values) + self._misfit / sigma**2
         total = (quadrature.log_sum(terms) + self._constant(sigma)).sum(axis=1)
         return np.where(np.isfinite(total), total, -np.inf)

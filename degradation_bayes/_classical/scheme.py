@@ -11,7 +11,6 @@ from degradation_bayes._errors import DegradationError
 from degradation_bayes._spec.error_laws import Kind
 from degradation_bayes._spec.frozen import finite_number
 from degradation_bayes._spec.model import ModelSpec
-from degradation_bayes._spec.parameters import THRESHOLD
 from degradation_bayes._spec.structure import Values
 
 type Stop = float | Literal["infer"] | None
@@ -161,17 +160,14 @@ class Scheme:
     def simulate(self, values: Values, rng: np.random.Generator) -> Readings | None:
         """Run the test once more on new units. None if it gives a reading that is not finite."""
         s, plan = self._s, self._plan
-        units = s.unit_parameters(values, rng.standard_normal((len(s.laws), plan.units)))
-        by_row = {n: value[plan.unit] if n in s.laws else value for n, value in units.items()}
-        level = s.level(values, by_row, plan.tau, plan.offsets[:, plan.unit])
-        error = s.error.from_normal(rng.standard_normal(len(level)))
-        made = self._recorded(level + s.value(values, "sigma") * error, rng)
+        units, _, readings = s.draw(values, plan, rng)
+        made = self._recorded(readings, rng)
 
         ends = self._ends.copy()
         past = s.sign * made.middle >= self._stop
         if np.isfinite(self._stop):
             np.minimum.at(ends, made.unit[past], made.tau[past])
-        if s.threshold_law is not None:
+        if s.failure is not None:
             made = self._with_fates(made, ends, values, units, rng)
         else:
             made = made.take(np.flatnonzero(made.tau <= ends[made.unit]))
@@ -201,11 +197,10 @@ class Scheme:
     ) -> Readings:
         """End each unit at its hard failure, or as a survivor."""
         s, count = self._s, made.units
-        assert s.threshold_law is not None
-        arguments = s.law_arguments(values, THRESHOLD)
-        threshold = s.threshold_law.from_normal(rng.standard_normal(count), *arguments)
-        clock = s.path.crossing(threshold, units, s.sign)
-        failure = clock * np.exp(-s.log_acceleration(values, made.offsets))
+        assert s.failure is not None
+        arguments = s.failure.variable(s, values)
+        threshold = s.failure.law.from_normal(rng.standard_normal(count), *arguments)
+        failure = s.clock.tau_at(values, made, s.path.crossing(threshold, units, s.sign))
         ends, failed = np.minimum(ends, failure), failure <= ends
         fates = {
             "tau": ends,

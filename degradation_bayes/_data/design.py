@@ -62,7 +62,7 @@ def check_spread(model: ModelSpec, readings: Readings) -> None:
             f"Column {model.unit!r} holds one unit, which cannot show how units vary. Add units, "
             "or leave out random to fit this unit alone."
         )
-    if s.threshold_law is not None and not (readings.kind == Kind.FAILED).any():
+    if s.failure is not None and not (readings.kind == Kind.FAILED).any():
         raise DegradationError(
             f"Column {model.failed!r} marks no failure, so the level at failure cannot be "
             "estimated. Leave out failed, and give a threshold to failure_time."

@@ -13,28 +13,24 @@ from degradation_bayes._data.frames import counted, listed
 from degradation_bayes._errors import DegradationError
 from degradation_bayes._spec.error_laws import Kind
 from degradation_bayes._spec.model import ModelSpec
+from degradation_bayes._spec.seam import Schedule
 
 _ROW_FIELDS = ("tau", "y", "upper", "kind", "count", "unit", "row")
 
 
 @dataclass(frozen=True, eq=False)
-class Readings:
+class Readings(Schedule):
     """The rows that enter the likelihood, on the scale of the path, sorted by unit and time.
 
     For destructive data, a "unit" here is a test condition; the unaged specimens are one too.
     With hard failures, each unit ends in one extra row of kind FAILED or SURVIVED, with no `y`.
     """
 
-    tau: np.ndarray
     y: np.ndarray
     upper: np.ndarray
     """The upper end of an interval; elsewhere equal to `y`."""
     kind: np.ndarray
     count: np.ndarray
-    unit: np.ndarray
-    """Each row's unit, from 0."""
-    offsets: np.ndarray
-    """x - x(reference), by stress and unit; 0 for a unit that was never aged."""
     labels: pd.Index
     """Each unit's id."""
     conditions: pd.DataFrame
@@ -46,15 +42,6 @@ class Readings:
     notes: tuple[str, ...] = ()
     concerns: tuple[str, ...] = ()
     """The notes that deserve a warning."""
-
-    @property
-    def units(self) -> int:
-        return len(self.labels)
-
-    @cached_property
-    def starts(self) -> np.ndarray:
-        """Unit i has the rows from ``starts[i]`` up to ``starts[i + 1]``."""
-        return np.searchsorted(self.unit, np.arange(self.units + 1))
 
     @cached_property
     def measured(self) -> np.ndarray:

@@ -11,25 +11,15 @@ import numpy as np
 from scipy import special
 
 from degradation_bayes._engine.solving import Solver
-from degradation_bayes._engine.variables import (
-    ERROR,
-    Cases,
-    ErrorMarginal,
-    FrozenMarginal,
-    Marginal,
-    RandomThreshold,
-    score_of,
-)
+from degradation_bayes._engine.variables import ERROR, Cases
 from degradation_bayes._errors import DegradationError
-from degradation_bayes._spec import error_laws
-from degradation_bayes._spec.laws import LAWS
+from degradation_bayes._spec.failures import Threshold as Threshold
+from degradation_bayes._spec.failures import failure_of
+from degradation_bayes._spec.laws import LAWS, Marginal, score_of
 from degradation_bayes._spec.parameters import THRESHOLD
 from degradation_bayes._spec.paths import BuiltIn
 from degradation_bayes._spec.structure import Structure, Values
 from degradation_bayes._spec.symbolic import Value
-
-type Threshold = float | RandomThreshold | None
-"""A level in the data's units, a given law, or None for the law that the model estimates."""
 
 _NORMAL = LAWS["normal"]
 _LOG_CLOCK_LIMIT = 345.0
@@ -40,19 +30,13 @@ class Event:
     """A unit's level, or a reading of it, being at or past the threshold."""
 
     def __init__(self, structure: Structure, threshold: Threshold, basis: str) -> None:
-        self.structure, self.threshold, self.sign = structure, threshold, structure.sign
-        self.basis = basis
+        self.structure, self.sign, self.basis = structure, structure.sign, basis
+        self.failure = failure_of(structure, threshold)
         self.laws: dict[str, Marginal] = dict(structure.laws)
         if basis == "observed":
-            normal = isinstance(structure.error, error_laws.Normal)
-            self.laws[ERROR] = _NORMAL if normal else ErrorMarginal(structure.error)
-        if isinstance(threshold, RandomThreshold):
-            normal = threshold.frozen.dist.name == "norm" and structure.response.power == 1
-            frozen = FrozenMarginal(threshold.frozen, structure.response)
-            self.laws[THRESHOLD] = _NORMAL if normal else frozen
-        elif threshold is None:
-            assert structure.threshold_law is not None
-            self.laws[THRESHOLD] = structure.threshold_law
+            self.laws[ERROR] = structure.observation.marginal
+        if (law := self.failure.marginal(structure)) is not None:
+            self.laws[THRESHOLD] = law
         # A normal error and a normal threshold act as one wider threshold.
         self._widened = self.laws.get(ERROR) is self.laws.get(THRESHOLD) is _NORMAL
         if self._widened:
@@ -70,7 +54,7 @@ class Event:
         self._gaussian = cache(self._is_gaussian)
 
     def __reduce__(self) -> tuple[type, tuple[Structure, Threshold, str]]:
-        return Event, (self.structure, self.threshold, self.basis)
+        return Event, (self.structure, self.failure, self.basis)
 
     def cases(self, values: Values, clock: Value = 0.0) -> Cases:
         """Return the question for population values, which broadcast with the clock."""
@@ -78,22 +62,18 @@ class Event:
         known = {name: np.asarray(value, float) for name, value in s.common(values).items()}
         arguments = {name: s.law_arguments(values, name) for name in s.laws}
         if ERROR in self.laws:
-            arguments[ERROR] = (0.0, s.value(values, "sigma"))
+            arguments[ERROR] = s.observation.variable(values)
         covariance: dict[tuple[str, str], Value]
         covariance = {(a, b): float(a == b) for a in self.laws for b in self.laws}
         for a, row in zip(s.laws, s.correlation(values), strict=True):
             covariance |= {(a, b): rho for b, rho in zip(s.laws, row, strict=True)}
-        if isinstance(self.threshold, RandomThreshold):
-            frozen, normal = self.threshold.frozen, self.laws[THRESHOLD] is _NORMAL
-            arguments[THRESHOLD] = (frozen.mean(), frozen.std()) if normal else (0.0, 1.0)
-            _link_threshold(covariance, self.threshold.correlations, s.laws)
-        elif self.threshold is None:
-            arguments[THRESHOLD] = s.law_arguments(values, THRESHOLD)
-        else:
-            known[THRESHOLD] = s.response.forward(self.threshold)
+        (arguments if THRESHOLD in self.laws else known)[THRESHOLD] = self.failure.variable(
+            s, values
+        )
+        _link_threshold(covariance, self.failure.correlations, s.laws)
         if self._widened:
             centre, own = arguments[THRESHOLD]
-            wider = np.hypot(own, s.value(values, "sigma"))
+            wider = np.hypot(own, s.observation.variable(values)[1])
             arguments[THRESHOLD] = centre, wider
             for name in s.laws:
                 rho = covariance[name, THRESHOLD] * own / wider
@@ -114,15 +94,17 @@ class Event:
 
     def margin(self, cases: Cases) -> Value:
         """Return how far past the threshold each case is."""
-        return self.sign * (self.reading(cases) - cases.known[THRESHOLD])
+        return self.sign * (self.reading(cases) - self.failure.target(self.structure, cases.known))
 
     def crossing(self, cases: Cases) -> np.ndarray:
         """Return the clock at which each case first reaches the threshold."""
-        return self.structure.path.crossing(_target(cases), cases.known, self.sign)
+        return self.structure.path.crossing(self._target(cases), cases.known, self.sign)
 
     def closed(self, names: Iterable[str]) -> bool:
         """Say whether the probability has a closed form when just these variables are random."""
         names = frozenset(names)
+        if names & self.failure.involves:
+            return False
         if len(names) == 1:
             (name,) = names
             if name in (ERROR, THRESHOLD) or self._solver.solves(name):
@@ -143,6 +125,11 @@ class Event:
             return _where_defined(self._half_line, cases)
         return _where_defined(self._normal_margin, cases)
 
+    def _target(self, cases: Cases) -> Value:
+        """Return the actual level at which a case counts as failed."""
+        target = self.failure.target(self.structure, cases.known)
+        return target - cases.known[ERROR] if ERROR in cases.known else target
+
     def _is_gaussian(self, names: frozenset[str]) -> bool:
         normal = all(self.laws[name] is _NORMAL for name in names)
         return normal and self._solver.affine(names - {ERROR, THRESHOLD})
@@ -151,11 +138,13 @@ class Event:
         """One variable is random, and the unit is past the threshold on one side of a bound."""
         (name,) = cases.mean
         if name == ERROR:
-            bound, direction = cases.known[THRESHOLD] - self.reading(cases), self.sign
+            bound, direction = self._target(cases) - self.reading(cases), self.sign
         elif name == THRESHOLD:
             bound, direction = self.reading(cases), -self.sign
         else:
-            bound, direction = self._solver.bound(name, cases.clock, _target(cases), cases.known)
+            bound, direction = self._solver.bound(
+                name, cases.clock, self._target(cases), cases.known
+            )
         score = self.laws[name].to_normal(bound, *cases.arguments[name])
         return (cases.mean[name] - score) * (direction / cases.sd(name))
 
@@ -208,12 +197,6 @@ class Event:
         other = np.bincount(case, moved, size).clip(0, 1)
         score = score_of(np.log(other), np.log1p(-other))
         return np.where(past[middle], -score, score).reshape(shape)
-
-
-def _target(cases: Cases) -> Value:
-    """Return the actual level at which a case counts as failed."""
-    threshold = cases.known[THRESHOLD]
-    return threshold - cases.known[ERROR] if ERROR in cases.known else threshold
 
 
 def _where_defined(function: Callable[[Cases], Value], cases: Cases) -> np.ndarray:

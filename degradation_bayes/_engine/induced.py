@@ -44,7 +44,7 @@ class Induced:
         result = np.empty((size, outputs))
         _check_correlations(self.structure, values, size)
         with np.errstate(all="ignore"):
-            factor = np.exp(self.structure.log_acceleration(values, self.offsets)) * np.ones(size)
+            factor = self.structure.clock.factor(values, self.offsets) * np.ones(size)
             cases = self.event.cases(values, factor).flat()
             precision = FINE if size <= _FEW_SETS else STANDARD
             integrator = Integrator(self.event, self.method, precision, self._order(cases))

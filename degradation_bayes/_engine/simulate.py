@@ -1,6 +1,5 @@
 """Simulate readings from known population values."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,30 +9,10 @@ from degradation_bayes._data.frames import counted
 from degradation_bayes._data.plan import Plan
 from degradation_bayes._engine.event import Event, Threshold
 from degradation_bayes._engine.variables import Cases
+from degradation_bayes._spec.failures import failure_of
 from degradation_bayes._spec.model import ModelSpec
-from degradation_bayes._spec.parameters import THRESHOLD
-from degradation_bayes._spec.structure import Structure, Values
-
-
-def draw_rows(
-    structure: Structure,
-    values: Values,
-    tau: np.ndarray,
-    unit: np.ndarray,
-    offsets: np.ndarray,
-    rng: np.random.Generator,
-) -> tuple[np.ndarray, np.ndarray]:
-    """Draw new units, and return each row's actual level and reading, on the scale of the path.
-
-    `offsets` is by stress and unit. Values of shape (sets, 1) give results of (sets, rows).
-    """
-    sets = np.broadcast_shapes(*(np.shape(value) for value in values.values()))[:-1]
-    normals = rng.standard_normal((len(structure.laws), *sets, offsets.shape[1]))
-    drawn = structure.unit_parameters(values, normals)
-    by_row = {n: v[..., unit] if n in structure.laws else v for n, v in drawn.items()}
-    level = structure.level(values, by_row, tau, offsets[:, unit])
-    error = structure.error.from_normal(rng.standard_normal((*sets, len(tau))))
-    return level, level + structure.value(values, "sigma") * error
+from degradation_bayes._spec.seam import Schedule
+from degradation_bayes._spec.structure import Values
 
 
 def draw_units(event: Event, values: Values, units: int, rng: np.random.Generator) -> Cases:
@@ -63,23 +42,30 @@ def simulate(
         [s.offsets(group.at) for group in plan.groups], [g.units for g in plan.groups], axis=0
     ).T
     notes = [f"These data are simulated (seed {seed})."]
-    hard = model.failed is not None or not (threshold is None or isinstance(threshold, float))
+    stop = None if threshold is None and s.failure is None else failure_of(s, threshold)
+    # A level that all units share stops a unit at a reading; one of its own breaks it.
+    last = None if stop is None or s.failure is not None else stop.level
+    hard = stop is not None and last is None
     event = Event(s, threshold if hard else 1.0, "actual")
     with np.errstate(all="ignore"):
         units = draw_units(event, values, len(groups), rng)
-        units = replace(units, clock=units.clock * np.exp(s.log_acceleration(values, offsets)))
         rows = pd.DataFrame({"unit": unit, "time": time, "failed": False})
         if hard:
-            tau = event.crossing(units) / units.clock
+            tau = s.clock.tau_at(
+                values, Schedule(s.tau(time), unit, offsets), event.crossing(units)
+            )
+            tau = np.broadcast_to(tau, len(groups))
             rows = _until_broken(rows, np.where(tau > 0, s.time_of(tau), 0.0), model, notes)
-        each = units.take(rows["unit"].to_numpy())
-        level = event.reading(replace(each, clock=each.clock * s.tau(rows["time"].to_numpy())))
+        test = Schedule(s.tau(rows["time"].to_numpy()), rows["unit"].to_numpy(), offsets)
+        level = s.levels(values, units.known, test)
         if hard:
-            level = np.where(rows["failed"], each.known[THRESHOLD], level)
-        error = s.error.from_normal(rng.standard_normal(len(rows)))
-        rows["y"] = level + s.value(values, "sigma") * error
-    if not hard and isinstance(threshold, float):
-        past = s.sign * (rows["y"] - s.response.forward(threshold)) >= 0
+            target = event.failure.target(s, units.take(test.unit).known)
+            level = np.where(rows["failed"], target, level)
+        rows["y"] = level + s.observation.errors(
+            values, level, rng.standard_normal(len(rows)), test
+        )
+    if last is not None:
+        past = s.sign * (rows["y"] - s.response.forward(last)) >= 0
         rows = rows[past.groupby(rows["unit"]).cumsum() - past == 0]
     rows["y"] = np.where(np.isnan(rows["y"]), np.nan, s.response.inverse(rows["y"]))
     usable = np.isfinite(rows["y"].clip(*limits)) & (s.response.allows(rows["y"].clip(*limits)))

@@ -2,77 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
-from typing import Any, Protocol
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
-from scipy import special
 
-from degradation_bayes._spec.error_laws import ErrorLaw
+from degradation_bayes._spec.laws import Marginal
 from degradation_bayes._spec.symbolic import Value
-from degradation_bayes._spec.transforms import Transform
 
 ERROR = "sigma"
 """The measurement error's name among the variables; no path parameter can have it."""
-
-
-class Marginal(Protocol):
-    """A law with two arguments, as a map to and from standard normal scores."""
-
-    def from_normal(self, z: Value, a: Value, b: Value) -> Value: ...
-
-    def to_normal(self, value: Value, a: Value, b: Value) -> Value: ...
-
-
-def score_of(log_below: Value, log_above: Value) -> Value:
-    """Return the normal score of a probability, from whichever tail keeps its digits."""
-    tail = special.ndtri_exp(np.minimum(log_below, log_above))
-    return np.where(log_below < log_above, tail, -tail)
-
-
-@dataclass(frozen=True)
-class ErrorMarginal:
-    """The measurement error, with location `a` and scale `b`."""
-
-    law: ErrorLaw
-
-    def from_normal(self, z: Value, a: Value, b: Value) -> Value:
-        return a + b * self.law.from_normal(z)
-
-    def to_normal(self, value: Value, a: Value, b: Value) -> Value:
-        z = (value - a) / b
-        return score_of(self.law.log_cdf(z), self.law.log_sf(z))
-
-
-@dataclass(frozen=True)
-class FrozenMarginal:
-    """A frozen SciPy distribution in the data's units, seen on the scale of the path."""
-
-    frozen: Any
-    response: Transform
-
-    def from_normal(self, z: Value, a: Value, b: Value) -> Value:
-        z = np.asarray(z, dtype=float)
-        tail, low, value = special.ndtr(-np.abs(z)), z < 0, np.empty(z.shape)
-        value[low], value[~low] = self.frozen.ppf(tail[low]), self.frozen.isf(tail[~low])
-        return self.response.forward(value if self.response.power == 1 else np.maximum(value, 0))
-
-    def to_normal(self, value: Value, a: Value, b: Value) -> Value:
-        level = self.response.inverse(value)
-        score = score_of(np.log(self.frozen.cdf(level)), np.log(self.frozen.sf(level)))
-        return score if self.response.power in (0, 1) else np.where(value < 0, -np.inf, score)
-
-
-@dataclass(frozen=True)
-class RandomThreshold:
-    """A given law of the level at failure, and the correlations of its score with parameters'."""
-
-    frozen: Any
-    correlations: Mapping[str, float] = field(default_factory=dict)
-
-    def ppf(self, p: Value) -> Value:
-        return self.frozen.ppf(p)
 
 
 @dataclass(frozen=True)

@@ -17,6 +17,7 @@ from degradation_bayes._lifetimes.pseudo import (
 )
 from degradation_bayes._results.life import Life
 from degradation_bayes._spec.error_laws import Kind
+from degradation_bayes._spec.failures import failure_of
 from degradation_bayes._spec.model import ModelSpec
 
 
@@ -30,7 +31,7 @@ def observed_crossings(model: ModelSpec, readings: Readings, threshold: Any) -> 
     s, times = model._structure, reading_times(model, readings)
     if model.unit is None:
         raise DegradationError("Destructive data shows no failure times. Leave out points.")
-    if not isinstance(threshold, float):
+    if (last := failure_of(s, threshold).level) is None:
         if model.failed is None:
             raise DegradationError(
                 "With a random threshold the readings show no failure times. Pass a DataFrame "
@@ -39,7 +40,7 @@ def observed_crossings(model: ModelSpec, readings: Readings, threshold: Any) -> 
         ends = ~readings.measured
         found = list(zip(times[ends], readings.kind[ends] != Kind.FAILED, strict=True))
     else:
-        level = path_level(s, threshold, "threshold")
+        level = path_level(s, last, "threshold")
         units = np.split(np.arange(len(times)), readings.starts[1:-1])
         found = [
             crossing_in_readings(s, readings, rows[readings.measured[rows]], times, level)[:2]

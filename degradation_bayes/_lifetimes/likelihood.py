@@ -19,16 +19,11 @@ def log_likelihood(law: LifeLaw, sample: Sample) -> Density:
     """Return the log likelihood of the times themselves, not of their logarithms."""
     low, high = law.working(sample.time), law.working(sample.upper)
     jacobian = -low[sample.kind == Kind.EXACT].sum() if law.logged else 0.0
-    kinds = [(int(kind), sample.kind == kind) for kind in np.unique(sample.kind)]
 
     def chunk(coordinates: np.ndarray) -> np.ndarray:
-        total = np.full(len(coordinates), jacobian)
-        for kind, rows in kinds:
-            life = law.at(coordinates, sample.offsets[:, rows])
-            terms = law.error.log_likelihood(
-                kind, low[rows], high[rows], life.location, life.spread
-            )
-            total += terms.sum(axis=1)
+        life = law.at(coordinates, sample.offsets)
+        terms = law.error.log_likelihoods(sample.kind, low, high, life.location, life.spread)
+        total = jacobian + terms.sum(axis=1)
         return np.where(np.isnan(total), -np.inf, total)
 
     def density(coordinates: np.ndarray) -> np.ndarray:

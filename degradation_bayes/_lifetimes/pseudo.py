@@ -13,6 +13,7 @@ from degradation_bayes._spec.error_laws import Kind
 from degradation_bayes._spec.frozen import finite_number
 from degradation_bayes._spec.model import ModelSpec
 from degradation_bayes._spec.structure import Structure
+from degradation_bayes._spec.support import Method, require
 
 TOO_FEW = "too few readings"
 NEVER = "never reaches the threshold"
@@ -24,11 +25,7 @@ HARD = "failed hard earlier"
 
 def read_units[M: ModelSpec](model: M, data: pd.DataFrame) -> tuple[M, Readings]:
     """Read repeated measures for an analysis of each unit alone."""
-    if model.unit is None:
-        raise DegradationError(
-            "This needs each unit's own path, and destructive data has none. Give the model unit, "
-            "the column that identifies each unit, or use fit and failure_time."
-        )
+    require(Method.PSEUDO_TIMES, model)
     model, readings = read(model, data)
     for concern in readings.concerns:
         if "with no reading" not in concern:  # Such units stay in the table here.

@@ -7,7 +7,7 @@ import numpy as np
 
 from degradation_bayes._data.readings import Readings
 from degradation_bayes._errors import DegradationError
-from degradation_bayes._spec.error_laws import Kind, Normal
+from degradation_bayes._spec.error_laws import Kind
 from degradation_bayes._spec.structure import Structure
 from degradation_bayes._spec.symbolic import Value
 
@@ -106,12 +106,8 @@ class _Unit:
         return float((self.residuals(x) ** 2).sum())
 
     def deviance(self, x: np.ndarray, sigma: float) -> float:
-        level, total = self.level(x), 0.0
-        for kind in np.unique(self.kind):
-            rows = self.kind == kind
-            low, high = (end[rows] for end in self.ends)
-            terms = self.s.error.log_likelihood(kind, low, high, level[rows], sigma)
-            total -= float(self.weight[rows] ** 2 @ terms)
+        terms = self.s.observation.law.log_likelihoods(self.kind, *self.ends, self.level(x), sigma)
+        total = -float(self.weight**2 @ terms)
         return total if np.isfinite(total) else _LOST
 
     def result(self, x: np.ndarray) -> UnitFit | None:
@@ -162,7 +158,7 @@ def fit_units(
         for i, unit in units.items():
             other = unit.least_squares(unit.coordinates(typical)[None])
             found[i] = other if unit.cost(other) < unit.cost(found[i]) * (1 - 1e-9) else found[i]
-        if not isinstance(s.error, Normal) or readings.kind[use].any():
+        if not s.observation.plain_normal or readings.kind[use].any():
             found = _most_likely(s, units, found)
         return [units[i].result(found[i]) if i in units else None for i in range(readings.units)]
 

@@ -18,12 +18,13 @@ from scipy import special
 
 from degradation_bayes._data.readings import Readings
 from degradation_bayes._spec import symbolic
-from degradation_bayes._spec.error_laws import Kind, Normal
+from degradation_bayes._spec.error_laws import Kind
 from degradation_bayes._spec.model import ModelSpec
 from degradation_bayes._spec.small_matrix import dot
 from degradation_bayes._spec.structure import Structure, Values
 from degradation_bayes._spec.symbolic import Expr, Value, as_expr, normal_log_pdf, symbol
 
+_ROW = ("its time", "the reading", "its end")
 _CACHED_ELEMENTS = 16_000
 """Arrays of about this size stay in the processor's cache."""
 
@@ -50,12 +51,6 @@ def _function(outputs: Iterable[Value]) -> Callable[[Mapping[Any, Value]], list[
     return run
 
 
-def _row_term(s: Structure, kind: int, y: Value, upper: Value, level: Value, v: Values) -> Value:
-    if kind > Kind.INTERVAL:
-        return s.threshold_log_likelihood(kind, level, v)
-    return s.error.log_likelihood(kind, y, upper, level, s.value(v, "sigma"))
-
-
 class _Formulas:
     """The exact derivatives that a model's integrand needs."""
 
@@ -76,8 +71,8 @@ class _Formulas:
 
         at, self.rows = symbol("the level"), {}
         for kind in Kind:
-            if kind <= Kind.INTERVAL or s.threshold_law is not None:
-                term = _row_term(s, kind, symbol("the reading"), symbol("its end"), at, values)
+            if kind <= Kind.INTERVAL or s.failure is not None:
+                term = s.row_term(kind, values, at, *map(symbol, _ROW))
                 (first,) = _slopes(term, [at])
                 self.rows[kind] = _function([term, first, *_slopes(first, [at])])
         self.linear = all(law.gaussian and not law.positive for law in s.laws.values()) and all(
@@ -89,8 +84,8 @@ _formulas = lru_cache(maxsize=64)(_Formulas)
 
 
 def has_normal_readings(structure: Structure, readings: Readings) -> bool:
-    """Say whether every row is an exact reading with normal error."""
-    return isinstance(structure.error, Normal) and not readings.kind.any()
+    """Say whether every row is an exact reading, with normal errors that least squares suits."""
+    return structure.observation.plain_normal and not readings.kind.any()
 
 
 def is_linear_normal(structure: Structure, readings: Readings) -> bool:
@@ -163,8 +158,8 @@ class Integrand:
     def _shared(self) -> dict[str, Value]:
         """The clock and the common path parameters, by row."""
         _, owner, row = self._layout
-        clock = np.exp(self.log_acceleration)[owner] * self.readings.tau[row]
-        return self.structure.common(_Rows(self.values, owner)) | {"the clock": clock}
+        s, values = self.structure, _Rows(self.values, owner)
+        return s.common(values) | {"the clock": s.clock.ages(values, self.readings, row)}
 
     @cached_property
     def _kinds(self) -> list[tuple[int, Any, _Rows]]:
@@ -175,7 +170,7 @@ class Integrand:
         for kind in kinds:
             where: Any = slice(None) if len(kinds) == 1 else np.flatnonzero(r.kind[row] == kind)
             inputs = _Rows(self.values, owner[where])
-            inputs["the reading"], inputs["its end"] = r.y[row[where]], r.upper[row[where]]
+            inputs.update(zip(_ROW, (x[row[where]] for x in (r.tau, r.y, r.upper)), strict=True))
             groups.append((int(kind), where, inputs))
         return groups
 
@@ -186,7 +181,7 @@ class Integrand:
     @cached_property
     def _squares(self) -> tuple[np.ndarray, np.ndarray, np.ndarray] | None:
         """For exact normal readings, a + b * (sum of squares) is quicker: the readings, a and b."""
-        r, sigma = self.readings, self.structure.value(self.values, "sigma")
+        r, sigma = self.readings, self.structure.observation.sigma(self.values)
         if not has_normal_readings(self.structure, r):
             return None
         constant = r.total(r.count)[self.unit] * (normal_log_pdf(0.0) - np.log(sigma))
@@ -203,7 +198,9 @@ class Integrand:
     def _log_speed(self, unit: Values, where: np.ndarray) -> np.ndarray:
         """Return log |d level / d tau|, which turns a density of levels into one of times."""
         (log_speed,) = _formulas(self.structure).log_speed(_at(unit, where))
-        return log_speed + self.log_acceleration[self._layout[1][where]]
+        _, owner, row = self._layout
+        values = _Rows(self.values, owner[where])
+        return log_speed + self.structure.clock.log_speeds(values, self.readings, row[where])
 
     def value(self, normals: np.ndarray) -> np.ndarray:
         """Return the log integrand at normals of (random parameters, points, pairs)."""
@@ -228,9 +225,7 @@ class Integrand:
             return constant + weight * self._total(np.multiply(miss, miss, out=miss))
         terms = np.empty(shape)
         for kind, where, inputs in self._kinds:
-            term = _row_term(
-                s, kind, inputs["the reading"], inputs["its end"], level[:, where], inputs
-            )
+            term = s.row_term(kind, inputs, level[:, where], *(inputs[name] for name in _ROW))
             if kind == Kind.FAILED:
                 term = term + self._log_speed(unit, where)
             if len(self._kinds) == 1:
@@ -282,7 +277,7 @@ class Integrand:
                 out[0, where], out[1, where], out[2, where] = term, first, np.maximum(-second, 0)
             elif kind <= Kind.INTERVAL:
                 miss = (inputs["the reading"] + inputs["its end"]) / 2 - level[where]
-                weight = self.structure.value(inputs, "sigma") ** -2.0
+                weight = self.structure.observation.sigma(inputs) ** -2.0
                 out[0, where], out[1, where] = -weight * miss * miss / 2, weight * miss
                 out[2, where] = weight
         return out

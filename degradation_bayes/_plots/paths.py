@@ -115,9 +115,8 @@ def horizon(result: Result, threshold: Any, at: Mapping[str, float] | None) -> f
     if not 0 < clock < np.inf:
         if readings is None:
             return None
-        factors = np.exp(s.log_acceleration(point, readings.offsets[:, readings.unit]))
-        clock = float(np.max(factors * readings.tau))
-    return float(s.time_of(clock / np.exp(s.log_acceleration(point, s.offsets(at)))))
+        clock = float(np.max(s.clock.ages(point, readings)))
+    return float(s.time_of(clock / s.clock.factor(point, s.offsets(at))))
 
 
 def plot_paths(

@@ -74,7 +74,7 @@ def plot_degradation(
     ax.update_datalim(np.c_[np.linspace(start, end, len(shown)), shown])
     frame = paths.Frame(ax, threshold)
     _draw_lines(ax, grid, lines, "{:g} quantile".format, bool(result._interval_kind))
-    fixed = life is not None and isinstance(life.threshold, float)
+    fixed = life is not None and life._failure.level is not None
     failing = None if life is None else life.cdf(marks, level=level)["estimate"].to_numpy()
     crowded = width < 0.1 * np.ptp(places)
     for number, time in enumerate(marks):
@@ -257,7 +257,7 @@ def _across_stress(
     def quantity(sets: Sets) -> np.ndarray:
         own = life._distributions[0].quantile(sets, p)[:, :, None]
         values = {name: value[:, None, None] for name, value in sets.items()}
-        times = s.time_of(s.tau(own) * np.exp(s.log_acceleration(values, shifts)))
+        times = s.time_of(s.tau(own) * s.clock.factor(values, shifts))
         return np.where(own > 0, times, 0.0).reshape(len(own), -1)
 
     index = pd.MultiIndex.from_product([p, range(len(conditions))])

@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from degradation_bayes._engine.variables import RandomThreshold
 from degradation_bayes._errors import DegradationError
 from degradation_bayes._plots.paper import find_paper
 from degradation_bayes._report import reproduce, words
@@ -152,7 +151,8 @@ class Content:
             lambda t: "never" if t == np.inf else words.amount(t),
         )
         span = None if self.times is None else self._span
-        seen = self.model.unit and not self._at and not isinstance(life.threshold, RandomThreshold)
+        shown = life.threshold is None or life._failure.level is not None
+        seen = self.model.unit and not self._at and shown
         points = "observed" if seen else None
         yield self._picture(
             lambda: life.plot(

@@ -8,7 +8,6 @@ from typing import Any
 import pandas as pd
 
 from degradation_bayes._classical.bootstrap import Bootstrapped
-from degradation_bayes._engine.variables import RandomThreshold
 from degradation_bayes._results.life import Life
 from degradation_bayes._results.posterior import Posterior
 from degradation_bayes._saving.fits import library_versions
@@ -20,8 +19,7 @@ def script(life: Life, cdf: pd.DataFrame, quantiles: pd.DataFrame) -> Lines:
     """Return Python that repeats the fit and its answers, given the frame `data`."""
     fit = life._result
     lines = ["import degradation_bayes as db"]
-    threshold = life.threshold
-    if isinstance(threshold, RandomThreshold):
+    if "stats." in (threshold := life._failure.code()):
         lines.append("from scipy import stats")
     lines += ["", "model = db.Model(", *(f"    {item}," for item in _keywords(fit.model)), ")"]
     at = {name: float(value) for name, value in (life.at or {}).items()}
@@ -30,7 +28,7 @@ def script(life: Life, cdf: pd.DataFrame, quantiles: pd.DataFrame) -> Lines:
         [
             *lines,
             f"fit = {_fitting(fit)}",
-            f"life = fit.failure_time({_threshold(threshold)}{where}, basis={life.basis!r})",
+            f"life = fit.failure_time({threshold}{where}, basis={life.basis!r})",
             f"cdf = life.cdf({_asked(cdf)})",
             f"quantiles = life.quantile({_asked(quantiles)})",
         ]
@@ -63,17 +61,6 @@ def _fitting(fit: Any) -> str:
         settings = _arguments(dataclasses.asdict(fit._settings))
         return f"model.fit_ml(data).bootstrap({len(fit.replicates)}, {settings})"
     return "model.fit_ml(data)" + ".profile()" * fit._profiled
-
-
-def _threshold(threshold: Any) -> str:
-    if not isinstance(threshold, RandomThreshold):
-        return repr(threshold)
-    law, links = threshold.frozen, {n: float(rho) for n, rho in threshold.correlations.items()}
-    given = [repr(float(value)) for value in law.args]
-    given += [f"{name}={float(value)!r}" for name, value in law.kwds.items()]
-    return f"stats.{law.dist.name}({', '.join(given)})" + f", threshold_correlation={links}" * bool(
-        links
-    )
 
 
 def versions() -> str:

@@ -112,8 +112,8 @@ def extrapolation(life: Life, times: list[float], smallest: float) -> Iterator[s
     fit, readings = life._result, life._result._readings
     assert readings is not None
     notes = [*stress_notes(fit, life.at), *time_notes(fit, life.at, np.array(times))]
-    if isinstance(life.threshold, float):
-        notes += level_notes(fit, life.threshold)
+    if life._failure.level is not None:
+        notes += level_notes(fit, life._failure.level)
     for note in notes:
         text = note.removeprefix("Extrapolation: ")
         yield _sentence(text) if text.startswith("no reading") else text

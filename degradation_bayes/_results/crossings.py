@@ -76,7 +76,7 @@ def _factors(
     """Yield each step's factor on the clock, for each unit."""
     for step in range(steps):
         offsets = [s.offset(name, stresses[name][:, step]) for name in s.stresses]
-        factor = np.exp(s.log_acceleration(values, offsets))
+        factor = s.clock.factor(values, offsets)
         if LOAD in stresses and LOAD not in s.stresses:
             factor = factor * s.path._load_factor(stresses[LOAD][:, step], unit)
         yield factor

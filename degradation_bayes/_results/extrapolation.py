@@ -50,8 +50,8 @@ def reach(result: Result, condition: Mapping[str, float], times: np.ndarray) -> 
     if r is None:
         return pd.DataFrame(np.nan, index=range(len(times)), columns=columns)
     point = result._point
-    tested = np.exp(s.log_acceleration(point, r.offsets[:, r.unit])) * r.tau
-    asked = np.exp(s.log_acceleration(point, s.offsets(condition))) * s.tau(times)
+    tested = s.clock.ages(point, r)
+    asked = s.clock.factor(point, s.offsets(condition)) * s.tau(times)
     beyond = [
         condition[name] - np.clip(condition[name], *_range(result, name)) for name in s.stresses
     ]

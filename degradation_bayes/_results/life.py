@@ -25,6 +25,7 @@ from degradation_bayes._results.questions import (
     threshold_text,
 )
 from degradation_bayes._results.review import Review
+from degradation_bayes._spec.failures import failure_of
 from degradation_bayes._text import Block, Described
 
 if TYPE_CHECKING:
@@ -67,6 +68,7 @@ class Life(Described):
     ) -> None:
         self._result, s = result, result._structure
         self._threshold = checked_threshold(result.model, threshold, threshold_correlation)
+        self._failure = failure_of(s, self._threshold)
         self._basis = checked_basis(result.model, basis)
         self._at = extrapolation.checked_conditions(result, at)
         self._distributions = [

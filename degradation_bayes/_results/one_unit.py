@@ -13,6 +13,7 @@ from degradation_bayes._errors import DegradationError, unknown, warn
 from degradation_bayes._results.base import Result
 from degradation_bayes._spec.error_laws import Kind
 from degradation_bayes._spec.model import ModelSpec
+from degradation_bayes._spec.support import Method, require
 
 
 class OneUnit(NamedTuple):
@@ -26,11 +27,8 @@ class OneUnit(NamedTuple):
 def one_unit(result: Result, given: Any) -> OneUnit:
     """Read a unit from its rows, or from its id if it was tested."""
     model, tested = result.model, result._readings
-    if model.unit is None:
-        raise DegradationError(
-            "Remaining life needs repeated measures: a destructive test follows no unit over time. "
-            "Use failure_time."
-        )
+    require(Method.REMAINING_LIFE, model)
+    assert model.unit is not None
     labels = {} if tested is None else {_key(label): label for label in tested.labels}
     if not isinstance(given, pd.DataFrame):
         if tested is None or np.ndim(given) or isinstance(given, dict):

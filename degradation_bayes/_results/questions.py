@@ -8,13 +8,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from degradation_bayes._engine.event import Threshold
-from degradation_bayes._engine.variables import RandomThreshold
 from degradation_bayes._errors import DegradationError, unknown
+from degradation_bayes._spec.failures import Failure, RandomThreshold, Threshold, failure_of
 from degradation_bayes._spec.frozen import finite_number
 from degradation_bayes._spec.model import ModelSpec
 from degradation_bayes._spec.structure import Structure
-from degradation_bayes._text import number
 
 type At = Mapping[str, Any] | Sequence[Mapping[str, float]] | pd.DataFrame | None
 """One condition, or several: a list, a table, or a mapping with lists of values to combine."""
@@ -67,8 +65,8 @@ def checked_threshold(
 ) -> Threshold:
     """Return a level, a given law of the level, or None for the law that the model estimates."""
     s = model._structure
-    if isinstance(threshold, RandomThreshold):
-        return threshold
+    if isinstance(threshold, Failure):
+        return threshold.given
     if hasattr(threshold, "ppf"):
         return RandomThreshold(_checked_law(model, threshold), _correlations(s, correlation))
     if correlation is not None:
@@ -77,7 +75,7 @@ def checked_threshold(
             "scipy.stats.norm(1.6, 0.05)."
         )
     if threshold is None:
-        if s.threshold_law is None:
+        if s.failure is None:
             raise DegradationError(
                 f"Give the threshold: the value of {model.response!r} at which a unit fails. Only "
                 "a model with failed= can estimate it."
@@ -121,14 +119,8 @@ def _correlations(s: Structure, given: Mapping[str, float] | None) -> dict[str, 
 
 def threshold_text(model: ModelSpec, threshold: Threshold) -> str:
     """Say what counts as failure."""
-    verb = f"{model.response} {'rises' if model.direction == 'increasing' else 'falls'} to"
-    if threshold is None:
-        return f"{verb} the unit's own threshold, whose {model.threshold_law} law is estimated"
-    if not isinstance(threshold, RandomThreshold):
-        return f"{verb} {threshold:g}"
-    law = threshold.frozen
-    links = "".join(f", correlation {r:g} with {n}" for n, r in threshold.correlations.items())
-    return f"{verb} a random threshold ({law.dist.name}, median {number(law.median())}{links})"
+    verb = "rises" if model.direction == "increasing" else "falls"
+    return f"{model.response} {verb} to {failure_of(model._structure, threshold).text()}"
 
 
 class Conditions:

@@ -31,6 +31,7 @@ from degradation_bayes._results.questions import (
     condition_text,
     threshold_text,
 )
+from degradation_bayes._spec.failures import failure_of
 from degradation_bayes._spec.frozen import finite_number
 from degradation_bayes._spec.model import ModelSpec
 from degradation_bayes._spec.parameters import THRESHOLD
@@ -71,7 +72,7 @@ class RemainingLife(Described):
     ) -> None:
         model, s = result.model, result._structure
         self._result, self._unit = result, one_unit(result, readings)
-        self._threshold = checked_threshold(model, threshold, threshold_correlation)
+        self._failure = failure_of(s, checked_threshold(model, threshold, threshold_correlation))
         own, counted = self._unit.readings, self._unit.counted
         self.now = _checked_now(model, own, now)
         past = own.conditions.iloc[0].dropna().to_dict()
@@ -150,14 +151,14 @@ class RemainingLife(Described):
     ) -> tuple[np.ndarray, np.ndarray]:
         """Return each sampled unit's remaining life, and its chance of having survived so far."""
         s = self._result._structure
-        event = Event(s, self._threshold, "actual")
-        clock = np.exp(s.log_acceleration(sets, self._past)) * s.tau(self.now)
+        event = Event(s, self._failure, "actual")
+        clock = s.clock.factor(sets, self._past) * s.tau(self.now)
         units = event.given(event.cases(sets, clock), s.laws, normals)
         survives = special.ndtr(-event.score(units))
         if THRESHOLD in event.laws:
             # Draw the threshold from the part of its law that the unit has not yet reached.
             units = event.given(units, [THRESHOLD], [-s.sign * special.ndtri(spare * survives)])
-        goal, factor = event.crossing(units), np.exp(s.log_acceleration(sets, future))
+        goal, factor = event.crossing(units), s.clock.factor(sets, future)
         # A unit that started past the threshold has failed, even if it has since moved back.
         survives = survives * (event.score(replace(units, clock=np.zeros(()))) < 0)
         left = np.nan_to_num(time_between(s, clock, goal, factor), nan=0.0, posinf=np.inf)
@@ -186,14 +187,14 @@ class RemainingLife(Described):
         for message in concerns:
             warn(message)
         notes = list(dict.fromkeys([*concerns, *extrapolation.stress_notes(result, self._at)]))
-        if isinstance(self._threshold, float):
-            notes += extrapolation.level_notes(result, self._threshold)
+        if self._failure.level is not None:
+            notes += extrapolation.level_notes(result, self._failure.level)
         if self._unit.counted is not None:
             notes.append(f"The fit has seen {label}. Its readings count once.")
         return tuple(notes)
 
     def _title(self) -> str:
-        failure = threshold_text(self._result.model, self._threshold)
+        failure = threshold_text(self._result.model, self._failure)
         return f"Remaining life of {self._unit.label}, until {failure}"
 
     def _blocks(self) -> list[Block]:

@@ -56,8 +56,8 @@ class Review:
             yield f"A fraction {self._never:.3g} never fails, so the last quantiles are infinite."
         if not self._law.event.laws:
             yield "Nothing varies between units, so all fail at one time."
-        if isinstance(self._threshold, float):
-            yield from extrapolation.level_notes(self._result, self._threshold)
+        if (level := self._law.event.failure.level) is not None:
+            yield from extrapolation.level_notes(self._result, level)
 
     def _recovering_in_draws(self) -> float:
         """Look at a draw with much of its population past the threshold from the start."""

@@ -12,6 +12,7 @@ from degradation_bayes._progress import settle_seed
 from degradation_bayes._results.base import Result
 from degradation_bayes._results.questions import checked_threshold
 from degradation_bayes._spec.frozen import finite_number
+from degradation_bayes._spec.support import Method, require
 
 
 def simulate(
@@ -19,6 +20,7 @@ def simulate(
 ) -> pd.DataFrame:
     """Return one simulated test, from one of the result's sets of values."""
     model, seed = result.model, settle_seed(seed)
+    require(Method.SIMULATION, model)
     if not isinstance(plan, Plan):
         raise DegradationError(
             "simulate takes a plan, such as db.planning.Plan.from_times(10, [0, 100, 200]), "

@@ -26,6 +26,7 @@ from degradation_bayes._sensitivity.importance import (
 from degradation_bayes._sensitivity.predictive_density import Constants, bridge
 from degradation_bayes._sensitivity.refit import Refitter, unconverged
 from degradation_bayes._spec.frozen import whole_number
+from degradation_bayes._spec.support import Method, require
 from degradation_bayes._text import Block, Described
 
 if TYPE_CHECKING:
@@ -54,6 +55,7 @@ class CrossValidation(Described):
         name: str | None = None,
     ) -> None:
         require_draws(fit)
+        require(Method.LOO, fit.model)
         max_refits = whole_number(max_refits, "max_refits", least=0)
         refitter = Refitter.of(fit, seed)
         self._cases = cases = Cases(fit.model, fit._readings)

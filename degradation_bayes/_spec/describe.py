@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from degradation_bayes._spec.parameters import THRESHOLD, acceleration_name
 from degradation_bayes._text import Block, Lines
 
 if TYPE_CHECKING:
@@ -14,31 +13,14 @@ if TYPE_CHECKING:
 def equations(model: ModelSpec) -> list[str]:
     """Return the lines that state a model, without its priors."""
     s = model._structure
-    clock = s.time.text(model.time)
-    if s.origin:
-        clock = f"({clock} - {s.time.text(f'{s.origin:g}')})"
-    law = model.error + (f"(df={model.error_df:g})" if s.error.df else "")
     lines = [
-        f"{s.response.text(model.response)} = level + sigma * error,  error ~ {law}",
+        *s.observation.equations(),
         f"level = {s.path._text(s.sign)}",
-        f"u = {'AF * ' if s.stresses else ''}{clock}",
+        *s.clock.equations(),
+        *(f"{name} = {value:g} (fixed)" for name, value in s.fixed.items()),
+        *s.effects.equations(),
+        *(s.failure.equations() if s.failure else ()),
     ]
-    if s.stresses:
-        terms = "".join(f" - {acceleration_name(c)} * (x[{c}] - x0[{c}])" for c in s.stresses)
-        lines.append(f"AF = exp(-{terms[3:]})")
-    for column, relationship in s.relationships.items():
-        where = f"{column} = {s.reference[column]:g}" if column in s.reference else "the mean of x"
-        lines.append(f"x[{column}] = {relationship.template.format(column)},  x0 at {where}")
-    lines += [f"{name} = {value:g} (fixed)" for name, value in s.fixed.items()]
-    for name, unit_law in s.laws.items():
-        arguments = ", ".join(unit_law.names(name))
-        lines.append(f"{name} ~ {model.random[name]}({arguments}) for each {model.unit}")
-    if len(s.laws) > 1:
-        rhos = ", ".join(p.name for p in s.every if p.role == "correlation")
-        lines.append(f"correlated by {rhos}" if rhos else "independent of each other")
-    if s.threshold_law is not None:
-        arguments = ", ".join(s.threshold_law.names(THRESHOLD))
-        lines.append(f"fails at a level ~ {model.threshold_law}({arguments}): {model.failed}")
     if model.censoring is not None:
         lines.append(f"censoring from column {model.censoring}")
     if model.count is not None:

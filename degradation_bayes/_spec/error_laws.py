@@ -23,9 +23,11 @@ class Kind(IntEnum):
 
 @dataclass(frozen=True)
 class ErrorLaw:
-    """A location-scale family in standard form. Only Student's t uses `df`."""
+    """A location-scale family in standard form. To add one, list it in `ERROR_LAWS`."""
 
     df: Value = None
+    has_df: ClassVar[bool] = False
+    """Whether it takes the model's `error_df`."""
     pymc: ClassVar[tuple[str, str] | None] = None
     """The PyMC distribution and the name of its scale argument, where PyMC has one."""
 
@@ -70,6 +72,15 @@ class ErrorLaw:
         if kind == Kind.LEFT:
             return self.log_cdf(z)
         return self.log_between(z, (upper - level) / sigma)
+
+    def log_likelihoods(self, kinds: np.ndarray, *arguments: Value) -> np.ndarray:
+        """Return `log_likelihood` for rows of mixed kinds, which lie along the last axis."""
+        arrays = np.broadcast_arrays(kinds, *arguments)[1:]
+        terms = np.empty(arrays[0].shape)
+        for kind in np.unique(kinds):
+            rows = kinds == kind
+            terms[..., rows] = self.log_likelihood(kind, *(array[..., rows] for array in arrays))
+        return terms
 
 
 class Normal(ErrorLaw):
@@ -140,6 +151,7 @@ class LargestExtremeValue(ErrorLaw):
 
 
 class StudentT(ErrorLaw):
+    has_df = True
     pymc = ("StudentT", "sigma")
 
     def log_pdf(self, z: Value) -> Value:

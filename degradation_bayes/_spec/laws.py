@@ -6,7 +6,7 @@ is the standard normal value of the same rank; a Gaussian copula joins the score
 """
 
 import math
-from typing import ClassVar, Literal
+from typing import ClassVar, Literal, Protocol
 
 import numpy as np
 from scipy import special
@@ -24,6 +24,20 @@ def scaled(value: Value, scaling: Scaling, log_factor: Value) -> Value:
     if scaling == "none":
         return value
     return value + log_factor if scaling == "add" else value * np.exp(log_factor)
+
+
+class Marginal(Protocol):
+    """A law with two arguments, as a map to and from standard normal scores."""
+
+    def from_normal(self, z: Value, a: Value, b: Value) -> Value: ...
+
+    def to_normal(self, value: Value, a: Value, b: Value) -> Value: ...
+
+
+def score_of(log_below: Value, log_above: Value) -> Value:
+    """Return the normal score of a probability, from whichever tail keeps its digits."""
+    tail = special.ndtri_exp(np.minimum(log_below, log_above))
+    return np.where(log_below < log_above, tail, -tail)
 
 
 class Law:

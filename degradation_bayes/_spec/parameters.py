@@ -1,13 +1,10 @@
 """The population parameters of a model: their names, roles and bounds."""
 
 import math
-from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from itertools import combinations
 from typing import Literal
 
 from degradation_bayes._spec.laws import Law, Scaling
-from degradation_bayes._spec.path import Path
 
 type Role = Literal["common", "location", "spread", "correlation", "acceleration", "error"]
 
@@ -51,36 +48,11 @@ def variable_name(name: str) -> str:
     return name.replace("/", "\N{DIVISION SLASH}")
 
 
-def _of_law(name: str, law: Law) -> tuple[Parameter, Parameter]:
+def law_parameters(name: str, law: Law) -> tuple[Parameter, Parameter]:
+    """Return the location and the spread of a quantity that varies from unit to unit."""
     location, spread = law.names(name)
     low = 0.0 if law.positive_location else -math.inf
     return (
         Parameter(location, "location", name, low, scaling=law.scalings[0]),
         Parameter(spread, "spread", name, 0.0, scaling=law.scalings[1]),
     )
-
-
-def list_parameters(
-    path: Path,
-    laws: Mapping[str, Law],
-    correlated: bool,
-    stresses: tuple[str, ...],
-    threshold: Law | None,
-) -> Iterator[Parameter]:
-    """Yield every population parameter, fixed ones included, in the order of a summary."""
-    for name in path.parameters:
-        if name in laws:
-            yield _of_law(name, laws[name])[0]
-        else:
-            low = 0.0 if name in path.positive else -math.inf
-            yield Parameter(name, "common", name, low, scaling="multiply")
-    for name, law in laws.items():
-        yield _of_law(name, law)[1]
-    if correlated:
-        for pair in combinations(laws, 2):
-            yield Parameter(correlation_name(*pair), "correlation", low=-1.0, high=1.0)
-    for column in stresses:
-        yield Parameter(acceleration_name(column), "acceleration", column)
-    yield Parameter("sigma", "error", low=0.0)
-    if threshold is not None:
-        yield from _of_law(THRESHOLD, threshold)

@@ -11,6 +11,7 @@ from degradation_bayes._errors import DegradationError
 from degradation_bayes._lifetimes import pseudo
 from degradation_bayes._lifetimes.unit_fits import UnitFit, fit_units
 from degradation_bayes._spec.model import ModelSpec
+from degradation_bayes._spec.support import Method, require
 from degradation_bayes.initiation._delayed import Delayed
 from degradation_bayes.initiation._selection import ControlChart, Selection, select
 
@@ -46,16 +47,7 @@ def check_growth_model(model: ModelSpec) -> None:
     """Refuse what cannot describe the growth stage of single units."""
     if not isinstance(model, ModelSpec) or isinstance(model.path, Delayed):
         raise DegradationError("model must be a db.Model of the growth stage alone.")
-    if model.unit is None:
-        raise DegradationError(
-            "An initiation time needs repeated measures. Give the model unit, the column that "
-            "identifies each unit."
-        )
-    if model.failed is not None:
-        raise DegradationError(
-            "Hard failures cannot be combined with an initiation time. Leave out failed, and "
-            "give the level at failure as threshold."
-        )
+    require(Method.INITIATION, model)
 
 
 def growth_readings(

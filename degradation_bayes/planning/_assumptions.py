@@ -15,6 +15,7 @@ from degradation_bayes._results.intervals import Sets
 from degradation_bayes._spec.frozen import FrozenMap, finite_number, whole_number
 from degradation_bayes._spec.model import ModelSpec
 from degradation_bayes._spec.prior import Prior
+from degradation_bayes._spec.support import Method, require
 from degradation_bayes._text import Block, Described
 from degradation_bayes.planning._autocorrelation import Autocorrelation
 from degradation_bayes.planning._derivatives import off_the_edge
@@ -78,11 +79,7 @@ class Assumptions(Described):
                 "Planning values must be model.given({...}), an ML fit or a posterior, not "
                 f"{type(self.values).__name__}."
             )
-        if self._model.failed is not None:
-            raise DegradationError(
-                "Planning does not cover tests in which units fail hard. To plan for the path "
-                "alone, give values to model.replace(failed=None)."
-            )
+        require(Method.PLANNING, self._model)
         if self.method not in _METHODS:
             raise unknown("method", self.method, _METHODS)
         whole_number(self.draws, "draws", 2)

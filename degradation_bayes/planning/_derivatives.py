@@ -82,6 +82,6 @@ def _steps(structure: Structure, sets: Sets, step: float) -> np.ndarray:
         if p.role == "location" and p.scale == "real":
             size = 1e-3 * size + structure.law_arguments(sets, p.of)[1]
         elif p.role == "common" and p.scale == "real" and p.name in _LEVELS:
-            size = 1e-3 * size + structure.value(sets, "sigma")
+            size = 1e-3 * size + structure.observation.sigma(sets)
         columns.append(step * np.where(size > 0, size, 1e-2))
     return np.stack(columns, axis=1)

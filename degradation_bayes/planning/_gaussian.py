@@ -122,7 +122,7 @@ class NormalUnits:
         z, dm = columns[..., :k], columns[..., k : k + p]
         dz = np.moveaxis(columns[..., k + p :].reshape(sets, len(errors), p, k), 2, 1)
 
-        sigma = np.broadcast_to(self._structure.value(probes.sets, "sigma"), (sets, 1 + 2 * p))
+        sigma = np.broadcast_to(self._structure.observation.sigma(probes.sets), (sets, 1 + 2 * p))
         variance, d_variance = sigma[:, 0, None, None] ** 2, probes.slopes(sigma**2)
         v = self._covariance[:, 0]
         cross = dz @ (v @ z.mT)[:, None]

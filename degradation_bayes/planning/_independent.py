@@ -19,14 +19,14 @@ def independent_information(
     `levels` is (sets, probes, readings). Readings beyond `limits`, which are on the scale of the
     path, are censored there.
     """
-    sigmas = np.broadcast_to(structure.value(probes.sets, "sigma"), levels.shape[:2])[..., None]
+    sigmas = np.broadcast_to(structure.observation.sigma(probes.sets), levels.shape[:2])[..., None]
     slopes = np.stack(np.broadcast_arrays(probes.slopes(levels), probes.slopes(sigmas)), axis=-1)
     slopes /= sigmas[:, :1, :, None]
     if np.isinf(limits).all():
         low, high = np.reshape(limits, (2, 1, 1))
     else:
         low, high = ((limit - levels[:, 0]) / sigmas[:, 0] for limit in limits)
-    standard = standard_information(structure.error, low, high)
+    standard = standard_information(structure.observation.law, low, high)
     weighted = (slopes[..., None, :] @ standard[:, None])[..., 0, :]
     return np.einsum("sjra,skra->sjk", weighted, slopes)
 

@@ -68,7 +68,11 @@ class Information:
 
     def _choose_method(self) -> str:
         a, units = self.assumptions, self._units
-        normal = units.gaussian and self.model.error == "normal" and np.isinf(a._limits).all()
+        normal = (
+            units.gaussian
+            and self._structure.observation.plain_normal
+            and np.isinf(a._limits).all()
+        )
         if normal and (units.linear or a.method != "monte_carlo"):
             return "exact" if units.linear else "linearised"
         if a.method == "linearised" and self._structure.laws:
@@ -217,7 +221,7 @@ class Information:
             return
         each = [self._units.effects(np.array(g.times), offsets_of(self.model, g))[0] for g in aged]
         effects = np.max(each, axis=0)
-        scatter = max(effects.max(), np.ravel(s.value(self.sets, "sigma"))[0])
+        scatter = max(effects.max(), np.ravel(s.observation.sigma(self.sets))[0])
         for (name, law), effect in zip(s.laws.items(), effects, strict=True):
             if effect < _LEAST_EFFECT * scatter:
                 raise DegradationError(

@@ -30,7 +30,7 @@ _EDGE = 1e-9
 def covers(truth: Truth) -> bool:
     """Say whether the model is a straight line with normal laws and errors, never censored."""
     s = truth.model._structure
-    normal = truth.model.error == "normal" and all(type(law) is Normal for law in s.laws.values())
+    normal = s.observation.plain_normal and all(type(law) is Normal for law in s.laws.values())
     return normal and s.path == PATHS["linear"] and bool(np.isinf(truth.limits).all())
 
 
@@ -92,9 +92,9 @@ class LinearFitter:
     def _coordinates(self) -> tuple[dict[str, float], dict[str, float]]:
         """Return the true value and natural size of each quantity that Newton's method moves."""
         s, values = self._structure, self._truth.values
-        sigma = s.value(values, "sigma")
+        sigma = s.observation.sigma(values)
         clocks = [
-            np.exp(s.log_acceleration(values, offsets)) * tau
+            s.clock.factor(values, offsets) * tau
             for offsets, tau in zip(self._offsets, self._taus, strict=True)
         ]
         design = np.vander(np.concatenate(clocks), 2, increasing=True)
@@ -180,7 +180,7 @@ class LinearFitter:
         rows: list[tuple[dict[str, Value], Value]] = []
         statistics = self._statistics(found, tests)
         for group, offsets, g in zip(self._groups, self._offsets, statistics, strict=True):
-            factor = np.exp(s.log_acceleration(found, offsets))
+            factor = s.clock.factor(found, offsets)
             r00, r01, r11 = g.r[0], g.r[1] * factor, g.r[2] * factor
             # A unit's two coordinates have covariance I + B B', in units of sigma², with B = R L.
             b00, b01, b10, b11 = r00 * l00 + r01 * l10, r00 * l01 + r01 * l11, r11 * l10, r11 * l11

@@ -7,6 +7,7 @@ import pandas as pd
 
 from degradation_bayes._data.plan import Group
 from degradation_bayes._spec.model import ModelSpec
+from degradation_bayes._spec.seam import Schedule
 from degradation_bayes.planning._autocorrelation import Autocorrelation
 
 
@@ -43,8 +44,11 @@ class Truth:
         if self.autocorrelation is not None:
             errors = errors @ np.linalg.cholesky(self.autocorrelation.matrix(times)).T
         units = s.unit_parameters(self.values, normals[..., None])
-        level = s.level(self.values, units, s.tau(times), offsets_of(self.model, group))
-        return level + s.value(self.values, "sigma") * s.error.from_normal(errors)
+        one = Schedule(
+            s.tau(times), np.zeros(len(times), int), offsets_of(self.model, group)[:, None]
+        )
+        level = s.levels(self.values, units, one)
+        return level + s.observation.errors(self.values, level, errors, one)
 
     def frame(self, groups: list[Group], readings: list[np.ndarray]) -> pd.DataFrame:
         """Lay out one test, given as (units, times) for each group, for `analysis` to read."""

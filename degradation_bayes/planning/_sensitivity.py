@@ -114,7 +114,7 @@ def _default_ranges(assumptions: Assumptions) -> dict[str, Iterable[float]]:
             if p.role == "location" and p.scale == "real":
                 step = s.law_arguments(point, p.of)[1]
             elif p.name in ("initial", "offset") and p.scale == "real":
-                step = s.value(point, "sigma")
+                step = s.observation.sigma(point)
             ranges[p.name] = value - step, value + step
     if not isinstance(assumptions.values, Known):
         ends = assumptions.values.summary()[["lower", "upper"]]

@@ -260,7 +260,7 @@ def test_the_pymc_model_has_the_stated_likelihood():
         (JOINT, "lognormal", "growth stage alone"),
         (LEAK.replace(path="logarithmic"), "lognormal", "no level at its start"),
         (LEAK.replace(time_origin=5), "lognormal", "time_origin"),
-        (LEAK.replace(failed="broke"), "lognormal", "Hard failures"),
+        (LEAK.replace(failed="broke"), "lognormal", "fail hard"),
     ],
 )
 def test_unsuitable_models_are_refused(model, law, message):

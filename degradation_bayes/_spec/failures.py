@@ -1,0 +1,184 @@
+"""The failure seam: when has a unit failed?
+
+Most choices belong to a question, and serve any model; `Estimated` belongs to a model.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from scipy import special
+
+from degradation_bayes._spec.error_laws import Kind
+from degradation_bayes._spec.frozen import FrozenMap
+from degradation_bayes._spec.laws import LAWS, Marginal, score_of
+from degradation_bayes._spec.parameters import THRESHOLD, Parameter, law_parameters
+from degradation_bayes._spec.seam import Seam, Values
+from degradation_bayes._spec.symbolic import Value
+from degradation_bayes._spec.transforms import Transform
+from degradation_bayes._text import number
+
+if TYPE_CHECKING:
+    from degradation_bayes._spec.structure import Structure
+
+
+class Failure(Seam):
+    """A unit fails when its level reaches `target`."""
+
+    correlations: Mapping[str, float] = FrozenMap()
+    """The correlations of the threshold's score with those of random parameters."""
+    involves: frozenset[str] = frozenset()
+    """The path parameters that `target` uses."""
+
+    @property
+    def given(self) -> Any:
+        """What `failure_time` takes as `threshold` to mean this."""
+        return self
+
+    @property
+    def level(self) -> float | None:
+        """The level at failure in the data's units, if all units have the same."""
+        return None
+
+    def marginal(self, s: Structure) -> Marginal | None:
+        """Return the law of the threshold on the scale of the path, if it is random."""
+        return None
+
+    def variable(self, s: Structure, values: Values) -> Value:
+        """Return the two arguments of `marginal`; without one, the threshold itself."""
+        raise NotImplementedError
+
+    def target(self, s: Structure, unit: Values) -> Value:
+        """Return the level at failure of units with given parameters and threshold."""
+        return unit[THRESHOLD]
+
+    def text(self) -> str:
+        """Say what the response rises or falls to."""
+        raise NotImplementedError
+
+    def code(self) -> str:
+        """Write the arguments of `failure_time` that give it."""
+        return repr(self.given)
+
+
+@dataclass(frozen=True)
+class Level(Failure):
+    """All units fail at one level, in the data's units."""
+
+    at: float
+
+    @property
+    def given(self) -> float:
+        return self.at
+
+    level = given
+
+    def variable(self, s: Structure, values: Values) -> Value:
+        return s.response.forward(self.at)
+
+    def text(self) -> str:
+        return f"{self.at:g}"
+
+
+@dataclass(frozen=True)
+class RandomThreshold(Failure):
+    """Each unit has its own level, from a frozen SciPy distribution in the data's units."""
+
+    frozen: Any
+    correlations: Mapping[str, float] = field(default_factory=dict)
+
+    def ppf(self, p: Value) -> Value:
+        return self.frozen.ppf(p)
+
+    def _is_normal(self, s: Structure) -> bool:
+        return self.frozen.dist.name == "norm" and s.response.power == 1
+
+    def marginal(self, s: Structure) -> Marginal:
+        return LAWS["normal"] if self._is_normal(s) else _FrozenMarginal(self.frozen, s.response)
+
+    def variable(self, s: Structure, values: Values) -> Value:
+        return (self.frozen.mean(), self.frozen.std()) if self._is_normal(s) else (0.0, 1.0)
+
+    def text(self) -> str:
+        law = self.frozen
+        links = "".join(f", correlation {r:g} with {n}" for n, r in self.correlations.items())
+        return f"a random threshold ({law.dist.name}, median {number(law.median())}{links})"
+
+    def code(self) -> str:
+        law, links = self.frozen, {n: float(rho) for n, rho in self.correlations.items()}
+        given = [repr(float(value)) for value in law.args]
+        given += [f"{name}={float(value)!r}" for name, value in law.kwds.items()]
+        call = f"stats.{law.dist.name}({', '.join(given)})"
+        return f"{call}, threshold_correlation={links}" if links else call
+
+
+class Estimated(Failure):
+    """Each unit has its own level, whose law is estimated from the hard failures in `column`."""
+
+    def __init__(self, law: str, column: str) -> None:
+        self.law, self._name, self._column = LAWS[law], law, column
+
+    @property
+    def given(self) -> None:
+        return None
+
+    def marginal(self, s: Structure) -> Marginal:
+        return self.law
+
+    def variable(self, s: Structure, values: Values) -> Value:
+        return tuple(values[name] for name in self.law.names(THRESHOLD))
+
+    def log_likelihood(self, s: Structure, kind: int, values: Values, level: Value) -> Value:
+        """Return the log density of a hard failure at a level, or the log chance to survive it.
+
+        The density is per unit of level; times the path's slope, it is that of the failure time.
+        """
+        law, arguments = self.law, self.variable(s, values)
+        working = np.log(np.maximum(level, 1e-300)) if law.positive else level
+        if kind == Kind.SURVIVED:
+            return special.log_ndtr(-s.sign * law.score(working, *arguments))
+        return law.log_pdf(working, *arguments) - (working if law.positive else 0.0)
+
+    def text(self) -> str:
+        return f"the unit's own threshold, whose {self._name} law is estimated"
+
+    def parameters(self) -> Iterator[Parameter]:
+        yield from law_parameters(THRESHOLD, self.law)
+
+    def equations(self) -> Iterator[str]:
+        arguments = ", ".join(self.law.names(THRESHOLD))
+        yield f"fails at a level ~ {self._name}({arguments}): {self._column}"
+
+
+type Threshold = float | Failure | None
+"""A checked threshold: a level in the data's units, a `Failure`, or None for the model's own."""
+
+
+def failure_of(s: Structure, threshold: Threshold) -> Failure:
+    """Return the failure that a checked threshold chooses."""
+    if threshold is None:
+        assert s.failure is not None
+        return s.failure
+    return threshold if isinstance(threshold, Failure) else Level(float(threshold))
+
+
+@dataclass(frozen=True)
+class _FrozenMarginal:
+    """A frozen SciPy distribution in the data's units, seen on the scale of the path."""
+
+    frozen: Any
+    response: Transform
+
+    def from_normal(self, z: Value, a: Value, b: Value) -> Value:
+        z = np.asarray(z, dtype=float)
+        tail, low, value = special.ndtr(-np.abs(z)), z < 0, np.empty(z.shape)
+        value[low], value[~low] = self.frozen.ppf(tail[low]), self.frozen.isf(tail[~low])
+        return self.response.forward(value if self.response.power == 1 else np.maximum(value, 0))
+
+    def to_normal(self, value: Value, a: Value, b: Value) -> Value:
+        level = self.response.inverse(value)
+        score = score_of(np.log(self.frozen.cdf(level)), np.log(self.frozen.sf(level)))
+        return score if self.response.power in (0, 1) else np.where(value < 0, -np.inf, score)

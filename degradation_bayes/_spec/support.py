@@ -1,0 +1,111 @@
+"""Which method supports which choice of a model. The refusals and docs/support.md come from here.
+
+A method supports a choice only if the choice lists it, so a new choice starts as refused.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from enum import Enum
+from typing import TYPE_CHECKING
+
+from degradation_bayes._errors import DegradationError
+
+if TYPE_CHECKING:
+    from degradation_bayes._spec.model import ModelSpec
+
+
+class Method(Enum):
+    """An analysis of a model, under its name in a message."""
+
+    POSTERIOR = "The posterior"
+    ML = "Maximum likelihood"
+    BOOTSTRAP = "The bootstrap"
+    SIMULATION = "Simulation"
+    LOO = "Cross-validation"
+    REMAINING_LIFE = "Remaining life"
+    PLANNING = "Planning"
+    PSEUDO_TIMES = "A fit to each unit alone"
+    INITIATION = "An initiation time"
+
+
+@dataclass(frozen=True)
+class Choice:
+    """Something that a model's `keywords` can choose, and the methods that honour it."""
+
+    seam: str
+    name: str
+    keywords: tuple[str, ...]
+    chosen: Callable[[ModelSpec], object]
+    methods: frozenset[Method]
+    remedy: str = ""
+    """What to do when a method refuses it."""
+
+
+_ALL = frozenset(Method)
+
+CHOICES = (
+    Choice(
+        "Clock",
+        "a transformed time",
+        ("time_transform", "time_origin"),
+        lambda m: m.time_transform != "identity" or m.time_origin,
+        _ALL,
+    ),
+    Choice(
+        "Clock", "accelerated tests", ("acceleration", "reference"), lambda m: m.acceleration, _ALL
+    ),
+    Choice("Effects", "fixed parameters", ("fixed",), lambda m: m.fixed, _ALL),
+    Choice("Effects", "random parameters", ("random", "correlated"), lambda m: m.random, _ALL),
+    Choice(
+        "Effects",
+        "destructive data",
+        ("unit",),
+        lambda m: m.unit is None,
+        _ALL - {Method.REMAINING_LIFE, Method.PSEUDO_TIMES, Method.INITIATION},
+        "It needs repeated measures, which show each unit's own path. Give the model unit, the "
+        "column that identifies each unit, or use fit and failure_time.",
+    ),
+    Choice(
+        "Observation",
+        "a transformed response",
+        ("response_transform",),
+        lambda m: m.response_transform != "identity",
+        _ALL,
+    ),
+    Choice(
+        "Observation",
+        "errors that are not normal",
+        ("error", "error_df"),
+        lambda m: m.error != "normal",
+        _ALL,
+    ),
+    Choice(
+        "Observation",
+        "censored readings",
+        ("censoring", "response_upper"),
+        lambda m: m.censoring,
+        _ALL,
+    ),
+    Choice("Observation", "counted rows", ("count",), lambda m: m.count, _ALL),
+    Choice(
+        "Failure",
+        "units that fail hard",
+        ("failed", "threshold_law"),
+        lambda m: m.failed,
+        _ALL - {Method.PLANNING, Method.INITIATION},
+        "Use model.replace(failed=None), and give the level at failure as threshold.",
+    ),
+)
+
+
+def require(method: Method, model: ModelSpec) -> None:
+    """Refuse a model that has a choice which the method does not support."""
+    for choice in CHOICES:
+        if method not in choice.methods and choice.chosen(model):
+            keyword = choice.keywords[0]
+            raise DegradationError(
+                f"{method.value} does not cover {choice.name} "
+                f"({keyword}={getattr(model, keyword)!r}). {choice.remedy}"
+            )
