@@ -4,6 +4,7 @@ import dataclasses
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -18,7 +19,8 @@ from degradation_bayes._spec.laws import scaled
 from degradation_bayes._spec.model import ModelSpec
 from degradation_bayes._spec.parameters import Parameter
 from degradation_bayes._spec.prior import Prior
-from degradation_bayes._spec.prior_families import FAMILIES
+from degradation_bayes._spec.prior_families import FAMILIES, Family
+from degradation_bayes._spec.prior_laws import IMPROPER, Cut
 from degradation_bayes._spec.structure import Structure, Values
 
 _LEAST_MASS = 0.01
@@ -42,42 +44,55 @@ class Resolved:
     def of(cls, prior: Prior, p: Parameter, origin: str, anchored: bool = False) -> Self:
         """Cut a prior off at its own limits and at the parameter's."""
         family = FAMILIES[prior.distribution]
-        low = max(p.low, family.low, prior.arguments.get("lower", -math.inf))
-        high = min(p.high, family.high, prior.arguments.get("upper", math.inf))
+        start, end = family.ends(family.main(prior.arguments))
+        low = max(p.low, start, prior.arguments.get("lower", -math.inf))
+        high = min(p.high, end, prior.arguments.get("upper", math.inf))
         return cls(prior, low, high, origin, anchored)
 
     @property
-    def arguments(self) -> dict[str, float]:
-        """The distribution's own arguments, without the limits."""
-        return {n: self.prior.arguments[n] for n in FAMILIES[self.prior.distribution].arguments}
+    def _family(self) -> Family:
+        return FAMILIES[self.prior.distribution]
 
-    def _scipy(self) -> tuple[Any, list[float]]:
-        from scipy import stats
+    @property
+    def _own(self) -> dict[str, Any]:
+        return self._family.main(self.prior.arguments)
 
-        name, *arguments = FAMILIES[self.prior.distribution].scipy(**self.arguments)
-        return getattr(stats, name), arguments
+    @cached_property
+    def _cut(self) -> Cut:
+        return Cut(self._family.law(**self._own), self.low, self.high)
 
-    def _tails(self) -> tuple[float, float, bool]:
-        """Return the ranks of the limits, counted from the side that keeps their digits."""
-        law, arguments = self._scipy()
-        upper = law.cdf(self.low, *arguments) > 0.5
-        start, end = (law.sf if upper else law.cdf)([self.low, self.high], *arguments)
-        return start, end, upper
+    def __getstate__(self) -> dict[str, Any]:
+        return {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
+
+    @property
+    def arguments(self) -> dict[str, Any]:
+        """The numbers that the graph needs, besides the limits.
+
+        They are the arguments in the family's main parametrisation, as floats or tuples of them.
+        """
+        return self._own
+
+    @property
+    def cuts(self) -> tuple[bool, bool]:
+        """Whether `low` and `high` cut into the family's own support."""
+        start, end = self._family.ends(self._own)
+        return self.low > start, self.high < end
 
     @property
     def mass(self) -> float:
         """The probability between the limits, before the cut."""
-        start, end, _ = self._tails()
-        return abs(end - start) if self.low < self.high else 0.0
+        return self._cut.mass
+
+    @property
+    def proper(self) -> bool:
+        """Whether the prior has quantiles and draws. A flat one needs two limits for that."""
+        return not self._family.flat or math.isfinite(self.high - self.low)
 
     def log_density(self, value: np.ndarray) -> np.ndarray:
-        law, arguments = self._scipy()
-        inside = (value >= self.low) & (value <= self.high)
-        return np.where(inside, law.logpdf(value, *arguments) - math.log(self.mass), -np.inf)
+        return self._cut.log_density(value)
 
     def quantile(self, p: Any) -> np.ndarray:
-        (law, arguments), (start, end, upper) = self._scipy(), self._tails()
-        return (law.isf if upper else law.ppf)(start + np.asarray(p) * (end - start), *arguments)
+        return self._cut.quantile(p)
 
 
 @dataclass(frozen=True)
@@ -122,10 +137,21 @@ class PriorSet:
             densities[name] = densities[name] + log_shear
         return densities
 
-    def sample(self, n: int, rng: np.random.Generator) -> dict[str, np.ndarray]:
-        """Draw `n` sets of values."""
-        s = self.s
-        sets = {name: entry.quantile(rng.random(n)) for name, entry in self.entries.items()}
+    @property
+    def improper(self) -> list[str]:
+        """The parameters whose priors cannot be drawn from."""
+        return [name for name, entry in self.entries.items() if not entry.proper]
+
+    def sample(
+        self, n: int, rng: np.random.Generator, instead: Values | None = None
+    ) -> dict[str, np.ndarray]:
+        """Draw `n` sets of values. The `improper` ones are taken from the draws in `instead`."""
+        s, sets = self.s, {}
+        for name, entry in self.entries.items():
+            if entry.proper or instead is None:
+                sets[name] = proper(entry, name).quantile(rng.random(n))
+            else:
+                sets[name] = rng.choice(instead[name], n)
         if s.correlated and len(s.laws) > 2:
             self._make_correlations_valid(sets, n, rng)
         log_factor = self.anchor.log_factor(s, sets)
@@ -179,9 +205,19 @@ class PriorSet:
 
 def prior_table(priors: Mapping[str, Resolved]) -> pd.DataFrame:
     """Return each prior, the middle 95% of it, and its origin."""
-    rows = [(repr(p.prior), *p.quantile([0.025, 0.975]), p.origin) for p in priors.values()]
+    rows = [
+        (repr(p.prior), *(p.quantile([0.025, 0.975]) if p.proper else (p.low, p.high)), p.origin)
+        for p in priors.values()
+    ]
     index = pd.Index(list(priors), name="parameter")
     return pd.DataFrame(rows, index, columns=["prior", "lower", "upper", "origin"])
+
+
+def proper(entry: Resolved, name: str) -> Resolved:
+    """Return a prior that has quantiles and draws, or refuse it."""
+    if not entry.proper:
+        raise DegradationError(f"The prior {entry.prior} for {name!r} {IMPROPER}")
+    return entry
 
 
 def users_prior(stated: Prior, p: Parameter) -> Resolved:
@@ -189,12 +225,12 @@ def users_prior(stated: Prior, p: Parameter) -> Resolved:
     prior = stated._within(p.low, p.high, p.name)
     entry = Resolved.of(prior, p, "yours" if prior is stated else f"yours: {stated}")
     whole = Resolved.of(prior, dataclasses.replace(p, low=-math.inf, high=math.inf), "")
-    if not entry.mass > _LEAST_MASS * whole.mass:
+    if any(entry.cuts) and not entry.mass > (_LEAST_MASS * whole.mass if whole.proper else 0.0):
         raise DegradationError(
             f"The prior {stated} has almost no mass where {p.name!r} can lie, between {p.low:g} "
             f"and {p.high:g}. Check its sign and limits: rates are positive in either direction."
         )
-    return entry
+    return entry if entry.proper else dataclasses.replace(entry, origin="yours: improper")
 
 
 def resolve_priors(model: ModelSpec, readings: Readings, start: Pilot | None = None) -> PriorSet:

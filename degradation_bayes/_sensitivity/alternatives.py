@@ -11,6 +11,8 @@ from degradation_bayes._graph.priors import PriorSet
 from degradation_bayes._results.posterior import Posterior
 from degradation_bayes._spec.frozen import finite_number
 from degradation_bayes._spec.prior import Prior
+from degradation_bayes._spec.prior_arguments import LIMITS, kept
+from degradation_bayes._spec.prior_families import FAMILIES, Family
 
 AS_FITTED = "as fitted"
 
@@ -79,17 +81,40 @@ def _swept(fit: Posterior, sweep: Any) -> Iterator[tuple[str, Mapping[str, Any],
     for parameter, settings in sweep.items():
         if parameter not in model.parameter_names:
             raise unknown("parameter in sweep", parameter, model.parameter_names)
-        lists = [key for key, value in settings.items() if np.ndim(value) > 0]
+        own = model.priors.get(parameter)
+        if own is None or (
+            own.distribution == "between" and not set(settings) <= set(own.arguments)
+        ):
+            own = fit._priors.entries[parameter].prior
+        family = FAMILIES.get(str(settings.get("distribution", own.distribution)))
+        lists = [key for key, value in settings.items() if _is_swept(family, key, value)]
         if len(lists) != 1 or not len(settings[lists[0]]):
             raise DegradationError(
                 f"A sweep of {parameter!r} needs a list of values for exactly one setting: {form}."
             )
         key = lists[0]
-        own = model.priors.get(parameter)
-        if own is None or not set(settings) <= set(own.arguments):
-            own = fit._priors.entries[parameter].prior
-        start = {} if "distribution" in settings else own._to_dict()
+        start: dict[str, Any] = {}
+        if "distribution" not in settings:
+            rest = kept(own.distribution, own.arguments, settings)
+            start = {"distribution": own.distribution, **rest}
+        what = f"Each {key} in the sweep of {parameter!r}"
         for value in settings[key]:
-            number = finite_number(value, f"Each {key} in the sweep of {parameter!r}")
-            prior = {**start, **settings, key: number}
-            yield f"{parameter}: {key}={number:g}", {parameter: prior}, parameter if start else ""
+            is_array = _is_list(value) and _takes_array(family, key)
+            text = ", ".join(
+                f"{finite_number(x, what):g}" for x in (value if is_array else [value])
+            )
+            name = f"{parameter}: {key}=" + (f"[{text}]" if is_array else text)
+            yield name, {parameter: {**start, **settings, key: value}}, parameter if start else ""
+
+
+def _is_list(value: Any) -> bool:
+    return isinstance(value, list | tuple) or np.ndim(value) > 0
+
+
+def _takes_array(family: Family | None, key: str) -> bool:
+    return family is not None and family.arrays and key not in LIMITS
+
+
+def _is_swept(family: Family | None, key: str, value: Any) -> bool:
+    """Spot a list of values. Where one value is itself a list, that is a list of lists."""
+    return _is_list(value) and (not _takes_array(family, key) or any(map(_is_list, value)))

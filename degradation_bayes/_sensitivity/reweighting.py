@@ -36,6 +36,8 @@ def reweight(fit: Posterior, priors: PriorSet, changed: Collection[str], ess: fl
     """Try to move a fit, of effective sample size `ess`, to priors that differ in `changed`."""
     if priors.anchor != fit._priors.anchor:
         return Attempt(None, reason="the new prior replaces a part of a joint default")
+    if set(changed) & set(priors.improper):
+        return Attempt(None, reason="the new prior is improper")
     log_ratio = _log_ratio(fit._priors, priors, fit._sets, changed)
     draws = len(log_ratio)
     if not np.isfinite(log_ratio).any():

@@ -7,12 +7,13 @@ from typing import Any, Self
 
 from scipy import special
 
-from degradation_bayes._errors import DegradationError, unknown
+from degradation_bayes._errors import DegradationError
 from degradation_bayes._spec.frozen import FrozenMap, finite_number
-from degradation_bayes._spec.prior_families import FAMILIES
+from degradation_bayes._spec.prior_arguments import Argument, completed, kept
+from degradation_bayes._spec.prior_preliz import from_preliz
 
 _BETWEEN = "between"
-_LIMITS = ("lower", "upper")
+_MOST_SHOWN = 6
 
 
 @dataclass(frozen=True, init=False, repr=False)
@@ -22,32 +23,32 @@ class Prior:
     Parameters
     ----------
     distribution
-        A PyMC name: Normal, TruncatedNormal, HalfNormal, StudentT, HalfStudentT, Cauchy,
-        HalfCauchy, LogNormal, Gamma, InverseGamma, Exponential, Weibull, Logistic, Laplace,
-        Uniform or Beta; or LKJ (with `eta`) for a correlation.
+        The name of any continuous scalar PyMC distribution, such as Normal, LogNormal, Gamma,
+        StudentT or Uniform; or LKJ (with `eta`) for a correlation; or a PreliZ distribution,
+        which also serves as it is wherever a prior does.
     **arguments
-        Its arguments, under PyMC's names. `lower` and `upper` cut off any distribution. It is
-        also cut off at the parameter's own bounds.
+        Its arguments, in any of PyMC's parametrisations. A scale has no default. `lower` and
+        `upper` cut off any distribution. It is also cut off at the parameter's own bounds.
 
     Examples
     --------
     >>> Prior("Normal", mu=0.7, sigma=0.1)
     Normal(mu=0.7, sigma=0.1)
+    >>> Prior("Gamma", mu=0.7, sigma=0.1, upper=1)
+    Gamma(mu=0.7, sigma=0.1, upper=1)
     """
 
     distribution: str
-    arguments: Mapping[str, float]
+    arguments: Mapping[str, Any]
 
-    def __init__(self, distribution: str, **arguments: float) -> None:
-        given = {
-            name: finite_number(value, f"{name} of the {distribution} prior")
-            for name, value in arguments.items()
-        }
-        if distribution == _BETWEEN:
-            _check_range(given)
+    def __init__(self, /, distribution: Any, **arguments: Any) -> None:
+        if (found := from_preliz(distribution)) is not None:
+            distribution, arguments = found[0], found[1] | arguments
+        given: Mapping[str, Argument]
+        if isinstance(distribution, str) and distribution == _BETWEEN:
+            given = _checked_range(arguments)
         else:
-            distribution = "LogNormal" if distribution == "Lognormal" else distribution
-            given = _completed(distribution, given)
+            distribution, given = completed(distribution, arguments)
         object.__setattr__(self, "distribution", distribution)
         object.__setattr__(self, "arguments", FrozenMap(given))
 
@@ -60,34 +61,42 @@ class Prior:
         """
         return cls(_BETWEEN, low=low, high=high, prob=prob)
 
-    def replace(self, **arguments: float) -> Self:
-        """Return the same prior with some arguments changed."""
-        return type(self)(self.distribution, **{**self.arguments, **arguments})
+    def replace(self, **arguments: Any) -> Self:
+        """Return the same prior with some arguments changed.
+
+        An argument of another parametrisation takes the place of its like: `tau` that of `sigma`.
+        """
+        old = kept(self.distribution, self.arguments, arguments)
+        return type(self)(self.distribution, **{**old, **arguments})
 
     def __repr__(self) -> str:
         if self.distribution == _BETWEEN:
             low, high, prob = (self.arguments[name] for name in ("low", "high", "prob"))
             return f"between {low:g} and {high:g} with probability {prob:g}"
-        listed = ", ".join(f"{name}={value:.4g}" for name, value in self.arguments.items())
+        listed = ", ".join(f"{name}={_shown(value)}" for name, value in self.arguments.items())
         return f"{self.distribution}({listed})"
 
     def _to_dict(self) -> dict[str, Any]:
-        return {"distribution": self.distribution, **self.arguments}
+        plain = {n: list(v) if isinstance(v, tuple) else v for n, v in self.arguments.items()}
+        return {"distribution": self.distribution, **plain}
 
     @classmethod
     def _parse(cls, setting: Any, name: str) -> "Prior":
-        """Accept a Prior, or its table in a TOML file or a saved fit."""
+        """Accept a Prior, a PreliZ distribution, or a table in a TOML file or a saved fit."""
         if isinstance(setting, Prior):
             return setting
+        if (found := from_preliz(setting)) is not None:
+            return cls(found[0], **found[1])
         if isinstance(setting, Mapping):
-            rest = dict(setting)
+            rest = {str(key): value for key, value in setting.items()}
             if "distribution" in rest:
                 return cls(rest.pop("distribution"), **rest)
             ends = rest.pop(_BETWEEN, None)
             if isinstance(ends, list | tuple) and len(ends) == 2:
                 return cls(_BETWEEN, **{"low": ends[0], "high": ends[1], "prob": 0.99, **rest})
         raise DegradationError(
-            f"The prior for {name!r} must be a db.Prior, not {setting!r}. In TOML, write "
+            f"The prior for {name!r} must be a db.Prior or a PreliZ distribution, not "
+            f"{setting!r}. In TOML, write "
             '{distribution = "Normal", mu = 0, sigma = 1} or {between = [0.5, 0.8], prob = 0.99}.'
         )
 
@@ -133,7 +142,16 @@ def _bounded_normal(
     return Prior("TruncatedNormal", mu=mu, sigma=sigma, lower=low, upper=high)
 
 
-def _check_range(given: Mapping[str, float]) -> None:
+def _shown(value: Argument) -> str:
+    if not isinstance(value, tuple):
+        return f"{value:.4g}"
+    if len(value) > _MOST_SHOWN:
+        return f"[{len(value)} values from {min(value):.4g} to {max(value):.4g}]"
+    return f"[{', '.join(map(_shown, value))}]"
+
+
+def _checked_range(stated: Mapping[str, Any]) -> dict[str, float]:
+    given = {name: finite_number(x, f"{name} of the between prior") for name, x in stated.items()}
     if set(given) != {"low", "high", "prob"}:
         raise DegradationError(f"A range prior takes low, high and prob, not {sorted(given)}.")
     if given["low"] >= given["high"]:
@@ -145,25 +163,4 @@ def _check_range(given: Mapping[str, float]) -> None:
             f"prob must lie strictly between 0 and 1, such as 0.99, not {given['prob']:g}. "
             "For hard limits use a Uniform prior."
         )
-
-
-def _completed(distribution: str, given: Mapping[str, float]) -> dict[str, float]:
-    if not isinstance(distribution, str) or distribution not in FAMILIES:
-        raise unknown("prior distribution", distribution, FAMILIES)
-    family = FAMILIES[distribution]
-    for name in given:
-        if name not in family.arguments and name not in _LIMITS:
-            raise unknown(f"argument of {distribution}", name, [*family.arguments, *_LIMITS])
-    complete = {}
-    for name, default in family.arguments.items():
-        value = given.get(name, default)
-        if value is None:
-            needed = ", ".join(family.arguments)
-            raise DegradationError(f"A {distribution} prior needs {name}. Give: {needed}.")
-        if value <= 0 and name not in (*family.signed, *_LIMITS):
-            raise DegradationError(f"{name} of a {distribution} prior must be above 0: {value:g}.")
-        complete[name] = value
-    complete.update({name: given[name] for name in _LIMITS if name in given})
-    if complete.get("lower", -math.inf) >= complete.get("upper", math.inf):
-        raise DegradationError(f"A {distribution} prior needs lower below upper.")
-    return complete
+    return given
