@@ -126,7 +126,7 @@ def plot_priors(fit: Posterior, parameters: Names) -> Figure:
     from arviz_stats.base import array_stats
 
     names = _chosen(fit, parameters)
-    prior = fit._priors.sample(_PRIOR_DRAWS, np.random.default_rng(0))
+    prior = fit._priors.sample(_PRIOR_DRAWS, np.random.default_rng(0), fit._sets)
     figure, axes = style.new_panels(len(names), panel=(2.6, 1.9))
     figure.set_layout_engine("constrained", w_pad=0.12)
     by_name = {p.name: p for p in fit._structure.parameters}
@@ -144,13 +144,16 @@ def plot_priors(fit: Posterior, parameters: Names) -> Figure:
         ax.plot(grid, density, color=style.BLUE, linewidth=1.3, label="posterior")
         counts, edges = np.histogram(before, 40, range=(low, high))
         middles, heights = (edges[1:] + edges[:-1]) / 2, counts / len(before) / np.diff(edges)
+        if improper := parameter.name in fit._priors.improper:
+            heights = np.full_like(heights, 0.1 * density.max())
         ax.plot(middles, heights, color=style.VERMILION, linestyle=(0, (4, 2)), label="prior")
         top = 1.08 * max(density.max(), np.quantile(heights, 0.95))
         style.scale_axis(ax, "x", "linear")
         ax.set(xlim=(low, high), ylim=(-0.015 * top, top), yticks=[])
         ax.spines["left"].set_visible(False)
         ax.grid(False)
-        yours = parameter.name in fit.model.priors
-        ax.set_title(style.literal(parameter.name + "\n(your prior)" * yours), fontsize=9.5)
+        yours = "\n(your prior)" * (parameter.name in fit.model.priors)
+        whose = "\n(improper: height arbitrary)" if improper else yours
+        ax.set_title(style.literal(parameter.name + whose), fontsize=9.5)
     style.legend(axes[0], of_figure=True)
     return figure

@@ -6,7 +6,7 @@ import numpy as np
 
 from degradation_bayes._classical.maximum_likelihood import MaximumLikelihood
 from degradation_bayes._errors import DegradationError
-from degradation_bayes._graph.priors import users_prior as cut_to_bounds
+from degradation_bayes._graph.priors import proper, users_prior
 from degradation_bayes._results.base import Known, Result
 from degradation_bayes._results.intervals import LINKS, Sets
 from degradation_bayes._spec.model import ModelSpec
@@ -83,7 +83,12 @@ def prior_information(
         sd = np.sqrt(np.diag(covariance))
         precision = np.linalg.inv(covariance / sd / sd[:, None]) / sd / sd[:, None]
     else:
-        ranked = _quantiles(s, prior or {}, _RANKS)
+        stated = prior or {}
+        # An improper prior adds nothing.
+        informative = [
+            p for p in s.parameters if p.name in stated and users_prior(stated[p.name], p).proper
+        ]
+        ranked = _quantiles(s, {p.name: stated[p.name] for p in informative}, _RANKS)
         precision = np.diag(
             [
                 1 / np.var(LINKS[p.scale][0](ranked[p.name])) if p.name in ranked else 0.0
@@ -96,7 +101,7 @@ def prior_information(
 
 def _quantiles(s: Structure, priors: Mapping[str, Prior], ranks: float | np.ndarray) -> Sets:
     stated = [p for p in s.parameters if p.name in priors]
-    return {p.name: cut_to_bounds(priors[p.name], p).quantile(ranks) for p in stated}
+    return {p.name: proper(users_prior(priors[p.name], p), p.name).quantile(ranks) for p in stated}
 
 
 def _link_slopes(s: Structure, sets: Sets) -> np.ndarray:
