@@ -44,6 +44,7 @@ reproduce: $(READY)
 
 reference: $(READY)
 	$(BIN)/python tools/api_reference.py
+	$(BIN)/python tools/support_page.py
 
 calibrate: $(READY)
 	$(BIN)/python benchmarks/calibration.py

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 
 import numpy as np
+from scipy import stats
 
 import degradation_bayes as db
 from degradation_bayes._data.plan import Plan
@@ -19,6 +20,15 @@ class Case:
     truth: dict
     times: tuple = tuple(np.linspace(0, 10, 9))
     at: list = field(default_factory=lambda: [{}])
+    errors: object = field(default_factory=stats.norm)
+    """SciPy's form of its error law."""
+    unsolved: tuple = ()
+    """The parameters that its path cannot be solved for."""
+
+    @property
+    def typical(self):
+        """The path parameters of its median unit."""
+        return self.model._structure.median_unit(self.truth)
 
     @property
     def model(self):
@@ -45,23 +55,28 @@ CASES = {
         {"mu_initial": 10, "scale_rate": 0.4, "mu_log_span": 1.2, "sigma_initial": 0.3}
         | {"shape_rate": 5, "sigma_log_span": 0.2, "rho_initial_rate": 0.3}
         | {"rho_initial_span": -0.4, "rho_rate_span": 0.2, "sigma": 0.03},
+        errors=stats.logistic(),
     ),
     "paris": Case(
         {"path": "paris", "direction": "decreasing", "error": "student_t"}
         | {"random": {"rate": "lognormal"}},
         {"initial": 3, "mu_log_rate": -3, "exponent": 3.5, "sigma_log_rate": 0.3, "sigma": 0.01},
+        errors=stats.t(4),
+        unsolved=("exponent",),
     ),
     "exponential": Case(
         {"path": "exponential", "error": "sev", "correlated": False}
         | {"random": {"initial": "weibull", "rate": "truncnormal"}},
         {"scale_initial": 2, "mu_rate": 0.1, "shape_initial": 8, "sigma_rate": 0.04}
         | {"sigma": 0.05},
+        errors=stats.gumbel_l(),
     ),
     "offset_exponential": Case(
         {"path": "offset_exponential", "direction": "decreasing", "error": "lev"}
         | {"fixed": {"scale": 1}, "random": {"offset": "normal", "rate": "truncnormal"}},
         {"mu_offset": 40, "mu_rate": 0.25, "sigma_offset": 1, "sigma_rate": 0.04}
         | {"rho_offset_rate": 0.5, "sigma": 0.1},
+        errors=stats.gumbel_r(),
     ),
     "power": Case(
         {"path": "power", "random": {"rate": "lognormal"}}
@@ -93,6 +108,9 @@ CASES = {
         at=[{"k": 320}, {"k": 340}, {"k": 360}],
     ),
 }
+
+BY_PATH = {case.model.path: case for case in reversed(CASES.values())}
+ERRORS = {case.model.error: case.errors for case in CASES.values()}
 
 
 def censored(model, data, seed=0):

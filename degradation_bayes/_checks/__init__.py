@@ -6,17 +6,7 @@ from degradation_bayes._checks.simulated import Test, run_tests
 from degradation_bayes._checks.verdicts import Checks
 from degradation_bayes._results.base import Fitted
 
-TESTS: tuple[type[Test], ...] = (
-    trends.PathShape,
-    trends.Acceleration,
-    errors.ResidualShape,
-    errors.ConstantVariance,
-    errors.SerialCorrelation,
-    errors.BatchEffects,
-    errors.OutlyingReadings,
-    units.OutlyingUnits,
-    units.UnitLaws,
-)
+TESTS: tuple[type[Test], ...] = (*trends.TESTS, *errors.TESTS, *units.TESTS)
 SEED = 0
 """Fixed, so that a fit always gets the same verdicts."""
 

@@ -172,3 +172,6 @@ class ConstantVariance(Test):
             "Try another response_transform ('log' or 'sqrt' if scatter grows with the level), "
             "or, for repeated measures, one more random parameter.",
         )
+
+
+TESTS = (ResidualShape, ConstantVariance, SerialCorrelation, BatchEffects, OutlyingReadings)

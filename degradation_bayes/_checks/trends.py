@@ -122,3 +122,6 @@ class Acceleration(Test):
             "Extrapolation in stress is in doubt. See fit_each(). Try another relationship, or "
             "exclude a condition at which another mechanism acts, often the harshest.",
         )
+
+
+TESTS = (PathShape, Acceleration)

@@ -101,3 +101,6 @@ class OutlyingUnits(Test):
             "Find the cause before excluding a unit: if it is real, such units will be in the "
             "field too. Refit without it to see what it does to the answer."
         )
+
+
+TESTS = (OutlyingUnits, UnitLaws)

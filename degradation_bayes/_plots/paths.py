@@ -10,6 +10,7 @@ import pandas as pd
 
 from degradation_bayes._data.conditions import sort_by_condition
 from degradation_bayes._errors import DegradationError, unknown
+from degradation_bayes._likelihood.marginal import unit_modes
 from degradation_bayes._plots import data, style
 from degradation_bayes._plots.data import Scales
 from degradation_bayes._results.base import Fitted, Result
@@ -57,8 +58,6 @@ class UnitPaths:
             self._values = {name: value[::step, None] for name, value in fit._sets.items()}
             self._units = {name: value[::step] for name, value in units.items()}
         else:
-            from degradation_bayes._likelihood.marginal import unit_modes
-
             point = {name: np.array([value]) for name, value in fit._point.items()}
             self._values = {name: value[:, None] for name, value in point.items()}
             random = bool(fit._structure.laws)

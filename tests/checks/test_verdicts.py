@@ -19,6 +19,10 @@ def verdicts(fit):
     return fit.check().table.verdict
 
 
+def test_every_check_has_a_fault_to_find():
+    assert {test.name for test in TESTS} == set(scenarios.FAULTS)
+
+
 @lenient
 @pytest.mark.parametrize(
     ("check", "kind", "fault"),

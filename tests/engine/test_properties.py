@@ -4,6 +4,7 @@ from itertools import combinations
 
 import numpy as np
 import pytest
+from cases import BY_PATH
 from engine.known import assert_matches_share, copula, estimates, law, model, repeated
 from scipy import stats
 
@@ -31,6 +32,7 @@ OWN = {
     f.__name__: db.Path(f, positive=set(db.Path(f).parameters))
     for f in (gompertz, logistic, tangled)
 }
+UNSOLVED = {"gompertz": (), "logistic": ("rate",), "tangled": ("rate", "span")}
 EVERY = PATHS | OWN
 CENTRES = {"initial": 1, "offset": 1, "rate": 0.5, "span": 2, "exponent": 2.5, "scale": 1, "lag": 3}
 SIZE = 40_000
@@ -41,7 +43,7 @@ pytestmark = pytest.mark.filterwarnings("ignore:A fraction .* moves back")
 def population(name, direction, kinds):
     """Return given values, simulated units, and the threshold that the centre meets at time 1."""
     path, sign = EVERY[name], 1 if direction == "increasing" else -1
-    centre = {parameter: float(CENTRES[parameter]) for parameter in path.parameters}
+    centre = {p: float(CENTRES.get(p) or BY_PATH[name].typical[p]) for p in path.parameters}
     values = {parameter: v for parameter, v in centre.items() if parameter not in kinds}
     twins = {}
     for parameter, kind in kinds.items():
@@ -102,10 +104,7 @@ def test_each_parameter_random_alone(name, parameter, direction):
     given, units, _ = population(name, direction, {parameter: "lognormal"})
     # At time 1, a power's exponent and a logarithm's rate have no effect.
     threshold = float(np.median(given._structure.path.level(1.15, units, given._structure.sign)))
-    solved = name != "tangled" and (name, parameter) not in [
-        ("paris", "exponent"),
-        ("logistic", "rate"),
-    ]
+    solved = parameter not in (UNSOLVED[name] if name in OWN else BY_PATH[name].unsolved)
     life = given.failure_time(threshold)
     assert life.method == ("closed_form" if solved else "quadrature")
     times = np.array([1.1, 1.15, 1.2, 1.5])

@@ -4,7 +4,7 @@ import ctypes
 
 import numpy as np
 import pytest
-from cases import CASES
+from cases import CASES, ERRORS
 from llvmlite import ir
 from scipy import integrate, special, stats
 
@@ -18,13 +18,6 @@ from degradation_bayes._spec.paths import PATHS
 from degradation_bayes._spec.relationships import RELATIONSHIPS
 from degradation_bayes._spec.symbolic import pull_back
 
-ERRORS = {
-    "normal": stats.norm,
-    "logistic": stats.logistic,
-    "sev": stats.gumbel_l,
-    "lev": stats.gumbel_r,
-    "student_t": stats.t(4),
-}
 UNIT_LAWS = {
     "normal": stats.norm(0.7, 1.3),
     "lognormal": stats.lognorm(1.3, scale=np.exp(0.7)),
