@@ -61,6 +61,11 @@ def population(name, direction, kinds):
     )
 
 
+def rate_of(name):
+    """Return a path's rate, or its last parameter if it has none of that name."""
+    return "rate" if "rate" in EVERY[name].parameters else EVERY[name].parameters[-1]
+
+
 def check(given, units, threshold, basis="actual", rel=1e-6):
     s, life = given._structure, given.failure_time(threshold, basis=basis)
     error = 0.03 * np.random.default_rng(1).normal(size=SIZE) * (basis == "observed")
@@ -91,8 +96,8 @@ def check(given, units, threshold, basis="actual", rel=1e-6):
 def test_two_random_parameters(name, kind, direction):
     """The first law is given; the partner and its law change from case to case."""
     turn = list(LAWS).index(kind) + (direction == "increasing")
-    others = [parameter for parameter in EVERY[name].parameters if parameter != "rate"]
-    kinds = {"rate": kind, others[turn % len(others)]: list(LAWS)[(turn + 1) % len(LAWS)]}
+    others = [parameter for parameter in EVERY[name].parameters if parameter != rate_of(name)]
+    kinds = {rate_of(name): kind, others[turn % len(others)]: list(LAWS)[(turn + 1) % len(LAWS)]}
     check(*population(name, direction, kinds))
 
 
@@ -139,7 +144,7 @@ def test_a_mirrored_model_has_the_same_life(name, error):
     """Paris and exponential paths stay positive, and so have no mirror image."""
     tables = []
     for sign, direction in [(1, "increasing"), (-1, "decreasing")]:
-        given, _, threshold = population(name, direction, {"rate": "weibull"})
+        given, _, threshold = population(name, direction, {rate_of(name): "weibull"})
         starts = {n: sign * v for n, v in given.values.items() if n in ("initial", "offset")}
         spec = given.model.replace(error="lev" if (error, sign) == ("sev", -1) else error)
         threshold += sum(v - abs(v) for v in starts.values())
