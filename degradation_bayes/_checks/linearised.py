@@ -85,14 +85,14 @@ class Linearised:
         self._factor_population()
 
     def _level(
-        self, moved: dict | None = None, scores: np.ndarray | None = None, stretch: float = 1.0
+        self, moved: dict | None = None, scores: np.ndarray | None = None, speed: float = 1.0
     ) -> np.ndarray:
         s, values = self.structure, self.point | (moved or {})
         scores = self.scores if scores is None else scores
         own = s.effects.from_scores(values, scores.T)
         unit = s.effects.by_row(values, own, self._readings, self._rows)
         clock = s.clock.ages(values, self._readings, self._rows)
-        return s.path.level(clock * stretch, unit, s.sign)
+        return s.path.level(clock * speed, unit, s.sign)
 
     def standardise(self, errors: np.ndarray) -> np.ndarray:
         """Return departures from the fitted levels as independent draws of the error's law."""
@@ -122,7 +122,7 @@ class Linearised:
                 return (
                     self._score_slope(list(s.laws).index(name)) * 2 * _STEP * median / (high - low)
                 )
-        return self._slope(lambda h: self._level(stretch=1 + h))
+        return self._slope(lambda h: self._level(speed=1 + h))
 
     def _factor_units(self) -> None:
         k, count = self.scores.shape[1], len(self.unit)

@@ -177,8 +177,8 @@ class Levels(Induced):
             flip = np.where(low > 0, -1.0, 1.0)
             mass = flip * (special.ndtr(flip * high) - special.ndtr(flip * low))
             mass = np.where(np.isinf(low) & np.isinf(high), 0.0, np.maximum(mass, 0.0))
-            stretch = np.exp(self.structure.response.log_slope(levels))
-            return np.nan_to_num((mass / (2 * step)).T * stretch)
+            jacobian = np.exp(self.structure.response.log_slope(levels))
+            return np.nan_to_num((mass / (2 * step)).T * jacobian)
 
         return self._blockwise(sets, len(y), work)
 
