@@ -8,18 +8,26 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from degradation_bayes._checks.prior_draws import PriorDraws
+from degradation_bayes._checks.predictive import Predictive
+from degradation_bayes._checks.prior_draws import prior_sets
+from degradation_bayes._data.design import prepare
 from degradation_bayes._data.plan import Plan
 from degradation_bayes._errors import warn
 from degradation_bayes._failure_time import FailureTime
+from degradation_bayes._graph.priors import resolve_priors
 from degradation_bayes._plots.quantiles import plot_degradation
 from degradation_bayes._plots.style import ScaleName
+from degradation_bayes._progress import settle_seed
 from degradation_bayes._results import crossings, derived, simulation
-from degradation_bayes._results.base import Known, Result
+from degradation_bayes._results.base import Result
 from degradation_bayes._results.imported import Imported
 from degradation_bayes._results.intervals import LEVEL
-from degradation_bayes._results.questions import At
+from degradation_bayes._results.questions import At, checked_values
 from degradation_bayes._results.remaining import RemainingLife
+from degradation_bayes._spec.describe import equations
+from degradation_bayes._spec.frozen import whole_number
+from degradation_bayes._spec.model import ModelSpec
+from degradation_bayes._text import Block, Lines
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -242,13 +250,45 @@ class Population(Result):
         return plot_degradation(self, threshold, at, basis, p, times, level, (xscale, yscale), ax)
 
 
-class Given(Known, Population):
+class Given(Population):
     """A model with known parameter values, from `Model.given`."""
+
+    _method = "Given values"
+    _interval_kind = ""
+
+    def __init__(self, model: ModelSpec, values: Mapping[str, float]) -> None:
+        super().__init__(model, checked_values(model, values))
+
+    @property
+    def values(self) -> dict[str, float]:
+        """The value of each parameter."""
+        return self._point
+
+    def _blocks(self) -> list[Block]:
+        return [Lines(equations(self._model)), pd.Series(self._point).to_frame("value")]
 
 
 class Draws(Imported, Population):
     """A posterior that was sampled elsewhere, from `Model.from_draws`."""
 
 
-class PriorPredictive(PriorDraws, Population):
+class PriorPredictive(Predictive, Population):
     """What a model's priors alone predict, from `Model.prior_predictive`."""
+
+    _method, _source, _interval_kind = "Prior predictive check", "Prior", "prior"
+    _title = Result._title
+
+    def __init__(self, model: ModelSpec, data: pd.DataFrame, draws: int, seed: int | None) -> None:
+        draws, seed = whole_number(draws, "draws"), settle_seed(seed)
+        model, readings = prepare(model, data)
+        self._priors = resolve_priors(model, readings)
+        Result.__init__(self, model, prior_sets(model, self._priors, draws, seed), readings)
+        Predictive.__init__(self, self, readings, seed)
+
+    @property
+    def priors(self) -> pd.DataFrame:
+        """Each parameter's prior, and where it came from."""
+        return self._priors.table()
+
+    def _blocks(self) -> list[Block]:
+        return [Lines(equations(self._model)), self._coverage(), self.summary()]

@@ -58,15 +58,12 @@ class Predictive(Described):
         level, reading = (np.where(np.isnan(x), lost, x) for x in (level, reading))
         return np.broadcast_to(level, reading.shape), reading
 
-    def _all_draws(self) -> int:
-        return int(np.prod(self._result._shape))
-
     def _interval(self, tau: np.ndarray, offsets: np.ndarray, bounds: Bounds) -> Estimates:
         """Summarise one new reading at each time and condition, on the scale of the path.
 
         All of them share one simulated unit and error a draw, so that bands are smooth.
         """
-        s, draws = self._result._structure, np.arange(self._all_draws())
+        s, draws = self._result._structure, np.arange(self._result._size)
         normals = np.random.default_rng([self.seed, 1]).standard_normal((len(draws), 1))
         values = {name: sets[:, None] for name, sets in self._result._sets.items()}
         standard = s.observation.law.from_normal(normals)
@@ -110,7 +107,7 @@ class Predictive(Described):
         """
         import xarray as xr
 
-        r, chosen = self._design, evenly(self._all_draws(), whole_number(draws, "draws"))
+        r, chosen = self._design, evenly(self._result._size, whole_number(draws, "draws"))
         rows = np.flatnonzero(r.measured)
         rows = rows[np.argsort(r.row[rows])]
         _, y = self._draw(chosen, r, rows)
@@ -153,7 +150,7 @@ class PosteriorPredictive(Predictive):
         group, names = pooled_conditions(r.conditions)
         rows = one_by_one(r, rng)
         rows = rows[self._before_stopping(group)[rows]]
-        draws = evenly(self._all_draws(), max(_CELLS // len(rows), _FEWEST_DRAWS))
+        draws = evenly(self._result._size, max(_CELLS // len(rows), _FEWEST_DRAWS))
         unit, median = (
             r.unit[rows],
             s.effects.from_scores(fit._point, np.zeros((len(s.laws), r.units))),

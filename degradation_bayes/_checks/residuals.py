@@ -40,7 +40,7 @@ def row_residuals(fit: Fitted) -> pd.DataFrame:
     level = linear.level
     if isinstance(fit, Posterior):
         # Medians of parameters that trade off against each other need not lie on a fitting path.
-        draws = evenly(int(np.prod(fit._shape)), max(_CELLS // len(rows), _FEWEST_DRAWS))
+        draws = evenly(fit._size, max(_CELLS // len(rows), _FEWEST_DRAWS))
         level = np.median(level_draws(fit, rows, draws), axis=0)
     leverage = linear.leverage / readings.count[rows]
     freedom = np.sqrt(np.where(1 - leverage > MIN_FREEDOM, 1 - leverage, np.nan))

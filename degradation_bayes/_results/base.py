@@ -1,6 +1,6 @@
 """What every method of inference ends in: sets of population parameter values."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -9,7 +9,6 @@ from numpy.typing import ArrayLike
 
 from degradation_bayes._data.frames import counted
 from degradation_bayes._data.readings import Readings
-from degradation_bayes._errors import DegradationError, unknown
 from degradation_bayes._results.intervals import (
     LEVEL,
     Bounds,
@@ -22,7 +21,6 @@ from degradation_bayes._results.intervals import (
 )
 from degradation_bayes._spec.describe import equations, title
 from degradation_bayes._spec.error_laws import Kind
-from degradation_bayes._spec.frozen import finite_number
 from degradation_bayes._spec.model import ModelSpec
 from degradation_bayes._text import Block, Described, Lines
 
@@ -45,6 +43,7 @@ class Result(Described):
         self._structure = model._structure
         self._readings = readings
         self._shape: tuple[int, ...] = next(iter(arrays.values())).shape
+        self._size = int(np.prod(self._shape))
         self._sets: Sets = {name: array.ravel() for name, array in arrays.items()}
 
     @property
@@ -128,56 +127,3 @@ class Fitted(Result):
 
     def _blocks(self) -> list[Block]:
         return [Lines(equations(self._model)), self._data_text(), *self.notes, self.summary()]
-
-
-class Known(Result):
-    """Population values that are taken as known."""
-
-    _method = "Given values"
-    _interval_kind = ""
-
-    def __init__(self, model: ModelSpec, values: Mapping[str, float]) -> None:
-        super().__init__(model, _checked(model, values))
-
-    @property
-    def values(self) -> dict[str, float]:
-        """The value of each parameter."""
-        return self._point
-
-    def _blocks(self) -> list[Block]:
-        return [Lines(equations(self._model)), pd.Series(self._point).to_frame("value")]
-
-
-def _checked(model: ModelSpec, values: Any) -> dict[str, float]:
-    s = model._structure
-    values = values.to_dict() if isinstance(values, pd.Series) else values
-    if not isinstance(values, Mapping):
-        raise DegradationError(f"given takes a dictionary of values for {', '.join(s.names)}.")
-    for name in values:
-        if name in s.fixed:
-            raise DegradationError(f"{name!r} is fixed in the model. Leave it out, or free it.")
-        if name not in s.names:
-            raise unknown("parameter in given", name, s.names)
-    missing: Sequence[str] = [name for name in s.names if name not in values]
-    if missing:
-        raise DegradationError(f"given also needs a value for {', '.join(missing)}.")
-    for column in s.stresses:
-        if column not in s.reference:
-            raise DegradationError(
-                f"Given values hold at a reference stress, and with no data it has no default. "
-                f"Add reference={{{column!r}: ...}} to the model."
-            )
-    checked = {name: finite_number(values[name], name) for name in s.names}
-    for p in s.parameters:
-        if not p.low < checked[p.name] < p.high:
-            raise DegradationError(
-                f"{p.name} must lie strictly between {p.low:g} and {p.high:g}, not be "
-                f"{checked[p.name]:g}. Rates are positive in the model's direction, and a "
-                "parameter that does not vary is left out of random."
-            )
-    if s.correlated and np.linalg.eigvalsh(s.correlation(checked)).min() <= 0:
-        raise DegradationError(
-            "The correlations cannot all hold at once: their matrix is not positive definite. "
-            "Move them towards 0."
-        )
-    return checked

@@ -205,7 +205,7 @@ class Life(Described):
     ) -> pd.DataFrame:
         """Tabulate neighbouring times together, few enough at once to bound the memory."""
         times, conditions = checked_times(times), len(self._distributions)
-        values = len(times) * conditions * int(np.prod(self._result._shape))
+        values = len(times) * conditions * self._result._size
         count = min(-(-values // _VALUES_AT_ONCE), len(times))
         groups = np.array_split(np.argsort(times), count)
         frames = [

@@ -63,13 +63,6 @@ def one_unit(result: Result, given: Any) -> OneUnit:
     return OneUnit(new, own, f"{model.unit} {label}")
 
 
-def measured(readings: Readings) -> Readings:
-    """Leave out the row that records a unit's fate."""
-    by_row = ("tau", "y", "upper", "kind", "count", "unit", "row")
-    kept = {name: getattr(readings, name)[readings.measured] for name in by_row}
-    return dataclasses.replace(readings, **kept)
-
-
 def _key(label: Any) -> str:
     """Let 7, 7.0 and "7" name the same unit."""
     return str(int(label) if isinstance(label, float) and label.is_integer() else label)
@@ -95,17 +88,8 @@ def _tested(model: ModelSpec, tested: Readings, label: Any) -> Readings:
     rows = tested.unit == tested.labels.get_loc(label)
     if (tested.kind[rows] == Kind.FAILED).any():
         raise DegradationError(f"{model.unit} {label} failed during the test: it has no life left.")
-    index = tested.unit[rows][:1]
-    by_row = {name: getattr(tested, name)[rows] for name in ("tau", "y", "upper", "kind", "count")}
-    return Readings(
-        **by_row,
-        unit=np.zeros(rows.sum(), dtype=np.int64),
-        offsets=tested.offsets[:, index],
-        labels=tested.labels[index],
-        conditions=tested.conditions.iloc[index],
-        frame=tested.frame[tested.frame[model.unit] == label],
-        row=np.arange(rows.sum()),
-    )
+    frame = tested.frame[tested.frame[model.unit] == label]
+    return dataclasses.replace(tested.subset(rows), frame=frame, row=np.arange(rows.sum()))
 
 
 def _rows(readings: Readings, chosen: np.ndarray) -> Counter[tuple[float, ...]]:

@@ -46,6 +46,42 @@ def checked_probabilities(p: ArrayLike) -> np.ndarray:
     return numbers(p, "p", lambda p: (p > 0) & (p < 1), "between 0 and 1: 0.1 for 10%")
 
 
+def checked_values(model: ModelSpec, values: Any) -> dict[str, float]:
+    """Return a value for each free parameter, within its bounds."""
+    s = model._structure
+    values = values.to_dict() if isinstance(values, pd.Series) else values
+    if not isinstance(values, Mapping):
+        raise DegradationError(f"given takes a dictionary of values for {', '.join(s.names)}.")
+    for name in values:
+        if name in s.fixed:
+            raise DegradationError(f"{name!r} is fixed in the model. Leave it out, or free it.")
+        if name not in s.names:
+            raise unknown("parameter in given", name, s.names)
+    missing = [name for name in s.names if name not in values]
+    if missing:
+        raise DegradationError(f"given also needs a value for {', '.join(missing)}.")
+    for column in s.stresses:
+        if column not in s.reference:
+            raise DegradationError(
+                f"Given values hold at a reference stress, and with no data it has no default. "
+                f"Add reference={{{column!r}: ...}} to the model."
+            )
+    checked = {name: finite_number(values[name], name) for name in s.names}
+    for p in s.parameters:
+        if not p.low < checked[p.name] < p.high:
+            raise DegradationError(
+                f"{p.name} must lie strictly between {p.low:g} and {p.high:g}, not be "
+                f"{checked[p.name]:g}. Rates are positive in the model's direction, and a "
+                "parameter that does not vary is left out of random."
+            )
+    if s.correlated and np.linalg.eigvalsh(s.correlation(checked)).min() <= 0:
+        raise DegradationError(
+            "The correlations cannot all hold at once: their matrix is not positive definite. "
+            "Move them towards 0."
+        )
+    return checked
+
+
 def checked_basis(model: ModelSpec, basis: str | None) -> str:
     """Return the basis, which for destructive data is always the observed level."""
     if basis is None:

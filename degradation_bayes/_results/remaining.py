@@ -23,7 +23,7 @@ from degradation_bayes._likelihood.marginal import unit_log_likelihood, unit_mod
 from degradation_bayes._results import extrapolation
 from degradation_bayes._results.base import Result
 from degradation_bayes._results.intervals import LEVEL, Bounds, Estimates, Scale, Sets, table
-from degradation_bayes._results.one_unit import measured, one_unit
+from degradation_bayes._results.one_unit import one_unit
 from degradation_bayes._results.questions import (
     checked_probabilities,
     checked_threshold,
@@ -78,13 +78,14 @@ class RemainingLife(Described):
         past = own.conditions.iloc[0].dropna().to_dict()
         future = s.offsets(past if at is None else at)
         self._at = dict(past if at is None else at)
-        self._past = own.offsets[:, 0] if own.tau.any() else future
+        # A unit that has not aged yet has no stress of its own.
+        self._past = own if own.tau.any() else replace(own, offsets=future[:, None])
 
         sets = result._plausible_sets()
         step = -(-len(sets[s.names[0]]) // _MOST_SETS)
         sets = {name: draws[::step] for name, draws in sets.items()}
         with np.errstate(all="ignore"):
-            normals, spare, log_weight = _sample_unit(model, measured(own), sets)
+            normals, spare, log_weight = _sample_unit(model, own.take(own.measured), sets)
             if counted is not None:
                 log_weight -= unit_log_likelihood(model, counted, sets)[:, 0]
             left, survives = self._lives(sets, normals, spare, future)
@@ -152,7 +153,7 @@ class RemainingLife(Described):
         """Return each sampled unit's remaining life, and its chance of having survived so far."""
         s = self._result._structure
         event = Event(s, self._failure, "actual")
-        clock = s.clock.factor(sets, self._past) * s.tau(self.now)
+        clock = s.clock.ages(sets, self._past.at(0, s.tau([self.now])))
         units = event.given(event.cases(sets, clock), s.laws, normals)
         survives = special.ndtr(-event.score(units))
         if THRESHOLD in event.laws:

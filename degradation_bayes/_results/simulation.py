@@ -38,8 +38,7 @@ def simulate(
                 "Leave threshold out."
             )
         threshold = checked_threshold(model, threshold)
-    size = int(np.prod(result._shape))
-    chosen = np.random.default_rng([seed, 1]).integers(size)
+    chosen = np.random.default_rng([seed, 1]).integers(result._size)
     values = {name: float(draws[chosen]) for name, draws in result._sets.items()}
     frame = engine.simulate(model, values, plan, seed, threshold, _checked_limits(result, limits))
     if frame.empty:
@@ -48,7 +47,7 @@ def simulate(
             "the threshold's sign and units, or inspect earlier."
         )
     frame.attrs |= {"seed": seed, "values": values}
-    if size > 1:
+    if result._size > 1:
         frame.attrs["notes"].append("They come from one draw of the parameters: attrs['values'].")
     return frame
 

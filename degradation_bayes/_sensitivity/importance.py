@@ -39,9 +39,9 @@ def effective_draws(result: Result) -> float:
 
 def require_draws(result: Result) -> None:
     """Refuse a posterior that is too short to show the tail of any weights."""
-    if (draws := np.prod(result._shape)) < _FEWEST_DRAWS:
+    if result._size < _FEWEST_DRAWS:
         raise DegradationError(
-            f"The fit has {draws} draws, too few to reweight. Fit again with draws=1000."
+            f"The fit has {result._size} draws, too few to reweight. Fit again with draws=1000."
         )
 
 

@@ -36,6 +36,10 @@ class Schedule:
     def units(self) -> int:
         return self.offsets.shape[1]
 
+    def at(self, unit: int, tau: np.ndarray) -> "Schedule":
+        """Return the same test, with one unit read at other times."""
+        return Schedule(tau, np.full(len(tau), unit), self.offsets)
+
     @cached_property
     def starts(self) -> np.ndarray:
         """Unit i has the rows from ``starts[i]`` up to ``starts[i + 1]``."""

@@ -13,8 +13,8 @@ import numpy as np
 import pandas as pd
 
 from degradation_bayes._data.plan import Plan
+from degradation_bayes._population import Given
 from degradation_bayes._progress import run_all, settle_seed
-from degradation_bayes._results.base import Known
 from degradation_bayes._results.intervals import LEVEL
 from degradation_bayes._spec.frozen import whole_number
 from degradation_bayes._spec.model import ModelSpec
@@ -110,7 +110,7 @@ def accuracy_study(
 def _cell(rho: float, p: float, n: int, job: tuple[Any, int]) -> dict[str, float]:
     (sigma_initial, sigma_rate, length, observed, measurements, units), seed = job
     spreads = {"sigma_initial": sigma_initial, "sigma_rate": sigma_rate, "rho_initial_rate": rho}
-    values = Known(_LINE, {"mu_initial": 0.0, "mu_rate": 1.0, "sigma": 1.0, **spreads})
+    values = Given(_LINE, {"mu_initial": 0.0, "mu_rate": 1.0, "sigma": 1.0, **spreads})
     plan = Plan.parse(f"{units}({measurements})", length * observed)
     target = DegradationQuantile(p, time=length)
     result, _ = _simulation.run(values, plan, target, n, LEVEL, seed, None, False)

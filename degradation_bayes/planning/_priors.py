@@ -7,7 +7,8 @@ import numpy as np
 from degradation_bayes._classical.maximum_likelihood import MaximumLikelihood
 from degradation_bayes._errors import DegradationError
 from degradation_bayes._graph.priors import proper, users_prior
-from degradation_bayes._results.base import Known, Result
+from degradation_bayes._population import Given
+from degradation_bayes._results.base import Result
 from degradation_bayes._results.intervals import LINKS, Sets
 from degradation_bayes._spec.model import ModelSpec
 from degradation_bayes._spec.prior import Prior
@@ -22,7 +23,7 @@ _MEANING = (
 """The keywords of a model that decide what its parameters mean."""
 
 
-def medians(model: ModelSpec) -> Known:
+def medians(model: ModelSpec) -> Given:
     """Return the middle of each of a model's priors. It must have one for every parameter."""
     missing = [name for name in model.parameter_names if name not in model.priors]
     if missing:
@@ -31,7 +32,7 @@ def medians(model: ModelSpec) -> Known:
             f"none for {', '.join(missing)}. Add them, or use model.given({{...}})."
         )
     s = model._structure
-    return Known(model, {n: float(v) for n, v in _quantiles(s, model.priors, 0.5).items()})
+    return Given(model, {n: float(v) for n, v in _quantiles(s, model.priors, 0.5).items()})
 
 
 def drawn_sets(

@@ -12,7 +12,7 @@ import pandas as pd
 
 from degradation_bayes._data.plan import Plan
 from degradation_bayes._errors import DegradationError, unknown
-from degradation_bayes._results.base import Known
+from degradation_bayes._population import Given
 from degradation_bayes._text import Block, number
 from degradation_bayes.planning import _figures
 from degradation_bayes.planning._assumptions import Assumptions, Values, assume
@@ -97,7 +97,7 @@ def _changed(assumptions: Assumptions, name: str, value: float) -> Assumptions:
     model = assumptions._model
     if name not in model.parameter_names:
         raise unknown("parameter in vary", name, (*model.parameter_names, "autocorrelation"))
-    return dataclasses.replace(assumptions, values=Known(model, assumptions._point | {name: value}))
+    return dataclasses.replace(assumptions, values=Given(model, assumptions._point | {name: value}))
 
 
 def _default_ranges(assumptions: Assumptions) -> dict[str, Iterable[float]]:
@@ -116,7 +116,7 @@ def _default_ranges(assumptions: Assumptions) -> dict[str, Iterable[float]]:
             elif p.name in ("initial", "offset") and p.scale == "real":
                 step = s.observation.sigma(point)
             ranges[p.name] = value - step, value + step
-    if not isinstance(assumptions.values, Known):
+    if not isinstance(assumptions.values, Given):
         ends = assumptions.values.summary()[["lower", "upper"]]
         for p in s.parameters:
             if ((p.low < ends.loc[p.name]) & (ends.loc[p.name] < p.high)).all():
