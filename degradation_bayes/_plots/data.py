@@ -11,7 +11,7 @@ from degradation_bayes._data.conditions import Conditions, Key
 from degradation_bayes._errors import DegradationError
 from degradation_bayes._plots import style
 from degradation_bayes._plots.style import AxisScale
-from degradation_bayes._spec.frozen import finite_number
+from degradation_bayes._spec.failures import given_failure
 from degradation_bayes._spec.model import ModelSpec
 
 if TYPE_CHECKING:
@@ -179,22 +179,16 @@ def _key(ax: Axes, symbol: str, meaning: str) -> None:
     style.key(ax, meaning, marker=symbol, linestyle="none", mfc="none")
 
 
-def threshold_law(threshold: Any) -> Any:
-    """Return the frozen SciPy distribution of a random threshold, and else None."""
-    law = getattr(threshold, "frozen", threshold)
-    return law if hasattr(law, "ppf") else None
-
-
 def draw_threshold(ax: Axes, threshold: Any) -> None:
     """Draw a threshold as a line; a random one, as its median within its central 90%."""
     if threshold is None:
         return
-    if (law := threshold_law(threshold)) is not None:
-        low, level, high = law.ppf([0.05, 0.5, 0.95])
+    failure = given_failure(threshold)
+    low, level, high = failure.ppf([0.05, 0.5, 0.95])
+    if failure.level is None:
         ax.axhspan(low, high, color=style.INK, alpha=0.07, linewidth=0)
         label = "threshold: median\nand central 90%"
     else:
-        level = finite_number(threshold, "threshold")
         label = f"threshold {level:g}"
     if level <= 0 and ax.get_yscale() == "log":
         raise DegradationError(f"A log scale cannot show {label}. Pass yscale='linear'.")

@@ -16,7 +16,9 @@ from degradation_bayes._plots.data import Scales
 from degradation_bayes._results.base import Fitted, Result
 from degradation_bayes._results.intervals import Bounds, Sets, from_draws, table
 from degradation_bayes._results.posterior import Posterior
+from degradation_bayes._spec.failures import given_failure
 from degradation_bayes._spec.frozen import finite_number
+from degradation_bayes._spec.seam import Schedule
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -68,9 +70,11 @@ class UnitPaths:
     ) -> pd.DataFrame:
         """Return one unit's path, under its own stress unless `offsets` is given."""
         s, bounds = self._fit._structure, Bounds(level)
-        offsets = self._fit._readings.offsets[:, unit] if offsets is None else offsets
-        own = s.common(self._values) | {n: v[:, unit, None] for n, v in self._units.items()}
-        draws = s.response.inverse(s.level(self._values, own, s.tau(times), offsets))
+        test, tau = self._fit._readings, s.tau(times)
+        schedule = test.at(unit, tau)
+        if offsets is not None:
+            schedule = Schedule(tau, schedule.unit, np.tile(offsets[:, None], test.units))
+        draws = s.response.inverse(s.levels(self._values, self._units, schedule))
         estimates = from_draws(np.atleast_2d(draws), bounds)
         return table(estimates, pd.Index(times), bounds, "real", self._fit._interval_kind)
 
@@ -108,8 +112,7 @@ def horizon(result: Result, threshold: Any, at: Mapping[str, float] | None) -> f
     s, point, readings = result._structure, result._point, result._readings
     clock = np.nan
     if threshold is not None:
-        value = threshold if (law := data.threshold_law(threshold)) is None else law.median()
-        level = s.response.forward(finite_number(value, "threshold"))
+        level = s.response.forward(given_failure(threshold).ppf(0.5))
         clock = 1.25 * float(s.path.crossing(level, s.median_unit(point), s.sign))
     if not 0 < clock < np.inf:
         if readings is None:

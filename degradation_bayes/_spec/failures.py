@@ -13,7 +13,7 @@ import numpy as np
 from scipy import special
 
 from degradation_bayes._spec.error_laws import Kind
-from degradation_bayes._spec.frozen import FrozenMap
+from degradation_bayes._spec.frozen import FrozenMap, finite_number
 from degradation_bayes._spec.laws import LAWS, Marginal, score_of
 from degradation_bayes._spec.parameters import THRESHOLD, Parameter, law_parameters
 from degradation_bayes._spec.seam import Seam, Values
@@ -55,6 +55,10 @@ class Failure(Seam):
         """Return the level at failure of units with given parameters and threshold."""
         return unit[THRESHOLD]
 
+    def ppf(self, p: Value) -> Value:
+        """Return quantiles of the level at failure in the data's units, for a plot."""
+        raise NotImplementedError
+
     def text(self) -> str:
         """Say what the response rises or falls to."""
         raise NotImplementedError
@@ -78,6 +82,9 @@ class Level(Failure):
 
     def variable(self, s: Structure, values: Values) -> Value:
         return s.response.forward(self.at)
+
+    def ppf(self, p: Value) -> Value:
+        return np.full(np.shape(p), self.at)
 
     def text(self) -> str:
         return f"{self.at:g}"
@@ -162,7 +169,16 @@ def failure_of(s: Structure, threshold: Threshold) -> Failure:
     if threshold is None:
         assert s.failure is not None
         return s.failure
-    return threshold if isinstance(threshold, Failure) else Level(float(threshold))
+    return given_failure(threshold)
+
+
+def given_failure(threshold: Any) -> Failure:
+    """Return the failure that a level, or a frozen SciPy distribution of it, stands for."""
+    if isinstance(threshold, Failure):
+        return threshold
+    if hasattr(threshold, "ppf"):
+        return RandomThreshold(threshold)
+    return Level(finite_number(threshold, "threshold"))
 
 
 @dataclass(frozen=True)
