@@ -11,6 +11,7 @@ import pandas as pd
 
 from degradation_bayes._data.conditions import By, sort_by_condition
 from degradation_bayes._data.design import prepare
+from degradation_bayes._data.time_label import with_time_label
 from degradation_bayes._each.fit import EachFit
 from degradation_bayes._errors import unknown
 from degradation_bayes._fit import Fit, MLFit
@@ -78,6 +79,9 @@ class Model(ModelSpec):
         and the law of the level at failure, on the scale of the path.
     priors
         A `Prior` for any of `parameter_names`. The rest get defaults, scaled to the data.
+    labels
+        What to call the model's columns in plots, tables and reports, with the unit in brackets:
+        ``{"inches": "Crack length [in]"}``. Labels change no number.
 
     Examples
     --------
@@ -292,7 +296,9 @@ class Model(ModelSpec):
             The axes to draw on; by default those of a new figure.
         """
         conditions = sort_by_condition(self, data, by, uncleaned=True)
-        return data_plots.plot_data(self, conditions, threshold, (xscale, yscale), ax)
+        return data_plots.plot_data(
+            with_time_label(self, data), conditions, threshold, (xscale, yscale), ax
+        )
 
     def plot_conditions(
         self,
@@ -305,4 +311,6 @@ class Model(ModelSpec):
     ) -> Figure:
         """Draw the readings as `plot_data` does, but with a panel for each condition."""
         conditions = sort_by_condition(self, data, by, uncleaned=True)
-        return data_plots.plot_conditions(self, conditions, threshold, (xscale, yscale))
+        return data_plots.plot_conditions(
+            with_time_label(self, data), conditions, threshold, (xscale, yscale)
+        )

@@ -10,6 +10,7 @@ import pandas as pd
 from degradation_bayes._data import traps
 from degradation_bayes._data.columns import KINDS, model_columns, refuse
 from degradation_bayes._data.frames import counted, listed
+from degradation_bayes._data.time_label import with_time_label
 from degradation_bayes._errors import DegradationError
 from degradation_bayes._spec.error_laws import Kind
 from degradation_bayes._spec.model import ModelSpec
@@ -95,7 +96,7 @@ def read[M: ModelSpec](model: M, data: pd.DataFrame) -> tuple[M, Readings]:
     stresses = _stresses(model, frame, tau, used)
 
     row = np.flatnonzero(used)
-    model = _with_reference(model, stresses.iloc[row], count[row])
+    model = _with_reference(with_time_label(model, frame), stresses.iloc[row], count[row])
     kind, count = kind[row], count[row]
     if model.failed is not None:
         ends, fates = _fates(model, frame, tau)

@@ -19,7 +19,7 @@ from degradation_bayes._spec.structure import Structure
 from degradation_bayes._text import Block, Described
 
 _COLUMNS = ("response", "time", "unit", "censoring", "response_upper", "count", "failed")
-_MAPPINGS = ("fixed", "random", "acceleration", "reference", "priors")
+_MAPPINGS = ("fixed", "random", "acceleration", "reference", "priors", "labels")
 _MAX_DF = 200
 
 
@@ -48,11 +48,13 @@ class ModelSpec(Described):
     failed: str | None = None
     threshold_law: str = "normal"
     priors: Mapping[str, Prior] = field(default_factory=FrozenMap)
+    labels: Mapping[str, str] = field(default_factory=FrozenMap)
 
     def __post_init__(self) -> None:
         self._freeze()
         self._check_choices()
         self._check_columns()
+        self._check_labels()
         self._check_parameters()
         self._check_stresses()
 
@@ -67,7 +69,12 @@ class ModelSpec(Described):
 
     def replace(self, **keywords: Any) -> Self:
         """Return a variant of the model, with the given keywords changed."""
-        return self._from_dict({**self._keywords(), **keywords})
+        if "labels" in keywords or not self.labels:
+            return self._from_dict({**self._keywords(), **keywords})
+        columns = self.replace(**keywords, labels={})._columns()
+        return self.replace(
+            **keywords, labels={c: v for c, v in self.labels.items() if c in columns}
+        )
 
     def _title(self) -> str:
         return describe.title(self)
@@ -84,6 +91,8 @@ class ModelSpec(Described):
     def _to_dict(self) -> dict[str, Any]:
         """Return the keywords as plain values; only a user's own path stays an object."""
         plain = self._keywords() | {name: dict(getattr(self, name)) for name in _MAPPINGS}
+        if not self.labels:
+            del plain["labels"]
         return plain | {"priors": {name: prior._to_dict() for name, prior in self.priors.items()}}
 
     @classmethod
@@ -158,6 +167,19 @@ class ModelSpec(Described):
                 "column that identifies each unit. In destructive data the error holds all the "
                 "variation between units."
             )
+
+    def _columns(self) -> list[str]:
+        named = [getattr(self, keyword) for keyword in _COLUMNS]
+        return [column for column in (*named, *self.acceleration) if column is not None]
+
+    def _check_labels(self) -> None:
+        for column, text in self.labels.items():
+            if column not in self._columns():
+                raise unknown("column in labels", column, self._columns())
+            if not isinstance(text, str) or not text.strip():
+                raise DegradationError(
+                    f"labels[{column!r}] must be text, as in 'Crack length [in]', not {text!r}."
+                )
 
     def _check_parameters(self) -> None:
         structure = self._structure
