@@ -37,7 +37,10 @@ FORMS = {
     "PolyaGamma": [{"h": 2.5, "z": 0.7}],
     "Rice": [{"nu": 0.6, "sigma": 0.4}, {"b": 1.2, "sigma": 0.4}],
     "SkewNormal": [{"alpha": -2, "mu": 0.9, "sigma": 0.6}, {"alpha": 2, "mu": 0.1, "tau": 3}],
-    "SkewStudentT": [{"a": 3, "b": 2, "mu": 0.3, "sigma": 0.6}, {"a": 2, "b": 3, "lam": 3}],
+    "SkewStudentT": [
+        {"a": 3, "b": 2, "mu": 0.3, "sigma": 0.6},
+        {"a": 2, "b": 3, "mu": 0, "lam": 3},
+    ],
     "StudentT": [{"nu": 4, "mu": 0.3, "sigma": 0.6}, {"nu": 4, "mu": 0.3, "lam": 3}],
     "Triangular": [{"lower": -0.5, "c": 0.6, "upper": 2}, {"lower": 0, "c": 0, "upper": 2}],
     "TruncatedNormal": [
