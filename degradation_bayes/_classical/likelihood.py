@@ -85,14 +85,8 @@ class LogLikelihood:
         return float(found.value.sum()), np.maximum(found.error, abs(found.value - used))[0]
 
 
-def find_maximum(
-    model: ModelSpec, readings: Readings, start: Mapping[str, float] | None = None
-) -> Maximum:
-    """Maximise the marginal likelihood, from `start` or the pilot fit. This warns of nothing."""
-    if start is None:
-        from degradation_bayes._graph.pilot import pilot
-
-        start = pilot(model, readings).values
+def find_maximum(model: ModelSpec, readings: Readings, start: Mapping[str, float]) -> Maximum:
+    """Climb the marginal likelihood from one start. This warns of nothing."""
     coordinates = Parameterisation(
         model, readings, {name: float(start[name]) for name in model.parameter_names}
     )

@@ -10,7 +10,8 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from degradation_bayes._classical.likelihood import LogLikelihood, Maximum, find_maximum
+from degradation_bayes._classical.likelihood import LogLikelihood, Maximum
+from degradation_bayes._classical.modes import highest_maximum
 from degradation_bayes._classical.parameterisation import Parameterisation
 from degradation_bayes._classical.profile import Profiler
 from degradation_bayes._data.frames import counted
@@ -127,7 +128,7 @@ class MaximumLikelihood(FromMaximum):
     @classmethod
     def _run(cls, model: ModelSpec, readings: Readings) -> Self:
         """Fit prepared readings, and warn of any problem."""
-        fit = cls(model, readings, find_maximum(model, readings))
+        fit = cls(model, readings, highest_maximum(model, readings))
         for problem in fit.diagnostics.problems:
             warn(problem, ConvergenceWarning)
         return fit

@@ -8,7 +8,7 @@ import numpy as np
 
 from degradation_bayes._data.readings import Readings
 from degradation_bayes._graph.anchor import shear, shifted
-from degradation_bayes._graph.pooled import Pooled, pooled_fit
+from degradation_bayes._graph.pooled import Pooled, pooled_fits
 from degradation_bayes._graph.unit_block import UnitBlock, UnitFits
 from degradation_bayes._spec.error_laws import Kind
 from degradation_bayes._spec.model import ModelSpec
@@ -16,6 +16,7 @@ from degradation_bayes._spec.parameters import THRESHOLD, correlation_name
 from degradation_bayes._spec.structure import Structure
 
 _ROUNDS = 5
+_MOST_PILOTS = 6
 
 
 @dataclass(frozen=True)
@@ -31,12 +32,31 @@ class Pilot:
     modes: np.ndarray
     """The units as the b of an untilted `UnitBlock`, by random parameter and unit."""
     pooled: Pooled
+    score: float
+    """Laplace's approximation to the readings' log likelihood, less a constant."""
 
 
 def pilot(model: ModelSpec, readings: Readings) -> Pilot:
-    """Fit one path to all the readings, then let the units differ for a few rounds of EM."""
+    """Return the best of the `pilots`. It scales the default priors."""
+    return pilots(model, readings)[0]
+
+
+def pilots(model: ModelSpec, readings: Readings) -> list[Pilot]:
+    """Return a rough fit in each mode that dispersed starts lead to, the best first.
+
+    There is usually one. They are ranked with the units' differences allowed for, but roughly:
+    climb from each to compare them. Two may lead to one mode, or to mirror images of it.
+    """
     s = model._structure
-    pooled = pooled_fit(s, readings)
+    first, *others = (_with_units(s, readings, fit) for fit in pooled_fits(s, readings))
+    usable = [fit for fit in others if np.isfinite([fit.score, *fit.values.values()]).all()]
+    # Of mirror images that tie, the first keeps the labels of the user's start.
+    ranked = sorted([first, *usable], key=lambda fit: -fit.score - 0.01 * (fit is first))
+    return ranked[:_MOST_PILOTS]
+
+
+def _with_units(s: Structure, readings: Readings, pooled: Pooled) -> Pilot:
+    """Start from one path through all the readings, and let the units differ for rounds of EM."""
     tilt = pooled.anchor.tilt(s, pooled.acceleration)
     values = shear(s, _from_pooled(s, pooled), -tilt)[0]
     fits = UnitFits(UnitBlock(s, tilt), readings)
@@ -49,11 +69,11 @@ def pilot(model: ModelSpec, readings: Readings) -> Pilot:
     if s.threshold_law is not None:
         levels = _levels(fits, values, b)[readings.kind == Kind.FAILED]
         values |= _threshold(s, levels, pooled.response_sd)
-    working = fits.block.at_reference(b, log_af)
+    working, score = fits.block.at_reference(b, log_af), _score(fits, values, b, covariance)
     b = np.reshape(fits.block.tilted(b, -1), b.shape)
     units = {name: law.natural(w) for (name, law), w in zip(s.laws.items(), working, strict=True)}
     errors = {name: np.sqrt(covariance[j, j]) for j, name in enumerate(s.laws)}
-    return Pilot({name: float(values[name]) for name in s.names}, units, errors, b, pooled)
+    return Pilot({name: float(values[name]) for name in s.names}, units, errors, b, pooled, score)
 
 
 def _from_pooled(s: Structure, pooled: Pooled) -> dict[str, float]:
@@ -85,6 +105,25 @@ def _at_reference(block: UnitBlock, covariance: np.ndarray, log_af: np.ndarray) 
 def _levels(fits: UnitFits, values: dict[str, float], b: np.ndarray) -> np.ndarray:
     shared = fits.block.shared(values, fits.log_af(values))
     return fits.levels(values)(np.vstack([b, *(np.broadcast_to(c, b.shape[1]) for c in shared)]))
+
+
+def _score(
+    fits: UnitFits, values: dict[str, float], b: np.ndarray, covariance: np.ndarray
+) -> float:
+    """Integrate the units out around b. `covariance` is theirs at the reference stress."""
+    r, s = fits.readings, fits.block.s
+    with np.errstate(all="ignore"):
+        level, total = _levels(fits, values, b), 0.0
+        for kind in np.unique(r.kind[r.measured]):
+            rows = r.kind == kind
+            total += r.count[rows] @ s.row_term(
+                kind, values, *(x[rows] for x in (level, r.tau, r.y, r.upper))
+            )
+        if s.laws:
+            working = fits.block.at_reference(b, fits.log_af(values))
+            volume = np.linalg.slogdet(covariance.T)[1] / 2
+            total += (s.unit_log_density(values, working) + volume).sum()
+    return float(total) if np.isfinite(total) else -math.inf
 
 
 def _updated(

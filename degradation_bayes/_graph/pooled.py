@@ -1,22 +1,34 @@
 """One path through all the readings: the data's own scales, for starting values and priors."""
 
+import contextlib
 import itertools
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
+from operator import itemgetter
+from typing import NamedTuple
 
 import numpy as np
 
 from degradation_bayes._data.readings import Readings
 from degradation_bayes._errors import DegradationError
 from degradation_bayes._graph.anchor import Anchor, sheared_names
+from degradation_bayes._numerics.differences import Function, jacobian
+from degradation_bayes._numerics.points import combinations_of
 from degradation_bayes._spec.parameters import acceleration_name
 from degradation_bayes._spec.paths import BuiltIn
-from degradation_bayes._spec.structure import Structure
+from degradation_bayes._spec.structure import Structure, Values
 
 _RIDGE_SD = 3.0
 _CANDIDATES = 3000
 _STARTS = 6
 _MAX_ROWS = 4000
+_DISPERSED, _DISPERSION = 12, 2.3
+"""Further starts for a user's path, and their sd in the log of each parameter."""
+_MOST_MODES, _MOST_PERMUTATIONS = 6, 720
+_HOPELESS = 30.0
+"""A minimum whose deviance is this far above the best one's is dropped."""
 
 
 @dataclass(frozen=True)
@@ -35,29 +47,26 @@ class Pooled:
     response_sd: float
 
 
-def pooled_fit(s: Structure, readings: Readings) -> Pooled:
-    """Fit by least squares, drawn weakly towards guesses that scale with the data."""
+class _Minimum(NamedTuple):
+    """The path parameters at the reference, the acceleration coefficients, and the error's sd."""
+
+    path: dict[str, float]
+    acceleration: dict[str, float]
+    sigma: float
+
+
+def pooled_fits(s: Structure, readings: Readings) -> list[Pooled]:
+    """Return the distinct least-squares fits, from several dispersed starts, the best first.
+
+    Each is drawn weakly towards guesses that scale with the data. Fits that only exchange the
+    labels of parameters are included: they differ once one of those is random, or has a prior.
+    """
     problem = _Problem(s, readings)
-    guess, z = min(
-        ((guess, problem.solve(guess)) for guess in problem.best_guesses()),
-        key=lambda fit: problem.rms(*fit),
-    )
-    if not isinstance(s.path, BuiltIn):
-        # The guesses for a user's path depend on the units, so their pull must not remain.
-        for _ in range(3):
-            z = problem.solve(guess, z)
-    typical, acceleration = problem.decode(guess, z)
-    anchor = problem.anchor.based_on(s, typical)
-    path = dict(typical)
-    factor = math.exp(anchor.log_factor(s, acceleration, typical))
-    if s.path._rate in problem.free:
-        path[s.path._rate] *= factor
-    size, reach = problem.sizes(typical, acceleration)
-    for scales in (size, reach):
-        if s.path._rate in scales:
-            scales[s.path._rate] *= factor
-    sigma = max(problem.rms(guess, z), 1e-9 * problem.spread)
-    return Pooled(path, acceleration, sigma, anchor, size, reach, problem.response_sd)
+    minima, fits = problem.minima(), []
+    for minimum in minima:
+        with contextlib.suppress(DegradationError):  # It has lost a parameter on the way.
+            fits.append(problem.described(minimum))
+    return fits or [problem.described(minima[0])]
 
 
 class _Problem:
@@ -82,6 +91,8 @@ class _Problem:
         self.response_sd = math.sqrt(self.weight @ (self.y - mean) ** 2) or fallback
         early, aged = self.tau == self.tau.min(), self.tau > 0
         self.first = float(np.average(self.y[early], weights=self.weight[early]))
+        self.guessed = s.path._guesses(self.first, self.spread, float(self.tau.max()))
+        self.grid = combinations_of(list(self.guessed.values()), _CANDIDATES)
         self.anchor = Anchor(
             tuple(map(float, np.average(self.offsets[:, aged], 1, self.weight[aged]))),
             math.log(self.tau.max() / 2),
@@ -89,84 +100,197 @@ class _Problem:
             shear=float(bool(sheared_names(s))),
         )
 
-    def best_guesses(self) -> list[dict[str, float]]:
-        s = self.s
-        options = s.path._guesses(self.first, self.spread, float(self.tau.max()))
-        if math.prod(map(len, options.values())) <= _CANDIDATES:
-            grid = list(itertools.product(*options.values()))
+    def minima(self) -> list[_Minimum]:
+        """Return the separate minima that are not hopeless, the lowest first."""
+        ends = [(guess, self.solve(guess)) for guess in self.best_guesses()]
+        guess, z = min(ends, key=lambda end: self.at(*end).sigma)
+        built_in = isinstance(self.s.path, BuiltIn)
+        if len(z):
+            ends += self.around(guess, z) if built_in else self.anywhere(self.at(guess, z).sigma)
+        # Where several starts end at one minimum, that of the best guess stands for them all.
+        ends.sort(key=lambda end: self.at(*end).sigma * (1 if end[1] is z else 1.001))
+        found: list[_Minimum] = []
+        for guess, z in ends:
+            if len(found) >= _MOST_MODES or not self.is_new(self.at(guess, z), found):
+                continue
+            # The guesses for a user's path depend on the units, so their pull must not remain.
+            for _ in range(0 if built_in else 3):
+                z = self.solve(guess, z)
+            if self.is_new(minimum := self.at(guess, z), found):
+                found += [minimum, *(() if found else self.resistant(guess, z))]
+                found += self.mirrors(minimum)
+        return found
+
+    def around(self, guess: Values, z: np.ndarray) -> Iterator[tuple[Values, np.ndarray]]:
+        """Descend from either side of a built-in path's guess, which is an informed one."""
+        known, step = self.at(guess, z), _DISPERSION * np.resize([1.0, -1.0], len(z))
+        pulled = self.pulled(guess, 0 * z, known.sigma)
+        for rough in (_descend(pulled, start, 0.03) for start in (step, -step)):
+            if self.parted(self.at(guess, rough), known):
+                yield guess, _descend(pulled, rough)
+
+    def anywhere(self, noise: float) -> Iterator[tuple[Values, np.ndarray]]:
+        """Descend from the best of each of several batches of guesses for a user's path."""
+        rng, zero = np.random.default_rng(0), np.zeros(len(self.free) + len(self.stresses))
+        scan = np.kron(np.eye(len(zero)), np.arange(-28.0, 28.0, 0.7)[:, None])
+        for _ in range(_DISPERSED):
+            batch = rng.choice(self.grid, _CANDIDATES // _DISPERSED)
+            batch *= np.exp(rng.normal(0, _DISPERSION * rng.random(batch.shape)))
+            for _, guess in sorted(self.tried(batch), key=itemgetter(0))[:1]:
+                z = _descend(self.pulled(guess, zero, noise / 30), zero)
+                # A term that is over before the first reading has no slope to follow: leap.
+                leap = z + scan[np.linalg.norm(self.misfit(guess, z + scan), axis=-1).argmin()]
+                yield guess, _descend(self.pulled(guess, leap, noise / 30), leap)
+
+    def is_new(self, minimum: _Minimum, known: list[_Minimum]) -> bool:
+        """Say whether a minimum could matter, and a ridge parts it from each known one."""
+        if known and 2 * self.evidence * math.log(minimum.sigma / known[0].sigma) > _HOPELESS:
+            return False
+        return all(self.parted(minimum, other) for other in known)
+
+    def parted(self, one: _Minimum, other: _Minimum, scale: float | None = None) -> bool:
+        """Say whether the fit is worse somewhere between two minima than at either."""
+        share = np.linspace(0, 1, 9)[:, None]
+        a, b = one.path | one.acceleration, other.path | other.acceleration
+        line = {name: a[name] + share * (b[name] - a[name]) for name in a}
+        for name in self.s.path.positive:
+            line[name] = a[name] ** (1 - share) * b[name] ** share
+        cost = (self.residuals(line, line, scale) ** 2).sum(axis=-1)
+        return bool(cost[1:-1].max() > max(cost[0], cost[-1]) * (1 + 0.1 / self.evidence) + 1e-14)
+
+    def mirrors(self, minimum: _Minimum) -> Iterator[_Minimum]:
+        """Yield the ways to exchange parameters' values that leave the path as it is."""
+        path, acceleration, _ = minimum
+        orders = itertools.permutations(path[name] for name in self.free)
+        same, seen = self.residuals(path, acceleration), [minimum]
+        for order in itertools.islice(orders, 1, _MOST_PERMUTATIONS):
+            mirror = minimum._replace(path=path | dict(zip(self.free, order, strict=True)))
+            if (
+                all(mirror.path[name] > 0 for name in self.s.path.positive)
+                and abs(self.residuals(mirror.path, acceleration) - same).max() < 1e-10
+                and all(self.parted(mirror, other) for other in seen)
+            ):
+                seen.append(mirror)
+                yield mirror
+
+    def resistant(self, guess: Values, z: np.ndarray) -> list[_Minimum]:
+        """Return any fits that follow the readings on one side, and take the rest as outliers.
+
+        Only errors with heavy tails allow that: their log density is not concave.
+        """
+        near, middle, far = self.s.observation.law.log_pdf(np.array([10.0, 20.0, 30.0]))
+        if self.s.laws or not len(z) or near + far < 2 * middle + 1e-3:
+            return []
+        fits, gaps = [self.at(guess, z)], self.misfit(guess, z)
+        for side in (rows for rows in (gaps > 0, gaps < 0) if rows.sum() > len(z)):
+            start = _descend(partial(self.some, guess, side), z)
+            noise = abs(self.misfit(guess, start) / np.sqrt(self.weight))[side] * self.spread
+            scale = self.s.fixed.get("sigma", max(np.median(noise), 1e-9 * self.spread))
+            end = _descend(partial(self.misfit, guess, scale=scale), start)
+            fits.append(self.at(guess, end)._replace(sigma=float(scale)))
+        return [fit for fit in fits[1:] if any(self.parted(fit, x, fit.sigma) for x in fits)]
+
+    def best_guesses(self) -> list[Values]:
+        """Return the best of the path's own guesses."""
+        if len(self.grid) > 1:
+            guesses = sorted(self.tried(self.grid), key=itemgetter(0))[:_STARTS]
         else:
-            rng = np.random.default_rng(0)
-            grid = list(zip(*(rng.choice(o, _CANDIDATES) for o in options.values()), strict=True))
-        guesses = [dict(zip(options, map(float, row), strict=True)) for row in dict.fromkeys(grid)]
-        if len(guesses) == 1:
             # A built-in path's guess may overshoot a blow-up that a fixed exponent brings near.
-            rate = s.path._rate
-            slower = (
-                []
-                if rate is None
-                else [guesses[0] | {rate: guesses[0][rate] / 10**k} for k in (1, 2, 4)]
-            )
-            guesses, starts = guesses + slower, 1
-        else:
-            starts = _STARTS
-        zero = np.zeros(len(self.free) + len(self.stresses))
-        misfit = np.array([self.rms(guess, zero) for guess in guesses])
-        finite = np.flatnonzero(misfit < 1e20 * self.spread)
-        if not len(finite):
+            rate = [name == self.s.path._rate for name in self.guessed]
+            guesses = self.tried(self.grid / np.where(rate, [[1.0], [10], [100], [1e4]], 1.0))[:1]
+        if not guesses:
             raise DegradationError(
-                f"The {s.path.name} path has no finite level at these times for any starting "
+                f"The {self.s.path.name} path has no finite level at these times for any starting "
                 "values tried. Check the fixed values; for your own path, give db.Path a start."
             )
-        ranked = finite if starts == 1 else finite[np.argsort(misfit[finite], kind="stable")]
-        return [guesses[index] for index in ranked[:starts]]
+        return [guess for _, guess in guesses]
 
-    def decode(
-        self, guess: dict[str, float], z: np.ndarray
-    ) -> tuple[dict[str, float], dict[str, float]]:
-        """Return the path parameters at the reference, and the acceleration coefficients."""
-        s = self.s
+    def tried(self, guesses: np.ndarray) -> list[tuple[float, dict[str, float]]]:
+        """Return the misfit of each row that gives finite levels, with the row by name."""
+        zero, misfits = np.zeros(len(self.free) + len(self.stresses)), []
+        for part in np.array_split(guesses, 1 + len(guesses) * len(self.y) // 200_000):
+            gaps = self.misfit(dict(zip(self.guessed, part.T[..., None], strict=True)), zero)
+            misfits += np.broadcast_to(np.linalg.norm(gaps, axis=-1), len(part)).tolist()
+        pairs = zip(misfits, guesses.tolist(), strict=True)
+        return [(x, dict(zip(self.guessed, row, strict=True))) for x, row in pairs if x < 1e20]
+
+    def decode(self, guess: Values, z: np.ndarray) -> tuple[Values, Values]:
+        """Return the path parameters at the reference, and the acceleration coefficients.
+
+        Several rows of `z` give a column of values for each.
+        """
+        s, steps = self.s, z if z.ndim == 1 else z.T[..., None]
         typical = {name: s.fixed.get(name, guess[name]) for name in s.path.parameters}
-        for name, step in zip(self.free, z, strict=False):
+        for name, step in zip(self.free, steps, strict=False):
             if name in s.path.positive:
-                typical[name] *= math.exp(min(max(step, -50), 50))
+                typical[name] = guess[name] * np.exp(np.minimum(np.maximum(step, -50), 50))
             else:
-                in_response = guess[name] == self.first
-                typical[name] += step * (3 * self.spread if in_response else abs(guess[name]) or 1)
+                size = abs(guess[name]) + (guess[name] == 0)
+                size = np.where(guess[name] == self.first, 3 * self.spread, size)
+                typical[name] = guess[name] + step * size
         acceleration = {
-            acceleration_name(s.stresses[j]): float(step / self.ranges[j])
-            for j, step in zip(self.stresses, z[len(self.free) :], strict=True)
+            acceleration_name(s.stresses[j]): step / self.ranges[j]
+            for j, step in zip(self.stresses, steps[len(self.free) :], strict=True)
         }
-        if s.path._rate in self.free:
-            log_factor = self.anchor.based_on(s, guess).log_factor(s, acceleration, typical)
-            typical[s.path._rate] *= math.exp(min(max(-log_factor, -600), 600))
+        if (rate := s.path._rate) in self.free:
+            base = s.path._log_rate_factor(self.anchor.log_clock, self.anchor.log_level, guess)
+            log_factor = base - self.anchor.log_factor(s, acceleration, typical)
+            typical[rate] = typical[rate] * np.exp(np.minimum(np.maximum(log_factor, -600), 600))
         return typical, acceleration
 
-    def misfit(self, guess: dict[str, float], z: np.ndarray) -> np.ndarray:
-        typical, acceleration = self.decode(guess, z)
+    def residuals(
+        self, path: Values, acceleration: Values, scale: float | None = None
+    ) -> np.ndarray:
+        """Return weighted residuals. With the error's `scale`, they are its deviance residuals."""
         with np.errstate(all="ignore"):
-            level = self.s.level(acceleration, typical, self.tau, self.offsets)
-            scaled = (level - self.y) / self.spread
-        return np.sqrt(self.weight) * np.where(abs(scaled) < 1e30, scaled, 1e30)
+            gaps = (self.s.level(acceleration, path, self.tau, self.offsets) - self.y) / self.spread
+            if scale is not None:
+                log_pdf = self.s.observation.law.log_pdf
+                gaps = np.sign(gaps) * np.sqrt(log_pdf(0.0) - log_pdf(gaps * self.spread / scale))
+        return np.sqrt(self.weight) * np.where(abs(gaps) < 1e30, gaps, 1e30)
 
-    def rms(self, guess: dict[str, float], z: np.ndarray) -> float:
-        return float(np.linalg.norm(self.misfit(guess, z))) * self.spread
+    def misfit(self, guess: Values, z: np.ndarray, scale: float | None = None) -> np.ndarray:
+        with np.errstate(all="ignore"):
+            return self.residuals(*self.decode(guess, z), scale)
 
-    def solve(self, guess: dict[str, float], centre: np.ndarray | None = None) -> np.ndarray:
+    def some(self, guess: Values, rows: np.ndarray, z: np.ndarray) -> np.ndarray:
+        return self.misfit(guess, z)[..., rows]
+
+    def at(self, guess: Values, z: np.ndarray) -> _Minimum:
+        with np.errstate(all="ignore"):
+            parts = self.decode(guess, z)
+        path, acceleration = ({name: float(x) for name, x in part.items()} for part in parts)
+        rms = float(np.linalg.norm(self.residuals(path, acceleration)))
+        return _Minimum(path, acceleration, max(rms, 1e-9) * self.spread)
+
+    def solve(self, guess: Values, centre: np.ndarray | None = None) -> np.ndarray:
+        """Descend from the centre; then again, with the pull that the first misfit calls for."""
         from scipy.optimize import least_squares
 
         z = pull = np.zeros(len(self.free) + len(self.stresses)) if centre is None else centre
-        noise = self.response_sd / 3
-        for _ in range(2 if len(z) else 0):
-            ridge = noise / self.spread / math.sqrt(self.evidence) / _RIDGE_SD
+        for turn in range(2 if len(z) else 0):
+            noise = self.at(guess, z).sigma if turn else self.response_sd / 3
+            pulled = self.pulled(guess, pull, noise)
             z = least_squares(
-                lambda z, ridge=ridge: np.r_[self.misfit(guess, z), ridge * (z - pull)],
-                z,
-                ftol=1e-6,
-                gtol=None,
-                max_nfev=100,
+                pulled, z, partial(_jacobian, pulled), ftol=1e-6, gtol=None, max_nfev=100
             ).x
-            noise = max(self.rms(guess, z), 1e-9 * self.spread)
         return z
+
+    def pulled(self, guess: Values, pull: np.ndarray, noise: float) -> Function:
+        """Return the residuals, followed by those of a weak pull on z."""
+        ridge = noise / self.spread / math.sqrt(self.evidence) / _RIDGE_SD
+        return lambda z: np.concatenate([self.misfit(guess, z), ridge * (z - pull)], axis=-1)
+
+    def described(self, minimum: _Minimum) -> Pooled:
+        """Anchor a minimum's rate, and measure how its path responds to each parameter."""
+        s, (typical, acceleration, sigma) = self.s, minimum
+        anchor = self.anchor.based_on(s, typical)
+        factor = math.exp(min(anchor.log_factor(s, acceleration, typical), 600))
+        path, (size, reach) = dict(typical), self.sizes(typical, acceleration)
+        if s.path._rate in self.free:
+            for values in (path, size, reach):
+                values[s.path._rate] *= factor
+        return Pooled(path, acceleration, sigma, anchor, size, reach, self.response_sd)
 
     def sizes(
         self, typical: dict[str, float], acceleration: dict[str, float]
@@ -200,6 +324,19 @@ class _Problem:
             dict(zip(self.free, size.tolist(), strict=True)),
             dict(zip(self.free, (size * inflation).tolist(), strict=True)),
         )
+
+
+def _jacobian(residuals: Function, z: np.ndarray) -> np.ndarray:
+    return jacobian(residuals, z, 1e-6 * np.maximum(abs(z), 1.0))
+
+
+def _descend(residuals: Function, start: np.ndarray, tolerance: float = 1e-6) -> np.ndarray:
+    """Run MINPACK, which is quicker than `_Problem.solve`, and bolder."""
+    from scipy.optimize import leastsq
+
+    settings = {"ftol": tolerance, "maxfev": 60, "diag": np.ones(len(start)), "factor": 1.0}
+    with np.errstate(all="ignore"):
+        return leastsq(residuals, start, (), partial(_jacobian, residuals), True, **settings)[0]
 
 
 def stress_ranges(readings: Readings) -> np.ndarray:

@@ -24,20 +24,20 @@ def derivative(function: Callable[[Any], Any], step: Any) -> Any:
 
 def stencil(point: np.ndarray, axes: np.ndarray, step: float = STEP) -> np.ndarray:
     """Return the point, then a step forward along each axis, then a step back."""
-    moves = step * np.vstack([np.zeros(len(axes)), axes.T, -axes.T])
-    return point + np.expand_dims(moves, tuple(range(1, point.ndim)))
+    moves = step * np.concatenate([np.zeros((1, len(axes))), axes.T, -axes.T])
+    return point + moves.reshape(len(moves), *[1] * (point.ndim - 1), len(axes))
 
 
 def slopes(values: np.ndarray, step: Any = STEP) -> np.ndarray:
     """Return the slope along each axis, from values on a stencil."""
-    forward, back = np.split(values[1:], 2)
+    forward, back = values[1 : 1 + len(values) // 2], values[1 + len(values) // 2 :]
     with np.errstate(invalid="ignore", over="ignore"):
         return (forward - back) / (2 * step)
 
 
 def curvatures(values: np.ndarray, step: float = STEP) -> np.ndarray:
     """Return the downward curvature along each axis, from values on a stencil."""
-    forward, back = np.split(values[1:], 2)
+    forward, back = values[1 : 1 + len(values) // 2], values[1 + len(values) // 2 :]
     with np.errstate(invalid="ignore", over="ignore"):
         return (2 * values[0] - forward - back) / step**2
 

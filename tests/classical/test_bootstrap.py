@@ -15,7 +15,8 @@ from scipy import stats
 
 import degradation_bayes as db
 from degradation_bayes._classical.bootstrap import bias_corrected
-from degradation_bayes._classical.likelihood import LogLikelihood, find_maximum
+from degradation_bayes._classical.likelihood import LogLikelihood
+from degradation_bayes._classical.modes import highest_maximum
 from degradation_bayes._classical.parameterisation import Parameterisation
 from degradation_bayes._classical.reweighted import Reweighted
 from degradation_bayes._classical.scheme import Scheme, resample, stopping_level
@@ -78,7 +79,7 @@ def test_a_replicate_is_the_maximum_that_a_full_fit_finds(method, name, stop):
         readings = resample(fit.model, fit._readings, rng)
     else:
         readings = Scheme(fit.model, fit._readings, stop).simulate(fit._point, rng)
-    gap = boot.replicates.iloc[1] - pd.Series(find_maximum(fit.model, readings).values)
+    gap = boot.replicates.iloc[1] - pd.Series(highest_maximum(fit.model, readings).values)
     assert (abs(gap) < 0.02 * fit.summary()["std_error"]).all()
 
 
@@ -87,7 +88,7 @@ def test_reweighted_nodes_follow_the_likelihood_nearby(law):
     keywords = {"acceleration": {"x": "linear"}, "reference": {"x": 0}, "fixed": {"initial": 1}}
     model, truth = cases.case("asymptotic", (law, law), 0.01, **keywords)
     model, readings = read(model, cases.simulate(model, truth, 20, seed=1))
-    top = find_maximum(model, readings)
+    top = highest_maximum(model, readings)
     coordinates = Parameterisation(model, readings, top.origin)
     exact, points = LogLikelihood(model, readings, coordinates), stencil(top.point, top.axes, 0.5)
     exact.tune(top.point, 1e-4)
