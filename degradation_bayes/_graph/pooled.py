@@ -196,7 +196,7 @@ class _Problem:
             guesses = sorted(self.tried(self.grid), key=itemgetter(0))[:_STARTS]
         else:
             # A built-in path's guess may overshoot a blow-up that a fixed exponent brings near.
-            rate = [name == self.s.path._rate for name in self.guessed]
+            rate = np.array([name == self.s.path._rate for name in self.guessed])
             guesses = self.tried(self.grid / np.where(rate, [[1.0], [10], [100], [1e4]], 1.0))[:1]
         if not guesses:
             raise DegradationError(
