@@ -65,7 +65,7 @@ class _Formulas:
         level = s.path.level(clock, unit, s.sign)
         slopes = _slopes(level, random)
         self.level = _function([level, *slopes])
-        log_speed = np.log(abs(_slopes(level, [clock])[0]))
+        log_speed = s.log_slope(level, clock)
         self.log_speed = _function([log_speed])
         self.log_speed_slopes = _function(_slopes(log_speed, random))
 
@@ -196,7 +196,7 @@ class Integrand:
         return self._shared | {n: value.take(self._layout[1], axis=-1) for n, value in pairs}
 
     def _log_speed(self, unit: Values, where: np.ndarray) -> np.ndarray:
-        """Return log |d level / d tau|, which turns a density of levels into one of times."""
+        """Return the log slope in tau, which turns a density of levels into one of times."""
         (log_speed,) = _formulas(self.structure).log_speed(_at(unit, where))
         _, owner, row = self._layout
         values = _Rows(self.values, owner[where])

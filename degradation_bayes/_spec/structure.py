@@ -105,4 +105,11 @@ class Structure:
         term = self.row_term(kind, values, level, tau, y, upper)
         if kind != Kind.FAILED:
             return term
-        return term + np.log(self.sign * pull_back([(level, 1.0)], [tau])[tau])
+        return term + self.log_slope(level, tau)
+
+    def log_slope(self, level: Expr, time: Expr) -> Expr:
+        """Return the log of a path's slope towards failure, in the symbol `time`.
+
+        A path that is moving away from failure cannot fail then, so its slope has no log.
+        """
+        return np.log(self.sign * pull_back([(level, 1.0)], [time])[time])

@@ -155,7 +155,7 @@ def brute_force(model, values, data, points=301):
                     lasts(_level(model, parameters, last["t"] + step, last["x"]))
                     for step in (-1e-5, 0.0, 1e-5)
                 )
-                total = total + np.log(abs(before - after) / 2e-5 if last["failed"] else at)
+                total = total + np.log((before - after) / 2e-5 if last["failed"] else at)
             totals.append(special.logsumexp(np.nan_to_num(total, nan=-np.inf, neginf=-np.inf)))
     return np.array(totals)
 
