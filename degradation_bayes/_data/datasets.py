@@ -3,8 +3,11 @@
 import hashlib
 import os
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from email.utils import parsedate_to_datetime
 from pathlib import Path
+from time import sleep, time
 from typing import Any
 
 import numpy as np
@@ -16,6 +19,8 @@ from degradation_bayes._errors import DegradationError, unknown
 
 FOLDER_VARIABLE = "DEGRADATION_BAYES_DATA"
 _TIMEOUT_SECONDS = 20
+_BUSY = (408, 429, 500, 502, 503, 504)
+_PAUSES, _LONGEST_PAUSE = (1, 2, 4), 30
 
 
 class DatasetUnavailableError(DegradationError):
@@ -113,16 +118,23 @@ def _fetch(name: str, download: Mapping[str, Any]) -> Path:
         f"or in any folder that you name in the environment variable {FOLDER_VARIABLE}."
     )
     try:
-        pooch.retrieve(
-            url,
-            known_hash=f"sha256:{sha256}",
-            fname=path.name,
-            path=path.parent,
-            downloader=pooch.HTTPDownloader(timeout=_TIMEOUT_SECONDS),
+        _with_retries(
+            lambda: pooch.retrieve(
+                url,
+                known_hash=f"sha256:{sha256}",
+                fname=path.name,
+                path=path.parent,
+                downloader=pooch.HTTPDownloader(timeout=_TIMEOUT_SECONDS),
+            )
         )
     except OSError as error:  # The errors of requests derive from it.
+        cause = error.strerror or type(error).__name__
+        if (answer := getattr(error, "response", None)) is not None:
+            cause = f"the server answered {answer.status_code} {answer.reason or ''}".rstrip()
+            if answer.status_code in _BUSY:
+                remedy = f"Try again later. Or: {remedy}"
         raise DatasetUnavailableError(
-            f"The data set {name!r} could not be downloaded ({type(error).__name__}). {remedy}"
+            f"The data set {name!r} could not be downloaded ({cause}). {remedy}"
         ) from error
     except ValueError as error:
         raise DegradationError(
@@ -130,6 +142,32 @@ def _fetch(name: str, download: Mapping[str, Any]) -> Path:
             f"A proxy or a sign-in page may have answered in its place. {remedy}"
         ) from error
     return path
+
+
+def _with_retries(download: Callable[[], object]) -> object:
+    """Try again if the server is busy or the transfer breaks off. Being offline fails at once."""
+    for pause in _PAUSES:
+        try:
+            return download()
+        except OSError as error:
+            answer, wait = getattr(error, "response", None), float(pause)
+            if answer is not None and answer.status_code in _BUSY:
+                wait = max(wait, _asked_pause(answer.headers.get("Retry-After", "")))
+            elif type(error).__name__ != "ChunkedEncodingError":
+                raise
+            if wait > _LONGEST_PAUSE:
+                raise
+            sleep(wait)
+    return download()
+
+
+def _asked_pause(retry_after: str) -> float:
+    """Read a Retry-After header, which gives seconds or a date."""
+    with suppress(ValueError):
+        return float(retry_after)
+    with suppress(ValueError, OverflowError):
+        return parsedate_to_datetime(retry_after).timestamp() - time()
+    return 0.0
 
 
 def _read_original(path: Path) -> pd.DataFrame:

@@ -3,7 +3,10 @@
 import re
 import unicodedata
 
-DATA_SUFFIXES = frozenset({".csv", ".tsv", ".txt", ".dat", ".xls", ".xlsx", ".xlsm", ".ods"})
+DATA_SUFFIXES = frozenset(
+    {".csv", ".tsv", ".txt", ".dat", ".xls", ".xlsx", ".xlsm", ".xlsb", ".ods"}
+    | {".rda", ".rdata", ".rds", ".zip", ".gz", ".bz2", ".xz"}
+)
 MINUS = "[\u2212\u2010\u2011\u2012\u2013\u2014\ufe63\uff0d]"
 GROUPING = "[ '\u2019\u00a0\u2009\u202f]"
 BOUND = "(?:[<>]=?|[≤≥])"
@@ -20,10 +23,12 @@ NAMED_DATE = (
 )
 DATE = f"(?:{NUMERIC_DATE}|{NAMED_DATE})"
 DURATION = r"\d+:[0-5]\d:[0-5]\d(?:\.\d+)?"
+UNCALCULATED = "#uncalculated"
+"""Stands in a workbook's cell whose formula has no value."""
 MISSING = (
     *("", "na", "n/a", "n.a.", "nan", "<na>", "null", "none", "missing"),
     *(".", "?", "*", "•", "-", "--", "---", "–", "—"),
-    *("#n/a", "#div/0!", "#value!", "#num!", "#ref!", "#null!", "#name?"),
+    *("#n/a", "#div/0!", "#value!", "#num!", "#ref!", "#null!", "#name?", UNCALCULATED),
 )
 SUMMARY = r"(?:mean|average|avg|median|(?:grand |sub)?totals?|st(?:d|andard)?\.? ?dev\w*)\.?:?"
 LESSER_SUMMARY = r"(?:min|max|minimum|maximum|sd|std|sum|count|n)\.?:?"
@@ -61,6 +66,6 @@ def is_word(cell: str) -> bool:
 
 def role_of(name: str) -> str | None:
     """Return what a column's name says that it holds."""
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", unicodedata.normalize("NFKC", name))
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", unicodedata.normalize("NFKC", name[:200]))
     words = " ".join(re.findall(r"[^\W_]+", spaced.casefold()))
     return next((role for role, form in _NAMES.items() if re.fullmatch(form, words)), None)

@@ -66,7 +66,10 @@ def server(tmp_path, monkeypatch):
     class Handler(http.server.BaseHTTPRequestHandler):
         def do_GET(self):
             self.server.requests += 1
-            self.send_response(self.server.status)
+            status, headers = (self.server.first or [(self.server.status, {})]).pop(0)
+            self.send_response(status)
+            for header in headers.items():
+                self.send_header(*header)
             self.end_headers()
             self.wfile.write(self.server.content)
 
@@ -75,6 +78,7 @@ def server(tmp_path, monkeypatch):
 
     with http.server.HTTPServer(("127.0.0.1", 0), Handler) as server:
         server.requests, server.status, server.content = 0, 200, CONTENT
+        server.first = []
         download = {
             "url": f"http://127.0.0.1:{server.server_port}/toy.csv",
             "sha256": hashlib.sha256(CONTENT).hexdigest(),
@@ -83,6 +87,8 @@ def server(tmp_path, monkeypatch):
         entry = {"credit": "", "simulated": True, "download": download}
         monkeypatch.setattr(datasets, "catalogue", lambda: {"toy": entry})
         monkeypatch.setattr(datasets.platformdirs, "user_cache_dir", lambda _: str(tmp_path))
+        server.pauses = []
+        monkeypatch.setattr(datasets, "sleep", server.pauses.append)
         monkeypatch.delenv(datasets.FOLDER_VARIABLE, raising=False)
         monkeypatch.setenv("no_proxy", "127.0.0.1")
         threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
@@ -104,6 +110,23 @@ def test_a_failed_download_says_what_to_get_and_where_to_put_it(server, tmp_path
     with pytest.raises(db.DegradationError, match=f"{message}.*Get http.*as .*toy.csv"):
         db.load_dataset("toy")
     assert not list((tmp_path / "datasets").iterdir())
+
+
+def test_a_busy_server_or_a_broken_transfer_is_tried_again(server):
+    server.first = [(429, {"Retry-After": "7"}), (503, {}), (200, {"Content-Length": "999"})]
+    assert len(db.load_dataset("toy")) == 2
+    assert (server.requests, server.pauses) == (4, [7, 2, 4])
+
+
+@pytest.mark.parametrize(
+    ("status", "wait", "requests"),
+    [(503, "soon", 4), (429, "3600", 1), (429, "Fri, 01 Jan 2100 00:00:00 GMT", 1), (404, "", 1)],
+)
+def test_a_download_gives_up_and_names_the_status(server, status, wait, requests):
+    server.first = [(status, {"Retry-After": wait})] * 9
+    with pytest.raises(datasets.DatasetUnavailableError, match=f"server answered {status} "):
+        db.load_dataset("toy")
+    assert server.requests == requests
 
 
 def test_a_named_folder_is_checked_and_nothing_is_downloaded(server, tmp_path, monkeypatch):

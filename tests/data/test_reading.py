@@ -2,7 +2,6 @@
 
 import datetime
 import io
-import warnings
 
 import numpy as np
 import openpyxl
@@ -25,22 +24,6 @@ CLEAN = pd.DataFrame(
 TEXT = CLEAN.to_csv(index=False, lineterminator="\n")
 HEADER, *ROWS = TEXT.splitlines()
 GERMAN = TEXT.replace(",", ";").replace(".", ",")
-
-
-@pytest.fixture
-def read(tmp_path):
-    """Return a function from a file's content to its frame and the text of the warnings."""
-
-    def read(content, **options):
-        path = tmp_path / "lab data.csv"
-        path.write_bytes(content.encode() if isinstance(content, str) else content)
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always")
-            frame = db.read_data(path, **options)
-        assert all(item.category is db.DegradationWarning for item in caught)
-        return frame, " ".join(str(item.message) for item in caught)
-
-    return read
 
 
 def workbook(sheets, prepare=None):

@@ -8,8 +8,9 @@ import pandas as pd
 
 from degradation_bayes._data.reading.grid import Column
 from degradation_bayes._data.reading.notes import Notes
-from degradation_bayes._data.reading.numbers import is_missing, note_missing
-from degradation_bayes._data.reading.options import SECONDS, Options
+from degradation_bayes._data.reading.numbers import is_missing, note_missing, rough_numbers
+from degradation_bayes._data.reading.options import Options
+from degradation_bayes._data.time_units import SECONDS
 from degradation_bayes._data.vocabulary import DATE, DURATION, NAMED_DATE, NUMERIC_DATE
 from degradation_bayes._errors import DegradationError
 
@@ -31,6 +32,17 @@ def holds_durations(column: Column) -> bool:
 def _mostly(column: Column, pattern: str) -> bool:
     sample = column.text.iloc[:_SAMPLE_CELLS]
     return 2 * sample.str.fullmatch(pattern, case=False).sum() > (sample != "").sum()
+
+
+def rough_times(column: Column, options: Options) -> np.ndarray:
+    """Return numbers in the order of a column's times, whatever their form; NaN where unclear."""
+    if holds_durations(column):
+        text = column.text.where(column.text.str.fullmatch(DURATION), "nan:0:0")
+        return text.str.split(":", expand=True).astype(float).to_numpy() @ [3600.0, 60.0, 1.0]
+    if holds_dates(column):
+        dates = _parse(column, options, Notes())
+        return (dates - dates.min()).dt.total_seconds().to_numpy()
+    return rough_numbers(column, options.missing)[0]
 
 
 def durations(column: Column, options: Options, notes: Notes) -> np.ndarray:

@@ -8,6 +8,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from itertools import islice
 
+from degradation_bayes._data.limits import MAX_CELLS, MAX_LINE, check_size
 from degradation_bayes._data.reading.grid import Grid, build_grid
 from degradation_bayes._data.reading.notes import Notes
 from degradation_bayes._data.reading.options import Options
@@ -23,11 +24,16 @@ _MARKS = (
 _CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp932", "gbk", "cp949", "cp950"]
 _DELIMITERS = ("\t", ";", "|", ",", "whitespace")  # A tie goes to the earlier one.
 _SAMPLE_LINES, _SAMPLE_CHARACTERS = 300, 200_000
-_WORD = re.compile(r'"((?:[^"]|"")*)"(?!\S)|(\S+)')
+_WORD = re.compile(r'"((?:[^"]++|"")*+)"(?!\S)|(\S+)')
+_SPACED_NUMBERS, _SPACED_DECIMALS = re.compile(r"\d +[-\d]"), re.compile(r"\d +-?\d+\.\d")
+_SPACE_OR_NOT = bytes(b" x"[not bytes([code]).isspace()] for code in range(256))
 
 
 def read_delimited(raw: bytes, options: Options, notes: Notes) -> Grid:
     """Split a text file into cells."""
+    # UTF-16 has these bytes too, so this holds before anything is decoded.
+    height = max(raw.count(b"\n"), raw.count(b"\r"))
+    check_size(height, MAX_CELLS, "lines")
     encoding = options.encoding or _detect_encoding(raw, notes)
     if codecs.lookup(encoding).name == "utf-8":
         encoding = "utf-8-sig"
@@ -39,12 +45,13 @@ def read_delimited(raw: bytes, options: Options, notes: Notes) -> Grid:
         sample = lines().read(_SAMPLE_CHARACTERS).split("\n")[:_SAMPLE_LINES]
         if _is_binary("".join(sample)):
             raise DegradationError(
-                "The file is neither text nor an Excel workbook. Export it as CSV, or give "
-                "encoding= if it is text."
+                "The file is neither text nor a workbook, ZIP or R data file. Export it as CSV, "
+                "or give encoding= if it is text."
             )
         declared = re.fullmatch(r'"?sep=(.)"?', sample[0], re.IGNORECASE)
         delimiter = options.delimiter or (declared[1] if declared else _detect_delimiter(sample))
-        rows = _split(lines(), delimiter)
+        check_size(_cell_count(raw, delimiter, height), MAX_CELLS, "cells")
+        rows = _split(_of_bounded_length(lines()), delimiter)
         grid = build_grid(islice(rows, 1, None) if declared else rows, delimiter)
         return replace(grid, quoted=2 * sum(line[:1] == '"' for line in sample) > len(sample))
     except UnicodeError as error:
@@ -52,6 +59,23 @@ def read_delimited(raw: bytes, options: Options, notes: Notes) -> Grid:
             f"The file is not valid {encoding} text ({error}). Give the right encoding=, or save "
             "it again as UTF-8."
         ) from None
+
+
+def _cell_count(raw: bytes, delimiter: str, height: int) -> int:
+    """Count cells without splitting, so that a file of too many is refused at once."""
+    if len(raw) <= MAX_CELLS or b'"' in raw or b"\0" in raw or not delimiter.isascii():
+        return 0
+    if delimiter not in ("whitespace", " "):
+        return raw.count(delimiter.encode()) + height
+    pieces = (raw[at : at + MAX_LINE] for at in range(0, len(raw), MAX_LINE))
+    return sum(piece.translate(_SPACE_OR_NOT).count(b"x ") for piece in pieces)
+
+
+def _of_bounded_length(file: io.TextIOWrapper) -> Iterator[str]:
+    while line := file.readline(MAX_LINE + 1):
+        if len(line) > MAX_LINE:
+            check_size(len(line), MAX_LINE, "characters in one line")
+        yield line
 
 
 def _is_binary(sample: str) -> bool:
@@ -70,12 +94,12 @@ def _detect_encoding(raw: bytes, notes: Notes) -> str:
     if raw.isascii() or raw.startswith(codecs.BOM_UTF8) or _decodes(raw, "utf-8"):
         return "utf-8"
 
-    foreign = list(islice((line for line in raw.splitlines() if not line.isascii()), 200))
-    sample = b"\n".join(foreign)
+    foreign = islice((line for line in _byte_lines(raw) if not line.isascii()), 200)
+    sample = b"".join(foreign)[:_SAMPLE_CHARACTERS]
     text = sample.decode(errors="replace")
     stray = text.count("\ufffd")
     if sum(not character.isascii() for character in text) > 4 * stray:
-        line = next(n for n, row in enumerate(raw.splitlines(), 1) if not _decodes(row, "utf-8"))
+        line = next(n for n, row in enumerate(_byte_lines(raw), 1) if not _decodes(row, "utf-8"))
         raise DegradationError(
             f"The file is mostly UTF-8, but line {line} is not. Retype the accents or symbols "
             "there, or give encoding=."
@@ -88,13 +112,18 @@ def _detect_encoding(raw: bytes, notes: Notes) -> str:
         best = charset_normalizer.from_bytes(sample, cp_isolation=_CODE_PAGES).best()
         encoding = best.encoding if best else "latin-1"
     example = re.search(
-        r"[^,;\t]{0,15}[^\x00-\x7f][^,;\t\n]{0,15}", sample.decode(encoding, "replace")
+        r"[^,;\t\n]{0,15}[^\x00-\x7f][^,;\t\n]{0,15}", sample.decode(encoding, "replace")
     )
     notes.warn(
         f"The file is not UTF-8 and was read as {encoding}, giving text such as "
         f"{example[0] if example else ''!r}. If that is wrong, give encoding=."
     )
     return encoding
+
+
+def _byte_lines(raw: bytes) -> Iterator[bytes]:
+    lines = _of_bounded_length(io.TextIOWrapper(io.BytesIO(raw), "latin-1"))
+    return (line.encode("latin-1") for line in lines)
 
 
 def _decodes(raw: bytes, encoding: str) -> bool:
@@ -126,10 +155,16 @@ def _detect_delimiter(sample: list[str]) -> str:
         pattern = r"(?<!\d),|,(?!\d)" if mark == "," else re.escape(mark)
         lines = [line for line in sample if line.strip()]
         if mark == "\t":  # Tabs that only pad fields are whitespace.
-            lines = [re.sub(r".*\d +[-\d].*\t.*|.*\t.*\d +-?\d+\.\d.*", "x", s) for s in lines]
+            lines = ["" if _padded_by_tabs(line) else line for line in lines]
         return sum(re.search(pattern, line) is not None for line in lines) > len(lines) / 2
 
     return max(_DELIMITERS, key=values)
+
+
+def _padded_by_tabs(line: str) -> bool:
+    """Tell whether spaces also part numbers, before the last tab or after the first."""
+    before, after = line.rpartition("\t")[0], line.partition("\t")[2]
+    return bool(_SPACED_NUMBERS.search(before) or _SPACED_DECIMALS.search(after))
 
 
 def _split(

@@ -1,8 +1,7 @@
 """A file's cells as text, before any of them has a meaning."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
-from itertools import batched
 from unicodedata import normalize
 
 import numpy as np
@@ -10,11 +9,9 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from degradation_bayes._errors import DegradationError
+from degradation_bayes._data.limits import MAX_CELLS, MAX_COLUMNS, check_size
 
-MAX_BYTES = 250_000_000
-MAX_CELLS = 25_000_000
-_BATCH_ROWS = 2_000
+_BATCH_CELLS = 20_000
 _FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
 _PADDING = " \t\r\n\x00\x1a\u00a0\u2007\u2009\u200b\u200e\u200f\u202f\u3000\ufeff"
 
@@ -59,6 +56,8 @@ class Grid:
     delimiter: str | None
     quoted: bool = False
     """Whether most lines open with a quotation mark."""
+    uncalculated: tuple[str, ...] = ()
+    """The addresses of a workbook's first few formulas that have no value."""
 
     def row(self, index: int) -> list[str]:
         """Return one row's text."""
@@ -80,16 +79,6 @@ class Grid:
         return self.gather(name, self.where[:, index], self.lines)
 
 
-def check_size(size: int, limit: int, what: str) -> None:
-    """Refuse a file that is too large to read."""
-    if size > limit:
-        raise DegradationError(
-            f"The file is too large: it has at least {size:,} {what}, and the limit is {limit:,}. "
-            "Thin the readings or remove unused rows and columns, or load it with pandas and "
-            "pass the frame to the model."
-        )
-
-
 def _tidied(cells: pa.Array) -> pa.Array:
     """Trim the cells, and spell alike those that look alike, so that one id stays one unit."""
     cells = pc.utf8_trim(cells, _PADDING)
@@ -103,6 +92,17 @@ def _tidied(cells: pa.Array) -> pa.Array:
     return pc.replace_with_mask(cells, foreign, pa.array(plain, pa.large_string()))
 
 
+def _batches(rows: Iterable[tuple[int, list[str]]]) -> Iterator[list[tuple[int, list[str]]]]:
+    batch, size = [], 0
+    for row in rows:
+        batch.append(row)
+        if (size := size + len(row[1]) + 1) > _BATCH_CELLS:
+            yield batch
+            batch, size = [], 0
+    if batch:
+        yield batch
+
+
 def build_grid(
     rows: Iterable[tuple[int, list[str]]], delimiter: str | None, stored: np.ndarray | None = None
 ) -> Grid:
@@ -110,13 +110,14 @@ def build_grid(
     pieces = [pa.array([""], pa.large_string())]
     counts, numbers = [np.zeros(0, np.int32)], [np.zeros(0, np.int32)]
     height = width = 0
-    for batch in batched(rows, _BATCH_ROWS):
+    for batch in _batches(rows):
         lines, fields = zip(*batch, strict=True)
         nested = pa.array(fields, pa.list_(pa.large_string()))
         pieces.append(_tidied(nested.flatten()))
         counts.append(nested.value_lengths().to_numpy())
         numbers.append(np.array(lines, np.int32))
         height, width = height + len(batch), max(width, int(counts[-1].max()))
+        check_size(width, MAX_COLUMNS, "columns")
         check_size(height * width, MAX_CELLS, "cells")
     cells, lengths = pa.concat_arrays(pieces), np.concatenate(counts)
     positions = np.arange(len(cells), dtype=np.int32)

@@ -1,10 +1,12 @@
 """Find the row of column names among titles, settings and readings."""
 
 import re
+from itertools import zip_longest
 from statistics import median_high
 
 import numpy as np
 
+from degradation_bayes._data.frames import folded
 from degradation_bayes._data.reading.grid import Grid
 from degradation_bayes._data.reading.options import Options
 from degradation_bayes._data.vocabulary import SUFFIX, is_value, is_word, role_of
@@ -12,7 +14,16 @@ from degradation_bayes._errors import DegradationError
 
 _SAMPLE_ROWS = 300
 _CONVINCING_RUN = 5
-_UNIT_OF_MEASURE = re.compile(rf"\(.*\)|\[.*\]|-?|#|{SUFFIX}", re.IGNORECASE)
+MOST_HEADER_ROWS = 5
+_SPELT_OUT = (
+    r"(?:milli|micro|nano|kilo|mega|centi)?(?:volt|amp|ampere|watt|ohm|farad|newton|pascal|gram"
+    r"|met(?:er|re)|second|lumen)s?|percent|microns?|inch(?:es)?|celsius|kelvin|hz|[mk]?[aw]h"
+    r"|[mµμ]s|[pnuµμm]f|lux|a\.u\."
+)
+_MEASURE = f"(?:{SUFFIX}|{_SPELT_OUT})"
+_UNIT_OF_MEASURE = re.compile(rf"{_MEASURE}(?:/{_MEASURE})?", re.IGNORECASE)
+_SIGN = re.compile(rf"\(.*\)|\[.*\]|-?|#|{SUFFIX}", re.IGNORECASE)  # Unlike "volts", not a name.
+_SYMBOL = re.compile(r"\S{1,3}|\w{1,2}_\w{1,4}")
 
 
 def find_header(grid: Grid, options: Options) -> int:
@@ -33,6 +44,8 @@ def find_header(grid: Grid, options: Options) -> int:
             "readings; if it is, give delimiter= or header_row=."
         )
     header = _long(rows, values) if options.layout == "long" else _wide(rows, values, grid)
+    if header is not None and options.layout == "long":
+        header = _names_row(rows, values, header, options)
     if header is None:
         raise DegradationError(
             "No row of column names was found above the readings. Add one, or give its line as "
@@ -44,7 +57,55 @@ def find_header(grid: Grid, options: Options) -> int:
 
 def is_units_row(row: list[str]) -> bool:
     """Tell whether a row gives units of measure, such as ``h`` and ``(mm)``, and nothing else."""
-    return all(_UNIT_OF_MEASURE.fullmatch(cell) for cell in row)
+    return all(_SIGN.fullmatch(cell) or _UNIT_OF_MEASURE.fullmatch(cell) for cell in row)
+
+
+def is_further_header(row: list[str], names: list[str]) -> bool:
+    """Tell whether a row has only symbols, units of measure, or names merged with those above."""
+    return not any(map(is_value, row)) and all(
+        cell == name or _SYMBOL.fullmatch(cell) or is_units_row([cell])
+        for cell, name in zip_longest(row, names, fillvalue="")
+    )
+
+
+def _names_row(rows: list[list[str]], values: list[int], lowest: int, options: Options) -> int:
+    """Choose among the rows of words just above the readings: names, symbols, units and the like.
+
+    The lowest stands unless it gives way to one above, which may also be a line of settings.
+    """
+    stated = {folded(n) for n in (options.unit, options.time, options.response) if n}
+
+    def has_stated(row: list[str]) -> bool:
+        return bool(stated) and stated <= set(map(folded, row))
+
+    def roles(row: list[str]) -> list[str]:
+        return [role for role in map(role_of, row) if role]
+
+    best = lowest
+    for index in reversed(range(max(lowest - MOST_HEADER_ROWS, 0), lowest)):
+        row, below = rows[index], rows[best]
+        if values[index] or has_stated(below):
+            break
+        names = list(filter(None, row))
+        if len(set(names)) < max(len(names), _filled(below)):
+            continue
+        if any(name.endswith((":", "=")) or name.startswith("# ") for name in names):
+            continue
+        if len(names) > max(map(_filled, rows[lowest : lowest + _CONVINCING_RUN])):
+            continue  # A title, split into its words.
+        mine, theirs = roles(row), roles(below)
+        stacked = len(names) >= 3 and (
+            best < lowest or (not values[lowest + 1] and is_units_row(rows[lowest + 1]))
+        )
+        incomplete = len(set(filter(None, below))) < len(names)
+        if is_further_header(below, row):
+            better = stacked or ("time" in mine and len(mine) >= len(theirs))
+            better = better or (len(mine) >= len(theirs) and (incomplete or is_units_row(below)))
+        else:
+            better = "time" in mine and not theirs and (incomplete or len(names) >= 3)
+        if better or has_stated(row):
+            best = index
+    return best
 
 
 def _filled(row: list[str]) -> int:
@@ -59,7 +120,7 @@ def _long(rows: list[list[str]], values: list[int]) -> int | None:
     current, orphans = None, 0
     for index, row in enumerate(rows):
         if not values[index] and sum(map(is_word, row)) >= max(width - 1, min(width, 2)):
-            if current is not None and current == index - 1 and is_units_row(row):
+            if current is not None and current == index - 1 and all(map(_SIGN.fullmatch, row)):
                 continue
             if current is None or row != rows[current]:
                 current = index

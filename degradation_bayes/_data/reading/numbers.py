@@ -100,6 +100,26 @@ def scan(column: Column, extra_missing: Sequence[str]) -> Scan:
     return Scan(column, digits, missing, with_point, with_comma, either, side, suffixes)
 
 
+def rough_numbers(column: Column, extra_missing: Sequence[str]) -> tuple[np.ndarray, np.ndarray]:
+    """Return values that serve to compare cells, NaN for words, and a mask of the empty cells.
+
+    A decimal comma is assumed only where the cells prove it, and nothing is refused.
+    """
+    cells = scan(column, extra_missing)
+    comma = cells.with_comma & ~cells.with_point
+    if cells.marks() == {","}:
+        comma |= cells.either
+    return _values(cells.digits.where(cells.numeric), comma), cells.missing
+
+
+def _values(digits: pd.Series, comma: np.ndarray) -> np.ndarray:
+    if comma.any():
+        swapped = digits.str.replace(".", "", regex=False).str.replace(",", ".", regex=False)
+        digits = digits.mask(comma, swapped)
+    digits = digits.str.replace(",", "", regex=False).str.replace(" ", "", regex=False)
+    return pc.cast(_arrow(digits), pa.float64()).to_numpy(zero_copy_only=False, writable=True)
+
+
 def _arrow(text: pd.Series) -> pa.Array:
     array = pa.array(text, pa.large_string())
     return array.combine_chunks() if isinstance(array, pa.ChunkedArray) else array
@@ -139,12 +159,7 @@ def to_numbers(
         mark = convention.stated or _settle(cells, convention, notes, fallback)
         comma = comma | (cells.either & (mark == ","))
 
-    digits = cells.digits.mask(cells.missing)
-    if comma.any():
-        swapped = digits.str.replace(".", "", regex=False).str.replace(",", ".", regex=False)
-        digits = digits.mask(comma, swapped)
-    digits = digits.str.replace(",", "", regex=False).str.replace(" ", "", regex=False)
-    values = pc.cast(_arrow(digits), pa.float64()).to_numpy(zero_copy_only=False, writable=True)
+    values = _values(cells.digits.mask(cells.missing), comma)
     if np.isinf(values).any():
         raise DegradationError(f"{column.cite(np.isinf(values))}, which is too large. Correct it.")
     _note_suffix(cells, values, notes)
@@ -194,9 +209,15 @@ def _settle(cells: Scan, convention: Convention, notes: Notes, fallback: str | N
 def _note_suffix(cells: Scan, values: np.ndarray, notes: Notes) -> None:
     if not len(cells.suffixes):
         return
-    sign = cells.suffixes.iloc[0]
+    sign = cells.suffixes.value_counts().index[0]
     other = cells.numeric & (values != 0)
     other[cells.suffixes.index[cells.suffixes.str.rstrip("s") == sign.rstrip("s")]] = False
+    if other.sum() > len(cells.suffixes):
+        signed = np.isin(np.arange(len(other)), cells.suffixes.index)
+        raise DegradationError(
+            f"{cells.column.cite(signed)}, but most cells there are plain numbers. "
+            "Write the whole column in one unit, and in one way."
+        )
     if other.any():
         raise DegradationError(
             f"{cells.column.cite(other)}, but other cells there are in {sign!r}. "

@@ -6,17 +6,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from degradation_bayes._data.time_units import SECONDS
 from degradation_bayes._errors import DegradationError, unknown
 
-SECONDS = {
-    "seconds": 1.0,
-    "minutes": 60.0,
-    "hours": 3600.0,
-    "days": 86_400.0,
-    "weeks": 7 * 86_400.0,
-    "months": 365.25 / 12 * 86_400.0,
-    "years": 365.25 * 86_400.0,
-}
 _CHOICES = {
     "layout": ("long", "units_in_columns", "times_in_columns"),
     "decimal": (None, ".", ","),

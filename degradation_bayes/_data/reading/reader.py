@@ -1,5 +1,6 @@
 """`read_data`: from a path to a frame with one reading a row."""
 
+import dataclasses
 import datetime
 import os
 from collections.abc import Iterator, Mapping, Sequence
@@ -10,16 +11,19 @@ import numpy as np
 import pandas as pd
 
 from degradation_bayes._data import traps
+from degradation_bayes._data.containers.cells import Cells
+from degradation_bayes._data.containers.unpack import unpack
 from degradation_bayes._data.frames import as_path, with_notes
+from degradation_bayes._data.limits import MAX_BYTES, MAX_VARIABLES, check_size
 from degradation_bayes._data.reading import wide
 from degradation_bayes._data.reading.convert import to_frame
 from degradation_bayes._data.reading.delimited import read_delimited
-from degradation_bayes._data.reading.grid import MAX_BYTES, Column, Grid, check_size
+from degradation_bayes._data.reading.formulas import check_formulas, uncalculated_first
+from degradation_bayes._data.reading.grid import Column, Grid, build_grid
 from degradation_bayes._data.reading.notes import Notes
 from degradation_bayes._data.reading.options import Options
 from degradation_bayes._data.reading.roles import Roles, assign_roles
 from degradation_bayes._data.reading.table import find_table
-from degradation_bayes._data.reading.workbook import is_workbook, read_workbook
 from degradation_bayes._data.vocabulary import role_of
 from degradation_bayes._errors import DegradationError, warn
 
@@ -46,7 +50,7 @@ def read_data(
     time_unit: str | None = None,
     date_order: str | None = None,
 ) -> pd.DataFrame:
-    """Read a CSV, TSV, whitespace-separated or Excel file of readings.
+    """Read a file of readings: delimited text, a workbook or R data, plain or in a ZIP.
 
     The encoding, delimiter, header and decimal mark are detected. What the file leaves ambiguous
     raises an error that names the option to give. Whatever is left out or retyped is recorded in
@@ -66,7 +70,8 @@ def read_data(
     stresses : list of str, optional
         The columns of test conditions.
     sheet : str or int, optional
-        A workbook's sheet, by name or counting from 1. Needed if several have content.
+        A workbook's sheet, an R file's data frame or a ZIP's table, by name or counting from 1.
+        Needed if there are several.
     encoding : str, optional
         A text encoding, such as ``"cp1251"``.
     delimiter : str, optional
@@ -134,9 +139,12 @@ def read_by_line(path: str | os.PathLike[str], options: Mapping[str, Any]) -> pd
 def _read(file: Path, options: Options) -> tuple[pd.DataFrame, np.ndarray]:
     notes = Notes()
     try:
-        columns, found_delimiter = _columns(_grid(file, options, notes), options, notes)
+        grid, options = _grid(file, options, notes)
+        with uncalculated_first(grid):
+            columns = _columns(grid, options, notes)
         roles = assign_roles(columns, options)
-        frame = to_frame(columns, roles, options, found_delimiter, notes)
+        check_formulas(grid, columns, roles, notes)
+        frame = to_frame(columns, roles, options, grid.delimiter, notes)
     except DegradationError as error:
         raise DegradationError(f"{file.name or file}: {error}") from None
     if notes.unasked:
@@ -146,7 +154,8 @@ def _read(file: Path, options: Options) -> tuple[pd.DataFrame, np.ndarray]:
     return with_notes(frame, *notes.every), next(iter(columns.values())).lines
 
 
-def _grid(file: Path, options: Options, notes: Notes) -> Grid:
+def _grid(file: Path, options: Options, notes: Notes) -> tuple[Grid, Options]:
+    """Return the cells, and the options with whatever the file's format settles."""
     try:
         if not file.is_file():
             cause = "is not a file" if file.exists() else "does not exist"
@@ -158,22 +167,30 @@ def _grid(file: Path, options: Options, notes: Notes) -> Grid:
             f"The file cannot be opened ({error.strerror}). Check its permissions, and close it "
             "in other programs."
         ) from None
-    if is_workbook(raw):
-        return read_workbook(raw, options.sheet, notes)
-    if options.sheet is not None:
-        raise DegradationError("This is a text file, which has no sheets. Remove sheet=.")
-    return read_delimited(raw, options, notes)
+    unpacked = unpack(raw, options.sheet)
+    for sentence in unpacked.notes:
+        notes.record(sentence)
+    if not isinstance(cells := unpacked.content, Cells):
+        return read_delimited(cells, options, notes), options
+    for sentence in cells.warnings:
+        notes.warn(sentence)
+    grid = build_grid(cells.rows, None, np.frombuffer(cells.stored, bool))
+    return (
+        dataclasses.replace(grid, uncalculated=tuple(cells.uncalculated)),
+        dataclasses.replace(options, header_row=options.header_row or cells.header_row),
+    )
 
 
-def _columns(grid: Grid, options: Options, notes: Notes) -> tuple[dict[str, Column], str | None]:
+def _columns(grid: Grid, options: Options, notes: Notes) -> dict[str, Column]:
     table = find_table(grid, options, notes)
     if options.layout == "long":
+        check_size(len(table.positions), MAX_VARIABLES, "columns in the long layout")
         columns = [table.column(name) for name in table.positions]
     elif options.layout == "units_in_columns":
         columns = wide.units_in_columns(table, options, notes)
     else:
         columns = wide.times_in_columns(table, options, notes)
-    return {column.name: column for column in columns}, grid.delimiter
+    return {column.name: column for column in columns}
 
 
 def _traps(frame: pd.DataFrame, roles: Roles) -> Iterator[str | None]:

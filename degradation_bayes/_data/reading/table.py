@@ -6,11 +6,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from degradation_bayes._data.frames import counted, listed
+from degradation_bayes._data.reading.formulas import refuse_uncalculated
 from degradation_bayes._data.reading.grid import Column, Grid
-from degradation_bayes._data.reading.header import find_header, is_units_row
+from degradation_bayes._data.reading.header import (
+    MOST_HEADER_ROWS,
+    find_header,
+    is_further_header,
+    is_units_row,
+)
 from degradation_bayes._data.reading.notes import Notes
 from degradation_bayes._data.reading.options import Options
-from degradation_bayes._data.vocabulary import LESSER_SUMMARY, SUMMARY, is_value, is_word
+from degradation_bayes._data.vocabulary import LESSER_SUMMARY, SUMMARY, is_value, is_word, role_of
 from degradation_bayes._errors import DegradationError
 
 ROW_NAMES = "row_name"
@@ -38,9 +44,10 @@ def find_table(grid: Grid, options: Options, notes: Notes) -> Table:
     _report(grid.rows(slice(top)), "above the header", notes)
     names, header_cells = grid.row(top), grid.where[top]
     body = grid.rows(slice(top + 1, None))
-    if len(body.lines) and is_units_row(body.row(0)):
-        _report(body.rows(slice(1)), "of units of measure", notes)
-        body = body.rows(slice(1, None))
+    refuse_uncalculated(grid.gather("header", header_cells, grid.lines[top].repeat(len(names))))
+    further = _further_headers(body, names, options)
+    _report(body.rows(slice(further)), "of symbols or units of measure", notes)
+    body = body.rows(slice(further, None))
     body = _without_remarks(body, names, notes)
     if not len(body.lines):
         raise DegradationError(f"There are no readings below the header on line {grid.lines[top]}.")
@@ -56,6 +63,29 @@ def find_table(grid: Grid, options: Options, notes: Notes) -> Table:
     return Table(
         body, positions, grid.gather("header", where, np.full(len(where), grid.lines[top]))
     )
+
+
+def _further_headers(body: Grid, names: list[str], options: Options) -> int:
+    """Count the rows of symbols, units and descriptions between the names and the readings."""
+    rows = [body.row(index) for index in range(min(len(body.lines), MOST_HEADER_ROWS + 1))]
+    readings = next((row for row in rows if any(map(is_value, row))), [])
+    numeric = [at for at, cell in enumerate(readings) if is_value(cell)]
+    absent = {str(mark).lower() for mark in options.missing}
+    for count, row in enumerate(rows):
+        if is_units_row(row):
+            continue
+        if row is readings or row == names:
+            return count
+        if not any(is_word(row[at]) and row[at].lower() not in absent for at in numeric):
+            return count
+        if options.layout == "units_in_columns":
+            # There a row of words with a label of its own, such as "lot", describes the units.
+            label = next(cell for cell, name in zip(row, names, strict=True) if name or cell)
+            if label and role_of(label) != "time" and not is_units_row([label]):
+                return count
+        elif options.layout != "long" and not is_further_header(row, names):
+            return count
+    return len(rows)
 
 
 def _report(rows: Grid, what: str, notes: Notes) -> None:

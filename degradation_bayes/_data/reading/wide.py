@@ -1,18 +1,25 @@
 """Turn wide tables into columns with one reading a row."""
 
 import re
+from collections import Counter
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 import pandas as pd
 
 from degradation_bayes._data import vocabulary as words
 from degradation_bayes._data.frames import counted, find_name, folded, listed
+from degradation_bayes._data.limits import MAX_CELLS, MAX_VARIABLES, check_size
+from degradation_bayes._data.reading.blocks import find_blocks
+from degradation_bayes._data.reading.dates import rough_times
+from degradation_bayes._data.reading.formulas import refuse_uncalculated
 from degradation_bayes._data.reading.grid import Column
 from degradation_bayes._data.reading.notes import Notes
 from degradation_bayes._data.reading.numbers import is_missing
 from degradation_bayes._data.reading.options import Options
 from degradation_bayes._data.reading.table import Table
+from degradation_bayes._data.time_units import TIMES_ARE_IN, column_unit, time_unit_of
 from degradation_bayes._errors import DegradationError
 
 _TIME_NAME = re.compile(
@@ -25,7 +32,8 @@ _TIME_NAME = re.compile(
 def units_in_columns(table: Table, options: Options, notes: Notes) -> list[Column]:
     """Unfold a table with a row for each time. Labelled rows above the first time are stresses."""
     names = _without_summaries(table, notes)
-    recognised = [name for name in names if words.role_of(name) == "time"]
+    roles = {name: words.role_of(name) for name in names}
+    recognised = [name for name in names if roles[name] == "time"]
     time = find_name(options.time, names) if options.time else (recognised or names)[0]
     labels = table.column(time).text
     count = next((at for at, label in enumerate(labels) if not words.is_word(label)), len(labels))
@@ -37,44 +45,99 @@ def units_in_columns(table: Table, options: Options, notes: Notes) -> list[Colum
         name
         for name in names
         if name != time
-        and (
-            folded(name) in stated or words.role_of(name) in ("time", "celsius", "stress", "label")
-        )
+        and (folded(name) in stated or roles[name] in ("time", "celsius", "stress", "label"))
     ]
-    units = [name for name in names if name != time and name not in shared]
+    taken = {time, *shared}
+    units = [name for name in names if name not in taken]
     if not units:
         raise DegradationError(f"There is no column of readings beside {time!r}. Check layout=.")
     for name in units if options.time else (time, *units):
-        if words.role_of(name) == "unit":
+        if roles[name] == "unit":
             raise DegradationError(
                 f"Column {name!r} seems to hold the units' ids, but in this layout each column is "
                 "one unit or the time. Use layout='long' or layout='times_in_columns'; or, if the "
                 "layout is right, rename the column."
             )
-    positions = [table.positions[name] for name in units]
-    unit, row = np.nonzero(body.where[:, positions].T)
+    times = body.column("time", table.positions[time])
+    if (written := column_unit(time)) and not options.time_unit:
+        notes.record(TIMES_ARE_IN.format(column="time", unit=written))
+    blocks = find_blocks(
+        body,
+        rough_times(times, options),
+        [table.positions[name] for name in units],
+        [table.positions[name] for name in shared if roles[name] != "time"],
+        options,
+    )
+    if found := list(compress(units, blocks.conditions)):
+        constant = "constant in each block of times" if blocks.of_row.any() else "constant"
+        notes.warn(
+            f"Took {listed(map(repr, found))} as a test condition, not as a unit, since it is "
+            f"{constant}. If so, list it in stresses=; if not, use the long layout."
+        )
+    shared, units = shared + found, list(compress(units, ~blocks.conditions))
+    _check_carried(len(shared) + count, len(body.lines) * len(units))
+    where = body.where[:, [table.positions[name] for name in units]]
+    unit, row = np.nonzero(where.T)
     lines = body.lines[row]
     _note_unread(units, unit, notes)
 
-    ids = Column("unit", pd.Series(units, dtype="str").iloc[unit], lines, np.zeros(len(row), bool))
+    ids = _ids(units, unit, blocks.of_row[row], body.lines[blocks.of_row == 1], notes)
     columns = [
-        replace(ids, text=ids.text.reset_index(drop=True)),
-        body.column("time", table.positions[time]).take(row),
-        body.gather("response", body.where[:, positions][row, unit], lines),
-        *(body.column(name, table.positions[name]).take(row) for name in shared),
+        Column("unit", ids, lines, np.zeros(len(row), bool)),
+        times.take(row),
+        body.gather("response", where[row, unit], lines),
     ]
+    for name in shared:
+        cells = body.where[:, table.positions[name]]
+        if roles[name] not in ("time", "label"):
+            cells = _filled_down(cells, blocks.of_row)
+        columns.append(body.gather(name, cells[row], lines))
     for at in range(count):
-        cells = settings.where[at, positions][unit]
+        cells = settings.where[at, [table.positions[name] for name in units]][unit]
         columns.append(settings.gather(labels[at], cells, np.full(len(row), settings.lines[at])))
     return _readings_only(columns, options, notes)
+
+
+def _ids(
+    names: list[str], unit: np.ndarray, block: np.ndarray, second: np.ndarray, notes: Notes
+) -> pd.Series:
+    """Name each reading's unit. A column that serves several blocks is a new unit in each."""
+    ids = pd.Series(names, dtype="str").iloc[unit].reset_index(drop=True)
+    if not block.any():
+        return ids
+    spread = pd.Series(block).groupby(unit).transform("nunique") > 1
+    if not spread.any():
+        return ids
+    renamed = ids.mask(spread, ids + " (block " + pd.Series(block + 1).astype("str") + ")")
+    notes.warn(
+        f"The times start again on line {second[0]}, so each of the {block.max() + 1} blocks was "
+        f"taken to have units of its own, such as {renamed[spread].iloc[0]!r}. If they are the "
+        "same units, use the long layout."
+    )
+    return renamed
+
+
+def _filled_down(cells: np.ndarray, blocks: np.ndarray) -> np.ndarray:
+    """Repeat a condition that is written on the first row of each block alone."""
+    opening = np.unique(blocks, return_index=True)[1]
+    if blocks.any() and np.array_equal(np.flatnonzero(cells), np.sort(opening)):
+        return cells[opening][blocks]
+    return cells
+
+
+def _check_carried(columns: int, readings: int) -> None:
+    """Columns that are carried along are repeated for each reading."""
+    check_size(columns, MAX_VARIABLES, "columns beside the readings")
+    check_size(columns * readings, 10 * MAX_CELLS, "cells when unfolded")
 
 
 def times_in_columns(table: Table, options: Options, notes: Notes) -> list[Column]:
     """Unfold a table with a row for each unit. Columns not named by a time are carried along."""
     names = _without_summaries(table, notes)
     stated = {folded(name) for name in (options.unit, *options.stresses, *options.text_columns)}
-    times = _times([name for name in names if folded(name) not in stated])
+    times = _times([name for name in names if folded(name) not in stated], notes)
     others = [name for name in names if name not in times]
+    _check_carried(len(others), len(table.body.lines) * len(times))
     unit = _unit_column(others, options)
     table = _without_limits(table, unit, notes)
     _refuse_second_header(table, unit, others)
@@ -142,7 +205,7 @@ def _unit_column(names: list[str], options: Options) -> str | None:
     return next((name for name in names[:1] if roles.get(name, "") in (None, "label")), None)
 
 
-def _times(names: list[str]) -> dict[str, str]:
+def _times(names: list[str], notes: Notes) -> dict[str, str]:
     """Return the time in each name that is one, such as ``10,000``, ``500 h`` or ``X500``."""
     times, units = {}, set()
     for name in names:
@@ -151,7 +214,7 @@ def _times(names: list[str]) -> dict[str, str]:
         elif match := _TIME_NAME.fullmatch(name):
             times[name] = match["number"]
             if written := match["before"] or match["after"]:
-                units.add(written.lower().rstrip("s") or "s")
+                units.add(time_unit_of(written) or written.lower().rstrip("s"))
         elif re.match(r"[-+.]?\d|(?:initial|baseline|start)$", name, re.IGNORECASE):
             raise DegradationError(
                 f"The column name {name!r} cannot be read as a time. Rename it to a number, or "
@@ -166,6 +229,8 @@ def _times(names: list[str]) -> dict[str, str]:
             f"No column is named by a time: the names are {listed(map(repr, names))}. "
             "Check layout= and header_row=."
         )
+    for written in units:
+        notes.record(TIMES_ARE_IN.format(column="time", unit=written))
     return times
 
 
@@ -178,7 +243,10 @@ def _without_summaries(table: Table, notes: Notes) -> list[str]:
         notes.warn(f"Left out the columns of summary figures: {listed(map(repr, summaries))}.")
     if limits := named(words.LIMIT):
         notes.warn(f"Left out the columns of limits: {listed(map(repr, limits))}.")
-    return [name for name in table.positions if name not in (*summaries, *limits)]
+    dropped = {*summaries, *limits}
+    if not (kept := [name for name in table.positions if name not in dropped]):
+        raise DegradationError("The table has no readings. Check layout= and header_row=.")
+    return kept
 
 
 def _note_unread(units: list[str], read: np.ndarray, notes: Notes) -> None:
@@ -190,12 +258,12 @@ def _note_unread(units: list[str], read: np.ndarray, notes: Notes) -> None:
 
 
 def _readings_only(columns: list[Column], options: Options, notes: Notes) -> list[Column]:
-    names = [column.name for column in columns]
-    for name in names[3:]:
-        if names.count(name) > 1:
+    for name, count in Counter(column.name for column in columns).items():
+        if count > 1:
             raise DegradationError(
                 f"The unfolded table would have two columns named {name!r}. Rename the file's."
             )
+    refuse_uncalculated(columns[2])
     marks = columns[2].text
     missing = is_missing(marks, options.missing)
     if missing.all():
