@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from degradation_bayes._cli.console import Status, complain
+from degradation_bayes._cli.console import Status, complain, worded
 from degradation_bayes._cli.output import Folder
 from degradation_bayes._plots.paper import find_paper
 from degradation_bayes._report.tables import Answers, closed_ends
@@ -21,12 +21,14 @@ FILES = ("cdf.csv", "quantiles.csv", "cdf.png", "results.txt")
 _POOR = "NOT CONVERGED: do not rely on these numbers."
 
 
-def asked(arguments: argparse.Namespace, table: Mapping[str, Any]) -> Question:
+def asked(
+    arguments: argparse.Namespace, table: Mapping[str, Any], time: str, data: pd.DataFrame
+) -> Question:
     """Return the question in a `[failure]` table, with the command's options put over it."""
     given = {key: value for key in KEYS if (value := getattr(arguments, key)) is not None}
     if "at" in given:
         given["at"] = table.get("at", {}) | given["at"]
-    question = Question.from_table({**table, **given})
+    question = Question.from_table({**table, **given}, time, data.attrs.get("notes", ()))
     find_paper(question.paper)
     return question
 
@@ -48,6 +50,7 @@ class Answer:
 
     def say(self, title: str, blocks: list[Block]) -> None:
         """Print a passage, and add it to the text file."""
+        blocks = [worded(block) if isinstance(block, str) else block for block in blocks]
         passage = as_text(title, [*([_POOR] if self.poor else []), *blocks])
         print(f"{passage}\n", flush=True)
         self.text += f"{passage}\n\n"

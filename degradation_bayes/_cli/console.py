@@ -2,6 +2,7 @@
 
 import sys
 import warnings
+from contextvars import ContextVar
 from enum import IntEnum
 from typing import Any
 
@@ -17,9 +18,25 @@ class Status(IntEnum):
     INTERRUPTED = 130
 
 
+COMMAND: ContextVar[str] = ContextVar("command", default="fit")
+
+
+def worded(message: str) -> str:
+    """Return one of the library's messages as the user of the running command would type it."""
+    from degradation_bayes._cli.parser import READING_OPTIONS
+    from degradation_bayes._saving.analysis import KEYS_BY_TABLE as tables
+    from degradation_bayes._saving.toml_words import reworded
+
+    if COMMAND.get() == "plan":
+        return reworded(message, {"plan": ("at", "start", "length", "seed")} | tables)
+    flags = {"init": (*READING_OPTIONS, "at", "threshold"), "predict": tables["failure"]}
+    return reworded(message, tables, flags.get(COMMAND.get(), ()))
+
+
 def complain(kind: str, message: object) -> None:
     """Print an error or a warning."""
-    print(f"{kind}: {message}", file=sys.stderr, flush=True)
+    text = message if kind == "interrupted" else worded(str(message))
+    print(f"{kind}: {text}", file=sys.stderr, flush=True)
 
 
 def plain_warnings() -> None:

@@ -33,11 +33,11 @@ def run(arguments: argparse.Namespace) -> Status:
         return _describe(arguments.name)
     path = example_path(arguments.name) if arguments.command == "example" else arguments.analysis
     analysis = _with_options(read_analysis(path, Model), arguments)
-    question = answer.asked(arguments, analysis.tables["failure"])
     out = Path(arguments.out or f"{analysis.path.stem}_results").expanduser()
     folder = Folder(out, _FILES, arguments.overwrite)
     folder.check([analysis.path, arguments.data or analysis.source()])
     data = analysis.load_data(arguments.data)
+    question = answer.asked(arguments, analysis.tables["failure"], analysis.model.time, data)
     settled, _ = prepare(analysis.model, data, quiet=True)
     answerable = question.threshold is not None or settled.failed is not None
     if answerable or question.times or question.at:

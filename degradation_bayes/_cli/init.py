@@ -14,9 +14,12 @@ import pandas as pd
 from degradation_bayes._cli.console import Status, complain
 from degradation_bayes._cli.parser import READING_OPTIONS
 from degradation_bayes._cli.starter import guess_model
+from degradation_bayes._data.design import prepare
+from degradation_bayes._data.frames import find_name
 from degradation_bayes._data.reading import read_data
 from degradation_bayes._data.vocabulary import role_of
 from degradation_bayes._errors import DegradationError
+from degradation_bayes._spec.model import ModelSpec
 from degradation_bayes._spec.paths import PATHS
 from degradation_bayes._spec.relationships import RELATIONSHIPS
 
@@ -42,11 +45,9 @@ def run(arguments: argparse.Namespace) -> Status:
         options["sheet"] = int(options["sheet"])
     long = options.get("layout", "long") == "long"
     stated = {key: options[key] for key in (*_ROLES, "censoring", "stresses") if key in options}
-    try:
-        data = read_data(source, **options)
-        model = guess_model(data, stated if long else stated | {role: role for role in _ROLES})
-    except DegradationError as error:
-        raise DegradationError(_with_flags(str(error))) from None
+    data = read_data(source, **options)
+    model = guess_model(data, stated if long else stated | {role: role for role in _ROLES})
+    at = _condition_of_use(arguments.at or {}, data, model)
 
     used = {*model.get("acceleration", ()), *(model.get(key) for key in (*_ROLES, "censoring"))}
     unused = [name for name in data if name not in used]
@@ -61,13 +62,28 @@ def run(arguments: argparse.Namespace) -> Status:
         *_data_lines(settings, model),
         *_model_lines(model),
         *("", "[fit]", "seed = 1", '# method = "bayes"  # Or "ml", or "bootstrap".'),
-        *_failure_lines(data, model, arguments.threshold, arguments.at or {}),
+        *_failure_lines(data, model, arguments.threshold, at),
     ]
     with target.open("x", encoding="utf-8") as file:
         file.write("\n".join(lines) + "\n")
     print(f"Wrote {target}. Check it, complete [failure], then run:")
     print(f"  degradation-bayes fit {shlex.quote(str(target))}")
     return Status.DONE
+
+
+def _condition_of_use(
+    given: Mapping[str, float], data: pd.DataFrame, model: Mapping[str, Any]
+) -> dict[str, float]:
+    """Return --at under the file's own names, if the model can answer at that condition."""
+    at = {find_name(name, data.columns, "column in --at"): value for name, value in given.items()}
+    for name in at.keys() - model.get("acceleration", {}).keys():
+        raise DegradationError(
+            f"--at names {name!r}, which is not a stress of the model. If the test has several "
+            f"levels of it, add --stresses {shlex.quote(name)}; if not, leave it out of --at."
+        )
+    if at:
+        prepare(ModelSpec(**model), data, quiet=True)[0]._structure.offsets(at)
+    return at
 
 
 def _data_lines(settings: Mapping[str, Any], model: Mapping[str, Any]) -> Iterator[str]:
@@ -128,9 +144,3 @@ def _toml(value: Any) -> str:
     if isinstance(value, str):
         return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
     return repr(value).removesuffix(".0")
-
-
-def _with_flags(message: str) -> str:
-    """Add how the options that a message names are spelt on the command line."""
-    flags = [f"--{name.replace('_', '-')}" for name in READING_OPTIONS if f" {name}=" in message]
-    return f"{message} On the command line: {', '.join(flags)}." if flags else message

@@ -8,7 +8,7 @@ import sys
 import warnings
 from collections.abc import Sequence
 
-from degradation_bayes._cli.console import Status, complain, plain_warnings
+from degradation_bayes._cli.console import COMMAND, Status, complain, plain_warnings
 from degradation_bayes._cli.parser import build_parser
 from degradation_bayes._errors import DegradationError
 
@@ -21,6 +21,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     parser, argv = build_parser(), sys.argv[1:] if argv is None else list(argv)
     arguments = parser.parse_args(argv)
     arguments.typed = shlex.join([parser.prog, *argv])
+    COMMAND.set(arguments.command)
     try:
         with warnings.catch_warnings():
             plain_warnings()

@@ -13,14 +13,22 @@ from degradation_bayes._errors import DegradationError
 from degradation_bayes._saving.atomic import replacing
 
 # A spreadsheet may also start a new cell after a semicolon, a tab or a line break.
-_FORMULA = re.compile(r"(^|[;\t\r\n])(?=[\s\"]*[-=+@＝＋－＠])")
+_FORMULA = re.compile(r"(?:^|[;\t\r\n])[\s\"]*+([-=+@＝＋－＠])?")
+
+
+def _quoted(start: re.Match[str]) -> str:
+    """Put an apostrophe wherever a cell could begin in the space before a formula's sign."""
+    if not start[1]:
+        return start[0]
+    opening = "'" if start.start() == 0 and start[0][0] != ";" else ""
+    return opening + re.sub(r"[;\t\r\n]", r"\g<0>'", start[0])
 
 
 def as_csv(table: pd.DataFrame) -> str:
     """Return a table's columns as CSV, with an apostrophe before text that could be a formula."""
 
     def inert(cell: object) -> object:
-        return _FORMULA.sub(r"\1'", cell) if isinstance(cell, str) else cell
+        return _FORMULA.sub(_quoted, cell) if isinstance(cell, str) else cell
 
     safe = table.map(inert).rename(columns=inert)
     return safe.to_csv(index=False, lineterminator="\n")

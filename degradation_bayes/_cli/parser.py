@@ -1,9 +1,11 @@
 """The commands and their options. This imports nothing heavy, so that --help is instant."""
 
 import argparse
+import math
 from typing import Any
 
 from degradation_bayes import __version__
+from degradation_bayes._data.time_units import is_duration
 
 READING_OPTIONS = {
     "layout": "long, units_in_columns or times_in_columns",
@@ -65,7 +67,7 @@ def build_parser() -> argparse.ArgumentParser:
     init = command("init", "init", "write a commented starter analysis for a data file")
     init.add_argument("data", metavar="DATA")
     init.add_argument("--out", metavar="FILE.toml", help="by default, named after the data")
-    init.add_argument("--threshold", type=float, help="the level at which a unit fails")
+    init.add_argument("--threshold", type=_number, help="the level at which a unit fails")
     _add_at(init)
     reading = init.add_argument_group("reading the file")
     for name, text in READING_OPTIONS.items():
@@ -106,13 +108,17 @@ def _add_output(parser: argparse.ArgumentParser, text: str) -> None:
 
 def _add_question(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("failure (the keys of [failure])")
-    group.add_argument("--threshold", type=float, help="the level at which a unit fails")
+    group.add_argument("--threshold", type=_number, help="the level at which a unit fails")
     _add_at(group)
-    many: dict[str, Any] = {"type": float, "nargs": "+", "action": "extend"}
-    group.add_argument("--times", metavar="T", help="the times of the F(t) table", **many)
-    group.add_argument("--quantiles", metavar="P", help="fractions failing, such as 0.1", **many)
+    many: dict[str, Any] = {"nargs": "+", "action": "extend"}
+    group.add_argument(
+        "--times", metavar="T", type=_time, help="of the F(t) table, such as 5000 or 10y", **many
+    )
+    group.add_argument(
+        "--quantiles", metavar="P", type=_number, help="fractions failing, such as 0.1", **many
+    )
     group.add_argument("--basis", choices=("actual", "observed"))
-    group.add_argument("--level", type=float, help="of the intervals (default: 0.95)")
+    group.add_argument("--level", type=_number, help="of the intervals (default: 0.95)")
     group.add_argument("--side", choices=("both", "lower", "upper"), help="the bounds on F(t)")
     group.add_argument("--paper", help="the plot's probability paper (default: lognormal)")
 
@@ -140,11 +146,29 @@ class _OneCondition(argparse.Action):
                 parser.error(f"--at gives {name} twice. Ask about one condition at a time.")
 
 
+def _number(text: str) -> float:
+    hint = "Write it plainly, as in 43800 or 0.5."
+    try:
+        if not math.isnan(number := float(text.replace("\u2212", "-"))):
+            return number
+    except ValueError:
+        if "," in text:
+            hint = "Use no commas: write 43800 or 0.5, and put spaces between numbers."
+        elif text.endswith("%"):
+            hint = "Leave out the % sign; a probability is a fraction, as in 0.1."
+    raise argparse.ArgumentTypeError(f"{text!r} is not a number. {hint}")
+
+
+def _time(text: str) -> float | str:
+    """Return a number, or a duration that waits for the unit of the data's times."""
+    return text if is_duration(text) else _number(text)
+
+
 def _stress(text: str) -> tuple[str, float]:
     name, _, value = text.rpartition("=")
     try:
         if name.strip():
-            return name.strip(), float(value)
-    except ValueError:
+            return name.strip(), _number(value)
+    except argparse.ArgumentTypeError:
         pass
     raise argparse.ArgumentTypeError(f"{text!r} is not a column and a number, as in celsius=80")

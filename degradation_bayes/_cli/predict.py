@@ -11,11 +11,11 @@ from degradation_bayes._loading import load_fit
 
 def run(arguments: argparse.Namespace) -> Status:
     """Answer a question from a saved fit."""
-    question, folder = answer.asked(arguments, {}), None
-    saved = Path(arguments.fit).expanduser()
+    saved, folder = Path(arguments.fit).expanduser(), None
     if saved.is_dir():
         saved /= answer.SAVED_FIT
     fit = load_fit(saved)
+    question = answer.asked(arguments, {}, fit.model.time, fit._readings.frame)
     question.check(fit.model)
     if arguments.out is not None:
         folder = Folder(Path(arguments.out).expanduser(), answer.FILES, arguments.overwrite)

@@ -11,10 +11,10 @@ from typing import Any
 import jinja2
 from numpy.typing import ArrayLike
 
-from degradation_bayes._errors import DegradationWarning, warn
+from degradation_bayes._errors import DegradationError, DegradationWarning, warn
 from degradation_bayes._report.content import Content
 from degradation_bayes._results.intervals import LEVEL
-from degradation_bayes._saving.atomic import as_path, replacing, spare_data
+from degradation_bayes._saving.atomic import as_path, misnamed, replacing, spare_data
 
 
 def write_report(
@@ -36,6 +36,10 @@ def write_report(
 ) -> Path:
     """Write the report of a fit, and return its path. `Fit.report` documents the arguments."""
     spare_data(path, ".html")
+    if slip := misnamed(path, ".html"):
+        raise DegradationError(
+            f"The report is a web page. {slip} For a PDF, open that in a browser and print it."
+        )
     with replacing(path) as scratch:
         # A warning raised on the way belongs in the page, whose reader never sees a terminal.
         with warnings.catch_warnings(record=True) as caught:

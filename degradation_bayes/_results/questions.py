@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from degradation_bayes._errors import DegradationError, unknown
+from degradation_bayes._data.thousands import joined_thousands
+from degradation_bayes._errors import DegradationError, unknown, warn
 from degradation_bayes._spec.failures import Failure, RandomThreshold, Threshold, failure_of
 from degradation_bayes._spec.frozen import finite_number
 from degradation_bayes._spec.model import ModelSpec
@@ -38,7 +39,13 @@ def numbers(
 
 def checked_times(times: ArrayLike) -> np.ndarray:
     """Return times from 0 to infinity."""
-    return numbers(times, "times", lambda t: t >= 0, "0 or more, in the data's units")
+    checked = numbers(times, "times", lambda t: t >= 0, "0 or more, in the data's units")
+    if isinstance(times, list | tuple) and (meant := joined_thousands(checked.ravel().tolist())):
+        warn(
+            f"The times are {checked.size} numbers, out of order. If you meant {meant}, write "
+            "them with no commas or spaces in the thousands; if not, sort them."
+        )
+    return checked
 
 
 def checked_probabilities(p: ArrayLike) -> np.ndarray:

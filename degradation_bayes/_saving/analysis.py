@@ -13,9 +13,10 @@ import pandas as pd
 from degradation_bayes._data import cleaning
 from degradation_bayes._data.bundled import bundled
 from degradation_bayes._data.datasets import load_dataset
-from degradation_bayes._data.frames import as_path, folded, listed
+from degradation_bayes._data.frames import as_path, folded, listed, with_notes
 from degradation_bayes._data.reading.options import Options
 from degradation_bayes._data.reading.reader import read_by_line
+from degradation_bayes._data.time_units import TIMES_ARE_IN, column_unit
 from degradation_bayes._errors import DegradationError, unknown
 from degradation_bayes._saving import question
 from degradation_bayes._saving.toml_tables import (
@@ -27,8 +28,9 @@ from degradation_bayes._saving.toml_tables import (
     as_list,
     checked,
     one_or_more,
-    read_toml,
 )
+from degradation_bayes._saving.toml_text import read_toml
+from degradation_bayes._saving.toml_words import reworded
 from degradation_bayes._spec.model import ModelSpec
 
 METHODS = {
@@ -48,6 +50,12 @@ _DATA = {
 FIT_KEYS = {name: WHOLE for names in METHODS.values() for name in names}
 FIT_KEYS |= {"method": TEXT, "target_accept": NUMBER}
 _TABLES = ("data", "model", "fit", "failure", "values", "plan")
+KEYS_BY_TABLE = {
+    "model": [item.name for item in dataclasses.fields(ModelSpec)],
+    "data": _DATA,
+    "failure": question.KEYS,
+    "fit": FIT_KEYS.keys() - {"method"},  # Several functions have a method of their own.
+}
 
 
 @dataclass(frozen=True)
@@ -103,10 +111,19 @@ def about(path: Path) -> Iterator[None]:
         raise DegradationError(f"{path}: {error}") from None
 
 
+@contextmanager
+def in_toml_words() -> Iterator[None]:
+    """Show TOML, and not Python, in any error."""
+    try:
+        yield
+    except DegradationError as error:
+        raise DegradationError(reworded(str(error), KEYS_BY_TABLE)) from None
+
+
 def read_analysis[M: ModelSpec](path: str | os.PathLike[str], kind: type[M]) -> Analysis[M]:
     """Read and check a file, making its model an instance of `kind`."""
     path = as_path(path)
-    with about(path):
+    with about(path), in_toml_words():
         found = read_tables(path)
         if not isinstance(found.get("model"), dict):
             raise DegradationError("It has no model. Add one table headed [model].")
@@ -170,6 +187,8 @@ def _read_for(
     if options.get("layout", "long") == "long":
         return read_by_line(file, roles | columns | dict(options))
     data = read_by_line(file, roles | dict(options))
+    if model.time != "time" and (unit := column_unit("time", data.attrs["notes"])):
+        data = with_notes(data, TIMES_ARE_IN.format(column=model.time, unit=unit))
     return data.rename(columns={role: name for role, name in columns.items() if name})
 
 

@@ -1,7 +1,9 @@
 """The netCDF file: groups of arrays under a JSON header and a format number."""
 
 import json
+import math
 import numbers
+import os
 import zlib
 from collections.abc import Mapping
 from pathlib import Path
@@ -11,12 +13,15 @@ import h5py
 import numpy as np
 import xarray as xr
 
-from degradation_bayes._errors import DegradationError
-from degradation_bayes._saving.atomic import replacing, spare_data
+from degradation_bayes._errors import DegradationError, warn
+from degradation_bayes._saving.atomic import misnamed, replacing, spare_data
 
 FORMAT = 1
 _FORMAT_KEY, _HEADER_KEY = "degradation_bayes_format", "degradation_bayes"
 _CHECKSUM_KEY = "degradation_bayes_crc32"
+MAX_BYTES, MAX_OBJECTS, MAX_DEPTH, MAX_HEADER = 32_000_000_000, 5_000, 10, 100_000_000
+MAX_EXPANSION, ALWAYS_UNPACKED = 100, 100_000_000
+_TEXT_BYTES = 64  # What Python needs for a string, beyond its characters.
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
 
 
@@ -27,8 +32,12 @@ def write(path: Path, header: Mapping[str, Any], groups: Mapping[str, xr.Dataset
     attrs = {_FORMAT_KEY: FORMAT, _HEADER_KEY: text, _CHECKSUM_KEY: _checksum(text, groups)}
     root = xr.Dataset(attrs=attrs)
     spare_data(path, ".nc")
+    if slip := misnamed(path, ".nc"):
+        warn(f"A saved fit is a netCDF file. {slip}")
     with replacing(path) as scratch:
         xr.DataTree.from_dict({**groups, "/": root}).to_netcdf(scratch, engine="h5netcdf")
+        with h5py.File(scratch, "r") as file:  # What is saved can be opened.
+            _check_limits(file, path)
 
 
 def read(path: Path) -> tuple[dict[str, Any], dict[str, xr.Dataset]]:
@@ -42,15 +51,17 @@ def read(path: Path) -> tuple[dict[str, Any], dict[str, xr.Dataset]]:
         raise _foreign(path)
     try:
         with h5py.File(path, "r") as file:
-            number = file.attrs.get(_FORMAT_KEY)
-        if number is None:
-            raise _foreign(path)
-        if (number := int(np.asarray(number).item())) > FORMAT:
-            raise DegradationError(
-                f"{path} has format {number}, which is newer than this version reads ({FORMAT}). "
-                "Upgrade degradation-bayes to open it."
-            )
+            if (number := file.attrs.get(_FORMAT_KEY)) is None:
+                raise _foreign(path)
+            if (number := int(np.asarray(number).item())) > FORMAT:
+                raise DegradationError(
+                    f"{path} has format {number}, which is newer than this version reads "
+                    f"({FORMAT}). Upgrade degradation-bayes to open it."
+                )
+            most = _check_limits(file, path)
         with xr.open_datatree(path, engine="h5netcdf") as tree:
+            # netCDF pads an array to the length of its dimensions, which HDF5 does not show.
+            _within(path, sum(node.nbytes for node in tree.descendants), most, "bytes of arrays")
             groups = {node.path[1:]: node.to_dataset().load() for node in tree.descendants}
             header, checksum = tree.attrs[_HEADER_KEY], tree.attrs[_CHECKSUM_KEY]
         if checksum != _checksum(header, groups):
@@ -58,8 +69,62 @@ def read(path: Path) -> tuple[dict[str, Any], dict[str, xr.Dataset]]:
         return json.loads(header), groups
     except DegradationError:
         raise
-    except (OSError, ValueError, KeyError, TypeError, RuntimeError) as error:
+    except MemoryError:
+        raise DegradationError(
+            f"{path} is too large for the memory that is free. Close other programs, or repeat "
+            "the fit with fewer draws."
+        ) from None
+    except (
+        OSError,
+        ValueError,
+        LookupError,
+        TypeError,
+        RuntimeError,
+        AttributeError,
+        OverflowError,
+    ) as error:
         raise damaged(path) from error
+
+
+def _check_limits(file: h5py.File, path: Path) -> int:
+    """Refuse a file by what its arrays declare, before any is read. Return the most bytes."""
+    packed = os.path.getsize(file.filename)
+    most = min(MAX_BYTES, max(ALWAYS_UNPACKED, MAX_EXPANSION * packed))
+    _within(path, len(file.attrs.get(_HEADER_KEY, "")), MAX_HEADER, "characters of header")
+    waiting, objects, size = [(file, 0)], 0, 0
+    while waiting:
+        group, depth = waiting.pop()
+        _within(path, depth, MAX_DEPTH, "levels of groups")
+        _within(path, objects := objects + len(group), MAX_OBJECTS, "arrays and groups")
+        for name in group:
+            if not isinstance(group.get(name, getlink=True), h5py.HardLink):
+                raise _points_elsewhere(path)
+            if isinstance(item := group[name], h5py.Group):
+                waiting.append((item, depth + 1))
+            elif isinstance(item, h5py.Dataset):
+                if item.is_virtual or item.external:
+                    raise _points_elsewhere(path)
+                each = item.dtype.itemsize
+                if item.dtype.hasobject:
+                    each += _TEXT_BYTES + len(item.fillvalue or "")
+                size += each * max(math.prod(item.shape or ()), math.prod(item.chunks or ()))
+                _within(path, size, most, f"bytes of arrays in a file of {packed:,}")
+    return most
+
+
+def _within(path: Path, size: int, limit: int, what: str) -> None:
+    if size > limit:
+        raise DegradationError(
+            f"{path} is too large for a saved fit: it has at least {size:,} {what}, and the limit "
+            f"is {limit:,}. Copy it again from its source, or repeat the fit with fewer draws."
+        )
+
+
+def _points_elsewhere(path: Path) -> DegradationError:
+    return DegradationError(
+        f"{path} has links to other places, which a saved fit never has, so it was not opened. "
+        "Copy it again from its source, or repeat the fit."
+    )
 
 
 def damaged(path: Path) -> DegradationError:

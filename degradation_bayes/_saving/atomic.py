@@ -11,6 +11,11 @@ from degradation_bayes._data.frames import as_path
 from degradation_bayes._data.vocabulary import DATA_SUFFIXES
 from degradation_bayes._errors import DegradationError
 
+_FORMATS = DATA_SUFFIXES - {".dat", ".txt"} | {
+    *(".pdf", ".doc", ".docx", ".odt", ".rtf", ".ppt", ".pptx", ".md", ".tex", ".ipynb"),
+    *(".png", ".jpg", ".jpeg", ".svg", ".html", ".json", ".toml", ".nc"),
+}
+
 
 def spare_data(path: str | os.PathLike[str], suffix: str) -> None:
     """Refuse to put a file of the kind `suffix` in the place of what looks like the user's data."""
@@ -20,6 +25,17 @@ def spare_data(path: str | os.PathLike[str], suffix: str) -> None:
             f"{path} may hold your data, so it was not replaced. Give a name such as "
             f"{target.with_suffix(suffix).name}."
         )
+
+
+def misnamed(path: str | os.PathLike[str], suffix: str) -> str | None:
+    """Say so if a file of the kind `suffix` is to have a name that promises another format."""
+    target = as_path(path)
+    if target.suffix.lower() not in _FORMATS - {suffix}:
+        return None
+    return (
+        f"{path} is named like a {target.suffix} file, but other programs cannot open it as one. "
+        f"Give a name such as {target.with_suffix(suffix).name}."
+    )
 
 
 @contextmanager

@@ -1,9 +1,10 @@
 """The `[failure]` table of an analysis: what counts as failure, and what to say about it."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, Self
 
+from degradation_bayes._data.time_units import in_column_unit, is_duration
 from degradation_bayes._errors import DegradationError, unknown
 from degradation_bayes._results.intervals import LEVEL, Bounds
 from degradation_bayes._results.questions import (
@@ -31,7 +32,12 @@ KEYS = {
     ),
     "at": TABLE,
     "basis": TEXT,
-    "times": one_or_more(NUMBER),
+    "times": one_or_more(
+        Expected(
+            'a number, or a duration such as "10y"',
+            lambda value: NUMBER.accepts(value) or is_duration(value),
+        )
+    ),
     "quantiles": one_or_more(NUMBER),
     "level": NUMBER,
     "side": TEXT,
@@ -65,11 +71,18 @@ class Question:
         model._structure.offsets(self.at)
 
     @classmethod
-    def from_table(cls, table: Any) -> Self:
-        """Check the keys, and build the threshold's distribution if it has one."""
+    def from_table(cls, table: Any, time: str = "time", notes: Iterable[str] = ()) -> Self:
+        """Check the keys, and build the threshold's distribution if it has one.
+
+        Durations are converted to the unit of the column `time`; `notes` are those of the data.
+        """
         settings = checked("failure", table, KEYS)
         for name in settings.keys() & {"times", "quantiles"}:
             settings[name] = tuple(as_list(settings[name]))
+        settings["times"] = tuple(
+            in_column_unit(t, time, notes) if isinstance(t, str) else t
+            for t in settings.get("times", ())
+        )
         return cls(**settings | {"threshold": as_threshold(settings.get("threshold"))})
 
 

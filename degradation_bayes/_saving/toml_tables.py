@@ -1,12 +1,8 @@
-"""TOML files, and the check that a table holds only known keys with values of the right kind."""
+"""The check that a TOML table holds only known keys with values of the right kind."""
 
-import os
-import tomllib
 from collections.abc import Callable, Mapping
-from pathlib import Path
 from typing import Any, NamedTuple
 
-from degradation_bayes._data.vocabulary import DATA_SUFFIXES
 from degradation_bayes._errors import DegradationError, unknown
 
 
@@ -37,29 +33,6 @@ WHOLE = Expected("a whole number", lambda value: type(value) is int)
 TABLE = Expected("a table, as in {name = 1}", lambda value: isinstance(value, dict))
 
 
-def read_toml(path: str | os.PathLike[str]) -> dict[str, Any]:
-    """Return a file's tables. Notepad's byte-order marks are accepted."""
-    if Path(path).suffix.lower() in DATA_SUFFIXES - {".txt"}:
-        raise DegradationError(
-            "It is a data file, where a TOML file is needed. The command "
-            "'degradation-bayes init DATA' writes one for it."
-        )
-    try:
-        raw = Path(path).read_bytes()
-        return tomllib.loads(
-            raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
-        )
-    except OSError as error:
-        raise DegradationError(f"Cannot open it ({error.strerror}). Check the path.") from None
-    except UnicodeError:
-        raise DegradationError("It is not UTF-8 text. Give a TOML file, saved as UTF-8.") from None
-    except tomllib.TOMLDecodeError as error:
-        raise DegradationError(
-            f"It is not valid TOML: {error}. Put text in quotation marks, and write paths with "
-            "forward slashes."
-        ) from None
-
-
 def checked(name: str, table: Any, keys: Mapping[str, Expected]) -> dict[str, Any]:
     """Return a copy of the table called `name`, if all its keys and values are as expected."""
     if not isinstance(table, dict):
@@ -68,5 +41,7 @@ def checked(name: str, table: Any, keys: Mapping[str, Expected]) -> dict[str, An
         if key not in keys:
             raise unknown(f"[{name}] key", key, keys)
         if not keys[key].accepts(value):
-            raise DegradationError(f"[{name}] {key} must be {keys[key].text}, not {value!r}.")
+            raise DegradationError(
+                f"[{name}] {key} must be {keys[key].text}, not {repr(value)[:200]}."
+            )
     return dict(table)
