@@ -30,9 +30,14 @@ def is_workbook(archive: zipfile.ZipFile) -> bool:
 
 def read_workbook(raw: bytes, archive: zipfile.ZipFile | None, sheet: str | int | None) -> Cells:
     """Return the cells of one sheet. `archive` is None for the old format, XLS."""
-    from python_calamine import CalamineWorkbook
+    from python_calamine import CalamineError, CalamineWorkbook
 
-    book = CalamineWorkbook.from_filelike(io.BytesIO(raw))
+    try:
+        book = CalamineWorkbook.from_filelike(io.BytesIO(raw))
+    except CalamineError:
+        if archive is not None and "content.xml" in archive.namelist():
+            xml_sheets.check_ods_size(archive)
+        raise
     names = book.sheet_names
     if sheet is None and len(names) > 1:
         names = [name for name in names if book.get_sheet_by_name(name).height] or names[:1]

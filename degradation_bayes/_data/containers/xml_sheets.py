@@ -124,16 +124,23 @@ def survey_ods(archive: zipfile.ZipFile, name: str) -> Survey:
     return sheet.survey
 
 
+def check_ods_size(archive: zipfile.ZipFile) -> None:
+    """Refuse a workbook with too large a sheet, which calamine reports as an unknown format."""
+    sheets = _OpenSheet(None)
+    _parse(archive.read("content.xml"), sheets.start, sheets.end)
+
+
 class _OpenSheet:
-    def __init__(self, name: str) -> None:
+    def __init__(self, name: str | None) -> None:
         self.name, self.survey, self.inside = name, Survey(), False
-        self.row = self.column = self.formulas = 0
+        self.row = self.column = self.width = 0
         self.height, self.shown = 1, False
         self.cell: Attributes = {}
 
     def start(self, tag: str, given: Attributes) -> None:
         if tag == "table":
-            self.inside = _unprefixed(given).get("name") == self.name
+            self.inside = self.name in (None, _unprefixed(given).get("name"))
+            self.row = self.width = 0
         elif not self.inside:
             return
         elif tag == "table-row":
@@ -160,9 +167,10 @@ class _OpenSheet:
             survey.merged.append(((row, column), (row + down - 1, column + across - 1)))
         if cell.get("value-type") == "percentage":
             survey.percent = survey.percent or (row, column)
+        if "value-type" in cell or "formula" in cell:
+            self.width = max(self.width, column + width)
+            check_size((row + self.height) * self.width, MAX_CELLS, "cells")
         if "formula" in cell:
-            self.formulas += width * self.height
-            check_size(self.formulas, MAX_CELLS, "cells")
             valued = self.shown or any(key.endswith("value") for key in cell)
             (survey.formulas if valued else survey.blank_formulas).extend(
                 (row + i, column + j) for i in range(self.height) for j in range(width)
