@@ -31,6 +31,7 @@ class FailureTime(Life):
         paper: str = "lognormal",
         *,
         times: ArrayLike | None = None,
+        mark: ArrayLike | None = None,
         also_at: str | At | Sequence[At] | None = None,
         points: pd.DataFrame | str | None = None,
         level: float = LEVEL,
@@ -48,6 +49,8 @@ class FailureTime(Life):
             ``"normal"``, ``"logistic"``, ``"sev"``, ``"lev"`` or ``"linear"``, with linear time.
         times
             The ends of the time axis. By default it covers the rise of every curve.
+        mark
+            The times that you ask about. Each gets a line, and the axes grow to show F(t) there.
         also_at
             More conditions, drawn without bands; ``"tested"`` for those of the data.
         points
@@ -62,13 +65,14 @@ class FailureTime(Life):
             can share one sheet.
         """
         shown = failure_points(self, points)
-        return plot_life(self, paper, times, also_at, *shown, level, side, label, color, ax)
+        return plot_life(self, paper, times, also_at, *shown, level, side, label, color, ax, mark)
 
     def plot_stress(
         self,
         stress: str | None = None,
         *,
         p: ArrayLike = (0.01, 0.1, 0.5),
+        mark: ArrayLike | None = None,
         level: float = LEVEL,
         ax: Axes | None = None,
     ) -> Axes:
@@ -82,7 +86,9 @@ class FailureTime(Life):
             The column on the horizontal axis; by default the first. Others stay as in `at`.
         p
             The fractions failed, one for each line.
+        mark
+            The lives that you ask about. Each gets a line across the plot.
         level, ax
             The level of the bands, and the axes to draw on.
         """
-        return plot_life_stress(self, stress, p, level, ax)
+        return plot_life_stress(self, stress, p, level, ax, mark)

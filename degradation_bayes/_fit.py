@@ -148,6 +148,8 @@ class BaseFit(Population, Fitted):
         *,
         at: At | None = None,
         until: float | None = None,
+        mark: ArrayLike | None = None,
+        units: Sequence[Any] | None = None,
         level: float = LEVEL,
         xscale: ScaleName = None,
         yscale: ScaleName = None,
@@ -167,13 +169,20 @@ class BaseFit(Population, Fitted):
             band of that path: it shows uncertainty, not how units differ.
         until
             The end of the time axis. By default it is the end of the test or, with `at`, a time
-            that shows the path there; if that is far off, time goes on a log scale.
+            that shows the path there. If that is far off, time past the test goes on a log scale,
+            unless you give `xscale`.
+        mark
+            The times that you ask about. Each gets a line, and the axis grows to show it.
+        units
+            The ids of up to 48 units to draw; by default all.
         level
             The level of the bands.
         xscale, yscale, ax
             As in `Model.plot_data`.
         """
-        return paths.plot_paths(self, threshold, at, until, level, (xscale, yscale), ax)
+        return paths.plot_paths(
+            self, threshold, at, until, level, (xscale, yscale), ax, mark, units
+        )
 
     def plot_units(
         self,

@@ -16,6 +16,7 @@ from degradation_bayes._errors import warn
 from degradation_bayes._failure_time import FailureTime
 from degradation_bayes._graph.priors import resolve_priors
 from degradation_bayes._plots.quantiles import plot_degradation
+from degradation_bayes._plots.simulated import plot_simulated
 from degradation_bayes._plots.style import ScaleName
 from degradation_bayes._progress import settle_seed
 from degradation_bayes._results import crossings, derived, simulation
@@ -248,6 +249,45 @@ class Population(Result):
             As in `Model.plot_data`.
         """
         return plot_degradation(self, threshold, at, basis, p, times, level, (xscale, yscale), ax)
+
+    def plot_simulated(
+        self,
+        threshold: Any = None,
+        at: At = None,
+        *,
+        history: crossings.History | None = None,
+        units: int = 20,
+        until: float | None = None,
+        seed: int | None = None,
+        label: str | None = None,
+        xscale: ScaleName = None,
+        yscale: ScaleName = None,
+        ax: Axes | None = None,
+    ) -> Axes:
+        """Draw the true paths of simulated new units, without measurement error.
+
+        Each unit has its own draw of the population values, as in `first_crossings`.
+
+        Parameters
+        ----------
+        threshold
+            The level of failure, in the data's units, or a frozen SciPy distribution.
+        at, history
+            The stresses, as in `first_crossings`. Without `history`, `at` may list conditions.
+        units
+            How many units to draw at each condition.
+        until
+            The end of the time axis. By default most units have reached the threshold by then;
+            without a threshold it is the end of the test.
+        seed
+            The same seed gives the same paths.
+        label
+            A name for the paths in the legend, for when several results share `ax`.
+        xscale, yscale, ax
+            As in `Model.plot_data`.
+        """
+        scales = xscale, yscale
+        return plot_simulated(self, threshold, at, history, units, until, seed, label, scales, ax)
 
 
 class Given(Population):

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from degradation_bayes._checks.rows import evenly
-from degradation_bayes._data.conditions import condition_text, sort_by_condition
+from degradation_bayes._data.conditions import sort_by_condition
 from degradation_bayes._plots import style
-from degradation_bayes._plots.data import degradation_panels, draw_readings
+from degradation_bayes._plots.data import condition_looks, degradation_panels, draw_readings
 from degradation_bayes._results.intervals import Bounds
 
 if TYPE_CHECKING:
@@ -31,7 +31,7 @@ def plot_predictive(check: Predictive, level: float) -> Figure:
     label = f"{100 * level:g}% {check._source.lower()}\npredictive interval"
     y = readings.middle[readings.measured]
     reach = y.min() - _REACH * np.ptp(y), y.max() + _REACH * np.ptp(y)
-    drawn = [y]
+    drawn, looks = [y], condition_looks(model, conditions)
     for ax, key in zip(axes, keys, strict=True):
         rows, at = conditions.frame[conditions.rows(key)], conditions.at(key)
         times = np.unique(rows[model.time])
@@ -43,11 +43,11 @@ def plot_predictive(check: Predictive, level: float) -> Figure:
         if s.response.power == 0:
             far = max(far[0], -600), min(far[1], 600)
         middle, lower, upper = s.response.inverse(np.clip([middle, *ends], *far))
-        look: dict = {"color": style.VERMILION, "alpha": style.BAND_ALPHA, "linewidth": 0}
+        look: dict = {"color": style.GREY, "alpha": 0.25, "linewidth": 0}
         ax.fill_between(times, lower, upper, label=label, **look)
-        ax.plot(times, middle, color=style.VERMILION, linewidth=1.2, label="median")
-        draw_readings(ax, model, rows, style.BLUE, "readings", joined=True)
-        ax.set_title(style.literal(condition_text(at)), fontsize=9)
+        ax.plot(times, middle, color=style.INK, linewidth=1.2, label="median")
+        draw_readings(ax, model, rows, looks[key].colour, "readings", joined=True)
+        style.label_panel(ax, style.condition(model, at))
         drawn += ends
     shown = np.clip(np.concatenate(drawn), *reach)
     margin = 0.04 * np.ptp(shown)

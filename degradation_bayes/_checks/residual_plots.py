@@ -77,14 +77,18 @@ def _rows(fit: Fitted) -> pd.DataFrame:
 def _abscissa(
     fit: Fitted, rows: pd.DataFrame, against: str
 ) -> tuple[np.ndarray, style.AxisScale, str]:
-    s, r = fit._structure, fit._readings
+    s, r, label = fit._structure, fit._readings, style.label(fit._model, against)
     if against == fit._model.time:
-        return r.frame[against].to_numpy()[rows.index], s.time, against
+        return r.frame[against].to_numpy()[rows.index], s.time, label
     if against in s.stresses:
-        return r.conditions[against].to_numpy()[rows["unit"]], s.relationships[against], against
+        return r.conditions[against].to_numpy()[rows["unit"]], s.relationships[against], label
     if against == "order":
         return rows.index.to_numpy() + 1, "linear", "Order in the data"
-    return rows["fitted"].to_numpy(), s.response, f"Fitted {fit._model.response}"
+    return (
+        rows["fitted"].to_numpy(),
+        s.response,
+        f"Fitted {style.label(fit._model, fit._model.response)}",
+    )
 
 
 def point_style(count: np.ndarray) -> dict:

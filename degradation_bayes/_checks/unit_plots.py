@@ -89,16 +89,24 @@ def _draw_scatter(ax: Axes, fit: Fitted, effects: pd.DataFrame, x: str, y: str) 
         ax.hlines(up["estimate"], across["lower"], across["upper"], **bars)
     look = point_style(np.ones(len(group)))
     look["s"] = 1.3 * look["s"][0]
-    colours = [*style.colours(len(names)), style.GREY]
+    middles = conditions.groupby(group).median().drop(-1, errors="ignore")
+    keys = {g: tuple(middles.loc[g]) for g in middles.index}
+    looks = style.looks(keys.values(), list(conditions), fit._model.acceleration)
     for g in np.unique(group):
+        colour, marker = looks[keys[g]] if g >= 0 else (style.GREY, "o")
+        single = g >= 0 and len(conditions[group == g].drop_duplicates()) == 1
+        label = (
+            style.condition(fit._model, dict(middles.loc[g])) if single else [*names, "unaged"][g]
+        )
         ax.scatter(
             across["estimate"][group == g],
             up["estimate"][group == g],
-            color=colours[g],
-            marker=style.marker(g),
+            color=colour,
+            marker=marker,
             linewidths=0,
-            label=style.literal([*names, "unaged"][g]) if s.stresses else None,
+            label=style.literal(label) if s.stresses else None,
             **look,
         )
     moved = s.path._rate if s.stresses else None
-    style.label_axes(ax, *(f"{n} at the reference" if n == moved else n for n in (x, y)))
+    names = [style.label(fit._model, n) if n in s.stresses else n for n in (x, y)]
+    style.label_axes(ax, *(f"{n} at the reference" if n == moved else n for n in names))

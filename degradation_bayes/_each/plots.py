@@ -34,6 +34,7 @@ def plot_fits(
     first = next(iter(each.values()))
     until = paths.checked_until(first, until)
     ax = data.degradation_axes(model, scales, ax)
+    data.keep_room([ax], model, scales, times.max(), until)
     colours = data.draw_conditions(ax, model, conditions, joined=False)
     data.draw_threshold(ax, threshold)
     frame = paths.Frame(ax, threshold)
@@ -45,7 +46,7 @@ def plot_fits(
         style.band(ax, grid, path, colours[key])
     style.band_key(ax, path)
     frame.close(until)
-    held = style.condition_text(first.model.reference)
+    held = style.condition(model, first.model.reference)
     style.label_axes(ax, title="Each condition fitted alone" + (f", at {held}" if held else ""))
     style.legend(ax)
     return ax
@@ -66,7 +67,7 @@ def plot_rates(
     if stress not in each.by:
         raise unknown("stress", stress, each.by)
     _check_against(each, against, at)
-    rates = each.rates(name, level=level)
+    rates, model = each.rates(name, level=level), each._model
     rows, others = rates.reset_index(), [column for column in each.by if column != stress]
     ax = style.new_axes(ax)
     known = {**(against.model.acceleration if against else {}), **each._model.acceleration}
@@ -74,37 +75,33 @@ def plot_rates(
     if relationship not in RELATIONSHIPS:
         raise unknown("relationship", relationship, RELATIONSHIPS)
     if pd.api.types.is_numeric_dtype(rows[stress]):
-        style.stress_axis(ax, stress, relationship)
+        style.stress_axis(ax, style.label(model, stress), relationship)
     else:
         rows[stress] = rows[stress].map(style.literal).astype("str")
-        style.label_axes(ax, stress)
+        style.label_axes(ax, style.label(model, stress))
         ax.margins(x=0.2)
     logarithmic = name == each._model._structure.path._rate and bool((rates["lower"] > 0).all())
     style.scale_axis(ax, "y", "log" if logarithmic else "linear")
     what = f"median {name}" if name in each._model.random else name
     style.label_axes(ax, y=what + " (log scale)" * logarithmic)
-    groups = list(rows.groupby(others)) if others else [((), rows)]
-    for number, ((key, group), colour) in enumerate(
-        zip(groups, style.colours(len(groups)), strict=True)
-    ):
-        held = dict(zip(others, key, strict=True))
-        x, label = group[stress].to_numpy(), style.condition_text(held) or "each condition alone"
+    groups: dict[Any, pd.DataFrame] = dict(list(rows.groupby(others))) if others else {(): rows}
+    for key, (colour, marker) in style.looks(groups, others, known).items():
+        group, held = groups[key], dict(zip(others, key, strict=True))
+        x, label = group[stress].to_numpy(), style.condition(model, held) or "each condition alone"
         ax.vlines(x, group["lower"], group["upper"], color=colour, linewidth=1.5, zorder=3)
-        look = {"marker": style.marker(number), "color": colour, "linestyle": "none", "zorder": 3}
-        ax.plot(x, group["estimate"], label=style.literal(label), **look)
+        look: dict[str, Any] = {"color": colour, "linestyle": "none", "zorder": 3}
+        ax.plot(x, group["estimate"], marker=marker, label=style.literal(label), **look)
+        style.key(ax, style.band_label(rates), marker="|", markersize=11, mew=1.5, **look)
         if against is not None:
             ends = [*rows[stress], *([at[stress]] if at else [])]
             grid = paths.time_grid(ax, min(ends), max(ends), 25)
             line = derived.parameter(against, name, held | {stress: grid}, level, "both")
             ax.plot(grid, line["estimate"], color=colour, linewidth=1.2)
-            style.band(ax, grid, line, colour)
-    style.key(ax, style.band_label(rates), marker="|", markersize=11, mew=1.5, linestyle="none")
-    if against is not None:
-        style.key(ax, "acceleration model", linewidth=1.2)
-        style.band_key(ax, line, "its ")
+            style.key(ax, "acceleration model", color=colour, linewidth=1.2)
+            style.band(ax, grid, line, colour, f"its {style.band_label(line)}")
     if against is not None and at:
         point = derived.parameter(against, name, at, level, "both")
-        label = style.literal(style.condition_text(at))
+        label = style.literal(style.condition(model, at))
         ax.vlines(at[stress], point["lower"], point["upper"], color=style.INK, linewidth=1)
         ax.plot(at[stress], point["estimate"], "o", mfc="white", color=style.INK, label=label)
     style.legend(ax)

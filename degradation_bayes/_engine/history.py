@@ -28,6 +28,21 @@ def first_crossings(
     for begin, end, factor in zip(edges[:-1], edges[1:], factors, strict=True):
         arrival = begin + np.maximum(time_between(structure, clock, goal, factor), 0.0)
         times = np.where(np.isinf(times) & (arrival <= end) & (factor > 0), arrival, times)
-        aged = factor * structure.tau(structure.time_of(clock / factor) + (end - begin))
-        clock = np.where(factor > 0, aged, clock)
+        clock = _aged(structure, clock, factor, end - begin)
     return times
+
+
+def clocks(
+    structure: Structure, times: np.ndarray, starts: np.ndarray, factors: Iterable[Value]
+) -> np.ndarray:
+    """Return the clock at each time (rows) of each unit, under steps as in `first_crossings`."""
+    edges = np.r_[np.maximum(starts, structure.origin), np.inf]
+    clock = np.zeros((len(times), 1))
+    for begin, end, factor in zip(edges[:-1], edges[1:], factors, strict=True):
+        clock = _aged(structure, clock, factor, np.clip(times, begin, end)[:, None] - begin)
+    return clock
+
+
+def _aged(structure: Structure, clock: Value, factor: Value, duration: Value) -> np.ndarray:
+    aged = factor * structure.tau(structure.time_of(clock / factor) + duration)
+    return np.where(factor > 0, aged, clock)

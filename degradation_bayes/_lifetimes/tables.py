@@ -165,6 +165,7 @@ class LifetimeFit(LifeTables):
         *,
         at: At = None,
         paper: str | None = None,
+        mark: ArrayLike | None = None,
         level: float = LEVEL,
         side: str = "both",
         ax: Axes | None = None,
@@ -172,9 +173,10 @@ class LifetimeFit(LifeTables):
         """Draw the times and the fitted law on probability paper, with pointwise bands.
 
         Each tested condition gets its own points and line. With `at`, that condition is added,
-        and it alone has a band. `paper` is by default the law's own.
+        and it alone has a band. `paper` is by default the law's own. Each time in `mark` gets
+        a line, and the axes grow to show F(t) there.
         """
-        return probability_plot(self, at, paper, level, side, ax)
+        return probability_plot(self, at, paper, level, side, ax, mark)
 
     def _blocks(self) -> list[Block]:
         equations, summary = super()._blocks()

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -10,6 +11,7 @@ import pandas as pd
 from degradation_bayes._data.conditions import Conditions, Key
 from degradation_bayes._errors import DegradationError
 from degradation_bayes._plots import style
+from degradation_bayes._plots.palette import Look
 from degradation_bayes._plots.style import AxisScale
 from degradation_bayes._spec.failures import given_failure
 from degradation_bayes._spec.model import ModelSpec
@@ -24,6 +26,7 @@ type Scales = tuple[AxisScale | None, AxisScale | None]
 MAX_PANELS = 48
 _MAX_LEGEND = 24
 _RASTER_POINTS = 5000
+_SCALE_NAMES = {1.0: "", 0.5: "square-root", 0.0: "log"}
 _BOUNDS = {"right": ("^", "censored: above this"), "left": ("v", "censored: below this")}
 
 
@@ -46,10 +49,10 @@ def plot_conditions(
             "Pass part of the data, or use plot_data."
         )
     figure, axes = degradation_panels(model, scales, max(len(conditions.keys), 1))
-    for ax, key in zip(axes, conditions.keys, strict=False):
-        draw_readings(ax, model, conditions.frame[conditions.rows(key)], style.BLUE, joined=True)
+    for ax, (key, look) in zip(axes, condition_looks(model, conditions).items(), strict=False):
+        draw_readings(ax, model, conditions.frame[conditions.rows(key)], look.colour, joined=True)
         draw_threshold(ax, threshold)
-        ax.set_title(style.literal(style.condition_text(conditions.at(key))), fontsize=9)
+        style.label_panel(ax, style.condition(model, conditions.at(key)))
     style.legend(axes[0], of_figure=True)
     return figure
 
@@ -70,10 +73,25 @@ def degradation_panels(model: ModelSpec, scales: Scales, count: int) -> tuple[Fi
     size = style.SIZE if count == 1 else None
     figure, axes = style.new_panels(count, share_x=True, share_y=True, panel=panel, size=size)
     _scale(axes[0], resolved)
-    x, y = map(style.literal, _labels(model, resolved))
-    figure.supxlabel(x, fontsize=10)
-    figure.supylabel(y, fontsize=10)
+    style.label_figure(figure, *_labels(model, resolved))
     return figure, axes
+
+
+def keep_room(
+    axes: Sequence[Axes], model: ModelSpec, scales: Scales, end: float, until: float | None
+) -> None:
+    """Stop an extrapolation from squeezing the test, unless the user chose the scale of time."""
+    if scales[0] is not None or until is None:
+        return
+    scale = _resolved(model, scales)[0]
+    if all(style.compress_beyond(ax, scale, model.time_origin, end, until) for ax in axes):
+        first = _SCALE_NAMES.get(scale.power, f"power {scale.power:g}") or "linear"
+        label = f"{style.label(model, model.time)} ({first} scale, then log)"
+        figure: Any = axes[0].figure
+        if axes[0].get_xlabel():
+            style.label_axes(axes[0], label)
+        else:
+            style.label_figure(figure, label, _labels(model, _resolved(model, scales))[1])
 
 
 def _resolved(model: ModelSpec, scales: Scales) -> tuple[Any, Any]:
@@ -91,29 +109,35 @@ def _scale(ax: Axes, resolved: tuple[Any, Any]) -> None:
 
 
 def _labels(model: ModelSpec, resolved: tuple[Any, Any]) -> list[str]:
-    names = {1.0: "", 0.5: " (square-root scale)", 0.0: " (log scale)"}
-    return [
-        column + names.get(scale.power, f" (power {scale.power:g} scale)")
-        for column, scale in zip((model.time, model.response), resolved, strict=True)
-    ]
+    labels = []
+    for column, scale in zip((model.time, model.response), resolved, strict=True):
+        spacing = _SCALE_NAMES.get(scale.power, f"power {scale.power:g}")
+        labels.append(style.label(model, column) + (f" ({spacing} scale)" if spacing else ""))
+    return labels
+
+
+def condition_looks(model: ModelSpec, conditions: Conditions) -> dict[Key, Look]:
+    """Return the colour and the marker of each condition, coldest first."""
+    return style.looks(conditions.keys, conditions.by, model.acceleration)
 
 
 def draw_conditions(
-    ax: Axes, model: ModelSpec, conditions: Conditions, joined: bool
+    ax: Axes, model: ModelSpec, conditions: Conditions, joined: bool, rows: Any = True
 ) -> dict[Key, Any]:
-    """Draw the readings, in one colour for each condition, and return the colours."""
-    frame, keys = conditions.frame, conditions.keys
-    colours = dict(zip(keys, style.colours(len(keys)), strict=True))
-    crowd = len(frame)
-    if conditions.shared.any():
-        draw_readings(ax, model, frame[conditions.shared], style.GREY, "unaged", crowd=crowd)
-    for number, key in enumerate(keys):
-        label = style.condition_text(conditions.at(key)) if len(keys) <= _MAX_LEGEND else None
-        rows = frame[conditions.rows(key) & ~conditions.shared]
-        draw_readings(ax, model, rows, colours[key], label, style.marker(number), joined, crowd)
-    if len(keys) > _MAX_LEGEND:
-        _key(ax, "", f"dark to light:\nincreasing {conditions.by[0]}")
-    return colours
+    """Draw the readings, or some `rows`, in one colour for each condition. Return the colours."""
+    frame, looks = conditions.frame, condition_looks(model, conditions)
+    crowd = int(np.sum(np.broadcast_to(rows, len(frame))))
+    if (unaged := conditions.shared & rows).any():
+        draw_readings(ax, model, frame[unaged], style.GREY, "unaged", crowd=crowd)
+    for number, (key, look) in enumerate(looks.items()):
+        # Of very many conditions, a few evenly spread ones show what the colours mean.
+        named = len(looks) <= _MAX_LEGEND or number in np.linspace(0, len(looks) - 1, 6).round()
+        label = style.condition(model, conditions.at(key)) if named else None
+        own = frame[conditions.rows(key) & ~conditions.shared & rows]
+        draw_readings(ax, model, own, look.colour, label, look.marker, joined, crowd)
+    if len(looks) > _MAX_LEGEND:
+        _key(ax, "", f"and {len(looks) - 6} more")
+    return {key: look.colour for key, look in looks.items()}
 
 
 def draw_readings(
@@ -147,7 +171,7 @@ def draw_readings(
     if (interval := kind == "interval").any():
         upper = rows[model.response_upper].to_numpy()
         ax.vlines(time[interval], y[interval], upper[interval], color=colour, linewidth=1.2)
-        _key(ax, "|", "censored: in this range")
+        _key(ax, "|", "censored: in this range", colour)
         y = np.where(interval, (y + upper) / 2, y)
     if joined and model.unit is not None:
         breaks = np.flatnonzero(np.diff(pd.factorize(rows[model.unit])[0])) + 1
@@ -161,7 +185,7 @@ def draw_readings(
     for name, (symbol, meaning) in _BOUNDS.items():
         if (bound := kind == name).any():
             ax.plot(time[bound], y[bound], marker=symbol, markersize=size + 2, mfc="none", **look)
-            _key(ax, symbol, meaning)
+            _key(ax, symbol, meaning, colour)
 
 
 def _draw_failures(ax: Axes, model: ModelSpec, rows: pd.DataFrame) -> None:
@@ -175,8 +199,8 @@ def _draw_failures(ax: Axes, model: ModelSpec, rows: pd.DataFrame) -> None:
         _key(ax, "x", "failed (at its last reading)")
 
 
-def _key(ax: Axes, symbol: str, meaning: str) -> None:
-    style.key(ax, meaning, marker=symbol, linestyle="none", mfc="none")
+def _key(ax: Axes, symbol: str, meaning: str, colour: Any = style.INK) -> None:
+    style.key(ax, meaning, color=colour, marker=symbol, linestyle="none", mfc="none")
 
 
 def draw_threshold(ax: Axes, threshold: Any) -> None:
@@ -186,8 +210,9 @@ def draw_threshold(ax: Axes, threshold: Any) -> None:
     failure = given_failure(threshold)
     low, level, high = failure.ppf([0.05, 0.5, 0.95])
     if failure.level is None:
-        ax.axhspan(low, high, color=style.INK, alpha=0.07, linewidth=0)
-        label = "threshold: median\nand central 90%"
+        look: dict[str, Any] = {"color": style.INK, "alpha": 0.07, "linewidth": 0}
+        ax.axhspan(low, high, label="central 90% of thresholds", gid=style.KEY, **look)
+        label = "median threshold"
     else:
         label = f"threshold {level:g}"
     if level <= 0 and ax.get_yscale() == "log":

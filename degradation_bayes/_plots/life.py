@@ -14,6 +14,7 @@ from degradation_bayes._data.columns import refuse
 from degradation_bayes._data.frames import find_column
 from degradation_bayes._errors import DegradationError, unknown
 from degradation_bayes._plots import style
+from degradation_bayes._plots.palette import Look
 from degradation_bayes._plots.paper import (
     FLOOR,
     find_paper,
@@ -21,7 +22,7 @@ from degradation_bayes._plots.paper import (
     probability_limits,
     probability_paper,
 )
-from degradation_bayes._plots.paths import horizon, time_grid
+from degradation_bayes._plots.paths import checked_marks, horizon, time_grid
 from degradation_bayes._results.base import Result
 from degradation_bayes._results.life import Life
 from degradation_bayes._results.questions import Conditions, checked_times
@@ -97,10 +98,11 @@ def plot_life(
     label: str | None,
     colour: Any,
     ax: Axes | None,
+    mark: ArrayLike | None = None,
 ) -> Axes:
     """Draw F(t) with its band, F(t) at other conditions, and failure times."""
     sheet, result = find_paper(paper), life._result
-    stresses = result._structure.stresses
+    model, stresses, marks = result.model, result._structure.stresses, checked_marks(mark)
     groups = {} if points is None else _grouped(life, points)
     own = [_key(result, at) for at in life.conditions]
     keys = list(dict.fromkeys([*own, *sorted({*_others(result, also_at), *groups})]))
@@ -112,68 +114,80 @@ def plot_life(
         low = low if sheet.log_time or low > 0.3 * high else 0.0
     else:
         low, high = _span(times, sheet.log_time)
+    if len(marks):
+        low, high = min(low, marks[0] / 1.15), max(high, marks[-1] * 1.15)
 
     ax = style.new_axes(ax)
-    heights = []
+    heights, asked = [], []
     if ax.has_data():
         low, high = min(low, ax.get_xlim()[0]), max(high, ax.get_xlim()[1])
     probability_paper(ax, sheet)
     for line in ax.get_lines():
         if earlier := getattr(line, "_curve", None):
             earlier.extend(line, time_grid(ax, low, high, _POINTS))
-        heights.append(np.asarray(line.get_ydata()))
-    for number, (key, shade) in enumerate(_colours(own, keys, colour).items()):
+        if line.get_gid() != style.KEY:
+            heights.append(np.asarray(line.get_ydata()))
+    for key, (shade, marker) in _looks(ax, result, own, keys, colour).items():
         # A steep curve on a wide sheet needs points of its own.
         start, end = np.clip(np.array(ranges[key]) * [0.85, 1.15], low, high)
         grid = np.union1d(
             time_grid(ax, low, high, _POINTS // 2), time_grid(ax, start, end, _POINTS)
         )
+        grid = np.union1d(grid, marks)
         table = lives[key].cdf(grid, level=level, side=side)
-        name = ", ".join(filter(None, [label, style.condition_text(lives[key].at)])) or "estimate"
+        name = ", ".join(filter(None, [label, style.condition(model, lives[key].at)])) or "estimate"
         look = {"color": shade, "linewidth": 1.8 if key in own else 1.2}
         (line,) = ax.plot(grid, table["estimate"], label=style.literal(name), **look)
         curve = vars(line)["_curve"] = _Curve(lives[key], level, side, table)
         heights.append(table["estimate"].to_numpy())
         if key in own and result._interval_kind:
             curve.band = style.band(ax, grid, table, shade)
-            named = label is not None and len(own) == 1
-            style.band_key(ax, table, *((f"{label}: ", shade) if named else ()))
+            style.band_key(ax, table, f"{label}: " if label is not None and len(own) == 1 else "")
             heights.append(table["upper" if side != "lower" else "estimate"].to_numpy())
-        if key in groups:
-            look = {"color": shade, "markersize": 4.5, "mew": 0}
-            ax.plot(*groups[key], linestyle="none", marker=style.marker(number), **look)
+        if key in own and len(marks):
+            asked.append(table["estimate"].to_numpy()[np.isin(grid, marks)])
+            ax.plot(marks, asked[-1], "o", color=shade, mfc="white", markersize=5, zorder=4)
+        if key in groups and len(groups[key][0]):
+            look = {"color": shade, "markersize": 4.5, "mew": 0, "linestyle": "none"}
+            ax.plot(*groups[key], marker=marker, **look)
+            style.key(ax, points_label, marker=marker, **look)
             heights.append(groups[key][1])
-    if points is not None:
-        some = any(len(t) for t, _ in groups.values())
-        style.key(
-            ax,
-            points_label if some else f"no {points_label}",
-            marker="o" * some,
-            linestyle="none",
-            ms=4,
-        )
+    if points is not None and not any(len(t) for t, _ in groups.values()):
+        style.key(ax, f"no {points_label}", linestyle="none")
     shown = np.concatenate(heights)
     top = np.nanmax(shown, initial=0.0)
     floor = FLOOR if times is not None else max(min(1e-4, top / 1e4), FLOOR)
+    floor = max(min(floor, np.min(asked, initial=1.0) / 2), FLOOR)
     if top < FLOOR:
         note = f"F(t) is below {FLOOR:g} at all these times"
         ax.text(0.5, 0.5, note, transform=ax.transAxes, ha="center", color=style.GREY)
-    probability_limits(ax, sheet, shown, floor)
+    probability_limits(ax, sheet, np.r_[shown, np.ravel(asked) / 2], floor)
     ax.set_xlim(low, high)
-    style.label_axes(ax, result.model.time + " (log scale)" * sheet.log_time, title=life._title())
+    style.mark_times(ax, marks)
+    across = style.label(model, model.time) + " (log scale)" * sheet.log_time
+    style.label_axes(ax, across, title=life._title())
     style.legend(ax)
     return ax
 
 
-def _colours(own: list[Key], keys: list[Key], colour: Any) -> dict[Key, Any]:
+def _looks(
+    ax: Axes, result: Result, own: list[Key], keys: list[Key], colour: Any
+) -> dict[Key, Look]:
     """Colour the conditions. One use condition among others is black, as in `plot_paths`."""
-    if len(own) > 1 or len(keys) == 1:
-        palette = style.colours(len(keys))
-    else:
-        palette = [style.INK, *style.colours(len(keys) - 1)]
+    alone = len(own) == 1
+    graded = keys[alone:]
+    tested = [] if result._readings is None else _others(result, "tested")
+    # A tested condition keeps the colour that it has in the plots of the data.
+    among = tested if set(graded) <= set(tested) else graded
+    looks = style.looks(among, result._structure.stresses, result.model.acceleration)
+    looks = {key: look for key, look in looks.items() if key in graded}
+    if alone:
+        used = [line.get_color() for line in ax.get_lines() if hasattr(line, "_curve")]
+        free = (shade for shade in style.colours(6) if not any(shade is old for old in used))
+        looks = {own[0]: Look(style.INK if graded else next(free, style.INK), "o")} | looks
     if colour is not None:
-        palette[: len(set(own))] = [colour] * len(set(own))
-    return dict(zip(keys, palette, strict=True))
+        looks |= {key: Look(colour, looks[key].marker) for key in own}
+    return looks
 
 
 def _span(times: ArrayLike, log_time: bool) -> tuple[float, float]:

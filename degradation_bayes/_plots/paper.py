@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from degradation_bayes._errors import unknown
-from degradation_bayes._plots.style import rule_axis, scale_axis
+from degradation_bayes._plots.style import label_axes, rule_axis, scale_axis
 from degradation_bayes._spec.error_laws import ERROR_LAWS, ErrorLaw
 
 if TYPE_CHECKING:
@@ -71,10 +71,10 @@ def probability_paper(ax: Axes, paper: str | Paper, what: str = "Fraction failin
     scale_axis(ax, "x", "log" if sheet.log_time else "linear")
     if sheet.law is None:
         scale_axis(ax, "y", "linear")
-        ax.set_ylabel(what)
+        label_axes(ax, y=what)
     else:
         rule_axis(ax, "y", (sheet.forward, sheet.inverse), ticks.probability_tiers)
-        ax.set_ylabel(f"{what} ({sheet.name} scale)")
+        label_axes(ax, y=f"{what} ({sheet.name} scale)")
     return sheet
 
 

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from degradation_bayes._data.conditions import sort_by_condition
 from degradation_bayes._errors import DegradationError, unknown
@@ -27,8 +28,8 @@ if TYPE_CHECKING:
 _POINTS = 60
 _DEFAULT_PANELS = 36
 _LINE_DRAWS = 400
-_SQUEEZE = 20
-"""Time goes on a log scale if the test would fill less than one part in this of the axis."""
+_MARGIN = 1.1
+"""A marked time keeps this factor clear of the end of the axis."""
 _DASHED = (0, (3, 2))
 
 
@@ -95,16 +96,22 @@ def first_time(ax: Axes, result: Result, times: pd.Series) -> float:
     return float(times[times > s.origin].min())
 
 
-def checked_time(result: Result, time: Any, keyword: str = "until") -> float:
+def checked_time(time: Any, origin: float, keyword: str) -> float:
     """Return a time that the user gave, if it is after the origin."""
-    if finite_number(time, keyword) <= (origin := result._structure.origin):
+    if finite_number(time, keyword) <= origin:
         raise DegradationError(f"{keyword} must be after {origin:g}, not {time:g}.")
     return float(time)
 
 
 def checked_until(result: Result, until: Any) -> float | None:
     """Return the end of an extrapolation, if the user asked for one."""
-    return None if until is None else checked_time(result, until)
+    return None if until is None else checked_time(until, result._structure.origin, "until")
+
+
+def checked_marks(mark: ArrayLike | None, origin: float = 0.0, keyword: str = "mark") -> np.ndarray:
+    """Return the times that the user asks about, in order."""
+    given: Any = [] if mark is None else np.ravel(np.asarray(mark, dtype=object))
+    return np.unique([checked_time(time, origin, keyword) for time in given])
 
 
 def horizon(result: Result, threshold: Any, at: Mapping[str, float] | None) -> float | None:
@@ -129,34 +136,39 @@ def plot_paths(
     level: float,
     scales: Scales,
     ax: Axes | None,
+    mark: ArrayLike | None = None,
+    units: Sequence[Any] | None = None,
 ) -> Axes:
     """Draw the data with each unit's or each condition's path, and the path at `at`."""
     model, s, readings = fit.model, fit._structure, fit._readings
     Bounds(level)
-    times = readings.frame[model.time]
+    times, marks = readings.frame[model.time], checked_marks(mark)
     use = None if at is None else s.offsets(at)
+    chosen = range(readings.units) if units is None else _chosen(fit, units)
     if until is None and at is not None:
         until = max(times.max(), horizon(fit, threshold, at) or 0)
-        if scales[0] is None and s.tau(until) > _SQUEEZE * readings.tau.max():
-            scales = ("log", scales[1])
     until = checked_until(fit, until)
+    if len(marks) and marks[-1] > (until or times.max()) / _MARGIN:
+        until = marks[-1] * _MARGIN
     ax = data.degradation_axes(model, scales, ax)
+    data.keep_room([ax], model, scales, times.max(), until)
     conditions = sort_by_condition(model, readings.frame)
-    colours = data.draw_conditions(ax, model, conditions, joined=False)
+    rows = units is None or conditions.frame[model.unit].isin(readings.labels[chosen]).to_numpy()
+    colours = data.draw_conditions(ax, model, conditions, joined=False, rows=rows)
     data.draw_threshold(ax, threshold)
     start, frame = first_time(ax, fit, times), Frame(ax, threshold)
     if s.laws:
-        paths, width = UnitPaths(fit, _LINE_DRAWS), float(np.clip(6 / readings.units**0.5, 0.4, 1))
+        paths, width = UnitPaths(fit, _LINE_DRAWS), float(np.clip(6 / len(chosen) ** 0.5, 0.4, 1))
         ends = s.time_of(np.maximum.reduceat(readings.tau, readings.starts[:-1]))
-        for unit, key in enumerate(readings.conditions.to_numpy()):
-            if (colour := colours.get(tuple(key))) is not None:
+        keys = readings.conditions.to_numpy()
+        moved: dict[str, Any] = {"color": style.GREY, "alpha": 0.5}
+        for unit in chosen:
+            if (colour := colours.get(tuple(keys[unit]))) is not None:
                 grid = times_through(ax, start, ends[unit], until)
                 frame.split_line(paths(unit, grid), ends[unit], colour, width)
             if use is not None:
-                grid = times_through(ax, start, start, until)
-                ax.plot(
-                    paths(unit, grid, use)["estimate"], color=style.GREY, lw=width / 2, alpha=0.5
-                )
+                grid = times_through(ax, start, times.max(), until)
+                ax.plot(paths(unit, grid, use)["estimate"], linewidth=width / 2, **moved)
     else:
         for key, colour in colours.items():
             end = times[conditions.rows(key)].max()
@@ -164,18 +176,21 @@ def plot_paths(
                 fit, times_through(ax, start, end, until), conditions.at(key), level
             )
             frame.split_line(path, end, colour, 1.4)
-            style.band(ax, path.index, path, colour)
+            # Beside a use condition, the band that matters beyond the test is that one's.
+            banded = path if use is None else path[path.index <= end * (1 + 1e-9)]
+            style.band(ax, banded.index, banded, colour)
     if use is not None:
-        path = typical_path(fit, times_through(ax, start, start, until), at, level)
-        label = style.condition_text(at) + ("\n(typical unit)" if s.laws else "")
+        path = typical_path(fit, times_through(ax, start, times.max(), until), at, level)
+        label = style.condition(model, at) + ("\n(typical unit)" if s.laws else "")
         ax.plot(path["estimate"], color=style.INK, linewidth=1.8, label=style.literal(label))
         style.band(ax, path.index, path, style.INK)
         frame.include(path["estimate"])
         if s.laws:
-            style.key(ax, "tested units, moved\nto that condition", color=style.GREY, linewidth=0.6)
+            style.key(ax, "tested units, moved\nto that condition", linewidth=0.6, **moved)
     if use is not None or not s.laws:
         style.band_key(ax, path)
     frame.close(until)
+    style.mark_times(ax, marks)
     style.legend(ax)
     return ax
 
@@ -195,17 +210,18 @@ def plot_units(
     until = checked_until(fit, until)
     figure, axes = data.degradation_panels(model, scales, len(chosen))
     conditions = sort_by_condition(model, readings.frame)
-    colours = dict(zip(conditions.keys, style.colours(len(conditions.keys)), strict=True))
+    colours = {key: look.colour for key, look in data.condition_looks(model, conditions).items()}
+    data.keep_room(axes, model, scales, times.max(), until)
     ends, shades = [], []
     for ax, unit in zip(axes, chosen, strict=True):
         rows = readings.frame[readings.frame[model.unit] == readings.labels[unit]]
         key = tuple(readings.conditions.to_numpy()[unit])
-        label = style.condition_text(conditions.at(key)) if key in colours else "unaged"
+        label = style.condition(model, conditions.at(key)) if key in colours else "unaged"
         shades.append(colours.get(key, style.GREY))
         ends.append(rows[model.time].max())
         data.draw_readings(ax, model, rows, shades[-1], label, crowd=250)
         data.draw_threshold(ax, threshold)
-        ax.set_title(style.literal(f"{model.unit} {readings.labels[unit]}"), fontsize=9, pad=3)
+        style.label_panel(ax, f"{style.label(model, model.unit)} {readings.labels[unit]}")
     paths, frame = UnitPaths(fit), Frame(axes[0], threshold)
     for ax, unit, end, colour in zip(axes, chosen, ends, shades, strict=True):
         if colour != style.GREY:
@@ -228,7 +244,9 @@ def plot_units(
 def _chosen(fit: Fitted, units: Sequence[Any] | None) -> list[int]:
     labels = fit._readings.labels
     if fit.model.unit is None:
-        raise DegradationError("Destructive data has no path for each unit. Use plot_paths.")
+        raise DegradationError(
+            "Destructive data has no path for each unit. Use plot_paths, without units."
+        )
     if units is None:
         spread = np.linspace(0, len(labels) - 1, min(len(labels), _DEFAULT_PANELS))
         return spread.round().astype(int).tolist()
@@ -274,7 +292,7 @@ class Frame:
         if not inside.all():
             beyond = line.iloc[max(inside.sum() - 1, 0) :]
             ax.plot(beyond, color=colour, linewidth=width, linestyle=_DASHED, alpha=0.7)
-            style.key(ax, "extrapolated", color=style.GREY, linewidth=1, linestyle=_DASHED)
+            style.key(ax, "extrapolated", color=colour, linewidth=1, linestyle=_DASHED)
         self.include(line)
 
     def close(self, until: float | None) -> None:

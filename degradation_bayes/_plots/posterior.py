@@ -60,13 +60,18 @@ def _arviz(panels: int) -> Iterator[Any]:
         yield arviz_plots
 
 
-def _figure(collection: Any, size: float) -> Figure:
+def _folded(shown: str, width: int) -> str:
+    """Break a long parameter name, before its bracket if it has one."""
+    return style.wrapped(shown.replace("[", "\n[", 1) if len(shown) > width else shown, width)
+
+
+def _figure(collection: Any, size: float, width: int) -> Figure:
     figure = collection.viz["figure"].item()
     for ax in figure.axes:
         style.dress(ax).grid(False)
         ax.tick_params(labelsize=size - 1)
         for text in (ax.xaxis.label, ax.yaxis.label, ax.title):
-            text.set_fontsize(size)
+            text.set(fontsize=size, text=_folded(text.get_text(), width))
     return figure
 
 
@@ -83,7 +88,7 @@ def plot_pairs(fit: Posterior, parameters: Names) -> Figure:
         raise DegradationError(
             "A pairs plot needs two parameters or more. Use plot_priors for one."
         )
-    side, tree = max(1.45 * len(names) + 0.6, 5), _tree(fit, names)
+    side, tree = max(1.3 * len(names) + 0.7, 5), _tree(fit, names)
     dots = {"color": style.BLUE, "size": 3, "width": 0, "rasterized": True}
     dots["alpha"] = min(0.3 * _PAIR_POINTS / math.prod(fit._shape), 0.6)
     visuals: dict[str, Any] = {"scatter": dots, "dist": {"color": style.BLUE}}
@@ -91,7 +96,7 @@ def plot_pairs(fit: Posterior, parameters: Names) -> Figure:
         visuals["divergence"] = {"color": style.VERMILION, "size": 9}
     with _arviz(len(names) ** 2) as plots:
         layout = {"figsize": (side, side), "layout": "constrained"}
-        figure = _figure(plots.plot_pair(tree, visuals=visuals, figure_kwargs=layout), 8.5)
+        figure = _figure(plots.plot_pair(tree, visuals=visuals, figure_kwargs=layout), 9, 17)
     for ax in figure.axes:
         style.scale_axis(ax, "x", "linear")
         ax.locator_params(axis="y", nbins=4)
@@ -99,6 +104,10 @@ def plot_pairs(fit: Posterior, parameters: Names) -> Figure:
         density = place.rowspan == place.colspan
         ax.tick_params(left=not density, labelleft=place.is_first_col() and not density)
     figure.align_labels()
+    if "sample_stats" in tree and tree["sample_stats"]["diverging"].any():
+        look: dict[str, Any] = {"marker": "o", "markersize": 3, "linestyle": "none"}
+        style.key(figure.axes[0], "divergent draw", color=style.VERMILION, **look)
+        figure.legend(loc="upper right", frameon=False, fontsize=9)
     return figure
 
 
@@ -112,7 +121,7 @@ def plot_chains(fit: Posterior, parameters: Names, kind: str) -> Figure:
     with _arviz(len(names)) as plots:
         draw = getattr(plots, f"plot_{kind}")
         drawn = draw(_tree(fit, names), color=colours, visuals=visuals, **_grid(len(names)))
-    figure = _figure(drawn, 9.5)
+    figure = _figure(drawn, 9.5, 40)
     for ax in figure.axes:
         ax.tick_params(labelbottom=True)
     for chain, colour in enumerate(colours):
@@ -154,6 +163,6 @@ def plot_priors(fit: Posterior, parameters: Names) -> Figure:
         ax.grid(False)
         yours = "\n(your prior)" * (parameter.name in fit.model.priors)
         whose = "\n(improper: height arbitrary)" if improper else yours
-        ax.set_title(style.literal(parameter.name + whose), fontsize=9.5)
+        ax.set_title(_folded(style.literal(parameter.name), 28) + whose, fontsize=9.5)
     style.legend(axes[0], of_figure=True)
     return figure

@@ -50,6 +50,8 @@ def plot_degradation(
     if readings is not None:
         conditions = sort_by_condition(model, readings.frame)
         rows = conditions.rows(tuple((at or {})[name] for name in s.stresses))
+        if (aged := readings.frame[model.time][rows & ~conditions.shared]).size:
+            data.keep_room([ax], model, scales, aged.max(), marks[-1])
         if rows.any():
             data.draw_readings(ax, model, readings.frame[rows], style.GREY, "readings", joined=True)
     seen = [*marks / 10, *([] if readings is None else readings.frame[model.time])]
@@ -76,27 +78,40 @@ def plot_degradation(
     _draw_lines(ax, grid, lines, "{:g} quantile".format, bool(result._interval_kind))
     fixed = life is not None and life._failure.level is not None
     failing = None if life is None else life.cdf(marks, level=level)["estimate"].to_numpy()
-    crowded = width < 0.1 * np.ptp(places)
     for number, time in enumerate(marks):
         past = (threshold, s.sign) if fixed else None
         _draw_density(ax, time, levels[:, number], width, past)
-        if failing is not None:
-            ax.annotate(
-                f"F({time:,.6g})\n{_fraction_text(failing[number])}",
-                (time, 1),
-                xycoords=("data", "axes fraction"),
-                xytext=(0, 2 + 22 * (number % 2) * crowded),
-                textcoords="offset points",
-                ha="center",
-                va="bottom",
-                fontsize=8,
-                color=style.VERMILION,
-            )
     if fixed:
         style.key(ax, "fraction failing", color=style.VERMILION, linewidth=8, solid_capstyle="butt")
     frame.close(end)
-    style.legend(ax, style.condition_text(at) or None)
+    if failing is not None:
+        _write_fractions(ax, marks, failing)
+    style.legend(ax, style.condition(model, at) or None)
     return ax
+
+
+def _write_fractions(ax: Axes, times: np.ndarray, failing: np.ndarray) -> None:
+    """Write F(t) above each time, in the lowest row that has room for it."""
+    figure: Any = ax.figure
+    places = ax.transData.transform(np.c_[times, np.ones(len(times))])[:, 0] * 72 / figure.dpi
+    taken: list[float] = []
+    for time, fraction, place in zip(times, failing, places, strict=True):
+        lines = f"F({time:,.10g})", _fraction_text(fraction)
+        half = 2.7 * max(map(len, lines))
+        row = next((row for row, end in enumerate(taken) if end < place - half), len(taken))
+        taken[row : row + 1] = [place + half]
+        ax.annotate(
+            "\n".join(lines),
+            (time, 1),
+            xycoords=("data", "axes fraction"),
+            xytext=(0, 2 + 22 * row),
+            textcoords="offset points",
+            ha="center",
+            va="bottom",
+            fontsize=8,
+            color=style.VERMILION,
+        )
+        ax.axvline(time, color=style.VERMILION, linewidth=0.5, alpha=0.5, zorder=1.4)
 
 
 def _fraction_text(fraction: float) -> str:
@@ -127,7 +142,7 @@ def _marks(
     """Return the times at which densities are drawn."""
     s = result._structure
     if times is not None:
-        marks = np.unique([paths.checked_time(result, time, "times") for time in np.ravel(times)])
+        marks = paths.checked_marks(times, s.origin, "times")
         if not len(marks):
             raise DegradationError("times is empty. Give the times at which to draw densities.")
         return marks
@@ -150,9 +165,8 @@ def _draw_lines(
     for (p, line), colour in zip(lines, palette, strict=False):
         name = label(p) + ": infinite" * bool(np.isposinf(line["estimate"]).all())
         ax.plot(x, line["estimate"].to_numpy(), color=colour, linewidth=1.4, label=name)
-        style.band(ax, x, _on_sheet(line, ax), colour)
-    if bounded:
-        style.band_key(ax, table)
+        if bounded:
+            style.band(ax, x, _on_sheet(line, ax), colour, style.band_label(table))
 
 
 def _on_sheet(table: pd.DataFrame, ax: Axes) -> pd.DataFrame:
@@ -194,14 +208,22 @@ def _draw_density(
         ax.fill_betweenx(cut, x, np.interp(cut, y, edge), color=style.VERMILION, lw=0, zorder=1.6)
 
 
-def plot_life_stress(life: Life, stress: str | None, p: ArrayLike, level: float, ax: Any) -> Axes:
+def plot_life_stress(
+    life: Life,
+    stress: str | None,
+    p: ArrayLike,
+    level: float,
+    ax: Any,
+    mark: ArrayLike | None = None,
+) -> Axes:
     """Draw quantiles of life against one stress, from the use condition to the tested ones."""
     result, at = life._result, life.conditions[0]
     if len(life.conditions) > 1:
         raise DegradationError(
             "This plot starts from one use condition. Give failure_time only one."
         )
-    s, readings = result._structure, result._readings
+    model, s, readings = result.model, result._structure, result._readings
+    marks = paths.checked_marks(mark)
     if not s.stresses:
         raise DegradationError("The model has no accelerating variable to plot life against.")
     stress = s.stresses[0] if stress is None else stress
@@ -213,7 +235,7 @@ def plot_life_stress(life: Life, stress: str | None, p: ArrayLike, level: float,
     if len(levels) < 2:
         raise DegradationError(f"at must differ from {stress} = {levels[0]:g}, to give a range.")
     ax = style.new_axes(ax)
-    style.stress_axis(ax, stress, result.model.acceleration[stress])
+    style.stress_axis(ax, style.label(model, stress), model.acceleration[stress])
     style.scale_axis(ax, "y", "log")
     axis = ax.xaxis.get_transform()
     marked = levels if len(levels) <= 8 else np.unique([at[stress], *tested[[0, -1]]])
@@ -230,7 +252,7 @@ def plot_life_stress(life: Life, stress: str | None, p: ArrayLike, level: float,
     for number, value in enumerate(marked):
         _draw_density(ax, value, shapes[:, number], width)
     look: dict[str, Any] = {"color": style.INK, "gid": style.KEY, "linewidth": 0.8}
-    ax.axvline(at[stress], linestyle=":", label=style.literal(style.condition_text(at)), **look)
+    ax.axvline(at[stress], linestyle=":", label=style.literal(style.condition(model, at)), **look)
     if readings is not None:
         look = {"color": style.GREY, "alpha": 0.1, "linewidth": 0, "gid": style.KEY, "zorder": 0}
         ax.axvspan(tested[0], tested[-1], label="tested range", **look)
@@ -241,8 +263,11 @@ def plot_life_stress(life: Life, stress: str | None, p: ArrayLike, level: float,
             "Every quantile of life is 0 or infinite, so there is nothing to draw. Check the "
             "threshold, and see atoms() for the fractions that fail at once or never."
         )
+    shown = np.r_[shown, marks]
     ax.set(xlim=ends, ylim=(shown.min() / 1.5, shown.max() * 1.5))
-    style.label_axes(ax, y=f"life in {result.model.time} (log scale)", title=life._title())
+    style.mark_times(ax, marks, "y")
+    up = f"Life: {style.label(model, model.time)} (log scale)"
+    style.label_axes(ax, y=up, title=life._title())
     style.legend(ax)
     return ax
 

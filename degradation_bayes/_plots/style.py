@@ -3,15 +3,38 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
-import pandas as pd
-from numpy.typing import ArrayLike
 
 from degradation_bayes._data.conditions import condition_text as condition_text
 from degradation_bayes._errors import DegradationError, unknown
+from degradation_bayes._plots.legends import BAND_ALPHA as BAND_ALPHA
+from degradation_bayes._plots.legends import KEY as KEY
+from degradation_bayes._plots.legends import OURS
+from degradation_bayes._plots.legends import band as band
+from degradation_bayes._plots.legends import band_key as band_key
+from degradation_bayes._plots.legends import band_label as band_label
+from degradation_bayes._plots.legends import key as key
+from degradation_bayes._plots.legends import legend as legend
+from degradation_bayes._plots.palette import BLUE as BLUE
+from degradation_bayes._plots.palette import FAINT as FAINT
+from degradation_bayes._plots.palette import GREEN as GREEN
+from degradation_bayes._plots.palette import GREY as GREY
+from degradation_bayes._plots.palette import INK as INK
+from degradation_bayes._plots.palette import ORANGE as ORANGE
+from degradation_bayes._plots.palette import PURPLE as PURPLE
+from degradation_bayes._plots.palette import SKY as SKY
+from degradation_bayes._plots.palette import VERMILION as VERMILION
+from degradation_bayes._plots.palette import colours as colours
+from degradation_bayes._plots.palette import looks as looks
+from degradation_bayes._plots.palette import marker as marker
+from degradation_bayes._plots.palette import warming as warming
+from degradation_bayes._plots.words import literal as literal
+from degradation_bayes._plots.words import wrapped as wrapped
+from degradation_bayes._spec.labels import condition as condition
+from degradation_bayes._spec.labels import label as label
 from degradation_bayes._spec.relationships import RELATIONSHIPS, Relationship
 from degradation_bayes._spec.transforms import Transform, transform
 
@@ -26,49 +49,16 @@ type Which = Literal["x", "y"]
 type AxisScale = str | float | Transform | Relationship
 """``"linear"``, ``"log"``, ``"sqrt"``, a positive power, or a model's transform or relationship."""
 
-# The Okabe-Ito colours, which stay distinct under the common kinds of colour blindness.
-BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY = PALETTE = (
-    "#0072B2",
-    "#D55E00",
-    "#009E73",
-    "#CC79A7",
-    "#E69F00",
-    "#56B4E9",
-)
-INK, GREY, FAINT = "#222222", "#777777", "#E6E6E6"
-MARKERS = ("o", "s", "D", "p", "X", "P", "h", "*")
-"""Triangles are kept for censored values."""
-KEY = "key"
-"""The `gid` of an artist whose legend entry explains a symbol, and so follows the series."""
-BAND_ALPHA = 0.18
 SIZE = (6.2, 4.3)
 """In inches. A figure of our own grows by the width of its legend."""
-_OURS = "degradation_bayes"
 _PANEL = (2.9, 2.3)
-_LEGEND_ROWS = 18
-
-
-def literal(text: object) -> str:
-    """Return a user's text so that matplotlib shows it as it is.
-
-    A ``$`` would start mathematics, and a leading underscore would hide a legend entry.
-    """
-    shown = str(text).replace("$", r"\$")
-    return f"\u200b{shown}" if shown.startswith("_") else shown
-
-
-def colours(count: int) -> list[Any]:
-    """Return distinct colour-blind-safe colours: a palette for a few, a ramp for many."""
-    if count <= len(PALETTE):
-        return list(PALETTE[:count])
-    from matplotlib import colormaps
-
-    return [tuple(colour) for colour in colormaps["viridis"](np.linspace(0, 0.88, count))]
-
-
-def marker(index: int) -> str:
-    """Return the marker of the given series, so that colour is not the only cue."""
-    return MARKERS[index % len(MARKERS)]
+_ROW_WIDTH = 36
+_MOST_NAMED = 5
+_ASKED = "#6A1B9A"
+_LEAST_SHARE, _TEST_SHARE = 0.3, 0.42
+"""A test that would fill less than the first share of the time axis is given the second."""
+_LETTER = 0.56 / 72
+"""The mean width of a character, in inches for each point of the font's size."""
 
 
 def new_axes(ax: Axes | None = None, size: tuple[float, float] = SIZE) -> Axes:
@@ -98,7 +88,7 @@ def new_panels(
     rows = math.ceil(count / columns)
     size = size or (panel[0] * columns + 0.6, panel[1] * rows + 0.6)
     figure = pyplot.figure(figsize=size, layout="constrained")
-    figure.set_gid(_OURS)
+    figure.set_gid(OURS)
     grid = figure.subplots(rows, columns, sharex=share_x, sharey=share_y, squeeze=False)
     axes = list(grid.flat)
     for index in range(count, len(axes)):
@@ -118,76 +108,63 @@ def dress(ax: Axes) -> Axes:
 
 
 def label_axes(ax: Axes, x: object = None, y: object = None, title: object = None) -> None:
-    """Set any of the labels and the title, as literal text."""
+    """Set any of the labels and the title, as literal text that is wrapped to the axes' size."""
+    width, height = _room(ax)
     if x is not None:
-        ax.set_xlabel(literal(x))
+        ax.set_xlabel(_fitted(x, width, 10))
     if y is not None:
-        ax.set_ylabel(literal(y))
+        ax.set_ylabel(_fitted(y, height, 10))
     if title is not None:
-        ax.set_title(literal(title), loc="left", fontsize=10.5)
+        ax.set_title(_fitted(title, width, 10.5), loc="left", fontsize=10.5)
 
 
-def legend(ax: Axes, title: object = None, *, of_figure: bool = False) -> None:
-    """Put the legend to the right of the axes, or of the whole figure; each label appears once."""
-    sources = ax.figure.axes if of_figure else [ax]
-    entries: dict[str, Any] = {}
-    for source in sources:
-        for handle, label in zip(*source.get_legend_handles_labels(), strict=True):
-            entries.setdefault(label, handle)
-    if not entries:
-        return
-    entries = dict(sorted(entries.items(), key=lambda entry: _is_key(entry[1])))
-    place: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1.01, 1), "borderaxespad": 0}
-    owner: Any = ax.figure if of_figure else ax
-    drawn = owner.legend(
-        list(entries.values()),
-        list(entries),
-        title=None if title is None else literal(title),
-        frameon=False,
-        fontsize=9,
-        title_fontsize=9,
-        alignment="left",
-        ncols=math.ceil(len(entries) / _LEGEND_ROWS),
-        **({"loc": "outside right center"} if of_figure else place),
-    )
-    figure: Any = ax.figure
-    if figure.get_gid() == _OURS:
-        figure.set_gid(None)
-        figure.set_figwidth(figure.get_figwidth() + drawn.get_window_extent().width / figure.dpi)
+def label_panel(ax: Axes, title: object) -> None:
+    """Set the small title of one panel among several."""
+    ax.set_title(_fitted(title, _room(ax)[0], 9), fontsize=9, pad=3)
 
 
-def key(ax: Axes, meaning: str, **look: Any) -> None:
-    """Explain a kind of line or marker in the legend, after the series."""
-    look.setdefault("color", INK)
-    ax.plot([], [], label=literal(meaning), gid=KEY, **look)
+def label_figure(figure: Figure, x: object, y: object) -> None:
+    """Set the labels that all the panels of a figure share."""
+    width, height = figure.get_size_inches()
+    figure.supxlabel(_fitted(x, width - 0.5, 10), fontsize=10)
+    figure.supylabel(_fitted(y, height - 0.5, 10), fontsize=10)
 
 
-def band_key(ax: Axes, table: pd.DataFrame, prefix: str = "", colour: Any = INK) -> None:
-    """Explain the shading of a table's bounds in the legend, after the series."""
-    look = {"linewidth": 8, "alpha": BAND_ALPHA, "solid_capstyle": "butt"}
-    key(ax, prefix + band_label(table), color=colour, **look)
+def name_rows(ax: Axes, names: Iterable[object]) -> None:
+    """Label the rows of a chart, which lie at 0, 1, 2, ... from the top down."""
+    texts = [wrapped(literal(each), _ROW_WIDTH) for each in names]
+    ax.set_yticks(range(len(texts)), texts)
+    ax.set_ylim(len(texts) - 0.4, -0.6)
+    ax.grid(False, axis="y")
+    figure: Any = ax.get_figure(root=True)
+    if figure.get_gid() == OURS:
+        rows = len(texts) * (0.08 + 0.15 * max(text.count("\n") + 1 for text in texts))
+        grid: Any = ax.get_gridspec()
+        figure.set_figheight(max(figure.get_figheight(), grid.nrows * (rows + 0.9)))
 
 
-def _is_key(handle: Any) -> bool:
-    return hasattr(handle, "get_gid") and handle.get_gid() == KEY
+def _room(ax: Axes) -> tuple[float, float]:
+    """Return the inches that a label may take along each side, before the layout is settled."""
+    figure: Any = ax.get_figure(root=True)
+    if figure.get_gid() != OURS:
+        return ax.bbox.width / figure.dpi, ax.bbox.height / figure.dpi
+    grid: Any = ax.get_gridspec()
+    width = figure.get_figwidth() - vars(figure).get("_legend_inches", 0)
+    return (width - 0.9) / grid.ncols, (figure.get_figheight() - 0.5) / grid.nrows
 
 
-def band(ax: Axes, x: ArrayLike, table: pd.DataFrame, colour: Any, label: str | None = None) -> Any:
-    """Shade between a table's `lower` and `upper`. The label is drawn as literal text."""
-    return ax.fill_between(
-        np.asarray(x, dtype=float),
-        table["lower"].to_numpy(),
-        table["upper"].to_numpy(),
-        color=colour,
-        alpha=BAND_ALPHA,
-        linewidth=0,
-        label=None if label is None else literal(label),
-    )
+def _fitted(text: object, inches: float, points: float) -> str:
+    return wrapped(literal(text), max(int(inches / points / _LETTER), 12))
 
 
-def band_label(table: pd.DataFrame) -> str:
-    """Name a table's bounds briefly, as in ``95% credible interval``."""
-    return str(table.attrs["bounds"]).removeprefix("two-sided ").removeprefix("one-sided ")
+def mark_times(ax: Axes, times: Iterable[float], which: Which = "x") -> None:
+    """Rule a line at each time that was asked about. Call it once the limits are set."""
+    rule, look = ax.axvline if which == "x" else ax.axhline, {"linewidth": 1.1, "zorder": 2.5}
+    times = list(times)
+    shown = ", ".join(f"{time:,.10g}" for time in times) if len(times) <= _MOST_NAMED else ""
+    name = f"asked about: {shown}" if shown else "times asked about"
+    for time in times:
+        rule(time, color=_ASKED, linestyle="-.", label=name, gid=KEY, **look)
 
 
 def axis_transform(scale: AxisScale, keyword: str = "scale") -> Transform | Relationship:
@@ -217,11 +194,38 @@ def scale_axis(ax: Axes, which: Which, scale: AxisScale) -> None:
         rule_axis(ax, which, pair, ticks.power_tiers)
 
 
-def stress_axis(ax: Axes, column: str, relationship: str) -> None:
+def compress_beyond(ax: Axes, scale: Transform, start: float, end: float, until: float) -> bool:
+    """Keep room for a test from `start` to `end` on a time axis that runs on to `until`.
+
+    If the test would be squeezed, time past its end goes on a log scale. Say whether it does.
+    """
+    from degradation_bayes._plots import ticks
+
+    if scale.power == 0 or not start < end < until:
+        return False
+    root, undo = _odd_power(scale.power), _odd_power(1 / scale.power)
+    first, last, far = root(np.array([start, end, until], dtype=float))
+    if last - first >= _LEAST_SHARE * (far - first):
+        return False
+    slope = (last - first) * (1 / _TEST_SHARE - 1) / math.log(until / end)
+
+    def forward(time: np.ndarray) -> np.ndarray:
+        return root(np.minimum(time, end)) + slope * np.log(np.maximum(time, end) / end)
+
+    def inverse(place: np.ndarray) -> np.ndarray:
+        with np.errstate(over="ignore"):
+            return undo(np.minimum(place, last)) * np.exp(np.maximum(place - last, 0) / slope)
+
+    rule_axis(ax, "x", (forward, inverse), ticks.compressed_tiers(end, scale.power < 1))
+    ax.axvline(end, color=GREY, linewidth=0.8, label="end of test; log scale beyond", gid=KEY)
+    return True
+
+
+def stress_axis(ax: Axes, name: str, relationship: str) -> None:
     """Scale and label the horizontal axis so that an acceleration relationship is a line."""
     scale_axis(ax, "x", RELATIONSHIPS[relationship])
     names = {"linear": "", "log": " (log scale)", "humidity": " (logit scale)"}
-    label_axes(ax, column + names.get(relationship, " (Arrhenius scale)"))
+    label_axes(ax, name + names.get(relationship, " (Arrhenius scale)"))
 
 
 def rule_axis(

@@ -70,6 +70,28 @@ def first_crossings(
     return frame
 
 
+def simulated_paths(
+    result: Result,
+    at: Mapping[str, float] | None,
+    history: History | None,
+    units: int,
+    times: np.ndarray,
+    rng: np.random.Generator,
+) -> np.ndarray:
+    """Return the actual levels of new units (rows) at some times, in the data's units."""
+    s, sets = result._structure, result._plausible_sets()
+    chosen = rng.integers(len(sets[s.names[0]]), size=units)
+    values = {name: draws[chosen] for name, draws in sets.items()}
+    steps = history(rng, units) if callable(history) else history
+    starts, stresses = _checked_steps(result.model, steps, at, units)
+    with np.errstate(all="ignore"):
+        own = s.effects.unit_parameters(values, rng.standard_normal((len(s.laws), units)))
+        clock = engine.clocks(s, times, starts, _factors(s, values, own, stresses, len(starts)))
+        levels = s.response.inverse(s.path.level(clock, own, s.sign))
+    ended = callable(history) & (times > starts[-1])
+    return np.where(ended, np.nan, np.broadcast_to(levels, (len(times), units)).T)
+
+
 def _factors(
     s: Structure, values: Values, unit: Values, stresses: dict[str, np.ndarray], steps: int
 ) -> Iterator[np.ndarray]:

@@ -5,9 +5,9 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 import numpy as np
+import pandas as pd
 
 from degradation_bayes._plots import style
-from degradation_bayes._sensitivity.study_plots import name_rows
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -32,7 +32,7 @@ def differences(ranking: Comparison, ax: Axes | None) -> Axes:
         places = middle.to_numpy()[doubtful], rows[doubtful]
         ax.plot(*places, "X", color=style.VERMILION, markersize=10, label="Pareto k too high")
     ax.axvline(0, color=style.GREY, linewidth=0.8, linestyle=":")
-    name_rows(ax, table.index)
+    style.name_rows(ax, table.index)
     style.label_axes(ax, x="elpd less that of the best model (higher is better)")
     style.legend(ax)
     return ax
@@ -52,11 +52,29 @@ def influence(loo: CrossValidation, ax: Axes | None) -> Axes:
     ):
         if chosen.any():
             ax.plot(elpd[chosen], k[chosen], marker, color=colour, markersize=5, label=label)
-    for case in np.argsort(-k)[: min(high.sum(), _MOST_NAMED)]:
-        name, place = style.literal(table.index[case]), (elpd[case], k[case])
-        ax.annotate(name, place, xytext=(5, 3), textcoords="offset points", fontsize=9)
     ax.axhline(loo._good_k, color=style.INK, linestyle="--", linewidth=1, label="limit of k")
     x = f"Log predictive density of the {loo._cases.noun} left out"
     style.label_axes(ax, x=x, y="Pareto k (influence on the fit)")
+    named = np.argsort(-k)[: min(high.sum(), _MOST_NAMED)]
+    _name_points(ax, table.index[named], elpd[named], k[named])
     style.legend(ax)
     return ax
+
+
+def _name_points(ax: Axes, names: pd.Index, x: np.ndarray, y: np.ndarray) -> None:
+    """Name points, given from the top down. Each name has its own line, and a leader."""
+    ax.autoscale_view()
+    height = np.inf
+    for name, place in zip(names, zip(x, y, strict=True), strict=True):
+        across, up = ax.transAxes.inverted().transform(ax.transData.transform(place))
+        height, leftwards = min(up, height - 0.05), across > 0.5
+        ax.annotate(
+            style.literal(name),
+            place,
+            xytext=(across + (-0.04 if leftwards else 0.04), height),
+            textcoords="axes fraction",
+            ha="right" if leftwards else "left",
+            va="center",
+            fontsize=9,
+            arrowprops={"arrowstyle": "-", "color": style.GREY, "linewidth": 0.5},
+        )

@@ -29,14 +29,6 @@ _LOOKS = {
     "reweighted": (style.BLUE, "s"),
     "refitted": (style.VERMILION, "D"),
 }
-_MOST_SHADED = 3
-
-
-def name_rows(ax: Axes, names: Sequence[Any] | pd.Index) -> None:
-    """Label the rows of a chart, which lie at 0, 1, 2, ... from the top down."""
-    ax.set_yticks(range(len(names)), [style.literal(name) for name in names])
-    ax.set_ylim(len(names) - 0.4, -0.6)
-    ax.grid(False, axis="y")
 
 
 def power_scaling(study: PriorSensitivity, ax: Axes | None) -> Axes:
@@ -50,7 +42,7 @@ def power_scaling(study: PriorSensitivity, ax: Axes | None) -> Axes:
     if (cut := (table["diagnosis"] == CUT_OFF).to_numpy()).any():
         ends = table["prior"].to_numpy()[cut], rows[cut] - 0.18
         ax.plot(*ends, "X", color=style.INK, clip_on=False, label="cut off by a limit")
-    name_rows(ax, table.index)
+    style.name_rows(ax, table.index)
     style.label_axes(ax, x="Sensitivity to power-scaling")
     style.legend(ax)
     return ax
@@ -67,7 +59,7 @@ def forest(study: PriorSensitivity, quantities: str | Sequence[str] | None, ax: 
         size = (2.9, 0.8 + 0.27 * len(study._variants))
         columns = 2 if len(chosen) == 4 else min(len(chosen), 3)
         figure, axes = style.new_panels(len(chosen), columns=columns, share_y=True, panel=size)
-        longest = max(map(len, study._variants))
+        longest = min(max(map(len, study._variants)), 36)
         figure.set_figwidth(figure.get_figwidth() + 0.8 + 0.06 * longest)
     else:
         axes = [style.new_axes(one) for one in np.ravel(ax)]
@@ -76,10 +68,13 @@ def forest(study: PriorSensitivity, quantities: str | Sequence[str] | None, ax: 
                 f"The plot has {len(chosen)} panels, but ax holds {len(axes)}. Give one Axes for "
                 "each quantity, or choose with quantities=[...]."
             )
+    model = study._fit.model
     for panel, name in zip(axes, chosen, strict=True):
-        on_life = name not in study._fit.model.parameter_names
+        on_life = name not in model.parameter_names
         _intervals(panel, table.loc[name], on_life)
-        unit = f", {study._fit.model.time}" if on_life and scales[name] == "positive" else ""
+        unit = (
+            f", {style.label(model, model.time)}" if on_life and scales[name] == "positive" else ""
+        )
         style.label_axes(panel, title=name + unit)
     if ax is None:
         figure.supxlabel(f"Median and {style.band_label(table)}", fontsize=10)
@@ -109,7 +104,7 @@ def _intervals(ax: Axes, table: pd.DataFrame, on_life: bool) -> None:
         for off, edge, arrow in ((numbers[1] < low, low, "<"), (numbers[2] > high, high, ">")):
             if off:
                 ax.plot(edge, row, arrow, color=colour, markersize=5, clip_on=False)
-    name_rows(ax, table.index)
+    style.name_rows(ax, table.index)
 
 
 def cdf_bands(
@@ -123,22 +118,25 @@ def cdf_bands(
             raise unknown("set of priors", name, study._variants)
     times = _times(study, sheet.log_time) if times is None else np.sort(checked_times(times))
     table = study.cdf(times)
-    ax = style.new_axes(ax, (style.SIZE[0] + 0.04 * max(map(len, names)), style.SIZE[1]))
+    ax = style.new_axes(ax)
     papers.probability_paper(ax, sheet)
     others = iter(style.colours(sum(name != AS_FITTED for name in names)))
     for name in names:
         rows, colour = table.loc[name], style.INK if name == AS_FITTED else next(others)
         ax.plot(times, rows["estimate"].to_numpy(), color=colour, label=style.literal(name))
-        if name == AS_FITTED or len(names) <= _MOST_SHADED:
-            style.band(ax, times, rows, style.GREY if name == AS_FITTED else colour)
-        ax.plot(times, rows[["lower", "upper"]].to_numpy(), "--", color=colour, linewidth=0.8)
-    style.key(ax, style.band_label(table), linestyle="--", linewidth=0.8)
+        style.band(ax, times, rows, colour, style.band_label(table))
     ax.margins(x=0)
     estimates = table.loc[names, "estimate"]
     floor = float(np.clip(estimates.groupby(level=0).min().max(), papers.FLOOR, 1e-4))
+    asked = [time for time in study._targets.times if times[0] <= time <= times[-1]]
+    if asked:
+        there = study.cdf(asked).loc[names, "estimate"]
+        floor = max(min(floor, there.min() / 2), papers.FLOOR)
     papers.probability_limits(ax, sheet, table.loc[names, ["lower", "upper"]], floor=floor)
+    style.mark_times(ax, asked)
     (at,) = study._targets.life(study._fit).conditions
-    style.label_axes(ax, x=study._fit.model.time, title=style.condition_text(at))
+    model = study._fit.model
+    style.label_axes(ax, x=style.label(model, model.time), title=style.condition(model, at))
     style.legend(ax, "Priors")
     return ax
 
@@ -148,4 +146,4 @@ def _times(study: PriorSensitivity, log_time: bool) -> np.ndarray:
     targets = study._targets
     marks = np.r_[time_range(targets.life(study._fit)), targets.times]
     marks = marks[np.isfinite(marks) & (marks > 0)]
-    return (np.geomspace if log_time else np.linspace)(marks.min(), marks.max(), 40)
+    return (np.geomspace if log_time else np.linspace)(marks.min() / 1.1, marks.max() * 1.1, 40)

@@ -27,7 +27,6 @@ def _curve(ax: Axes, table: pd.DataFrame, colour: Any, dashes: str, label: str |
     ax.plot(table.index, table["estimate"], dashes, color=colour, label=label)
     if not table["lower"].equals(table["upper"]):
         style.band(ax, table.index, table, colour, f"pointwise {style.band_label(table)}")
-        ax.collections[-1].set_gid(style.KEY)
 
 
 def reliability(
@@ -100,6 +99,6 @@ def plot_growth(
         limit = float(s.response.inverse(np.median(chosen.limit)))
         ax.axhline(limit, color=style.GREEN, linestyle=":", label="control limit (median)")
     draw_threshold(ax, threshold)
-    style.label_axes(ax, growth.model.time, growth.model.response)
+    style.label_axes(ax, style.label(model, model.time), style.label(model, model.response))
     style.legend(ax)
     return ax

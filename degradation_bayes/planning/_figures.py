@@ -38,7 +38,7 @@ def bands(
     marker = "o" if len(table) == 1 else None
     ax.plot(x, table["estimate"], marker=marker, color=style.BLUE, label="planning values")
     _end_of_test(ax, target, plan)
-    style.label_axes(ax, *target._labels(model), _heading(target, plan))
+    style.label_axes(ax, *_labels(target, model), _heading(target, plan))
     style.legend(ax)
     return ax
 
@@ -53,11 +53,9 @@ def comparison(
     """Draw bars for one number, or lines over the interim dates or the target's points."""
     ax, errors = style.new_axes(ax), table["std_error"]
     if table.index.nlevels == 1:
-        bars = ax.barh(
-            [style.literal(name) for name in errors.index], errors, 0.5, color=style.BLUE
-        )
+        bars = ax.barh(range(len(errors)), errors, 0.5, color=style.BLUE)
         ax.bar_label(bars, [number(value) for value in errors], padding=3, fontsize=9)
-        ax.invert_yaxis()
+        style.name_rows(ax, errors.index)
         ax.margins(x=0.12)
         style.label_axes(ax, _ERROR, title=target)
         return ax
@@ -75,7 +73,8 @@ def comparison(
         ax.plot(x, line, "--", markevery=max(len(x) // 10, 1), linewidth=1, **look)
         ax.plot(x[inside], line[inside], markevery=[], linewidth=2, label=label, **look)
     ax.set_ylim(bottom=0)
-    x_label = f"analysed at ({model.time})" if along == "interim" else target._labels(model)[0]
+    interim = f"analysed at ({style.label(model, model.time)})"
+    x_label = interim if along == "interim" else _labels(target, model)[0]
     style.label_axes(ax, x_label, _ERROR, target)
     style.legend(ax, "dashed: extrapolated" if along == "time" else None)
     return ax
@@ -90,7 +89,7 @@ def spread(
     ax: Axes | None,
 ) -> Axes:
     """Draw simulated estimates around the truth."""
-    ax, (x_label, y_label) = style.new_axes(ax), target._labels(model)
+    ax, (x_label, y_label) = style.new_axes(ax), _labels(target, model)
     if len(table) > 1:
         curves, table = estimates.iloc[:_CURVES].T.sort_index(), table.sort_index()
         label = f"{curves.shape[1]} simulated tests"
@@ -126,7 +125,7 @@ def agreement(
     ax.plot(table.index, table["large_sample"], "--", label="large-sample theory", **look)
     _end_of_test(ax, target, plan)
     ax.set_ylim(bottom=0)
-    style.label_axes(ax, target._labels(model)[0], _ERROR, _heading(target, plan))
+    style.label_axes(ax, _labels(target, model)[0], _ERROR, _heading(target, plan))
     style.legend(ax)
     return ax
 
@@ -148,10 +147,9 @@ def tornado(table: pd.DataFrame, base: float, target: Target, plan: Plan, ax: Ax
             }
             ax.annotate(number(value), (x, row), va="center", fontsize=8.5, **place)
     ax.axvline(base, color=style.INK, linewidth=1)
-    ax.set_yticks(range(len(names)), [style.literal(name) for name in names])
+    style.name_rows(ax, names)
     ax.use_sticky_edges = False
     ax.margins(x=0.2)
-    ax.invert_yaxis()
     style.label_axes(ax, _ERROR, title=_heading(target, plan))
     return ax
 
@@ -177,17 +175,21 @@ def allocation(plan: Plan, target: Target, model: ModelSpec, ax: Axes | None) ->
     """Draw each group's inspections, with its number of units, by condition."""
     ax = style.new_axes(ax)
     rows = list(dict.fromkeys(group.at for group in plan.groups))
+    stresses = list(model.acceleration)
+    keys = {at: tuple(at[c] for c in stresses) for at in rows if at or not stresses}
+    looks = style.looks(keys.values(), stresses, model.acceleration)
     largest = max(group.units for group in plan.groups)
     for group in plan.groups:
         row, size = rows.index(group.at), 3 + 9 * np.sqrt(group.units / largest)
-        ax.plot(group.times, [row] * len(group.times), "-o", color=style.BLUE, markersize=size)
+        colour = looks[keys[group.at]].colour if group.at in keys else style.GREY
+        ax.plot(group.times, [row] * len(group.times), "-o", color=colour, markersize=size)
         place: dict[str, Any] = {"xytext": (0, 10), "textcoords": "offset points", "ha": "center"}
         ax.annotate(f"n = {group.units}", (group.times[-1], row), fontsize=9, **place)
-    names = [style.condition_text(at) or ("unaged" if model.acceleration else "") for at in rows]
-    ax.set_yticks(range(len(rows)), [style.literal(name) for name in names])
+    names = [style.condition(model, at) or ("unaged" if model.acceleration else "") for at in rows]
+    style.name_rows(ax, names)
     ax.set_ylim(-0.5, len(rows) - 0.4)
     ax.margins(x=0.08)
-    style.label_axes(ax, model.time, title=f"Best allocation for {target}")
+    style.label_axes(ax, style.label(model, model.time), title=f"Best allocation for {target}")
     return ax
 
 
@@ -209,6 +211,11 @@ def accuracy(table: pd.DataFrame, factors: Sequence[str]) -> Figure:
     figure.supylabel("empirical / large-sample standard error", fontsize=10)
     style.legend(axes[0], "measurements", of_figure=True)
     return figure
+
+
+def _labels(target: Target, model: ModelSpec) -> tuple[str, str]:
+    x, y = target._labels(model)
+    return style.label(model, x), style.label(model, y)
 
 
 def _heading(target: Target, plan: Plan) -> str:

@@ -92,7 +92,8 @@ def test_the_arrhenius_plot_draws_the_tables(bond_b, line, assert_legible):
     assert ends == pytest.approx(bond_b.rates()[["lower", "upper"]].to_numpy())
     assert line(ax, "celsius = 25")[1] == pytest.approx(0.0145, abs=0.001)
     assert_legible(ax)
-    across, up = ax.transData.transform(ax.get_lines()[1].get_xydata()).T
+    longest = max((each.get_xydata() for each in ax.get_lines()), key=len)
+    across, up = ax.transData.transform(longest).T
     assert np.corrcoef(across, up)[0, 1] > 0.9999
     assert_legible(bond_b.plot(40))
 
