@@ -1,11 +1,12 @@
 """Repeat a test by simulation, with its own inspections, censoring and stopping rule."""
 
 import dataclasses
-from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
+import pandas as pd
 
+from degradation_bayes._classical.recording import Recorder
 from degradation_bayes._data.readings import Readings
 from degradation_bayes._errors import DegradationError
 from degradation_bayes._spec.error_laws import Kind
@@ -18,12 +19,6 @@ type Stop = float | Literal["infer"] | None
 _LEAST_STRATUM = 4
 
 
-def _one_by_one(readings: Readings) -> Readings:
-    """Write out the rows that stand for several."""
-    rows = np.repeat(np.arange(len(readings.tau)), readings.count.astype(int))
-    return readings.take(rows, count=np.ones(len(rows)))
-
-
 def _conditions(readings: Readings) -> np.ndarray:
     """Number each unit's test condition."""
     aged = readings.total(readings.tau) > 0
@@ -33,16 +28,15 @@ def _conditions(readings: Readings) -> np.ndarray:
 def resample(model: ModelSpec, readings: Readings, rng: np.random.Generator) -> Readings:
     """Draw units with replacement: within each condition, unless some condition has too few."""
     destructive, strata = model.unit is None, _conditions(readings)
+    strata = strata[readings.unit] if destructive else strata
+    count = readings.count.astype(np.int64) if destructive else np.ones(len(strata), np.int64)
+    if np.bincount(strata, count).min() < _LEAST_STRATUM:
+        strata = np.zeros_like(strata)
+    for members in pd.Series(strata).groupby(strata).indices.values():
+        count[members] = rng.multinomial(total := count[members].sum(), count[members] / total)
     if destructive:
-        readings = _one_by_one(readings)
-        strata = strata[readings.unit]
-    sizes = np.bincount(strata)
-    if sizes.min() < _LEAST_STRATUM:
-        strata, sizes = np.zeros_like(strata), sizes.sum(keepdims=True)
-    members = np.argsort(strata, kind="stable")
-    drawn = np.sort(members[(np.cumsum(sizes) - sizes)[strata] + rng.integers(sizes[strata])])
-    if destructive:
-        return readings.subset(drawn)
+        return dataclasses.replace(readings, count=count.astype(float)).subset(count > 0)
+    drawn = np.repeat(np.arange(len(count)), count)
     rows = [np.arange(readings.starts[i], readings.starts[i + 1]) for i in drawn]
     unit = np.repeat(np.arange(len(drawn)), [len(part) for part in rows])
     return readings.take(np.concatenate(rows)).regrouped(drawn, unit)
@@ -96,34 +90,6 @@ def stopping_level(model: ModelSpec, readings: Readings, stop_at: Stop) -> float
     return level
 
 
-@dataclass(frozen=True)
-class _Limits:
-    """The law of the limits above which readings are censored, by Kaplan-Meier.
-
-    A censored row keeps its own limit. Any other draws one, given that it was above the reading
-    (the conditional bootstrap). An instrument's one fixed limit thus applies to every row.
-    """
-
-    limits: np.ndarray
-    survival: np.ndarray
-    own: np.ndarray
-    above: np.ndarray
-
-    @classmethod
-    def of(cls, reading: np.ndarray, censored: np.ndarray) -> "_Limits":
-        limits, events = np.unique(reading[censored], return_counts=True)
-        at_risk = len(reading) - np.searchsorted(np.sort(reading), limits)
-        at_risk = at_risk - (reading[~censored, None] == limits).sum(axis=0)
-        survival = np.r_[1.0, np.cumprod(1 - events / at_risk)]
-        above = survival[np.searchsorted(limits, reading)]
-        return cls(np.r_[limits, np.inf], survival, np.where(censored, reading, np.nan), above)
-
-    def draw(self, rows: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        rank = self.above[rows] * (1 - rng.random(len(rows)))
-        drawn = self.limits[np.searchsorted(-self.survival[1:], -rank, side="right")]
-        return np.where(np.isnan(self.own[rows]), drawn, self.own[rows])
-
-
 class Scheme:
     """The test as it was planned: every inspection that a unit would have had, had it lasted."""
 
@@ -131,7 +97,7 @@ class Scheme:
         self._s = s = model._structure
         self._stop = np.inf if stop is None else s.sign * float(s.response.forward(stop))
         self._stop -= 0 if stop is None else 1e-11 * abs(self._stop)
-        r = _one_by_one(readings)
+        r = readings
         cut = (_wear(model, r)[1] >= self._stop) | (r.total((r.kind == Kind.FAILED) * 1) > 0)
         peer, ends = np.where(cut, _longest_peer(r), np.arange(r.units)), _ends(r)
         parts = []
@@ -142,26 +108,14 @@ class Scheme:
         rows = np.concatenate(parts)
         self._plan = r.take(rows, unit=np.repeat(np.arange(r.units), [len(p) for p in parts]))
         self._ends, self._last_rows = ends[peer], r.row[r.starts[1:] - 1]
-        self._source = (np.cumsum(r.measured) - 1)[rows]
-        y, kind = r.middle[r.measured], r.kind[r.measured]
-        self._ceiling, self._floor = (
-            _Limits.of(y, kind == Kind.RIGHT),
-            _Limits.of(-y, kind == Kind.LEFT),
-        )
-
-        # An interval is one cell of a grid in the user's units. A row that was off the scale is
-        # rounded too, if most readings were.
-        self._grid, upper = s.response.inverse([self._plan.y, self._plan.upper])
-        self._width = upper - self._grid
-        if (kind == Kind.INTERVAL).sum() > (kind == Kind.EXACT).sum():
-            bounds = np.isin(self._plan.kind, (Kind.RIGHT, Kind.LEFT))
-            self._width[bounds] = np.median(self._width[self._width > 0])
+        self._recorder = Recorder(s, r, rows, self._plan)
 
     def simulate(self, values: Values, rng: np.random.Generator) -> Readings | None:
         """Run the test once more on new units. None if it gives a reading that is not finite."""
         s, plan = self._s, self._plan
-        units, _, readings = s.draw(values, plan, rng)
-        made = self._recorded(readings, rng)
+        units = s.effects.draw(values, plan, rng)
+        level = np.broadcast_to(s.levels(values, units, plan), plan.tau.shape)
+        made = self._recorder.read(values, level, rng)
 
         ends = self._ends.copy()
         past = s.sign * made.middle >= self._stop
@@ -174,18 +128,6 @@ class Scheme:
         # A path that blew up between inspections leaves nothing to read.
         finite = np.isfinite(made.y)
         return made.subset(finite) if finite.any() else None
-
-    def _recorded(self, y: np.ndarray, rng: np.random.Generator) -> Readings:
-        """Censor and round readings as the test did."""
-        response, rounded = self._s.response, self._width > 0
-        with np.errstate(all="ignore"):
-            cell = np.floor((response.inverse(y) - self._grid) / self._width)
-            low, high = (response.forward(self._grid + (cell + k) * self._width) for k in (0, 1))
-        ceiling, floor = self._ceiling.draw(self._source, rng), -self._floor.draw(self._source, rng)
-        cases = [y > ceiling, y < floor, rounded & np.isfinite(low), rounded]
-        kind = np.select(cases, [Kind.RIGHT, Kind.LEFT, Kind.INTERVAL, Kind.LEFT], Kind.EXACT)
-        y, upper = (np.select(cases, [ceiling, floor, end, high], y) for end in (low, high))
-        return dataclasses.replace(self._plan, y=y, upper=upper, kind=kind)
 
     def _with_fates(
         self,

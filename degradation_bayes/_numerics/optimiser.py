@@ -98,9 +98,9 @@ def maximise(
     objective: Function, point: np.ndarray, axes: np.ndarray, logged: np.ndarray, rounds: int = 14
 ) -> LocalMaximum:
     """Climb, and rescale the axes until ``axes @ axes.T`` is the inverse of minus the Hessian."""
-    sharpness, stationary, idle = np.zeros(axes.shape[1]), False, 0
+    sharpness, stationary, idle, step = np.zeros(axes.shape[1]), False, 0, STEP
     for _ in range(rounds):
-        value, slope, information = local_shape(objective, point, axes)
+        value, slope, information = local_shape(objective, point, axes, step)
         if not np.isfinite(information).all():
             axes = axes / 10
             continue
@@ -117,11 +117,13 @@ def maximise(
             point = points[objective(points).argmax()]
         best = ascend(objective, point, axes, 1e-7, steps=20)
         point, stationary = best.point, best.stationary
+        # The rounding error of a huge value, as from a count of billions, needs a longer step.
+        step = float(np.clip(1e-6 * np.sqrt(abs(best.value)), STEP, 1.0))
         idle = idle + 1 if best.value < value + 1e-6 else 0
         if idle > 3:
             stationary = True
             break
     # Along a flat or curved ridge, the curvature found depends on the step that measures it.
-    around = objective(stencil(point, axes, 4 * STEP))
-    clear = (abs(sharpness - 1) < 0.3) & (abs(curvatures(around, 4 * STEP) - 1) < 0.3)
+    around = objective(stencil(point, axes, 4 * step))
+    clear = (abs(sharpness - 1) < 0.3) & (abs(curvatures(around, 4 * step) - 1) < 0.3)
     return LocalMaximum(point, float(around[0]), axes, stationary, ~clear)

@@ -8,12 +8,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from degradation_bayes._data.frames import counted, listed
 from degradation_bayes._errors import DegradationError
 from degradation_bayes._results.posterior import Posterior
 from degradation_bayes._sensitivity import comparison_plots
-from degradation_bayes._sensitivity.held_out import Cases
+from degradation_bayes._sensitivity.held_out import Cases, error_of_sum, paired
 from degradation_bayes._sensitivity.loo import MAX_REFITS, CrossValidation
 from degradation_bayes._text import Block, Described
 
@@ -36,13 +37,15 @@ class Comparison(Described):
             for name, fit in fits.items()
         }
         self._loos = dict(sorted(loos.items(), key=lambda item: -item[1].elpd))
-        orders = {name: cases[name].order(stresses) for name in self._loos}
-        self._pointwise = pd.DataFrame(
-            {name: loo._elpd[orders[name]] for name, loo in self._loos.items()},
-            cases[self.best].labels[orders[self.best]],
+        orders, counts = zip(*(cases[name].order(stresses) for name in self._loos), strict=True)
+        runs, self._count = paired(counts)
+        rows = [order[run] for order, run in zip(orders, runs, strict=True)]
+        scores = [loo._elpd[own] for loo, own in zip(self._loos.values(), rows, strict=True)]
+        self._scores = pd.DataFrame(
+            np.transpose(scores), cases[self.best].labels[rows[0]], list(self._loos)
         ).rename_axis(columns="model")
         self._noun = cases[self.best].noun
-        self._table = _rank(self._pointwise, self._loos)
+        self._table = _rank(self._scores.to_numpy(), self._count, self._loos)
 
     @property
     def table(self) -> pd.DataFrame:
@@ -63,8 +66,11 @@ class Comparison(Described):
 
     @property
     def pointwise(self) -> pd.DataFrame:
-        """Each model's log predictive density for each case: it shows where a model loses."""
-        return self._pointwise.sort_index(kind="stable")
+        """Each model's log predictive density for each case: it shows where a model loses.
+
+        A row with a count has the sum over its specimens.
+        """
+        return self._scores.mul(self._count, axis=0).sort_index(kind="stable")
 
     @property
     def loo(self) -> dict[str, CrossValidation]:
@@ -76,7 +82,7 @@ class Comparison(Described):
         return comparison_plots.differences(self, ax)
 
     def _title(self) -> str:
-        cases = counted(len(self._pointwise), self._noun)
+        cases = counted(int(self._count.sum()), self._noun)
         return f"Model comparison: each of {cases} left out in turn"
 
     def _blocks(self) -> list[Block]:
@@ -89,7 +95,7 @@ class Comparison(Described):
         notes = [
             f"{name!r}: {problem}" for name, loo in self._loos.items() for problem in loo.problems
         ]
-        if len(self._pointwise) < _FEW_CASES:
+        if int(self._count.sum()) < _FEW_CASES:
             notes.append(f"With under {_FEW_CASES} {self._noun}s, standard errors run small.")
         scope = (
             "This scores prediction within the test. Models that tie here can still disagree at "
@@ -137,42 +143,41 @@ def _check_same_data(cases: Mapping[str, Cases]) -> list[str]:
     return sorted(set.intersection(*stresses.values()))
 
 
-def _rank(pointwise: pd.DataFrame, loos: Mapping[str, CrossValidation]) -> pd.DataFrame:
-    import xarray as xr
-    from arviz_stats import compare
-    from arviz_stats.utils import ELPDDataLOO
-
-    # Stacking exponentiates each case's score, and a unit of many readings can score thousands.
-    # Neither the weights nor the differences change when a case's scores are shifted together.
-    shifted = pointwise.sub(pointwise.max(axis=1), axis=0)
-    scores = {
-        name: ELPDDataLOO(
-            elpd=shifted[name].sum(),
-            se=loo.std_error,
-            p=loo.p_loo,
-            n_samples=0,
-            n_data_points=len(shifted),
-            scale="log",
-            warning=False,
-            good_k=None,
-            elpd_i=xr.DataArray(shifted[name].to_numpy()),
-        )
-        for name, loo in loos.items()
-    }
-    with np.errstate(divide="ignore", invalid="ignore"):
-        ranked = compare(scores, method="stacking", round_to="none").loc[list(loos)]
-    margin = np.maximum(2 * ranked["dse"], _SMALL_DIFFERENCE)
+def _rank(
+    scores: np.ndarray, count: np.ndarray, loos: Mapping[str, CrossValidation]
+) -> pd.DataFrame:
+    """Tabulate scores of (cases, models). ArviZ's `compare` cannot weight cases by a count."""
+    gaps = scores - scores[:, :1]
+    difference, error = count @ gaps, error_of_sum(gaps, count)
     columns = {
         "elpd": [loo.elpd for loo in loos.values()],
-        "std_error": ranked["se"],
-        "difference": ranked["elpd_diff"],
-        "difference_error": ranked["dse"],
-        "clearly_worse": ranked["elpd_diff"] < -margin,
-        "weight": ranked["weight"].clip(0, 1).round(6),
-        "p_loo": ranked["p"],
+        "std_error": [loo.std_error for loo in loos.values()],
+        "difference": difference,
+        "difference_error": error,
+        "clearly_worse": difference < -np.maximum(2 * error, _SMALL_DIFFERENCE),
+        "weight": _stacking(scores, count / count.sum()).round(6),
+        "p_loo": [loo.p_loo for loo in loos.values()],
         "unreliable": [int(loo._unreliable.sum()) for loo in loos.values()],
     }
-    return pd.DataFrame(columns).rename_axis("model")
+    return pd.DataFrame(columns, pd.Index(list(loos), name="model"))
+
+
+def _stacking(scores: np.ndarray, share: np.ndarray) -> np.ndarray:
+    """Return the mixture of the models that predicts best.
+
+    With the total of the weights as a penalty, they sum to 1 at the optimum by themselves.
+    """
+    from scipy.optimize import minimize
+
+    density, size = special.softmax(scores, axis=1), scores.shape[1]
+
+    def loss(weight: np.ndarray) -> tuple[float, np.ndarray]:
+        mixed = density @ weight
+        return weight.sum() - share @ np.log(mixed), 1 - share / mixed @ density
+
+    start, bounds = np.full(size, 1 / size), [(1e-12, None)] * size
+    weight = minimize(loss, start, jac=True, bounds=bounds, tol=1e-14).x
+    return weight / weight.sum()
 
 
 def compare(

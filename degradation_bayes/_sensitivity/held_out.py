@@ -1,6 +1,7 @@
 """What cross-validation leaves out: whole units, or the specimens of a destructive test."""
 
 import dataclasses
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -88,11 +89,13 @@ class Cases:
             by_row[r.kind == kind] = slope
         return r.total(by_row * r.count)
 
-    def order(self, stresses: list[str]) -> np.ndarray:
-        """Return the cases, with repeats, in an order that does not depend on the model."""
+    def order(self, stresses: list[str]) -> tuple[np.ndarray, np.ndarray]:
+        """Return the cases and their counts, in an order that does not depend on the model."""
         if self.model.unit is not None:
-            return np.argsort(self.labels.astype(str), kind="stable")
-        return self._used(stresses).index.to_numpy()
+            order = np.argsort(self.labels.astype(str), kind="stable")
+        else:
+            order = self._used(stresses).index.to_numpy()
+        return order, self.count[order]
 
     def difference(self, other: "Cases", stresses: list[str]) -> str | None:
         """Say how two sets of cases differ, if they do."""
@@ -101,8 +104,11 @@ class Cases:
         if (self.model.failed is None) != (other.model.failed is None):
             return "one also predicts hard failures"
         ours, theirs = self._used(stresses), other._used(stresses)
-        if len(ours) != len(theirs):
-            return f"they use {len(ours):,} and {counted(len(theirs), 'row')}"
+        counts = self.readings.count[ours.index], other.readings.count[theirs.index]
+        if (sizes := [int(count.sum()) for count in counts])[0] != sizes[1]:
+            return f"they use {sizes[0]:,} and {counted(sizes[1], 'row')}"
+        (left, right), _ = paired(counts)
+        ours, theirs = ours.iloc[left], theirs.iloc[right]
         for (role, a), (_, b) in zip(ours.items(), theirs.items(), strict=True):
             if a.dtype.kind == "f":
                 same = np.allclose(a, b, rtol=1e-12, atol=0, equal_nan=True)
@@ -113,7 +119,7 @@ class Cases:
         return None
 
     def _used(self, stresses: list[str]) -> pd.DataFrame:
-        """Return the rows in the likelihood, in the user's units, repeated and sorted."""
+        """Return the rows in the likelihood, in the user's units, sorted."""
         model, r = self.model, self.readings
         given = r.frame.iloc[r.row]
         response = given[model.response].to_numpy()
@@ -126,8 +132,7 @@ class Cases:
             "interval ends": np.where(r.kind == Kind.INTERVAL, upper, np.nan),
         } | {f"values of {name!r}": r.conditions[name].to_numpy()[r.unit] for name in stresses}
         table = pd.DataFrame(columns).assign(position=r.row)
-        table = table.sort_values(list(table)).drop(columns="position")
-        return table.loc[table.index.repeat(r.count[table.index].astype(np.int64))]
+        return table.sort_values(list(table)).drop(columns="position")
 
     @cached_property
     def _singles(self) -> Readings:
@@ -137,3 +142,18 @@ class Cases:
             return r
         rows = np.arange(len(r.row))
         return dataclasses.replace(r, count=np.ones(len(rows))).regrouped(r.unit, rows)
+
+
+def paired(counts: Sequence[np.ndarray]) -> tuple[list[np.ndarray], np.ndarray]:
+    """Line up lists of the same items, which their rows count out in different ways.
+
+    Return, for each run of items that no list splits, its row in each list; and the runs' sizes.
+    """
+    totals = [np.cumsum(count) for count in counts]
+    ends = np.unique(np.concatenate(totals))
+    return [np.searchsorted(total, ends) for total in totals], np.diff(ends, prepend=0)
+
+
+def error_of_sum(scores: np.ndarray, count: np.ndarray) -> np.ndarray:
+    """Return the standard error of the cases' total score, along the first axis."""
+    return np.sqrt(count @ (scores - count @ scores / count.sum()) ** 2)

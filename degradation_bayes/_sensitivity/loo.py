@@ -16,7 +16,7 @@ from degradation_bayes._progress import run_all
 from degradation_bayes._results.intervals import Sets
 from degradation_bayes._results.posterior import Posterior
 from degradation_bayes._sensitivity import comparison_plots
-from degradation_bayes._sensitivity.held_out import Cases
+from degradation_bayes._sensitivity.held_out import Cases, error_of_sum
 from degradation_bayes._sensitivity.importance import (
     effective_draws,
     good_k,
@@ -128,8 +128,7 @@ class CrossValidation(Described):
     @property
     def std_error(self) -> float:
         """The standard error of `elpd`, from its spread over the cases."""
-        each = np.repeat(self._elpd, self._cases.count)
-        return float(np.sqrt(len(each) * each.var()))
+        return float(error_of_sum(self._elpd, self._cases.count))
 
     @property
     def p_loo(self) -> float:

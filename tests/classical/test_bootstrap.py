@@ -207,7 +207,8 @@ def test_one_limit_of_the_instrument_applies_to_every_row():
         100,
     )
     y, kind, tau = (
-        np.concatenate([getattr(r, name) for r in made]) for name in ("y", "kind", "tau")
+        np.concatenate([getattr(r, name).repeat(r.count.astype(int)) for r in made])
+        for name in ("y", "kind", "tau")
     )
     assert len(y) == 100 * 72
     assert set(y[kind == Kind.RIGHT]) == {y.max()} == {1.8}
@@ -274,6 +275,6 @@ def test_units_are_resampled_whole_and_within_their_conditions():
 def test_specimens_that_a_count_stands_for_are_resampled_one_by_one():
     model, r = read(LINE, cases.identical_units(1))
     r = dataclasses.replace(r, count=np.full(6, 50.0))
-    _, counts = np.unique(resample(model, r, np.random.default_rng(0)).tau, return_counts=True)
+    counts = resample(model, r, np.random.default_rng(0)).count
     assert counts.sum() == 300
     assert (counts % 50).any()

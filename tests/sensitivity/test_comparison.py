@@ -291,3 +291,26 @@ def test_bad_arguments_name_their_remedy():
         db.compare({"a": one, "b": LINE})
     with pytest.raises(db.DegradationError, match="max_refits"):
         one.loo(max_refits=-1)
+
+
+def test_counted_scores_rank_as_arviz_ranks_them_written_out():
+    import xarray as xr
+    from arviz_stats import compare
+    from arviz_stats.utils import ELPDDataLOO
+
+    from degradation_bayes._sensitivity.comparison import _stacking
+    from degradation_bayes._sensitivity.held_out import error_of_sum
+
+    rng = np.random.default_rng(0)
+    scores, count = rng.normal([0, -0.2, -0.4, -9], 1, (30, 4)), rng.integers(1, 6, 30)
+    about = {"se": 0, "p": 0, "n_samples": 0, "scale": "log", "warning": False, "good_k": None}
+    loos = {
+        k: ELPDDataLOO(elpd=x.sum(), n_data_points=len(x), elpd_i=xr.DataArray(x), **about)
+        for k, x in zip("abcd", np.repeat(scores, count, axis=0).T, strict=True)
+    }
+    expected = compare(loos, method="stacking", round_to="none").sort_index()
+    gaps = scores - scores[:, [expected["elpd"].argmax()]]
+    np.testing.assert_allclose(error_of_sum(gaps, count), expected["dse"])
+    np.testing.assert_allclose(
+        _stacking(scores, count / count.sum()), expected["weight"], atol=2e-3
+    )
