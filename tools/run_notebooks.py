@@ -1,6 +1,8 @@
 """Execute the notebooks again, and store their outputs without anything of this machine."""
 
 import argparse
+import base64
+import io
 import os
 import re
 import sys
@@ -14,6 +16,7 @@ from jupyter_client.manager import AsyncKernelManager
 from nbclient import NotebookClient
 from nbclient.exceptions import CellExecutionError
 from nbformat import NotebookNode
+from PIL import Image
 
 ROOT = Path(__file__).resolve().parents[1]
 CELL_SECONDS = 1200
@@ -47,7 +50,7 @@ def execute(notebook: NotebookNode) -> None:
 
 
 def tidy(notebook: NotebookNode) -> None:
-    """Remove timings, progress bars and the names of the kernel's temporary files."""
+    """Remove timings, progress bars and the names of temporary files, and shrink figures."""
     notebook.metadata = nbformat.from_dict(METADATA)
     for cell in notebook.cells:
         cell.metadata.pop("execution", None)
@@ -70,7 +73,18 @@ def _tidied(outputs: list[NotebookNode]) -> list[NotebookNode]:
     for output in kept:
         if output.output_type == "stream":
             output.text = _CELL_FILE.sub("", _BAR.sub("", output.text))
+        elif "image/png" in output.get("data", {}):
+            small = shrunk(base64.b64decode(output.data["image/png"]))
+            output.data["image/png"] = base64.b64encode(small).decode()
     return [output for output in kept if output.output_type != "stream" or output.text.strip()]
+
+
+def shrunk(png: bytes) -> bytes:
+    """Return a figure with a palette of 256 colours, which takes about a third of the room."""
+    small = io.BytesIO()
+    image = Image.open(io.BytesIO(png)).convert("RGB")
+    image.quantize(256, Image.Quantize.MAXCOVERAGE).save(small, "PNG", optimize=True)
+    return small.getvalue()
 
 
 def _is_bar(output: NotebookNode) -> bool:

@@ -26,6 +26,7 @@ from degradation_bayes._plots.paths import checked_marks, horizon, time_grid
 from degradation_bayes._results.base import Result
 from degradation_bayes._results.life import Life
 from degradation_bayes._results.questions import Conditions, checked_times
+from degradation_bayes._spec.labels import name_and_unit
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -46,6 +47,15 @@ def moved(life: Life, at: At, result: Result | None = None) -> Life:
 def at_estimates(life: Life) -> Life:
     """Return the distribution at the parameters' estimates, which is quick to evaluate."""
     return moved(life, life.at, Result(life._result.model, life._result._point))
+
+
+def life_title(life: Life) -> str:
+    """Say what counts as failure, in the words of the response's label."""
+    model = life._result.model
+    name, unit = name_and_unit(model, model.response)
+    verb = "rises" if model.direction == "increasing" else "falls"
+    unit = "" if life._failure.level is None else unit
+    return f"Failure time: {name} {verb} to {life._failure.text()} {unit}".rstrip()
 
 
 def time_range(life: Life, shown: tuple[float, float] = _SHOWN) -> tuple[float, float]:
@@ -165,7 +175,7 @@ def plot_life(
     ax.set_xlim(low, high)
     style.mark_times(ax, marks)
     across = style.label(model, model.time) + " (log scale)" * sheet.log_time
-    style.label_axes(ax, across, title=life._title())
+    style.label_axes(ax, across, title=life_title(life))
     style.legend(ax)
     return ax
 

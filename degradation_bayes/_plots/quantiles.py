@@ -15,7 +15,7 @@ from degradation_bayes._engine.distribution import Levels
 from degradation_bayes._errors import DegradationError, unknown
 from degradation_bayes._plots import data, paths, style
 from degradation_bayes._plots.data import Scales
-from degradation_bayes._plots.life import at_estimates, time_range
+from degradation_bayes._plots.life import at_estimates, life_title, time_range
 from degradation_bayes._results import derived
 from degradation_bayes._results.base import Result
 from degradation_bayes._results.intervals import Sets
@@ -267,7 +267,7 @@ def plot_life_stress(
     ax.set(xlim=ends, ylim=(shown.min() / 1.5, shown.max() * 1.5))
     style.mark_times(ax, marks, "y")
     up = f"Life: {style.label(model, model.time)} (log scale)"
-    style.label_axes(ax, y=up, title=life._title())
+    style.label_axes(ax, y=up, title=life_title(life))
     style.legend(ax)
     return ax
 

@@ -307,7 +307,9 @@ def test_the_plots_draw_the_tables():
 
     ax = study.plot_cdf([100, 260, 600], priors="$mild$", paper="weibull")
     row = study.table.loc[("F(260)", "$mild$")]
-    drawn = [line.get_ydata()[1] for line in ax.lines[:3]]
+    edge = ax.collections[0].get_paths()[0].vertices
+    drawn = [ax.lines[0].get_ydata()[1], *np.unique(edge[edge[:, 0] == 260, 1])]
+    assert list(ax.lines[1].get_xdata()) == [260, 260]
     np.testing.assert_allclose(drawn, row[["estimate", "lower", "upper"]].astype(float))
 
     widths = [bar.get_width() for bar in study.plot_power_scaling().containers[0]]
