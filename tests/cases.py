@@ -99,6 +99,17 @@ CASES = {
         {"mu_log_span": 3, "lag": 4, "mu_log_rate": -0.7, "sigma_log_span": 0.15}
         | {"sigma_log_rate": 0.2, "rho_span_rate": 0.3, "sigma": 0.2},
     ),
+    "other_scales": Case(
+        {"unit": None, "reference": {"f": 140, "gap": 2, "volts": 9}}
+        | {"acceleration": {"f": "arrhenius_fahrenheit", "gap": "reciprocal", "volts": "sqrt"}},
+        {"initial": 1, "rate": 0.3, "acceleration[f]": 0.4, "acceleration[gap]": 1.5}
+        | {"acceleration[volts]": -0.4, "sigma": 0.2},
+        times=(0, 2, 5, 10),
+        at=[
+            {"f": f, "gap": gap, "volts": volts}
+            for f, gap, volts in ((140, 1, 4), (140, 2, 16), (176, 2, 4), (176, 1, 16))
+        ],
+    ),
     "destructive": Case(
         {"unit": None, "direction": "decreasing", "response_transform": "sqrt"}
         | {"time_transform": 0.7, "acceleration": {"k": "arrhenius_kelvin"}}

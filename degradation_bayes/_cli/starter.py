@@ -10,6 +10,7 @@ import pandas as pd
 from degradation_bayes._data.columns import KINDS
 from degradation_bayes._data.design import prepare
 from degradation_bayes._data.frames import find_column, folded, listed
+from degradation_bayes._data.scales import stated_scale
 from degradation_bayes._data.vocabulary import role_of
 from degradation_bayes._errors import DegradationError
 from degradation_bayes._spec.model import ModelSpec
@@ -100,12 +101,8 @@ def _is_stress(data: pd.DataFrame, name: str, unit: str | None) -> bool:
 
 def _relationship(data: pd.DataFrame, name: str) -> str:
     words = folded(name)
-    if re.search(r"fahrenheit|°f|degf|temp(erature)?\W*f\W*$", words):
-        raise DegradationError(f"Column {name!r} seems to be in Fahrenheit. Convert it to Celsius.")
-    if "kelvin" in words or re.fullmatch(r".*temp(erature)?\W*k\W*", words):
-        return "arrhenius_kelvin"
-    if role_of(name) == "celsius" or "temp" in words:
-        return "arrhenius"
+    if role_of(name) == "celsius" or re.search("temp|kelvin|fahrenheit|°[cf]|deg[cf]", words):
+        return stated_scale(name) or "arrhenius"
     if "humid" in words or words.strip("%()[]") == "rh":
         return "humidity"
     return "log" if data[name].min() > 0 else "linear"

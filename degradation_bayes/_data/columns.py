@@ -70,7 +70,8 @@ def _flags(column: pd.Series) -> pd.Series:
 
 
 def _identifiers(column: pd.Series) -> pd.Series:
-    refuse(column, as_words(column) == "", "each reading needs its unit's id. Fill it in.")
+    empty = column.isna() if pd.api.types.is_numeric_dtype(column) else as_words(column) == ""
+    refuse(column, empty, "each reading needs its unit's id. Fill it in.")
     if isinstance(column.dtype, pd.CategoricalDtype):
         column = column.astype(column.dtype.categories.dtype)
     mixed = column.dtype == object and len({type(value) for value in column}) > 1

@@ -6,10 +6,11 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from degradation_bayes._data import traps
+from degradation_bayes._data import scales, series, starts, traps
 from degradation_bayes._data.frames import find_column
 from degradation_bayes._data.readings import Readings, read
 from degradation_bayes._errors import DegradationError, warn
+from degradation_bayes._numerics.groups import centred
 from degradation_bayes._spec.error_laws import Kind
 from degradation_bayes._spec.model import ModelSpec
 from degradation_bayes._spec.parameters import acceleration_name
@@ -91,35 +92,59 @@ def check_stress_levels(model: ModelSpec, readings: Readings) -> None:
             )
 
 
-def _concerns(model: ModelSpec, readings: Readings, data: pd.DataFrame) -> Iterator[str | None]:
+def slips(model: ModelSpec, readings: Readings) -> Iterator[str | None]:
+    """Yield what would mislead any analysis of the readings, even one of each unit alone."""
     frame = readings.frame
     yield traps.placeholders(frame, model.response)
-    aged = data.iloc[readings.row[readings.tau > 0]]
-    yield traps.overlooked_stress(aged, frame.columns)
+    yield starts.distant_origin(model, readings)
+    yield starts.misplaced_start(model, readings)
     if model.unit is not None:
         yield traps.ids_alike(frame, model.unit)
-        if model.count is None:
-            yield traps.copied_readings(frame, model.unit, model.time, model.response)
+        yield starts.late_entries(model, readings)
+    for name, relationship in model.acceleration.items():
+        tested = readings.conditions[name]
+        yield scales.tested_slip(name, relationship, tested, model.reference[name])
+
+
+def _concerns(model: ModelSpec, readings: Readings, data: pd.DataFrame) -> Iterator[str | None]:
+    frame = readings.frame
+    yield from slips(model, readings)
+    pooled = traps.overlooked_stress(data, frame.columns, readings.row[readings.tau > 0])
     if model.unit is None:
-        yield traps.overlooked_units(data, find_column(data, model.time), frame.columns)
+        ids = traps.overlooked_units(data, find_column(data, model.time), frame.columns)
+        yield from (ids, pooled or (None if ids else series.pooled_series(model, readings, data)))
         yield traps.repeated_baseline(
             frame, model.time, model.response, model.acceleration, model.time_origin
         )
-    elif not model.random and readings.units > 1 and len(readings.tau) > readings.units:
-        yield (
-            f"No parameter is random, so all {readings.units} units share one path and their "
-            "readings count as independent. If units differ, the intervals are too narrow: add, "
-            "for example, random={'rate': 'lognormal'}."
-        )
-    for name, relationship in model.acceleration.items():
-        if relationship == "arrhenius":
-            yield traps.kelvins_as_celsius(frame, name)
+    else:
+        yield pooled or series.pooled_series(model, readings, data)
+        if model.count is None:
+            yield traps.copied_readings(frame, model.unit, model.time, model.response)
+        yield _misjudged_units(model, readings)
     if _trend(model, readings) * model._structure.sign < -2:
         other = "decreasing" if model.direction == "increasing" else "increasing"
         yield (
             f"Column {model.response!r} is {other} with {model.time!r}, but the model says "
             f"direction={model.direction!r}. Set direction={other!r}."
         )
+
+
+def _misjudged_units(model: ModelSpec, readings: Readings) -> str | None:
+    """Find a model of repeated measures that cannot show, or ignores, how units differ."""
+    once = readings.units == len(readings.tau)
+    if once and not (model.random and "sigma" in {*model.fixed, *model.priors}):
+        return (
+            f"Each {model.unit!r} has one reading, so differences between units cannot be told "
+            f"from measurement error. Leave out unit{' and random' if model.random else ''}: "
+            "these are destructive data."
+        )
+    if not model.random and readings.units > 1 and not once:
+        return (
+            f"No parameter is random, so all {readings.units} units share one path and their "
+            "readings count as independent. If units differ, the intervals are too narrow: add, "
+            "for example, random={'rate': 'lognormal'}."
+        )
+    return None
 
 
 def _tied_to_units(model: ModelSpec, readings: Readings) -> Iterator[str]:
@@ -141,11 +166,11 @@ def _tied_to_units(model: ModelSpec, readings: Readings) -> Iterator[str]:
 
 def _trend(model: ModelSpec, readings: Readings) -> float:
     """Return the t statistic of the response's slope in time, within units where it can."""
-    rows = pd.DataFrame({"tau": readings.tau, "y": readings.middle})[readings.measured]
-    centred = rows - rows.groupby(readings.unit[readings.measured]).transform("mean")
-    if model.unit is None or not centred["tau"].any():
-        centred = rows - rows.mean()
-    tau, y = centred.to_numpy().T
+    kept = readings.measured
+    group = pd.factorize(readings.unit[kept])[0]
+    if model.unit is None or not centred(group, readings.tau[kept]).any():
+        group = np.zeros_like(group)
+    tau, y = (centred(group, values[kept]) for values in (readings.tau, readings.middle))
     if not tau.any() or not y.any():
         return 0.0
     r = tau @ y / np.sqrt((tau @ tau) * (y @ y))

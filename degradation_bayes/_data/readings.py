@@ -15,6 +15,7 @@ from degradation_bayes._errors import DegradationError
 from degradation_bayes._spec.error_laws import Kind
 from degradation_bayes._spec.model import ModelSpec
 from degradation_bayes._spec.seam import Schedule
+from degradation_bayes._spec.structure import Structure
 
 _ROW_FIELDS = ("tau", "y", "upper", "kind", "count", "unit", "row")
 
@@ -133,6 +134,16 @@ def read[M: ModelSpec](model: M, data: pd.DataFrame) -> tuple[M, Readings]:
     )
 
 
+def fixed_start(s: Structure) -> float | None:
+    """Return the level at the origin: None if it is to be estimated, NaN if there is none."""
+    rng = np.random.default_rng(0)
+    trials = {n: s.fixed.get(n, rng.uniform(0.5, 1.5, 3)) for n in s.path.parameters}
+    start = np.atleast_1d(s.path.level(0.0, trials, s.sign))
+    if not np.isfinite(start).any():
+        return np.nan
+    return float(start[0]) if np.allclose(start, start[0], rtol=1e-12, atol=0) else None
+
+
 def _usable(
     model: ModelSpec,
     frame: pd.DataFrame,
@@ -155,18 +166,16 @@ def _usable(
         notes.append(f"Left out {counted((count == 0).sum(), 'row')} with a count of 0.")
     used = ~missing & (count > 0)
     unaged = used & (tau == 0)
-    rng = np.random.default_rng(0)
-    trials = {n: s.fixed.get(n, rng.uniform(0.5, 1.5, 3)) for n in s.path.parameters}
-    start = np.atleast_1d(s.path.level(0.0, trials, s.sign))
-    if not np.isfinite(start).any():
+    start = fixed_start(s)
+    if start is not None and not np.isfinite(start):
         refuse(
             frame[model.time],
             unaged,
             f"the {s.path.name} path has no level at the origin. Remove them with drop_before.",
         )
-    elif unaged.any() and np.allclose(start, start[0], rtol=1e-12, atol=0):
+    elif start is not None and unaged.any():
         y = s.response.forward(response.to_numpy())
-        if np.allclose(y[unaged], start[0], rtol=1e-9, atol=0) and not kind[unaged].any():
+        if np.allclose(y[unaged], start, rtol=1e-9, atol=0) and not kind[unaged].any():
             used &= ~unaged
             notes.append(
                 f"Left out {counted(unaged.sum(), 'row')} at {model.time} = {s.origin:g}: they all "

@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from degradation_bayes._data.frames import counted, folded, listed
+from degradation_bayes._data.scales import column_slip
 from degradation_bayes._data.vocabulary import role_of
-from degradation_bayes._spec.relationships import ZERO_CELSIUS
 
 _NINES = (99, 99.9, 99.99, 999, 999.9, 999.99, 9999, 9999.9, 9999.99, 99999, 999999)
 _OVERLOAD = 1e30  # Instruments report an overload as 9.9e37.
@@ -64,19 +64,8 @@ def reused_unit_ids(frame: pd.DataFrame, unit: str, stresses: Iterable[str]) -> 
 
 
 def kelvins_as_celsius(frame: pd.DataFrame, column: str) -> str | None:
-    """Find a Celsius column whose values look like kelvins."""
-    values = pd.to_numeric(frame[column], errors="coerce").dropna().to_numpy(dtype=float)
-    if not len(values):
-        return None
-    low, high = values.min(), values.max()
-    converted = low > 0 and np.allclose(values % 1, ZERO_CELSIUS % 1)
-    if high > 800 or not (low >= 273 or (converted and high >= 273)):
-        return None
-    return (
-        f"Column {column!r} is taken as degrees Celsius, but its values, {low:g} to {high:g}, look "
-        f"like kelvins ({low - ZERO_CELSIUS:.4g} to {high - ZERO_CELSIUS:.4g} C). If they are, "
-        f"subtract {ZERO_CELSIUS} or use the relationship 'arrhenius_kelvin'."
-    )
+    """Find a Celsius column whose values look like those of another scale."""
+    return column_slip(column, "arrhenius", pd.to_numeric(frame[column], errors="coerce"))
 
 
 def placeholders(frame: pd.DataFrame, column: str) -> str | None:
@@ -145,11 +134,14 @@ def overlooked_units(data: pd.DataFrame, time: str, used: Iterable[str]) -> str 
     return None
 
 
-def overlooked_stress(data: pd.DataFrame, used: Iterable[str]) -> str | None:
-    """Find a column of test conditions that the model pools."""
+def overlooked_stress(
+    data: pd.DataFrame, used: Iterable[str], aged: np.ndarray | slice = slice(None)
+) -> str | None:
+    """Find a column of test conditions that the model pools, among the rows that were aged."""
     for name in _unused(data, used, "celsius", "stress"):
-        levels = data[name].dropna().unique()
-        if 1 < len(levels) <= len(data) / 4:
+        column = data[name].iloc[aged]
+        levels = column.dropna().unique()
+        if 1 < len(levels) <= len(column) / 4:
             return (
                 f"Column {name!r} has {len(levels)} levels ({listed(map(_level, levels), 4)}), but "
                 "the model pools them, so its answers hold at none. Add it to acceleration, or "

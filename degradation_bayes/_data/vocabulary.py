@@ -64,8 +64,13 @@ def is_word(cell: str) -> bool:
     return cell.lower() not in MISSING and not is_value(cell)
 
 
+def words_of(name: str) -> str:
+    """Return a column's name as lower-case words between single spaces."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", unicodedata.normalize("NFKC", name[:200]))
+    return " ".join(re.findall(r"[^\W_]+", spaced.casefold()))
+
+
 def role_of(name: str) -> str | None:
     """Return what a column's name says that it holds."""
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", unicodedata.normalize("NFKC", name[:200]))
-    words = " ".join(re.findall(r"[^\W_]+", spaced.casefold()))
+    words = words_of(name)
     return next((role for role, form in _NAMES.items() if re.fullmatch(form, words)), None)

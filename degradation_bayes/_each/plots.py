@@ -12,7 +12,7 @@ from degradation_bayes._plots import data, paths, style
 from degradation_bayes._plots.data import Scales
 from degradation_bayes._results import derived
 from degradation_bayes._results.base import Result
-from degradation_bayes._spec.relationships import RELATIONSHIPS
+from degradation_bayes._spec.synonyms import RELATIONSHIP_NAMES
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -72,8 +72,7 @@ def plot_rates(
     ax = style.new_axes(ax)
     known = {**(against.model.acceleration if against else {}), **each._model.acceleration}
     relationship = known.get(stress, "linear") if relationship is None else relationship
-    if relationship not in RELATIONSHIPS:
-        raise unknown("relationship", relationship, RELATIONSHIPS)
+    relationship = RELATIONSHIP_NAMES.own_name(relationship, "relationship")
     if pd.api.types.is_numeric_dtype(rows[stress]):
         style.stress_axis(ax, style.label(model, stress), relationship)
     else:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from degradation_bayes._data.frames import counted, listed
+from degradation_bayes._data.scales import effect_slip
 from degradation_bayes._errors import ConvergenceWarning, DegradationError, unknown, warn
 from degradation_bayes._lifetimes import bayes, ranks
 from degradation_bayes._lifetimes.laws import LifeLaw
@@ -18,6 +19,7 @@ from degradation_bayes._lifetimes.sample import Sample, read_sample
 from degradation_bayes._lifetimes.tables import METHODS, LifetimeFit
 from degradation_bayes._lifetimes.uncertainty import Uncertainty
 from degradation_bayes._progress import settle_seed
+from degradation_bayes._results.intervals import LEVEL, Bounds
 from degradation_bayes._sampler.sampling import CHAINS, DRAWS, Settings
 from degradation_bayes._spec.error_laws import Kind
 from degradation_bayes._spec.prior import Prior
@@ -128,6 +130,7 @@ def _fit(law: LifeLaw, sample: Sample, method: str, priors: Any, settings: Setti
                 f"With {counted(sample.failed.sum(), 'failure')}, the data say little about "
                 f"{listed(led)}, so the answer rests on a default prior. Give priors of your own."
             )
+    concerns += filter(None, _odd_effects(law, sample, uncertainty))
     for concern in concerns:
         warn(concern)
     height = float(log_likelihood(law, sample)(uncertainty.point[None])[0])
@@ -135,6 +138,13 @@ def _fit(law: LifeLaw, sample: Sample, method: str, priors: Any, settings: Setti
     return LifetimeFit(
         law, uncertainty, sample, method=method, log_likelihood=height, notes=notes, **extras
     )
+
+
+def _odd_effects(law: LifeLaw, sample: Sample, uncertainty: Uncertainty) -> Iterator[str | None]:
+    found = uncertainty.estimates(lambda x: x, lambda x: x, Bounds(LEVEL))
+    for j, (name, relationship) in enumerate(law.acceleration.items(), start=2):
+        effect = found.lower[j], found.estimate[j], found.upper[j]
+        yield effect_slip(name, relationship, effect, sample.conditions[name], energy=law.logged)
 
 
 def _most_likely(law: LifeLaw, sample: Sample) -> Uncertainty:

@@ -6,7 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from degradation_bayes._data.design import slips
 from degradation_bayes._data.readings import Readings, read
+from degradation_bayes._data.series import pooled_series
 from degradation_bayes._errors import DegradationError, warn
 from degradation_bayes._lifetimes.unit_fits import UnitFit, fit_units
 from degradation_bayes._spec.error_laws import Kind
@@ -30,6 +32,10 @@ def read_units[M: ModelSpec](model: M, data: pd.DataFrame) -> tuple[M, Readings]
     for concern in readings.concerns:
         if "with no reading" not in concern:  # Such units stay in the table here.
             warn(concern)
+    for slip in filter(
+        None, (*slips(model, readings), pooled_series(model, readings, data, groups=False))
+    ):
+        warn(slip)
     return model, readings
 
 

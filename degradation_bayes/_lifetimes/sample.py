@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from degradation_bayes._data import traps
+from degradation_bayes._data import scales
 from degradation_bayes._data.columns import KINDS, as_censoring, as_numbers, as_words, refuse
 from degradation_bayes._data.frames import counted, find_column, folded, listed
 from degradation_bayes._errors import DegradationError
@@ -112,7 +112,9 @@ def read_sample(
         row=np.flatnonzero(used),
         label=str(frame.attrs.get("time", values.name)),
         notes=tuple(notes),
-        concerns=tuple(filter(None, _concerns(law, frame[used], values[used], kind[used]))),
+        concerns=tuple(
+            filter(None, _concerns(law, conditions, frame[used], values[used], kind[used]))
+        ),
     )
     _check_design(sample)
     return law, sample
@@ -215,12 +217,11 @@ def _check_design(sample: Sample) -> None:
 
 
 def _concerns(
-    law: LifeLaw, frame: pd.DataFrame, values: pd.Series, kind: np.ndarray
+    law: LifeLaw, conditions: pd.DataFrame, frame: pd.DataFrame, values: pd.Series, kind: np.ndarray
 ) -> list[str | None]:
     found = [
-        traps.kelvins_as_celsius(frame, find_column(frame, name))
+        scales.tested_slip(name, relationship, conditions[name], law.reference[name])
         for name, relationship in law.acceleration.items()
-        if relationship == "arrhenius"
     ]
     if "flag" not in frame or "censored" not in frame:
         return found

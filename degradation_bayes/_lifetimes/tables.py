@@ -9,6 +9,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from degradation_bayes._data.scales import asked_slip
+from degradation_bayes._errors import warn
 from degradation_bayes._graph.priors import Resolved, prior_table
 from degradation_bayes._lifetimes.laws import LifeLaw
 from degradation_bayes._lifetimes.plots import probability_plot
@@ -82,7 +84,7 @@ class LifeTables(Described):
         self, p: ArrayLike, level: float = LEVEL, side: str = "both", *, at: At = None
     ) -> pd.DataFrame:
         """Return the time by which each fraction `p` has failed, under the stresses `at`."""
-        law, index, offsets = self._law, fraction_index(p), self._law.stresses.offsets(at)
+        law, index, offsets = self._law, fraction_index(p), self._offsets(at)
         z = law.error.quantile(index.to_numpy())
 
         def working(x: np.ndarray) -> np.ndarray:
@@ -94,8 +96,19 @@ class LifeTables(Described):
             working, law.natural, "positive" if law.logged else "real", index, bounds
         )
 
+    def _offsets(self, at: At) -> np.ndarray:
+        """Check a condition, and warn if it is not in the units of those that are known."""
+        offsets = self._law.stresses.offsets(at)
+        for name, value in (at or {}).items():
+            if slip := asked_slip(name, self._law.acceleration[name], value, self._known(name)):
+                warn(slip)
+        return offsets
+
+    def _known(self, stress: str) -> ArrayLike:
+        return self._law.reference[stress]
+
     def _probability(self, times: ArrayLike, at: At, bounds: Bounds, failing: bool) -> pd.DataFrame:
-        law, index, offsets = self._law, time_index(times), self._law.stresses.offsets(at)
+        law, index, offsets = self._law, time_index(times), self._offsets(at)
         sign, log_tail = (1, law.error.log_cdf) if failing else (-1, law.error.log_sf)
         with np.errstate(over="ignore"):
             return self._uncertainty.table(
@@ -177,6 +190,9 @@ class LifetimeFit(LifeTables):
         a line, and the axes grow to show F(t) there.
         """
         return probability_plot(self, at, paper, level, side, ax, mark)
+
+    def _known(self, stress: str) -> ArrayLike:
+        return self._sample.conditions[stress]
 
     def _blocks(self) -> list[Block]:
         equations, summary = super()._blocks()

@@ -12,6 +12,7 @@ from degradation_bayes._engine.simulate import draw_units
 from degradation_bayes._errors import DegradationError, unknown
 from degradation_bayes._progress import settle_seed
 from degradation_bayes._results.base import Result
+from degradation_bayes._results.extrapolation import warn_of_slips
 from degradation_bayes._results.questions import (
     checked_basis,
     checked_threshold,
@@ -53,6 +54,8 @@ def first_crossings(
         values = {name: draws[chosen] for name, draws in sets.items()}
         steps = history(rng, size) if callable(history) else history
         starts, stresses = _checked_steps(model, steps, at, size)
+        if not start:
+            warn_of_slips(result, [stresses], "at" if history is None else "at or history")
         end = starts[-1] if callable(history) else np.inf
         end = end if until is None else min(end, until)
         with np.errstate(all="ignore"):

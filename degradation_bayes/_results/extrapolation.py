@@ -1,46 +1,70 @@
 """How far a question lies beyond the test that a result came from."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
+from degradation_bayes._data import scales
 from degradation_bayes._errors import warn
-from degradation_bayes._results.base import Result
+from degradation_bayes._results.base import Fitted, Result
+from degradation_bayes._results.imported import Imported
 from degradation_bayes._results.questions import At, Conditions, condition_text
 from degradation_bayes._spec.error_laws import Kind
-from degradation_bayes._spec.relationships import ZERO_CELSIUS
+from degradation_bayes._spec.parameters import acceleration_name
 from degradation_bayes._text import number
-
-_COLDEST_USE = -60.0
-"""In degrees Celsius."""
-_FAR = 30.0
 
 
 def checked_conditions(result: Result, at: At, keyword: str = "at") -> Conditions:
-    """Return the conditions, and warn of a temperature that is not on the data's scale."""
+    """Return the conditions, and warn of a stress whose units or effect look wrong."""
     conditions = Conditions(result._structure, at, keyword)
-    for message in dict.fromkeys(m for c in conditions.each for m in scale_slips(result, c)):
-        warn(message)
+    warn_of_slips(result, conditions.each, keyword)
     return conditions
 
 
-def scale_slips(result: Result, condition: Mapping[str, float]) -> Iterator[str]:
-    """Find kelvins asked of data in degrees Celsius, and the reverse."""
-    for name, value in condition.items() if result._readings is not None else ():
-        (low, high), relationship = _range(result, name), result.model.acceleration[name]
-        if relationship == "arrhenius":
-            scales, meant = ("degrees Celsius", "kelvins"), value - ZERO_CELSIUS
-            slip = value > high + _FAR and _COLDEST_USE <= meant <= high
-        else:
-            scales, meant = ("kelvins", "degrees Celsius"), value + ZERO_CELSIUS
-            slip = relationship == "arrhenius_kelvin" and meant <= high
-            slip = slip and value - ZERO_CELSIUS < _COLDEST_USE and value < low - _FAR
-        if slip:
-            yield (
-                f"{name} = {value:g} is taken as {scales[0]}, like the tested {low:g} to {high:g}. "
-                f"If it is in {scales[1]}, give {meant:g}."
-            )
+def warn_of_slips(
+    result: Result, conditions: Sequence[Mapping[str, Any]], keyword: str = "at"
+) -> None:
+    """Warn of each of the `scale_slips`."""
+    for message in scale_slips(result, *conditions, keyword=keyword):
+        warn(message)
+
+
+def scale_slips(
+    result: Result, *conditions: Mapping[str, Any], keyword: str = "at"
+) -> Iterator[str]:
+    """Find stresses that are not on the data's scale, and effects that materials do not show."""
+    model, r = result.model, result._readings
+    for name, relationship in model.acceleration.items():
+        known = model.reference[name] if r is None else r.conditions[name].to_numpy()
+        asked = np.concatenate([[], *(np.ravel(c[name]) for c in conditions if name in c)])
+        found = (
+            scales.column_slip(name, relationship, known) if r is None else None,
+            scales.asked_slip(name, relationship, asked, known, keyword),
+            _effect_slip(result, name, known),
+        )
+        yield from filter(None, found)
+
+
+def _effect_slip(result: Result, name: str, known: ArrayLike) -> str | None:
+    s, coefficient = result._structure, acceleration_name(name)
+    prior_alone = result._readings is not None and not isinstance(result, Fitted | Imported)
+    if prior_alone and coefficient not in s.fixed:
+        return None
+
+    def judged(*effect: Any) -> str | None:
+        # The clock may run in a power of time; materials are compared in time itself.
+        of_life = np.divide(effect, s.time.power)
+        return scales.effect_slip(name, result.model.acceleration[name], of_life, known)
+
+    estimate = s.value(result._point, coefficient)
+    doubt = judged(estimate, estimate, estimate)
+    if doubt is None or coefficient in s.fixed:
+        return doubt
+    lower, upper = np.quantile(result._plausible_sets()[coefficient], [0.025, 0.975])
+    return judged(lower, estimate, upper)
 
 
 def reach(result: Result, condition: Mapping[str, float], times: np.ndarray) -> pd.DataFrame:
@@ -104,6 +128,25 @@ def level_notes(result: Result, threshold: float) -> Iterator[str]:
                 f"{number(float(s.response.inverse(furthest)))}. Beyond that, the path's form is "
                 "assumed."
             )
+
+
+def level_slip(result: Result, threshold: float) -> str | None:
+    """Find a threshold in percent for readings that are fractions, and the reverse."""
+    if result._readings is None:
+        return None
+    model, r = result.model, result._readings
+    values = r.frame[model.response].to_numpy()[r.row[r.measured]]
+    low, high, size = values.min(), values.max(), np.abs(values).max()
+    if model.direction == "decreasing" and 0.3 <= threshold < 1 and low > 30 and 90 <= high <= 120:
+        taken, meant = "a fraction, and they are in percent", 100 * threshold
+    elif size <= 2 and 30 * size < abs(threshold) <= min(300 * size, 200):
+        taken, meant = "in percent, and they are fractions", threshold / 100
+    else:
+        return None
+    return (
+        f"The threshold {threshold:g} is far from the readings of {model.response!r}, {low:.3g} to "
+        f"{high:.3g}. If it is {taken}, give {meant:g}."
+    )
 
 
 def _range(result: Result, name: str) -> tuple[float, float]:

@@ -4,13 +4,17 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from degradation_bayes._data.starts import wrong_scale
 from degradation_bayes._engine.distribution import Distribution
 from degradation_bayes._engine.event import Threshold
 from degradation_bayes._results import extrapolation
 from degradation_bayes._results.base import Result
+from degradation_bayes._spec.seam import Values
 
 _WORTH_A_NOTE = 1e-9
 _WORTH_A_WARNING = 1e-6
+_UNDEFINED, _RECOVERING = range(2)
+"""Places in the answer of `Distribution.irregular`."""
 
 
 class Review:
@@ -27,29 +31,47 @@ class Review:
         self.concerns = tuple(self._concerns())
 
     def _concerns(self) -> Iterator[str]:
-        model = self._result.model
+        level = self._law.event.failure.level
+        slip = None if level is None else extrapolation.level_slip(self._result, level)
         if self._start > 0.5:
-            side = "above" if model.direction == "increasing" else "below"
-            yield (
-                f"The threshold is on the wrong side of the start: {self._start:.0%} of units are "
-                f"past it before they age. With direction={model.direction!r} it should lie {side} "
-                f"the starting value of {model.response!r}. Check its sign and its units."
-            )
+            yield self._past_at_start(level) if slip is None else slip
+        elif slip:
+            yield slip
         if self._undefined > _WORTH_A_WARNING:
             yield (
                 f"The {self._law.structure.path.name} path has no value for a fraction "
-                f"{self._undefined:.2g} of units, so F(t) is in doubt by that much. Give the "
-                "parameters that must be positive a lognormal or truncnormal law."
+                f"{self._undefined:.2g} of units, so F(t) is in doubt by that much. "
+                + self._remedy(self._result._point, _UNDEFINED)
             )
         if self._recovering > _WORTH_A_WARNING:
-            yield _not_monotone("A", self._recovering)
+            yield self._not_monotone("A", self._recovering, self._result._point)
+
+    def _past_at_start(self, level: float | None) -> str:
+        model, s = self._result.model, self._result._structure
+        past = f"{self._start:.0%} of units are past it before they age"
+        initial = model.fixed.get("initial")
+        if initial is not None and level is not None and s.response.allows(initial):
+            meant, goal = s.response.forward(np.array([initial, level]))
+            if s.sign * (goal - meant) > 0 >= s.sign * (goal - initial):
+                return (
+                    f"{wrong_scale(model)} That is past the threshold, so life is 0. To start at "
+                    f"{initial:g}, fix initial at {meant:.6g}."
+                )
+        side = "above" if model.direction == "increasing" else "below"
+        return (
+            f"The threshold is on the wrong side of the start: {past}. With "
+            f"direction={model.direction!r} it should lie {side} the starting value of "
+            f"{model.response!r}. Check its sign and its units."
+        )
 
     def remarks(self) -> Iterator[str]:
         """Yield the lesser notes."""
         if _WORTH_A_NOTE < self._recovering <= _WORTH_A_WARNING:
-            yield _not_monotone("A", self._recovering)
-        elif self._recovering <= _WORTH_A_NOTE < (in_draws := self._recovering_in_draws()):
-            yield _not_monotone("In some draws, a", in_draws)
+            yield self._not_monotone("A", self._recovering, self._result._point)
+        elif self._recovering <= _WORTH_A_NOTE and (draw := self._far_draw()):
+            in_draw = self._law.irregular(draw)[_RECOVERING]
+            if in_draw > _WORTH_A_NOTE:
+                yield self._not_monotone("In some draws, a", in_draw, draw)
         if _WORTH_A_NOTE < self._start <= 0.5:
             yield f"A fraction {self._start:.3g} is past the threshold from the start."
         if self._never > _WORTH_A_NOTE:
@@ -59,21 +81,41 @@ class Review:
         if (level := self._law.event.failure.level) is not None:
             yield from extrapolation.level_notes(self._result, level)
 
-    def _recovering_in_draws(self) -> float:
-        """Look at a draw with much of its population past the threshold from the start."""
+    def _far_draw(self) -> Values | None:
+        """Return a draw with much of its population past the threshold from the start."""
         size = int(np.prod(self._result._shape))
         if size == 1 or not self._law.reversible:
-            return 0.0
+            return None
         sets = {name: draws[:: max(1, size // 100)] for name, draws in self._result._sets.items()}
         start = self._law.cdf(sets, [0.0])[:, 0]
         chosen = np.argsort(start)[int(0.975 * len(start))]
-        return self._law.irregular({name: draws[chosen] for name, draws in sets.items()})[1]
+        return {name: draws[chosen] for name, draws in sets.items()}
 
+    def _not_monotone(self, opening: str, fraction: float, values: Values) -> str:
+        return (
+            f"{opening} fraction {fraction:.2g} of units starts past the threshold and moves back. "
+            "F(t) is the fraction past the threshold at t, so it need not be monotone, and it is "
+            "up to that much below the fraction that has ever been past it. "
+            + self._remedy(values, _RECOVERING)
+        )
 
-def _not_monotone(opening: str, fraction: float) -> str:
-    return (
-        f"{opening} fraction {fraction:.2g} of units starts past the threshold and moves back. "
-        "F(t) is the fraction past the threshold at t, so it need not be monotone, and it is up to "
-        "that much below the fraction that has ever been past it. A law that keeps rates positive "
-        "(lognormal, truncnormal) avoids this."
-    )
+    def _remedy(self, values: Values, fault: int) -> str:
+        """Name the random parameter without whose spread the least of a fault would be left."""
+        s = self._result._structure
+        signed = [name for name, law in s.laws.items() if not law.positive]
+        suspects = [name for name in signed if name in s.path.positive] or signed
+
+        def left(name: str) -> float:
+            spread = f"sigma_{name}"
+            return self._law.irregular({**values, spread: 1e-9 * values[spread]})[fault]
+
+        if suspects:
+            name = min(suspects, key=left) if len(suspects) > 1 else suspects[0]
+            if name in s.path.positive or left(name) < self._law.irregular(values)[fault] / 2:
+                return (
+                    f"The normal law of {name} lets it be negative: give {name} a law that keeps "
+                    "it positive (lognormal, truncnormal)."
+                    if name in s.path.positive
+                    else f"The spread of {name} causes this: give it a law that keeps it in range."
+                )
+        return "Check the path's formula over the range of its parameters."

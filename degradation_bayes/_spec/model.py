@@ -12,10 +12,9 @@ from degradation_bayes._spec.error_laws import ERROR_LAWS
 from degradation_bayes._spec.frozen import FrozenMap, finite_number
 from degradation_bayes._spec.laws import LAWS
 from degradation_bayes._spec.path import Path
-from degradation_bayes._spec.paths import PATHS
 from degradation_bayes._spec.prior import Prior
-from degradation_bayes._spec.relationships import RELATIONSHIPS
 from degradation_bayes._spec.structure import Structure
+from degradation_bayes._spec.synonyms import PATH_NAMES, RELATIONSHIP_NAMES
 from degradation_bayes._text import Block, Described
 
 _COLUMNS = ("response", "time", "unit", "censoring", "response_upper", "count", "failed")
@@ -116,7 +115,13 @@ class ModelSpec(Described):
                 given = {k: finite_number(v, f"{keyword}[{k!r}]") for k, v in given.items()}
             if keyword == "priors":
                 given = {name: Prior._parse(prior, name) for name, prior in given.items()}
+            if keyword == "acceleration":
+                own = RELATIONSHIP_NAMES.own_name
+                given = {c: own(name, f"relationship for {c}") for c, name in given.items()}
             object.__setattr__(self, keyword, FrozenMap(given))
+        if not isinstance(self.path, Path):
+            path = PATH_NAMES.own_name(self.path, "path (a name, or a db.Path)")
+            object.__setattr__(self, "path", path)
 
     def _check_choices(self) -> None:
         choices: list[tuple[str, Any, Any]] = [
@@ -124,10 +129,7 @@ class ModelSpec(Described):
             ("error law", self.error, ERROR_LAWS),
             ("threshold_law", self.threshold_law, LAWS),
             *((f"law for {name}", law, LAWS) for name, law in self.random.items()),
-            *((f"relationship for {c}", r, RELATIONSHIPS) for c, r in self.acceleration.items()),
         ]
-        if not isinstance(self.path, Path):
-            choices.append(("path (a name, or a db.Path)", self.path, PATHS))
         for what, value, allowed in choices:
             if not isinstance(value, str) or value not in allowed:
                 raise unknown(what, value, allowed)

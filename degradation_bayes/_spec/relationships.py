@@ -10,6 +10,7 @@ from scipy import special
 
 KELVINS_PER_EV = 11604.52
 ZERO_CELSIUS = 273.15
+ZERO_FAHRENHEIT = 459.67
 
 
 @dataclass(frozen=True)
@@ -44,8 +45,17 @@ RELATIONSHIPS = {
         "a temperature in kelvins, above 0",
         low=0.0,
     ),
+    "arrhenius_fahrenheit": Relationship(
+        f"{KELVINS_PER_EV} / (({{}} + {ZERO_FAHRENHEIT}) / 1.8)",
+        lambda fahrenheit: 1.8 * KELVINS_PER_EV / (fahrenheit + ZERO_FAHRENHEIT),
+        lambda x: 1.8 * KELVINS_PER_EV / x - ZERO_FAHRENHEIT,
+        "a temperature in degrees Fahrenheit, above absolute zero",
+        low=-ZERO_FAHRENHEIT,
+    ),
     "log": Relationship("log({})", np.log, np.exp, "above 0", low=0.0),
     "linear": Relationship("{}", np.positive, np.positive),
+    "reciprocal": Relationship("1 / {}", lambda v: 1 / v, lambda x: 1 / x, "above 0", low=0.0),
+    "sqrt": Relationship("sqrt({})", np.sqrt, np.square, "0 or more", low=-math.ulp(0.0)),
     "humidity": Relationship(
         "logit({} / 100)",
         lambda percent: special.logit(percent / 100),

@@ -9,6 +9,7 @@ import numpy as np
 from degradation_bayes._data.plan import Group, Plan
 from degradation_bayes._errors import DegradationError, warn
 from degradation_bayes._progress import run_all
+from degradation_bayes._results.extrapolation import warn_of_slips
 from degradation_bayes.planning import _identify, _scores
 from degradation_bayes.planning._assumptions import Assumptions
 from degradation_bayes.planning._derivatives import Probes, count
@@ -122,6 +123,8 @@ class Information:
         keys = [dataclasses.replace(group, units=1) for group in groups]
         new = [key for key in dict.fromkeys(keys) if key not in self._known]
         done = run_all(self._of_unit, new, label="Information", progress=self._progress)
+        if new:
+            warn_of_slips(self.assumptions.values, [group.at for group in groups], "the plan")
         self._known.update(zip(new, done, strict=True))
         full, central = zip(*(self._known[key] for key in keys), strict=True)
         return np.array(full), np.array(central)

@@ -11,6 +11,7 @@ from degradation_bayes._engine.distribution import Distribution, Levels
 from degradation_bayes._errors import DegradationError, unknown
 from degradation_bayes._population import Given
 from degradation_bayes._results.base import Result
+from degradation_bayes._results.extrapolation import warn_of_slips
 from degradation_bayes._results.intervals import Quantity, Scale
 from degradation_bayes._results.questions import (
     checked_basis,
@@ -191,6 +192,7 @@ class DegradationQuantile(Target):
     def _quantity(self, result: Result) -> Quantity:
         s, basis = result._structure, checked_basis(result.model, self.basis)
         laws = [Levels(s, time, s.offsets(self.at), basis) for time in self._points]
+        warn_of_slips(result, [self.at or {}])
         return lambda sets: np.hstack([law.quantile(sets, self.p) for law in laws])
 
     def _scale(self, model: ModelSpec) -> Scale:

@@ -75,13 +75,14 @@ def test_init_replaces_nothing_and_names_the_option_that_it_needs(run):
 
 @pytest.mark.parametrize(
     ("column", "expected"),
-    [("Temp (K)", "arrhenius_kelvin"), ("celsius", "arrhenius"), ("Temp °F", None)],
+    [
+        ("Temp (K)", "arrhenius_kelvin"),
+        ("celsius", "arrhenius"),
+        ("Temp °F", "arrhenius_fahrenheit"),
+    ],
 )
 def test_a_temperature_scale_is_taken_from_the_name_alone(run, column, expected):
     rows = [f"{c},{t},{c * t / 100 + n}" for c in (300, 350) for t in (1, 2) for n in (0, 0.5)]
     Path("a.csv").write_text("\n".join([f"{column},hours,y", *rows]), encoding="utf-8")
-    status, _, err = run("init", "a.csv")
-    if expected is None:
-        assert (status, "Fahrenheit" in err) == (1, True)
-    else:
-        assert db.Model.from_toml("a.toml").acceleration == {column: expected}
+    run("init", "a.csv")
+    assert db.Model.from_toml("a.toml").acceleration == {column: expected}

@@ -10,6 +10,7 @@ from degradation_bayes._data.reading.grid import Column
 from degradation_bayes._data.reading.notes import Notes
 from degradation_bayes._data.reading.numbers import is_missing, note_missing, rough_numbers
 from degradation_bayes._data.reading.options import Options
+from degradation_bayes._data.starts import staggered_dates
 from degradation_bayes._data.time_units import SECONDS
 from degradation_bayes._data.vocabulary import DATE, DURATION, NAMED_DATE, NUMERIC_DATE
 from degradation_bayes._errors import DegradationError
@@ -85,6 +86,8 @@ def elapsed(column: Column, units: pd.Series | None, options: Options, notes: No
             "Check date_origin= and date_order=."
         )
     notes.record(f"Converted the dates in {column.name!r} to {options.time_unit} since {since}.")
+    if units is not None and (late := staggered_dates(units, times, options.time_unit)):
+        notes.warn(late)
     return times
 
 

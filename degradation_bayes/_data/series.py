@@ -1,0 +1,118 @@
+"""Find several series in one response column, which a model would pool."""
+
+import re
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from degradation_bayes._data.frames import folded, listed
+from degradation_bayes._data.readings import Readings
+from degradation_bayes._data.vocabulary import words_of
+from degradation_bayes._numerics.groups import centred, lines
+from degradation_bayes._spec.model import ModelSpec
+
+_MOST_SERIES = 12
+_CHANCE = 1e-4
+_OUTCOME = r"\b(?:status|result|verdict|outcome|pass\w*|fail\w*|cens\w*|grade|ok)\b"
+
+
+class _Scatter(NamedTuple):
+    """Values less what their unit and time explain, with their degrees of freedom."""
+
+    y: np.ndarray
+    tau: np.ndarray
+    condition: np.ndarray
+    freedom: int
+
+    def follows(self, label: np.ndarray, share: float) -> bool:
+        """Tell whether a line for each label explains that share of it, beyond doubt."""
+        group = pd.factorize(self.condition * (label.max() + 1) + label)[0]
+        slope, left = lines(group, self.tau, self.y)
+        spent = (group.max() + 1 - len(np.unique(self.condition))) * (2 if slope.any() else 1)
+        total, free = self.y @ self.y, self.freedom - spent
+        if min(spent, free) < 1 or total == 0:
+            return False
+        unexplained = min(left @ left / total, 1.0)
+        chance = special.betainc(free / 2, spent / 2, unexplained)  # The F test.
+        return bool(unexplained * self.freedom / free < 1 - share and chance < _CHANCE)
+
+
+def pooled_series(
+    model: ModelSpec, readings: Readings, data: pd.DataFrame, *, groups: bool = True
+) -> str | None:
+    """Find a column that the model ignores, though it sorts the readings into unlike series.
+
+    With `groups`, whole units that it sorts so count too.
+    """
+    r, kept = readings, readings.measured
+    unit, tau, y, row = r.unit[kept], r.tau[kept], r.middle[kept], r.row[kept]
+    unit = np.cumsum(np.r_[False, np.diff(unit) != 0])
+    cell = np.cumsum(np.r_[False, (np.diff(unit) != 0) | (np.diff(tau) != 0)])
+    repeated = cell[-1] + 1 <= 0.75 * len(y)
+    labels = list(_labels(data, r.frame.columns, row, tau))
+    if not labels and not (repeated and model.unit):
+        return None
+
+    condition = np.zeros(len(y), dtype=np.int64)
+    for offsets in r.offsets:
+        level = pd.factorize(offsets)[0]
+        condition = pd.factorize(condition * len(level) + level[r.unit[kept]])[0]
+    slopes, about_lines = lines(unit, tau, y)
+    if repeated:
+        within = _Scatter(centred(cell, y), tau, condition, len(y) - cell[-1] - 1)
+    else:
+        within = _Scatter(about_lines, tau, condition, len(y) - 2 * len(slopes))
+    first = np.flatnonzero(np.r_[True, np.diff(unit) != 0])
+    place = pd.factorize(condition[first])[0]
+    between = _Scatter(centred(place, slopes), 0 * slopes, place, len(first) - place.max() - 1)
+
+    for name, label, levels in labels:
+        changes = np.count_nonzero(np.diff(label)[np.diff(unit) == 0])
+        named = f"Column {name!r} ({listed(levels, 4)})"
+        if groups and not changes and model.unit and between.follows(label[first], 0.8):
+            return (
+                f"{named} sorts the units into groups that age at very different rates, but the "
+                "model takes them for one population. Fit each group alone, with exclude or "
+                "fit_each; if it is a stress, add it to acceleration."
+            )
+        # Labels that take turns are series. Those that follow each other are phases of the test.
+        if changes and (repeated or changes > len(y) / 3) and within.follows(label, 0.6):
+            return (
+                f"{named} splits {model.response!r} into {len(levels)} unlike series, but the "
+                "model pools them, so its answers hold for none. Fit one at a time: leave out "
+                "the others with exclude."
+            )
+    if repeated and model.unit:
+        order = np.lexsort((row, cell))
+        turn = np.empty(len(y), dtype=np.int64)
+        turn[order] = np.arange(len(y)) - np.searchsorted(cell, cell)
+        # Repeats that were only sorted by size explain up to 0.85 in this way, if there are four.
+        if turn.max() < 4 and within.follows(turn, (0.85, 0.9, 0.93)[turn.max() - 1]):
+            return (
+                f"Units have up to {turn.max() + 1} readings of {model.response!r} at one time, "
+                "which form unlike series in the order of their rows. If they are different "
+                "measures, fit one at a time; if different units share an id, give each its own."
+            )
+    return None
+
+
+def _labels(
+    data: pd.DataFrame, used: pd.Index, row: np.ndarray, tau: np.ndarray
+) -> Iterator[tuple[str, np.ndarray, list[str]]]:
+    """Yield each unused column with a few values that all last through much of the test."""
+    taken = set(map(folded, used))
+    for position, name in enumerate(data.columns):
+        if folded(name) in taken or re.search(_OUTCOME, words_of(str(name))):
+            continue
+        try:
+            label, levels = pd.factorize(data.iloc[:, position].array[row], use_na_sentinel=False)
+        except TypeError:  # Cells that hold lists are no labels.
+            continue
+        if not 1 < len(levels) <= min(_MOST_SERIES, len(row) / 3):
+            continue
+        spans = [np.ptp(tau[label == level]) for level in range(len(levels))]
+        if np.sum(np.array(spans) >= np.ptp(tau) / 4) >= max(2, 0.75 * len(levels)):
+            yield name, label, [str(level).removesuffix(".0") for level in levels]

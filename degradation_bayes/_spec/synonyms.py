@@ -1,0 +1,89 @@
+"""The names that JMP, Minitab and the literature give to our relationships and paths."""
+
+import difflib
+import re
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+
+from degradation_bayes._errors import DegradationError
+from degradation_bayes._spec.paths import PATHS
+from degradation_bayes._spec.relationships import RELATIONSHIPS
+
+
+@dataclass(frozen=True)
+class Synonyms:
+    """Our names, others for the same thing, and advice on those that have no one equivalent."""
+
+    own: Collection[str]
+    same: Mapping[str, str]
+    """Each of our names, and its synonyms between commas."""
+    advice: Mapping[str, str]
+    reminder: str = ""
+
+    def own_name(self, given: object, what: str) -> str:
+        """Return our name for a choice, whatever its case, spaces and punctuation."""
+        if isinstance(given, str) and given in self.own:
+            return given
+        known = {_key(name): name for name in self.own}
+        known |= {_key(n): own for own, names in self.same.items() for n in names.split(",")}
+        key = _key(str(given))
+        if isinstance(given, str) and key in known:
+            return known[key]
+        for names, advice in self.advice.items():
+            if key in map(_key, names.split(",")):
+                raise DegradationError(f"The {what} cannot be {given!r}. {advice}")
+        near = difflib.get_close_matches(key, known, n=1, cutoff=0.6)
+        hint = f" Did you mean {known[near[0]]!r}?" if near else ""
+        choices = ", ".join(map(repr, self.own))
+        raise DegradationError(
+            f"Unknown {what} {given!r}.{hint} The choices are: {choices}.{self.reminder}"
+        )
+
+
+def _key(name: str) -> str:
+    words = re.findall(r"[^\W_]+", name.casefold().replace("℃", " c").replace("℉", " f"))
+    idle = ("law", "rule", "model", "path", "relationship", "degradation", "deg", "degrees", "s")
+    return "".join(word for word in words if word not in idle)
+
+
+RELATIONSHIP_NAMES = Synonyms(
+    RELATIONSHIPS,
+    {
+        "arrhenius": "Arrhenius Celsius, Arrhenius C, Arrhenius centigrade, Inverse temp",
+        "arrhenius_kelvin": "Arrhenius K, Arrhenius kelvins",
+        "arrhenius_fahrenheit": "Arrhenius F",
+        "log": "Inverse power, Power, Ln (Power), Loge (Power), Ln, IPL, Coffin-Manson",
+        "linear": "Exponential, Log-linear",
+        "sqrt": "Square root",
+        "humidity": "Logit, Relative humidity",
+    },
+    {
+        "Eyring": "Use 'arrhenius' for the temperature, which differs little from it, and give "
+        "each other stress its own relationship.",
+        "Peck": "It has two stresses: use 'arrhenius' for the temperature and 'log' for the "
+        "humidity.",
+        "Box-Cox": "Add a column that holds the stress raised to your power, and use 'linear'.",
+    },
+    " 'arrhenius' takes degrees Celsius, and 'humidity' percent.",
+)
+
+PATH_NAMES = Synonyms(
+    PATHS,
+    {
+        "linear": "Constant rate, Simple linear, Straight line, Zero order, Zero-order kinetics",
+        "asymptotic": "Reaction rate, Asymptotic regression, Mechanistic growth, "
+        "First-order chemical reaction, First-order kinetics type 2, First-order kinetics type 3",
+        "exponential": "Reaction rate type I, Reaction rate type 1, Exponential 2P, "
+        "First-order kinetics type 1",
+        "paris": "Paris-Erdogan, Paris crack growth",
+        "logarithmic": "Log",
+    },
+    {
+        "First order, First-order kinetics": "Use 'exponential' if the response decays to 0, or "
+        "'asymptotic' if it levels off elsewhere.",
+        "Exponential 3P": "Use 'asymptotic' if the response levels off, or 'offset_exponential' "
+        "if it speeds up.",
+        "Square root, Sqrt, Parabolic": "Use 'linear', with time_transform='sqrt'.",
+        "Gompertz, Logistic, Lloyd-Lipow": "Write its formula as a db.Path.",
+    },
+)
