@@ -4,10 +4,10 @@ import numpy as np
 from scipy import special
 
 from degradation_bayes._data.readings import Readings
+from degradation_bayes._numerics.turnbull import turnbull_steps
 from degradation_bayes._spec.error_laws import ErrorLaw, Kind
 
 _TINY = 1e-300
-_SWEEPS, _SETTLED = 500, 1e-7
 
 
 def reading_range(readings: Readings, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -41,30 +41,10 @@ def turnbull(low: np.ndarray, high: np.ndarray, count: np.ndarray) -> tuple[np.n
     An exact value is given the middle of its step: (i - 0.5) / n without censoring or ties.
     Mass that is only known to lie in a range gives the cdf at the two ends of that range.
     """
-    ends = np.unique(np.r_[low, high])
-    # Slot 2i is the point ends[i]; slot 2i + 1 is the gap after it.
-    exact = low == high
-    first = 2 * np.searchsorted(ends, low) + ~exact
-    last = 2 * np.searchsorted(ends, high) - (np.isposinf(high) | np.isneginf(low))
-    # Only a range from a start to the next end, with no other start inside, can hold mass.
-    stops, starts = np.unique(last), np.unique(first)
-    begins = starts[np.searchsorted(starts, stops, side="right") - 1]
-    begins, kept = np.unique(begins, return_index=True)
-    stops = stops[kept]
-    first, after = np.searchsorted(begins, first), np.searchsorted(stops, last, side="right")
-    size = len(stops)
-    cdf = np.linspace(0, 1, size + 1)
-    for _ in range(_SWEEPS):
-        claim = count / (cdf[after] - cdf[first])
-        claims = np.cumsum(
-            np.bincount(first, claim, size + 1) - np.bincount(after, claim, size + 1)
-        )
-        before, cdf = cdf, np.r_[0.0, np.cumsum(np.diff(cdf) * claims[:-1])] / count.sum()
-        if np.abs(cdf - before).max() < _SETTLED:
-            break
-    point = begins % 2 == 0
+    starts, stops, cdf = turnbull_steps(low, high, count)
+    point = starts == stops
     spread = ~point & (np.diff(cdf) > 0.01 * count.min() / count.sum())
-    x = np.r_[ends[begins // 2][point | spread], ends[(stops + 1) // 2][spread]]
+    x = np.r_[starts[point | spread], stops[spread]]
     p = np.r_[np.where(point, (cdf[:-1] + cdf[1:]) / 2, cdf[:-1])[point | spread], cdf[1:][spread]]
     shown = np.isfinite(x) & (p > 1e-9) & (p < 1 - 1e-9)
     return tuple(np.unique(np.c_[x, p][shown], axis=0).T)

@@ -87,7 +87,9 @@ class Recorder:
             values, level[rows], rng.standard_normal(len(rows)), plan, rows
         )
         parts = [(rows, level[rows] + errors, np.ones(len(rows), dtype=np.int64))]
-        parts += [self._dealt(values, level[row], row, rng) for row in np.flatnonzero(many)]
+        parts += [
+            self._dealt(values, level[row], row, rng) for row in np.flatnonzero(many).tolist()
+        ]
         rows, y, count = map(np.concatenate, zip(*parts, strict=True))
         first, ceiling, count = self._ceiling.draw(self._source[rows], count, rng)
         second, floor, count = self._floor.draw(self._source[rows[first]], count, rng)

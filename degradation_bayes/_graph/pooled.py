@@ -14,7 +14,8 @@ import numpy as np
 from degradation_bayes._data.readings import Readings
 from degradation_bayes._errors import DegradationError
 from degradation_bayes._graph.anchor import Anchor, sheared_names
-from degradation_bayes._numerics.differences import Function, jacobian
+from degradation_bayes._numerics import optimiser
+from degradation_bayes._numerics.differences import Function
 from degradation_bayes._numerics.points import combinations_of
 from degradation_bayes._spec.parameters import acceleration_name
 from degradation_bayes._spec.paths import BuiltIn
@@ -196,8 +197,8 @@ class _Problem:
             guesses = sorted(self.tried(self.grid), key=itemgetter(0))[:_STARTS]
         else:
             # A built-in path's guess may overshoot a blow-up that a fixed exponent brings near.
-            rate = np.array([name == self.s.path._rate for name in self.guessed])
-            guesses = self.tried(self.grid / np.where(rate, [[1.0], [10], [100], [1e4]], 1.0))[:1]
+            slower = np.array([name == self.s.path._rate for name in self.guessed])
+            guesses = self.tried(self.grid / 10.0 ** np.outer([0, 1, 2, 4], slower))[:1]
         if not guesses:
             raise DegradationError(
                 f"The {self.s.path.name} path has no finite level at these times for any starting "
@@ -272,7 +273,12 @@ class _Problem:
             noise = self.at(guess, z).sigma if turn else self.response_sd / 3
             pulled = self.pulled(guess, pull, noise)
             z = least_squares(
-                pulled, z, partial(_jacobian, pulled), ftol=1e-6, gtol=None, max_nfev=100
+                pulled,
+                z,
+                partial(optimiser.residual_slopes, pulled),
+                ftol=1e-6,
+                gtol=None,
+                max_nfev=100,
             ).x
         return z
 
@@ -326,17 +332,12 @@ class _Problem:
         )
 
 
-def _jacobian(residuals: Function, z: np.ndarray) -> np.ndarray:
-    return jacobian(residuals, z, 1e-6 * np.maximum(abs(z), 1.0))
-
-
 def _descend(residuals: Function, start: np.ndarray, tolerance: float = 1e-6) -> np.ndarray:
-    """Run MINPACK, which is quicker than `_Problem.solve`, and bolder."""
-    from scipy.optimize import leastsq
-
-    settings = {"ftol": tolerance, "maxfev": 60, "diag": np.ones(len(start)), "factor": 1.0}
-    with np.errstate(all="ignore"):
-        return leastsq(residuals, start, (), partial(_jacobian, residuals), True, **settings)[0]
+    """Descend more quickly than `_Problem.solve` does, and more boldly."""
+    scales = np.ones(len(start))
+    return optimiser.least_squares(
+        residuals, start, ftol=tolerance, maxfev=60, diag=scales, factor=1.0
+    )
 
 
 def stress_ranges(readings: Readings) -> np.ndarray:

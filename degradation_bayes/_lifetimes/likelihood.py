@@ -1,18 +1,14 @@
 """The likelihood of censored times, and the peak of a small density."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from degradation_bayes._lifetimes.laws import LifeLaw
 from degradation_bayes._lifetimes.sample import Sample
+from degradation_bayes._numerics.differences import Function as Density
+from degradation_bayes._numerics.optimiser import maximise
 from degradation_bayes._spec.error_laws import Kind
 
-type Density = Callable[[np.ndarray], np.ndarray]
-"""A log density of (sets, coordinates), giving (sets,)."""
-
 _CHUNK = 500_000
-_STEP = 1e-3
 
 
 def log_likelihood(law: LifeLaw, sample: Sample) -> Density:
@@ -51,33 +47,6 @@ def peak(
     density: Density, start: np.ndarray, root: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray] | None:
     """Return a density's mode and a root of its inverse curvature; None if it has no peak."""
-    from scipy.optimize import minimize
-
-    size = len(start)
-    simplex = np.vstack([np.zeros(size), 0.5 * np.eye(size)])
     with np.errstate(all="ignore"):
-        search = minimize(
-            lambda w: -density((start + root @ w)[None])[0],
-            simplex[0],
-            method="Nelder-Mead",
-            options={"initial_simplex": simplex, "maxfev": 1000 * size, "fatol": 1e-3},
-        )
-    point, steps = start + root @ search.x, _STEP * np.eye(size)
-    signs = np.array([(1, 1), (1, -1), (-1, 1), (-1, -1)])
-    corners = np.array([a * steps[:, None] + b * steps[None, :] for a, b in signs])
-    for turn in range(20):
-        values = density(point + corners.reshape(-1, size) @ root.T).reshape(4, size, size)
-        if not np.isfinite(values).all():
-            return None
-        curvature = -np.tensordot(signs.prod(axis=1), values, 1) / (4 * _STEP**2)
-        slope = (values[0] - values[3]).diagonal() / (4 * _STEP)
-        strengths, axes = np.linalg.eigh(curvature)
-        if strengths[0] < 1e-6:
-            return None
-        whiten = axes / np.sqrt(strengths)
-        move = whiten.T @ slope
-        root = root @ whiten
-        point = point + root @ move
-        if turn and np.abs(move).max() < 1e-6:
-            return point, root
-    return None
+        best = maximise(density, start, root, np.arange(len(start)) == 1, rounds=30)
+    return (best.point, best.axes) if best.stationary and not best.doubtful.any() else None

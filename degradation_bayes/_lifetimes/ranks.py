@@ -6,6 +6,7 @@ from scipy import special
 from degradation_bayes._errors import DegradationError
 from degradation_bayes._lifetimes.laws import LifeLaw
 from degradation_bayes._lifetimes.sample import Sample
+from degradation_bayes._numerics.turnbull import turnbull_steps
 from degradation_bayes._spec.error_laws import Kind
 
 _PIVOTS = 20_000
@@ -63,15 +64,9 @@ def rank_regression(law: LifeLaw, sample: Sample, seed: int) -> tuple[np.ndarray
 
 def turnbull(sample: Sample, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return the times at which Turnbull's estimate of F steps up, and the middle of each step."""
-    kind, time = sample.kind[rows], sample.time[rows]
-    low = np.select([kind == Kind.LEFT, kind == Kind.EXACT], [-1.0, np.nextafter(time, -1)], time)
+    kind = sample.kind[rows]
+    low = np.where(kind == Kind.LEFT, -1.0, sample.time[rows])
     high = np.where(kind == Kind.RIGHT, np.inf, sample.upper[rows])
-    ends = np.unique(high)
-    covers = (low[:, None] < ends) & (ends <= high[:, None])
-    mass = np.full(len(ends), 1 / len(ends))
-    for _ in range(2000):
-        before, mass = mass, mass * (covers.T @ (1 / (covers @ mass))) / len(rows)
-        if np.abs(mass - before).max() < 1e-9:
-            break
-    steps = np.isfinite(ends) & (mass > 1e-3 / len(rows))
-    return ends[steps], (np.cumsum(mass) - mass / 2)[steps]
+    _, ends, cdf = turnbull_steps(low, high, np.ones(len(rows)))
+    steps = np.isfinite(ends) & (np.diff(cdf) > 1e-3 / len(rows))
+    return ends[steps], ((cdf[:-1] + cdf[1:]) / 2)[steps]

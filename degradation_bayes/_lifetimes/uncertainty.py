@@ -1,6 +1,5 @@
 """What is known of a few coordinates: an estimate, and draws or a covariance around it."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,9 +7,8 @@ import pandas as pd
 from scipy import linalg, special
 
 from degradation_bayes._errors import DegradationError
+from degradation_bayes._numerics.differences import Function, derivative, slopes, stencil
 from degradation_bayes._results.intervals import Bounds, Estimates, Scale, from_draws, table
-
-type Function = Callable[[np.ndarray], np.ndarray]
 
 _STEP = 1e-3
 
@@ -36,12 +34,11 @@ class Uncertainty:
             if self.kind == "credible":
                 return spread
             return spread._replace(estimate=back(working(self.point[None]))[0])
-        steps = np.zeros((0, len(self.point))) if self.root is None else _STEP * self.root.T
-        values = working(np.vstack([self.point, self.point + steps, self.point - steps]))
-        centre, (up, down) = values[0], np.split(values[1:], 2)
-        with np.errstate(invalid="ignore"):
-            sd = np.where(np.isinf(centre), 0.0, np.linalg.norm(up - down, axis=0) / (2 * _STEP))
-            error = (back(centre + _STEP * sd) - back(centre - _STEP * sd)) / (2 * _STEP)
+        root = np.zeros((len(self.point), 0)) if self.root is None else self.root
+        values = working(stencil(self.point, root, _STEP))
+        centre = values[0]
+        sd = np.where(np.isinf(centre), 0.0, np.linalg.norm(slopes(values, _STEP), axis=0))
+        error = derivative(lambda h: back(centre + h * sd), _STEP)
         lower, upper = (back(centre + z * sd) for z in special.ndtri(bounds.probabilities))
         return Estimates(back(centre), error, lower, upper)
 

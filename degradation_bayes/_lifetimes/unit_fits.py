@@ -1,12 +1,13 @@
 """Fit a path to each unit's readings alone, with no law across units."""
 
 from dataclasses import dataclass
-from itertools import product
 
 import numpy as np
 
 from degradation_bayes._data.readings import Readings
 from degradation_bayes._errors import DegradationError
+from degradation_bayes._numerics.optimiser import least_squares, residual_slopes
+from degradation_bayes._numerics.points import combinations_of
 from degradation_bayes._spec.error_laws import Kind
 from degradation_bayes._spec.structure import Structure
 from degradation_bayes._spec.symbolic import Value
@@ -76,31 +77,20 @@ class _Unit:
         gaps = self.weight * (self.level(x) - self.y) / self.size
         return np.clip(np.where(np.isnan(gaps), _LOST, gaps), -_LOST, _LOST)
 
-    def slopes(self, x: np.ndarray) -> np.ndarray:
-        steps = np.diag(1e-6 * np.maximum(1.0, np.abs(x) * ~self.logged))
-        return (self.residuals(x + steps) - self.residuals(x - steps)).T / (2 * steps.diagonal())
-
     def starts(self) -> np.ndarray:
         """Return the few best of many candidate values."""
         options = [
             [g * f for g in guesses for f in ((1, 0.1, 0.3, 3, 10) if len(guesses) == 1 else (1,))]
             for guesses in (self.guesses[name] for name in self.names)
         ]
-        if np.prod([float(len(o)) for o in options]) <= _MOST_CANDIDATES:
-            values = np.array(list(product(*options)))
-        else:
-            rng = np.random.default_rng(0)
-            values = np.column_stack([rng.choice(o, _MOST_CANDIDATES) for o in options])
-        x = self.coordinates(values)
+        x = self.coordinates(combinations_of(options, _MOST_CANDIDATES))
         best = np.unique(x, axis=0)
         best = best[np.argsort((self.residuals(best) ** 2).sum(axis=-1))[: _STARTS - 1]]
         return np.vstack([x[:1], best])
 
     def least_squares(self, starts: np.ndarray) -> np.ndarray:
-        from scipy.optimize import leastsq
-
-        settings = {"Dfun": self.slopes, "ftol": 1e-14, "xtol": 1e-13, "full_output": True}
-        return min((leastsq(self.residuals, x, **settings)[0] for x in starts), key=self.cost)
+        ends = (least_squares(self.residuals, x, ftol=1e-14, xtol=1e-13) for x in starts)
+        return min(ends, key=self.cost)
 
     def cost(self, x: np.ndarray) -> float:
         return float((self.residuals(x) ** 2).sum())
@@ -115,7 +105,9 @@ class _Unit:
         if not np.isfinite(level).all():
             return None
         # A censored reading that the path agrees with does not pin the path down.
-        slopes = self.slopes(x)[(self.kind == Kind.EXACT) | (self.kind == Kind.INTERVAL)]
+        slopes = residual_slopes(self.residuals, x)[
+            (self.kind == Kind.EXACT) | (self.kind == Kind.INTERVAL)
+        ]
         strengths = np.linalg.svd(slopes, compute_uv=False)
         parameters = {name: float(np.squeeze(v)) for name, v in self.parameters(x).items()}
         travel = np.ptp(
@@ -176,7 +168,9 @@ def _most_likely(
     found = dict(found)
 
     def improved(unit: _Unit, x: np.ndarray) -> np.ndarray:
-        _, strengths, axes = np.linalg.svd(unit.slopes(x) * unit.size / sigma, full_matrices=False)
+        _, strengths, axes = np.linalg.svd(
+            residual_slopes(unit.residuals, x) * unit.size / sigma, full_matrices=False
+        )
         whiten = axes.T / np.maximum(strengths, 1.0)
         best = minimize(lambda w: unit.deviance(x + whiten @ w, sigma), 0 * x, jac="3-point")
         return x + whiten @ best.x

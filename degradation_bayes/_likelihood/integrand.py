@@ -75,9 +75,9 @@ class _Formulas:
                 term = s.row_term(kind, values, at, *map(symbol, _ROW))
                 (first,) = _slopes(term, [at])
                 self.rows[kind] = _function([term, first, *_slopes(first, [at])])
-        self.linear = all(law.gaussian and not law.positive for law in s.laws.values()) and all(
-            symbolic.is_constant(second, 0) for x in slopes for second in _slopes(x, random)
-        )
+        # A comparison has no slope, but a path that switches on a random parameter is not linear.
+        switches = [n for n in symbolic.ordered([as_expr(level)]) if n.op.startswith("less")]
+        self.affine = set(random).isdisjoint(symbolic.ordered([*slopes, *switches]))
 
 
 _formulas = lru_cache(maxsize=64)(_Formulas)
@@ -90,7 +90,13 @@ def has_normal_readings(structure: Structure, readings: Readings) -> bool:
 
 def is_linear_normal(structure: Structure, readings: Readings) -> bool:
     """Say whether the integrand is exactly a normal density in the unit's normals."""
-    return has_normal_readings(structure, readings) and _formulas(structure).linear
+    normal = all(law.gaussian and not law.positive for law in structure.laws.values())
+    return normal and has_normal_readings(structure, readings) and is_affine(structure)
+
+
+def is_affine(structure: Structure) -> bool:
+    """Say whether the path is linear in its random parameters, taken together."""
+    return _formulas(structure).affine
 
 
 class Linearised(NamedTuple):

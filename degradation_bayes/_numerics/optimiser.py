@@ -5,7 +5,8 @@ finite differences and the tolerances mean the same in any units. SciPy's line s
 an infinite value, which a path that blows up gives as a matter of course.
 """
 
-from typing import NamedTuple
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import linalg
@@ -14,6 +15,7 @@ from degradation_bayes._numerics.differences import (
     STEP,
     Function,
     curvatures,
+    jacobian,
     local_shape,
     slopes,
     stencil,
@@ -127,3 +129,18 @@ def maximise(
     around = objective(stencil(point, axes, 4 * step))
     clear = (abs(sharpness - 1) < 0.3) & (abs(curvatures(around, 4 * step) - 1) < 0.3)
     return LocalMaximum(point, float(around[0]), axes, stationary, ~clear)
+
+
+def residual_slopes(residuals: Function, point: np.ndarray) -> np.ndarray:
+    """Return the Jacobian, in coordinates whose natural size is about 1."""
+    return jacobian(residuals, point, 1e-6 * np.maximum(abs(point), 1.0))
+
+
+def least_squares(residuals: Function, start: np.ndarray, **settings: Any) -> np.ndarray:
+    """Run MINPACK's Levenberg-Marquardt, with the `settings` of SciPy's `leastsq`."""
+    from scipy.optimize import leastsq
+
+    with np.errstate(all="ignore"):
+        return leastsq(residuals, start, (), partial(residual_slopes, residuals), True, **settings)[
+            0
+        ]

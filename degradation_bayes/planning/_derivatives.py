@@ -2,8 +2,15 @@
 
 import numpy as np
 
-from degradation_bayes._results.intervals import Sets
-from degradation_bayes._spec.structure import Structure
+from degradation_bayes._numerics.differences import (
+    derivative,
+    slopes,
+    stencil,
+)
+from degradation_bayes._results.intervals import LINKS, Scale, Sets
+from degradation_bayes._spec.parameters import Parameter
+from degradation_bayes._spec.structure import Structure, Values
+from degradation_bayes._spec.symbolic import Value
 
 _EDGE = 1e-5
 _LEVELS = ("initial", "offset")
@@ -48,10 +55,9 @@ class Probes:
 
     def __init__(self, structure: Structure, sets: Sets, step: float) -> None:
         self.steps = _steps(structure, sets, step)
-        identity = np.eye(len(structure.names))
-        pattern = np.hstack([np.zeros((len(identity), 1)), identity, -identity])
+        moves = stencil(np.zeros(len(structure.names)), np.eye(len(structure.names)), 1.0)
         self.sets: Sets = {
-            name: sets[name][:, None] + self.steps[:, [j]] * pattern[j]
+            name: sets[name][:, None] + self.steps[:, [j]] * moves[:, j]
             for j, name in enumerate(structure.names)
         }
 
@@ -62,10 +68,8 @@ class Probes:
 
     def slopes(self, values: np.ndarray) -> np.ndarray:
         """Turn values of (sets, probes, ...) into derivatives of (sets, parameters, ...)."""
-        raised, lowered = np.split(values[:, 1:], 2, axis=1)
-        steps = self.steps.reshape(self.steps.shape + (1,) * (values.ndim - 2))
-        with np.errstate(invalid="ignore"):
-            return (raised - lowered) / (2 * steps)
+        steps = self.steps.T.reshape(self.steps.T.shape + (1,) * (values.ndim - 2))
+        return slopes(values.swapaxes(0, 1), steps).swapaxes(0, 1)
 
     def unflatten(self, values: np.ndarray) -> np.ndarray:
         """Split the first axis of a quantity of `flat` into sets and probes."""
@@ -79,9 +83,25 @@ def _steps(structure: Structure, sets: Sets, step: float) -> np.ndarray:
         if p.role == "correlation":
             columns.append(np.minimum(step, least_eigenvalue(structure, sets) / 2))
             continue
-        if p.role == "location" and p.scale == "real":
-            size = 1e-3 * size + structure.law_arguments(sets, p.of)[1]
-        elif p.role == "common" and p.scale == "real" and p.name in _LEVELS:
-            size = 1e-3 * size + structure.observation.sigma(sets)
+        if (scatter := scatter_of(structure, sets, p)) is not None:
+            size = 1e-3 * size + scatter
         columns.append(step * np.where(size > 0, size, 1e-2))
     return np.stack(columns, axis=1)
+
+
+def scatter_of(structure: Structure, values: Values, p: Parameter) -> Value | None:
+    """Return the scatter around a parameter whose 0 is arbitrary, as the size of a change in it."""
+    if p.scale == "real" and p.role == "location":
+        return structure.law_arguments(values, p.of)[1]
+    return structure.observation.sigma(values) if p.scale == "real" and p.name in _LEVELS else None
+
+
+def link_slope(scale: Scale, value: np.ndarray) -> np.ndarray:
+    """Return the derivative of the map from a scale to one with no bounds."""
+    link, inverse = LINKS[scale]
+    linked = link(value)
+    return (
+        np.ones_like(value)
+        if scale == "real"
+        else 1 / derivative(lambda h: inverse(linked + h), 1e-4)
+    )

@@ -6,6 +6,9 @@ a subscript is a derivative (Weaver et al., 2011, section 10.1).
 
 import numpy as np
 
+from degradation_bayes._likelihood.integrand import is_affine
+from degradation_bayes._numerics import differences
+from degradation_bayes._numerics.differences import stencil
 from degradation_bayes._spec.laws import Normal, TruncatedNormal
 from degradation_bayes._spec.structure import Structure
 from degradation_bayes.planning._autocorrelation import Autocorrelation
@@ -36,7 +39,7 @@ class NormalUnits:
         self._covariance = self._sd[..., :, None] * correlation * self._sd[..., None, :]
         self._factor = self._sd[:, 0, :, None] * np.linalg.cholesky(correlation[:, 0])
         self.gaussian = all(law.gaussian for law in self._laws.values())
-        self.linear = not any(law.positive for law in self._laws.values()) and _affine(structure)
+        self.linear = not any(law.positive for law in self._laws.values()) and is_affine(structure)
 
     def information(
         self,
@@ -85,12 +88,9 @@ class NormalUnits:
         """Differentiate the level in the random parameters: (sets, probes, times, random)."""
         sd = self._sd[:, 0]
         steps = sd + np.abs(at) if self.linear else 1e-4 * sd + 1e-7 * np.abs(at)
-        slopes = np.empty((*self._mean.shape[:2], len(times), len(self._laws)))
-        for j, axis in enumerate(np.eye(len(self._laws))):
-            raised, lowered = (self._level(at + d * steps * axis, times, offsets) for d in (1, -1))
-            with np.errstate(invalid="ignore"):
-                slopes[..., j] = (raised - lowered) / (2 * steps[:, j, None, None])
-        return slopes
+        moves = stencil(0 * at, np.eye(len(self._laws)), 1.0) * steps
+        levels = np.array([self._level(at + move, times, offsets) for move in moves])
+        return np.moveaxis(differences.slopes(levels, steps.T[..., None, None]), 0, -1)
 
     def _linearised(
         self,
@@ -137,16 +137,3 @@ class NormalUnits:
         outside = (read.sum(axis=1) - len(errors))[:, None, None] / (2 * variance**2)
         total[:, :p, :p] += dm.mT @ dm + outside * d_variance[:, :, None] * d_variance[:, None]
         return total
-
-
-def _affine(structure: Structure) -> bool:
-    """Say whether the path is linear in its random parameters, taken together."""
-    rng = np.random.default_rng(0)
-    clock = rng.uniform(0.05, 0.5, 16)
-    first = {name: rng.uniform(0.5, 1.5, 16) for name in structure.path.parameters}
-    change = {name: rng.uniform(0.1, 0.3, 16) for name in structure.laws}
-    a, b, c = (
-        structure.path.level(clock, {n: v + i * change.get(n, 0.0) for n, v in first.items()})
-        for i in range(3)
-    )
-    return bool(np.allclose(a + c, 2 * b, rtol=1e-11, atol=1e-11))

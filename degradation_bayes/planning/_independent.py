@@ -3,6 +3,7 @@
 import numpy as np
 from scipy import special
 
+from degradation_bayes._numerics.differences import derivative
 from degradation_bayes._spec.error_laws import ErrorLaw
 from degradation_bayes._spec.structure import Structure
 from degradation_bayes.planning._derivatives import Probes
@@ -41,8 +42,7 @@ def standard_information(law: ErrorLaw, low: np.ndarray, high: np.ndarray) -> np
     score = first + (last - first) * (_NODES + 1) / 2
     weight = (last - first) / 2 * _WEIGHTS * np.exp(-(score**2) / 2) / np.sqrt(2 * np.pi)
     z = law.from_normal(score)
-    step = 1e-5 * (1 + np.abs(z))
-    slope = (law.log_pdf(z + step) - law.log_pdf(z - step)) / (2 * step)
+    slope = derivative(lambda h: law.log_pdf(z + h), 1e-5 * (1 + np.abs(z)))
     scores = np.stack([slope, 1 + z * slope], axis=-1)
     total = (scores * weight[..., None]).mT @ scores
     for limit, log_tail in ((low, law.log_cdf(low)), (high, law.log_sf(high))):

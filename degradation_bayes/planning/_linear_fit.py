@@ -14,13 +14,13 @@ import numpy as np
 from scipy import special
 
 from degradation_bayes._data.plan import Group
+from degradation_bayes._numerics.newton import minimise
 from degradation_bayes._results.intervals import Sets
 from degradation_bayes._spec import small_matrix
 from degradation_bayes._spec.laws import Normal
 from degradation_bayes._spec.parameters import correlation_name
 from degradation_bayes._spec.paths import PATHS
 from degradation_bayes._spec.symbolic import Value
-from degradation_bayes.planning._newton import minimise
 from degradation_bayes.planning._replicates import Truth, offsets_of
 
 _LINE = ("initial", "rate")

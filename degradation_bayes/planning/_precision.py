@@ -13,14 +13,14 @@ from scipy import special
 
 from degradation_bayes._data.plan import Plan
 from degradation_bayes._errors import DegradationError
-from degradation_bayes._results.intervals import LEVEL, RANGES, Bounds, Estimates, Scale, table
+from degradation_bayes._results.intervals import LEVEL, LINKS, Bounds, Estimates, Scale, table
 from degradation_bayes.planning import _figures
 from degradation_bayes.planning._assumptions import Values, assume
 from degradation_bayes.planning._cost import Cost, checked_cost
+from degradation_bayes.planning._derivatives import link_slope
 from degradation_bayes.planning._evaluator import Evaluator
 from degradation_bayes.planning._finding import Finding, numbers
 from degradation_bayes.planning._information import Information
-from degradation_bayes.planning._priors import LINKS
 from degradation_bayes.planning._targets import Target
 
 if TYPE_CHECKING:
@@ -100,8 +100,7 @@ def bands(
 def _wald(estimate: np.ndarray, errors: np.ndarray, scale: Scale, bounds: Bounds) -> Estimates:
     link, inverse = LINKS[scale]
     with np.errstate(all="ignore"):
-        step = 1e-4 * np.minimum(errors, np.abs(estimate - np.array(RANGES[scale])[:, None]).min(0))
-        width = errors * (link(estimate + step) - link(estimate - step)) / (2 * step)
+        width = errors * link_slope(scale, estimate)
         ends = inverse(link(estimate) + special.ndtri(bounds.probabilities)[:, None] * width)
     return Estimates(estimate, errors, *np.where(np.isfinite(width), ends, estimate))
 

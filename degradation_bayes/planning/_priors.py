@@ -1,6 +1,6 @@
 """Uncertain planning values, and the information that a prior adds."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from degradation_bayes._results.intervals import LINKS, Sets
 from degradation_bayes._spec.model import ModelSpec
 from degradation_bayes._spec.prior import Prior
 from degradation_bayes._spec.structure import Structure
-from degradation_bayes.planning._derivatives import count, least_eigenvalue
+from degradation_bayes.planning._derivatives import count, least_eigenvalue, link_slope
 
 _RANKS = (np.arange(4000) + 0.5) / 4000
 _MEANING = (
@@ -84,18 +84,11 @@ def prior_information(
         sd = np.sqrt(np.diag(covariance))
         precision = np.linalg.inv(covariance / sd / sd[:, None]) / sd / sd[:, None]
     else:
-        stated = prior or {}
-        # An improper prior adds nothing.
-        informative = [
-            p for p in s.parameters if p.name in stated and users_prior(stated[p.name], p).proper
-        ]
-        ranked = _quantiles(s, {p.name: stated[p.name] for p in informative}, _RANKS)
-        precision = np.diag(
-            [
-                1 / np.var(LINKS[p.scale][0](ranked[p.name])) if p.name in ranked else 0.0
-                for p in s.parameters
-            ]
-        )
+        precision = np.zeros((len(s.names), len(s.names)))
+        for j, p in enumerate(s.parameters):
+            # An improper prior adds nothing.
+            if prior and p.name in prior and (entry := users_prior(prior[p.name], p)).proper:
+                precision[j, j] = 1 / np.var(LINKS[p.scale][0](entry.quantile(_RANKS)))
     slopes = _link_slopes(s, sets)
     return slopes[:, :, None] * precision * slopes[:, None, :]
 
@@ -107,12 +100,7 @@ def _quantiles(s: Structure, priors: Mapping[str, Prior], ranks: float | np.ndar
 
 def _link_slopes(s: Structure, sets: Sets) -> np.ndarray:
     """Return the derivative of each parameter's unbounded scale, as (sets, parameters)."""
-    widths: dict[str, Callable[..., np.ndarray]] = {
-        "real": np.ones_like,
-        "positive": np.positive,
-        "correlation": lambda x: 1 - x * x,
-    }
-    return 1 / np.column_stack([widths[p.scale](sets[p.name]) for p in s.parameters])
+    return np.column_stack([link_slope(p.scale, sets[p.name]) for p in s.parameters])
 
 
 def _draws(result: Result) -> Sets:

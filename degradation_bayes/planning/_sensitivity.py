@@ -16,6 +16,7 @@ from degradation_bayes._population import Given
 from degradation_bayes._text import Block, number
 from degradation_bayes.planning import _figures
 from degradation_bayes.planning._assumptions import Assumptions, Values, assume
+from degradation_bayes.planning._derivatives import scatter_of
 from degradation_bayes.planning._evaluator import Evaluator
 from degradation_bayes.planning._finding import Finding, numbers
 from degradation_bayes.planning._targets import Target
@@ -110,11 +111,7 @@ def _default_ranges(assumptions: Assumptions) -> dict[str, Iterable[float]]:
         elif p.role == "correlation":
             ranges[p.name] = (2 * value - 1) / 3, (2 * value + 1) / 3
         else:
-            step = 0.2 * abs(value)
-            if p.role == "location" and p.scale == "real":
-                step = s.law_arguments(point, p.of)[1]
-            elif p.name in ("initial", "offset") and p.scale == "real":
-                step = s.observation.sigma(point)
+            step = scatter_of(s, point, p) or 0.2 * abs(value)
             ranges[p.name] = value - step, value + step
     if not isinstance(assumptions.values, Given):
         ends = assumptions.values.summary()[["lower", "upper"]]

@@ -10,6 +10,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from degradation_bayes._classical.likelihood import find_maximum
+from degradation_bayes._data.design import prepare
 from degradation_bayes._data.plan import Group, Plan
 from degradation_bayes._errors import DegradationError, warn
 from degradation_bayes._progress import run_all, settle_seed
@@ -20,7 +22,6 @@ from degradation_bayes.planning import _figures, _linear_fit
 from degradation_bayes.planning._assumptions import Values, assume
 from degradation_bayes.planning._evaluator import Evaluator
 from degradation_bayes.planning._finding import Finding
-from degradation_bayes.planning._refit import refit
 from degradation_bayes.planning._replicates import Truth
 from degradation_bayes.planning._targets import Target
 
@@ -152,8 +153,17 @@ def _batch(
         sets, _, converged = _linear_fit.LinearFitter(truth, groups, readings).fit()
         return pd.DataFrame({name: np.where(converged, v, np.nan) for name, v in sets.items()})
     frames = (truth.frame(groups, [y[test] for y in readings]) for test in range(size))
-    rows = [refit(truth, frame) for frame in frames]
+    rows = [_refit(truth, frame) for frame in frames]
     return pd.DataFrame(rows, columns=list(truth.values), dtype=float)
+
+
+def _refit(truth: Truth, frame: pd.DataFrame) -> dict[str, float]:
+    """Return the estimates, found from the true values; nothing if there is no clear maximum."""
+    try:
+        top = find_maximum(*prepare(truth.analysis, frame, quiet=True), truth.values)
+    except DegradationError:
+        return {}
+    return top.values if top.quadratic else {}
 
 
 def _table(

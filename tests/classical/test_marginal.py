@@ -145,3 +145,16 @@ def test_a_set_gets_the_same_answer_alone_as_among_many():
     for i in (0, 65, 66, 219):
         alone = unit_log_likelihood(model, readings, {name: v[i] for name, v in sets.items()})
         np.testing.assert_allclose(together[i], alone[0], atol=1e-4)
+
+
+def test_a_path_that_switches_on_a_normal_parameter_is_not_taken_as_linear():
+    kink = db.Path(lambda u, rate, lag: rate * np.maximum(u - lag, 0.0))
+    jump = db.Path(lambda u, rate, lag: rate * u + np.where(u > lag, 0.1, 0.0))
+    model = db.Model(response="y", time="t", unit="id", path=kink, random={"lag": "normal"})
+    values = {"rate": 1.0, "mu_lag": 0.4, "sigma_lag": 0.2, "sigma": 0.15}
+    data = cases.simulate(model, values, 5, seed=1)
+    expected = cases.brute_force(model, values, data, 4001)
+    found = unit_log_likelihood(*read(model, data), values, 1e-4)[0]
+    np.testing.assert_allclose(found, expected, atol=0.005)
+    assert not Marginal(*read(model.replace(path=jump), data)).exact
+    assert Marginal(*read(model.replace(random={"rate": "normal"}), data)).exact

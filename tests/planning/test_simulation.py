@@ -107,6 +107,8 @@ def test_batched_fits_on_the_boundary_are_true_maxima():
 
 @pytest.mark.skipif(shutil.which("Rscript") is None, reason="R is not installed")
 def test_autocorrelated_fits_agree_with_nlme(tmp_path):
+    if subprocess.run(["Rscript", "-e", "library(nlme)"], capture_output=True).returncode:
+        pytest.skip("R has no nlme")
     assumptions = Assumptions(LINE.given(SHELF.values), autocorrelation=0.4)
     ours, log_likelihood, (frame,) = fitted(assumptions, Plan.parse("15(21),15(9)", 20), 1)
     frame.to_csv(tmp_path / "data.csv")

@@ -1,9 +1,12 @@
 """Newton's method on many small, separate problems at once."""
 
 from collections.abc import Callable
-from itertools import combinations
 
 import numpy as np
+
+from degradation_bayes._numerics.differences import (
+    local_shape,
+)
 
 type Objective = Callable[[np.ndarray, np.ndarray], np.ndarray]
 """Takes points of (problems, dimensions) and the problems' numbers; gives one value each."""
@@ -18,11 +21,16 @@ def minimise(objective: Objective, start: np.ndarray) -> tuple[np.ndarray, np.nd
     """Return each problem's minimum, and whether it was found. Coordinates are of size 1."""
     x, active = start.copy(), np.arange(len(start) if start.size else 0)
     converged = np.full(len(start), not start.size)
+
+    def each(points: np.ndarray) -> np.ndarray:
+        return np.array([objective(point, active) for point in points])
+
     with np.errstate(all="ignore"):
         for _ in range(_ITERATIONS):
             if not len(active):
                 break
-            value, gradient, hessian = _derivatives(objective, x[active], active)
+            value, gradient, bend = local_shape(each, x[active], np.eye(x.shape[1]), _STEP)
+            hessian = -bend
             usable = np.isfinite(hessian).all(axis=(1, 2))
             active, value = active[usable], value[usable]
             step, gain = _step(gradient[usable], hessian[usable])
@@ -31,20 +39,6 @@ def minimise(objective: Objective, start: np.ndarray) -> tuple[np.ndarray, np.nd
             converged[active] = done & (gain < _STALLED)
             active = active[~done]
     return x, converged
-
-
-def _derivatives(
-    objective: Objective, x: np.ndarray, problems: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    axes = _STEP * np.eye(x.shape[1])
-    value = objective(x, problems)
-    raised, lowered = (np.array([objective(x + d * a, problems) for a in axes]).T for d in (1, -1))
-    bend = raised + lowered - 2 * value[:, None]
-    hessian = bend[:, :, None] * np.eye(len(axes))
-    for i, j in combinations(range(len(axes)), 2):
-        both = sum(objective(x + d * (axes[i] + axes[j]), problems) - value for d in (1, -1))
-        hessian[:, i, j] = hessian[:, j, i] = (both - bend[:, i] - bend[:, j]) / 2
-    return value, (raised - lowered) / (2 * _STEP), hessian / _STEP**2
 
 
 def _step(gradient: np.ndarray, hessian: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
