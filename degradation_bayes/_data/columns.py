@@ -47,9 +47,9 @@ def as_numbers(column: pd.Series) -> pd.Series:
             "which understands decimal commas and cells such as '>40'.",
         )
         column = numbers
-    column = pd.Series(column.to_numpy(float, na_value=np.nan), column.index, name=column.name)
-    refuse(column, np.isinf(column), "it must be finite. Correct it, or mark it as censored.")
-    return column
+    values = column.to_numpy(float, na_value=np.nan)
+    refuse(column, np.isinf(values), "it must be finite. Correct it, or mark it as censored.")
+    return pd.Series(values, column.index, name=column.name)
 
 
 def as_censoring(column: pd.Series) -> pd.Series:
@@ -109,11 +109,12 @@ def model_columns(model: ModelSpec, data: pd.DataFrame) -> pd.DataFrame:
 
 def _check_times(model: ModelSpec, frame: pd.DataFrame) -> None:
     time = frame[model.time]
-    refuse(time, time.isna(), "each reading needs a time. Fill it in, or remove the row.")
-    refuse(time, time < 0, "time cannot be negative. Count it from the start of ageing.")
+    values = time.to_numpy()
+    refuse(time, np.isnan(values), "each reading needs a time. Fill it in, or remove the row.")
+    refuse(time, values < 0, "time cannot be negative. Count it from the start of ageing.")
     refuse(
         time,
-        time < model.time_origin,
+        values < model.time_origin,
         f"that is before time_origin = {model.time_origin:g}. Remove such rows with drop_before.",
     )
     if model.count is not None:
@@ -142,29 +143,29 @@ def _check_responses(model: ModelSpec, frame: pd.DataFrame) -> None:
         )
     refuse(
         response,
-        response.notna() & ~transform.allows(response),
+        ~np.isnan(response.to_numpy()) & ~transform.allows(response.to_numpy()),
         f"{transform.text(model.response)} needs a positive value. Correct it, record it as "
         "left-censored at the detection limit, or choose another response_transform.",
     )
 
 
 def _check_stresses(model: ModelSpec, frame: pd.DataFrame) -> None:
-    aged = frame[model.time] > model.time_origin
+    aged = frame[model.time].to_numpy() > model.time_origin
     for name, relationship in model._structure.relationships.items():
         stress = frame[name]
         refuse(
             stress,
-            aged & stress.notna() & ~relationship.allows(stress),
+            aged & ~np.isnan(stress.to_numpy()) & ~relationship.allows(stress.to_numpy()),
             f"it must be {relationship.domain}. Correct it, or choose another relationship.",
         )
 
 
 def _check_unused_censoring(data: pd.DataFrame, used: set[str]) -> None:
     """Refuse to take bounds for exact readings, where a column plainly marks them."""
-    for position, name in enumerate(data.columns):
-        column = data.iloc[:, position]
-        if name in used or pd.api.types.is_numeric_dtype(column):
+    for position, (name, dtype) in enumerate(data.dtypes.items()):
+        if name in used or pd.api.types.is_numeric_dtype(dtype):
             continue
+        column = data.iloc[:, position]
         words = as_words(column)
         if "censor" in str(name).lower() or (
             words.isin([*KINDS, ""]).all() and "exact" in set(words)

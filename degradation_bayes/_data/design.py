@@ -118,7 +118,8 @@ def _concerns(model: ModelSpec, readings: Readings, data: pd.DataFrame) -> Itera
         )
     else:
         yield pooled or series.pooled_series(model, readings, data)
-        if model.count is None:
+        again = (np.diff(readings.tau) == 0) & (np.diff(readings.unit) == 0)
+        if model.count is None and again.any():
             yield traps.copied_readings(frame, model.unit, model.time, model.response)
         yield _misjudged_units(model, readings)
     if _trend(model, readings) * model._structure.sign < -2:

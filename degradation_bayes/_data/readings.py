@@ -193,17 +193,19 @@ def _stresses(
 ) -> pd.DataFrame:
     """Return the stresses under which each row's unit aged."""
     names = list(model.acceleration)
-    stresses = frame[names].copy()
-    stresses.iloc[tau == 0] = np.nan
-    if model.unit is not None and names:
-        aged = stresses.assign(**{model.unit: frame[model.unit].array})
-        if message := traps.reused_unit_ids(aged, model.unit, names):
-            raise DegradationError(message)
-        stresses = aged.groupby(model.unit, sort=False)[names].transform("first")
-    for name in names:
-        needed = (tau > 0) & (used | (model.failed is not None))
-        refuse(frame[name], needed & stresses[name].isna(), "an aged unit needs it. Fill it in.")
-    return stresses
+    needed = (tau > 0) & (used | (model.failed is not None))
+    unit = pd.factorize(frame[model.unit])[0] if model.unit is not None and names else None
+    stresses = {name: np.where(tau > 0, frame[name].to_numpy(), np.nan) for name in names}
+    for name, given in stresses.items():
+        if unit is not None:
+            known, own = ~np.isnan(given), np.full(unit.max() + 1, np.nan)
+            own[unit[known]] = given[known]
+            if (own[unit] != given)[known].any():
+                aged = frame.assign(**{name: given})
+                raise DegradationError(traps.reused_unit_ids(aged, str(model.unit), [name]))
+            stresses[name] = own[unit]
+        refuse(frame[name], needed & np.isnan(stresses[name]), "an aged unit needs it. Fill it in.")
+    return pd.DataFrame(stresses, index=frame.index)
 
 
 def _with_reference[M: ModelSpec](model: M, stresses: pd.DataFrame, count: np.ndarray) -> M:

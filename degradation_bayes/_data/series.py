@@ -79,7 +79,8 @@ def pooled_series(
                 "fit_each; if it is a stress, add it to acceleration."
             )
         # Labels that take turns are series. Those that follow each other are phases of the test.
-        if changes and (repeated or changes > len(y) / 3) and within.follows(label, 0.6):
+        in_turn = changes > 0.75 * (len(y) - len(first)) and len(y) >= 4 * len(levels) * len(first)
+        if changes and (repeated or in_turn) and within.follows(label, 0.6):
             return (
                 f"{named} splits {model.response!r} into {len(levels)} unlike series, but the "
                 "model pools them, so its answers hold for none. Fit one at a time: leave out "

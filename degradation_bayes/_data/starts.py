@@ -47,7 +47,9 @@ def staggered_dates(units: pd.Series, times: np.ndarray, time_unit: str) -> str 
     if f.time.min() > _LATE * np.ptp(f.times):
         # With no reading at the start, a sparser schedule also begins later.
         late &= (f.time > 1.25 * step) | (step <= 1.25 * np.median(step[~f.late]))
-    if late.sum() < min(2, 0.2 * len(late)):
+    # A few units that keep to the others' dates have more likely missed a reading.
+    own_dates = (late[f.unit] & ~np.isin(f.times, f.times[~f.late[f.unit]])).any()
+    if not own_dates and late.sum() < max(2, len(late) / 3):
         return None
     return (
         f"{f.text(late, time_unit)}, yet all count as aged from one start. If those units went "

@@ -70,7 +70,8 @@ def kelvins_as_celsius(frame: pd.DataFrame, column: str) -> str | None:
 
 def placeholders(frame: pd.DataFrame, column: str) -> str | None:
     """Find codes for no reading, such as -999, that lie far from the column's other values."""
-    values = frame[column].dropna().to_numpy(dtype=float)
+    values = frame[column].to_numpy(dtype=float, na_value=np.nan)
+    values = values[~np.isnan(values)]
     coded = np.isin(np.abs(values), _NINES) | (np.abs(values) >= _OVERLOAD)
     rest = values[~coded]
     if not coded.any() or not len(rest) or np.ptp(rest) == 0:
@@ -108,7 +109,7 @@ def copied_readings(frame: pd.DataFrame, unit: str, time: str, response: str) ->
 def ids_alike(frame: pd.DataFrame, unit: str) -> str | None:
     """Find ids that differ only in case or spacing, which would split one unit in two."""
     spellings: dict[str, str] = {}
-    for label in frame[unit].dropna().unique():
+    for label in frame[unit].unique():
         if (
             isinstance(label, str)
             and (first := spellings.setdefault(folded(label), label)) != label
