@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from degradation_bayes import initiation, planning
     from degradation_bayes._checks.predictive import PosteriorPredictive
-    from degradation_bayes._checks.verdicts import Checks
+    from degradation_bayes._checks.summary import Checks
     from degradation_bayes._data.cleaning import drop_before, exclude, normalise
     from degradation_bayes._data.datasets import list_datasets, load_dataset
     from degradation_bayes._data.reading import read_data
@@ -33,7 +33,7 @@ __version__ = "0.1.0"
 
 _HOMES = {
     "_checks.predictive": ("PosteriorPredictive",),
-    "_checks.verdicts": ("Checks",),
+    "_checks.summary": ("Checks",),
     "_data.cleaning": ("drop_before", "exclude", "normalise"),
     "_data.datasets": ("list_datasets", "load_dataset"),
     "_data.reading": ("read_data",),

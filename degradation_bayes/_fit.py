@@ -12,9 +12,10 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from degradation_bayes._checks import check, residual_plots, unit_plots
+from degradation_bayes._checks.doubts import Asked
 from degradation_bayes._checks.predictive import PosteriorPredictive
 from degradation_bayes._checks.residuals import residuals, unit_effects
-from degradation_bayes._checks.verdicts import Checks
+from degradation_bayes._checks.summary import Checks
 from degradation_bayes._classical.bootstrap import Bootstrapped
 from degradation_bayes._classical.maximum_likelihood import MaximumLikelihood
 from degradation_bayes._data.conditions import sort_by_condition
@@ -26,6 +27,7 @@ from degradation_bayes._population import Population
 from degradation_bayes._progress import settle_seed
 from degradation_bayes._results.base import Fitted
 from degradation_bayes._results.intervals import LEVEL
+from degradation_bayes._results.life import Life
 from degradation_bayes._results.posterior import Posterior
 from degradation_bayes._sensitivity.alternatives import Alternatives, Sweep
 from degradation_bayes._sensitivity.loo import MAX_REFITS, CrossValidation
@@ -47,17 +49,43 @@ class BaseFit(Population, Fitted):
     _saved_as: ClassVar[str]
     """The name of its kind in a saved file."""
 
-    def check(self) -> Checks:
-        """Check the fit and the model's assumptions, and say what to do about each doubt.
+    def check(
+        self,
+        threshold: Any = None,
+        at: At | None = None,
+        *,
+        times: ArrayLike | None = None,
+        p: ArrayLike | None = None,
+        basis: str | None = None,
+        threshold_correlation: Mapping[str, float] | None = None,
+        progress: bool = True,
+    ) -> Checks:
+        """Check the fit and the model's assumptions, and say how far to trust the answer.
+
+        Parameters
+        ----------
+        threshold, at, basis, threshold_correlation
+            The question, as in `failure_time`, for one condition. With it, the verdict tries each
+            remedy by maximum likelihood, and says how far the answer moves. Without it, nothing
+            is refitted, and the causes are ranked by how much they usually matter.
+        times, p
+            The answer to watch: the fraction failing by the latest of `times`, and the life at
+            the `p` nearest 0.1. With neither, the 10% life.
+        progress
+            Whether slow refits show a progress bar.
 
         Returns
         -------
         Checks
-            Prints as a list of verdicts. Its `table` has one row a check, `problems` holds the
-            warnings as sentences, and `ok` says whether every check that applies was passed.
-            The same fit always gets the same verdicts.
+            Its `verdict` is a few plain sentences, and `causes` the table behind them. `table`
+            has one row a check, `problems` holds the warnings as sentences, and `ok` says whether
+            every check that applies was passed. The same fit always gets the same verdicts.
         """
-        return check(self)
+        question = (threshold, at, times, p, basis, threshold_correlation)
+        if all(part is None for part in question):
+            return check(self)
+        life = Life(self, threshold, at, basis, "auto", threshold_correlation, progress)
+        return check(self, Asked.about(life, times, p), progress)
 
     def residuals(self) -> pd.DataFrame:
         """Return the rows of the data that were fitted, with their residuals.

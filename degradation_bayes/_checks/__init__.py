@@ -1,20 +1,24 @@
 """One table of verdicts on a fit."""
 
-from degradation_bayes._checks import errors, inference, trends, units
+from degradation_bayes._checks import inference
 from degradation_bayes._checks.against_ml import against_ml
-from degradation_bayes._checks.simulated import Test, run_tests
-from degradation_bayes._checks.verdicts import Checks
+from degradation_bayes._checks.doubts import TESTS, Asked, Inquiry
+from degradation_bayes._checks.simulated import SEED, run_tests
+from degradation_bayes._checks.summary import Checks
+from degradation_bayes._checks.verdicts import Verdict
 from degradation_bayes._results.base import Fitted
 
-TESTS: tuple[type[Test], ...] = (*trends.TESTS, *errors.TESTS, *units.TESTS)
-SEED = 0
-"""Fixed, so that a fit always gets the same verdicts."""
+
+def check(fit: Fitted, asked: Asked | None = None, progress: bool = True) -> Checks:
+    """Run every check, once for each fit. Remedies are tried when the verdict is read."""
+    if "_verdicts" not in vars(fit):
+        vars(fit)["_verdicts"] = _verdicts(fit)
+    return Checks(Inquiry(fit, vars(fit)["_verdicts"], asked, progress))
 
 
-def check(fit: Fitted) -> Checks:
-    """Run every check."""
+def _verdicts(fit: Fitted) -> dict[str, Verdict]:
     tested = run_tests(fit, TESTS, SEED)
-    return Checks(
+    return (
         {"convergence": inference.convergence(fit)}
         | {test.name: tested[test.name] for test in TESTS}
         | {"information": inference.information(fit, SEED)}

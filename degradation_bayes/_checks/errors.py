@@ -1,7 +1,10 @@
 """Checks of the errors: their law, their independence and their scatter."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
+from degradation_bayes._checks.causes import Cause, Trial, Without, in_shapes
 from degradation_bayes._checks.linearised import summing
 from degradation_bayes._checks.simulated import (
     Sample,
@@ -11,8 +14,10 @@ from degradation_bayes._checks.simulated import (
     shape_ratios,
     shape_words,
 )
+from degradation_bayes._checks.variants import Shape, with_one_more_random
 from degradation_bayes._checks.verdicts import NOT_APPLICABLE, NOT_RUN, NoVerdict
 from degradation_bayes._data.frames import listed
+from degradation_bayes._results.base import Fitted
 
 _FEWEST_PAIRS = 5
 
@@ -51,12 +56,15 @@ class OutlyingReadings(Test):
     def statistics(self, sample: Sample) -> np.ndarray:
         return np.log(np.abs(sample.standard).max(axis=0, keepdims=True))
 
+    def culprits(self, which: int, observed: Sample) -> np.ndarray:
+        size = np.abs(np.median(observed.standard, axis=1))
+        return self.setting.rows[np.argsort(-size)[: (size >= 0.85 * size.max()).sum()]]
+
     def explain(self, which: int, excess: float, observed: Sample) -> tuple[str, str]:
-        readings, size = self.setting.readings, np.abs(np.median(observed.standard, axis=1))
-        worst = np.argsort(-size)[: (size >= 0.85 * size.max()).sum()]
-        rows = readings.frame.index[readings.row[self.setting.rows[worst]]].unique()
+        rows = _row_names(self.setting.fit, self.culprits(which, observed))
+        size = np.abs(np.median(observed.standard, axis=1)).max()
         return (
-            f"Row {listed(rows, 5)}: up to {size.max():.1f} times the mean distance from the path.",
+            f"Row {rows}: up to {size:.1f} times the mean distance from the path.",
             "Look the readings up. If they are real, use error='student_t'.",
         )
 
@@ -174,4 +182,54 @@ class ConstantVariance(Test):
         )
 
 
+def _row_names(fit: Fitted, rows: np.ndarray) -> str:
+    return listed(fit._readings.frame.index[fit._readings.row[rows]].unique(), 5)
+
+
+def _other_scatter(fit: Fitted, _: None) -> Iterator[Trial]:
+    own = Shape.of(fit.model)
+    scales = ("identity", "log", "sqrt")
+    yield from in_shapes(fit.model, (own._replace(response_transform=s) for s in scales))
+    yield from with_one_more_random(fit.model)
+
+
+def _other_errors(fit: Fitted, _: None) -> Iterator[Trial]:
+    laws = ("normal", "student_t", "sev", "lev")
+    return (fit.model.replace(error=law) for law in laws if law != fit.model.error)
+
+
 TESTS = (ResidualShape, ConstantVariance, SerialCorrelation, BatchEffects, OutlyingReadings)
+CAUSES = (
+    Cause(
+        "each unit's readings wander about its path",
+        (SerialCorrelation.name,),
+        "The interval may be too narrow: refit with fewer readings a unit, and see if it holds.",
+        lambda fit, _: with_one_more_random(fit.model),
+        explains=(ConstantVariance.name, ResidualShape.name, "outlying units"),
+        presumed=1.2,
+    ),
+    Cause(
+        "readings taken together share an error",
+        (BatchEffects.name,),
+        "Look for a batch, oven or gauge effect, which makes the interval too narrow.",
+        presumed=1.2,
+    ),
+    Cause(
+        "the scatter of the readings changes over the test",
+        (ConstantVariance.name,),
+        "Look at plot_residuals() to see where.",
+        _other_scatter,
+        explains=(ResidualShape.name, OutlyingReadings.name),
+    ),
+    Cause(
+        "some readings lie far from their paths",
+        (OutlyingReadings.name,),
+        trials=lambda fit, rows: [Without(rows, f"row {_row_names(fit, rows)}")],
+        explains=(ResidualShape.name, "outlying units"),
+    ),
+    Cause(
+        "the scatter of the readings does not have the assumed shape",
+        (ResidualShape.name,),
+        trials=_other_errors,
+    ),
+)

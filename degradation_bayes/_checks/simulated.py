@@ -19,6 +19,8 @@ from degradation_bayes._results.base import Fitted
 from degradation_bayes._spec.error_laws import Normal
 
 ALPHA = 0.005
+SEED = 0
+"""Fixed, so that a fit always gets the same verdicts."""
 _MOST_REPLICATES, _FEWEST_REPLICATES, _IMPUTATIONS = 1999, 199, 21
 _CELLS, _CHUNK = 6_000_000, 500_000
 _FEWEST_RESIDUALS = 6
@@ -115,6 +117,10 @@ class Test:
         """Return the finding and the remedy, when one statistic exceeds its usual value."""
         raise NotImplementedError
 
+    def culprits(self, which: int, observed: Sample) -> np.ndarray | None:
+        """Return the places of the readings or the units that `explain` names, if it names any."""
+        return None
+
     def matters(self, excess: np.ndarray, observed: Sample) -> np.ndarray:
         """Say which statistics depart by enough to matter."""
         return np.abs(excess) >= self.floor
@@ -137,7 +143,8 @@ class Test:
         if not large.any():
             return Verdict(PASS, "A departure can be detected, but it is slight.", p_value=p)
         which = int(np.argmax(np.where(large, distance[:, 0], -np.inf)))
-        return Verdict(WARN, *self.explain(which, float(excess[which, 0]), observed), p)
+        told = self.explain(which, float(excess[which, 0]), observed)
+        return Verdict(WARN, *told, p, self.culprits(which, observed))
 
 
 def run_tests(fit: Fitted, kinds: Iterable[type[Test]], seed: int) -> dict[str, Verdict]:

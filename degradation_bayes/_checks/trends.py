@@ -3,12 +3,22 @@
 Both are score tests. The score of a term that the model lacks is its product with the residuals.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 
+from degradation_bayes._checks.causes import Cause, Trial, Without, in_shapes
 from degradation_bayes._checks.linearised import Linearised, whitener
 from degradation_bayes._checks.rows import pooled_conditions
 from degradation_bayes._checks.simulated import Sample, Setting, Test, centred_ranks
+from degradation_bayes._checks.variants import (
+    SHAPES,
+    Shape,
+    other_relationships,
+    with_one_more_random,
+)
 from degradation_bayes._checks.verdicts import NOT_APPLICABLE, NOT_RUN, NoVerdict
+from degradation_bayes._results.base import Fitted
 from degradation_bayes._spec.parameters import acceleration_name
 
 _DEGREE = 3
@@ -124,4 +134,47 @@ class Acceleration(Test):
         )
 
 
+def _other_paths(fit: Fitted, _: None) -> Iterator[Trial]:
+    model = fit.model
+    own = [Shape(model.path, model.response_transform, time) for time in ("identity", "sqrt")]
+    yield from in_shapes(model, dict.fromkeys([*SHAPES, *own]))
+    yield from with_one_more_random(model)
+    for name in model.fixed.keys() & set(fit._structure.path.parameters) - {"initial"}:
+        yield model.replace(fixed={n: v for n, v in model.fixed.items() if n != name})
+
+
+def _other_rates(fit: Fitted, _: None) -> Iterator[Trial]:
+    yield from other_relationships(fit.model)
+    readings = fit._readings
+    group, names = pooled_conditions(readings.conditions)
+    speed = fit._structure.log_acceleration(fit._point, readings.offsets)
+    harshest = group[np.argmax(np.where(group >= 0, speed, -np.inf))]
+    rows = np.flatnonzero(group[readings.unit] == harshest)
+    yield Without(rows, f"the harshest condition ({names[harshest]})")
+
+
 TESTS = (PathShape, Acceleration)
+CAUSES = (
+    Cause(
+        "the rate of ageing does not follow the acceleration relationship",
+        (Acceleration.name,),
+        "Compare the conditions with fit_each(), and exclude one at which another mechanism acts.",
+        _other_rates,
+        explains=("batch effects", "unit laws"),
+        presumed=1.45,
+    ),
+    Cause(
+        "the path does not quite follow the readings",
+        (PathShape.name,),
+        "Test its extrapolation with backtest(), and look at plot_residuals().",
+        _other_paths,
+        explains=(
+            "serial correlation",
+            "batch effects",
+            "constant variance",
+            "residual shape",
+            "outlying readings",
+        ),
+        presumed=1.4,
+    ),
+)

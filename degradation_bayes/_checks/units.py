@@ -1,7 +1,11 @@
 """Checks of how units differ, which sets the tails of the life distribution."""
 
+from collections.abc import Iterator
+from contextlib import suppress
+
 import numpy as np
 
+from degradation_bayes._checks.causes import Cause, Trial, Without
 from degradation_bayes._checks.simulated import (
     Sample,
     Setting,
@@ -11,6 +15,7 @@ from degradation_bayes._checks.simulated import (
 )
 from degradation_bayes._checks.verdicts import NOT_APPLICABLE, NOT_RUN, NoVerdict
 from degradation_bayes._data.frames import listed
+from degradation_bayes._results.base import Fitted
 
 _FEWEST_UNITS = 5
 _TOO_FEW = (
@@ -88,12 +93,13 @@ class OutlyingUnits(Test):
     def statistics(self, sample: Sample) -> np.ndarray:
         return np.array([measure(sample).max(axis=0) for measure in self.measures])
 
+    def culprits(self, which: int, observed: Sample) -> np.ndarray:
+        size = np.median(self.measures[which](observed), axis=1)
+        return np.argsort(-size)[: (size >= 0.85 * size.max()).sum()]
+
     def explain(self, which: int, excess: float, observed: Sample) -> tuple[str, str]:
-        setting, measure = self.setting, self.measures[which]
-        size = np.median(measure(observed), axis=1)
-        worst = np.argsort(-size)[: (size >= 0.85 * size.max()).sum()]
-        units = f"{setting.model.unit} {listed(setting.readings.labels[worst], 5)}"
-        if measure == self._scatters:
+        units = _unit_names(self.setting.fit, self.culprits(which, observed))
+        if self.measures[which] == self._scatters:
             finding = f"The readings of {units} scatter more about their path than the others do."
         else:
             finding = f"The parameters of {units} lie far from those of the other units."
@@ -103,4 +109,37 @@ class OutlyingUnits(Test):
         )
 
 
+def _unit_names(fit: Fitted, units: np.ndarray) -> str:
+    return f"{fit.model.unit} {listed(fit._readings.labels[units], 5)}"
+
+
+def _without_units(fit: Fitted, units: np.ndarray) -> Iterator[Trial]:
+    yield Without(np.flatnonzero(np.isin(fit._readings.unit, units)), _unit_names(fit, units))
+
+
+def _other_laws(fit: Fitted, _: None) -> Iterator[Trial]:
+    for name, own in fit.model.random.items():
+        for law in ("normal", "lognormal", "weibull"):
+            with suppress(ValueError):
+                changed = {**fit.model.random, name: law}
+                yield from [fit.model.replace(random=changed, priors={})] * (law != own)
+
+
 TESTS = (OutlyingUnits, UnitLaws)
+CAUSES = (
+    Cause(
+        "some units stand apart from the rest",
+        (OutlyingUnits.name,),
+        "Find out why before excluding any: if it is real, such units will be in the field too.",
+        _without_units,
+        explains=(UnitLaws.name,),
+        presumed=1.2,
+    ),
+    Cause(
+        "the units do not vary as the model assumes",
+        (UnitLaws.name,),
+        "Small fractions failing depend on this: look for mixed lots in plot_unit_effects().",
+        _other_laws,
+        presumed=1.3,
+    ),
+)

@@ -1,14 +1,7 @@
-"""The verdict of one check, and the table of them all."""
+"""The verdict of one check."""
 
 import math
-import textwrap
-from collections.abc import Mapping
-from typing import Literal, NamedTuple
-
-import pandas as pd
-
-from degradation_bayes._data.frames import counted
-from degradation_bayes._text import WIDTH, Block, Described, Lines, as_html
+from typing import Any, Literal, NamedTuple
 
 PASS, WARN, NOT_APPLICABLE, NOT_RUN = "pass", "warn", "not applicable", "not run"
 
@@ -20,6 +13,8 @@ class Verdict(NamedTuple):
     finding: str
     remedy: str = ""
     p_value: float = math.nan
+    culprits: Any = None
+    """The places of the readings or the units that a warning names, if it names any."""
 
 
 class NoVerdict(Exception):
@@ -28,60 +23,3 @@ class NoVerdict(Exception):
     def __init__(self, verdict: str, finding: str, remedy: str = "") -> None:
         super().__init__(finding)
         self.verdict = Verdict(verdict, finding, remedy)
-
-
-class Checks(Described):
-    """The verdicts on a fit, from `Fit.check`."""
-
-    def __init__(self, verdicts: Mapping[str, Verdict]) -> None:
-        self._verdicts = dict(verdicts)
-
-    @property
-    def table(self) -> pd.DataFrame:
-        """For each check: its `verdict`, its `p_value` if it has one, its `finding` and `remedy`.
-
-        A verdict is ``"pass"``, ``"warn"``, ``"not applicable"`` or ``"not run"``.
-        """
-        index = pd.Index(list(self._verdicts), name="check")
-        frame = pd.DataFrame(list(self._verdicts.values()), index=index)
-        return frame[["verdict", "p_value", "finding", "remedy"]]
-
-    @property
-    def problems(self) -> tuple[str, ...]:
-        """A sentence or two for each check that warns, or that applies but could not run."""
-        return tuple(
-            f"{name.capitalize()[0]}{name[1:]} ({v.verdict}): {v.finding} {v.remedy}".strip()
-            for name, v in self._verdicts.items()
-            if v.verdict in (WARN, NOT_RUN)
-        )
-
-    @property
-    def ok(self) -> bool:
-        """Whether every check that applies was run, and passed."""
-        return not self.problems
-
-    def __bool__(self) -> bool:
-        return self.ok
-
-    def _title(self) -> str:
-        found = [v.verdict for v in self._verdicts.values()]
-        parts = [counted(found.count(WARN), "warning"), f"{found.count(PASS)} passed"]
-        parts += [f"{found.count(v)} {v}" for v in (NOT_RUN, NOT_APPLICABLE) if v in found]
-        return f"Model checks: {', '.join(parts)}."
-
-    def _blocks(self) -> list[Block]:
-        lines, widest = [], max(map(len, self._verdicts))
-        for name, v in self._verdicts.items():
-            head = f"{name:{widest}}  {v.verdict:{len(NOT_APPLICABLE)}}  "
-            text = " ".join(filter(None, [v.finding, _p_text(v.p_value, "(p = {})"), v.remedy]))
-            indent = " " * len(head)
-            lines += textwrap.wrap(text, WIDTH - 2, initial_indent=head, subsequent_indent=indent)
-        return [Lines(lines)]
-
-    def _repr_html_(self) -> str:
-        shown = self.table.assign(p_value=lambda frame: frame["p_value"].map(_p_text))
-        return as_html(self._title(), [shown])
-
-
-def _p_text(p: float, form: str = "{}") -> str:
-    return "" if math.isnan(p) else form.format(f"{p:.2g}")

@@ -1,0 +1,265 @@
+"""Group a fit's warnings under their causes, try the remedies, and see how far the answer moves."""
+
+import math
+import warnings
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from degradation_bayes._checks import errors, trends, units
+from degradation_bayes._checks.causes import Cause, Trial, Without
+from degradation_bayes._checks.simulated import SEED, Test, run_tests
+from degradation_bayes._checks.variants import FAILURES, changes, ml_fit
+from degradation_bayes._checks.verdicts import WARN, Verdict
+from degradation_bayes._classical.maximum_likelihood import FromMaximum, MaximumLikelihood
+from degradation_bayes._errors import DegradationError
+from degradation_bayes._progress import run_all
+from degradation_bayes._results.answer import nearest_customary
+from degradation_bayes._results.base import Fitted, Result
+from degradation_bayes._results.life import Life
+from degradation_bayes._results.questions import checked_probabilities, checked_times
+from degradation_bayes._spec import labels
+
+TESTS: tuple[type[Test], ...] = (*trends.TESTS, *errors.TESTS, *units.TESTS)
+
+
+def _on_boundary(fit: Fitted) -> bool:
+    """Say whether the one fault of an ML fit is an estimate on the boundary."""
+    clear = isinstance(fit, FromMaximum) and fit._top.quadratic and bool(fit._top.boundary)
+    return clear and len(fit.diagnostics.problems) == 1  # type: ignore[attr-defined]
+
+
+CAUSES = (
+    *trends.CAUSES,
+    *errors.CAUSES,
+    *units.CAUSES,
+    Cause(
+        "the data cannot show all the ways in which units differ, so the interval is too narrow",
+        ("convergence",),
+        "Fit the posterior, or let fewer parameters be random.",
+        applies=_on_boundary,
+    ),
+    Cause("", ("information",), presumed=1.25),
+)
+"""In the order in which they claim warnings. A warning that none claims is of the gravest kind:
+it says that the fit did not converge, or that the data do not determine the answer."""
+
+_BETTER = 6.0
+"""The gain in AIC that makes a remedy. The best of several trials gains a little by chance."""
+_RARE = 1e-6
+"""Fractions failing below this count as this, so that a move among them is none."""
+_SLIGHT, _NOTABLE, _LARGE = 1.05, 1.1, 1.5
+
+
+@dataclass(frozen=True)
+class Asked:
+    """The numbers that lead an answer: the life at `p`, and the fraction failing by `time`."""
+
+    life: Life
+    p: float | None
+    time: float | None
+
+    @classmethod
+    def about(cls, life: Life, times: ArrayLike | None, p: ArrayLike | None) -> Self:
+        """Take the latest time, and the fraction nearest 10%; with neither, the 10% life."""
+        if len(life.conditions) > 1:
+            raise DegradationError("A verdict is about one answer. Give one condition in at.")
+        time = None if times is None else float(checked_times(times).max())
+        if p is None and time is not None:
+            return cls(life, None, time)
+        fractions = checked_probabilities(0.1 if p is None else p)
+        return cls(life, float(fractions[nearest_customary(fractions)]), time)
+
+    @property
+    def names(self) -> list[str]:
+        names = [] if self.p is None else [f"the {100 * self.p:.10g}% life"]
+        if self.time is not None:
+            by = labels.duration(self.life._result.model, self.time, 12)
+            names.append(f"the fraction failing by {by}")
+        return names
+
+    def of(self, result: Result) -> np.ndarray:
+        """Return a result's estimate, lower and upper bound of each number."""
+        asked = self.life
+        life = Life(result, asked._failure, asked.at, asked.basis, progress=False)
+        tables = [] if self.p is None else [life.quantile(self.p)]
+        if self.time is not None:
+            tables.append(life.cdf(self.time).clip(lower=_RARE))
+        return pd.concat(tables)[["estimate", "lower", "upper"]].to_numpy()
+
+
+class Move(NamedTuple):
+    """The factor by which a remedy changes one of the numbers asked for."""
+
+    what: str
+    factor: float
+    outside: bool
+    """Whether that takes the estimate out of the fit's own interval."""
+
+    @property
+    def size(self) -> float:
+        return math.inf if self.factor == 0 else max(self.factor, 1 / self.factor)
+
+
+@dataclass(frozen=True)
+class Doubt:
+    """A cause that some warnings point to, and what a refit made of it."""
+
+    claim: str
+    advice: str
+    checks: tuple[str, ...]
+    presumed: float
+    remedy: str = ""
+    """The keywords that were changed, or what was left out."""
+    refit: MaximumLikelihood | None = None
+    left_out: bool = False
+    cured: bool = False
+    move: Move | None = None
+    tried: int = 0
+
+    @property
+    def remedy_text(self) -> str:
+        return f"leaving out {self.remedy}" if self.left_out else self.remedy
+
+    @property
+    def blocking(self) -> bool:
+        return self.presumed == math.inf
+
+    @property
+    def slight(self) -> bool:
+        return self.move is not None and self.move.size < _SLIGHT
+
+    @property
+    def large(self) -> bool:
+        if self.move is None:
+            return self.blocking
+        return self.move.size >= (_NOTABLE if self.move.outside else _LARGE)
+
+    @property
+    def rank(self) -> tuple[bool, bool, float]:
+        return self.blocking, self.large, self.presumed if self.move is None else self.move.size
+
+
+class Inquiry:
+    """The doubts about one fit. Both sides of every move are ML fits, so like meets like."""
+
+    def __init__(
+        self,
+        fit: Fitted,
+        verdicts: Mapping[str, Verdict],
+        asked: Asked | None,
+        progress: bool,
+    ) -> None:
+        self.fit, self.verdicts, self.asked, self.progress = fit, verdicts, asked, progress
+        self._remedies = vars(fit).setdefault("_remedies", {})  # they serve any question
+
+    @cached_property
+    def doubts(self) -> list[Doubt]:
+        """Give each warning to the first cause that accounts for it; the gravest comes first."""
+        left = [name for name, found in self.verdicts.items() if found.verdict == WARN]
+        causes, doubts = [c for c in CAUSES if c.applies(self.fit)], list[Doubt]()
+        known = {sign for cause in causes for sign in cause.signs}
+        grave = [Cause("", (name,), presumed=math.inf) for name in left if name not in known]
+        with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
+            for cause in (*grave, *causes):
+                if signs := [name for name in cause.signs if name in left]:
+                    blocked = any(doubt.blocking for doubt in doubts)
+                    doubts.append(self._doubt(cause, signs, left, refit=not blocked))
+                    left = [name for name in left if name not in doubts[-1].checks]
+        return sorted(doubts, key=lambda doubt: doubt.rank, reverse=True)
+
+    def _doubt(self, cause: Cause, signs: list[str], left: list[str], refit: bool) -> Doubt:
+        sign, others = self.verdicts[signs[0]], [name for name in left if name in cause.explains]
+        told: dict[str, Any] = {
+            "claim": cause.claim or sign.finding.removesuffix("."),
+            "advice": cause.advice or sign.remedy,
+            "presumed": cause.presumed,
+        }
+        trials = list(cause.trials(self.fit, sign.culprits)) if refit and self.asked else []
+        if not trials or self._baseline is None:
+            return Doubt(**told, checks=(*signs, *others))
+        if cause.claim not in self._remedies:
+            self._remedies[cause.claim] = self._remedy(trials)
+        found = self._remedies[cause.claim]
+        if found is None:
+            return Doubt(**told, checks=(*signs, *others), tried=len(trials))
+        trial, better = found
+        tests = [test for test in TESTS if test.name in (*signs, *others)]
+        still = {n for n, v in run_tests(better, tests, SEED).items() if v.verdict == WARN}
+        cured = still.isdisjoint(signs)
+        return Doubt(
+            **told,
+            # A remedy that only eases the fault leaves its side effects too.
+            checks=(*signs, *(name for name in others if name not in still or not cured)),
+            remedy=trial.words if isinstance(trial, Without) else changes(self.fit.model, trial),
+            refit=better,
+            left_out=isinstance(trial, Without),
+            cured=cured,
+            move=self._move(better),
+            tried=len(trials),
+        )
+
+    @cached_property
+    def _data(self) -> pd.DataFrame:
+        """The rows that were fitted, so that every model is scored on the same readings."""
+        readings = self.fit._readings
+        return readings.frame.iloc[np.unique(readings.row)]
+
+    @cached_property
+    def _baseline(self) -> MaximumLikelihood | None:
+        with suppress(*FAILURES):
+            own = ml_fit(self.fit.model, self._data, self.fit._point)
+            return own if own._top.quadratic else None
+        return None
+
+    def _refit(self, trial: Trial) -> MaximumLikelihood | None:
+        readings = self.fit._readings
+        with suppress(*FAILURES):
+            if isinstance(trial, Without):
+                kept = readings.frame.iloc[np.setdiff1d(readings.row, readings.row[trial.rows])]
+                found = ml_fit(self.fit.model, kept, self.fit._point)
+            else:
+                found = ml_fit(trial, self._data)
+                if len(found._readings.row) != len(readings.row):
+                    return None
+            return found if found._top.quadratic else None
+        return None
+
+    def _remedy(self, trials: list[Trial]) -> tuple[Trial, MaximumLikelihood] | None:
+        assert self._baseline is not None
+        fits = run_all(self._refit, trials, label="Trying remedies", progress=self.progress)
+        done = [(trial, fit) for trial, fit in zip(trials, fits, strict=True) if fit is not None]
+        fewer = [pair for pair in done if isinstance(pair[0], Without)]
+        enough = self._baseline.aic - _BETTER
+        better = [
+            pair for pair in done if not isinstance(pair[0], Without) and pair[1].aic < enough
+        ]
+        return min(better, key=lambda pair: pair[1].aic) if better else next(iter(fewer), None)
+
+    @cached_property
+    def _answers(self) -> tuple[np.ndarray, np.ndarray]:
+        assert self.asked is not None
+        assert self._baseline is not None
+        return self.asked.of(self.fit), self.asked.of(self._baseline)
+
+    def _move(self, better: MaximumLikelihood) -> Move | None:
+        assert self.asked is not None
+        try:
+            (own, before), after = self._answers, self.asked.of(better)
+        except FAILURES:
+            return None
+        factors = np.where(after[:, 0] == before[:, 0], 1.0, after[:, 0] / before[:, 0])
+        moves = [
+            Move(name, float(factor), not low <= estimate * factor <= high)
+            for name, factor, (estimate, low, high) in zip(
+                self.asked.names, factors, own, strict=True
+            )
+            if not math.isnan(factor)
+        ]
+        return max(moves, key=lambda move: move.size, default=None)

@@ -1,0 +1,106 @@
+"""Neighbours of a model, and their quiet fits: what the verdict and `explore` both try."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from degradation_bayes._classical.likelihood import find_maximum
+from degradation_bayes._classical.maximum_likelihood import MaximumLikelihood
+from degradation_bayes._classical.modes import highest_maximum
+from degradation_bayes._data.design import prepare
+from degradation_bayes._spec.model import ModelSpec
+from degradation_bayes._spec.parameters import acceleration_name
+from degradation_bayes._spec.paths import PATHS
+from degradation_bayes._spec.transforms import transform
+
+
+class Shape(NamedTuple):
+    """The keywords that together say how the readings move with time."""
+
+    path: Any
+    response_transform: str | float = "identity"
+    time_transform: str | float = "identity"
+
+    @classmethod
+    def of(cls, model: ModelSpec) -> "Shape":
+        return cls(model.path, model.response_transform, model.time_transform)
+
+
+SHAPES = (
+    *map(Shape, PATHS),
+    Shape("linear", time_transform="sqrt"),
+    Shape("linear", "log"),
+    Shape("linear", "log", "sqrt"),
+    Shape("linear", "sqrt"),
+    Shape("asymptotic", time_transform="sqrt"),
+    Shape("asymptotic", "log"),
+    Shape("asymptotic", "log", "sqrt"),
+    Shape("power", "log"),
+)
+"""Every built-in path, and the transforms that are usual with it."""
+
+_STARTS = ("initial", "offset")
+FAILURES = (ValueError, ArithmeticError)
+"""How the fit of a model that does not suit the data can end. Our own error is a ValueError."""
+
+
+def ml_fit(
+    model: ModelSpec, data: pd.DataFrame, start: Mapping[str, float] | None = None
+) -> MaximumLikelihood:
+    """Fit by maximum likelihood. Any problem shows in `diagnostics` alone."""
+    model, readings = prepare(model, data, quiet=True)
+    top = find_maximum(model, readings, start) if start else highest_maximum(model, readings)
+    return MaximumLikelihood(model, readings, top)
+
+
+def usual_law(model: ModelSpec, name: str) -> str:
+    """Return the law that keeps a parameter in its range, and the model free of units."""
+    signed = name == "exponent" or name not in model._structure.path.positive
+    return "normal" if signed else "lognormal"
+
+
+def reshaped[M: ModelSpec](model: M, shape: Shape) -> M:
+    """Return a model with another shape, in which units differ in the same kinds of way."""
+    old = model._structure
+    fixed = {name: v for name, v in model.fixed.items() if name not in old.path.parameters}
+    new = model.replace(**shape._asdict(), fixed=fixed, random={}, priors={})
+    names = new._structure.path.parameters
+    if "initial" in model.fixed and "initial" in names:
+        start = old.response.inverse(model.fixed["initial"])
+        scale = transform(shape.response_transform, "response_transform")
+        if not scale.allows(start) or (start <= 0 and "initial" in new._structure.path.positive):
+            raise ValueError(f"It cannot start at {start:g}.")
+        fixed["initial"] = float(f"{scale.forward(start):.15g}")
+    roles = {_role(name) for name in model.random}
+    random = [name for name in names if _role(name) in roles and name not in fixed]
+    return new.replace(fixed=fixed, random={name: usual_law(new, name) for name in random})
+
+
+def _role(name: str) -> str:
+    return "start" if name in _STARTS else name if name == "rate" else "shape"
+
+
+def with_one_more_random[M: ModelSpec](model: M) -> Iterator[M]:
+    """Yield the model with each common parameter of its path random in turn."""
+    for name in model._structure.path.parameters if model.unit is not None else ():
+        if name not in model.random and name not in model.fixed:
+            yield model.replace(random={**model.random, name: usual_law(model, name)}, priors={})
+
+
+def other_relationships[M: ModelSpec](model: M) -> Iterator[M]:
+    """Yield the model with each stress in turn under another relationship. Heat keeps its own."""
+    for column, own in model.acceleration.items():
+        if not own.startswith("arrhenius") and acceleration_name(column) not in model.fixed:
+            for other in ("log", "linear"):
+                with suppress(ValueError):
+                    changed = {**model.acceleration, column: other}
+                    yield from [model.replace(acceleration=changed, priors={})] * (other != own)
+
+
+def changes(old: ModelSpec, new: ModelSpec) -> str:
+    """Write the keywords that turn one model into another."""
+    before, after = old._to_dict(), new._to_dict()
+    keys = [k for k in after if k not in ("priors", "reference") and after[k] != before.get(k)]
+    return ", ".join(f"{key}={after[key]!r}" for key in keys)
