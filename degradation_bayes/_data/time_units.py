@@ -31,7 +31,7 @@ _UNITS = {
 _NEUTRAL = re.compile(
     "t|time|aged?|age?ing|elapsed|exposure|test|storage|duration|operating|run|service|in|on|of"
 )
-_DURATION = re.compile(r"((?:\d[\d_]*\.?\d*|\.\d+)(?:e[-+]?\d+)?) ?([a-z]+)", re.IGNORECASE)
+_DURATION = re.compile(r"((?:\d[\d_]*+\.?\d*+|\.\d+)(?:e[-+]?\d+)?) ?([a-z]+)", re.IGNORECASE)
 _NOTED = re.compile(
     r"(?:The times in (?P<a>.+) are in (?P<x>\w+)\.|Converted the \w+ in (?P<b>.+) to (?P<y>\w+)"
     r"|Removed '(?P<z>\w+)' from [\d,]+ cells? of (?P<c>.+), without)"

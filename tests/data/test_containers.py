@@ -124,6 +124,13 @@ def test_zeros_that_were_saved_again_without_calculating_are_pointed_out(read):
     assert "column of E2 has the value 0" in read(resaved)[1]
 
 
+@quick
+def test_error_cells_are_not_empty_without_a_word(read):
+    frame, said = read(workbook(["t", "y"], [0, 1], [1, "#DIV/0!"], [2, 3]))
+    assert frame["y"].isna().tolist() == [False, True, False]
+    assert "1 cell with an error such as #DIV/0! as empty (B3)" in said
+
+
 def test_which_formats_hide_a_factor():
     assert all(map(shows_percent, ["0%", "0.0 %", "[Red]0.00\\ %", '"x"0%']))
     assert not any(map(shows_percent, ['0"%"', "0\\%", "0.0_%", "General"]))

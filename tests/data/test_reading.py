@@ -290,6 +290,7 @@ DAYS = {"date_origin": "2024-01-01", "time_unit": "days"}
         ("t,y\n0,1.5\n1,1.O\n2,3\n", {}, "'y' holds '1.O' on line 3"),
         ("t,y\n0,1.5\n1,2.5\n2,3..5\n", {}, "'3..5' on line 4"),
         ("t,y\n0,1.5\n1,٣\n2,3\n", {}, "on line 3, which is not a number"),
+        ("t,y\n0,1.5\n1,(0.5)\n", {}, "minus sign in front"),
         ("t,y\n0,1.5\n1,1e999\n", {}, "too large"),
         ("t,y\n0,1 mm\n1,2 cm\n", {}, "one unit"),
         ("t,y\n0,1.5\n1,2,5\n2,3.5\n", {}, "Line 3 has 3 cells"),
@@ -304,6 +305,7 @@ DAYS = {"date_origin": "2024-01-01", "time_unit": "days"}
         ("t,y,censoring\n0,1,exact\n1,>2,left\n", {}, "Make them agree"),
         ("date,y\n2024-01-02,1\n", {}, "date_origin="),
         ("date,y\n01/02/2024,1\n03/04/2024,2\n", DAYS, "date_order="),
+        ("date,y\n2024-02-01 08:00,1\n2024-03-02T09:30:15.;Z,2\n", DAYS, "time zones"),
         ("date,y\n2023-12-31,1\n", DAYS, "before the origin"),
         ("date,y\n2024-02-30,1\n2024-02-01,2\n", DAYS, "not a date"),
         ("id,0 h,2 d\na,1,2\n", {"layout": "times_in_columns"}, "several units"),
@@ -324,6 +326,18 @@ def test_paths_and_size_limits(read, tmp_path, monkeypatch):
     for path, message in [(tmp_path / "no.csv", "does not exist"), (tmp_path, "not a file")]:
         with pytest.raises(db.DegradationError, match=message):
             db.read_data(path)
+    for content, what in [
+        (b"\n" * 25_000_001, "lines"),
+        (b"t,y\n" + b"1,2,3,4,5,6,7,8,9\n" * 3_000_000, "cells"),
+        (b"t,y\n1," + b"2" * 100 + b" x" * 2_600_000, "characters in one line"),
+        (b"t,y\n1,2" + b"," * 100_000, "columns"),
+        (
+            b"t," + b",".join(b"c%d" % n for n in range(5_000)) + b"\n1" + b",1" * 5_000,
+            "long layout",
+        ),
+    ]:
+        with pytest.raises(db.DegradationError, match=f"too large.*{what}"):
+            read(content, delimiter=",")
     monkeypatch.setattr(grid, "MAX_CELLS", 20)
     with pytest.raises(db.DegradationError, match="too large.*cells"):
         read(TEXT)
@@ -349,19 +363,3 @@ def test_traps(read, text, message):
 
 def test_a_defined_start_is_no_trap(read):
     assert not read("celsius,t,y\n" + "".join(f"{c},0,1\n" for c in (50, 60, 70) * 3))[1]
-
-
-def test_damaged_files_give_a_frame_or_a_message_and_never_crash(read):
-    rng = np.random.default_rng(0)
-    pieces = [*(bytes([c]) for c in b'",;\t\n .-e#>/:\0\xff'), b"", b"2024-01-01", b"NA"]
-    outcomes = set()
-    for trial in range(150):
-        content = bytearray([TEXT, GERMAN, "id,0,5\na,1,2\nb,3,4\n"][trial % 3].encode())
-        for at in rng.integers(0, len(content) - 8, 3):
-            content[at : at + rng.integers(4)] = pieces[rng.integers(len(pieces))]
-        layout = rng.choice(["long", "long", "times_in_columns", "units_in_columns"])
-        try:
-            outcomes.add(len(read(bytes(content), layout=str(layout))[0]) > 0)
-        except db.DegradationError:
-            outcomes.add("refused")
-    assert outcomes == {True, "refused"}

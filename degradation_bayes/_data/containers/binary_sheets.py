@@ -12,7 +12,7 @@ from degradation_bayes._data.containers.cells import Survey, percent_styles
 from degradation_bayes._data.containers.xml_sheets import part, related
 
 _BOF, _EOF, _BOUND_SHEET, _FORMAT, _XF = 0x809, 0xA, 0x85, 0x41E, 0xE0
-_FORMULA, _NUMBER, _RK, _MUL_RK = 0x6, 0x203, 0x27E, 0xBD
+_FORMULA, _NUMBER, _RK, _MUL_RK, _BOOL_ERR = 0x6, 0x203, 0x27E, 0xBD, 0x205
 _BIFF8, _EMPTY_RESULT = 0x600, b"\x03\0\0\0\0\0\xff\xff"
 _BRT_ROW, _BRT_NUMBERS, _BRT_FORMAT, _BRT_XF = 0, (2, 5, 9), 44, 47
 _BRT_SHEET, _BRT_CELL_XFS = 156, 617
@@ -39,9 +39,14 @@ def survey_xls(raw: bytes, index: int) -> Survey:
     survey, percent = Survey(), percent_styles(styles, codes)
     empty: list[tuple[int, int]] = []
     for kind, record in _xls_records(stream, starts[index]):
-        if kind not in (_FORMULA, _NUMBER, _RK, _MUL_RK):
+        if kind not in (_FORMULA, _NUMBER, _RK, _MUL_RK, _BOOL_ERR):
             continue
         row, column = unpack_from("<HH", record)
+        if (kind, record[7:8]) == (_BOOL_ERR, b"\1") or (kind, record[6:7] + record[12:14]) == (
+            _FORMULA,
+            b"\2\xff\xff",
+        ):
+            survey.errors.append((row, column))
         if kind == _FORMULA:
             (empty if record[6:14] == _EMPTY_RESULT else survey.formulas).append((row, column))
         if percent and not survey.percent:

@@ -29,6 +29,8 @@ class Survey:
     merged: list[tuple[Place, Place]] = field(default_factory=list)
     percent: Place | None = None
     """The first number that is shown as a percentage."""
+    errors: list[Place] = field(default_factory=list)
+    """Cells such as #DIV/0!, which calamine gives as empty."""
     blank_formulas: list[Place] = field(default_factory=list)
     formulas: list[Place] = field(default_factory=list)
     """Those with a value."""

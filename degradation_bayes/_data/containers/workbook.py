@@ -40,7 +40,8 @@ def read_workbook(raw: bytes, archive: zipfile.ZipFile | None, sheet: str | int 
         raise
     names = book.sheet_names
     if sheet is None and len(names) > 1:
-        names = [name for name in names if book.get_sheet_by_name(name).height] or names[:1]
+        heights = {name: book.get_sheet_by_name(name).height for name in names}
+        names = sorted(filter(heights.get, names), key=lambda n: -heights[n]) or names[:1]
     name = pick(sheet, names, "workbook", "sheet")
     chosen = book.get_sheet_by_name(name)
     end = chosen.end or (0, 0)
@@ -63,6 +64,11 @@ def read_workbook(raw: bytes, archive: zipfile.ZipFile | None, sheet: str | int 
     warnings: list[str] = []
     hollow = _mark_uncalculated(rows, survey, warnings)
     _fill_merged(rows, chosen.merged_cell_ranges or survey.merged, warnings)
+    if errors := survey.errors:
+        warnings.append(
+            f"Took {counted(len(errors), 'cell')} with an error such as #DIV/0! as empty "
+            f"({listed(map(address, errors), 4)})."
+        )
     if survey.percent:
         warnings.append(
             f"The sheet has cells formatted as percentages, such as {address(survey.percent)}. "

@@ -12,7 +12,7 @@ from degradation_bayes._data.limits import MAX_CELLS, check_size
 
 type Attributes = dict[str, str]
 
-_FORMULA = re.compile(rb"[<:]f[ \t\r\n/>]")
+_FORMULA_OR_ERROR = re.compile(rb"[<:]f[ \t\r\n/>]|t=[\"']e[\"']")
 
 
 def _parse(
@@ -56,7 +56,7 @@ def related(archive: zipfile.ZipFile, source: str, key: str, value: str) -> str:
 
 
 def survey_xlsx(archive: zipfile.ZipFile, name: str) -> Survey:
-    """Look at one sheet. Most have neither formulas nor percentages, and are not parsed."""
+    """Look at one sheet. Most have no formulas, errors or percentages, and are not parsed."""
     survey, xml = Survey(), b""
     book = related(archive, "", "Type", "officeDocument") or "xl/workbook.xml"
     for tag, given in _elements(archive, book):
@@ -74,7 +74,7 @@ def survey_xlsx(archive: zipfile.ZipFile, name: str) -> Survey:
         elif (section, tag) == ("cellXfs", "xf"):
             styles.append(int(given.get("numFmtId", 0)))
     percent = percent_styles(styles, codes)
-    if xml and (percent or _FORMULA.search(xml)):
+    if xml and (percent or _FORMULA_OR_ERROR.search(xml)):
         sheet = _ExcelSheet(survey, set(map(str, percent)))
         _parse(xml, sheet.start, sheet.end, sheet.text)
     return survey
@@ -110,6 +110,8 @@ class _ExcelSheet:
         if tag != "c":
             return
         survey, place = self.survey, (self.row, self.column)
+        if self.cell.get("t") == "e":
+            survey.errors.append(place)
         if self.formula:
             (survey.formulas if self.valued else survey.blank_formulas).append(place)
         if self.valued and self.cell.get("s") in self.percent and self.cell.get("t", "n") == "n":
@@ -165,6 +167,8 @@ class _OpenSheet:
         down, across = (int(cell.get(f"number-{way}-spanned", 1)) for way in ("rows", "columns"))
         if down > 1 or across > 1:
             survey.merged.append(((row, column), (row + down - 1, column + across - 1)))
+        if cell.get("value-type") == "error":
+            survey.errors.append((row, column))
         if cell.get("value-type") == "percentage":
             survey.percent = survey.percent or (row, column)
         if "value-type" in cell or "formula" in cell:

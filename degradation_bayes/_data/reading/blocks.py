@@ -24,6 +24,7 @@ class Blocks:
     conditions: np.ndarray
 
 
+@np.errstate(invalid="ignore", over="ignore")  # Cells such as 1e999 are refused later.
 def find_blocks(
     body: Grid, times: np.ndarray, candidates: list[int], known: list[int], options: Options
 ) -> Blocks:

@@ -1,6 +1,7 @@
 """Dates and clock durations as elapsed time."""
 
 import datetime
+import re
 import warnings
 
 import numpy as np
@@ -31,8 +32,9 @@ def holds_durations(column: Column) -> bool:
 
 
 def _mostly(column: Column, pattern: str) -> bool:
-    sample = column.text.iloc[:_SAMPLE_CELLS]
-    return 2 * sample.str.fullmatch(pattern, case=False).sum() > (sample != "").sum()
+    sample = list(filter(None, column.text.iloc[:_SAMPLE_CELLS].tolist()))
+    matches = re.compile(pattern, re.IGNORECASE | re.ASCII).fullmatch
+    return 2 * sum(matches(cell[:100]) is not None for cell in sample) > len(sample)
 
 
 def rough_times(column: Column, options: Options) -> np.ndarray:
@@ -115,7 +117,7 @@ def _parse(column: Column, options: Options, notes: Notes) -> pd.Series:
     distinct = column.take(first[found >= 0])
     text = distinct.text
     numeric = text.str.fullmatch(NUMERIC_DATE, case=False)
-    known = numeric | text.str.fullmatch(NAMED_DATE, case=False)
+    known = (numeric | text.str.fullmatch(NAMED_DATE, case=False)) & (text.str.len() < 100)
     zoned = text.str.fullmatch(_ZONE)
     if zoned.any() and (known & ~zoned).any():
         raise DegradationError(
@@ -131,22 +133,35 @@ def _parse(column: Column, options: Options, notes: Notes) -> pd.Series:
         text = text.mask(unordered, ordered.str.replace(r"^(\d\d-)", r"19\1", regex=True))
     text = text.mask(numeric, text.str.replace(_PARTS, r"\1-\2-\3\4", regex=True)).where(known)
 
-    utc = bool(zoned.any())
-    dates = pd.to_datetime(text, format="ISO8601", errors="coerce", utc=utc)
-    # The lenient parser would swap a month of 13 with its day, so it gets only sound dates.
-    sound = pd.to_datetime(
-        text.str.replace(_PARTS, r"\1-\2-\3", regex=True), format="%Y-%m-%d", errors="coerce"
-    )
-    if (rest := dates.isna() & known & (sound.notna() | ~numeric)).any():
-        with warnings.catch_warnings(action="ignore"):
-            lenient = pd.to_datetime(text[rest], format="mixed", errors="coerce", utc=utc)
-        dates = pd.concat([dates[~rest], lenient]).sort_index()
+    try:
+        dates = _instants(text, numeric, bool(zoned.any()))
+    except ValueError:
+        raise DegradationError(
+            f"{distinct.cite(known)}, and the column's time zones cannot be read. Write all its "
+            "dates alike, as in 2024-01-31 08:00 or 2024-01-31 08:00+01:00."
+        ) from None
     if dates.isna().any():
         raise DegradationError(
             f"{distinct.cite(dates.isna())}, which is not a date. Correct it, or check "
             "date_order= and that time= names the column of dates."
         )
     return dates.reindex(codes).reset_index(drop=True)
+
+
+def _instants(text: pd.Series, numeric: pd.Series, utc: bool) -> pd.Series:
+    """Parse dates whose year comes first or whose month is named. Mixed zones are a ValueError."""
+    dates = pd.to_datetime(text, format="ISO8601", errors="coerce", utc=utc)
+    # The lenient parser would swap a month of 13 with its day, so it gets only sound dates.
+    sound = pd.to_datetime(
+        text.str.replace(_PARTS, r"\1-\2-\3", regex=True), format="%Y-%m-%d", errors="coerce"
+    )
+    if (rest := dates.isna() & text.notna() & (sound.notna() | ~numeric)).any():
+        with warnings.catch_warnings(action="ignore"):
+            lenient = pd.to_datetime(text[rest], format="mixed", errors="coerce", utc=utc)
+        dates = lenient if rest.all() else pd.concat([dates[~rest], lenient]).sort_index()
+    if dates.dtype == object:
+        raise ValueError("Only some dates have a zone.")
+    return dates
 
 
 def _order(column: Column) -> str:

@@ -61,11 +61,12 @@ def is_units_row(row: list[str]) -> bool:
 
 
 def is_further_header(row: list[str], names: list[str]) -> bool:
-    """Tell whether a row has only symbols, units of measure, or names merged with those above."""
-    return not any(map(is_value, row)) and all(
-        cell == name or _SYMBOL.fullmatch(cell) or is_units_row([cell])
+    """Tell whether a row is mostly symbols, units of measure, or names merged with those above."""
+    brief = sum(
+        bool(cell == name or _SYMBOL.fullmatch(cell) or is_units_row([cell]))
         for cell, name in zip_longest(row, names, fillvalue="")
     )
+    return not any(map(is_value, row)) and brief > 0.7 * len(row)
 
 
 def _names_row(rows: list[list[str]], values: list[int], lowest: int, options: Options) -> int:
@@ -91,7 +92,7 @@ def _names_row(rows: list[list[str]], values: list[int], lowest: int, options: O
             continue
         if any(name.endswith((":", "=")) or name.startswith("# ") for name in names):
             continue
-        if len(names) > max(map(_filled, rows[lowest : lowest + _CONVINCING_RUN])):
+        if any(row[_end(rows[lowest : lowest + _CONVINCING_RUN]) :]):
             continue  # A title, split into its words.
         mine, theirs = roles(row), roles(below)
         stacked = len(names) >= 3 and (
@@ -106,6 +107,10 @@ def _names_row(rows: list[list[str]], values: list[int], lowest: int, options: O
         if better or has_stated(row):
             best = index
     return best
+
+
+def _end(rows: list[list[str]]) -> int:
+    return max(at + 1 for row in rows for at, cell in enumerate(row) if cell)
 
 
 def _filled(row: list[str]) -> int:

@@ -62,7 +62,8 @@ def is_missing(text: pd.Series, extra: Sequence[str]) -> np.ndarray:
     marks = [mark.lower() for mark in extra]
     if extra:  # -999, -999.0 and -999,00 are one mark.
         text, marks = _shortest(text), list(_shortest(pd.Series(marks)))
-    return text.str.lower().isin([*MISSING, *marks]).to_numpy()
+    known = pa.array([*MISSING, *marks], pa.large_string())
+    return pc.is_in(pc.utf8_lower(_arrow(text)), known).to_numpy(zero_copy_only=False)
 
 
 def _shortest(text: pd.Series) -> pd.Series:
@@ -116,8 +117,8 @@ def _values(digits: pd.Series, comma: np.ndarray) -> np.ndarray:
     if comma.any():
         swapped = digits.str.replace(".", "", regex=False).str.replace(",", ".", regex=False)
         digits = digits.mask(comma, swapped)
-    digits = digits.str.replace(",", "", regex=False).str.replace(" ", "", regex=False)
-    return pc.cast(_arrow(digits), pa.float64()).to_numpy(zero_copy_only=False, writable=True)
+    bare = pc.replace_substring(pc.replace_substring(_arrow(digits), ",", ""), " ", "")
+    return pc.cast(bare, pa.float64()).to_numpy(zero_copy_only=False, writable=True)
 
 
 def _arrow(text: pd.Series) -> pa.Array:
@@ -140,6 +141,11 @@ def to_numbers(
     """Return the column's values, as integers if every cell is written as one."""
     column = cells.column
     if (text := ~cells.numeric & ~cells.missing).any():
+        if (signed := text & _matches(column.text, r"\([\d.,' ]+\)|\d[\d.,' ]*-")).any():
+            raise DegradationError(
+                f"{column.cite(signed)}, which is not a number. If it is negative, write it with "
+                "a minus sign in front; if it is a remark or a doubtful reading, remove the marks."
+            )
         raise DegradationError(
             f"{column.cite(text)}, which is not a number ({counted(text.sum(), 'such cell')}). "
             f"Correct it, or give missing=[{column.text[text].iloc[0][:60]!r}] if it means no "
@@ -159,7 +165,9 @@ def to_numbers(
         mark = convention.stated or _settle(cells, convention, notes, fallback)
         comma = comma | (cells.either & (mark == ","))
 
-    values = _values(cells.digits.mask(cells.missing), comma)
+    values = _values(
+        cells.digits.mask(cells.missing) if cells.missing.any() else cells.digits, comma
+    )
     if np.isinf(values).any():
         raise DegradationError(f"{column.cite(np.isinf(values))}, which is too large. Correct it.")
     _note_suffix(cells, values, notes)
@@ -170,6 +178,8 @@ def to_numbers(
 
 def note_missing(column: Column, missing: np.ndarray, notes: Notes) -> None:
     """Record the cells with content that were taken as empty."""
+    if not missing.any():
+        return
     marks = column.text[missing]
     if len(marks := marks[marks != ""]):
         notes.warn(

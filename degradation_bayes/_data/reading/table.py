@@ -114,7 +114,7 @@ def _without_remarks(body: Grid, names: list[str], notes: Notes) -> Grid:
 
     remark = np.zeros(len(first), bool)
     sample = [body.row(index) for index in range(min(len(first), _SAMPLE_ROWS))]
-    numeric = [sum(map(is_value, c)) > sum(map(is_word, c)) for c in zip(*sample, strict=True)]
+    numeric = [_mostly_values(cells) for cells in zip(*sample, strict=True)]
     usual = int(np.median(counts))
     lone = (counts == 1) & (usual > 1)
     comment = first.str.match(r"#(?:\s|$|[#A-Za-z])").to_numpy()
@@ -131,6 +131,11 @@ def _without_remarks(body: Grid, names: list[str], notes: Notes) -> Grid:
     _report(body.rows(summary & ~repeated), "of summary figures", notes)
     _report(body.rows(remark & ~summary & ~repeated), "of remarks", notes)
     return body.rows(~(repeated | summary | remark))
+
+
+def _mostly_values(cells: tuple[str, ...]) -> bool:
+    rest = [cell for cell in cells if not is_value(cell)]
+    return len(cells) - len(rest) > sum(map(is_word, rest))
 
 
 def _is_note(row: list[str], numeric: list[bool], usual: int) -> bool:
