@@ -6,7 +6,7 @@ READY := .venv/ready
 export OMP_NUM_THREADS ?= 1
 export OPENBLAS_NUM_THREADS ?= 1
 
-.PHONY: setup demo test test-slow lint bench notebooks reproduce reference calibrate lock
+.PHONY: setup demo test test-slow lint fuzz bench notebooks reproduce reference calibrate lock
 
 setup: $(READY)
 
@@ -31,6 +31,9 @@ lint: $(READY)
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+fuzz: $(READY)
+	$(BIN)/python tests/fuzzing.py
 
 bench: $(READY)
 	for topic in sampling startup scaling engine sensitivity bootstrap planning reading; do \
