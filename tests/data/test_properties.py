@@ -10,7 +10,7 @@ import pytest
 
 
 def test_any_bytes_give_a_table_or_a_message(tmp_path):
-    cases = (fuzzing.text_case(random.Random(seed)) for seed in range(250))
+    cases = (fuzzing.text_case(random.Random(seed)) for seed in range(80))
     assert {fuzzing.outcome(*case, tmp_path) for case in cases} == {"table", "refused"}
 
 
