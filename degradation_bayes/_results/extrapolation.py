@@ -28,6 +28,8 @@ def warn_of_slips(
     result: Result, conditions: Sequence[Mapping[str, Any]], keyword: str = "at"
 ) -> None:
     """Warn of each of the `scale_slips`."""
+    if type(result) is Result:  # A working copy at the estimates: its source has been judged.
+        return
     for message in scale_slips(result, *conditions, keyword=keyword):
         warn(message)
 

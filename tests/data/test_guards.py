@@ -261,6 +261,11 @@ def test_an_activation_energy_given_in_other_terms(energy, message):
         model.given({"initial": 0, "rate": 0.01, "sigma": 0.1}).failure_time(10, {"oven": 80})
 
 
+def test_a_plot_does_not_judge_the_estimates_without_their_data():
+    data = ovens(0.3).replace({"oven": {85: 68, 105: 77, 125: 100}})
+    OVEN.fit_ml(data.query("oven > 70")).failure_time(10, {"oven": 77}).plot()
+
+
 def test_units_that_age_faster_when_cooler():
     fit = OVEN.fit_ml(ovens(-0.4))
     with pytest.warns(db.DegradationWarning, match=r"faster where 'oven' is cooler .* -0.4 eV"):
