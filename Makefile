@@ -36,7 +36,7 @@ fuzz: $(READY)
 	$(BIN)/python tests/fuzzing.py
 
 bench: $(READY)
-	for topic in sampling startup scaling engine sensitivity bootstrap planning reading; do \
+	for topic in sampling startup scaling engine sensitivity bootstrap planning reading guards; do \
 		$(BIN)/python benchmarks/$$topic.py || exit 1; done
 
 notebooks: $(READY)

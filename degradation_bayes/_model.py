@@ -63,7 +63,8 @@ class Model(ModelSpec):
         Whether a Gaussian copula joins the random parameters.
     acceleration
         For each stress column, its relationship: "arrhenius" (degrees Celsius),
-        "arrhenius_kelvin", "log", "linear" or "humidity" (percent).
+        "arrhenius_kelvin", "arrhenius_fahrenheit", "log", "linear", "reciprocal", "sqrt" or
+        "humidity" (percent). JMP's and Minitab's names work too, here and for `path`.
     reference
         The stresses at which the parameters hold. By default, the middle of the data.
     error, error_df

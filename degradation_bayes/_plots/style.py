@@ -225,6 +225,7 @@ def stress_axis(ax: Axes, name: str, relationship: str) -> None:
     """Scale and label the horizontal axis so that an acceleration relationship is a line."""
     scale_axis(ax, "x", RELATIONSHIPS[relationship])
     names = {"linear": "", "log": " (log scale)", "humidity": " (logit scale)"}
+    names |= {"reciprocal": " (reciprocal scale)", "sqrt": " (square-root scale)"}
     label_axes(ax, name + names.get(relationship, " (Arrhenius scale)"))
 
 
