@@ -16,12 +16,12 @@ if TYPE_CHECKING:
     from degradation_bayes._each.fit import EachFit
     from degradation_bayes._errors import ConvergenceWarning, DegradationError, DegradationWarning
     from degradation_bayes._failure_time import FailureTime
-    from degradation_bayes._fit import Bootstrap, Fit, MLFit
+    from degradation_bayes._fit import Bootstrap, Draws, Fit, MLFit
     from degradation_bayes._lifetimes.fit import fit_lifetimes
     from degradation_bayes._lifetimes.tables import LifetimeFit
     from degradation_bayes._loading import load_fit
     from degradation_bayes._model import Model
-    from degradation_bayes._population import Draws, Given, PriorPredictive
+    from degradation_bayes._population import Given, PriorPredictive
     from degradation_bayes._results.remaining import RemainingLife
     from degradation_bayes._sensitivity.comparison import Comparison, compare
     from degradation_bayes._sensitivity.loo import CrossValidation
@@ -40,12 +40,12 @@ _HOMES = {
     "_each.fit": ("EachFit",),
     "_errors": ("ConvergenceWarning", "DegradationError", "DegradationWarning"),
     "_failure_time": ("FailureTime",),
-    "_fit": ("Bootstrap", "Fit", "MLFit"),
+    "_fit": ("Bootstrap", "Draws", "Fit", "MLFit"),
     "_lifetimes.fit": ("fit_lifetimes",),
     "_lifetimes.tables": ("LifetimeFit",),
     "_loading": ("load_fit",),
     "_model": ("Model",),
-    "_population": ("Draws", "Given", "PriorPredictive"),
+    "_population": ("Given", "PriorPredictive"),
     "_results.remaining": ("RemainingLife",),
     "_sensitivity.comparison": ("Comparison", "compare"),
     "_sensitivity.loo": ("CrossValidation",),

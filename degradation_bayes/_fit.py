@@ -26,9 +26,11 @@ from degradation_bayes._plots.style import ScaleName
 from degradation_bayes._population import Population
 from degradation_bayes._progress import settle_seed
 from degradation_bayes._results.base import Fitted
+from degradation_bayes._results.imported import Imported
 from degradation_bayes._results.intervals import LEVEL
 from degradation_bayes._results.life import Life
 from degradation_bayes._results.posterior import Posterior
+from degradation_bayes._results.sampled import Sampled
 from degradation_bayes._sensitivity.alternatives import Alternatives, Sweep
 from degradation_bayes._sensitivity.loo import MAX_REFITS, CrossValidation
 from degradation_bayes._sensitivity.study import PriorSensitivity
@@ -36,6 +38,7 @@ from degradation_bayes._sensitivity.targets import Targets
 from degradation_bayes._spec.support import Method, require
 
 if TYPE_CHECKING:
+    import xarray as xr
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
@@ -310,10 +313,8 @@ class BaseFit(Population, Fitted):
         fits.save(self, self._saved_as, as_path(path))
 
 
-class Fit(BaseFit, Posterior):
-    """The posterior of a model, from `Model.fit`."""
-
-    _saved_as = "posterior"
+class BayesianFit(BaseFit, Sampled):
+    """What any posterior can do, whoever sampled it."""
 
     def posterior_predictive(self, *, seed: int | None = None) -> PosteriorPredictive:
         """Simulate the test again with new units, to compare with the data.
@@ -321,15 +322,60 @@ class Fit(BaseFit, Posterior):
         Parameters
         ----------
         seed
-            Makes the simulation repeatable; by default the fit's own seed.
+            Makes the simulation repeatable; by default the fit's own seed, if it has one.
 
         Returns
         -------
         PosteriorPredictive
             With `table()`, `statistics()`, `replicates()` and `plot()`.
         """
-        seed = self.seed if seed is None else settle_seed(seed)
+        seed = settle_seed(getattr(self, "seed", None) if seed is None else seed)
         return PosteriorPredictive(self, self._readings, seed)
+
+    def plot_pairs(self, parameters: str | Sequence[str] | None = None) -> Figure:
+        """Draw the draws of each pair of population parameters, with divergences marked."""
+        return posterior.plot_pairs(self, parameters)
+
+    def plot_trace(self, parameters: str | Sequence[str] | None = None) -> Figure:
+        """Draw each chain's draws in order. Chains that mix well overlap and do not drift."""
+        return posterior.plot_chains(self, parameters, "trace")
+
+    def plot_rank(self, parameters: str | Sequence[str] | None = None) -> Figure:
+        """Draw ArviZ's rank plot: how far each chain's ranks are from uniform."""
+        return posterior.plot_chains(self, parameters, "rank")
+
+
+class Draws(BayesianFit, Imported):
+    """A posterior that was sampled elsewhere, from `Model.from_draws`.
+
+    Its priors are unknown, so it has no `prior_sensitivity`. If the draws lack the units' own
+    parameters, those are estimated as for maximum likelihood.
+    """
+
+    _saved_as = "draws"
+
+    def loo(self) -> CrossValidation:
+        """Score the prediction of each unit from the others, as `Fit.loo` does with no refit."""
+        return CrossValidation(self, max_refits=0)
+
+
+class Fit(BayesianFit, Posterior):
+    """The posterior of a model, from `Model.fit`."""
+
+    _saved_as = "posterior"
+
+    def to_arviz(self) -> xr.DataTree:
+        """Return `idata` with every group that ArviZ's functions look for.
+
+        It adds `log_likelihood`, `log_prior`, `prior`, `prior_predictive` and
+        `posterior_predictive`, all from the PyMC graph and on the scale of the path. The
+        likelihood and the posterior predictions are those of single readings of the tested units.
+        `loo` and `posterior_predictive` answer for new units instead. An improper prior has no
+        draws, so it leaves out the two groups that need them.
+        """
+        from degradation_bayes._sampler.inference_data import completed  # PyMC is slow to import
+
+        return completed(self.idata, self._graph("to_arviz"), self.seed, not self._priors.improper)
 
     def prior_sensitivity(
         self,
@@ -417,18 +463,6 @@ class Fit(BaseFit, Posterior):
             With `elpd`, `std_error`, `p_loo`, `pointwise`, `problems` and `plot`.
         """
         return CrossValidation(self, max_refits, seed, executor, progress)
-
-    def plot_pairs(self, parameters: str | Sequence[str] | None = None) -> Figure:
-        """Draw the draws of each pair of population parameters, with divergences marked."""
-        return posterior.plot_pairs(self, parameters)
-
-    def plot_trace(self, parameters: str | Sequence[str] | None = None) -> Figure:
-        """Draw each chain's draws in order. Chains that mix well overlap and do not drift."""
-        return posterior.plot_chains(self, parameters, "trace")
-
-    def plot_rank(self, parameters: str | Sequence[str] | None = None) -> Figure:
-        """Draw ArviZ's rank plot: how far each chain's ranks are from uniform."""
-        return posterior.plot_chains(self, parameters, "rank")
 
     def plot_priors(self, parameters: str | Sequence[str] | None = None) -> Figure:
         """Draw each parameter's prior and posterior densities, on the same scale.

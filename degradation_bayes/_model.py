@@ -4,23 +4,33 @@ from __future__ import annotations
 
 import dataclasses
 import os
-from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, Self
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import pandas as pd
 
 from degradation_bayes._data.conditions import By, sort_by_condition
 from degradation_bayes._data.design import prepare
+from degradation_bayes._data.readings import Readings
 from degradation_bayes._data.time_label import with_time_label
 from degradation_bayes._each.fit import EachFit
 from degradation_bayes._errors import unknown
-from degradation_bayes._fit import Fit, MLFit
+from degradation_bayes._fit import Draws, Fit, MLFit
 from degradation_bayes._lifetimes.pseudo import pseudo_failure_times
 from degradation_bayes._plots import data as data_plots
 from degradation_bayes._plots.style import ScaleName
-from degradation_bayes._population import Draws, Given, PriorPredictive
+from degradation_bayes._population import Given, PriorPredictive
 from degradation_bayes._progress import settle_seed
-from degradation_bayes._sampler.sampling import CHAINS, DRAWS, TARGET_ACCEPT, TUNE, Settings
+from degradation_bayes._results.posterior import starts
+from degradation_bayes._sampler.extension import Extension
+from degradation_bayes._sampler.sampling import (
+    CHAINS,
+    DRAWS,
+    TARGET_ACCEPT,
+    TUNE,
+    Settings,
+    tuned_graph,
+)
 from degradation_bayes._saving.analysis import read_analysis
 from degradation_bayes._spec.model import ModelSpec
 from degradation_bayes._spec.support import Method, require
@@ -118,8 +128,10 @@ class Model(ModelSpec):
         chains: int = CHAINS,
         target_accept: float = TARGET_ACCEPT,
         progress: bool = True,
+        backend: str = "auto",
+        extend: Callable[[pm.Model], object] | None = None,
     ) -> Fit:
-        """Sample the posterior.
+        """Sample the posterior: the PyMC graph of `to_pymc`, with nutpie.
 
         Every run is checked. A poor one is repeated once with safer settings; if that is poor
         too, a `ConvergenceWarning` names the parameter and a remedy.
@@ -136,10 +148,24 @@ class Model(ModelSpec):
             The acceptance rate that the sampler aims at; higher takes smaller steps.
         progress
             Whether long runs show a progress bar.
+        backend
+            ``"auto"`` compiles the graph quickly where it can, and ``"numba"`` always with
+            PyTensor's numba back end. ``fit.diagnostics.backend`` says which was used.
+        extend
+            A function that takes the PyMC model, and runs inside it before sampling. It may add
+            continuous variables and observations, such as an outside measurement of a parameter.
         """
-        settings = Settings(settle_seed(seed), draws, tune, chains, target_accept)
+        settings = Settings(settle_seed(seed), draws, tune, chains, target_accept, backend)
         require(Method.POSTERIOR, self)
-        return Fit._sample(*prepare(self, data), settings, progress=progress)
+        extension = Extension.of(extend)
+        return self._fit._sample(
+            *self._prepare(data), settings, progress=progress, extension=extension
+        )
+
+    _fit: ClassVar[type[Fit]] = Fit
+
+    def _prepare(self, data: pd.DataFrame, quiet: bool = False) -> tuple[Self, Readings]:
+        return prepare(self, data, quiet)
 
     def given(self, values: Mapping[str, float]) -> Given:
         """Take the parameters as known, to compute F(t), simulate data or plan a test."""
@@ -148,7 +174,7 @@ class Model(ModelSpec):
     def fit_ml(self, data: pd.DataFrame) -> MLFit:
         """Fit by maximum likelihood, with the units' own parameters integrated out."""
         require(Method.ML, self)
-        return MLFit._run(*prepare(self, data))
+        return MLFit._run(*self._prepare(data))
 
     def fit_each(
         self,
@@ -247,16 +273,16 @@ class Model(ModelSpec):
         return PriorPredictive(self, data, draws, seed)
 
     def to_pymc(self, data: pd.DataFrame) -> pm.Model:
-        """Return the plain PyMC model, to inspect or extend. It has the posterior of `fit`.
+        """Return the PyMC model that `fit` samples, to inspect or to sample yourself.
 
-        Its variables have the names of a summary. ``pm.sample()`` runs on it as it is.
+        Its variables have the names of a summary. ``pm.sample()`` runs on it as it is, and PyMC's
+        other functions take a fit's `idata` under it.
         """
-        from degradation_bayes._graph.pymc_model import build  # PyMC is slow to import
-
-        return build(*prepare(self, data))
+        require(Method.POSTERIOR, self)
+        return tuned_graph(starts(*self._prepare(data))[0])
 
     def from_draws(self, idata: xr.DataTree, data: pd.DataFrame) -> Draws:
-        """Turn a posterior that you sampled yourself into F(t), quantiles and their plots.
+        """Turn a posterior that you sampled yourself into a result with F(t), checks and a report.
 
         Parameters
         ----------
@@ -266,7 +292,7 @@ class Model(ModelSpec):
         data
             The data given to `to_pymc`, which settle the reference and the tested range.
         """
-        return Draws(*prepare(self, data, quiet=True), idata)
+        return Draws._taken(*self._prepare(data, quiet=True), idata)
 
     def plot_data(
         self,

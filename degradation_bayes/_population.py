@@ -21,7 +21,6 @@ from degradation_bayes._plots.style import ScaleName
 from degradation_bayes._progress import settle_seed
 from degradation_bayes._results import crossings, derived, simulation
 from degradation_bayes._results.base import Result
-from degradation_bayes._results.imported import Imported
 from degradation_bayes._results.intervals import LEVEL
 from degradation_bayes._results.questions import At, checked_values
 from degradation_bayes._results.remaining import RemainingLife
@@ -306,10 +305,6 @@ class Given(Population):
 
     def _blocks(self) -> list[Block]:
         return [Lines(equations(self._model)), pd.Series(self._point).to_frame("value")]
-
-
-class Draws(Imported, Population):
-    """A posterior that was sampled elsewhere, from `Model.from_draws`."""
 
 
 class PriorPredictive(Predictive, Population):

@@ -16,9 +16,6 @@ import warnings
 import numpy as np
 import pandas as pd
 from cases import CASES, censored, hard_failures
-
-import degradation_bayes as db
-from degradation_bayes._data.design import prepare
 from degradation_bayes._inference.lifetimes import bayes
 from degradation_bayes._inference.lifetimes.likelihood import rough_fit
 from degradation_bayes._inference.lifetimes.sample import read_sample
@@ -26,6 +23,9 @@ from degradation_bayes._inference.pilot import pilot
 from degradation_bayes._inference.priors import resolve_priors
 from degradation_bayes._inference.tuning import find_target
 from degradation_bayes._workflows.saving.models import to_plain
+
+import degradation_bayes as db
+from degradation_bayes._data.design import prepare
 from degradation_bayes.initiation._joint import _with_silent_start
 
 P = db.Prior

@@ -40,7 +40,9 @@ _REMEDY = (
 def against_ml(fit: Fitted) -> Verdict:
     """Compare a posterior with the ML fit, and flag a gap that the priors do not explain."""
     if not isinstance(fit, Posterior):
-        return Verdict(NOT_APPLICABLE, "This is not a posterior.")
+        return Verdict(NOT_APPLICABLE, "This is not a posterior with known priors.")
+    if fit._extension is not None:
+        return Verdict(NOT_APPLICABLE, "Maximum likelihood does not know the model's extension.")
     if not all(np.ptp(draws) > 0 for draws in fit._sets.values()):
         return Verdict(NOT_RUN, "The chains did not move.")
     comparison = _Comparison(fit)

@@ -6,6 +6,7 @@ from degradation_bayes._checks.verdicts import PASS, WARN, Verdict
 from degradation_bayes._data.frames import listed
 from degradation_bayes._results.base import Fitted
 from degradation_bayes._results.posterior import Posterior
+from degradation_bayes._results.sampled import Sampled
 
 _PRIOR_DRAWS = 4000
 # For normal laws, the share that is left when the data weigh as much as the prior.
@@ -17,7 +18,7 @@ def convergence(fit: Fitted) -> Verdict:
     """Repeat the verdict of the sampler or the optimiser."""
     diagnostics = fit.diagnostics  # type: ignore[attr-defined]
     if diagnostics.ok:
-        sampled = isinstance(fit, Posterior)
+        sampled = isinstance(fit, Sampled)
         return Verdict(PASS, diagnostics._title() if sampled else "A clear maximum was reached.")
     return Verdict(WARN, " ".join(diagnostics.problems), "Settle this before the other verdicts.")
 

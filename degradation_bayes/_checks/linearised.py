@@ -13,7 +13,6 @@ from scipy import sparse
 
 from degradation_bayes._likelihood.marginal import unit_modes
 from degradation_bayes._results.base import Fitted
-from degradation_bayes._results.posterior import Posterior
 from degradation_bayes._spec.symbolic import Value
 
 _STEP = 1e-5
@@ -34,7 +33,7 @@ def own_values(fit: Fitted) -> dict[str, np.ndarray]:
     """Return the units' random parameters: a posterior's draws, or else one row of modes."""
     if not fit._structure.laws:
         return {}
-    if isinstance(fit, Posterior):
+    if fit._unit_draws:
         return fit._unit_values()
     return unit_modes(fit._model, fit._readings, fit._point).parameters
 

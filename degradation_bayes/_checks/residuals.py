@@ -10,7 +10,6 @@ from degradation_bayes._errors import DegradationError
 from degradation_bayes._likelihood.marginal import unit_modes
 from degradation_bayes._results.base import Fitted
 from degradation_bayes._results.intervals import Bounds, Estimates, from_draws, table
-from degradation_bayes._results.posterior import Posterior
 from degradation_bayes._spec.error_laws import Kind
 from degradation_bayes._spec.small_matrix import cholesky
 
@@ -38,7 +37,7 @@ def row_residuals(fit: Fitted) -> pd.DataFrame:
     s, readings = fit._structure, fit._readings
     rows, linear = _measured(fit)
     level = linear.level
-    if isinstance(fit, Posterior):
+    if fit._unit_draws:
         # Medians of parameters that trade off against each other need not lie on a fitting path.
         draws = evenly(fit._size, max(_CELLS // len(rows), _FEWEST_DRAWS))
         level = np.median(level_draws(fit, rows, draws), axis=0)
@@ -82,7 +81,7 @@ def unit_effects(fit: Fitted, level: float) -> pd.DataFrame:
     _, linear = _measured(fit)
     sd, values = linear.score_sd, own_values(fit)
     standardised = linear.scores / np.where(sd**2 > MIN_FREEDOM, sd, np.nan)
-    errors = None if isinstance(fit, Posterior) else _score_errors(fit)
+    errors = None if fit._unit_draws else _score_errors(fit)
     tables = {}
     for j, (name, law) in enumerate(s.laws.items()):
         if errors is None:

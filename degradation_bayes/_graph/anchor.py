@@ -1,6 +1,7 @@
 """The rate at the middle of the test, which depends neither on units nor on the reference."""
 
 import dataclasses
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -25,7 +26,7 @@ class Anchor:
     exponent that changes its units.
     """
 
-    offsets: tuple[Value, ...]
+    offsets: Sequence[Value]
     log_clock: Value
     log_level: Value
     base: Value = 0.0
@@ -38,6 +39,11 @@ class Anchor:
         typical = s.median_unit(values) if typical is None else typical
         return s.path._log_rate_factor(log_clock, self.log_level, typical) - self.base
 
+    def stated(self) -> "Anchor":
+        """Return the anchor as part of a statement, in which `shear` is form and not a number."""
+        numbers = map(float, (self.log_clock, self.log_level, self.base))
+        return Anchor([*map(float, self.offsets)], *numbers, shear=bool(self.shear))  # type: ignore[misc]
+
     def based_on(self, s: Structure, typical: Values) -> "Anchor":
         """Return the anchor that makes no correction at the given exponent."""
         base = s.path._log_rate_factor(self.log_clock, self.log_level, typical)
@@ -45,12 +51,12 @@ class Anchor:
 
     def tilt(self, s: Structure, values: Values) -> Value:
         """Return the multiple of the second of the `tied_pair` that anchors the first."""
-        if not sheared_names(s) or _is_zero(self.shear):
+        if not sheared_names(s) or not self.shear:
             return 0.0
         if s.path._rate is None:
-            return self.shear * s.sign * (self.log_clock + s.log_acceleration(values, self.offsets))
+            return s.sign * (self.log_clock + s.log_acceleration(values, self.offsets))
         low, high = (self.log_factor(s, values, {"exponent": x}) for x in (0.0, 1.0))
-        return self.shear * (high - low)
+        return high - low
 
     def sheared(self, s: Structure, values: Values, way: int = 1) -> tuple[dict[str, Value], Value]:
         """Anchor the `sheared_names`, or with ``way=-1`` undo that.

@@ -5,7 +5,7 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import combinations
-from typing import Any, NamedTuple, Self
+from typing import Any, Literal, NamedTuple, Self
 
 import numpy as np
 
@@ -20,53 +20,70 @@ from degradation_bayes._spec.symbolic import Value
 
 
 class Axis(NamedTuple):
-    """A map from the real line onto an interval, with its case chosen by numbers, not branches.
+    """A map from the real line onto an interval: ``base + span * curve(z)``."""
 
-    So one compiled density serves any bounds that a prior may set.
-    """
-
+    kind: Literal["line", "exp", "softplus", "expit"]
     base: Value
     span: Value
-    bounded: Value
-    """1 if there is a bound, else 0."""
-    closed: Value
-    """1 if there are two, else 0."""
-    anchored: Value
-    """1 if the axis holds the anchored value, else 0."""
-    straight: Value = 0.0
-    """1 if the map turns from exponential to linear at `span` from its one bound, else 0."""
+    anchored: bool = False
+    """Whether the axis holds the anchored value."""
 
     @classmethod
     def onto(cls, low: float, high: float, centre: float, size: float, anchored: bool) -> Self:
         """Return the axis for an interval. Without bounds, `size` is one step from `centre`."""
         if math.isfinite(low) and math.isfinite(high):
-            return cls(low, high - low, 1.0, 1.0, float(anchored))
+            return cls("expit", float(low), float(high - low), anchored)
         if math.isfinite(low) or math.isfinite(high):
             base, side = (low, 1) if math.isfinite(low) else (high, -1)
-            return cls(base, side * (abs(centre - base) or size), 1.0, 0.0, float(anchored))
-        return cls(centre, size, 0.0, 0.0, float(anchored))
+            return cls("exp", float(base), float(side * (abs(centre - base) or size)), anchored)
+        return cls("line", float(centre), float(size), anchored)
 
     def forward(self, z: Value) -> tuple[Value, Value]:
-        """Return the value at z, and the log Jacobian up to a constant."""
-        softplus = np.logaddexp(0.0, z)
-        log_odds = self.bounded * np.where(self.straight > 0, np.log(softplus + 1e-300), z)
-        odds = np.exp(log_odds)
-        whole = 1 + self.closed * odds
-        value = self.base + self.span * (self.bounded * odds / whole + (1 - self.bounded) * z)
-        return value, self.bounded * z - self.straight * softplus - 2 * np.log(whole)
+        """Return the value at z, and the log Jacobian."""
+        if self.kind in ("line", "exp"):
+            curve, log_slope = (z, 0.0) if self.kind == "line" else (np.exp(z), z)
+        else:
+            softplus = np.logaddexp(0.0, z)
+            curve, log_slope = softplus, z - softplus
+            if self.kind == "expit":
+                curve, log_slope = np.exp(log_slope), log_slope - softplus
+        return self.base + self.span * curve, log_slope + np.log(abs(self.span))
 
     def inverse(self, value: Value) -> Value:
         """Return the z of a value, or of a point just inside if it is out of bounds."""
         share = (value - self.base) / self.span
-        if not self.bounded:
+        if self.kind == "line":
             return share
         share = np.where(share > 0, share, 0.05)
-        if self.straight:
+        if self.kind == "softplus":
             return share + np.log(-np.expm1(-share))
-        if not self.closed:
+        if self.kind == "exp":
             return np.log(share)
         share = np.where(share < 1, share, 0.95)
         return np.log(share / (1 - share))
+
+
+def _named(s: Structure, matrix: Sequence[Sequence[Value]]) -> dict[str, Value]:
+    pairs = combinations(enumerate(s.laws), 2)
+    return {correlation_name(a, b): matrix[i][j] for (j, a), (i, b) in pairs}
+
+
+def from_partial(s: Structure, values: Values) -> tuple[dict[str, Value], Value]:
+    """Take the correlations as partial ones. Return the plain ones, and the log Jacobian."""
+    if not (s.correlated and len(s.laws) > 2):
+        return dict(values), 0.0
+    partial, log_jacobian = s.correlation(values), 0.0
+    for j, i in combinations(range(len(partial)), 2):
+        for m in range(j):
+            log_jacobian += np.log((1 - partial[i][m] ** 2) * (1 - partial[j][m] ** 2)) / 2
+    return {**values, **_named(s, sm.from_partial_correlations(partial))}, log_jacobian
+
+
+def to_partial(s: Structure, values: Values) -> dict[str, Value]:
+    """Undo `from_partial`."""
+    if not (s.correlated and len(s.laws) > 2):
+        return dict(values)
+    return {**values, **_named(s, sm.to_partial_correlations(s.correlation(values)))}
 
 
 @dataclass(frozen=True)
@@ -74,7 +91,7 @@ class Coordinates:
     """The free parameters, in order, with the rate anchored and correlations made partial."""
 
     s: Structure
-    axes: tuple[Axis, ...]
+    axes: list[Axis]
     anchor: Anchor
 
     @classmethod
@@ -113,9 +130,9 @@ class Coordinates:
             if limits and _is_slope(s, p) and high == math.inf and anchored == is_anchored(s, p):
                 noise = values.get("sigma", pooled.sigma) / pooled.response_sd
                 knee = pooled.reach[p.of] * noise / 4 / math.sqrt(readings.count.sum())
-                axis = axis._replace(span=knee, straight=1.0)
+                axis = axis._replace(kind="softplus", span=float(knee))
             axes.append(axis)
-        return cls(s, tuple(axes), anchor)
+        return cls(s, axes, anchor)
 
     def held(self, z: Any, fixed: Values | None = None) -> tuple[dict[str, Value], Value]:
         """Return what `forward` does, but with the rate still anchored."""
@@ -124,17 +141,11 @@ class Coordinates:
         for name, axis, position in zip(s.names, self.axes, z, strict=True):
             values[name], term = axis.forward(position)
             log_jacobian = log_jacobian + term
-        if s.correlated and len(s.laws) > 2:
-            partial = s.correlation(values)
-            values |= self._named(sm.from_partial_correlations(partial))
-            for j, i in combinations(range(len(partial)), 2):
-                for m in range(j):
-                    left = (1 - partial[i][m] ** 2) * (1 - partial[j][m] ** 2)
-                    log_jacobian = log_jacobian + np.log(left) / 2
-        return values, log_jacobian
+        values, log_partial = from_partial(s, values)
+        return values, log_jacobian + log_partial
 
     def forward(self, z: Any, fixed: Values | None = None) -> tuple[dict[str, Value], Value]:
-        """Return the values at ``z[parameter]``, and the log Jacobian up to a constant.
+        """Return the values at ``z[parameter]``, and the log Jacobian.
 
         `fixed` stands in for the model's fixed values, and is returned among the values.
         """
@@ -144,29 +155,23 @@ class Coordinates:
         log_jacobian = log_held + log_shear
         log_factor = self.anchor.log_factor(s, values)
         for p, axis in zip(s.parameters, self.axes, strict=True):
-            if is_anchored(s, p):
-                values[p.name] = scaled(values[p.name], p.scaling, -axis.anchored * log_factor)
+            if axis.anchored:
+                values[p.name] = scaled(values[p.name], p.scaling, -log_factor)
                 if p.scaling == "multiply":
-                    log_jacobian = log_jacobian - axis.anchored * log_factor
+                    log_jacobian = log_jacobian - log_factor
         return values, log_jacobian
 
     def inverse(self, values: Values) -> np.ndarray:
         """Return z, by parameter."""
         s = self.s
-        held = self.anchor.centred(s, self.anchor.sheared(s, values)[0])
+        held = to_partial(s, self.anchor.centred(s, self.anchor.sheared(s, values)[0]))
         log_factor = self.anchor.log_factor(s, values)
-        if s.correlated and len(s.laws) > 2:
-            held |= self._named(sm.to_partial_correlations(s.correlation(held)))
         return np.array(
             [
                 axis.inverse(scaled(held[p.name], p.scaling, axis.anchored * log_factor))
                 for p, axis in zip(s.parameters, self.axes, strict=True)
             ]
         )
-
-    def _named(self, matrix: Sequence[Sequence[Value]]) -> dict[str, Value]:
-        pairs = combinations(enumerate(self.s.laws), 2)
-        return {correlation_name(a, b): matrix[i][j] for (j, a), (i, b) in pairs}
 
 
 def _is_slope(s: Structure, p: Parameter) -> bool:

@@ -153,26 +153,25 @@ class PriorSet:
             else:
                 sets[name] = rng.choice(instead[name], n)
         if s.correlated and len(s.laws) > 2:
-            self._make_correlations_valid(sets, n, rng)
+            sets |= self.valid_correlations(n, rng)
         log_factor = self.anchor.log_factor(s, sets)
         for p in s.parameters:
             if self.entries[p.name].anchored:
                 sets[p.name] = scaled(sets[p.name], p.scaling, -log_factor)
         return self.anchor.sheared(s, sets, -1)[0]
 
-    def _make_correlations_valid(
-        self, sets: dict[str, np.ndarray], n: int, rng: np.random.Generator
-    ) -> None:
+    def valid_correlations(self, n: int, rng: np.random.Generator) -> dict[str, np.ndarray]:
+        """Draw correlations from their priors, until each set makes a valid matrix."""
         names = [p.name for p in self.s.parameters if p.role == "correlation"]
-        todo = np.arange(n)
+        sets, todo = {name: np.empty(n) for name in names}, np.arange(n)
         for _ in range(5000):
+            for name in names:
+                sets[name][todo] = self.entries[name].quantile(rng.random(len(todo)))
             rows = self.s.correlation({name: sets[name][todo] for name in names})
             matrix = np.array([[np.broadcast_to(x, len(todo)) for x in row] for row in rows])
             todo = todo[np.linalg.eigvalsh(matrix.T)[:, 0] <= 0]
             if not len(todo):
-                return
-            for name in names:
-                sets[name][todo] = self.entries[name].quantile(rng.random(len(todo)))
+                return sets
         raise DegradationError(
             "The priors of the correlations can hardly hold at once. Move them towards 0."
         )

@@ -6,11 +6,14 @@ their approximate conditional sd, at the current spreads, to that at the centre.
 exact, so the approximation affects speed only.
 """
 
+import dataclasses
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
 
+from degradation_bayes._graph.unit_block import UnitBlock
 from degradation_bayes._spec import small_matrix as sm
 from degradation_bayes._spec.structure import Structure, Values
 from degradation_bayes._spec.symbolic import Value
@@ -45,16 +48,72 @@ class Stretch:
     slope_centre: Any
 
     @classmethod
-    def shapes(cls, s: Structure) -> list[list[int]]:
-        """Return the shape of each field."""
-        k, slopes = len(s.laws), len(blocks(s)[1])
-        return [[], [k], [k], [k, k], [k], [k, k], [k, k], [slopes], [slopes]]
-
-    @classmethod
     def none(cls, s: Structure) -> Self:
         """Return the stretch that changes nothing."""
         ones, eye, slopes = np.ones(len(s.laws)), np.eye(len(s.laws)), np.ones(len(blocks(s)[1]))
         return cls(0.0, ones, ones, eye, ones, eye, eye, slopes, slopes)
+
+    @classmethod
+    def of(cls, problem: Any) -> Self:
+        """Return the stretch for a whitened `Degradation` problem."""
+        s, r, coordinates = problem.model._structure, problem.readings, problem.coordinates
+        _, slopes, means = blocks(s)
+        values, held = coordinates.forward(problem.centre)[0], coordinates.held(problem.centre)[0]
+        moved = coordinates.held(problem.centre + 1e-5 * np.isin(range(len(s.names)), means))[0]
+
+        def moments(values: Mapping[str, float]) -> np.ndarray:
+            return np.array(
+                [law.moments(*s.law_arguments(values, n)) for n, law in s.laws.items()]
+            ).T
+
+        def prior_sd(j: int) -> float:
+            entry = problem.priors.entries[s.names[j]]
+            return float(np.ptp(entry.quantile([0.16, 0.84]))) / 2 if entry.proper else np.inf
+
+        mean, sd = moments(held)
+        per_step = (moments(moved)[0] - mean) / sd / 1e-5
+        location = np.array([held[s.names[j]] for j in means])
+        per_value = per_step * 1e-5 / (np.array([moved[s.names[j]] for j in means]) - location)
+        prior = (per_value * [prior_sd(j) for j in means]) ** -2.0
+
+        # A typical unit is one whose conditional covariance is the mean of all the units'.
+        block = UnitBlock(s, problem.tilt)
+        log_af = np.zeros(r.units) + s.log_acceleration(values, r.offsets)
+        inverse: np.ndarray = np.linalg.inv(s.correlation(held))
+        variance = s.observation.sigma(values) ** 2
+        precision = block.moments(values, log_af)[1]
+        unit_sd = np.array(
+            [np.sqrt(inverse[j, j] / row[j]) + 0 * log_af for j, row in enumerate(precision)]
+        )
+        curvature = (
+            problem.near.curvature * unit_sd * unit_sd[:, None] / (variance + problem.near.blur)
+        )
+        typical = np.linalg.inv(np.linalg.inv(inverse + curvature.T).mean(axis=0)) - inverse
+        sizes, axes = np.linalg.eigh(typical)
+        typical = (axes * np.maximum(sizes, 1e-8 * abs(sizes).max())) @ axes.T * variance
+
+        stretch = dataclasses.replace(
+            cls.none(s),
+            units=float(r.units),
+            location=location,
+            sd=sd,
+            curvature=typical,
+            prior=prior,
+        )
+        information: np.ndarray = np.array(stretch.information(s, held))
+        steps = per_step[:, None] * problem.whitening[np.ix_(means, means)]
+        before = np.linalg.cholesky(information + np.diag(prior)).T @ steps
+        stretch = dataclasses.replace(stretch, before=before, after=np.linalg.inv(steps))
+        if s.path._rate not in s.laws:
+            return stretch
+        rate = list(s.laws).index(s.path._rate)
+        per_log_af = (1.0 if s.laws[s.path._rate].positive else mean[rate]) / sd[rate]
+        spread = [
+            r.offsets[s.stresses.index(s.parameters[j].of)].std() * prior_sd(j) for j in slopes
+        ]
+        slope_prior = (per_log_af * np.array(spread)) ** -2.0
+        centre = information[rate, rate] + slope_prior
+        return dataclasses.replace(stretch, slope_prior=slope_prior, slope_centre=centre)
 
     def information(self, s: Structure, values: Values) -> sm.Matrix:
         """Return the information that the units hold on the means, given the spreads."""
@@ -64,7 +123,7 @@ class Stretch:
             for j, (name, law) in enumerate(s.laws.items())
         ]
         inverse = sm.inverse(sm.cholesky(s.correlation(values)))
-        weight = 1 / s.value(values, "sigma") ** 2
+        weight = 1 / s.observation.sigma(values) ** 2
         q = [[inverse[i][j] * ratio[i] * ratio[j] for j in size] for i in size]
         h = [[self.curvature[i][j] * weight for j in size] for i in size]
         factor = sm.cholesky([[q[i][j] + h[i][j] for j in size] for i in size])

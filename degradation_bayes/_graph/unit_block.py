@@ -11,7 +11,7 @@ readings are precise or noisy. The likelihood itself stays exact: a poor b0, g o
 and never changes the posterior.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -63,12 +63,14 @@ class UnitBlock:
         ]
         return [*common, log_af][: self.shared_size]
 
+    def _common(self, shared: Any) -> dict[str, Value]:
+        pairs = zip(self.common, shared, strict=False)
+        return {name: np.exp(x) if name in self.s.path.positive else x for name, x in pairs}
+
     def level(self, values: Values, b: Any, shared: Any, tau: Value) -> Value:
         """Return the level of a path."""
         s = self.s
-        unit = s.common(values)
-        for name, value in zip(self.common, shared, strict=False):
-            unit[name] = np.exp(value) if name in s.path.positive else value
+        unit = s.common(values) | self._common(shared)
         for (name, law), value in zip(s.laws.items(), self.tilted(b, -1), strict=True):
             unit[name] = law.natural(value)
         clock = np.exp(shared[-1]) * tau if self.shared_size > len(self.common) else tau
@@ -95,12 +97,6 @@ class UnitBlock:
         """Return the plain working values of b, at the reference stress."""
         return self.accelerated(self.tilted(b, -1), -log_af)
 
-    def log_density(self, values: Values, b: Any, log_af: Value) -> Value:
-        """Return the population's log density of b."""
-        density = self.s.unit_log_density(values, self.at_reference(b, log_af))
-        stretched = self.absorbed is not None and not self.s.laws[self.absorbed].positive
-        return density - log_af if stretched else density
-
     def moments(self, values: Values, log_af: Value) -> tuple[sm.Vector, sm.Matrix]:
         """Return the mean and precision of b, or of a normal law like its own."""
         values = shear(self.s, values, self.tilt)[0] if self._tied else values
@@ -117,25 +113,73 @@ class UnitBlock:
         ]
         return self.accelerated(self.tilted(means), log_af), precision
 
-    def place(
-        self, values: Values, log_af: Value, near: Linearisation, w: Any
+    def _conditional(
+        self, values: Values, log_af: Value, near: Linearisation, order: Sequence[int]
     ) -> tuple[sm.Vector, sm.Matrix]:
-        """Return b for given w, and L."""
-        size = range(self.size)
+        """Return the centre of b, and L, with the random parameters in a given order."""
         mean, precision = self.moments(values, log_af)
-        weight = 1 / (self.s.value(values, "sigma") ** 2 + near.blur)
+        weight = 1 / (self.s.observation.sigma(values) ** 2 + near.blur)
         moved = [a - b for a, b in zip(self.shared(values, log_af), near.shared, strict=True)]
-        away = [mean[i] - near.point[i] for i in size]
+        point = self._followed(values, log_af, near)
+        away = [a - b for a, b in zip(mean, point, strict=True)]
         pull = [
             sm.dot(precision[i], away) + weight * (near.gradient[i] - sm.dot(near.cross[i], moved))
-            for i in size
+            for i in order
         ]
         factor = sm.cholesky(
-            [[precision[i][j] + weight * near.curvature[i][j] for j in size] for i in size]
+            [[precision[i][j] + weight * near.curvature[i][j] for j in order] for i in order]
         )
-        half = sm.solve_lower(factor, pull)
-        step = sm.solve_upper(factor, [half[i] + w[i] for i in size])
-        return [near.point[i] + step[i] for i in size], factor
+        step = sm.solve_upper(factor, sm.solve_lower(factor, pull))
+        return [point[i] + d for i, d in zip(order, step, strict=True)], factor
+
+    def _followed(self, values: Values, log_af: Value, near: Linearisation) -> sm.Vector:
+        """Return b0, with the part of its move that `cross` cannot follow.
+
+        Under a common exponent, the log rate makes up for its product with log AF.
+        """
+        s, point, rate = self.s, list(near.point), self.s.path._rate
+        if rate in s.laws and s.laws[rate].positive and self.shared_size > len(self.common):
+            now = dict.fromkeys(s.laws, 1.0) | s.common(values)
+            then = now | self._common(near.shared)
+            factors = [
+                s.path._log_rate_factor(log_af - near.shared[-1], 0.0, p) for p in (now, then)
+            ]
+            point[list(s.laws).index(rate)] = (
+                point[list(s.laws).index(rate)] - factors[0] + factors[1]
+            )
+        return point
+
+    def place(
+        self, values: Values, log_af: Value, near: Linearisation
+    ) -> tuple[sm.Vector, sm.Matrix]:
+        """Return b at w = 0, and L."""
+        return self._conditional(values, log_af, near, range(self.size))
+
+    def frames(
+        self, values: Values, log_af: Value, near: Linearisation, order: Sequence[int]
+    ) -> Callable[[int, Mapping[int, Value]], sm.Vector]:
+        """Return the change of variables, for one random parameter after another in `order`.
+
+        The function takes j and the working values of those before it, at the reference stress.
+        It gives the location and scale with which j's own is ``location + scale * w``.
+        """
+        order = order[::-1]
+        centre, factor = self._conditional(values, log_af, near, order)
+
+        def frame(j: int, working: Mapping[int, Value]) -> sm.Vector:
+            b = self.tilted(
+                self.accelerated([working.get(i, 0.0) for i in range(self.size)], log_af)
+            )
+            k, (name, law) = order.index(j), list(self.s.laws.items())[j]
+            scale, before = 1 / factor[k][k], range(k + 1, self.size)
+            b[j] = centre[k] - scale * sum(factor[i][k] * (b[order[i]] - centre[i]) for i in before)
+            stretched = name == self.absorbed and not law.positive
+            return [
+                self.at_reference(b, log_af)[j],
+                scale * np.exp(-log_af) if stretched else scale,
+            ]
+
+        return frame
 
 
 class UnitFits:
@@ -161,16 +205,15 @@ class UnitFits:
 
     def placed(self, values: Values, near: Linearisation) -> np.ndarray:
         """Return the modes that a linearisation predicts."""
-        w = [0.0] * self.block.size
-        return self._stack(self.block.place(values, self.log_af(values), near, w)[0])
+        return self._stack(self.block.place(values, self.log_af(values), near)[0])
 
     def levels(self, values: Values) -> Callable[[np.ndarray], np.ndarray]:
         """Return each row's level as a function of b, stacked on the shared values."""
         r, size = self.readings, self.block.size
         return lambda x: self.block.level(values, x[:size, r.unit], x[size:, r.unit], r.tau)
 
-    def improve(self, values: Values, b: np.ndarray, steps: int) -> tuple[np.ndarray, np.ndarray]:
-        """Take up to `steps` steps towards the modes. Return b and its conditional covariance."""
+    def heights(self, values: Values) -> Callable[[np.ndarray], np.ndarray]:
+        """Return each unit's log density as a function of b, with its law taken as normal."""
         block, log_af = self.block, self.log_af(values)
         mean, precision = block.moments(values, log_af)
         shared, levels = self._stack(block.shared(values, log_af)), self.levels(values)
@@ -180,11 +223,16 @@ class UnitFits:
             fit = self._count * self._log_likelihood(values, levels(np.vstack([b, shared])))
             return self.readings.total(fit) - sm.dot(away, sm.multiply(precision, away)) / 2
 
+        return height
+
+    def improve(self, values: Values, b: np.ndarray, steps: int) -> tuple[np.ndarray, np.ndarray]:
+        """Take up to `steps` steps towards the modes. Return b and its conditional covariance."""
+        block, log_af, height = self.block, self.log_af(values), self.heights(values)
         with np.errstate(all="ignore"):
             now = np.nan_to_num(height(b), nan=-np.inf, neginf=-np.inf)
             for _ in range(steps):
                 near = self.linearise(values, b, cross=False)
-                target, factor = block.place(values, log_af, near, [0.0] * block.size)
+                target, factor = block.place(values, log_af, near)
                 step, before = np.nan_to_num(self._stack(target) - b), now
                 for _ in range(12):
                     trial = height(b + step)
@@ -202,7 +250,7 @@ class UnitFits:
         block, r, size = self.block, self.readings, self.block.size
         log_af, levels = self.log_af(values), self.levels(values)
         shared = self._stack(block.shared(values, log_af))
-        x, sigma = np.vstack([b, shared]), block.s.value(values, "sigma")
+        x, sigma = np.vstack([b, shared]), block.s.observation.sigma(values)
         precision = block.moments(values, log_af)[1]
         steps = 1e-7 * np.abs(x) + 1e-10
         steps[:size] = 1e-9 * np.abs(b) + 1e-6 / np.sqrt(
@@ -235,8 +283,8 @@ class UnitFits:
         r, s = self.readings, self.block.s
         result = np.zeros(len(level))
         for kind, rows in self._rows:
-            result[rows] = s.error.log_likelihood(
-                kind, r.y[rows], r.upper[rows], level[rows], s.value(values, "sigma")
+            result[rows] = s.row_term(
+                kind, values, *(x[rows] for x in (level, r.tau, r.y, r.upper))
             )
         return result
 

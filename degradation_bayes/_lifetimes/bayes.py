@@ -1,34 +1,29 @@
-"""The priors and the posterior of a life distribution.
+"""The priors and the posterior of a life distribution."""
 
-The posterior has a handful of dimensions and is cheap to evaluate on arrays, so an independence
-Metropolis sampler gives nearly independent draws with nothing to compile.
-"""
-
+import dataclasses
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 from degradation_bayes._errors import DegradationError, unknown
+from degradation_bayes._graph.coordinates import Axis
+from degradation_bayes._graph.inputs import ROW, Vectors
 from degradation_bayes._graph.priors import Resolved, users_prior
+from degradation_bayes._graph.problem import Problem
+from degradation_bayes._graph.variables import Stated
 from degradation_bayes._lifetimes.laws import LifeLaw
-from degradation_bayes._lifetimes.likelihood import (
-    Density,
-    log_likelihood,
-    peak,
-    rough_fit,
-)
+from degradation_bayes._lifetimes.likelihood import rough_fit
 from degradation_bayes._lifetimes.sample import Sample
-from degradation_bayes._sampler.diagnostics import Diagnostics, diagnose
-from degradation_bayes._sampler.sampling import Settings
+from degradation_bayes._sampler.diagnostics import Diagnostics
+from degradation_bayes._sampler.sampling import Settings, sample_chains
+from degradation_bayes._spec import small_matrix as sm
+from degradation_bayes._spec.laws import Scaling, scaled
 from degradation_bayes._spec.parameters import Parameter
 from degradation_bayes._spec.prior import Prior
-
-_TAILS = 4
-_THINNINGS = (4, 40)
-_TRIAL = 2000
+from degradation_bayes._spec.symbolic import Value
 
 
 def life_priors(law: LifeLaw, sample: Sample, stated: Any) -> dict[str, Resolved]:
@@ -73,21 +68,6 @@ def _anchored(sample: Sample, priors: Mapping[str, Resolved], x: np.ndarray) -> 
     return x
 
 
-def log_posterior(law: LifeLaw, sample: Sample, priors: Mapping[str, Resolved]) -> Density:
-    """Return the log posterior density of the coordinates, up to a constant."""
-    likelihood = log_likelihood(law, sample)
-
-    def density(coordinates: np.ndarray) -> np.ndarray:
-        x = _anchored(sample, priors, coordinates)
-        total = likelihood(coordinates) + x @ np.array(law.powers)
-        with np.errstate(all="ignore"):
-            for prior, values in zip(priors.values(), law.parameters(x).T, strict=True):
-                total += prior.log_density(values)
-        return np.where(np.isfinite(total), total, -np.inf)
-
-    return density
-
-
 def prior_led(
     law: LifeLaw, sample: Sample, priors: Mapping[str, Resolved], draws: np.ndarray
 ) -> list[str]:
@@ -101,103 +81,105 @@ def prior_led(
 
 
 @dataclass(frozen=True)
-class _Proposal:
-    """A mixture of two Student laws: one plain, and one that widens with the law's spread.
+class LifeCoordinates:
+    """The parameters as a vector with no bounds, with the location at the middle of the test."""
 
-    The second follows the funnel that few failures leave, since the data then fix the rank of
-    the last time far better than they fix the location.
-    """
+    shaped: bool
+    """Whether they are a scale and a shape, and not a location and a spread."""
+    axes: list[Axis]
+    middle: Any
+    """The mean of each stress's offsets."""
 
-    centre: np.ndarray
-    covariance: np.ndarray
+    @property
+    def scaling(self) -> Scaling:
+        return "multiply" if self.shaped else "add"
 
-    def _root(self) -> tuple[np.ndarray, np.ndarray]:
-        """Return a root of the covariance with the spread first, and that order."""
-        order = np.r_[1, 0, 2 : len(self.centre)]
-        return np.linalg.cholesky(self.covariance[np.ix_(order, order)]), order
+    def spread(self, second: Value) -> Value:
+        """Return the spread, from the second parameter."""
+        return 1 / second if self.shaped else second
 
-    def draw(self, count: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
-        """Return coordinates, and their log density up to a constant."""
-        (root, order), size = self._root(), len(self.centre)
-        w = rng.standard_normal((count, size)) / np.sqrt(rng.chisquare(_TAILS, (count, 1)) / _TAILS)
-        away = w @ root.T
-        step, lean = away[:, :1], root[1:, 0] / root[0, 0]
+    def forward(self, z: Any) -> tuple[sm.Vector, Value]:
+        """Return the parameters at z, and the log Jacobian."""
+        values, terms = zip(*(a.forward(x) for a, x in zip(self.axes, z, strict=True)), strict=True)
+        shift = -sm.dot(values[2:], self.middle) if self.axes[0].anchored else 0.0
+        return [scaled(values[0], self.scaling, shift), *values[1:]], sum(
+            terms
+        ) + self.shaped * shift
 
-        def student(away: np.ndarray) -> np.ndarray:
-            distance = ((away @ np.linalg.inv(root).T) ** 2).sum(axis=1)
-            return -(_TAILS + size) / 2 * np.log1p(distance / _TAILS)
-
-        with np.errstate(all="ignore"):
-            widened = lean * np.expm1(step) + np.exp(step) * (away[:, 1:] - lean * step)
-            away[:, 1:] = np.where(rng.random((count, 1)) < 0.6, widened, away[:, 1:])
-            narrowed = lean * step + (away[:, 1:] - lean * np.expm1(step)) * np.exp(-step)
-            second = student(np.hstack([step, narrowed])) - (size - 1) * step[:, 0]
-            density = np.logaddexp(student(away) + np.log(0.4), second + np.log(0.6))
-        return self.centre + away[:, order], density
-
-    def weigh(
-        self, target: Density, count: int, rng: np.random.Generator
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """Return coordinates, and the log ratio of the target's density to the proposal's."""
-        x, density = self.draw(count, rng)
-        with np.errstate(invalid="ignore"):
-            ratio = target(x) - density
-        return np.where(np.isfinite(x), x, self.centre), np.where(ratio < np.inf, ratio, -np.inf)
+    def inverse(self, values: sm.Vector) -> np.ndarray:
+        shift = sm.dot(values[2:], self.middle) if self.axes[0].anchored else 0.0
+        values = [scaled(values[0], self.scaling, shift), *values[1:]]
+        return np.array([axis.inverse(x) for axis, x in zip(self.axes, values, strict=True)])
 
 
-def _adapted(target: Density, start: np.ndarray, root: np.ndarray, rng: Any) -> _Proposal:
-    """Move a proposal to the target's moments, in steps small enough to be estimated."""
-    start, root = peak(target, start, root) or (start, root)
-    proposal, settled = _Proposal(start, root @ root.T), 0
-    for _ in range(30):
-        x, ratio = proposal.weigh(target, _TRIAL, rng)
-        possible = np.isfinite(ratio)
-        if possible.sum() < 20:
-            proposal = _Proposal(proposal.centre, 4 * proposal.covariance)
-            continue
-        x, ratio = x[possible], ratio[possible] - ratio.max()
-        for power in 0.5 ** np.arange(60):
-            weight = np.exp(power * ratio)
-            if weight.sum() ** 2 > 0.1 * len(weight) * (weight @ weight):
-                break
-        proposal = _Proposal(np.average(x, 0, weight), np.cov(x.T, aweights=weight, ddof=0))
-        settled += power == 1
-        if settled == 2:
-            break
-    return proposal
+@dataclass(frozen=True, kw_only=True)
+class LifeProblem(Problem):
+    """The posterior of a life distribution."""
 
+    law: LifeLaw
+    sample: Sample
+    priors: Mapping[str, Resolved]
+    coordinates: LifeCoordinates
+    widens: bool = False
 
-def _chain(ratio: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """Return the proposal at which a Metropolis chain stands after each step."""
-    heights, luck = ratio.tolist(), (ratio + rng.exponential(size=len(ratio))).tolist()
-    here, visited = 0, []
-    for step, height in enumerate(luck):
-        here = step if height > heights[here] else here
-        visited.append(here)
-    return np.array(visited)
+    @classmethod
+    def start(
+        cls, law: LifeLaw, sample: Sample, priors: Mapping[str, Resolved]
+    ) -> tuple[Self, np.ndarray]:
+        """Return the problem, and the coordinates of a rough fit."""
+        point, root = rough_fit(law, sample)
+        values, sizes = law.parameters(point), np.linalg.norm(root, axis=1)
+        first, shaped = next(iter(priors.values())), bool(law.powers[0])
+        free = (first.low, first.high) == (0 if shaped else -math.inf, math.inf)
+        axes = [
+            Axis.onto(entry.low, entry.high, value, size, anchored=free and entry is first)
+            for entry, value, size in zip(priors.values(), values, sizes, strict=True)
+        ]
+        coordinates = LifeCoordinates(shaped, axes, sample.offsets.mean(axis=1))
+        z = coordinates.inverse(list(values))
+        shape = {"centre": 0 * z, "whitening": np.eye(len(z))}
+        return cls(**shape, law=law, sample=sample, priors=priors, coordinates=coordinates), z
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return self.law.names
+
+    def statement(self) -> Any:
+        from degradation_bayes._graph.observed import Measured
+        from degradation_bayes._lifetimes.statement import LifeStatement
+
+        law, sample = self.law, self.sample
+        return LifeStatement(
+            (law.error,),
+            {name: Stated.of(entry) for name, entry in self.priors.items()},
+            Vectors(sample.offsets, ROW),
+            Measured.of(law.working(sample.time), law.working(sample.upper), sample.kind),
+            self.coordinates,
+            self.centre,
+            self.whitening,
+            float(self.widens),
+        )
+
+    def locate(self, values: Mapping[str, Any]) -> np.ndarray:
+        return self.coordinates.inverse([values[name] for name in self.names])
+
+    def around(self, z: np.ndarray) -> Self:
+        return dataclasses.replace(super().around(z), widens=False)
+
+    def shaped(self, centre: np.ndarray, covariance: np.ndarray) -> Iterator[Self]:
+        order = np.ix_(*[[1, 0, *range(2, len(centre))]] * 2)  # The others follow the spread.
+        whitening = np.zeros_like(covariance)
+        whitening[order] = np.linalg.cholesky(covariance[order])
+        # Where the user's prior or its limits hold the location, the spread does not widen it.
+        entries = [entry for j, entry in enumerate(self.priors.values()) if j != 1]
+        widens = self.coordinates.axes[1].base == 0 and self.coordinates.axes[1].kind == "exp"
+        widens &= all(entry.origin.startswith("default") for entry in entries)
+        yield dataclasses.replace(self, centre=centre, whitening=whitening, widens=widens)
 
 
 def posterior(
     law: LifeLaw, sample: Sample, priors: Mapping[str, Resolved], settings: Settings
 ) -> tuple[np.ndarray, Diagnostics]:
-    """Return checked draws of (chain, draw, coordinate). A poor run is repeated, thinned more."""
-    rng, target = np.random.default_rng(settings.seed), log_posterior(law, sample, priors)
-    start, root = rough_fit(law, sample)
-    if not np.isfinite(target(start[None])[0]):
-        # A prior with limits excludes the rough fit: start inside them.
-        medians = law.coordinates({name: p.quantile(0.5) for name, p in priors.items()})
-        start = np.where([p.origin.startswith("yours") for p in priors.values()], medians, start)
-    proposal = _adapted(target, start, root, rng)
-    for thin in _THINNINGS:
-        chains = []
-        for _ in range(settings.chains):
-            x, ratio = proposal.weigh(target, thin * (settings.draws + 100), rng)
-            chains.append(x[_chain(ratio, rng)[100 * thin :: thin]])
-        draws = np.array(chains)
-        named = dict(zip(law.names, np.moveaxis(law.parameters(draws), -1, 0), strict=True))
-        never = np.zeros(draws.shape[:2], dtype=bool)
-        statistics = {"diverging": never, "reached_max_treedepth": never}
-        diagnostics = diagnose(named, statistics, retried=thin != _THINNINGS[0])
-        if diagnostics.ok:
-            break
-    return draws, diagnostics
+    """Return checked draws of (chain, draw, coordinate)."""
+    chains = sample_chains([LifeProblem.start(law, sample, priors)], settings)
+    return np.moveaxis(law.coordinates(chains.draws), 0, -1), chains.diagnostics

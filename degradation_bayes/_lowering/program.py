@@ -1,10 +1,14 @@
 """A PyTensor graph as a C function of one vector."""
 
 import ctypes
+import gc
 import threading
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import islice
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -23,6 +27,19 @@ type Shapes = Mapping[Variable, tuple[int, ...]]
 _LOCK = threading.RLock()
 _AGREEMENT = 1e-6
 _KEPT_PLANS = 8
+_CHECKS = 3
+
+
+@contextmanager
+def collection_paused() -> Iterator[None]:
+    """Pause the garbage collector, which would scan a growing graph again and again."""
+    running = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if running:
+            gc.enable()
 
 
 class Machine(NamedTuple):
@@ -100,7 +117,7 @@ class Program:
         self._shared = [v for v in graph_inputs(flat) if isinstance(v, SharedVariable)]
         self._plans: dict[Any, Any] = {}
         self._by_numba: dict[Any, Any] = {}
-        self._checked: set[Machine] = set()
+        self._checks: Counter[Machine] = Counter()
         self._fault = ""
 
     def bind(
@@ -113,12 +130,12 @@ class Program:
         """Return the function for a point with parts of given shapes, and for given data.
 
         Shared variables that `data` leaves out keep their own values. New machine code is
-        compared with PyTensor at the `starts`. If it disagrees, or if the graph has an op that
-        the lowering lacks, PyTensor's numba back end takes over.
+        compared with PyTensor at the first few `starts`. If it disagrees, or if the graph has an
+        op that the lowering lacks, PyTensor's numba back end takes over.
         """
         point = dict(zip(self._point, map(tuple, shapes), strict=True))
         values = {v: np.asarray(data[v] if v in data else v.get_value()) for v in self._shared}
-        with _LOCK:
+        with _LOCK, collection_paused():
             if backend == "auto" and not self._fault:
                 try:
                     return self._verified(self._quick(point, values), point, values, starts)
@@ -158,12 +175,10 @@ class Program:
     def _verified(
         self, bound: Bound, point: Shapes, values: Any, starts: Iterable[np.ndarray]
     ) -> Bound:
-        if bound.code not in self._checked:
-            for x in starts:
-                found, expected = bound.function()(x), self.reference(point, values, x)
-                if not all(map(agrees, found, expected)):
-                    raise Unsupported("this graph, on which it disagrees with PyTensor")
-                self._checked.add(bound.code)
+        for x in islice(starts, _CHECKS - self._checks[bound.code]):
+            if not all(map(agrees, bound.function()(x), self.reference(point, values, x))):
+                raise Unsupported("this graph, on which it disagrees with PyTensor")
+            self._checks[bound.code] += 1
         return bound
 
     def _numba(self, point: Shapes, values: dict[Variable, np.ndarray], reason: str) -> Bound:

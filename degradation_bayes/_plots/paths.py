@@ -16,7 +16,6 @@ from degradation_bayes._plots import data, style
 from degradation_bayes._plots.data import Scales
 from degradation_bayes._results.base import Fitted, Result
 from degradation_bayes._results.intervals import Bounds, Sets, from_draws, table
-from degradation_bayes._results.posterior import Posterior
 from degradation_bayes._spec.failures import given_failure
 from degradation_bayes._spec.frozen import finite_number
 from degradation_bayes._spec.seam import Schedule
@@ -54,7 +53,7 @@ class UnitPaths:
     """The fitted paths of the tested units. Only a posterior gives them bounds."""
 
     def __init__(self, fit: Fitted, draws: int | None = None) -> None:
-        self._fit, self.bounded = fit, isinstance(fit, Posterior)
+        self._fit, self.bounded = fit, fit._unit_draws
         if self.bounded:
             units = fit._unit_values()
             step = max(len(next(iter(fit._sets.values()))) // draws, 1) if draws else 1

@@ -12,7 +12,9 @@ import numpy as np
 
 from degradation_bayes._errors import DegradationError, unknown
 from degradation_bayes._plots import style
-from degradation_bayes._results.posterior import Posterior, variable_name
+from degradation_bayes._results.posterior import Posterior
+from degradation_bayes._results.sampled import Sampled
+from degradation_bayes._spec.parameters import variable_name
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -23,7 +25,7 @@ _PRIOR_DRAWS = 200_000
 _PAIR_POINTS = 4000
 
 
-def _chosen(fit: Posterior, parameters: Names) -> list[str]:
+def _chosen(fit: Sampled, parameters: Names) -> list[str]:
     every = fit._structure.names
     names = (
         every if parameters is None else [parameters] if isinstance(parameters, str) else parameters
@@ -36,7 +38,7 @@ def _chosen(fit: Posterior, parameters: Names) -> list[str]:
     return list(dict.fromkeys(names))
 
 
-def _tree(fit: Posterior, names: list[str]) -> Any:
+def _tree(fit: Sampled, names: list[str]) -> Any:
     """Return the draws under names that matplotlib shows as they are, with any divergences."""
     import xarray as xr
 
@@ -81,7 +83,7 @@ def _grid(count: int) -> dict[str, Any]:
     return {"col_wrap": columns, "figure_kwargs": {"figsize": size, "layout": "constrained"}}
 
 
-def plot_pairs(fit: Posterior, parameters: Names) -> Figure:
+def plot_pairs(fit: Sampled, parameters: Names) -> Figure:
     """Draw each pair of parameters, with divergent draws marked."""
     names = _chosen(fit, parameters)
     if len(names) < 2:
@@ -111,7 +113,7 @@ def plot_pairs(fit: Posterior, parameters: Names) -> Figure:
     return figure
 
 
-def plot_chains(fit: Posterior, parameters: Names, kind: str) -> Figure:
+def plot_chains(fit: Sampled, parameters: Names, kind: str) -> Figure:
     """Draw ArviZ's ``trace`` or ``rank`` plot of each parameter, with a colour for each chain."""
     names = _chosen(fit, parameters)
     colours = style.colours(fit._shape[0])

@@ -10,6 +10,7 @@ import pandas as pd
 from degradation_bayes._classical.bootstrap import Bootstrapped
 from degradation_bayes._results.life import Life
 from degradation_bayes._results.posterior import Posterior
+from degradation_bayes._results.sampled import Sampled
 from degradation_bayes._saving.fits import library_versions
 from degradation_bayes._spec.path import Path
 from degradation_bayes._text import Lines
@@ -56,7 +57,10 @@ def _arguments(settings: Mapping[str, Any]) -> str:
 
 def _fitting(fit: Any) -> str:
     if isinstance(fit, Posterior):
-        return f"model.fit(data, {_arguments(dataclasses.asdict(fit._settings))})"
+        extend = f", extend={fit._extension.name}" if fit._extension else ""
+        return f"model.fit(data, {_arguments(fit._settings._to_dict())}{extend})"
+    if isinstance(fit, Sampled):
+        return "model.from_draws(idata, data)"
     if isinstance(fit, Bootstrapped):
         settings = _arguments(dataclasses.asdict(fit._settings))
         return f"model.fit_ml(data).bootstrap({len(fit.replicates)}, {settings})"

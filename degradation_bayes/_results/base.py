@@ -98,6 +98,8 @@ class Fitted(Result):
     """A result that came from data."""
 
     _readings: Readings
+    _unit_draws = False
+    """Whether `_unit_values` are draws, and not modes."""
 
     @property
     def data(self) -> pd.DataFrame:

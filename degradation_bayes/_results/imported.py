@@ -1,13 +1,14 @@
 """A posterior that the user sampled, perhaps from an extended model."""
 
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
+import pandas as pd
 
 from degradation_bayes._data.readings import Readings
 from degradation_bayes._errors import DegradationError
-from degradation_bayes._results.base import Result
-from degradation_bayes._sampler.diagnostics import diagnose, warn_if_poor
+from degradation_bayes._results.sampled import Sampled, as_tree
+from degradation_bayes._sampler.diagnostics import warn_if_poor
 from degradation_bayes._spec.model import ModelSpec
 from degradation_bayes._spec.parameters import variable_name
 from degradation_bayes._spec.small_matrix import cholesky, log_determinant
@@ -16,12 +17,14 @@ from degradation_bayes._text import Block
 _FLAGS = ("diverging", "reached_max_treedepth", "maxdepth_reached")
 
 
-class Imported(Result):
-    """Draws of the population parameters. Its priors are unknown, so nothing can refit it."""
+class Imported(Sampled):
+    """Draws whose priors are unknown, so that nothing can refit them."""
 
     _method = "Your own posterior"
 
-    def __init__(self, model: ModelSpec, readings: Readings, idata: Any) -> None:
+    @classmethod
+    def _taken(cls, model: ModelSpec, readings: Readings, idata: Any) -> Self:
+        """Check what the user sampled, and keep the model's own variables."""
         if "posterior" not in getattr(idata, "children", ()):
             raise DegradationError("from_draws needs the DataTree that pm.sample returns.")
         posterior, draws = idata["posterior"], {}
@@ -44,17 +47,30 @@ class Imported(Result):
         if not np.all(valid):
             raise DegradationError(
                 "In some draws the correlations cannot all hold at once. Keep the model's "
-                "valid_correlations term."
+                "variable 'correlations'."
             )
-        super().__init__(model, draws, readings)
         recorded = idata["sample_stats"] if "sample_stats" in idata.children else {}
-        diverging, *deep = (
-            np.asarray(recorded[name]) if name in recorded else np.zeros(self._shape, dtype=bool)
-            for name in _FLAGS
-        )
+        never = np.zeros(values.shape, dtype=bool)
+        diverging, *deep = (np.asarray(recorded[n]) if n in recorded else never for n in _FLAGS)
         flags = {"diverging": diverging, "reached_max_treedepth": deep[0] | deep[1]}
-        self.diagnostics = diagnose(draws, flags)
-        warn_if_poor(self.diagnostics)
+        draws |= _units(posterior, list(s.laws), readings.labels)
+        result = cls(model, readings, as_tree(readings, draws, flags, {}))
+        warn_if_poor(result.diagnostics)
+        return result
 
     def _blocks(self) -> list[Block]:
         return [*super()._blocks(), self.diagnostics._title(), *self.diagnostics.problems]
+
+
+def _units(posterior: Any, names: list[str], labels: pd.Index) -> dict[str, np.ndarray]:
+    """Return the draws of every unit's parameters; nothing if any are missing."""
+    found = [posterior.data_vars.get(name) for name in names]
+    if any(each is None or set(each.dims) != {"chain", "draw", "unit"} for each in found):
+        return {}
+    units = pd.Index(posterior["unit"].to_numpy() if names else labels).astype(str)
+    if not units.is_unique or (order := units.get_indexer(labels.astype(str))).min() < 0:
+        return {}
+    return {
+        name: each.transpose("chain", "draw", "unit").to_numpy()[..., order]
+        for name, each in zip(names, found, strict=True)
+    }

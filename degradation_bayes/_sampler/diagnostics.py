@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -32,6 +33,10 @@ class Diagnostics(Described):
         One sentence for each failed check, with its remedy.
     retried
         Whether a first run was poor, and was replaced by one with safer settings.
+    backend
+        What compiled the density: ``"quick"`` or ``"numba"``. Empty if that is not known.
+    fallback
+        Why numba was used where the quick back end was wanted; otherwise empty.
     """
 
     table: pd.DataFrame
@@ -39,6 +44,8 @@ class Diagnostics(Described):
     max_depth_hits: int
     problems: tuple[str, ...]
     retried: bool = False
+    backend: str = ""
+    fallback: str = ""
 
     @property
     def ok(self) -> bool:
@@ -55,15 +62,27 @@ class Diagnostics(Described):
         )
 
     def _blocks(self) -> list[Block]:
-        return [*self.problems, self.table]
+        return [*self.problems, *self._notes, self.table]
+
+    @property
+    def _notes(self) -> tuple[str, ...]:
+        note = f"The model was compiled by numba, which takes longer, because {self.fallback}."
+        return (note,) if self.fallback else ()
 
 
 def diagnose(
-    draws: Mapping[str, np.ndarray], statistics: Mapping[str, np.ndarray], retried: bool = False
+    draws: Mapping[str, np.ndarray],
+    statistics: Mapping[str, np.ndarray],
+    added: Mapping[str, np.ndarray] | None = None,
+    **record: Any,
 ) -> Diagnostics:
-    """Check a run. Arrays of (chain, draw) are population parameters; the rest have units too."""
+    """Check a run. Arrays of (chain, draw) are population parameters; the rest have units too.
+
+    `added` are the random variables of an extension, and `record` is that of `Chains`.
+    """
     from arviz_stats.base import array_stats
 
+    draws = {**draws, **(added or {})}
     population = {name: values for name, values in draws.items() if values.ndim == 2}
     stacked = np.array(list(population.values()))
     with np.errstate(all="ignore"):
@@ -77,12 +96,17 @@ def diagnose(
         )
         problems = _mixing(table)
         for name in [name for name in draws if name not in population]:
-            chains = _two_chains(np.moveaxis(draws[name], -1, 0))
-            worst = np.max(array_stats.rhat(chains, method="identity"))
+            flat = draws[name].reshape(*draws[name].shape[:2], -1)
+            worst = np.max(
+                array_stats.rhat(_two_chains(np.moveaxis(flat, -1, 0)), method="identity")
+            )
             if not worst <= _MAX_UNIT_R_HAT:
                 problems.append(
-                    f"The chains disagree on {name!r} of some units (R-hat {worst:.2f}). Look for "
-                    "units that do not follow the path, or raise tune and draws."
+                    f"The chains disagree on parts of {name!r} (R-hat {worst:.2f}). Raise tune and "
+                    "draws, or give it a narrower prior."
+                    if name in (added or {})
+                    else f"The chains disagree on {name!r} of some units (R-hat {worst:.2f}). Look "
+                    "for units that do not follow the path, or raise tune and draws."
                 )
     diverging = np.asarray(statistics["diverging"], dtype=bool)
     saturated = np.asarray(statistics["reached_max_treedepth"], dtype=bool)
@@ -98,7 +122,9 @@ def diagnose(
             f"{table['ess_bulk'].fillna(0).idxmin()!r} moved least. The data hardly separate the "
             "parameters: fix one, or give it an informative prior."
         )
-    return Diagnostics(table, int(diverging.sum()), int(saturated.sum()), tuple(problems), retried)
+    problems += filter(None, [record.get("other_mode")])
+    how = bool(record.get("retried")), record.get("backend", ""), record.get("fallback", "")
+    return Diagnostics(table, int(diverging.sum()), int(saturated.sum()), tuple(problems), *how)
 
 
 def warn_if_poor(diagnostics: Diagnostics) -> None:

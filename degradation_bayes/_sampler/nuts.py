@@ -1,13 +1,19 @@
 """Run nutpie's No-U-Turn sampler on a compiled density."""
 
 import contextlib
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import nutpie
+import pyarrow
+from nutpie import _lib
+from nutpie.sample import CompiledModel
 
 from degradation_bayes._errors import DegradationError
+from degradation_bayes._lowering.program import Bound
 from degradation_bayes._progress import progress_bar
 
 # ArviZ's names for nutpie's statistics.
@@ -23,28 +29,10 @@ _STATISTICS = {
 }
 
 
-@dataclass(frozen=True)
-class Density:
-    """Two compiled functions with nutpie's signatures, and the array that they both read."""
-
-    log_density: Any
-    expand: Any
-    data: np.ndarray
-    size: int
-    start: Callable[[np.random.Generator], np.ndarray]
-
-
-@dataclass(frozen=True)
-class Run:
-    """Finished chains."""
-
-    draws: np.ndarray
-    """What ``expand`` gave, by chain, draw and entry."""
-    statistics: dict[str, np.ndarray]
-
-
 def run_nuts(
-    density: Density,
+    density: Bound,
+    stored: Bound,
+    start: Callable[[np.random.Generator], np.ndarray],
     *,
     draws: int,
     tune: int,
@@ -55,20 +43,19 @@ def run_nuts(
     longest_step: float = np.pi,
     progress: bool = True,
     label: str = "Sampling",
-) -> Run:
-    """Return whole chains, or raise: Ctrl-C gives a KeyboardInterrupt and no partial run.
+) -> tuple[list[np.ndarray], dict[str, np.ndarray]]:
+    """Return each output of `stored` by chain and draw, and the sampler's statistics.
 
+    Ctrl-C gives a KeyboardInterrupt and no partial run.
     With `thin`, a kept draw is flagged if any of the steps that led to it was.
     """
-    import nutpie
-
     done = [0]
 
     def count(states: Any) -> None:
         done[0] = sum(state.finished_draws for state in states)
 
     sampler = nutpie.sample(
-        _model(density),
+        _Model(dims={}, density=density, stored=stored, start=start),
         draws=draws * thin,
         tune=tune,
         chains=chains,
@@ -96,41 +83,54 @@ def run_nuts(
     except BaseException:
         sampler.cancel()
         raise
-    return _collect(trace, density.size, tune, draws, thin)
+    return _collect(trace, stored.shapes[0], tune, draws, thin)
 
 
-def _model(density: Density) -> Any:
-    from nutpie.compile_pymc import CompiledPyMCModel
+@dataclass(frozen=True, kw_only=True)
+class _Model(CompiledModel):
+    """nutpie's own wrapper would give both functions the same data."""
 
-    shape = (density.size,)
-    return CompiledPyMCModel(
-        dims={},
-        compiled_logp_func=density.log_density,
-        compiled_expand_func=density.expand,
-        initial_point_func=lambda seed: density.start(np.random.default_rng(seed)),
-        shared_data={},
-        shared_var_keys={},
-        user_data=density.data,
-        n_expanded=density.size,
-        shape_info=(["values"], [slice(0, density.size)], [shape]),
-        logp_func=None,
-        expand_func=None,
-        _n_dim=density.size,
-        _shapes={"values": shape},
-        _coords={},
-    )
+    density: Bound
+    stored: Bound
+    start: Callable[[np.random.Generator], np.ndarray]
+
+    @property
+    def n_dim(self) -> int:
+        return self.density.size
+
+    def _make_sampler(self, settings: Any, init_mean: Any, cores: int, *rest: Any) -> Any:
+        size = sum(math.prod(shape) for shape in self.stored.shapes[0])
+        density, stored = (
+            (bound.code.address, bound.data.ctypes.data, bound)
+            for bound in (self.density, self.stored)
+        )
+        sizes: dict[str, int] = {}  # nutpie adds to it.
+        model = _lib.PyMcModel(
+            _lib.LogpFunc(*density),
+            _lib.ExpandFunc(self.n_dim, size, *stored),
+            _lib.PyVariable.new_variables(["values"], ["float64"], [(size,)], sizes, {}),
+            self.n_dim,
+            sizes,
+            {},
+            lambda seed: self.start(np.random.default_rng(seed)),
+            None,
+        )
+        return _lib.PySampler.from_pymc(settings, cores, model, *rest)
 
 
-def _collect(trace: Any, size: int, tune: int, draws: int, thin: int) -> Run:
-    import pyarrow
-
+def _collect(
+    trace: Any, shapes: Sequence[tuple[int, ...]], tune: int, draws: int, thin: int
+) -> tuple[list[np.ndarray], dict[str, np.ndarray]]:
     tables, statistics = ([*map(pyarrow.record_batch, part)] for part in trace.get_arrow_trace())
     if any(table.num_rows != tune + draws * thin for table in tables):
         raise KeyboardInterrupt("Sampling stopped before its end.")
     kept = slice(tune + thin - 1, None, thin)
-    values = np.empty((len(tables), draws, size))
+    arrays = [np.empty((len(tables), draws, *shape)) for shape in shapes]
+    ends = np.cumsum([math.prod(shape) for shape in shapes])
     for chain, table in enumerate(tables):
-        values[chain] = table.column("values").flatten().to_numpy().reshape(-1, size)[kept]
+        rows = table.column("values").flatten().to_numpy().reshape(-1, ends[-1])[kept]
+        for array, part in zip(arrays, np.split(rows, ends[:-1], axis=1), strict=True):
+            array[chain] = part.reshape(array.shape[1:])
     collected = {}
     for ours, theirs in _STATISTICS.items():
         rows = np.array([t.column(theirs).to_numpy(zero_copy_only=False) for t in statistics])
@@ -138,4 +138,4 @@ def _collect(trace: Any, size: int, tune: int, draws: int, thin: int) -> Run:
         collected[ours] = (
             rows[:, tune:].reshape(-1, draws, thin).any(-1) if flags else rows[:, kept]
         )
-    return Run(values, collected)
+    return arrays, collected

@@ -1,65 +1,89 @@
-"""Find coordinates in which a posterior is close to a standard normal law."""
+"""Find the modes of a posterior, and coordinates in which it is close to a standard normal law.
 
-import contextlib
-import dataclasses
-from collections.abc import Callable, Mapping
+With the latent variables at their centre, the density is Laplace's approximation to the marginal
+posterior of the population. Its mode gives a better point at which to tune the latent variables,
+and its curvature gives the scales.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from degradation_bayes._data.readings import Readings
-from degradation_bayes._graph.coordinates import Coordinates
-from degradation_bayes._graph.pilot import Pilot
-from degradation_bayes._graph.priors import PriorSet
-from degradation_bayes._graph.stretch import Stretch, blocks
-from degradation_bayes._graph.unit_block import UnitBlock, UnitFits
-from degradation_bayes._sampler.target import Target
-from degradation_bayes._spec.model import ModelSpec
+from degradation_bayes._graph.problem import Problem
+
+if TYPE_CHECKING:
+    from degradation_bayes._sampler.density import Density
 
 _WIDEST = 1.5
 _ROUNDS = 30
+_LEAST_SHARE = 0.02
+_APART = 3.0
+"""How many posterior sds part two modes."""
+_OTHER_ANSWER = 1.0
+"""How many posterior sds part two predictions."""
 
 
-def find_target(model: ModelSpec, readings: Readings, priors: PriorSet, start: Pilot) -> Target:
-    """Return the posterior in coordinates where it is close to a standard normal law.
+class Mode(NamedTuple):
+    """A peak of the population's posterior."""
 
-    At w = 0 the density is Laplace's approximation to the marginal posterior of the population.
-    Its mode gives a better point at which to linearise the units, and its curvature the scales.
-    """
-    s = model._structure
-    limits = {name: (entry.low, entry.high) for name, entry in priors.entries.items()}
-    coordinates = Coordinates.around(s, readings, start.pooled, start.values, limits)
-    tilt = coordinates.anchor.tilt(s, start.values)
-    fits = UnitFits(UnitBlock(s, tilt), readings)
-    values, z = start.values, coordinates.inverse(start.values)
-    b = np.reshape(fits.block.tilted(start.modes), start.modes.shape)
-    origin, identity = np.zeros(len(z)), np.eye(len(z))
-    best = -np.inf
-    for round_ in range(_ROUNDS):
-        if s.laws:
-            b, _ = fits.improve(values, b, steps=20)
-        near = fits.linearise(values, b)
-        trial = Target(
-            model, readings, priors, coordinates, near, origin, identity, Stretch.none(s), tilt
-        )
-        mode, height, bend = _climb(trial.function(), z)
-        gain = height - best
-        if gain > 0 or not round_:
-            target, z, best, curvature = trial, mode, height, bend
-        if not (s.laws and gain > 0.5):
+    problem: Problem
+    z: np.ndarray
+    height: float
+    covariance: np.ndarray
+
+    @property
+    def log_mass(self) -> float:
+        return self.height + np.linalg.slogdet(self.covariance)[1] / 2
+
+    def distance(self, z: np.ndarray) -> np.ndarray:
+        """Return how many sds away each column of z is."""
+        away = z.reshape(len(z), -1) - self.z[:, None]
+        return np.sqrt((away * np.linalg.solve(self.covariance, away)).sum(axis=0))
+
+    def outlook(self) -> np.ndarray:
+        """Return the 16%, 50% and 84% points of what it predicts."""
+        normals = np.random.default_rng(0).standard_normal((len(self.z), 200))
+        points = self.z[:, None] + np.linalg.cholesky(self.covariance) @ normals
+        return np.quantile(self.problem.outlook(points), [0.16, 0.5, 0.84], 1, method="nearest")
+
+
+def find_modes(density: Density, starts: Sequence[tuple[Problem, np.ndarray]]) -> list[Mode]:
+    """Climb from each start, and return the peaks with the weightiest first."""
+    with np.errstate(all="ignore"):
+        modes = [_mode(density, *start) for start in starts]
+    # Of mirror images that tie, the first keeps the labels of the user's start.
+    return sorted(modes, key=lambda mode: -mode.log_mass - 0.1 * (mode is modes[0]))
+
+
+def _mode(density: Density, problem: Problem, z: np.ndarray) -> Mode:
+    best = None
+    for _ in range(_ROUNDS):
+        problem = problem.around(z)
+        z, height, curvature = _climb(density.function(problem, z), z)
+        gain = np.inf if best is None else height - best.height
+        if gain > 0:
+            best = Mode(problem, z, height, np.linalg.inv(curvature))
+        if not (problem.latent and gain > 0.5):
             break
-        values = coordinates.forward(z)[0]
-        b = fits.placed(values, near)
-    return _shaped(target, z, np.linalg.inv(curvature))
+    assert best is not None
+    return best
 
 
 def _climb(
     function: Callable[[np.ndarray], tuple[float, np.ndarray]], z: np.ndarray
 ) -> tuple[np.ndarray, float, np.ndarray]:
     """Find a mode by damped Newton steps. Return it, its height and a positive curvature."""
-    height, gradient = function(z)
+    (height, gradient), steps = function(z), np.full(len(z), 1e-6)
     for _ in range(100):
-        steps = 1e-6 * np.eye(len(z))
-        hessian = np.array([function(z - h)[1] - function(z + h)[1] for h in steps]) / 2e-6
+        for _ in range(3):  # The steps must be short beside the width of the peak.
+            changes = [function(z - h)[1] - function(z + h)[1] for h in np.diag(steps)]
+            hessian = np.array(changes) / (2 * steps[:, None])
+            if not (long := abs(hessian.diagonal()) * steps**2 > 1e-3).any():
+                break
+            steps = np.where(long, np.maximum(steps / 300, 1e-14 * abs(z)), steps)
         sizes, axes = np.linalg.eigh(hessian + hessian.T)
         sizes = np.maximum(abs(sizes) / 2, max(_WIDEST**-2, 1e-13 * abs(sizes).max()))
         step = axes @ (axes.T @ gradient / sizes)
@@ -77,87 +101,47 @@ def _climb(
     return z, height, (axes * sizes) @ axes.T
 
 
-def learn_from(target: Target, draws: Mapping[str, np.ndarray]) -> Target:
-    """Recentre and rescale a target on the draws of a poor run."""
-    s = target.model._structure
+def whitened(
+    density: Density, problem: Problem, centre: np.ndarray, covariance: np.ndarray
+) -> tuple[Problem, bool]:
+    """Return the problem whitened around a centre, and whether its density is finite there."""
     with np.errstate(all="ignore"):
-        z = target.coordinates.inverse({name: draws[name].ravel() for name in s.names})
-        covariance = np.atleast_2d(np.cov(z)) + 0.05 * target.whitening @ target.whitening.T
-    if not np.isfinite(covariance).all():
-        return target
-    centre = np.median(z, axis=1)
-    values = target.coordinates.forward(centre)[0]
-    fits = UnitFits(UnitBlock(s, target.tilt), target.readings)
-    b = fits.placed(values, target.near)
-    if s.laws:
-        b, _ = fits.improve(values, b, steps=20)
-    better = _shaped(
-        dataclasses.replace(target, near=fits.linearise(values, b)), centre, covariance
-    )
-    return better if np.isfinite(better.function()(np.zeros(len(z)))[0]) else target
+        for shaped in problem.shaped(centre, covariance):
+            if np.isfinite(density.function(shaped)(0 * centre)[0]):
+                return shaped, True
+    return shaped, False
 
 
-def _shaped(target: Target, centre: np.ndarray, covariance: np.ndarray) -> Target:
-    """Return the target whitened around a centre, with its means stretched."""
-    s = target.model._structure
-    order = [j for block in blocks(s) for j in block]
-    whitening = np.zeros_like(covariance)
-    whitening[np.ix_(order, order)] = np.linalg.cholesky(covariance[np.ix_(order, order)])
-    plain = dataclasses.replace(target, centre=centre, whitening=whitening, stretch=Stretch.none(s))
-    if not s.laws:
-        return plain
-    with np.errstate(all="ignore"), contextlib.suppress(np.linalg.LinAlgError):
-        stretched = dataclasses.replace(plain, stretch=_stretch(plain))
-        if np.isfinite(stretched.function()(0 * centre)[0]):
-            return stretched
-    return plain
+def learn_from(density: Density, problem: Problem, draws: Mapping[str, np.ndarray]) -> Problem:
+    """Recentre and rescale a problem on the draws of a poor run."""
+    with np.errstate(all="ignore"):
+        z = problem.locate({name: draws[name].ravel() for name in problem.names})
+        covariance = np.atleast_2d(np.cov(z)) + 0.05 * problem.whitening @ problem.whitening.T
+        if not np.isfinite(covariance).all():
+            return problem
+        centre = np.median(z, axis=1)
+        better, finite = whitened(density, problem.around(centre), centre, covariance)
+    return better if finite else problem
 
 
-def _stretch(target: Target) -> Stretch:
-    s, r, coordinates = target.model._structure, target.readings, target.coordinates
-    _, slopes, means = blocks(s)
-    values, held = coordinates.forward(target.centre)[0], coordinates.held(target.centre)[0]
-    moved = coordinates.held(target.centre + 1e-5 * np.isin(range(len(s.names)), means))[0]
-
-    def moments(values: Mapping[str, float]) -> np.ndarray:
-        return np.array([law.moments(*s.law_arguments(values, n)) for n, law in s.laws.items()]).T
-
-    def prior_sd(j: int) -> float:
-        low, high = target.priors.entries[s.names[j]].quantile([0.16, 0.84])
-        return float(high - low) / 2
-
-    mean, sd = moments(held)
-    per_step = (moments(moved)[0] - mean) / sd / 1e-5
-    location = np.array([held[s.names[j]] for j in means])
-    per_value = per_step * 1e-5 / (np.array([moved[s.names[j]] for j in means]) - location)
-    prior = (per_value * [prior_sd(j) for j in means]) ** -2.0
-
-    # A typical unit is one whose conditional covariance is the mean of all the units'.
-    block = UnitBlock(s, target.tilt)
-    log_af = np.zeros(r.units) + s.log_acceleration(values, r.offsets)
-    inverse: np.ndarray = np.linalg.inv(s.correlation(held))
-    variance = s.value(values, "sigma") ** 2
-    precision = block.moments(values, log_af)[1]
-    unit_sd = np.array(
-        [np.sqrt(inverse[j, j] / row[j]) + 0 * log_af for j, row in enumerate(precision)]
-    )
-    curvature = target.near.curvature * unit_sd * unit_sd[:, None] / (variance + target.near.blur)
-    typical = np.linalg.inv(np.linalg.inv(inverse + curvature.T).mean(axis=0)) - inverse
-    sizes, axes = np.linalg.eigh(typical)
-    typical = (axes * np.maximum(sizes, 1e-8 * abs(sizes).max())) @ axes.T * variance
-
-    stretch = dataclasses.replace(
-        Stretch.none(s), units=r.units, location=location, sd=sd, curvature=typical, prior=prior
-    )
-    information: np.ndarray = np.array(stretch.information(s, held))
-    steps = per_step[:, None] * target.whitening[np.ix_(means, means)]
-    before = np.linalg.cholesky(information + np.diag(prior)).T @ steps
-    stretch = dataclasses.replace(stretch, before=before, after=np.linalg.inv(steps))
-    if s.path._rate not in s.laws:
-        return stretch
-    rate = list(s.laws).index(s.path._rate)
-    per_log_af = (1.0 if s.laws[s.path._rate].positive else mean[rate]) / sd[rate]
-    spread = [r.offsets[s.stresses.index(s.parameters[j].of)].std() * prior_sd(j) for j in slopes]
-    slope_prior = (per_log_af * np.array(spread)) ** -2.0
-    centre = information[rate, rate] + slope_prior
-    return dataclasses.replace(stretch, slope_prior=slope_prior, slope_centre=centre)
+def missed_mode(modes: Sequence[Mode], draws: Mapping[str, np.ndarray]) -> str:
+    """Describe a mode that carries weight, predicts otherwise, and was not sampled."""
+    best, problem = modes[0], modes[0].problem
+    for other in modes[1:]:
+        with np.errstate(all="ignore"):
+            share = 1 / (1 + np.exp(best.log_mass - other.log_mass))
+            if not share > _LEAST_SHARE or best.distance(other.z)[0] < _APART:
+                continue
+            z = problem.locate({name: draws[name].ravel() for name in problem.names})
+            if (other.distance(z) < best.distance(z)).mean() > share / 3:
+                continue
+            low, middle, high = best.outlook()
+            if not (abs(other.outlook()[1] - middle) > _OTHER_ANSWER * (high - low) / 2).any():
+                continue
+        name = problem.names[np.argmax(abs(other.z - best.z) / np.sqrt(np.diag(best.covariance)))]
+        return (
+            f"The posterior has another mode, with about {share:.0%} of the weight, which predicts "
+            f"other paths. The draws leave it out, so the intervals are too narrow. The modes "
+            f"differ most in {name!r}: fix it, or give it a prior that chooses between them."
+        )
+    return ""

@@ -15,20 +15,35 @@ from degradation_bayes._errors import ConvergenceWarning, DegradationError, warn
 from degradation_bayes._graph.priors import PriorSet
 from degradation_bayes._results.base import Fitted
 from degradation_bayes._results.posterior import Posterior
+from degradation_bayes._results.sampled import Sampled
+from degradation_bayes._sampler.extension import Extension
 from degradation_bayes._sampler.sampling import Settings
 from degradation_bayes._saving import archive, models, tables
 from degradation_bayes._spec.model import ModelSpec
 
 _DATA, _ARRAYS = "degradation_data", "degradation_arrays"
-_LIBRARIES = ("degradation-bayes", "numpy", "scipy", "pandas", "xarray", "llvmlite", "nutpie")
+_LIBRARIES = (
+    "degradation-bayes",
+    "numpy",
+    "scipy",
+    "pandas",
+    "xarray",
+    "llvmlite",
+    "nutpie",
+    "pymc",
+    "pytensor",
+)
 
 
 def save(fit: Any, kind: str, path: Path) -> None:
     """Write a fit. A fit that was loaded keeps the versions that made it."""
     readings: Readings = fit._readings
     groups = {_DATA: tables.to_group(readings.frame)}
-    if isinstance(fit, Posterior):
-        state = {"priors": fit._priors._to_dict(), "sampler": dataclasses.asdict(fit._settings)}
+    if isinstance(fit, Sampled):
+        state = {}
+        if isinstance(fit, Posterior):
+            state = {"priors": fit._priors._to_dict(), "sampler": fit._settings._to_dict()}
+            state |= {"extension": fit._extension._to_dict()} if fit._extension else {}
         groups = {node.path[1:]: node.to_dataset() for node in fit.idata.descendants} | groups
     else:
         arrays: dict[str, xr.Variable] = {}
@@ -47,7 +62,11 @@ def save(fit: Any, kind: str, path: Path) -> None:
     archive.write(path, header, groups)
 
 
-def load(path: Path, rebuild: Callable[[Mapping[str, Any], str], tuple[ModelSpec, Any]]) -> Fitted:
+def load(
+    path: Path,
+    rebuild: Callable[[Mapping[str, Any], str], tuple[ModelSpec, Any]],
+    extend: Any = None,
+) -> Fitted:
     """Read a fit. `rebuild` turns the saved model and kind into a model and a class of fit."""
     header, groups = archive.read(path)
     try:
@@ -59,10 +78,16 @@ def load(path: Path, rebuild: Callable[[Mapping[str, Any], str], tuple[ModelSpec
             readings, notes=tuple(header["notes"]), concerns=tuple(header["concerns"])
         )
         state = header["state"]
-        if issubclass(kind, Posterior):
+        if extend is not None and "extension" not in state:
+            raise DegradationError("The fit's model was not extended. Remove extend.")
+        if issubclass(kind, Sampled):
             idata = xr.DataTree.from_dict(_relabelled(groups, header["units"], readings))
+        if issubclass(kind, Posterior):
             priors = PriorSet._from_dict(model, state["priors"])
-            fit = kind(model, readings, priors, idata, Settings(**state["sampler"]))
+            extension = state.get("extension") and Extension._from_dict(state["extension"], extend)
+            fit = kind(model, readings, priors, idata, Settings(**state["sampler"]), extension)
+        elif issubclass(kind, Sampled):
+            fit = kind(model, readings, idata)
         else:
             fit = kind._restore(model, readings, _with_arrays(state, groups[_ARRAYS]))
         fit._versions = header["versions"]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from concurrent.futures import Executor
 from functools import cache, partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -15,6 +15,7 @@ from degradation_bayes._errors import DegradationError, warn
 from degradation_bayes._progress import run_all
 from degradation_bayes._results.intervals import Sets
 from degradation_bayes._results.posterior import Posterior
+from degradation_bayes._results.sampled import Sampled
 from degradation_bayes._sensitivity import comparison_plots
 from degradation_bayes._sensitivity.held_out import Cases, error_of_sum
 from degradation_bayes._sensitivity.importance import (
@@ -47,7 +48,7 @@ class CrossValidation(Described):
 
     def __init__(
         self,
-        fit: Posterior,
+        fit: Sampled,
         max_refits: int = MAX_REFITS,
         seed: int | None = None,
         executor: Executor | None = None,
@@ -57,7 +58,8 @@ class CrossValidation(Described):
         require_draws(fit)
         require(Method.LOO, fit.model)
         max_refits = whole_number(max_refits, "max_refits", least=0)
-        refitter = Refitter.of(fit, seed)
+        own: Any = fit if isinstance(fit, Posterior) else None
+        refitter: Any = own and Refitter.of(own, seed)
         self._cases = cases = Cases(fit.model, fit._readings)
         if cases.count.sum() < 2:
             raise DegradationError(
@@ -88,10 +90,11 @@ class CrossValidation(Described):
         )
         self._refitted = np.isin(np.arange(len(elpd)), worst)
         self._problems = list(unconverged(fit))
-        constants = cache(partial(Constants, fit, refitter.settings.seed))
+        constants = cache(lambda: Constants(own, refitter.settings.seed))
         for case, (sets, held_out, problems) in zip(worst, refits, strict=True):
             found = bridge(log_likelihood[:, case], held_out)
-            if found.error > _PRECISE:
+            # The constants are integrals of the library's own model, without an extension.
+            if found.error > _PRECISE and refitter.extension is None:
                 other = constants().ratio(cases.without(case), sets)
                 found = other if other.error < found.error else found
             elpd[case] = found.value
@@ -115,7 +118,8 @@ class CrossValidation(Described):
                 f"Pareto k is above {self._good_k:.2g} for "
                 f"{counted(int(self._unreliable.sum()), cases.noun)} "
                 f"({listed(cases.labels[self._unreliable])}), so elpd may be too high. "
-                f"Pass max_refits={len(high)} to refit without each of them."
+                + (f"Pass max_refits={len(high)}" if own else "Use model.fit, with extend,")
+                + " to refit without each of them."
             )
         for problem in self._problems:
             warn(problem if name is None else f"{name!r}: {problem}")

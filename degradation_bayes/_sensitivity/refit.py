@@ -9,6 +9,8 @@ from degradation_bayes._graph.priors import PriorSet
 from degradation_bayes._progress import settle_seed
 from degradation_bayes._results.base import Result
 from degradation_bayes._results.posterior import Posterior, sample
+from degradation_bayes._results.sampled import Sampled
+from degradation_bayes._sampler.extension import Extension
 from degradation_bayes._sampler.sampling import Settings
 from degradation_bayes._spec.model import ModelSpec
 
@@ -21,13 +23,14 @@ class Refitter:
     readings: Readings
     priors: PriorSet
     settings: Settings
+    extension: Extension | None
 
     @classmethod
     def of(cls, fit: Posterior, seed: int | None) -> Self:
         """Keep the fit's settings, and its seed unless another is given."""
         seed = fit.seed if seed is None else settle_seed(seed)
         settings = dataclasses.replace(fit._settings, seed=seed)
-        return cls(fit.model, fit._readings, fit._priors, settings)
+        return cls(fit.model, fit._readings, fit._priors, settings, fit._extension)
 
     def run(
         self, *, priors: PriorSet | None = None, readings: Readings | None = None
@@ -38,6 +41,7 @@ class Refitter:
             readings or self.readings,
             self.settings,
             priors=priors or self.priors,
+            extension=self.extension,
             progress=False,
             quiet=True,
         )
@@ -45,7 +49,7 @@ class Refitter:
         return Result(self.model, sets, fit._readings), unconverged(fit)
 
 
-def unconverged(fit: Posterior) -> tuple[str, ...]:
+def unconverged(fit: Sampled) -> tuple[str, ...]:
     """Say what is wrong with a run, if anything."""
     problems = fit.diagnostics.problems
     return (f"The sampler did not converge. {' '.join(problems)}",) if problems else ()

@@ -8,14 +8,14 @@ from degradation_bayes._errors import DegradationError
 from degradation_bayes._spec.frozen import FrozenMap
 from degradation_bayes._spec.path import Parameters, Path
 from degradation_bayes._spec.symbolic import Value
-
-INITIATION = "initiation"
+from degradation_bayes.initiation._problem import INITIATION, DelayedDegradation
 
 
 class Delayed(Path):
     """``growth(max(u - initiation, 0) ** power)``."""
 
     _clock_rate: Any = None  # A faster clock also brings initiation forward.
+    _problem = DelayedDegradation
 
     def __init__(self, growth: Path, power: float = 1.0) -> None:
         if INITIATION in growth.parameters:
@@ -52,13 +52,6 @@ class Delayed(Path):
     def _guesses(self, first: float, change: float, clock: float) -> dict[str, list[float]]:
         growth = self.growth._guesses(first, change, (clock / 2) ** self.power)
         return {INITIATION: [share * clock for share in (0.05, 0.2, 0.4, 0.6, 0.8)], **growth}
-
-    @staticmethod
-    def _sampler(*arguments: Any) -> Any:
-        """Sample a model with this path, in place of `sample_chains`."""
-        from degradation_bayes.initiation._sampler import sample_joint
-
-        return sample_joint(*arguments)
 
     @property
     def _rate(self) -> str | None:

@@ -2,6 +2,7 @@
 
 import dataclasses
 from collections.abc import Mapping
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -9,15 +10,14 @@ import pandas as pd
 from degradation_bayes._data.columns import model_columns
 from degradation_bayes._data.design import prepare
 from degradation_bayes._data.frames import counted, with_notes
+from degradation_bayes._data.readings import Readings
 from degradation_bayes._errors import DegradationError, unknown, warn
 from degradation_bayes._fit import Fit
 from degradation_bayes._lifetimes.laws import LifeLaw
 from degradation_bayes._lifetimes.tables import LifeTables
 from degradation_bayes._lifetimes.uncertainty import Uncertainty
 from degradation_bayes._model import Model
-from degradation_bayes._progress import settle_seed
 from degradation_bayes._results.intervals import LEVEL
-from degradation_bayes._sampler.sampling import CHAINS, DRAWS, TARGET_ACCEPT, TUNE, Settings
 from degradation_bayes._spec.parameters import acceleration_name
 from degradation_bayes._spec.prior import Prior
 from degradation_bayes.initiation._delayed import INITIATION, Delayed
@@ -28,6 +28,18 @@ _LAWS = ("lognormal", "weibull")
 
 class JointFit(Fit):
     """The posterior of a `JointModel`. It does all that any `Fit` does."""
+
+    @classmethod
+    def _sample(cls, *arguments: Any, **options: Any) -> Self:
+        fit = super()._sample(*arguments, **options)
+        if (started := fit.initiation_times()["started"].sum()) < min(3, fit._readings.units - 0.5):
+            message = (
+                f"Only about {started:.0f} of the units started during the test, so the answer "
+                "rests on the priors. Test for longer, or give priors of your own."
+            )
+            fit._readings = dataclasses.replace(fit._readings, notes=(*fit.notes, message))
+            warn(message)
+        return fit
 
     @property
     def initiation(self) -> LifeTables:
@@ -60,30 +72,10 @@ class JointModel(Model):
     Make one with `joint_model`. It does all that any `db.Model` does.
     """
 
-    def fit(
-        self,
-        data: pd.DataFrame,
-        *,
-        seed: int | None = None,
-        draws: int = DRAWS,
-        tune: int = TUNE,
-        chains: int = CHAINS,
-        target_accept: float = TARGET_ACCEPT,
-        progress: bool = True,
-    ) -> JointFit:
-        """Sample the posterior from all the readings, flat ones included. See `db.Model.fit`."""
-        settings = Settings(settle_seed(seed), draws, tune, chains, target_accept)
-        fit = JointFit._sample(
-            *prepare(*_with_silent_start(self, data)), settings, progress=progress
-        )
-        if (started := fit.initiation_times()["started"].sum()) < min(3, fit._readings.units - 0.5):
-            message = (
-                f"Only about {started:.0f} of the units started during the test, so the answer "
-                "rests on the priors. Test for longer, or give priors of your own."
-            )
-            fit._readings = dataclasses.replace(fit._readings, notes=(*fit.notes, message))
-            warn(message)
-        return fit
+    _fit = JointFit
+
+    def _prepare(self, data: pd.DataFrame, quiet: bool = False) -> tuple[Self, Readings]:
+        return prepare(*_with_silent_start(self, data), quiet)
 
 
 def joint_model(

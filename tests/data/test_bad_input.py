@@ -7,7 +7,7 @@ from cases import CASES, hard_failures
 
 import degradation_bayes as db
 from degradation_bayes._data.design import prepare
-from degradation_bayes._sampler import density
+from degradation_bayes._lowering.program import compile_text
 
 MODEL = CASES["linear"].model
 
@@ -24,10 +24,10 @@ def with_cell(data, column, value, row=7):
 
 
 def refused(model, data, message):
-    before = density._compile.cache_info()
+    before = compile_text.cache_info()
     with pytest.raises(db.DegradationError, match=message):
         model.fit(data)
-    assert density._compile.cache_info() == before
+    assert compile_text.cache_info() == before
 
 
 @pytest.mark.parametrize(

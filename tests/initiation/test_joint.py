@@ -138,32 +138,6 @@ def test_a_saved_fit_takes_back_a_growth_path_of_the_users_own(tmp_path):
     pd.testing.assert_frame_equal(*(each.failure_time(15).cdf(90) for each in (loaded, fit)))
 
 
-def test_the_chains_own_coordinates_are_those_of_the_compiled_density():
-    from degradation_bayes._data.design import prepare
-    from degradation_bayes._graph import pilot, priors
-    from degradation_bayes._sampler import tuning
-    from degradation_bayes.initiation import _jumps
-
-    model, plan = accelerated()
-    model, readings = prepare(model, model.given(ACCELERATED).simulate(plan, seed=0))
-    start, s = pilot.pilot(model, readings), model._structure
-    resolved = priors.resolve_priors(model, readings, start)
-    found = tuning.find_target(model, readings, resolved, start)
-    target, size = _jumps.plain(found, found.near), len(s.names)
-    x = np.random.default_rng(0).normal(size=(2, target.size))
-    x[:, :size] = found.centre + x[0, :size] @ found.whitening.T
-
-    values, b = _jumps.population(target, x), _jumps.unit_values(target, x)
-    unit = s.common(values) | {
-        n: s.laws[n].natural(v)[:, readings.unit] for n, v in zip(s.laws, b, strict=True)
-    }
-    level = s.level(values, unit, readings.tau, readings.offsets[:, readings.unit])
-    plainly = stats.norm.logpdf(readings.y, level, values["sigma"]).sum(axis=1)
-    plainly += s.unit_log_density(values, b).sum(axis=1)
-    compiled = [target.function()(point)[0] for point in x]
-    assert np.diff(compiled) == pytest.approx(np.diff(plainly), rel=1e-7)
-
-
 ACCELERATED = {
     "mu_initial": 20,
     "sigma_initial": 0.5,

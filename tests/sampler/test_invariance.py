@@ -53,8 +53,8 @@ def test_a_change_of_units_under_a_random_paris_exponent(factor):
 def test_a_change_of_time_units_under_a_line_in_log_time(factor):
     model = examples.model("metal_wear")
     data, at = examples.data("metal_wear"), {"grams": 50}
-    fit = model.fit(data.assign(cycles=data["cycles"] * factor), seed=2, progress=False)
-    plain = model.fit(data, seed=1, progress=False)
+    fit = model.fit(data.assign(cycles=data["cycles"] * factor), seed=2, draws=4000)
+    plain = model.fit(data, seed=1, draws=4000)
     assert_same_law(log_life(plain, 20, at), log_life(fit, 20, at) - np.log(factor))
 
 

@@ -13,7 +13,7 @@ from cases import CASES
 from scipy import stats
 
 import degradation_bayes as db
-from degradation_bayes._sampler import density
+from degradation_bayes._lowering.program import compile_text
 from degradation_bayes._sampler.diagnostics import diagnose
 
 
@@ -93,18 +93,20 @@ def test_an_interrupt_gives_no_fit():
         examples.model("alloy_a").fit(examples.data("alloy_a"), draws=400_000, progress=False)
 
 
-def test_a_refit_with_other_priors_or_data_compiles_nothing():
-    examples.fit("device_b")
+def test_a_refit_with_other_settings_or_data_compiles_nothing():
     model, data = examples.model("device_b"), examples.data("device_b")
-    before = density._compile.cache_info().misses
-    other = model.replace(
-        priors={"acceleration[celsius]": db.Prior("Uniform", lower=0.7, upper=0.8)},
-        reference={"celsius": 150},
-        fixed={"initial": 0.001},
-    )
-    fit = other.fit(data.iloc[:-40], seed=1, progress=False)
-    assert density._compile.cache_info().misses == before
+
+    def refit(data, low, **changes):
+        prior = {"acceleration[celsius]": db.Prior("Uniform", lower=low, upper=0.8)}
+        return model.replace(priors=prior, **changes).fit(data, seed=1, progress=False)
+
+    refit(data, 0.1)
+    before = compile_text.cache_info().misses
+    rows = data[data["hours"] > 0].iloc[:-40]
+    fit = refit(rows, 0.7, reference={"celsius": 150}, fixed={"initial": 0.001})
+    assert compile_text.cache_info().misses == before
     assert fit.idata["posterior"]["acceleration[celsius]"].min() > 0.7
+    assert fit.diagnostics.backend == "quick"
 
 
 def test_a_fit_can_go_to_another_process():
@@ -129,6 +131,8 @@ def test_priors_are_printed_with_their_origin():
         ({"chains": 1.5}, "chains must be a whole number"),
         ({"seed": -1}, "seed must be"),
         ({"target_accept": 1}, "between 0 and 1"),
+        ({"backend": "jax"}, "Unknown backend 'jax'"),
+        ({"extend": "calorimetry"}, "extend must be a function"),
     ],
 )
 def test_bad_settings(options, message):

@@ -30,20 +30,17 @@ def test_the_saved_numbers_hold(kind):
     assert fit.notes == ("These data are simulated.",)
 
 
-def test_only_a_new_fit_compiles():
+def test_opening_a_fit_and_asking_for_f_imports_no_pymc():
     script = f"""
 import pathlib, sys, degradation_bayes as db
-from degradation_bayes._sampler import compiler
-compiler.compile_module = lambda *_: sys.exit("compiling")
 for file in pathlib.Path({str(FIXTURES)!r}).glob("*.nc"):
     fit = db.load_fit(file)
     fit.summary()
     fit.failure_time(8, at={{"celsius": 60}}).cdf(160)
 print(sorted({{"pymc", "pytensor", "nutpie"}} & set(sys.modules)))
-fit.model.fit(fit.data)
 """
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
-    assert (done.stdout, done.stderr) == ("[]\n", "compiling\n")
+    assert (done.stdout, done.stderr) == ("[]\n", "")
 
 
 def test_a_loaded_fit_can_be_checked_and_taken_further():

@@ -1,6 +1,7 @@
 """Power-scaling and alternative priors, against refits and closed forms."""
 
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import nullcontext
 from functools import cache
 
 import examples
@@ -186,7 +187,10 @@ def test_both_methods_match_the_conjugate_posterior():
     ],
 )
 def test_mass_that_the_draws_cannot_see_forces_a_refit(old, new, reason):
-    study = bond_with(old).prior_sensitivity(alternatives={"new": {ENERGY: new}}, progress=False)
+    # The spike of the last prior holds a mode of its own, far from that of the likelihood.
+    spike = new.distribution == "Cauchy"
+    with pytest.warns(db.ConvergenceWarning, match="another mode") if spike else nullcontext():
+        study = bond_with(old).prior_sensitivity(alternatives={"new": {ENERGY: new}})
     row = study.methods.loc["new"]
     assert row["method"] == "refitted"
     assert reason in row["why_refitted"]

@@ -1,17 +1,16 @@
 """Laws, priors and compiled operations against SciPy."""
 
-import ctypes
-
 import numpy as np
+import pytensor.tensor as pt
 import pytest
 from cases import CASES, ERRORS
-from llvmlite import ir
 from scipy import integrate, special, stats
 
 import degradation_bayes as db
 from degradation_bayes._data.design import prepare
 from degradation_bayes._graph.priors import PriorSet, resolve_priors
-from degradation_bayes._sampler.compiler import ARRAY, NUMBER, Function, compile_module
+from degradation_bayes._graph.tracing import Tracer, lift, traced
+from degradation_bayes._lowering.program import Program
 from degradation_bayes._spec.error_laws import ERROR_LAWS
 from degradation_bayes._spec.laws import LAWS
 from degradation_bayes._spec.paths import PATHS
@@ -93,17 +92,15 @@ def test_relationships(name, stress, x):
     ],
 )
 def test_compiled_values_and_slopes(formula):
-    module = ir.Module()
-    code = Function(module, "f", NUMBER, [NUMBER, ARRAY])
-    x, out = code.arguments
-    code.write(out, 0, pull_back([(formula(x), 1.0)], [x])[x])
-    code.give(formula(x))
-    (compiled,) = compile_module(module, "f")
-    call = ctypes.CFUNCTYPE(ctypes.c_double, ctypes.c_double, ctypes.c_void_p)(compiled.address)
-    slope = np.zeros(1)
+    x = pt.dscalar()
+    value, symbol = traced(formula)(x), lift(x)
+    slopes = [pt.grad(value, x), Tracer()(pull_back([(formula(symbol), 1.0)], [symbol])[symbol])]
+    compiled = Program([x], [[value], slopes]).bind([()], {})
+    assert compiled.backend == "quick", compiled.reason
     for point in (-2.0, -0.45, 0.01, 0.39, 0.52, 1.7):
-        assert call(point, slope.ctypes.data) == pytest.approx(formula(point), rel=1e-12)
-        assert slope[0] == pytest.approx(
+        (found,), slope = compiled.function()(np.array([point]))
+        assert found == pytest.approx(formula(point), rel=1e-12)
+        assert slope == pytest.approx(
             (formula(point + 1e-6) - formula(point - 1e-6)) / 2e-6, rel=1e-5
         )
 

@@ -1,0 +1,159 @@
+"""A posterior to be sampled, with the tuning found for it so far."""
+
+from __future__ import annotations
+
+import contextlib
+import dataclasses
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from degradation_bayes._data.readings import Readings
+from degradation_bayes._graph.coordinates import Coordinates
+from degradation_bayes._graph.pilot import Pilot
+from degradation_bayes._graph.priors import PriorSet
+from degradation_bayes._graph.stretch import Stretch, blocks
+from degradation_bayes._graph.unit_block import Linearisation, UnitBlock, UnitFits
+from degradation_bayes._spec.model import ModelSpec
+
+
+@dataclass(frozen=True, kw_only=True)
+class Problem:
+    """What the sampler needs of any model.
+
+    The population has *coordinates* z, with no bounds and no units. The sampler moves in x, where
+    z is about ``centre + whitening @ x``.
+    """
+
+    centre: np.ndarray
+    whitening: np.ndarray
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """The population parameters."""
+        raise NotImplementedError
+
+    @property
+    def latent(self) -> dict[str, tuple[int, ...]]:
+        """The other random variables, with the shapes in which they are sampled."""
+        return {}
+
+    def statement(self) -> Any:
+        """Return the tree (see `inputs`) whose `state` and `population` make the graph."""
+        raise NotImplementedError
+
+    def locate(self, values: Mapping[str, Any]) -> np.ndarray:
+        """Return the coordinates of parameter values, by parameter."""
+        raise NotImplementedError
+
+    def around(self, z: np.ndarray) -> Self:
+        """Return the problem with x = z, and with its latent variables tuned for that z."""
+        return dataclasses.replace(self, centre=np.zeros(len(z)), whitening=np.eye(len(z)))
+
+    def shaped(self, centre: np.ndarray, covariance: np.ndarray) -> Iterator[Self]:
+        """Yield the problem whitened around a centre: the best way first, and the safest last."""
+        raise NotImplementedError
+
+    def outlook(self, z: np.ndarray) -> np.ndarray:
+        """Return what points z predict, by quantity and point. Two modes may predict the same."""
+        return z
+
+
+@dataclass(frozen=True, kw_only=True)
+class Degradation(Problem):
+    """The posterior of a degradation model."""
+
+    model: ModelSpec
+    readings: Readings
+    priors: PriorSet
+    coordinates: Coordinates
+    near: Linearisation
+    stretch: Stretch
+    tilt: float
+    """That of the `UnitBlock` in which `near` is stated."""
+
+    @staticmethod
+    def starts(
+        model: ModelSpec, readings: Readings, priors: PriorSet, pilots: Sequence[Pilot]
+    ) -> list[tuple[Degradation, np.ndarray]]:
+        """Return the problem at each pilot fit, with its z. All share one set of coordinates."""
+        s, best = model._structure, pilots[0]
+        limits = {name: (entry.low, entry.high) for name, entry in priors.entries.items()}
+        coordinates = Coordinates.around(s, readings, best.pooled, best.values, limits)
+        tilt, size = coordinates.anchor.tilt(s, best.values), len(s.names)
+        fits = UnitFits(UnitBlock(s, tilt), readings)
+        starts = [(pilot.values, pilot.modes) for pilot in pilots]
+        # A prior that is at odds with the data can hold a mode of its own.
+        at_odds = {
+            name: float(entry.quantile(0.5))
+            for name, entry in priors.entries.items()
+            if entry.origin.startswith("yours") and entry.proper
+            if not entry.quantile(0.001) < best.values[name] < entry.quantile(0.999)
+        }
+        starts += [(best.values | at_odds, best.modes)] * bool(at_odds)
+        return [
+            (
+                getattr(s.path, "_problem", Degradation)(
+                    centre=np.zeros(size),
+                    whitening=np.eye(size),
+                    model=model,
+                    readings=readings,
+                    priors=priors,
+                    coordinates=coordinates,
+                    near=fits.linearise(values, np.reshape(fits.block.tilted(modes), modes.shape)),
+                    stretch=Stretch.none(s),
+                    tilt=tilt,
+                ),
+                coordinates.inverse(values),
+            )
+            for values, modes in starts
+        ]
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return self.model._structure.names
+
+    @property
+    def latent(self) -> dict[str, tuple[int, ...]]:
+        return dict.fromkeys(self.model._structure.laws, (self.readings.units,))
+
+    def statement(self) -> Any:
+        from degradation_bayes._graph.statement import Statement
+
+        return Statement.of(self)
+
+    def locate(self, values: Mapping[str, Any]) -> np.ndarray:
+        return self.coordinates.inverse(values)
+
+    def around(self, z: np.ndarray) -> Self:
+        s = self.model._structure
+        near = self._linearised(self.coordinates.forward(z)[0]) if s.laws else self.near
+        return dataclasses.replace(super().around(z), near=near, stretch=Stretch.none(s))
+
+    def _linearised(self, values: Mapping[str, float]) -> Linearisation:
+        fits = UnitFits(UnitBlock(self.model._structure, self.tilt), self.readings)
+        modes = fits.improve(values, fits.placed(values, self.near), steps=20)[0]
+        return fits.linearise(values, modes)
+
+    def shaped(self, centre: np.ndarray, covariance: np.ndarray) -> Iterator[Self]:
+        s = self.model._structure
+        order = np.ix_(*[[j for block in blocks(s) for j in block]] * 2)
+        whitening = np.zeros_like(covariance)
+        whitening[order] = np.linalg.cholesky(covariance[order])
+        plain = dataclasses.replace(self, centre=centre, whitening=whitening)
+        if s.laws:
+            with contextlib.suppress(np.linalg.LinAlgError):
+                yield dataclasses.replace(plain, stretch=Stretch.of(plain))
+        yield plain
+
+    def outlook(self, z: np.ndarray) -> np.ndarray:
+        """Return the levels of a slow, a middling and a fast unit, during and after the test."""
+        s, r = self.model._structure, self.readings
+        values = {name: v[:, None, None] for name, v in self.coordinates.forward(z)[0].items()}
+        normals = np.random.default_rng(0).standard_normal((len(s.laws), 400, 1))
+        tau = r.tau.max() * np.array([0.1, 0.5, 1, 3, 10])
+        levels = s.level(values, s.unit_parameters(values, normals), tau, r.offsets.mean(axis=1))
+        levels = np.quantile(levels, [0.1, 0.5, 0.9], axis=1, method="nearest")
+        return np.moveaxis(levels, 1, -1).reshape(-1, z.shape[1])

@@ -1,0 +1,240 @@
+"""The PyMC graph of a degradation model: its one Bayesian statement."""
+
+import dataclasses
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+
+from degradation_bayes._graph.anchor import Anchor
+from degradation_bayes._graph.coordinates import Coordinates
+from degradation_bayes._graph.inputs import ROW, UNIT, Context, Vectors
+from degradation_bayes._graph.observed import Measured, assembled, by_kind
+from degradation_bayes._graph.population import add_population
+from degradation_bayes._graph.stretch import Stretch, blocks
+from degradation_bayes._graph.tracing import Tracer, lift, traced
+from degradation_bayes._graph.transforms import Standardised
+from degradation_bayes._graph.unit_block import Linearisation, UnitBlock
+from degradation_bayes._graph.variables import Stated, free_values
+from degradation_bayes._spec import small_matrix as sm
+from degradation_bayes._spec.laws import Law
+from degradation_bayes._spec.structure import Structure, Values
+from degradation_bayes._spec.symbolic import Value
+
+
+class Fates(NamedTuple):
+    """When each unit failed hard, or was last seen working."""
+
+    tau: Value
+    kinds: dict[int, Any]
+
+
+def conditional_log_density(law: Law, value: Value, a: Value, b: Value, *given: Value) -> Value:
+    """Return the log density of a random parameter.
+
+    Under a copula, `given` has the mean and sd of its score, given the parameters before it.
+    """
+    working = np.log(value) if law.positive else value
+    density = law.log_pdf(working, a, b)
+    if given:
+        score = law.score(working, a, b)
+        rest = (score - given[0]) / given[1]
+        density = density + (score * score - rest * rest) / 2 - np.log(given[1])
+    return np.where(value > 0, density - working, -np.inf) if law.positive else density
+
+
+@dataclass(frozen=True)
+class Statement:
+    """A model with its data and its tuning. See `inputs` for how its numbers become symbols."""
+
+    s: Structure
+    fixed: dict[str, Value]
+    priors: dict[str, Stated]
+    anchor: Anchor
+    offsets: Any
+    unit: Any
+    tau: Value
+    measured: Measured
+    fates: Fates | None
+    problem: Context
+    # The rest is tuning, and does not change the model.
+    tilt: Value
+    near: Linearisation
+    coordinates: Coordinates
+    centre: Any
+    whitening: Any
+    stretch: Stretch
+
+    @classmethod
+    def of(cls, problem: Any, **more: Any) -> Self:
+        """Return the statement of a `Degradation` problem."""
+        s, r = problem.model._structure, problem.readings
+        rows, ends, coordinates = r.measured, ~r.measured, problem.coordinates
+        weight = None if problem.model.count is None else r.count[rows]
+        return cls(
+            s=s,
+            fixed={name: float(s.fixed[name]) for name in sorted(s.fixed)},
+            priors={name: Stated.of(entry) for name, entry in problem.priors.entries.items()},
+            anchor=problem.priors.anchor.stated(),
+            offsets=Vectors(r.offsets, UNIT),
+            unit=Vectors(r.unit[rows], ROW),
+            tau=Vectors(r.tau[rows], ROW),
+            measured=Measured.of(r.y[rows], r.upper[rows], r.kind[rows], weight),
+            fates=Fates(Vectors(r.tau[ends], UNIT), by_kind(r.kind[ends])) if ends.any() else None,
+            problem=Context(problem),
+            tilt=float(problem.tilt),
+            near=Linearisation(*(Vectors(part, UNIT) for part in vars(problem.near).values())),
+            coordinates=dataclasses.replace(coordinates, anchor=coordinates.anchor.stated()),
+            centre=problem.centre,
+            whitening=problem.whitening,
+            stretch=problem.stretch,
+            **more,
+        )
+
+    def state(self) -> None:
+        """Add the model to the current PyMC model."""
+        s, trace, problem = self.s, Tracer(self.unit), self.problem.value
+        if problem is not None:
+            readings, graph = problem.readings, pm.modelcontext(None)
+            graph.add_coord("reading", range(readings.measured.sum()))
+            if s.laws or self.fates:
+                graph.add_coord("unit", readings.labels)
+        axes = dict(zip(s.names, self.coordinates.axes, strict=True))
+        draw = None if problem is None else problem.priors.valid_correlations
+        values = add_population(s, self.priors, self.anchor, axes, self.fixed, draw, trace)
+        unit = s.common(values) | self._add_units(values, trace)
+        level = self._level(values, unit, self.tau)
+        scale = s.observation.scale(values, level, self.tau)
+        law, dims = s.observation.law, self._dims("reading")
+        self.measured.add("response", law, trace(level), trace(scale, ROW), dims)
+        if self.fates is not None:
+            self._add_fates(self.fates, values, unit, trace)
+
+    def population(self, x: sm.Vector) -> tuple[dict[str, Any], Value]:
+        """Return the population's variables at the sampler's x, and the log Jacobian.
+
+        This change of variables couples them all, which no PyMC transform can do.
+        """
+        s, order = self.s, [j for block in blocks(self.s) for j in block]
+
+        def whitened(x: sm.Vector) -> sm.Vector:
+            upto = {j: order[: place + 1] for place, j in enumerate(order)}
+            rows = enumerate(zip(self.centre, self.whitening, strict=True))
+            return [centre + sum(row[i] * x[i] for i in upto[j]) for j, (centre, row) in rows]
+
+        held = self.coordinates.held(whitened(x), self.fixed)[0]
+        x, log_stretch = self.stretch.apply(s, held, x)
+        values, log_axes = self.coordinates.forward(whitened(x), self.fixed)
+        free, log_free = free_values(s, self.priors, self.anchor, values)
+        return free, log_stretch + log_axes + log_free
+
+    def _dims(self, name: str) -> str | None:
+        return None if self.problem.value is None else name
+
+    def _level(self, values: Values, unit: Values, tau: Value) -> Value:
+        s, factor = self.s, self.s.clock.factor(values, self.offsets)
+        if (rate := s.path._clock_rate) is None:
+            return s.path.level(factor * tau, unit, s.sign)
+        # One product for each unit, in place of one for each reading.
+        return s.path.level(tau, {**unit, rate: unit[rate] * factor}, s.sign)
+
+    def _order(self) -> list[int]:
+        """Return the order in which the random parameters are stated, each given those before."""
+        return list(reversed(range(len(self.s.laws))))
+
+    def _add_units(self, values: Values, trace: Tracer) -> dict[str, Value]:
+        """Add each random parameter of each unit, at the reference stress."""
+        s, order, names = self.s, self._order(), list(self.s.laws)
+        log_af = s.log_acceleration(values, self.offsets)
+        frames = UnitBlock(s, self.tilt).frames(values, log_af, self.near, order)
+        matrix = s.correlation(values)
+        factor = sm.cholesky([[matrix[i][j] for j in order] for i in order])
+        units: dict[str, Value] = {}
+        working: dict[int, Value] = {}
+        normals: sm.Vector = []
+        for j, row in zip(order, factor, strict=True):
+            name, law = names[j], s.laws[names[j]]
+            arguments, mean = s.law_arguments(values, name), sm.dot(row, normals)
+            given = (mean, row[-1]) if s.correlated and normals else ()
+            variable = self._add_unit(
+                name, [*arguments, *given], frames(j, working), {**values, **units}, trace
+            )
+            units[name] = lift(variable, UNIT)
+            working[j] = np.log(units[name]) if law.positive else units[name]
+            normals.append((law.score(working[j], *arguments) - mean) / row[-1])
+        if self.problem.value is not None:
+            self._name_working_values(working, trace)
+        return units
+
+    def _add_unit(
+        self, name: str, arguments: sm.Vector, frame: sm.Vector, known: Values, trace: Tracer
+    ) -> Any:
+        """Add one random parameter. A transform sees only its own variable's inputs, so the
+        location and scale of `UnitBlock.frames` travel as two more, which the density ignores."""
+        law = self.s.laws[name]
+        transform = Standardised(lambda *inputs: inputs[-2:], law.positive)
+        start = traced(lambda *inputs: law.natural(inputs[-2]))
+        return self._unit_variable(name, arguments, frame, transform, start, trace)
+
+    def _unit_variable(
+        self, name: str, arguments: Any, tuning: Any, transform: Any, start: Any, trace: Tracer
+    ) -> Any:
+        law, used = self.s.laws[name], len(arguments)
+
+        def random(*inputs: Any, rng: np.random.Generator, size: Any) -> np.ndarray:
+            a, b, *given = inputs[:used]
+            mean, sd = given or (0.0, 1.0)
+            return law.from_normal(mean + sd * rng.standard_normal(size), a, b)
+
+        return pm.CustomDist(
+            name,
+            *map(trace, (*arguments, *tuning)),
+            logp=traced(lambda x, *inputs: conditional_log_density(law, x, *inputs[:used])),
+            random=random,
+            support_point=lambda variable, size, *inputs: start(*inputs),
+            dims=self._dims("unit"),
+            default_transform=transform,
+        )
+
+    def _name_working_values(self, working: dict[int, Value], trace: Tracer) -> None:
+        s, tensors = self.s, [trace(working[j]) for j in sorted(working)]
+        if s.correlated and all(law.gaussian for law in s.laws.values()):
+            pm.modelcontext(None).add_coord("random", list(s.laws))
+            pm.Deterministic("unit_effects", pt.stack(tensors, axis=1), dims=("unit", "random"))
+            return
+        for (name, law), tensor in zip(s.laws.items(), tensors, strict=True):
+            if law.gaussian and law.positive:
+                pm.Deterministic(f"log_{name}", tensor, dims="unit")
+
+    def _add_fates(self, fates: Fates, values: Values, unit: Values, trace: Tracer) -> None:
+        """Add each unit's transformed time of hard failure. A survivor's is censored."""
+        s, failure = self.s, self.s.failure
+        assert failure is not None
+        names = [p.name for p in failure.parameters()]
+
+        def parts(inputs: Any) -> tuple[Value, Values, Values]:
+            factor, *rest = inputs
+            own = dict(zip(unit, rest[len(names) :], strict=True))
+            return factor, dict(zip(names, rest, strict=False)), own
+
+        def term(kind: int, tau: Any, *inputs: Value) -> Value:
+            factor, threshold, own = parts(inputs)
+            level = s.path.level(factor * tau, own, s.sign)
+            return s.row_log_likelihood(kind, threshold, level, tau, 0.0, 0.0)
+
+        def random(*inputs: Any, rng: np.random.Generator, size: Any) -> np.ndarray:
+            factor, threshold, own = parts(inputs)
+            level = failure.law.from_normal(rng.standard_normal(size), *threshold.values())
+            return s.path.crossing(level, own, s.sign) / factor
+
+        inputs = [s.clock.factor(values, self.offsets), *map(values.get, names), *unit.values()]
+        pm.CustomDist(
+            "failed",
+            *map(trace, inputs),
+            logp=lambda *tensors: assembled(fates.kinds, term, *tensors),
+            random=random,
+            observed=fates.tau.payload,
+            dims=self._dims("unit"),
+        )

@@ -1,0 +1,88 @@
+"""Draws from a posterior, whoever sampled them."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from degradation_bayes._data.readings import Readings
+from degradation_bayes._results.base import Fitted
+from degradation_bayes._results.intervals import LEVEL
+from degradation_bayes._sampler.diagnostics import Diagnostics, diagnose
+from degradation_bayes._spec.model import ModelSpec
+from degradation_bayes._spec.parameters import variable_name
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+class Sampled(Fitted):
+    """Chains of the population parameters, and usually of each unit's."""
+
+    def __init__(self, model: ModelSpec, readings: Readings, idata: xr.DataTree) -> None:
+        self._idata = idata
+        super().__init__(model, self._draws(model.parameter_names), readings)
+        self._unit_draws = all(name in idata["posterior"] for name in self._structure.laws)
+
+    @property
+    def idata(self) -> xr.DataTree:
+        """The draws for ArviZ. A random parameter holds each unit's value at the reference."""
+        return self._idata
+
+    @cached_property
+    def diagnostics(self) -> Diagnostics:
+        """The convergence checks; `diagnostics.ok` says whether all passed."""
+        s, statistics = self._structure, self._idata["sample_stats"]
+        draws = self._draws((*s.names, *(s.laws if self._unit_draws else ())))
+        return diagnose(draws, statistics, self._draws(self._added), **statistics.attrs)  # type: ignore[arg-type]
+
+    def summary(self, level: float = LEVEL) -> pd.DataFrame:
+        """Return each parameter's median, sd, equal-tailed interval and convergence figures."""
+        frame = super().summary(level)
+        for name, column in self.diagnostics.table.items():
+            frame[name] = column
+        return frame
+
+    @property
+    def _added(self) -> list[str]:
+        """The other random variables that were sampled."""
+        return []
+
+    def _draws(self, names: Iterable[str]) -> dict[str, np.ndarray]:
+        return {name: self._idata["posterior"][variable_name(name)].to_numpy() for name in names}
+
+    def _unit_values(self) -> dict[str, np.ndarray]:
+        draws = self._draws(self._structure.laws)
+        return {name: values.reshape(-1, self._readings.units) for name, values in draws.items()}
+
+
+def as_tree(
+    readings: Readings,
+    draws: dict[str, np.ndarray],
+    statistics: dict[str, np.ndarray],
+    record: dict[str, Any],
+) -> xr.DataTree:
+    """Lay a run out as ArviZ expects. The observed data are on the scale of the path."""
+    import xarray as xr
+
+    def group(arrays: dict[str, np.ndarray], **attrs: Any) -> xr.Dataset:
+        dims = ("chain", "draw", "unit")
+        variables = {variable_name(n): (dims[: a.ndim], a) for n, a in arrays.items()}
+        dataset = xr.Dataset(variables, attrs=attrs)
+        coords = {dim: np.arange(size) for dim, size in dataset.sizes.items()}
+        if "unit" in coords:
+            coords["unit"] = readings.labels.to_numpy()
+        return dataset.assign_coords(coords)
+
+    observed = xr.Dataset({"response": ("reading", readings.y[readings.measured])})
+    return xr.DataTree.from_dict(
+        {
+            "posterior": group(draws, inference_library="degradation_bayes"),
+            "sample_stats": group(statistics, **record),
+            "observed_data": observed,
+        }
+    )
