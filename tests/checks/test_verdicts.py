@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from checks import fits, scenarios
+from matplotlib.collections import PathCollection
 
 import degradation_bayes as db
 from degradation_bayes._checks import TESTS, against_ml
@@ -254,7 +255,17 @@ def test_hard_failures_and_scattered_stresses_can_be_checked():
     assert fit.check().ok
     assert verdicts(fit)["acceleration"] == "pass"
     assert len(fit.residuals()) == fit.data.y.count()
-    fit.plot_residuals(), fit.plot_unit_effects()
+    # A failure with no reading has no residual, and its unit still has an effect.
+    drawn = (fit.plot_residuals().axes[0], fit.plot_unit_effects().axes[1])
+    residuals, rates = (
+        np.concatenate(
+            [c.get_offsets()[:, 1] for c in ax.collections if isinstance(c, PathCollection)]
+        )
+        for ax in drawn
+    )
+    np.testing.assert_allclose(np.sort(residuals), np.sort(fit.residuals()["standardised"]))
+    np.testing.assert_allclose(np.sort(rates), np.sort(fit.unit_effects()["estimate"]))
+    assert len(rates) == 60
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -44,8 +44,10 @@ def test_quasi_monte_carlo_reaches_the_tail_and_knows_its_error(
     table = given.failure_time(threshold, at, method="qmc").cdf(times)
     error = table.attrs["numerical_error"]
     assert table.attrs["method"] == "qmc"
-    assert 0 < error < 0.03
-    assert estimates(table) == pytest.approx(expected, rel=5 * error + 1e-6)
+    assert estimates(table) == pytest.approx(expected, rel=1e-4, abs=0)
+    # The reference has seven digits.
+    assert np.abs(estimates(table) / expected - 1).max() - 1e-6 < 5 * error
+    assert 0 < error < 1e-4
 
 
 def _hard_sets(other, count, seed):

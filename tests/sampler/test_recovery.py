@@ -9,10 +9,10 @@ def assert_recovers(fit, truth):
     summary = fit.summary()
     assert fit.diagnostics.ok
     z = (summary["estimate"] - pd.Series(truth)) / summary["std_error"]
-    assert z.abs().max() < 3.5, z
+    assert z.abs().max(skipna=False) < 3.5, z
     # A posterior as wide as its prior would pass the line above.
     width = (summary["upper"] - summary["lower"]) / (fit.priors["upper"] - fit.priors["lower"])
-    assert width.max() < 0.4, width
+    assert width.max(skipna=False) < 0.4, width
 
 
 @pytest.mark.parametrize("name", CASES)

@@ -39,9 +39,11 @@ INTERVALS = {
 def test_parameters(name):
     fit = examples.fit(name)
     summary = fit.summary()
-    assert summary["r_hat"].max() <= 1.01
+    assert summary["r_hat"].max(skipna=False) <= 1.01
     assert fit.diagnostics.divergences == 0
-    assert ((summary["estimate"] - MEDIANS[name]).abs() / summary["std_error"]).max() < 0.25
+    assert ((summary["estimate"] - MEDIANS[name]).abs() / summary["std_error"]).max(
+        skipna=False
+    ) < 0.25
     for parameter, ends in INTERVALS.get(name, {}).items():
         row = summary.loc[parameter]
         assert [row["lower"], row["upper"]] == pytest.approx(ends, abs=0.25 * row["std_error"])
@@ -82,4 +84,4 @@ def test_the_true_values_of_the_simulated_leds():
     summary = fit.summary()
     truth = pd.Series([0.0078, 0.0006, 0.050, -0.33, 0.0050], summary.index)
     assert fit.diagnostics.ok
-    assert ((summary["estimate"] - truth).abs() / summary["std_error"]).max() < 3
+    assert ((summary["estimate"] - truth).abs() / summary["std_error"]).max(skipna=False) < 3

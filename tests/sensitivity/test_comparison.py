@@ -198,8 +198,8 @@ def test_a_count_stands_for_so_many_specimens():
     counted = fit(LOG_LINE.replace(count="n"), data).loo()
     assert counted.elpd == pytest.approx(log_scale_predictive(spelled_out).sum(), abs=0.4)
     table = db.compare({"counted": counted, "spelled out": fit(LOG_LINE, spelled_out)}).table
-    assert table["difference"].min() > -0.5
-    assert table["difference_error"].max() < 0.15
+    assert table["difference"].min(skipna=False) > -0.5
+    assert table["difference_error"].max(skipna=False) < 0.15
 
 
 def test_a_refit_leaves_out_one_specimen_of_a_counted_row():
@@ -220,8 +220,8 @@ def test_a_censored_specimen_is_scored_by_its_probability():
     error = bond.loo().pointwise["elpd"] - plug_in
     # A Jacobian wrongly added or missed would be an error of log(newtons), which is over 3.
     assert (~exact).sum() == 6
-    assert error[~exact].abs().max() < 0.3
-    assert error.abs().max() < 1.5
+    assert error[~exact].abs().max(skipna=False) < 0.3
+    assert error.abs().max(skipna=False) < 1.5
 
 
 def test_a_hard_failure_takes_the_jacobian_of_time_and_a_survivor_does_not():

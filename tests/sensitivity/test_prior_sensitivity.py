@@ -49,7 +49,7 @@ def assert_close(ours, theirs):
     ours, theirs = np.log(ours[columns]), np.log(theirs[columns])
     sd = (theirs["upper"] - theirs["lower"]) / 3.92
     error = (ours - theirs).abs().div(sd, axis=0)
-    assert error["estimate"].max() < 0.25
+    assert error["estimate"].max(skipna=False) < 0.25
     assert error.max(axis=None) < 0.5
 
 
@@ -66,7 +66,7 @@ def test_a_prior_in_conflict_with_the_data_is_flagged_and_named():
     assert rows["diagnosis"].str.contains("conflict").all()
     assert (rows["strongest_prior"] == ENERGY).all()
     assert f"the prior on {ENERGY}" in study.verdict
-    assert study.by_prior.loc[ENERGY].drop(ENERGY).max() < 0.05
+    assert study.by_prior.loc[ENERGY].drop(ENERGY).max(skipna=False) < 0.05
 
 
 def test_a_prior_that_overrules_weak_data_is_told_from_a_conflict():
@@ -78,7 +78,7 @@ def test_a_prior_that_overrules_weak_data_is_told_from_a_conflict():
 def test_a_hard_limit_that_binds_is_flagged_although_no_power_moves_it():
     study = bond_with(db.Prior("Uniform", lower=0.6, upper=0.68)).prior_sensitivity(**BOND)
     table = study.power_scaling
-    assert study.by_prior[ENERGY].max() == 0
+    assert study.by_prior[ENERGY].max(skipna=False) == 0
     assert table.loc[["quantile(0.1)", ENERGY], "diagnosis"].str.contains("cut off").all()
     assert not table.loc["sigma", "flagged"]
     assert f"the prior on {ENERGY}" in study.verdict
@@ -93,8 +93,10 @@ def test_only_population_priors_are_scaled():
     assert sorted(study.by_prior.columns) == sorted(fit.model.parameter_names)
     # Scaling the units' own densities as priors would flag the spreads, and leave the
     # likelihood with no hold on the population's means.
-    assert study.power_scaling.loc[["mu_log_rate", "sigma_log_rate"], "prior"].max() < 0.05
-    assert study.power_scaling["likelihood"].min() > 0.05
+    assert (
+        study.power_scaling.loc[["mu_log_rate", "sigma_log_rate"], "prior"].max(skipna=False) < 0.05
+    )
+    assert study.power_scaling["likelihood"].min(skipna=False) > 0.05
 
 
 def scaled_normal(columns, log_priors=None):
