@@ -22,6 +22,7 @@ from degradation_bayes._plots.style import ScaleName
 from degradation_bayes._population import Given, PriorPredictive
 from degradation_bayes._progress import settle_seed
 from degradation_bayes._results.posterior import starts
+from degradation_bayes._results.weak_data import warned
 from degradation_bayes._sampler.extension import Extension
 from degradation_bayes._sampler.sampling import (
     CHAINS,
@@ -158,8 +159,9 @@ class Model(ModelSpec):
         settings = Settings(settle_seed(seed), draws, tune, chains, target_accept, backend)
         require(Method.POSTERIOR, self)
         extension = Extension.of(extend)
-        return self._fit._sample(
-            *self._prepare(data), settings, progress=progress, extension=extension
+        prepared = self._prepare(data)
+        return warned(
+            self._fit._sample(*prepared, settings, progress=progress, extension=extension)
         )
 
     _fit: ClassVar[type[Fit]] = Fit
@@ -174,7 +176,7 @@ class Model(ModelSpec):
     def fit_ml(self, data: pd.DataFrame) -> MLFit:
         """Fit by maximum likelihood, with the units' own parameters integrated out."""
         require(Method.ML, self)
-        return MLFit._run(*self._prepare(data))
+        return warned(MLFit._run(*self._prepare(data)))
 
     def fit_each(
         self,

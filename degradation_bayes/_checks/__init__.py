@@ -21,6 +21,7 @@ def _verdicts(fit: Fitted) -> dict[str, Verdict]:
     return (
         {"convergence": inference.convergence(fit)}
         | {test.name: tested[test.name] for test in TESTS}
+        | {"weak data": inference.determined(fit)}
         | {"information": inference.information(fit, SEED)}
         | {"posterior against ML": against_ml(fit)}
     )

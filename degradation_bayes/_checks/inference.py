@@ -23,6 +23,21 @@ def convergence(fit: Fitted) -> Verdict:
     return Verdict(WARN, " ".join(diagnostics.problems), "Settle this before the other verdicts.")
 
 
+def determined(fit: Fitted) -> Verdict:
+    """Say what the data leave undetermined, and what data would settle it."""
+    unsettled = [finding for finding in fit._weak_data if not finding.settled]
+    if unsettled:
+        return Verdict(
+            WARN,
+            *(
+                " ".join(parts)
+                for parts in zip(*((f.finding, f.remedy) for f in unsettled), strict=True)
+            ),
+        )
+    settled = " ".join(finding.text for finding in fit._weak_data)
+    return Verdict(PASS, settled or "The data show the trend, and determine what shapes it.")
+
+
 def information(fit: Fitted, seed: int) -> Verdict:
     """Name the parameters that the data hardly inform."""
     if not isinstance(fit, Posterior):

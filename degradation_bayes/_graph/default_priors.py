@@ -9,13 +9,16 @@ from degradation_bayes._graph.anchor import Anchor, is_anchored, sheared_names
 from degradation_bayes._graph.pilot import Pilot
 from degradation_bayes._graph.pooled import stress_ranges
 from degradation_bayes._spec.parameters import THRESHOLD, Parameter
+from degradation_bayes._spec.paths import BuiltIn
 from degradation_bayes._spec.prior import Prior
-from degradation_bayes._spec.structure import Structure
+from degradation_bayes._spec.structure import Structure, Values
 
 _WIDTH = 2.5
 _EXPONENT_WIDTH = 1.0
 _ACCELERATION_WIDTH = 5.0
 _DEGREES = 4
+_WEAK_TREND = 12.0
+"""In standard errors. Beyond it, a prior on the log scale moves a bound by under 0.1 of one."""
 
 
 def default_prior(
@@ -29,7 +32,7 @@ def default_prior(
     if p.role == "acceleration":
         width = _ACCELERATION_WIDTH / stress_ranges(readings)[s.stresses.index(p.of)]
         return Prior("Normal", mu=0, sigma=width), f"scaled by the tested range of {p.of}"
-    prior, origin = _of_path(s, p, start)
+    prior, origin = _of_path(s, p, readings, start)
     return prior, origin + (_where(s, start.pooled.anchor) if is_anchored(s, p) else "")
 
 
@@ -37,7 +40,42 @@ def _half_t(scale: float) -> Prior:
     return Prior("HalfStudentT", nu=_DEGREES, sigma=scale)
 
 
-def _of_path(s: Structure, p: Parameter, start: Pilot) -> tuple[Prior, str]:
+def driver(s: Structure, typical: Values, clock: float) -> str | None:
+    """Name the free, positive parameter that sets how much the path changes by `clock`.
+
+    The change vanishes with it. Of several such, it is the one that speeds the path most: the
+    span of a path that levels off, and the rate of one that curves away.
+    """
+
+    def change(name: str, factor: float) -> float:
+        moved = {**typical, name: typical[name] * factor}
+        early, late = s.path.level(clock * np.array([1e-6, 1.0]), moved, s.sign)
+        return abs(float(late) - float(early))
+
+    vanishing = [
+        name
+        for name in s.path.parameters
+        if name in s.path.positive
+        and name not in (*s.fixed, "initial", "exponent")
+        and change(name, 1e-7) < 1e-3 * change(name, 1.0)
+    ]
+    return max(vanishing, key=lambda name: change(name, 2.0), default=None)
+
+
+def _trend(s: Structure, readings: Readings, start: Pilot) -> tuple[str | None, float, float]:
+    """Return the `driver`, its rough standard error, and the trend's weakness, from 0 to 1."""
+    pooled, measured = start.pooled, readings.measured
+    name = driver(s, pooled.path, float(readings.tau.max()))
+    if name is None:
+        return None, 0.0, 0.0
+    spread = float(np.ptp(readings.middle[measured])) or pooled.response_sd
+    noise = s.observation.sigma(start.values) / math.sqrt(readings.count[measured].sum())
+    error = pooled.reach[name] * noise / spread
+    weakness = 1 / (1 + min(pooled.path[name] / error / _WEAK_TREND, 1e3) ** 4)
+    return name, error, weakness if weakness > 0.01 else 0.0
+
+
+def _of_path(s: Structure, p: Parameter, readings: Readings, start: Pilot) -> tuple[Prior, str]:
     pooled = start.pooled
     if p.of == THRESHOLD:
         assert s.threshold_law is not None
@@ -52,11 +90,23 @@ def _of_path(s: Structure, p: Parameter, start: Pilot) -> tuple[Prior, str]:
     log_width = _EXPONENT_WIDTH if p.of == "exponent" else _WIDTH
     log_centre = math.log(centre if centre > 0 else size / 100)
     if p.role != "spread":
-        if p.scaling == "add":
-            return Prior("Normal", mu=log_centre, sigma=log_width), f"around {source}"
-        if p.low == 0:
-            return Prior("LogNormal", mu=log_centre, sigma=log_width), f"around {source}"
-        return Prior("Normal", mu=centre, sigma=_WIDTH * reach), f"around {source}"
+        origin = f"around {source}"
+        if p.scaling != "add" and p.low != 0:
+            return Prior("Normal", mu=centre, sigma=_WIDTH * reach), origin
+        name, error, weakness = _trend(s, readings, start)
+        if p.of == name and weakness:
+            # Level in the logarithm, a prior would pile up at rates too small for the data to
+            # rule out. This one has the peak of its density in the rate itself at the top of what
+            # they allow.
+            log_centre = math.log(centre + 2 * weakness * error) + weakness * log_width**2
+            origin = "level over the values that the data allow" if weakness > 0.5 else origin
+        if p.of == "exponent" and weakness and isinstance(s.path, BuiltIn):
+            # The pooled exponent of a weak trend is mostly noise: favour the plainest path.
+            plain = s.path._guesses(1.0, 1.0, 1.0)["exponent"][0]
+            log_centre += weakness * (math.log(plain) + log_width**2 - log_centre)
+            origin = f"most likely {plain:g}, the trend being weak" if weakness > 0.5 else origin
+        family = "Normal" if p.scaling == "add" else "LogNormal"
+        return Prior(family, mu=log_centre, sigma=log_width), origin
     if p.scaling == "multiply":
         return _half_t((size if p.name in sheared_names(s) else reach) / 2), f"scaled by {source}"
     if p.name.startswith("shape"):

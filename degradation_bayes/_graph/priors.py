@@ -19,7 +19,7 @@ from degradation_bayes._spec.laws import scaled
 from degradation_bayes._spec.model import ModelSpec
 from degradation_bayes._spec.parameters import Parameter
 from degradation_bayes._spec.prior import Prior
-from degradation_bayes._spec.prior_families import FAMILIES, Family
+from degradation_bayes._spec.prior_families import FAMILIES, LOG_MASS, Family
 from degradation_bayes._spec.prior_laws import IMPROPER, Cut
 from degradation_bayes._spec.structure import Structure, Values
 
@@ -68,9 +68,13 @@ class Resolved:
     def arguments(self) -> dict[str, Any]:
         """The numbers that the graph needs, besides the limits.
 
-        They are the arguments in the family's main parametrisation, as floats or tuples of them.
+        They are the arguments in the family's main parametrisation, as floats or tuples of them,
+        and for a prior that is cut off, its `LOG_MASS`.
         """
-        return self._own
+        if not any(self.cuts):
+            return self._own
+        whole = Cut(self._cut.law, *self._family.ends(self._own))
+        return self._own | {LOG_MASS: self._cut.log_mass - whole.log_mass}
 
     @property
     def cuts(self) -> tuple[bool, bool]:

@@ -1,6 +1,7 @@
 """What every method of inference ends in: sets of population parameter values."""
 
 from collections.abc import Mapping
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,7 @@ from degradation_bayes._results.intervals import (
     from_draws,
     table,
 )
+from degradation_bayes._results.weak_data import Finding, findings
 from degradation_bayes._spec.describe import equations, title
 from degradation_bayes._spec.error_laws import Kind
 from degradation_bayes._spec.model import ModelSpec
@@ -59,6 +61,11 @@ class Result(Described):
     def _plausible_sets(self) -> Sets:
         """Return equally likely sets of values, for predictions that average over them."""
         return self._sets
+
+    @cached_property
+    def _weak_data(self) -> tuple[Finding, ...]:
+        """What the data, if the result was fitted to any, do not determine."""
+        return findings(self) if isinstance(self, Fitted) else ()
 
     def _estimates(self, quantity: Quantity, scale: Scale, bounds: Bounds) -> Estimates:
         """Return the estimate and the bounds of each output of a quantity."""
@@ -108,8 +115,9 @@ class Fitted(Result):
 
     @property
     def notes(self) -> tuple[str, ...]:
-        """What was done to the data, and what looks doubtful about it."""
-        return self._readings.notes
+        """What was done to the data, what looks doubtful, and what they do not determine."""
+        weak = (finding.text for finding in self._weak_data)
+        return tuple(dict.fromkeys([*self._readings.notes, *weak]))
 
     def _unit_values(self) -> dict[str, np.ndarray]:
         """Each random parameter at the reference stress, as an array of (sets, units)."""

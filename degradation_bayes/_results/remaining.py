@@ -173,6 +173,7 @@ class RemainingLife(Described):
                 f"{self.now:g}, so it has no life left. Check the threshold and the units."
             )
         concerns = list(extrapolation.scale_slips(result, self._at))
+        concerns += [found.text for found in result._weak_data if not found.settled]
         if survival < 0.05:
             concerns.append(
                 f"By the model, {label} has only a {survival:.1%} chance of not having failed yet. "

@@ -31,6 +31,7 @@ class Review:
         self.concerns = tuple(self._concerns())
 
     def _concerns(self) -> Iterator[str]:
+        yield from (found.text for found in self._result._weak_data if not found.settled)
         level = self._law.event.failure.level
         slip = None if level is None else extrapolation.level_slip(self._result, level)
         if self._start > 0.5:
@@ -66,6 +67,7 @@ class Review:
 
     def remarks(self) -> Iterator[str]:
         """Yield the lesser notes."""
+        yield from (found.text for found in self._result._weak_data if found.settled)
         if _WORTH_A_NOTE < self._recovering <= _WORTH_A_WARNING:
             yield self._not_monotone("A", self._recovering, self._result._point)
         elif self._recovering <= _WORTH_A_NOTE and (draw := self._far_draw()):

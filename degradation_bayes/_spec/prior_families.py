@@ -8,47 +8,14 @@ from functools import cache
 from typing import Any
 
 import numpy as np
-from scipy import special
 
-from degradation_bayes._errors import DegradationError
 from degradation_bayes._spec import prior_laws as laws
 from degradation_bayes._spec.prior_laws import Numbers, Scipy
-from degradation_bayes._spec.symbolic import Value
 
 type Form = Callable[..., tuple[Any, ...]]
 
 LOG_MASS = "log_mass"
 """Among the arguments of a prior that is cut off: the log of the share of it that is left."""
-
-# Log densities up to a constant, as the sampler evaluates them. Several families share a shape.
-SHAPES: dict[str, Callable[[Value, Value, Value, Value], Value]] = {
-    "flat": lambda x, a, b, c: 0.0,
-    "normal": lambda x, a, b, c: -0.5 * ((x - a) / b) ** 2,
-    "student": lambda x, a, b, c: -(c + 1) / 2 * np.log1p(((x - a) / b) ** 2 / c),
-    "lognormal": lambda x, a, b, c: -0.5 * ((np.log(x) - a) / b) ** 2 - np.log(x),
-    "gamma": lambda x, a, b, c: a * np.log(x) - np.exp(c * np.log(x / b)),
-    "beta": lambda x, a, b, c: (a - 1) * np.log(x - c) + (b - 1) * np.log1p(-x),
-    "logistic": lambda x, a, b, c: 2 * special.log_expit((x - a) / b) - (x - a) / b,
-    "laplace": lambda x, a, b, c: -abs(x - a) / b,
-}
-
-
-_SHAPE_OF: dict[str, Callable[..., tuple[str, float, float, float]]] = {
-    "Normal": lambda sigma, mu=0.0: ("normal", mu, sigma, 0),
-    "StudentT": lambda nu, sigma, mu=0.0: ("student", mu, sigma, nu),
-    "Cauchy": lambda beta, alpha=0.0: ("student", alpha, beta, 1),
-    "LogNormal": lambda mu, sigma: ("lognormal", mu, sigma, 0),
-    "Gamma": lambda alpha, beta: ("gamma", alpha - 1, 1 / beta, 1),
-    "InverseGamma": lambda alpha, beta: ("gamma", -alpha - 1, beta, -1),
-    "Exponential": lambda lam: ("gamma", 0, 1 / lam, 1),
-    "Weibull": lambda alpha, beta: ("gamma", alpha - 1, beta, alpha),
-    "Logistic": lambda mu, s: ("logistic", mu, s, 0),
-    "Laplace": lambda mu, b: ("laplace", mu, b, 0),
-    "Uniform": lambda lower, upper: ("flat", 0, 0, 0),
-    "Flat": lambda: ("flat", 0, 0, 0),
-    "Beta": lambda alpha, beta: ("beta", alpha, beta, 0),
-    "LKJ": lambda eta: ("beta", eta, eta, -1),
-}
 
 
 @cache
@@ -99,22 +66,6 @@ class Family:
             return x[max(held[0] - 1, 0)], x[min(held[-1] + 1, len(x) - 1)]
         low, high = (main[end] if isinstance(end, str) else end for end in self.support)
         return low, high
-
-    @property
-    def low(self) -> Any:
-        return self.support[0] if not isinstance(self.support[0], str) else -math.inf
-
-    @property
-    def high(self) -> Any:
-        return self.support[1] if not isinstance(self.support[1], str) else math.inf
-
-    def shape(self, log_mass: float = 0.0, **arguments: float) -> tuple[str, float, float, float]:
-        """Return a key of `SHAPES`, with its three numbers."""
-        name = next(name for name, family in FAMILIES.items() if family is self)
-        whole = name.removeprefix("Half").removeprefix("Truncated")
-        if whole not in _SHAPE_OF:
-            raise DegradationError(f"The sampler does not take a {name} prior.")
-        return _SHAPE_OF[whole](**arguments)
 
 
 def _beta(mu: float, nu: float) -> tuple[float, float]:

@@ -90,7 +90,7 @@ def test_the_random_variable_is_the_resolved_prior(name, limits):
     value, slope = run([logp, slope], [x, *symbols.values()])(points, *numbers.values())
     expected = entry.log_density(points)
     count, step = len(inside), 1e-7
-    np.testing.assert_allclose(np.diff(value[:count]), np.diff(expected[:count]), atol=1e-7)
+    np.testing.assert_allclose(value[:count], expected[:count], atol=1e-7)
     assert not np.isfinite(value[count:]).any()
     change = entry.log_density(inside + step) - entry.log_density(inside - step)
     np.testing.assert_allclose(slope[:count], change / (2 * step), rtol=1e-3, atol=1e-4)

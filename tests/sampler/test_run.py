@@ -17,6 +17,7 @@ from degradation_bayes._lowering.program import compile_text
 from degradation_bayes._sampler.diagnostics import diagnose
 
 
+@pytest.mark.filterwarnings("ignore:A trend is barely detected")
 def test_the_posterior_of_a_line_matches_the_conjugate_answer():
     rng = np.random.default_rng(0)
     t = np.repeat([0.0, 1, 2, 3], 3)
