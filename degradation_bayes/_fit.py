@@ -248,11 +248,14 @@ class BaseFit(Population, Fitted):
         title: str | None = None,
         sensitivity: bool = True,
         command: str | None = None,
+        author: str | None = None,
+        notes: str | None = None,
     ) -> Path:
         """Write one self-contained HTML page, and return its path.
 
-        The page gives the answer, its warnings and how far it extrapolates; then the data, the
-        model and priors, F(t), the checks, prior sensitivity, and the code that repeats it.
+        Its first printed page has the question, the answer and how far it extrapolates, the plot
+        of F(t), the life table and the verdict. Then come the data, acceleration factors, checks,
+        the model and the code that repeats it; and last the priors and the sampler.
 
         Parameters
         ----------
@@ -270,8 +273,9 @@ class BaseFit(Population, Fitted):
             bound on the fraction failing goes with a lower bound on life.
         paper
             The probability paper, as in `FailureTime.plot`.
-        title
-            The page's heading.
+        title, author, notes
+            The heading, by default the failure and the condition; who made the report; and your
+            own words under the question, such as the product and the purpose of the test.
         sensitivity
             Whether to include a posterior's prior sensitivity.
         command
@@ -294,6 +298,8 @@ class BaseFit(Population, Fitted):
             title=title,
             sensitivity=sensitivity,
             command=command,
+            author=author,
+            notes=notes,
         )
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -467,7 +473,9 @@ class Fit(BayesianFit, Posterior):
     def plot_priors(self, parameters: str | Sequence[str] | None = None) -> Figure:
         """Draw each parameter's prior and posterior densities, on the same scale.
 
-        A prior that lies flat along the axis has little effect on that parameter.
+        Each prior is the one in `priors`. Where a default applies in the middle of the test, the
+        posterior is shown there too, and the panel says so. A prior that lies flat along the
+        axis has little effect on that parameter.
         """
         return posterior.plot_priors(self, parameters)
 

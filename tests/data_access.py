@@ -27,7 +27,7 @@ def dataset(name, *, download=True):
 
 
 def example(name):
-    """Return the model and the cleaned data of ``models/<name>.toml``, skipping as above."""
+    """Return the model of ``models/<name>.toml``, without labels, and its cleaned data."""
     analysis = read_analysis(example_path(name), db.Model)
     dataset(analysis.tables["data"]["dataset"])
-    return analysis.model, analysis.load_data()
+    return analysis.model.replace(labels={}), analysis.load_data()

@@ -46,6 +46,7 @@ def run(arguments: argparse.Namespace) -> Status:
 
     fit = _fitted(analysis, data, not arguments.no_progress)
     folder.clear()
+    fit._question = question.remembered()
     fit.save(folder.path / answer.SAVED_FIT)
     told, summary = answer.Answer(fit, folder), fit.summary(question.level)
     blocks = [
@@ -62,7 +63,7 @@ def run(arguments: argparse.Namespace) -> Status:
         checks = fit.check()
         told.say(checks._title(), list(checks.problems))
         if answerable:
-            _report(fit, question, folder.path / "report.html", arguments.typed)
+            _report(fit, question, folder.path / "report.html", arguments.typed, analysis)
     return told.finish()
 
 
@@ -101,7 +102,9 @@ def _is_summary(block: object, summary: pd.DataFrame) -> bool:
     return isinstance(block, pd.DataFrame) and block.columns.equals(summary.columns)
 
 
-def _report(fit: Any, question: Question, path: Path, command: str) -> None:
+def _report(
+    fit: Any, question: Question, path: Path, command: str, analysis: Analysis[Model]
+) -> None:
     fit.report(
         path,
         threshold=question.threshold,
@@ -113,4 +116,5 @@ def _report(fit: Any, question: Question, path: Path, command: str) -> None:
         side=question.side,
         paper=question.paper,
         command=command,
+        **analysis.tables["report"],
     )

@@ -5,7 +5,7 @@ import math
 from typing import Any
 
 from degradation_bayes import __version__
-from degradation_bayes._data.time_units import is_duration
+from degradation_bayes._spec.time_units import is_duration
 
 READING_OPTIONS = {
     "layout": "long, units_in_columns or times_in_columns",

@@ -10,12 +10,15 @@ from degradation_bayes._loading import load_fit
 
 
 def run(arguments: argparse.Namespace) -> Status:
-    """Answer a question from a saved fit."""
+    """Answer a question from a saved fit. The threshold and condition default to the fit's."""
     saved, folder = Path(arguments.fit).expanduser(), None
     if saved.is_dir():
         saved /= answer.SAVED_FIT
     fit = load_fit(saved)
-    question = answer.asked(arguments, {}, fit.model.time, fit._readings.frame)
+    remembered = dict(fit._question)
+    if arguments.threshold is not None or "threshold" not in remembered:
+        remembered.pop("basis", None)  # It was part of the earlier definition of failure.
+    question = answer.asked(arguments, remembered, fit.model.time, fit._readings.frame)
     question.check(fit.model)
     if arguments.out is not None:
         folder = Folder(Path(arguments.out).expanduser(), answer.FILES, arguments.overwrite)

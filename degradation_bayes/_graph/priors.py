@@ -129,17 +129,21 @@ class PriorSet:
 
     def log_densities(self, sets: Values) -> dict[str, np.ndarray]:
         """Return each parameter's log prior density, given the others."""
+        values, log_jacobians = self.as_stated(sets)
+        return {n: e.log_density(values[n]) + log_jacobians[n] for n, e in self.entries.items()}
+
+    def as_stated(self, sets: Values) -> tuple[dict[str, np.ndarray], dict[str, Any]]:
+        """Return the quantities that the priors are stated for, and the change's log Jacobians."""
         log_factor = self.anchor.log_factor(self.s, sets)
         sets, log_shear = self.anchor.sheared(self.s, sets)
-        densities = {}
+        values, log_jacobians = {}, {}
         for p in self.s.parameters:
-            entry = self.entries[p.name]
-            shift = log_factor if entry.anchored else 0.0
-            density = entry.log_density(np.asarray(scaled(sets[p.name], p.scaling, shift)))
-            densities[p.name] = density + shift if p.scaling == "multiply" else density
+            shift = log_factor if self.entries[p.name].anchored else 0.0
+            values[p.name] = np.asarray(scaled(sets[p.name], p.scaling, shift))
+            log_jacobians[p.name] = shift if p.scaling == "multiply" else 0.0
         for name in sheared_names(self.s)[:1]:
-            densities[name] = densities[name] + log_shear
-        return densities
+            log_jacobians[name] = log_jacobians[name] + log_shear
+        return values, log_jacobians
 
     @property
     def improper(self) -> list[str]:

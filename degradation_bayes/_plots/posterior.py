@@ -14,6 +14,7 @@ from degradation_bayes._errors import DegradationError, unknown
 from degradation_bayes._plots import style
 from degradation_bayes._results.posterior import Posterior
 from degradation_bayes._results.sampled import Sampled
+from degradation_bayes._spec.labels import parameter_label
 from degradation_bayes._spec.parameters import variable_name
 
 if TYPE_CHECKING:
@@ -21,7 +22,6 @@ if TYPE_CHECKING:
 
 type Names = str | Sequence[str] | None
 
-_PRIOR_DRAWS = 200_000
 _PAIR_POINTS = 4000
 
 
@@ -133,31 +133,30 @@ def plot_chains(fit: Sampled, parameters: Names, kind: str) -> Figure:
 
 
 def plot_priors(fit: Posterior, parameters: Names) -> Figure:
-    """Draw each parameter's marginal prior and posterior densities, on one scale."""
+    """Draw each prior as the table states it, with the posterior of the quantity it is for."""
     from arviz_stats.base import array_stats
 
     names = _chosen(fit, parameters)
-    prior = fit._priors.sample(_PRIOR_DRAWS, np.random.default_rng(0), fit._sets)
+    stated, _ = fit._priors.as_stated(fit._sets)
     figure, axes = style.new_panels(len(names), panel=(2.6, 1.9))
     figure.set_layout_engine("constrained", w_pad=0.12)
     by_name = {p.name: p for p in fit._structure.parameters}
     for ax, parameter in zip(axes, (by_name[name] for name in names), strict=True):
-        draws, before = fit._sets[parameter.name], np.ravel(prior[parameter.name])
+        draws, prior = stated[parameter.name], fit._priors.entries[parameter.name]
         low, high = np.quantile(draws, [0.001, 0.999])
         # A prior that is about as narrow as the posterior is shown whole, wherever it lies.
-        ends, width = np.quantile(before, [0.005, 0.995]), high - low
-        if np.ptp(ends) > 8 * width:
+        improper, width = not prior.proper, high - low
+        ends = np.array([low, high]) if improper else prior.quantile(np.array([0.005, 0.995]))
+        if improper or np.ptp(ends) > 8 * width:
             ends = np.array([low - width, high + width])
         low = max(min(low - 0.2 * width, ends[0]), parameter.low)
         high = min(max(high + 0.2 * width, ends[1]), parameter.high)
         grid, density, _ = array_stats.kde(draws)
         ax.fill_between(grid, density, color=style.BLUE, alpha=0.25, linewidth=0)
         ax.plot(grid, density, color=style.BLUE, linewidth=1.3, label="posterior")
-        counts, edges = np.histogram(before, 40, range=(low, high))
-        middles, heights = (edges[1:] + edges[:-1]) / 2, counts / len(before) / np.diff(edges)
-        if improper := parameter.name in fit._priors.improper:
-            heights = np.full_like(heights, 0.1 * density.max())
-        ax.plot(middles, heights, color=style.VERMILION, linestyle=(0, (4, 2)), label="prior")
+        x = np.linspace(low, high, 402)[1:-1]
+        heights = np.exp(prior.log_density(x)) * (0.1 * density.max() if improper else 1.0)
+        ax.plot(x, heights, color=style.VERMILION, linestyle=(0, (4, 2)), label="prior")
         top = 1.08 * max(density.max(), np.quantile(heights, 0.95))
         style.scale_axis(ax, "x", "linear")
         ax.set(xlim=(low, high), ylim=(-0.015 * top, top), yticks=[])
@@ -165,6 +164,9 @@ def plot_priors(fit: Posterior, parameters: Names) -> Figure:
         ax.grid(False)
         yours = "\n(your prior)" * (parameter.name in fit.model.priors)
         whose = "\n(improper: height arbitrary)" if improper else yours
-        ax.set_title(_folded(style.literal(parameter.name), 28) + whose, fontsize=9.5)
+        if not np.allclose(draws, fit._sets[parameter.name], rtol=1e-6, atol=0):
+            whose += "\n(in the middle of the test)"
+        name = style.literal(parameter_label(fit.model, parameter.name))
+        ax.set_title(_folded(name, 28) + whose, fontsize=9.5)
     style.legend(axes[0], of_figure=True)
     return figure

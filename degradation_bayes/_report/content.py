@@ -1,83 +1,64 @@
-"""What a report says about a fit. It draws and checks through the fit's public methods."""
+"""What a report says after its first page. It draws and checks through the public methods."""
 
 import dataclasses
-from collections.abc import Callable, Iterator
-from functools import cached_property
+from collections.abc import Iterator
 from typing import Any
 
-import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
 
 from degradation_bayes._errors import DegradationError
-from degradation_bayes._plots.paper import find_paper
-from degradation_bayes._report import reproduce, words
-from degradation_bayes._report.parts import Part, Picture, Section, Table
-from degradation_bayes._report.tables import Answers, closed_ends
+from degradation_bayes._report import acceleration, reproduce
+from degradation_bayes._report.parts import Part, Section, Table, picture
+from degradation_bayes._report.summary import Summary
 from degradation_bayes._results.posterior import Posterior
+from degradation_bayes._spec import labels
 from degradation_bayes._spec.describe import equations
 from degradation_bayes._text import Lines
 
-_CONVERGENCE = "convergence"
+_SAMPLER = ["r_hat", "ess_bulk", "ess_tail"]
 
 
 @dataclasses.dataclass(eq=False)
 class Content:
-    """A fit, its failure-time distribution, and the questions that were put to it."""
+    """The sections behind a `Summary`: the evidence first, and the machinery last."""
 
-    fit: Any
-    life: Any
-    times: ArrayLike | None
-    p: ArrayLike
-    level: float
-    side: str
-    paper: str
+    summary: Summary
+    checks: Any
     sensitivity: bool
     command: str | None
+    warnings: list[str] = dataclasses.field(default_factory=list)
 
     def __post_init__(self) -> None:
-        find_paper(self.paper)
-        if len(self.life.conditions) > 1:
-            raise DegradationError("A report answers for one condition. Write one for each in at.")
-        self.model, self.warnings = self.fit.model, list(self.fit._readings.concerns)
-        self.warnings += [] if self.unreliable() else self.fit.diagnostics.problems
-        self._bayes = isinstance(self.fit, Posterior)
-        found = Answers(self.life, self.times, self.p, self.level, self.side)
-        self.cdf, self.quantiles, self._span = found.cdf, found.quantiles, found.span
-        self._times, self._p = (t.index.astype(float).tolist() for t in (self.cdf, self.quantiles))
-
-    def answer(self) -> list[str]:
-        """Return the answer, with its main sentence first."""
-        asked = [] if self.times is None else [words.fraction_sentence(self.life, self.cdf)]
-        return [
-            *asked,
-            words.life_sentence(self.life, self.quantiles),
-            *words.atoms(self.life, self.level),
-            words.definition(self.life),
-        ]
-
-    def extrapolation(self) -> list[str]:
-        """Say how the answer lies outside the test."""
-        times, smallest = [words.headline(self.quantiles)["estimate"]], min(self._p)
-        if self.times is not None:
-            times, smallest = times + self._times, min(smallest, self.cdf["estimate"].min())
-        return list(words.extrapolation(self.life, times, smallest))
-
-    def unreliable(self) -> list[str]:
-        """Return the reasons why the fit cannot be used, if it did not converge."""
-        found = self.fit.diagnostics
-        return [] if getattr(found, "converged", found.ok) else list(found.problems)
+        self.life, found = self.summary.life, self.summary.found
+        self.fit, self.model = self.life._result, self.summary.model
+        self.cdf, self.quantiles, self.level = found.cdf, found.quantiles, found.cdf.attrs["level"]
+        self._at, self._bayes = self.life.at or None, isinstance(self.fit, Posterior)
 
     def sections(self) -> Iterator[Section]:
         """Build the sections in turn. They add to `warnings`."""
-        for key, title, parts in (
-            ("data", "Data", self._data),
-            ("model", "Model and priors" if self._bayes else "Model", self._model),
-            ("life", "Fraction failing", self._life),
-            ("checks", "Checks", self._checks),
-            ("sensitivity", "Prior sensitivity", self._sensitivity),
-            ("reproduce", "How to reproduce this", self._reproduce),
+        for key, title, parts, wanted in (
+            (
+                "tables",
+                "Life tables",
+                lambda: self.summary.tables(whole=True),
+                self.summary.abridged,
+            ),
+            ("data", "Data and fitted paths", self._data, True),
+            (
+                "acceleration",
+                "Acceleration",
+                lambda: acceleration.parts(self.life, self.level, self.summary.mark),
+                self._at,
+            ),
+            ("checks", "Checks", self._checks, True),
+            ("model", "Model", self._model, True),
+            ("reproduce", "How to reproduce this", self._reproduce, True),
+            ("sensitivity", "Prior sensitivity", self._sensitivity, self._bayes),
+            ("priors", "Priors", self._priors, self._bayes),
+            ("sampler", "Sampler", self._sampler, self._bayes),
         ):
+            if not wanted:
+                continue
             built: list[Part] = []
             try:
                 built.extend(parts())
@@ -86,103 +67,78 @@ class Content:
                 self.warnings.append(f"The section '{title}' could not be completed. {error}")
             yield Section(key, title, built)
 
-    def _picture(self, draw: Callable[[], Any], caption: str) -> Part:
-        try:
-            return Picture.of(draw, caption)
-        except DegradationError as error:
-            return f"A figure could not be drawn ({caption.partition('.')[0]}). {error}"
-
-    @cached_property
-    def _at(self) -> Any:
-        return self.life.at or None
+    def _named(self, table: pd.DataFrame) -> pd.DataFrame:
+        return table.rename(lambda name: labels.parameter_label(self.model, name))
 
     def _data(self) -> Iterator[Part]:
-        fit, readings = self.fit, self.fit._readings
+        fit, model = self.fit, self.model
         yield " ".join([fit._data_text().removeprefix("Data: "), *fit.notes])
-        if self.model.acceleration:
-            counts = readings.total(readings.count * readings.measured).astype(int)
-            ends = np.maximum.reduceat(readings.tau, readings.starts[:-1])
-            by = [readings.conditions[name].to_numpy() for name in self.model.acceleration]
-            units = pd.DataFrame({"readings": counts, "end": fit._structure.time_of(ends)})
+        if model.acceleration:
             rows = [
                 [
-                    *("unaged" if np.isnan(value) else f"{value:g}" for value in key),
-                    f"{len(group) if self.model.unit else group['readings'].sum():,}",
-                    f"{group['readings'].sum():,}",
-                    words.amount(group["end"].max(), 6),
+                    *acceleration.condition_cells(key),
+                    f"{units:,}",
+                    f"{readings:,}",
+                    labels.amount(end, 6),
                 ]
-                for key, group in units.groupby(by, dropna=False)
+                for key, units, readings, end in acceleration.tested(fit).itertuples()
             ]
-            headings = [*self.model.acceleration, "units", "readings", f"last {self.model.time}"]
-            yield Table(headings, rows, [False] * len(by) + [True] * 3)
-        yield self._picture(lambda: fit.plot_data(self.life.threshold), "The readings.")
-
-    def _model(self) -> Iterator[Part]:
-        fit = self.fit
-        yield f"{fit._title()}."
-        yield Lines(equations(self.model))
-        summary = fit.summary(self.level)
-        caption = f"Lower and upper: {summary.attrs['bounds']}."
-        if self._bayes:
-            caption += f" Estimates are posterior medians. {fit.diagnostics._title()}"
-            summary = summary.assign(r_hat=summary["r_hat"].map("{:.3f}".format)).round(
-                {"ess_bulk": 0, "ess_tail": 0}
-            )
-        yield Table.of(summary, caption)
-        yield self._picture(
-            lambda: fit.plot_paths(self.life.threshold, at=self._at, level=self.level),
+            stresses = [labels.label(model, name) for name in model.acceleration]
+            last = f"last reading ({labels.time_unit(model) or labels.label(model, model.time)})"
+            numeric = [False] * len(stresses) + [True] * 3
+            yield Table([*stresses, "units", "readings", last], rows, numeric, keyed=True)
+        yield picture(lambda: fit.plot_data(self.life.threshold), "The readings.")
+        yield picture(
+            lambda: fit.plot_paths(
+                self.life.threshold, at=self._at, level=self.level, mark=self.summary.mark
+            ),
             "Fitted paths over the readings.",
         )
-        if self._bayes:
-            yield Table.of(fit.priors, "The priors. Lower and upper enclose 95% of each.")
-            yield self._picture(
-                fit.plot_priors,
-                "Priors and posteriors. A prior that is flat under the posterior has little say.",
-            )
-
-    def _life(self) -> Iterator[Part]:
-        life, time = self.life, self.model.time
-        yield _answers(
-            self.cdf.rename_axis(time), "The fraction failing by each time.", words.percent
-        )
-        yield _answers(
-            self.quantiles.rename(lambda p: f"{100 * p:.10g}%").rename_axis("failed"),
-            f"The time ({time}) by which each fraction has failed.",
-            lambda t: "never" if t == np.inf else words.amount(t),
-        )
-        span = None if self.times is None else self._span
-        shown = life.threshold is None or life._failure.level is not None
-        seen = self.model.unit and not self._at and shown
-        points = "observed" if seen else None
-        yield self._picture(
-            lambda: life.plot(
-                self.paper, times=span, points=points, level=self.level, side=self.side
-            ),
-            "The fraction failing against time. The band holds at each time separately.",
-        )
-        if self._at:
-            yield self._picture(
-                lambda: life.plot_stress(level=self.level),
-                "Life against stress, from the tested range to the condition of this report.",
-            )
 
     def _checks(self) -> Iterator[Part]:
-        checks = self.fit.check()
-        table = checks.table
-        for name, row in table[table["verdict"].isin(["warn", "not run"])].iterrows():
-            if name != _CONVERGENCE or self.fit.diagnostics.ok:
-                outcome = "warns" if row["verdict"] == "warn" else "was not run"
-                self.warnings.append(f"The check of {name} {outcome}: {row['finding']}")
-        yield checks._title()
+        table = self.checks.table
+        yield self.checks._title()
         table["finding"] = (table["finding"] + " " + table.pop("remedy")).str.strip()
         caption = "A check can find a fault only within the range of the test."
-        yield Table.of(table, caption, "{:.2g}".format)
-        yield self._picture(self.fit.plot_residuals, "Residuals. A pattern points to a fault.")
+        yield Table.of(table.rename(columns={"p_value": "p-value"}), caption, "{:.2g}".format)
+        yield picture(self.fit.plot_residuals, "Residuals. A pattern points to a fault.")
+
+    def _model(self) -> Iterator[Part]:
+        fit, model = self.fit, self.model
+        yield f"{fit._title()}."
+        yield Lines([*equations(model), *(f"{c}: {text}" for c, text in model.labels.items())])
+        summary = fit.summary(self.level)
+        caption = f"Lower and upper: {summary.attrs['bounds']}."
+        caption += " Estimates are posterior medians." * self._bayes
+        for name, label in zip(summary.index, self._named(summary).index, strict=True):
+            caption += f" In the equations, “{label}” is {name}." * (label != name)
+        summary = summary.drop(columns=_SAMPLER, errors="ignore")
+        yield Table.of(
+            self._named(summary).rename(columns={"std_error": "standard error"}), caption
+        )
+
+    def _priors(self) -> Iterator[Part]:
+        yield Table.of(self._named(self.fit.priors), "Lower and upper enclose 95% of each prior.")
+        yield picture(
+            self.fit.plot_priors,
+            "Each prior of the table, with the posterior of the same quantity. A prior that is "
+            "flat under the posterior has little say.",
+        )
+
+    def _sampler(self) -> Iterator[Part]:
+        settings = self.fit._settings
+        yield (
+            f"{settings.chains} chains of {settings.draws:,} draws, with seed {settings.seed}. "
+            f"{self.fit.diagnostics._title()}"
+        )
+        table = self.fit.summary()[_SAMPLER]
+        table["r_hat"] = table["r_hat"].map("{:.3f}".format)
+        table.columns = ["R-hat", "effective draws, bulk", "effective draws, tail"]
+        yield Table.of(
+            self._named(table), "R-hat near 1 means that the chains agree.", "{:,.0f}".format
+        )
 
     def _sensitivity(self) -> Iterator[Part]:
-        if not self._bayes:
-            yield "This fit uses no priors."
-            return
         if not self.sensitivity:
             yield "The study of prior sensitivity was left out on request."
             return
@@ -191,8 +147,8 @@ class Content:
             life.threshold,
             at=self._at,
             basis=life.basis,
-            times=None if self.times is None else self._times,
-            p=self._p,
+            times=self.cdf.index.astype(float).tolist() if self.summary.timed else None,
+            p=self.quantiles.index.astype(float).tolist(),
             progress=False,
         )
         table = study.power_scaling
@@ -203,7 +159,7 @@ class Content:
             "How far each posterior moves when the priors, or the data, are given a little more "
             "or less weight (power-scaling). A prior figure of 0.05 or more is flagged."
         )
-        yield Table.of(table.loc[:, (table != "").any()], caption, "{:.3f}".format)
+        yield Table.of(self._named(table.loc[:, (table != "").any()]), caption, "{:.3f}".format)
 
     def _reproduce(self) -> Iterator[Part]:
         if self.command:
@@ -217,10 +173,3 @@ class Content:
             f"{len(self.fit.data):,} rows, as fit.data.to_csv(index=False, lineterminator='\\n') "
             f"writes them, is {reproduce.fingerprint(self.fit)}."
         )
-
-
-def _answers(table: pd.DataFrame, caption: str, write: Callable[[float], str]) -> Table:
-    """Lay out estimates and their bounds, without the open end of a one-sided bound."""
-    ends = closed_ends(table)
-    caption += f" {' and '.join(ends).capitalize()}: {table.attrs['bounds']}."
-    return Table.of(table[["estimate", *ends]], caption, write)

@@ -4,7 +4,6 @@ import datetime
 import os
 import warnings
 from collections.abc import Mapping
-from importlib import resources
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +11,10 @@ import jinja2
 from numpy.typing import ArrayLike
 
 from degradation_bayes._errors import DegradationError, DegradationWarning, warn
+from degradation_bayes._plots.paper import find_paper
 from degradation_bayes._report.content import Content
+from degradation_bayes._report.summary import Summary
+from degradation_bayes._report.tables import Answers
 from degradation_bayes._results.intervals import LEVEL
 from degradation_bayes._saving.atomic import as_path, misnamed, replacing, spare_data
 
@@ -31,6 +33,8 @@ def write_report(
     paper: str = "lognormal",
     threshold_correlation: Mapping[str, float] | None = None,
     title: str | None = None,
+    author: str | None = None,
+    notes: str | None = None,
     sensitivity: bool = True,
     command: str | None = None,
 ) -> Path:
@@ -40,6 +44,10 @@ def write_report(
         raise DegradationError(
             f"The report is a web page. {slip} For a PDF, open that in a browser and print it."
         )
+    find_paper(paper)
+    for name, text in (("title", title), ("author", author), ("notes", notes)):
+        if not isinstance(text, str | None):
+            raise DegradationError(f"{name} must be text, not {text!r}.")
     with replacing(path) as scratch:
         # A warning raised on the way belongs in the page, whose reader never sees a terminal.
         with warnings.catch_warnings(record=True) as caught:
@@ -47,18 +55,40 @@ def write_report(
             life = fit.failure_time(
                 threshold, at=at, basis=basis, threshold_correlation=threshold_correlation
             )
-            content = Content(fit, life, times, p, level, side, paper, sensitivity, command)
+            if len(life.conditions) > 1:
+                raise DegradationError(
+                    "A report answers for one condition. Write one for each in at."
+                )
+            summary = Summary(life, Answers(life, times, p, level, side), times is not None, paper)
+            checks = fit.check(
+                threshold,
+                at,
+                times=times,
+                p=p,
+                basis=basis,
+                threshold_correlation=threshold_correlation,
+                progress=False,
+            )
+            content = Content(summary, checks, sensitivity, command)
+            diagnostics = fit.diagnostics
+            converged = getattr(diagnostics, "converged", diagnostics.ok)
+            about = [author, datetime.date.today().isoformat(), fit._method, fit._data_text()]
             page = {
-                "title": title or f"Degradation of {fit.model.response}",
-                "about": f"{fit._method}. {fit._data_text()} {datetime.date.today().isoformat()}.",
-                "unreliable": content.unreliable(),
-                "answer": content.answer(),
-                "extrapolation": content.extrapolation(),
+                "title": title or summary.title(),
+                "about": " · ".join(text.rstrip(".") for text in about if text),
+                "notes": notes,
+                "unreliable": [] if converged else diagnostics.problems,
+                **summary.words()._asdict(),
+                "plot": summary.plot(),
+                "tables": summary.tables(),
+                "verdict": checks.verdict,
+                "trusted": checks.ok,
                 "sections": list(content.sections()),
             }
         raised = {str(item.message): item.category for item in caught}
         ours = [text for text, kind in raised.items() if issubclass(kind, DegradationWarning)]
-        page["warnings"] = list(dict.fromkeys([*content.warnings, *ours]))
+        known = [*fit._readings.concerns, *(diagnostics.problems if converged else ())]
+        page["warnings"] = list(dict.fromkeys([*known, *content.warnings, *ours]))
         scratch.write_text(_template().render(page), encoding="utf-8")
     for text, kind in raised.items():
         warn(text, kind)  # type: ignore[arg-type]
@@ -67,7 +97,9 @@ def write_report(
 
 def _template() -> jinja2.Template:
     environment = jinja2.Environment(
-        autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined
+        loader=jinja2.PackageLoader(__package__, "."),
+        autoescape=True,
+        trim_blocks=True,
+        undefined=jinja2.StrictUndefined,
     )
-    source = resources.files(__package__).joinpath("page.html.j2").read_text(encoding="utf-8")
-    return environment.from_string(source)
+    return environment.get_template("page.html.j2")

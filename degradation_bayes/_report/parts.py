@@ -4,14 +4,16 @@ import base64
 import io
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import pandas as pd
 
+from degradation_bayes._errors import DegradationError
 from degradation_bayes._text import Lines, number
 
 _DPI, _PIXELS_PER_INCH = 160, 100
+_NARROW_COLUMNS, _NARROW_CHARACTERS, _LONG_WORD = 4, 44, 24
 _FONTS = r"^font\.(family|serif|sans-serif)$"
 
 
@@ -23,6 +25,34 @@ class Table:
     rows: list[list[str]]
     numeric: list[bool]
     caption: str = ""
+    compact: bool = False
+    """Whether it stays a grid on any screen."""
+    keyed: bool = False
+    """Whether the first cell of a row means nothing without its heading."""
+
+    @property
+    def wide(self) -> bool:
+        """Whether a phone needs each row as a card."""
+        width = sum(max(map(len, column)) for column in zip(*self.rows, strict=True))
+        return not self.compact and (
+            len(self.headings) > _NARROW_COLUMNS or width > _NARROW_CHARACTERS
+        )
+
+    def style(self, column: int, text: str) -> str:
+        """Name a cell's classes. Only a word too long for a column may break anywhere."""
+        long = max(map(len, text.split()), default=0) > (
+            _LONG_WORD // 2 if self.compact else _LONG_WORD
+        )
+        return " ".join(["number"] * self.numeric[column] + ["long"] * long)
+
+    def with_column(self, at: int, heading: str, cells: Sequence[str]) -> Self:
+        """Return the table with one more column of numbers."""
+        return replace(
+            self,
+            headings=[*self.headings[:at], heading, *self.headings[at:]],
+            rows=[[*r[:at], cell, *r[at:]] for r, cell in zip(self.rows, cells, strict=True)],
+            numeric=[*self.numeric[:at], True, *self.numeric[at:]],
+        )
 
     @classmethod
     def of(
@@ -82,6 +112,14 @@ def _with_palette(image: io.BytesIO) -> bytes:
 
 
 type Part = str | Lines | Table | Picture
+
+
+def picture(draw: Callable[[], Any], caption: str) -> Part:
+    """Return a figure, or the reason why it cannot be drawn."""
+    try:
+        return Picture.of(draw, caption)
+    except DegradationError as error:
+        return f"A figure could not be drawn ({caption.partition('.')[0]}). {error}"
 
 
 @dataclass(frozen=True)

@@ -69,15 +69,23 @@ def percent(fraction: float) -> str:
     return f"{amount(100 * fraction, 2 if fraction < 0.9 else 3 if fraction < 0.999 else 4)}%"
 
 
+def event(life: Life) -> str:
+    """Name the failure, as in ``strength falls to 40 N``."""
+    model = life._result.model
+    name, unit = labels.name_and_unit(model, model.response)
+    if model.response in model.labels and name[1:2].islower() and name == name.capitalize():
+        name = name.lower()
+    unit = unit if life._failure.level is not None else ""
+    verb = "rises" if model.direction == "increasing" else "falls"
+    return f"{name} {verb} to {life._failure.text()} {unit}".rstrip()
+
+
 def definition(life: Life) -> str:
     """Say what counts as a failure."""
     model = life._result.model
-    name, unit = labels.name_and_unit(model, model.response)
     which = "measured" if life.basis == "observed" else "actual"
-    what = f"{which} {name}" if model.response in model.labels else f"{which} value of {name}"
-    unit = unit if life._failure.level is not None else ""
-    verb = "rises" if model.direction == "increasing" else "falls"
-    return f"A unit fails when its {what} {verb} to {life._failure.text()} {unit}".rstrip() + "."
+    of = "" if model.response in model.labels else "value of "
+    return f"A unit fails when its {which} {of}{event(life)}."
 
 
 def _share(p: float) -> str:

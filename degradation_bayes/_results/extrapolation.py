@@ -12,6 +12,7 @@ from degradation_bayes._errors import warn
 from degradation_bayes._results.base import Fitted, Result
 from degradation_bayes._results.imported import Imported
 from degradation_bayes._results.questions import At, Conditions, condition_text
+from degradation_bayes._spec import labels
 from degradation_bayes._spec.error_laws import Kind
 from degradation_bayes._spec.parameters import acceleration_name
 from degradation_bayes._text import number
@@ -99,7 +100,8 @@ def stress_notes(result: Result, condition: Mapping[str, float]) -> Iterator[str
             with np.errstate(over="ignore"):
                 factor = float(np.exp(abs(log_factor) / s.time.power))
             yield (
-                f"Extrapolation: {name} = {value:g} is outside the tested {low:g} to {high:g}. The "
+                f"Extrapolation: {labels.condition(result.model, {name: float(value)})} is outside "
+                f"the tested {low:g} to {high:g}. The "
                 f"relationship alone says that ageing there is {number(factor)} "
                 f"times {'faster' if log_factor > 0 else 'slower'} than at {nearest:g}."
             )

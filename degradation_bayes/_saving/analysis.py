@@ -16,11 +16,11 @@ from degradation_bayes._data.datasets import load_dataset
 from degradation_bayes._data.frames import as_path, folded, listed, with_notes
 from degradation_bayes._data.reading.options import Options
 from degradation_bayes._data.reading.reader import read_by_line
-from degradation_bayes._data.time_units import TIMES_ARE_IN, column_unit
 from degradation_bayes._errors import DegradationError, unknown
 from degradation_bayes._saving import question
 from degradation_bayes._saving.toml_tables import (
     ANYTHING,
+    FLAG,
     NUMBER,
     TABLE,
     TEXT,
@@ -32,6 +32,7 @@ from degradation_bayes._saving.toml_tables import (
 from degradation_bayes._saving.toml_text import read_toml
 from degradation_bayes._saving.toml_words import reworded
 from degradation_bayes._spec.model import ModelSpec
+from degradation_bayes._spec.time_units import TIMES_ARE_IN, column_unit
 
 METHODS = {
     "bayes": ("seed", "draws", "tune", "chains", "target_accept"),
@@ -47,9 +48,10 @@ _DATA = {
     "drop_before": NUMBER,
     **dict.fromkeys(_READING, ANYTHING),
 }
+_REPORT = {"title": TEXT, "author": TEXT, "notes": TEXT, "sensitivity": FLAG}
 FIT_KEYS = {name: WHOLE for names in METHODS.values() for name in names}
 FIT_KEYS |= {"method": TEXT, "target_accept": NUMBER}
-_TABLES = ("data", "model", "fit", "failure", "values", "plan")
+_TABLES = ("data", "model", "fit", "failure", "report", "values", "plan")
 KEYS_BY_TABLE = {
     "model": [item.name for item in dataclasses.fields(ModelSpec)],
     "data": _DATA,
@@ -130,7 +132,12 @@ def read_analysis[M: ModelSpec](path: str | os.PathLike[str], kind: type[M]) -> 
         model = kind._from_dict(found["model"])
         tables = found | {
             name: checked(name, found.get(name, {}), keys)
-            for name, keys in (("data", _DATA), ("fit", FIT_KEYS), ("failure", question.KEYS))
+            for name, keys in (
+                ("data", _DATA),
+                ("fit", FIT_KEYS),
+                ("failure", question.KEYS),
+                ("report", _REPORT),
+            )
         }
         analysis = Analysis(path, model, tables)
         _check(analysis)

@@ -11,6 +11,7 @@ import numpy as np
 import xarray as xr
 
 from degradation_bayes._data.readings import Readings, read
+from degradation_bayes._data.time_label import without_time_label
 from degradation_bayes._errors import ConvergenceWarning, DegradationError, warn
 from degradation_bayes._graph.priors import PriorSet
 from degradation_bayes._results.base import Fitted
@@ -52,13 +53,15 @@ def save(fit: Any, kind: str, path: Path) -> None:
     header = {
         "kind": kind,
         "versions": getattr(fit, "_versions", None) or library_versions(),
-        "model": models.to_plain(fit.model),
+        "model": models.to_plain(without_time_label(fit.model, readings.frame)),
         "units": [str(label) for label in readings.labels],
         "data_notes": readings.frame.attrs["notes"],
         "notes": readings.notes,
         "concerns": readings.concerns,
         "state": state,
     }
+    if question := getattr(fit, "_question", None):
+        header["question"] = question
     archive.write(path, header, groups)
 
 
@@ -90,7 +93,7 @@ def load(
             fit = kind(model, readings, idata)
         else:
             fit = kind._restore(model, readings, _with_arrays(state, groups[_ARRAYS]))
-        fit._versions = header["versions"]
+        fit._versions, fit._question = header["versions"], dict(header.get("question", {}))
     except DegradationError as error:
         raise DegradationError(f"{path}: {error}") from None
     except (LookupError, TypeError, ValueError) as error:

@@ -4,7 +4,6 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, Self
 
-from degradation_bayes._data.time_units import in_column_unit, is_duration
 from degradation_bayes._errors import DegradationError, unknown
 from degradation_bayes._results.intervals import LEVEL, Bounds
 from degradation_bayes._results.questions import (
@@ -24,6 +23,7 @@ from degradation_bayes._saving.toml_tables import (
 )
 from degradation_bayes._spec.frozen import finite_number
 from degradation_bayes._spec.model import ModelSpec
+from degradation_bayes._spec.time_units import in_column_unit, is_duration
 
 KEYS = {
     "threshold": Expected(
@@ -69,6 +69,14 @@ class Question:
         checked_threshold(model, self.threshold)
         checked_basis(model, self.basis)
         model._structure.offsets(self.at)
+
+    def remembered(self) -> dict[str, Any]:
+        """Return what counts as failure, and where, as the keys of a table."""
+        threshold = self.threshold
+        if hasattr(threshold, "dist"):
+            threshold = {"distribution": threshold.dist.name, **threshold.kwds}
+        table = {"threshold": threshold, "at": dict(self.at or {}) or None, "basis": self.basis}
+        return {key: value for key, value in table.items() if value is not None}
 
     @classmethod
     def from_table(cls, table: Any, time: str = "time", notes: Iterable[str] = ()) -> Self:

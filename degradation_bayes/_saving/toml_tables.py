@@ -29,6 +29,7 @@ def as_list(value: Any) -> list[Any]:
 ANYTHING = Expected("anything", lambda _: True)
 TEXT = Expected("text in quotation marks", lambda value: isinstance(value, str))
 NUMBER = Expected("a number", lambda value: type(value) in (int, float))
+FLAG = Expected("true or false", lambda value: isinstance(value, bool))
 WHOLE = Expected("a whole number", lambda value: type(value) is int)
 TABLE = Expected("a table, as in {name = 1}", lambda value: isinstance(value, dict))
 

@@ -8,19 +8,13 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 from degradation_bayes._spec.parameters import acceleration_name
+from degradation_bayes._spec.time_units import SECONDS, column_unit, time_unit_of
 
 if TYPE_CHECKING:
     from degradation_bayes._spec.model import ModelSpec
 
 _BRACKETS = {"]": "[", ")": "("}
-_PER_YEAR = {
-    r"h|hrs?|hours?": 24 * 365.25,
-    r"d|days?": 365.25,
-    r"wks?|weeks?": 365.25 / 7,
-    r"mins?|minutes?": 60 * 24 * 365.25,
-    r"s|secs?|seconds?": 3600 * 24 * 365.25,
-}
-_TIME_WORDS = r"seconds|minutes|hours|hrs|days|weeks|months|years|[a-z]*cycles"
+_COUNTED = r"(?:(?:time|age)[\s_])?([a-z]*cycles)"
 
 
 def label(model: ModelSpec, column: str) -> str:
@@ -40,11 +34,14 @@ def name_and_unit(model: ModelSpec, column: str) -> tuple[str, str]:
 def time_unit(model: ModelSpec) -> str:
     """Return the unit of time, where the time column's label or name shows one."""
     name, unit = name_and_unit(model, model.time)
-    if unit:
-        return unit
-    last = re.split(r"[\s_]", name)[-1].lower()
-    alone = re.fullmatch(_TIME_WORDS, name, re.IGNORECASE)
-    return last if alone or re.fullmatch(rf"(?i)(time|age)[\s_]({_TIME_WORDS}|h)", name) else ""
+    counted = re.fullmatch(_COUNTED, name.lower())
+    return (
+        unit
+        or column_unit(name)
+        or (counted[1] if counted else "")
+        or column_unit(model.time)
+        or ""
+    )
 
 
 def amount(value: float, digits: int = 3) -> str:
@@ -57,19 +54,24 @@ def amount(value: float, digits: int = 3) -> str:
 
 def in_years(model: ModelSpec, time: float) -> float | None:
     """Convert a time to years, if its unit is known to be weeks or shorter."""
-    unit = time_unit(model)
-    unit = unit.lower() if len(unit) > 1 else unit
-    return next((time / n for form, n in _PER_YEAR.items() if re.fullmatch(form, unit)), None)
+    unit = time_unit_of(time_unit(model))
+    if unit is None or SECONDS[unit] > SECONDS["weeks"]:
+        return None
+    return time * SECONDS[unit] / SECONDS["years"]
+
+
+def years(value: float) -> str:
+    """Write a number of years, no finer than the length of a year is agreed."""
+    return amount(value, 2 if value < 99.5 else 3)
 
 
 def duration(model: ModelSpec, time: float, digits: int = 3) -> str:
     """Write a time with its unit, and from a year on in years too: ``87,600 hours (10 years)``."""
     if not (unit := time_unit(model)):
         return f"{label(model, model.time)} = {amount(time, digits)}"
-    years = in_years(model, time)
-    if years is None or not 0.995 <= years < math.inf:
+    if not 0.995 <= (count := in_years(model, time) or 0.0) < math.inf:
         return f"{amount(time, digits)} {unit}"
-    beside = amount(years, 2 if years < 99.5 else 3)
+    beside = years(count)
     return f"{amount(time, digits)} {unit} ({beside} year{'s' * (beside != '1')})"
 
 

@@ -12,7 +12,8 @@ from matplotlib import pyplot
 from scipy import stats
 
 import degradation_bayes as db
-from degradation_bayes._report import words
+from degradation_bayes._results.answer import percent
+from degradation_bayes._spec.labels import amount
 
 USE = {"celsius": 25}
 
@@ -55,17 +56,49 @@ def page(tmp_path_factory):
 def test_the_answer_comes_first_with_its_interval(page):
     order = [attributes["id"] for tag, attributes in elements(page) if tag == "section"]
     order = [name for name in order if name != "warnings"]
-    assert order[:2] == ["answer", "extrapolation"]
-    assert order[2:] == ["data", "model", "life", "checks", "sensitivity", "reproduce"]
+    assert order[:5] == ["question", "answer", "extrapolation", "life", "verdict"]
+    assert order[-3:] == ["sensitivity", "priors", "sampler"]
+    assert "<h1>Life until newtons falls to 40, at celsius = 25</h1>" in page
+    assert "what fraction of units fail by 260 weeks (5 years)" in section(page, "question")
     stated = re.search(
-        r"At celsius = 25, the fraction of units that fail by 260 weeks is estimated at (\S+)% "
-        r"\(95% credible interval: (\S+)% to (\S+)%\)",
+        r"At celsius = 25, the fraction of units that fail by 260 weeks \(5 years\) is estimated "
+        r"at (\S+)% \(95% credible interval: (\S+)% to (\S+)%\)",
         section(page, "answer"),
     )
     table = examples.fit("adhesive_bond_b").failure_time(40, USE).cdf(260)
     assert [float(x) / 100 for x in stated.groups()] == pytest.approx(list(table.iloc[0]), rel=0.05)
     assert "outside the tested 50 to 70" in section(page, "extrapolation")
     assert "could not be" not in page
+    checks = examples.fit("adhesive_bond_b").check(40, USE, times=260, p=0.1)
+    assert checks.verdict in section(page, "verdict")
+
+
+def rows(page, name):
+    part = re.search(rf'<section id="{name}">(.*?)</section>', page, re.DOTALL)[1]
+    cells = (re.findall(r"<td[^>]*>(.*?)</td>", row) for row in part.split("<tr>"))
+    return [[html.unescape(cell) for cell in row] for row in cells if row]
+
+
+def test_acceleration_factors_are_ratios_of_lives(page):
+    fit, found = examples.fit("adhesive_bond_b"), rows(page, "acceleration")
+    assert [row[0] for row in found] == ["50", "60", "70"]
+    in_use = fit.failure_time(40, USE).quantile_draws(0.5)
+    for celsius, *factor, _ in found:
+        ratio = in_use / fit.failure_time(40, {"celsius": float(celsius)}).quantile_draws(0.5)
+        stated = [float(cell.replace(",", "")) for cell in factor]
+        assert stated == pytest.approx(ratio.quantile([0.5, 0.025, 0.975]).to_numpy(), rel=0.006)
+    assert "activation energy, eV" in [row[0] for row in rows(page, "model")]
+
+
+def test_labels_and_years_reach_the_first_page_and_long_tables_follow_it(tmp_path):
+    names = {"newtons": "Strength [N]", "weeks": "Age [weeks]", "celsius": "Oven [°C]"}
+    model = examples.model("adhesive_bond_b").replace(labels=names)
+    fit, times = model.fit_ml(examples.data("adhesive_bond_b")), range(52, 1041, 52)
+    page = fit.report(tmp_path / "r.html", 40, USE, times=times).read_text(encoding="utf-8")
+    assert "<h1>Life until strength falls to 40 N, at Oven = 25 °C</h1>" in page
+    assert len(rows(page, "life")) == 3 + 6
+    assert rows(page, "life")[-1][:2] == ["1,040", "20"]
+    assert len(rows(page, "tables")) == 3 + 20
 
 
 def test_the_page_needs_no_other_file(page):
@@ -90,27 +123,35 @@ def test_a_bootstrap_with_a_random_threshold_and_one_bound(ml, tmp_path):
     fit, law = ml.bootstrap(40, seed=3, progress=False), stats.norm(40, scale=2)
     page = fit.report(tmp_path / "r.html", law, USE, side="upper").read_text(encoding="utf-8")
     bound = fit.failure_time(law, USE).quantile([0.01, 0.1, 0.5], side="lower")
-    expected = f"lower bias-corrected bootstrap bound: {words.amount(bound.loc[0.1, 'lower'])})"
+    expected = f"lower bias-corrected bootstrap bound: {amount(bound.loc[0.1, 'lower'])})"
     assert expected in section(page, "answer")
-    assert "no priors" in section(page, "sensitivity")
+    assert not section(page, "priors")
     pd.testing.assert_frame_equal(rerun(page, fit.data)["quantiles"], bound)
 
 
 def test_users_text_stays_text(tmp_path):
-    names = {"newtons": "<b>N</b> $^$", "weeks": "{{ 7*7 }}'\"", "celsius": "<i>&amp;</i>"}
+    names = {"newtons": "<b>N</b> $^$", "weeks": "{{ 7*7 }}'\"", "celsius": "<i>&lt;</i>"}
     data = examples.data("adhesive_bond_b").rename(columns=names)
     model = examples.model("adhesive_bond_b").replace(
         response=names["newtons"],
         time=names["weeks"],
         acceleration={names["celsius"]: "arrhenius"},
         reference={},
+        labels={names["celsius"]: names["celsius"] + ' ["><u>]'},
     )
     path = model.fit_ml(data).report(
-        tmp_path / "r.html", 40, {names["celsius"]: 25}, title="<u>é</u>", command="a <s> b"
+        tmp_path / "r.html",
+        40,
+        {names["celsius"]: 25},
+        title="<u>é</u>",
+        command="a <s> b",
+        author="<b>",
+        notes="<i>",
     )
     page = path.read_text(encoding="utf-8")
     assert not {tag for tag, _ in elements(page)} & {"b", "i", "u", "s"}
-    assert all(name in section(page, "answer") for name in names.values())
+    words = section(page, "question") + section(page, "answer")
+    assert all(name in words for name in names.values())
     assert rerun(page, data)["model"].time == names["weeks"]
 
 
@@ -154,6 +195,7 @@ def test_units_that_never_fail(tmp_path):
         ({"threshold": 40}, "Say where"),
         ({"threshold": 40, "at": {"celsius": [25, 30]}}, "one condition"),
         ({"threshold": 40, "at": USE, "paper": "graph"}, "Unknown paper"),
+        ({"threshold": 40, "at": USE, "author": 3}, "author must be text"),
         ({"threshold": 40, "at": USE, "side": "top"}, "Unknown side"),
     ],
 )
@@ -178,4 +220,4 @@ def test_a_mistake_leaves_the_earlier_file_whole(ml, tmp_path, arguments, messag
     ],
 )
 def test_rounding_never_claims_none_or_all(fraction, text):
-    assert words.percent(fraction) == text
+    assert percent(fraction) == text

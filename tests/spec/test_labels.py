@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import degradation_bayes as db
+from degradation_bayes._saving import archive
 from degradation_bayes._saving.models import to_plain
 from degradation_bayes._spec import labels
 
@@ -67,5 +68,8 @@ def test_dates_that_became_hours_are_called_hours(tmp_path):
     data = db.read_data(tmp_path / "a.csv", date_origin="first", time_unit="hours")
     model = db.Model(response="wear", time="Date")
     assert labels.duration(model.fit_ml(data).model, 48) == "48 hours"
+    model.fit_ml(data).save(tmp_path / "fit.nc")
+    assert "labels" not in archive.read(tmp_path / "fit.nc")[0]["model"]
+    assert labels.duration(db.load_fit(tmp_path / "fit.nc").model, 48) == "48 hours"
     own = model.replace(labels={"Date": "Age [h]"})
     assert labels.duration(own.fit_ml(data).model, 48) == "48 h"

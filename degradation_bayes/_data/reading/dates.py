@@ -12,9 +12,9 @@ from degradation_bayes._data.reading.notes import Notes
 from degradation_bayes._data.reading.numbers import is_missing, note_missing, rough_numbers
 from degradation_bayes._data.reading.options import Options
 from degradation_bayes._data.starts import staggered_dates
-from degradation_bayes._data.time_units import SECONDS
 from degradation_bayes._data.vocabulary import DATE, DURATION, NAMED_DATE, NUMERIC_DATE
 from degradation_bayes._errors import DegradationError
+from degradation_bayes._spec.time_units import SECONDS
 
 _PARTS = r"^(\d+)[-/.] ?(\d+)[-/.] ?(\d+),?(.*)$"
 _ZONE = r"(?i).*:\d\d(?:\.\d+)? ?(?:z|utc|gmt|[-+]\d\d(?::?\d\d)?)"

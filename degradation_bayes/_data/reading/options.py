@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from degradation_bayes._data.time_units import SECONDS
 from degradation_bayes._errors import DegradationError, unknown
+from degradation_bayes._spec.time_units import SECONDS
 
 _CHOICES = {
     "layout": ("long", "units_in_columns", "times_in_columns"),

@@ -19,8 +19,8 @@ from degradation_bayes._data.reading.notes import Notes
 from degradation_bayes._data.reading.numbers import is_missing
 from degradation_bayes._data.reading.options import Options
 from degradation_bayes._data.reading.table import Table
-from degradation_bayes._data.time_units import TIMES_ARE_IN, column_unit, time_unit_of
 from degradation_bayes._errors import DegradationError
+from degradation_bayes._spec.time_units import TIMES_ARE_IN, column_unit, time_unit_of
 
 _TIME_NAME = re.compile(
     rf"(?:(?:time|t|x|(?P<before>{words.TIME_UNIT}))[ =_.]*)?(?P<number>\d(?:[\d.,' ]*\d)?"
