@@ -25,10 +25,6 @@ class Pilot:
 
     values: dict[str, float]
     """Each free population parameter."""
-    units: dict[str, np.ndarray]
-    """Each random parameter of each unit, at the reference stress."""
-    errors: dict[str, np.ndarray]
-    """Their standard errors, on the working scale."""
     modes: np.ndarray
     """The units as the b of an untilted `UnitBlock`, by random parameter and unit."""
     pooled: Pooled
@@ -69,11 +65,8 @@ def _with_units(s: Structure, readings: Readings, pooled: Pooled) -> Pilot:
     if s.threshold_law is not None:
         levels = _levels(fits, values, b)[readings.kind == Kind.FAILED]
         values |= _threshold(s, levels, pooled.response_sd)
-    working, score = fits.block.at_reference(b, log_af), _score(fits, values, b, covariance)
-    b = np.reshape(fits.block.tilted(b, -1), b.shape)
-    units = {name: law.natural(w) for (name, law), w in zip(s.laws.items(), working, strict=True)}
-    errors = {name: np.sqrt(covariance[j, j]) for j, name in enumerate(s.laws)}
-    return Pilot({name: float(values[name]) for name in s.names}, units, errors, b, pooled, score)
+    score, b = _score(fits, values, b, covariance), np.reshape(fits.block.tilted(b, -1), b.shape)
+    return Pilot({name: float(values[name]) for name in s.names}, b, pooled, score)
 
 
 def _from_pooled(s: Structure, pooled: Pooled) -> dict[str, float]:

@@ -83,9 +83,9 @@ class _Problem:
         self.stresses = [j for j, c in enumerate(s.stresses) if acceleration_name(c) not in s.fixed]
         self.ranges = stress_ranges(readings)
         # Readings of one unit say less about the population than independent ones.
-        self.evidence = float(readings.count[rows].sum())
+        self.effective_rows = float(readings.count[rows].sum())
         if s.laws:
-            self.evidence = min(self.evidence, readings.units * len(s.path.parameters))
+            self.effective_rows = min(self.effective_rows, readings.units * len(s.path.parameters))
         mean = self.weight @ self.y
         fallback = float(np.max(readings.upper - readings.y)) or abs(mean) or 1.0
         self.spread = float(np.ptp(self.y)) or fallback
@@ -145,7 +145,7 @@ class _Problem:
 
     def is_new(self, minimum: _Minimum, known: list[_Minimum]) -> bool:
         """Say whether a minimum could matter, and a ridge parts it from each known one."""
-        if known and 2 * self.evidence * math.log(minimum.sigma / known[0].sigma) > _HOPELESS:
+        if known and 2 * self.effective_rows * math.log(minimum.sigma / known[0].sigma) > _HOPELESS:
             return False
         return all(self.parted(minimum, other) for other in known)
 
@@ -157,7 +157,9 @@ class _Problem:
         for name in self.s.path.positive:
             line[name] = a[name] ** (1 - share) * b[name] ** share
         cost = (self.residuals(line, line, scale) ** 2).sum(axis=-1)
-        return bool(cost[1:-1].max() > max(cost[0], cost[-1]) * (1 + 0.1 / self.evidence) + 1e-14)
+        return bool(
+            cost[1:-1].max() > max(cost[0], cost[-1]) * (1 + 0.1 / self.effective_rows) + 1e-14
+        )
 
     def mirrors(self, minimum: _Minimum) -> Iterator[_Minimum]:
         """Yield the ways to exchange parameters' values that leave the path as it is."""
@@ -284,7 +286,7 @@ class _Problem:
 
     def pulled(self, guess: Values, pull: np.ndarray, noise: float) -> Function:
         """Return the residuals, followed by those of a weak pull on z."""
-        ridge = noise / self.spread / math.sqrt(self.evidence) / _RIDGE_SD
+        ridge = noise / self.spread / math.sqrt(self.effective_rows) / _RIDGE_SD
         return lambda z: np.concatenate([self.misfit(guess, z), ridge * (z - pull)], axis=-1)
 
     def described(self, minimum: _Minimum) -> Pooled:

@@ -14,10 +14,11 @@ from degradation_bayes._data.scales import effect_slip
 from degradation_bayes._errors import ConvergenceWarning, DegradationError, unknown, warn
 from degradation_bayes._lifetimes import bayes, ranks
 from degradation_bayes._lifetimes.laws import LifeLaw
-from degradation_bayes._lifetimes.likelihood import log_likelihood, peak, rough_fit
+from degradation_bayes._lifetimes.likelihood import log_likelihood, rough_fit
 from degradation_bayes._lifetimes.sample import Sample, read_sample
 from degradation_bayes._lifetimes.tables import METHODS, LifetimeFit
 from degradation_bayes._lifetimes.uncertainty import Uncertainty
+from degradation_bayes._numerics.optimiser import maximise
 from degradation_bayes._progress import settle_seed
 from degradation_bayes._results.intervals import LEVEL, Bounds
 from degradation_bayes._sampler.sampling import CHAINS, DRAWS, Settings
@@ -148,9 +149,11 @@ def _odd_effects(law: LifeLaw, sample: Sample, uncertainty: Uncertainty) -> Iter
 
 
 def _most_likely(law: LifeLaw, sample: Sample) -> Uncertainty:
-    found = peak(log_likelihood(law, sample), *rough_fit(law, sample))
-    if found is not None:
-        point, root = found
+    logged = np.arange(len(law.names)) == 1
+    with np.errstate(all="ignore"):
+        best = maximise(log_likelihood(law, sample), *rough_fit(law, sample), logged, rounds=30)
+    if best.stationary and not best.doubtful.any():
+        point, root = best.point, best.axes
         locations = sample.design @ np.delete(root, 1, axis=0) / np.exp(point[1])
         if np.linalg.norm(np.vstack([locations, root[1]]), axis=1).max() < _LOOSEST:
             return Uncertainty("Wald confidence", point, root=root)

@@ -1,17 +1,16 @@
-"""The likelihood of censored times, and the peak of a small density."""
+"""The likelihood of censored times, and a rough fit to them."""
 
 import numpy as np
 
 from degradation_bayes._lifetimes.laws import LifeLaw
 from degradation_bayes._lifetimes.sample import Sample
-from degradation_bayes._numerics.differences import Function as Density
-from degradation_bayes._numerics.optimiser import maximise
+from degradation_bayes._numerics.differences import Function
 from degradation_bayes._spec.error_laws import Kind
 
 _CHUNK = 500_000
 
 
-def log_likelihood(law: LifeLaw, sample: Sample) -> Density:
+def log_likelihood(law: LifeLaw, sample: Sample) -> Function:
     """Return the log likelihood of the times themselves, not of their logarithms."""
     low, high = law.working(sample.time), law.working(sample.upper)
     jacobian = -low[sample.kind == Kind.EXACT].sum() if law.logged else 0.0
@@ -41,12 +40,3 @@ def rough_fit(law: LifeLaw, sample: Sample) -> tuple[np.ndarray, np.ndarray]:
     root = np.insert(np.insert(root, 1, 0.0, axis=0), 1, 0.0, axis=1)
     root[1, 1] = 1.0
     return np.insert(slopes, 1, np.log(spread)), root
-
-
-def peak(
-    density: Density, start: np.ndarray, root: np.ndarray
-) -> tuple[np.ndarray, np.ndarray] | None:
-    """Return a density's mode and a root of its inverse curvature; None if it has no peak."""
-    with np.errstate(all="ignore"):
-        best = maximise(density, start, root, np.arange(len(start)) == 1, rounds=30)
-    return (best.point, best.axes) if best.stationary and not best.doubtful.any() else None

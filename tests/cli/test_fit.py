@@ -19,7 +19,7 @@ from degradation_bayes._cli.parser import READING_OPTIONS
 from degradation_bayes._saving.analysis import example_path
 
 QUICK = ("example", "alloy_a", "--no-report", "--out", "out")
-FIXTURE = Path(__file__).parents[1] / "fixtures" / "format_1_posterior.nc"
+FIXTURE = Path(__file__).parents[1] / "promises" / "release" / "format_1_posterior.nc"
 
 
 def test_an_example_prints_and_writes_the_numbers_of_the_library(run):

@@ -33,7 +33,7 @@ def test_a_saved_fit_gives_the_planning_values(run):
         'plans = "5(4)"\nat = [{celsius = 80}, {celsius = 120}]\n'
         "assumptions = {limits = [-inf, inf]}"
     )
-    saved = TESTS / "fixtures" / "format_1_maximum_likelihood.nc"
+    saved = TESTS / "promises" / "release" / "format_1_maximum_likelihood.nc"
     assert run("plan", "a.toml", "--fit", saved, "--out", "out").status == 0
     plan = db.planning.Plan.parse("5(4)", 100, [{"celsius": 80}, {"celsius": 120}])
     target = db.planning.Parameter("acceleration[celsius]")

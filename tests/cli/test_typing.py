@@ -75,5 +75,5 @@ def test_messages_use_the_syntax_of_the_command(run):
     Path("w.csv").write_text("hours\twear\n1\t1,234\n2\t2,468\n")
     assert 'decimal = ",". (In the TOML file: decimal under [data].)' in run(*FIT).err
     assert "--decimal ," in run("init", "w.csv", "--out", "x.toml").err
-    saved = Path(__file__).parents[1] / "fixtures" / "format_1_maximum_likelihood.nc"
+    saved = Path(__file__).parents[1] / "promises" / "release" / "format_1_maximum_likelihood.nc"
     assert "--at celsius=..." in run("predict", saved, "--threshold", 10).err

@@ -12,7 +12,7 @@ import xarray as xr
 import degradation_bayes as db
 from degradation_bayes._saving import archive
 
-FIXTURES = Path(__file__).parents[1] / "fixtures"
+FIXTURES = Path(__file__).parents[1] / "promises" / "release"
 
 
 @pytest.fixture

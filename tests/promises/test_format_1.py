@@ -10,7 +10,7 @@ import pytest
 
 import degradation_bayes as db
 
-FIXTURES = Path(__file__).parents[1] / "fixtures"
+FIXTURES = Path(__file__).parent / "release"
 EXPECTED = json.loads((FIXTURES / "format_1.json").read_text())
 
 
@@ -33,7 +33,7 @@ def test_the_saved_numbers_hold(kind):
 def test_opening_a_fit_and_asking_for_f_imports_no_pymc():
     script = f"""
 import pathlib, sys, degradation_bayes as db
-for file in pathlib.Path({str(FIXTURES)!r}).glob("*.nc"):
+for file in pathlib.Path({str(FIXTURES)!r}).glob("format_1_*.nc"):
     fit = db.load_fit(file)
     fit.summary()
     fit.failure_time(8, at={{"celsius": 60}}).cdf(160)
