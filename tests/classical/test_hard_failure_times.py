@@ -63,3 +63,20 @@ def test_the_posterior_and_ml_agree(sign):
     ml, posterior = model.fit_ml(data).summary(), model.fit(data, seed=1, progress=False).summary()
     assert (abs(ml["estimate"] - pd.Series(truth)) < 3.5 * ml["std_error"]).all()
     assert (abs(ml["estimate"] - posterior["estimate"]) < 0.4 * ml["std_error"]).all()
+
+
+def test_aic_is_the_same_whether_the_clock_or_the_path_takes_the_root():
+    common = {"response": "y", "time": "t", "unit": "id", "failed": "broke"}
+    clock = db.Model(
+        **common, time_transform="sqrt", fixed={"initial": 0}, random={"rate": "lognormal"}
+    )
+    path = clock.replace(
+        time_transform="identity", path="power", fixed={"initial": 0, "exponent": 0.5}
+    )
+    truth = {"mu_log_rate": 0, "sigma_log_rate": 0.3, "mu_threshold": 3, "sigma_threshold": 0.4}
+    data = clock.given(truth | {"sigma": 0.1}).simulate(
+        db.planning.Plan.from_times(12, [1, 4, 8, 12]), seed=1
+    )
+    one, other = clock.fit_ml(data), path.fit_ml(data)
+    assert abs(one.log_likelihood - other.log_likelihood) > 1
+    assert one.aic == pytest.approx(other.aic, abs=1e-3)

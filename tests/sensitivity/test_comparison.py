@@ -314,3 +314,10 @@ def test_counted_scores_rank_as_arviz_ranks_them_written_out():
     np.testing.assert_allclose(
         _stacking(scores, count / count.sum()), expected["weight"], atol=2e-3
     )
+
+
+def test_a_units_jacobian_counts_each_reading_of_a_counted_row():
+    data = units().assign(n=lambda rows: 1 + rows.index % 3)
+    cases = Cases(*read(UNITS.replace(response_transform="log", count="n"), data))
+    expected = (-data["n"] * np.log(data["y"])).groupby(data["id"]).sum()
+    np.testing.assert_allclose(cases.log_jacobian(), expected[cases.labels])
