@@ -121,6 +121,8 @@ READINGS = "\n9,4.1,0.5\n23,4.0,0.6\n41,3.8,0.4\n"
         ("hours,volts,amps\nhours,V,A", "hours volts amps"),
         ("Rig 4\nOperator:,Kim,day shift\nt,U,I", "t U I"),
         ("Operator,Kim,Rig B\nhours,volts,amps", "hours volts amps"),
+        ("Operator,Kim,Rig\nid,t,y\n,h,mm", "id t y"),
+        ("hours,volts,amps\nt,,I", "hours volts amps"),
         ("Test,Output,Output\nhours,volts,amps", "hours volts amps"),
     ],
 )
@@ -146,3 +148,5 @@ def test_headings_of_a_wide_table_are_told_from_its_settings(read):
 
 def test_a_first_reading_that_is_missing_is_no_heading(read):
     assert len(read("unit,t,y\nA,NA,NA\nA,1,2\nA,2,3\n")[0]) == 3
+    with pytest.raises(db.DegradationError, match="'1O' on line 2"):
+        read("unit,t,y\nA,1O,O.5\nA,20,2\nA,30,3\n")

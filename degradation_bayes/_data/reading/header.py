@@ -95,8 +95,10 @@ def _names_row(rows: list[list[str]], values: list[int], lowest: int, options: O
         if any(row[_end(rows[lowest : lowest + _CONVINCING_RUN]) :]):
             continue  # A title, split into its words.
         mine, theirs = roles(row), roles(below)
-        stacked = len(names) >= 3 and (
-            best < lowest or (not values[lowest + 1] and is_units_row(rows[lowest + 1]))
+        stacked = (
+            len(names) >= 3
+            and "unit" not in theirs
+            and (best < lowest or (not values[lowest + 1] and is_units_row(rows[lowest + 1])))
         )
         incomplete = len(set(filter(None, below))) < len(names)
         if is_further_header(below, row):

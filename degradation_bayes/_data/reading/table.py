@@ -1,5 +1,6 @@
 """Cut the table out of a grid: names above, readings below, and everything else reported."""
 
+import re
 from collections import Counter
 from dataclasses import dataclass
 
@@ -21,6 +22,7 @@ from degradation_bayes._errors import DegradationError
 
 ROW_NAMES = "row_name"
 _SAMPLE_ROWS = 50
+_MISTYPED = re.compile(r"(?!1/|10\^)[-+.]?\d")  # A reading with a slip, unlike the unit 1/s.
 
 
 @dataclass(frozen=True)
@@ -77,6 +79,8 @@ def _further_headers(body: Grid, names: list[str], options: Options) -> int:
         if row is readings or row == names:
             return count
         if not any(is_word(row[at]) and row[at].lower() not in absent for at in numeric):
+            return count
+        if any(_MISTYPED.match(row[at]) for at in numeric):
             return count
         if options.layout == "units_in_columns":
             # There a row of words with a label of its own, such as "lot", describes the units.
