@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from degradation_bayes import initiation, planning
+    from degradation_bayes._checks.backtest import Backtest
     from degradation_bayes._checks.predictive import PosteriorPredictive
     from degradation_bayes._checks.summary import Checks
     from degradation_bayes._data.cleaning import drop_before, exclude, normalise
@@ -15,6 +16,8 @@ if TYPE_CHECKING:
     from degradation_bayes._data.reading import read_data
     from degradation_bayes._each.fit import EachFit
     from degradation_bayes._errors import ConvergenceWarning, DegradationError, DegradationWarning
+    from degradation_bayes._explore.result import Exploration
+    from degradation_bayes._explore.search import explore
     from degradation_bayes._failure_time import FailureTime
     from degradation_bayes._fit import Bootstrap, Draws, Fit, MLFit
     from degradation_bayes._lifetimes.fit import fit_lifetimes
@@ -32,6 +35,7 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 
 _HOMES = {
+    "_checks.backtest": ("Backtest",),
     "_checks.predictive": ("PosteriorPredictive",),
     "_checks.summary": ("Checks",),
     "_data.cleaning": ("drop_before", "exclude", "normalise"),
@@ -39,6 +43,8 @@ _HOMES = {
     "_data.reading": ("read_data",),
     "_each.fit": ("EachFit",),
     "_errors": ("ConvergenceWarning", "DegradationError", "DegradationWarning"),
+    "_explore.result": ("Exploration",),
+    "_explore.search": ("explore",),
     "_failure_time": ("FailureTime",),
     "_fit": ("Bootstrap", "Draws", "Fit", "MLFit"),
     "_lifetimes.fit": ("fit_lifetimes",),
@@ -55,6 +61,7 @@ _HOMES = {
 }
 
 __all__ = [
+    "Backtest",
     "Bootstrap",
     "Checks",
     "Comparison",
@@ -64,6 +71,7 @@ __all__ = [
     "DegradationWarning",
     "Draws",
     "EachFit",
+    "Exploration",
     "FailureTime",
     "Fit",
     "Given",
@@ -79,6 +87,7 @@ __all__ = [
     "compare",
     "drop_before",
     "exclude",
+    "explore",
     "fit_lifetimes",
     "initiation",
     "list_datasets",

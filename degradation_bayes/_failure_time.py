@@ -8,11 +8,15 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from degradation_bayes._checks import verdict_blocks
+from degradation_bayes._checks.doubts import Asked
 from degradation_bayes._lifetimes.crossings import failure_points
 from degradation_bayes._plots.life import At, plot_life
 from degradation_bayes._plots.quantiles import plot_life_stress
+from degradation_bayes._results.answer import in_words
 from degradation_bayes._results.intervals import LEVEL
 from degradation_bayes._results.life import Life
+from degradation_bayes._text import Block
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -25,6 +29,17 @@ class FailureTime(Life):
     `lower` and `upper`, and is headed by what its bounds are. Its ``attrs`` hold the `method`,
     the largest estimated relative `numerical_error`, and `notes`.
     """
+
+    def _blocks(self) -> list[Block]:
+        if self._at.several:
+            return super()._blocks()
+        quantiles = self.quantile([0.01, 0.1, 0.5])
+        words = in_words(self, quantiles)
+        lead: list[Block] = [*words.answer]
+        if words.extrapolation:
+            lead.append(f"Extrapolation: {' '.join(words.extrapolation)}")
+        lead += verdict_blocks(self._result, Asked.about(self, None, None))
+        return [*lead, *self._details(quantiles, extrapolation=False)]
 
     def plot(
         self,

@@ -11,7 +11,8 @@ from typing import TYPE_CHECKING, Any, ClassVar, Literal
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from degradation_bayes._checks import check, residual_plots, unit_plots
+from degradation_bayes._checks import check, residual_plots, unit_plots, verdict_blocks
+from degradation_bayes._checks.backtest import Backtest
 from degradation_bayes._checks.doubts import Asked
 from degradation_bayes._checks.predictive import PosteriorPredictive
 from degradation_bayes._checks.residuals import residuals, unit_effects
@@ -36,6 +37,7 @@ from degradation_bayes._sensitivity.loo import MAX_REFITS, CrossValidation
 from degradation_bayes._sensitivity.study import PriorSensitivity
 from degradation_bayes._sensitivity.targets import Targets
 from degradation_bayes._spec.support import Method, require
+from degradation_bayes._text import as_html, as_text
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -89,6 +91,43 @@ class BaseFit(Population, Fitted):
             return check(self)
         life = Life(self, threshold, at, basis, "auto", threshold_correlation, progress)
         return check(self, Asked.about(life, times, p), progress)
+
+    def backtest(
+        self,
+        fraction: float = 0.6,
+        *,
+        level: float = LEVEL,
+        seed: int = 0,
+        progress: bool = True,
+    ) -> Backtest:
+        """Refit on the early part of the test, and see how well that predicts the later readings.
+
+        It is the direct test of extrapolation in time. A posterior is sampled again with its own
+        settings; any other fit is refitted by maximum likelihood.
+
+        Parameters
+        ----------
+        fraction
+            The share of each condition's time on test that is fitted.
+        level
+            The probability of each prediction interval.
+        seed
+            Of the simulation that gives the intervals.
+        progress
+            Whether a long refit shows a progress bar.
+
+        Returns
+        -------
+        Backtest
+            With `table`, `coverage` and `plot()`.
+        """
+        return Backtest(self, fraction, level, settle_seed(seed), progress)
+
+    def __repr__(self) -> str:
+        return as_text(self._title(), [*verdict_blocks(self), *self._blocks()])
+
+    def _repr_html_(self) -> str:
+        return as_html(self._title(), [*verdict_blocks(self), *self._blocks()])
 
     def residuals(self) -> pd.DataFrame:
         """Return the rows of the data that were fitted, with their residuals.

@@ -33,7 +33,7 @@ def as_text(title: str, blocks: Iterable[Block]) -> str:
         if isinstance(block, str):
             parts.append(textwrap.fill(block, WIDTH, subsequent_indent="  "))
         elif isinstance(block, Lines):
-            parts.append("\n".join(f"  {line}" for line in block))
+            parts.append("\n".join(f"  {line}".rstrip() for line in block))
         else:
             parts.append(f"\n{block.to_string(float_format=number)}\n")
     return "\n".join(parts).replace("\n\n\n", "\n\n").rstrip()

@@ -6,7 +6,12 @@ from degradation_bayes._checks.doubts import TESTS, Asked, Inquiry
 from degradation_bayes._checks.simulated import SEED, run_tests
 from degradation_bayes._checks.summary import Checks
 from degradation_bayes._checks.verdicts import Verdict
-from degradation_bayes._results.base import Fitted
+from degradation_bayes._classical.maximum_likelihood import FromMaximum
+from degradation_bayes._results.base import Fitted, Result
+from degradation_bayes._results.posterior import Posterior
+from degradation_bayes._text import Block
+
+_MOST_ROWS_REFITTED = 2000
 
 
 def check(fit: Fitted, asked: Asked | None = None, progress: bool = True) -> Checks:
@@ -14,6 +19,14 @@ def check(fit: Fitted, asked: Asked | None = None, progress: bool = True) -> Che
     if "_verdicts" not in vars(fit):
         vars(fit)["_verdicts"] = _verdicts(fit)
     return Checks(Inquiry(fit, vars(fit)["_verdicts"], asked, progress))
+
+
+def verdict_blocks(result: Result, asked: Asked | None = None) -> list[Block]:
+    """Return the verdict for a repr, which must not take minutes. Only a fit has one."""
+    if not isinstance(result, Posterior | FromMaximum):
+        return []
+    quick = len(result._readings.tau) <= _MOST_ROWS_REFITTED
+    return [f"Verdict: {check(result, asked if quick else None).verdict}"]
 
 
 def _verdicts(fit: Fitted) -> dict[str, Verdict]:

@@ -15,9 +15,10 @@ from numpy.typing import ArrayLike
 from degradation_bayes._checks import errors, trends, units
 from degradation_bayes._checks.causes import Cause, Trial, Without
 from degradation_bayes._checks.simulated import SEED, Test, run_tests
-from degradation_bayes._checks.variants import FAILURES, changes, ml_fit
+from degradation_bayes._checks.variants import FAILURES, changes, ml_fit, rough_aic
 from degradation_bayes._checks.verdicts import WARN, Verdict
 from degradation_bayes._classical.maximum_likelihood import FromMaximum, MaximumLikelihood
+from degradation_bayes._data.readings import read
 from degradation_bayes._errors import DegradationError
 from degradation_bayes._progress import run_all
 from degradation_bayes._results.answer import nearest_customary
@@ -52,6 +53,8 @@ it says that the fit did not converge, or that the data do not determine the ans
 
 _BETTER = 6.0
 """The gain in AIC that makes a remedy. The best of several trials gains a little by chance."""
+_MOST_FITS, _HOPELESS = 3, 15.0
+"""Of many models, so many are fitted in full, unless their rough AIC is worse by this."""
 _RARE = 1e-6
 """Fractions failing below this count as this, so that a move among them is none."""
 _SLIGHT, _NOTABLE, _LARGE = 1.05, 1.1, 1.5
@@ -225,14 +228,30 @@ class Inquiry:
                 kept = readings.frame.iloc[np.setdiff1d(readings.row, readings.row[trial.rows])]
                 found = ml_fit(self.fit.model, kept, self.fit._point)
             else:
+                read(trial, readings.frame)  # the user must be able to fit it to every row
                 found = ml_fit(trial, self._data)
                 if len(found._readings.row) != len(readings.row):
                     return None
             return found if found._top.quadratic else None
         return None
 
+    def _promising(self, trials: list[Trial]) -> list[Trial]:
+        """Keep few enough models to fit in full: those that do best at a rough fit."""
+        models = [trial for trial in trials if not isinstance(trial, Without)]
+        if len(models) <= _MOST_FITS:
+            return trials
+        own, *rough = run_all(
+            lambda model: rough_aic(model, self._data),
+            [self.fit.model, *models],
+            label="Screening remedies",
+            progress=self.progress,
+        )
+        kept = [models[i] for i in np.argsort(rough)[:_MOST_FITS] if rough[i] < own + _HOPELESS]
+        return [*kept, *(trial for trial in trials if isinstance(trial, Without))]
+
     def _remedy(self, trials: list[Trial]) -> tuple[Trial, MaximumLikelihood] | None:
         assert self._baseline is not None
+        trials = self._promising(trials)
         fits = run_all(self._refit, trials, label="Trying remedies", progress=self.progress)
         done = [(trial, fit) for trial, fit in zip(trials, fits, strict=True) if fit is not None]
         fewer = [pair for pair in done if isinstance(pair[0], Without)]

@@ -25,18 +25,25 @@ def judgement(doubts: Sequence[Doubt], verdicts: Mapping[str, Verdict], asked: b
     if not doubts:
         return " ".join(["No check finds fault with the model.", *assumed])
     first, *others = doubts
-    sentences = [_opening(doubts), *_leading(first), *_lesser(others), *assumed]
+    sentences = [
+        _opening(doubts, "answer" if asked else "model"),
+        *_leading(first),
+        *_lesser(others),
+        *assumed,
+    ]
     if not asked and not first.blocking:
-        sentences.append("Give check() the threshold to see how far the answer moves.")
+        sentences.append(
+            "With a threshold, the verdict tries each remedy and says how far it matters."
+        )
     return " ".join(sentences)
 
 
-def _opening(doubts: Sequence[Doubt]) -> str:
+def _opening(doubts: Sequence[Doubt], noun: str) -> str:
     if doubts[0].large:
-        return "Do not rely on this answer yet."
+        return f"Do not rely on this {noun} yet."
     if all(doubt.slight for doubt in doubts):
         return "The answer stands up to the remedies tried."
-    return "Use this answer with care."
+    return f"Use this {noun} with care."
 
 
 def _leading(doubt: Doubt) -> Iterator[str]:
@@ -54,8 +61,8 @@ def _leading(doubt: Doubt) -> Iterator[str]:
     else:
         if doubt.tried:
             yield (
-                f"No refit ({doubt.tried} tried) fits clearly better, so the effect on the answer "
-                "is unknown."
+                f"No other model ({doubt.tried} tried) fits clearly better, so the effect on "
+                "the answer is unknown."
             )
         yield doubt.advice
 

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from degradation_bayes._data.readings import Readings
+from degradation_bayes._spec.structure import Structure
 
 _MOST_ROWS = 100_000
 _OWN_LEVELS, _POOLS, _MOST_CONDITIONS = 12, (5, 4, 3, 2), 40
@@ -21,6 +22,14 @@ def one_by_one(readings: Readings, rng: np.random.Generator) -> np.ndarray:
         # Huge counts: a random part of the readings is a sample from the same model.
         count = rng.binomial(count, max(_MOST_ROWS, len(count)) / count.sum())
     return np.repeat(np.arange(len(count)), count)
+
+
+def early_rows(structure: Structure, readings: Readings, fraction: float) -> np.ndarray:
+    """Say which readings lie in the first `fraction` of their own condition's time on test."""
+    group = pooled_conditions(readings.conditions)[0][readings.unit]
+    aged = np.where(readings.tau > 0, structure.time_of(readings.tau) - structure.origin, 0.0)
+    time = pd.Series(aged).where(readings.measured)
+    return (time <= fraction * (1 + 1e-9) * time.groupby(group).transform("max")).to_numpy()
 
 
 def pooled_conditions(conditions: pd.DataFrame) -> tuple[np.ndarray, list[str]]:

@@ -22,6 +22,8 @@ from degradation_bayes._results.base import Fitted
 from degradation_bayes._spec.parameters import acceleration_name
 
 _DEGREE = 3
+_BENDS = (0.8, 0.9, 1.1, 1.25)
+"""Powers of time that bend a path slightly, where no other path suits."""
 _SLIGHT_TREND = 0.1  # of the residuals' own size
 _SLIGHT_RATE = 0.03
 
@@ -136,7 +138,8 @@ class Acceleration(Test):
 
 def _other_paths(fit: Fitted, _: None) -> Iterator[Trial]:
     model = fit.model
-    own = [Shape(model.path, model.response_transform, time) for time in ("identity", "sqrt")]
+    times = ("identity", "sqrt", *(round(fit._structure.time.power * k, 3) for k in _BENDS))
+    own = [Shape(model.path, model.response_transform, time) for time in times]
     yield from in_shapes(model, dict.fromkeys([*SHAPES, *own]))
     yield from with_one_more_random(model)
     for name in model.fixed.keys() & set(fit._structure.path.parameters) - {"initial"}:
@@ -166,7 +169,7 @@ CAUSES = (
     Cause(
         "the path does not quite follow the readings",
         (PathShape.name,),
-        "Test its extrapolation with backtest(), and look at plot_residuals().",
+        "Test its extrapolation with backtest(), and look at the residuals.",
         _other_paths,
         explains=(
             "serial correlation",

@@ -4,12 +4,16 @@ from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from degradation_bayes._classical.likelihood import find_maximum
 from degradation_bayes._classical.maximum_likelihood import MaximumLikelihood
 from degradation_bayes._classical.modes import highest_maximum
 from degradation_bayes._data.design import prepare
+from degradation_bayes._graph.pilot import pilot
+from degradation_bayes._likelihood.marginal import unit_log_likelihood
+from degradation_bayes._spec.error_laws import Kind
 from degradation_bayes._spec.model import ModelSpec
 from degradation_bayes._spec.parameters import acceleration_name
 from degradation_bayes._spec.paths import PATHS
@@ -53,6 +57,22 @@ def ml_fit(
     model, readings = prepare(model, data, quiet=True)
     top = find_maximum(model, readings, start) if start else highest_maximum(model, readings)
     return MaximumLikelihood(model, readings, top)
+
+
+def rough_aic(model: ModelSpec, data: pd.DataFrame) -> float:
+    """Return the AIC at the pilot fit, which is far cheaper than the maximum and never lower."""
+    with suppress(*FAILURES):
+        model, readings = prepare(model, data, quiet=True)
+        s, values, exact = (
+            model._structure,
+            pilot(model, readings).values,
+            readings.kind == Kind.EXACT,
+        )
+        total = unit_log_likelihood(model, readings, values, tolerance=0.3).sum()
+        total += readings.count[exact] @ s.response.log_slope(s.response.inverse(readings.y[exact]))
+        if np.isfinite(total):
+            return float(2 * len(s.names) - 2 * total)
+    return np.inf
 
 
 def usual_law(model: ModelSpec, name: str) -> str:

@@ -1,8 +1,10 @@
 """Print and write the answer to a question about failure, for `fit` and `predict` alike."""
 
 import argparse
+import textwrap
 from collections.abc import Mapping
 from dataclasses import dataclass
+from itertools import zip_longest
 from typing import Any
 
 import pandas as pd
@@ -11,10 +13,11 @@ from degradation_bayes._cli.console import Status, complain, worded
 from degradation_bayes._cli.output import Folder
 from degradation_bayes._plots.paper import find_paper
 from degradation_bayes._report.tables import Answers, closed_ends
+from degradation_bayes._results.answer import in_words
 from degradation_bayes._results.questions import condition_text
 from degradation_bayes._saving.atomic import replacing
 from degradation_bayes._saving.question import KEYS, Question
-from degradation_bayes._text import Block, as_text
+from degradation_bayes._text import WIDTH, Block, Lines, as_text, number
 
 SAVED_FIT = "fit.nc"
 FILES = ("cdf.csv", "quantiles.csv", "cdf.png", "results.txt")
@@ -41,6 +44,8 @@ class Answer:
     folder: Folder | None
     transcript: str = "results.txt"
     text: str = ""
+    verbose: bool = False
+    progress: bool = True
 
     @property
     def poor(self) -> bool:
@@ -48,11 +53,12 @@ class Answer:
         diagnostics = getattr(self.fit, "diagnostics", None)  # Given values have none.
         return diagnostics is not None and not getattr(diagnostics, "converged", diagnostics.ok)
 
-    def say(self, title: str, blocks: list[Block]) -> None:
-        """Print a passage, and add it to the text file."""
+    def say(self, title: str, blocks: list[Block], detail: bool = False) -> None:
+        """Print a passage, and add it to the text file. Detail is printed only if `verbose`."""
         blocks = [worded(block) if isinstance(block, str) else block for block in blocks]
         passage = as_text(title, [*([_POOR] if self.poor else []), *blocks])
-        print(f"{passage}\n", flush=True)
+        if self.verbose or not detail:
+            print(f"{passage}\n", flush=True)
         self.text += f"{passage}\n\n"
         if self.folder is not None:
             self.folder.write(self.transcript, self.text)
@@ -66,12 +72,25 @@ class Answer:
         if self.folder is not None:
             self.folder.write(name, table.assign(**about))
 
-    def failure(self, question: Question) -> None:
-        """Give F(t) and the life quantiles, and draw F(t)."""
+    def failure(self, question: Question, checked: bool = True) -> None:
+        """Give the answer and, if `checked`, its verdict; then the tables, and the plot of F(t)."""
         life = self.fit.failure_time(question.threshold, question.at, question.basis)
         times = question.times or None
         found = Answers(life, times, question.quantiles, question.level, question.side)
         cdf, quantiles = found.cdf, found.quantiles
+        words = in_words(life, quantiles, cdf if times else None)
+        lead: list[Block] = [*words.answer, f"Extrapolation: {' '.join(words.extrapolation)}"]
+        if checked:
+            checks = self.fit.check(
+                question.threshold,
+                question.at,
+                times=times,
+                p=question.quantiles,
+                basis=question.basis,
+                progress=self.progress,
+            )
+            lead.append(f"Verdict: {checks.verdict}")
+        self.say(textwrap.fill(words.question, WIDTH), [*lead, _side_by_side(cdf, quantiles)])
         title = f"{life._title()}{condition_text(life.at)}, by {life.basis} degradation"
         self.say(
             title,
@@ -83,6 +102,7 @@ class Answer:
                 f"{quantiles.attrs['bounds']}:",
                 _for_reading(quantiles),
             ],
+            detail=True,
         )
         self.table("cdf.csv", cdf, question=title)
         self.table("quantiles.csv", quantiles, question=title)
@@ -108,6 +128,17 @@ class Answer:
             figure.suptitle(_POOR, color="firebrick")
         with replacing(folder.path / "cdf.png") as scratch:
             figure.savefig(scratch, dpi=150)
+
+
+def _side_by_side(cdf: pd.DataFrame, quantiles: pd.DataFrame) -> Lines:
+    """Set the table of F(t) beside that of the lives, to save the screen's height."""
+    left, right = (
+        _for_reading(table).rename(columns={"estimate": name}).to_string(float_format=number)
+        for table, name in ((cdf, "F(t)"), (quantiles, "life"))
+    )
+    width = len(left.partition("\n")[0])
+    rows = zip_longest(left.splitlines(), right.splitlines(), fillvalue="")
+    return Lines(["", *(f"{a:{width}}      {b}".rstrip() for a, b in rows)])
 
 
 def _for_reading(table: pd.DataFrame) -> pd.DataFrame:

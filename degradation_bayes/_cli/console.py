@@ -29,7 +29,8 @@ def worded(message: str) -> str:
 
     if COMMAND.get() == "plan":
         return reworded(message, {"plan": ("at", "start", "length", "seed")} | tables)
-    flags = {"init": (*READING_OPTIONS, "at", "threshold"), "predict": tables["failure"]}
+    reading = (*READING_OPTIONS, "at", "threshold")
+    flags = {"init": reading, "explore": reading, "predict": tables["failure"]}
     return reworded(message, tables, flags.get(COMMAND.get(), ()))
 
 

@@ -48,20 +48,22 @@ def run(arguments: argparse.Namespace) -> Status:
     folder.clear()
     fit._question = question.remembered()
     fit.save(folder.path / answer.SAVED_FIT)
-    told, summary = answer.Answer(fit, folder), fit.summary(question.level)
+    told = answer.Answer(fit, folder, verbose=arguments.verbose, progress=not arguments.no_progress)
+    if answerable:
+        told.failure(question, checked=not arguments.no_report)
+    else:
+        complain("note", "for F(t) and the report, give a threshold under [failure].")
+    summary = fit.summary(question.level)
     blocks = [
         summary.rename_axis(index=None, columns=None) if _is_summary(block, summary) else block
         for block in fit._blocks()
     ]
-    told.say(fit._title(), [*blocks, f"lower and upper: {summary.attrs['bounds']}."])
+    told.say(fit._title(), [*blocks, f"lower and upper: {summary.attrs['bounds']}."], answerable)
     told.table("summary.csv", summary)
-    if answerable:
-        told.failure(question)
-    else:
-        complain("note", "for F(t) and the report, give a threshold under [failure].")
     if not arguments.no_report:
         checks = fit.check()
-        told.say(checks._title(), list(checks.problems))
+        verdict = [] if answerable else [f"Verdict: {checks.verdict}"]
+        told.say(checks._title(), [*verdict, *checks.problems], detail=answerable)
         if answerable:
             _report(fit, question, folder.path / "report.html", arguments.typed, analysis)
     return told.finish()

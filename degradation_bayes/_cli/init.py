@@ -11,24 +11,19 @@ from typing import Any
 
 import pandas as pd
 
-from degradation_bayes._cli.console import Status, complain
-from degradation_bayes._cli.parser import READING_OPTIONS
-from degradation_bayes._cli.starter import guess_model
-from degradation_bayes._data.design import prepare
-from degradation_bayes._data.frames import find_name
-from degradation_bayes._data.reading import read_data
-from degradation_bayes._data.vocabulary import role_of
+from degradation_bayes._cli.console import Status, complain, worded
+from degradation_bayes._cli.starter import search, start_from
 from degradation_bayes._errors import DegradationError
-from degradation_bayes._spec.model import ModelSpec
 from degradation_bayes._spec.paths import PATHS
 from degradation_bayes._spec.relationships import RELATIONSHIPS
+from degradation_bayes._text import as_text
 
-_ROLES = ("unit", "time", "response")
+_CHOSEN = ("path", "response_transform", "time_transform", "fixed", "random", "acceleration")
 _COMMENTS = {
     "unit": "The column that tells the units apart.",
     "path": f"One of {', '.join(PATHS)}.",
     "direction": "The way that the readings move as a unit wears.",
-    "fixed": "Every unit starts at this level.",
+    "fixed": "Every unit starts at this level, on the scale of any response_transform.",
     "random": "What differs between units, and its law: normal, lognormal, truncnormal, weibull.",
     "acceleration": f"Each is one of {', '.join(RELATIONSHIPS)}.\n# arrhenius takes Celsius.",
 }
@@ -40,27 +35,27 @@ def run(arguments: argparse.Namespace) -> Status:
     target = Path(arguments.out or f"{source.stem}.toml").expanduser()
     if os.path.lexists(target):
         raise DegradationError(f"{target} exists already. Name another file with --out.")
-    options = {k: v for k in READING_OPTIONS if (v := getattr(arguments, k)) is not None}
-    if options.get("sheet", "").isdecimal() and len(options["sheet"]) < 3:
-        options["sheet"] = int(options["sheet"])
-    long = options.get("layout", "long") == "long"
-    stated = {key: options[key] for key in (*_ROLES, "censoring", "stresses") if key in options}
-    data = read_data(source, **options)
-    model = guess_model(data, stated if long else stated | {role: role for role in _ROLES})
-    at = _condition_of_use(arguments.at or {}, data, model)
-
-    used = {*model.get("acceleration", ()), *(model.get(key) for key in (*_ROLES, "censoring"))}
-    unused = [name for name in data if name not in used]
-    for name in unused:
-        if role_of(name) in ("celsius", "stress") and data[name].nunique() > 1:
-            complain("warning", f"{name!r} varies, but its effect cannot be estimated as it is.")
+    start = start_from(arguments)
+    data, model, at, options, unused = start
+    try:
+        found = search(start, arguments)
+    except DegradationError as error:
+        complain("warning", f"The model is only a straight line. {error}")
+        ranking = ["# No model could be fitted, so this straight line is a guess."]
+    else:
+        best = found.best._to_dict()
+        model = {key: value for key, value in model.items() if key not in _CHOSEN}
+        model |= {key: best[key] for key in _CHOSEN if best[key] and best[key] != "identity"}
+        told = as_text(found._title(), found._blocks(3)[:2])
+        print(f"{worded(told)}\n")
+        ranking = [f"# {_toml(line)[1:-1]}".rstrip() for line in told.splitlines()]
     settings = {"file": _relative(source, target.parent)}
-    settings |= {key: value for key, value in options.items() if not (long and key in stated)}
+    settings |= options
     lines = [
-        f"# A starter analysis of {_toml(source.name)}. The model is a guess: check every line.",
+        f"# A starter analysis of {_toml(source.name)}. Check every line.",
         *([f"# Columns that it does not use: {_toml(unused)}"] if unused else []),
         *_data_lines(settings, model),
-        *_model_lines(model),
+        *_model_lines(model, ranking),
         *("", "[fit]", "seed = 1", '# method = "bayes"  # Or "ml", or "bootstrap".'),
         *_failure_lines(data, model, arguments.threshold, at),
     ]
@@ -69,21 +64,6 @@ def run(arguments: argparse.Namespace) -> Status:
     print(f"Wrote {target}. Check it, complete [failure], then run:")
     print(f"  degradation-bayes fit {shlex.quote(str(target))}")
     return Status.DONE
-
-
-def _condition_of_use(
-    given: Mapping[str, float], data: pd.DataFrame, model: Mapping[str, Any]
-) -> dict[str, float]:
-    """Return --at under the file's own names, if the model can answer at that condition."""
-    at = {find_name(name, data.columns, "column in --at"): value for name, value in given.items()}
-    for name in at.keys() - model.get("acceleration", {}).keys():
-        raise DegradationError(
-            f"--at names {name!r}, which is not a stress of the model. If the test has several "
-            f"levels of it, add --stresses {shlex.quote(name)}; if not, leave it out of --at."
-        )
-    if at:
-        prepare(ModelSpec(**model), data, quiet=True)[0]._structure.offsets(at)
-    return at
 
 
 def _data_lines(settings: Mapping[str, Any], model: Mapping[str, Any]) -> Iterator[str]:
@@ -95,8 +75,8 @@ def _data_lines(settings: Mapping[str, Any], model: Mapping[str, Any]) -> Iterat
         yield f"# exclude = [{_toml({model['unit']: 3})}]  # Leave out a unit or a condition."
 
 
-def _model_lines(model: Mapping[str, Any]) -> Iterator[str]:
-    yield from ("", "[model]")
+def _model_lines(model: Mapping[str, Any], ranking: list[str]) -> Iterator[str]:
+    yield from ("", *ranking, "[model]")
     for key, value in model.items():
         if key in _COMMENTS:
             yield f"# {_COMMENTS[key]}"
@@ -104,7 +84,9 @@ def _model_lines(model: Mapping[str, Any]) -> Iterator[str]:
     if "unit" not in model:
         yield "# Each row is taken as a unit of its own. If units were measured repeatedly, add:"
         yield from ('# unit = "the column of ids"', '# random = { rate = "lognormal" }')
-    yield from ('# response_transform = "log"', '# time_transform = "sqrt"')
+    for key, example in (("response_transform", "log"), ("time_transform", "sqrt")):
+        if key not in model:
+            yield f'# {key} = "{example}"'
     yield "# priors = { sigma = { between = [0.01, 0.1], prob = 0.99 } }"
 
 

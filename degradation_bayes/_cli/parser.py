@@ -57,6 +57,7 @@ def build_parser() -> argparse.ArgumentParser:
     predict = command("predict", "predict", "give F(t) and life quantiles from a saved fit")
     predict.add_argument("fit", metavar="FIT.nc")
     _add_question(predict)
+    _add_verbose(predict)
     _add_output(predict, "also write the tables and the plot to this folder")
 
     plan = command("plan", "plan", "evaluate or optimise the test plans in a TOML file")
@@ -64,12 +65,29 @@ def build_parser() -> argparse.ArgumentParser:
     plan.add_argument("--fit", metavar="FIT.nc", help="take the planning values from a saved fit")
     _add_output(plan, "also write the tables to this folder")
 
-    init = command("init", "init", "write a commented starter analysis for a data file")
-    init.add_argument("data", metavar="DATA")
+    init = command("init", "init", "write an analysis for a data file, with the best model")
     init.add_argument("--out", metavar="FILE.toml", help="by default, named after the data")
-    init.add_argument("--threshold", type=_number, help="the level at which a unit fails")
-    _add_at(init)
-    reading = init.add_argument_group("reading the file")
+    _add_search(init)
+
+    explore = command("explore", "explore", "rank the usual models on a data file")
+    _add_output(explore, "also write the table and the plot to this folder")
+    explore.add_argument(
+        "--p", type=_number, default=0.1, help="the fraction failing (default: 0.1)"
+    )
+    explore.add_argument("--verbose", action="store_true", help="list every candidate")
+    _add_search(explore)
+
+    datasets = command("datasets", "datasets", "list the example data sets, or print one as CSV")
+    datasets.add_argument("name", nargs="?")
+    return parser
+
+
+def _add_search(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("data", metavar="DATA")
+    parser.add_argument("--no-progress", action="store_true", help="show no progress bars")
+    parser.add_argument("--threshold", type=_number, help="the level at which a unit fails")
+    _add_at(parser)
+    reading = parser.add_argument_group("reading the file")
     for name, text in READING_OPTIONS.items():
         reading.add_argument(
             f"--{name.replace('_', '-')}",
@@ -78,9 +96,11 @@ def build_parser() -> argparse.ArgumentParser:
             type=int if name == "header_row" else str,
         )
 
-    datasets = command("datasets", "datasets", "list the example data sets, or print one as CSV")
-    datasets.add_argument("name", nargs="?")
-    return parser
+
+def _add_verbose(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--verbose", action="store_true", help="also print the detail that results.txt holds"
+    )
 
 
 def _add_fitting(parser: argparse.ArgumentParser) -> None:
@@ -88,6 +108,7 @@ def _add_fitting(parser: argparse.ArgumentParser) -> None:
     _add_output(parser, "the folder for the results (default: NAME_results)")
     parser.add_argument("--no-report", action="store_true", help="skip the checks and report")
     parser.add_argument("--no-progress", action="store_true", help="show no progress bars")
+    _add_verbose(parser)
     group = parser.add_argument_group("fitting (these override [fit])")
     group.add_argument("--method", choices=("bayes", "ml", "bootstrap"))
     group.add_argument("--seed", type=int, help="the same seed gives the same results")

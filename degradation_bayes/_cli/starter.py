@@ -1,21 +1,93 @@
 """A first guess at a model, from a table's names and numbers."""
 
-import re
+import argparse
+import shlex
 from collections.abc import Mapping
 from contextlib import suppress
-from typing import Any
+from pathlib import Path
+from typing import Any, NamedTuple
 
 import pandas as pd
 
+from degradation_bayes._cli.console import complain
+from degradation_bayes._cli.parser import READING_OPTIONS
 from degradation_bayes._data.columns import KINDS
 from degradation_bayes._data.design import prepare
-from degradation_bayes._data.frames import find_column, folded, listed
-from degradation_bayes._data.scales import stated_scale
+from degradation_bayes._data.frames import find_column, find_name, folded, listed
+from degradation_bayes._data.reading import read_data
 from degradation_bayes._data.vocabulary import role_of
 from degradation_bayes._errors import DegradationError
+from degradation_bayes._explore.candidates import usual_line, usual_relationship
+from degradation_bayes._explore.result import Exploration
+from degradation_bayes._explore.search import explore
 from degradation_bayes._spec.model import ModelSpec
 
+_ROLES = ("unit", "time", "response")
 _MOST_LEVELS = 8
+
+
+class Start(NamedTuple):
+    """A file's table, a straight-line model of it, and what a TOML file needs to read it again."""
+
+    data: pd.DataFrame
+    model: dict[str, Any]
+    at: dict[str, float]
+    options: dict[str, Any]
+    unused: list[str]
+
+
+def start_from(arguments: argparse.Namespace) -> Start:
+    """Read a command's data file, and tell its columns apart."""
+    source = Path(arguments.data).expanduser()
+    options = {k: v for k in READING_OPTIONS if (v := getattr(arguments, k)) is not None}
+    if options.get("sheet", "").isdecimal() and len(options["sheet"]) < 3:
+        options["sheet"] = int(options["sheet"])
+    long = options.get("layout", "long") == "long"
+    stated = {key: options[key] for key in (*_ROLES, "censoring", "stresses") if key in options}
+    data = read_data(source, **options)
+    model = guess_model(data, stated if long else stated | {role: role for role in _ROLES})
+    at = _condition_of_use(arguments.at or {}, data, model)
+
+    used = {*model.get("acceleration", ()), *(model.get(key) for key in (*_ROLES, "censoring"))}
+    unused = [name for name in data if name not in used]
+    for name in unused:
+        if role_of(name) in ("celsius", "stress") and data[name].nunique() > 1:
+            complain("warning", f"{name!r} varies, but its effect cannot be estimated as it is.")
+    options = {key: value for key, value in options.items() if not (long and key in stated)}
+    return Start(data, model, at, options, unused)
+
+
+def search(start: Start, arguments: argparse.Namespace, p: float = 0.1) -> Exploration:
+    """Explore the data. Lives need the threshold and, with stresses, the condition of use."""
+    stresses, threshold = list(start.model.get("acceleration", ())), arguments.threshold
+    if threshold is None or (stresses and not start.at):
+        needed = "--threshold and --at" if stresses else "--threshold"
+        complain("note", f"to see the life that each model gives, add {needed}.")
+        threshold = None
+    return explore(
+        start.data,
+        **{key: start.model[key] for key in (*_ROLES, "censoring") if key in start.model},
+        stresses=stresses,
+        threshold=threshold,
+        at=None if threshold is None else start.at or None,
+        p=p,
+        progress=not arguments.no_progress,
+    )
+
+
+def _condition_of_use(
+    given: Mapping[str, float], data: pd.DataFrame, model: Mapping[str, Any]
+) -> dict[str, float]:
+    """Return --at under the file's own names, if the model can answer at that condition."""
+    at = {find_name(name, data.columns, "column in --at"): value for name, value in given.items()}
+    for name in at.keys() - model.get("acceleration", {}).keys():
+        raise DegradationError(
+            f"--at names {name!r}, which is not a stress of the model. If the test has several "
+            f"levels of it, add --stresses {shlex.quote(name)}; if not, leave it out of --at."
+        )
+    if at:
+        prepare(ModelSpec(**model), data, quiet=True)[0]._structure.offsets(at)
+    return at
 
 
 def guess_model(data: pd.DataFrame, stated: Mapping[str, Any]) -> dict[str, Any]:
@@ -46,16 +118,10 @@ def guess_model(data: pd.DataFrame, stated: Mapping[str, Any]) -> dict[str, Any]
     keywords: dict[str, Any] = {"response": response, "time": time, "unit": unit}
     keywords["censoring"] = known.get("censoring") or next(iter(kinds), None)
     keywords["path"] = "linear"
-    keywords["direction"] = _direction(data, response, time, unit)
-    if unit is not None:
-        starts = data.loc[data[time] == 0, response].dropna()
-        keywords["random"] = {"initial": "normal", "rate": "lognormal"}
-        if len(starts) > 1 and starts.nunique() == 1:
-            keywords |= {"fixed": {"initial": float(starts.iloc[0])}}
-            keywords["random"] = {"rate": "lognormal"}
+    keywords |= usual_line(data, response, time, unit)
     keywords = {key: value for key, value in keywords.items() if value is not None}
     for name in found:
-        relationships = keywords.get("acceleration", {}) | {name: _relationship(data, name)}
+        relationships = keywords.get("acceleration", {}) | {name: usual_relationship(data, name)}
         # A stress with one level, or one that moves with another, has no effect to estimate.
         with suppress(*() if stresses else (DegradationError,)):
             if data[name].nunique() > 1:
@@ -97,18 +163,3 @@ def _is_stress(data: pd.DataFrame, name: str, unit: str | None) -> bool:
     if unit is not None:
         return levels <= _MOST_LEVELS and data.groupby(unit)[name].nunique().max() == 1
     return levels <= min(_MOST_LEVELS, len(data) / 4)
-
-
-def _relationship(data: pd.DataFrame, name: str) -> str:
-    words = folded(name)
-    if role_of(name) == "celsius" or re.search("temp|kelvin|fahrenheit|°[cf]|deg[cf]", words):
-        return stated_scale(name) or "arrhenius"
-    if "humid" in words or words.strip("%()[]") == "rh":
-        return "humidity"
-    return "log" if data[name].min() > 0 else "linear"
-
-
-def _direction(data: pd.DataFrame, response: str, time: str, unit: str | None) -> str:
-    pairs = data[[time, response]].dropna()
-    centre = pairs.mean() if unit is None else pairs.groupby(data[unit]).transform("mean")
-    return "decreasing" if (pairs - centre).prod(axis=1).sum() < 0 else "increasing"

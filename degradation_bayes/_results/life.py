@@ -252,11 +252,14 @@ class Life(Described):
         return f"Failure time: {threshold_text(self._result.model, self._threshold)}"
 
     def _blocks(self) -> list[Block]:
+        return self._details(self.quantile([0.01, 0.1, 0.5]))
+
+    def _details(self, quantiles: pd.DataFrame, extrapolation: bool = True) -> list[Block]:
         where = "" if self._at.several else condition_text(self._at.each[0])
-        quantiles = self.quantile([0.01, 0.1, 0.5])
+        notes = quantiles.attrs["notes"]
         return [
             f"By {self._basis} degradation{where}. Method: {_METHOD_NAMES[self.method]}.",
-            *quantiles.attrs["notes"],
+            *(note for note in notes if extrapolation or not note.startswith("Extrapolation")),
             f"Quantiles, in {self._result.model.time}:",
             quantiles,
         ]

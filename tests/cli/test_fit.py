@@ -30,12 +30,18 @@ def test_an_example_prints_and_writes_the_numbers_of_the_library(run):
     for name, table in [("cdf.csv", cdf), ("summary.csv", fit.summary())]:
         np.testing.assert_allclose(pd.read_csv(folder / name)[list(table)], table, rtol=1e-9)
     assert f"{cdf.loc[0.12, 'upper']:.4g}" in out
-    assert (folder / "results.txt").read_text() in out
+    assert len(out.splitlines()) <= 24
+    assert out.index("estimated") < out.index("Extrapolation:") < out.index("Verdict:")
+    detail = (folder / "results.txt").read_text()
+    assert detail.startswith(out.partition("Wrote to")[0])
+    assert ("mu_log_rate" in detail, "mu_log_rate" in out) == (True, False)
     assert (folder / "cdf.png").read_bytes().startswith(b"\x89PNG")
     assert "degradation-bayes example alloy_a" in (folder / "report.html").read_text()
 
-    status, out, _ = run("predict", folder / "fit.nc", "--threshold", 1.6, "--times", 0.12)
-    assert status == 0
+    status, out, _ = run(
+        "predict", folder / "fit.nc", "--threshold", 1.6, "--times", 0.12, "--verbose"
+    )
+    assert (status, "Data: " in out) == (0, True)
     assert f"{cdf.loc[0.12, 'upper']:.4g}" in out
 
 

@@ -8,7 +8,7 @@ import pytest
 from data_access import dataset
 
 import degradation_bayes as db
-from degradation_bayes._data.bundled import bundled
+from degradation_bayes._cli.starter import guess_model
 from degradation_bayes._saving.analysis import read_analysis
 
 
@@ -32,21 +32,33 @@ from degradation_bayes._saving.analysis import read_analysis
         ),
     ],
 )
-def test_the_columns_of_the_examples_are_recognised(run, name, expected):
-    dataset(name).to_csv("data.csv", index=False)
-    assert run("init", "data.csv").status == 0
-    model = db.Model.from_toml("data.toml")
+def test_the_columns_of_the_examples_are_recognised(name, expected):
+    model = db.Model(**guess_model(dataset(name), {}))
     found = (model.response, model.time, model.unit, model.direction, dict(model.acceleration))
     assert found == expected
     assert (model.censoring is not None) == (name == "adhesive_bond_b")
 
 
-def test_the_starter_runs_and_guesses_no_threshold(run):
-    assert run("init", bundled("datasets") / "alloy_a.csv").status == 0
+def test_explore_prints_the_ranking_and_writes_its_table_and_plot(run):
+    dataset("alloy_a").query("specimen == 1").drop(columns="specimen").to_csv("a.csv", index=False)
+    status, out, _ = run(
+        "explore", "a.csv", "--threshold", 1.6, "--p", 0.5, "--verbose", "--out", "o"
+    )
+    assert status == 0
+    assert "Its 50% life is 0.08" in " ".join(out.split())  # It crossed between 0.08 and 0.09.
+    assert "Not scored: logarithmic" in out
+    assert Path("o/candidates.csv").read_text().startswith("candidate,score,life,lower,upper")
+    assert Path("o/candidates.png").exists()
+
+
+def test_the_starter_has_the_best_path_and_runs_and_guesses_no_threshold(run):
+    dataset("alloy_a").query("specimen <= 6").to_csv("alloy_a.csv", index=False)
+    assert run("init", "alloy_a.csv").status == 0
+    assert db.Model.from_toml("alloy_a.toml").path == "paris"
     status, out, err = run("fit", "alloy_a.toml", "--method", "ml")
     assert status == 0
     assert "mu_log_rate" in out
-    assert "Path shape (warn)" in out  # Cracks do not grow on straight lines.
+    assert "Verdict: " in out
     assert "give a threshold" in err
     assert not Path("alloy_a_results/cdf.csv").exists()
 

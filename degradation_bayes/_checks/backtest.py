@@ -1,0 +1,176 @@
+"""Refit on the early part of a test, and predict the later readings."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from degradation_bayes._checks import backtest_plot
+from degradation_bayes._checks.censored import reading_range
+from degradation_bayes._checks.rows import early_rows, evenly
+from degradation_bayes._classical.maximum_likelihood import MaximumLikelihood
+from degradation_bayes._classical.modes import highest_maximum
+from degradation_bayes._data.design import check_spread, check_stress_levels
+from degradation_bayes._data.frames import counted
+from degradation_bayes._data.readings import Readings
+from degradation_bayes._errors import ConvergenceWarning, DegradationError, warn
+from degradation_bayes._likelihood.marginal import unit_modes
+from degradation_bayes._results.base import Fitted
+from degradation_bayes._results.intervals import Bounds
+from degradation_bayes._results.posterior import Posterior, sample
+from degradation_bayes._spec.frozen import finite_number
+from degradation_bayes._spec.model import ModelSpec
+from degradation_bayes._text import Block, Described
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_DRAWS, _MODES, _ROWS_AT_ONCE = 4000, 250, 500
+
+
+class Backtest(Described):
+    """The later readings of a test, against what its early part predicts. From `Fit.backtest`.
+
+    Attributes
+    ----------
+    fraction, level
+        The share of the test that was fitted, and the probability of each prediction interval.
+    problems
+        What was wrong with the fit of the early part, if anything.
+    """
+
+    def __init__(
+        self, fit: Fitted, fraction: float, level: float, seed: int, progress: bool
+    ) -> None:
+        if not 0 < finite_number(fraction, "fraction") < 1:
+            raise DegradationError(f"fraction must lie between 0 and 1, as in 0.6: {fraction:g}.")
+        bounds, readings = Bounds(level), fit._readings
+        self.fraction, self.level, self._fit = float(fraction), level, fit
+        self._early = early_rows(fit._structure, readings, fraction)
+        self._late = np.flatnonzero(readings.measured & ~self._early)
+        early = _refit(fit, self._early, fraction, progress)
+        self.problems: tuple[str, ...] = early.diagnostics.problems  # type: ignore[attr-defined]
+        for problem in self.problems:
+            warn(f"In the backtest's early part: {problem}", ConvergenceWarning)
+        with np.errstate(all="ignore"):
+            self._bands = _predictions(early, readings, self._late, bounds, seed)
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """The later rows of the data, each with `predicted`, `lower`, `upper` and `inside`.
+
+        The predictions are in the data's units. `inside` is missing for a censored reading that
+        could lie on either side of a bound.
+        """
+        r, response = self._fit._readings, self._fit._structure.response
+        columns = dict(zip(("predicted", "lower", "upper"), self._bands, strict=True))
+        found = {name: response.inverse(values) for name, values in columns.items()}
+        return r.frame.iloc[r.row[self._late]].assign(**found, inside=self._inside)
+
+    @property
+    def coverage(self) -> float:
+        """The share of the later readings that lie inside their prediction intervals."""
+        inside, count = self._inside, self._fit._readings.count[self._late]
+        known = ~inside.isna()
+        if not known.any():
+            return np.nan
+        return float(np.average(inside[known].to_numpy(float), weights=count[known]))
+
+    def plot(self, *, ax: Axes | None = None) -> Axes:
+        """Draw the early readings, the predictions with their intervals, and what came after."""
+        return backtest_plot.plot_backtest(self, ax)
+
+    @property
+    def _inside(self) -> pd.arrays.BooleanArray:
+        low, high = reading_range(self._fit._readings, self._late)
+        _, lower, upper = self._bands
+        inside, outside = (low >= lower) & (high <= upper), (high < lower) | (low > upper)
+        return pd.arrays.BooleanArray(inside, ~(inside | outside))
+
+    def _title(self) -> str:
+        count = int(self._fit._readings.count[self._late][~self._inside.isna()].sum())
+        if not count:
+            return "Backtest: every later reading is censored, and none can be judged."
+        return (
+            f"Backtest: {self.coverage:.0%} of {counted(count, 'later reading')} lie inside the "
+            f"{100 * self.level:g}% intervals predicted from the first {self.fraction:.0%} of "
+            "the test."
+        )
+
+    def _blocks(self) -> list[Block]:
+        r, late = self._fit._readings, self._late
+        missed = (~self._inside).fillna(False).to_numpy(bool)
+        worse = self._fit._structure.sign * (r.middle[late] - self._bands[0]) > 0
+        more, less = (int(r.count[late][missed & side].sum()) for side in (worse, ~worse))
+        return [
+            f"Of those outside, {more:,} degraded more than predicted, and {less:,} less. Misses "
+            "on one side mean that the path bends away from the model's, so that extrapolation in "
+            "time is in doubt."
+            if more + less
+            else "None lies outside.",
+            *self.problems,
+        ]
+
+
+def _refit(fit: Fitted, early: np.ndarray, fraction: float, progress: bool) -> Fitted:
+    """Fit the early rows by the fit's own method. Default priors see only those rows."""
+    model, readings = _without_failures(fit.model), fit._readings
+    try:
+        if not early.any():
+            raise DegradationError("It holds no reading.")
+        part = readings.subset(early)
+        check_spread(model, part)
+        check_stress_levels(model, part)
+        if isinstance(fit, Posterior):
+            return sample(model, part, fit._settings, progress=progress, quiet=True)
+        top = highest_maximum(model, part)
+        if not top.quadratic:
+            raise DegradationError(" ".join(top.problems))
+        return MaximumLikelihood(model, part, top)
+    except DegradationError as error:
+        raise DegradationError(
+            f"The first {fraction:.0%} of the test cannot be fitted: try a larger fraction. {error}"
+        ) from None
+
+
+def _without_failures(model: ModelSpec) -> ModelSpec:
+    """Only readings are predicted, and the early part may hold no hard failure."""
+    if model.failed is None:
+        return model
+    kept = model.replace(failed=None, priors={}).parameter_names
+    return model.replace(failed=None, priors={n: p for n, p in model.priors.items() if n in kept})
+
+
+def _predictions(
+    early: Fitted, readings: Readings, late: np.ndarray, bounds: Bounds, seed: int
+) -> np.ndarray:
+    """Return the median and the bounds of each later reading, given its unit's early ones."""
+    s, rng, sets = early._structure, np.random.default_rng(seed), early._plausible_sets()
+    size = len(sets[s.names[0]])
+    chosen = evenly(size, _DRAWS if isinstance(early, Posterior) else _MODES)
+    copies = -(-_DRAWS // len(chosen))
+    values = {name: np.tile(draws[chosen], copies)[:, None] for name, draws in sets.items()}
+    own = {n: v for n, v in s.effects.draw(values, readings, rng).items() if n in s.laws}
+    if s.laws:
+        if isinstance(early, Posterior):
+            seen = {n: np.tile(v[chosen], (copies, 1)) for n, v in early._unit_values().items()}
+        else:
+            modes = unit_modes(
+                early.model, early._readings, {n: v[chosen] for n, v in sets.items()}
+            )
+            root = np.linalg.inv(np.linalg.cholesky(modes.curvature)).mT
+            noise = root @ rng.standard_normal((copies, *modes.normals.shape, 1))
+            normals = np.concatenate(modes.normals + noise[..., 0])
+            seen = s.unit_parameters(values, np.moveaxis(normals, -1, 0))
+        # A unit with no early reading stays a new unit.
+        for name, draws in own.items():
+            draws[:, readings.labels.get_indexer(early._readings.labels)] = seen[name]
+    parts = []
+    for rows in np.array_split(late, -(-len(late) // _ROWS_AT_ONCE)):
+        level = s.levels(values, own, readings, rows)
+        normals = rng.standard_normal((len(chosen) * copies, len(rows)))
+        drawn = level + s.observation.errors(values, level, normals, readings, rows)
+        parts.append(np.nanquantile(drawn, [0.5, *bounds.probabilities], axis=0, method="nearest"))
+    return np.hstack(parts)

@@ -1,0 +1,50 @@
+"""The figure of a backtest."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from degradation_bayes._plots import style
+from degradation_bayes._spec import labels
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from degradation_bayes._checks.backtest import Backtest
+
+
+def plot_backtest(test: Backtest, ax: Axes | None) -> Axes:
+    """Draw each unit's predictions as a band, over its early and later readings."""
+    model, s, r = test._fit.model, test._fit._structure, test._fit._readings
+    ax, late, early = style.new_axes(ax), test._late, test._early
+    time, level = s.time_of(r.tau), s.response.inverse(r.middle)
+    middle, lower, upper = s.response.inverse(test._bands)
+    seen = level[r.measured]
+    reach = np.ptp(seen) / 2
+    lower, upper = (np.clip(end, seen.min() - reach, seen.max() + reach) for end in (lower, upper))
+    units = np.unique(r.unit[late])
+    for unit in units:
+        own = r.unit[late] == unit
+        times, first = time[late][own], unit == units[0]
+        ax.fill_between(times, lower[own], upper[own], color=style.BLUE, alpha=0.12, linewidth=0)
+        label = "predicted" if first else None
+        ax.plot(times, middle[own], color=style.BLUE, linewidth=0.9, label=label)
+    label = f"{100 * test.level:g}% prediction interval"
+    ax.vlines(time[late], lower, upper, color=style.BLUE, alpha=0.35, linewidth=2, label=label)
+    inside = test._inside
+    for rows, marker, colour, name in (
+        (np.flatnonzero(early), ".", style.GREY, "early reading, fitted"),
+        (late[inside.fillna(False).to_numpy(bool)], ".", style.INK, "later reading, inside"),
+        (late[(~inside).fillna(False).to_numpy(bool)], "x", style.VERMILION, "outside"),
+        (late[inside.isna()], "^", style.GREY, "censored, undecided"),
+    ):
+        if len(rows):
+            ax.plot(time[rows], level[rows], marker, color=colour, markersize=5, label=name)
+    title = f"Predicted from the first {test.fraction:.0%} of the test"
+    style.label_axes(
+        ax, labels.label(model, model.time), labels.label(model, model.response), title
+    )
+    style.legend(ax)
+    return ax

@@ -1,0 +1,94 @@
+"""Where a search starts, and the variants of a model that it tries next."""
+
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import pandas as pd
+
+from degradation_bayes._checks.variants import other_relationships, usual_law, with_one_more_random
+from degradation_bayes._data.columns import model_columns
+from degradation_bayes._data.frames import find_column, folded
+from degradation_bayes._data.scales import stated_scale
+from degradation_bayes._data.vocabulary import role_of
+from degradation_bayes._errors import DegradationError
+from degradation_bayes._model import Model
+from degradation_bayes._spec.model import ModelSpec
+
+_SEARCHED = ("path", "response_transform", "time_transform", "random", "acceleration", "priors")
+
+
+def straight_line(
+    data: pd.DataFrame, stresses: Mapping[str, str] | Sequence[str], keywords: Mapping[str, Any]
+) -> Model:
+    """Return the straight line from which every candidate is made."""
+    for name in keywords.keys() & _SEARCHED:
+        remedy = (
+            "Give it as stresses." if name == "acceleration" else "Set it on the result's best."
+        )
+        raise DegradationError(f"explore does not take {name}. {remedy}")
+    named = stresses if isinstance(stresses, Mapping) else dict.fromkeys(stresses, "linear")
+    model = Model._from_dict({**keywords, "acceleration": named})
+    frame = model_columns(model, data)
+    guessed = usual_line(frame, model.response, model.time, model.unit, model.time_origin)
+    guessed["fixed"] = {**guessed.get("fixed", {}), **model.fixed}
+    guessed["random"] = {
+        name: law for name, law in guessed.get("random", {}).items() if name not in model.fixed
+    }
+    if "direction" in keywords:
+        del guessed["direction"]
+    if not isinstance(stresses, Mapping):
+        guessed["acceleration"] = {name: usual_relationship(data, name) for name in stresses}
+    return model.replace(**guessed)
+
+
+def usual_line(
+    data: pd.DataFrame, response: str, time: str, unit: str | None, origin: float = 0.0
+) -> dict[str, Any]:
+    """Return the direction of the readings, their start if it is exact, and how units differ."""
+    data = data.dropna(subset=[time, response]).reset_index(drop=True)
+    pairs = data[[time, response]]
+    centred = pairs - pairs.mean()
+    if unit is not None:
+        within = pairs - pairs.groupby(data[unit]).transform("mean")
+        centred = within if within[time].any() else centred
+    keywords: dict[str, Any] = {
+        "direction": "decreasing" if centred.prod(axis=1).sum() < 0 else "increasing"
+    }
+    if unit is not None:
+        starts = pairs.loc[pairs[time] == origin, response]
+        if len(starts) > 1 and starts.nunique() == 1:
+            keywords["fixed"] = {"initial": float(starts.iloc[0])}
+        start = {} if "fixed" in keywords else {"initial": "normal"}
+        if data[unit].nunique() > 1:
+            keywords["random"] = start | {"rate": "lognormal"}
+    return keywords
+
+
+def usual_relationship(data: pd.DataFrame, name: str) -> str:
+    """Return the relationship that is customary for a stress of this name."""
+    words = folded(name)
+    if role_of(name) == "celsius" or re.search("temp|kelvin|fahrenheit|°[cf]|deg[cf]", words):
+        return stated_scale(name) or "arrhenius"
+    if "humid" in words or words.strip("%()[]") == "rh":
+        return "humidity"
+    return "log" if data[find_column(data, name)].min() > 0 else "linear"
+
+
+def neighbours[M: ModelSpec](model: M, relationships: bool, most_random: int) -> Iterator[M]:
+    """Yield the models of the same shape that differ in one random parameter or relationship."""
+    if relationships:
+        yield from other_relationships(model)
+    if not model.random:
+        return
+    if len(model.random) < most_random:
+        yield from with_one_more_random(model)
+    common = [n for n in model._structure.path.parameters if n not in (*model.random, *model.fixed)]
+    for name in model.random:
+        others = {n: law for n, law in model.random.items() if n != name}
+        if others:
+            yield model.replace(random=others)
+        for swapped in common:
+            yield model.replace(random=others | {swapped: usual_law(model, swapped)})
+    if model.path == "linear" and model.random.get("rate") == "lognormal":
+        yield model.replace(random={**model.random, "rate": "normal"})

@@ -1,0 +1,93 @@
+"""Fit one candidate, and score how it predicts. This runs in any process."""
+
+import math
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from degradation_bayes._checks.doubts import TESTS
+from degradation_bayes._checks.rows import early_rows
+from degradation_bayes._checks.simulated import SEED, run_tests
+from degradation_bayes._checks.variants import FAILURES, ml_fit
+from degradation_bayes._checks.verdicts import WARN
+from degradation_bayes._classical.likelihood import LogLikelihood
+from degradation_bayes._classical.maximum_likelihood import MaximumLikelihood
+from degradation_bayes._errors import DegradationError
+from degradation_bayes._numerics.differences import local_shape
+from degradation_bayes._numerics.optimiser import ascend
+from degradation_bayes._results.life import Life
+from degradation_bayes._spec.error_laws import Kind
+from degradation_bayes._spec.model import ModelSpec
+
+EARLY = 0.6
+_LEAST_INFORMATION = 0.01
+"""The early readings count as holding at least this share of the information on any parameter."""
+
+
+class Scored(NamedTuple):
+    """One row of the table."""
+
+    score: float = math.nan
+    life: float = math.nan
+    lower: float = math.nan
+    upper: float = math.nan
+    warnings: float = math.nan
+    aic: float = math.nan
+    checks: str = ""
+    problem: str = ""
+
+
+@dataclass(frozen=True, eq=False)
+class Scorer:
+    """The rows that every candidate is scored on, and the question that each answers."""
+
+    data: pd.DataFrame
+    threshold: Any
+    at: Any
+    p: float
+    level: float
+
+    def __call__(self, model: ModelSpec) -> Scored:
+        try:
+            with np.errstate(all="ignore"):
+                return self._scored(ml_fit(model, self.data))
+        except FAILURES as error:
+            return Scored(problem=str(error))
+
+    def _scored(self, fit: MaximumLikelihood) -> Scored:
+        if not np.isfinite(fit.aic):
+            raise DegradationError("The transform gives some readings no density, as sqrt does 0.")
+        row = Scored(aic=fit.aic, problem=" ".join(fit.diagnostics.problems))
+        if fit._top.converged and (self.threshold is not None or fit.model.failed is not None):
+            life = Life(fit, self.threshold, self.at, progress=False).quantile(self.p, self.level)
+            row = row._replace(**dict(zip(("life", "lower", "upper"), life.iloc[0], strict=True)))
+        if not fit._top.quadratic:
+            return row
+        warned = [name for name, v in run_tests(fit, TESTS, SEED).items() if v.verdict == WARN]
+        score = (forecast_score(fit) - fit.aic / 2) / 2
+        return row._replace(score=score, warnings=len(warned), checks=", ".join(warned))
+
+
+def forecast_score(fit: MaximumLikelihood) -> float:
+    """Return the log density of the later readings given the early ones, in the data's units.
+
+    The parameters are integrated out: it is the ratio of the likelihood's integrals with and
+    without the later readings, each by Laplace's method.
+    """
+    s, top = fit._structure, fit._top
+    whole = len(s.names) - fit.aic / 2
+    early = early_rows(s, fit._readings, EARLY)
+    if not early.any():
+        return -fit.aic / 2
+    part = fit._readings.subset(early)
+    likelihood = LogLikelihood(fit.model, part, fit._coordinates)
+    likelihood.tune(top.point, 3e-3, most=125)
+    # Along these axes, the information of all the readings is the identity.
+    shares, directions = np.linalg.eigh(local_shape(likelihood, top.point, top.axes)[2])
+    shares = np.clip(shares, _LEAST_INFORMATION, 1.0)
+    best = ascend(likelihood, top.point, top.axes @ directions / np.sqrt(shares), 1e-2, steps=6)
+    exact = part.kind == Kind.EXACT
+    jacobian = part.count[exact] @ s.response.log_slope(s.response.inverse(part.y[exact]))
+    return float(whole - best.value - jacobian + np.log(shares).sum() / 2)

@@ -1,0 +1,141 @@
+"""Try the usual models on a data set, in rounds that follow the best."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from concurrent.futures import Executor
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from degradation_bayes._checks.variants import SHAPES, Shape, reshaped
+from degradation_bayes._data.design import prepare
+from degradation_bayes._data.readings import read
+from degradation_bayes._errors import DegradationError, warn
+from degradation_bayes._explore.candidates import neighbours, straight_line
+from degradation_bayes._explore.result import Candidate, Exploration
+from degradation_bayes._explore.scoring import Scored, Scorer
+from degradation_bayes._model import Model
+from degradation_bayes._progress import run_all
+from degradation_bayes._results.intervals import LEVEL, Bounds
+from degradation_bayes._results.questions import checked_probabilities, checked_threshold
+from degradation_bayes._spec.frozen import finite_number
+
+_FOLLOWED = 3
+_UNUSUAL = 1.0
+"""The score that an uncustomary relationship loses, so that chance seldom picks it."""
+
+
+def explore(
+    data: pd.DataFrame,
+    *,
+    response: str,
+    time: str,
+    unit: str | None = None,
+    stresses: Mapping[str, str] | Sequence[str] | None = None,
+    threshold: Any = None,
+    at: Mapping[str, float] | None = None,
+    p: float = 0.1,
+    level: float = LEVEL,
+    executor: Executor | None = None,
+    progress: bool = True,
+    **keywords: Any,
+) -> Exploration:
+    """Fit the usual paths, transforms and random parameters, and rank them by how they predict.
+
+    Every fit is by maximum likelihood. All the shapes are tried first, and then other random
+    parameters and relationships on the best of them.
+
+    Parameters
+    ----------
+    data, response, time, unit
+        The readings, and their columns as in `Model`.
+    stresses
+        As `Model`'s `acceleration`; or a list of columns, whose relationships are then tried. A
+        column that is named as a temperature keeps the Arrhenius relationship.
+    threshold, at, p, level
+        The life that each candidate gives, with its interval: the time by which a fraction `p`
+        reaches `threshold` under the condition `at`. Without a threshold there is only a ranking.
+    executor
+        Any ``concurrent.futures.Executor`` for the fits. It does not change the results.
+    progress
+        Whether to show a progress bar.
+    **keywords
+        Other keywords of `Model`, which every candidate gets: `censoring`, `count`, `error`,
+        `labels`... `direction` and a fixed start are read from the data unless given.
+
+    Returns
+    -------
+    Exploration
+        With `table`, `best`, `models`, `verdict` and `plot()`.
+    """
+    stresses = [stresses] if isinstance(stresses, str) else () if stresses is None else stresses
+    line = straight_line(data, stresses, dict(response=response, time=time, unit=unit, **keywords))
+    settled, readings = prepare(line, data)
+    Bounds(level)
+    checked_probabilities(finite_number(p, "p"))
+    if threshold is not None or at is not None or line.failed is not None:
+        checked_threshold(settled, threshold)
+        settled._structure.offsets(at)
+    # Rows that only define a fixed start are left out for all, so that the scores compare.
+    rows = readings.frame.iloc[np.unique(readings.row)]
+    search = _Search(line, Scorer(rows, threshold, at, p, level), executor, progress)
+    search.shapes(data)
+    free = not isinstance(stresses, Mapping)
+    leaders = search.leaders(_FOLLOWED)
+    search.run(
+        (new for i, old in enumerate(leaders) for new in neighbours(old, free, 2 if i else 3)),
+        "Trying variants",
+    )
+    search.run((new for old in search.leaders(1) for new in neighbours(old, free, 3)), "Refining")
+    found = Exploration(search.ranked(), settled, at, p, level)
+    if np.isnan(found.table["score"].iloc[0]):
+        raise DegradationError(
+            f"No candidate could be fitted. For a straight line: {search.tried[0].scored.problem}"
+        )
+    if found._disagreement():
+        warn(found._disagreement())
+    return found
+
+
+class _Search:
+    """The candidates tried so far."""
+
+    def __init__(
+        self, line: Model, scorer: Scorer, executor: Executor | None, progress: bool
+    ) -> None:
+        self.line, self.scorer, self.executor, self.progress = line, scorer, executor, progress
+        self.tried: list[Candidate] = []
+
+    def shapes(self, data: pd.DataFrame) -> None:
+        models, refused = [], []
+        for shape in SHAPES:
+            try:
+                model = reshaped(self.line, shape)
+                read(model, data)  # it must suit every row, as well as those that are scored
+                models.append(model)
+            except ValueError as error:
+                refused.append(Candidate(shape, None, Scored(problem=str(error))))
+        self.run(models, "Trying paths")
+        self.tried += refused
+
+    def run(self, models: Iterable[Model], label: str) -> None:
+        new: list[Model] = []
+        for model in models:
+            if all(model != old for old in (*new, *(c.model for c in self.tried))):
+                new.append(model)
+        rows = run_all(
+            self.scorer, new, label=label, executor=self.executor, progress=self.progress
+        )
+        for model, row in zip(new, rows, strict=True):
+            unusual = len(model.acceleration.items() - self.line.acceleration.items())
+            scored = row._replace(score=row.score - _UNUSUAL * unusual)
+            self.tried.append(Candidate(Shape.of(model), model, scored))
+
+    def ranked(self) -> list[Candidate]:
+        """Those with no score come last, by their AIC if they have one."""
+        keys = np.array([(c.scored.aic, -c.scored.score) for c in self.tried])
+        return [self.tried[i] for i in np.lexsort(keys.T)]
+
+    def leaders(self, count: int) -> list[Model]:
+        best = [c for c in self.ranked()[:count] if np.isfinite(c.scored.score)]
+        return [c.model for c in best if c.model is not None]
