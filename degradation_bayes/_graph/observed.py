@@ -1,6 +1,7 @@
 """State readings, censored or not, in the current PyMC model."""
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -8,7 +9,7 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from degradation_bayes._graph.inputs import ROW, Vectors
-from degradation_bayes._graph.tracing import Tracer, lift
+from degradation_bayes._graph.tracing import traced
 from degradation_bayes._spec.error_laws import ErrorLaw, Kind
 from degradation_bayes._spec.symbolic import Value
 
@@ -26,7 +27,7 @@ def assembled(kinds: Mapping[int, Any], formula: Any, *tensors: Any) -> Any:
         parts = [
             t if rows is None or all(t.type.broadcastable) else t[rows.payload] for t in tensors
         ]
-        term = Tracer()(formula(kind, *(lift(t, ROW * (not all(t.broadcastable))) for t in parts)))
+        term = traced(partial(formula, kind), ROW)(*parts)
         result = term if rows is None else result[rows.payload].set(term)
     return result
 

@@ -89,6 +89,11 @@ class Tracer:
         return self._made[key]
 
 
-def traced(formula: Callable[..., Value], stage: int = SCALAR) -> Callable[..., Any]:
+def lift_as(tensor: Any, stage: int) -> Value:
+    """Return a symbol of a given stage, unless the tensor holds one number."""
+    return lift(tensor, SCALAR if all(tensor.type.broadcastable) else stage)
+
+
+def traced(formula: Callable[..., Value], stage: int = UNIT) -> Callable[..., Any]:
     """Return a formula as a function of tensors that broadcast together."""
-    return lambda *tensors: Tracer()(formula(*(lift(tensor, stage) for tensor in tensors)))
+    return lambda *tensors: Tracer()(formula(*(lift_as(tensor, stage) for tensor in tensors)))

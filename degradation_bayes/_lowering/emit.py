@@ -13,7 +13,7 @@ import numpy as np
 from degradation_bayes._lowering.plan import IDENTITY, Step
 from degradation_bayes._lowering.scalar import Code, Operand
 
-LANES = 4
+LANES = 8
 NOT_FINITE = 4
 """What the function returns if an output is not finite; nutpie counts that as a divergence."""
 
@@ -134,6 +134,10 @@ class Function:
             self._arrays[id(step.table)] = self._in_data(_padded(step.table))
         if step.kind == "literal":
             self._values[step] = step.detail
+        elif step.kind == "count":
+            self._values[step] = self._scalar.new(
+                f"sitofp i64 {self._number(step.detail)} to double"
+            )
         elif step.kind in ("data", "point"):
             if step.kind == "data":
                 self._feeds.append((step.detail, self._used))

@@ -12,6 +12,7 @@ import numpy as np
 
 _SHIFT = 32
 _PLACE = (1 << _SHIFT) - 1
+_COPIES = 4
 IDENTITY = {"Add": 0.0, "Mul": 1.0, "Maximum": -np.inf, "Minimum": np.inf}
 
 
@@ -28,6 +29,7 @@ class Step:
 
     ======== ================================================================================
     literal  the number `detail`
+    count    the whole number `detail`, which may differ with the data
     point    a part of the input vector, from `detail` on
     data     the value of the variable `detail`, which does not depend on the point
     map      the scalar op `detail`, element by element
@@ -151,6 +153,15 @@ class Plan:
         self._write(buffer, self.operand(broadcast(terms, where.shape)), where.ravel())
         return self.cells(buffer, shape)
 
+    def add_at(self, terms: Cells, where: np.ndarray, shape: tuple[int, ...]) -> Cells:
+        """Do as `combine` for a sum whose neighbouring terms often go to the same element.
+
+        Each such addition would wait for the one before. So they take turns among copies.
+        """
+        turn = np.arange(where.size).reshape(where.shape) % _COPIES
+        copies = self.combine("Add", terms, where + turn * int(np.prod(shape)), (_COPIES, *shape))
+        return self.map("Add", *(Cells(copy, indexed=True) for copy in copies.array))
+
     def reduce(self, op: str, terms: Cells, axes: tuple[int, ...] | None) -> Cells:
         """Combine a tensor along some axes, or along all."""
         shape = terms.array.shape
@@ -160,8 +171,11 @@ class Plan:
             step = self.operand(terms)
             if step.size is not None:
                 return self.cells(self.step("reduce", None, op, step), left)
-            if terms.array.size == 1:
+            if terms.array.size == 1 or op in ("Maximum", "Minimum"):
                 return self.cells(step, left)
+            if op == "Add":
+                count = self.step("count", None, terms.array.size)
+                return self.cells(self._mapped("Mul", step, count), left)
         kept = [1 if axis in axes else n for axis, n in enumerate(shape)]
         where = np.arange(np.prod(kept, dtype=int)).reshape(kept)
         return self.combine(op, terms, np.broadcast_to(where, shape), left)

@@ -1,7 +1,7 @@
 """Turn the ops of a PyTensor graph into the steps of a plan."""
 
 from collections.abc import Mapping, Sequence
-from functools import reduce
+from functools import partial, reduce
 from typing import Any
 
 import numpy as np
@@ -166,4 +166,7 @@ class Translation:
         if getattr(op, "ignore_duplicates", False):
             raise Unsupported(f"the op {op} with ignore_duplicates")
         where = np.asarray(np.arange(base.array.size).reshape(shape)[index])
-        return self.plan.map("Add", base, self.plan.combine("Add", terms, where, shape))
+        add = (
+            self.plan.add_at if _kind(node) != "IncSubtensor" else partial(self.plan.combine, "Add")
+        )
+        return self.plan.map("Add", base, add(terms, where, shape))

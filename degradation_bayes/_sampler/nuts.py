@@ -78,7 +78,8 @@ def run_nuts(
     except RuntimeError as error:
         raise DegradationError(
             "The sampler found no point with a finite density. Check that the fixed values and "
-            f"the priors' limits allow the path to pass near the readings. ({error})"
+            "the priors' limits allow the path to pass near the readings, and that any "
+            f"extension is possible near the estimates. ({str(error).splitlines()[0]})"
         ) from error
     except BaseException:
         sampler.cancel()

@@ -15,9 +15,9 @@ import pytensor.tensor as pt
 from pymc.logprob.transforms import Transform
 from scipy import special
 
-from degradation_bayes._graph.inputs import ROW, SCALAR, UNIT, Vectors
+from degradation_bayes._graph.inputs import ROW, UNIT, Vectors
 from degradation_bayes._graph.statement import Statement, conditional_log_density
-from degradation_bayes._graph.tracing import Tracer, lift, traced
+from degradation_bayes._graph.tracing import Tracer, lift, lift_as, traced
 from degradation_bayes._spec import small_matrix as sm
 from degradation_bayes._spec.structure import Values
 from degradation_bayes._spec.symbolic import Value, as_expr, normal_log_pdf
@@ -71,7 +71,7 @@ class _Unit:
         self.model = model = transform.statement
         self.law, self.trace = model.s.laws[model.s.path.parameters[-1]], Tracer(model.unit)
         inputs = inputs[-(transform.used + 3 + len(transform.known)) :]
-        symbols = [lift(x, SCALAR if all(x.type.broadcastable) else UNIT) for x in inputs]
+        symbols = [lift_as(x, UNIT) for x in inputs]
         self.arguments: sm.Vector = symbols[: transform.used]
         self.limit, location, scale, *known = symbols[transform.used :]
         self.known = dict(zip(transform.known, known, strict=True))
@@ -81,7 +81,8 @@ class _Unit:
         share, slope = model.share, 1 / (1 - model.share)
         self.centre = -np.log(share * slope) - slope * (location - np.log(self.limit * share))
         self.knee = 1 / (scale * slope * share)
-        self.mean, self.sd = self.arguments[2:] or (0.0, 1.0)
+        given: Any = self.arguments[2:] or (0.0, 1.0)
+        self.mean, self.sd = given
         edge = self.law.score(np.log(self.limit), *self.arguments[:2])
         self.log_waiting = special.log_ndtr((self.mean - edge) / self.sd)
 
