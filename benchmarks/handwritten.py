@@ -1,7 +1,7 @@
-"""Alloy-A and Device-B as an expert would write them in PyMC. The priors match paths.stan.
+"""Three examples as an expert would write them in PyMC. Two have the priors of paths.stan.
 
 As a script, it goes from the data to a table of F(t) with no help from this library:
-python handwritten.py alloy_a|device_b FILE.csv
+python handwritten.py alloy_a|device_b|adhesive_bond_b FILE.csv
 """
 
 import sys
@@ -13,7 +13,7 @@ import pytensor.tensor as pt
 from scipy import special
 
 GUESS = {"alloy_a": np.array([1.3, 1.65]), "device_b": np.array([-8.0, 0.36])}
-POPULATION = ("mu", "sd", "rho", "sigma", "energy")
+POPULATION = ("mu", "sd", "rho", "sigma", "energy", "initial", "log_rate")
 
 
 def _load(name: str) -> pd.DataFrame:
@@ -65,12 +65,31 @@ def device_b(
     return model
 
 
+def adhesive_bond_b(centred: bool, data: pd.DataFrame | None = None) -> pm.Model:
+    data = _load("adhesive_bond_b") if data is None else data
+    x = (11604.52 / (data.celsius.fillna(60) + 273.15) - 11604.52 / 333.15).to_numpy()
+    y, exact = np.log(data.newtons.to_numpy()), (data.censoring == "exact").to_numpy()
+    with pm.Model() as model:
+        log_rate = pm.Normal("log_rate", -1.5, 2.5) - pm.Normal("energy", 0.7, 1) * x
+        level = pm.Normal("initial", 4.5, 2) - pt.exp(log_rate) * np.sqrt(data.weeks.to_numpy())
+        sigma = pm.HalfNormal("sigma", 0.3)
+        pm.Normal("y", level[exact], sigma, observed=y[exact])
+        pm.Potential("censored", pm.logccdf(pm.Normal.dist(level[~exact], sigma), y[~exact]))
+    return model
+
+
 def main(name: str, file: str) -> None:
     data = pd.read_csv(file)
-    with {"alloy_a": alloy_a, "device_b": device_b}[name](True, data):
+    with globals()[name](True, data):
         # Jittered starts make Paris paths blow up, and nutpie then finds no start at all.
         steady = {"jitter_rvs": set()}
         draws = pm.sample(chains=4, random_seed=1, quiet=True, compile_kwargs=steady)["posterior"]
+    if name == "adhesive_bond_b":
+        log_rate = draws["log_rate"] - draws["energy"] * 11604.52 * (1 / 298.15 - 1 / 333.15)
+        for time in (104, 260, 520):
+            score = (np.log(40) - draws["initial"] + np.exp(log_rate) * time**0.5) / draws["sigma"]
+            print(time, np.quantile(special.ndtr(score), [0.5, 0.025, 0.975]))
+        return
     mu, sd = (draws[key].to_numpy().reshape(-1, 2).T[..., None] for key in ("mu", "sd"))
     rho = draws["rho"].to_numpy().reshape(-1, 1)
     z, weights = special.roots_hermitenorm(32)

@@ -1,4 +1,4 @@
-"""Effective draws per second, beside hand-written PyMC and Stan.
+"""Effective draws per second, beside the last release, hand-written PyMC and (with --stan) Stan.
 
 Each program runs 4 chains of 2,000 draws after 1,000 of warm-up. Ours is timed over the whole of
 ``Model.fit``: checking the data, the pilot fit, sampling and the convergence checks. The others
@@ -9,24 +9,23 @@ import itertools
 import shutil
 import statistics
 import subprocess
+import sys
 import tempfile
 import time
 from pathlib import Path
 
-import arviz as az
-import handwritten
-import nutpie
+from release import run
 
 import degradation_bayes as db
 
 HERE = Path(__file__).parent
-TARGETS = {"alloy_a": (1.5, 15), "device_b": (3, 150)}
+EXAMPLES = ("alloy_a", "device_b", "adhesive_bond_b")
 RUN = {"draws": 2000, "tune": 1000, "chains": 4}
-SEEDS = (1, 2, 3)
+SEEDS = (1, 2, 3, 4, 5)
 
 
 def ours(name: str) -> float:
-    model = db.Model.from_toml(HERE.parent / "models" / f"{name}.toml")
+    model = db.Model.from_toml(f"models/{name}.toml")
     data = db.load_dataset(name)
     model.fit(data, seed=0, progress=False)
 
@@ -39,6 +38,10 @@ def ours(name: str) -> float:
 
 
 def pymc(name: str) -> dict[str, float]:
+    import arviz as az
+    import handwritten
+    import nutpie
+
     def once(compiled: object, adaptation: str, seed: int) -> float:
         start = time.perf_counter()
         trace = nutpie.sample(
@@ -49,11 +52,11 @@ def pymc(name: str) -> dict[str, float]:
         return az.summary(trace, var_names=names, round_to="none")["ess_bulk"].min() / seconds
 
     speeds = {}
-    for centred in (True, False):
+    for centred in (True, False) if name in handwritten.GUESS else (True,):
         compiled = nutpie.compile_pymc_model(getattr(handwritten, name)(centred), jitter_rvs=set())
         for adaptation in ("diag", "low_rank"):
             label = f"{'centred' if centred else 'non-centred'}, {adaptation}"
-            speeds[label] = statistics.median(once(compiled, adaptation, seed) for seed in SEEDS)
+            speeds[label] = statistics.median(once(compiled, adaptation, s) for s in SEEDS[:3])
     return speeds
 
 
@@ -64,7 +67,7 @@ def stan() -> dict[str, dict[str, float]]:
         return {}
     with tempfile.TemporaryDirectory() as folder:
         files = [shutil.copy(HERE / "paths.stan", folder)]
-        for name in TARGETS:
+        for name in EXAMPLES[:2]:
             files.append(f"{folder}/{name}.csv")
             db.load_dataset(name).to_csv(files[-1], index=False)
         output = subprocess.check_output(["Rscript", HERE / "stan.R", *files], text=True)
@@ -75,18 +78,16 @@ def stan() -> dict[str, dict[str, float]]:
 
 def main() -> None:
     print("Sampling: smallest bulk ESS of the population parameters per second")
-    in_stan = stan()
-    for name, targets in TARGETS.items():
-        speed = ours(name)
-        print(f"{name}: degradation_bayes {speed:,.0f}")
-        peers = {"PyMC": pymc(name), "Stan": in_stan.get(name)}
-        for (peer, speeds), target in zip(peers.items(), targets, strict=True):
+    in_stan = stan() if "--stan" in sys.argv else {}
+    for name in EXAMPLES:
+        speed, release = (float(run(__file__, name, release=r)) for r in (False, True))
+        print(f"{name}: {speed:,.0f}")
+        print(f"  the release {release:,.0f}: {speed / release:.2f}x (aim 1x, at least 0.7x)")
+        for peer, speeds in {"PyMC": pymc(name), "Stan": in_stan.get(name)}.items():
             if speeds:
                 label, best = max(speeds.items(), key=lambda item: item[1])
-                print(
-                    f"  best {peer} ({label}) {best:,.0f}: {speed / best:.1f}x (target {target}x)"
-                )
+                print(f"  best {peer} ({label}) {best:,.0f}: {speed / best:.1f}x")
 
 
 if __name__ == "__main__":
-    main()
+    print(ours(sys.argv[-1])) if sys.argv[-1] in EXAMPLES else main()
