@@ -19,9 +19,9 @@ if TYPE_CHECKING:
 KEY = "key"
 """The `gid` of an artist whose legend entry explains a symbol, and so follows the series."""
 OURS = "degradation_bayes"
-"""The `gid` of a figure of our own that has not yet grown by the width of its legend."""
+"""The `gid` of a figure of our own, which may grow to hold its legend and labels."""
 BAND_ALPHA = 0.18
-_OVERLAID_ALPHA = 0.07
+_PALEST = 0.04
 _OVERLAP = 0.25
 """Two bands hide each other if they meet over more than this share of their common length."""
 _ENTRY_WIDTH = 38
@@ -62,11 +62,15 @@ def legend(ax: Axes, title: object = None, *, of_figure: bool = False) -> None:
         ncols=math.ceil(lines * _LINE_INCHES / room),
         **({"loc": "outside right center"} if of_figure else place),
     )
-    # A second plot on the same axes may widen the legend, and the figure then grows again.
+    widen(figure, "legend", drawn.get_window_extent().width / figure.dpi)
+
+
+def widen(figure: Any, purpose: str, inches: float) -> None:
+    """Make room beside the axes of a figure of our own, in place of any made for that purpose."""
     if figure.get_gid() == OURS:
-        width = drawn.get_window_extent().width / figure.dpi
-        figure.set_figwidth(figure.get_figwidth() + width - vars(figure).get("_legend_inches", 0))
-        vars(figure)["_legend_inches"] = width
+        margins = vars(figure).setdefault("_margins", {})
+        figure.set_figwidth(figure.get_figwidth() + inches - margins.get(purpose, 0))
+        margins[purpose] = inches
 
 
 def _is_key(handle: Any) -> bool:
@@ -110,9 +114,10 @@ def band(ax: Axes, x: ArrayLike, table: pd.DataFrame, colour: Any, label: str | 
     vars(drawn)["_bounds"] = bounds
     bands = _bands(ax)
     if any(_overlap(a._bounds, b._bounds) > _OVERLAP for a, b in combinations(bands[-8:], 2)):
+        alpha = max(BAND_ALPHA / len(bands), _PALEST)
         for each in bands:
             own = each.get_facecolor()[0, :3]
-            each.set(facecolor=(*own, _OVERLAID_ALPHA), edgecolor=(*own, 0.9), linewidth=0.7)
+            each.set(facecolor=(*own, alpha), edgecolor=(*own, 0.9), linewidth=0.7)
             each.set_linestyle((0, (1, 1.6)))
     return drawn
 

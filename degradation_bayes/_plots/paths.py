@@ -272,12 +272,13 @@ class Frame:
         ax.autoscale_view()
         self._ax, self._scale = ax, ax.yaxis.get_transform()
         self._ends = self._scale.transform(np.array(ax.get_ylim()))
-        room = np.ptp(self._ends) * (1.0 if threshold is None else 0.08)
-        self._widest = self._ends + np.array([-room, room])
+        self._data, self._room = self._ends, 1.0 if threshold is None else 0.08
 
-    def include(self, values: Any) -> None:
-        """Make room for some values, within reason."""
-        heights = np.clip(self._scale.transform(np.asarray(values, float)), *self._widest)
+    def include(self, path: Any) -> None:
+        """Make room for a path, within reason: more for its start than for its run to failure."""
+        heights = self._scale.transform(np.asarray(path, float))
+        room = np.ptp(self._data) * np.where(np.arange(len(heights)) == 0, 1.0, self._room)
+        heights = np.clip(heights, self._data[0] - room, self._data[1] + room)
         heights = np.r_[heights, self._ends]
         self._ends = np.array([np.nanmin(heights), np.nanmax(heights)])
 

@@ -62,18 +62,13 @@ def _arviz(panels: int) -> Iterator[Any]:
         yield arviz_plots
 
 
-def _folded(shown: str, width: int) -> str:
-    """Break a long parameter name, before its bracket if it has one."""
-    return style.wrapped(shown.replace("[", "\n[", 1) if len(shown) > width else shown, width)
-
-
 def _figure(collection: Any, size: float, width: int) -> Figure:
     figure = collection.viz["figure"].item()
     for ax in figure.axes:
         style.dress(ax).grid(False)
         ax.tick_params(labelsize=size - 1)
         for text in (ax.xaxis.label, ax.yaxis.label, ax.title):
-            text.set(fontsize=size, text=_folded(text.get_text(), width))
+            text.set(fontsize=size, text=style.wrapped(text.get_text(), width))
     return figure
 
 
@@ -98,7 +93,7 @@ def plot_pairs(fit: Sampled, parameters: Names) -> Figure:
         visuals["divergence"] = {"color": style.VERMILION, "size": 9}
     with _arviz(len(names) ** 2) as plots:
         layout = {"figsize": (side, side), "layout": "constrained"}
-        figure = _figure(plots.plot_pair(tree, visuals=visuals, figure_kwargs=layout), 9, 17)
+        figure = _figure(plots.plot_pair(tree, visuals=visuals, figure_kwargs=layout), 9, 14)
     for ax in figure.axes:
         style.scale_axis(ax, "x", "linear")
         ax.locator_params(axis="y", nbins=4)
@@ -167,6 +162,6 @@ def plot_priors(fit: Posterior, parameters: Names) -> Figure:
         if not np.allclose(draws, fit._sets[parameter.name], rtol=1e-6, atol=0):
             whose += "\n(in the middle of the test)"
         name = style.literal(parameter_label(fit.model, parameter.name))
-        ax.set_title(_folded(name, 28) + whose, fontsize=9.5)
+        ax.set_title(style.wrapped(name, 28) + whose, fontsize=9.5)
     style.legend(axes[0], of_figure=True)
     return figure

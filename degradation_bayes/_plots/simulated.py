@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -42,6 +43,8 @@ def plot_simulated(
             f"More than {_MOST_UNITS} paths cannot be told apart. Draw fewer units, or use "
             "first_crossings for their failure times."
         )
+    if history is not None and not isinstance(at, Mapping | None):
+        raise DegradationError("With a history, at must map stresses to values: one condition.")
     listed: list[Any] = [at] if history is not None else Conditions(s, at).each
     until = paths.checked_until(result, until) or _end(result, threshold, listed, history, seed)
     ax = data.degradation_axes(model, scales, ax)

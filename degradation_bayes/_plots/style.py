@@ -12,7 +12,7 @@ from degradation_bayes._data.conditions import condition_text as condition_text
 from degradation_bayes._errors import DegradationError, unknown
 from degradation_bayes._plots.legends import BAND_ALPHA as BAND_ALPHA
 from degradation_bayes._plots.legends import KEY as KEY
-from degradation_bayes._plots.legends import OURS
+from degradation_bayes._plots.legends import OURS, widen
 from degradation_bayes._plots.legends import band as band
 from degradation_bayes._plots.legends import band_key as band_key
 from degradation_bayes._plots.legends import band_label as band_label
@@ -137,6 +137,8 @@ def name_rows(ax: Axes, names: Iterable[object]) -> None:
     ax.set_ylim(len(texts) - 0.4, -0.6)
     ax.grid(False, axis="y")
     figure: Any = ax.get_figure(root=True)
+    longest = max(len(line) for text in texts for line in text.split("\n"))
+    widen(figure, "rows", max(longest * 9 * _LETTER - 0.5, 0))
     if figure.get_gid() == OURS:
         rows = len(texts) * (0.08 + 0.15 * max(text.count("\n") + 1 for text in texts))
         grid: Any = ax.get_gridspec()
@@ -149,7 +151,7 @@ def _room(ax: Axes) -> tuple[float, float]:
     if figure.get_gid() != OURS:
         return ax.bbox.width / figure.dpi, ax.bbox.height / figure.dpi
     grid: Any = ax.get_gridspec()
-    width = figure.get_figwidth() - vars(figure).get("_legend_inches", 0)
+    width = figure.get_figwidth() - sum(vars(figure).get("_margins", {}).values())
     return (width - 0.9) / grid.ncols, (figure.get_figheight() - 0.5) / grid.nrows
 
 

@@ -22,7 +22,8 @@ def wrapped(shown: str, width: int) -> str:
     if _MATHEMATICS.search(shown):
         return shown
     lines = []
-    for line in shown.replace(r"\$", "$").split("\n"):
+    plain = re.sub(r"\S+", lambda word: _folded(word[0], width), shown.replace(r"\$", "$"))
+    for line in plain.split("\n"):
         parts = textwrap.wrap(line, width) if len(line) > width else [line]
         for narrower in range(len(line) // max(len(parts), 1), width) if len(parts) > 1 else ():
             even = textwrap.wrap(line, narrower, break_long_words=False)
@@ -31,3 +32,13 @@ def wrapped(shown: str, width: int) -> str:
                 break
         lines += parts
     return "\n".join(lines).replace("$", r"\$")
+
+
+def _folded(word: str, width: int) -> str:
+    """Break a long name into lines, before a bracket or after an underscore."""
+    lines = [""]
+    for part in re.split(r"(?<=_)|(?=\[)", word):
+        if lines[-1] and len(lines[-1] + part) > width:
+            lines.append("")
+        lines[-1] += part
+    return "\n".join(lines)

@@ -59,8 +59,7 @@ def forest(study: PriorSensitivity, quantities: str | Sequence[str] | None, ax: 
         size = (2.9, 0.8 + 0.27 * len(study._variants))
         columns = 2 if len(chosen) == 4 else min(len(chosen), 3)
         figure, axes = style.new_panels(len(chosen), columns=columns, share_y=True, panel=size)
-        longest = min(max(map(len, study._variants)), 36)
-        figure.set_figwidth(figure.get_figwidth() + 0.8 + 0.06 * longest)
+        figure.set_figwidth(figure.get_figwidth() + 0.8)
     else:
         axes = [style.new_axes(one) for one in np.ravel(ax)]
         if len(axes) != len(chosen):

@@ -30,7 +30,12 @@ def _curve(ax: Axes, table: pd.DataFrame, colour: Any, dashes: str, label: str |
 
 
 def reliability(
-    whole: pd.DataFrame, stages: Mapping[str, pd.DataFrame], label: str, at: At, ax: Axes | None
+    whole: pd.DataFrame,
+    stages: Mapping[str, pd.DataFrame],
+    label: str,
+    at: At,
+    marks: np.ndarray,
+    ax: Axes | None,
 ) -> Axes:
     """Draw R(t) and the reliability of each stage."""
     ax = style.new_axes(ax)
@@ -40,6 +45,7 @@ def reliability(
         ax.plot(table.index, table["estimate"], dashes, color=colour, label=f"{name} alone")
     ax.set_ylim(-0.02, 1.02)
     ax.margins(x=0)
+    style.mark_times(ax, marks)
     style.label_axes(ax, label, "Reliability", style.condition_text(at) if at else None)
     style.legend(ax)
     return ax

@@ -13,6 +13,7 @@ from scipy import special
 from degradation_bayes._errors import DegradationError, unknown
 from degradation_bayes._lifetimes.tables import At, LifeTables, fraction_index, time_index
 from degradation_bayes._lifetimes.uncertainty import Function
+from degradation_bayes._plots.paths import checked_marks
 from degradation_bayes._results.intervals import LEVEL, Bounds, Scale
 from degradation_bayes._text import Block, Described, Lines
 from degradation_bayes.initiation import _plots
@@ -138,14 +139,19 @@ class TwoStage(Described):
         at: At = None,
         level: float = LEVEL,
         side: str = "both",
+        mark: ArrayLike | None = None,
         ax: Axes | None = None,
     ) -> Axes:
-        """Draw R(t) with its pointwise band, beside the reliability of each stage alone."""
-        times = self._grid(times, at, from_zero=True)
+        """Draw R(t) with its pointwise band, beside the reliability of each stage alone.
+
+        Each time in `mark` gets a line, and the axis grows to show it.
+        """
+        marks = checked_marks(mark)
+        times = np.union1d(self._grid(times, at, from_zero=True), np.r_[marks, 1.05 * marks])
         stages = zip(self._stages.items(), self._split(at), strict=True)
         tables = {name: stage.reliability(times, at=own) for (name, stage), own in stages}
         whole = self.reliability(times, level, side, at=at)
-        return _plots.reliability(whole, tables, self._label, at, ax)
+        return _plots.reliability(whole, tables, self._label, at, marks, ax)
 
     def plot_importance(
         self, times: ArrayLike | None = None, *, at: At = None, level: float = LEVEL

@@ -56,6 +56,7 @@ def comparison(
         bars = ax.barh(range(len(errors)), errors, 0.5, color=style.BLUE)
         ax.bar_label(bars, [number(value) for value in errors], padding=3, fontsize=9)
         style.name_rows(ax, errors.index)
+        style.scale_axis(ax, "x", "linear")
         ax.margins(x=0.12)
         style.label_axes(ax, _ERROR, title=target)
         return ax
@@ -148,6 +149,7 @@ def tornado(table: pd.DataFrame, base: float, target: Target, plan: Plan, ax: Ax
             ax.annotate(number(value), (x, row), va="center", fontsize=8.5, **place)
     ax.axvline(base, color=style.INK, linewidth=1)
     style.name_rows(ax, names)
+    style.scale_axis(ax, "x", "linear")
     ax.use_sticky_edges = False
     ax.margins(x=0.2)
     style.label_axes(ax, _ERROR, title=_heading(target, plan))
