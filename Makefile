@@ -6,7 +6,7 @@ READY := .venv/ready
 export OMP_NUM_THREADS ?= 1
 export OPENBLAS_NUM_THREADS ?= 1
 
-.PHONY: setup demo test test-slow lint fuzz bench notebooks reproduce reference calibrate lock
+.PHONY: setup demo test test-slow lint docs pictures fuzz bench notebooks reproduce reference calibrate lock
 
 setup: $(READY)
 
@@ -34,6 +34,12 @@ lint: $(READY)
 
 fuzz: $(READY)
 	$(BIN)/python tests/fuzzing.py
+
+docs: $(READY)
+	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build --strict
+
+pictures: $(READY)
+	$(BIN)/python tools/manual_pictures.py
 
 bench: $(READY)
 	for topic in sampling startup scaling engine sensitivity bootstrap planning reading guards; do \

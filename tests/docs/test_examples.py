@@ -2,6 +2,7 @@
 
 import doctest
 import importlib
+import shutil
 import textwrap
 
 import numpy as np
@@ -27,11 +28,11 @@ def script(page):
 @pytest.mark.parametrize("page", list(filter(script, PAGES)), ids=lambda page: page.name)
 def test_page(page, tmp_path, monkeypatch):
     need_datasets(script(page))
-    file, empty = tmp_path / f"{page.stem}_page.py", tmp_path / "empty"
+    file, folder = tmp_path / f"{page.stem}_page.py", tmp_path / "folder"
     file.write_text(script(page), encoding="utf-8")
-    empty.mkdir()
+    shutil.copytree(ROOT / "docs" / "files", folder)  # The tutorial's files, which pages share.
     monkeypatch.setenv("MPLBACKEND", "Agg")
-    done = python(file, cwd=empty)
+    done = python(file, cwd=folder)
     assert done.returncode == 0, done.stdout[-4000:]
     assert "ConvergenceWarning" not in done.stdout
 

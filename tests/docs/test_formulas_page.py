@@ -46,13 +46,13 @@ def test_relationships(name):
 
 @pytest.mark.parametrize("name", LAWS)
 def test_laws(name):
-    found = printed("Laws between units", name, 2, z=SCORES, a=0.6, b=1.4)
+    found = printed("Distributions between units", name, 2, z=SCORES, a=0.6, b=1.4)
     assert found == pytest.approx(LAWS[name].from_normal(SCORES, 0.6, 1.4))
 
 
 @pytest.mark.parametrize("name", ERROR_LAWS)
 def test_error_laws(name):
-    found = printed("Error laws", name, 1, e=SCORES, error_df=4.0)
+    found = printed("Error distributions", name, 1, e=SCORES, error_df=4.0)
     assert found == pytest.approx(np.exp(ERROR_LAWS[name](4.0).log_cdf(SCORES)))
 
 

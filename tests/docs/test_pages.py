@@ -38,6 +38,11 @@ def test_the_readme_links_to_every_page():
     assert set(manual) - {file for file, _ in links(readme)} == set()
 
 
+def test_the_site_lists_every_page():
+    listed = re.findall(r": (\S+\.md)$", (ROOT / "mkdocs.yml").read_text("utf-8"), re.MULTILINE)
+    assert sorted(listed) == sorted(page.name for page in PAGES[1:])
+
+
 def test_the_module_map_names_the_packages_that_exist():
     table = prose(ROOT / "docs" / "architecture.md").split("| Package |")[1].split("\n\n")[0]
     first_column = " ".join(re.findall(r"^\|([^|]*)\|", table, re.MULTILINE))

@@ -1,0 +1,68 @@
+site_name: degradation_bayes
+site_description: Bayesian degradation analysis, from wear readings to the fraction failing
+site_dir: build/site
+use_directory_urls: false  # So that the site opens from a folder, with no server.
+strict: true
+hooks: [tools/site_links.py]
+
+validation:
+  omitted_files: warn
+  absolute_links: warn
+  unrecognized_links: warn
+  anchors: warn
+
+theme:
+  name: material
+  font: false  # Nothing is fetched, in the build or in the browser.
+  palette: { primary: blue grey, accent: blue }
+  features: [navigation.sections, navigation.footer, content.code.copy]
+
+markdown_extensions:
+  - pymdownx.highlight
+  - pymdownx.superfences
+  - toc: { permalink: true, toc_depth: 3 }
+
+nav:
+  - Home: index.md
+  - Tutorial: tutorial.md
+  - How to:
+      - Read your data: data.md
+      - Understand a warning about data: guards.md
+      - Search for a model: explore.md
+      - Choose a model: choosing-a-model.md
+      - Analyse an accelerated test: accelerated.md
+      - Analyse a destructive test: destructive.md
+      - Get failure times: failure-times.md
+      - Predict remaining life: remaining-life.md
+      - Check a model: checks.md
+      - Test the extrapolation: backtest.md
+      - Draw plots: plots.md
+      - Write a report: report.md
+      - Save a fit: saving.md
+  - Going further:
+      - State priors: priors.md
+      - Test priors and compare models: sensitivity.md
+      - Use maximum likelihood: classical.md
+      - Use pseudo failure times: lifetimes.md
+      - Model a late start: initiation.md
+      - Plan a test: planning.md
+      - Simulate: simulation.md
+      - Write your own path: own-path.md
+      - Extend the PyMC model: extending.md
+  - Reference:
+      - Glossary: glossary.md
+      - Command line and TOML: command-line.md
+      - Python API: api.md
+      - What each method supports: support.md
+      - Formulas: formulas.md
+      - Sampling: sampling.md
+  - Validation:
+      - Reproduced results: reproduced-results.md
+      - The book's figures: book-figures.md
+      - Calibration: calibration.md
+      - Accuracy of F(t): accuracy.md
+      - Initiation methods compared: initiation-study.md
+      - Performance: performance.md
+  - Contributing:
+      - Architecture: architecture.md
+      - Development: development.md
