@@ -84,7 +84,11 @@ def sample_chains(
     starts: Starts, settings: Settings, progress: bool = True, extend: Extend | None = None
 ) -> Chains:
     """Return the first run if it passes its checks, and otherwise a longer, more careful one."""
-    from degradation_bayes._sampler.density import Density
+    from degradation_bayes._lowering.program import collection_paused
+
+    with collection_paused():  # Importing these makes many objects, and no garbage.
+        import degradation_bayes._sampler.nuts  # noqa: F401
+        from degradation_bayes._sampler.density import Density
 
     density = Density(settings.backend, extend)
     problem, modes = tuned(density, starts)
