@@ -272,7 +272,7 @@ class Model(ModelSpec):
         >>> prior = model.prior_predictive(data, seed=1)  # doctest: +SKIP
         >>> prior.failure_time(threshold=1.6).quantile([0.1])  # doctest: +SKIP
         """
-        return PriorPredictive(self, data, draws, seed)
+        return PriorPredictive(*self._prepare(data), draws, seed)
 
     def to_pymc(self, data: pd.DataFrame) -> pm.Model:
         """Return the PyMC model that `fit` samples, to inspect or to sample yourself.

@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 
 from degradation_bayes._checks.predictive import Predictive
 from degradation_bayes._checks.prior_draws import prior_sets
-from degradation_bayes._data.design import prepare
 from degradation_bayes._data.plan import Plan
+from degradation_bayes._data.readings import Readings
 from degradation_bayes._errors import warn
 from degradation_bayes._failure_time import FailureTime
 from degradation_bayes._graph.priors import resolve_priors
@@ -313,9 +313,8 @@ class PriorPredictive(Predictive, Population):
     _method, _source, _interval_kind = "Prior predictive check", "Prior", "prior"
     _title = Result._title
 
-    def __init__(self, model: ModelSpec, data: pd.DataFrame, draws: int, seed: int | None) -> None:
+    def __init__(self, model: ModelSpec, readings: Readings, draws: int, seed: int | None) -> None:
         draws, seed = whole_number(draws, "draws"), settle_seed(seed)
-        model, readings = prepare(model, data)
         self._priors = resolve_priors(model, readings)
         Result.__init__(self, model, prior_sets(model, self._priors, draws, seed), readings)
         Predictive.__init__(self, self, readings, seed)

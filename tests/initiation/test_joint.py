@@ -197,6 +197,27 @@ def test_cracks_recorded_as_exact_zeros_do_not_shrink_the_error():
     assert any("left-censored" in note for note in fit.notes)
 
 
+def test_exact_zeros_are_censored_in_the_pymc_model_and_under_the_priors_too():
+    import pymc as pm
+    import pytensor
+
+    start, rate = draw(8, 3)
+    grown = 10 * rate[:, None] * np.maximum(DAYS - start[:, None], 0)
+    data = frame(grown, 0.5)
+    data["psi"] = y = data["psi"].clip(lower=0) * (grown.ravel() > 0)
+    joint = initiation.joint_model(LEAK.replace(direction="increasing", fixed={"initial": 0}))
+    model = joint.to_pymc(data)
+    density = pm.logp(model["response"], model.rvs_to_values[model["response"]])
+    unit = {model["initiation"]: start, model["rate"]: 10 * rate, model["sigma"]: 0.5}
+    found = density.eval(unit, mode=pytensor.Mode(linker="py", optimizer=None))
+    error = stats.norm(grown.ravel(), 0.5)
+    assert found.sum() == pytest.approx(
+        np.where(y > 0, error.logpdf(y), error.logcdf(0))[data["days"] > 0].sum()
+        + error.logpdf(y)[data["days"] == 0].sum()
+    )
+    assert any("left-censored" in note for note in joint.prior_predictive(data, seed=1).notes)
+
+
 def test_exact_zeros_with_a_free_baseline_are_warned_of():
     model = initiation.joint_model(db.Model(response="crack_mm", time="days", unit="sample"))
     with pytest.raises(db.DegradationWarning, match="fix the start of the path at 0"):

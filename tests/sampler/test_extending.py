@@ -2,6 +2,7 @@
 
 import pickle
 from functools import cache
+from pathlib import Path
 
 import arviz as az
 import examples
@@ -16,6 +17,7 @@ from scipy import stats
 
 import degradation_bayes as db
 
+MODELS = Path(__file__).parents[2] / "models"
 ENERGY = "acceleration[c]"
 CASE = CASES["linear"]
 DATA = CASE.data(9, seed=1)
@@ -192,11 +194,13 @@ def test_draws_from_elsewhere_are_cross_validated():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", ["alloy_a", "adhesive_bond_b"])
+@pytest.mark.parametrize("name", [file.stem for file in sorted(MODELS.glob("*.toml"))])
 def test_pymc_samples_the_same_posterior(name):
     model, data = examples.model(name), examples.data(name)
     with model.to_pymc(data):
         idata = pm.sample(random_seed=1, chains=4, progressbar=False, quiet=True)
-    theirs, ours = model.from_draws(idata, data).summary(), examples.fit(name).summary()
+    taken = model.from_draws(idata, data)
+    assert taken.check().table.loc["convergence", "verdict"] == "pass"
+    theirs, ours = taken.summary(), examples.fit(name).summary()
     for column, tolerance in (("estimate", 0.12), ("lower", 0.3), ("upper", 0.3)):
         assert ((theirs[column] - ours[column]).abs() / ours["std_error"]).max() < tolerance
