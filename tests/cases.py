@@ -93,6 +93,22 @@ CASES = {
         times=(2, 5, 10, 20, 50, 100, 200, 500),
         at=[{"load": 10}, {"load": 50}],
     ),
+    "sigmoid": Case(
+        {"path": "sigmoid", "direction": "decreasing", "random": {"rate": "lognormal"}, **HEAT},
+        {"initial": 90, "mu_log_rate": -3, "exponent": 1.6, "sigma_log_rate": 0.2}
+        | {"acceleration[c]": 0.4, "sigma": 1.5},
+        at=OVENS,
+    ),
+    "nth_order": Case(
+        {"path": "nth_order", "direction": "decreasing", "random": {"rate": "lognormal"}},
+        {"initial": 100, "mu_log_rate": -1.5, "order": 1, "sigma_log_rate": 0.25, "sigma": 0.8},
+        unsolved=("order",),
+    ),
+    "two_phase": Case(
+        {"path": "two_phase", "direction": "decreasing", "random": {"rate": "lognormal"}},
+        {"initial": 100, "mu_log_rate": -3.5, "span": 20, "extra_rate": 0.9}
+        | {"sigma_log_rate": 0.3, "sigma": 0.3},
+    ),
     "gompertz": Case(
         {"path": db.Path(gompertz, positive=["span", "lag", "rate"])}
         | {"random": {"span": "lognormal", "rate": "lognormal"}},

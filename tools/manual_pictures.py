@@ -31,6 +31,11 @@ SHAPES = {
     "power": {"initial": 1, "rate": 1, "exponent": 0.5},
     "logarithmic": {"initial": 5, "rate": 1},
 }
+DECAYS = {
+    "sigmoid": {"initial": 1, "rate": 2.2, "exponent": 4},
+    "nth_order": {"initial": 1, "rate": 6, "order": 2},
+    "two_phase": {"initial": 1, "rate": 0.5, "span": 0.3, "extra_rate": 25},
+}
 
 
 def keep(name: str, image: Image.Image) -> None:
@@ -94,13 +99,12 @@ def seals() -> None:
 
 
 def shapes() -> None:
-    figure, axes = plt.subplots(2, 4, figsize=(7.6, 3.4), layout="constrained")
+    figure, axes = plt.subplots(2, 5, figsize=(8.4, 3.3), layout="constrained")
     u = np.linspace(0.01, 1, 200)
-    for ax, (name, values) in zip(axes.flat, SHAPES.items(), strict=False):
-        ax.plot(u, PATHS[name].level(u, values, 1), color=style.BLUE)
+    for ax, (name, values) in zip(axes.flat, (SHAPES | DECAYS).items(), strict=True):
+        ax.plot(u, PATHS[name].level(u, values, -1 if name in DECAYS else 1), color=style.BLUE)
         style.dress(ax).set(xticks=[], yticks=[], xlabel="time", ylabel="level")
         ax.set_title(name, fontsize=10)
-    axes.flat[-1].remove()
     save("shapes", figure)
 
 

@@ -12,9 +12,9 @@ from degradation_bayes._checks.linearised import Linearised, whitener
 from degradation_bayes._checks.rows import pooled_conditions
 from degradation_bayes._checks.simulated import Sample, Setting, Test, centred_ranks
 from degradation_bayes._checks.variants import (
-    SHAPES,
     Shape,
     other_relationships,
+    usual_shapes,
     with_one_more_random,
 )
 from degradation_bayes._checks.verdicts import NOT_APPLICABLE, NOT_RUN, NoVerdict
@@ -140,7 +140,7 @@ def _other_paths(fit: Fitted, _: None) -> Iterator[Trial]:
     model = fit.model
     times = ("identity", "sqrt", *(round(fit._structure.time.power * k, 3) for k in _BENDS))
     own = [Shape(model.path, model.response_transform, time) for time in times]
-    yield from in_shapes(model, dict.fromkeys([*SHAPES, *own]))
+    yield from in_shapes(model, dict.fromkeys([*usual_shapes(model), *own]))
     yield from with_one_more_random(model)
     for name in model.fixed.keys() & set(fit._structure.path.parameters) - {"initial"}:
         yield model.replace(fixed={n: v for n, v in model.fixed.items() if n != name})

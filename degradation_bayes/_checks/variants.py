@@ -32,7 +32,7 @@ class Shape(NamedTuple):
         return cls(model.path, model.response_transform, model.time_transform)
 
 
-SHAPES = (
+_SHAPES = (
     *map(Shape, PATHS),
     Shape("linear", time_transform="sqrt"),
     Shape("linear", "log"),
@@ -43,11 +43,17 @@ SHAPES = (
     Shape("asymptotic", "log", "sqrt"),
     Shape("power", "log"),
 )
-"""Every built-in path, and the transforms that are usual with it."""
+# Rising, the sigmoid is the power path; either way, nth_order has the curves of paris.
+_NOT_TRIED = {"increasing": ("sigmoid", "nth_order", "two_phase"), "decreasing": ("paris",)}
 
 _STARTS = ("initial", "offset")
 FAILURES = (ValueError, ArithmeticError)
 """How the fit of a model that does not suit the data can end. Our own error is a ValueError."""
+
+
+def usual_shapes(model: ModelSpec) -> list[Shape]:
+    """Return the built-in paths that suit a model's direction, and their usual transforms."""
+    return [shape for shape in _SHAPES if shape.path not in _NOT_TRIED[model.direction]]
 
 
 def ml_fit(

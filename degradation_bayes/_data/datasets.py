@@ -177,7 +177,9 @@ def _read_original(path: Path) -> pd.DataFrame:
     import rdata
 
     (frame,) = rdata.read_rda(path).values()
-    return frame.astype(float).reset_index(drop=True)
+    numeric = pd.api.types.is_numeric_dtype
+    kinds = {name: float if numeric(kind) else str for name, kind in frame.dtypes.items()}
+    return frame.astype(kinds).reset_index(drop=True)
 
 
 def _tidy(original: pd.DataFrame, download: Mapping[str, Any]) -> pd.DataFrame:

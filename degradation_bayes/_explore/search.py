@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from degradation_bayes._checks.variants import SHAPES, Shape, reshaped
+from degradation_bayes._checks.variants import Shape, reshaped, usual_shapes
 from degradation_bayes._data.design import prepare
 from degradation_bayes._data.readings import read
 from degradation_bayes._errors import DegradationError, warn
@@ -108,7 +108,7 @@ class _Search:
 
     def shapes(self, data: pd.DataFrame) -> None:
         models, refused = [], []
-        for shape in SHAPES:
+        for shape in usual_shapes(self.line):
             try:
                 model = reshaped(self.line, shape)
                 read(model, data)  # it must suit every row, as well as those that are scored

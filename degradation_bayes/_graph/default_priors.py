@@ -14,7 +14,7 @@ from degradation_bayes._spec.prior import Prior
 from degradation_bayes._spec.structure import Structure, Values
 
 _WIDTH = 2.5
-_EXPONENT_WIDTH = 1.0
+_EXPONENTS, _EXPONENT_WIDTH = ("exponent", "order"), 1.0
 _ACCELERATION_WIDTH = 5.0
 _DEGREES = 4
 _WEAK_TREND = 12.0
@@ -56,7 +56,7 @@ def driver(s: Structure, typical: Values, clock: float) -> str | None:
         name
         for name in s.path.parameters
         if name in s.path.positive
-        and name not in (*s.fixed, "initial", "exponent")
+        and name not in (*s.fixed, "initial", *_EXPONENTS)
         and change(name, 1e-7) < 1e-3 * change(name, 1.0)
     ]
     return max(vanishing, key=lambda name: change(name, 2.0), default=None)
@@ -86,8 +86,8 @@ def _of_path(s: Structure, p: Parameter, readings: Readings, start: Pilot) -> tu
         centre, size, reach = pooled.path[p.of], pooled.size[p.of], pooled.reach[p.of]
         source = "a pooled fit"
         if p.of in s.path.positive:
-            size = reach = centre if p.of == "exponent" else max(size, centre)
-    log_width = _EXPONENT_WIDTH if p.of == "exponent" else _WIDTH
+            size = reach = centre if p.of in _EXPONENTS else max(size, centre)
+    log_width = _EXPONENT_WIDTH if p.of in _EXPONENTS else _WIDTH
     log_centre = math.log(centre if centre > 0 else size / 100)
     if p.role != "spread":
         origin = f"around {source}"
@@ -100,9 +100,9 @@ def _of_path(s: Structure, p: Parameter, readings: Readings, start: Pilot) -> tu
             # they allow.
             log_centre = math.log(centre + 2 * weakness * error) + weakness * log_width**2
             origin = "level over the values that the data allow" if weakness > 0.5 else origin
-        if p.of == "exponent" and weakness and isinstance(s.path, BuiltIn):
+        if p.of in _EXPONENTS and weakness and isinstance(s.path, BuiltIn):
             # The pooled exponent of a weak trend is mostly noise: favour the plainest path.
-            plain = s.path._guesses(1.0, 1.0, 1.0)["exponent"][0]
+            plain = s.path._guesses(1.0, 1.0, 1.0)[p.of][0]
             log_centre += weakness * (math.log(plain) + log_width**2 - log_centre)
             origin = f"most likely {plain:g}, the trend being weak" if weakness > 0.5 else origin
         family = "Normal" if p.scaling == "add" else "LogNormal"

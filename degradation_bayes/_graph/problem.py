@@ -12,9 +12,9 @@ import numpy as np
 
 from degradation_bayes._data.readings import Readings
 from degradation_bayes._graph.coordinates import Coordinates
+from degradation_bayes._graph.mean_scaling import MeanScaling, blocks
 from degradation_bayes._graph.pilot import Pilot
 from degradation_bayes._graph.priors import PriorSet
-from degradation_bayes._graph.stretch import Stretch, blocks
 from degradation_bayes._graph.unit_block import Linearisation, UnitBlock, UnitFits
 from degradation_bayes._spec.model import ModelSpec
 
@@ -70,7 +70,7 @@ class Degradation(Problem):
     priors: PriorSet
     coordinates: Coordinates
     near: Linearisation
-    stretch: Stretch
+    scaling: MeanScaling
     tilt: float
     """That of the `UnitBlock` in which `near` is stated."""
 
@@ -103,7 +103,7 @@ class Degradation(Problem):
                     priors=priors,
                     coordinates=coordinates,
                     near=fits.linearise(values, np.reshape(fits.block.tilted(modes), modes.shape)),
-                    stretch=Stretch.none(s),
+                    scaling=MeanScaling.none(s),
                     tilt=tilt,
                 ),
                 coordinates.inverse(values),
@@ -130,7 +130,7 @@ class Degradation(Problem):
     def around(self, z: np.ndarray) -> Self:
         s = self.model._structure
         near = self._linearised(self.coordinates.forward(z)[0]) if s.laws else self.near
-        return dataclasses.replace(super().around(z), near=near, stretch=Stretch.none(s))
+        return dataclasses.replace(super().around(z), near=near, scaling=MeanScaling.none(s))
 
     def _linearised(self, values: Mapping[str, float]) -> Linearisation:
         fits = UnitFits(UnitBlock(self.model._structure, self.tilt), self.readings)
@@ -145,7 +145,7 @@ class Degradation(Problem):
         plain = dataclasses.replace(self, centre=centre, whitening=whitening)
         if s.laws:
             with contextlib.suppress(np.linalg.LinAlgError):
-                yield dataclasses.replace(plain, stretch=Stretch.of(plain))
+                yield dataclasses.replace(plain, scaling=MeanScaling.of(plain))
         yield plain
 
     def outlook(self, z: np.ndarray) -> np.ndarray:

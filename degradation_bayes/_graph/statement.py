@@ -11,9 +11,9 @@ import pytensor.tensor as pt
 from degradation_bayes._graph.anchor import Anchor
 from degradation_bayes._graph.coordinates import Coordinates
 from degradation_bayes._graph.inputs import ROW, UNIT, Context, Vectors
+from degradation_bayes._graph.mean_scaling import MeanScaling, blocks
 from degradation_bayes._graph.observed import Measured, assembled, by_kind
 from degradation_bayes._graph.population import add_population
-from degradation_bayes._graph.stretch import Stretch, blocks
 from degradation_bayes._graph.tracing import Tracer, lift, traced
 from degradation_bayes._graph.transforms import Standardised
 from degradation_bayes._graph.unit_block import Linearisation, UnitBlock
@@ -65,7 +65,7 @@ class Statement:
     coordinates: Coordinates
     centre: Any
     whitening: Any
-    stretch: Stretch
+    scaling: MeanScaling
 
     @classmethod
     def of(cls, problem: Any, **more: Any) -> Self:
@@ -89,7 +89,7 @@ class Statement:
             coordinates=dataclasses.replace(coordinates, anchor=coordinates.anchor.stated()),
             centre=problem.centre,
             whitening=problem.whitening,
-            stretch=problem.stretch,
+            scaling=problem.scaling,
             **more,
         )
 
@@ -125,10 +125,10 @@ class Statement:
             return [centre + sum(row[i] * x[i] for i in upto[j]) for j, (centre, row) in rows]
 
         held = self.coordinates.held(whitened(x), self.fixed)[0]
-        x, log_stretch = self.stretch.apply(s, held, x)
+        x, log_scaling = self.scaling.apply(s, held, x)
         values, log_axes = self.coordinates.forward(whitened(x), self.fixed)
         free, log_free = free_values(s, self.priors, self.anchor, values)
-        return free, log_stretch + log_axes + log_free
+        return free, log_scaling + log_axes + log_free
 
     def _dims(self, name: str) -> str | None:
         return None if self.problem.value is None else name

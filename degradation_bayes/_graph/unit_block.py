@@ -103,9 +103,9 @@ class UnitBlock:
         means, inverse_sds = [], []
         for name, law in self.s.laws.items():
             mean, sd = law.moments(*self.s.law_arguments(values, name))
-            stretched = name == self.absorbed and not law.positive
+            multiplied = name == self.absorbed and not law.positive
             means.append(mean)
-            inverse_sds.append(np.exp(-log_af) / sd if stretched else 1 / sd)
+            inverse_sds.append(np.exp(-log_af) / sd if multiplied else 1 / sd)
         inverse = sm.inverse(sm.cholesky(self.s.correlation(values)))
         precision = [
             [entry * inverse_sds[i] * inverse_sds[j] for j, entry in enumerate(row)]
@@ -173,10 +173,10 @@ class UnitBlock:
             k, (name, law) = order.index(j), list(self.s.laws.items())[j]
             scale, before = 1 / factor[k][k], range(k + 1, self.size)
             b[j] = centre[k] - scale * sum(factor[i][k] * (b[order[i]] - centre[i]) for i in before)
-            stretched = name == self.absorbed and not law.positive
+            multiplied = name == self.absorbed and not law.positive
             return [
                 self.at_reference(b, log_af)[j],
-                scale * np.exp(-log_af) if stretched else scale,
+                scale * np.exp(-log_af) if multiplied else scale,
             ]
 
         return frame

@@ -9,7 +9,7 @@ from degradation_bayes._spec.symbolic import Value
 
 
 class BuiltIn(Path):
-    """A path with a printed form, a closed-form crossing time and its own starting values."""
+    """A path with a printed form, a crossing time and its own starting values."""
 
     template: ClassVar[str]
     signed_parameters: ClassVar[tuple[str, ...]] = ("initial",)
@@ -61,6 +61,21 @@ class Asymptotic(BuiltIn):
         return {"initial": [first], "rate": [2 / clock], "span": [1.2 * change]}
 
 
+def _power_law_factor(growth: Value, k: Value, end: Value = -1.0) -> Value:
+    """Return (1 + k * growth)^(1/k), which passes smoothly through exp(growth) at k = 0."""
+    x = k * growth
+    # log1p(x) / x, by its series near k = 0; infinite past the blow-up at x = -1.
+    small = abs(x) < 1e-6
+    safe = np.where(small, 1.0, np.maximum(x, end))
+    return np.exp(growth * np.where(small, 1 - x / 2, np.log1p(safe) / safe))
+
+
+def _power_law_growth(log_factor: Value, k: Value) -> Value:
+    """Undo `_power_law_factor`."""
+    k = np.where(k == 0, 1e-200, k)  # expm1(k * x) / k tends to x
+    return np.expm1(k * log_factor) / k
+
+
 class Paris(BuiltIn):
     """The solution of d(level)/du = ± rate * level^(exponent/2)."""
 
@@ -71,17 +86,11 @@ class Paris(BuiltIn):
     @staticmethod
     def formula(u: Value, sign: Value, initial: Value, rate: Value, exponent: Value) -> Value:
         k = 1 - exponent / 2
-        growth = sign * rate * np.exp(-k * np.log(initial)) * u
-        x = k * growth
-        # log1p(x) / x, by its series near exponent 2; infinite past the blow-up at x = -1.
-        small = abs(x) < 1e-6
-        safe = np.where(small, 1.0, np.maximum(x, -1.0))
-        return initial * np.exp(growth * np.where(small, 1 - x / 2, np.log1p(safe) / safe))
+        return initial * _power_law_factor(sign * rate * np.exp(-k * np.log(initial)) * u, k)
 
     def _inverse(self, level: Value, p: Parameters, sign: float) -> Value:
         k, log_start = 1 - p["exponent"] / 2, np.log(p["initial"])
-        k = np.where(k == 0, 1e-200, k)  # expm1(k * x) / k tends to x
-        change = np.exp(k * log_start) * np.expm1(k * (np.log(level) - log_start)) / k
+        change = np.exp(k * log_start) * _power_law_growth(np.log(level) - log_start, k)
         return change * (sign / p["rate"])
 
     def _bound(
@@ -175,6 +184,86 @@ class Logarithmic(BuiltIn):
         return {"initial": parameters["initial"] + sign * parameters["rate"] * log_factor}
 
 
+class Sigmoid(BuiltIn):
+    """Falls to half its start at u = 1 / rate, and on towards 0. Rising, it is the reciprocal."""
+
+    template = "initial * (1 + (rate * u)^exponent)^(±1)"
+    signed_parameters = ()
+
+    @staticmethod
+    def formula(u: Value, sign: Value, initial: Value, rate: Value, exponent: Value) -> Value:
+        return initial * np.exp(sign * np.log1p((rate * u) ** exponent))
+
+    def _inverse(self, level: Value, p: Parameters, sign: float) -> Value:
+        return np.expm1(sign * np.log(level / p["initial"])) ** (1 / p["exponent"]) / p["rate"]
+
+    def _guesses(self, first: float, change: float, clock: float) -> dict[str, list[float]]:
+        first = first if first > 0 else change / 10
+        return {"initial": [first], "rate": [change / first / clock], "exponent": [1.0]}
+
+
+class NthOrder(BuiltIn):
+    """The solution of dx/du = ± rate * x^order, for the fraction x = level / initial."""
+
+    template = "initial * (1 ± (1 - order) * rate * u)^(1/(1 - order))"
+    signed_parameters = ()
+    _bounded = ("rate",)
+
+    @staticmethod
+    def formula(u: Value, sign: Value, initial: Value, rate: Value, order: Value) -> Value:
+        # Below order 1 the reactant runs out. Ending a hair above 0 keeps the slopes finite.
+        end = 1e-16 * (1 - sign) - 1
+        return initial * _power_law_factor(sign * rate * u, 1 - order, end)
+
+    def _inverse(self, level: Value, p: Parameters, sign: float) -> Value:
+        return sign * _power_law_growth(np.log(level / p["initial"]), 1 - p["order"]) / p["rate"]
+
+    def _bound(
+        self, name: str, u: Value, level: Value, parameters: Parameters, sign: float
+    ) -> tuple[Value, Value]:
+        start = parameters["initial"]
+        bound = self._inverse(level, {**parameters, "rate": 1.0}, sign) / u
+        # The path keeps the sign of its start, so it is always or never past a level of the other.
+        apart = np.copysign(np.inf, sign * (level - start))
+        return np.where((level < 0) | (start <= 0), apart, bound), 1.0
+
+    def _guesses(self, first: float, change: float, clock: float) -> dict[str, list[float]]:
+        return PATHS["exponential"]._guesses(first, change, clock) | {"order": [1.0]}
+
+
+class TwoPhase(BuiltIn):
+    """Falling, a part `span` decays at rate + extra_rate, and the rest at `rate`.
+
+    Both are positive, so the slow and the fast phase cannot change places.
+    """
+
+    template = "exp(±rate * u) * (initial ± span * (1 - exp(-extra_rate * u)))"
+    signed_parameters = ()
+
+    @staticmethod
+    def formula(
+        u: Value, sign: Value, initial: Value, rate: Value, span: Value, extra_rate: Value
+    ) -> Value:
+        settled = Asymptotic.formula(u, sign, initial, extra_rate, span)
+        return Exponential.formula(u, sign, settled, rate)
+
+    def _inverse(self, level: Value, p: Parameters, sign: float) -> Value:
+        # The search would take an underflow for the arrival at 0.
+        reached = (level > 0) | (p["span"] > p["initial"])
+        return np.where(reached, Path.crossing(self, level, p, sign), np.nan)
+
+    def _guesses(self, first: float, change: float, clock: float) -> dict[str, list[float]]:
+        slow = PATHS["exponential"]._guesses(first, change / 2, clock)
+        return slow | {"span": [change / 2], "extra_rate": [5 / clock, 40 / clock]}
+
+    @property
+    def _rate(self) -> str:
+        return "rate"
+
+    def _accelerated(self, parameters: Parameters, log_factor: Value, sign: float) -> Parameters:
+        return {name: parameters[name] * np.exp(log_factor) for name in ("rate", "extra_rate")}
+
+
 PATHS: dict[str, Path] = {
     path.name: path
     for path in (
@@ -185,5 +274,8 @@ PATHS: dict[str, Path] = {
         OffsetExponential("offset_exponential"),
         Power("power"),
         Logarithmic("logarithmic"),
+        Sigmoid("sigmoid"),
+        NthOrder("nth_order"),
+        TwoPhase("two_phase"),
     )
 }

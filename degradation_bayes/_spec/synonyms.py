@@ -77,6 +77,10 @@ PATH_NAMES = Synonyms(
         "First-order kinetics type 1",
         "paris": "Paris-Erdogan, Paris crack growth",
         "logarithmic": "Log",
+        "sigmoid": "Sigmoidal, Log-logistic",
+        "nth_order": "Nth-order kinetics, Nth-order reaction",
+        "two_phase": "Two-phase decay, Two-phase exponential, Biexponential, Biexponential 4P, "
+        "Double exponential",
     },
     {
         "First order, First-order kinetics": "Use 'exponential' if the response decays to 0, or "
@@ -84,6 +88,8 @@ PATH_NAMES = Synonyms(
         "Exponential 3P": "Use 'asymptotic' if the response levels off, or 'offset_exponential' "
         "if it speeds up.",
         "Square root, Sqrt, Parabolic": "Use 'linear', with time_transform='sqrt'.",
-        "Gompertz, Logistic, Lloyd-Lipow": "Write its formula as a db.Path.",
+        "Second order, Second-order kinetics": "Use 'nth_order', with fixed={'order': 2}.",
+        "Logistic": "Use 'sigmoid' if the response falls towards 0, or write a db.Path.",
+        "Gompertz, Lloyd-Lipow": "Write its formula as a db.Path.",
     },
 )

@@ -22,6 +22,7 @@ SHAPES = {
     "gaas_laser": (255, "unit hours percent_increase"),
     "metal_wear": (96, "unit grams cycles microns"),
     "carbon_film_resistor": (116, "resistor celsius hours percent_increase"),
+    "leblond_potency": (53, "batch months potency"),
 }
 CONTENT = b"Age,Force\n1,2.5\n2,2.25\n"
 

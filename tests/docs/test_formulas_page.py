@@ -31,11 +31,12 @@ def printed(heading, name, column, **values):
 @pytest.mark.parametrize("name", PATHS)
 def test_paths(name, sign):
     values = {"initial": 1.3, "rate": 0.4, "span": 0.8, "exponent": 2.6, "offset": -2, "scale": 0.7}
-    values = BY_PATH[name].typical | values
+    values = BY_PATH[name].typical | values | {"order": 1.3}
     symbols, u = values | {"s": sign, "k": 1 - values["exponent"] / 2}, np.array([0.1, 0.9, 2.0])
     level = PATHS[name].level(u, values, sign)
     assert printed("Paths", name, 1, u=u, **symbols) == pytest.approx(level)
-    assert printed("Paths", name, 2, D=level, **symbols) == pytest.approx(u)
+    if name != "two_phase":  # which has no formula for it
+        assert printed("Paths", name, 2, D=level, **symbols) == pytest.approx(u)
 
 
 @pytest.mark.parametrize("name", RELATIONSHIPS)

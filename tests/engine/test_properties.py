@@ -35,6 +35,7 @@ OWN = {
 UNSOLVED = {"gompertz": (), "logistic": ("rate",), "tangled": ("rate", "span")}
 EVERY = PATHS | OWN
 CENTRES = {"initial": 1, "offset": 1, "rate": 0.5, "span": 2, "exponent": 2.5, "scale": 1, "lag": 3}
+POSITIVE = {"paris", "exponential", "sigmoid", "nth_order", "two_phase"}
 SIZE = 40_000
 
 pytestmark = pytest.mark.filterwarnings("ignore:A fraction .* moves back")
@@ -44,6 +45,8 @@ def population(name, direction, kinds):
     """Return given values, simulated units, and the threshold that the centre meets at time 1."""
     path, sign = EVERY[name], 1 if direction == "increasing" else -1
     centre = {p: float(CENTRES.get(p) or BY_PATH[name].typical[p]) for p in path.parameters}
+    if name == "two_phase":
+        centre["span"] = 0.3  # a part of the start
     values = {parameter: v for parameter, v in centre.items() if parameter not in kinds}
     twins = {}
     for parameter, kind in kinds.items():
@@ -139,9 +142,9 @@ def test_many_draws_agree_with_one(name):
 
 
 @pytest.mark.parametrize("error", ["normal", "logistic", "sev", "student_t"])
-@pytest.mark.parametrize("name", sorted(set(EVERY) - {"paris", "exponential", "tangled"}))
+@pytest.mark.parametrize("name", sorted(set(EVERY) - POSITIVE - {"tangled"}))
 def test_a_mirrored_model_has_the_same_life(name, error):
-    """Paris and exponential paths stay positive, and so have no mirror image."""
+    """A path that stays positive has no mirror image."""
     tables = []
     for sign, direction in [(1, "increasing"), (-1, "decreasing")]:
         given, _, threshold = population(name, direction, {rate_of(name): "weibull"})

@@ -40,7 +40,7 @@ def test_a_planted_path_is_found_and_those_that_fail_are_listed():
     np.testing.assert_allclose(
         table.iloc[0][["life", "lower", "upper"]].to_numpy(float), own, rtol=1e-3
     )
-    assert "cannot start at 0" in table.loc["paris", "problem"]
+    assert "cannot start at 0" in table.loc["nth_order", "problem"]
     assert "no level at the origin" in table.loc["logarithmic", "problem"]
     assert len(found.plot(5).get_yticklabels()) == 5
 

@@ -1,7 +1,7 @@
 """Let the steps in the population's means follow its spread.
 
 With few units, a mean is uncertain in proportion to the units' sd, which is itself uncertain: a
-funnel. So the coordinates of the means and of the acceleration are stretched by the ratio of
+funnel. So the coordinates of the means and of the acceleration are rescaled by the ratio of
 their approximate conditional sd, at the current spreads, to that at the centre. The Jacobian is
 exact, so the approximation affects speed only.
 """
@@ -30,8 +30,8 @@ def blocks(s: Structure) -> tuple[list[int], list[int], list[int]]:
 
 
 @dataclass(frozen=True)
-class Stretch:
-    """Constants of the stretch, as arrays or symbols. Units are measured in their central sds."""
+class MeanScaling:
+    """Constants of the scaling, as arrays or symbols. Units are measured in their central sds."""
 
     units: Value
     location: Any
@@ -49,13 +49,13 @@ class Stretch:
 
     @classmethod
     def none(cls, s: Structure) -> Self:
-        """Return the stretch that changes nothing."""
+        """Return the scaling that changes nothing."""
         ones, eye, slopes = np.ones(len(s.laws)), np.eye(len(s.laws)), np.ones(len(blocks(s)[1]))
         return cls(0.0, ones, ones, eye, ones, eye, eye, slopes, slopes)
 
     @classmethod
     def of(cls, problem: Any) -> Self:
-        """Return the stretch for a whitened `Degradation` problem."""
+        """Return the scaling for a whitened `Degradation` problem."""
         s, r, coordinates = problem.model._structure, problem.readings, problem.coordinates
         _, slopes, means = blocks(s)
         values, held = coordinates.forward(problem.centre)[0], coordinates.held(problem.centre)[0]
@@ -92,7 +92,7 @@ class Stretch:
         sizes, axes = np.linalg.eigh(typical)
         typical = (axes * np.maximum(sizes, 1e-8 * abs(sizes).max())) @ axes.T * variance
 
-        stretch = dataclasses.replace(
+        scaling = dataclasses.replace(
             cls.none(s),
             units=float(r.units),
             location=location,
@@ -100,12 +100,12 @@ class Stretch:
             curvature=typical,
             prior=prior,
         )
-        information: np.ndarray = np.array(stretch.information(s, held))
+        information: np.ndarray = np.array(scaling.information(s, held))
         steps = per_step[:, None] * problem.whitening[np.ix_(means, means)]
         before = np.linalg.cholesky(information + np.diag(prior)).T @ steps
-        stretch = dataclasses.replace(stretch, before=before, after=np.linalg.inv(steps))
+        scaling = dataclasses.replace(scaling, before=before, after=np.linalg.inv(steps))
         if s.path._rate not in s.laws:
-            return stretch
+            return scaling
         rate = list(s.laws).index(s.path._rate)
         per_log_af = (1.0 if s.laws[s.path._rate].positive else mean[rate]) / sd[rate]
         spread = [
@@ -113,7 +113,7 @@ class Stretch:
         ]
         slope_prior = (per_log_af * np.array(spread)) ** -2.0
         centre = information[rate, rate] + slope_prior
-        return dataclasses.replace(stretch, slope_prior=slope_prior, slope_centre=centre)
+        return dataclasses.replace(scaling, slope_prior=slope_prior, slope_centre=centre)
 
     def information(self, s: Structure, values: Values) -> sm.Matrix:
         """Return the information that the units hold on the means, given the spreads."""
@@ -140,7 +140,7 @@ class Stretch:
         )
 
     def apply(self, s: Structure, values: Values, x: sm.Vector) -> tuple[sm.Vector, Value]:
-        """Return the stretched x, and the log Jacobian up to a constant."""
+        """Return the rescaled x, and the log Jacobian up to a constant."""
         _, slopes, means = blocks(s)
         x, information = list(x), self.information(s, values)
         factor = self.factor(information)
