@@ -39,7 +39,7 @@ docs: $(READY)
 	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build --strict
 
 pictures: $(READY)
-	$(BIN)/python tools/manual_pictures.py
+	for part in manual plot choosing; do $(BIN)/python tools/$${part}_pictures.py || exit 1; done
 
 bench: $(READY)
 	for topic in sampling startup scaling engine sensitivity bootstrap planning reading guards; do \

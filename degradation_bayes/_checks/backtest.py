@@ -67,7 +67,8 @@ class Backtest(Described):
         r, response = self._fit._readings, self._fit._structure.response
         columns = dict(zip(("predicted", "lower", "upper"), self._bands, strict=True))
         found = {name: response.inverse(values) for name, values in columns.items()}
-        return r.frame.iloc[r.row[self._late]].assign(**found, inside=self._inside)
+        rows = r.row[self._late]
+        return r.frame.iloc[rows].assign(**found, inside=self._inside).iloc[np.argsort(rows)]
 
     @property
     def coverage(self) -> float:

@@ -27,13 +27,8 @@ def determined(fit: Fitted) -> Verdict:
     """Say what the data leave undetermined, and what data would settle it."""
     unsettled = [finding for finding in fit._weak_data if not finding.settled]
     if unsettled:
-        return Verdict(
-            WARN,
-            *(
-                " ".join(parts)
-                for parts in zip(*((f.finding, f.remedy) for f in unsettled), strict=True)
-            ),
-        )
+        findings, remedies = zip(*((f.finding, f.remedy) for f in unsettled), strict=True)
+        return Verdict(WARN, " ".join(findings), " ".join(remedies))
     settled = " ".join(finding.text for finding in fit._weak_data)
     return Verdict(PASS, settled or "The data show the trend, and determine what shapes it.")
 

@@ -138,7 +138,8 @@ class Acceleration(Test):
 
 def _other_paths(fit: Fitted, _: None) -> Iterator[Trial]:
     model = fit.model
-    times = ("identity", "sqrt", *(round(fit._structure.time.power * k, 3) for k in _BENDS))
+    bent = (round(fit._structure.time.power * k, 3) for k in _BENDS)
+    times: list[str | float] = ["identity", "sqrt", *bent]
     own = [Shape(model.path, model.response_transform, time) for time in times]
     yield from in_shapes(model, dict.fromkeys([*usual_shapes(model), *own]))
     yield from with_one_more_random(model)

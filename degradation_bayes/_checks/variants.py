@@ -97,7 +97,7 @@ def reshaped[M: ModelSpec](model: M, shape: Shape) -> M:
         start = old.response.inverse(model.fixed["initial"])
         scale = transform(shape.response_transform, "response_transform")
         if not scale.allows(start) or (start <= 0 and "initial" in new._structure.path.positive):
-            raise ValueError(f"It cannot start at {start:g}.")
+            raise ValueError(f"It cannot start at {start + 0:g}.")
         fixed["initial"] = float(f"{scale.forward(start):.15g}")
     roles = {_role(name) for name in model.random}
     random = [name for name in names if _role(name) in roles and name not in fixed]

@@ -81,7 +81,7 @@ def test_a_hot_mechanism_is_left_out_to_see_what_it_does():
     )
     fit = model.fit_ml(data)
     first = fit.check(4, {"celsius": 30}).causes.iloc[0]
-    cooler = model.fit_ml(data.query("celsius < 100"))
+    cooler = model.fit_ml(data.query("celsius < 100 or t == 0"))
     assert first["remedy"] == "leaving out the harshest condition (celsius = 100)"
     expected = life(cooler, 4, celsius=30) / life(fit, 4, celsius=30)
     assert first["factor"] == pytest.approx(expected, rel=1e-3)

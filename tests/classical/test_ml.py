@@ -230,9 +230,10 @@ def test_parameters_that_the_data_do_not_determine_get_no_wald_interval(path, na
         fit = db.Model(response="y", time="t", path=path).fit_ml(data)
     assert fit.summary()[["lower", "upper"]].isna().all(axis=None)
     with pytest.warns(db.DegradationWarning, match="the data do not determine"):
-        assert fit.failure_time(2).cdf(1)["upper"].isna().all()
+        life = fit.failure_time(2)
+    assert life.cdf(1)["upper"].isna().all()
     with pytest.warns(db.ConvergenceWarning, match="takes the estimates as known"):
-        fit.failure_time(2).predictive_cdf(1)
+        life.predictive_cdf(1)
     assert not fit.diagnostics.ok
 
 

@@ -64,7 +64,7 @@ def test_a_bad_row_is_named_by_its_line_in_the_file(run):
 
 
 def test_an_upper_bound_on_failures_goes_with_a_lower_bound_on_life(run):
-    question = ["--threshold", 8, "--at", "celsius=60", "--side", "upper"]
+    question = ["--threshold", 8, "--at", "celsius=60", "--side", "upper", "--verbose"]
     cdf, life = run("predict", FIXTURE, *question).out.split("The time (hours)")
     assert "95% upper credible bound" in cdf
     assert "95% lower credible bound" in " ".join(life.split())

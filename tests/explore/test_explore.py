@@ -92,4 +92,4 @@ def test_a_bad_question_is_refused_before_any_fit(keywords, message):
         warnings.catch_warnings(action="ignore"),
         pytest.raises(db.DegradationError, match=message),
     ):
-        explore(scenarios.data("destructive", 0), **keywords)
+        explore(scenarios.data("destructive", 0), censoring="censoring", **keywords)

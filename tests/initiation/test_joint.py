@@ -213,9 +213,8 @@ def test_exact_zeros_are_censored_in_the_pymc_model_and_under_the_priors_too():
     error = stats.norm(grown.ravel(), 0.5)
     assert found.sum() == pytest.approx(
         np.where(y > 0, error.logpdf(y), error.logcdf(0))[data["days"] > 0].sum()
-        + error.logpdf(y)[data["days"] == 0].sum()
     )
-    assert any("left-censored" in note for note in joint.prior_predictive(data, seed=1).notes)
+    assert joint.prior_predictive(data, seed=1).model.censoring == "censoring"
 
 
 def test_exact_zeros_with_a_free_baseline_are_warned_of():

@@ -110,9 +110,9 @@ def test_the_posterior_matches_quadrature(name, failures):
 @pytest.mark.parametrize("name", LAWS)
 @pytest.mark.parametrize("method", METHODS)
 def test_the_unit_of_time_does_not_matter(name, method):
+    settings = {"censored": SURVIVED, "seed": 1} | ({"draws": 8000} if method == "bayes" else {})
     hours, seconds = (
-        db.fit_lifetimes(k * TIMES, name, method, censored=SURVIVED, seed=1).cdf([40 * k])
-        for k in (1, 3600)
+        db.fit_lifetimes(k * TIMES, name, method, **settings).cdf([40 * k]) for k in (1, 3600)
     )
     np.testing.assert_allclose(hours, seconds, rtol=0.1 if method == "bayes" else 1e-4)
 

@@ -107,13 +107,13 @@ def test_a_toml_file_takes_any_prior(tmp_path):
 
 def test_lifetimes_take_any_prior():
     times = np.array([3.1, 4.4, 5.0, 5.9, 6.5, 8.2, 9.7])
-    priors = {"mu": db.Prior("Flat"), "sigma": pz.Wald(0.3, 2)}
+    priors = {"mu_log": db.Prior("Flat"), "sigma_log": pz.Wald(0.3, 2)}
     fit = db.fit_lifetimes(times, distribution="lognormal", priors=priors, seed=1)
     sigmas, y = np.linspace(0.02, 2, 4000), np.log(times)
     weight = sigmas ** (1 - len(y)) * np.exp(-len(y) * y.var() / (2 * sigmas**2))
     weight *= stats.invgauss.pdf(sigmas, 0.15, scale=2)
     exact = np.interp(0.5, np.cumsum(weight) / weight.sum(), sigmas)
-    assert fit.summary().loc["sigma", "estimate"] == pytest.approx(exact, rel=0.04)
+    assert fit.summary().loc["sigma_log", "estimate"] == pytest.approx(exact, rel=0.04)
     assert "improper" in repr(fit)
 
 
@@ -121,16 +121,11 @@ def test_a_plan_takes_any_prior_and_an_improper_one_adds_nothing():
     values = LINE.given({"rate": 0.7, "sigma": 1})
     plan = planning.Plan.from_times(4, [1, 2, 3])
 
-    def error(prior):
-        assumed = planning.Assumptions(values, prior=prior)
-        return planning.precision(assumed, plan, planning.Target.parameter("rate")).table
+    def error(**assumed):
+        target = planning.Parameter("rate")
+        return planning.standard_error(planning.Assumptions(values, **assumed), plan, target)
 
-    plain = error(None)
-    pd.testing.assert_frame_equal(error({"rate": db.Prior("HalfFlat")}), plain)
-    assert (error({"rate": pz.Gamma(mu=0.7, sigma=0.05)})["std_error"] < plain["std_error"]).all()
+    assert error(prior={"rate": db.Prior("HalfFlat")}) == pytest.approx(error())
+    assert error(prior={"rate": pz.Gamma(mu=0.7, sigma=0.05)}) < error() / 2
     with pytest.raises(db.DegradationError, match="is improper"):
-        planning.precision(
-            planning.Assumptions(values, uncertain={"rate": db.Prior("HalfFlat")}),
-            plan,
-            planning.Target.parameter("rate"),
-        )
+        error(uncertain={"rate": db.Prior("HalfFlat")})

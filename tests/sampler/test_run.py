@@ -2,6 +2,7 @@
 
 import _thread
 import pickle
+import signal
 import threading
 
 import arviz as az
@@ -88,10 +89,11 @@ def test_each_fault_of_a_run_is_found(fault, message):
 
 def test_an_interrupt_gives_no_fit():
     examples.fit("alloy_a")
-    timer = threading.Timer(1.0, _thread.interrupt_main)
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # A background job ignores it.
+    timer = threading.Timer(0.5, _thread.interrupt_main)
     with pytest.raises(KeyboardInterrupt):
         timer.start()
-        examples.model("alloy_a").fit(examples.data("alloy_a"), draws=400_000, progress=False)
+        examples.model("alloy_a").fit(examples.data("alloy_a"), draws=100_000, progress=False)
 
 
 def test_a_refit_with_other_settings_or_data_compiles_nothing():
