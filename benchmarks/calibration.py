@@ -50,8 +50,8 @@ class Test:
             data["y"] = data["y"].clip(upper=self.ceiling)
         return data
 
-    def life(self, result: db.Fit | db.Given) -> np.ndarray:
-        at = None if self.use is None else {"celsius": self.use}
+    def life(self, result: db.Fit | db.Given, **at: str) -> np.ndarray:
+        at |= {} if self.use is None else {"celsius": self.use}
         return result.failure_time(self.threshold, at=at).quantile_draws(0.1).to_numpy().ravel()
 
 
@@ -133,6 +133,52 @@ TRUTHS = {
 }
 
 
+HOT = [{"celsius": c} for c in (50, 60, 70)]
+WEAR = db.Model(**COLUMNS, unit="unit", fixed={"initial": 0}, random={"rate": "lognormal"})
+WEARING = {"mu_log_rate": 0, "sigma_log_rate": 0.05, "sigma": 0.3}
+LOT = {"batches": {"lot": ["rate"]}}, WEARING | {"sigma_log_rate[lot]": 0.2}
+
+# A plain model's test, the keyword that the truth needs, the truth, the units in each group, the
+# groups, and the covariates of the question.
+SCATTER = {
+    "Four lots": (Test(WEAR, np.arange(1, 9), 20), *LOT, 5, [{"lot": k} for k in "ABCD"], {}),
+    "Three lots": (Test(WEAR, np.arange(1, 9), 20), *LOT, 5, [{"lot": k} for k in "ABC"], {}),
+    "Oven pulls": (
+        Test(DESTRUCTIVE.model.replace(censoring=None), DESTRUCTIVE.times, 40, use=25),
+        {"occasion": True},
+        {"initial": 4.47, "rate": 0.1, "acceleration[celsius]": 0.65, "sigma": 0.1}
+        | {"sigma[occasion]": 0.1},
+        5,
+        HOT,
+        {},
+    ),
+    "Correlated errors": (
+        Test(WEAR.replace(random={}), np.arange(1, 17) / 2, 20),
+        {"autocorrelation": True},
+        {"rate": 1, "sigma": 0.3, "correlation_time": 2},
+        8,
+        [{}],
+        {},
+    ),
+    "Growing scatter": (
+        Test(WEAR.replace(unit=None, random={}), np.arange(1, 9), 8),
+        {"variance": "time", "reference": {"t": 4}},
+        {"rate": 1, "sigma": 0.3, "sigma_power": 1},
+        5,
+        [{}],
+        {},
+    ),
+    "Two suppliers": (
+        Test(WEAR, np.arange(1, 9), 20),
+        {"covariates": {"supplier": ["rate"]}, "reference": {"supplier": "A"}},
+        WEARING | {"effect_rate[supplier=B]": 0.2},
+        8,
+        [{"supplier": k} for k in "AB"],
+        {"supplier": "A"},
+    ),
+}
+
+
 def draw(law: tuple[str, float, float], rng: np.random.Generator) -> tuple[db.Prior, float]:
     kind, a, b = law
     if kind == "N":
@@ -176,6 +222,41 @@ def coverage_replicate(task: tuple[str, int, float, int]) -> dict[str, float]:
     }
 
 
+def scatter_replicate(task: tuple[str, int]) -> dict[str, float]:
+    (test, keywords, truth, units, groups, at), seed = SCATTER[task[0]], task[1]
+    model, plan = (
+        test.model.replace(**keywords),
+        db.planning.Plan.from_times(units, test.times, groups),
+    )
+    with warnings.catch_warnings(action="ignore", category=db.DegradationWarning):
+        given = model.given(truth)
+        data, life = given.simulate(plan, seed=seed), test.life(given, **at)[0]
+        plain, fit = (each.fit(data, seed=seed, progress=False) for each in (test.model, model))
+        ranks = np.mean(test.life(plain) < life), np.mean(test.life(fit, **at) < life)
+    return {
+        "without": 0.025 <= ranks[0] <= 0.975,
+        "with": 0.025 <= ranks[1] <= 0.975,
+        "too high": ranks[1] < 0.025,
+        "retried": fit.diagnostics.retried,
+        "diverged": fit.diagnostics.divergences > 0,
+        "warned": not fit.diagnostics.ok,
+    }
+
+
+def scatter_rows(replicates: int, pool: ProcessPoolExecutor) -> list[str]:
+    lines = [
+        "| Truth | Keyword | Covered without it | With it | Too high | Retried | Diverged | Warned |",
+        "|---|---|---|---|---|---|---|---|",
+    ]
+    for name, (_, keywords, *_) in SCATTER.items():
+        tasks = [(name, seed) for seed in range(replicates)]
+        share = pd.DataFrame(run_all(scatter_replicate, tasks, label=name, executor=pool)).mean()
+        cells = " | ".join(f"{x:.1%}" for x in share)
+        lines.append(f"| {name} | `{next(iter(keywords))}` | {cells} |")
+        print(lines[-1], flush=True)
+    return lines
+
+
 def rank_rows(replicates: int, pool: ProcessPoolExecutor) -> list[str]:
     lines = [
         "| Model | Quantities | Smallest p-value | For | Adjusted p-value | Warned |",
@@ -217,18 +298,25 @@ def coverage_rows(replicates: int, pool: ProcessPoolExecutor) -> list[str]:
     ]
 
 
+STUDIES = {
+    "Ranks": rank_rows,
+    "Coverage": coverage_rows,
+    "Scatter and groups": scatter_rows,
+}
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--replicates", type=int, default=200)
-    replicates = parser.parse_args().replicates
+    parser.add_argument("--only", nargs="+", choices=STUDIES, default=list(STUDIES))
+    options = parser.parse_args()
     with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
-        lines = [
-            *["", f"## Ranks, from {replicates} replicates of each model", ""],
-            *rank_rows(replicates, pool),
-            *["", f"## Coverage, from {replicates} replicates of each row", ""],
-            *coverage_rows(replicates, pool),
-        ]
-    PAGE.write_text("\n".join([PAGE.read_text().split(MARK)[0] + MARK, *lines, ""]))
+        for name in options.only:
+            rows = "\n".join(STUDIES[name](options.replicates, pool))
+            prose, tables = PAGE.read_text().split(MARK)
+            parts = {part.split(",")[0]: part for part in tables.split("\n## ")[1:]}
+            parts[name] = f"{name}, from {options.replicates} replicates of each row\n\n{rows}\n"
+            PAGE.write_text("\n## ".join([f"{prose}{MARK}\n", *parts.values()]))
 
 
 if __name__ == "__main__":

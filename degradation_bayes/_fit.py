@@ -19,7 +19,7 @@ from degradation_bayes._checks.residuals import residuals, unit_effects
 from degradation_bayes._checks.summary import Checks
 from degradation_bayes._classical.bootstrap import Bootstrapped
 from degradation_bayes._classical.maximum_likelihood import MaximumLikelihood
-from degradation_bayes._data.conditions import sort_by_condition
+from degradation_bayes._data.conditions import By, sort_by_condition
 from degradation_bayes._data.frames import as_path
 from degradation_bayes._plots import data as data_plots
 from degradation_bayes._plots import paths, posterior
@@ -30,6 +30,7 @@ from degradation_bayes._results.base import Fitted
 from degradation_bayes._results.imported import Imported
 from degradation_bayes._results.intervals import LEVEL
 from degradation_bayes._results.life import Life
+from degradation_bayes._results.lots import lot_effects
 from degradation_bayes._results.posterior import Posterior
 from degradation_bayes._results.sampled import Sampled
 from degradation_bayes._sensitivity.alternatives import Alternatives, Sweep
@@ -45,7 +46,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-type At = Mapping[str, float]
+type At = Mapping[str, Any]
 
 
 class BaseFit(Population, Fitted):
@@ -138,10 +139,12 @@ class BaseFit(Population, Fitted):
             The model's columns under the data's own index, and then:
 
             - `fitted`: the level of the unit's own path, in the data's units;
-            - `residual`: the reading less that level, on the scale of the path;
+            - `residual`: the reading less that level and its occasion's error, on the scale of
+              the path;
             - `leverage`: the share of the error's variance that fitting absorbs;
             - `standardised`: ``residual / (sigma * sqrt(1 - leverage))``, or NaN where the path
-              is forced through the reading.
+              is forced through the reading. It allows for `variance`, and under `autocorrelation`
+              it is the part of the residual that the one before does not predict.
 
             The residual of a censored reading is that of its bound, and is censored in the same
             way. An interval's other end is `standardised_upper`.
@@ -164,6 +167,17 @@ class BaseFit(Population, Fitted):
         """
         return unit_effects(self, level)
 
+    def lot_effects(self, level: float = LEVEL) -> pd.DataFrame:
+        """Return each tested lot's value of each parameter in `batches`, at the reference.
+
+        It is that of the lot's median unit, with `estimate`, `lower` and `upper`.
+        """
+        return lot_effects(self, level)
+
+    def plot_lot_effects(self) -> Figure:
+        """Draw `lot_effects`, beside the value of the median lot."""
+        return unit_plots.plot_lot_effects(self)
+
     def plot_residuals(self) -> Figure:
         """Draw residuals against fitted values, time, stress and order, and their cdf."""
         return residual_plots.plot_residuals(self)
@@ -174,7 +188,8 @@ class BaseFit(Population, Fitted):
         Parameters
         ----------
         against
-            ``"fitted"``, ``"order"`` (of the rows in the data), or the time or a stress column.
+            ``"fitted"``, ``"order"`` (of the rows in the data), or the column of time, a stress,
+            a covariate or the lots.
             Unaged specimens have no stress, so they are left off a stress's plot.
         ax
             The axes to draw on; by default new ones.
@@ -204,12 +219,13 @@ class BaseFit(Population, Fitted):
         self,
         threshold: Any = None,
         *,
+        by: By = None,
         xscale: ScaleName = None,
         yscale: ScaleName = None,
         ax: Axes | None = None,
     ) -> Axes:
         """Draw the readings that were fitted, as `Model.plot_data` does."""
-        conditions = sort_by_condition(self.model, self.data)
+        conditions = sort_by_condition(self.model, self.data, data_plots.colouring(self.model, by))
         return data_plots.plot_data(self.model, conditions, threshold, (xscale, yscale), ax)
 
     def plot_paths(
@@ -220,6 +236,7 @@ class BaseFit(Population, Fitted):
         until: float | None = None,
         mark: ArrayLike | None = None,
         units: Sequence[Any] | None = None,
+        by: By = None,
         level: float = LEVEL,
         xscale: ScaleName = None,
         yscale: ScaleName = None,
@@ -245,13 +262,15 @@ class BaseFit(Population, Fitted):
             The times that you ask about. Each gets a line, and the axis grows to show it.
         units
             The ids of up to 48 units to draw; by default all.
+        by
+            The columns that set the colour, such as the lot; by default the stresses.
         level
             The level of the bands.
         xscale, yscale, ax
             As in `Model.plot_data`.
         """
         return paths.plot_paths(
-            self, threshold, at, until, level, (xscale, yscale), ax, mark, units
+            self, threshold, at, until, level, (xscale, yscale), ax, mark, units, by
         )
 
     def plot_units(
@@ -399,9 +418,9 @@ class Draws(BayesianFit, Imported):
 
     _saved_as = "draws"
 
-    def loo(self) -> CrossValidation:
+    def loo(self, *, by: str | None = None) -> CrossValidation:
         """Score the prediction of each unit from the others, as `Fit.loo` does with no refit."""
-        return CrossValidation(self, max_refits=0)
+        return CrossValidation(self, max_refits=0, by=by)
 
 
 class Fit(BayesianFit, Posterior):
@@ -484,6 +503,7 @@ class Fit(BayesianFit, Posterior):
     def loo(
         self,
         *,
+        by: str | None = None,
         max_refits: int = MAX_REFITS,
         seed: int | None = None,
         executor: Executor | None = None,
@@ -496,6 +516,9 @@ class Fit(BayesianFit, Posterior):
 
         Parameters
         ----------
+        by
+            The model's column of lots, to leave out a whole lot at a time. The score is then that
+            of predicting a new lot.
         max_refits
             A case whose Pareto k is too high is scored by a refit without it, for up to this many
             cases. Any others give a warning.
@@ -507,7 +530,7 @@ class Fit(BayesianFit, Posterior):
         CrossValidation
             With `elpd`, `std_error`, `p_loo`, `pointwise`, `problems` and `plot`.
         """
-        return CrossValidation(self, max_refits, seed, executor, progress)
+        return CrossValidation(self, max_refits, seed, executor, progress, by=by)
 
     def plot_priors(self, parameters: str | Sequence[str] | None = None) -> Figure:
         """Draw each parameter's prior and posterior densities, on the same scale.
@@ -550,7 +573,7 @@ class MLFit(BaseFit, MaximumLikelihood):
         method
             ``"parametric"`` simulates the test again from the fit, with its own inspection
             times, censoring and stopping rule. ``"units"`` draws the tested units with
-            replacement, and does not rely on the model's laws.
+            replacement, or whole lots if there are any, and does not rely on the model's laws.
         interval
             ``"bias_corrected"`` or ``"percentile"``. `Bootstrap.with_interval` changes it later.
         stop_at

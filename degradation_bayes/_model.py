@@ -77,7 +77,8 @@ class Model(ModelSpec):
         "arrhenius_kelvin", "arrhenius_fahrenheit", "log", "linear", "reciprocal", "sqrt" or
         "humidity" (percent). JMP's and Minitab's names work too, here and for `path`.
     reference
-        The stresses at which the parameters hold. By default, the middle of the data.
+        The stresses and covariates at which the parameters hold, and under `variance` the time or
+        the response at which `sigma` does. By default, the middle of the data, or the first level.
     error, error_df
         "normal", "logistic", "sev", "lev", or "student_t" with `error_df` degrees of freedom.
     censoring
@@ -94,6 +95,22 @@ class Model(ModelSpec):
     labels
         What to call the model's columns in plots, tables and reports, with the unit in brackets:
         ``{"inches": "Crack length [in]"}``. Labels change no number.
+    autocorrelation
+        Whether a unit's errors d apart in time have the correlation ``exp(-d / correlation_time)``.
+    variance
+        "time" or "level": the errors' sd goes with the power `sigma_power` of that.
+    occasion
+        A column, or a list of them, whose readings share one more normal error, such as an oven
+        pull's. True stands for the same stresses and time. It never enters F(t).
+    batches
+        The column of lots, and the path parameters that each lot shifts by a normal effect:
+        ``{"lot": ["initial", "rate"]}``. A shift adds to a normal, truncated normal or signed
+        common parameter, and to the logarithm of any other.
+    covariates
+        Columns with a fixed effect on the same scales: ``{"supplier": ["rate"]}``. Numbers give a
+        slope, and text an effect for each level but the first.
+    levels
+        The order of the lots, or of a covariate's levels; by default sorted. A fit fills it in.
 
     Examples
     --------
@@ -317,14 +334,15 @@ class Model(ModelSpec):
         threshold
             The level of failure, in the data's units, or a frozen SciPy distribution.
         by
-            The column, or columns, that set the colour; by default the model's stresses.
+            The column, or columns, that set the colour; by default the model's stresses, or else
+            its lots or first factor.
         xscale, yscale
             ``"linear"``, ``"sqrt"``, ``"log"`` or a positive power; by default the model's own
             transformations. Ticks are always in the data's units.
         ax
             The axes to draw on; by default those of a new figure.
         """
-        conditions = sort_by_condition(self, data, by, uncleaned=True)
+        conditions = sort_by_condition(self, data, data_plots.colouring(self, by), uncleaned=True)
         return data_plots.plot_data(
             with_time_label(self, data), conditions, threshold, (xscale, yscale), ax
         )
@@ -339,7 +357,7 @@ class Model(ModelSpec):
         yscale: ScaleName = None,
     ) -> Figure:
         """Draw the readings as `plot_data` does, but with a panel for each condition."""
-        conditions = sort_by_condition(self, data, by, uncleaned=True)
+        conditions = sort_by_condition(self, data, data_plots.colouring(self, by), uncleaned=True)
         return data_plots.plot_conditions(
             with_time_label(self, data), conditions, threshold, (xscale, yscale)
         )

@@ -22,7 +22,7 @@ from degradation_bayes._progress import settle_seed
 from degradation_bayes._results import crossings, derived, simulation
 from degradation_bayes._results.base import Result
 from degradation_bayes._results.intervals import LEVEL
-from degradation_bayes._results.questions import At, checked_values
+from degradation_bayes._results.questions import At, checked_values, with_named_levels
 from degradation_bayes._results.remaining import RemainingLife
 from degradation_bayes._spec.describe import equations
 from degradation_bayes._spec.frozen import whole_number
@@ -55,10 +55,12 @@ class Population(Result):
             distribution of it. A model with `failed` estimates it, and needs none.
         at
             The stresses, as in ``{"celsius": 80}``. For several conditions, give a list of such
-            mappings, or lists of values: ``{"celsius": [60, 80]}``.
+            mappings, or lists of values: ``{"celsius": [60, 80]}``. It names the covariates in the
+            same way. With lots, F(t) is for a unit of a new lot, unless it names a tested one.
         basis
             ``"actual"`` for the unit's true level, or ``"observed"`` for a reading of it, with its
-            error. The default is actual; for destructive data it is always observed.
+            own error but not its occasion's. The default is actual; for destructive data it is
+            always observed.
         method
             ``"closed_form"``, ``"quadrature"`` or ``"qmc"``. By default, the first that suits.
         threshold_correlation
@@ -68,7 +70,7 @@ class Population(Result):
             Show a bar when a table takes long.
         """
         life = FailureTime(self, threshold, at, basis, method, threshold_correlation, progress)
-        for message in life._review.concerns:
+        for message in life._concerns:
             warn(message)
         return life
 
@@ -296,6 +298,7 @@ class Given(Population):
     _interval_kind = ""
 
     def __init__(self, model: ModelSpec, values: Mapping[str, float]) -> None:
+        model = with_named_levels(model, values)
         super().__init__(model, checked_values(model, values))
 
     @property

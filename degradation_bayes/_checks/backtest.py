@@ -22,6 +22,7 @@ from degradation_bayes._results.intervals import Bounds
 from degradation_bayes._results.posterior import Posterior, sample
 from degradation_bayes._spec.frozen import finite_number
 from degradation_bayes._spec.model import ModelSpec
+from degradation_bayes._spec.structure import Structure, Values
 from degradation_bayes._text import Block, Described
 
 if TYPE_CHECKING:
@@ -164,14 +165,39 @@ def _predictions(
             root = np.linalg.inv(np.linalg.cholesky(modes.curvature)).mT
             noise = root @ rng.standard_normal((copies, *modes.normals.shape, 1))
             normals = np.concatenate(modes.normals + noise[..., 0])
-            seen = s.unit_parameters(values, np.moveaxis(normals, -1, 0))
+            seen = s.unit_parameters(
+                s.local(values, early._readings.offsets), np.moveaxis(normals, -1, 0)
+            )
         # A unit with no early reading stays a new unit.
         for name, draws in own.items():
             draws[:, readings.labels.get_indexer(early._readings.labels)] = seen[name]
-    parts = []
+    parts, seen_rows = [], np.setdiff1d(np.flatnonzero(readings.measured), late)
     for rows in np.array_split(late, -(-len(late) // _ROWS_AT_ONCE)):
         level = s.levels(values, own, readings, rows)
         normals = rng.standard_normal((len(chosen) * copies, len(rows)))
-        drawn = level + s.observation.errors(values, level, normals, readings, rows)
+        if s.observation.serial:
+            normals = _continued(s, values, own, readings, rows, seen_rows, normals)
+        scale = s.observation.scale(values, level, readings.tau[rows])
+        drawn = level + scale * s.observation.law.from_normal(normals)
+        drawn += s.observation.shift(values, readings, rows)
         parts.append(np.nanquantile(drawn, [0.5, *bounds.probabilities], axis=0, method="nearest"))
     return np.hstack(parts)
+
+
+def _continued(
+    s: Structure,
+    values: Values,
+    own: Values,
+    readings: Readings,
+    rows: np.ndarray,
+    seen: np.ndarray,
+    normals: np.ndarray,
+) -> np.ndarray:
+    """Return the standard errors of later rows, each given its unit's last early one."""
+    r, observation = readings, s.observation
+    last = seen[np.maximum(np.searchsorted(seen, rows) - 1, 0)]
+    level = s.levels(values, own, r, last)
+    error = r.y[last] - level - observation.shift(values, r, last)
+    gaps = (s.time_of(r.tau[rows]) - s.time_of(r.tau[last])) * (r.unit[rows] == r.unit[last])
+    carry, rest = observation.links(values, gaps)
+    return carry * error / observation.scale(values, level, r.tau[last]) + rest * normals

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from degradation_bayes._checks import errors, trends, units
+from degradation_bayes._checks import errors, lots, trends, units
 from degradation_bayes._checks.causes import Cause, Trial, Without
 from degradation_bayes._checks.simulated import SEED, Test, run_tests
 from degradation_bayes._checks.variants import FAILURES, changes, ml_fit, rough_aic
@@ -26,8 +26,11 @@ from degradation_bayes._results.base import Fitted, Result
 from degradation_bayes._results.life import Life
 from degradation_bayes._results.questions import checked_probabilities, checked_times
 from degradation_bayes._spec import labels
+from degradation_bayes._spec.group_keywords import DEFAULTS
 
-TESTS: tuple[type[Test], ...] = (*trends.TESTS, *errors.TESTS, *units.TESTS)
+type Remedy = tuple[Trial, MaximumLikelihood]
+
+TESTS: tuple[type[Test], ...] = (*trends.TESTS, *errors.TESTS, *units.TESTS, *lots.TESTS)
 
 
 def _on_boundary(fit: Fitted) -> bool:
@@ -37,6 +40,7 @@ def _on_boundary(fit: Fitted) -> bool:
 
 
 CAUSES = (
+    *lots.CAUSES,
     *trends.CAUSES,
     *errors.CAUSES,
     *units.CAUSES,
@@ -58,6 +62,7 @@ _MOST_FITS, _HOPELESS = 3, 15.0
 _RARE = 1e-6
 """Fractions failing below this count as this, so that a move among them is none."""
 _SLIGHT, _NOTABLE, _LARGE = 1.05, 1.1, 1.5
+_WIDER = 1.25
 
 
 @dataclass(frozen=True)
@@ -90,11 +95,17 @@ class Asked:
     def of(self, result: Result) -> np.ndarray:
         """Return a result's estimate, lower and upper bound of each number."""
         asked = self.life
-        life = Life(result, asked._failure, asked.at, asked.basis, progress=False)
-        tables = [] if self.p is None else [life.quantile(self.p)]
+        # A remedy may add a covariate. The answer is then that of its worst level.
+        at = {
+            name: result.model.levels[name]
+            for name in result.model.covariates
+            if name not in asked.at
+        }
+        life = Life(result, asked._failure, at | asked.at, asked.basis, progress=False)
+        rows = [] if self.p is None else [life.quantile(self.p).sort_values("estimate").iloc[0]]
         if self.time is not None:
-            tables.append(life.cdf(self.time).clip(lower=_RARE))
-        return pd.concat(tables)[["estimate", "lower", "upper"]].to_numpy()
+            rows.append(life.cdf(self.time).clip(lower=_RARE).sort_values("estimate").iloc[-1])
+        return np.array(rows)
 
 
 class Move(NamedTuple):
@@ -104,6 +115,12 @@ class Move(NamedTuple):
     factor: float
     outside: bool
     """Whether that takes the estimate out of the fit's own interval."""
+    widening: float = 1.0
+    """The factor on the width of the interval, on the log scale."""
+
+    @property
+    def widens(self) -> bool:
+        return self.widening >= _WIDER
 
     @property
     def size(self) -> float:
@@ -136,13 +153,14 @@ class Doubt:
 
     @property
     def slight(self) -> bool:
-        return self.move is not None and self.move.size < _SLIGHT
+        return self.move is not None and self.move.size < _SLIGHT and not self.move.widens
 
     @property
     def large(self) -> bool:
         if self.move is None:
             return self.blocking
-        return self.move.size >= (_NOTABLE if self.move.outside else _LARGE)
+        moves = self.move.size >= (_NOTABLE if self.move.outside else _LARGE)
+        return moves or self.move.widening >= 2
 
     @property
     def rank(self) -> tuple[bool, bool, float]:
@@ -184,14 +202,12 @@ class Inquiry:
             "advice": cause.advice or sign.remedy,
             "presumed": cause.presumed,
         }
-        trials = list(cause.trials(self.fit, sign.culprits)) if refit and self.asked else []
-        if not trials or self._baseline is None:
-            return Doubt(**told, checks=(*signs, *others))
-        if cause.claim not in self._remedies:
-            self._remedies[cause.claim] = self._remedy(trials)
-        found = self._remedies[cause.claim]
+        tried, found = self._tried(cause, sign) if refit else (0, None)
+        if tried:
+            aic = (found[1] if found and not isinstance(found[0], Without) else self._baseline).aic  # type: ignore[union-attr]
+            others = [name for name in others if not self._better_alone(name, aic)]
         if found is None:
-            return Doubt(**told, checks=(*signs, *others), tried=len(trials))
+            return Doubt(**told, checks=(*signs, *others), tried=tried)
         trial, better = found
         tests = [test for test in TESTS if test.name in (*signs, *others)]
         still = {n for n, v in run_tests(better, tests, SEED).items() if v.verdict == WARN}
@@ -205,14 +221,35 @@ class Inquiry:
             left_out=isinstance(trial, Without),
             cured=cured,
             move=self._move(better),
-            tried=len(trials),
+            tried=tried,
         )
+
+    def _tried(self, cause: Cause, sign: Verdict) -> tuple[int, Remedy | None]:
+        """Return how many refits a cause has, and the one that is its remedy."""
+        trials = list(cause.trials(self.fit, sign.culprits)) if self.asked else []
+        if not trials or self._baseline is None:
+            return 0, None
+        if cause.claim not in self._remedies:
+            self._remedies[cause.claim] = self._remedy(trials)
+        return len(trials), self._remedies[cause.claim]
+
+    def _better_alone(self, check: str, aic: float) -> bool:
+        """Say whether a side effect is a fault in itself: its own remedy fits clearly better."""
+        cause = next(cause for cause in CAUSES if check in cause.signs)
+        if check not in errors.KEYWORDS:
+            return False
+        found = self._tried(cause, self.verdicts[check])[1]
+        return found is not None and found[1].aic < aic - _BETTER
 
     @cached_property
     def _data(self) -> pd.DataFrame:
         """The rows that were fitted, so that every model is scored on the same readings."""
+        return self._frame.iloc[np.unique(self.fit._readings.row)]
+
+    @cached_property
+    def _frame(self) -> pd.DataFrame:
         readings = self.fit._readings
-        return readings.frame.iloc[np.unique(readings.row)]
+        return readings.frame.assign(**{name: c.to_numpy() for name, c in readings.spare.items()})  # type: ignore[arg-type]
 
     @cached_property
     def _baseline(self) -> MaximumLikelihood | None:
@@ -228,7 +265,7 @@ class Inquiry:
                 kept = readings.frame.iloc[np.setdiff1d(readings.row, readings.row[trial.rows])]
                 found = ml_fit(self.fit.model, kept, self.fit._point)
             else:
-                read(trial, readings.frame)  # the user must be able to fit it to every row
+                read(trial, self._frame)  # the user must be able to fit it to every row
                 found = ml_fit(trial, self._data)
                 if len(found._readings.row) != len(readings.row):
                     return None
@@ -237,7 +274,13 @@ class Inquiry:
 
     def _promising(self, trials: list[Trial]) -> list[Trial]:
         """Keep few enough models to fit in full: those that do best at a rough fit."""
-        models = [trial for trial in trials if not isinstance(trial, Without)]
+        # A rough fit leaves out scatter and groups, so it cannot judge a model that adds them.
+        models = [
+            trial
+            for trial in trials
+            if not isinstance(trial, Without)
+            and all(bool(getattr(trial, k)) == bool(getattr(self.fit.model, k)) for k in DEFAULTS)
+        ]
         if len(models) <= _MOST_FITS:
             return trials
         own, *rough = run_all(
@@ -247,9 +290,9 @@ class Inquiry:
             progress=self.progress,
         )
         kept = [models[i] for i in np.argsort(rough)[:_MOST_FITS] if rough[i] < own + _HOPELESS]
-        return [*kept, *(trial for trial in trials if isinstance(trial, Without))]
+        return [*kept, *(trial for trial in trials if not any(trial is m for m in models))]
 
-    def _remedy(self, trials: list[Trial]) -> tuple[Trial, MaximumLikelihood] | None:
+    def _remedy(self, trials: list[Trial]) -> Remedy | None:
         assert self._baseline is not None
         trials = self._promising(trials)
         fits = run_all(self._refit, trials, label="Trying remedies", progress=self.progress)
@@ -274,10 +317,15 @@ class Inquiry:
         except FAILURES:
             return None
         factors = np.where(after[:, 0] == before[:, 0], 1.0, after[:, 0] / before[:, 0])
+        widths = np.log(after[:, 2] / after[:, 1]) / np.log(before[:, 2] / before[:, 1])
         moves = [
-            Move(name, float(factor), not low <= estimate * factor <= high)
-            for name, factor, (estimate, low, high) in zip(
-                self.asked.names, factors, own, strict=True
+            Move(name, float(factor), not low <= estimate * factor <= high, float(width))
+            for name, factor, (estimate, low, high), width in zip(
+                self.asked.names,
+                factors,
+                own,
+                np.where(np.isfinite(widths), widths, 1),
+                strict=True,
             )
             if not math.isnan(factor)
         ]

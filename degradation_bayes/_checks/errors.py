@@ -14,7 +14,7 @@ from degradation_bayes._checks.simulated import (
     shape_ratios,
     shape_words,
 )
-from degradation_bayes._checks.variants import Shape, with_one_more_random
+from degradation_bayes._checks.variants import Shape, with_keywords, with_one_more_random
 from degradation_bayes._checks.verdicts import NOT_APPLICABLE, NOT_RUN, NoVerdict
 from degradation_bayes._data.frames import listed
 from degradation_bayes._results.base import Fitted
@@ -110,9 +110,15 @@ class SerialCorrelation(_Cells):
         )
         if excess < 0:
             return finding, "Look for alternating gauges or operators, or for coarse rounding."
-        return finding, (
-            "Intervals may be too narrow. Try another path or one more random parameter; if the "
-            "wear itself wanders, refit with fewer readings a unit and see if the answer holds."
+        model = self.setting.model
+        if any(with_keywords(model, autocorrelation=True)):
+            return (
+                finding,
+                "Intervals may be too narrow. If the path fits, add autocorrelation=True.",
+            )
+        return (
+            finding,
+            "Intervals may be too narrow. Try another path, or one more random parameter.",
         )
 
 
@@ -138,8 +144,8 @@ class BatchEffects(_Cells):
         return (
             "Readings that share a condition and a time stray from the path together, by "
             f"{excess:.0%} more of the residual variance than chance gives.",
-            "If the path and the acceleration fit, look for batch, oven or gauge effects: the "
-            "readings are then worth less than their number, and intervals are too narrow.",
+            "Intervals are too narrow. If the path and the acceleration fit, add occasion=True, "
+            "for an error that an oven pull or a gauge set-up gives to all its readings.",
         )
 
 
@@ -174,11 +180,13 @@ class ConstantVariance(Test):
         low, high = np.quantile(ranks, [0.25, 0.75])
         low, high = (low, high) if low < high else (ranks.min(), ranks.max())
         ratio = size[ranks >= high].mean() / size[ranks <= low].mean()
+        keyword = "time" if name == repr(self.setting.model.time) else "level"
+        known = self.setting.model.variance == keyword
         return (
             f"The scatter {'grows' if excess > 0 else 'shrinks'} with {name}: at high values it "
             f"is {ratio:.2g} times that at low ones.",
-            "Try another response_transform ('log' or 'sqrt' if scatter grows with the level), "
-            "or, for repeated measures, one more random parameter.",
+            f"Try {'another variance' if known else f'variance={keyword!r}'}, or another "
+            "response_transform.",
         )
 
 
@@ -191,34 +199,45 @@ def _other_scatter(fit: Fitted, _: None) -> Iterator[Trial]:
     scales = ("identity", "log", "sqrt")
     yield from in_shapes(fit.model, (own._replace(response_transform=s) for s in scales))
     yield from with_one_more_random(fit.model)
+    for variance in KEYWORDS[ConstantVariance.name][1]:
+        yield from with_keywords(fit.model, variance=variance)
+
+
+def _wandering(fit: Fitted, _: None) -> Iterator[Trial]:
+    yield from with_keywords(fit.model, autocorrelation=True)
+    yield from with_one_more_random(fit.model)
 
 
 def _other_errors(fit: Fitted, _: None) -> Iterator[Trial]:
     laws = ("normal", "student_t", "sev", "lev")
-    return (fit.model.replace(error=law) for law in laws if law != fit.model.error)
+    return (model for law in laws for model in with_keywords(fit.model, error=law))
 
 
 TESTS = (ResidualShape, ConstantVariance, SerialCorrelation, BatchEffects, OutlyingReadings)
+KEYWORDS: dict[str, tuple[str, tuple[bool | str, ...]]] = {
+    SerialCorrelation.name: ("autocorrelation", (True,)),
+    ConstantVariance.name: ("variance", ("time", "level")),
+    BatchEffects.name: ("occasion", (True,)),
+}
+"""For a check: the keyword of the model that expresses what it finds, and that keyword's values."""
 CAUSES = (
     Cause(
         "each unit's readings wander about its path",
         (SerialCorrelation.name,),
-        "The interval may be too narrow: refit with fewer readings a unit, and see if it holds.",
-        lambda fit, _: with_one_more_random(fit.model),
+        trials=_wandering,
         explains=(ConstantVariance.name, ResidualShape.name, "outlying units"),
         presumed=1.2,
     ),
     Cause(
         "readings taken together share an error",
         (BatchEffects.name,),
-        "Look for a batch, oven or gauge effect, which makes the interval too narrow.",
+        trials=lambda fit, _: with_keywords(fit.model, occasion=True),
         presumed=1.2,
     ),
     Cause(
         "the scatter of the readings changes over the test",
         (ConstantVariance.name,),
-        "Look at plot_residuals() to see where.",
-        _other_scatter,
+        trials=_other_scatter,
         explains=(ResidualShape.name, OutlyingReadings.name),
     ),
     Cause(

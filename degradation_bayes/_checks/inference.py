@@ -39,9 +39,8 @@ def information(fit: Fitted, seed: int) -> Verdict:
         return _from_intervals(fit)
     prior = fit._priors.sample(_PRIOR_DRAWS, np.random.default_rng(seed), fit._sets)
     weak = {}
-    for name, draws in fit._sets.items():
-        if name in fit._priors.improper:
-            continue
+    for name in (name for name in fit._structure.names if name not in fit._priors.improper):
+        draws = fit._sets[name]
         # On the scale of prior ranks, the answer is the same for a parameter and its logarithm.
         low, high = np.searchsorted(np.sort(prior[name]), np.quantile(draws, [0.1, 0.9]))
         if (share := (high - low) / _PRIOR_DRAWS / 0.8) > _MOST_SHARE:

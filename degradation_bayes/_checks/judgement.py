@@ -77,6 +77,11 @@ def _lesser(doubts: Sequence[Doubt]) -> Iterator[str]:
 
 
 def _moved(move: Move) -> str:
+    wider = f", with an interval {amount(move.widening, 2)} times as wide" * move.widens
+    return _moved_estimate(move) + wider
+
+
+def _moved_estimate(move: Move) -> str:
     if move.factor == math.inf:
         return f"makes {move.what} infinite"
     if move.factor == 0:

@@ -2,7 +2,8 @@
 
 Near the fitted values, ``reading = level + X d + Z z + error``: `d` moves the population's
 parameters and `z` holds each unit's standard normal effects. Estimating them is a linear map,
-so its leverages are known, and it can be applied to many simulated data sets at once.
+so its leverages are known, and it can be applied to many simulated data sets at once. The effects
+of lots and occasions are further columns of X, which shrink towards 0 as standard normals do.
 """
 
 from collections.abc import Callable
@@ -40,7 +41,8 @@ def own_values(fit: Fitted) -> dict[str, np.ndarray]:
 
 def fitted_scores(fit: Fitted) -> np.ndarray:
     """Return each unit's normal score in the estimated population: (units, random parameters)."""
-    s, point = fit._structure, fit._point
+    s = fit._structure
+    point = s.local(fit._point, fit._readings.offsets)
     values = own_values(fit)
     scores = np.zeros((fit._readings.units, len(s.laws)))
     with np.errstate(all="ignore"):
@@ -77,7 +79,7 @@ class Linearised:
         low, self._centre, high = s.observation.law.from_normal(np.array([-1.0, 0.0, 1.0]))
         self._spread = (high - low) / 2
         self._scale = np.sqrt(weights) / self._spread
-        self.level = self._level()
+        self.level, self.shift = self._level(), s.observation.shift(self.point, readings, rows)
         self.median_level = self._level(scores=0 * self.scores)
         self.rate_slope = self._rate_slope()
         self._factor_units()
@@ -88,7 +90,7 @@ class Linearised:
     ) -> np.ndarray:
         s, values = self.structure, self.point | (moved or {})
         scores = self.scores if scores is None else scores
-        own = s.effects.from_scores(values, scores.T)
+        own = s.effects.from_scores(s.local(values, self._readings.offsets), scores.T)
         unit = s.effects.by_row(values, own, self._readings, self._rows)
         clock = s.clock.ages(values, self._readings, self._rows)
         return s.path.level(clock * speed, unit, s.sign)
@@ -154,13 +156,15 @@ class Linearised:
         return sparse.csr_array((columns.ravel(), where, starts), shape=(count, self.units * k))
 
     def _factor_population(self) -> None:
-        s, columns = self.structure, []
+        s, columns, offsets = self.structure, [], self._readings.offsets[:, self.unit]
+        self.slopes: dict[str, np.ndarray] = {}
+        """Of each row in a shift of each free parameter of the path, as a lot would shift it."""
         for p in s.parameters:
             value, size = self.point[p.name], abs(self.point[p.name])
             if p.role == "acceleration":
-                columns.append(
-                    self.rate_slope * self._readings.offsets[s.stresses.index(p.of), self.unit]
-                )
+                columns.append(self.rate_slope * offsets[s.stresses.index(p.of)])
+            elif p.role == "effect":
+                columns.append(self.slopes[p.of] * offsets[s.groups.place(p.name)])
             elif p.role in ("common", "location") and p.of in s.path.parameters:
                 size = (
                     size
@@ -169,11 +173,34 @@ class Linearised:
                 )
                 moved = lambda h, n=p.name, v=value, d=size: self._level({n: v + h * d})  # noqa: E731
                 columns.append(self._slope(moved))
+                self.slopes[p.of] = columns[-1] / (1.0 if p.low == 0 else size)
         x = np.reshape(columns, (len(columns), len(self.unit))).T
-        information = x.T @ self.beyond_units(x)
+        own = x.T @ self.beyond_units(x)
+        self.population_rank = whitener(own, np.diag(own)).shape[1]
+        self._shared = self._shared_columns()
+        x, shrunken = (
+            np.c_[x, self._shared],
+            np.arange(x.shape[1] + self._shared.shape[1]) >= len(own),
+        )
+        information = x.T @ self.beyond_units(x) + np.diag(shrunken)
         self._x = x @ whitener(information, np.diag(information))
         self._weighted_x = self.beyond_units(self._x)
-        self.population_rank = self._x.shape[1]
+
+    def _shared_columns(self) -> np.ndarray:
+        """Return the slopes in the normals of lots and occasions, and note their fitted part."""
+        s, blocks = self.structure, [np.empty((0, len(self.unit)))]
+        for shared, size in s.shared_sizes(self._readings).items():
+            numbers, spread = np.arange(1, size + 1), s.value(self.point, shared.spread)
+            member = spread * (s.numbers(shared, self._readings)[self._rows] == numbers[:, None])
+            blocks.append(
+                member * self.slopes[shared.of]
+                if shared.of
+                else self._scale * self.standardise(member)
+            )
+            self._fitted_part = (
+                self._fitted_part + shared.at(self.point, numbers) / spread @ blocks[-1]
+            )
+        return np.vstack(blocks).T
 
     def beyond_units(self, y: np.ndarray) -> np.ndarray:
         """Return what the units' effects leave of each column."""
@@ -199,7 +226,8 @@ class Linearised:
     def replicated(self, errors: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """Return the working responses of new units with the given standardised errors."""
         effects = rng.standard_normal((self.scores.size, errors.shape[1]))
-        return (errors - self._centre) / self._spread + self._z @ effects
+        shared = self._shared @ rng.standard_normal((self._shared.shape[1], errors.shape[1]))
+        return (errors - self._centre) / self._spread + self._z @ effects + shared
 
     @property
     def leverage(self) -> np.ndarray:

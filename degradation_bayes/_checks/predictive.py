@@ -48,11 +48,12 @@ class Predictive(Described):
         with np.errstate(all="ignore"):
             _, level, reading = s.draw(values, schedule, rng, rows)
         tau, offsets = schedule.tau[rows], schedule.offsets
+        stress = np.arange(len(offsets))[:, None] < len(s.stresses)
         # A wide prior can overflow, as in inf * 0. Such a path is off every scale once it ages.
         lost = np.where(tau > 0, s.sign * np.inf, np.nan)
-        if np.isnan(level[..., tau == 0]).any() and offsets.any():
+        if np.isnan(level[..., tau == 0]).any() and (offsets * stress).any():
             unaged = self._draw(
-                draws, replace(schedule, tau=0 * schedule.tau, offsets=0 * offsets), rows
+                draws, replace(schedule, tau=0 * schedule.tau, offsets=offsets * ~stress), rows
             )
             level, reading = np.where(tau > 0, (level, reading), unaged)
         level, reading = (np.where(np.isnan(x), lost, x) for x in (level, reading))
@@ -67,13 +68,18 @@ class Predictive(Described):
         normals = np.random.default_rng([self.seed, 1]).standard_normal((len(draws), 1))
         values = {name: sets[:, None] for name, sets in self._result._sets.items()}
         standard = s.observation.law.from_normal(normals)
+        rng = np.random.default_rng([self.seed, 4])
+        shift = sum(
+            s.value(values, x.spread) * rng.standard_normal(normals.shape)
+            for x in s.observation.shared
+        )
         conditions, which = np.unique(offsets.T, axis=0, return_inverse=True)
         parts = np.empty((4, len(tau)))
         for index, condition in enumerate(conditions):
             cells = np.flatnonzero(which == index)
             for part in np.array_split(cells, len(cells) * len(draws) // _CHUNK + 1):
                 level, _ = self._draw(draws, Schedule(tau[part], 0 * part, condition[:, None]))
-                error = s.observation.scale(values, level, tau[part]) * standard
+                error = s.observation.scale(values, level, tau[part]) * standard + shift
                 parts[:, part] = from_draws(level + np.clip(error, -_HUGE, _HUGE), bounds)
         return Estimates(*parts)
 
@@ -85,7 +91,8 @@ class Predictive(Described):
         """
         r, model, bounds = self._design, self._result._model, Bounds(level)
         rows = np.flatnonzero(r.measured)
-        keys = r.conditions.iloc[r.unit[rows]].reset_index(drop=True)
+        keys = r.conditions.join(r.groups[list(model.covariates)]).iloc[r.unit[rows]]
+        keys = keys.reset_index(drop=True)
         keys[model.time] = r.frame[model.time].to_numpy()[r.row[rows]]
         groups = keys.groupby(list(keys), dropna=False)
         cell, index = groups.ngroup().to_numpy(), groups.size().index
@@ -151,11 +158,9 @@ class PosteriorPredictive(Predictive):
         rows = one_by_one(r, rng)
         rows = rows[self._before_stopping(group)[rows]]
         draws = evenly(self._result._size, max(_CELLS // len(rows), _FEWEST_DRAWS))
-        unit, median = (
-            r.unit[rows],
-            s.effects.from_scores(fit._point, np.zeros((len(s.laws), r.units))),
-        )
-        centre = s.levels(fit._point, median, r, rows)
+        unit = r.unit[rows]
+        median = s.median_unit(s.local(fit._point, r.offsets[:, unit], lots={}))
+        centre = s.path.level(s.clock.ages(fit._point, r, rows), median, s.sign)
         centre = np.where(np.isfinite(centre), centre, 0.0)
         replicated = self._draw(draws, r, rows)[1] - centre
         observed = self._completed(rows, draws, rng) - centre
@@ -194,6 +199,7 @@ class PosteriorPredictive(Predictive):
         level = level_draws(fit, rows[hidden], draws)
         values = {name: sets[draws, None] for name, sets in fit._sets.items()}
         sigma = s.observation.scale(values, level, self._design.tau[rows[hidden]])
+        level = level + s.observation.shift(values, self._design, rows[hidden])
         ends = ((end[hidden] - level) / sigma for end in (low, high))
         completed = np.tile(low, (len(draws), 1))
         completed[:, hidden] = level + sigma * draw_between(s.observation.law, *ends, rng=rng)

@@ -25,7 +25,8 @@ _REACH = 2.0  # how far the panels follow a band beyond the data, in ranges of t
 def plot_predictive(check: Predictive, level: float) -> Figure:
     """Draw a panel for each condition."""
     model, readings, bounds = check._result._model, check._design, Bounds(level)
-    s, conditions = model._structure, sort_by_condition(model, readings.frame)
+    s = model._structure
+    conditions = sort_by_condition(model, readings.frame, list(s.usual))
     keys = [conditions.keys[i] for i in evenly(len(conditions.keys), _MOST_PANELS)]
     figure, axes = degradation_panels(model, (None, None), len(keys))
     label = f"{100 * level:g}% {check._source.lower()}\npredictive interval"

@@ -59,7 +59,8 @@ def plot_residual_probability(fit: Fitted, ax: Axes | None = None) -> Axes:
 
 
 def _choices(fit: Fitted) -> list[str]:
-    return list(dict.fromkeys(["fitted", fit._model.time, *fit._model.acceleration, "order"]))
+    s = fit._structure
+    return list(dict.fromkeys(["fitted", fit._model.time, *s.stresses, *s.groups.columns, "order"]))
 
 
 def _rows(fit: Fitted) -> pd.DataFrame:
@@ -82,6 +83,10 @@ def _abscissa(
         return r.frame[against].to_numpy()[rows.index], s.time, label
     if against in s.stresses:
         return r.conditions[against].to_numpy()[rows["unit"]], s.relationships[against], label
+    if against in r.groups:
+        own = r.groups[against].to_numpy()[rows["unit"]]
+        levels = fit._model.levels.get(against)
+        return (own if levels is None else pd.Index(levels).get_indexer(own)), "linear", label
     if against == "order":
         return rows.index.to_numpy() + 1, "linear", "Order in the data"
     return (
@@ -117,6 +122,12 @@ def _draw_against(ax: Axes, fit: Fitted, rows: pd.DataFrame, against: str) -> No
         ends = z[own], rows["standardised_upper"][own]
         widths = np.sqrt(sizes[own]) / 3
         ax.vlines(x[own], *ends, style.GREEN, label="interval", linewidths=widths, **look)
+    if levels := fit._model.levels.get(against):
+        ax.set_xticks(
+            range(len(levels)), map(style.literal, levels), rotation=90 * (len(levels) > 6)
+        )
+        ax.set_xticks([], minor=True)
+        ax.set_xlim(-0.5, len(levels) - 0.5)
     style.label_axes(ax, label, _LABEL)
 
 

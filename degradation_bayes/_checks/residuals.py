@@ -43,12 +43,12 @@ def row_residuals(fit: Fitted) -> pd.DataFrame:
         level = np.median(level_draws(fit, rows, draws), axis=0)
     leverage = linear.leverage / readings.count[rows]
     freedom = np.sqrt(np.where(1 - leverage > MIN_FREEDOM, 1 - leverage, np.nan))
-    residual = readings.y[rows] - level
+    residual = readings.y[rows] - level - linear.shift
     columns = {"fitted": s.response.inverse(level), "residual": residual, "leverage": leverage}
     columns["standardised"] = linear.standardise(residual) / freedom
     if fit._model.response_upper is not None:
         upper = np.where(readings.kind[rows] == Kind.INTERVAL, readings.upper[rows], np.nan)
-        columns["standardised_upper"] = linear.standardise(upper - level) / freedom
+        columns["standardised_upper"] = linear.standardise(upper - level - linear.shift) / freedom
     return pd.DataFrame(columns, index=readings.row[rows]).sort_index()
 
 
@@ -88,7 +88,8 @@ def unit_effects(fit: Fitted, level: float) -> pd.DataFrame:
             estimates, kind = from_draws(values[name], bounds), fit._interval_kind
         else:
             steps = special.ndtri(bounds.probabilities)[:, None] * errors[:, j]
-            ends = law.from_normal(linear.scores[:, j] + steps, *s.law_arguments(fit._point, name))
+            arguments = s.law_arguments(s.local(fit._point, readings.offsets), name)
+            ends = law.from_normal(linear.scores[:, j] + steps, *arguments)
             estimates, kind = Estimates(values[name][0], np.nan * ends[0], *ends), "prediction"
         tables[name] = table(estimates, readings.labels, bounds, "real", kind)
         tables[name]["standardised"] = standardised[:, j]

@@ -43,7 +43,7 @@ class Setting:
         self.informed = sd**2 > MIN_FREEDOM
         self.score_inflation = 1 / np.where(self.informed, sd, np.inf)
         self.by_unit = summing(self.unit, linear.units)
-        self.condition = np.unique(self.readings.offsets.T, axis=0, return_inverse=True)[1]
+        self.condition = np.unique(self.readings.stress_offsets.T, axis=0, return_inverse=True)[1]
 
     def need_residuals(self) -> None:
         """Stop a check if the fit leaves too little of the errors to judge them."""
@@ -59,7 +59,10 @@ class Setting:
         linear = self.linear
         low, high = reading_range(self.readings, self.rows)
         copies = _IMPUTATIONS if (low < high).any() else 1
-        ends = (np.tile(linear.standardise(y - linear.level)[:, None], copies) for y in (low, high))
+        ends = (
+            np.tile(linear.standardise(y - linear.level - linear.shift)[:, None], copies)
+            for y in (low, high)
+        )
         errors = draw_between(linear.structure.observation.law, *ends, rng=rng)
         return Sample(self, linear.split(linear.observed(errors)))
 

@@ -84,7 +84,7 @@ class Acceleration(Test):
         by_unit = (setting.by_unit @ (slope * linear.beyond_units(slope)))[:, 0].clip(0)
         sizes = by_unit @ member
         # Only departures from the relationship count: neither a common factor nor a new slope.
-        s, offsets = linear.structure, setting.readings.offsets
+        s, offsets = linear.structure, setting.readings.stress_offsets
         free = [acceleration_name(name) not in s.fixed for name in s.stresses]
         line = np.c_[np.ones(len(sizes)), (offsets[free] @ member / member.sum(axis=0)).T]
         root = np.sqrt(sizes / sizes.max())

@@ -15,6 +15,7 @@ from degradation_bayes._errors import unknown
 from degradation_bayes._plots import style
 from degradation_bayes._results.base import Fitted
 from degradation_bayes._results.intervals import LEVEL
+from degradation_bayes._results.lots import lot_effects
 from degradation_bayes._spec.error_laws import Normal
 
 if TYPE_CHECKING:
@@ -59,6 +60,24 @@ def plot_unit_scatter(fit: Fitted, x: str, y: str, ax: Axes | None = None) -> Ax
     _draw_scatter(ax, fit, effects, x, y)
     style.legend(ax)
     return ax
+
+
+def plot_lot_effects(fit: Fitted) -> Figure:
+    """Draw each lot's value of each parameter that lots shift, beside that of the median lot."""
+    table, s = lot_effects(fit, LEVEL), fit._structure
+    figure, axes = style.new_panels(len(s.groups.shared))
+    for ax, name in zip(axes, (shared.of for shared in s.groups.shared), strict=True):
+        own, places = table.loc[name], np.arange(len(s.groups.lots))
+        style.scale_axis(ax, "x", "linear" if s.groups.additive(name) else "log")
+        ax.hlines(places, own["lower"], own["upper"], style.BLUE, label=style.band_label(table))
+        ax.plot(own["estimate"], places, "o", color=style.BLUE)
+        middle = s.median_unit(fit._point)[name]
+        ax.axvline(middle, color=style.GREY, linestyle="--", linewidth=0.9, label="median lot")
+        style.name_rows(ax, s.groups.lots)
+        where = " at the reference" * bool(s.usual)
+        style.label_axes(ax, name + where, style.label(fit._model, str(s.groups.lot)))
+    style.legend(axes[0], of_figure=True)
+    return figure
 
 
 def _draw_probability(ax: Axes, fit: Fitted, effects: pd.DataFrame, name: str) -> None:

@@ -1,6 +1,6 @@
 """Neighbours of a model, and their quiet fits: what the verdict and `explore` both try."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from typing import Any, NamedTuple
 
@@ -16,6 +16,7 @@ from degradation_bayes._likelihood.marginal import unit_log_likelihood
 from degradation_bayes._spec.error_laws import Kind
 from degradation_bayes._spec.model import ModelSpec
 from degradation_bayes._spec.parameters import acceleration_name
+from degradation_bayes._spec.path import Path
 from degradation_bayes._spec.paths import PATHS
 from degradation_bayes._spec.transforms import transform
 
@@ -91,28 +92,44 @@ def reshaped[M: ModelSpec](model: M, shape: Shape) -> M:
     """Return a model with another shape, in which units differ in the same kinds of way."""
     old = model._structure
     fixed = {name: v for name, v in model.fixed.items() if name not in old.path.parameters}
-    new = model.replace(**shape._asdict(), fixed=fixed, random={}, priors={})
-    names = new._structure.path.parameters
+    names = (shape.path if isinstance(shape.path, Path) else PATHS[shape.path]).parameters
+
+    def alike(given: Iterable[str]) -> list[str]:
+        roles = {_role(name) for name in given}
+        return [n for n in names if _role(n) in roles and (n != "initial" or n not in model.fixed)]
+
+    groups = {
+        keyword: {column: alike(given) for column, given in getattr(model, keyword).items()}
+        for keyword in ("batches", "covariates")
+    }
+    if not all(given for columns in groups.values() for given in columns.values()):
+        raise ValueError("It has no parameter like the one that lots or covariates shift.")
+    new = model.replace(**shape._asdict(), **groups, fixed=fixed, random={}, priors={})
     if "initial" in model.fixed and "initial" in names:
         start = old.response.inverse(model.fixed["initial"])
         scale = transform(shape.response_transform, "response_transform")
         if not scale.allows(start) or (start <= 0 and "initial" in new._structure.path.positive):
             raise ValueError(f"It cannot start at {start + 0:g}.")
         fixed["initial"] = float(f"{scale.forward(start):.15g}")
-    roles = {_role(name) for name in model.random}
-    random = [name for name in names if _role(name) in roles and name not in fixed]
-    return new.replace(fixed=fixed, random={name: usual_law(new, name) for name in random})
+    return new.replace(fixed=fixed, random={n: usual_law(new, n) for n in alike(model.random)})
 
 
 def _role(name: str) -> str:
     return "start" if name in _STARTS else name if name == "rate" else "shape"
 
 
+def with_keywords[M: ModelSpec](model: M, **keywords: Any) -> Iterator[M]:
+    """Yield the model with some keywords changed, if that is a change, and one that it allows."""
+    if any(getattr(model, keyword) != value for keyword, value in keywords.items()):
+        with suppress(ValueError):
+            yield model.replace(**keywords, priors={})
+
+
 def with_one_more_random[M: ModelSpec](model: M) -> Iterator[M]:
     """Yield the model with each common parameter of its path random in turn."""
     for name in model._structure.path.parameters if model.unit is not None else ():
         if name not in model.random and name not in model.fixed:
-            yield model.replace(random={**model.random, name: usual_law(model, name)}, priors={})
+            yield from with_keywords(model, random={**model.random, name: usual_law(model, name)})
 
 
 def other_relationships[M: ModelSpec](model: M) -> Iterator[M]:
@@ -128,5 +145,7 @@ def other_relationships[M: ModelSpec](model: M) -> Iterator[M]:
 def changes(old: ModelSpec, new: ModelSpec) -> str:
     """Write the keywords that turn one model into another."""
     before, after = old._to_dict(), new._to_dict()
-    keys = [k for k in after if k not in ("priors", "reference") and after[k] != before.get(k)]
+    keys = [
+        k for k in after if k not in ("priors", "reference", "levels") and after[k] != before.get(k)
+    ]
     return ", ".join(f"{key}={after[key]!r}" for key in keys)

@@ -13,7 +13,7 @@ from scipy import special
 from degradation_bayes._classical.likelihood import Maximum
 from degradation_bayes._classical.maximum_likelihood import FromMaximum
 from degradation_bayes._classical.replicates import Replicates, Replicator
-from degradation_bayes._classical.scheme import Scheme, Stop, stopping_level
+from degradation_bayes._classical.scheme import Scheme, Stop, check_resampling, stopping_level
 from degradation_bayes._data.readings import Readings
 from degradation_bayes._errors import ConvergenceWarning, DegradationError, unknown, warn
 from degradation_bayes._progress import settle_seed
@@ -109,6 +109,8 @@ class Bootstrapped(FromMaximum):
                 "Resampled units keep their own readings, so stop_at has no effect. Leave it out, "
                 "or use method='parametric'."
             )
+        else:
+            check_resampling(model)
         made = Replicator(model, readings, top, scheme, settings.seed).run(n, executor, progress)
         if (fitted := np.isfinite(made.values).all(axis=1).sum()) < 2:
             raise DegradationError(
@@ -168,7 +170,7 @@ class Bootstrapped(FromMaximum):
         how = (
             "simulated from the fit"
             if self._settings.method == "parametric"
-            else "of resampled units"
+            else f"of resampled {next((x.dimension for x in self._structure.shared), 'unit')}s"
         )
         text = (
             f"{len(self._made.values):,} replicates {how} (seed {self.seed}): "

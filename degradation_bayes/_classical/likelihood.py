@@ -106,7 +106,7 @@ def find_maximum(model: ModelSpec, readings: Readings, start: Mapping[str, float
     if likelihood.tune(best.point, _FINE) or likelihood(best.point)[0] > best.value + _NO_LOSS:
         best = optimiser.maximise(likelihood, best.point, best.axes, coordinates.logged)
 
-    point, held = _to_boundary(likelihood, best, len(model.random))
+    point, held = _to_boundary(likelihood, best)
     inward = np.empty((len(point), 0))
     if held.any():
         axes = optimiser.lone_axes(likelihood, point, coordinates.logged)
@@ -118,11 +118,11 @@ def find_maximum(model: ModelSpec, readings: Readings, start: Mapping[str, float
 
 
 def _to_boundary(
-    likelihood: LogLikelihood, best: LocalMaximum, size: int, loss: float = _NO_LOSS
+    likelihood: LogLikelihood, best: LocalMaximum, loss: float = _NO_LOSS
 ) -> tuple[np.ndarray, np.ndarray]:
     """Move onto the boundary wherever that costs nothing; return the places then held at 0."""
     point, held = best.point, np.zeros(len(best.point), dtype=bool)
-    for j in range(size):
+    for j in range(likelihood.coordinates.bounded):
         edges = list(likelihood.coordinates.edges(point, j))
         diagonal = edges[-1][1][0]
         if abs(point[diagonal]) > np.linalg.norm(best.axes[diagonal]):
@@ -156,11 +156,16 @@ def _described(
         )
     if spreads or correlations:
         what = f"{listed(spreads)} shows no variation between units"
+        remedy = "let fewer parameters be random"
+        if others := [
+            p.name for p in model._structure.parameters if p.name in spreads and p.role != "spread"
+        ]:
+            what, remedy = f"{listed(spreads)} is 0", f"leave out the keyword that adds {others[0]}"
         if not spreads:
             what = f"{listed(correlations)} makes one random parameter an exact function of others"
         problems.append(
             f"The estimate is on the boundary: {what}. Wald intervals take that as known, and are "
-            "too narrow. Use profile() or model.fit, or let fewer parameters be random."
+            f"too narrow. Use profile() or model.fit, or {remedy}."
         )
     if not errors.sum() < _MOST_QUADRATURE_ERROR + _FINE * len(errors):
         worst = labels[np.argsort(-errors)[: max(1, (errors > _FINE * 10).sum())]]
@@ -219,5 +224,5 @@ def refit(
             break
     if not best.stationary:
         return None
-    point, held = _to_boundary(likelihood, best, len(model.random), 10 * _NO_LOSS)
+    point, held = _to_boundary(likelihood, best, 10 * _NO_LOSS)
     return coordinates.values(point), bool(held.any())

@@ -17,7 +17,9 @@ from degradation_bayes._classical.profile import Profiler
 from degradation_bayes._data.frames import counted
 from degradation_bayes._data.readings import Readings
 from degradation_bayes._errors import ConvergenceWarning, warn
-from degradation_bayes._likelihood.marginal import unit_modes
+from degradation_bayes._likelihood.integrand import is_affine
+from degradation_bayes._likelihood.marginal import Marginal, unit_modes
+from degradation_bayes._likelihood.shared import SharedEffects
 from degradation_bayes._numerics.differences import (
     slopes,
     stencil,
@@ -39,6 +41,7 @@ from degradation_bayes._spec.model import ModelSpec
 from degradation_bayes._text import Block, Described, Lines
 
 _STEP = 0.01
+_MANY_LOTS = 10
 
 
 @dataclass(frozen=True, repr=False)
@@ -80,7 +83,28 @@ class FromMaximum(Fitted):
 
     @property
     def _point(self) -> dict[str, float]:
-        return dict(self._top.values)
+        return dict(self._estimate)
+
+    @cached_property
+    def _estimate(self) -> dict[str, float]:
+        """The maximum, with the most likely effect of each lot and occasion."""
+        sets = Marginal(self._model, self._readings).completed(self._top.values)[0]
+        return {name: float(value[0]) for name, value in sets.items()}
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What was done to the data, what looks doubtful, and what they do not determine."""
+        s, notes = self._structure, list(super().notes)
+        additive = all(s.groups.additive(n) for n in (*s.laws, *(x.of for x in s.groups.shared)))
+        normal = s.observation.gaussian and not self._readings.kind.any()
+        if s.shared and not (additive and normal and is_affine(s) and s.path.name == "linear"):
+            notes.append("The effects that units share are integrated out by Laplace's method.")
+        if 0 < len(s.groups.lots) < _MANY_LOTS:
+            notes.append(
+                f"With {len(s.groups.lots)} lots, maximum likelihood understates how lots vary, "
+                "and its intervals are too narrow. Use model.fit."
+            )
+        return tuple(notes)
 
     @property
     def diagnostics(self) -> MLDiagnostics:
@@ -208,10 +232,31 @@ class MaximumLikelihood(FromMaximum):
                 "known, and is too certain. Use model.fit.",
                 ConvergenceWarning,
             )
-            return self._sets
-        return self._coordinates.sets(
-            top.point + normal_points(1024, top.axes.shape[1]) @ top.axes.T
-        )
+            return {name: np.array([value]) for name, value in self._point.items()}
+        return self._sets_at(normal_points(1024, self._freedom))
+
+    @cached_property
+    def _shared(self) -> tuple[SharedEffects, np.ndarray, np.ndarray] | None:
+        """The normals of lots and occasions: their mode, and their slopes in `_sets_at`."""
+        if not self._structure.shared:
+            return None
+        effects, top = SharedEffects(self._model, self._readings, self._structure.shared), self._top
+        modes = effects.modes(self._coordinates.sets(stencil(top.point, top.axes, _STEP)))
+        own = np.linalg.inv(np.linalg.cholesky(modes.precision[0]))
+        return effects, modes.normals[0], np.vstack([slopes(modes.normals, _STEP), own])
+
+    @property
+    def _freedom(self) -> int:
+        return self._top.axes.shape[1] if self._shared is None else len(self._shared[2])
+
+    def _sets_at(self, steps: np.ndarray) -> Sets:
+        """Return the values at rows of independent standard steps from the estimate."""
+        top = self._top
+        sets = self._coordinates.sets(top.point + steps[:, : top.axes.shape[1]] @ top.axes.T)
+        if self._shared is None:
+            return sets
+        effects, mode, moves = self._shared
+        return effects.completed(sets, mode + steps @ moves)
 
     def _estimates(self, quantity: Quantity, scale: Scale, bounds: Bounds) -> Estimates:
         link, inverse = LINKS[scale]
@@ -234,15 +279,16 @@ class MaximumLikelihood(FromMaximum):
         if not top.quadratic:
             estimate = self._at_estimate(quantity)
             return Estimates(estimate, *np.full((3, len(estimate)), np.nan))
-        around = quantity(self._coordinates.sets(stencil(top.point, top.axes, _STEP)))
+        around = quantity(
+            self._sets_at(stencil(np.zeros(self._freedom), np.eye(self._freedom), _STEP))
+        )
         error, width = (
             np.linalg.norm(slopes(values, _STEP), axis=0) for values in (around, link(around))
         )
         ends = inverse(link(around[0]) + special.ndtri(bounds.probabilities)[:, None] * width)
         if (stuck := ~np.isfinite(width)).any():
             # At the end of its range a quantity has no slope. Draw from the normal law instead.
-            points = top.point + normal_points(512, top.axes.shape[1]) @ top.axes.T
-            drawn = from_draws(quantity(self._coordinates.sets(points)), bounds)
+            drawn = from_draws(quantity(self._sets_at(normal_points(512, self._freedom))), bounds)
             error, ends = np.where(stuck, drawn.std_error, error), np.where(stuck, drawn[2:], ends)
         return Estimates(around[0], error, *ends)
 

@@ -2,7 +2,8 @@
 
 A sampler wants the boundary infinitely far away. An optimiser must be able to reach it, so the
 spreads and correlations are held as a Cholesky factor with free signs. A spread of 0 or a
-correlation of 1 is then an ordinary stationary point.
+correlation of 1 is then an ordinary stationary point. So is a spread of 0 between lots or
+occasions, which is held with a free sign too, and a correlation time of 0.
 """
 
 from collections.abc import Iterator, Mapping
@@ -11,8 +12,10 @@ from itertools import combinations
 import numpy as np
 
 from degradation_bayes._data.readings import Readings
+from degradation_bayes._graph.pilot import usual_gap
 from degradation_bayes._spec.laws import scaled
 from degradation_bayes._spec.model import ModelSpec
+from degradation_bayes._spec.observations import CORRELATION_TIME
 from degradation_bayes._spec.parameters import correlation_name
 from degradation_bayes._spec.structure import Values
 
@@ -41,10 +44,18 @@ class Parameterisation:
         for k, j in combinations(range(len(names) * s.correlated), 2):
             self._places[j, k] = s.names.index(correlation_name(names[k], names[j]))
         owned = {label for name, law in s.laws.items() for label in law.names(name)}
-        self.logged = np.array([p.low == 0 and p.name not in owned for p in s.parameters])
+        signed = [*(shared.spread for shared in s.shared), CORRELATION_TIME]
+        self._signed = [j for j, name in enumerate(s.names) if name in signed]
+        self.bounded = len(names) + len(self._signed)
+        """How many things `edges` can take to a boundary."""
+        self._gap = usual_gap(s, readings)
+        self.logged = np.array(
+            [p.low == 0 and p.name not in {*owned, *signed} for p in s.parameters]
+        )
         """Which places hold a logarithm."""
         standard = self._rescaled(origin, 1.0)
         self._sds = np.array([self._moments(standard, name)[1] for name in names])
+        self._sizes = {j: standard[s.names[j]] for j in self._signed}
 
     def _rescaled(self, values: Values, power: float) -> dict[str, np.ndarray]:
         s = self._s
@@ -76,6 +87,13 @@ class Parameterisation:
         s, standard = self._s, self._rescaled(values, 1.0)
         point = np.array([standard[name] for name in s.names], dtype=float)
         point[self.logged] = np.log(point[self.logged])
+        for j in self._signed:
+            serial = s.names[j] == CORRELATION_TIME
+            point[j] = (
+                np.expm1(min(self._gap / point[j], 40)) ** -0.5
+                if serial
+                else point[j] / self._sizes[j]
+            )
         if not s.laws:
             return point
         sds = np.empty(len(s.laws))
@@ -91,6 +109,13 @@ class Parameterisation:
             values = dict(
                 zip(s.names, np.where(self.logged, np.exp(points), points).T, strict=True)
             )
+            for j in self._signed:
+                size = np.hypot(points[:, j], _LEAST_SPREAD)
+                # Its square is the odds of the correlation between successive readings.
+                serial = s.names[j] == CORRELATION_TIME
+                values[s.names[j]] = (
+                    self._gap / np.log1p(size**-2) if serial else size * self._sizes[j]
+                )
             factor = self._factor(points)
             sds = np.sqrt((factor * factor).sum(axis=-1) + _LEAST_SPREAD**2)
             for (j, k), place in self._places.items():
@@ -115,8 +140,13 @@ class Parameterisation:
         """Yield the nearby point where random parameter j is constant, with the places that
         this holds at 0; then the one where it follows exactly from those before it.
 
-        The first of the places is the factor's diagonal.
+        The first of the places is the factor's diagonal. After the random parameters come the
+        other things that are `bounded`.
         """
+        if j >= len(self._random):
+            place = self._signed[j - len(self._random)]
+            yield np.where(np.arange(len(point)) == place, 0.0, point), [place]
+            return
         for first in dict.fromkeys((0, j) if self._s.correlated else (0,)):
             factor = self._factor(point)
             factor[j, first:] = 0.0
@@ -134,6 +164,7 @@ class Parameterisation:
         names, factor = self._s.names, self._factor(point)
         constant = ~factor.any(axis=1)
         spreads = [names[self._places[j, j]] for j in range(len(factor)) if constant[j]]
+        spreads += [names[j] for j in self._signed if point[j] == 0]
         singular = (np.diag(factor) == 0) & ~constant
         correlations = [
             names[place]

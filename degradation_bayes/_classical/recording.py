@@ -118,6 +118,7 @@ class Recorder:
         """
         s, grid, width = self._s, self._grid[row], self._width[row]
         law, scale = s.observation.marginal, s.observation.scale(values, level, self._plan.tau[row])
+        level += s.observation.shift(values, self._plan, np.array(row))
         edges = np.r_[self._ceiling.limits, -self._floor.limits]
         with np.errstate(all="ignore"):
             if width > 0:

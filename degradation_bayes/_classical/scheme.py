@@ -26,7 +26,12 @@ def _conditions(readings: Readings) -> np.ndarray:
 
 
 def resample(model: ModelSpec, readings: Readings, rng: np.random.Generator) -> Readings:
-    """Draw units with replacement: within each condition, unless some condition has too few."""
+    """Draw units with replacement: within each condition, unless some condition has too few.
+
+    Where units share a lot, or specimens an occasion, whole lots or occasions are drawn.
+    """
+    if model._structure.shared:
+        return _resample_shared(model, readings, rng)
     destructive, strata = model.unit is None, _conditions(readings)
     strata = strata[readings.unit] if destructive else strata
     count = readings.count.astype(np.int64) if destructive else np.ones(len(strata), np.int64)
@@ -40,6 +45,29 @@ def resample(model: ModelSpec, readings: Readings, rng: np.random.Generator) -> 
     rows = [np.arange(readings.starts[i], readings.starts[i + 1]) for i in drawn]
     unit = np.repeat(np.arange(len(drawn)), [len(part) for part in rows])
     return readings.take(np.concatenate(rows)).regrouped(drawn, unit)
+
+
+def check_resampling(model: ModelSpec) -> None:
+    """Refuse a model that has no independent pieces to draw."""
+    if model.occasion and (model.batches or model.unit is not None):
+        raise DegradationError(
+            "method='units' does not cover occasion with repeated measures or lots: occasions cut "
+            "across those, so no piece of the data is independent. Use method='parametric'."
+        )
+
+
+def _resample_shared(model: ModelSpec, readings: Readings, rng: np.random.Generator) -> Readings:
+    s = model._structure
+    ((shared, size),) = s.shared_sizes(readings).items()
+    parts = [
+        np.flatnonzero(s.numbers(shared, readings) == k + 1) for k in rng.integers(size, size=size)
+    ]
+    rows, number = np.concatenate(parts), np.repeat(np.arange(size) + 1, [*map(len, parts)])
+    pairs, unit = np.unique(np.c_[number, readings.unit[rows]], axis=0, return_inverse=True)
+    drawn = readings.take(rows).regrouped(pairs[:, 1], unit)
+    if not shared.of:
+        return dataclasses.replace(drawn, occasion=number)
+    return dataclasses.replace(drawn, offsets=np.vstack([drawn.offsets[:-1], pairs[:, 0]]))
 
 
 def _ends(readings: Readings) -> np.ndarray:
@@ -113,6 +141,7 @@ class Scheme:
     def simulate(self, values: Values, rng: np.random.Generator) -> Readings | None:
         """Run the test once more on new units. None if it gives a reading that is not finite."""
         s, plan = self._s, self._plan
+        values = s.renewed(values, plan, rng)
         units = s.effects.draw(values, plan, rng)
         level = np.broadcast_to(s.levels(values, units, plan), plan.tau.shape)
         made = self._recorder.read(values, level, rng)

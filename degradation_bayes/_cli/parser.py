@@ -1,7 +1,9 @@
 """The commands and their options. This imports nothing heavy, so that --help is instant."""
 
 import argparse
+import contextlib
 import math
+import re
 from typing import Any
 
 from degradation_bayes import __version__
@@ -151,7 +153,7 @@ def _add_at(parser: argparse._ActionsContainer) -> None:
         type=_stress,
         nargs="+",
         action=_OneCondition,
-        help="the conditions of use",
+        help="the conditions of use: stresses, covariates, and a tested lot",
     )
 
 
@@ -185,11 +187,12 @@ def _time(text: str) -> float | str:
     return text if is_duration(text) else _number(text)
 
 
-def _stress(text: str) -> tuple[str, float]:
-    name, _, value = text.rpartition("=")
-    try:
-        if name.strip():
-            return name.strip(), _number(value)
-    except argparse.ArgumentTypeError:
-        pass
+def _stress(text: str) -> tuple[str, float | str]:
+    """Return a column and its value. A value that is no number is a lot, or a covariate's level."""
+    name, _, value = (part.strip() for part in text.rpartition("="))
+    with contextlib.suppress(argparse.ArgumentTypeError):
+        if name and not re.match(r"0\d", value):  # Lot 007 is not lot 7.
+            return name, _number(value)
+    if name and re.search(r"^0|[^\d\s.,%]", value):
+        return name, value
     raise argparse.ArgumentTypeError(f"{text!r} is not a column and a number, as in celsius=80")

@@ -1,5 +1,8 @@
 """Take a model's columns out of a data frame, refusing cells that cannot be analysed."""
 
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
 import pandas as pd
 
@@ -69,25 +72,45 @@ def _flags(column: pd.Series) -> pd.Series:
     return words.map(_FLAGS).astype(bool)
 
 
-def _identifiers(column: pd.Series) -> pd.Series:
+def _identifiers(column: pd.Series, what: str = "its unit's id") -> pd.Series:
     empty = column.isna() if pd.api.types.is_numeric_dtype(column) else as_words(column) == ""
-    refuse(column, empty, "each reading needs its unit's id. Fill it in.")
+    refuse(column, empty, f"each reading needs {what}. Fill it in.")
     if isinstance(column.dtype, pd.CategoricalDtype):
         column = column.astype(column.dtype.categories.dtype)
     mixed = column.dtype == object and len({type(value) for value in column}) > 1
     return column.astype("str") if mixed else column
 
 
+def _covariate(column: pd.Series) -> pd.Series:
+    """Return amounts as numbers, and labels as they are. A category keeps its order."""
+    values = _identifiers(column, "its value")
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        return column
+    if values.dtype.kind in "iuf" or pd.api.types.infer_dtype(column) == "mixed-integer-float":
+        return as_numbers(column)
+    numbers = pd.to_numeric(as_words(values).drop_duplicates(), errors="coerce")
+    if values.dtype.kind == "O" and 0.5 < numbers.notna().mean() < 1 and len(numbers) > 3:
+        return as_numbers(values)  # It is refused: one mistyped amount must not make a factor.
+    return (
+        as_numbers(column)
+        if column.dtype == object and isinstance(column.iloc[0], float)
+        else values
+    )
+
+
 def model_columns(model: ModelSpec, data: pd.DataFrame) -> pd.DataFrame:
     """Return the columns that a model names, typed and under the model's spelling."""
     measures = (*model.acceleration, model.time, model.response, model.response_upper)
-    readers = [
+    readers: list[tuple[str | None, Callable[[pd.Series], pd.Series]]] = [
         (model.unit, _identifiers),
         *((name, as_numbers) for name in measures),
         (model.censoring, as_censoring),
         (model.count, as_numbers),
         (model.failed, _flags),
+        *((name, _covariate) for name in model.covariates),
     ]
+    others = [name for name in model._columns() if name not in dict(readers)]
+    readers += [(name, partial(_identifiers, what="its lot or occasion")) for name in others]
     columns = {
         name: read(data[find_column(data, name)]).array
         for name, read in readers

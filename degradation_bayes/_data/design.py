@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from degradation_bayes._data import scales, series, starts, traps
+from degradation_bayes._data import groups, scales, series, starts, traps
 from degradation_bayes._data.frames import find_column
 from degradation_bayes._data.readings import Readings, read
 from degradation_bayes._errors import DegradationError, warn
@@ -28,9 +28,11 @@ def prepare[M: ModelSpec](model: M, data: pd.DataFrame, quiet: bool = False) -> 
 
     With `quiet`, the concerns are only recorded among the notes.
     """
-    model, readings = read(model, data)
+    model, readings = read(model, data, afresh=True)
     check_spread(model, readings)
     check_stress_levels(model, readings)
+    groups.check_groups(model, readings)
+    readings = dataclasses.replace(readings, spare=series.possible_lots(model, readings, data))
     found = _new(readings, _concerns(model, readings, data))
     notes = readings.notes + found + _new(readings, _tied_to_units(model, readings))
     readings = dataclasses.replace(readings, notes=notes, concerns=readings.concerns + found)
@@ -73,7 +75,7 @@ def check_spread(model: ModelSpec, readings: Readings) -> None:
 def check_stress_levels(model: ModelSpec, readings: Readings) -> None:
     aged = readings.total(readings.tau) > 0
     columns = [np.ones(aged.sum())]
-    for name, offsets in zip(model.acceleration, readings.offsets[:, aged], strict=True):
+    for name, offsets in zip(model.acceleration, readings.stress_offsets[:, aged], strict=True):
         coefficient = acceleration_name(name)
         if coefficient in model.fixed:
             continue

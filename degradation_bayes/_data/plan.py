@@ -12,7 +12,7 @@ from degradation_bayes._errors import DegradationError
 from degradation_bayes._spec.frozen import FrozenMap, finite_number, whole_number
 from degradation_bayes._text import Block, Described
 
-type Conditions = Mapping[str, float] | Sequence[Mapping[str, float]] | None
+type Conditions = Mapping[str, Any] | Sequence[Mapping[str, Any]] | None
 
 _ROUNDING = 1e-9
 _TIMES_SHOWN = 6
@@ -29,15 +29,16 @@ class Group:
     times
         The inspection times. A time that is given twice is a repeated measurement.
     at
-        The stresses, such as ``{"celsius": 150}``. Units that are never aged need none.
+        The stresses, such as ``{"celsius": 150}``. Units that are never aged need none. It also
+        names the units' covariates, and their lot by any label.
     """
 
     units: int
     times: tuple[float, ...]
-    at: Mapping[str, float]
+    at: Mapping[str, Any]
 
     def __init__(
-        self, units: int, times: Iterable[float], at: Mapping[str, float] | None = None
+        self, units: int, times: Iterable[float], at: Mapping[str, Any] | None = None
     ) -> None:
         ordered = tuple(sorted(finite_number(t, "An inspection time") for t in _listed(times)))
         if not ordered or ordered[0] < 0:
@@ -46,7 +47,10 @@ class Group:
             raise DegradationError(
                 f"at must map stresses to values, such as {{'celsius': 150}}, not be {at!r}."
             )
-        stresses = {name: finite_number(v, f"at[{name!r}]") for name, v in (at or {}).items()}
+        stresses = {
+            name: v if isinstance(v, str) else finite_number(v, f"at[{name!r}]")
+            for name, v in (at or {}).items()
+        }
         object.__setattr__(self, "units", whole_number(units, "The number of units"))
         object.__setattr__(self, "times", ordered)
         object.__setattr__(self, "at", FrozenMap(stresses))
@@ -148,7 +152,14 @@ class Plan(Described):
     def __str__(self) -> str:
         parts = [
             f"{g.units}({len(g.times)})"
-            + (" at " + " ".join(f"{n}={v:g}" for n, v in g.at.items()) if g.at else "")
+            + (
+                " at "
+                + " ".join(
+                    f"{n}={v if isinstance(v, str) else format(v, 'g')}" for n, v in g.at.items()
+                )
+                if g.at
+                else ""
+            )
             for g in self.groups
         ]
         return (", " if any(group.at for group in self.groups) else ",").join(parts)

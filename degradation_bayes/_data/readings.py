@@ -1,13 +1,13 @@
 """A data frame as the arrays that every method of inference works on."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from degradation_bayes._data import traps
+from degradation_bayes._data import groups, traps
 from degradation_bayes._data.columns import KINDS, model_columns, refuse
 from degradation_bayes._data.frames import counted, listed
 from degradation_bayes._data.time_label import with_time_label
@@ -24,8 +24,9 @@ _ROW_FIELDS = ("tau", "y", "upper", "kind", "count", "unit", "row")
 class Readings(Schedule):
     """The rows that enter the likelihood, on the scale of the path, sorted by unit and time.
 
-    For destructive data, a "unit" here is a test condition; the unaged specimens are one too.
-    With hard failures, each unit ends in one extra row of kind FAILED or SURVIVED, with no `y`.
+    For destructive data, a "unit" here is a test condition, with its lot and covariates; the
+    unaged specimens are one too. With hard failures, each unit ends in one extra row of kind
+    FAILED or SURVIVED, with no `y`.
     """
 
     y: np.ndarray
@@ -44,6 +45,15 @@ class Readings(Schedule):
     notes: tuple[str, ...] = ()
     concerns: tuple[str, ...] = ()
     """The notes that deserve a warning."""
+    groups: pd.DataFrame = field(default_factory=pd.DataFrame)
+    """Each unit's covariates and lot."""
+    spare: pd.DataFrame = field(default_factory=pd.DataFrame)
+    """The data's other columns that could be lots, beside `frame`."""
+
+    @property
+    def stress_offsets(self) -> np.ndarray:
+        """The part of `offsets` that the stresses make."""
+        return self.offsets[: self.conditions.shape[1]]
 
     @cached_property
     def measured(self) -> np.ndarray:
@@ -62,6 +72,7 @@ class Readings(Schedule):
     def take(self, rows: np.ndarray, **changes: Any) -> "Readings":
         """Return some rows, with the units numbered as before."""
         by_row: dict[str, Any] = {name: getattr(self, name)[rows] for name in _ROW_FIELDS}
+        by_row["occasion"] = None if self.occasion is None else self.occasion[rows]
         return replace(self, **(by_row | changes))
 
     def regrouped(self, units: np.ndarray, unit: np.ndarray) -> "Readings":
@@ -72,6 +83,7 @@ class Readings(Schedule):
             offsets=self.offsets[:, units],
             labels=self.labels[units],
             conditions=self.conditions.iloc[units],
+            groups=self.groups.iloc[units],
         )
 
     def subset(self, rows: np.ndarray) -> "Readings":
@@ -80,10 +92,11 @@ class Readings(Schedule):
         return taken.regrouped(*np.unique(taken.unit, return_inverse=True))
 
 
-def read[M: ModelSpec](model: M, data: pd.DataFrame) -> tuple[M, Readings]:
+def read[M: ModelSpec](model: M, data: pd.DataFrame, afresh: bool = False) -> tuple[M, Readings]:
     """Return the model with its reference settled, and the data as its readings.
 
     This checks each row. Whether the rows together can identify the model is `design`'s job.
+    With `afresh`, the lots and the covariates' levels become those of these data.
     """
     frame = model_columns(model, data)
     notes: list[str] = []
@@ -98,11 +111,16 @@ def read[M: ModelSpec](model: M, data: pd.DataFrame) -> tuple[M, Readings]:
 
     row = np.flatnonzero(used)
     model = _with_reference(with_time_label(model, frame), stresses.iloc[row], count[row])
+    model = groups.with_scatter_reference(model, frame.iloc[row])
     kind, count = kind[row], count[row]
     if model.failed is not None:
         ends, fates = _fates(model, frame, tau)
         row, kind, count = np.r_[row, ends], np.r_[kind, fates], np.r_[count, np.ones(len(ends))]
-    unit, labels = _units(model, frame.iloc[row], stresses.iloc[row])
+    rows, place = frame.iloc[row], np.empty(len(frame), dtype=np.int64)
+    model, members = groups.with_groups(model, rows, afresh)
+    place[row] = np.arange(len(row))
+    unit, labels = _units(model, rows, stresses.iloc[row], members)
+    occasion = groups.occasions(model, rows, stresses.iloc[row]) if model.occasion else None
     if model.unit is not None and len(lost := pd.Index(frame[model.unit]).difference(labels)):
         concerns.append(f"Left out {counted(len(lost), 'unit')} with no reading: {listed(lost)}.")
 
@@ -116,22 +134,29 @@ def read[M: ModelSpec](model: M, data: pd.DataFrame) -> tuple[M, Readings]:
     row, unit = row[order], unit[order]
     first = row[np.searchsorted(unit, np.arange(len(labels)))]
     conditions = stresses.iloc[first].set_axis(labels)
-    offsets = np.array([s.offset(name, conditions[name].to_numpy()) for name in s.stresses])
-    return model, Readings(
+    members = members.iloc[place[first]].set_axis(labels)
+    offsets = [s.offset(name, conditions[name].to_numpy()) for name in s.stresses]
+    offsets += s.groups.offsets({name: members[name].to_numpy() for name in members})
+    readings = Readings(
         tau=tau[row],
         y=y[order],
         upper=upper[order],
         kind=kind[order],
         count=count[order],
         unit=unit,
-        offsets=np.nan_to_num(offsets).reshape(len(s.stresses), len(labels)),
+        offsets=np.nan_to_num(np.array(offsets, float)).reshape(len(offsets), len(labels)),
         labels=labels,
         conditions=conditions,
         frame=frame,
         row=row,
         notes=(*frame.attrs["notes"], *notes, *concerns),
         concerns=tuple(concerns),
+        groups=members,
+        occasion=None if occasion is None else occasion[order],
+        occasions=0 if occasion is None else int(occasion.max()),
     )
+    groups.check_scatter(model, readings)
+    return model, readings
 
 
 def fixed_start(s: Structure) -> float | None:
@@ -239,12 +264,13 @@ def _fates(model: ModelSpec, frame: pd.DataFrame, tau: np.ndarray) -> tuple[np.n
 
 
 def _units(
-    model: ModelSpec, rows: pd.DataFrame, stresses: pd.DataFrame
+    model: ModelSpec, rows: pd.DataFrame, stresses: pd.DataFrame, members: pd.DataFrame
 ) -> tuple[np.ndarray, pd.Index]:
     if model.unit is not None:
         unit, labels = pd.factorize(rows[model.unit], sort=True)
         return unit.astype(np.int64), pd.Index(labels, name=model.unit)
     unit = np.zeros(len(rows), dtype=np.int64)
-    if model.acceleration:
-        unit = stresses.groupby(list(stresses), dropna=False).ngroup().to_numpy(np.int64)
+    keys = stresses.assign(**{name: members[name].to_numpy() for name in members})
+    if keys.shape[1]:
+        unit = keys.groupby(list(keys), dropna=False).ngroup().to_numpy(np.int64)
     return unit, pd.RangeIndex(unit.max() + 1)

@@ -14,7 +14,7 @@ from degradation_bayes._data.vocabulary import words_of
 from degradation_bayes._numerics.groups import centred, lines
 from degradation_bayes._spec.model import ModelSpec
 
-_MOST_SERIES = 12
+_MOST_SERIES, _MOST_LOTS, _MOST_COLUMNS = 12, 50, 10
 _CHANCE = 1e-4
 _OUTCOME = r"\b(?:status|result|verdict|outcome|pass\w*|fail\w*|cens\w*|grade|ok)\b"
 
@@ -75,8 +75,8 @@ def pooled_series(
         if groups and not changes and model.unit and between.follows(label[first], 0.8):
             return (
                 f"{named} sorts the units into groups that age at very different rates, but the "
-                "model takes them for one population. Fit each group alone, with exclude or "
-                "fit_each; if it is a stress, add it to acceleration."
+                "model takes them for one population. Name it in batches if they are lots, in "
+                "acceleration if it is a stress, and otherwise in covariates; or use fit_each."
             )
         # Labels that take turns are series. Those that follow each other are phases of the test.
         in_turn = changes > 0.75 * (len(y) - len(first)) and len(y) >= 4 * len(levels) * len(first)
@@ -100,8 +100,27 @@ def pooled_series(
     return None
 
 
+def possible_lots(model: ModelSpec, readings: Readings, data: pd.DataFrame) -> pd.DataFrame:
+    """Return the unused columns that sort whole units into a few groups, as text.
+
+    One that only restates the test's conditions is left out.
+    """
+    r, found = readings, dict[str, np.ndarray]()
+    condition = np.unique(r.offsets.T, axis=0, return_inverse=True)[1][r.unit]
+    for name, label, levels in _labels(data, r.frame.columns, r.row, r.tau, _MOST_LOTS):
+        whole = not np.diff(label)[np.diff(r.unit) == 0].any() and len(levels) <= r.units / 2
+        aged = r.tau > 0
+        restates = len({*zip(condition[aged], label[aged], strict=True)}) == len({*condition[aged]})
+        if (whole or model.unit is None) and not restates and isinstance(name, str):
+            found[name] = np.full(len(data), "?", dtype=object)
+            found[name][r.row] = np.array(levels, dtype=object)[label]
+        if len(found) == _MOST_COLUMNS:
+            break
+    return pd.DataFrame(found, index=data.index, dtype="str")
+
+
 def _labels(
-    data: pd.DataFrame, used: pd.Index, row: np.ndarray, tau: np.ndarray
+    data: pd.DataFrame, used: pd.Index, row: np.ndarray, tau: np.ndarray, most: int = _MOST_SERIES
 ) -> Iterator[tuple[str, np.ndarray, list[str]]]:
     """Yield each unused column with a few values that all last through much of the test."""
     taken = set(map(folded, used))
@@ -112,7 +131,7 @@ def _labels(
             label, levels = pd.factorize(data.iloc[:, position].array[row], use_na_sentinel=False)
         except TypeError:  # Cells that hold lists are no labels.
             continue
-        if not 1 < len(levels) <= min(_MOST_SERIES, len(row) / 3):
+        if not 1 < len(levels) <= min(most, len(row) / 3):
             continue
         spans = [np.ptp(tau[label == level]) for level in range(len(levels))]
         if np.sum(np.array(spans) >= np.ptp(tau) / 4) >= max(2, 0.75 * len(levels)):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import warnings
 from collections.abc import Callable, Iterator, Mapping
 from typing import TYPE_CHECKING, Any
@@ -115,7 +116,7 @@ class EachFit(Described, Mapping[Any, Any]):
         name = self._parameter(parameter)
         rows = {}
         for key, fit in self._fits.items():
-            at = dict(fit.model.reference) or None
+            at = fit._structure.usual or None
             rows[key] = derived.parameter(fit, name, at, level, side).set_axis([name])
         return pd.concat(rows, names=list(self.by)).droplevel(-1)
 
@@ -202,9 +203,17 @@ def _without[M: ModelSpec](model: M, by: tuple[str, ...]) -> tuple[M, list[str]]
     tied = {p.name for p in s.every if p.of in moved and p.scaling != "none"}
     tied -= set() if s.path._rate else set(model.fixed)
     lost = [name for name in (*model.priors, *model.fixed) if name in tied]
+    gone |= {
+        n
+        for n in (*model.priors, *model.fixed)
+        for c in by
+        if re.search(rf"\[{re.escape(c)}[]=]", n)
+    }
     single = model.replace(
+        batches={c: names for c, names in model.batches.items() if c not in by},
+        covariates={c: names for c, names in model.covariates.items() if c not in by},
         acceleration={c: r for c, r in model.acceleration.items() if c not in dropped},
-        reference={c: v for c, v in model.reference.items() if c not in dropped},
+        reference={c: v for c, v in model.reference.items() if c not in by},
         fixed={n: v for n, v in model.fixed.items() if n not in gone | tied},
         priors={n: p for n, p in model.priors.items() if n not in gone | tied},
     )

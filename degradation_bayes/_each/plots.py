@@ -41,12 +41,12 @@ def plot_fits(
     for key, fit in each._fits.items():
         end = times[conditions.rows(key)].max()
         grid = paths.times_through(ax, paths.first_time(ax, fit, times), end, until)
-        path = paths.typical_path(fit, grid, fit.model.reference, level)
+        path = paths.typical_path(fit, grid, fit._structure.usual, level)
         frame.split_line(path, end, colours[key], 1.6)
         style.band(ax, grid, path, colours[key])
     style.band_key(ax, path)
     frame.close(until)
-    held = style.condition(model, first.model.reference)
+    held = style.condition(model, first._structure.usual)
     style.label_axes(ax, title="Each condition fitted alone" + (f", at {held}" if held else ""))
     style.legend(ax)
     return ax

@@ -69,12 +69,26 @@ class Distribution(Induced):
 
         return self._blockwise(sets, len(goals), work)
 
+    def quantile_elsewhere(self, sets: Sets, p: ArrayLike, offsets: list[np.ndarray]) -> np.ndarray:
+        """Return `quantile` under other stresses, along a last axis.
+
+        Where stress only rescales the clock, one solution serves them all.
+        """
+        s, event = self.structure, self.event
+        if not event.follows_clock:
+            others = (Distribution(s, event.failure, each, event.basis) for each in offsets)
+            return np.stack([other.quantile(sets, p) for other in others], axis=-1)
+        own = self.quantile(sets, p)[:, :, None]
+        values = {name: np.reshape(value, (-1, 1, 1)) for name, value in sets.items()}
+        factor = s.clock.factor(values, (self.offsets - np.array(offsets)).T)
+        return np.where(own > 0, s.time_of(s.tau(own) * factor), 0.0)
+
     @property
     def reversible(self) -> bool:
         """Whether some units may move away from failure, so that F(t) could fall."""
         s = self.structure
         signed = any(name in s.path.positive and not law.positive for name, law in s.laws.items())
-        return signed or not isinstance(s.path, BuiltIn)
+        return signed or self.event.uneven or not isinstance(s.path, BuiltIn)
 
     def irregular(self, values: Sets) -> tuple[float, float]:
         """Return two fractions of units, for one set of values.
@@ -85,7 +99,11 @@ class Distribution(Induced):
         """
         if not self.reversible or not self.event.laws:
             return 0.0, 0.0
-        names, spread = list(self.event.laws), 3.0
+        names, spread, values = (
+            list(self.event.laws),
+            3.0,
+            self.structure.local(values, self.offsets),
+        )
         points = special.ndtri(sobol.lattice(len(names), 2**15))
         weight = np.exp((1 - spread**2) * (points**2).sum(axis=0) / 2) * spread ** len(names)
         with np.errstate(all="ignore"):

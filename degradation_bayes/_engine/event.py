@@ -16,7 +16,9 @@ from degradation_bayes._errors import DegradationError
 from degradation_bayes._spec.failures import Threshold as Threshold
 from degradation_bayes._spec.failures import failure_of
 from degradation_bayes._spec.laws import LAWS, Marginal, score_of
+from degradation_bayes._spec.observations import POWER
 from degradation_bayes._spec.parameters import THRESHOLD
+from degradation_bayes._spec.path import first_clock
 from degradation_bayes._spec.paths import BuiltIn
 from degradation_bayes._spec.structure import Structure, Values
 from degradation_bayes._spec.symbolic import Value
@@ -24,45 +26,81 @@ from degradation_bayes._spec.symbolic import Value
 _NORMAL = LAWS["normal"]
 _LOG_CLOCK_LIMIT = 345.0
 _SEARCH = np.linspace(-10, 10, 21)
+_FACTOR = "the acceleration factor"
+
+
+class _Shift:
+    """A lot's effect, over its sd. Its arguments are those of the law that it shifts."""
+
+    def from_normal(self, z: Value, a: Value, b: Value) -> Value:
+        return z
+
+    def to_normal(self, value: Value, a: Value, b: Value) -> Value:
+        return value
+
+
+_SHIFT = _Shift()
 
 
 class Event:
     """A unit's level, or a reading of it, being at or past the threshold."""
 
-    def __init__(self, structure: Structure, threshold: Threshold, basis: str) -> None:
+    def __init__(
+        self, structure: Structure, threshold: Threshold, basis: str, new_lot: bool = False
+    ) -> None:
         self.structure, self.sign, self.basis = structure, structure.sign, basis
-        self.failure = failure_of(structure, threshold)
-        self.laws: dict[str, Marginal] = dict(structure.laws)
+        self.failure, path = failure_of(structure, threshold), structure.path
+        self._lots = structure.groups.shared if new_lot else ()
+        self._varying = dict(structure.laws) | {
+            x.of: LAWS["normal" if structure.groups.additive(x.of) else "lognormal"]
+            for x in self._lots
+            if x.of not in structure.laws
+        }
+        # A normal shift widens a law that is normal on its scale. With others it stays a variable.
+        self._apart = {x.name: x.of for x in self._lots if not self._varying[x.of].gaussian}
+        self.laws: dict[str, Marginal] = {**self._varying, **dict.fromkeys(self._apart, _SHIFT)}
         if basis == "observed":
             self.laws[ERROR] = structure.observation.marginal
         if (law := self.failure.marginal(structure)) is not None:
             self.laws[THRESHOLD] = law
+        self.uneven = ERROR in self.laws and not structure.observation.even
+        """Whether the error's size changes with the time or the level."""
         # A normal error and a normal threshold act as one wider threshold.
-        self._widened = self.laws.get(ERROR) is self.laws.get(THRESHOLD) is _NORMAL
+        normal = self.laws.get(ERROR) is self.laws.get(THRESHOLD) is _NORMAL
+        self._widened = normal and not self.uneven
         if self._widened:
             del self.laws[ERROR]
-        path = structure.path
         positive = [
             name
             for name in path.parameters
-            if (structure.laws[name].positive if name in structure.laws else name in path.positive)
+            if (self._varying[name].positive if name in self._varying else name in path.positive)
         ]
         self._solver = Solver(path, self.sign, positive)
-        self.random_start = len(self.laws) > len(structure.laws) or self._solver.moves_start(
-            structure.laws
+        self.random_start = bool({ERROR, THRESHOLD} & self.laws.keys()) or self._solver.moves_start(
+            self._varying
         )
         self._gaussian = cache(self._is_gaussian)
 
-    def __reduce__(self) -> tuple[type, tuple[Structure, Threshold, str]]:
-        return Event, (self.structure, self.failure, self.basis)
+    def __reduce__(self) -> tuple[type, tuple[Structure, Threshold, str, bool]]:
+        return Event, (self.structure, self.failure, self.basis, bool(self._lots))
 
-    def cases(self, values: Values, clock: Value = 0.0) -> Cases:
-        """Return the question for population values, which broadcast with the clock."""
+    @property
+    def follows_clock(self) -> bool:
+        """Whether a stress does nothing but rescale the time."""
+        return not self.uneven or self.structure.observation.follows_level
+
+    def cases(self, values: Values, clock: Value = 0.0, factor: Value = 1.0) -> Cases:
+        """Return the question for one group's values, which broadcast with the clock.
+
+        `factor` is the acceleration factor, which only an error that goes with time needs.
+        """
         s = self.structure
         known = {name: np.asarray(value, float) for name, value in s.common(values).items()}
         arguments = {name: s.law_arguments(values, name) for name in s.laws}
         if ERROR in self.laws:
-            arguments[ERROR] = s.observation.variable(values)
+            arguments[ERROR] = 0.0, s.observation.sigma(values)
+        if self.uneven:
+            known |= {_FACTOR: np.asarray(factor), POWER: np.asarray(s.value(values, POWER))}
         covariance: dict[tuple[str, str], Value]
         covariance = {(a, b): float(a == b) for a in self.laws for b in self.laws}
         for a, row in zip(s.laws, s.correlation(values), strict=True):
@@ -71,26 +109,62 @@ class Event:
             s, values
         )
         _link_threshold(covariance, self.failure.correlations, s.laws)
+
+        def widen(name: str, sd: Value) -> None:
+            centre, own = arguments[name]
+            arguments[name] = centre, np.hypot(own, sd)
+            for other in (other for other in self.laws if other != name):
+                if np.ndim(rho := covariance[name, other]) or rho:
+                    rho = rho * own / arguments[name][1]
+                    covariance[name, other] = covariance[other, name] = rho
+
+        for lots in self._lots:
+            name, sd = lots.of, s.value(values, lots.spread)
+            if lots.name in self._apart:
+                arguments[lots.name], known[lots.spread] = arguments[name], np.asarray(sd)
+            elif name in s.laws:
+                widen(name, sd)
+            else:
+                arguments[name] = self._varying[name].working(known.pop(name)), sd
         if self._widened:
-            centre, own = arguments[THRESHOLD]
-            wider = np.hypot(own, s.observation.variable(values)[1])
-            arguments[THRESHOLD] = centre, wider
-            for name in s.laws:
-                rho = covariance[name, THRESHOLD] * own / wider
-                covariance[name, THRESHOLD] = covariance[THRESHOLD, name] = rho
+            widen(THRESHOLD, s.observation.sigma(values))
         mean: dict[str, Value] = dict.fromkeys(self.laws, 0.0)
         return Cases(np.asarray(clock, float), known, arguments, mean, covariance)
 
     def given(self, cases: Cases, names: Iterable[str], normals: Iterable[Value]) -> Cases:
         """Fix some variables, from independent standard normal numbers."""
         for name, x in zip(names, normals, strict=True):
-            cases = cases.given(name, self.laws[name], x)
+            arguments, cases = cases.arguments[name], cases.given(name, self.laws[name], x)
+            if name in self._apart:
+                cases = self._in_lot(cases, name, *arguments)
         return cases
+
+    def _in_lot(self, cases: Cases, lot: str, a: Value, b: Value) -> Cases:
+        """Shift a parameter's law by its lot's effect. A value that is fixed keeps its rank."""
+        name, law = self._apart[lot], self._varying[self._apart[lot]]
+        sd = next(cases.known[each.spread] for each in self._lots if each.name == lot)
+        moved = self.structure.groups.moved(name, a, sd * cases.known[lot])
+        if name in cases.mean:
+            return replace(cases, arguments=cases.arguments | {name: (moved, b)})
+        value = law.from_normal(law.to_normal(cases.known[name], a, b), moved, b)
+        return replace(cases, known=cases.known | {name: value})
+
+    def _growth(self, cases: Cases) -> Value:
+        """Return the size of the error over sigma."""
+        if not self.uneven:
+            return 1.0
+        observation, known = self.structure.observation, cases.known
+        level = self._level(cases) if observation.follows_level else 0.0
+        values = {"sigma": 1.0, POWER: known[POWER]}
+        return observation.scale(values, level, cases.clock / known[_FACTOR])
+
+    def _level(self, cases: Cases) -> Value:
+        return self.structure.path.level(cases.clock, cases.known, self.sign)
 
     def reading(self, cases: Cases) -> Value:
         """Return the level plus any error, for cases with nothing left random."""
-        level = self.structure.path.level(cases.clock, cases.known, self.sign)
-        return level + cases.known[ERROR] if ERROR in cases.known else level
+        level = self._level(cases)
+        return level + cases.known[ERROR] * self._growth(cases) if ERROR in cases.known else level
 
     def margin(self, cases: Cases) -> Value:
         """Return how far past the threshold each case is."""
@@ -98,12 +172,20 @@ class Event:
 
     def crossing(self, cases: Cases) -> np.ndarray:
         """Return the clock at which each case first reaches the threshold."""
+        if self.uneven:
+            return first_clock(lambda clock: self.margin(replace(cases, clock=clock)))
         return self.structure.path.crossing(self._target(cases), cases.known, self.sign)
 
     def closed(self, names: Iterable[str]) -> bool:
         """Say whether the probability has a closed form when just these variables are random."""
         names = frozenset(names)
-        if names & self.failure.involves:
+        if names & {*self.failure.involves, *self._apart}:
+            return False
+        if (
+            self.uneven
+            and self.structure.observation.follows_level
+            and names & self._varying.keys()
+        ):
             return False
         if len(names) == 1:
             (name,) = names
@@ -121,14 +203,14 @@ class Event:
             return np.where(_where_defined(self.margin, cases) >= 0, np.inf, -np.inf)
         if not self.closed(names):
             return self._searched(cases)
-        if len(names) == 1 and (names[0] not in self.structure.laws or self._solver.solves(*names)):
+        if len(names) == 1 and (names[0] not in self._varying or self._solver.solves(*names)):
             return _where_defined(self._half_line, cases)
         return _where_defined(self._normal_margin, cases)
 
     def _target(self, cases: Cases) -> Value:
         """Return the actual level at which a case counts as failed."""
         target = self.failure.target(self.structure, cases.known)
-        return target - cases.known[ERROR] if ERROR in cases.known else target
+        return target - cases.known[ERROR] * self._growth(cases) if ERROR in cases.known else target
 
     def _is_gaussian(self, names: frozenset[str]) -> bool:
         normal = all(self.laws[name] is _NORMAL for name in names)
@@ -138,7 +220,8 @@ class Event:
         """One variable is random, and the unit is past the threshold on one side of a bound."""
         (name,) = cases.mean
         if name == ERROR:
-            bound, direction = self._target(cases) - self.reading(cases), self.sign
+            bound = (self._target(cases) - self.reading(cases)) / self._growth(cases)
+            direction = self.sign
         elif name == THRESHOLD:
             bound, direction = self.reading(cases), -self.sign
         else:

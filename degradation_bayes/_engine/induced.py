@@ -31,7 +31,7 @@ class Induced:
         progress: bool = False,
     ) -> None:
         self.structure, self.offsets = structure, np.asarray(offsets, dtype=float)
-        self.event = Event(structure, threshold, basis)
+        self.event = Event(structure, threshold, basis, structure.groups.is_new_lot(self.offsets))
         self.method = choose_method(self.event, method)
         self.error, self._progress = 0.0, progress
 
@@ -45,7 +45,9 @@ class Induced:
         _check_correlations(self.structure, values, size)
         with np.errstate(all="ignore"):
             factor = self.structure.clock.factor(values, self.offsets) * np.ones(size)
-            cases = self.event.cases(values, factor).flat()
+            cases = self.event.cases(
+                self.structure.local(values, self.offsets), factor, factor
+            ).flat()
             precision = FINE if size <= _FEW_SETS else STANDARD
             integrator = Integrator(self.event, self.method, precision, self._order(cases))
             block = _SLOW_BLOCK if integrator.slow else _BLOCK

@@ -1,17 +1,18 @@
 """Simulate readings from known population values."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from degradation_bayes._data.frames import counted
+from degradation_bayes._data.layout import laid_out
 from degradation_bayes._data.plan import Plan
 from degradation_bayes._engine.event import Event, Threshold
 from degradation_bayes._engine.variables import Cases
 from degradation_bayes._spec.failures import failure_of
 from degradation_bayes._spec.model import ModelSpec
-from degradation_bayes._spec.seam import Schedule
 from degradation_bayes._spec.structure import Values
 
 
@@ -34,13 +35,12 @@ def simulate(
     With a threshold, or with the model's own hard failures, each unit's rows stop when it fails.
     Readings beyond the limits are censored there.
     """
-    s, rng = model._structure, np.random.default_rng(seed)
-    groups = [group for group in plan.groups for _ in range(group.units)]
-    unit = np.repeat(np.arange(len(groups)), [len(group.times) for group in groups])
-    time = np.concatenate([group.times for group in groups])
-    offsets = np.repeat(
-        [s.offsets(group.at) for group in plan.groups], [g.units for g in plan.groups], axis=0
-    ).T
+    rng = np.random.default_rng(seed)
+    model, layout, test = laid_out(model, plan)
+    tested = {key: x for key, x in values.items() if key.startswith("lot_") and key.endswith("]")}
+    s, unit, offsets = model._structure, test.unit, test.offsets
+    values = s.renewed(values, test, rng)
+    values = {**values, **tested}
     notes = [f"These data are simulated (seed {seed})."]
     stop = None if threshold is None and s.failure is None else failure_of(s, threshold)
     # A level that all units share stops a unit at a reading; one of its own breaks it.
@@ -48,15 +48,15 @@ def simulate(
     hard = stop is not None and last is None
     event = Event(s, threshold if hard else 1.0, "actual")
     with np.errstate(all="ignore"):
-        units = draw_units(event, values, len(groups), rng)
-        rows = pd.DataFrame({"unit": unit, "time": time, "failed": False})
+        units = draw_units(event, s.local(values, offsets), test.units, rng)
+        rows = pd.DataFrame({"unit": unit, "time": layout[model.time], "failed": False})
+        rows["planned"] = rows.index
         if hard:
-            tau = s.clock.tau_at(
-                values, Schedule(s.tau(time), unit, offsets), event.crossing(units)
-            )
-            tau = np.broadcast_to(tau, len(groups))
+            tau = np.broadcast_to(s.clock.tau_at(values, test, event.crossing(units)), test.units)
             rows = _until_broken(rows, np.where(tau > 0, s.time_of(tau), 0.0), model, notes)
-        test = Schedule(s.tau(rows["time"].to_numpy()), rows["unit"].to_numpy(), offsets)
+        occasion = None if test.occasion is None else test.occasion[rows["planned"]]
+        tau, unit = s.tau(rows["time"].to_numpy()), rows["unit"].to_numpy()
+        test = replace(test, tau=tau, unit=unit, occasion=occasion)
         level = s.levels(values, units.known, test)
         if hard:
             target = event.failure.target(s, units.take(test.unit).known)
@@ -71,7 +71,7 @@ def simulate(
     usable = np.isfinite(rows["y"].clip(*limits)) & (s.response.allows(rows["y"].clip(*limits)))
     if not usable.all():
         notes.append(f"Left out {counted((~usable).sum(), 'reading')} with no finite level.")
-    frame = _as_named(model, rows[usable], pd.DataFrame([g.at for g in groups]), limits)
+    frame = _as_named(model, rows[usable], layout, limits)
     frame.attrs["notes"] = notes
     return frame
 
@@ -86,19 +86,20 @@ def _until_broken(
     if model.failed is None:
         return rows[before].copy()
     broken = np.setdiff1d(rows["unit"][~before], np.flatnonzero(failure == 0))
-    ends = pd.DataFrame({"unit": broken, "time": failure[broken], "failed": True})
+    ends = rows[~before].groupby("unit", as_index=False).first().set_index("unit").loc[broken]
+    ends = ends.reset_index().assign(time=failure[broken], failed=True)
     return pd.concat([rows[before], ends]).sort_values(["unit", "time"], ignore_index=True)
 
 
 def _as_named(
-    model: ModelSpec, rows: pd.DataFrame, stresses: pd.DataFrame, limits: tuple[float, float]
+    model: ModelSpec, rows: pd.DataFrame, layout: pd.DataFrame, limits: tuple[float, float]
 ) -> pd.DataFrame:
     unit, y = rows["unit"].to_numpy(), rows["y"].to_numpy()
     # A power transform has no value below 0, so such a reading is known only to be that low.
     low = limits[0] if model._structure.response.power in (0, 1) else max(limits[0], 0.0)
     columns: dict[str | None, Any] = {
         model.unit: unit + 1,
-        **{name: stresses[name].to_numpy()[unit] for name in model.acceleration},
+        **{name: layout[name].to_numpy()[rows["planned"]] for name in layout},
         model.time: rows["time"].to_numpy(),
         model.response: y.clip(*limits),
         model.response_upper: np.nan,

@@ -1,12 +1,19 @@
 """Where a search starts, and the variants of a model that it tries next."""
 
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from itertools import product
 from typing import Any
 
 import pandas as pd
 
-from degradation_bayes._checks.variants import other_relationships, usual_law, with_one_more_random
+from degradation_bayes._checks.errors import KEYWORDS
+from degradation_bayes._checks.variants import (
+    other_relationships,
+    usual_law,
+    with_keywords,
+    with_one_more_random,
+)
 from degradation_bayes._data.columns import model_columns
 from degradation_bayes._data.frames import find_column, folded
 from degradation_bayes._data.scales import stated_scale
@@ -35,6 +42,10 @@ def straight_line(
     guessed["random"] = {
         name: law for name, law in guessed.get("random", {}).items() if name not in model.fixed
     }
+    if "initial" in {
+        n for names in (*model.batches.values(), *model.covariates.values()) for n in names
+    }:
+        guessed["fixed"].pop("initial", None)
     if "direction" in keywords:
         del guessed["direction"]
     if not isinstance(stresses, Mapping):
@@ -92,3 +103,14 @@ def neighbours[M: ModelSpec](model: M, relationships: bool, most_random: int) ->
             yield model.replace(random=others | {swapped: usual_law(model, swapped)})
     if model.path == "linear" and model.random.get("rate") == "lognormal":
         yield model.replace(random={**model.random, "rate": "normal"})
+
+
+def remedies[M: ModelSpec](model: M | None, warned: str, given: Collection[str]) -> Iterator[M]:
+    """Yield the model with each kind of error that a warning calls for, and with them together."""
+    called = [
+        [{keyword: value} for value in values]
+        for check, (keyword, values) in KEYWORDS.items()
+        if check in warned and keyword not in given
+    ]
+    for choice in product(*([{}, *options] for options in called)) if model else ():
+        yield from with_keywords(model, **{k: v for option in choice for k, v in option.items()})  # type: ignore[type-var,misc]

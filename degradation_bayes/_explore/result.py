@@ -20,7 +20,7 @@ from degradation_bayes._text import Block, Described, Lines
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_CLOSE = 3.0
+CLOSE = 3.0
 """Scores within this of the best are about as good."""
 _DISAGREE = 1.5
 _SHOWN = 8
@@ -40,6 +40,9 @@ class Candidate(NamedTuple):
         if self.model is None:
             return ", ".join(parts)
         parts += [f"{r} {c}" for c, r in self.model.acceleration.items() if r != usual[c]]
+        parts += ["correlated errors"] * self.model.autocorrelation
+        parts += [f"variance by {self.model.variance}"] * bool(self.model.variance)
+        parts += ["occasions"] * bool(self.model.occasion)
         random = [
             "normal rate" if (name, self.model.random[name]) == ("rate", "normal") else name
             for name in self.model._structure.laws
@@ -127,8 +130,8 @@ class Exploration(Described):
             x = lower = upper = -behind
             title = "Score less that of the best (higher is better)"
         for chosen, colour, label in (
-            (behind <= _CLOSE, style.BLUE, "about as good as the best"),
-            (behind > _CLOSE, style.GREY, "predicts less well"),
+            (behind <= CLOSE, style.BLUE, "about as good as the best"),
+            (behind > CLOSE, style.GREY, "predicts less well"),
         ):
             if chosen.any():
                 ax.hlines(rows[chosen], lower[chosen], upper[chosen], color=colour, linewidth=2)
@@ -146,7 +149,7 @@ class Exploration(Described):
 
     def _close(self) -> pd.DataFrame:
         table = self.table
-        return table[table["score"] >= table["score"].iloc[0] - _CLOSE]
+        return table[table["score"] >= table["score"].iloc[0] - CLOSE]
 
     def _disagreement(self) -> str:
         """Say so if models that the data cannot tell apart give lives that are far apart."""

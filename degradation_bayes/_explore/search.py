@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from degradation_bayes._checks.errors import KEYWORDS
 from degradation_bayes._checks.variants import Shape, reshaped, usual_shapes
 from degradation_bayes._data.design import prepare
 from degradation_bayes._data.readings import read
 from degradation_bayes._errors import DegradationError, warn
-from degradation_bayes._explore.candidates import neighbours, straight_line
-from degradation_bayes._explore.result import Candidate, Exploration
+from degradation_bayes._explore.candidates import neighbours, remedies, straight_line
+from degradation_bayes._explore.result import CLOSE, Candidate, Exploration
 from degradation_bayes._explore.scoring import Scored, Scorer
 from degradation_bayes._model import Model
 from degradation_bayes._progress import run_all
@@ -61,7 +62,9 @@ def explore(
         Whether to show a progress bar.
     **keywords
         Other keywords of `Model`, which every candidate gets: `censoring`, `count`, `error`,
-        `labels`... `direction` and a fixed start are read from the data unless given.
+        `batches`, `labels`... Where the best one's checks call for `autocorrelation`, `variance`
+        or `occasion`, those are tried too, unless you set them. `direction` and a fixed
+        start are read from the data unless given.
 
     Returns
     -------
@@ -79,7 +82,12 @@ def explore(
     # Rows that only define a fixed start are left out for all, so that the scores compare.
     rows = readings.frame.iloc[np.unique(readings.row)]
     search = _Search(line, Scorer(rows, threshold, at, p, level), executor, progress)
-    search.shapes(data)
+    search.shapes(line, data)
+    first = search.ranked()[0]
+    search.run(remedies(first.model, first.scored.checks, keywords), "Trying other errors")
+    if (best := search.ranked()[0]).scored.score > first.scored.score + CLOSE:
+        errors = {keyword: getattr(best.model, keyword) for keyword, _ in KEYWORDS.values()}
+        search.shapes(line.replace(**errors), data)
     free = not isinstance(stresses, Mapping)
     leaders = search.leaders(_FOLLOWED)
     search.run(
@@ -106,17 +114,17 @@ class _Search:
         self.line, self.scorer, self.executor, self.progress = line, scorer, executor, progress
         self.tried: list[Candidate] = []
 
-    def shapes(self, data: pd.DataFrame) -> None:
+    def shapes(self, line: Model, data: pd.DataFrame) -> None:
         models, refused = [], []
-        for shape in usual_shapes(self.line):
+        for shape in usual_shapes(line):
             try:
-                model = reshaped(self.line, shape)
+                model = reshaped(line, shape)
                 read(model, data)  # it must suit every row, as well as those that are scored
                 models.append(model)
             except ValueError as error:
                 refused.append(Candidate(shape, None, Scored(problem=str(error))))
         self.run(models, "Trying paths")
-        self.tried += refused
+        self.tried += refused * (line is self.line)
 
     def run(self, models: Iterable[Model], label: str) -> None:
         new: list[Model] = []

@@ -11,9 +11,11 @@ import numpy as np
 
 from degradation_bayes._data.readings import Readings
 from degradation_bayes._graph.anchor import Anchor, is_anchored, sheared_names
+from degradation_bayes._graph.default_priors import power_width
 from degradation_bayes._graph.pooled import Pooled, stress_ranges
 from degradation_bayes._spec import small_matrix as sm
 from degradation_bayes._spec.laws import scaled
+from degradation_bayes._spec.observations import POWER
 from degradation_bayes._spec.parameters import THRESHOLD, Parameter, correlation_name
 from degradation_bayes._spec.structure import Structure, Values
 from degradation_bayes._spec.symbolic import Value
@@ -175,12 +177,18 @@ class Coordinates:
 
 
 def _is_slope(s: Structure, p: Parameter) -> bool:
-    return p.role == "common" and p.low == 0 and s.path.name in ("linear", "logarithmic")
+    line = s.path.name in ("linear", "logarithmic") and p.of not in s.groups.shifted
+    return p.role == "common" and p.low == 0 and line
 
 
 def _size(s: Structure, p: Parameter, readings: Readings, pooled: Pooled, centre: float) -> float:
     if p.role == "acceleration":
         return float(1 / stress_ranges(readings)[s.stresses.index(p.of)])
+    if p.name == POWER:
+        return power_width(s, readings)
+    if p.role == "effect":
+        size = pooled.size[p.of] if s.groups.additive(p.of) else 1.0
+        return size / (float(np.ptp(readings.offsets[s.groups.place(p.name)])) or 1.0)
     if p.scaling != "multiply":
         return 1.0
     if p.of == THRESHOLD:

@@ -6,8 +6,9 @@ import numpy as np
 
 from degradation_bayes._data.readings import Readings
 from degradation_bayes._graph.anchor import Anchor, is_anchored, sheared_names
-from degradation_bayes._graph.pilot import Pilot
+from degradation_bayes._graph.pilot import Pilot, usual_gap
 from degradation_bayes._graph.pooled import stress_ranges
+from degradation_bayes._spec.observations import CORRELATION_TIME, POWER
 from degradation_bayes._spec.parameters import THRESHOLD, Parameter
 from degradation_bayes._spec.paths import BuiltIn
 from degradation_bayes._spec.prior import Prior
@@ -27,17 +28,47 @@ def default_prior(
     """Return a parameter's default prior, and its origin in words."""
     if p.role == "correlation":
         return Prior("Uniform", lower=-1, upper=1), "any correlation"
+    if p.name == CORRELATION_TIME:
+        gap, span = usual_gap(s, readings), np.median(readings.total(s.observation.gaps(readings)))
+        half = math.log(max(span / gap, 1.0)) / 2
+        prior = Prior("LogNormal", mu=math.log(gap) + half, sigma=max(1.5, half))
+        return prior, "from below the time between readings to beyond a unit's time on test"
+    if p.name == POWER:
+        prior = Prior("Normal", mu=0, sigma=power_width(s, readings))
+        return prior, "scaled by the range of the readings' times or levels"
     if p.role == "error":
         return _half_t(start.pooled.response_sd), "scaled by the sd of the response"
     if p.role == "acceleration":
         width = _ACCELERATION_WIDTH / stress_ranges(readings)[s.stresses.index(p.of)]
         return Prior("Normal", mu=0, sigma=width), f"scaled by the tested range of {p.of}"
-    prior, origin = _of_path(s, p, readings, start)
+    prior, origin = (_of_group if p.role in ("effect", "lot") else _of_path)(s, p, readings, start)
     return prior, origin + (_where(s, start.pooled.anchor) if is_anchored(s, p) else "")
 
 
 def _half_t(scale: float) -> Prior:
     return Prior("HalfStudentT", nu=_DEGREES, sigma=scale)
+
+
+def power_width(s: Structure, readings: Readings) -> float:
+    """Return 1, or the power under which the scatter changes sevenfold if that is more."""
+    rows = readings.measured
+    base = s.observation.base(readings.middle[rows], readings.tau[rows])  # type: ignore[attr-defined]
+    return max(1.0, 2 / (float(np.ptp(np.log(base[base > 0]))) or 2.0))
+
+
+def _of_group(s: Structure, p: Parameter, readings: Readings, start: Pilot) -> tuple[Prior, str]:
+    """Scale by the shift that moves the path across the data; a factor of e at most for a lot.
+
+    A few lots say little of their spread, so its prior is level well past what they could show.
+    """
+    pooled, additive = start.pooled, s.groups.additive(p.of)
+    relative = pooled.size[p.of] / max(abs(pooled.path[p.of]), 1e-300)
+    if p.role == "lot":
+        size = pooled.size[p.of] if additive else min(relative, 1.0)
+        return _half_t(size / 2), "scaled by a pooled fit"
+    width = _WIDTH * (pooled.reach[p.of] if additive else 1.0)
+    extent = float(np.ptp(readings.offsets[s.groups.place(p.name)])) or 1.0
+    return Prior("Normal", mu=0, sigma=width / extent), "scaled by the covariate's tested range"
 
 
 def driver(s: Structure, typical: Values, clock: float) -> str | None:

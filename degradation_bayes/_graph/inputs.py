@@ -27,6 +27,13 @@ class Vectors:
     stage: int
 
 
+@dataclass(frozen=True, eq=False)
+class Whole:
+    """An array that stays one tensor in the graph, whatever its axes."""
+
+    array: np.ndarray
+
+
 @dataclass(frozen=True)
 class Context:
     """Labels, and what only random draws need. A graph that is kept for reuse gets None."""
@@ -42,6 +49,8 @@ def mapped(
     def visit(node: Any) -> Any:
         if isinstance(node, float):
             return number(node, SCALAR)
+        if isinstance(node, Whole):
+            return number(node.array, SCALAR)
         if isinstance(node, Vectors):
             if node.array.ndim == 1:
                 return number(node.array, node.stage)
@@ -67,14 +76,16 @@ def mapped(
 def bare(leaf: Any) -> Any:
     """Strip a part of a form of whatever could differ between models of that form."""
     if isinstance(leaf, Structure):
-        return _bare_structure(leaf._model, leaf.stresses)
+        return _bare_structure(leaf._model, (*leaf.stresses, *leaf.groups.columns))
     return Context(None) if isinstance(leaf, Context) else leaf
 
 
 @lru_cache(maxsize=256)
-def _bare_structure(model: ModelSpec, order_of_stresses: tuple[str, ...]) -> Structure:
-    plain = model.replace(priors={}, reference={}, fixed=dict.fromkeys(model.fixed, 1.0))
-    return model._structure if plain == model else _bare_structure(plain, order_of_stresses)
+def _bare_structure(model: ModelSpec, order_of_columns: tuple[str, ...]) -> Structure:
+    levels = {column: names for column, names in model.levels.items() if column in model.covariates}
+    fixed = dict.fromkeys(model.fixed, 1.0)
+    plain = model.replace(priors={}, reference={}, levels=levels, fixed=fixed)
+    return model._structure if plain == model else _bare_structure(plain, order_of_columns)
 
 
 def split(statement: Any) -> tuple[Hashable, list[Any]]:

@@ -20,13 +20,20 @@ from degradation_bayes._spec.symbolic import Value
 
 
 def blocks(s: Structure) -> tuple[list[int], list[int], list[int]]:
-    """Return the positions of the other parameters, of the accelerations, and of the means.
+    """Return the positions of the other parameters, of the slopes, and of the means.
 
     In this order, each coordinate depends on the entries of x up to its own.
     """
     means = [j for j, p in enumerate(s.parameters) if p.role == "location" and p.of in s.laws]
-    slopes = [j for j, p in enumerate(s.parameters) if p.role == "acceleration"]
+    slopes = [j for j, p in enumerate(s.parameters) if p.role in ("acceleration", "effect")]
     return [j for j in range(len(s.names)) if j not in means + slopes], slopes, means
+
+
+def _moved_law(s: Structure, slope: int) -> int | None:
+    """Return the position of the random parameter that an acceleration or an effect moves."""
+    p = s.parameters[slope]
+    name = p.of if p.role == "effect" else s.path._rate
+    return list(s.laws).index(name) if name in s.laws else None
 
 
 @dataclass(frozen=True)
@@ -44,7 +51,7 @@ class MeanScaling:
     before: Any
     after: Any
     slope_prior: Any
-    """The prior precision of each acceleration, on the scale of the information on the rate."""
+    """The prior precision of each slope, on the scale of the information on what it moves."""
     slope_centre: Any
 
     @classmethod
@@ -104,15 +111,18 @@ class MeanScaling:
         steps = per_step[:, None] * problem.whitening[np.ix_(means, means)]
         before = np.linalg.cholesky(information + np.diag(prior)).T @ steps
         scaling = dataclasses.replace(scaling, before=before, after=np.linalg.inv(steps))
-        if s.path._rate not in s.laws:
-            return scaling
-        rate = list(s.laws).index(s.path._rate)
-        per_log_af = (1.0 if s.laws[s.path._rate].positive else mean[rate]) / sd[rate]
-        spread = [
-            r.offsets[s.stresses.index(s.parameters[j].of)].std() * prior_sd(j) for j in slopes
-        ]
-        slope_prior = (per_log_af * np.array(spread)) ** -2.0
-        centre = information[rate, rate] + slope_prior
+        slope_prior, centre = np.ones((2, len(slopes)))
+        for i, j in enumerate(slopes):
+            if (k := _moved_law(s, j)) is None:
+                continue
+            p, law = s.parameters[j], list(s.laws.values())[k]
+            if p.role == "effect":
+                place, step = s.groups.place(p.name), 1.0
+                step /= np.exp(mean[k]) if law.positive and s.groups.additive(p.of) else 1.0
+            else:
+                place, step = s.stresses.index(p.of), 1.0 if law.positive else mean[k]
+            slope_prior[i] = (step / sd[k] * (r.offsets[place].std() or 1.0) * prior_sd(j)) ** -2.0
+            centre[i] = information[k, k] + slope_prior[i]
         return dataclasses.replace(scaling, slope_prior=slope_prior, slope_centre=centre)
 
     def information(self, s: Structure, values: Values) -> sm.Matrix:
@@ -148,9 +158,8 @@ class MeanScaling:
         for j, value in zip(means, sm.multiply(self.after, standard), strict=True):
             x[j] = value
         log_jacobian = -sm.log_determinant(factor)
-        if s.path._rate in s.laws:
-            rate = list(s.laws).index(s.path._rate)
-            for j, prior, centre in zip(slopes, self.slope_prior, self.slope_centre, strict=True):
-                ratio = np.sqrt(centre / (information[rate][rate] + prior))
+        for j, prior, centre in zip(slopes, self.slope_prior, self.slope_centre, strict=True):
+            if (k := _moved_law(s, j)) is not None:
+                ratio = np.sqrt(centre / (information[k][k] + prior))
                 x[j], log_jacobian = x[j] * ratio, log_jacobian + np.log(ratio)
         return x, log_jacobian

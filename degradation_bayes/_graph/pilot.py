@@ -1,7 +1,7 @@
 """Starting values for every parameter, from the data alone."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations
 
 import numpy as np
@@ -11,7 +11,9 @@ from degradation_bayes._graph.anchor import shear, shifted
 from degradation_bayes._graph.pooled import Pooled, pooled_fits
 from degradation_bayes._graph.unit_block import UnitBlock, UnitFits
 from degradation_bayes._spec.error_laws import Kind
+from degradation_bayes._spec.group_keywords import plain
 from degradation_bayes._spec.model import ModelSpec
+from degradation_bayes._spec.observations import CORRELATION_TIME, OCCASIONS, POWER
 from degradation_bayes._spec.parameters import THRESHOLD, correlation_name
 from degradation_bayes._spec.structure import Structure
 
@@ -43,12 +45,39 @@ def pilots(model: ModelSpec, readings: Readings) -> list[Pilot]:
     There is usually one. They are ranked with the units' differences allowed for, but roughly:
     climb from each to compare them. Two may lead to one mode, or to mirror images of it.
     """
-    s = model._structure
+    s = plain(model)._structure
     first, *others = (_with_units(s, readings, fit) for fit in pooled_fits(s, readings))
     usable = [fit for fit in others if np.isfinite([fit.score, *fit.values.values()]).all()]
     # Of mirror images that tie, the first keeps the labels of the user's start.
     ranked = sorted([first, *usable], key=lambda fit: -fit.score - 0.01 * (fit is first))
-    return ranked[:_MOST_PILOTS]
+    return [_with_scatter_and_groups(model._structure, readings, x) for x in ranked[:_MOST_PILOTS]]
+
+
+def _with_scatter_and_groups(s: Structure, readings: Readings, start: Pilot) -> Pilot:
+    """Add starts for what the rough fit leaves out: no effects, and spreads that are not 0."""
+    values, pooled = dict(start.values), start.pooled
+    sigma = s.observation.sigma(values)
+    values |= {OCCASIONS.spread: sigma / 2, POWER: 0.0}
+    values |= {p.name: 0.0 for p in s.parameters if p.role == "effect"}
+    if s.observation.serial:
+        values[CORRELATION_TIME] = usual_gap(s, readings)
+    for name, spread in ((shared.of, shared.spread) for shared in s.groups.shared):
+        if name not in s.laws:
+            change = pooled.size[name] * sigma / pooled.response_sd / 4
+            values[spread] = (
+                change if s.groups.additive(name) else min(change / pooled.path[name], 0.5)
+            )
+        elif s.groups.additive(name):
+            values[spread] = 0.7 * s.law_arguments(values, name)[1]
+        else:
+            values[spread] = 0.7 * s.laws[name].moments(*s.law_arguments(values, name))[1]
+    return replace(start, values={name: float(values[name]) for name in s.names})
+
+
+def usual_gap(s: Structure, readings: Readings) -> float:
+    """Return the median time between a unit's readings."""
+    gaps = s.observation.gaps(readings)
+    return float(np.median(gaps[gaps > 0])) if gaps.any() else 1.0
 
 
 def _with_units(s: Structure, readings: Readings, pooled: Pooled) -> Pilot:

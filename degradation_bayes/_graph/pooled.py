@@ -77,7 +77,7 @@ class _Problem:
             rows = np.sort(np.random.default_rng(0).choice(rows, _MAX_ROWS, replace=False))
         self.s = s
         self.tau, self.y = readings.tau[rows], readings.middle[rows]
-        self.offsets = readings.offsets[:, readings.unit[rows]]
+        self.offsets = readings.stress_offsets[:, readings.unit[rows]]
         self.weight = readings.count[rows] / readings.count[rows].sum()
         self.free = [name for name in s.path.parameters if name not in s.fixed]
         self.stresses = [j for j, c in enumerate(s.stresses) if acceleration_name(c) not in s.fixed]
@@ -343,5 +343,5 @@ def _descend(residuals: Function, start: np.ndarray, tolerance: float = 1e-6) ->
 
 
 def stress_ranges(readings: Readings) -> np.ndarray:
-    """Return the range of x that each stress covers among the aged units."""
+    """Return the range of x that each stress or covariate covers among the aged units."""
     return np.ptp(readings.offsets[:, readings.total(readings.tau) > 0], axis=1)

@@ -15,6 +15,7 @@ from degradation_bayes._graph.coordinates import Coordinates
 from degradation_bayes._graph.mean_scaling import MeanScaling, blocks
 from degradation_bayes._graph.pilot import Pilot
 from degradation_bayes._graph.priors import PriorSet
+from degradation_bayes._graph.shared_block import SharedBlock, mean_places
 from degradation_bayes._graph.unit_block import Linearisation, UnitBlock, UnitFits
 from degradation_bayes._spec.model import ModelSpec
 
@@ -39,6 +40,19 @@ class Problem:
     def latent(self) -> dict[str, tuple[int, ...]]:
         """The other random variables, with the shapes in which they are sampled."""
         return {}
+
+    @property
+    def shared(self) -> tuple[str, ...]:
+        """The first `latent` variables, which the population's change of variables gives."""
+        return ()
+
+    def uncoupled(self, z: np.ndarray) -> tuple[Self, list[int]]:
+        """Return the problem with the `shared` variables apart from z, and the x to climb in."""
+        raise NotImplementedError
+
+    def coupled(self, x: np.ndarray, curvature: np.ndarray) -> Self:
+        """Return an `uncoupled` problem tuned at its mode x, given the curvature of that climb."""
+        raise NotImplementedError
 
     def statement(self) -> Any:
         """Return the tree (see `inputs`) whose `state` and `population` make the graph."""
@@ -71,6 +85,7 @@ class Degradation(Problem):
     coordinates: Coordinates
     near: Linearisation
     scaling: MeanScaling
+    block: SharedBlock
     tilt: float
     """That of the `UnitBlock` in which `near` is stated."""
 
@@ -84,6 +99,7 @@ class Degradation(Problem):
         coordinates = Coordinates.around(s, readings, best.pooled, best.values, limits)
         tilt, size = coordinates.anchor.tilt(s, best.values), len(s.names)
         fits = UnitFits(UnitBlock(s, tilt), readings)
+        zeros = [np.zeros(size) for size in s.shared_sizes(readings).values()]
         starts = [(pilot.values, pilot.modes) for pilot in pilots]
         # A prior that is at odds with the data can hold a mode of its own.
         at_odds = {
@@ -104,6 +120,7 @@ class Degradation(Problem):
                     coordinates=coordinates,
                     near=fits.linearise(values, np.reshape(fits.block.tilted(modes), modes.shape)),
                     scaling=MeanScaling.none(s),
+                    block=SharedBlock.around(zeros, [1.0] * len(zeros), len(mean_places(s))),
                     tilt=tilt,
                 ),
                 coordinates.inverse(values),
@@ -117,7 +134,40 @@ class Degradation(Problem):
 
     @property
     def latent(self) -> dict[str, tuple[int, ...]]:
-        return dict.fromkeys(self.model._structure.laws, (self.readings.units,))
+        s = self.model._structure
+        shared = {each.name: (size,) for each, size in s.shared_sizes(self.readings).items()}
+        return shared | dict.fromkeys(s.laws, (self.readings.units,))
+
+    @property
+    def shared(self) -> tuple[str, ...]:
+        return tuple(each.name for each in self.model._structure.shared)
+
+    def _spreads(self, z: np.ndarray) -> list[Any]:
+        """Return the spreads of the shared effects. A rate's are anchored, as the effects are."""
+        s, held = self.model._structure, self.coordinates.held(z)[0]
+        return [s.value(held, each.spread) for each in s.shared]
+
+    def _anchoring(self, z: np.ndarray) -> list[Any]:
+        """Return the factor from each shared variable's anchored effects to its own."""
+        s, values = self.model._structure, self.coordinates.forward(z)[0]
+        return [
+            s.value(values, x.spread) / y for x, y in zip(s.shared, self._spreads(z), strict=True)
+        ]
+
+    def uncoupled(self, z: np.ndarray) -> tuple[Self, list[int]]:
+        means, centres = mean_places(self.model._structure), [f.centre for f in self.block.frames]
+        block = SharedBlock.around(centres, self._spreads(z), len(means))
+        places = [*means, *range(len(z), len(z) + sum(map(len, centres)))]
+        return dataclasses.replace(self, block=block), places
+
+    def coupled(self, x: np.ndarray, curvature: np.ndarray) -> Self:
+        sizes = [len(self.names), *(len(frame.centre) for frame in self.block.frames)]
+        z, *w = np.split(x, np.cumsum(sizes)[:-1])
+        spreads, means = self._spreads(z), len(mean_places(self.model._structure))
+        centres = self.block.effects(spreads, w)[0]
+        return dataclasses.replace(
+            self, block=SharedBlock.around(centres, spreads, means, curvature)
+        )
 
     def statement(self) -> Any:
         from degradation_bayes._graph.statement import Statement
@@ -125,15 +175,26 @@ class Degradation(Problem):
         return Statement.of(self)
 
     def locate(self, values: Mapping[str, Any]) -> np.ndarray:
-        return self.coordinates.inverse(values)
+        z = self.coordinates.inverse(values)
+        if self.shared:
+            pairs = zip(self.shared, self._anchoring(z), strict=True)
+            effects = [values[name] / np.reshape(factor, (-1, 1)) for name, factor in pairs]
+            z[mean_places(self.model._structure)] -= self.block.moves(effects).T
+        return z
 
     def around(self, z: np.ndarray) -> Self:
-        s = self.model._structure
-        near = self._linearised(self.coordinates.forward(z)[0]) if s.laws else self.near
+        s, values = self.model._structure, self.coordinates.forward(z)[0]
+        for each, frame, factor in zip(
+            s.shared, self.block.frames, self._anchoring(z), strict=True
+        ):
+            values |= each.named(frame.centre * factor)
+        near = self._linearised(values) if s.laws else self.near
         return dataclasses.replace(super().around(z), near=near, scaling=MeanScaling.none(s))
 
     def _linearised(self, values: Mapping[str, float]) -> Linearisation:
-        fits = UnitFits(UnitBlock(self.model._structure, self.tilt), self.readings)
+        s, r = self.model._structure, self.readings
+        fits = UnitFits(UnitBlock(s, self.tilt), r, s.observation.shift(values, r))
+        values = s.local(values, r.offsets)
         modes = fits.improve(values, fits.placed(values, self.near), steps=20)[0]
         return fits.linearise(values, modes)
 

@@ -10,13 +10,14 @@ import pytensor.tensor as pt
 
 from degradation_bayes._graph.anchor import Anchor
 from degradation_bayes._graph.coordinates import Coordinates
-from degradation_bayes._graph.inputs import ROW, UNIT, Context, Vectors
+from degradation_bayes._graph.inputs import ROW, UNIT, Context, Vectors, Whole
 from degradation_bayes._graph.mean_scaling import MeanScaling, blocks
 from degradation_bayes._graph.observed import Measured, assembled, by_kind
 from degradation_bayes._graph.population import add_population
+from degradation_bayes._graph.shared_block import Frame, SharedBlock, mean_places
 from degradation_bayes._graph.tracing import Tracer, lift, traced
 from degradation_bayes._graph.transforms import Standardised
-from degradation_bayes._graph.unit_block import Linearisation, UnitBlock
+from degradation_bayes._graph.unit_block import Layout, Linearisation, RowTerms, UnitBlock
 from degradation_bayes._graph.variables import Stated, free_values
 from degradation_bayes._spec import small_matrix as sm
 from degradation_bayes._spec.laws import Law
@@ -29,6 +30,28 @@ class Fates(NamedTuple):
 
     tau: Value
     kinds: dict[int, Any]
+
+
+class Serial(NamedTuple):
+    """The time since each row's earlier one, and that row."""
+
+    gaps: Value
+    earlier: Any
+
+
+def _each(block: SharedBlock, function: Any) -> SharedBlock:
+    """Apply a function to each of a block's arrays."""
+
+    def visit(part: Any) -> Any:
+        return (
+            [*map(function, part)]
+            if isinstance(part, list)
+            else None
+            if part is None
+            else function(part)
+        )
+
+    return SharedBlock([Frame(*map(visit, frame)) for frame in block.frames])
 
 
 def conditional_log_density(law: Law, value: Value, a: Value, b: Value, *given: Value) -> Value:
@@ -58,6 +81,9 @@ class Statement:
     tau: Value
     measured: Measured
     fates: Fates | None
+    serial: Serial | None
+    members: list[Any]
+    """For each shared variable: each unit's lot or each row's occasion, from 0."""
     problem: Context
     # The rest is tuning, and does not change the model.
     tilt: Value
@@ -66,6 +92,7 @@ class Statement:
     centre: Any
     whitening: Any
     scaling: MeanScaling
+    block: SharedBlock
 
     @classmethod
     def of(cls, problem: Any, **more: Any) -> Self:
@@ -73,9 +100,17 @@ class Statement:
         s, r = problem.model._structure, problem.readings
         rows, ends, coordinates = r.measured, ~r.measured, problem.coordinates
         weight = None if problem.model.count is None else r.count[rows]
+        gaps = s.observation.gaps(r, rows)
+        earlier = np.arange(len(gaps)) - (gaps > 0)
+        *by_unit, terms = vars(problem.near).values()
+        steady = (
+            s.observation.even and not s.observation.serial and not s.observation.shared
+        ) or not s.laws
+        terms = None if steady else RowTerms(*(Vectors(x[..., rows], ROW) for x in terms))
         return cls(
             s=s,
-            fixed={name: float(s.fixed[name]) for name in sorted(s.fixed)},
+            fixed={name: float(s.fixed[name]) for name in sorted(s.fixed)}
+            | s.observation.constants(),
             priors={name: Stated.of(entry) for name, entry in problem.priors.entries.items()},
             anchor=problem.priors.anchor.stated(),
             offsets=Vectors(r.offsets, UNIT),
@@ -83,13 +118,16 @@ class Statement:
             tau=Vectors(r.tau[rows], ROW),
             measured=Measured.of(r.y[rows], r.upper[rows], r.kind[rows], weight),
             fates=Fates(Vectors(r.tau[ends], UNIT), by_kind(r.kind[ends])) if ends.any() else None,
+            serial=Serial(Vectors(gaps, ROW), Whole(earlier)) if s.observation.serial else None,
+            members=[Whole(s.numbers(x, r)[r.starts[:-1] if x.of else rows] - 1) for x in s.shared],
             problem=Context(problem),
             tilt=float(problem.tilt),
-            near=Linearisation(*(Vectors(part, UNIT) for part in vars(problem.near).values())),
+            near=Linearisation(*(Vectors(part, UNIT) for part in by_unit), terms),  # type: ignore[misc,arg-type]
             coordinates=dataclasses.replace(coordinates, anchor=coordinates.anchor.stated()),
             centre=problem.centre,
             whitening=problem.whitening,
             scaling=problem.scaling,
+            block=_each(problem.block, Whole),
             **more,
         )
 
@@ -101,19 +139,29 @@ class Statement:
             graph.add_coord("reading", range(readings.measured.sum()))
             if s.laws or self.fates:
                 graph.add_coord("unit", readings.labels)
+            for shared, size in s.shared_sizes(readings).items():
+                graph.add_coord(shared.dimension, s.groups.lots if shared.of else range(size))
         axes = dict(zip(s.names, self.coordinates.axes, strict=True))
         draw = None if problem is None else problem.priors.valid_correlations
         values = add_population(s, self.priors, self.anchor, axes, self.fixed, draw, trace)
-        unit = s.common(values) | self._add_units(values, trace)
+        lots, shift = self._add_shared(values, trace)
+        values = dict(s.local(values, self.offsets, lots))
+        unit = s.common(values) | self._add_units(values, shift, trace)
         level = self._level(values, unit, self.tau)
-        scale = s.observation.scale(values, level, self.tau)
+        tensors = [
+            trace(x, ROW) for x in (level + shift, s.observation.scale(values, level, self.tau))
+        ]
         law, dims = s.observation.law, self._dims("reading")
-        self.measured.add("response", law, trace(level), trace(scale, ROW), dims)
+        if self.serial is None:
+            self.measured.add("response", law, *tensors, dims)  # type: ignore[call-arg,arg-type]
+        else:
+            tensors += map(trace, s.observation.links(values, self.serial.gaps))
+            self.measured.add_serial("response", law, tensors, self.serial.earlier.payload, dims)
         if self.fates is not None:
             self._add_fates(self.fates, values, unit, trace)
 
-    def population(self, x: sm.Vector) -> tuple[dict[str, Any], Value]:
-        """Return the population's variables at the sampler's x, and the log Jacobian.
+    def population(self, x: sm.Vector, *w: Any) -> tuple[dict[str, Any], Value]:
+        """Return the population's variables and the shared ones at x and w, and the log Jacobian.
 
         This change of variables couples them all, which no PyMC transform can do.
         """
@@ -126,9 +174,52 @@ class Statement:
 
         held = self.coordinates.held(whitened(x), self.fixed)[0]
         x, log_scaling = self.scaling.apply(s, held, x)
-        values, log_axes = self.coordinates.forward(whitened(x), self.fixed)
+        z, trace, block = whitened(x), Tracer(), _each(self.block, lambda x: x.payload)
+        effects, precisions = block.effects([trace(held[each.spread]) for each in s.shared], w)
+        moves = block.moves(effects)
+        for i, j in enumerate(mean_places(s) if w else ()):
+            z[j] = z[j] + lift(moves[i])
+        values, log_axes = self.coordinates.forward(z, self.fixed)
         free, log_free = free_values(s, self.priors, self.anchor, values)
+        for each, own, precision in zip(s.shared, effects, precisions, strict=True):
+            factor = trace(values[each.spread] / held[each.spread])
+            free[each.name] = lift(own * factor)
+            log_free = log_free + lift((pt.log(factor) - pt.log(precision) / 2).sum())
         return free, log_scaling + log_axes + log_free
+
+    def _add_shared(self, values: Values, trace: Tracer) -> tuple[dict[str, Value], Value]:
+        """Add the effects of lots and occasions. Return each unit's shifts, and each row's."""
+        lots, shift = {}, 0.0
+        for shared, frame, member in zip(
+            self.s.shared, self.block.frames, self.members, strict=True
+        ):
+            data = frame.curvature.payload.mean()
+            effects = pm.Normal(
+                shared.name,
+                pt.zeros_like(frame.centre.payload),
+                trace(values[shared.spread]),
+                dims=self._dims(shared.dimension),
+                default_transform=Standardised(lambda *x, k=data: (0.0, (k + x[-1] ** -2) ** -0.5)),  # type: ignore[misc]
+            )
+            if shared.of:
+                lots[shared.of] = lift(effects[member.payload], UNIT)
+            else:
+                shift = lift(effects[member.payload], ROW)
+        return lots, shift
+
+    def _near(self, values: Values, shift: Value, trace: Tracer) -> Linearisation:
+        """Return the units' quadratic log likelihoods under the current errors."""
+        if self.near.rows is None:
+            return self.near
+        zeros, (gaps, earlier) = pt.zeros_like(self.near.blur.payload), self.serial or (0.0, None)
+
+        def total(x: Value) -> Value:
+            return lift(zeros[self.unit.payload].inc(trace(x, ROW)), UNIT)
+
+        def before(x: Value) -> Value:
+            return lift(trace(x, ROW)[earlier.payload], ROW)
+
+        return self.near.summed(self.s, values, Layout(self.tau, gaps, shift, total, before))
 
     def _dims(self, name: str) -> str | None:
         return None if self.problem.value is None else name
@@ -144,11 +235,13 @@ class Statement:
         """Return the order in which the random parameters are stated, each given those before."""
         return list(reversed(range(len(self.s.laws))))
 
-    def _add_units(self, values: Values, trace: Tracer) -> dict[str, Value]:
+    def _add_units(self, values: Values, shift: Value, trace: Tracer) -> dict[str, Value]:
         """Add each random parameter of each unit, at the reference stress."""
         s, order, names = self.s, self._order(), list(self.s.laws)
         log_af = s.log_acceleration(values, self.offsets)
-        frames = UnitBlock(s, self.tilt).frames(values, log_af, self.near, order)
+        frames = UnitBlock(s, self.tilt).frames(
+            values, log_af, self._near(values, shift, trace), order
+        )
         matrix = s.correlation(values)
         factor = sm.cholesky([[matrix[i][j] for j in order] for i in order])
         units: dict[str, Value] = {}

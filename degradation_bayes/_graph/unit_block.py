@@ -9,11 +9,15 @@ into its rate where the rate is random. Near a point b0, its log likelihood is a
 makes w nearly standard normal and independent of the population parameters, whether the
 readings are precise or noisy. The likelihood itself stays exact: a poor b0, g or H costs speed,
 and never changes the posterior.
+
+Where the errors' correlation, their growth or an occasion's share is unknown, g and H change from
+draw to draw. The graph then sums them afresh from each row's slopes. The values here are those of
+each unit's own group.
 """
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -24,6 +28,26 @@ from degradation_bayes._spec.error_laws import Kind
 from degradation_bayes._spec.laws import scaled
 from degradation_bayes._spec.structure import Structure, Values
 from degradation_bayes._spec.symbolic import Value
+
+
+class RowTerms(NamedTuple):
+    """Each row's share of a `Linearisation`, as if its error were of size sigma and its own."""
+
+    level: Any
+    slopes: Any
+    """Of the level, by random parameter and then by shared value."""
+    residual: Any
+    weight: Any
+
+
+class Layout(NamedTuple):
+    """How rows belong to units and follow each other, for arrays or for symbols."""
+
+    tau: Value
+    gaps: Value
+    shift: Value
+    total: Callable[[Value], Value]
+    before: Callable[[Value], Value] | None = None
 
 
 @dataclass(frozen=True)
@@ -40,6 +64,31 @@ class Linearisation:
     """How the gradient falls as those move, by random parameter and shared value."""
     blur: Any
     """The variance that the width of intervals adds to sigma^2."""
+    rows: RowTerms | None = None
+
+    def summed(self, s: Structure, values: Values, layout: Layout) -> "Linearisation":
+        """Return it with the gradient and the curvatures that its rows give under some values."""
+        assert self.rows is not None
+        (level, slopes, residual, weight), observation = self.rows, s.observation
+        shrink = 1 / observation.scale({**values, "sigma": 1.0}, level, layout.tau)
+        white = [x * shrink for x in (residual - layout.shift, *slopes)]
+        if observation.serial:
+            links = observation.links(values, layout.gaps)
+            white = [links.innovations(x, layout.before) for x in white]
+        size = len(self.point)
+        sums: sm.Matrix = []
+        for i, slope in enumerate(white[1 : size + 1]):
+            known = {j + 1: row[i + 1] for j, row in enumerate(sums)}
+            own = weight * slope
+            sums.append(
+                [known[j] if j in known else layout.total(own * x) for j, x in enumerate(white)]
+            )
+        return replace(
+            self,
+            gradient=[row[0] for row in sums],
+            curvature=[row[1 : size + 1] for row in sums],
+            cross=[row[size + 1 :] for row in sums],
+        )
 
 
 class UnitBlock:
@@ -185,8 +234,10 @@ class UnitBlock:
 class UnitFits:
     """Finds the mode of every unit at once, given the population, by Gauss-Newton steps."""
 
-    def __init__(self, block: UnitBlock, readings: Readings) -> None:
+    def __init__(self, block: UnitBlock, readings: Readings, shift: Value = 0.0) -> None:
         self.block, self.readings = block, readings
+        gaps = block.s.observation.gaps(readings) * readings.measured
+        self._layout = Layout(readings.tau, gaps, shift, readings.total)
         kinds = np.unique(readings.kind[readings.measured])
         self._rows = [(kind, np.flatnonzero(readings.kind == kind)) for kind in kinds]
         self._count = readings.count * readings.measured
@@ -220,7 +271,8 @@ class UnitFits:
 
         def height(b: np.ndarray) -> np.ndarray:
             away = list(b - self._stack(mean))
-            fit = self._count * self._log_likelihood(values, levels(np.vstack([b, shared])))
+            level = levels(np.vstack([b, shared]))
+            fit = self._count * (self._log_likelihood(values, level) + self._serial(values, level))
             return self.readings.total(fit) - sm.dot(away, sm.multiply(precision, away)) / 2
 
         return height
@@ -250,7 +302,7 @@ class UnitFits:
         block, r, size = self.block, self.readings, self.block.size
         log_af, levels = self.log_af(values), self.levels(values)
         shared = self._stack(block.shared(values, log_af))
-        x, sigma = np.vstack([b, shared]), block.s.observation.sigma(values)
+        x, shift = np.vstack([b, shared]), self._layout.shift
         precision = block.moments(values, log_af)[1]
         steps = 1e-7 * np.abs(x) + 1e-10
         steps[:size] = 1e-9 * np.abs(b) + 1e-6 / np.sqrt(
@@ -263,29 +315,44 @@ class UnitFits:
                 moved = x.copy()
                 moved[j] += steps[j]
                 slopes[j] = (levels(moved) - level) / steps[j, r.unit]
+            sigma = block.s.observation.scale(values, level, r.tau)
             h = 0.01 * sigma
             down, here, up = (self._log_likelihood(values, level + k * h) for k in (-1, 0, 1))
-            variance = (sigma**2 + self._blur)[r.unit]
+            variance = sigma**2 + self._blur[r.unit]
             score = (up - down) / (2 * h) * variance
             bend = (2 * here - up - down) / h**2 * variance
             # In a heavy tail the curvature vanishes, and a step that trusted it would overshoot.
-            secant = np.clip(np.nan_to_num(score / (r.middle - level)), 0.1, 2.0)
+            secant = np.clip(np.nan_to_num(score / (r.middle - shift - level)), 0.1, 2.0)
             bend = np.maximum(bend, np.where(self._one_sided, 0.0, secant))
             sound = np.isfinite(score + bend + slopes.sum(axis=0))
         slopes, score, bend = (np.where(sound, part, 0.0) for part in (slopes, score, bend))
-        products = r.total(slopes[:size, None] * slopes * (self._count * bend))
-        gradient = r.total(slopes[:size] * (self._count * score))
-        return Linearisation(
-            b, gradient, products[:, :size], shared, products[:, size:], self._blur
+        bend = np.maximum(bend, 1e-9)
+        rows = RowTerms(
+            np.where(sound, level, 1.0), slopes, score / bend + shift, self._count * bend
         )
+        near = Linearisation(b, None, None, shared, None, self._blur, rows)
+        with np.errstate(all="ignore"):
+            near = near.summed(block.s, values, self._layout)
+        shapes = {"gradient": (), "curvature": (size,), "cross": (len(shared),)}
+        arrays = {n: np.reshape(getattr(near, n), (size, *k, r.units)) for n, k in shapes.items()}
+        return replace(near, **{name: np.nan_to_num(x) for name, x in arrays.items()})
+
+    def _serial(self, values: Values, level: np.ndarray) -> Value:
+        r, observation = self.readings, self.block.s.observation
+        if not observation.serial:
+            return 0.0
+        z = (r.y - self._layout.shift - level) / observation.scale(values, level, r.tau)
+        return observation.links(values, self._layout.gaps).log_ratio(np.where(r.measured, z, 0.0))
 
     def _log_likelihood(self, values: Values, level: np.ndarray) -> np.ndarray:
         r, s = self.readings, self.block.s
-        result = np.zeros(len(level))
+        result, y, upper = (
+            np.zeros(len(level)),
+            r.y - self._layout.shift,
+            r.upper - self._layout.shift,
+        )
         for kind, rows in self._rows:
-            result[rows] = s.row_term(
-                kind, values, *(x[rows] for x in (level, r.tau, r.y, r.upper))
-            )
+            result[rows] = s.row_term(kind, values, *(x[rows] for x in (level, r.tau, y, upper)))
         return result
 
     def _stack(self, entries: sm.Vector) -> np.ndarray:

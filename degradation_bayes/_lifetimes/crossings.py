@@ -46,7 +46,8 @@ def observed_crossings(model: ModelSpec, readings: Readings, threshold: Any) -> 
             crossing_in_readings(s, readings, rows[readings.measured[rows]], times, level)[:2]
             for rows in units
         ]
-    return pd.DataFrame(found, readings.labels, ["time", "censored"]).join(readings.conditions)
+    times = pd.DataFrame(found, readings.labels, ["time", "censored"])
+    return times.join(readings.conditions).join(readings.groups)
 
 
 def failure_points(life: Life, points: Any) -> tuple[pd.DataFrame | None, str]:

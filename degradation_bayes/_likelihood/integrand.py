@@ -20,6 +20,7 @@ from degradation_bayes._data.readings import Readings
 from degradation_bayes._spec import symbolic
 from degradation_bayes._spec.error_laws import Kind
 from degradation_bayes._spec.model import ModelSpec
+from degradation_bayes._spec.observations import Links
 from degradation_bayes._spec.small_matrix import dot
 from degradation_bayes._spec.structure import Structure, Values
 from degradation_bayes._spec.symbolic import Expr, Value, as_expr, normal_log_pdf, symbol
@@ -69,12 +70,16 @@ class _Formulas:
         self.log_speed = _function([log_speed])
         self.log_speed_slopes = _function(_slopes(log_speed, random))
 
-        at, self.rows = symbol("the level"), {}
+        at, self.rows, self.shifts = symbol("the level"), {}, {}
+        tau, y, upper = map(symbol, _ROW)
+        z = (y - at) / s.observation.scale(values, at, tau)
+        self.standard = _function([z, *_slopes(z, [at, y])])
         for kind in Kind:
             if kind <= Kind.INTERVAL or s.failure is not None:
-                term = s.row_term(kind, values, at, *map(symbol, _ROW))
+                term = s.row_term(kind, values, at, tau, y, upper)
                 (first,) = _slopes(term, [at])
                 self.rows[kind] = _function([term, first, *_slopes(first, [at])])
+                self.shifts[kind] = _function([-sum(_slopes(term, [y, upper]))])
         # A comparison has no slope, but a path that switches on a random parameter is not linear.
         switches = [n for n in symbolic.ordered([as_expr(level)]) if n.op.startswith("less")]
         self.affine = set(random).isdisjoint(symbolic.ordered([*slopes, *switches]))
@@ -91,7 +96,8 @@ def has_normal_readings(structure: Structure, readings: Readings) -> bool:
 def is_linear_normal(structure: Structure, readings: Readings) -> bool:
     """Say whether the integrand is exactly a normal density in the unit's normals."""
     normal = all(law.gaussian and not law.positive for law in structure.laws.values())
-    return normal and has_normal_readings(structure, readings) and is_affine(structure)
+    normal = normal and structure.observation.gaussian and not readings.kind.any()
+    return normal and is_affine(structure)
 
 
 def is_affine(structure: Structure) -> bool:
@@ -105,6 +111,20 @@ class Linearised(NamedTuple):
     value: np.ndarray
     gradient: np.ndarray
     curvature: np.ndarray
+
+
+class ByLevel(NamedTuple):
+    """Each row's term of the log likelihood, and how the total moves with the row's level.
+
+    The curvature between two directions is the total of `weight` times both, once whitened.
+    """
+
+    terms: np.ndarray
+    first: np.ndarray
+    weight: np.ndarray
+    whiten: Callable[[np.ndarray], np.ndarray] = np.asarray
+    by_shift: Any = None
+    """How the total moves with the error that the row shares with its occasion."""
 
 
 class _Rows(dict[str, Value]):
@@ -131,20 +151,27 @@ class Integrand:
     unit: np.ndarray
     least_squares: bool = False
     """Take each reading as exact with normal error: a stand-in whose mode is easy to find."""
+    shifts: tuple[np.ndarray, np.ndarray] | None = None
+    """The occasions' errors by set and row, and each pair's set."""
 
     @classmethod
     def of(cls, model: ModelSpec, readings: Readings, sets: Values) -> Integrand:
-        """Pair each set with each unit; the unit changes fastest."""
-        values = {
-            n: np.repeat(sets[n], readings.units).astype(float) for n in model.parameter_names
-        }
-        unit = np.arange(len(next(iter(values.values())))) % readings.units
-        return cls(model._structure, readings, values, unit)
+        """Pair each set, with its lots and occasions, with each unit; the unit changes fastest."""
+        s, columns = model._structure, {name: np.reshape(v, (-1, 1)) for name, v in sets.items()}
+        local, shape = (
+            s.local(columns, readings.offsets),
+            (len(columns[s.names[0]]), readings.units),
+        )
+        values = {n: np.broadcast_to(local[n], shape).astype(float).ravel() for n in s.names}
+        owner, unit = np.divmod(np.arange(shape[0] * shape[1]), readings.units)
+        shifts = (s.observation.shift(columns, readings), owner) if model.occasion else None
+        return cls(s, readings, values, unit, shifts=shifts)
 
     def take(self, pairs: np.ndarray) -> Integrand:
         """Return the given pairs, which may repeat."""
         values = {name: value[pairs] for name, value in self.values.items()}
-        return dataclasses.replace(self, values=values, unit=self.unit[pairs])
+        shifts = self.shifts and (self.shifts[0], self.shifts[1][pairs])
+        return dataclasses.replace(self, values=values, unit=self.unit[pairs], shifts=shifts)
 
     @cached_property
     def log_acceleration(self) -> np.ndarray:
@@ -170,15 +197,38 @@ class Integrand:
     @cached_property
     def _kinds(self) -> list[tuple[int, Any, _Rows]]:
         """Each kind of row: where it is, and what its term takes."""
-        r, (_, owner, row) = self.readings, self._layout
+        r, row = self.readings, self._layout[2]
         kinds = np.unique(r.kind)
-        groups = []
-        for kind in kinds:
-            where: Any = slice(None) if len(kinds) == 1 else np.flatnonzero(r.kind[row] == kind)
-            inputs = _Rows(self.values, owner[where])
-            inputs.update(zip(_ROW, (x[row[where]] for x in (r.tau, r.y, r.upper)), strict=True))
-            groups.append((int(kind), where, inputs))
-        return groups
+        places = [
+            np.flatnonzero(r.kind[row] == k) if len(kinds) > 1 else slice(None) for k in kinds
+        ]
+        return [
+            (int(k), where, self._inputs(where)) for k, where in zip(kinds, places, strict=True)
+        ]
+
+    def _inputs(self, where: Any) -> _Rows:
+        r, owner, row = self.readings, self._layout[1][where], self._layout[2][where]
+        shift = 0.0 if self.shifts is None else self.shifts[0][self.shifts[1][owner], row]
+        inputs = _Rows(self.values, owner)
+        inputs.update(zip(_ROW, (r.tau[row], r.y[row] - shift, r.upper[row] - shift), strict=True))
+        return inputs
+
+    @cached_property
+    def _chain(self) -> tuple[Links, _Rows, np.ndarray]:
+        """For serial errors: each row's link to the one before, its inputs, and if it is read."""
+        observation, row, inputs = (
+            self.structure.observation,
+            self._layout[2],
+            self._inputs(slice(None)),
+        )
+        read = self.readings.measured[row]
+        return observation.links(inputs, observation.gaps(self.readings)[row] * read), inputs, read
+
+    def _standard(self, level: np.ndarray) -> list[np.ndarray]:
+        """Return the standard errors, and their slopes in the level and in the reading."""
+        _, inputs, read = self._chain
+        inputs["the level"] = level
+        return [np.where(read, x, 0.0) for x in _formulas(self.structure).standard(inputs)]
 
     @cached_property
     def _counts(self) -> np.ndarray | None:
@@ -193,7 +243,8 @@ class Integrand:
         constant = r.total(r.count)[self.unit] * (normal_log_pdf(0.0) - np.log(sigma))
         return r.y[self._layout[2]], constant, -0.5 / sigma**2
 
-    def _total(self, by_row: np.ndarray) -> np.ndarray:
+    def total(self, by_row: np.ndarray) -> np.ndarray:
+        """Sum over each pair's rows, each as often as it occurred."""
         weighted = by_row if self._counts is None else by_row * self._counts
         return np.add.reduceat(weighted, self._layout[0], axis=-1)
 
@@ -222,22 +273,28 @@ class Integrand:
                 total[i : i + step] += self._log_likelihood(unit, min(step, points - i))
         return np.where(np.isnan(total), -np.inf, total)
 
+    def levels(self, normals: np.ndarray) -> np.ndarray:
+        """Return each row's level, at normals of (random parameters, pairs)."""
+        s, drawn = self.structure, self.structure.unit_parameters(self.values, normals)
+        unit = self._by_row(drawn[name] for name in s.laws)
+        return s.path.level(unit["the clock"], unit, s.sign) + np.zeros(len(self._layout[1]))
+
     def _log_likelihood(self, unit: Values, points: int) -> np.ndarray:
         s, shape = self.structure, (points, len(self._layout[1]))
         level = np.broadcast_to(s.path.level(unit["the clock"], unit, s.sign), shape)
         if self._squares is not None:
             y, constant, weight = self._squares
             miss = level - y
-            return constant + weight * self._total(np.multiply(miss, miss, out=miss))
+            return constant + weight * self.total(np.multiply(miss, miss, out=miss))
         terms = np.empty(shape)
         for kind, where, inputs in self._kinds:
             term = s.row_term(kind, inputs, level[:, where], *(inputs[name] for name in _ROW))
             if kind == Kind.FAILED:
                 term = term + self._log_speed(unit, where)
-            if len(self._kinds) == 1:
-                return self._total(term)
             terms[:, where] = term
-        return self._total(terms)
+        if s.observation.serial:
+            terms += self._chain[0].log_ratio(self._standard(level)[0])
+        return self.total(terms)
 
     def linearise(self, normals: np.ndarray) -> Linearised:
         """Expand the log integrand about normals of (random parameters, pairs)."""
@@ -246,7 +303,7 @@ class Integrand:
             drawn = formulas.unit(self.values | {f"normal {j}": z for j, z in enumerate(normals)})
             unit = self._by_row(drawn[:: size + 1])
             level, *slopes = formulas.level(unit)
-            terms, first, weight = self._row_derivatives(level)
+            terms, first, weight, whiten, _ = self.by_level(level)
             scores = [first * slope for slope in slopes]
             for kind, where, _ in self._kinds:
                 if kind == Kind.FAILED and not self.least_squares:
@@ -254,23 +311,42 @@ class Integrand:
                     more = formulas.log_speed_slopes(_at(unit, where))
                     for score, extra in zip(scores, more, strict=True):
                         score[where] += extra
-            score = [self._total(score) for score in scores]
+            score = [self.total(score) for score in scores]
             information: list[list[Value]] = [[None] * size for _ in slopes]
+            slopes = [whiten(slope) for slope in slopes]
             for i, slope in enumerate(slopes):
                 weighted = weight * slope
                 for j in range(i + 1):
-                    information[i][j] = information[j][i] = self._total(weighted * slopes[j])
+                    information[i][j] = information[j][i] = self.total(weighted * slopes[j])
             # columns[j][k] is the slope of parameter k in normal j.
             columns = [drawn[1 + j :: size + 1] for j in range(size)]
             pulled = [[dot(row, column) for row in information] for column in columns]
             curvature = np.array([[dot(a, b) for b in pulled] for a in columns])
             gradient = np.array([dot(column, score) for column in columns]) - normals
-            value = self._total(terms) + normal_log_pdf(normals).sum(axis=0)
+            value = self.total(terms) + normal_log_pdf(normals).sum(axis=0)
             usable = np.isfinite(value + gradient.sum(axis=0) + curvature.sum(axis=(0, 1)))
         return Linearised(
             np.where(usable, value, -np.inf),
             np.where(usable, gradient, 0.0),
             np.where(usable, curvature, 0.0) + np.eye(size)[..., None],
+        )
+
+    def by_level(self, level: np.ndarray, shifts: bool = False) -> ByLevel:
+        """Expand the rows' terms about their levels. `by_shift` is found only with `shifts`."""
+        terms, first, weight = self._row_derivatives(level)
+        by_shift = np.zeros(len(level))
+        for kind, where, inputs in self._kinds if shifts else ():
+            (by_shift[where],) = _formulas(self.structure).shifts[Kind(kind)](inputs)
+        if not self.structure.observation.serial or self.least_squares:
+            return ByLevel(terms, first, weight, by_shift=by_shift)
+        (links, _, read), (z, by_level, by_reading) = self._chain, self._standard(level)
+        pull, scaling = links.log_ratio_slopes(z), np.where(read, by_reading, 1.0)
+        return ByLevel(
+            terms + links.log_ratio(z),
+            first + pull * by_level,
+            np.where(read, 1.0, weight),
+            lambda slope: links.innovations(slope * scaling),
+            by_shift - pull * by_reading,
         )
 
     def _row_derivatives(self, level: np.ndarray) -> np.ndarray:

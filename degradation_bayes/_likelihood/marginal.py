@@ -2,6 +2,9 @@
 
 It is exact for linear-normal models, and by adaptive Gauss-Hermite quadrature otherwise. It is
 a density on the scale of the path; for a hard failure, also per unit of transformed time.
+
+Sets that hold the effects of lots or occasions are conditioned on them. Otherwise those are
+integrated out too, and only the total over the units has a meaning.
 """
 
 from collections.abc import Iterator
@@ -13,7 +16,9 @@ from degradation_bayes._data.readings import Readings
 from degradation_bayes._likelihood import quadrature
 from degradation_bayes._likelihood.integrand import Integrand, has_normal_readings, is_linear_normal
 from degradation_bayes._likelihood.quadrature import Peak
+from degradation_bayes._likelihood.shared import SharedEffects
 from degradation_bayes._spec.model import ModelSpec
+from degradation_bayes._spec.seam import Shared
 from degradation_bayes._spec.small_matrix import cholesky, solve_lower
 from degradation_bayes._spec.structure import Values
 
@@ -72,14 +77,30 @@ class Marginal:
         self._size = len(model._structure.laws)
         self.exact = not self._size or is_linear_normal(model._structure, readings)
         self._anchor: tuple[Integrand, np.ndarray] | None = None
+        self._shared: dict[tuple[Shared, ...], SharedEffects] = {}
+
+    def completed(self, sets: Values) -> tuple[dict[str, np.ndarray], np.ndarray]:
+        """Return the sets with any missing shared effects at their modes.
+
+        Beside them is each unit's share of what integrating those out adds to the log likelihood.
+        """
+        arrays = {name: np.ravel(value) for name, value in sets.items()}
+        missing = tuple(x for x in self.model._structure.shared if x.key(1) not in sets)
+        if not missing:
+            return arrays, np.zeros((1, 1))
+        if missing not in self._shared:
+            self._shared[missing] = SharedEffects(self.model, self.readings, missing)
+        modes = self._shared[missing].modes(arrays)
+        share = modes.log_weight[:, None] / self.readings.units
+        return self._shared[missing].completed(arrays, modes.normals), share
 
     def forget(self) -> None:
         """Search for the modes from scratch at the next call."""
-        self._anchor = None
+        self._anchor, self._shared = None, {}
 
     def fixed(self, sets: Values, order: np.ndarray) -> np.ndarray:
         """Return (sets, units), with each unit's number of nodes held: smooth in the sets."""
-        parts = []
+        (sets, share), parts = self.completed(sets), []
         for integrand, peak in self.peaks(sets):
             by_pair, value = order[integrand.unit], np.empty(len(integrand.unit))
             for each in np.unique(order):
@@ -87,14 +108,15 @@ class Marginal:
                 some = integrand if len(pairs) == len(value) else integrand.take(pairs)
                 value[pairs] = self._integrate(some, peak.take(pairs), int(each))
             parts.append(value)
-        return np.concatenate(parts).reshape(-1, self.readings.units)
+        return np.concatenate(parts).reshape(-1, self.readings.units) + share
 
     def refined(self, sets: Values, tolerance: float = TOLERANCE) -> Integrals:
         """Add nodes, for each set and unit, until the answer settles."""
-        ladder = self._ladder()
+        (sets, share), ladder = self.completed(sets), self._ladder()
         parts = [self._refine(*found, tolerance, ladder) for found in self.peaks(sets)]
         shape = (-1, self.readings.units)
-        return Integrals(*(np.concatenate(x).reshape(shape) for x in zip(*parts, strict=True)))
+        value, *rest = (np.concatenate(x).reshape(shape) for x in zip(*parts, strict=True))
+        return Integrals(value + share, *rest)
 
     def enough(self, values: Values, tolerance: float, most: int) -> np.ndarray:
         """Return the fewest nodes a side that serve each unit at one set; `most` in all."""
@@ -106,11 +128,13 @@ class Marginal:
 
     def modes(self, sets: Values) -> UnitModes:
         """Return the conditional modes."""
-        s, peaks = self.model._structure, [peak for _, peak in self.peaks(sets)]
+        s, sets = self.model._structure, self.completed(sets)[0]
+        peaks = [peak for _, peak in self.peaks(sets)]
         normals, value, curvature = (np.concatenate(x, axis=-1) for x in zip(*peaks, strict=True))
         shape = (len(value) // self.readings.units, self.readings.units)
         normals = normals.reshape(self._size, *shape)
-        drawn = s.unit_parameters({n: np.reshape(sets[n], (-1, 1)) for n in s.names}, normals)
+        local = s.local({n: value[:, None] for n, value in sets.items()}, self.readings.offsets)
+        drawn = s.unit_parameters(local, normals)
         return UnitModes(
             np.moveaxis(normals, 0, -1),
             np.moveaxis(curvature, -1, 0).reshape(*shape, self._size, self._size),
@@ -150,7 +174,7 @@ class Marginal:
 
     def peaks(self, sets: Values) -> Iterator[tuple[Integrand, Peak]]:
         """Yield the integrands with their modes, a few sets at a time."""
-        arrays = {name: np.ravel(sets[name]) for name in self.model.parameter_names}
+        arrays = self.completed(sets)[0]
         step = max(1, _ROWS_AT_ONCE // len(self.readings.tau))
         for start in range(0, len(next(iter(arrays.values()))), step):
             chunk = {name: array[start : start + step] for name, array in arrays.items()}

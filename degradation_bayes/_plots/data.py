@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from degradation_bayes._data.conditions import Conditions, Key
+from degradation_bayes._data.conditions import By, Conditions, Key
 from degradation_bayes._errors import DegradationError
 from degradation_bayes._plots import style
 from degradation_bayes._plots.palette import Look
@@ -28,6 +28,13 @@ _MAX_LEGEND = 24
 _RASTER_POINTS = 5000
 _SCALE_NAMES = {1.0: "", 0.5: "square-root", 0.0: "log"}
 _BOUNDS = {"right": ("^", "censored: above this"), "left": ("v", "censored: below this")}
+
+
+def colouring(model: ModelSpec, by: By) -> By:
+    """Return the columns that set the colour: the stresses, or else the lots or a factor."""
+    if by is not None or model.acceleration:
+        return by
+    return [*model.batches, *(c for c in model.covariates if c in model.levels)][:1]
 
 
 def plot_data(

@@ -31,9 +31,10 @@ from degradation_bayes._spec.labels import name_and_unit
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-type At = Mapping[str, float]
+type At = Mapping[str, Any]
 type AlsoAt = str | At | Sequence[At] | None
-type Key = tuple[float, ...]
+type Key = tuple[Any, ...]
+"""A condition's value of each of its `_columns`. A new lot's is empty."""
 
 _SHOWN = (0.001, 0.99)
 _POINTS = 48
@@ -112,11 +113,11 @@ def plot_life(
 ) -> Axes:
     """Draw F(t) with its band, F(t) at other conditions, and failure times."""
     sheet, result = find_paper(paper), life._result
-    model, stresses, marks = result.model, result._structure.stresses, checked_marks(mark)
+    model, marks = result.model, checked_marks(mark)
     groups = {} if points is None else _grouped(life, points)
     own = [_key(result, at) for at in life.conditions]
     keys = list(dict.fromkeys([*own, *sorted({*_others(result, also_at), *groups})]))
-    lives = {key: moved(life, dict(zip(stresses, key, strict=True))) for key in keys}
+    lives = {key: moved(life, _condition(result, key)) for key in keys}
     ranges = {key: time_range(each) for key, each in lives.items()}
     if times is None:
         seen = np.concatenate([*ranges.values(), *(t for t, _ in groups.values())])
@@ -145,7 +146,11 @@ def plot_life(
         )
         grid = np.union1d(grid, marks)
         table = lives[key].cdf(grid, level=level, side=side)
-        name = ", ".join(filter(None, [label, style.condition(model, lives[key].at)])) or "estimate"
+        new = f"new {result._structure.groups.lot}" * ("" in key)
+        name = (
+            ", ".join(filter(None, [label, style.condition(model, lives[key].at), new]))
+            or "estimate"
+        )
         look = {"color": shade, "linewidth": 1.8 if key in own else 1.2}
         (line,) = ax.plot(grid, table["estimate"], label=style.literal(name), **look)
         curve = vars(line)["_curve"] = _Curve(lives[key], level, side, table)
@@ -189,7 +194,7 @@ def _looks(
     tested = [] if result._readings is None else _others(result, "tested")
     # A tested condition keeps the colour that it has in the plots of the data.
     among = tested if set(graded) <= set(tested) else graded
-    looks = style.looks(among, result._structure.stresses, result.model.acceleration)
+    looks = style.looks(among, _columns(result), result.model.acceleration)
     looks = {key: look for key, look in looks.items() if key in graded}
     if alone:
         used = [line.get_color() for line in ax.get_lines() if hasattr(line, "_curve")]
@@ -209,9 +214,17 @@ def _span(times: ArrayLike, log_time: bool) -> tuple[float, float]:
     return given.min(), given.max()
 
 
+def _columns(result: Result) -> tuple[str, ...]:
+    return (*result._structure.stresses, *result._structure.groups.columns)
+
+
 def _key(result: Result, at: At | None, keyword: str = "at") -> Key:
-    result._structure.offsets(at, keyword)
-    return tuple(float((at or {})[name]) for name in result._structure.stresses)
+    checked = result._structure.condition(at, keyword)
+    return tuple(checked.get(name, "") for name in _columns(result))
+
+
+def _condition(result: Result, key: Key) -> At:
+    return {name: value for name, value in zip(_columns(result), key, strict=True) if value != ""}
 
 
 def _others(result: Result, also_at: AlsoAt) -> list[Key]:
@@ -220,7 +233,8 @@ def _others(result: Result, also_at: AlsoAt) -> list[Key]:
             raise unknown("also_at (conditions, or a word)", also_at, ["tested"])
         if result._readings is None:
             raise DegradationError("Given values have no tested conditions. List some in also_at.")
-        return [tuple(row) for row in result._readings.conditions.dropna().to_numpy().tolist()]
+        tested = result._readings.conditions.join(result._readings.groups).dropna()
+        return [tuple(row) for row in tested.to_numpy().tolist()]
     listed = [] if also_at is None else Conditions(result._structure, also_at, "also_at").each
     return [_key(result, at) for at in listed]
 
@@ -233,7 +247,7 @@ def _grouped(life: Life, points: pd.DataFrame) -> dict[Key, tuple[np.ndarray, np
     refuse(given, ~(time >= 0), "a failure time must be a number, at least 0.")
     censored = points.get("censored", pd.Series(False, points.index))
     refuse(censored, ~censored.isin([True, False]), "use True for a survivor, and else False.")
-    stresses = list(result._structure.stresses)
+    stresses = [name for name in _columns(result) if any(name in at for at in life.conditions)]
     for name in stresses:
         if name not in points:
             raise DegradationError(

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from degradation_bayes._data.conditions import sort_by_condition
+from degradation_bayes._data.conditions import By, sort_by_condition
 from degradation_bayes._errors import DegradationError, unknown
 from degradation_bayes._likelihood.marginal import unit_modes
 from degradation_bayes._plots import data, style
@@ -41,7 +41,7 @@ def typical_path(
 
     def quantity(sets: Sets) -> np.ndarray:
         values = {name: value[:, None] for name, value in sets.items()}
-        levels = s.level(values, s.median_unit(values), tau, offsets)
+        levels = s.level(values, s.median_unit(s.local(values, offsets)), tau, offsets)
         return np.broadcast_to(levels, (len(sets[s.names[0]]), len(tau)))
 
     path = result._table(quantity, "real", pd.Index(times), level)
@@ -73,7 +73,8 @@ class UnitPaths:
         test, tau = self._fit._readings, s.tau(times)
         schedule = test.at(unit, tau)
         if offsets is not None:
-            schedule = Schedule(tau, schedule.unit, np.tile(offsets[:, None], test.units))
+            moved = np.tile(offsets[: s.groups.first, None], test.units)
+            schedule = Schedule(tau, schedule.unit, np.vstack([moved, test.offsets[len(moved) :]]))
         draws = s.response.inverse(s.levels(self._values, self._units, schedule))
         estimates = from_draws(np.atleast_2d(draws), bounds)
         return table(estimates, pd.Index(times), bounds, "real", self._fit._interval_kind)
@@ -119,7 +120,9 @@ def horizon(result: Result, threshold: Any, at: Mapping[str, float] | None) -> f
     clock = np.nan
     if threshold is not None:
         level = s.response.forward(given_failure(threshold).ppf(0.5))
-        clock = 1.25 * float(s.path.crossing(level, s.median_unit(point), s.sign))
+        clock = 1.25 * float(
+            s.path.crossing(level, s.median_unit(s.local(point, s.offsets(at))), s.sign)
+        )
     if not 0 < clock < np.inf:
         if readings is None:
             return None
@@ -137,6 +140,7 @@ def plot_paths(
     ax: Axes | None,
     mark: ArrayLike | None = None,
     units: Sequence[Any] | None = None,
+    by: By = None,
 ) -> Axes:
     """Draw the data with each unit's or each condition's path, and the path at `at`."""
     model, s, readings = fit.model, fit._structure, fit._readings
@@ -151,21 +155,22 @@ def plot_paths(
         until = marks[-1] * _MARGIN
     ax = data.degradation_axes(model, scales, ax)
     data.keep_room([ax], model, scales, times.max(), until)
-    conditions = sort_by_condition(model, readings.frame)
+    conditions = sort_by_condition(model, readings.frame, data.colouring(model, by))
+    apart = bool(s.laws or s.groups.columns or by)
     rows = units is None or conditions.frame[model.unit].isin(readings.labels[chosen]).to_numpy()
     colours = data.draw_conditions(ax, model, conditions, joined=False, rows=rows)
     data.draw_threshold(ax, threshold)
     start, frame = first_time(ax, fit, times), Frame(ax, threshold)
-    if s.laws:
+    if apart:
         paths, width = UnitPaths(fit, _LINE_DRAWS), float(np.clip(6 / len(chosen) ** 0.5, 0.4, 1))
         ends = s.time_of(np.maximum.reduceat(readings.tau, readings.starts[:-1]))
-        keys = readings.conditions.to_numpy()
+        keys = conditions.values.to_numpy()[readings.row[readings.starts[1:] - 1]]
         moved: dict[str, Any] = {"color": style.GREY, "alpha": 0.5}
         for unit in chosen:
-            if (colour := colours.get(tuple(keys[unit]))) is not None:
+            if (colour := colours.get(tuple(keys[unit]))) is not None and ends[unit] > start:
                 grid = times_through(ax, start, ends[unit], until)
                 frame.split_line(paths(unit, grid), ends[unit], colour, width)
-            if use is not None:
+            if use is not None and s.laws and s.stresses:
                 grid = times_through(ax, start, times.max(), until)
                 ax.plot(paths(unit, grid, use)["estimate"], linewidth=width / 2, **moved)
     else:
@@ -180,13 +185,13 @@ def plot_paths(
             style.band(ax, banded.index, banded, colour)
     if use is not None:
         path = typical_path(fit, times_through(ax, start, times.max(), until), at, level)
-        label = style.condition(model, at) + ("\n(typical unit)" if s.laws else "")
+        label = f"{style.condition(model, at)}\n{'(typical unit)' * apart}".strip()
         ax.plot(path["estimate"], color=style.INK, linewidth=1.8, label=style.literal(label))
         style.band(ax, path.index, path, style.INK)
         frame.include(path["estimate"])
-        if s.laws:
+        if s.laws and s.stresses:
             style.key(ax, "tested units, moved\nto that condition", linewidth=0.6, **moved)
-    if use is not None or not s.laws:
+    if use is not None or not apart:
         style.band_key(ax, path)
     frame.close(until)
     style.mark_times(ax, marks)

@@ -43,13 +43,18 @@ def plot_degradation(
 ) -> Axes:
     """Draw quantiles of degradation, its density at some times, and the fraction failing."""
     model, s, readings = result.model, result._structure, result._readings
-    s.offsets(at)
+    at = s.condition(at)
     life = None if threshold is None else Life(result, threshold, at, basis)
     ax = data.degradation_axes(model, scales, ax)
     marks = _marks(ax, result, life, at, times)
     if readings is not None:
         conditions = sort_by_condition(model, readings.frame)
-        rows = conditions.rows(tuple((at or {})[name] for name in s.stresses))
+        rows = conditions.rows(tuple(at[name] for name in s.stresses))
+        for name in at.keys() - s.stresses:
+            rows &= np.isin(
+                np.arange(len(rows)),
+                readings.row[readings.groups[name].to_numpy()[readings.unit] == at[name]],
+            )
         if (aged := readings.frame[model.time][rows & ~conditions.shared]).size:
             data.keep_room([ax], model, scales, aged.max(), marks[-1])
         if rows.any():
@@ -275,15 +280,13 @@ def plot_life_stress(
 def _across_stress(
     life: Life, conditions: list[dict[str, float]], p: ArrayLike, level: float
 ) -> pd.DataFrame:
-    """Return life quantiles by p and condition. Stress scales the clock, so one solution serves."""
+    """Return life quantiles by p and condition."""
     s, p = life._result._structure, np.unique(checked_probabilities(p))
-    shifts = np.array([s.offsets(life.at) - s.offsets(at) for at in conditions]).T
+    offsets = [s.offsets(at) for at in conditions]
 
     def quantity(sets: Sets) -> np.ndarray:
-        own = life._distributions[0].quantile(sets, p)[:, :, None]
-        values = {name: value[:, None, None] for name, value in sets.items()}
-        times = s.time_of(s.tau(own) * s.clock.factor(values, shifts))
-        return np.where(own > 0, times, 0.0).reshape(len(own), -1)
+        times = life._distributions[0].quantile_elsewhere(sets, p, offsets)
+        return times.reshape(len(times), -1)
 
     index = pd.MultiIndex.from_product([p, range(len(conditions))])
     return life._result._table(quantity, "positive", index, level)

@@ -67,7 +67,8 @@ def _factors(life: Any, level: float) -> Table:
     some = f" {len(chosen)} of {len(ends)} conditions are shown." * (len(chosen) < len(ends))
     ends = ends.iloc[chosen]
     at = [dict(zip(names, np.atleast_1d(key), strict=True)) for key in ends.index]
-    table = fit.acceleration_factor(at, life.at, level)
+    use = {name: life.at[name] for name in names}
+    table = fit.acceleration_factor(at, use, level)
     factors = table[_ENDS].to_numpy() ** (1 / s.time.power)
     rows = [
         [
@@ -82,7 +83,7 @@ def _factors(life: Any, level: float) -> Table:
         [*stresses, "acceleration factor", "lower", "upper", "the test equals, in use"],
         rows,
         [False] * len(names) + [True] * 3 + [False],
-        f"How many times longer a unit lasts at {labels.condition(model, life.at)} than at each "
+        f"How many times longer a unit lasts at {labels.condition(model, use)} than at each "
         f"tested condition. Lower and upper: {table.attrs['bounds']}.{some}",
         keyed=True,
     )

@@ -33,6 +33,7 @@ class Content:
         self.fit, self.model = self.life._result, self.summary.model
         self.cdf, self.quantiles, self.level = found.cdf, found.quantiles, found.cdf.attrs["level"]
         self._at, self._bayes = self.life.at or None, isinstance(self.fit, Posterior)
+        self._knows_lots = self.fit._interval_kind in ("credible", "Wald confidence")
 
     def sections(self) -> Iterator[Section]:
         """Build the sections in turn. They add to `warnings`."""
@@ -48,8 +49,9 @@ class Content:
                 "acceleration",
                 "Acceleration",
                 lambda: acceleration.parts(self.life, self.level, self.summary.mark),
-                self._at,
+                self.model.acceleration,
             ),
+            ("lots", "Lots", self._lots, self.model.batches and self._knows_lots),
             ("checks", "Checks", self._checks, True),
             ("model", "Model", self._model, True),
             ("reproduce", "How to reproduce this", self._reproduce, True),
@@ -94,6 +96,14 @@ class Content:
             ),
             "Fitted paths over the readings.",
         )
+
+    def _lots(self) -> Iterator[Part]:
+        table = self.fit.lot_effects(self.level)
+        caption = (
+            f"Each lot's median unit, at the reference. Lower and upper: {table.attrs['bounds']}."
+        )
+        yield Table.of(table.reset_index(), caption)
+        yield picture(self.fit.plot_lot_effects, "How the tested lots differ.")
 
     def _checks(self) -> Iterator[Part]:
         table = self.checks.table

@@ -23,8 +23,7 @@ def script(life: Life, cdf: pd.DataFrame, quantiles: pd.DataFrame) -> Lines:
     if "stats." in (threshold := life._failure.code()):
         lines.append("from scipy import stats")
     lines += ["", "model = db.Model(", *(f"    {item}," for item in _keywords(fit.model)), ")"]
-    at = {name: float(value) for name, value in (life.at or {}).items()}
-    where = f", at={at!r}" if at else ""
+    where = f", at={life.at!r}" if life.at else ""
     return Lines(
         [
             *lines,

@@ -85,7 +85,9 @@ def definition(life: Life) -> str:
     model = life._result.model
     which = "measured" if life.basis == "observed" else "actual"
     of = "" if model.response in model.labels else "value of "
-    return f"A unit fails when its {which} {of}{event(life)}."
+    lot = life._result._structure.groups.lot
+    unit = f"A unit of a new {lot}" if lot and lot not in life.conditions[0] else "A unit"
+    return f"{unit} fails when its {which} {of}{event(life)}."
 
 
 def _share(p: float) -> str:
@@ -154,7 +156,7 @@ def _beyond(life: Life, times: np.ndarray, smallest: float) -> Iterator[str]:
     if row["time_ratio"] > 1 or row["exposure_ratio"] > 1:
         when = labels.duration(fit.model, latest)
         text = f"{when} is {amount(row['time_ratio'], 2)} times the length of the test"
-        if life.at:
+        if fit.model.acceleration:
             text += f", and {amount(row['exposure_ratio'], 2)} times the most ageing of any unit"
         notes.append(f"{text}.")
     if life._failure.level is not None:

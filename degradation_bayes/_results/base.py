@@ -30,8 +30,9 @@ from degradation_bayes._text import Block, Described, Lines
 class Result(Described):
     """A model with values for its population parameters.
 
-    `sets` gives, for each free parameter, an array of (chains, draws). A subclass says how an
-    interval is made from them by overriding `_estimates`.
+    `sets` gives, for each free parameter, an array of (chains, draws); and the same for the effect
+    of each tested lot and occasion, where those are known. A subclass says how an interval is made
+    from them by overriding `_estimates`.
     """
 
     _method = "Result"
@@ -40,7 +41,9 @@ class Result(Described):
     def __init__(
         self, model: ModelSpec, sets: Mapping[str, ArrayLike], readings: Readings | None = None
     ) -> None:
-        arrays = {name: np.atleast_2d(sets[name]).astype(float) for name in model.parameter_names}
+        shared = tuple(f"{each.name}[" for each in model._structure.shared)
+        names = (*model.parameter_names, *(name for name in sets if name.startswith(shared)))
+        arrays = {name: np.atleast_2d(sets[name]).astype(float) for name in names}
         self._model = model
         self._structure = model._structure
         self._readings = readings
@@ -128,6 +131,10 @@ class Fitted(Result):
         text = counted(int(r.count[r.measured].sum()), "reading")
         if self._model.unit is not None:
             text += f" of {counted(r.units, 'unit')}"
+        if lots := self._structure.groups.lots:
+            text += f" from {counted(len(lots), 'lot')}"
+        if r.occasions:
+            text += f" on {counted(r.occasions, 'occasion')}"
         for kind in (Kind.RIGHT, Kind.LEFT, Kind.INTERVAL):
             if (r.kind == kind).any():
                 text += f", {r.count[r.kind == kind].sum():,.0f} {kind.name.lower()}-censored"

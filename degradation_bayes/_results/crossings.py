@@ -21,6 +21,7 @@ from degradation_bayes._results.questions import (
 from degradation_bayes._spec.frozen import finite_number, whole_number
 from degradation_bayes._spec.model import ModelSpec
 from degradation_bayes._spec.parameters import THRESHOLD
+from degradation_bayes._spec.seam import Schedule
 from degradation_bayes._spec.structure import Structure, Values
 
 type Steps = pd.DataFrame | Mapping[str, Any]
@@ -46,7 +47,13 @@ def first_crossings(
     if until is not None and finite_number(until, "until") <= 0:
         raise DegradationError(f"until must be a time above 0, not {until:g}.")
     threshold = checked_threshold(model, threshold, threshold_correlation)
-    event, sets = Event(s, threshold, checked_basis(model, None)), result._plausible_sets()
+    group, sets = _group(s, at), result._plausible_sets()
+    event = Event(s, threshold, checked_basis(model, None), s.groups.is_new_lot(group))
+    if s.stresses and not event.follows_clock:
+        raise DegradationError(
+            "first_crossings does not cover variance='time' in an accelerated destructive test: "
+            "its scatter does not follow the clock. Use failure_time."
+        )
     parts = []
     for start in range(0, units, _UNITS_AT_ONCE):
         size = min(_UNITS_AT_ONCE, units - start)
@@ -59,7 +66,7 @@ def first_crossings(
         end = starts[-1] if callable(history) else np.inf
         end = end if until is None else min(end, until)
         with np.errstate(all="ignore"):
-            drawn = draw_units(event, values, size, rng)
+            drawn = draw_units(event, s.local(values, group), size, rng)
             factors = _factors(s, values, drawn.known, stresses, len(starts))
             goal = np.broadcast_to(event.crossing(drawn), size)
             times = engine.first_crossings(s, goal, starts, factors)
@@ -88,11 +95,22 @@ def simulated_paths(
     steps = history(rng, units) if callable(history) else history
     starts, stresses = _checked_steps(result.model, steps, at, units)
     with np.errstate(all="ignore"):
-        own = s.effects.unit_parameters(values, rng.standard_normal((len(s.laws), units)))
+        group = _group(s, at)
+        if s.groups.is_new_lot(group):
+            values = dict(s.renewed(values, Schedule(times, times, group[:, None]), rng))
+        own = s.effects.unit_parameters(
+            s.local(values, group), rng.standard_normal((len(s.laws), units))
+        )
         clock = engine.clocks(s, times, starts, _factors(s, values, own, stresses, len(starts)))
         levels = s.response.inverse(s.path.level(clock, own, s.sign))
     ended = callable(history) & (times > starts[-1])
     return np.where(ended, np.nan, np.broadcast_to(levels, (len(times), units)).T)
+
+
+def _group(s: Structure, at: Any) -> np.ndarray:
+    """Return the offsets of the covariates and the lot in a condition, at the reference stress."""
+    own = {name: at[name] for name in s.groups.columns if isinstance(at, Mapping) and name in at}
+    return s.offsets({name: s.reference[name] for name in s.stresses} | own)
 
 
 def _factors(
@@ -132,6 +150,7 @@ def _checked_steps(
     if at is None or isinstance(at, Mapping):
         at = {**(at or {}), **{name: s.reference[name] for name in varying if name in s.stresses}}
     s.offsets(at)
+    at = {name: value for name, value in at.items() if name in s.stresses}
     given = {**at, **{name: steps[name] for name in varying}}
     return starts, {n: _stress(s, n, value, (units, len(starts))) for n, value in given.items()}
 

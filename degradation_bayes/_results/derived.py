@@ -14,11 +14,13 @@ from degradation_bayes._results.intervals import Scale, Sets
 from degradation_bayes._results.life import annotate
 from degradation_bayes._results.questions import (
     At,
+    Conditions,
     checked_basis,
     checked_probabilities,
     checked_times,
     numbers,
 )
+from degradation_bayes._spec.group_keywords import plain
 from degradation_bayes._spec.laws import scaled
 from degradation_bayes._spec.structure import Structure
 from degradation_bayes._spec.symbolic import Value
@@ -97,9 +99,11 @@ def acceleration_factor(
     s = result._structure
     if not s.stresses:
         raise DegradationError("The model has no accelerating variable. Add acceleration to it.")
-    conditions = extrapolation.checked_conditions(result, at)
-    versus = dict(s.reference) if versus is None else versus
-    base = extrapolation.checked_conditions(result, versus, "versus")
+    clock = plain(result.model)._structure  # Lots and covariates do not act on it.
+    versus = dict(clock.reference) if versus is None else versus
+    conditions, base = Conditions(clock, at), Conditions(clock, versus, "versus")
+    extrapolation.warn_of_slips(result, conditions.each)
+    extrapolation.warn_of_slips(result, base.each, "versus")
     if base.several:
         raise DegradationError("versus takes one condition. List the others in at.")
 
@@ -126,12 +130,15 @@ def parameter(result: Result, name: str, at: At, level: float, side: str) -> pd.
     of = name if name in s.laws else population[name].of
     role = "common" if name in s.laws else population[name].role
     moves = (
-        bool(s.stresses) and role in ("common", "location", "spread") and of in s.path.parameters
+        bool(s.stresses) and role not in ("correlation", "acceleration") and of in s.path.parameters
     )
     moves = moves and of in s.path._accelerated(s.median_unit(result._point), 0.0, s.sign)
-    conditions = extrapolation.checked_conditions(result, at) if moves or at is not None else None
+    shifts = role in ("common", "location") and of in s.groups.shifted
+    needed = moves or at is not None or (shifts and bool(s.groups.covariates))
+    conditions = extrapolation.checked_conditions(result, at) if needed else None
 
     def value(sets: Sets, offsets: np.ndarray | None) -> Value:
+        sets = sets if offsets is None else dict(s.local(sets, offsets))
         unit = s.median_unit(sets)
         log_factor = s.log_acceleration(sets, offsets) if moves else 0.0
         moved = {**unit, **s.path._accelerated(unit, log_factor, s.sign)} if moves else unit
@@ -139,7 +146,9 @@ def parameter(result: Result, name: str, at: At, level: float, side: str) -> pd.
             return moved[name]
         if not moves:
             return s.value(sets, name)
-        return scaled(sets[name], population[name].scaling, _log_factor(s, name, unit, log_factor))
+        return scaled(
+            s.value(sets, name), population[name].scaling, _log_factor(s, name, unit, log_factor)
+        )
 
     def quantity(sets: Sets) -> np.ndarray:
         return _columns(
@@ -152,7 +161,7 @@ def parameter(result: Result, name: str, at: At, level: float, side: str) -> pd.
     else:
         scale = population[name].scale
     index = pd.Index([name], name="parameter")
-    if conditions and s.stresses:
+    if conditions and conditions.columns:
         index = conditions.labels()
     frame = result._table(quantity, scale, index, level, side)
     frame.attrs["notes"] = _notes(result, conditions.each) if conditions and moves else []

@@ -91,10 +91,14 @@ def stress_notes(result: Result, condition: Mapping[str, float]) -> Iterator[str
     s = result._structure
     yield from scale_slips(result, condition)
     for name, value in condition.items() if result._readings is not None else ():
+        if isinstance(value, str) or name == s.groups.lot:
+            continue
         low, high = _range(result, name)
         nearest = min(max(value, low), high)
-        if value != nearest:
-            ends = (s.offsets({**condition, name: v}) for v in (value, nearest))
+        if value != nearest and name not in s.stresses:
+            yield f"Extrapolation: {name} = {value:g} is outside the tested {low:g} to {high:g}."
+        elif value != nearest:
+            ends = (s.offsets({**s.usual, **condition, name: v}) for v in (value, nearest))
             # The clock may run in a power of time; the note is about time itself.
             log_factor = s.log_acceleration(result._point, np.subtract(*ends))
             with np.errstate(over="ignore"):
@@ -116,7 +120,7 @@ def time_notes(result: Result, condition: Mapping[str, float], times: np.ndarray
             f"Extrapolation: {result.model.time} = {number(latest)}{condition_text(condition)} is "
             f"{row['time_ratio']:.3g} times the length of the test"
         )
-        if condition:
+        if result.model.acceleration:
             text += f", and {row['exposure_ratio']:.3g} times the most ageing of any tested unit"
         yield text + "."
 
@@ -155,5 +159,6 @@ def level_slip(result: Result, threshold: float) -> str | None:
 
 def _range(result: Result, name: str) -> tuple[float, float]:
     assert result._readings is not None
-    tested = result._readings.conditions[name]
+    r = result._readings
+    tested = (r.conditions if name in r.conditions else r.groups)[name]
     return float(tested.min()), float(tested.max())

@@ -49,12 +49,20 @@ class Imported(Sampled):
                 "In some draws the correlations cannot all hold at once. Keep the model's "
                 "variable 'correlations'."
             )
+        for shared, size in s.shared_sizes(readings).items():
+            found = posterior.data_vars.get(shared.name)
+            if found is None or found.shape != (*values.shape, size):
+                raise DegradationError(
+                    f"The posterior needs the variable {shared.name!r}, with one value for each "
+                    f"{shared.dimension}. Keep it, as to_pymc states it."
+                )
+            draws[shared.name] = found.to_numpy()
         recorded = idata["sample_stats"] if "sample_stats" in idata.children else {}
         never = np.zeros(values.shape, dtype=bool)
         diverging, *deep = (np.asarray(recorded[n]) if n in recorded else never for n in _FLAGS)
         flags = {"diverging": diverging, "reached_max_treedepth": deep[0] | deep[1]}
         draws |= _units(posterior, list(s.laws), readings.labels)
-        result = cls(model, readings, as_tree(readings, draws, flags, {}))
+        result = cls(model, readings, as_tree(model, readings, draws, flags, {}))
         warn_if_poor(result.diagnostics)
         return result
 

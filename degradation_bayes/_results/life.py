@@ -92,8 +92,8 @@ class Life(Described):
         return self._distributions[0].method
 
     @property
-    def conditions(self) -> list[dict[str, float]]:
-        """The stresses of each condition; ``[{}]`` for a model with none."""
+    def conditions(self) -> list[dict[str, Any]]:
+        """The stresses, covariates and lot of each condition; ``[{}]`` for a model with none."""
         return [dict(condition) for condition in self._at.each]
 
     @property
@@ -104,14 +104,20 @@ class Life(Described):
     @cached_property
     def notes(self) -> tuple[str, ...]:
         """What to know before relying on the answer, and where it extrapolates."""
-        notes = [*self._review.concerns, *self._review.remarks()]
+        notes = [*self._concerns, *(note for each in self._reviews for note in each.remarks())]
         for condition in self._at.each:
             notes += extrapolation.stress_notes(self._result, condition)
         return tuple(dict.fromkeys(notes))
 
     @cached_property
-    def _review(self) -> Review:
-        return Review(self._result, self._threshold, self._basis)
+    def _reviews(self) -> list[Review]:
+        first = len(self._result._structure.stresses)
+        groups = dict.fromkeys(tuple(offsets[first:]) for offsets in self._at.offsets)
+        return [Review(self._result, self._threshold, self._basis, group) for group in groups]
+
+    @property
+    def _concerns(self) -> list[str]:
+        return list(dict.fromkeys(text for each in self._reviews for text in each.concerns))
 
     def cdf(self, times: ArrayLike, level: float = LEVEL, side: str = "both") -> pd.DataFrame:
         """Return the fraction failing by each time.
@@ -242,7 +248,7 @@ class Life(Described):
         last = "time" if index.name in ("chain", "draw", "condition") else index.name
         coords: dict[Any, Any] = {"chain": np.arange(chains), "draw": np.arange(draws)}
         if self._at.several:
-            coords["condition"] = [condition_text(c).removeprefix(" at ") for c in self._at.each]
+            coords["condition"] = [condition_text(c)[4:] or "new" for c in self._at.each]
         coords[last] = index.to_numpy()
         shape = [len(labels) for labels in coords.values()]
         array = xr.DataArray(values.reshape(shape), coords, list(coords), function.__name__)

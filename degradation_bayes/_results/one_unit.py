@@ -50,6 +50,9 @@ def one_unit(result: Result, given: Any) -> OneUnit:
         return OneUnit(new, None, f"new {model.unit}{f' {new.labels[0]}' if named else ''}")
     own = _tested(model, tested, label)
     shared = [_rows(r, np.isin(r.tau, other.tau)) for r, other in ((new, own), (own, new))]
+    lot = model._structure.groups.lot
+    if lot is not None and folded(lot) not in map(folded, given):
+        new = _read(model, new.frame.assign(**{lot: own.frame[lot].iloc[0]}))
     aged = new.tau.any() and own.tau.any()
     if not (shared[0] <= shared[1] or shared[1] <= shared[0]) or (
         aged and not np.allclose(new.offsets, own.offsets)
@@ -71,9 +74,11 @@ def _key(label: Any) -> str:
 def _read(model: ModelSpec, frame: pd.DataFrame) -> Readings:
     present = {folded(column) for column in frame}
     plain = {model.failed: False, model.censoring: "exact", model.count: 1}
-    plain[model.response_upper] = np.nan
+    plain |= {model.response_upper: np.nan, model._structure.groups.lot: "(new)"}
     missing = {n: value for n, value in plain.items() if n and folded(n) not in present}
     readings = read(model, frame.assign(**missing))[1]
+    if model.batches and not model._structure.groups.lots:  # No lot was tested, so this is new.
+        readings.offsets[-1] = 0
     if readings.units > 1:
         raise DegradationError(
             f"readings holds several units ({listed(readings.labels)}). Give one at a time."

@@ -68,7 +68,7 @@ class Posterior(Sampled):
         problems, priors = starts(model, readings, priors)
         extend = extension.needed("A refit") if extension else None
         chains = sample_chains(problems, settings, progress, extend)
-        idata = as_tree(readings, chains.draws, chains.statistics, chains.record)
+        idata = as_tree(model, readings, chains.draws, chains.statistics, chains.record)
         if extension is not None:
             from degradation_bayes._sampler.inference_data import add_extension  # PyMC is slow
 

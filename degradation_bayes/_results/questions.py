@@ -8,11 +8,14 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from degradation_bayes._data import conditions
 from degradation_bayes._data.thousands import joined_thousands
 from degradation_bayes._errors import DegradationError, unknown, warn
 from degradation_bayes._spec.failures import Failure, RandomThreshold, Threshold, failure_of
 from degradation_bayes._spec.frozen import finite_number
+from degradation_bayes._spec.group_keywords import named_level
 from degradation_bayes._spec.model import ModelSpec
+from degradation_bayes._spec.observations import PowerOfTime
 from degradation_bayes._spec.structure import Structure
 
 type At = Mapping[str, Any] | Sequence[Mapping[str, float]] | pd.DataFrame | None
@@ -53,6 +56,21 @@ def checked_probabilities(p: ArrayLike) -> np.ndarray:
     return numbers(p, "p", lambda p: (p > 0) & (p < 1), "between 0 and 1: 0.1 for 10%")
 
 
+def with_named_levels[M: ModelSpec](model: M, values: Any) -> M:
+    """Return the model with the covariates' levels that the names of given values show."""
+    names = [*(values.keys() if hasattr(values, "keys") else ()), *model.fixed]
+    levels: dict[str, list[str]] = {}
+    for column, level in filter(None, (named_level(model, name) for name in names)):
+        if column not in model.levels:
+            if column not in model.reference:
+                raise DegradationError(
+                    f"The effects of {column!r} need a level to start from. Add "
+                    f"reference={{{column!r}: ...}} to the model."
+                )
+            levels.setdefault(column, []).append(level)
+    return model.replace(levels={**model.levels, **levels}) if levels else model
+
+
 def checked_values(model: ModelSpec, values: Any) -> dict[str, float]:
     """Return a value for each free parameter, within its bounds."""
     s = model._structure
@@ -67,10 +85,12 @@ def checked_values(model: ModelSpec, values: Any) -> dict[str, float]:
     missing = [name for name in s.names if name not in values]
     if missing:
         raise DegradationError(f"given also needs a value for {', '.join(missing)}.")
-    for column in s.stresses:
+    scatter = [s.observation.column] if isinstance(s.observation, PowerOfTime) else []
+    for column in (*s.stresses, *s.groups.covariates, *scatter):
         if column not in s.reference:
+            what = "stress" if column in s.stresses else "value"
             raise DegradationError(
-                f"Given values hold at a reference stress, and with no data it has no default. "
+                f"Given values hold at a reference {what}, and with no data it has no default. "
                 f"Add reference={{{column!r}: ...}} to the model."
             )
     checked = {name: finite_number(values[name], name) for name in s.names}
@@ -173,9 +193,9 @@ class Conditions:
         listed = _listed(at)
         if not listed:
             raise DegradationError(f"{keyword} lists no condition. Give at least one.")
-        self.stresses = structure.stresses
-        self.offsets = [structure.offsets(condition, keyword) for condition in listed]
-        self.each = [{name: float(c[name]) for name in self.stresses} for c in listed]
+        self.each = [structure.condition(condition, keyword) for condition in listed]
+        self.offsets = [structure.offsets(condition) for condition in self.each]
+        self.columns = tuple(dict.fromkeys(name for condition in self.each for name in condition))
 
     @property
     def several(self) -> bool:
@@ -183,23 +203,25 @@ class Conditions:
 
     def labels(self) -> pd.Index:
         """Return an index with one row for each condition."""
-        index = pd.MultiIndex.from_frame(pd.DataFrame(self.each))
-        return index if len(self.stresses) > 1 else index.get_level_values(0)
+        index = pd.MultiIndex.from_tuples(self._rows(), names=self.columns)
+        return index if len(self.columns) > 1 else index.get_level_values(0)
+
+    def _rows(self) -> list[tuple[Any, ...]]:
+        return [tuple(each.get(name, "new") for name in self.columns) for each in self.each]
 
     def index(self, *inner: pd.Index) -> pd.Index:
         """Return each combination of the inner labels, by condition if there are several."""
         if not self.several and len(inner) == 1:
             return inner[0]
-        outer = [tuple(c.values()) if self.several else () for c in self.each]
+        outer = self._rows() if self.several else [()]
         rows = [(*condition, *rest) for condition, *rest in product(outer, *inner)]
-        names = [*(self.stresses if self.several else ()), *(index.name for index in inner)]
+        names = [*(self.columns if self.several else ()), *(index.name for index in inner)]
         return pd.MultiIndex.from_tuples(rows, names=names)
 
 
 def condition_text(condition: Mapping[str, float]) -> str:
     """Write a condition as `` at celsius = 80``, or as nothing where there is no stress."""
-    text = ", ".join(f"{name} = {value:g}" for name, value in condition.items())
-    return f" at {text}" if text else ""
+    return f" at {conditions.condition_text(condition)}" if condition else ""
 
 
 def _listed(at: Any) -> list[Any]:

@@ -20,6 +20,7 @@ from degradation_bayes._engine.history import time_between
 from degradation_bayes._errors import DegradationError, warn
 from degradation_bayes._likelihood.integrand import Integrand
 from degradation_bayes._likelihood.marginal import unit_log_likelihood, unit_modes
+from degradation_bayes._likelihood.shared import SharedEffects
 from degradation_bayes._results import extrapolation
 from degradation_bayes._results.base import Result
 from degradation_bayes._results.intervals import LEVEL, Bounds, Estimates, Scale, Sets, table
@@ -39,7 +40,7 @@ from degradation_bayes._spec.small_matrix import cholesky, solve_upper
 from degradation_bayes._text import Block, Described, number
 
 _MOST_SETS = 1000
-_POINTS = 512
+_POINTS, _LOTS = 512, 8192
 _LEAST_POINTS = 2**17
 _LOGISTIC_SCALE = 0.75
 
@@ -76,8 +77,10 @@ class RemainingLife(Described):
         own, counted = self._unit.readings, self._unit.counted
         self.now = _checked_now(model, own, now)
         past = own.conditions.iloc[0].dropna().to_dict()
-        future = s.offsets(past if at is None else at)
-        self._at = dict(past if at is None else at)
+        self._at = s.clock.condition(past if at is None else at)
+        future = np.r_[
+            s.offsets(s.usual | self._at)[: s.groups.first], own.offsets[s.groups.first :, 0]
+        ]
         # A unit that has not aged yet has no stress of its own.
         self._past = own if own.tau.any() else replace(own, offsets=future[:, None])
 
@@ -85,15 +88,21 @@ class RemainingLife(Described):
         step = -(-len(sets[s.names[0]]) // _MOST_SETS)
         sets = {name: draws[::step] for name, draws in sets.items()}
         with np.errstate(all="ignore"):
-            normals, spare, log_weight = _sample_unit(model, own.take(own.measured), sets)
+            read, count, of_lot = own.take(own.measured), len(sets[s.names[0]]), 0.0
+            if s.groups.is_new_lot(future):
+                model, read, sets, of_lot = _sample_lot(model, read, sets)
+                future[-1] = 1
+            normals, spare, log_weight = _sample_unit(model, read, sets, count)
+            log_weight += of_lot
             if counted is not None:
                 log_weight -= unit_log_likelihood(model, counted, sets)[:, 0]
             left, survives = self._lives(sets, normals, spare, future)
             weight = np.nan_to_num(np.exp(log_weight - np.nanmax(log_weight)))
             survival = float((weight * survives).sum() / weight.sum())
+        left, weight = left.reshape(-1, count), (weight * survives).reshape(-1, count)
         order = np.argsort(left, axis=0)
         self._left = np.take_along_axis(left, order, axis=0)
-        self._weight = np.take_along_axis(weight * survives, order, axis=0)
+        self._weight = np.take_along_axis(weight, order, axis=0)
         self.effective_draws = _effective(self._weight)
         self.notes = self._review(survival)
 
@@ -154,7 +163,7 @@ class RemainingLife(Described):
         s = self._result._structure
         event = Event(s, self._failure, "actual")
         clock = s.clock.ages(sets, self._past.at(0, s.tau([self.now])))
-        units = event.given(event.cases(sets, clock), s.laws, normals)
+        units = event.given(event.cases(s.local(sets, future), clock), s.laws, normals)
         survives = special.ndtr(-event.score(units))
         if THRESHOLD in event.laws:
             # Draw the threshold from the part of its law that the unit has not yet reached.
@@ -218,15 +227,38 @@ def _checked_now(model: ModelSpec, readings: Readings, now: float | None) -> flo
     return last if now is None else float(now)
 
 
-def _sample_unit(
+def _sample_lot(
     model: ModelSpec, readings: Readings, sets: Sets
+) -> tuple[ModelSpec, Readings, Sets, np.ndarray]:
+    """Draw the effects of a unit's untested lot, as the one lot of a model, for copies of the sets.
+
+    Return that model with the readings, the copies and their log weights.
+    """
+    s = model._structure
+    model = model.replace(levels={**model.levels, s.groups.lot: ["new"]})
+    readings = replace(readings, offsets=np.vstack([readings.offsets[:-1], [1.0]]))
+    effects, sets = SharedEffects(model, readings, s.shared), {n: sets[n] for n in s.names}
+    modes, copies = effects.modes(sets), -(-_LOTS // len(sets[s.names[0]]))
+    root = np.linalg.inv(np.linalg.cholesky(modes.precision))
+    uniform = sobol.lattice(effects.size, copies * len(root)).T.reshape(len(root), copies, -1)
+    normals = (modes.normals[:, None] + _LOGISTIC_SCALE * special.logit(uniform) @ root).swapaxes(
+        0, 1
+    )
+    log_proposal = np.log(uniform * (1 - uniform)).sum(axis=-1).T - np.linalg.slogdet(root)[1]
+    log_weight = -(normals**2).sum(axis=-1) / 2 - log_proposal
+    sets = {name: np.tile(values, copies) for name, values in sets.items()}
+    return model, readings, effects.completed(sets, np.concatenate(normals)), log_weight.ravel()
+
+
+def _sample_unit(
+    model: ModelSpec, readings: Readings, sets: Sets, distinct: int
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Return a unit's normals, a spare uniform number, and log weights, by point and set.
 
     The proposal is logistic along each axis of the curvature, so its tails are the heavier.
     """
     size, count = len(model._structure.laws), len(sets[model.parameter_names[0]])
-    points = max(_POINTS, _LEAST_POINTS // count)
+    points = max(_POINTS * distinct, _LEAST_POINTS, 32 * count) // count
     uniform = sobol.lattice(size + 1, count * points).reshape(-1, count, points).swapaxes(1, 2)
     modes = unit_modes(model, readings, sets)
     factor = cholesky(np.moveaxis(modes.curvature[:, 0], 0, -1))  # type: ignore[arg-type]

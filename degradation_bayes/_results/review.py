@@ -1,6 +1,7 @@
 """What a user should know about a failure-time distribution before relying on it."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -18,14 +19,14 @@ _UNDEFINED, _RECOVERING = range(2)
 
 
 class Review:
-    """Checks at the estimates. Stress only rescales the clock, so they hold under any condition.
+    """Checks of one group at the estimates. They hold at any stress, which rescales the clock.
 
     `concerns` deserve a warning.
     """
 
-    def __init__(self, result: Result, threshold: Threshold, basis: str) -> None:
+    def __init__(self, result: Result, threshold: Threshold, basis: str, group: Any) -> None:
         s, self._result, self._threshold = result._structure, result, threshold
-        self._law = Distribution(s, threshold, np.zeros(len(s.stresses)), basis)
+        self._law = Distribution(s, threshold, np.r_[np.zeros(len(s.stresses)), group], basis)
         self._start, self._never = self._law.atoms(result._point)[0]
         self._undefined, self._recovering = self._law.irregular(result._point)
         self.concerns = tuple(self._concerns())

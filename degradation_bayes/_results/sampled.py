@@ -25,7 +25,10 @@ class Sampled(Fitted):
 
     def __init__(self, model: ModelSpec, readings: Readings, idata: xr.DataTree) -> None:
         self._idata = idata
-        super().__init__(model, self._draws(model.parameter_names), readings)
+        sets = self._draws(model.parameter_names)
+        for shared in model._structure.shared:
+            sets |= shared.named(idata["posterior"][shared.name].to_numpy())
+        super().__init__(model, sets, readings)
         self._unit_draws = all(name in idata["posterior"] for name in self._structure.laws)
 
     @property
@@ -37,7 +40,8 @@ class Sampled(Fitted):
     def diagnostics(self) -> Diagnostics:
         """The convergence checks; `diagnostics.ok` says whether all passed."""
         s, statistics = self._structure, self._idata["sample_stats"]
-        draws = self._draws((*s.names, *(s.laws if self._unit_draws else ())))
+        shared = (each.name for each in s.shared)
+        draws = self._draws((*s.names, *shared, *(s.laws if self._unit_draws else ())))
         return diagnose(draws, statistics, self._draws(self._added), **statistics.attrs)  # type: ignore[arg-type]
 
     def summary(self, level: float = LEVEL) -> pd.DataFrame:
@@ -61,6 +65,7 @@ class Sampled(Fitted):
 
 
 def as_tree(
+    model: ModelSpec,
     readings: Readings,
     draws: dict[str, np.ndarray],
     statistics: dict[str, np.ndarray],
@@ -70,12 +75,17 @@ def as_tree(
     import xarray as xr
 
     def group(arrays: dict[str, np.ndarray], **attrs: Any) -> xr.Dataset:
-        dims = ("chain", "draw", "unit")
-        variables = {variable_name(n): (dims[: a.ndim], a) for n, a in arrays.items()}
+        last = {each.name: each.dimension for each in model._structure.shared}
+        variables = {
+            variable_name(name): (("chain", "draw", last.get(name, "unit"))[: array.ndim], array)
+            for name, array in arrays.items()
+        }
         dataset = xr.Dataset(variables, attrs=attrs)
         coords = {dim: np.arange(size) for dim, size in dataset.sizes.items()}
         if "unit" in coords:
             coords["unit"] = readings.labels.to_numpy()
+        if "lot" in coords:
+            coords["lot"] = np.array(model._structure.groups.lots, dtype=object)
         return dataset.assign_coords(coords)
 
     observed = xr.Dataset({"response": ("reading", readings.y[readings.measured])})

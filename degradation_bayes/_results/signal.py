@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from degradation_bayes._data.readings import Readings
-from degradation_bayes._spec.error_laws import Kind
+from degradation_bayes._spec.error_laws import Kind, Normal
 from degradation_bayes._spec.parameters import acceleration_name
 from degradation_bayes._spec.structure import Structure
 
@@ -64,7 +64,7 @@ class Signal:
         spread = weight @ x**2
         if freedom < 1 or not spread > 0:
             return Trend(np.nan, np.nan) if spread > 0 else Trend(0.0, 1.0)
-        if not s.observation.plain_normal and not s.laws:
+        if not isinstance(s.observation.law, Normal) and not s.laws:
             # The model allows for wild readings, so they must not hide a trend.
             y = s.sign * x + np.clip(y - s.sign * x, -_WILD * self._sigma, _WILD * self._sigma)
         slope = weight @ (x * y) / spread
@@ -86,7 +86,10 @@ class Signal:
             return None
         own = np.unique(unit, return_inverse=True)[1]
         repeated = len(own) >= 2 * (own.max(initial=0) + 1)
-        return own if repeated and set(free) & set(s.laws) else np.zeros_like(own)
+        if repeated and set(free) & set(s.laws):
+            return own
+        groups = self.readings.offsets[s.groups.first :, unit] * bool({*free} & {*s.groups.shifted})
+        return np.unique(groups.T, axis=0, return_inverse=True)[1]
 
     def precisions(self) -> dict[str, Precision]:
         """Return the precision of each free parameter of the path, as the errors alone limit it.
@@ -128,7 +131,7 @@ class Signal:
             slopes = [level(name, _STEP) - level(name, -_STEP) for name in free]
             later, sooner = (s.path.level(clock * (1 + x), unit, s.sign) for x in (_STEP, -_STEP))
             by_clock = np.nan_to_num(later - sooner)
-        for stress, offsets in zip(s.stresses, r.offsets[:, r.unit[rows]], strict=True):
+        for stress, offsets in zip(s.stresses, r.stress_offsets[:, r.unit[rows]], strict=True):
             if acceleration_name(stress) not in s.fixed:
                 centre = np.average(offsets, weights=by_clock**2 + 1e-300)
                 slopes.append(by_clock * (offsets - centre))

@@ -29,6 +29,7 @@ _DETECTED, _CLEAR = 0.025, 0.005
 _LOOSE = 0.4
 """A standard error over its estimate: at this, 0 is 2.5 standard errors away."""
 _SETTLED = 0.5
+_CENTRES = ("common", "location", "acceleration")
 _RIDGE = 100.0
 _SAME_LEVEL = 0.1
 """Stresses within this share of the tested range count as one level."""
@@ -123,7 +124,7 @@ def _trend(fit: Fitted, signal: Signal) -> Finding | None:
 def _piled_up(fit: Fitted, priors: PriorSet, driving: str | None) -> str | None:
     """Name the rate's parameter, if its prior is much denser near 0 than at its upper bound."""
     for p in fit._structure.parameters:
-        if p.of == driving and p.role != "spread" and (p.scaling == "add" or p.low == 0):
+        if p.of == driving and p.role in _CENTRES and (p.scaling == "add" or p.low == 0):
             steps = np.array([0.0, -np.log(10)])
             sets = {name: np.full(2, value) for name, value in fit._point.items()}
             sets[p.name] = scaled(np.quantile(fit._sets[p.name], 0.95), p.scaling, steps)
@@ -234,7 +235,7 @@ def _informed(fit: Fitted, subjects: tuple[str, ...]) -> bool:
     priors = getattr(fit, "_priors", None)
     if priors is None or getattr(fit, "_extension", None) is not None:
         return _is_posterior(fit)
-    stated = (p for p in fit._structure.parameters if p.of in subjects and p.role != "spread")
+    stated = (p for p in fit._structure.parameters if p.of in subjects and p.role in _CENTRES)
     return any(priors.entries[p.name].origin.startswith("yours") for p in stated)
 
 
@@ -244,7 +245,7 @@ def _with_priors(fit: Fitted, finding: Finding) -> Finding:
     if not _informed(fit, finding.parameters):
         return finding
     for p in s.parameters:
-        if p.of in finding.parameters and p.role != "spread":
+        if p.of in finding.parameters and p.role in _CENTRES:
             draws = fit._sets[p.name]
             if priors is not None and is_anchored(s, p):
                 shift = priors.anchor.log_factor(s, fit._sets)

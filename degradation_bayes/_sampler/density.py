@@ -100,7 +100,8 @@ class Compiled:
         self.start = [start[value.name] for value in free]
 
         x, trace = [pt.dscalar() for _ in problem.names], Tracer()
-        population, log_jacobian = statement.population([lift(entry) for entry in x])
+        w = {name: pt.dvector() for name in problem.shared}
+        population, log_jacobian = statement.population([*map(lift, x)], *w.values())
         given = {
             graph[name]: pt.stack([*map(trace, value)]) if isinstance(value, list) else trace(value)
             for name, value in population.items()
@@ -109,7 +110,8 @@ class Compiled:
         derive = _read_off if extend is None else _derived_by_pymc
         density, *stored = derive(graph, given, [*stored, *self.added])
         density += trace(log_jacobian)
-        point = [*x, *(graph.rvs_to_values[graph[name]] for name in problem.latent), *free]
+        latent = {name: graph.rvs_to_values[graph[name]] for name in problem.latent} | w
+        point = [*x, *latent.values(), *free]
         gradient = pt.grad(density, point, disconnected_inputs="ignore")
         # These are the signatures that nutpie calls.
         self.density = Program(point, [gradient, [density]], ignored=1)

@@ -62,6 +62,8 @@ def _mode(density: Density, problem: Problem, z: np.ndarray) -> Mode:
     best = None
     for _ in range(_ROUNDS):
         problem = problem.around(z)
+        if problem.shared:
+            problem, z = _with_shared(density, problem, z)
         z, height, curvature = _climb(density.function(problem, z), z)
         gain = np.inf if best is None else height - best.height
         if gain > 0:
@@ -70,6 +72,26 @@ def _mode(density: Density, problem: Problem, z: np.ndarray) -> Mode:
             break
     assert best is not None
     return best
+
+
+def _with_shared(density: Density, problem: Problem, z: np.ndarray) -> tuple[Problem, np.ndarray]:
+    """Climb in the means and the shared effects together, and tune those effects at the top."""
+    problem, places = problem.uncoupled(z)
+    x = np.r_[z, np.zeros(places[-1] + 1 - len(z))]
+    function = density.function(problem, x)
+
+    def part(moved: np.ndarray) -> tuple[float, np.ndarray]:
+        x[places] = moved
+        height, gradient = function(x)
+        return height, gradient[places]
+
+    x[places], _, curvature = _climb(part, x[places])
+    return problem.coupled(x, curvature), x[: len(z)]
+
+
+def _located(problem: Problem, draws: Mapping[str, np.ndarray]) -> np.ndarray:
+    names = (*problem.names, *problem.shared)
+    return problem.locate({name: np.concatenate(draws[name]) for name in names})
 
 
 def _climb(
@@ -115,7 +137,7 @@ def whitened(
 def learn_from(density: Density, problem: Problem, draws: Mapping[str, np.ndarray]) -> Problem:
     """Recentre and rescale a problem on the draws of a poor run."""
     with np.errstate(all="ignore"):
-        z = problem.locate({name: draws[name].ravel() for name in problem.names})
+        z = _located(problem, draws)
         covariance = np.atleast_2d(np.cov(z)) + 0.05 * problem.whitening @ problem.whitening.T
         if not np.isfinite(covariance).all():
             return problem
@@ -132,7 +154,7 @@ def missed_mode(modes: Sequence[Mode], draws: Mapping[str, np.ndarray]) -> str:
             share = 1 / (1 + np.exp(best.log_mass - other.log_mass))
             if not share > _LEAST_SHARE or best.distance(other.z)[0] < _APART:
                 continue
-            z = problem.locate({name: draws[name].ravel() for name in problem.names})
+            z = _located(problem, draws)
             if (other.distance(z) < best.distance(z)).mean() > share / 3:
                 continue
             low, middle, high = best.outlook()

@@ -22,7 +22,7 @@ from degradation_bayes._sampler.sampling import Settings
 from degradation_bayes._saving import archive, models, tables
 from degradation_bayes._spec.model import ModelSpec
 
-_DATA, _ARRAYS = "degradation_data", "degradation_arrays"
+_DATA, _ARRAYS, _SPARE = "degradation_data", "degradation_arrays", "degradation_possible_lots"
 _LIBRARIES = (
     "degradation-bayes",
     "numpy",
@@ -40,6 +40,8 @@ def save(fit: Any, kind: str, path: Path) -> None:
     """Write a fit. A fit that was loaded keeps the versions that made it."""
     readings: Readings = fit._readings
     groups = {_DATA: tables.to_group(readings.frame)}
+    if not readings.spare.empty:
+        groups[_SPARE] = tables.to_group(readings.spare)
     if isinstance(fit, Sampled):
         state = {}
         if isinstance(fit, Posterior):
@@ -80,6 +82,8 @@ def load(
         readings = dataclasses.replace(
             readings, notes=tuple(header["notes"]), concerns=tuple(header["concerns"])
         )
+        if _SPARE in groups:
+            readings = dataclasses.replace(readings, spare=tables.from_group(groups.pop(_SPARE)))
         state = header["state"]
         if extend is not None and "extension" not in state:
             raise DegradationError("The fit's model was not extended. Remove extend.")

@@ -14,7 +14,7 @@ from degradation_bayes._data.frames import counted, listed
 from degradation_bayes._errors import DegradationError
 from degradation_bayes._results.posterior import Posterior
 from degradation_bayes._sensitivity import comparison_plots
-from degradation_bayes._sensitivity.held_out import Cases, error_of_sum, paired
+from degradation_bayes._sensitivity.held_out import Cases, cases_of, error_of_sum, paired
 from degradation_bayes._sensitivity.loo import MAX_REFITS, CrossValidation
 from degradation_bayes._text import Block, Described
 
@@ -29,8 +29,10 @@ _FEW_CASES = 100
 class Comparison(Described):
     """Models of one data set, from the best predictor to the worst, from `compare`."""
 
-    def __init__(self, fits: Any, score: Callable[[str, Posterior], CrossValidation]) -> None:
-        cases = _cases(fits)
+    def __init__(
+        self, fits: Any, score: Callable[[str, Posterior], CrossValidation], by: str | None = None
+    ) -> None:
+        cases = _cases(fits, by)
         stresses = _check_same_data(cases)
         loos = {
             str(name): fit if isinstance(fit, CrossValidation) else score(str(name), fit)
@@ -104,7 +106,7 @@ class Comparison(Described):
         return [self._table, verdict, *notes, scope]
 
 
-def _cases(fits: Any) -> dict[str, Cases]:
+def _cases(fits: Any, by: str | None) -> dict[str, Cases]:
     if not isinstance(fits, Mapping) or len(fits) < 2:
         raise DegradationError(
             "compare takes two or more fits by name: compare({'linear': one, 'asymptotic': other})."
@@ -120,7 +122,9 @@ def _cases(fits: Any) -> dict[str, Cases]:
         if str(name) in cases:
             raise DegradationError(f"Two fits are called {str(name)!r}. Rename one.")
         cases[str(name)] = (
-            fit._cases if isinstance(fit, CrossValidation) else Cases(fit.model, fit._readings)
+            fit._cases
+            if isinstance(fit, CrossValidation)
+            else cases_of(fit.model, fit._readings, by)
         )
     return cases
 
@@ -183,6 +187,7 @@ def _stacking(scores: np.ndarray, share: np.ndarray) -> np.ndarray:
 def compare(
     fits: Mapping[str, Posterior | CrossValidation],
     *,
+    by: str | None = None,
     max_refits: int = MAX_REFITS,
     seed: int | None = None,
     executor: Executor | None = None,
@@ -197,7 +202,7 @@ def compare(
     ----------
     fits
         ``{name: fit}``. The result of ``fit.loo()`` may stand for a fit, and is not computed again.
-    max_refits, seed, executor, progress
+    by, max_refits, seed, executor, progress
         As in `Fit.loo`, for each fit.
 
     Returns
@@ -206,5 +211,7 @@ def compare(
         With `table`, `best`, `pointwise`, `loo` and `plot`.
     """
     return Comparison(
-        fits, lambda name, fit: CrossValidation(fit, max_refits, seed, executor, progress, name)
+        fits,
+        lambda name, fit: CrossValidation(fit, max_refits, seed, executor, progress, name, by),
+        by,
     )

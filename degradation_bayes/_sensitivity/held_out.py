@@ -1,4 +1,4 @@
-"""What cross-validation leaves out: whole units, or the specimens of a destructive test."""
+"""What cross-validation leaves out: whole units, the specimens of a destructive test, or lots."""
 
 import dataclasses
 from collections.abc import Sequence
@@ -23,7 +23,10 @@ _TOLERANCE = 0.01
 
 @dataclass(frozen=True, eq=False)
 class Cases:
-    """The cases of a data set. A destructive row with a count of 3 is one case, three times."""
+    """The cases of a data set. A destructive row with a count of 3 is one case, three times.
+
+    A case's lot and occasions stay in the data, so its likelihood is given their effects.
+    """
 
     model: ModelSpec
     readings: Readings
@@ -91,7 +94,7 @@ class Cases:
 
     def order(self, stresses: list[str]) -> tuple[np.ndarray, np.ndarray]:
         """Return the cases and their counts, in an order that does not depend on the model."""
-        if self.model.unit is not None:
+        if self.noun != "specimen":
             order = np.argsort(self.labels.astype(str), kind="stable")
         else:
             order = self._used(stresses).index.to_numpy()
@@ -142,6 +145,70 @@ class Cases:
             return r
         rows = np.arange(len(r.row))
         return dataclasses.replace(r, count=np.ones(len(rows))).regrouped(r.unit, rows)
+
+
+class Lots(Cases):
+    """Whole lots as the cases. Each one's own effects are integrated out of its likelihood."""
+
+    @property
+    def noun(self) -> str:
+        return "lot"
+
+    @property
+    def labels(self) -> pd.Index:
+        groups = self.model._structure.groups
+        return pd.Index(groups.lots, name=groups.lot)
+
+    @property
+    def count(self) -> np.ndarray:
+        return np.ones(len(self.labels), np.int64)
+
+    def integrals(self, draws: Sets) -> Integrals:
+        each = [self._of(case, draws) for case in range(len(self.labels))]
+        return Integrals(
+            *(np.column_stack([x.sum(axis=1) for x in part]) for part in zip(*each, strict=True))
+        )
+
+    def log_likelihood_of(self, case: int, sets: Sets) -> np.ndarray:
+        return self._of(case, sets).value.sum(axis=1)
+
+    def without(self, case: int) -> Readings:
+        return self.readings.subset(self.readings.offsets[-1, self.readings.unit] != case + 1)
+
+    def log_jacobian(self) -> np.ndarray:
+        r = self.readings
+        count = r.count if self.model.unit is None else 1.0
+        return np.bincount(
+            self._singles.offsets[-1].astype(int) - 1, count * super().log_jacobian()
+        )
+
+    def difference(self, other: Cases, stresses: list[str]) -> str | None:
+        if isinstance(other, Lots) and sorted(self.labels) != sorted(other.labels):
+            return "their lots differ"
+        return super().difference(other, stresses)
+
+    def _of(self, case: int, sets: Sets) -> Integrals:
+        r, groups = self.readings, self.model._structure.groups
+        alone = r.subset(r.offsets[-1, r.unit] == case + 1)
+        alone = dataclasses.replace(
+            alone, offsets=np.vstack([alone.offsets[:-1], np.ones(alone.units)])
+        )
+        model = self.model.replace(levels={**self.model.levels, groups.lot: [groups.lots[case]]})
+        own = tuple(f"{shared.name}[" for shared in groups.shared)
+        others = {name: values for name, values in sets.items() if not name.startswith(own)}
+        return Marginal(model, alone).refined(others, _TOLERANCE)
+
+
+def cases_of(model: ModelSpec, readings: Readings, by: str | None) -> Cases:
+    """Return the units or specimens; or the lots, if `by` names them."""
+    if by is None or by == model.unit:
+        return Cases(model, readings)
+    if not model.batches or by not in ("lot", *model.batches):
+        raise DegradationError(
+            f"by={by!r} is not the model's column of lots. Name that column in batches, or leave "
+            "by out, to leave out one unit at a time."
+        )
+    return Lots(model, readings)
 
 
 def paired(counts: Sequence[np.ndarray]) -> tuple[list[np.ndarray], np.ndarray]:

@@ -33,7 +33,9 @@ def effective_draws(result: Result) -> float:
     """Return the smallest bulk effective sample size of the population parameters."""
     from arviz_stats.base import array_stats
 
-    draws = np.array([values.reshape(result._shape) for values in result._sets.values()])
+    draws = np.array(
+        [result._sets[name].reshape(result._shape) for name in result._structure.names]
+    )
     return float(np.min(array_stats.ess(draws, method="bulk")))
 
 

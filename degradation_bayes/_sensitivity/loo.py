@@ -17,7 +17,7 @@ from degradation_bayes._results.intervals import Sets
 from degradation_bayes._results.posterior import Posterior
 from degradation_bayes._results.sampled import Sampled
 from degradation_bayes._sensitivity import comparison_plots
-from degradation_bayes._sensitivity.held_out import Cases, error_of_sum
+from degradation_bayes._sensitivity.held_out import Cases, cases_of, error_of_sum
 from degradation_bayes._sensitivity.importance import (
     effective_draws,
     good_k,
@@ -54,13 +54,14 @@ class CrossValidation(Described):
         executor: Executor | None = None,
         progress: bool = True,
         name: str | None = None,
+        by: str | None = None,
     ) -> None:
         require_draws(fit)
         require(Method.LOO, fit.model)
         max_refits = whole_number(max_refits, "max_refits", least=0)
         own: Any = fit if isinstance(fit, Posterior) else None
         refitter: Any = own and Refitter.of(own, seed)
-        self._cases = cases = Cases(fit.model, fit._readings)
+        self._cases = cases = cases_of(fit.model, fit._readings, by)
         if cases.count.sum() < 2:
             raise DegradationError(
                 f"The data hold one {cases.noun}, so leaving it out leaves nothing. To leave out "
@@ -153,7 +154,7 @@ class CrossValidation(Described):
             "count": self._cases.count,
         }
         table = pd.DataFrame(columns, self._cases.labels)
-        if self._cases.model.unit is not None:
+        if self._cases.noun != "specimen":
             return table
         return table.iloc[np.argsort(self._cases.readings.row)]
 

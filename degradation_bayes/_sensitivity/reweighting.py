@@ -68,9 +68,10 @@ def _highest(fit: Posterior, priors: PriorSet, name: str) -> float:
     """Return the highest log ratio of one parameter's priors, wherever the new one has mass."""
     grid = np.r_[priors.entries[name].quantile(_RANKS), np.quantile(fit._sets[name], _RANKS)]
     # A default prior on a rate moves with other parameters: take each of those at its extremes.
-    rows = [pick(values) for values in fit._sets.values() for pick in (np.argmin, np.argmax)]
+    own = {other: fit._sets[other] for other in fit._structure.names}
+    rows = [pick(values) for values in own.values() for pick in (np.argmin, np.argmax)]
     rows = rows if fit._priors.entries[name].anchored else rows[:1]
-    sets = {other: np.repeat(values[rows], len(grid)) for other, values in fit._sets.items()}
+    sets = {other: np.repeat(values[rows], len(grid)) for other, values in own.items()}
     sets[name] = np.tile(grid, len(rows))
     with np.errstate(all="ignore"):
         return float(np.nanmax(_log_ratio(fit._priors, priors, sets, [name])))

@@ -69,7 +69,7 @@ class PriorSensitivity(Described):
         self._fit, self._targets, self._bounds = fit, targets, Bounds(level, side)
         self._others = others = named_priors(fit, alternatives, sweep)
         refitter = Refitter.of(fit, seed)
-        for concern in targets.life(fit)._review.concerns if targets.on_life else ():
+        for concern in targets.life(fit)._concerns if targets.on_life else ():
             warn(concern)
         base = _Variant(
             "fitted", fit, targets.draws(fit), effective_draws(fit), problems=unconverged(fit)

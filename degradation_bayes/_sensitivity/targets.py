@@ -63,7 +63,7 @@ class Targets:
 
     def draws(self, result: Result) -> np.ndarray:
         """Return an array of (sets, quantities)."""
-        columns = list(result._sets.values())
+        columns = [result._sets[name] for name in result._structure.names]
         if self.on_life:
             life, sets = self.life(result), len(columns[0])
             asked = ((life.cdf_draws, self.times), (life.quantile_draws, self.p))

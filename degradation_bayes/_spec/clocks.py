@@ -80,8 +80,8 @@ class Clock(Seam):
         forward = self.relationships[column].forward
         return forward(np.asarray(stress, float)) - forward(np.asarray(self.reference[column]))
 
-    def offsets(self, at: Mapping[str, float] | None, keyword: str = "at") -> np.ndarray:
-        """Check one condition that the user gave, and return x - x(reference) for each stress."""
+    def condition(self, at: Mapping[str, float] | None, keyword: str = "at") -> dict[str, float]:
+        """Check the stresses that the user gave, and return them in order."""
         at = {} if at is None else at
         example = "{" + ", ".join(f"{column!r}: ..." for column in self.stresses) + "}"
         if not isinstance(at, Mapping):
@@ -100,9 +100,7 @@ class Clock(Seam):
                     f"The model is accelerated by {column!r}, so the answer depends on it. "
                     f"Say where: {keyword}={example}."
                 )
-        return np.array(
-            [self.offset(c, self.check_stress(c, at[c], keyword)) for c in self.stresses]
-        )
+        return {c: self.check_stress(c, at[c], keyword) for c in self.stresses}
 
     def parameters(self) -> Iterator[Parameter]:
         for column in self.stresses:

@@ -19,6 +19,7 @@ def equations(model: ModelSpec) -> list[str]:
         *s.clock.equations(),
         *(f"{name} = {value:g} (fixed)" for name, value in s.fixed.items()),
         *s.effects.equations(),
+        *s.groups.equations(),
         *(s.failure.equations() if s.failure else ()),
     ]
     if model.censoring is not None:

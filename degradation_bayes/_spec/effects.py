@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from degradation_bayes._spec.groups import Groups
 from degradation_bayes._spec.laws import LAWS
 from degradation_bayes._spec.parameters import Parameter, correlation_name, law_parameters
 from degradation_bayes._spec.path import Path
@@ -30,21 +31,24 @@ if TYPE_CHECKING:
 class Effects(Seam):
     """Each path parameter is fixed, common to all units, or random with a law of its own.
 
-    A Gaussian copula joins the scores of the random ones. A choice with more structure, such as
-    lots, overrides `by_row` and `draw`.
+    A Gaussian copula joins the scores of the random ones. `by_row` and `draw` allow for lots and
+    covariates; the other methods take the values of one group, from `Groups.local`.
     """
 
     def __init__(self, model: ModelSpec, path: Path) -> None:
         self.fixed, self._model, self._path = model.fixed, model, path
         self.laws = {n: LAWS[model.random[n]] for n in path.parameters if n in model.random}
         self.correlated = model.correlated and len(self.laws) > 1
+        self.groups = Groups(model, path, self.laws)
 
     def by_row(
         self, values: Values, own: Values, schedule: Schedule, rows: Rows = ALL
     ) -> dict[str, Value]:
         """Return the path parameters at some rows. `own` has the random ones, by unit."""
-        unit = schedule.unit[rows]
-        return self.common(values) | {name: own[name][..., unit] for name in self.laws}
+        unit, common = schedule.unit[rows], self.common(self.groups.local(values, schedule.offsets))
+        shifted = {name: common[name] for name in self.groups.shifted if name in common}
+        varying = shifted | {name: own[name] for name in self.laws}
+        return common | {name: value[..., unit] for name, value in varying.items()}
 
     def draw(
         self, values: Values, schedule: Schedule, rng: np.random.Generator
@@ -52,7 +56,7 @@ class Effects(Seam):
         """Return the parameters of new units. Values of (sets, 1) give arrays of (sets, units)."""
         sets = np.broadcast_shapes(*(np.shape(value) for value in values.values()))[:-1]
         normals = rng.standard_normal((len(self.laws), *sets, schedule.units))
-        return self.unit_parameters(values, normals)
+        return self.unit_parameters(self.groups.local(values, schedule.offsets), normals)
 
     def common(self, values: Values) -> dict[str, Value]:
         """Return the path parameters that all units share."""

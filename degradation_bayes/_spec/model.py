@@ -1,13 +1,13 @@
 """The specification of a model: immutable plain data, checked once on entry."""
 
 import dataclasses
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Self
 
 from degradation_bayes._errors import DegradationError, unknown
-from degradation_bayes._spec import describe
+from degradation_bayes._spec import describe, group_keywords
 from degradation_bayes._spec.error_laws import ERROR_LAWS
 from degradation_bayes._spec.frozen import FrozenMap, finite_number
 from degradation_bayes._spec.laws import LAWS
@@ -18,7 +18,8 @@ from degradation_bayes._spec.synonyms import PATH_NAMES, RELATIONSHIP_NAMES
 from degradation_bayes._text import Block, Described
 
 _COLUMNS = ("response", "time", "unit", "censoring", "response_upper", "count", "failed")
-_MAPPINGS = ("fixed", "random", "acceleration", "reference", "priors", "labels")
+_LISTS = ("batches", "covariates", "levels")
+_MAPPINGS = ("fixed", "random", "acceleration", "reference", "priors", "labels", *_LISTS)
 _MAX_DF = 200
 
 
@@ -38,7 +39,7 @@ class ModelSpec(Described):
     random: Mapping[str, str] = field(default_factory=FrozenMap)
     correlated: bool = True
     acceleration: Mapping[str, str] = field(default_factory=FrozenMap)
-    reference: Mapping[str, float] = field(default_factory=FrozenMap)
+    reference: Mapping[str, Any] = field(default_factory=FrozenMap)
     error: str = "normal"
     error_df: float = 4.0
     censoring: str | None = None
@@ -48,14 +49,22 @@ class ModelSpec(Described):
     threshold_law: str = "normal"
     priors: Mapping[str, Prior] = field(default_factory=FrozenMap)
     labels: Mapping[str, str] = field(default_factory=FrozenMap)
+    autocorrelation: bool = False
+    variance: str | None = None
+    occasion: bool | str | Sequence[str] | None = None
+    batches: Mapping[str, Sequence[str]] = field(default_factory=FrozenMap)
+    covariates: Mapping[str, Sequence[str]] = field(default_factory=FrozenMap)
+    levels: Mapping[str, Sequence[Any]] = field(default_factory=FrozenMap)
 
     def __post_init__(self) -> None:
         self._freeze()
         self._check_choices()
         self._check_columns()
+        group_keywords.check_scatter(self)
+        group_keywords.check_groups(self)
         self._check_labels()
         self._check_parameters()
-        self._check_stresses()
+        self._check_reference()
 
     @cached_property
     def _structure(self) -> Structure:
@@ -68,12 +77,18 @@ class ModelSpec(Described):
 
     def replace(self, **keywords: Any) -> Self:
         """Return a variant of the model, with the given keywords changed."""
-        if "labels" in keywords or not self.labels:
-            return self._from_dict({**self._keywords(), **keywords})
-        columns = self.replace(**keywords, labels={})._columns()
-        return self.replace(
-            **keywords, labels={c: v for c, v in self.labels.items() if c in columns}
-        )
+        # What was said of a column goes with the column, unless it is said again.
+        new = self._keywords() | keywords
+        if keywords.keys() & {"variance", "batches", "covariates"}:
+            old = {*self.batches, *self.covariates}
+            gone = old - {*(new["batches"] or ()), *(new["covariates"] or ())}
+            gone |= {self.time, self.response} if new["variance"] != self.variance else set()
+            for name in {"levels", "reference"} - keywords.keys():
+                new[name] = {c: v for c, v in new[name].items() if c not in gone}
+        if "labels" not in keywords and self.labels:
+            columns = self._from_dict(new | {"labels": {}})._columns()
+            new["labels"] = {c: v for c, v in self.labels.items() if c in columns}
+        return self._from_dict(new)
 
     def _title(self) -> str:
         return describe.title(self)
@@ -90,8 +105,12 @@ class ModelSpec(Described):
     def _to_dict(self) -> dict[str, Any]:
         """Return the keywords as plain values; only a user's own path stays an object."""
         plain = self._keywords() | {name: dict(getattr(self, name)) for name in _MAPPINGS}
-        if not self.labels:
-            del plain["labels"]
+        plain |= {name: {c: list(v) for c, v in plain[name].items()} for name in _LISTS}
+        if isinstance(self.occasion, tuple):
+            plain["occasion"] = list(self.occasion)
+        for name in ("labels", *group_keywords.DEFAULTS):  # Format 1 began without these.
+            if not plain[name]:
+                del plain[name]
         return plain | {"priors": {name: prior._to_dict() for name, prior in self.priors.items()}}
 
     @classmethod
@@ -111,7 +130,7 @@ class ModelSpec(Described):
             given = {} if given is None else given
             if not isinstance(given, Mapping):
                 raise DegradationError(f"{keyword} must map names to settings, not be {given!r}.")
-            if keyword in ("fixed", "reference"):
+            if keyword == "fixed":
                 given = {k: finite_number(v, f"{keyword}[{k!r}]") for k, v in given.items()}
             if keyword == "priors":
                 given = {name: Prior._parse(prior, name) for name, prior in given.items()}
@@ -119,6 +138,8 @@ class ModelSpec(Described):
                 own = RELATIONSHIP_NAMES.own_name
                 given = {c: own(name, f"relationship for {c}") for c, name in given.items()}
             object.__setattr__(self, keyword, FrozenMap(given))
+        for keyword, value in group_keywords.frozen(self).items():
+            object.__setattr__(self, keyword, value)
         if not isinstance(self.path, Path):
             path = PATH_NAMES.own_name(self.path, "path (a name, or a db.Path)")
             object.__setattr__(self, "path", path)
@@ -151,7 +172,12 @@ class ModelSpec(Described):
         named = [(k, getattr(self, k)) for k in _COLUMNS]
         named = [pair for pair in named if pair[1] is not None or pair[0] in _COLUMNS[:2]]
         roles: dict[str, str] = {}
-        for keyword, column in (*named, *(("acceleration", c) for c in self.acceleration)):
+        named += [
+            (k, c) for k in ("acceleration", "batches", "covariates") for c in getattr(self, k)
+        ]
+        taken = [column for _, column in named]
+        named += [("occasion", c) for c in group_keywords.occasion_columns(self) if c not in taken]
+        for keyword, column in named:
             if not isinstance(column, str):
                 raise DegradationError(f"{keyword} must be the name of a column, not {column!r}.")
             if roles.setdefault(column, keyword) != keyword:
@@ -172,7 +198,9 @@ class ModelSpec(Described):
 
     def _columns(self) -> list[str]:
         named = [getattr(self, keyword) for keyword in _COLUMNS]
-        return [column for column in (*named, *self.acceleration) if column is not None]
+        named += [*self.acceleration, *self.covariates, *self.batches]
+        named += group_keywords.occasion_columns(self)
+        return [column for column in dict.fromkeys(named) if column is not None]
 
     def _check_labels(self) -> None:
         for column, text in self.labels.items():
@@ -190,10 +218,11 @@ class ModelSpec(Described):
                 raise unknown("parameter in random", name, structure.path.parameters)
             if name in self.fixed:
                 raise DegradationError(f"{name!r} is both fixed and random. Choose one.")
-        fixable = {
-            p.name: p for p in structure.every if p.role in ("common", "acceleration", "error")
-        }
+        of_laws = ("location", "spread", "correlation")
+        fixable = {p.name: p for p in structure.every if p.role not in of_laws}
         for name, value in self.fixed.items():
+            if self._awaits_data(name):
+                continue
             if name not in fixable:
                 raise unknown("parameter in fixed", name, fixable)
             if value <= fixable[name].low:
@@ -207,12 +236,25 @@ class ModelSpec(Described):
         for name, prior in self.priors.items():
             if name in self.fixed:
                 raise DegradationError(f"{name!r} is fixed and has a prior. Remove one of them.")
+            if self._awaits_data(name):
+                continue
             if name not in free:
                 raise unknown("parameter in priors", name, free)
             prior._within(free[name].low, free[name].high, name)
 
-    def _check_stresses(self) -> None:
+    def _awaits_data(self, name: str) -> bool:
+        """Say whether a name is that of a covariate's level, where the levels are not yet known."""
+        found = group_keywords.named_level(self, name)
+        return found is not None and found[0] not in self.levels
+
+    def _check_reference(self) -> None:
+        scatter = {"time": [self.time], "level": [self.response]}.get(self.variance or "", [])
         for column, value in self.reference.items():
-            if column not in self.acceleration:
-                raise unknown("stress in reference", column, self.acceleration)
-            self._structure.check_stress(column, value, "reference")
+            if column in self.acceleration:
+                self._structure.check_stress(column, value, "reference")
+            elif column not in (allowed := (*self.acceleration, *self.covariates, *scatter)):
+                raise unknown("stress in reference", column, allowed)
+            elif column in scatter and (value == 0 or (value < 0 and column == self.time)):
+                raise DegradationError(
+                    f"sigma cannot hold at {column} = {value:g}. Choose another."
+                )

@@ -6,7 +6,9 @@ from typing import Literal
 
 from degradation_bayes._spec.laws import Law, Scaling
 
-type Role = Literal["common", "location", "spread", "correlation", "acceleration", "error"]
+type Role = Literal[
+    "common", "location", "spread", "correlation", "effect", "lot", "acceleration", "error"
+]
 
 THRESHOLD = "threshold"
 

@@ -27,6 +27,20 @@ def _as_numpy(value: Value) -> Value:
     return np.asarray(value, float) if isinstance(value, _PLAIN) else value
 
 
+def first_clock(margin: Callable[[Value], Value]) -> np.ndarray:
+    """Return the clock at which a margin that rises reaches 0, by bisection. It may be 0 or inf."""
+    at_once = np.asarray(margin(np.exp(-_LOG_CLOCK_LIMIT)) >= 0)
+    low, width = np.full(at_once.shape, -_LOG_CLOCK_LIMIT), 2 * _LOG_CLOCK_LIMIT
+    ever = np.zeros(at_once.shape, dtype=bool)
+    for _ in range(58):
+        width /= 2
+        beyond = margin(np.exp(low + width))
+        ever |= beyond >= 0
+        # A formula that overflows to NaN on a huge clock says nothing: look earlier.
+        low = np.where(beyond < 0, low + width, low)
+    return np.where(at_once, 0.0, np.where(ever, np.exp(low + width), np.inf))
+
+
 class Path:
     """Your own degradation path, from one formula.
 
@@ -105,21 +119,7 @@ class Path:
 
         It is 0 if the path starts at or past the level, and infinite if it never gets there.
         """
-
-        def past(log_u: Value) -> np.ndarray:
-            return sign * (self.level(np.exp(log_u), parameters, sign) - level) >= 0
-
-        at_once = past(-_LOG_CLOCK_LIMIT)
-        low, width = np.full(at_once.shape, -_LOG_CLOCK_LIMIT), 2 * _LOG_CLOCK_LIMIT
-        ever = np.zeros(at_once.shape, dtype=bool)
-        for _ in range(58):
-            width /= 2
-            middle = low + width
-            beyond = self.level(np.exp(middle), parameters, sign) - level
-            ever |= sign * beyond >= 0
-            # A formula that overflows to NaN on a huge clock says nothing: look earlier.
-            low = np.where(sign * beyond < 0, middle, low)
-        return np.where(at_once, 0.0, np.where(ever, np.exp(low + width), np.inf))
+        return first_clock(lambda u: sign * (self.level(u, parameters, sign) - level))
 
     def _bound(
         self, name: str, u: Value, level: Value, parameters: Parameters, sign: float

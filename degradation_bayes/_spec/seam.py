@@ -1,11 +1,13 @@
 """What the four seams share: the rows that they act on, and the parameters that they bring."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
+from degradation_bayes._errors import DegradationError
 from degradation_bayes._spec.parameters import Parameter
 from degradation_bayes._spec.symbolic import Value
 
@@ -30,7 +32,10 @@ class Schedule:
     unit: np.ndarray
     """Each row's unit, from 0."""
     offsets: np.ndarray
-    """x - x(reference), by stress and unit; 0 for a unit that was never aged."""
+    """By unit: x - x(reference) of each stress, 0 if it never aged; then as `Groups` says."""
+    occasion: np.ndarray | None = field(default=None, kw_only=True)
+    """Each row's occasion, from 1 to `occasions`."""
+    occasions: int = field(default=0, kw_only=True)
 
     @property
     def units(self) -> int:
@@ -46,10 +51,48 @@ class Schedule:
         return np.searchsorted(self.unit, np.arange(self.units + 1))
 
 
+class Shared(NamedTuple):
+    """Normal effects that several units share: one for each lot, or for each occasion.
+
+    Among a set's values, each is known by `key`. Number 0 is a new one, whose effect is 0 unless
+    it has been drawn.
+    """
+
+    name: str
+    spread: str
+    of: str = ""
+    """The path parameter that a lot shifts."""
+
+    @property
+    def dimension(self) -> str:
+        return "lot" if self.of else "occasion"
+
+    def key(self, number: int) -> str:
+        return f"{self.name}[{number}]"
+
+    def named(self, effects: np.ndarray, first: int = 1) -> dict[str, np.ndarray]:
+        """Return effects, which lie along the last axis, by key."""
+        return {self.key(k): x for k, x in enumerate(np.moveaxis(effects, -1, 0), first)}
+
+    def at(self, values: Values, numbers: Value) -> Value:
+        """Return the effect of one number, or of each of a row of them."""
+        wanted, which = np.unique(np.asarray(numbers, int), return_inverse=True)
+        if wanted[-1] and self.key(wanted[-1]) not in values:
+            raise DegradationError(
+                f"This result does not know the effect of a tested {self.dimension}. Use "
+                "model.fit, or fit_ml with its own Wald intervals; or ask about a new one."
+            )
+        each = [values[self.key(k)] if k else values.get(self.key(0), 0.0) for k in wanted]
+        if not np.ndim(numbers):
+            return each[0]
+        return np.concatenate(np.broadcast_arrays(*map(np.atleast_1d, each)), -1)[..., which]
+
+
 class Seam:
     """One of the places in which models differ. Its methods need the free parameters only."""
 
     fixed: Mapping[str, float]
+    shared: tuple[Shared, ...] = ()
 
     def value(self, values: Values, name: str) -> Value:
         """Return one population parameter, free or fixed."""

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from degradation_bayes._errors import unknown
 from degradation_bayes._spec.clocks import clock_of
 from degradation_bayes._spec.effects import effects_of
 from degradation_bayes._spec.error_laws import Kind
@@ -14,7 +16,7 @@ from degradation_bayes._spec.observations import observation_of
 from degradation_bayes._spec.parameters import THRESHOLD
 from degradation_bayes._spec.path import Path
 from degradation_bayes._spec.paths import PATHS
-from degradation_bayes._spec.seam import ALL, Rows, Schedule
+from degradation_bayes._spec.seam import ALL, Rows, Schedule, Shared
 from degradation_bayes._spec.seam import Values as Values
 from degradation_bayes._spec.symbolic import Expr, Value, pull_back
 from degradation_bayes._spec.transforms import transform
@@ -36,11 +38,12 @@ class Structure:
         self.response = transform(model.response_transform, "response_transform")
         self.clock = clock = clock_of(model)
         self.effects = effects = effects_of(model, self.path)
-        self.observation = observation_of(model)
+        self.groups, self.observation = effects.groups, observation_of(model)
+        self.shared = (*self.groups.shared, *self.observation.shared)
         self.failure = (
             None if model.failed is None else Estimated(model.threshold_law, model.failed)
         )
-        seams = filter(None, (effects, clock, self.observation, self.failure))
+        seams = filter(None, (effects, self.groups, clock, self.observation, self.failure))
         self.every = tuple(p for seam in seams for p in seam.parameters())
         self.parameters = tuple(p for p in self.every if p.name not in self.fixed)
         self.names = tuple(p.name for p in self.parameters)
@@ -49,7 +52,7 @@ class Structure:
         self.time, self.origin, self.reference = clock.time, clock.origin, clock.reference
         self.stresses, self.relationships = clock.stresses, clock.relationships
         self.tau, self.time_of, self.check_stress = clock.tau, clock.time_of, clock.check_stress
-        self.offset, self.offsets = clock.offset, clock.offsets
+        self.offset, self.local = clock.offset, self.groups.local
         self.log_acceleration = clock.log_acceleration
         self.laws, self.correlated, self.value = effects.laws, effects.correlated, effects.value
         self.common, self.correlation = effects.common, effects.correlation
@@ -60,6 +63,44 @@ class Structure:
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Structure, (self._model,)
+
+    def condition(self, at: Mapping[str, Any] | None, keyword: str = "at") -> dict[str, Any]:
+        """Check one condition that the user gave: its stresses, its covariates and any lot."""
+        columns = self.groups.columns
+        stresses = {c: v for c, v in at.items() if c not in columns} if hasattr(at, "items") else at  # type: ignore[union-attr]
+        for column in stresses if columns and isinstance(stresses, Mapping) else ():
+            if column not in self.stresses:
+                raise unknown(f"column in {keyword}", column, (*self.stresses, *columns))
+        return self.clock.condition(stresses, keyword) | self.groups.checked(at or {}, keyword)
+
+    def offsets(self, at: Mapping[str, Any] | None, keyword: str = "at") -> np.ndarray:
+        """Check a condition, and return its place in a `Schedule`."""
+        at = self.condition(at, keyword)
+        stresses = (self.offset(column, at[column]) for column in self.stresses)
+        return np.array([*stresses, *self.groups.offsets(at)], dtype=float)
+
+    @property
+    def usual(self) -> dict[str, Any]:
+        """The condition at which the parameters hold."""
+        return {c: self.reference[c] for c in (*self.stresses, *self.groups.covariates)}
+
+    def shared_sizes(self, schedule: Schedule) -> dict[Shared, int]:
+        """Return the number of effects in each shared variable."""
+        return {x: len(self.groups.lots) if x.of else schedule.occasions for x in self.shared}
+
+    def numbers(self, shared: Shared, schedule: Schedule) -> np.ndarray:
+        """Return each row's lot or occasion."""
+        return np.asarray(
+            schedule.offsets[-1, schedule.unit] if shared.of else schedule.occasion, int
+        )
+
+    def renewed(self, values: Values, schedule: Schedule, rng: np.random.Generator) -> Values:
+        """Return the values with new effects drawn for the lots and occasions of a test."""
+        shape = np.broadcast_shapes(*map(np.shape, values.values())) if self.shared else ()
+        for shared, size in self.shared_sizes(schedule).items():
+            spread = np.asarray(self.value(values, shared.spread))[..., None]
+            values = {**values, **shared.named(spread * rng.standard_normal((*shape, size + 1)), 0)}
+        return values
 
     def law_arguments(self, values: Values, name: str) -> tuple[Value, Value]:
         """Return the location and spread of a random parameter, or of the threshold."""
@@ -79,10 +120,11 @@ class Structure:
     def draw(
         self, values: Values, schedule: Schedule, rng: np.random.Generator, rows: Rows = ALL
     ) -> tuple[Values, np.ndarray, np.ndarray]:
-        """Test new units: return their parameters, and the level and the reading at some rows.
+        """Test new units of new lots: return their parameters, and some rows' level and reading.
 
         Values of shape (sets, 1) give results of (sets, rows).
         """
+        values = self.renewed(values, schedule, rng)
         own = self.effects.draw(values, schedule, rng)
         level = self.levels(values, own, schedule, rows)
         shape = np.broadcast_shapes(np.shape(level), *map(np.shape, values.values()))

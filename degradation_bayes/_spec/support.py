@@ -45,6 +45,8 @@ class Choice:
 
 _ALL = frozenset(Method)
 
+_ALONE = {Method.PSEUDO_TIMES, Method.INITIATION}
+
 CHOICES = (
     Choice(
         "Clock",
@@ -68,6 +70,22 @@ CHOICES = (
         "column that identifies each unit, or use fit and failure_time.",
     ),
     Choice(
+        "Effects",
+        "lots",
+        ("batches", "levels"),
+        lambda m: m.batches,
+        _ALL - _ALONE,
+        "Use model.replace(batches={}), or model.fit.",
+    ),
+    Choice(
+        "Effects",
+        "covariates",
+        ("covariates",),
+        lambda m: m.covariates,
+        _ALL - _ALONE - {Method.PLANNING},
+        "Use model.replace(covariates={}) for one group at a time.",
+    ),
+    Choice(
         "Observation",
         "a transformed response",
         ("response_transform",),
@@ -89,6 +107,30 @@ CHOICES = (
         _ALL,
     ),
     Choice("Observation", "counted rows", ("count",), lambda m: m.count, _ALL),
+    Choice(
+        "Observation",
+        "correlated errors",
+        ("autocorrelation",),
+        lambda m: m.autocorrelation,
+        _ALL - _ALONE,
+        "Use model.replace(autocorrelation=False), or model.fit.",
+    ),
+    Choice(
+        "Observation",
+        "scatter that changes",
+        ("variance",),
+        lambda m: m.variance,
+        _ALL - _ALONE - {Method.PLANNING},
+        "Use model.replace(variance=None), with a response_transform that evens it out.",
+    ),
+    Choice(
+        "Observation",
+        "errors shared by an occasion",
+        ("occasion",),
+        lambda m: m.occasion,
+        _ALL - _ALONE - {Method.REMAINING_LIFE},
+        "Use model.replace(occasion=None), which counts them among the other errors.",
+    ),
     Choice(
         "Failure",
         "units that fail hard",

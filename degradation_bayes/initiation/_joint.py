@@ -20,6 +20,7 @@ from degradation_bayes._model import Model
 from degradation_bayes._results.intervals import LEVEL
 from degradation_bayes._spec.parameters import acceleration_name
 from degradation_bayes._spec.prior import Prior
+from degradation_bayes._spec.support import Method, require
 from degradation_bayes.initiation._delayed import INITIATION, Delayed
 from degradation_bayes.initiation._times import check_growth_model
 
@@ -75,6 +76,7 @@ class JointModel(Model):
     _fit = JointFit
 
     def _prepare(self, data: pd.DataFrame, quiet: bool = False) -> tuple[Self, Readings]:
+        require(Method.INITIATION, self)
         return prepare(*_with_silent_start(self, data), quiet)
 
 

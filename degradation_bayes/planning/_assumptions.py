@@ -42,7 +42,8 @@ class Assumptions(Described):
         earlier fit of the same model. Its precision is added to the plan's information.
     autocorrelation, lag
         AR(1) errors: two of a unit's errors that lie `lag` apart in time have this correlation.
-        The analysis is taken to estimate it along with the other parameters.
+        The analysis is taken to estimate it along with the other parameters. A model with
+        ``autocorrelation=True`` needs neither: its own `correlation_time` is used.
     limits
         The lowest and highest reading that the instrument gives, in the data's units; None for
         no limit. Readings beyond them are censored.
@@ -149,6 +150,11 @@ class Assumptions(Described):
             )
         if finite_number(self.lag, "lag") <= 0:
             raise DegradationError(f"lag is a time, and must be above 0, not {self.lag:g}.")
+        if self.autocorrelation and (self._model.autocorrelation or self._model._structure.shared):
+            raise DegradationError(
+                "Under this model, autocorrelation belongs in the model: give it "
+                "autocorrelation=True and a correlation_time, and leave it out here."
+            )
         if self.autocorrelation and self._model.unit is None:
             raise DegradationError(
                 "A destructive test reads each specimen once, so its errors cannot be "

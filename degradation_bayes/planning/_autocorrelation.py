@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from degradation_bayes._errors import DegradationError
+from degradation_bayes._data.layout import check_distinct
 
 
 @dataclass(frozen=True)
@@ -16,16 +16,14 @@ class Autocorrelation:
 
     def matrix(self, times: np.ndarray) -> np.ndarray:
         """Return the correlation matrix of one unit's errors."""
-        if (np.diff(times) == 0).any():
-            raise DegradationError(
-                "With autocorrelation, two readings at the same time have the same error. "
-                "List each inspection time once."
-            )
-        return self.value ** self._lags(times)
+        return self.value ** (lags(times) / self.lag)
 
     def slope(self, times: np.ndarray) -> np.ndarray:
         """Return the derivative of `matrix` in `value`."""
-        return self._lags(times) * self.matrix(times) / self.value
+        return lags(times) / self.lag * self.matrix(times) / self.value
 
-    def _lags(self, times: np.ndarray) -> np.ndarray:
-        return np.abs(times[:, None] - times) / self.lag
+
+def lags(times: np.ndarray) -> np.ndarray:
+    """Return the time between each pair of one unit's readings."""
+    check_distinct(times)
+    return np.abs(times[:, None] - times)

@@ -10,8 +10,9 @@ from degradation_bayes._likelihood.integrand import is_affine
 from degradation_bayes._numerics import differences
 from degradation_bayes._numerics.differences import stencil
 from degradation_bayes._spec.laws import Normal, TruncatedNormal
+from degradation_bayes._spec.observations import CORRELATION_TIME
 from degradation_bayes._spec.structure import Structure
-from degradation_bayes.planning._autocorrelation import Autocorrelation
+from degradation_bayes.planning._autocorrelation import Autocorrelation, lags
 from degradation_bayes.planning._derivatives import Probes, correlations
 
 _UNCUT = 5.0
@@ -113,27 +114,34 @@ class NormalUnits:
         # A path that has run off to infinity is not read.
         read = np.isfinite(columns).all(axis=-1)
         columns = np.where(read[..., None], columns, 0.0)
-        if autocorrelation is None:
+        own = None
+        if self._structure.observation.serial:
+            time = self._structure.value(probes.sets, CORRELATION_TIME) * np.ones((sets, 1 + 2 * p))
+            own = np.exp(-lags(times) / time[..., None, None])
+            errors = own[:, 0]
+        elif autocorrelation is None:
             # Outside the span of these columns there is only error, which informs on sigma alone.
             columns = np.linalg.qr(columns, mode="r")
             errors = np.eye(columns.shape[1])
         else:
             errors = autocorrelation.matrix(times)
         z, dm = columns[..., :k], columns[..., k : k + p]
-        dz = np.moveaxis(columns[..., k + p :].reshape(sets, len(errors), p, k), 2, 1)
+        dz = np.moveaxis(columns[..., k + p :].reshape(sets, errors.shape[-1], p, k), 2, 1)
 
         sigma = np.broadcast_to(self._structure.observation.sigma(probes.sets), (sets, 1 + 2 * p))
         variance, d_variance = sigma[:, 0, None, None] ** 2, probes.slopes(sigma**2)
         v = self._covariance[:, 0]
         cross = dz @ (v @ z.mT)[:, None]
         ds = z[:, None] @ probes.slopes(self._covariance) @ z.mT[:, None] + cross + cross.mT
-        ds += d_variance[..., None, None] * errors
+        ds += d_variance[..., None, None] * errors[..., None, :, :]
+        if own is not None:
+            ds += variance[:, None] * probes.slopes(own)
         if autocorrelation is not None:
             ds = np.concatenate([ds, (variance * autocorrelation.slope(times))[:, None]], axis=1)
         whiten = np.linalg.inv(np.linalg.cholesky(z @ v @ z.mT + variance * errors))
         ds = (whiten[:, None] @ ds @ whiten.mT[:, None]).reshape(sets, ds.shape[1], -1)
         dm = whiten @ dm
         total = ds @ ds.mT / 2
-        outside = (read.sum(axis=1) - len(errors))[:, None, None] / (2 * variance**2)
+        outside = (read.sum(axis=1) - errors.shape[-1])[:, None, None] / (2 * variance**2)
         total[:, :p, :p] += dm.mT @ dm + outside * d_variance[:, :, None] * d_variance[:, None]
         return total

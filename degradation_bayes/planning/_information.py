@@ -10,7 +10,7 @@ from degradation_bayes._data.plan import Group, Plan
 from degradation_bayes._errors import DegradationError, warn
 from degradation_bayes._progress import run_all
 from degradation_bayes._results.extrapolation import warn_of_slips
-from degradation_bayes.planning import _identify, _scores
+from degradation_bayes.planning import _identify, _scores, _shared
 from degradation_bayes.planning._assumptions import Assumptions
 from degradation_bayes.planning._derivatives import Probes, count
 from degradation_bayes.planning._gaussian import NormalUnits
@@ -69,10 +69,15 @@ class Information:
 
     def _choose_method(self) -> str:
         a, units = self.assumptions, self._units
+        if self._structure.shared:
+            if a.method == "monte_carlo":
+                raise DegradationError(
+                    "method='monte_carlo' does not cover batches or occasion. Leave it out, and "
+                    "confirm the plan with simulate."
+                )
+            return "exact" if _shared.check_linear(self.model, a._limits) else "linearised"
         normal = (
-            units.gaussian
-            and self._structure.observation.plain_normal
-            and np.isinf(a._limits).all()
+            units.gaussian and self._structure.observation.gaussian and np.isinf(a._limits).all()
         )
         if normal and (units.linear or a.method != "monte_carlo"):
             return "exact" if units.linear else "linearised"
@@ -81,7 +86,7 @@ class Information:
                 "A linearisation needs normal errors, normal or lognormal laws, and no limits. "
                 "Leave out method, and the information is simulated."
             )
-        if a.autocorrelation:
+        if a.autocorrelation or (self.model.autocorrelation and np.isfinite(a._limits).any()):
             raise DegradationError(
                 "Autocorrelation is covered for normal errors with normal or lognormal laws, "
                 "without limits, and not by Monte Carlo. Simplify the model, or leave it out."
@@ -120,6 +125,12 @@ class Information:
         over nonlinear units can have full rank where no practical test would find the
         parameters, so the rank is judged at the central unit.
         """
+        if self._structure.shared:
+            keyword = "batches" if self.model.batches else "occasion"
+            raise DegradationError(
+                f"A search for a plan does not cover {keyword}: it adds units one by one, and "
+                "these share errors. List some plans, and use compare."
+            )
         keys = [dataclasses.replace(group, units=1) for group in groups]
         new = [key for key in dict.fromkeys(keys) if key not in self._known]
         done = run_all(self._of_unit, new, label="Information", progress=self._progress)
@@ -134,7 +145,7 @@ class Information:
         if group is None:
             return np.zeros_like(self.prior), np.zeros_like(self.prior[0])
         times, a = np.array(group.times), self.assumptions
-        if not (self._structure.laws or a.autocorrelation):
+        if not (self._structure.laws or a.autocorrelation or self.model.autocorrelation):
             levels = self._finite_levels(times, offsets)
             full = independent_information(self._structure, self._probes, levels, a._limits)
             return full, full[0]
@@ -174,10 +185,15 @@ class Information:
 
     def of_groups(self, planned: Sequence[Group], units: int, subject: str) -> np.ndarray:
         """Do the work of `of_plan`. An error begins with `subject`."""
-        counts = np.array([group.units for group in planned])
-        full, central = (np.tensordot(counts, part, 1) for part in self.of_each(planned))
-        full, central = full + self.prior, central + self.prior[0]
         groups = [group for group in map(self.measured, planned) if group is not None]
+        if self._structure.shared and groups:
+            warn_of_slips(self.assumptions.values, [group.at for group in groups], "the plan")
+            full = _shared.information(self.model, groups, self._probes, self.method == "exact")
+            central = full[0]
+        else:
+            counts = np.array([group.units for group in planned])
+            full, central = (np.tensordot(counts, part, 1) for part in self.of_each(planned))
+        full, central = full + self.prior, central + self.prior[0]
         self._check_spreads(groups)
         for matrix in (central, full[0]):
             if _identify.singular(matrix):
@@ -194,7 +210,11 @@ class Information:
         `gradient` is (parameters, outputs); by default the outputs are the parameters. The check
         is made at the planning values, with independent errors.
         """
-        if self.method != "linearised" or self.assumptions.method != "auto":
+        if (
+            self.method != "linearised"
+            or self.assumptions.method != "auto"
+            or self._structure.shared
+        ):
             return
         size = len(self._structure.names)
         gradient = np.eye(size) if gradient is None else gradient[:size]

@@ -31,7 +31,9 @@ def covers(truth: Truth) -> bool:
     """Say whether the model is a straight line with normal laws and errors, never censored."""
     s = truth.model._structure
     normal = s.observation.plain_normal and all(type(law) is Normal for law in s.laws.values())
-    return normal and s.path == PATHS["linear"] and bool(np.isinf(truth.limits).all())
+    return (
+        normal and not s.shared and s.path == PATHS["linear"] and bool(np.isinf(truth.limits).all())
+    )
 
 
 class _Reduced(NamedTuple):

@@ -19,6 +19,7 @@ _RANKS = (np.arange(4000) + 0.5) / 4000
 _MEANING = (
     *("path", "direction", "response_transform", "time_transform", "time_origin", "fixed"),
     *("random", "correlated", "acceleration", "reference", "error", "error_df", "failed"),
+    *("autocorrelation", "occasion", "batches"),
 )
 """The keywords of a model that decide what its parameters mean."""
 
@@ -56,7 +57,7 @@ def drawn_sets(
         }
     else:
         chosen = rng.permutation(count(_draws(values)))[:draws]
-        drawn = {name: column[chosen] for name, column in values._sets.items()}
+        drawn = {name: values._sets[name][chosen] for name in s.names}
     valid = least_eigenvalue(s, drawn) >= 0
     if valid.mean() < 0.5:
         raise DegradationError(

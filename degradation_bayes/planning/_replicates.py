@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from degradation_bayes._data.plan import Group
+from degradation_bayes._spec.group_keywords import occasion_columns
 from degradation_bayes._spec.model import ModelSpec
 from degradation_bayes._spec.seam import Schedule
 from degradation_bayes.planning._autocorrelation import Autocorrelation
@@ -72,6 +73,8 @@ class Truth:
 def offsets_of(model: ModelSpec, group: Group) -> np.ndarray:
     """Return a group's x - x(reference). Units that never age need no stress."""
     s = model._structure
-    if not group.at and group.times[-1] <= s.origin:
-        return np.zeros(len(s.stresses))
-    return s.offsets(group.at, "the plan's at")
+    labels = {*model.batches, *occasion_columns(model)} - {*s.stresses}
+    at = {name: value for name, value in group.at.items() if name not in labels}
+    if not at and group.times[-1] <= s.origin:
+        return np.zeros(len(s.stresses) + s.groups.size)
+    return s.offsets(at, "the plan's at")

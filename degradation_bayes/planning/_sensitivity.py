@@ -106,7 +106,7 @@ def _default_ranges(assumptions: Assumptions) -> dict[str, Iterable[float]]:
     ranges: dict[str, Iterable[float]] = {}
     for p in s.parameters:
         value = point[p.name]
-        if p.role in ("spread", "error"):
+        if p.role in ("spread", "lot", "error"):
             ranges[p.name] = value / _FACTOR, value * _FACTOR
         elif p.role == "correlation":
             ranges[p.name] = (2 * value - 1) / 3, (2 * value + 1) / 3

@@ -13,6 +13,7 @@ import pandas as pd
 from degradation_bayes._classical.likelihood import find_maximum
 from degradation_bayes._data.design import prepare
 from degradation_bayes._data.plan import Group, Plan
+from degradation_bayes._engine import simulate as engine
 from degradation_bayes._errors import DegradationError, warn
 from degradation_bayes._progress import run_all, settle_seed
 from degradation_bayes._results.intervals import LEVEL, Bounds, ranked
@@ -135,7 +136,7 @@ def run(
     if len(found) < n:
         notes.append(f"{n - len(found):,} of {n:,} fits have no clear maximum, and are left out.")
     if truth.autocorrelation is not None and not together:
-        notes.append("The fits take the errors as independent, as fit_ml does.")
+        notes.append("The fits take the errors as independent. To fit them, put it in the model.")
     estimates = pd.DataFrame(found, parameters.index, target._index)
     model = evaluator.model
     return Simulation(
@@ -148,11 +149,18 @@ def _batch(
 ) -> pd.DataFrame:
     """Simulate and fit some tests. A fit that fails leaves a row of NaN."""
     size, rng = batch[0], np.random.default_rng(batch[1])
+    if truth.model._structure.shared:
+        seeds = rng.integers(2**62, size=size).tolist()
+        frames = [engine.simulate(truth.analysis, truth.values, Plan(groups), x) for x in seeds]
+        return _refits(truth, frames)
     readings = [truth.draw(group, size, rng) for group in groups]
     if _linear_fit.covers(truth):
         sets, _, converged = _linear_fit.LinearFitter(truth, groups, readings).fit()
         return pd.DataFrame({name: np.where(converged, v, np.nan) for name, v in sets.items()})
-    frames = (truth.frame(groups, [y[test] for y in readings]) for test in range(size))
+    return _refits(truth, [truth.frame(groups, [y[i] for y in readings]) for i in range(size)])
+
+
+def _refits(truth: Truth, frames: list[pd.DataFrame]) -> pd.DataFrame:
     rows = [_refit(truth, frame) for frame in frames]
     return pd.DataFrame(rows, columns=list(truth.values), dtype=float)
 

@@ -90,9 +90,12 @@ class Target:
 def _distribution(result: Result, target: "FailureQuantile | FailureProbability") -> Distribution:
     """Return the failure-time distribution, after the checks and warnings of `failure_time`."""
     s = result._structure
-    life = Given(result.model, result._point).failure_time(
-        target.threshold, target.at, target.basis
-    )
+    if s.groups.lot in (target.at or {}):
+        raise DegradationError(
+            f"A plan's target is for a new lot. Leave {s.groups.lot!r} out of at."
+        )
+    given = Given(result.model, {name: result._point[name] for name in s.names})
+    life = given.failure_time(target.threshold, target.at, target.basis)
     return Distribution(s, life.threshold, s.offsets(target.at), life.basis)
 
 

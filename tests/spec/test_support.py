@@ -19,6 +19,13 @@ NEUTRAL = {"response", "time", "path", "direction", "priors", "labels"}
 LINE = db.Model(response="y", time="t", unit="id")
 TRUTH = {"initial": 2, "rate": 1, "mu_log_rate": 0, "sigma_log_rate": 0.2, "sigma": 0.1}
 TRUTH |= {"acceleration[c]": 0.2, "mu_threshold": 7, "sigma_threshold": 0.5}
+TRUTH |= {"sigma_log_rate[lot]": 0.4, "effect_rate[size]": 0.3, "correlation_time": 1.5}
+TRUTH |= {"sigma_power": 0.5, "sigma[occasion]": 0.2}
+CONDITIONS = {
+    "accelerated tests": [{"c": 50}, {"c": 70}],
+    "lots": [{"lot": lot} for lot in "ABCD"],
+    "covariates": [{"size": 1}, {"size": 2}],
+}
 KEYWORDS = {
     "a transformed time": {"time_transform": "sqrt"},
     "accelerated tests": {"acceleration": {"c": "arrhenius"}, "reference": {"c": 60}},
@@ -29,6 +36,11 @@ KEYWORDS = {
     "errors that are not normal": {"error": "logistic"},
     "censored readings": {"censoring": "kind", "response_upper": "top"},
     "counted rows": {"count": "n"},
+    "lots": {"batches": {"lot": ["rate"]}, "random": {"rate": "lognormal"}},
+    "covariates": {"covariates": {"size": ["rate"]}, "reference": {"size": 1}},
+    "correlated errors": {"autocorrelation": True},
+    "scatter that changes": {"variance": "time", "reference": {"t": 3}},
+    "errors shared by an occasion": {"occasion": True},
     "units that fail hard": {"failed": "broke", "random": {"rate": "lognormal"}},
 }
 
@@ -37,7 +49,7 @@ class Study:
     """A small simulated test whose model makes one choice, and each method's answer on it."""
 
     def __init__(self, name):
-        at = [{"c": 50}, {"c": 70}] if name == "accelerated tests" else [{}]
+        at = CONDITIONS.get(name, [{}])
         self.plan = db.planning.Plan.from_times(4, [1, 2, 3, 4, 5, 6], at)
         self.model = model = LINE.replace(**KEYWORDS[name])
         self.given = model.given({name: TRUTH[name] for name in model.parameter_names})

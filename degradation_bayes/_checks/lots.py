@@ -1,0 +1,83 @@
+"""Look for lots that the model ignores, among the data's unused columns."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+
+import numpy as np
+import pandas as pd
+
+from degradation_bayes._checks.causes import Cause, Trial
+from degradation_bayes._checks.linearised import summing
+from degradation_bayes._checks.simulated import Sample, Setting, Test
+from degradation_bayes._checks.verdicts import NOT_APPLICABLE, NoVerdict
+from degradation_bayes._results.base import Fitted
+
+
+class Lots(Test):
+    """A score test of a spread between lots, for each column and each parameter of the path."""
+
+    name = "lots"
+    passed = "No unused column sorts the units into groups that differ."
+    two_sided = False
+    floor = 0.05
+
+    def __init__(self, setting: Setting) -> None:
+        super().__init__(setting)
+        r, linear = setting.readings, setting.linear
+        if r.spare.empty:
+            raise NoVerdict(NOT_APPLICABLE, "The data have no unused column that could be lots.")
+        alone = np.arange(len(setting.rows)) if setting.model.unit is None else setting.unit
+        self.tried, self.sums = [], []
+        for column in r.spare:
+            lot = pd.factorize(r.spare[column].to_numpy()[r.row[setting.rows]])[0]
+            for name, slope in linear.slopes.items():
+                own = slope * linear.beyond_units(slope[:, None])[:, 0]
+                self.tried.append((column, name))
+                self.sums.append([self._scores(group, slope, own) for group in (lot, alone)])
+
+    @staticmethod
+    def _scores(group: np.ndarray, slope: np.ndarray, information: np.ndarray) -> np.ndarray:
+        """Return the map from residuals to each group's standard score for a shift of its own."""
+        sizes = np.bincount(group, information)
+        scale = 1 / np.sqrt(np.where(sizes > 1e-12 * sizes.max(), sizes, np.inf))
+        return (summing(group, len(sizes)) * slope * scale[:, None]).tocsr()
+
+    def statistics(self, sample: Sample) -> np.ndarray:
+        squares = [[((m @ sample.residuals) ** 2).sum(axis=0) for m in pair] for pair in self.sums]
+        return np.array([lots / np.maximum(units, 1e-300) for lots, units in squares])
+
+    def culprits(self, which: int, observed: Sample) -> tuple[str, str]:  # type: ignore[override]
+        return self.tried[which]
+
+    def explain(self, which: int, excess: float, observed: Sample) -> tuple[str, str]:
+        column, name = self.tried[which]
+        few = self.setting.readings.spare[column].nunique() < 3 or self.setting.model.batches
+        return (
+            f"Column {column!r} sorts the units into groups that differ in {name}, by "
+            f"{min(excess, 1):.0%} more of its variance than chance gives.",
+            f"Add {'covariates' if few else 'batches'}={{{column!r}: [{name!r}]}}"
+            + ("." if few else "; or covariates, if no other such group will ever be made."),
+        )
+
+
+def _with_groups(fit: Fitted, found: tuple[str, str]) -> Iterator[Trial]:
+    (column, name), model = found, fit.model
+    keyword = (
+        "covariates" if fit._readings.spare[column].nunique() < 3 or model.batches else "batches"
+    )
+    others = [each for each in fit._structure.laws if each != name]
+    for names in ([name], *([name, other] for other in others)):
+        with suppress(ValueError):
+            yield model.replace(**{keyword: {**getattr(model, keyword), column: names}})
+
+
+TESTS = (Lots,)
+CAUSES = (
+    Cause(
+        "the units come in groups that differ, so they are worth less than their number",
+        (Lots.name,),
+        trials=_with_groups,
+        explains=("unit laws", "outlying units", "residual shape", "batch effects"),
+        presumed=1.35,
+    ),
+)

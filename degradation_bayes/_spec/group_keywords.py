@@ -1,0 +1,123 @@
+"""Check the keywords of scatter and groups, and give each one form."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING, Any
+
+from degradation_bayes._errors import DegradationError, unknown
+from degradation_bayes._spec.frozen import FrozenMap, finite_number
+from degradation_bayes._spec.groups import level_name
+
+if TYPE_CHECKING:
+    from degradation_bayes._spec.model import ModelSpec
+
+DEFAULTS: dict[str, Any] = {
+    "autocorrelation": False,
+    "variance": None,
+    "occasion": None,
+    "batches": {},
+    "covariates": {},
+    "levels": {},
+}
+"""The values under which each keyword chooses nothing."""
+
+
+def _names(given: Any, what: str) -> tuple[Any, ...]:
+    listed = (given,) if isinstance(given, str) else given
+    names = tuple(listed) if isinstance(listed, Iterable) else ()
+    if not names or isinstance(given, Mapping):
+        raise DegradationError(f"{what} must be a list of one or more names, not {given!r}.")
+    return names
+
+
+def frozen(model: ModelSpec) -> dict[str, Any]:
+    """Return the keywords in forms that can be hashed. A factor's reference is its first level."""
+    found: dict[str, Any] = {"occasion": model.occasion or None}
+    if not isinstance(model.occasion, bool | str | None):
+        found["occasion"] = _names(model.occasion, "occasion (True, a column or several)")
+    for keyword in ("batches", "covariates"):
+        pairs = getattr(model, keyword).items()
+        found[keyword] = FrozenMap({c: _names(n, f"{keyword}[{c!r}]") for c, n in pairs})
+    levels = {c: _names(names, f"levels[{c!r}]") for c, names in model.levels.items()}
+    levels = {c: tuple(dict.fromkeys(map(level_name, names))) for c, names in levels.items()}
+    reference = dict(model.reference)
+    for column, value in reference.items():
+        if column not in model.covariates or not (
+            isinstance(value, str | bool) or column in levels
+        ):
+            reference[column] = finite_number(value, f"reference[{column!r}]")
+        else:
+            base = reference[column] = level_name(value)
+            if column in levels:
+                levels[column] = tuple(dict.fromkeys([base, *levels[column]]))
+    bases = {column: levels[column][0] for column in model.covariates if column in levels}
+    return found | {"levels": FrozenMap(levels), "reference": FrozenMap(reference | bases)}
+
+
+def check_scatter(model: ModelSpec) -> None:
+    """Refuse errors that have no sound likelihood."""
+    if not isinstance(model.autocorrelation, bool):
+        raise DegradationError(
+            f"autocorrelation must be True or False, not {model.autocorrelation!r}. For a known "
+            "one, add fixed={'correlation_time': ...}."
+        )
+    if model.variance not in (None, "time", "level"):
+        raise unknown("variance", model.variance, ("time", "level"))
+    if model.response in occasion_columns(model):
+        raise DegradationError("occasion cannot be the response. Name what readings share.")
+    conflicts = {
+        "destructive data (unit=None), in which no unit has a second reading": model.unit is None,
+        "censoring, since a censored reading leaves its error unknown": model.censoring,
+        "count, since repeats of a row would have one error": model.count,
+        f"error={model.error!r}: correlated errors are normal": model.error != "normal",
+    }
+    for what, found in conflicts.items():
+        if model.autocorrelation and found:
+            raise DegradationError(f"autocorrelation cannot go with {what}. Leave one of them out.")
+
+
+def check_groups(model: ModelSpec) -> None:
+    """Refuse lots and covariates that shift nothing that is estimated."""
+    if len(model.batches) > 1:
+        raise DegradationError(
+            f"batches takes one column, not {len(model.batches)}. Join them into one, or make the "
+            "others covariates."
+        )
+    parameters = model._structure.path.parameters
+    for keyword in ("batches", "covariates"):
+        for name in (name for names in getattr(model, keyword).values() for name in names):
+            if name not in parameters:
+                raise unknown(f"parameter in {keyword}", name, parameters)
+            if name in model.fixed:
+                raise DegradationError(f"{name!r} is both fixed and in {keyword}. Choose one.")
+    for column in model.levels:
+        if column not in (*model.batches, *model.covariates):
+            raise unknown("column in levels", column, (*model.batches, *model.covariates))
+
+
+def occasion_columns(model: ModelSpec) -> tuple[str, ...]:
+    """Name the columns whose values together make an occasion."""
+    if model.occasion is True:
+        return (*model.acceleration, model.time)
+    return (model.occasion,) if isinstance(model.occasion, str) else tuple(model.occasion or ())
+
+
+def named_level(model: ModelSpec, name: Any) -> tuple[str, str] | None:
+    """Return the covariate and the level in a name such as ``effect_rate[supplier=B]``."""
+    for column, parameters in model.covariates.items():
+        pattern = rf"effect_(?:{'|'.join(map(str, parameters))})\[{re.escape(column)}=(.*)\]"
+        if found := re.fullmatch(pattern, str(name), re.DOTALL):
+            return column, found[1]
+    return None
+
+
+def plain[M: ModelSpec](model: M) -> M:
+    """Return a model without these keywords, and without its priors."""
+    if not any(getattr(model, keyword) for keyword in DEFAULTS):
+        return model
+    reference = {c: value for c, value in model.reference.items() if c in model.acceleration}
+    bare = model.replace(**DEFAULTS, reference=reference, priors={}, fixed={})
+    names = {p.name for p in bare._structure.every}
+    return bare.replace(fixed={n: value for n, value in model.fixed.items() if n in names})
