@@ -245,7 +245,7 @@ def scatter_replicate(task: tuple[str, int]) -> dict[str, float]:
 
 def scatter_rows(replicates: int, pool: ProcessPoolExecutor) -> list[str]:
     lines = [
-        "| Truth | Keyword | Covered without it | With it | Too high | Retried | Diverged | Warned |",
+        "| Truth | Keyword | Covered without | With | Too high | Retried | Diverged | Warned |",
         "|---|---|---|---|---|---|---|---|",
     ]
     for name, (_, keywords, *_) in SCATTER.items():

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
+import pandas as pd
 from scipy import special
 
 import degradation_bayes as db
@@ -100,6 +101,26 @@ def megabytes(work: Callable[[], object]) -> float:
     return peak / 1e6
 
 
+def questions(case: Case, fit: db.Fit, times: np.ndarray) -> dict[str, Callable[[], object]]:
+    """Return the other tables, each of all the draws and, where it takes times, all of those."""
+    life = fit.failure_time(case.threshold, case.at)
+    age, limits = life.quantile(0.1)["estimate"].item(), db.Limits(*sorted([case.threshold, 0.1]))
+    shocks = pd.DataFrame({"time": times[-1] * np.random.default_rng(0).weibull(2, 30)})
+    both = db.first_of({"wear": life, "shock": db.fit_lifetimes(shocks, "weibull", seed=1)})
+    found = {
+        "pdf": partial(life.pdf, times),
+        "hazard": partial(life.hazard, times),
+        "mean, up to one time": partial(life.mean, times[-1]),
+        "after": partial(life.after(age).cdf, times),
+        "Limits": partial(fit.failure_time(limits, case.at).cdf, times),
+        "first_of": partial(both.cdf, times),
+        "shares": partial(both.shares, times),
+    }
+    if case.at:
+        return found | {"stress_for_life": partial(fit.stress_for_life, case.threshold, times, 0.1)}
+    return found | {"Relative": partial(fit.failure_time(db.Relative(1.7)).cdf, times)}
+
+
 def measure(case: Case) -> None:
     model = db.Model.from_toml(bundled("models") / f"{case.name}.toml")
     try:
@@ -125,6 +146,9 @@ def measure(case: Case) -> None:
         ("memory at ten times the draws, ratio", f"{tenfold / memory:.2f}", "about 1"),
     ]:
         print(f"  {label:<40}{value:>8}   target: {target}")
+    for label, work in questions(case, fit, times).items():
+        taken = seconds(work, 3)
+        print(f"  {label:<40}{taken:>6.2f} s   {taken / band:.1f} bands; target: under 1 s")
 
 
 def main() -> None:

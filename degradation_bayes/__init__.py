@@ -7,7 +7,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from degradation_bayes import initiation, planning
+    from degradation_bayes import initiation, planning, standards
     from degradation_bayes._checks.backtest import Backtest
     from degradation_bayes._checks.predictive import PosteriorPredictive
     from degradation_bayes._checks.summary import Checks
@@ -20,6 +20,8 @@ if TYPE_CHECKING:
     from degradation_bayes._explore.search import explore
     from degradation_bayes._failure_time import FailureTime
     from degradation_bayes._fit import Bootstrap, Draws, Fit, MLFit
+    from degradation_bayes._lifetimes.distribution import LifeDistribution
+    from degradation_bayes._lifetimes.first_of import CompetingModes, first_of
     from degradation_bayes._lifetimes.fit import fit_lifetimes
     from degradation_bayes._lifetimes.tables import LifetimeFit
     from degradation_bayes._loading import load_fit
@@ -31,6 +33,7 @@ if TYPE_CHECKING:
     from degradation_bayes._sensitivity.study import PriorSensitivity
     from degradation_bayes._spec.path import Path
     from degradation_bayes._spec.prior import Prior
+    from degradation_bayes._spec.thresholds import Limits, Relative
 
 __version__ = "0.1.0"
 
@@ -47,6 +50,8 @@ _HOMES = {
     "_explore.search": ("explore",),
     "_failure_time": ("FailureTime",),
     "_fit": ("Bootstrap", "Draws", "Fit", "MLFit"),
+    "_lifetimes.distribution": ("LifeDistribution",),
+    "_lifetimes.first_of": ("CompetingModes", "first_of"),
     "_lifetimes.fit": ("fit_lifetimes",),
     "_lifetimes.tables": ("LifetimeFit",),
     "_loading": ("load_fit",),
@@ -58,6 +63,7 @@ _HOMES = {
     "_sensitivity.study": ("PriorSensitivity",),
     "_spec.path": ("Path",),
     "_spec.prior": ("Prior",),
+    "_spec.thresholds": ("Limits", "Relative"),
 }
 
 __all__ = [
@@ -65,6 +71,7 @@ __all__ = [
     "Bootstrap",
     "Checks",
     "Comparison",
+    "CompetingModes",
     "ConvergenceWarning",
     "CrossValidation",
     "DegradationError",
@@ -75,7 +82,9 @@ __all__ = [
     "FailureTime",
     "Fit",
     "Given",
+    "LifeDistribution",
     "LifetimeFit",
+    "Limits",
     "MLFit",
     "Model",
     "Path",
@@ -83,11 +92,13 @@ __all__ = [
     "Prior",
     "PriorPredictive",
     "PriorSensitivity",
+    "Relative",
     "RemainingLife",
     "compare",
     "drop_before",
     "exclude",
     "explore",
+    "first_of",
     "fit_lifetimes",
     "initiation",
     "list_datasets",
@@ -96,11 +107,12 @@ __all__ = [
     "normalise",
     "planning",
     "read_data",
+    "standards",
 ]
 
 
 def __getattr__(name: str) -> Any:
-    if name in ("initiation", "planning"):
+    if name in ("initiation", "planning", "standards"):
         return importlib.import_module(f"{__name__}.{name}")
     for module, names in _HOMES.items():
         if name in names:

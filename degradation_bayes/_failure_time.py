@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from degradation_bayes._checks import verdict_blocks
 from degradation_bayes._checks.doubts import Asked
 from degradation_bayes._lifetimes.crossings import failure_points
+from degradation_bayes._lifetimes.distribution import LifeDistribution, survivors
 from degradation_bayes._plots.life import At, plot_life
 from degradation_bayes._plots.quantiles import plot_life_stress
 from degradation_bayes._results.answer import in_words
@@ -40,6 +41,13 @@ class FailureTime(Life):
             lead.append(f"Extrapolation: {' '.join(words.extrapolation)}")
         lead += verdict_blocks(self._result, Asked.about(self, None, None))
         return [*lead, *self._details(quantiles, extrapolation=False)]
+
+    def after(self, age: float) -> LifeDistribution:
+        """Return the further life of a unit that is known only to have survived to `age`.
+
+        Its times count from that age. If you have the unit's readings, use `remaining_life`.
+        """
+        return survivors(self, age, self.notes)
 
     def plot(
         self,

@@ -21,9 +21,10 @@ from degradation_bayes._plots.style import ScaleName
 from degradation_bayes._progress import settle_seed
 from degradation_bayes._results import crossings, derived, simulation
 from degradation_bayes._results.base import Result
-from degradation_bayes._results.intervals import LEVEL
+from degradation_bayes._results.intervals import LEVEL, Bounds
 from degradation_bayes._results.questions import At, checked_values, with_named_levels
 from degradation_bayes._results.remaining import RemainingLife
+from degradation_bayes._results.stress import stress_for_life
 from degradation_bayes._spec.describe import equations
 from degradation_bayes._spec.frozen import whole_number
 from degradation_bayes._spec.model import ModelSpec
@@ -51,8 +52,8 @@ class Population(Result):
         Parameters
         ----------
         threshold
-            The level at failure, in the data's units; or, for hard failures, a frozen SciPy
-            distribution of it. A model with `failed` estimates it, and needs none.
+            The level at failure, in the data's units; `Relative` or `Limits`; or, for hard
+            failures, a frozen SciPy distribution of it. A model with `failed` needs none.
         at
             The stresses, as in ``{"celsius": 80}``. For several conditions, give a list of such
             mappings, or lists of values: ``{"celsius": [60, 80]}``. It names the covariates in the
@@ -73,6 +74,42 @@ class Population(Result):
         for message in life._concerns:
             warn(message)
         return life
+
+    def stress_for_life(
+        self,
+        threshold: Any = None,
+        life: ArrayLike | None = None,
+        p: ArrayLike = 0.5,
+        vary: str | None = None,
+        at: Mapping[str, Any] | None = None,
+        *,
+        basis: str | None = None,
+        level: float = LEVEL,
+        side: str = "both",
+    ) -> pd.DataFrame:
+        """Return the value of a stress at which a fraction `p` fails by `life`.
+
+        It is the hottest use, or the highest current, that still meets that target.
+
+        Parameters
+        ----------
+        threshold, basis
+            As in `failure_time`.
+        life, p
+            The target: one or more times in the data's units, and fractions failed by then.
+        vary
+            The stress to solve for. It can be left out if `at` gives all the others.
+        at
+            The other stresses, and any covariates or lot.
+        level, side
+            The bounds. For a stress that shortens life, the lower one is the safe one.
+
+        Returns
+        -------
+        DataFrame
+            By `life` and `p`. Its ``attrs["notes"]`` say if the answer is outside the tested range.
+        """
+        return stress_for_life(self, threshold, life, p, vary, at, basis, Bounds(level, side))  # type: ignore[arg-type]
 
     def degradation_quantile(
         self,

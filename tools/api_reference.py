@@ -16,7 +16,12 @@ from degradation_bayes._classical.maximum_likelihood import MLDiagnostics
 from degradation_bayes._sampler.diagnostics import Diagnostics
 
 PAGE = Path(__file__).resolve().parents[1] / "docs" / "api.md"
-NAMESPACES = {"db": db, "db.planning": db.planning, "db.initiation": db.initiation}
+NAMESPACES = {
+    "db": db,
+    "db.planning": db.planning,
+    "db.initiation": db.initiation,
+    "db.standards": db.standards,
+}
 INTRODUCTION = """\
 # API reference
 

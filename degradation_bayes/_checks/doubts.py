@@ -249,7 +249,7 @@ class Inquiry:
     @cached_property
     def _frame(self) -> pd.DataFrame:
         readings = self.fit._readings
-        return readings.frame.assign(**{name: c.to_numpy() for name, c in readings.spare.items()})  # type: ignore[arg-type]
+        return readings.frame.assign(**{name: c.to_numpy() for name, c in readings.spare.items()})
 
     @cached_property
     def _baseline(self) -> MaximumLikelihood | None:

@@ -2,13 +2,15 @@
 
 import argparse
 import textwrap
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import zip_longest
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
+from degradation_bayes._cli import more
 from degradation_bayes._cli.console import Status, complain, worded
 from degradation_bayes._cli.output import Folder
 from degradation_bayes._plots.paper import find_paper
@@ -16,11 +18,11 @@ from degradation_bayes._report.tables import Answers, closed_ends
 from degradation_bayes._results.answer import in_words
 from degradation_bayes._results.questions import condition_text
 from degradation_bayes._saving.atomic import replacing
-from degradation_bayes._saving.question import KEYS, Question
+from degradation_bayes._saving.question import KEYS, Question, with_files
 from degradation_bayes._text import WIDTH, Block, Lines, as_text, number
 
 SAVED_FIT = "fit.nc"
-FILES = ("cdf.csv", "quantiles.csv", "cdf.png", "results.txt")
+FILES = ("cdf.csv", "quantiles.csv", "cdf.png", *more.FILES, "results.txt")
 _POOR = "NOT CONVERGED: do not rely on these numbers."
 
 
@@ -29,8 +31,12 @@ def asked(
 ) -> Question:
     """Return the question in a `[failure]` table, with the command's options put over it."""
     given = {key: value for key in KEYS if (value := getattr(arguments, key)) is not None}
-    if "at" in given:
-        given["at"] = table.get("at", {}) | given["at"]
+    if "other_modes" in given:
+        given["other_modes"] = with_files(dict(given["other_modes"]), Path())
+    for key in given.keys() & {"at", "other_modes"}:
+        given[key] = table.get(key, {}) | given[key]
+    if isinstance(given.get("threshold"), list):
+        given["threshold"] = dict(zip(("lower", "upper"), given["threshold"], strict=True))
     question = Question.from_table({**table, **given}, time, data.attrs.get("notes", ()))
     find_paper(question.paper)
     return question
@@ -74,6 +80,10 @@ class Answer:
 
     def failure(self, question: Question, checked: bool = True) -> None:
         """Give the answer and, if `checked`, its verdict; then the tables, and the plot of F(t)."""
+        if question.life is not None:
+            self._tell(*more.stress(self.fit, question))
+            if not question.has_condition(self.fit.model):
+                return
         life = self.fit.failure_time(question.threshold, question.at, question.basis)
         times = question.times or None
         found = Answers(life, times, question.quantiles, question.level, question.side)
@@ -108,6 +118,14 @@ class Answer:
         self.table("quantiles.csv", quantiles, question=title)
         if self.folder is not None:
             self._draw(life, question, found.span, self.folder)
+        for told in more.others(life, question, cdf.index.to_numpy()):
+            self._tell(*told, known=cdf.attrs["notes"])
+
+    def _tell(self, name: str, title: str, table: pd.DataFrame, known: Sequence[str] = ()) -> None:
+        notes = [note for note in table.attrs["notes"] if note not in known]
+        shown = table[["estimate", *closed_ends(table)]].rename_axis(columns=None)
+        self.say(f"{title} ({table.attrs['bounds']}):", [shown, *notes])
+        self.table(name, table, question=title)
 
     def finish(self) -> Status:
         """Name the files, and return the exit status."""

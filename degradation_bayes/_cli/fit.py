@@ -64,7 +64,7 @@ def run(arguments: argparse.Namespace) -> Status:
         checks = fit.check()
         verdict = [] if answerable else [f"Verdict: {checks.verdict}"]
         told.say(checks._title(), [*verdict, *checks.problems], detail=answerable)
-        if answerable:
+        if answerable and question.has_condition(settled):
             _report(fit, question, folder.path / "report.html", arguments.typed, analysis)
     return told.finish()
 

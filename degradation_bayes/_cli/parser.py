@@ -29,6 +29,7 @@ READING_OPTIONS = {
     "time_unit": "the unit that dates become, such as hours",
     "date_order": "dmy, mdy or ymd",
 }
+_THRESHOLD = "the level at which a unit fails, or a multiple of its start such as 0.8x"
 _LISTS = ("stresses", "missing", "text_columns")
 
 
@@ -79,6 +80,28 @@ def build_parser() -> argparse.ArgumentParser:
     explore.add_argument("--verbose", action="store_true", help="list every candidate")
     _add_search(explore)
 
+    shelf = command("shelf-life", "standards", "estimate a shelf life by the ICH Q1E procedure")
+    _add_standard(
+        shelf,
+        batch="the column of batches",
+        mse="pooled (default) or separate",
+        storage="room (default) or refrigerator",
+    )
+    for name in ("lower", "upper"):
+        shelf.add_argument(f"--{name}", type=_number, help=f"the {name} acceptance limit")
+
+    thermal = command("thermal-index", "standards", "estimate the thermal index of a material")
+    _add_standard(
+        thermal,
+        temperature="the column of ageing temperatures, in degrees Celsius",
+        censoring="the censoring column",
+        method="bayes (default), ml or least_squares",
+    )
+    thermal.add_argument(
+        "--fraction", type=_number, help="of the start that is left (default: 0.5)"
+    )
+    thermal.add_argument("--life", type=_time, help="the target (default: 100,000 hours)")
+
     datasets = command("datasets", "datasets", "list the example data sets, or print one as CSV")
     datasets.add_argument("name", nargs="?")
     return parser
@@ -87,7 +110,7 @@ def build_parser() -> argparse.ArgumentParser:
 def _add_search(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("data", metavar="DATA")
     parser.add_argument("--no-progress", action="store_true", help="show no progress bars")
-    parser.add_argument("--threshold", type=_number, help="the level at which a unit fails")
+    parser.add_argument("--threshold", type=_threshold, help=_THRESHOLD)
     _add_at(parser)
     reading = parser.add_argument_group("reading the file")
     for name, text in READING_OPTIONS.items():
@@ -97,6 +120,17 @@ def _add_search(parser: argparse.ArgumentParser) -> None:
             nargs="+" if name in _LISTS else None,
             type=int if name == "header_row" else str,
         )
+
+
+def _add_standard(parser: argparse.ArgumentParser, **own: str) -> None:
+    parser.add_argument("data", metavar="DATA", help="a data file, or a TOML file that names one")
+    _add_output(parser, "also write the tables, the plot and a report to this folder")
+    for name, text in (
+        {name: READING_OPTIONS[name] for name in ("response", "time")} | own
+    ).items():
+        parser.add_argument(f"--{name}", help=text)
+    parser.add_argument("--level", type=_number, help="of the bounds (default: 0.95)")
+    parser.add_argument("--seed", type=int, help="the same seed gives the same posterior")
 
 
 def _add_verbose(parser: argparse.ArgumentParser) -> None:
@@ -131,7 +165,16 @@ def _add_output(parser: argparse.ArgumentParser, text: str) -> None:
 
 def _add_question(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("failure (the keys of [failure])")
-    group.add_argument("--threshold", type=_number, help="the level at which a unit fails")
+    level = group.add_mutually_exclusive_group()
+    level.add_argument("--threshold", type=_threshold, help=_THRESHOLD)
+    level.add_argument(
+        "--limits",
+        dest="threshold",
+        type=_number,
+        nargs=2,
+        metavar=("LOW", "HIGH"),
+        help="a range to stay in",
+    )
     _add_at(group)
     many: dict[str, Any] = {"nargs": "+", "action": "extend"}
     group.add_argument(
@@ -144,6 +187,21 @@ def _add_question(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--level", type=_number, help="of the intervals (default: 0.95)")
     group.add_argument("--side", choices=("both", "lower", "upper"), help="the bounds on F(t)")
     group.add_argument("--paper", help="the plot's probability paper (default: lognormal)")
+    flag: dict[str, Any] = {"default": None, "action": "store_true"}
+    group.add_argument("--hazard", help="also give the density and the failure rate", **flag)
+    group.add_argument(
+        "--mean", metavar="UNTIL", type=_time, nargs="?", const=True, help="also give the mean life"
+    )
+    group.add_argument("--after", metavar="AGE", type=_time, help="the life left to survivors")
+    group.add_argument("--life", type=_time, help="find the stress that gives this life")
+    group.add_argument("--vary", metavar="STRESS", help="the stress that --life is solved for")
+    group.add_argument(
+        "--other-modes",
+        metavar="NAME=FILE",
+        type=_mode,
+        help="saved fits, or tables of lifetimes",
+        **many,
+    )
 
 
 def _add_at(parser: argparse._ActionsContainer) -> None:
@@ -180,6 +238,20 @@ def _number(text: str) -> float:
         elif text.endswith("%"):
             hint = "Leave out the % sign; a probability is a fraction, as in 0.1."
     raise argparse.ArgumentTypeError(f"{text!r} is not a number. {hint}")
+
+
+def _threshold(text: str) -> float | str:
+    """Return a number, or text such as 0.8x, which is checked with the rest of the question."""
+    return text if re.fullmatch(r"[\d.e-]+\s*[x×%]", text.strip().lower()) else _number(text)
+
+
+def _mode(text: str) -> tuple[str, str]:
+    name, _, file = text.partition("=")
+    if not (name and file):
+        raise argparse.ArgumentTypeError(
+            f"{text!r} is not a name and a file, as in shock=lives.csv"
+        )
+    return name, file
 
 
 def _time(text: str) -> float | str:

@@ -36,7 +36,7 @@ def plot_fits(
     ax = data.degradation_axes(model, scales, ax)
     data.keep_room([ax], model, scales, times.max(), until)
     colours = data.draw_conditions(ax, model, conditions, joined=False)
-    data.draw_threshold(ax, threshold)
+    data.draw_threshold(ax, data.drawable(threshold, next(iter(each._fits.values()))))
     frame = paths.Frame(ax, threshold)
     for key, fit in each._fits.items():
         end = times[conditions.rows(key)].max()

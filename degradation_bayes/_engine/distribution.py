@@ -9,32 +9,44 @@ from scipy import special
 from degradation_bayes._engine import curves, sobol
 from degradation_bayes._engine.induced import Induced, Sets
 from degradation_bayes._engine.integration import FINE, Integrator
+from degradation_bayes._engine.life_curve import LifeCurve
 from degradation_bayes._engine.variables import ERROR, Cases
 from degradation_bayes._spec.parameters import THRESHOLD
 from degradation_bayes._spec.paths import BuiltIn
 from degradation_bayes._spec.structure import Structure
 
 
-class Distribution(Induced):
+class Distribution(Induced, LifeCurve):
     """The failure time under one condition, with F(t) = Pr(past the threshold at t).
 
     `threshold` and times are in the data's units; `offsets` is x - x(reference) for each stress.
     Each method takes sets of population values, and returns an array of (sets, outputs).
     """
 
-    def cdf(self, sets: Sets, times: ArrayLike) -> np.ndarray:
-        """Return the fraction failing by each time."""
-        scores = self.scores(sets, times)
-        return special.ndtr(scores, out=scores)
+    @property
+    def origin(self) -> float:  # type: ignore[override]
+        return self.structure.origin
 
-    def reliability(self, sets: Sets, times: ArrayLike) -> np.ndarray:
-        """Return the fraction surviving each time."""
-        scores = self.scores(sets, times)
-        return special.ndtr(np.negative(scores, out=scores), out=scores)
+    def scores_at(self, sets: Sets, times: np.ndarray, speed: ArrayLike = 1.0) -> np.ndarray:
+        tau = self.structure.tau(times)
+        return self._blockwise(sets, 1, lambda cases, found: found(cases)[:, None], tau, speed)[
+            :, 0
+        ]
 
-    def atoms(self, sets: Sets) -> np.ndarray:
-        """Return the fractions that have failed at the start, and that never fail."""
-        return special.ndtr(self.scores(sets, [0.0, np.inf]) * [1, -1])
+    def log_speeds(self, sets: Sets, times: np.ndarray, p: np.ndarray) -> np.ndarray:
+        """Return the log of the further acceleration under which a fraction fails by each time."""
+        with np.errstate(all="ignore"):
+            found = np.log(self.structure.tau(self.quantile(sets, p)) / self.structure.tau(times))
+            if self.event.follows_clock:
+                return found
+            row, column = np.indices(found.shape).reshape(2, -1)
+
+            def curve(index: np.ndarray, x: np.ndarray) -> np.ndarray:
+                own = {name: np.atleast_1d(values)[row[index]] for name, values in sets.items()}
+                return self.scores_at(own, times[column[index]], np.exp(x))
+
+            guess, goal = np.nan_to_num(found.ravel(), posinf=0, neginf=0), special.ndtri(p)[column]
+            return curves.solve(curve, goal, guess, np.ones(len(row)), 1e-7).reshape(found.shape)
 
     def scores(self, sets: Sets, times: ArrayLike) -> np.ndarray:
         """Return the standard normal quantile of F(t)."""

@@ -79,10 +79,13 @@ class Event:
         self.random_start = bool({ERROR, THRESHOLD} & self.laws.keys()) or self._solver.moves_start(
             self._varying
         )
+        moving = (name for name in path.parameters if self._solver.moves_start([name]))
+        self._involved = frozenset(moving) if self.failure.from_start else self.failure.involves
+        """The parameters on which a unit's own threshold depends."""
         self._gaussian = cache(self._is_gaussian)
 
     def __reduce__(self) -> tuple[type, tuple[Structure, Threshold, str, bool]]:
-        return Event, (self.structure, self.failure, self.basis, bool(self._lots))
+        return type(self), (self.structure, self.failure, self.basis, bool(self._lots))
 
     @property
     def follows_clock(self) -> bool:
@@ -179,7 +182,7 @@ class Event:
     def closed(self, names: Iterable[str]) -> bool:
         """Say whether the probability has a closed form when just these variables are random."""
         names = frozenset(names)
-        if names & {*self.failure.involves, *self._apart}:
+        if names & self._apart.keys():
             return False
         if (
             self.uneven
@@ -187,6 +190,8 @@ class Event:
             and names & self._varying.keys()
         ):
             return False
+        if names & self._involved:
+            return self.failure.from_start and self._gaussian(names)
         if len(names) == 1:
             (name,) = names
             if name in (ERROR, THRESHOLD) or self._solver.solves(name):
@@ -200,12 +205,16 @@ class Event:
             # An unknown formula may have a value at infinity that is not its limit.
             cases = replace(cases, clock=np.minimum(cases.clock, 1e300))
         if not names:
-            return np.where(_where_defined(self.margin, cases) >= 0, np.inf, -np.inf)
+            return np.where(where_defined(self.margin, cases) >= 0, np.inf, -np.inf)
         if not self.closed(names):
             return self._searched(cases)
-        if len(names) == 1 and (names[0] not in self._varying or self._solver.solves(*names)):
-            return _where_defined(self._half_line, cases)
-        return _where_defined(self._normal_margin, cases)
+        return self._closed_score(cases)
+
+    def _closed_score(self, cases: Cases) -> np.ndarray:
+        name, *others = cases.mean
+        solved = name not in self._varying or self._solver.solves(name)
+        alone = solved and not others and name not in self._involved
+        return where_defined(self._half_line if alone else self._normal_margin, cases)
 
     def _target(self, cases: Cases) -> Value:
         """Return the actual level at which a case counts as failed."""
@@ -218,6 +227,11 @@ class Event:
 
     def _half_line(self, cases: Cases) -> Value:
         """One variable is random, and the unit is past the threshold on one side of a bound."""
+        edge, direction = self._edge(cases)
+        return edge * -direction
+
+    def _edge(self, cases: Cases) -> tuple[Value, Value]:
+        """Return that bound as a standard score, and 1 if the unit is past above it or else -1."""
         (name,) = cases.mean
         if name == ERROR:
             bound = (self._target(cases) - self.reading(cases)) / self._growth(cases)
@@ -229,7 +243,7 @@ class Event:
                 name, cases.clock, self._target(cases), cases.known
             )
         score = self.laws[name].to_normal(bound, *cases.arguments[name])
-        return (cases.mean[name] - score) * (direction / cases.sd(name))
+        return (score - cases.mean[name]) / cases.sd(name), direction
 
     def _normal_margin(self, cases: Cases) -> Value:
         """The margin is a sum of multiples of normal variables, and so is normal itself."""
@@ -263,7 +277,7 @@ class Event:
 
         def margin(x: np.ndarray, index: np.ndarray) -> np.ndarray:
             chosen = self.given(cases.take(index), cases.mean, [x])
-            found = np.clip(_where_defined(self.margin, chosen), -1e150, 1e150)
+            found = np.clip(where_defined(self.margin, chosen), -1e150, 1e150)
             return np.broadcast_to(
                 np.where(found == 0, 1e-300, found), np.broadcast(x, index).shape
             )
@@ -282,7 +296,7 @@ class Event:
         return np.where(past[middle], -score, score).reshape(shape)
 
 
-def _where_defined(function: Callable[[Cases], Value], cases: Cases) -> np.ndarray:
+def where_defined(function: Callable[[Cases], Value], cases: Cases) -> np.ndarray:
     """Evaluate a score or a margin, going back to the last clock at which the formula has a value.
 
     That gives the limit where a formula meets 0 * inf or inf / inf. A unit whose formula never

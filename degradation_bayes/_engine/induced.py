@@ -1,12 +1,14 @@
 """What the distributions of failure time and of level share: work on many sets of values."""
 
 from collections.abc import Callable, Mapping
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from degradation_bayes._engine.event import Event, Threshold
+from degradation_bayes._engine.event import Threshold
 from degradation_bayes._engine.integration import FINE, STANDARD, Integrator, choose_method
+from degradation_bayes._engine.two_sided import event_of
 from degradation_bayes._engine.variables import Cases
 from degradation_bayes._errors import DegradationError
 from degradation_bayes._progress import progress_bar
@@ -31,22 +33,32 @@ class Induced:
         progress: bool = False,
     ) -> None:
         self.structure, self.offsets = structure, np.asarray(offsets, dtype=float)
-        self.event = Event(structure, threshold, basis, structure.groups.is_new_lot(self.offsets))
+        self.event = event_of(
+            structure, threshold, basis, structure.groups.is_new_lot(self.offsets)
+        )
         self.method = choose_method(self.event, method)
         self.error, self._progress = 0.0, progress
 
     def _blockwise(
-        self, sets: Sets, outputs: int, work: Callable[[Cases, Integrator], np.ndarray]
+        self,
+        sets: Sets,
+        outputs: int,
+        work: Callable[[Cases, Integrator], np.ndarray],
+        tau: Any = 1.0,
+        speed: Any = 1.0,
     ) -> np.ndarray:
-        """Work on the sets in blocks. Each block's cases have the acceleration factor as clock."""
+        """Work on the sets in blocks, with the clock at `tau`: one, or one for each set.
+
+        `speed` multiplies the acceleration factor.
+        """
         values = {name: np.atleast_1d(np.asarray(sets[name], float)) for name in sets}
         size = max(map(len, values.values()))
         result = np.empty((size, outputs))
         _check_correlations(self.structure, values, size)
         with np.errstate(all="ignore"):
-            factor = self.structure.clock.factor(values, self.offsets) * np.ones(size)
+            factor = self.structure.clock.factor(values, self.offsets) * np.ones(size) * speed
             cases = self.event.cases(
-                self.structure.local(values, self.offsets), factor, factor
+                self.structure.local(values, self.offsets), factor * tau, factor
             ).flat()
             precision = FINE if size <= _FEW_SETS else STANDARD
             integrator = Integrator(self.event, self.method, precision, self._order(cases))

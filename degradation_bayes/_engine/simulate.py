@@ -10,6 +10,7 @@ from degradation_bayes._data.frames import counted
 from degradation_bayes._data.layout import laid_out
 from degradation_bayes._data.plan import Plan
 from degradation_bayes._engine.event import Event, Threshold
+from degradation_bayes._engine.two_sided import event_of
 from degradation_bayes._engine.variables import Cases
 from degradation_bayes._spec.failures import failure_of
 from degradation_bayes._spec.model import ModelSpec
@@ -43,10 +44,9 @@ def simulate(
     values = {**values, **tested}
     notes = [f"These data are simulated (seed {seed})."]
     stop = None if threshold is None and s.failure is None else failure_of(s, threshold)
-    # A level that all units share stops a unit at a reading; one of its own breaks it.
-    last = None if stop is None or s.failure is not None else stop.level
-    hard = stop is not None and last is None
-    event = Event(s, threshold if hard else 1.0, "actual")
+    # A known limit stops a unit at a reading; a random level of its own breaks it.
+    hard = stop is not None and (s.failure is not None or stop.marginal(s) is not None)
+    event = event_of(s, stop or 1.0, "actual")
     with np.errstate(all="ignore"):
         units = draw_units(event, s.local(values, offsets), test.units, rng)
         rows = pd.DataFrame({"unit": unit, "time": layout[model.time], "failed": False})
@@ -64,8 +64,9 @@ def simulate(
         rows["y"] = level + s.observation.errors(
             values, level, rng.standard_normal(len(rows)), test
         )
-    if last is not None:
-        past = s.sign * (rows["y"] - s.response.forward(last)) >= 0
+    if stop is not None and not hard:
+        own = units.map(lambda array: np.broadcast_to(array, test.units)).take(test.unit)
+        past = stop.is_past(s, own.known, rows["y"])
         rows = rows[past.groupby(rows["unit"]).cumsum() - past == 0]
     rows["y"] = np.where(np.isnan(rows["y"]), np.nan, s.response.inverse(rows["y"]))
     usable = np.isfinite(rows["y"].clip(*limits)) & (s.response.allows(rows["y"].clip(*limits)))

@@ -82,19 +82,13 @@ def explore(
     # Rows that only define a fixed start are left out for all, so that the scores compare.
     rows = readings.frame.iloc[np.unique(readings.row)]
     search = _Search(line, Scorer(rows, threshold, at, p, level), executor, progress)
-    search.shapes(line, data)
-    first = search.ranked()[0]
+    free = not isinstance(stresses, Mapping)
+    first = search.best(line, data, free)
+    # A wrong path looks like correlated errors too, so those wait for the best path.
     search.run(remedies(first.model, first.scored.checks, keywords), "Trying other errors")
     if (best := search.ranked()[0]).scored.score > first.scored.score + CLOSE:
         errors = {keyword: getattr(best.model, keyword) for keyword, _ in KEYWORDS.values()}
-        search.shapes(line.replace(**errors), data)
-    free = not isinstance(stresses, Mapping)
-    leaders = search.leaders(_FOLLOWED)
-    search.run(
-        (new for i, old in enumerate(leaders) for new in neighbours(old, free, 2 if i else 3)),
-        "Trying variants",
-    )
-    search.run((new for old in search.leaders(1) for new in neighbours(old, free, 3)), "Refining")
+        search.best(line.replace(**errors), data, free)
     found = Exploration(search.ranked(), settled, at, p, level)
     if np.isnan(found.table["score"].iloc[0]):
         raise DegradationError(
@@ -113,6 +107,15 @@ class _Search:
     ) -> None:
         self.line, self.scorer, self.executor, self.progress = line, scorer, executor, progress
         self.tried: list[Candidate] = []
+
+    def best(self, line: Model, data: pd.DataFrame, free: bool) -> Candidate:
+        """Try each path with the errors of `line`, and then what lies near the leaders."""
+        self.shapes(line, data)
+        leaders = enumerate(self.leaders(_FOLLOWED))
+        near = (new for i, old in leaders for new in neighbours(old, free, 2 if i else 3))
+        self.run(near, "Trying variants")
+        self.run((new for old in self.leaders(1) for new in neighbours(old, free, 3)), "Refining")
+        return self.ranked()[0]
 
     def shapes(self, line: Model, data: pd.DataFrame) -> None:
         models, refused = [], []

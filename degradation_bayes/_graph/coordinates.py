@@ -12,6 +12,7 @@ import numpy as np
 from degradation_bayes._data.readings import Readings
 from degradation_bayes._graph.anchor import Anchor, is_anchored, sheared_names
 from degradation_bayes._graph.default_priors import power_width
+from degradation_bayes._graph.pilot import usual_gap
 from degradation_bayes._graph.pooled import Pooled, stress_ranges
 from degradation_bayes._spec import small_matrix as sm
 from degradation_bayes._spec.laws import scaled
@@ -95,6 +96,8 @@ class Coordinates:
     s: Structure
     axes: list[Axis]
     anchor: Anchor
+    gap: Value = None
+    """If not None, sigma is held as the sd of what is new in an error after this time."""
 
     @classmethod
     def around(
@@ -134,7 +137,14 @@ class Coordinates:
                 knee = pooled.reach[p.of] * noise / 4 / math.sqrt(readings.count.sum())
                 axis = axis._replace(kind="softplus", span=float(knee))
             axes.append(axis)
-        return cls(s, axes, anchor)
+        free = "sigma" in s.names and axes[s.names.index("sigma")][:2] == ("exp", 0.0)
+        return cls(
+            s, axes, anchor, usual_gap(s, readings) if s.observation.serial and free else None
+        )
+
+    def _renewal(self, values: Values) -> Value:
+        """Return the held sigma over sigma. Serial errors fix that far better than sigma itself."""
+        return 1.0 if self.gap is None else self.s.observation.links(values, self.gap).rest
 
     def held(self, z: Any, fixed: Values | None = None) -> tuple[dict[str, Value], Value]:
         """Return what `forward` does, but with the rate still anchored."""
@@ -155,6 +165,12 @@ class Coordinates:
         values, log_held = self.held(z, fixed)
         values, log_shear = self.anchor.sheared(s, self.anchor.centred(s, values, -1), -1)
         log_jacobian = log_held + log_shear
+        if self.gap is not None:
+            renewal = self._renewal(values)
+            values["sigma"], log_jacobian = (
+                values["sigma"] / renewal,
+                log_jacobian - np.log(renewal),
+            )
         log_factor = self.anchor.log_factor(s, values)
         for p, axis in zip(s.parameters, self.axes, strict=True):
             if axis.anchored:
@@ -168,6 +184,8 @@ class Coordinates:
         s = self.s
         held = to_partial(s, self.anchor.centred(s, self.anchor.sheared(s, values)[0]))
         log_factor = self.anchor.log_factor(s, values)
+        if self.gap is not None:
+            held["sigma"] = held["sigma"] * self._renewal(values)
         return np.array(
             [
                 axis.inverse(scaled(held[p.name], p.scaling, axis.anchored * log_factor))

@@ -97,7 +97,8 @@ class MeanScaling:
         )
         typical = np.linalg.inv(np.linalg.inv(inverse + curvature.T).mean(axis=0)) - inverse
         sizes, axes = np.linalg.eigh(typical)
-        typical = (axes * np.maximum(sizes, 1e-8 * abs(sizes).max())) @ axes.T * variance
+        typical = (axes * np.maximum(sizes, 1e-8 * abs(sizes).max())) @ axes.T
+        typical *= s.observation.sigma(held) ** 2
 
         scaling = dataclasses.replace(
             cls.none(s),

@@ -122,7 +122,7 @@ class Statement:
             members=[Whole(s.numbers(x, r)[r.starts[:-1] if x.of else rows] - 1) for x in s.shared],
             problem=Context(problem),
             tilt=float(problem.tilt),
-            near=Linearisation(*(Vectors(part, UNIT) for part in by_unit), terms),  # type: ignore[misc,arg-type]
+            near=Linearisation(*(Vectors(part, UNIT) for part in by_unit), terms),  # type: ignore[call-arg,arg-type]
             coordinates=dataclasses.replace(coordinates, anchor=coordinates.anchor.stated()),
             centre=problem.centre,
             whitening=problem.whitening,
@@ -153,7 +153,7 @@ class Statement:
         ]
         law, dims = s.observation.law, self._dims("reading")
         if self.serial is None:
-            self.measured.add("response", law, *tensors, dims)  # type: ignore[call-arg,arg-type]
+            self.measured.add("response", law, *tensors, dims)  # type: ignore[call-arg]
         else:
             tensors += map(trace, s.observation.links(values, self.serial.gaps))
             self.measured.add_serial("response", law, tensors, self.serial.earlier.payload, dims)
@@ -199,7 +199,7 @@ class Statement:
                 pt.zeros_like(frame.centre.payload),
                 trace(values[shared.spread]),
                 dims=self._dims(shared.dimension),
-                default_transform=Standardised(lambda *x, k=data: (0.0, (k + x[-1] ** -2) ** -0.5)),  # type: ignore[misc]
+                default_transform=Standardised(lambda *x, k=data: (0.0, (k + x[-1] ** -2) ** -0.5)),
             )
             if shared.of:
                 lots[shared.of] = lift(effects[member.payload], UNIT)
@@ -217,7 +217,7 @@ class Statement:
             return lift(zeros[self.unit.payload].inc(trace(x, ROW)), UNIT)
 
         def before(x: Value) -> Value:
-            return lift(trace(x, ROW)[earlier.payload], ROW)
+            return lift(trace(x, ROW)[earlier.payload], ROW)  # type: ignore[union-attr]
 
         return self.near.summed(self.s, values, Layout(self.tau, gaps, shift, total, before))
 

@@ -335,7 +335,7 @@ class UnitFits:
             near = near.summed(block.s, values, self._layout)
         shapes = {"gradient": (), "curvature": (size,), "cross": (len(shared),)}
         arrays = {n: np.reshape(getattr(near, n), (size, *k, r.units)) for n, k in shapes.items()}
-        return replace(near, **{name: np.nan_to_num(x) for name, x in arrays.items()})
+        return replace(near, **{name: np.nan_to_num(x) for name, x in arrays.items()})  # type: ignore[arg-type]
 
     def _serial(self, values: Values, level: np.ndarray) -> Value:
         r, observation = self.readings, self.block.s.observation

@@ -32,10 +32,10 @@ def observed_crossings(model: ModelSpec, readings: Readings, threshold: Any) -> 
     if model.unit is None:
         raise DegradationError("Destructive data shows no failure times. Leave out points.")
     if (last := failure_of(s, threshold).level) is None:
-        if model.failed is None:
+        if model.failed is None or failure_of(s, threshold).marginal(s) is None:
             raise DegradationError(
-                "With a random threshold the readings show no failure times. Pass a DataFrame "
-                "with time and censored as points."
+                "With a random threshold, a relative one or two limits, the readings show no "
+                "failure times. Pass a DataFrame with time and censored as points."
             )
         ends = ~readings.measured
         found = list(zip(times[ends], readings.kind[ends] != Kind.FAILED, strict=True))

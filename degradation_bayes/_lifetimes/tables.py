@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -12,12 +13,14 @@ from numpy.typing import ArrayLike
 from degradation_bayes._data.scales import asked_slip
 from degradation_bayes._errors import warn
 from degradation_bayes._graph.priors import Resolved, prior_table
-from degradation_bayes._lifetimes.laws import LifeLaw
+from degradation_bayes._lifetimes.distribution import OfLifetimes
+from degradation_bayes._lifetimes.laws import LifeLaw, Lifetime
 from degradation_bayes._lifetimes.plots import probability_plot
 from degradation_bayes._lifetimes.sample import Sample
-from degradation_bayes._lifetimes.uncertainty import Uncertainty
+from degradation_bayes._lifetimes.uncertainty import Coordinates, Uncertainty
 from degradation_bayes._results.intervals import LEVEL, Bounds, Estimates, table
 from degradation_bayes._results.questions import checked_probabilities, checked_times
+from degradation_bayes._results.stress import stress_table, targets, varied
 from degradation_bayes._sampler.diagnostics import Diagnostics
 from degradation_bayes._text import Block, Described, Lines
 
@@ -38,7 +41,7 @@ def fraction_index(p: ArrayLike) -> pd.Index:
     return pd.Index(checked_probabilities(p), name="p")
 
 
-class LifeTables(Described):
+class LifeTables(OfLifetimes, Described):
     """A Weibull, lognormal, normal or loglogistic law, with what is known of its parameters."""
 
     def __init__(
@@ -95,6 +98,41 @@ class LifeTables(Described):
         return self._uncertainty.table(
             working, law.natural, "positive" if law.logged else "real", index, bounds
         )
+
+    def stress_for_life(
+        self,
+        life: ArrayLike,
+        p: ArrayLike = 0.5,
+        vary: str | None = None,
+        at: At = None,
+        *,
+        level: float = LEVEL,
+        side: str = "both",
+    ) -> pd.DataFrame:
+        """Return the value of the stress `vary` at which a fraction `p` fails by `life`."""
+        law = self._law
+        (stress, at), index = varied(law.stresses, vary, at), targets(life, p, 0.0)
+        times, fractions = (index.get_level_values(name).to_numpy() for name in index.names)
+        lives, place = self._life(at), str(2 + law.stresses.stresses.index(stress))
+
+        def needed(sets: Mapping[str, np.ndarray]) -> np.ndarray:
+            own = lives(np.column_stack([*sets.values()]))
+            return own.location + own.spread * law.error.quantile(fractions) - law.working(times)
+
+        source, bounds = Coordinates(self._uncertainty), Bounds(level, side)
+        frame = stress_table(
+            source, law.stresses, stress, lambda sets: sets[place], needed, index, bounds
+        )
+        low, high = np.quantile(np.asarray(self._known(stress), float), [0, 1])
+        for value in frame["estimate"][~frame["estimate"].between(low, high)] if low < high else ():
+            note = (
+                f"Extrapolation: {stress} = {value:.4g} is outside the tested {low:g} to {high:g}."
+            )
+            frame.attrs["notes"].append(note)
+        return frame
+
+    def _life(self, at: At) -> Callable[[np.ndarray], Lifetime]:
+        return partial(self._law.at, offsets=self._offsets(at))
 
     def _offsets(self, at: At) -> np.ndarray:
         """Check a condition, and warn if it is not in the units of those that are known."""

@@ -8,7 +8,17 @@ from scipy import linalg, special
 
 from degradation_bayes._errors import DegradationError
 from degradation_bayes._numerics.differences import Function, derivative, slopes, stencil
-from degradation_bayes._results.intervals import Bounds, Estimates, Scale, from_draws, table
+from degradation_bayes._numerics.points import normal_points
+from degradation_bayes._results.base import Source
+from degradation_bayes._results.intervals import (
+    LINKS,
+    Bounds,
+    Estimates,
+    Quantity,
+    Scale,
+    from_draws,
+    table,
+)
 
 _STEP = 1e-3
 
@@ -68,3 +78,29 @@ class Uncertainty:
             for p in both
         ]
         return Uncertainty(kind, point, draws=np.hstack(parts))
+
+
+class Coordinates(Source):
+    """An `Uncertainty` as sets of values, each named by its place."""
+
+    def __init__(self, uncertainty: Uncertainty) -> None:
+        self._uncertainty, self._interval_kind = uncertainty, uncertainty.kind
+        point, draws, root = uncertainty.point, uncertainty.draws, uncertainty.root
+        if draws is None:
+            draws = (
+                point[None] if root is None else point + normal_points(1024, root.shape[1]) @ root.T
+            )
+        self._sets, self._size = _named(draws), len(draws)
+
+    @property
+    def _point(self) -> dict[str, float]:
+        return {str(place): float(value) for place, value in enumerate(self._uncertainty.point)}
+
+    def _estimates(self, quantity: Quantity, scale: Scale, bounds: Bounds) -> Estimates:
+        link, inverse = LINKS["real" if self._uncertainty.root is None else scale]
+        with np.errstate(all="ignore"):
+            return self._uncertainty.estimates(lambda x: link(quantity(_named(x))), inverse, bounds)
+
+
+def _named(points: np.ndarray) -> dict[str, np.ndarray]:
+    return {str(place): column for place, column in enumerate(points.T)}

@@ -15,6 +15,7 @@ from degradation_bayes._plots.palette import Look
 from degradation_bayes._plots.style import AxisScale
 from degradation_bayes._spec.failures import given_failure
 from degradation_bayes._spec.model import ModelSpec
+from degradation_bayes._spec.thresholds import Limits, Relative, from_text
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -43,7 +44,7 @@ def plot_data(
     """Draw all the readings on one pair of axes."""
     ax = degradation_axes(model, scales, ax)
     draw_conditions(ax, model, conditions, joined=True)
-    return finish(ax, threshold)
+    return finish(ax, drawable(threshold, (model, conditions.frame)))
 
 
 def plot_conditions(
@@ -58,7 +59,7 @@ def plot_conditions(
     figure, axes = degradation_panels(model, scales, max(len(conditions.keys), 1))
     for ax, (key, look) in zip(axes, condition_looks(model, conditions).items(), strict=False):
         draw_readings(ax, model, conditions.frame[conditions.rows(key)], look.colour, joined=True)
-        draw_threshold(ax, threshold)
+        draw_threshold(ax, drawable(threshold, (model, conditions.frame)))
         style.label_panel(ax, style.condition(model, conditions.at(key)))
     style.legend(axes[0], of_figure=True)
     return figure
@@ -210,13 +211,33 @@ def _key(ax: Axes, symbol: str, meaning: str, colour: Any = style.INK) -> None:
     style.key(ax, meaning, color=colour, marker=symbol, linestyle="none", mfc="none")
 
 
+class _TypicalLevel(float):
+    """A relative threshold, as the level at which a typical unit fails."""
+
+
+def drawable(threshold: Any, start: Any) -> Any:
+    """Give a relative threshold a level, from a result or from the readings that it has."""
+    if not isinstance(threshold := from_text(threshold), Relative):
+        return threshold
+    if isinstance(start, tuple):
+        model, frame = start
+        first = frame[model.response][frame[model.time] == frame[model.time].min()]
+        return _TypicalLevel(threshold.multiple * first.median())
+    return _TypicalLevel(given_failure(threshold).typical(start._structure, start._point))  # type: ignore[arg-type]
+
+
 def draw_threshold(ax: Axes, threshold: Any) -> None:
-    """Draw a threshold as a line; a random one, as its median within its central 90%."""
-    if threshold is None:
+    """Draw a `drawable` threshold as a line; a random one, as its median within its central 90%."""
+    if isinstance(threshold, Limits):
+        draw_threshold(ax, threshold.upper)
+        draw_threshold(ax, threshold.lower)
+    if threshold is None or isinstance(threshold, Limits):
         return
     failure = given_failure(threshold)
     low, level, high = failure.ppf([0.05, 0.5, 0.95])
-    if failure.level is None:
+    if isinstance(threshold, _TypicalLevel):
+        label = "a typical unit's threshold"
+    elif failure.level is None:
         look: dict[str, Any] = {"color": style.INK, "alpha": 0.07, "linewidth": 0}
         ax.axhspan(low, high, label="central 90% of thresholds", gid=style.KEY, **look)
         label = "median threshold"

@@ -54,9 +54,7 @@ def life_title(life: Life) -> str:
     """Say what counts as failure, in the words of the response's label."""
     model = life._result.model
     name, unit = name_and_unit(model, model.response)
-    verb = "rises" if model.direction == "increasing" else "falls"
-    unit = "" if life._failure.level is None else unit
-    return f"Failure time: {name} {verb} to {life._failure.text()} {unit}".rstrip()
+    return f"Failure time: {name} {life._failure.happens(model.direction, unit)}"
 
 
 def time_range(life: Life, shown: tuple[float, float] = _SHOWN) -> tuple[float, float]:
@@ -124,7 +122,7 @@ def plot_life(
         low, high = seen[seen > 0].min() / 1.15, seen.max() * 1.15
         low = low if sheet.log_time or low > 0.3 * high else 0.0
     else:
-        low, high = _span(times, sheet.log_time)
+        low, high = time_span(times, sheet.log_time)
     if len(marks):
         low, high = min(low, marks[0] / 1.15), max(high, marks[-1] * 1.15)
 
@@ -205,7 +203,7 @@ def _looks(
     return looks
 
 
-def _span(times: ArrayLike, log_time: bool) -> tuple[float, float]:
+def time_span(times: ArrayLike, log_time: bool) -> tuple[float, float]:
     given = checked_times(times)
     if given.min() == given.max() or given.max() == np.inf:
         raise DegradationError("times must hold the two ends of the time axis, as finite numbers.")

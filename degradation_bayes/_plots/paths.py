@@ -114,12 +114,19 @@ def checked_marks(mark: ArrayLike | None, origin: float = 0.0, keyword: str = "m
     return np.unique([checked_time(time, origin, keyword) for time in given])
 
 
+def typical_level(result: Result, threshold: Any, p: float = 0.5) -> float:
+    """Return the level at which the median unit fails; of a random threshold, a quantile."""
+    failure = given_failure(threshold)
+    level = failure.typical(result._structure, result._point)
+    return float(failure.ppf(p)) if level is None else level
+
+
 def horizon(result: Result, threshold: Any, at: Mapping[str, float] | None) -> float | None:
     """Return a time by which a typical unit is well past the threshold, or as worn as in test."""
     s, point, readings = result._structure, result._point, result._readings
     clock = np.nan
     if threshold is not None:
-        level = s.response.forward(given_failure(threshold).ppf(0.5))
+        level = s.response.forward(typical_level(result, threshold))
         clock = 1.25 * float(
             s.path.crossing(level, s.median_unit(s.local(point, s.offsets(at))), s.sign)
         )
@@ -159,7 +166,7 @@ def plot_paths(
     apart = bool(s.laws or s.groups.columns or by)
     rows = units is None or conditions.frame[model.unit].isin(readings.labels[chosen]).to_numpy()
     colours = data.draw_conditions(ax, model, conditions, joined=False, rows=rows)
-    data.draw_threshold(ax, threshold)
+    data.draw_threshold(ax, data.drawable(threshold, fit))
     start, frame = first_time(ax, fit, times), Frame(ax, threshold)
     if apart:
         paths, width = UnitPaths(fit, _LINE_DRAWS), float(np.clip(6 / len(chosen) ** 0.5, 0.4, 1))
@@ -224,7 +231,7 @@ def plot_units(
         shades.append(colours.get(key, style.GREY))
         ends.append(rows[model.time].max())
         data.draw_readings(ax, model, rows, shades[-1], label, crowd=250)
-        data.draw_threshold(ax, threshold)
+        data.draw_threshold(ax, data.drawable(threshold, fit))
         style.label_panel(ax, f"{style.label(model, model.unit)} {readings.labels[unit]}")
     paths, frame = UnitPaths(fit), Frame(axes[0], threshold)
     for ax, unit, end, colour in zip(axes, chosen, ends, shades, strict=True):

@@ -75,7 +75,7 @@ def plot_degradation(
     lines = derived.degradation_quantile(
         result, np.unique(checked_probabilities(p)), grid, at, basis, level, "both"
     )
-    data.draw_threshold(ax, threshold)
+    data.draw_threshold(ax, data.drawable(threshold, result))
     shown = np.r_[_bulk(ax, levels), lines["estimate"].to_numpy()[:: len(grid)]]
     shown = shown[_drawable(ax, shown)]
     ax.update_datalim(np.c_[np.linspace(start, end, len(shown)), shown])

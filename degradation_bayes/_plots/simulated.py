@@ -14,7 +14,6 @@ from degradation_bayes._progress import settle_seed
 from degradation_bayes._results import crossings
 from degradation_bayes._results.base import Result
 from degradation_bayes._results.questions import At, Conditions
-from degradation_bayes._spec.failures import given_failure
 from degradation_bayes._spec.frozen import whole_number
 
 if TYPE_CHECKING:
@@ -66,9 +65,9 @@ def plot_simulated(
             label=style.literal(name or "simulated units"),
             gid="simulated",
         )
-    data.draw_threshold(ax, threshold)
+    data.draw_threshold(ax, data.drawable(threshold, result))
     if threshold is not None:
-        _stop_past(ax, threshold, s.sign)
+        _stop_past(ax, paths.typical_level(result, threshold, 0.5 + 0.45 * s.sign), s.sign)
     style.label_axes(ax, title="Simulated paths, without measurement error")
     style.legend(ax)
     return ax
@@ -89,9 +88,9 @@ def _end(result: Result, threshold: Any, listed: list[Any], history: Any, seed: 
     return float(result._readings.frame[result.model.time].max())
 
 
-def _stop_past(ax: Axes, threshold: Any, sign: float) -> None:
+def _stop_past(ax: Axes, level: float, sign: float) -> None:
     """End the vertical axis soon after the threshold, where a path may run off without limit."""
-    level, up = given_failure(threshold).ppf(0.5 + 0.45 * sign), ax.yaxis.get_transform()
+    up = ax.yaxis.get_transform()
     drawn = np.concatenate([np.asarray(line.get_ydata(), float) for line in ax.get_lines()])
     heights = sign * up.transform(drawn)
     heights, goal = heights[np.isfinite(heights)], sign * up.transform(np.array([level]))[0]

@@ -39,15 +39,8 @@ def write_report(
     command: str | None = None,
 ) -> Path:
     """Write the report of a fit, and return its path. `Fit.report` documents the arguments."""
-    spare_data(path, ".html")
-    if slip := misnamed(path, ".html"):
-        raise DegradationError(
-            f"The report is a web page. {slip} For a PDF, open that in a browser and print it."
-        )
+    check_page(path, title, author, notes)
     find_paper(paper)
-    for name, text in (("title", title), ("author", author), ("notes", notes)):
-        if not isinstance(text, str | None):
-            raise DegradationError(f"{name} must be text, not {text!r}.")
     with replacing(path) as scratch:
         # A warning raised on the way belongs in the page, whose reader never sees a terminal.
         with warnings.catch_warnings(record=True) as caught:
@@ -89,13 +82,25 @@ def write_report(
         ours = [text for text, kind in raised.items() if issubclass(kind, DegradationWarning)]
         known = [*fit._readings.concerns, *(diagnostics.problems if converged else ())]
         page["warnings"] = list(dict.fromkeys([*known, *content.warnings, *ours]))
-        scratch.write_text(_template().render(page), encoding="utf-8")
+        scratch.write_text(template().render(page), encoding="utf-8")
     for text, kind in raised.items():
         warn(text, kind)  # type: ignore[arg-type]
     return as_path(path)
 
 
-def _template() -> jinja2.Template:
+def check_page(path: str | os.PathLike[str], title: Any, author: Any, notes: Any) -> None:
+    """Refuse a file that is no web page, and a heading that is no text."""
+    spare_data(path, ".html")
+    if slip := misnamed(path, ".html"):
+        raise DegradationError(
+            f"The report is a web page. {slip} For a PDF, open that in a browser and print it."
+        )
+    for name, text in (("title", title), ("author", author), ("notes", notes)):
+        if not isinstance(text, str | None):
+            raise DegradationError(f"{name} must be text, not {text!r}.")
+
+
+def template() -> jinja2.Template:
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader(__package__, "."),
         autoescape=True,

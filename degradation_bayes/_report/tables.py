@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 from degradation_bayes._plots.life import time_range
 from degradation_bayes._results.life import Life
 
-_OPPOSITE = {"both": "both", "upper": "lower", "lower": "upper"}
+OPPOSITE = {"both": "both", "upper": "lower", "lower": "upper"}
 
 
 class Answers:
@@ -24,7 +24,7 @@ class Answers:
         if times is None:
             times = np.unique([float(f"{time:.2g}") for time in np.geomspace(*rise, 5)])
         self.cdf = life.cdf(times, level, side)
-        self.quantiles = life.quantile(p, level, _OPPOSITE[side])
+        self.quantiles = life.quantile(p, level, OPPOSITE[side])
         ends = [time for time in (*rise, *self.cdf.index) if 0 < time < np.inf]
         self.span = min(ends) / 1.1, max(ends) * 1.1
 

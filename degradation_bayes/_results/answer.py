@@ -75,9 +75,7 @@ def event(life: Life) -> str:
     name, unit = labels.name_and_unit(model, model.response)
     if model.response in model.labels and name[1:2].islower() and name == name.capitalize():
         name = name.lower()
-    unit = unit if life._failure.level is not None else ""
-    verb = "rises" if model.direction == "increasing" else "falls"
-    return f"{name} {verb} to {life._failure.text()} {unit}".rstrip()
+    return f"{name} {life._failure.happens(model.direction, unit)}"
 
 
 def definition(life: Life) -> str:
@@ -159,8 +157,7 @@ def _beyond(life: Life, times: np.ndarray, smallest: float) -> Iterator[str]:
         if fit.model.acceleration:
             text += f", and {amount(row['exposure_ratio'], 2)} times the most ageing of any unit"
         notes.append(f"{text}.")
-    if life._failure.level is not None:
-        notes += extrapolation.level_notes(fit, life._failure.level)
+    notes += extrapolation.level_notes(fit, life._failure)
     for note in notes:
         text = note.removeprefix("Extrapolation: ")
         yield _sentence(text) if text.startswith("no reading") else text

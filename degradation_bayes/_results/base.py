@@ -27,34 +27,12 @@ from degradation_bayes._spec.model import ModelSpec
 from degradation_bayes._text import Block, Described, Lines
 
 
-class Result(Described):
-    """A model with values for its population parameters.
+class Source:
+    """Sets of parameter values, with a rule for putting bounds on any function of them."""
 
-    `sets` gives, for each free parameter, an array of (chains, draws); and the same for the effect
-    of each tested lot and occasion, where those are known. A subclass says how an interval is made
-    from them by overriding `_estimates`.
-    """
-
-    _method = "Result"
     _interval_kind = "credible"
-
-    def __init__(
-        self, model: ModelSpec, sets: Mapping[str, ArrayLike], readings: Readings | None = None
-    ) -> None:
-        shared = tuple(f"{each.name}[" for each in model._structure.shared)
-        names = (*model.parameter_names, *(name for name in sets if name.startswith(shared)))
-        arrays = {name: np.atleast_2d(sets[name]).astype(float) for name in names}
-        self._model = model
-        self._structure = model._structure
-        self._readings = readings
-        self._shape: tuple[int, ...] = next(iter(arrays.values())).shape
-        self._size = int(np.prod(self._shape))
-        self._sets: Sets = {name: array.ravel() for name, array in arrays.items()}
-
-    @property
-    def model(self) -> Any:
-        """The model, with its reference stresses settled."""
-        return self._model
+    _sets: Sets
+    _size: int
 
     @property
     def _point(self) -> dict[str, float]:
@@ -64,11 +42,6 @@ class Result(Described):
     def _plausible_sets(self) -> Sets:
         """Return equally likely sets of values, for predictions that average over them."""
         return self._sets
-
-    @cached_property
-    def _weak_data(self) -> tuple[Finding, ...]:
-        """What the data, if the result was fitted to any, do not determine."""
-        return findings(self) if isinstance(self, Fitted) else ()
 
     def _estimates(self, quantity: Quantity, scale: Scale, bounds: Bounds) -> Estimates:
         """Return the estimate and the bounds of each output of a quantity."""
@@ -81,6 +54,40 @@ class Result(Described):
         bounds = Bounds(level, side)
         estimates = self._estimates(quantity, scale, bounds)
         return table(estimates, index, bounds, scale, self._interval_kind)
+
+
+class Result(Source, Described):
+    """A model with values for its population parameters.
+
+    `sets` gives, for each free parameter, an array of (chains, draws); and the same for the effect
+    of each tested lot and occasion, where those are known. A subclass says how an interval is made
+    from them by overriding `_estimates`.
+    """
+
+    _method = "Result"
+
+    def __init__(
+        self, model: ModelSpec, sets: Mapping[str, ArrayLike], readings: Readings | None = None
+    ) -> None:
+        shared = tuple(f"{each.name}[" for each in model._structure.shared)
+        names = (*model.parameter_names, *(name for name in sets if name.startswith(shared)))
+        arrays = {name: np.atleast_2d(sets[name]).astype(float) for name in names}
+        self._model = model
+        self._structure = model._structure
+        self._readings = readings
+        self._shape: tuple[int, ...] = next(iter(arrays.values())).shape
+        self._size = int(np.prod(self._shape))
+        self._sets = {name: array.ravel() for name, array in arrays.items()}
+
+    @property
+    def model(self) -> Any:
+        """The model, with its reference stresses settled."""
+        return self._model
+
+    @cached_property
+    def _weak_data(self) -> tuple[Finding, ...]:
+        """What the data, if the result was fitted to any, do not determine."""
+        return findings(self) if isinstance(self, Fitted) else ()
 
     def summary(self, level: float = LEVEL) -> pd.DataFrame:
         """Return each parameter's `estimate`, `std_error`, and interval from `lower` to `upper`."""

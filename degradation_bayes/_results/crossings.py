@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from degradation_bayes._engine import history as engine
-from degradation_bayes._engine.event import Event
 from degradation_bayes._engine.simulate import draw_units
+from degradation_bayes._engine.two_sided import event_of
 from degradation_bayes._errors import DegradationError, unknown
 from degradation_bayes._progress import settle_seed
 from degradation_bayes._results.base import Result
@@ -48,7 +48,7 @@ def first_crossings(
         raise DegradationError(f"until must be a time above 0, not {until:g}.")
     threshold = checked_threshold(model, threshold, threshold_correlation)
     group, sets = _group(s, at), result._plausible_sets()
-    event = Event(s, threshold, checked_basis(model, None), s.groups.is_new_lot(group))
+    event = event_of(s, threshold, checked_basis(model, None), s.groups.is_new_lot(group))
     if s.stresses and not event.follows_clock:
         raise DegradationError(
             "first_crossings does not cover variance='time' in an accelerated destructive test: "

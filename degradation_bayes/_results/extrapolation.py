@@ -14,6 +14,7 @@ from degradation_bayes._results.imported import Imported
 from degradation_bayes._results.questions import At, Conditions, condition_text
 from degradation_bayes._spec import labels
 from degradation_bayes._spec.error_laws import Kind
+from degradation_bayes._spec.failures import Failure
 from degradation_bayes._spec.parameters import acceleration_name
 from degradation_bayes._text import number
 
@@ -125,10 +126,11 @@ def time_notes(result: Result, condition: Mapping[str, float], times: np.ndarray
         yield text + "."
 
 
-def level_notes(result: Result, threshold: float) -> Iterator[str]:
+def level_notes(result: Result, failure: Failure) -> Iterator[str]:
     """Say so if no reading came as far as the threshold."""
     s, r = result._structure, result._readings
-    if r is not None and not (r.kind == Kind.FAILED).any():
+    threshold = failure.typical(s, result._point)
+    if r is not None and threshold is not None and not (r.kind == Kind.FAILED).any():
         furthest = s.sign * np.max(s.sign * np.r_[r.y[r.measured], r.upper[r.measured]])
         if s.sign * (s.response.forward(threshold) - furthest) > 0:
             yield (

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -14,7 +14,7 @@ from degradation_bayes._engine.distribution import Distribution
 from degradation_bayes._errors import warn
 from degradation_bayes._results import extrapolation
 from degradation_bayes._results.base import Result
-from degradation_bayes._results.intervals import LEVEL, Quantity, Scale
+from degradation_bayes._results.curve_tables import CurveTables
 from degradation_bayes._results.questions import (
     At,
     checked_basis,
@@ -26,12 +26,11 @@ from degradation_bayes._results.questions import (
 )
 from degradation_bayes._results.review import Review
 from degradation_bayes._spec.failures import failure_of
-from degradation_bayes._text import Block, Described
+from degradation_bayes._text import Block
 
 if TYPE_CHECKING:
     import xarray as xr
 
-_VALUES_AT_ONCE = 1_000_000
 _METHOD_NAMES = {
     "closed_form": "closed form",
     "quadrature": "quadrature",
@@ -49,7 +48,7 @@ def annotate(frame: Any, method: str, error: float, notes: Sequence[str]) -> Non
         )
 
 
-class Life(Described):
+class Life(CurveTables):
     """F(t) = Pr(a unit is at or past the threshold at time t), under one or more conditions.
 
     Every table has `estimate`, `lower` and `upper`, and is headed by what its bounds are. Its
@@ -67,11 +66,12 @@ class Life(Described):
         progress: bool = True,
     ) -> None:
         self._result, s = result, result._structure
+        self._source, self._time = result, result.model.time
         self._threshold = checked_threshold(result.model, threshold, threshold_correlation)
         self._failure = failure_of(s, self._threshold)
         self._basis = checked_basis(result.model, basis)
         self._at = extrapolation.checked_conditions(result, at)
-        self._distributions = [
+        self._distributions: list[Distribution] = [
             Distribution(s, self._threshold, offsets, self._basis, method, progress)
             for offsets in self._at.offsets
         ]
@@ -119,65 +119,17 @@ class Life(Described):
     def _concerns(self) -> list[str]:
         return list(dict.fromkeys(text for each in self._reviews for text in each.concerns))
 
-    def cdf(self, times: ArrayLike, level: float = LEVEL, side: str = "both") -> pd.DataFrame:
-        """Return the fraction failing by each time.
-
-        Parameters
-        ----------
-        times
-            One or more times, in the data's units.
-        level
-            The probability of the interval or bound.
-        side
-            ``"both"`` for an interval, or ``"lower"`` or ``"upper"`` for that one bound. The
-            other end is then the limit of the quantity's range.
-        """
-        return self._over_times(Distribution.cdf, times, level, side)
-
-    def reliability(
-        self, times: ArrayLike, level: float = LEVEL, side: str = "both"
-    ) -> pd.DataFrame:
-        """Return the fraction surviving each time, exact in its own tail. See `cdf`."""
-        return self._over_times(Distribution.reliability, times, level, side)
-
-    def quantile(self, p: ArrayLike, level: float = LEVEL, side: str = "both") -> pd.DataFrame:
-        """Return the first time by which a fraction `p` has failed. See `cdf`.
-
-        It is 0 if that many are past the threshold from the start, and infinite if that many
-        never fail.
-        """
-        p = checked_probabilities(p)
-        quantity = self._quantity(Distribution.quantile, p)
-        frame = self._table(quantity, "positive", pd.Index(p, name="p"), level, side)
-        return self._annotated(frame, frame["estimate"].to_numpy().reshape(-1, len(p)))
-
-    def atoms(self, level: float = LEVEL, side: str = "both") -> pd.DataFrame:
-        """Return the probabilities of the failure times 0 and infinity: F(0) and 1 - F(inf)."""
-        index = self._time_index(np.array([0.0, np.inf]))
-        frame = self._table(self._quantity(Distribution.atoms), "probability", index, level, side)
-        return self._annotated(frame, np.zeros(1))
-
-    def predictive_cdf(self, times: ArrayLike) -> pd.Series:
-        """Return the chance that one new unit fails by each time: F(t), averaged over the draws.
-
-        It carries the uncertainty of the parameters, and so has no interval.
-        """
-        times = checked_times(times)
-        mean = self._quantity(Distribution.cdf, times)(self._result._plausible_sets()).mean(axis=0)
-        index = self._at.index(self._time_index(times))
-        return self._annotated(pd.Series(mean, index, name="predictive_cdf"), times)
-
     def cdf_draws(self, times: ArrayLike) -> xr.DataArray:
         """Return F(t) for each draw, by `chain`, `draw`, `condition` if several, and time."""
-        return self._draws(Distribution.cdf, self._time_index(checked_times(times)))
+        return self._draws("cdf", self._time_index(checked_times(times)))
 
     def reliability_draws(self, times: ArrayLike) -> xr.DataArray:
         """Return 1 - F(t) for each draw. See `cdf_draws`."""
-        return self._draws(Distribution.reliability, self._time_index(checked_times(times)))
+        return self._draws("reliability", self._time_index(checked_times(times)))
 
     def quantile_draws(self, p: ArrayLike) -> xr.DataArray:
         """Return each draw's quantiles, by `chain`, `draw`, `condition` if several, and `p`."""
-        return self._draws(Distribution.quantile, pd.Index(checked_probabilities(p), name="p"))
+        return self._draws("quantile", pd.Index(checked_probabilities(p), name="p"))
 
     def extrapolation(self, times: ArrayLike) -> pd.DataFrame:
         """Return how far each question lies beyond the test. Given values have no test: NaN.
@@ -191,43 +143,8 @@ class Life(Described):
         frames = [extrapolation.reach(self._result, c, times) for c in self._at.each]
         return pd.concat(frames).set_axis(self._at.index(self._time_index(times)))
 
-    def _time_index(self, times: np.ndarray) -> pd.Index:
-        return pd.Index(times, name=self._result.model.time)
-
-    def _quantity(self, function: Callable[..., np.ndarray], *arguments: np.ndarray) -> Quantity:
-        def quantity(sets: Mapping[str, np.ndarray]) -> np.ndarray:
-            parts = [function(each, sets, *arguments) for each in self._distributions]
-            return np.hstack(parts) if self._at.several else parts[0]
-
-        return quantity
-
-    def _table(
-        self, quantity: Quantity, scale: Scale, index: pd.Index, level: float, side: str
-    ) -> pd.DataFrame:
-        return self._result._table(quantity, scale, self._at.index(index), level, side)
-
-    def _over_times(
-        self, function: Callable[..., np.ndarray], times: ArrayLike, level: float, side: str
-    ) -> pd.DataFrame:
-        """Tabulate neighbouring times together, few enough at once to bound the memory."""
-        times, conditions = checked_times(times), len(self._distributions)
-        values = len(times) * conditions * self._result._size
-        count = min(-(-values // _VALUES_AT_ONCE), len(times))
-        groups = np.array_split(np.argsort(times), count)
-        frames = [
-            self._table(
-                self._quantity(function, times[group]),
-                "probability",
-                self._time_index(times[group]),
-                level,
-                side,
-            )
-            for group in groups
-        ]
-        rows = [np.add.outer(np.arange(conditions) * len(times), g).ravel() for g in groups]
-        frame = pd.concat(frames).iloc[np.argsort(np.concatenate(rows))]
-        frame.index, frame.attrs = self._at.index(self._time_index(times)), frames[0].attrs
-        return self._annotated(frame, times)
+    def _index(self, inner: pd.Index) -> pd.Index:
+        return self._at.index(inner)
 
     def _annotated[T](self, frame: T, times: np.ndarray) -> T:
         notes = list(self.notes)
@@ -239,11 +156,11 @@ class Life(Described):
             each.error = 0.0
         return frame
 
-    def _draws(self, function: Callable[..., np.ndarray], index: pd.Index) -> xr.DataArray:
+    def _draws(self, name: str, index: pd.Index) -> xr.DataArray:
         import xarray as xr
 
         chains, draws = self._result._shape
-        values = self._quantity(function, index.to_numpy())(self._result._sets)
+        values = self._quantity(name, index.to_numpy())(self._result._sets)
         # A column of the user's could have the name of another dimension.
         last = "time" if index.name in ("chain", "draw", "condition") else index.name
         coords: dict[Any, Any] = {"chain": np.arange(chains), "draw": np.arange(draws)}
@@ -251,7 +168,7 @@ class Life(Described):
             coords["condition"] = [condition_text(c)[4:] or "new" for c in self._at.each]
         coords[last] = index.to_numpy()
         shape = [len(labels) for labels in coords.values()]
-        array = xr.DataArray(values.reshape(shape), coords, list(coords), function.__name__)
+        array = xr.DataArray(values.reshape(shape), coords, list(coords), name)
         return self._annotated(array, np.zeros(1) if index.name == "p" else index.to_numpy())
 
     def _title(self) -> str:

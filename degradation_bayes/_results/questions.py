@@ -9,6 +9,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from degradation_bayes._data import conditions
+from degradation_bayes._data.readings import fixed_start
 from degradation_bayes._data.thousands import joined_thousands
 from degradation_bayes._errors import DegradationError, unknown, warn
 from degradation_bayes._spec.failures import Failure, RandomThreshold, Threshold, failure_of
@@ -17,6 +18,7 @@ from degradation_bayes._spec.group_keywords import named_level
 from degradation_bayes._spec.model import ModelSpec
 from degradation_bayes._spec.observations import PowerOfTime
 from degradation_bayes._spec.structure import Structure
+from degradation_bayes._spec.thresholds import Limits, Relative, from_text
 
 type At = Mapping[str, Any] | Sequence[Mapping[str, float]] | pd.DataFrame | None
 """One condition, or several: a list, a table, or a mapping with lists of values to combine."""
@@ -127,7 +129,7 @@ def checked_threshold(
     model: ModelSpec, threshold: Any, correlation: Mapping[str, float] | None = None
 ) -> Threshold:
     """Return a level, a given law of the level, or None for the law that the model estimates."""
-    s = model._structure
+    s, threshold = model._structure, from_text(threshold)
     if isinstance(threshold, Failure):
         return threshold.given
     if hasattr(threshold, "ppf"):
@@ -144,6 +146,21 @@ def checked_threshold(
                 "a model with failed= can estimate it."
             )
         return None
+    if isinstance(threshold, Limits):
+        return Limits(*(_checked_level(model, end) for end in (threshold.lower, threshold.upper)))
+    if isinstance(threshold, Relative):
+        start = fixed_start(s)
+        if start is not None and not (np.isfinite(start) and s.response.inverse(start)):
+            raise DegradationError(
+                f"This {s.path.name} path starts at {'0' if start == 0 else 'no finite level'}, so "
+                "a multiple of its start means nothing. Give the threshold as a level."
+            )
+        return threshold
+    return _checked_level(model, threshold)
+
+
+def _checked_level(model: ModelSpec, threshold: Any) -> float:
+    s = model._structure
     level = finite_number(threshold, "threshold (a level, or a frozen SciPy distribution)")
     if not s.response.allows(level):
         raise DegradationError(
@@ -182,8 +199,7 @@ def _correlations(s: Structure, given: Mapping[str, float] | None) -> dict[str, 
 
 def threshold_text(model: ModelSpec, threshold: Threshold) -> str:
     """Say what counts as failure."""
-    verb = "rises" if model.direction == "increasing" else "falls"
-    return f"{model.response} {verb} to {failure_of(model._structure, threshold).text()}"
+    return f"{model.response} {failure_of(model._structure, threshold).happens(model.direction)}"
 
 
 class Conditions:

@@ -15,8 +15,8 @@ from scipy import special
 
 from degradation_bayes._data.readings import Readings
 from degradation_bayes._engine import sobol
-from degradation_bayes._engine.event import Event
 from degradation_bayes._engine.history import time_between
+from degradation_bayes._engine.two_sided import event_of
 from degradation_bayes._errors import DegradationError, warn
 from degradation_bayes._likelihood.integrand import Integrand
 from degradation_bayes._likelihood.marginal import unit_log_likelihood, unit_modes
@@ -88,7 +88,7 @@ class RemainingLife(Described):
         step = -(-len(sets[s.names[0]]) // _MOST_SETS)
         sets = {name: draws[::step] for name, draws in sets.items()}
         with np.errstate(all="ignore"):
-            read, count, of_lot = own.take(own.measured), len(sets[s.names[0]]), 0.0
+            read, count, of_lot = own.take(own.measured), len(sets[s.names[0]]), np.zeros(())
             if s.groups.is_new_lot(future):
                 model, read, sets, of_lot = _sample_lot(model, read, sets)
                 future[-1] = 1
@@ -161,7 +161,7 @@ class RemainingLife(Described):
     ) -> tuple[np.ndarray, np.ndarray]:
         """Return each sampled unit's remaining life, and its chance of having survived so far."""
         s = self._result._structure
-        event = Event(s, self._failure, "actual")
+        event = event_of(s, self._failure, "actual")
         clock = s.clock.ages(sets, self._past.at(0, s.tau([self.now])))
         units = event.given(event.cases(s.local(sets, future), clock), s.laws, normals)
         survives = special.ndtr(-event.score(units))
@@ -198,8 +198,7 @@ class RemainingLife(Described):
         for message in concerns:
             warn(message)
         notes = list(dict.fromkeys([*concerns, *extrapolation.stress_notes(result, self._at)]))
-        if self._failure.level is not None:
-            notes += extrapolation.level_notes(result, self._failure.level)
+        notes += extrapolation.level_notes(result, self._failure)
         if self._unit.counted is not None:
             notes.append(f"The fit has seen {label}. Its readings count once.")
         return tuple(notes)

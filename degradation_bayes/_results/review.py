@@ -59,6 +59,8 @@ class Review:
                     f"{wrong_scale(model)} That is past the threshold, so life is 0. To start at "
                     f"{initial:g}, fix initial at {meant:.6g}."
                 )
+        if self._law.event.failure.behind(s) is not None:
+            return f"The start is outside the limits: {past}. Check the limits and their units."
         side = "above" if model.direction == "increasing" else "below"
         return (
             f"The threshold is on the wrong side of the start: {past}. With "
@@ -81,8 +83,7 @@ class Review:
             yield f"A fraction {self._never:.3g} never fails, so the last quantiles are infinite."
         if not self._law.event.laws:
             yield "Nothing varies between units, so all fail at one time."
-        if (level := self._law.event.failure.level) is not None:
-            yield from extrapolation.level_notes(self._result, level)
+        yield from extrapolation.level_notes(self._result, self._law.event.failure)
 
     def _far_draw(self) -> Values | None:
         """Return a draw with much of its population past the threshold from the start."""

@@ -40,7 +40,7 @@ METHODS = {
     "bootstrap": ("seed", "resamples"),
 }
 _READING = [item.name for item in dataclasses.fields(Options)]
-_DATA = {
+DATA_KEYS = {
     "dataset": TEXT,
     "file": TEXT,
     "exclude": one_or_more(TABLE),
@@ -51,10 +51,20 @@ _DATA = {
 _REPORT = {"title": TEXT, "author": TEXT, "notes": TEXT, "sensitivity": FLAG}
 FIT_KEYS = {name: WHOLE for names in METHODS.values() for name in names}
 FIT_KEYS |= {"method": TEXT, "target_accept": NUMBER}
-_TABLES = ("data", "model", "fit", "failure", "report", "values", "plan")
+_TABLES = (
+    "data",
+    "model",
+    "fit",
+    "failure",
+    "report",
+    "values",
+    "plan",
+    "shelf_life",
+    "thermal_index",
+)
 KEYS_BY_TABLE = {
     "model": [item.name for item in dataclasses.fields(ModelSpec)],
-    "data": _DATA,
+    "data": DATA_KEYS,
     "failure": question.KEYS,
     "fit": FIT_KEYS.keys() - {"method"},  # Several functions have a method of their own.
 }
@@ -133,12 +143,14 @@ def read_analysis[M: ModelSpec](path: str | os.PathLike[str], kind: type[M]) -> 
         tables = found | {
             name: checked(name, found.get(name, {}), keys)
             for name, keys in (
-                ("data", _DATA),
+                ("data", DATA_KEYS),
                 ("fit", FIT_KEYS),
                 ("failure", question.KEYS),
                 ("report", _REPORT),
             )
         }
+        if "other_modes" in (failure := tables["failure"]):
+            failure["other_modes"] = question.with_files(failure["other_modes"], path.parent)
         analysis = Analysis(path, model, tables)
         _check(analysis)
     return analysis

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any, Self
 
 from degradation_bayes._errors import DegradationError, unknown
@@ -12,7 +13,9 @@ from degradation_bayes._results.questions import (
     checked_threshold,
     checked_times,
 )
+from degradation_bayes._results.stress import varied
 from degradation_bayes._saving.toml_tables import (
+    FLAG,
     NUMBER,
     TABLE,
     TEXT,
@@ -23,25 +26,37 @@ from degradation_bayes._saving.toml_tables import (
 )
 from degradation_bayes._spec.frozen import finite_number
 from degradation_bayes._spec.model import ModelSpec
+from degradation_bayes._spec.thresholds import Limits, Relative, from_text
 from degradation_bayes._spec.time_units import in_column_unit, is_duration
 
+_TIME = Expected(
+    'a number, or a duration such as "10y"',
+    lambda value: NUMBER.accepts(value) or is_duration(value),
+)
 KEYS = {
     "threshold": Expected(
-        'a number, or a distribution as in {distribution = "norm", loc = 40, scale = 2}',
-        lambda value: NUMBER.accepts(value) or TABLE.accepts(value),
+        'a number, a multiple of the start such as "0.8x", {lower = 95, upper = 105}, or a '
+        'distribution as in {distribution = "norm", loc = 40, scale = 2}',
+        lambda value: (
+            NUMBER.accepts(value) or TABLE.accepts(value) or from_text(value) is not value
+        ),
     ),
     "at": TABLE,
     "basis": TEXT,
-    "times": one_or_more(
-        Expected(
-            'a number, or a duration such as "10y"',
-            lambda value: NUMBER.accepts(value) or is_duration(value),
-        )
-    ),
+    "times": one_or_more(_TIME),
     "quantiles": one_or_more(NUMBER),
     "level": NUMBER,
     "side": TEXT,
     "paper": TEXT,
+    "hazard": FLAG,
+    "mean": Expected(
+        "true, or the time up to which to count",
+        lambda value: FLAG.accepts(value) or _TIME.accepts(value),
+    ),
+    "after": _TIME,
+    "life": _TIME,
+    "vary": TEXT,
+    "other_modes": TABLE,
 }
 
 
@@ -57,24 +72,53 @@ class Question:
     level: float = LEVEL
     side: str = "both"
     paper: str = "lognormal"
+    hazard: bool = False
+    mean: bool | float = False
+    after: float | None = None
+    life: float | None = None
+    vary: str | None = None
+    other_modes: Mapping[str, Any] | None = None
 
     def __post_init__(self) -> None:
         Bounds(self.level, self.side)
         checked_probabilities(self.quantiles)
         if self.times:
             checked_times(self.times)
+        if self.vary is not None and self.life is None:
+            raise DegradationError("vary needs life: the time that the stress must allow.")
+
+    def varied(self, model: ModelSpec) -> str | None:
+        """Name the stress that `life` is solved for, if that is asked."""
+        only = next(iter(model.acceleration)) if len(model.acceleration) == 1 else None
+        if self.life is None:
+            return None
+        others = {name: x for name, x in (self.at or {}).items() if name != (self.vary or only)}
+        return varied(model._structure, self.vary or only, others)[0]
+
+    def has_condition(self, model: ModelSpec) -> bool:
+        """Say whether there is an F(t) to give: with `life`, a stress may be left open."""
+        return self.life is None or self.varied(model) in (self.at or {})
 
     def check(self, model: ModelSpec) -> None:
         """Refuse what a model cannot answer. Its reference stresses must be settled."""
         checked_threshold(model, self.threshold)
         checked_basis(model, self.basis)
-        model._structure.offsets(self.at)
+        if self.has_condition(model):
+            model._structure.offsets(self.at)
+        elif self.times or self.hazard or self.mean or self.other_modes or self.after is not None:
+            raise DegradationError(
+                f"Only life can be answered with no value of {self.varied(model)!r}. Add it to at."
+            )
 
     def remembered(self) -> dict[str, Any]:
         """Return what counts as failure, and where, as the keys of a table."""
         threshold = self.threshold
         if hasattr(threshold, "dist"):
             threshold = {"distribution": threshold.dist.name, **threshold.kwds}
+        elif isinstance(threshold, Relative):
+            threshold = f"{threshold.multiple!r}x"
+        elif isinstance(threshold, Limits):
+            threshold = {"lower": threshold.lower, "upper": threshold.upper}
         table = {"threshold": threshold, "at": dict(self.at or {}) or None, "basis": self.basis}
         return {key: value for key, value in table.items() if value is not None}
 
@@ -91,13 +135,18 @@ class Question:
             in_column_unit(t, time, notes) if isinstance(t, str) else t
             for t in settings.get("times", ())
         )
+        for name in settings.keys() & {"mean", "after", "life"}:
+            if isinstance(settings[name], str):
+                settings[name] = in_column_unit(settings[name], time, notes)
         return cls(**settings | {"threshold": as_threshold(settings.get("threshold"))})
 
 
 def as_threshold(table: Any) -> Any:
-    """Return the frozen SciPy distribution that a table describes; a level stays as it is."""
+    """Return the threshold that a table or a text describes; a level stays as it is."""
     if not isinstance(table, dict):
-        return table
+        return from_text(table)
+    if table.keys() == {"lower", "upper"}:
+        return Limits(**table)
     from scipy import stats
 
     families = {n: f for n, f in vars(stats).items() if isinstance(f, stats.rv_continuous)}
@@ -114,3 +163,17 @@ def as_threshold(table: Any) -> Any:
     if absent := [key for key in (*shapes, "scale") if key not in arguments]:
         raise DegradationError(f"The threshold's {name} distribution needs {', '.join(absent)}.")
     return families[name](**arguments)
+
+
+def with_files(modes: Mapping[str, Any], folder: Path) -> dict[str, Any]:
+    """Return each of the other modes as a table, whose file is found from a folder."""
+    tables = {
+        name: mode if isinstance(mode, dict) else {"file": mode} for name, mode in modes.items()
+    }
+    return {
+        name: {
+            k: str(folder / Path(str(v)).expanduser()) if k == "file" else v
+            for k, v in mode.items()
+        }
+        for name, mode in tables.items()
+    }

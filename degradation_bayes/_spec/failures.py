@@ -18,6 +18,7 @@ from degradation_bayes._spec.laws import LAWS, Marginal, score_of
 from degradation_bayes._spec.parameters import THRESHOLD, Parameter, law_parameters
 from degradation_bayes._spec.seam import Seam, Values
 from degradation_bayes._spec.symbolic import Value
+from degradation_bayes._spec.thresholds import Limits, Relative, from_text
 from degradation_bayes._spec.transforms import Transform
 from degradation_bayes._text import number
 
@@ -32,6 +33,8 @@ class Failure(Seam):
     """The correlations of the threshold's score with those of random parameters."""
     involves: frozenset[str] = frozenset()
     """The path parameters that `target` uses."""
+    from_start = False
+    """Whether `target` is a line in the unit's starting level, and so uses whatever moves that."""
 
     @property
     def given(self) -> Any:
@@ -54,6 +57,27 @@ class Failure(Seam):
     def target(self, s: Structure, unit: Values) -> Value:
         """Return the level at failure of units with given parameters and threshold."""
         return unit[THRESHOLD]
+
+    def behind(self, s: Structure) -> float | None:
+        """Return a second limit, on the scale of the path, which fails units on the other side."""
+        return None
+
+    def is_past(self, s: Structure, unit: Values, y: Value) -> Value:
+        """Say which readings, on the scale of the path, show that their units have failed."""
+        ahead, behind = s.sign * (y - self.target(s, unit)) >= 0, self.behind(s)
+        return ahead if behind is None else ahead | (s.sign * (y - behind) <= 0)
+
+    def typical(self, s: Structure, values: Values) -> float | None:
+        """Return the level in the data's units at which the median unit fails, if it has one."""
+        if self.marginal(s) is not None:
+            return None
+        unit = s.median_unit(values) | {THRESHOLD: self.variable(s, values)}
+        return float(f"{s.response.inverse(self.target(s, unit)):.12g}")
+
+    def happens(self, direction: str, unit: str = "") -> str:
+        """Say what the response does at failure."""
+        verb = "rises" if direction == "increasing" else "falls"
+        return f"{verb} to {self.text()} {unit if self.level is not None else ''}".rstrip()
 
     def ppf(self, p: Value) -> Value:
         """Return quantiles of the level at failure in the data's units, for a plot."""
@@ -88,6 +112,55 @@ class Level(Failure):
 
     def text(self) -> str:
         return f"{self.at:g}"
+
+
+@dataclass(frozen=True)
+class OfStart(Failure):
+    """Each unit fails at a multiple of its own actual start."""
+
+    relative: Relative
+    from_start = True
+
+    @property
+    def given(self) -> Relative:
+        return self.relative
+
+    def variable(self, s: Structure, values: Values) -> Value:
+        return s.response.forward(self.relative.multiple)
+
+    def target(self, s: Structure, unit: Values) -> Value:
+        # A parameter that is still to be solved for does not move the start.
+        start = s.path.level(0.0, {**dict.fromkeys(s.path.parameters, 1.0), **unit}, s.sign)
+        return start * unit[THRESHOLD] if s.response.power else start + unit[THRESHOLD]
+
+    def text(self) -> str:
+        return f"{self.relative.multiple:g} times its own start"
+
+    def code(self) -> str:
+        return f"db.Relative({self.relative.multiple!r})"
+
+
+@dataclass(frozen=True)
+class Outside(Failure):
+    """A unit fails when it first leaves a range."""
+
+    limits: Limits
+
+    @property
+    def given(self) -> Limits:
+        return self.limits
+
+    def variable(self, s: Structure, values: Values) -> Value:
+        return s.response.forward(self.limits.upper if s.sign > 0 else self.limits.lower)
+
+    def behind(self, s: Structure) -> float:
+        return float(s.response.forward(self.limits.lower if s.sign > 0 else self.limits.upper))
+
+    def happens(self, direction: str, unit: str = "") -> str:
+        return f"leaves the range {self.limits.lower:g} to {self.limits.upper:g} {unit}".rstrip()
+
+    def code(self) -> str:
+        return f"db.Limits({self.limits.lower!r}, {self.limits.upper!r})"
 
 
 @dataclass(frozen=True)
@@ -160,7 +233,7 @@ class Estimated(Failure):
         yield f"fails at a level ~ {self._name}({arguments}): {self._column}"
 
 
-type Threshold = float | Failure | None
+type Threshold = float | Relative | Limits | Failure | None
 """A checked threshold: a level in the data's units, a `Failure`, or None for the model's own."""
 
 
@@ -173,7 +246,10 @@ def failure_of(s: Structure, threshold: Threshold) -> Failure:
 
 
 def given_failure(threshold: Any) -> Failure:
-    """Return the failure that a level, or a frozen SciPy distribution of it, stands for."""
+    """Return the failure that a threshold stands for, as the user gave it."""
+    threshold = from_text(threshold)
+    if isinstance(threshold, Relative | Limits):
+        return OfStart(threshold) if isinstance(threshold, Relative) else Outside(threshold)
     if isinstance(threshold, Failure):
         return threshold
     if hasattr(threshold, "ppf"):

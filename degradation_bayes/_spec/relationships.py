@@ -24,6 +24,11 @@ class Relationship:
     low: float = -math.inf
     high: float = math.inf
 
+    def forward_range(self) -> np.ndarray:
+        """Return x at the two ends of the domain."""
+        with np.errstate(all="ignore"):
+            return self.forward(np.array([np.nextafter(self.low, np.inf), self.high]))
+
     def allows(self, stress: ArrayLike) -> np.ndarray:
         """Say which stresses lie in the domain."""
         stress = np.asarray(stress, dtype=float)

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from degradation_bayes._errors import DegradationError, unknown
+from degradation_bayes._lifetimes.distribution import OfLifetimes
 from degradation_bayes._lifetimes.tables import At, LifeTables, fraction_index, time_index
 from degradation_bayes._lifetimes.uncertainty import Function
 from degradation_bayes._plots.paths import checked_marks
@@ -26,7 +27,7 @@ if TYPE_CHECKING:
 STAGES = ("initiation", "growth")
 
 
-class TwoStage(Described):
+class TwoStage(OfLifetimes, Described):
     """Life as the time to initiation plus an independent time to grow to the threshold.
 
     Every table has `estimate`, `lower` and `upper`, and takes `level` and `side`. The intervals
@@ -162,7 +163,7 @@ class TwoStage(Described):
         return _plots.importance(*tables, label=self._label, at=at)
 
     @property
-    def _label(self) -> str:
+    def _label(self) -> str:  # type: ignore[override]
         return "time" if self.times is None else str(self.times.attrs.get("time", "time"))
 
     def _grid(self, times: ArrayLike | None, at: At, from_zero: bool) -> np.ndarray:

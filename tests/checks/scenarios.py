@@ -33,6 +33,7 @@ FAULTS = {
     "constant variance": ("linear", "fanning"),
     "serial correlation": ("linear", "wandering"),
     "batch effects": ("destructive", "batches"),
+    "lots": ("linear", "lots"),
     "outlying readings": ("destructive", "typo"),
     "outlying units": ("linear", "rogue"),
     "unit laws": ("linear", "two lots"),
@@ -84,9 +85,12 @@ def linear(rng, fault=None, units=20, times=12, sigma=0.2):
         b[6] = 6 if fault == "rogue" else 9
     if fault == "two lots":
         b = 0.4 * b + 2.0 * (np.arange(units)[:, None] % 5 == 0)
+    lots = {"lot": np.arange(units) % 4} if fault == "lots" else {}
+    if lots:
+        b = 0.4 * b + np.array([-1.2, -0.4, 0.4, 1.2])[lots["lot"], None]
     y = 1 + 0.4 * (0.3 * b + 0.95 * a) + (1 + 0.2 * b) * t
     y += sigma * _errors(rng, y.shape, fault) + (fault == "curved") * 0.01 * (t - 5) ** 2
-    return frame(t, y, unit=np.arange(units) + 1)
+    return frame(t, y, unit=np.arange(units) + 1, **lots)
 
 
 def asymptotic(rng, fault=None, units=30, times=10, sigma=0.02):

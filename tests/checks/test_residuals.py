@@ -86,10 +86,10 @@ def test_standardising_undoes_shrinkage():
 
 def test_a_count_means_repeated_rows():
     data = line_data().assign(n=np.arange(25) % 3 + 1)
-    counted = LINE.replace(count="n").fit_ml(data)
-    repeated = LINE.fit_ml(data.loc[data.index.repeat(data.n)].reset_index(drop=True))
+    counted, counts = LINE.replace(count="n").fit_ml(data), data.pop("n")
+    repeated = LINE.fit_ml(data.loc[data.index.repeat(counts)].reset_index(drop=True))
     np.testing.assert_allclose(
-        np.repeat(counted.residuals().standardised, data.n),
+        np.repeat(counted.residuals().standardised, counts),
         repeated.residuals().standardised,
         atol=1e-4,
     )

@@ -1,0 +1,135 @@
+"""Independent modes of failure in series."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from degradation_bayes._engine.life_curve import FirstOf
+from degradation_bayes._errors import DegradationError
+from degradation_bayes._lifetimes.distribution import LifeDistribution, OfLifetimes
+from degradation_bayes._results.base import Source
+from degradation_bayes._results.curve_tables import CurveTables
+from degradation_bayes._results.intervals import (
+    LEVEL,
+    Bounds,
+    Estimates,
+    Quantity,
+    Scale,
+    from_draws,
+)
+from degradation_bayes._results.questions import checked_times
+from degradation_bayes._spec.time_units import column_unit
+from degradation_bayes._text import Block
+
+_MOST_DRAWS = 4000
+
+
+class _Independent(Source):
+    """Several sources as one, whose draws are paired at random."""
+
+    def __init__(self, sources: Sequence[Source]) -> None:
+        each, rng = [source._plausible_sets() for source in sources], np.random.default_rng(0)
+        sizes = [len(next(iter(sets.values()))) for sets in each]
+        self._size, self._sets, self._estimate = (
+            min(max(sizes), _MOST_DRAWS),
+            {},
+            dict[str, float](),
+        )
+        for i, (source, sets, size) in enumerate(zip(sources, each, sizes, strict=True)):
+            # Fits that share a seed share their random numbers; shuffling makes them independent.
+            rows = np.resize(rng.permutation(size), self._size)
+            self._sets |= {f"{i}:{name}": values[rows] for name, values in sets.items()}
+            self._estimate |= {f"{i}:{name}": source._point[name] for name in sets}
+        kinds = {source._interval_kind for source in sources} - {""}
+        self._interval_kind = "approximate" if kinds - {"credible"} else "".join(kinds)
+
+    @property
+    def _point(self) -> dict[str, float]:
+        return self._estimate
+
+    def _estimates(self, quantity: Quantity, scale: Scale, bounds: Bounds) -> Estimates:
+        found = from_draws(quantity(self._sets), bounds)
+        if self._interval_kind != "approximate":
+            return found
+        return found._replace(
+            estimate=quantity({n: np.array([v]) for n, v in self._point.items()})[0]
+        )
+
+
+class CompetingModes(LifeDistribution):
+    """The life of a unit that fails by the first of several modes, from `first_of`."""
+
+    def __init__(self, modes: Mapping[str, CurveTables], time: str) -> None:
+        self._modes, self._first = (
+            modes,
+            FirstOf([life._distributions[0] for life in modes.values()]),
+        )
+        notes = [f"{name}: {note}" for name, life in modes.items() for note in life.notes]  # type: ignore[attr-defined]
+        source = _Independent([life._source for life in modes.values()])
+        super().__init__(source, [self._first], f"First of {', '.join(modes)}", time, notes)
+
+    def shares(self, times: ArrayLike, level: float = LEVEL, side: str = "both") -> pd.DataFrame:
+        """Return the share of the failures by each time that each `cause` makes.
+
+        The rows are by time and cause. A time of ``inf`` covers all the failures that ever happen.
+        Where nothing has failed, the shares are NaN.
+        """
+        times = checked_times(times)
+        index = pd.MultiIndex.from_product([times, list(self._modes)], names=[self._time, "cause"])
+        frame = self._table(self._quantity("shares", times), "probability", index, level, side)
+        return self._annotated(frame, times)
+
+    def _parts(self) -> Mapping[str, CurveTables]:
+        return self._modes
+
+    def _blocks(self) -> list[Block]:
+        shares = self.shares(np.inf).droplevel(0)
+        return [*super()._blocks(), "Each cause's share of all the failures:", shares]
+
+
+def first_of(modes: Mapping[str, Any]) -> CompetingModes:
+    """Return the life of a unit that fails by whichever of some independent modes comes first.
+
+    The modes must be independent, both within a unit and in the data that they were fitted to.
+
+    Parameters
+    ----------
+    modes
+        By name: the result of `failure_time` at one condition, or a lifetime fit. Give an
+        accelerated lifetime fit its condition, as in ``fit.at({"celsius": 40})``. All must have
+        one unit of time.
+
+    Returns
+    -------
+    CompetingModes
+        With the tables of `FailureTime`, and `shares`. Its bands pair the modes' draws at random.
+        They are credible if every fit is a posterior, and otherwise approximate.
+    """
+    if not isinstance(modes, Mapping) or len(modes) < 2:
+        raise DegradationError(
+            "first_of takes two or more modes by name: first_of({'wear': life, 'shock': fit})."
+        )
+    lives: dict[str, CurveTables] = {}
+    for name, mode in modes.items():
+        life = mode.at() if isinstance(mode, OfLifetimes) else mode
+        if not isinstance(life, CurveTables) or len(life._distributions) > 1:
+            given = "several" if isinstance(life, CurveTables) else type(mode).__name__
+            raise DegradationError(
+                f"The mode {name!r} must be a lifetime fit, or the result of failure_time at one "
+                f"condition, not {given}."
+            )
+        for other in (other for other, known in lives.items() if known._source is life._source):
+            raise DegradationError(
+                f"The modes {other!r} and {name!r} come from one fit, so they are not independent. "
+                "For two limits on one response, use db.Limits."
+            )
+        lives[str(name)] = life
+    units = {unit: life._time for life in lives.values() if (unit := column_unit(life._time))}
+    if len(units) > 1:
+        raise DegradationError(
+            f"The modes' times are in {' and '.join(units)}. Fit them in one unit."
+        )
+    return CompetingModes(lives, next(iter(units.values()), next(iter(lives.values()))._time))

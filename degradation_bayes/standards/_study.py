@@ -1,0 +1,112 @@
+"""What the standard procedures share: their words, and their report."""
+
+from __future__ import annotations
+
+import datetime
+import os
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from degradation_bayes._saving.atomic import as_path, replacing
+from degradation_bayes._text import Block, Described
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+NOT_CERTIFIED = "This software is not certified or validated by any regulator or standards body."
+
+
+class Study(Described):
+    """The outcome of a procedure."""
+
+    notes: tuple[str, ...]
+    _concerns: tuple[str, ...] = ()
+
+    def _question(self) -> str:
+        raise NotImplementedError
+
+    def _answer(self) -> list[str]:
+        raise NotImplementedError
+
+    def _reach(self) -> str:
+        """Say how far the answer lies beyond the data."""
+        raise NotImplementedError
+
+    def _tables(self) -> dict[str, tuple[str, pd.DataFrame]]:
+        """Return each table with its caption, by the name of its file."""
+        raise NotImplementedError
+
+    def _procedure(self) -> Iterator[str]:
+        raise NotImplementedError
+
+    def _posterior(self) -> Any:
+        """Return the fit of a model behind the answer, if there is one."""
+        raise NotImplementedError
+
+    def plot(self, *, ax: Axes | None = None) -> Axes:
+        raise NotImplementedError
+
+    def report(
+        self,
+        path: str | os.PathLike[str],
+        *,
+        title: str | None = None,
+        author: str | None = None,
+        notes: str | None = None,
+    ) -> Path:
+        """Write one self-contained HTML page: the answer, its plot and tables, and the procedure.
+
+        The arguments are those of `Fit.report`.
+        """
+        from degradation_bayes._report import page, parts, reproduce  # slow: jinja2 and xarray
+
+        page.check_page(path, title, author, notes)
+        fit, tables = self._posterior(), [parts.Table.of(t, c) for c, t in self._tables().values()]
+        sections = [parts.Section("procedure", "Procedure", [*self._procedure(), NOT_CERTIFIED])]
+        verdict, trusted = "The procedure makes no check of its own model.", False
+        unreliable: Sequence[str] = ()
+        if fit is not None:
+            summary = fit.summary()[["estimate", "lower", "upper"]]
+            model = [
+                f"{fit._title()}.",
+                fit._blocks()[0],
+                parts.Table.of(summary, summary.attrs["bounds"]),
+            ]
+            sections.append(parts.Section("model", "Model", model))
+            checks, diagnostics = fit.check(), fit.diagnostics
+            verdict, trusted = f"Of the fitted model: {checks.verdict}", checks.ok
+            unreliable = (
+                [] if getattr(diagnostics, "converged", diagnostics.ok) else diagnostics.problems
+            )
+        sections.append(
+            parts.Section("versions", "Software", [f"Made with {reproduce.versions()}."])
+        )
+        content = {
+            "title": title or self._title(),
+            "about": " · ".join(filter(None, [author, datetime.date.today().isoformat()])),
+            "notes": notes,
+            "unreliable": unreliable,
+            "question": self._question(),
+            "answer": self._answer(),
+            "extrapolation": [self._reach()],
+            "plot": parts.picture(self.plot, "The data, and how the answer is read from them."),
+            "tables": tables[:1],
+            "verdict": verdict,
+            "trusted": trusted,
+            "warnings": self._concerns,
+            "sections": [
+                *[parts.Section("tables", "Details", [*tables[1:]])] * bool(tables[1:]),
+                *sections,
+            ],
+        }
+        with replacing(path) as scratch:
+            scratch.write_text(page.template().render(content), encoding="utf-8")
+        return as_path(path)
+
+    def _blocks(self) -> list[Block]:
+        told = [*self._answer(), *self.notes]
+        tables = (part for pair in self._tables().values() for part in pair)
+        return [*dict.fromkeys(told), *tables]
