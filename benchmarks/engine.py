@@ -111,6 +111,7 @@ def questions(case: Case, fit: db.Fit, times: np.ndarray) -> dict[str, Callable[
         "pdf": partial(life.pdf, times),
         "hazard": partial(life.hazard, times),
         "mean, up to one time": partial(life.mean, times[-1]),
+        "mean, up to each": partial(life.mean, times),
         "after": partial(life.after(age).cdf, times),
         "Limits": partial(fit.failure_time(limits, case.at).cdf, times),
         "first_of": partial(both.cdf, times),

@@ -36,7 +36,9 @@ class Distribution(Induced, LifeCurve):
     def log_speeds(self, sets: Sets, times: np.ndarray, p: np.ndarray) -> np.ndarray:
         """Return the log of the further acceleration under which a fraction fails by each time."""
         with np.errstate(all="ignore"):
-            found = np.log(self.structure.tau(self.quantile(sets, p)) / self.structure.tau(times))
+            each, back = np.unique(p, return_inverse=True)
+            needed = self.structure.tau(self.quantile(sets, each))[:, back]
+            found = np.log(needed / self.structure.tau(times))
             if self.event.follows_clock:
                 return found
             row, column = np.indices(found.shape).reshape(2, -1)

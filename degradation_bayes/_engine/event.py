@@ -142,6 +142,13 @@ class Event:
                 cases = self._in_lot(cases, name, *arguments)
         return cases
 
+    def smoothed(self, cases: Cases, name: str, x: Value) -> tuple[Value, Callable[[Value], Value]]:
+        """Change a variable of integration so that it has no step.
+
+        Return its standard score at the node `x`, and what turns a score there into the integrand.
+        """
+        return x, lambda score: score
+
     def _in_lot(self, cases: Cases, lot: str, a: Value, b: Value) -> Cases:
         """Shift a parameter's law by its lot's effect. A value that is fixed keeps its rank."""
         name, law = self._apart[lot], self._varying[self._apart[lot]]

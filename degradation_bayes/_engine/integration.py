@@ -140,13 +140,15 @@ class Integrator:
         self, cases: Cases, name: str, index: np.ndarray | slice, x: np.ndarray, even: bool = False
     ) -> np.ndarray:
         """Return the score with one more variable fixed; with `even`, as exactly at every x."""
-        cases = self.event.given(cases.take(index), [name], [x])
+        cases = cases.take(index)
+        value, whole = self.event.smoothed(cases, name, x)
+        cases = self.event.given(cases, [name], [value])
         if len(cases.mean) <= 1 or self.event.closed(cases.mean):
-            return self.event.score(cases)
+            return whole(self.event.score(cases))
         if not even:
             # Far out in this variable, an inner error is multiplied by a tiny density.
             cases = replace(cases, floor=np.minimum(cases.floor * np.exp(x * x / 2), 1.0))
-        return self._batched(cases)
+        return whole(self._batched(cases))
 
     def _quadrature(self, cases: Cases, size: int) -> Tails:
         """Try even grids over each variable in turn, and adapt where none of them resolves it."""

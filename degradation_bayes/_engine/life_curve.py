@@ -23,7 +23,9 @@ _STEPS = {"closed_form": 1e-5, "quadrature": 1e-3, "qmc": 1e-2}
 _UNRESOLVED = 8.0
 _KNOTS = np.array([-6.5, -4.5, -2.5, 0.0, 2.0, 4.0, 5.8, 7.5])
 _NODES, _WEIGHTS = special.roots_legendre(10)
-_GRID = 400
+_GRID = 200
+_GENTLE = 0.03
+"""The widest shared panel, in log time."""
 
 
 def _taken(sets: Sets, rows: np.ndarray) -> Sets:
@@ -159,10 +161,31 @@ class LifeCurve:
     def mean(self, sets: Sets, until: ArrayLike) -> np.ndarray:
         """Return the mean of the life, counted up to each limit: the integral of 1 - F.
 
-        About the middle of its rise, 1 - F is a step and two tails. Those are integrated in log
-        time, on panels that end at each set's own quantiles.
+        Between many limits, all the sets whose F rises gently share their nodes.
         """
-        limits = np.atleast_1d(np.asarray(until, dtype=float))
+        limits, back = np.unique(np.asarray(until, dtype=float).ravel(), return_inverse=True)
+        if len(limits) < 4 or limits[0] <= self.origin or limits[-1] == np.inf:
+            return self._mean(sets, limits)[:, back]
+        ends = np.log(limits - self.origin)
+        edges = np.union1d(ends, np.arange(ends[0], ends[-1], _GENTLE))
+        (nodes, weights), widths = special.roots_legendre(2), np.diff(edges)[:, None]
+        ages = np.exp(edges[:-1, None] + widths * (1 + nodes) / 2)
+        alive = self.reliability(sets, self.origin + ages.ravel())
+        areas = np.cumsum(alive * (ages * widths * weights / 2).ravel(), axis=1)
+        found = np.c_[0 * areas[:, 0], areas][:, 2 * np.searchsorted(edges, ends)]
+        found += self._mean(sets, limits[:1])
+        steps = np.c_[
+            self.reliability(sets, limits[:1]), alive, self.reliability(sets, limits[-1:])
+        ]
+        if len(steep := np.flatnonzero(np.diff(steps).min(axis=1) < -0.1)):
+            found[steep] = self._mean(_taken(sets, steep), limits)
+        return found[:, back]
+
+    def _mean(self, sets: Sets, limits: np.ndarray) -> np.ndarray:
+        """Integrate in log time, on panels that end at each set's own quantiles.
+
+        About the middle of its rise, 1 - F is a step and two tails.
+        """
         start, end = np.split(self.scores(sets, [0.0, np.inf]), 2, axis=1)
         with np.errstate(all="ignore"):
             alive, never = special.ndtr(-start), special.ndtr(-end) * (end < BEYOND_DOUBLES - 1)

@@ -29,6 +29,7 @@ _SKETCHES = {7: [0, 2.2, 4.6, 7.5], 13: [0, 1.5, 3.0, 4.5, 6.0, 7.3, 8.3]}
 _PANEL_NODES = 13
 _EDGES = np.arange(-10.0, 11.0, 2.0)
 _FAR_EDGES = np.r_[-38.0, -22.0, -14.0, _EDGES, 14.0, 22.0, 38.0]
+_MOST_SPLITS = 48
 _DEEPEST = 45
 
 
@@ -166,7 +167,8 @@ def adaptive(score: Integrand, size: int, tolerance: float, floor: np.ndarray) -
         below, above = (np.bincount(owner, side, size) for side in panels[:2])
         error = np.where((below < above)[owner], panels[2], panels[3])
         split = error > (tolerance * np.minimum(below, above) + floor)[owner] / 2
-        split &= depth < _DEEPEST
+        # An edge leaves a few panels unresolved. Rounding noise leaves all, however far they go.
+        split &= (depth < _DEEPEST) & (np.bincount(owner, split, size) <= _MOST_SPLITS)[owner]
         present = np.unique(owner)
         result[:, present] = np.array([below, above, np.bincount(owner, error, size)])[:, present]
         if not split.any():

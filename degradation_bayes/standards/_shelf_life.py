@@ -242,7 +242,7 @@ class ShelfLife(Study):
             ),
             "tests": (
                 f"The pooling tests. Batches pool if p is at least {_q1e.POOLING_LEVEL}.",
-                self.tests,
+                self.tests.assign(pooled=np.where(self.tests["pooled"], "yes", "no")),
             ),
         }
 

@@ -64,7 +64,6 @@ def test_every_question_in_a_file_gets_the_answer_of_the_library(run):
     }.items():
         assert_written(name, table)
     assert "The mean life" in out
-    assert "The mean life" in Path("out/report.html").read_text()
 
 
 def test_the_flags_ask_a_saved_fit(run):

@@ -50,6 +50,9 @@ def test_a_lognormal_life_has_its_density_hazard_and_mean(spread):
     assert values(life.mean()) == pytest.approx(exact.mean(), rel=1e-5)
     in_service = [integrate.quad(exact.sf, 0, t)[0] for t in times[1:4]]
     np.testing.assert_allclose(values(life.mean(times[1:4])), in_service, rtol=1e-5)
+    many = exact.ppf(np.linspace(0.99, 0.01, 9))
+    in_service = [integrate.quad(exact.sf, 0, t)[0] for t in many]
+    np.testing.assert_allclose(values(life.mean(many)), in_service, rtol=1e-5)
 
 
 @pytest.mark.parametrize(("shape", "finite"), [(3.0, True), (1.3, True), (0.9, False)])

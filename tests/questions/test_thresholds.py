@@ -76,6 +76,14 @@ def test_limits_in_closed_form_count_those_outside_at_the_start():
     np.testing.assert_allclose(life.reliability(TIMES)["estimate"], inside, atol=1e-12)
 
 
+def test_the_few_that_stay_in_range_for_ages_are_those_with_no_drift():
+    life = given(LINE | {"rho_initial_rate": 0}, random=BOTH).failure_time(db.Limits(90, 110))
+    times = np.array([1e4, 1e9, 1e14, 1e20])
+    exact = stats.norm(0.8, 0.5).pdf(0) * 20 / times
+    np.testing.assert_allclose(life.reliability(times)["estimate"], exact, rtol=1e-4, atol=1e-15)
+    assert life.mean()["estimate"].item() == np.inf
+
+
 def test_a_far_second_limit_changes_nothing():
     known = given(LINE | {"mu_rate": 2}, random=BOTH)
     one, two = (known.failure_time(x).cdf(TIMES)["estimate"] for x in (104, db.Limits(-1e4, 104)))
