@@ -1,7 +1,6 @@
-"""Do one-sided bounds cover when the trend is weak, and is the warning rare when it is not?
+"""Do one-sided bounds cover when the trend is weak?
 
-    python benchmarks/weak_data.py coverage [--tests 200] [--only linear power]
-    python benchmarks/weak_data.py alarms [--tests 200]
+    python benchmarks/weak_data.py [--tests 200] [--only linear power]
 
 All data are simulated. docs/weak-data.md holds the figures.
 """
@@ -117,7 +116,6 @@ def coverage(scenario: Scenario, trend: float, tests: int) -> dict[str, float]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("study", choices=["coverage", "alarms"])
     parser.add_argument("--tests", type=int, default=200)
     parser.add_argument("--only", nargs="+", choices=SCENARIOS, default=list(SCENARIOS))
     options = parser.parse_args()

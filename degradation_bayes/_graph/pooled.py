@@ -67,6 +67,9 @@ def pooled_fits(s: Structure, readings: Readings) -> list[Pooled]:
     for minimum in minima:
         with contextlib.suppress(DegradationError):  # It has lost a parameter on the way.
             fits.append(problem.described(minimum))
+    if not fits and isinstance(s.path, BuiltIn):  # Noise led it far off, so start from the guess.
+        zero = np.zeros(len(problem.free) + len(problem.stresses))
+        minima = [problem.at(problem.best_guesses()[0], zero)]
     return fits or [problem.described(minima[0])]
 
 
@@ -318,7 +321,8 @@ class _Problem:
             if name not in self.s.path.positive:
                 step = max(step, 1e-9 * self.spread)
             row += (level({name: typical[name] + step}) - level({})) / step * np.sqrt(self.weight)
-        norms = np.linalg.norm(slopes, axis=1)
+        with np.errstate(over="ignore"):
+            norms = np.linalg.norm(slopes, axis=1)
         for name, norm in zip(self.free, norms, strict=True):
             if not 0 < norm < math.inf:
                 raise DegradationError(
