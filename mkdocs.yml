@@ -33,6 +33,8 @@ nav:
       - Analyse an accelerated test: accelerated.md
       - Analyse a destructive test: destructive.md
       - Get failure times: failure-times.md
+      - Ask other questions about life: questions.md
+      - Get a shelf life or thermal index: standards.md
       - Predict remaining life: remaining-life.md
       - Check a model: checks.md
       - Test the extrapolation: backtest.md
@@ -40,6 +42,7 @@ nav:
       - Write a report: report.md
       - Save a fit: saving.md
   - Going further:
+      - Model lots and correlated errors: scatter-and-groups.md
       - State priors: priors.md
       - Test priors and compare models: sensitivity.md
       - Use maximum likelihood: classical.md
@@ -60,6 +63,7 @@ nav:
       - Reproduced results: reproduced-results.md
       - The book's figures: book-figures.md
       - Calibration: calibration.md
+      - Data with a weak trend: weak-data.md
       - Accuracy of F(t): accuracy.md
       - Initiation methods compared: initiation-study.md
       - Performance: performance.md

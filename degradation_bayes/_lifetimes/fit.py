@@ -18,6 +18,7 @@ from degradation_bayes._lifetimes.likelihood import log_likelihood, rough_fit
 from degradation_bayes._lifetimes.sample import Sample, read_sample
 from degradation_bayes._lifetimes.tables import METHODS, LifetimeFit
 from degradation_bayes._lifetimes.uncertainty import Uncertainty
+from degradation_bayes._numerics.differences import gradient
 from degradation_bayes._numerics.optimiser import maximise
 from degradation_bayes._progress import settle_seed
 from degradation_bayes._results.intervals import LEVEL, Bounds
@@ -151,9 +152,11 @@ def _odd_effects(law: LifeLaw, sample: Sample, uncertainty: Uncertainty) -> Iter
 def _most_likely(law: LifeLaw, sample: Sample) -> Uncertainty:
     logged = np.arange(len(law.names)) == 1
     with np.errstate(all="ignore"):
-        best = maximise(log_likelihood(law, sample), *rough_fit(law, sample), logged, rounds=30)
+        objective = log_likelihood(law, sample)
+        best = maximise(objective, *rough_fit(law, sample), logged, rounds=30)
     if best.stationary and not best.doubtful.any():
-        point, root = best.point, best.axes
+        root = best.axes  # This likelihood is exact, so a last Newton step can be a fine one.
+        point = best.point + root @ gradient(objective, best.point, root, 1e-4)
         locations = sample.design @ np.delete(root, 1, axis=0) / np.exp(point[1])
         if np.linalg.norm(np.vstack([locations, root[1]]), axis=1).max() < _LOOSEST:
             return Uncertainty("Wald confidence", point, root=root)

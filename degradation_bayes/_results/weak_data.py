@@ -115,7 +115,9 @@ def _trend(fit: Fitted, signal: Signal) -> Finding | None:
             remedy = "For a lower bound that the data support, use model.fit."
         elif piled := _piled_up(fit, priors, name):
             finding += f" So may its lower bound: the prior for {piled} favours no change."
-            remedy = "For a lower bound that the data support, fit again with the default prior."
+            yours = priors.entries[piled].origin.startswith("yours")
+            how = "the default prior" if yours else "path='linear'"
+            remedy = f"For a lower bound that the data support, fit again with {how}."
         elif len(moving) > 1:
             finding += " Beyond the test the lower bound does too, through the path's shape."
     return Finding("trend", tuple(moving), cause, f"{remedy} {more}", finding)

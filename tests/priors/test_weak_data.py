@@ -226,3 +226,14 @@ def test_the_defaults_of_a_weak_trend_are_free_of_units_and_of_the_reference(pat
         return model._structure.levels(sets, {}, r) / grams
 
     np.testing.assert_allclose(levels(730, 1e-3, 25), levels(1, 1, 60), rtol=2e-2, atol=1e-3)
+
+
+def test_a_curved_path_that_noise_sends_far_off_still_fits_and_warns():
+    y = [98.6, 100.4, 98.9, 100.3, 102.1, 100.4, 100.3, 100.9, 100.8, 101.2, 99.6, 100.1, 98.8]
+    data = pd.DataFrame({"t": [0, 3, 6, 9, 12] * 3, "y": [*y, 99.7, 101.6]})
+    model = db.Model(response="y", time="t", path="paris")
+    with pytest.warns(db.DegradationWarning) as caught:
+        model.fit(data, seed=1, chains=2, draws=300, progress=False)
+    told = " ".join(str(each.message) for each in caught)
+    assert "barely detected" in told
+    assert "again with the default prior" not in told

@@ -1,5 +1,6 @@
 """Chapter 20: three adhesives, each specimen measured once."""
 
+import warnings
 from collections.abc import Iterator
 
 import pandas as pd
@@ -27,7 +28,10 @@ USE = {"celsius": 25}
 
 
 def _rates(fit: db.Fit, data: pd.DataFrame, in_use: tuple[str, str], alone: dict) -> list[Figure]:
-    each = fit.model.fit_each(data, seed=SEED, progress=False).rates()
+    with warnings.catch_warnings():
+        # The book fits the coolest oven alone too, though it shows little of the path.
+        warnings.filterwarnings("ignore", ".*(trend is|do not determine)", db.DegradationWarning)
+        each = fit.model.fit_each(data, seed=SEED, progress=False).rates()
     return [
         banded("`rate` at 25 °C", fit.parameter("rate", USE).iloc[0], *in_use),
         *(banded(f"`rate`, {c} °C alone", each.loc[c], text) for c, text in alone.items()),
