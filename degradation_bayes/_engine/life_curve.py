@@ -23,7 +23,7 @@ _STEPS = {"closed_form": 1e-5, "quadrature": 1e-3, "qmc": 1e-2}
 _UNRESOLVED = 8.0
 _KNOTS = np.array([-6.5, -4.5, -2.5, 0.0, 2.0, 4.0, 5.8, 7.5])
 _NODES, _WEIGHTS = special.roots_legendre(10)
-_GRID = 200
+_GRID = 100
 _GENTLE = 0.03
 """The widest shared panel, in log time."""
 
@@ -312,17 +312,14 @@ class FirstOf(_FromHazards):
 
         Over each short step, the failures are shared out as the cumulative hazards rise.
         """
-        each, asked = self._each(sets), times[(times > 0) & (times < np.inf)]
+        each, (ages, scores) = self._each(sets), self._outline(sets)
+        # While few have failed, the shares are those of the cumulative hazards, so one step serves.
+        early = special.ndtri(special.ndtr(scores[[0, -1]]) @ [0.999, 0.001])
+        first = self.origin + np.exp(np.interp(early, scores, ages))
+        last = min(times.max(), self.origin + 10 * np.exp(ages[-1]))
         rises = [mode.origin + np.exp(mode._outline(own)[0]) for mode, own in each]
-        whole = self.origin + np.exp(self._outline(sets)[0])
-        last = 10 * whole[-1] if np.isinf(times).any() else asked.max(initial=1.0)
-        first = min(asked.min(initial=last), np.exp(self._typical_log_age(sets))) / 1e3
-        pieces = [np.geomspace(first, last, _GRID), *rises]
-        pieces += [
-            np.geomspace(max(x[0], first), max(min(x[-1], last), first), _GRID // 4) for x in rises
-        ]
-        grid = np.concatenate(pieces)
-        grid = np.unique(np.r_[0.0, grid[grid < last], times])
+        grid = np.concatenate([np.geomspace(first, max(first, last), _GRID), *rises])
+        grid = np.unique(np.r_[0.0, grid[(grid >= first) & (grid < last)], times])
         hazards = np.minimum(
             [-special.log_ndtr(-mode.scores(own, grid)) for mode, own in each], 1e4
         )

@@ -197,8 +197,12 @@ def test_draws_from_elsewhere_are_cross_validated():
 @pytest.mark.parametrize("name", [file.stem for file in sorted(MODELS.glob("*.toml"))])
 def test_pymc_samples_the_same_posterior(name):
     model, data = examples.model(name), examples.data(name)
+    # With no options these two are marginal, as docs/extending.md says.
+    options = {"adhesive_bond_a": {"draws": 3000}, "metal_wear": {"target_accept": 0.9}}
     with model.to_pymc(data):
-        idata = pm.sample(random_seed=1, chains=4, progressbar=False, quiet=True)
+        idata = pm.sample(
+            random_seed=1, chains=4, progressbar=False, quiet=True, **options.get(name, {})
+        )
     taken = model.from_draws(idata, data)
     assert taken.check().table.loc["convergence", "verdict"] == "pass"
     theirs, ours = taken.summary(), examples.fit(name).summary()
