@@ -61,6 +61,21 @@ def add_prior(name: str, prior: Stated, axis: Axis, trace: Tracer) -> Expr:
     return lift(pm.modelcontext(None).register_rv(variable, name, transform=transform))
 
 
+def _add_start(prior: Stated, change: Value, trace: Tracer) -> Expr:
+    """Add a normal `initial`, sampled as the level after a `change`, which the data fix best."""
+    mu, sigma = prior.arguments["mu"], prior.arguments["sigma"]
+    variable = pm.CustomDist(
+        "initial",
+        *map(trace, (mu, sigma, change)),
+        logp=lambda x, mu, sigma, _: pm.logp(pm.Normal.dist(mu, sigma), x),
+        random=lambda mu, sigma, _, rng, size: rng.normal(mu, sigma, size),
+        support_point=lambda variable, size, mu, *_: mu,
+        class_name="Normal",
+        default_transform=Standardised(lambda *x: (x[-3] - x[-1], _STEP * x[-2])),
+    )
+    return lift(variable)
+
+
 def add_population(
     s: Structure,
     priors: Mapping[str, Stated],
@@ -79,12 +94,21 @@ def add_population(
         matrix = _add_correlations(s, {n: (priors[n], axes[n]) for n in joint}, draw, trace)
         for j, name in enumerate(joint):
             values[name] = lift(pm.Deterministic(label(s, anchor, name), matrix[j]))
+    start = priors.get("initial")
+    adds = start is not None and not s.laws and s.path.name == "linear"
+    late = adds and (start.family, start.low, start.high) == ("Normal", None, None)  # type: ignore[union-attr]
     for p in sorted(s.parameters, key=lambda p: priors[p.name].anchored):
+        if late and p.name == "initial":
+            continue
         if (prior := priors[p.name]).anchored:
             known = dict.fromkeys(s.names, 1.0) | values  # The factor does not involve the rest.
             prior = moved(prior, p.scaling, -anchor.log_factor(s, known))
         if p.name not in joint:
             values[p.name] = add_prior(label(s, anchor, p.name), prior, axes[p.name], trace)
+    if late:
+        clock = np.exp(anchor.log_clock + s.log_acceleration(values, anchor.offsets))
+        change = s.path.level(clock, s.common(values | {"initial": 0.0}), s.sign)
+        values["initial"] = _add_start(priors["initial"], change, trace)
     plain = anchor.sheared(s, values, -1)[0]
     for name in s.names:
         if label(s, anchor, name) != variable_name(name):

@@ -42,8 +42,9 @@ def simplified(outputs: Sequence[Variable]) -> list[Variable]:
     for node in toposort(outputs):
         inputs, op = [new.get(v, v) for v in node.inputs], node.op
         if isinstance(op, OpFromGraph):
-            inner = dict(zip(op.inner_inputs, inputs, strict=True))
-            made = simplified(clone_replace(op.inner_outputs, inner, rebuild_strict=False))
+            graph = op.fgraph.unfreeze()
+            inner = dict(zip(graph.inputs, inputs, strict=True))
+            made = simplified(clone_replace(graph.outputs, inner, rebuild_strict=False))
         elif isinstance(op, CheckAndRaise) and getattr(op, "can_be_replaced_by_ninf", False):
             made = [pt.switch(pt.all(inputs[1:]), inputs[0], -np.inf)]
         elif any(a is not b for a, b in zip(inputs, node.inputs, strict=True)):

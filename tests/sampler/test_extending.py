@@ -89,6 +89,20 @@ def test_a_discrete_unknown_is_refused_by_name():
 
 
 @pytest.mark.slow
+def test_an_extension_may_build_a_distribution_from_others():
+    def shifted(graph):
+        def law(centre, size):
+            return pm.Normal.dist(centre, 0.5, size=size)
+
+        pm.CustomDist("wait", 3.5, dist=law)
+        pm.Truncated("cut", pm.Normal.dist(0, 1), lower=0)
+
+    case = CASES["destructive"]
+    fit = case.model.fit(case.data(6, seed=1), seed=1, extend=shifted, progress=False)
+    assert fit.idata["posterior"]["wait"].mean() == pytest.approx(3.5, abs=0.05)
+    assert fit.idata["posterior"]["cut"].mean() == pytest.approx(0.798, abs=0.05)
+
+
 def test_an_op_that_the_quick_back_end_lacks_goes_to_numba_with_a_note():
     def ordered(graph):
         steps = pm.Exponential("steps", 1, shape=2)
@@ -197,11 +211,11 @@ def test_draws_from_elsewhere_are_cross_validated():
 @pytest.mark.parametrize("name", [file.stem for file in sorted(MODELS.glob("*.toml"))])
 def test_pymc_samples_the_same_posterior(name):
     model, data = examples.model(name), examples.data(name)
-    # With no options these two are marginal, as docs/extending.md says.
-    options = {"adhesive_bond_a": {"draws": 3000}, "metal_wear": {"target_accept": 0.9}}
+    # With no options it may show a divergence or two, as docs/extending.md says.
+    options = {"target_accept": 0.9} if name == "metal_wear" else {}
     with model.to_pymc(data):
         idata = pm.sample(
-            random_seed=1, chains=4, progressbar=False, quiet=True, **options.get(name, {})
+            random_seed=1, chains=4, progressbar=False, quiet=True, **options
         )
     taken = model.from_draws(idata, data)
     assert taken.check().table.loc["convergence", "verdict"] == "pass"
