@@ -15,7 +15,7 @@ from degradation_bayes._graph.coordinates import Coordinates
 from degradation_bayes._graph.mean_scaling import MeanScaling, blocks
 from degradation_bayes._graph.pilot import Pilot
 from degradation_bayes._graph.priors import PriorSet
-from degradation_bayes._graph.shared_block import SharedBlock, mean_places
+from degradation_bayes._graph.shared_block import SharedBlock, are_direct, mean_places
 from degradation_bayes._graph.unit_block import Linearisation, UnitBlock, UnitFits
 from degradation_bayes._spec.model import ModelSpec
 
@@ -45,6 +45,11 @@ class Problem:
     def shared(self) -> tuple[str, ...]:
         """The first `latent` variables, which the population's change of variables gives."""
         return ()
+
+    @property
+    def couples(self) -> bool:
+        """Whether the `shared` variables are tuned by `uncoupled` and `coupled`."""
+        return False
 
     def uncoupled(self, z: np.ndarray) -> tuple[Self, list[int]]:
         """Return the problem with the `shared` variables apart from z, and the x to climb in."""
@@ -100,6 +105,11 @@ class Degradation(Problem):
         tilt, size = coordinates.anchor.tilt(s, best.values), len(s.names)
         fits = UnitFits(UnitBlock(s, tilt), readings)
         zeros = [np.zeros(size) for size in s.shared_sizes(readings).values()]
+        means, curvature = len(mean_places(s)), None
+        if are_direct(s):  # Only PyMC's own samplers then use the block, for its scale.
+            typical = readings.count.sum() / len(zeros[0]) / s.observation.sigma(best.values) ** 2
+            curvature = np.diag(np.r_[np.ones(means), 1 + typical + zeros[0]])
+        block = SharedBlock.around(zeros, [1.0] * len(zeros), means, curvature)
         starts = [(pilot.values, pilot.modes) for pilot in pilots]
         # A prior that is at odds with the data can hold a mode of its own.
         at_odds = {
@@ -120,7 +130,7 @@ class Degradation(Problem):
                     coordinates=coordinates,
                     near=fits.linearise(values, np.reshape(fits.block.tilted(modes), modes.shape)),
                     scaling=MeanScaling.none(s),
-                    block=SharedBlock.around(zeros, [1.0] * len(zeros), len(mean_places(s))),
+                    block=block,
                     tilt=tilt,
                 ),
                 coordinates.inverse(values),
@@ -141,6 +151,10 @@ class Degradation(Problem):
     @property
     def shared(self) -> tuple[str, ...]:
         return tuple(each.name for each in self.model._structure.shared)
+
+    @property
+    def couples(self) -> bool:
+        return bool(self.shared) and not are_direct(self.model._structure)
 
     def _spreads(self, z: np.ndarray) -> list[Any]:
         """Return the spreads of the shared effects. A rate's are anchored, as the effects are."""

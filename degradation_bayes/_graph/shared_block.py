@@ -17,6 +17,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
+from degradation_bayes._spec.error_laws import Normal
 from degradation_bayes._spec.structure import Structure
 
 _MOST_ROTATED = 200
@@ -27,6 +28,15 @@ def mean_places(s: Structure) -> list[int]:
     """Return the positions of the parameters that shared effects trade off against."""
     roles = ("common", "location", "acceleration", "effect")
     return [j for j, p in enumerate(s.parameters) if p.role in roles]
+
+
+def are_direct(s: Structure) -> bool:
+    """Say whether the occasions' errors are all that is latent, under independent normal errors.
+
+    Their law given the population is then known outright, and serves in place of a `Frame`.
+    """
+    plain = isinstance(s.observation.law, Normal) and not (s.observation.serial or s.laws)
+    return plain and bool(s.shared) and not s.groups.shared
 
 
 class Frame(NamedTuple):

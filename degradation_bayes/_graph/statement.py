@@ -14,12 +14,13 @@ from degradation_bayes._graph.inputs import ROW, UNIT, Context, Vectors, Whole
 from degradation_bayes._graph.mean_scaling import MeanScaling, blocks
 from degradation_bayes._graph.observed import Measured, assembled, by_kind
 from degradation_bayes._graph.population import add_population
-from degradation_bayes._graph.shared_block import Frame, SharedBlock, mean_places
+from degradation_bayes._graph.shared_block import Frame, SharedBlock, are_direct, mean_places
 from degradation_bayes._graph.tracing import Tracer, lift, traced
 from degradation_bayes._graph.transforms import Standardised
 from degradation_bayes._graph.unit_block import Layout, Linearisation, RowTerms, UnitBlock
 from degradation_bayes._graph.variables import Stated, free_values
 from degradation_bayes._spec import small_matrix as sm
+from degradation_bayes._spec.error_laws import Kind
 from degradation_bayes._spec.laws import Law
 from degradation_bayes._spec.structure import Structure, Values
 from degradation_bayes._spec.symbolic import Value
@@ -93,6 +94,8 @@ class Statement:
     whitening: Any
     scaling: MeanScaling
     block: SharedBlock
+    exact: Value
+    """How many exact readings each row holds, if the occasions' errors `are_direct`."""
 
     @classmethod
     def of(cls, problem: Any, **more: Any) -> Self:
@@ -102,6 +105,7 @@ class Statement:
         weight = None if problem.model.count is None else r.count[rows]
         gaps = s.observation.gaps(r, rows)
         earlier = np.arange(len(gaps)) - (gaps > 0)
+        exact = 1.0 * r.count * (r.kind == Kind.EXACT)
         *by_unit, terms = vars(problem.near).values()
         steady = (
             s.observation.even and not s.observation.serial and not s.observation.shared
@@ -128,6 +132,7 @@ class Statement:
             whitening=problem.whitening,
             scaling=problem.scaling,
             block=_each(problem.block, Whole),
+            exact=Vectors(exact[rows], ROW) if are_direct(s) else None,
             **more,
         )
 
@@ -175,17 +180,33 @@ class Statement:
         held = self.coordinates.held(whitened(x), self.fixed)[0]
         x, log_scaling = self.scaling.apply(s, held, x)
         z, trace, block = whitened(x), Tracer(), _each(self.block, lambda x: x.payload)
-        effects, precisions = block.effects([trace(held[each.spread]) for each in s.shared], w)
-        moves = block.moves(effects)
-        for i, j in enumerate(mean_places(s) if w else ()):
-            z[j] = z[j] + lift(moves[i])
+        if w and self.exact is None:
+            effects, precisions = block.effects([trace(held[each.spread]) for each in s.shared], w)
+            moves = block.moves(effects)
+            for i, j in enumerate(mean_places(s)):
+                z[j] = z[j] + lift(moves[i])
         values, log_axes = self.coordinates.forward(z, self.fixed)
+        if not w or self.exact is not None:
+            effects, precisions = self._direct(values, *w) if w else ([], [])
         free, log_free = free_values(s, self.priors, self.anchor, values)
         for each, own, precision in zip(s.shared, effects, precisions, strict=True):
             factor = trace(values[each.spread] / held[each.spread])
             free[each.name] = lift(own * factor)
             log_free = log_free + lift((pt.log(factor) - pt.log(precision) / 2).sum())
         return free, log_scaling + log_axes + log_free
+
+    def _direct(self, values: Values, w: Any) -> tuple[list[Any], list[Any]]:
+        """Return the occasions' errors at w, and their precisions, given the exact readings."""
+        s, trace = self.s, Tracer(self.unit)
+        local = s.local(values, self.offsets, {})
+        level = self._level(local, s.common(local), self.tau)
+        weight = self.exact / s.observation.scale(values, level, self.tau) ** 2
+        total, pull = (
+            pt.zeros_like(w)[self.members[0].payload].inc(trace(x, ROW))
+            for x in (weight, weight * (self.measured.y - level))
+        )
+        precision = total + trace(values[s.shared[0].spread]) ** -2
+        return [pull / precision + w / pt.sqrt(precision)], [precision]
 
     def _add_shared(self, values: Values, trace: Tracer) -> tuple[dict[str, Value], Value]:
         """Add the effects of lots and occasions. Return each unit's shifts, and each row's."""

@@ -62,7 +62,7 @@ def _mode(density: Density, problem: Problem, z: np.ndarray) -> Mode:
     best = None
     for _ in range(_ROUNDS):
         problem = problem.around(z)
-        if problem.shared:
+        if problem.couples:
             problem, z = _with_shared(density, problem, z)
         z, height, curvature = _climb(density.function(problem, z), z)
         gain = np.inf if best is None else height - best.height

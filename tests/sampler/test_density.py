@@ -8,9 +8,11 @@ import pandas as pd
 import pytensor
 import pytest
 from cases import CASES, censored, gompertz
+from groups.grouped import COLUMNS, everything
 from scipy import stats
 
 import degradation_bayes as db
+from degradation_bayes._data.design import prepare
 from degradation_bayes._graph.priors import PriorSet
 from degradation_bayes._graph.variables import Stated, free_values
 from degradation_bayes._lifetimes.bayes import LifeProblem, life_priors
@@ -66,10 +68,8 @@ def assert_sampler_has_density(problem, natural):
             continue  # Its transform is no bijection; test_joint checks it by quadrature.
         flat = values(x)[0]
         named = dict(zip(problem.names, flat, strict=False))
-        if problem.latent:
-            named |= dict(
-                zip(problem.latent, np.split(flat[size:], len(problem.latent)), strict=True)
-            )
+        ends = np.cumsum([np.prod(shape) for shape in problem.latent.values()], dtype=int)
+        named |= dict(zip(problem.latent, np.split(flat[size:], ends), strict=False))
         volume = np.linalg.slogdet(jacobian(lambda x: values(x)[0], x))[1]
         gaps.append(height - volume - natural(named))
     assert np.ptp(gaps or [0]) < 1e-5, gaps
@@ -91,6 +91,29 @@ def test_a_degradation_model_has_the_frozen_density(name):
 
     gaps = [natural(named) - height for named, height in record["points"]]
     assert np.ptp(gaps) < 1e-4, gaps
+    assert_sampler_has_density(problem, natural)
+
+
+@pytest.mark.parametrize(
+    "keywords",
+    [
+        {"autocorrelation": True},
+        {"occasion": True, "variance": "level", "covariates": {"supplier": ["rate"]}},
+        {"occasion": True, "batches": {"lot": ["initial"]}, "random": {"rate": "normal"}},
+    ],
+    ids=", ".join,
+)
+def test_the_change_of_variables_is_exact_with_scatter_and_groups(keywords):
+    model, readings = prepare(db.Model(**COLUMNS, **keywords), everything(each=2), quiet=True)
+    problems, priors = starts(model, readings)
+    problem = tuned(Density(), problems)[0]
+    stated = {name: Stated.of(entry) for name, entry in priors.entries.items()}
+    by_pymc = untransformed(build(problem))
+
+    def natural(named):
+        free, log_jacobian = free_values(model._structure, stated, priors.anchor, named)
+        return by_pymc(named | free) + log_jacobian
+
     assert_sampler_has_density(problem, natural)
 
 

@@ -214,9 +214,7 @@ def test_pymc_samples_the_same_posterior(name):
     # With no options it may show a divergence or two, as docs/extending.md says.
     options = {"target_accept": 0.9} if name == "metal_wear" else {}
     with model.to_pymc(data):
-        idata = pm.sample(
-            random_seed=1, chains=4, progressbar=False, quiet=True, **options
-        )
+        idata = pm.sample(random_seed=1, chains=4, progressbar=False, quiet=True, **options)
     taken = model.from_draws(idata, data)
     assert taken.check().table.loc["convergence", "verdict"] == "pass"
     theirs, ours = taken.summary(), examples.fit(name).summary()
