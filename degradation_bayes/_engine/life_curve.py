@@ -22,7 +22,7 @@ _STEPS = {"closed_form": 1e-5, "quadrature": 1e-3, "qmc": 1e-2}
 """In log time. The rougher the method, the longer the step of a derivative."""
 _UNRESOLVED = 8.0
 _KNOTS = np.array([-6.5, -4.5, -2.5, 0.0, 2.0, 4.0, 5.8, 7.5])
-_NODES, _WEIGHTS = special.roots_legendre(10)
+_NODES, _WEIGHTS = special.roots_legendre(8)
 _GRID = 100
 _GENTLE = 0.03
 """The widest shared panel, in log time."""
