@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Iterator
+from typing import Any
 
 import pandas as pd
 
@@ -27,11 +28,15 @@ TEXT = (
 USE = {"celsius": 25}
 
 
-def _rates(fit: db.Fit, data: pd.DataFrame, in_use: tuple[str, str], alone: dict) -> list[Figure]:
+def _each(fit: db.Fit, data: pd.DataFrame, **settings: Any) -> Any:
     with warnings.catch_warnings():
         # The book fits the coolest oven alone too, though it shows little of the path.
         warnings.filterwarnings("ignore", ".*(trend is|do not determine)", db.DegradationWarning)
-        each = fit.model.fit_each(data, seed=SEED, progress=False).rates()
+        return fit.model.fit_each(data, progress=False, **settings)
+
+
+def _rates(fit: db.Fit, data: pd.DataFrame, in_use: tuple[str, str], alone: dict) -> list[Figure]:
+    each = _each(fit, data, seed=SEED).rates()
     return [
         banded("`rate` at 25 °C", fit.parameter("rate", USE).iloc[0], *in_use),
         *(banded(f"`rate`, {c} °C alone", each.loc[c], text) for c, text in alone.items()),
@@ -78,7 +83,7 @@ def formulation_k() -> Iterator[Table]:
         "acceleration[celsius]": ("0.86 0.79 0.93", "0.850 0.788 0.917"),
         "sigma": ("0.05 0.04 0.06", "0.0502 0.044 0.058"),
     }
-    hottest = fit.model.fit_each(data, method="ml", progress=False)[60].summary()["estimate"]
+    hottest = _each(fit, data, method="ml")[60].summary()["estimate"]
     yield Table(
         "Formulation K",
         "An asymptotic path; 100 specimens. Computed with PyMC.",
