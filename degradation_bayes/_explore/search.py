@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from degradation_bayes._checks.errors import KEYWORDS
-from degradation_bayes._checks.variants import Shape, reshaped, usual_shapes
+from degradation_bayes._checks.variants import Shape, reshaped, usual_shapes, with_keywords
 from degradation_bayes._data.design import prepare
 from degradation_bayes._data.readings import read
 from degradation_bayes._errors import DegradationError, warn
@@ -83,12 +83,12 @@ def explore(
     rows = readings.frame.iloc[np.unique(readings.row)]
     search = _Search(line, Scorer(rows, threshold, at, p, level), executor, progress)
     free = not isinstance(stresses, Mapping)
-    first = search.best(line, data, free)
-    # A wrong path looks like correlated errors too, so those wait for the best path.
-    search.run(remedies(first.model, first.scored.checks, keywords), "Trying other errors")
-    if (best := search.ranked()[0]).scored.score > first.scored.score + CLOSE:
-        errors = {keyword: getattr(best.model, keyword) for keyword, _ in KEYWORDS.values()}
-        search.best(line.replace(**errors), data, free)
+    search.shapes(data)
+    leaders = enumerate(search.leaders(_FOLLOWED))
+    near = (new for i, old in leaders for new in neighbours(old, free, 2 if i else 3))
+    search.run(near, "Trying variants")
+    search.run((new for old in search.leaders(1) for new in neighbours(old, free, 3)), "Refining")
+    search.errors(keywords)
     found = Exploration(search.ranked(), settled, at, p, level)
     if np.isnan(found.table["score"].iloc[0]):
         raise DegradationError(
@@ -108,26 +108,29 @@ class _Search:
         self.line, self.scorer, self.executor, self.progress = line, scorer, executor, progress
         self.tried: list[Candidate] = []
 
-    def best(self, line: Model, data: pd.DataFrame, free: bool) -> Candidate:
-        """Try each path with the errors of `line`, and then what lies near the leaders."""
-        self.shapes(line, data)
-        leaders = enumerate(self.leaders(_FOLLOWED))
-        near = (new for i, old in leaders for new in neighbours(old, free, 2 if i else 3))
-        self.run(near, "Trying variants")
-        self.run((new for old in self.leaders(1) for new in neighbours(old, free, 3)), "Refining")
-        return self.ranked()[0]
+    def errors(self, given: Mapping[str, Any]) -> None:
+        """Try the errors that the best candidate's checks call for, on it and its near equals.
 
-    def shapes(self, line: Model, data: pd.DataFrame) -> None:
+        A wrong path looks like correlated errors too, and is slow to fit with them.
+        """
+        first, *others = self.ranked()
+        self.run(remedies(first.model, first.scored.checks, given), "Trying other errors")
+        if (best := self.ranked()[0]).scored.score > first.scored.score + CLOSE:
+            found = {keyword: getattr(best.model, keyword) for keyword, _ in KEYWORDS.values()}
+            equals = [c.model for c in others if c.scored.score > first.scored.score - CLOSE]
+            self.run((new for x in equals if x for new in with_keywords(x, **found)), "Comparing")
+
+    def shapes(self, data: pd.DataFrame) -> None:
         models, refused = [], []
-        for shape in usual_shapes(line):
+        for shape in usual_shapes(self.line):
             try:
-                model = reshaped(line, shape)
+                model = reshaped(self.line, shape)
                 read(model, data)  # it must suit every row, as well as those that are scored
                 models.append(model)
             except ValueError as error:
                 refused.append(Candidate(shape, None, Scored(problem=str(error))))
         self.run(models, "Trying paths")
-        self.tried += refused * (line is self.line)
+        self.tried += refused
 
     def run(self, models: Iterable[Model], label: str) -> None:
         new: list[Model] = []
