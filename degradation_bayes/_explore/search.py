@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from degradation_bayes._checks.errors import KEYWORDS
+from degradation_bayes._checks.errors import KEYWORDS, SerialCorrelation
 from degradation_bayes._checks.variants import Shape, reshaped, usual_shapes, with_keywords
 from degradation_bayes._data.design import prepare
 from degradation_bayes._data.readings import read
@@ -84,10 +84,14 @@ def explore(
     search = _Search(line, Scorer(rows, threshold, at, p, level), executor, progress)
     free = not isinstance(stresses, Mapping)
     search.shapes(data)
+    simplest = search.ranked()[0]
     leaders = enumerate(search.leaders(_FOLLOWED))
     near = (new for i, old in leaders for new in neighbours(old, free, 2 if i else 3))
     search.run(near, "Trying variants")
     search.run((new for old in search.leaders(1) for new in neighbours(old, free, 3)), "Refining")
+    # More random parameters can pass for correlated errors, and so hide them from the checks.
+    wanders = SerialCorrelation.name * (SerialCorrelation.name in simplest.scored.checks)
+    search.run(remedies(simplest.model, wanders, keywords), "Trying correlated errors")
     search.errors(keywords)
     found = Exploration(search.ranked(), settled, at, p, level)
     if np.isnan(found.table["score"].iloc[0]):

@@ -1,6 +1,7 @@
 """Extended models, draws from elsewhere, and PyMC's and ArviZ's own functions."""
 
 import pickle
+import warnings
 from functools import cache
 from pathlib import Path
 
@@ -214,9 +215,12 @@ def test_pymc_samples_the_same_posterior(name):
     # With no options it may show a divergence or two, as docs/extending.md says.
     options = {"target_accept": 0.9} if name == "metal_wear" else {}
     with model.to_pymc(data):
-        idata = pm.sample(random_seed=1, chains=4, progressbar=False, quiet=True, **options)
-    taken = model.from_draws(idata, data)
-    assert taken.check().table.loc["convergence", "verdict"] == "pass"
-    theirs, ours = taken.summary(), examples.fit(name).summary()
+        idata = pm.sample(4000, random_seed=1, chains=4, progressbar=False, quiet=True, **options)
+    # The first 1,000 draws are the default run. The rest steady the tails that are compared.
+    default = model.from_draws(idata.isel(draw=slice(1000), missing_dims="ignore"), data)
+    assert default.check().table.loc["convergence", "verdict"] == "pass"
+    with warnings.catch_warnings(action="ignore", category=db.ConvergenceWarning):
+        theirs = model.from_draws(idata, data).summary()  # So long a run may diverge once.
+    ours = model.fit(data, seed=1, draws=5000, progress=False).summary()
     for column, tolerance in (("estimate", 0.12), ("lower", 0.3), ("upper", 0.3)):
         assert ((theirs[column] - ours[column]).abs() / ours["std_error"]).max() < tolerance
