@@ -10,7 +10,9 @@ from degradation_bayes._checks.causes import Cause, Trial
 from degradation_bayes._checks.linearised import summing
 from degradation_bayes._checks.simulated import Sample, Setting, Test
 from degradation_bayes._checks.verdicts import NOT_APPLICABLE, NoVerdict
+from degradation_bayes._data.readings import Readings
 from degradation_bayes._results.base import Fitted
+from degradation_bayes._spec.model import ModelSpec
 
 
 class Lots(Test):
@@ -51,20 +53,23 @@ class Lots(Test):
 
     def explain(self, which: int, excess: float, observed: Sample) -> tuple[str, str]:
         column, name = self.tried[which]
-        few = self.setting.readings.spare[column].nunique() < 3 or self.setting.model.batches
+        keyword = _keyword(self.setting.model, self.setting.readings, column)
+        unless = "; or covariates, if no other such group will ever be made"
         return (
             f"Column {column!r} sorts the units into groups that differ in {name}, by "
             f"{min(excess, 1):.0%} more of its variance than chance gives.",
-            f"Add {'covariates' if few else 'batches'}={{{column!r}: [{name!r}]}}"
-            + ("." if few else "; or covariates, if no other such group will ever be made."),
+            f"Add {keyword}={{{column!r}: [{name!r}]}}{unless if keyword == 'batches' else ''}.",
         )
+
+
+def _keyword(model: ModelSpec, readings: Readings, column: str) -> str:
+    """Name the keyword for a column's groups. Lots need three, and a model takes one column."""
+    return "covariates" if readings.spare[column].nunique() < 3 or model.batches else "batches"
 
 
 def _with_groups(fit: Fitted, found: tuple[str, str]) -> Iterator[Trial]:
     (column, name), model = found, fit.model
-    keyword = (
-        "covariates" if fit._readings.spare[column].nunique() < 3 or model.batches else "batches"
-    )
+    keyword = _keyword(model, fit._readings, column)
     others = [each for each in fit._structure.laws if each != name]
     for names in ([name], *([name, other] for other in others)):
         with suppress(ValueError):

@@ -9,7 +9,7 @@ from scipy import special
 from degradation_bayes._engine import curves, sobol
 from degradation_bayes._engine.induced import Induced, Sets
 from degradation_bayes._engine.integration import FINE, Integrator
-from degradation_bayes._engine.life_curve import LifeCurve
+from degradation_bayes._engine.life_curve import LifeCurve, taken
 from degradation_bayes._engine.variables import ERROR, Cases
 from degradation_bayes._spec.parameters import THRESHOLD
 from degradation_bayes._spec.paths import BuiltIn
@@ -44,7 +44,7 @@ class Distribution(Induced, LifeCurve):
             row, column = np.indices(found.shape).reshape(2, -1)
 
             def curve(index: np.ndarray, x: np.ndarray) -> np.ndarray:
-                own = {name: np.atleast_1d(values)[row[index]] for name, values in sets.items()}
+                own = taken(sets, row[index])
                 return self.scores_at(own, times[column[index]], np.exp(x))
 
             guess, goal = np.nan_to_num(found.ravel(), posinf=0, neginf=0), special.ndtri(p)[column]

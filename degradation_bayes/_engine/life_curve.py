@@ -28,7 +28,8 @@ _GENTLE = 0.03
 """The widest shared panel, in log time."""
 
 
-def _taken(sets: Sets, rows: np.ndarray) -> Sets:
+def taken(sets: Sets, rows: np.ndarray) -> Sets:
+    """Return some of the sets."""
     return {name: np.atleast_1d(values)[rows] for name, values in sets.items()}
 
 
@@ -121,7 +122,7 @@ class LifeCurve:
             sets: Sets, rows: np.ndarray, goal: np.ndarray, *start: np.ndarray
         ) -> np.ndarray:
             def curve(index: np.ndarray, x: np.ndarray) -> np.ndarray:
-                return self.scores_at(_taken(sets, rows[index]), self.origin + np.exp(x))
+                return self.scores_at(taken(sets, rows[index]), self.origin + np.exp(x))
 
             return curves.solve(curve, goal, *start, tolerance)  # type: ignore[call-arg,arg-type]
 
@@ -178,7 +179,7 @@ class LifeCurve:
             self.reliability(sets, limits[:1]), alive, self.reliability(sets, limits[-1:])
         ]
         if len(steep := np.flatnonzero(np.diff(steps).min(axis=1) < -0.1)):
-            found[steep] = self._mean(_taken(sets, steep), limits)
+            found[steep] = self._mean(taken(sets, steep), limits)
         return found[:, back]
 
     def _mean(self, sets: Sets, limits: np.ndarray) -> np.ndarray:
@@ -226,7 +227,7 @@ class LifeCurve:
         ages = np.exp(low + width * (_NODES + 1) / 2)
         if not len(row):
             return np.zeros_like(alive)
-        z = self.scores_at(_taken(sets, np.repeat(row, len(_NODES))), self.origin + ages.ravel())
+        z = self.scores_at(taken(sets, np.repeat(row, len(_NODES))), self.origin + ages.ravel())
         ends = np.where(_KNOTS[panel, None] < 0, alive[row], never[row])
         areas = ((special.ndtr(-z.reshape(ages.shape)) - ends) * ages * width / 2) @ _WEIGHTS
         return np.bincount(row, areas, len(knots))[:, None]
@@ -235,7 +236,7 @@ class LifeCurve:
         """Integrate beyond the last knot, where 1 - F is taken as a power of the age."""
         ends = knots[:, -2:]
         z = self.scores_at(
-            _taken(sets, np.repeat(np.arange(len(ends)), 2)), self.origin + np.exp(ends.ravel())
+            taken(sets, np.repeat(np.arange(len(ends)), 2)), self.origin + np.exp(ends.ravel())
         )
         logs = special.log_ndtr(-z.reshape(ends.shape))
         power = -np.diff(logs) / np.diff(ends)

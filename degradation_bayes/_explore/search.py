@@ -90,8 +90,8 @@ def explore(
     search.run(near, "Trying variants")
     search.run((new for old in search.leaders(1) for new in neighbours(old, free, 3)), "Refining")
     # More random parameters can pass for correlated errors, and so hide them from the checks.
-    wanders = SerialCorrelation.name * (SerialCorrelation.name in simplest.scored.checks)
-    search.run(remedies(simplest.model, wanders, keywords), "Trying correlated errors")
+    if (check := SerialCorrelation.name) in simplest.scored.checks:
+        search.run(remedies(simplest.model, check, keywords), "Trying correlated errors")
     search.errors(keywords)
     found = Exploration(search.ranked(), settled, at, p, level)
     if np.isnan(found.table["score"].iloc[0]):

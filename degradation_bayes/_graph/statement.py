@@ -44,13 +44,9 @@ def _each(block: SharedBlock, function: Any) -> SharedBlock:
     """Apply a function to each of a block's arrays."""
 
     def visit(part: Any) -> Any:
-        return (
-            [*map(function, part)]
-            if isinstance(part, list)
-            else None
-            if part is None
-            else function(part)
-        )
+        if isinstance(part, list):
+            return [*map(function, part)]
+        return None if part is None else function(part)
 
     return SharedBlock([Frame(*map(visit, frame)) for frame in block.frames])
 
@@ -180,14 +176,15 @@ class Statement:
         held = self.coordinates.held(whitened(x), self.fixed)[0]
         x, log_scaling = self.scaling.apply(s, held, x)
         z, trace, block = whitened(x), Tracer(), _each(self.block, lambda x: x.payload)
-        if w and self.exact is None:
+        effects, precisions, direct = list[Any](), list[Any](), self.exact is not None
+        if w and not direct:
             effects, precisions = block.effects([trace(held[each.spread]) for each in s.shared], w)
             moves = block.moves(effects)
             for i, j in enumerate(mean_places(s)):
                 z[j] = z[j] + lift(moves[i])
         values, log_axes = self.coordinates.forward(z, self.fixed)
-        if not w or self.exact is not None:
-            effects, precisions = self._direct(values, *w) if w else ([], [])
+        if direct:
+            effects, precisions = self._direct(values, *w)
         free, log_free = free_values(s, self.priors, self.anchor, values)
         for each, own, precision in zip(s.shared, effects, precisions, strict=True):
             factor = trace(values[each.spread] / held[each.spread])
