@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from degradation_bayes._checks.summary import Checks
     from degradation_bayes._data.cleaning import drop_before, exclude, normalise
     from degradation_bayes._data.datasets import list_datasets, load_dataset
+    from degradation_bayes._data.joining import with_history
     from degradation_bayes._data.reading import read_data
     from degradation_bayes._each.fit import EachFit
     from degradation_bayes._errors import ConvergenceWarning, DegradationError, DegradationWarning
@@ -43,6 +44,7 @@ _HOMES = {
     "_checks.summary": ("Checks",),
     "_data.cleaning": ("drop_before", "exclude", "normalise"),
     "_data.datasets": ("list_datasets", "load_dataset"),
+    "_data.joining": ("with_history",),
     "_data.reading": ("read_data",),
     "_each.fit": ("EachFit",),
     "_errors": ("ConvergenceWarning", "DegradationError", "DegradationWarning"),
@@ -108,6 +110,7 @@ __all__ = [
     "planning",
     "read_data",
     "standards",
+    "with_history",
 ]
 
 

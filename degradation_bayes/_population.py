@@ -46,6 +46,8 @@ class Population(Result):
         method: str = "auto",
         threshold_correlation: Mapping[str, float] | None = None,
         progress: bool = True,
+        history: Any = None,
+        period: float | None = None,
     ) -> FailureTime:
         """Return the distribution of the time at which a unit reaches a threshold.
 
@@ -60,8 +62,8 @@ class Population(Result):
             same way. With lots, F(t) is for a unit of a new lot, unless it names a tested one.
         basis
             ``"actual"`` for the unit's true level, or ``"observed"`` for a reading of it, with its
-            own error but not its occasion's. The default is actual; for destructive data it is
-            always observed.
+            own error but not its occasion's. The default is actual; for destructive data without
+            a process it is always observed. A process fails at its first passage.
         method
             ``"closed_form"``, ``"quadrature"`` or ``"qmc"``. By default, the first that suits.
         threshold_correlation
@@ -69,8 +71,15 @@ class Population(Result):
             scores, as in ``{"rate": -0.5}``.
         progress
             Show a bar when a table takes long.
+        history
+            A mission profile or a climate: a table or a dictionary with the model's time column,
+            from 0, and the stresses that hold from each time until the next. `at` gives any others.
+        period
+            The time after which the history starts again. Without it, its last step holds for ever.
         """
-        life = FailureTime(self, threshold, at, basis, method, threshold_correlation, progress)
+        life = FailureTime(
+            self, threshold, at, basis, method, threshold_correlation, progress, history, period
+        )
         for message in life._concerns:
             warn(message)
         return life
@@ -237,6 +246,8 @@ class Population(Result):
         *,
         now: float | None = None,
         threshold_correlation: Mapping[str, float] | None = None,
+        history: Any = None,
+        period: float | None = None,
     ) -> RemainingLife:
         """Return one unit's remaining life, given its readings and that it has not yet failed.
 
@@ -251,11 +262,16 @@ class Population(Result):
         threshold, threshold_correlation
             As in `failure_time`.
         at
-            The stresses from now on. By default, those that the unit has aged under.
+            The stresses from now on. By default, those that the unit last aged under.
         now
             The time until which the unit is known to have survived. By default, its last reading's.
+        history, period
+            The stresses from now on, as in `failure_time`. A history that starts at 0 counts from
+            `now`; one that starts later is in the unit's own age.
         """
-        return RemainingLife(self, readings, threshold, at, now, threshold_correlation)
+        return RemainingLife(
+            self, readings, threshold, at, now, threshold_correlation, history, period
+        )
 
     def plot_degradation(
         self,

@@ -94,7 +94,7 @@ def _level_quantiles(model: ModelSpec, readings: Readings, sets: Values) -> np.n
     s = model._structure
     values = {name: column[:, None, None, None] for name, column in sets.items()}
     normals = normal_points(1024, len(s.laws)).T if s.laws else np.empty((0, 1))
-    tested = readings.stress_offsets[:, readings.total(readings.tau) > 0]
+    tested = readings.tested[: len(s.stresses)]
     low, span = tested.min(axis=1, keepdims=True), np.ptp(tested, axis=1, keepdims=True)
     offsets = low + span * np.array(list(product((-1, 0, 1, 2), repeat=len(tested)))).T
     with np.errstate(all="ignore"):

@@ -24,7 +24,7 @@ def _applies(marginal: Marginal) -> bool:
     """Say whether no population parameter changes a path with given random parameters."""
     s = marginal.model._structure
     return (
-        not (marginal.exact or s.groups.shifted)
+        not (marginal.exact or s.groups.shifted or s.clock.changes)
         and len(s.laws) <= 3
         and has_normal_readings(s, marginal.readings)
         and all(name in s.laws or name in s.fixed for name in s.path.parameters)

@@ -22,7 +22,7 @@ _LEAST_STRATUM = 4
 def _conditions(readings: Readings) -> np.ndarray:
     """Number each unit's test condition."""
     aged = readings.total(readings.tau) > 0
-    return np.unique(np.vstack([aged, readings.offsets]), axis=1, return_inverse=True)[1]
+    return np.unique(np.vstack([aged, readings.kinds_of_unit]), axis=1, return_inverse=True)[1]
 
 
 def resample(model: ModelSpec, readings: Readings, rng: np.random.Generator) -> Readings:
@@ -39,6 +39,8 @@ def resample(model: ModelSpec, readings: Readings, rng: np.random.Generator) -> 
         strata = np.zeros_like(strata)
     for members in pd.Series(strata).groupby(strata).indices.values():
         count[members] = rng.multinomial(total := count[members].sum(), count[members] / total)
+    if destructive and model.process:  # Its likelihood takes no counts.
+        return readings.subset(np.repeat(np.arange(len(count)), count))
     if destructive:
         return dataclasses.replace(readings, count=count.astype(float)).subset(count > 0)
     drawn = np.repeat(np.arange(len(count)), count)
@@ -143,7 +145,7 @@ class Scheme:
         s, plan = self._s, self._plan
         values = s.renewed(values, plan, rng)
         units = s.effects.draw(values, plan, rng)
-        level = np.broadcast_to(s.levels(values, units, plan), plan.tau.shape)
+        level = np.broadcast_to(s.actual(values, units, plan, rng), plan.tau.shape)
         made = self._recorder.read(values, level, rng)
 
         ends = self._ends.copy()

@@ -109,8 +109,12 @@ def model_columns(model: ModelSpec, data: pd.DataFrame) -> pd.DataFrame:
         (model.failed, _flags),
         *((name, _covariate) for name in model.covariates),
     ]
+    if isinstance(model.varying_stress, str):
+        readers.append((model.varying_stress, partial(_identifiers, what="its history")))
     others = [name for name in model._columns() if name not in dict(readers)]
     readers += [(name, partial(_identifiers, what="its lot or occasion")) for name in others]
+    if model.varying_stress:
+        data = _filled(model, data)
     columns = {
         name: read(data[find_column(data, name)]).array
         for name, read in readers
@@ -128,6 +132,19 @@ def model_columns(model: ModelSpec, data: pd.DataFrame) -> pd.DataFrame:
     if model.censoring is None:
         _check_unused_censoring(data, set(columns))
     return frame
+
+
+def _filled(model: ModelSpec, data: pd.DataFrame) -> pd.DataFrame:
+    """Give the rows that only record a stress their unit's other cells, which they do not need."""
+    own = (model.time, model.response, model.response_upper, model.censoring, model.failed)
+    own += (model._history_column, *model.acceleration)  # type: ignore[assignment]
+    read = data[find_column(data, model.response)].notna().to_numpy()
+    unit = 0 * read if model.unit is None else data[find_column(data, model.unit)].to_numpy()
+    data = data.copy(deep=False)
+    for name in (find_column(data, name) for name in model._columns() if name not in own):
+        filled = data[name].groupby(unit).transform("first").ffill().bfill()
+        data[name] = data[name].where(read | data[name].notna(), filled).infer_objects()
+    return data
 
 
 def _check_times(model: ModelSpec, frame: pd.DataFrame) -> None:

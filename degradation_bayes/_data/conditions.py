@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from degradation_bayes._data import traps
+from degradation_bayes._data import logs, traps
 from degradation_bayes._data.columns import model_columns, refuse
 from degradation_bayes._data.frames import find_column
 from degradation_bayes._errors import DegradationError
@@ -71,11 +71,13 @@ def sort_by_condition(
 
     `uncleaned` data may have rows from before the model's time origin.
     """
+    model = logs.with_chambers(model, data)
     frame = model_columns(model.replace(time_origin=0) if uncleaned else model, data)
     if not isinstance(by, str | Sequence | None):
         raise DegradationError(f"by must be the name of a column, or a list of names: not {by!r}.")
     spelling = {find_column(data, name): name for name in frame}
-    names = model.acceleration if by is None else [by] if isinstance(by, str) else by
+    held = () if model.varying_stress else model.acceleration
+    names = held if by is None else [by] if isinstance(by, str) else by
     columns = list(dict.fromkeys(spelling.get(c := find_column(data, n), c) for n in names))
     for name in columns:
         if name in (model.time, model.response):

@@ -73,15 +73,14 @@ def check_spread(model: ModelSpec, readings: Readings) -> None:
 
 
 def check_stress_levels(model: ModelSpec, readings: Readings) -> None:
-    aged = readings.total(readings.tau) > 0
-    columns = [np.ones(aged.sum())]
-    for name, offsets in zip(model.acceleration, readings.stress_offsets[:, aged], strict=True):
+    columns = [np.ones(readings.tested.shape[1])]
+    for name, offsets in zip(model.acceleration, readings.tested, strict=False):
         coefficient = acceleration_name(name)
         if coefficient in model.fixed:
             continue
         remedy = f"or, if it is known, fix it: fixed={{{coefficient!r}: ...}}."
         if np.ptp(offsets) == 0:
-            level = readings.conditions[name][aged].iloc[0]
+            level = readings.stresses(model._structure)[name].iloc[0]
             raise DegradationError(
                 f"Column {name!r} has one stress level only ({level:g}), so its effect cannot be "
                 f"estimated. Add data at another level, remove it from acceleration, {remedy}"
@@ -102,9 +101,9 @@ def slips(model: ModelSpec, readings: Readings) -> Iterator[str | None]:
     yield starts.misplaced_start(model, readings)
     if model.unit is not None:
         yield traps.ids_alike(frame, model.unit)
-        yield starts.late_entries(model, readings)
+        yield None if model.varying_stress else starts.late_entries(model, readings)
     for name, relationship in model.acceleration.items():
-        tested = readings.conditions[name]
+        tested = readings.stresses(model._structure)[name]
         yield scales.tested_slip(name, relationship, tested, model.reference[name])
 
 
@@ -113,7 +112,8 @@ def _concerns(model: ModelSpec, readings: Readings, data: pd.DataFrame) -> Itera
     yield from slips(model, readings)
     pooled = traps.overlooked_stress(data, frame.columns, readings.row[readings.tau > 0])
     if model.unit is None:
-        ids = traps.overlooked_units(data, find_column(data, model.time), frame.columns)
+        read = data.iloc[np.unique(readings.row)] if model.varying_stress else data
+        ids = traps.overlooked_units(read, find_column(data, model.time), frame.columns)
         yield from (ids, pooled or (None if ids else series.pooled_series(model, readings, data)))
         yield traps.repeated_baseline(
             frame, model.time, model.response, model.acceleration, model.time_origin
@@ -135,13 +135,15 @@ def _concerns(model: ModelSpec, readings: Readings, data: pd.DataFrame) -> Itera
 def _misjudged_units(model: ModelSpec, readings: Readings) -> str | None:
     """Find a model of repeated measures that cannot show, or ignores, how units differ."""
     once = readings.units == len(readings.tau)
-    if once and not (model.random and "sigma" in {*model.fixed, *model.priors}):
+    exact = model.process and not (model.measurement_error or model.random)
+    if once and not exact and not (model.random and "sigma" in {*model.fixed, *model.priors}):
+        named = f", and give varying_stress={model.unit!r}" * bool(model.varying_stress)
         return (
             f"Each {model.unit!r} has one reading, so differences between units cannot be told "
-            f"from measurement error. Leave out unit{' and random' if model.random else ''}: "
+            f"from measurement error. Leave out unit{' and random' if model.random else ''}{named}: "
             "these are destructive data."
         )
-    if not model.random and readings.units > 1 and not once:
+    if not model.random and readings.units > 1 and not once and not model.process:
         return (
             f"No parameter is random, so all {readings.units} units share one path and their "
             "readings count as independent. If units differ, the intervals are too narrow: add, "

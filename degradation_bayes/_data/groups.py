@@ -176,7 +176,7 @@ def _check_covariates(model: ModelSpec, r: Readings) -> None:
         rivals: dict[str, Any] = {
             c: r.groups[c] for c, n in model.batches.items() if {*n} & {*shifted}
         }
-        if set(shifted) - _STARTS:
+        if set(shifted) - _STARTS and r.history is None:
             rivals |= {c: r.conditions[c][aged] for c in model.acceleration}
         for rival, values in rivals.items():
             few = values.nunique() <= _specimens(model, r) / 2
@@ -189,7 +189,7 @@ def _check_covariates(model: ModelSpec, r: Readings) -> None:
     for parameter in groups.shifted:
         columns = [
             np.ones(aged.sum()),
-            *(() if parameter in _STARTS else r.stress_offsets[:, aged]),
+            *(() if parameter in _STARTS or r.history is not None else r.stress_offsets[:, aged]),
         ]
         for _, term, place in (each for each in groups.effects() if each[0] == parameter):
             before = _rank(columns)

@@ -3,11 +3,13 @@
 import numpy as np
 import pandas as pd
 
-from degradation_bayes._data import groups
-from degradation_bayes._data.plan import Plan
+from degradation_bayes._data import groups, logs
+from degradation_bayes._data.plan import Group, Plan
+from degradation_bayes._data.steps import Steps
 from degradation_bayes._errors import DegradationError
 from degradation_bayes._spec.group_keywords import occasion_columns
 from degradation_bayes._spec.groups import level_name
+from degradation_bayes._spec.histories import Profile
 from degradation_bayes._spec.model import ModelSpec
 from degradation_bayes._spec.seam import Schedule
 
@@ -26,18 +28,25 @@ def laid_out[M: ModelSpec](model: M, plan: Plan) -> tuple[M, pd.DataFrame, Sched
             )
         planned = (level_name(group.at[lot]) for group in plan.groups)
         model = model.replace(levels={**model.levels, lot: (*model.levels.get(lot, ()), *planned)})
-    for group in plan.groups if model.autocorrelation else ():
+    if model.varying_stress is True and model.unit is None:
+        model = model.replace(varying_stress="oven")
+    exact = model.process and model.unit and not model.measurement_error
+    for group in plan.groups if model.autocorrelation or exact else ():
         check_distinct(np.array(group.times))
     s = model._structure
-    own = (model.time, model.unit, *s.stresses, *s.groups.columns)
+    own = (model.time, model._history_column, *s.stresses, *s.groups.columns)
     extra = [name for name in occasion_columns(model) if name not in own]
-    conditions, offsets = [], []
+    conditions, offsets, profiles = [], [], []
     for group in plan.groups:
-        at = {name: value for name, value in group.at.items() if name not in extra}
+        at = {n: v for n, v in group.at.items() if n not in (*extra, model._history_column)}
+        steps = planned_steps(model, group)
+        at = at if steps is None else steps.beside(s, at)[0]
         unaged = group.times[-1] <= s.origin and not at.keys() & s.stresses
         full = at | {name: s.reference[name] for name in s.stresses} if unaged else at
         offsets.append(s.offsets(full, "the plan's at"))
         conditions.append(dict.fromkeys(s.stresses, np.nan) | dict(group.at))
+        held = Profile(np.zeros(1), offsets[-1][: len(s.stresses), None])
+        profiles.append(held if steps is None else steps.profile(s, full))
     sizes = [group.units for group in plan.groups]
     of_unit = np.repeat(np.arange(len(sizes)), sizes)
     unit = np.repeat(np.arange(len(of_unit)), [len(plan.groups[g].times) for g in of_unit])
@@ -45,6 +54,8 @@ def laid_out[M: ModelSpec](model: M, plan: Plan) -> tuple[M, pd.DataFrame, Sched
         pd.DataFrame(conditions, index=range(len(sizes))).iloc[of_unit[unit]].reset_index(drop=True)
     )
     rows[model.time] = np.concatenate([plan.groups[g].times for g in of_unit])
+    if isinstance(model.varying_stress, str) and model.varying_stress not in rows:
+        rows[model.varying_stress] = of_unit[unit] + 1
     occasion = None
     if model.occasion:
         stresses = rows[list(s.stresses)]
@@ -58,14 +69,52 @@ def laid_out[M: ModelSpec](model: M, plan: Plan) -> tuple[M, pd.DataFrame, Sched
         np.reshape(offsets, (len(sizes), -1))[of_unit].T,
         occasion=occasion,
         occasions=0 if occasion is None else int(occasion.max()),
+        profiles=tuple(profiles) if model.varying_stress else (),
+        history=of_unit if model.varying_stress else None,
     )
     return model, rows, schedule
+
+
+def planned_steps(model: ModelSpec, group: Group) -> Steps | None:
+    """Return a group's history, if it has one."""
+    if group.history is not None and not model.varying_stress:
+        raise DegradationError(
+            "The plan steps its stress, and the model could not read such data. Give the model "
+            "varying_stress=True."
+        )
+    return Steps.of(model, group.history and dict(group.history), None, model.time_origin)
+
+
+def with_changes(
+    model: ModelSpec, frame: pd.DataFrame, test: Schedule, unit: np.ndarray
+) -> pd.DataFrame:
+    """Give simulated rows their stresses, and add a row for each change between two readings."""
+    assert test.history is not None
+    s, column, parts = model._structure, str(model._history_column), []
+    for number, rows in frame.groupby(test.history[unit]):
+        profile, ends = test.profiles[number], rows.groupby(column)[model.time].max()  # type: ignore[call-overload]
+        changes = pd.DataFrame({model.time: s.origin + profile.starts[1:]})
+        more = ends.rename("its end").reset_index().merge(changes, how="cross")
+        more = more[more[model.time] < more.pop("its end")]
+        keys = [column, model.time]
+        more = more[
+            ~pd.MultiIndex.from_frame(more[keys]).isin(pd.MultiIndex.from_frame(rows[keys]))
+        ]
+        rows = pd.concat([rows, more]) if len(more) else rows
+        steps = np.maximum(profile.step_at(rows[model.time].to_numpy() - s.origin), 0)
+        parts.append(rows.assign(**logs.in_units(s, profile.offsets[:, steps])))
+    frame = pd.concat([frame.iloc[:0], *parts][bool(parts) :])
+    frame = frame.sort_values([column, model.time], kind="stable", ignore_index=True)
+    if model.failed is not None:
+        frame[model.failed] = frame[model.failed].eq(True)
+    frame.attrs[logs.CHAMBERS] = column
+    return frame
 
 
 def check_distinct(times: np.ndarray) -> None:
     """Refuse a schedule that correlated errors cannot have."""
     if (np.diff(times) == 0).any():
         raise DegradationError(
-            "With autocorrelation, two readings at the same time have the same error. "
+            "With autocorrelation or an exact process, two readings at one time are the same. "
             "List each inspection time once."
         )

@@ -1,5 +1,6 @@
 """A test plan: how many units are inspected, when, and under which stresses."""
 
+import dataclasses
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -31,14 +32,22 @@ class Group:
     at
         The stresses, such as ``{"celsius": 150}``. Units that are never aged need none. It also
         names the units' covariates, and their lot by any label.
+    history
+        For a step-stress test: a table or a dictionary with the model's time column, from 0, and
+        the stresses that hold from each time until the next.
     """
 
     units: int
     times: tuple[float, ...]
     at: Mapping[str, Any]
+    history: Mapping[str, tuple[float, ...]] | None
 
     def __init__(
-        self, units: int, times: Iterable[float], at: Mapping[str, Any] | None = None
+        self,
+        units: int,
+        times: Iterable[float],
+        at: Mapping[str, Any] | None = None,
+        history: Any = None,
     ) -> None:
         ordered = tuple(sorted(finite_number(t, "An inspection time") for t in _listed(times)))
         if not ordered or ordered[0] < 0:
@@ -54,6 +63,29 @@ class Group:
         object.__setattr__(self, "units", whole_number(units, "The number of units"))
         object.__setattr__(self, "times", ordered)
         object.__setattr__(self, "at", FrozenMap(stresses))
+        object.__setattr__(self, "history", None if history is None else _steps(history))
+
+    def _with(self, **changes: Any) -> Self:
+        return dataclasses.replace(self, **changes)
+
+    @property
+    def _stresses(self) -> dict[str, Any]:
+        """What to show of its condition. A history is written out, with its times."""
+        steps = (self.history or {}).items()
+        return {**self.at, **{f"steps of {name}": _times_text(x, " > ") for name, x in steps}}
+
+
+def _steps(history: Any) -> FrozenMap[tuple[float, ...]]:
+    if not isinstance(history, Mapping | pd.DataFrame):
+        raise DegradationError(
+            f"history must be like {{'hours': [0, 600], 'celsius': [80, 120]}}, not {history!r:.60}."
+        )
+    return FrozenMap(
+        {
+            n: tuple(finite_number(x, f"history[{n!r}]") for x in _listed(history[n]))
+            for n in history
+        }
+    )
 
 
 @dataclass(frozen=True, init=False, repr=False)
@@ -80,10 +112,15 @@ class Plan(Described):
             )
 
     @classmethod
-    def from_times(cls, units: int, times: Iterable[float], at: Conditions = None) -> Self:
-        """Inspect `units` units at the given times, under each of the conditions `at`."""
+    def from_times(
+        cls, units: int, times: Iterable[float], at: Conditions = None, *, history: Any = None
+    ) -> Self:
+        """Inspect `units` units at the given times, under each of the conditions `at`.
+
+        `history` steps the other stresses, as in `Group`.
+        """
         times = _listed(times)
-        return cls(Group(units, times, condition) for condition in conditions(at))
+        return cls(Group(units, times, condition, history) for condition in conditions(at))
 
     @classmethod
     def parse(cls, text: str, length: float, at: Conditions = None, *, start: float = 0.0) -> Self:
@@ -123,7 +160,7 @@ class Plan(Described):
             {"units": g.units, "inspections": len(g.times), "times": _times_text(g.times)}
             for g in self.groups
         ]
-        stresses = pd.DataFrame([dict(group.at) for group in self.groups])
+        stresses = pd.DataFrame([group._stresses for group in self.groups])
         frame = pd.concat([stresses, pd.DataFrame(rows)], axis=1)
         return frame.set_axis(pd.RangeIndex(1, len(frame) + 1, name="group"))
 
@@ -136,7 +173,7 @@ class Plan(Described):
             raise DegradationError(
                 f"The plan has no inspection by {time:g}: its first is {first:g}."
             )
-        return type(self)(Group(g.units, [t for t in g.times if t <= limit], g.at) for g in seen)
+        return type(self)(g._with(times=[t for t in g.times if t <= limit]) for g in seen)
 
     def __add__(self, other: "Plan") -> Self:
         if not isinstance(other, Plan):
@@ -145,24 +182,18 @@ class Plan(Described):
 
     def __mul__(self, factor: int) -> Self:
         factor = whole_number(factor, "The factor on a plan's units")
-        return type(self)(Group(factor * g.units, g.times, g.at) for g in self.groups)
+        return type(self)(g._with(units=factor * g.units) for g in self.groups)
 
     __rmul__ = __mul__
 
     def __str__(self) -> str:
-        parts = [
-            f"{g.units}({len(g.times)})"
-            + (
-                " at "
-                + " ".join(
-                    f"{n}={v if isinstance(v, str) else format(v, 'g')}" for n, v in g.at.items()
-                )
-                if g.at
-                else ""
-            )
-            for g in self.groups
-        ]
-        return (", " if any(group.at for group in self.groups) else ",").join(parts)
+        def text(g: Group) -> str:
+            held = (f"{n}={v if isinstance(v, str) else format(v, 'g')}" for n, v in g.at.items())
+            steps = f" in {len(next(iter(g.history.values())))} steps" if g.history else ""
+            return f"{g.units}({len(g.times)}){f' at {" ".join(held)}' * bool(g.at)}{steps}"
+
+        stressed = any(group.at or group.history for group in self.groups)
+        return (", " if stressed else ",").join(map(text, self.groups))
 
     def _title(self) -> str:
         return f"Plan: {self.measurements:,} measurements, the last at {self.length:g}"
@@ -193,6 +224,6 @@ def _listed(times: Any) -> list[Any]:
     return list(times)
 
 
-def _times_text(times: Sequence[float]) -> str:
+def _times_text(times: Sequence[float], between: str = ", ") -> str:
     shown = [f"{time:.5g}" for time in times]
-    return ", ".join(shown if len(shown) <= _TIMES_SHOWN else [*shown[:3], "...", shown[-1]])
+    return between.join(shown if len(shown) <= _TIMES_SHOWN else [*shown[:3], "...", shown[-1]])

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from degradation_bayes._data import groups, traps
+from degradation_bayes._data import groups, increments, logs, traps
 from degradation_bayes._data.columns import KINDS, model_columns, refuse
 from degradation_bayes._data.frames import counted, listed
 from degradation_bayes._data.time_label import with_time_label
@@ -49,11 +49,51 @@ class Readings(Schedule):
     """Each unit's covariates and lot."""
     spare: pd.DataFrame = field(default_factory=pd.DataFrame)
     """The data's other columns that could be lots, beside `frame`."""
+    power: float = 1.0
+    """That of the time transform."""
 
     @property
     def stress_offsets(self) -> np.ndarray:
         """The part of `offsets` that the stresses make."""
         return self.offsets[: self.conditions.shape[1]]
+
+    @cached_property
+    def tested(self) -> np.ndarray:
+        """The offsets under which units aged, by stress or term and by unit or step."""
+        aged = self.total(self.tau) > 0
+        if self.history is None:
+            return self.offsets[:, aged]
+        ends, steps = np.maximum.reduceat(self.tau, self.starts[:-1]) ** (1 / self.power), []
+        for number in np.unique(self.history[aged]):
+            own, profile = aged & (self.history == number), self.profiles[number]
+            x = profile.offsets[:, profile.starts < ends[own].max() * (1 - 1e-12)]
+            for groups in np.unique(self.offsets[len(x) :, own].T, axis=0):
+                steps.append(np.vstack([x, np.repeat(groups[:, None], x.shape[1], axis=1)]))
+        return np.hstack([self.offsets[:, :0], *steps])
+
+    @property
+    def kinds_of_unit(self) -> np.ndarray:
+        """The `offsets`, with the number of a unit's history in place of its mean stresses."""
+        if self.history is None:
+            return self.offsets
+        return np.vstack([self.history, self.offsets[self.conditions.shape[1] :]])
+
+    def stresses(self, s: Structure) -> pd.DataFrame:
+        """Return the stresses of `tested`, in the user's units."""
+        if self.history is None:
+            return self.conditions[self.total(self.tau) > 0]
+        return pd.DataFrame(logs.in_units(s, self.tested))
+
+    def given(self, model: ModelSpec, rows: np.ndarray, frame: Any = None) -> pd.DataFrame:
+        """Return the data with only some rows of `frame` as readings, and every record of stress."""
+        frame = self.frame if frame is None else frame
+        if self.history is None:
+            return frame.iloc[rows]
+        kept = np.isin(np.arange(len(frame)), rows)
+        frame = frame.assign(**{model.response: frame[model.response].where(kept)})
+        return (
+            frame if model.unit is None else frame[frame[model.unit].isin(frame[model.unit][kept])]
+        )
 
     @cached_property
     def measured(self) -> np.ndarray:
@@ -84,6 +124,7 @@ class Readings(Schedule):
             labels=self.labels[units],
             conditions=self.conditions.iloc[units],
             groups=self.groups.iloc[units],
+            history=None if self.history is None else self.history[units],
         )
 
     def subset(self, rows: np.ndarray) -> "Readings":
@@ -98,8 +139,10 @@ def read[M: ModelSpec](model: M, data: pd.DataFrame, afresh: bool = False) -> tu
     This checks each row. Whether the rows together can identify the model is `design`'s job.
     With `afresh`, the lots and the covariates' levels become those of these data.
     """
+    model = logs.with_chambers(model, data)
     frame = model_columns(model, data)
     notes: list[str] = []
+    model = increments.with_start(model, frame, notes) if afresh else model
     concerns: list[str] = []
     tau = model._structure.tau(frame[model.time].to_numpy())
     kind = np.zeros(len(frame), dtype=np.int64)
@@ -112,6 +155,7 @@ def read[M: ModelSpec](model: M, data: pd.DataFrame, afresh: bool = False) -> tu
     row = np.flatnonzero(used)
     model = _with_reference(with_time_label(model, frame), stresses.iloc[row], count[row])
     model = groups.with_scatter_reference(model, frame.iloc[row])
+    histories = logs.Histories(model, frame) if model.varying_stress else None
     kind, count = kind[row], count[row]
     if model.failed is not None:
         ends, fates = _fates(model, frame, tau)
@@ -119,7 +163,10 @@ def read[M: ModelSpec](model: M, data: pd.DataFrame, afresh: bool = False) -> tu
     rows, place = frame.iloc[row], np.empty(len(frame), dtype=np.int64)
     model, members = groups.with_groups(model, rows, afresh)
     place[row] = np.arange(len(row))
-    unit, labels = _units(model, rows, stresses.iloc[row], members)
+    alike = stresses.iloc[row]
+    if histories is not None:
+        alike = pd.DataFrame({0: histories.profile[row]}, alike.index)
+    unit, labels = _units(model, rows, alike, members)
     occasion = groups.occasions(model, rows, stresses.iloc[row]) if model.occasion else None
     if model.unit is not None and len(lost := pd.Index(frame[model.unit]).difference(labels)):
         concerns.append(f"Left out {counted(len(lost), 'unit')} with no reading: {listed(lost)}.")
@@ -134,6 +181,9 @@ def read[M: ModelSpec](model: M, data: pd.DataFrame, afresh: bool = False) -> tu
     row, unit = row[order], unit[order]
     first = row[np.searchsorted(unit, np.arange(len(labels)))]
     conditions = stresses.iloc[first].set_axis(labels)
+    if histories is not None:
+        ends = np.maximum.reduceat(tau[row], np.searchsorted(unit, np.arange(len(labels))))
+        conditions = pd.DataFrame(histories.means(first, ends), labels)
     members = members.iloc[place[first]].set_axis(labels)
     offsets = [s.offset(name, conditions[name].to_numpy()) for name in s.stresses]
     offsets += s.groups.offsets({name: members[name].to_numpy() for name in members})
@@ -152,10 +202,14 @@ def read[M: ModelSpec](model: M, data: pd.DataFrame, afresh: bool = False) -> tu
         notes=(*frame.attrs["notes"], *notes, *concerns),
         concerns=tuple(concerns),
         groups=members,
+        power=s.time.power,
         occasion=None if occasion is None else occasion[order],
         occasions=0 if occasion is None else int(occasion.max()),
+        profiles=() if histories is None else histories.profiles,
+        history=None if histories is None else histories.profile[first],
     )
     groups.check_scatter(model, readings)
+    increments.check_steps(model, readings)
     return model, readings
 
 
@@ -182,7 +236,9 @@ def _usable(
     s, response = model._structure, frame[model.response]
     missing = response.isna().to_numpy()
     lost = missing if model.failed is None else missing & ~frame[model.failed].to_numpy()
-    if lost.any():
+    if lost.any() and model.varying_stress:
+        notes.append(f"Took {counted(lost.sum(), 'row')} with no reading as a record of stress.")
+    elif lost.any():
         concerns.append(
             f"Left out {counted(lost.sum(), 'row')} with no {model.response!r}: row "
             f"{listed(frame.index[lost])}. If they were off the scale, record them as censored."
@@ -219,7 +275,8 @@ def _stresses(
     """Return the stresses under which each row's unit aged."""
     names = list(model.acceleration)
     needed = (tau > 0) & (used | (model.failed is not None))
-    unit = pd.factorize(frame[model.unit])[0] if model.unit is not None and names else None
+    held = model.unit is not None and names and not model.varying_stress
+    unit = pd.factorize(frame[model.unit])[0] if held else None
     stresses = {name: np.where(tau > 0, frame[name].to_numpy(), np.nan) for name in names}
     for name, given in stresses.items():
         if unit is not None:

@@ -58,7 +58,8 @@ def reused_unit_ids(frame: pd.DataFrame, unit: str, stresses: Iterable[str]) -> 
                 f"Column {stress!r} changes within {counted(len(reused), 'unit')}: {unit} "
                 f"{reused[0]} has {listed(values)}. If the ids start again in each condition, "
                 f"give each unit its own, for example by joining {unit!r} and {stress!r}. "
-                "If the stress was measured, use its set point: it must be constant for a unit."
+                "If the stress did change, add varying_stress=True; if it only wobbled, use its "
+                "set point."
             )
     return None
 

@@ -18,34 +18,46 @@ _LIMIT = 600.0
 def interpolate(score: Curve, rows: np.ndarray, x: np.ndarray, tolerance: float) -> np.ndarray:
     """Return the scores of (rows, sorted points), from far fewer evaluations where that is safe.
 
+    The points `x` are the same for all rows, or are one row for each.
     A row is interpolated only if its last Chebyshev coefficients are within the tolerance. For the
     other rows the degree is doubled, then the range is halved, down to direct evaluation.
     """
-    if len(x) < 2 * _SIZES[0]:
-        return score(rows, x[:, None]).T
-    result, todo = np.empty((len(rows), len(x))), np.arange(len(rows))
-    centre, half = (x[-1] + x[0]) / 2, (x[-1] - x[0]) / 2
-    scaled, values = (x - centre) / half, np.empty((0, len(rows)))
-    for size in (size for size in _SIZES if 1.5 * size < len(x)):
+    count, shared = x.shape[-1], x.ndim == 1
+    if count < 2 * _SIZES[0]:
+        return score(rows, np.atleast_2d(x).T).T
+    result, todo = np.empty((len(rows), count)), np.arange(len(rows))
+    centre, half = (x[..., -1] + x[..., 0]) / 2, (x[..., -1] - x[..., 0]) / 2
+    scaled, values = ((x.T - centre) / half).T, np.empty((0, len(rows)))
+
+    def own(array: np.ndarray, which: np.ndarray) -> np.ndarray:
+        return array if shared else array[which]
+
+    for size in (size for size in _SIZES if 1.5 * size < count):
         nodes, to_coefficients = chebyshev_rule(size)
         new = slice(1, None, 2) if len(values) else slice(None)
         values, known = np.empty((size, len(todo))), values
         values[: 2 * len(known) : 2] = known
-        found = score(rows[todo], centre + half * nodes[new, None])
+        found = score(rows[todo], own(centre, todo) + own(half, todo) * nodes[new, None])
         values[new] = np.clip(found, -BEYOND_DOUBLES, BEYOND_DOUBLES)
         coefficients = to_coefficients @ values
         smooth = np.abs(coefficients[-(size // 4) :]).sum(axis=0) <= tolerance
-        result[todo[smooth]] = coefficients[:, smooth].T @ chebyshev.chebvander(scaled, size - 1).T
+        coefficients, done = coefficients[:, smooth], todo[smooth]
+        if shared:
+            result[done] = coefficients.T @ chebyshev.chebvander(scaled, size - 1).T
+        else:
+            result[done] = chebyshev.chebval(scaled[done], coefficients[..., None], tensor=False)
         far = ~smooth & ((values.min(axis=0) > _NEGLIGIBLE) | (values.max(axis=0) < -_NEGLIGIBLE))
         if far.any():
-            lines = np.array([np.interp(scaled, nodes, unit) for unit in np.eye(size)])
-            result[todo[far]] = values[:, far].T @ lines
+            lines = np.array([np.interp(own(scaled, todo[far]), nodes, u) for u in np.eye(size)])
+            result[todo[far]] = np.einsum(
+                f"nr,n{'' if shared else 'r'}x->rx", values[:, far], lines
+            )
         todo, values = todo[~(smooth | far)], values[:, ~(smooth | far)]
         if not len(todo):
             return result
-    cut = int(np.searchsorted(x, centre))
+    cut = int(np.searchsorted(x, centre)) if shared else count // 2
     for part in (slice(cut), slice(cut, None)):
-        result[todo, part] = interpolate(score, rows[todo], x[part], tolerance)
+        result[todo, part] = interpolate(score, rows[todo], own(x, todo)[..., part], tolerance)
     return result
 
 

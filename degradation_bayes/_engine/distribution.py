@@ -53,25 +53,31 @@ class Distribution(Induced, LifeCurve):
     def scores(self, sets: Sets, times: ArrayLike) -> np.ndarray:
         """Return the standard normal quantile of F(t)."""
         tau, back = np.unique(self.structure.tau(np.atleast_1d(times)), return_inverse=True)
-        inside = slice(int(np.sum(tau == 0)), int(np.sum(tau < np.inf)))
 
         def work(cases: Cases, integrator: Integrator) -> np.ndarray:
-            def curve(rows: np.ndarray, log_tau: np.ndarray) -> np.ndarray:
-                chosen = cases.take(rows)
-                return integrator(replace(chosen, clock=chosen.clock * np.exp(log_tau)))
-
-            if self.method == "closed_form":
-                return integrator(replace(cases, clock=cases.clock * tau[:, None])).T[:, back]
-            rows, result = np.arange(len(cases.clock)), np.empty((len(cases.clock), len(tau)))
-            direct = np.ones(len(tau), dtype=bool)
-            if self.method == "qmc" or integrator.precision is not FINE:
-                direct[inside] = False
-                x = np.log(tau[inside])
-                result[:, inside] = curves.interpolate(curve, rows, x, integrator.tolerance)
-            result[:, direct] = curve(rows, np.log(tau[direct, None])).T
+            result = self.along(cases, integrator, tau)
             return result if np.array_equal(back, np.arange(len(tau))) else result[:, back]
 
         return self._blockwise(sets, len(back), work)
+
+    def along(self, cases: Cases, integrator: Integrator, tau: np.ndarray) -> np.ndarray:
+        """Return the cases' scores at rising multiples of their clocks: one row, or one each."""
+
+        def curve(rows: np.ndarray, log_tau: np.ndarray) -> np.ndarray:
+            chosen = cases.take(rows)
+            return integrator(replace(chosen, clock=chosen.clock * np.exp(log_tau)))
+
+        each = np.atleast_2d(tau)
+        if self.method == "closed_form":
+            return integrator(replace(cases, clock=cases.clock * each.T)).T
+        rows, direct = np.arange(len(cases.clock)), np.ones(each.shape[1], dtype=bool)
+        result = np.empty((len(rows), len(direct)))
+        if self.method == "qmc" or integrator.precision is not FINE:
+            direct = ((each == 0) | (each == np.inf)).any(axis=0)
+            x = np.log(tau[..., ~direct])
+            result[:, ~direct] = curves.interpolate(curve, rows, x, integrator.tolerance)
+        result[:, direct] = curve(rows, np.log(each[:, direct].T)).T
+        return result
 
     def quantile(self, sets: Sets, p: ArrayLike) -> np.ndarray:
         """Return the first time at which F reaches each p. It may be 0 or infinite."""
@@ -102,7 +108,11 @@ class Distribution(Induced, LifeCurve):
         """Whether some units may move away from failure, so that F(t) could fall."""
         s = self.structure
         signed = any(name in s.path.positive and not law.positive for name, law in s.laws.items())
-        return signed or self.event.uneven or not isinstance(s.path, BuiltIn)
+        return (
+            (signed and not self.event.final)
+            or self.event.uneven
+            or not isinstance(s.path, BuiltIn)
+        )
 
     def irregular(self, values: Sets) -> tuple[float, float]:
         """Return two fractions of units, for one set of values.
@@ -111,7 +121,7 @@ class Distribution(Induced, LifeCurve):
         threshold and ends short of it: by up to that much, F(t) is below the chance of a first
         crossing by t.
         """
-        if not self.reversible or not self.event.laws:
+        if not self.reversible or not self.event.laws or self.structure.process:
             return 0.0, 0.0
         names, spread, values = (
             list(self.event.laws),
@@ -176,6 +186,8 @@ class Distribution(Induced, LifeCurve):
 
 class Levels(Induced):
     """The level of degradation at one time, under one condition, in the data's units."""
+
+    _at_once = True
 
     def __init__(
         self,

@@ -26,7 +26,7 @@ from degradation_bayes._spec.symbolic import Value
 _NORMAL = LAWS["normal"]
 _LOG_CLOCK_LIMIT = 345.0
 _SEARCH = np.linspace(-10, 10, 21)
-_FACTOR = "the acceleration factor"
+FACTOR = "the acceleration factor"
 
 
 class _Shift:
@@ -44,6 +44,12 @@ _SHIFT = _Shift()
 
 class Event:
     """A unit's level, or a reading of it, being at or past the threshold."""
+
+    final = False
+    """Whether a unit that has once been past it counts as failed, wherever it goes next."""
+    dear = rough = False
+    """Whether its `closed` forms are slow; and whether they are numerical, with some `error`."""
+    error = 0.0
 
     def __init__(
         self, structure: Structure, threshold: Threshold, basis: str, new_lot: bool = False
@@ -103,7 +109,7 @@ class Event:
         if ERROR in self.laws:
             arguments[ERROR] = 0.0, s.observation.sigma(values)
         if self.uneven:
-            known |= {_FACTOR: np.asarray(factor), POWER: np.asarray(s.value(values, POWER))}
+            known |= {FACTOR: np.asarray(factor), POWER: np.asarray(s.value(values, POWER))}
         covariance: dict[tuple[str, str], Value]
         covariance = {(a, b): float(a == b) for a in self.laws for b in self.laws}
         for a, row in zip(s.laws, s.correlation(values), strict=True):
@@ -166,7 +172,7 @@ class Event:
         observation, known = self.structure.observation, cases.known
         level = self._level(cases) if observation.follows_level else 0.0
         values = {"sigma": 1.0, POWER: known[POWER]}
-        return observation.scale(values, level, cases.clock / known[_FACTOR])
+        return observation.scale(values, level, cases.clock / known[FACTOR])
 
     def _level(self, cases: Cases) -> Value:
         return self.structure.path.level(cases.clock, cases.known, self.sign)

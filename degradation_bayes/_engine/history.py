@@ -7,13 +7,41 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from degradation_bayes._spec.structure import Structure
+from degradation_bayes._spec.histories import Profile
+from degradation_bayes._spec.structure import Structure, Values
 from degradation_bayes._spec.symbolic import Value
 
 
 def time_between(structure: Structure, start: Value, end: Value, factor: Value) -> np.ndarray:
     """Return the time that takes the clock from `start` to `end`, at an acceleration factor."""
     return structure.time_of(end / factor) - structure.time_of(start / factor)
+
+
+class Future:
+    """How a unit ages from now on, under held stresses or a profile. `j` numbers the sets."""
+
+    def __init__(
+        self, structure: Structure, sets: Values, offsets: np.ndarray, profile: Profile | None
+    ) -> None:
+        self._s, self.steady, zeros = structure, profile is None, 0 * sets[structure.names[0]]
+        self.factor = structure.clock.factor(sets, offsets) + zeros
+        if profile is not None:
+            self._exposure = structure.clock.exposure(sets, profile)
+            self._sets = np.broadcast_to(self._exposure.sets, zeros.shape)
+
+    def clock(self, start: Value, time: Value, j: np.ndarray) -> np.ndarray:
+        """Return the clock that a further time brings."""
+        if self.steady:
+            return _aged(self._s, start, self.factor[j], time)
+        ticks = self._s.clock
+        return ticks.of_exposure(ticks.elapsed(start) + self._exposure.at(time, self._sets[j]))
+
+    def wait(self, start: Value, end: Value, j: np.ndarray) -> np.ndarray:
+        """Undo `clock`."""
+        if self.steady:
+            return time_between(self._s, start, end, self.factor[j])
+        needed = np.maximum(self._s.clock.elapsed(end) - self._s.clock.elapsed(start), 0.0)
+        return self._exposure.when(needed, self._sets[j])
 
 
 def first_crossings(

@@ -23,6 +23,8 @@ _BLOCK, _SLOW_BLOCK = 4096, 512
 class Induced:
     """An event under one condition. `error` is the largest estimated relative error so far."""
 
+    _at_once = False
+
     def __init__(
         self,
         structure: Structure,
@@ -34,7 +36,7 @@ class Induced:
     ) -> None:
         self.structure, self.offsets = structure, np.asarray(offsets, dtype=float)
         self.event = event_of(
-            structure, threshold, basis, structure.groups.is_new_lot(self.offsets)
+            structure, threshold, basis, structure.groups.is_new_lot(self.offsets), self._at_once
         )
         self.method = choose_method(self.event, method)
         self.error, self._progress = 0.0, progress
@@ -46,10 +48,11 @@ class Induced:
         work: Callable[[Cases, Integrator], np.ndarray],
         tau: Any = 1.0,
         speed: Any = 1.0,
+        numbered: str | None = None,
     ) -> np.ndarray:
         """Work on the sets in blocks, with the clock at `tau`: one, or one for each set.
 
-        `speed` multiplies the acceleration factor.
+        `speed` multiplies the acceleration factor. Each case knows its set's place as `numbered`.
         """
         values = {name: np.atleast_1d(np.asarray(sets[name], float)) for name in sets}
         size = max(map(len, values.values()))
@@ -60,6 +63,8 @@ class Induced:
             cases = self.event.cases(
                 self.structure.local(values, self.offsets), factor * tau, factor
             ).flat()
+            if numbered is not None:
+                cases.known[numbered] = np.arange(size)
             precision = FINE if size <= _FEW_SETS else STANDARD
             integrator = Integrator(self.event, self.method, precision, self._order(cases))
             block = _SLOW_BLOCK if integrator.slow else _BLOCK
@@ -70,7 +75,8 @@ class Induced:
                     update(part.stop)
         for value in values.values():
             result[np.broadcast_to(np.isnan(value), size)] = np.nan
-        self.error = max(self.error, integrator.error)
+        self.error = max(self.error, integrator.error, self.event.error)
+        self.event.error = 0.0
         return result
 
     def _order(self, cases: Cases) -> list[str]:

@@ -40,6 +40,9 @@ STANDARD = Precision(5e-5, 1e-17, 64)
 FINE = Precision(1e-8, 1e-290, 2048)
 """For a few sets of values, where time is no concern and results may be differentiated."""
 
+ROUGH = Precision(2e-3, 1e-10, 64)
+"""For an event whose own probability is only that good."""
+
 
 class _Grid(NamedTuple):
     name: str
@@ -59,6 +62,7 @@ def depth(event: Event, names: Sequence[str]) -> float:
 def choose_method(event: Event, method: str) -> str:
     """Return the method to use: the best for the event, or the one that was asked for."""
     needed = depth(event, list(event.laws))
+    needed = max(needed, event.rough)
     if method == "auto":
         return METHODS[0 if needed == 0 else 1 if needed <= 2 else 2]
     if method not in METHODS:
@@ -85,8 +89,8 @@ class Integrator:
     def __init__(self, event: Event, method: str, precision: Precision, order: list[str]) -> None:
         self.event, self.method, self.order, self.error = event, method, order, 0.0
         nested = method == "quadrature" and depth(event, order) > 1
-        self.precision = STANDARD if nested else precision
-        self.slow = nested or method == "qmc"
+        self.precision = ROUGH if event.rough else STANDARD if nested else precision
+        self.slow = nested or method == "qmc" or (event.dear and method != "closed_form")
 
     @property
     def tolerance(self) -> float:
@@ -98,7 +102,7 @@ class Integrator:
 
     def __call__(self, cases: Cases) -> np.ndarray:
         cases = replace(cases, floor=self.precision.floor)
-        if self.method == "closed_form":
+        if self.method == "closed_form" or (self.event.rough and len(self.order) == 1):
             return np.broadcast_to(self.event.score(cases), cases.shape)
         shape = cases.shape
         shared = len(shape) == 2 and shape[0] > 1 and shape[1] > _PROBE
@@ -157,6 +161,8 @@ class Integrator:
             return Tails(*quadrature.both_tails(self.event.score(cases)), np.zeros(size))
         candidates = self._candidates(cases)
         grids = [_Grid(name, step) for step in _STEPS for name in candidates if len(names) > 1]
+        if self.event.dear and depth(self.event, names) == 1 and self.precision is not FINE:
+            grids = [_Grid(candidates[0], _STEPS[-1], 13), *grids]
         if depth(self.event, names) > 1:
             grids = [_Grid(n, _STEPS[1], count) for count in (7, 13) for n in candidates] + grids[
                 :2

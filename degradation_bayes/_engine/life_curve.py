@@ -78,15 +78,20 @@ class LifeCurve:
         """Return the density over the fraction surviving; infinite where none can be seen to."""
         return self._density(sets, np.atleast_1d(times), hazard=True)
 
+    def _around(self, sets: Sets, ages: np.ndarray, step: float) -> tuple[Any, Any, Any]:
+        """Return the scores just before and just after some ages, and the time between."""
+        times = self.origin + np.outer(np.exp([-step, step]), ages)
+        early, late = np.split(self.scores(sets, times.ravel()), 2, axis=1)
+        return early, late, 2 * step * ages
+
     def _density(self, sets: Sets, times: np.ndarray, hazard: bool) -> np.ndarray:
         age, step = times - self.origin, _STEPS[self.method]
         inside = (age > 0) & (age < np.inf)
         found = np.zeros((_count(sets), len(times)))
         with np.errstate(all="ignore"):
             if inside.any():
-                around = self.origin + np.outer(np.exp([-step, step]), age[inside])
-                early, late = np.split(self.scores(sets, around.ravel()), 2, axis=1)
-                z, slope = (early + late) / 2, (late - early) / (2 * step * age[inside])
+                early, late, span = self._around(sets, age[inside], step)
+                z, slope = (early + late) / 2, (late - early) / span
                 log_ratio = normal_log_pdf(z) - (special.log_ndtr(-z) if hazard else 0.0)
                 own = np.where(np.isfinite(z), slope * np.exp(log_ratio), 0.0)
                 gone = late > (np.inf if self.method == "closed_form" else _UNRESOLVED)

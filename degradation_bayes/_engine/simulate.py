@@ -7,13 +7,15 @@ import numpy as np
 import pandas as pd
 
 from degradation_bayes._data.frames import counted
-from degradation_bayes._data.layout import laid_out
+from degradation_bayes._data.layout import laid_out, with_changes
 from degradation_bayes._data.plan import Plan
 from degradation_bayes._engine.event import Event, Threshold
 from degradation_bayes._engine.two_sided import event_of
 from degradation_bayes._engine.variables import Cases
+from degradation_bayes._errors import DegradationError
 from degradation_bayes._spec.failures import failure_of
 from degradation_bayes._spec.model import ModelSpec
+from degradation_bayes._spec.parameters import THRESHOLD
 from degradation_bayes._spec.structure import Values
 
 
@@ -46,7 +48,12 @@ def simulate(
     stop = None if threshold is None and s.failure is None else failure_of(s, threshold)
     # A known limit stops a unit at a reading; a random level of its own breaks it.
     hard = stop is not None and (s.failure is not None or stop.marginal(s) is not None)
-    event = event_of(s, stop or 1.0, "actual")
+    if hard and s.process is not None:
+        raise DegradationError(
+            "simulate does not cover a random threshold for a process. Give a level, or use "
+            "first_crossings for failure times."
+        )
+    event = event_of(s, stop if stop and not s.process else 1.0, "actual")
     with np.errstate(all="ignore"):
         units = draw_units(event, s.local(values, offsets), test.units, rng)
         rows = pd.DataFrame({"unit": unit, "time": layout[model.time], "failed": False})
@@ -57,7 +64,7 @@ def simulate(
         occasion = None if test.occasion is None else test.occasion[rows["planned"]]
         tau, unit = s.tau(rows["time"].to_numpy()), rows["unit"].to_numpy()
         test = replace(test, tau=tau, unit=unit, occasion=occasion)
-        level = s.levels(values, units.known, test)
+        level = s.actual(values, units.known, test, rng)
         if hard:
             target = event.failure.target(s, units.take(test.unit).known)
             level = np.where(rows["failed"], target, level)
@@ -66,6 +73,7 @@ def simulate(
         )
     if stop is not None and not hard:
         own = units.map(lambda array: np.broadcast_to(array, test.units)).take(test.unit)
+        own.known.update({THRESHOLD: stop.variable(s, values)})
         past = stop.is_past(s, own.known, rows["y"])
         rows = rows[past.groupby(rows["unit"]).cumsum() - past == 0]
     rows["y"] = np.where(np.isnan(rows["y"]), np.nan, s.response.inverse(rows["y"]))
@@ -73,6 +81,8 @@ def simulate(
     if not usable.all():
         notes.append(f"Left out {counted((~usable).sum(), 'reading')} with no finite level.")
     frame = _as_named(model, rows[usable], layout, limits)
+    if test.history is not None:
+        frame = with_changes(model, frame, test, rows[usable]["unit"].to_numpy())
     frame.attrs["notes"] = notes
     return frame
 

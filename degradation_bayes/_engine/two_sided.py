@@ -10,6 +10,7 @@ from scipy import special
 
 from degradation_bayes._engine.event import Event, Threshold, where_defined
 from degradation_bayes._engine.variables import ERROR, Cases
+from degradation_bayes._engine.wandering import Wandering
 from degradation_bayes._spec.error_laws import Normal
 from degradation_bayes._spec.failures import failure_of
 from degradation_bayes._spec.laws import score_of
@@ -88,7 +89,11 @@ class TwoSided(Event):
         return np.clip(np.nan_to_num(whole(x, below, above)), -1e3, 1e3), mixed
 
 
-def event_of(s: Structure, threshold: Threshold, basis: str, new_lot: bool = False) -> Event:
-    """Return the event of failure at a checked threshold."""
+def event_of(
+    s: Structure, threshold: Threshold, basis: str, new_lot: bool = False, at_once: bool = False
+) -> Event:
+    """Return the event of failure at a checked threshold; `at_once`, of being past it now."""
+    if s.process is not None:
+        return Wandering(s, threshold, basis, new_lot, at_once)
     kind = Event if failure_of(s, threshold).behind(s) is None else TwoSided
     return kind(s, threshold, basis, new_lot)

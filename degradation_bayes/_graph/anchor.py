@@ -39,6 +39,19 @@ class Anchor:
         typical = s.median_unit(values) if typical is None else typical
         return s.path._log_rate_factor(log_clock, self.log_level, typical) - self.base
 
+    def log_factors(self, s: Structure, values: Values) -> dict[str, Value]:
+        """Return the log factor of each parameter that `is_anchored`.
+
+        An anchored diffusion is the process's sd in the middle of the test.
+        """
+        found = {p.name: self.log_factor(s, values) for p in s.parameters if is_anchored(s, p)}
+        if "diffusion" in found and s.process is not None:
+            log_clock = self.log_clock
+            if not s.process.drift_only:
+                log_clock = log_clock + s.log_acceleration(values, self.offsets)
+            found["diffusion"] = s.path._log_rate_factor(log_clock, 0.0, s.median_unit(values)) / 2
+        return found
+
     def stated(self) -> "Anchor":
         """Return the anchor as part of a statement, in which `shear` is form and not a number."""
         numbers = map(float, (self.log_clock, self.log_level, self.base))
@@ -74,6 +87,8 @@ class Anchor:
 
 def is_anchored(s: Structure, parameter: Parameter) -> bool:
     """Say whether a population parameter is scaled when the rate is anchored."""
+    if parameter.role == "process":  # An asymptotic path's L has no units.
+        return parameter.scaling != "none" and s.path.name != "asymptotic"
     return parameter.of == s.path._rate and parameter.scaling != "none"
 
 

@@ -116,8 +116,8 @@ class Coordinates:
         anchor, natural = pooled.anchor, {p.name: (p.low, p.high) for p in s.parameters}
         if limits and any(limits[name] != natural[name] for name in sheared_names(s)):
             anchor = dataclasses.replace(anchor, shear=0.0)
-        log_factor, values = (
-            anchor.log_factor(s, values),
+        log_factors, values = (
+            anchor.log_factors(s, values),
             anchor.centred(s, anchor.sheared(s, values)[0]),
         )
         direct = {correlation_name(next(iter(s.laws), ""), name) for name in s.laws}
@@ -129,7 +129,7 @@ class Coordinates:
             # A limit stays put under anchoring only if it is infinite, or 0 on a multiplied scale.
             moves = any(math.isfinite(x) and (x or p.scaling == "add") for x in (low, high))
             anchored = is_anchored(s, p) and not moves
-            centre = scaled(values[p.name], p.scaling, log_factor * anchored)
+            centre = scaled(values[p.name], p.scaling, log_factors[p.name] if anchored else 0.0)
             size = _size(s, p, readings, pooled, centre)
             axis = Axis.onto(low, high, float(centre), size, anchored)
             if limits and _is_slope(s, p) and high == math.inf and anchored == is_anchored(s, p):
@@ -171,24 +171,26 @@ class Coordinates:
                 values["sigma"] / renewal,
                 log_jacobian - np.log(renewal),
             )
-        log_factor = self.anchor.log_factor(s, values)
+        log_factors = self.anchor.log_factors(s, values)
         for p, axis in zip(s.parameters, self.axes, strict=True):
             if axis.anchored:
-                values[p.name] = scaled(values[p.name], p.scaling, -log_factor)
+                values[p.name] = scaled(values[p.name], p.scaling, -log_factors[p.name])
                 if p.scaling == "multiply":
-                    log_jacobian = log_jacobian - log_factor
+                    log_jacobian = log_jacobian - log_factors[p.name]
         return values, log_jacobian
 
     def inverse(self, values: Values) -> np.ndarray:
         """Return z, by parameter."""
         s = self.s
         held = to_partial(s, self.anchor.centred(s, self.anchor.sheared(s, values)[0]))
-        log_factor = self.anchor.log_factor(s, values)
+        log_factors = self.anchor.log_factors(s, values)
         if self.gap is not None:
             held["sigma"] = held["sigma"] * self._renewal(values)
         return np.array(
             [
-                axis.inverse(scaled(held[p.name], p.scaling, axis.anchored * log_factor))
+                axis.inverse(
+                    scaled(held[p.name], p.scaling, axis.anchored * log_factors.get(p.name, 0.0))
+                )
                 for p, axis in zip(s.parameters, self.axes, strict=True)
             ]
         )
@@ -207,7 +209,7 @@ def _size(s: Structure, p: Parameter, readings: Readings, pooled: Pooled, centre
     if p.role == "effect":
         size = pooled.size[p.of] if s.groups.additive(p.of) else 1.0
         return size / (float(np.ptp(readings.offsets[s.groups.place(p.name)])) or 1.0)
-    if p.scaling != "multiply":
+    if p.scaling != "multiply" or p.role == "process":
         return 1.0
     if p.of == THRESHOLD:
         return pooled.response_sd

@@ -36,6 +36,8 @@ def default_prior(
     if p.name == POWER:
         prior = Prior("Normal", mu=0, sigma=power_width(s, readings))
         return prior, "scaled by the range of the readings' times or levels"
+    if p.role == "process":
+        return _of_process(s, p, readings, start)
     if p.role == "error":
         return _half_t(start.pooled.response_sd), "scaled by the sd of the response"
     if p.role == "acceleration":
@@ -47,6 +49,25 @@ def default_prior(
 
 def _half_t(scale: float) -> Prior:
     return Prior("HalfStudentT", nu=_DEGREES, sigma=scale)
+
+
+def _of_process(s: Structure, p: Parameter, readings: Readings, start: Pilot) -> tuple[Prior, str]:
+    """Allow a process to wander by as much as the readings move. Its scale is at most that."""
+    spread, origin = start.pooled.response_sd, "scaled by the sd of the response"
+    if p.name == "process_shape":  # Its reciprocal is a scale. The median is a twentieth of one sd.
+        return Prior("LogNormal", mu=math.log(20 / spread), sigma=_WIDTH), origin
+    if p.name == "process_scale":
+        return Prior("LogNormal", mu=math.log(spread / 20), sigma=_WIDTH), origin
+    if is_anchored(s, p):
+        return _half_t(spread), f"{origin}; holds for the process's sd in the middle of the test"
+    return _half_t(spread / math.sqrt(_worn(s, readings, start))), origin
+
+
+def _worn(s: Structure, readings: Readings, start: Pilot) -> float:
+    """Return the mean L of a process's variance."""
+    assert s.process is not None
+    clock, unit = s.clock.ages(start.values, readings), s.median_unit(start.values)
+    return float(np.mean(s.process.progress(clock, readings.tau, unit)[1]))
 
 
 def power_width(s: Structure, readings: Readings) -> float:
@@ -100,7 +121,9 @@ def _trend(s: Structure, readings: Readings, start: Pilot) -> tuple[str | None, 
     if name is None:
         return None, 0.0, 0.0
     spread = float(np.ptp(readings.middle[measured])) or pooled.response_sd
-    noise = s.observation.sigma(start.values) / math.sqrt(readings.count[measured].sum())
+    # A process's readings of one unit say little more of the trend than its last one does.
+    count = readings.units if s.process and s.process.runs(readings.unit).depth else None
+    noise = s.scatter(start.values, readings) / math.sqrt(count or readings.count[measured].sum())
     error = pooled.reach[name] * noise / spread
     weakness = 1 / (1 + min(pooled.path[name] / error / _WEAK_TREND, 1e3) ** 4)
     return name, error, weakness if weakness > 0.01 else 0.0

@@ -87,7 +87,7 @@ class MeanScaling:
         block = UnitBlock(s, problem.tilt)
         log_af = np.zeros(r.units) + s.log_acceleration(values, r.offsets)
         inverse: np.ndarray = np.linalg.inv(s.correlation(held))
-        variance = s.observation.sigma(values) ** 2
+        variance = s.observation.weighting(values) ** 2
         precision = block.moments(values, log_af)[1]
         unit_sd = np.array(
             [np.sqrt(inverse[j, j] / row[j]) + 0 * log_af for j, row in enumerate(precision)]
@@ -98,7 +98,7 @@ class MeanScaling:
         typical = np.linalg.inv(np.linalg.inv(inverse + curvature.T).mean(axis=0)) - inverse
         sizes, axes = np.linalg.eigh(typical)
         typical = (axes * np.maximum(sizes, 1e-8 * abs(sizes).max())) @ axes.T
-        typical *= s.observation.sigma(held) ** 2
+        typical *= s.observation.weighting(held) ** 2
 
         scaling = dataclasses.replace(
             cls.none(s),
@@ -134,7 +134,7 @@ class MeanScaling:
             for j, (name, law) in enumerate(s.laws.items())
         ]
         inverse = sm.inverse(sm.cholesky(s.correlation(values)))
-        weight = 1 / s.observation.sigma(values) ** 2
+        weight = 1 / s.observation.weighting(values) ** 2
         q = [[inverse[i][j] * ratio[i] * ratio[j] for j in size] for i in size]
         h = [[self.curvature[i][j] * weight for j in size] for i in size]
         factor = sm.cholesky([[q[i][j] + h[i][j] for j in size] for i in size])

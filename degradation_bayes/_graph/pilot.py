@@ -9,6 +9,7 @@ import numpy as np
 from degradation_bayes._data.readings import Readings
 from degradation_bayes._graph.anchor import shear, shifted
 from degradation_bayes._graph.pooled import Pooled, pooled_fits
+from degradation_bayes._graph.process_start import process_start
 from degradation_bayes._graph.unit_block import UnitBlock, UnitFits
 from degradation_bayes._spec.error_laws import Kind
 from degradation_bayes._spec.group_keywords import plain
@@ -56,7 +57,7 @@ def pilots(model: ModelSpec, readings: Readings) -> list[Pilot]:
 def _with_scatter_and_groups(s: Structure, readings: Readings, start: Pilot) -> Pilot:
     """Add starts for what the rough fit leaves out: no effects, and spreads that are not 0."""
     values, pooled = dict(start.values), start.pooled
-    sigma = s.observation.sigma(values)
+    sigma, modes = s.fixed.get("sigma", values.get("sigma", 0.0)), start.modes
     values |= {OCCASIONS.spread: sigma / 2, POWER: 0.0}
     values |= {p.name: 0.0 for p in s.parameters if p.role == "effect"}
     if s.observation.serial:
@@ -71,7 +72,9 @@ def _with_scatter_and_groups(s: Structure, readings: Readings, start: Pilot) -> 
             values[spread] = 0.7 * s.law_arguments(values, name)[1]
         else:
             values[spread] = 0.7 * s.laws[name].moments(*s.law_arguments(values, name))[1]
-    return replace(start, values={name: float(values[name]) for name in s.names})
+    if s.process is not None:
+        values, modes = process_start(s, readings, values, modes)
+    return replace(start, values={name: float(values[name]) for name in s.names}, modes=modes)
 
 
 def usual_gap(s: Structure, readings: Readings) -> float:

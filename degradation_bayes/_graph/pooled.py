@@ -78,7 +78,7 @@ class _Problem:
         rows = np.flatnonzero(readings.measured)
         if len(rows) > _MAX_ROWS:
             rows = np.sort(np.random.default_rng(0).choice(rows, _MAX_ROWS, replace=False))
-        self.s = s
+        self.s, self._readings, self._rows = s, readings, rows
         self.tau, self.y = readings.tau[rows], readings.middle[rows]
         self.offsets = readings.stress_offsets[:, readings.unit[rows]]
         self.weight = readings.count[rows] / readings.count[rows].sum()
@@ -244,12 +244,16 @@ class _Problem:
             typical[rate] = typical[rate] * np.exp(np.minimum(np.maximum(log_factor, -600), 600))
         return typical, acceleration
 
+    def level(self, path: Values, acceleration: Values) -> np.ndarray:
+        clock = self.s.clock.ages(acceleration, self._readings, self._rows)
+        return self.s.path.level(clock, path, self.s.sign)
+
     def residuals(
         self, path: Values, acceleration: Values, scale: float | None = None
     ) -> np.ndarray:
         """Return weighted residuals. With the error's `scale`, they are its deviance residuals."""
         with np.errstate(all="ignore"):
-            gaps = (self.s.level(acceleration, path, self.tau, self.offsets) - self.y) / self.spread
+            gaps = (self.level(path, acceleration) - self.y) / self.spread
             if scale is not None:
                 log_pdf = self.s.observation.law.log_pdf
                 gaps = np.sign(gaps) * np.sqrt(log_pdf(0.0) - log_pdf(gaps * self.spread / scale))
@@ -313,7 +317,7 @@ class _Problem:
                     anchor.log_factor(self.s, acceleration, p) for p in (typical, moved)
                 )
                 moved[self.s.path._rate] *= math.exp(before - after)
-            return self.s.level(acceleration, moved, self.tau, self.offsets)
+            return self.level(moved, acceleration)
 
         slopes = np.zeros((len(self.free), len(self.y)))
         for row, name in zip(slopes, self.free, strict=True):
@@ -348,4 +352,4 @@ def _descend(residuals: Function, start: np.ndarray, tolerance: float = 1e-6) ->
 
 def stress_ranges(readings: Readings) -> np.ndarray:
     """Return the range of x that each stress or covariate covers among the aged units."""
-    return np.ptp(readings.offsets[:, readings.total(readings.tau) > 0], axis=1)
+    return np.ptp(readings.tested, axis=1)

@@ -95,14 +95,14 @@ def add_population(
         for j, name in enumerate(joint):
             values[name] = lift(pm.Deterministic(label(s, anchor, name), matrix[j]))
     start = priors.get("initial")
-    adds = start is not None and not s.laws and s.path.name == "linear"
+    adds = start is not None and not (s.laws or s.process) and s.path.name == "linear"
     late = adds and (start.family, start.low, start.high) == ("Normal", None, None)  # type: ignore[union-attr]
     for p in sorted(s.parameters, key=lambda p: priors[p.name].anchored):
         if late and p.name == "initial":
             continue
         if (prior := priors[p.name]).anchored:
             known = dict.fromkeys(s.names, 1.0) | values  # The factor does not involve the rest.
-            prior = moved(prior, p.scaling, -anchor.log_factor(s, known))
+            prior = moved(prior, p.scaling, -anchor.log_factors(s, known)[p.name])
         if p.name not in joint:
             values[p.name] = add_prior(label(s, anchor, p.name), prior, axes[p.name], trace)
     if late:

@@ -134,11 +134,11 @@ class PriorSet:
 
     def as_stated(self, sets: Values) -> tuple[dict[str, np.ndarray], dict[str, Any]]:
         """Return the quantities that the priors are stated for, and the change's log Jacobians."""
-        log_factor = self.anchor.log_factor(self.s, sets)
+        log_factors = self.anchor.log_factors(self.s, sets)
         sets, log_shear = self.anchor.sheared(self.s, sets)
         values, log_jacobians = {}, {}
         for p in self.s.parameters:
-            shift = log_factor if self.entries[p.name].anchored else 0.0
+            shift = log_factors[p.name] if self.entries[p.name].anchored else 0.0
             values[p.name] = np.asarray(scaled(sets[p.name], p.scaling, shift))
             log_jacobians[p.name] = shift if p.scaling == "multiply" else 0.0
         for name in sheared_names(self.s)[:1]:
@@ -162,10 +162,10 @@ class PriorSet:
                 sets[name] = rng.choice(instead[name], n)
         if s.correlated and len(s.laws) > 2:
             sets |= self.valid_correlations(n, rng)
-        log_factor = self.anchor.log_factor(s, sets)
+        log_factors = self.anchor.log_factors(s, sets)
         for p in s.parameters:
             if self.entries[p.name].anchored:
-                sets[p.name] = scaled(sets[p.name], p.scaling, -log_factor)
+                sets[p.name] = scaled(sets[p.name], p.scaling, -log_factors[p.name])
         return self.anchor.sheared(s, sets, -1)[0]
 
     def valid_correlations(self, n: int, rng: np.random.Generator) -> dict[str, np.ndarray]:

@@ -15,9 +15,11 @@ from degradation_bayes._graph.coordinates import Coordinates
 from degradation_bayes._graph.mean_scaling import MeanScaling, blocks
 from degradation_bayes._graph.pilot import Pilot
 from degradation_bayes._graph.priors import PriorSet
+from degradation_bayes._graph.process_start import unit_fits
 from degradation_bayes._graph.shared_block import SharedBlock, are_direct, mean_places
-from degradation_bayes._graph.unit_block import Linearisation, UnitBlock, UnitFits
+from degradation_bayes._graph.unit_block import Linearisation, UnitBlock
 from degradation_bayes._spec.model import ModelSpec
+from degradation_bayes._spec.processes import INCREMENTS
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -103,7 +105,7 @@ class Degradation(Problem):
         limits = {name: (entry.low, entry.high) for name, entry in priors.entries.items()}
         coordinates = Coordinates.around(s, readings, best.pooled, best.values, limits)
         tilt, size = coordinates.anchor.tilt(s, best.values), len(s.names)
-        fits = UnitFits(UnitBlock(s, tilt), readings)
+        fits = unit_fits(UnitBlock(s, tilt), readings)
         zeros = [np.zeros(size) for size in s.shared_sizes(readings).values()]
         means, curvature = len(mean_places(s)), None
         if are_direct(s):  # Only PyMC's own samplers then use the block, for its scale.
@@ -146,7 +148,10 @@ class Degradation(Problem):
     def latent(self) -> dict[str, tuple[int, ...]]:
         s = self.model._structure
         shared = {each.name: (size,) for each, size in s.shared_sizes(self.readings).items()}
-        return shared | dict.fromkeys(s.laws, (self.readings.units,))
+        own = dict.fromkeys(s.laws, (self.readings.units,))
+        if s.process is not None and s.process.latent:
+            own[INCREMENTS] = (int(s.process.moves(self.readings).sum()),)
+        return shared | own
 
     @property
     def shared(self) -> tuple[str, ...]:
@@ -207,7 +212,7 @@ class Degradation(Problem):
 
     def _linearised(self, values: Mapping[str, float]) -> Linearisation:
         s, r = self.model._structure, self.readings
-        fits = UnitFits(UnitBlock(s, self.tilt), r, s.observation.shift(values, r))
+        fits = unit_fits(UnitBlock(s, self.tilt), r, s.observation.shift(values, r))
         values = s.local(values, r.offsets)
         modes = fits.improve(values, fits.placed(values, self.near), steps=20)[0]
         return fits.linearise(values, modes)

@@ -19,9 +19,12 @@ from degradation_bayes._graph.tracing import Tracer, lift, traced
 from degradation_bayes._graph.transforms import Standardised
 from degradation_bayes._graph.unit_block import Layout, Linearisation, RowTerms, UnitBlock
 from degradation_bayes._graph.variables import Stated, free_values
+from degradation_bayes._graph.walking import Walking, of_tensors, stated
 from degradation_bayes._spec import small_matrix as sm
 from degradation_bayes._spec.error_laws import Kind
+from degradation_bayes._spec.histories import Tally
 from degradation_bayes._spec.laws import Law
+from degradation_bayes._spec.parameters import acceleration_name
 from degradation_bayes._spec.structure import Structure, Values
 from degradation_bayes._spec.symbolic import Value
 
@@ -31,6 +34,26 @@ class Fates(NamedTuple):
 
     tau: Value
     kinds: dict[int, Any]
+    span: Any = None
+    """Under changing stress: the span of the `Tally` at which each unit ends, and its stress."""
+    latest: Any = None
+
+    @classmethod
+    def of(cls, s: Structure, r: Any) -> Self:
+        ends = ~r.measured
+        fates = cls(Vectors(r.tau[ends], UNIT), by_kind(r.kind[ends]))
+        if r.history is None:
+            return fates
+        span, latest = s.clock.tally(r).row[ends], s.clock.latest(r)[:, ends]  # type: ignore[attr-defined]
+        return fates._replace(span=Whole(span), latest=Vectors(latest, UNIT))
+
+
+def _tally(s: Structure, r: Any) -> Tally | None:
+    if r.history is None:
+        return None
+    offsets, duration, span, runs, row = s.clock.tally(r)  # type: ignore[attr-defined]
+    entries = (Vectors(x, ROW) for x in (offsets, duration))
+    return Tally(*entries, Whole(span), stated(runs), Whole(row[r.measured]))  # type: ignore[call-arg]
 
 
 class Serial(NamedTuple):
@@ -79,6 +102,8 @@ class Statement:
     measured: Measured
     fates: Fates | None
     serial: Serial | None
+    tally: Tally | None
+    walking: Walking | None
     members: list[Any]
     """For each shared variable: each unit's lot or each row's occasion, from 0."""
     problem: Context
@@ -117,7 +142,9 @@ class Statement:
             unit=Vectors(r.unit[rows], ROW),
             tau=Vectors(r.tau[rows], ROW),
             measured=Measured.of(r.y[rows], r.upper[rows], r.kind[rows], weight),
-            fates=Fates(Vectors(r.tau[ends], UNIT), by_kind(r.kind[ends])) if ends.any() else None,
+            fates=Fates.of(s, r) if ends.any() else None,
+            tally=_tally(s, r),
+            walking=Walking.of(s, r) if s.process else None,
             serial=Serial(Vectors(gaps, ROW), Whole(earlier)) if s.observation.serial else None,
             members=[Whole(s.numbers(x, r)[r.starts[:-1] if x.of else rows] - 1) for x in s.shared],
             problem=Context(problem),
@@ -142,13 +169,24 @@ class Statement:
                 graph.add_coord("unit", readings.labels)
             for shared, size in s.shared_sizes(readings).items():
                 graph.add_coord(shared.dimension, s.groups.lots if shared.of else range(size))
+            if s.process is not None and s.process.latent:
+                graph.add_coord("step", range(s.process.moves(readings).sum()))
         axes = dict(zip(s.names, self.coordinates.axes, strict=True))
         draw = None if problem is None else problem.priors.valid_correlations
         values = add_population(s, self.priors, self.anchor, axes, self.fixed, draw, trace)
         lots, shift = self._add_shared(values, trace)
         values = dict(s.local(values, self.offsets, lots))
         unit = s.common(values) | self._add_units(values, shift, trace)
-        level = self._level(values, unit, self.tau)
+        self.add_readings(values, unit, shift, trace)
+
+    def add_readings(self, values: Values, unit: Values, shift: Value, trace: Tracer) -> None:
+        """Add what was observed, given each unit's parameters."""
+        s, spans = self.s, self._exposures(values)
+        if self.walking is not None:
+            ages, y = (self._clock(values, spans), self.tau), self.measured.y.payload
+            self.walking.add(s, values, unit, ages, y, trace, self.problem.value is not None)
+            return
+        level = self._level(values, unit, spans)
         tensors = [
             trace(x, ROW) for x in (level + shift, s.observation.scale(values, level, self.tau))
         ]
@@ -159,7 +197,7 @@ class Statement:
             tensors += map(trace, s.observation.links(values, self.serial.gaps))
             self.measured.add_serial("response", law, tensors, self.serial.earlier.payload, dims)
         if self.fates is not None:
-            self._add_fates(self.fates, values, unit, trace)
+            self._add_fates(self.fates, values, unit, spans, trace)
 
     def population(self, x: sm.Vector, *w: Any) -> tuple[dict[str, Any], Value]:
         """Return the population's variables and the shared ones at x and w, and the log Jacobian.
@@ -196,7 +234,7 @@ class Statement:
         """Return the occasions' errors at w, and their precisions, given the exact readings."""
         s, trace = self.s, Tracer(self.unit)
         local = s.local(values, self.offsets, {})
-        level = self._level(local, s.common(local), self.tau)
+        level = self._level(local, s.common(local), self._exposures(values))
         weight = self.exact / s.observation.scale(values, level, self.tau) ** 2
         total, pull = (
             pt.zeros_like(w)[self.members[0].payload].inc(trace(x, ROW))
@@ -242,12 +280,27 @@ class Statement:
     def _dims(self, name: str) -> str | None:
         return None if self.problem.value is None else name
 
-    def _level(self, values: Values, unit: Values, tau: Value) -> Value:
-        s, factor = self.s, self.s.clock.factor(values, self.offsets)
-        if (rate := s.path._clock_rate) is None:
-            return s.path.level(factor * tau, unit, s.sign)
+    def _exposures(self, values: Values) -> Any:
+        """Return the exposure at the end of each span of the `Tally`, if stress changes."""
+        if self.tally is None:
+            return None
+        clock, runs = self.s.clock, of_tensors(self.tally.runs)
+        speed = np.exp(clock.log_acceleration(values, self.tally.offsets) / clock.time.power)
+        gained = Tracer()(speed * self.tally.duration)
+        return runs.totals(pt.zeros_like(runs.follows)[self.tally.span.payload].inc(gained))
+
+    def _clock(self, values: Values, spans: Any) -> Value:
+        if self.tally is None:
+            return self.s.clock.factor(values, self.offsets) * self.tau
+        return self.s.clock.of_exposure(lift(spans[self.tally.row.payload], ROW))
+
+    def _level(self, values: Values, unit: Values, spans: Any) -> Value:
+        s, rate = self.s, self.s.path._clock_rate
+        if rate is None or self.tally is not None:
+            return s.path.level(self._clock(values, spans), unit, s.sign)
         # One product for each unit, in place of one for each reading.
-        return s.path.level(tau, {**unit, rate: unit[rate] * factor}, s.sign)
+        fast = unit[rate] * s.clock.factor(values, self.offsets)
+        return s.path.level(self.tau, {**unit, rate: fast}, s.sign)
 
     def _order(self) -> list[int]:
         """Return the order in which the random parameters are stated, each given those before."""
@@ -319,28 +372,41 @@ class Statement:
             if law.gaussian and law.positive:
                 pm.Deterministic(f"log_{name}", tensor, dims="unit")
 
-    def _add_fates(self, fates: Fates, values: Values, unit: Values, trace: Tracer) -> None:
+    def _add_fates(
+        self, fates: Fates, values: Values, unit: Values, spans: Any, trace: Tracer
+    ) -> None:
         """Add each unit's transformed time of hard failure. A survivor's is censored."""
         s, failure = self.s, self.s.failure
         assert failure is not None
-        names = [p.name for p in failure.parameters()]
+        laws = [p.name for p in failure.parameters()]
+        names = [*laws, *(acceleration_name(c) for c in s.stresses if spans is not None)]
+        factor, quicker = s.clock.factor(values, self.offsets), 0.0
+        if spans is not None:  # The mean factor so far, and how much quicker the clock runs now.
+            clock = s.clock.of_exposure(lift(spans[fates.span.payload], UNIT))
+            aged = np.where(fates.tau > 0, fates.tau, 1.0)
+            factor = np.where(fates.tau > 0, clock, 1.0) / aged
+            quicker = s.clock.log_speed(values, factor, 1.0, fates.latest) - np.log(factor)  # type: ignore[attr-defined]
 
-        def parts(inputs: Any) -> tuple[Value, Values, Values]:
-            factor, *rest = inputs
+        def parts(inputs: Any) -> tuple[Value, Value, Values, Values]:
+            factor, quicker, *rest = inputs
             own = dict(zip(unit, rest[len(names) :], strict=True))
-            return factor, dict(zip(names, rest, strict=False)), own
+            return factor, quicker, dict(zip(names, rest, strict=False)), own
 
         def term(kind: int, tau: Any, *inputs: Value) -> Value:
-            factor, threshold, own = parts(inputs)
+            factor, quicker, known, own = parts(inputs)
             level = s.path.level(factor * tau, own, s.sign)
-            return s.row_log_likelihood(kind, threshold, level, tau, 0.0, 0.0)
+            density = s.row_log_likelihood(kind, known, level, tau, 0.0, 0.0)
+            return density + quicker if kind == Kind.FAILED else density
 
         def random(*inputs: Any, rng: np.random.Generator, size: Any) -> np.ndarray:
-            factor, threshold, own = parts(inputs)
-            level = failure.law.from_normal(rng.standard_normal(size), *threshold.values())
-            return s.path.crossing(level, own, s.sign) / factor
+            _, _, known, own = parts(inputs)
+            level = failure.law.from_normal(rng.standard_normal(size), *map(known.get, laws))
+            clock = s.path.crossing(level, own, s.sign)
+            if spans is None:
+                return clock / inputs[0]
+            return s.clock.tau_at(known, self.problem.value.readings, clock)
 
-        inputs = [s.clock.factor(values, self.offsets), *map(values.get, names), *unit.values()]
+        inputs = [factor, quicker, *map(values.get, names), *unit.values()]
         pm.CustomDist(
             "failed",
             *map(trace, inputs),

@@ -26,6 +26,7 @@ from degradation_bayes._graph.anchor import shear, tied_pair
 from degradation_bayes._spec import small_matrix as sm
 from degradation_bayes._spec.error_laws import Kind
 from degradation_bayes._spec.laws import scaled
+from degradation_bayes._spec.parameters import acceleration_name
 from degradation_bayes._spec.structure import Structure, Values
 from degradation_bayes._spec.symbolic import Value
 
@@ -103,14 +104,17 @@ class UnitBlock:
         self.size = len(s.laws)
         self.absorbed = s.path._clock_rate if s.path._clock_rate in s.laws else None
         self.common = [p.name for p in s.parameters if p.role == "common"]
-        self.shared_size = len(self.common) + (bool(s.stresses) and self.absorbed is None)
+        self.on_clock = bool(s.stresses) and self.absorbed is None
+        self.bending = [acceleration_name(name) for name in s.stresses if s.clock.changes]
+        """The coefficients that change the shape of a unit's clock, and not only its speed."""
 
     def shared(self, values: Values, log_af: Value) -> sm.Vector:
         """Return what else a unit's path depends on, on unbounded scales."""
         common = [
             np.log(values[n]) if n in self.s.path.positive else values[n] for n in self.common
         ]
-        return [*common, log_af][: self.shared_size]
+        bending = (self.s.value(values, name) for name in self.bending)
+        return [*common, *bending, *[log_af] * self.on_clock]
 
     def _common(self, shared: Any) -> dict[str, Value]:
         pairs = zip(self.common, shared, strict=False)
@@ -122,7 +126,7 @@ class UnitBlock:
         unit = s.common(values) | self._common(shared)
         for (name, law), value in zip(s.laws.items(), self.tilted(b, -1), strict=True):
             unit[name] = law.natural(value)
-        clock = np.exp(shared[-1]) * tau if self.shared_size > len(self.common) else tau
+        clock = np.exp(shared[-1]) * tau if self.on_clock else tau
         return s.path.level(clock, unit, s.sign)
 
     def accelerated(self, working: Any, log_af: Value) -> sm.Vector:
@@ -167,7 +171,7 @@ class UnitBlock:
     ) -> tuple[sm.Vector, sm.Matrix]:
         """Return the centre of b, and L, with the random parameters in a given order."""
         mean, precision = self.moments(values, log_af)
-        weight = 1 / (self.s.observation.sigma(values) ** 2 + near.blur)
+        weight = 1 / (self.s.observation.weighting(values) ** 2 + near.blur)
         moved = [a - b for a, b in zip(self.shared(values, log_af), near.shared, strict=True)]
         point = self._followed(values, log_af, near)
         away = [a - b for a, b in zip(mean, point, strict=True)]
@@ -187,7 +191,7 @@ class UnitBlock:
         Under a common exponent, the log rate makes up for its product with log AF.
         """
         s, point, rate = self.s, list(near.point), self.s.path._rate
-        if rate in s.laws and s.laws[rate].positive and self.shared_size > len(self.common):
+        if rate in s.laws and s.laws[rate].positive and self.on_clock:
             now = dict.fromkeys(s.laws, 1.0) | s.common(values)
             then = now | self._common(near.shared)
             factors = [
@@ -260,20 +264,36 @@ class UnitFits:
 
     def levels(self, values: Values) -> Callable[[np.ndarray], np.ndarray]:
         """Return each row's level as a function of b, stacked on the shared values."""
-        r, size = self.readings, self.block.size
-        return lambda x: self.block.level(values, x[:size, r.unit], x[size:, r.unit], r.tau)
+        r, block, size = self.readings, self.block, self.block.size
+
+        def level(x: np.ndarray) -> np.ndarray:
+            x, tau = x[:, r.unit], r.tau
+            if block.bending:  # The time that ages a unit as much at its mean stress.
+                own = dict(zip(block.bending, x[size + len(block.common) :], strict=False))
+                tau = block.s.clock.ages(own, r) / block.s.clock.factor(own, r.offsets[:, r.unit])
+            return block.level(values, x[:size], x[size:], tau)
+
+        return level
+
+    def fits(self, values: Values) -> Callable[[np.ndarray], np.ndarray]:
+        """Return each unit's log likelihood as a function of b."""
+        shared = self._stack(self.block.shared(values, self.log_af(values)))
+        levels = self.levels(values)
+
+        def fit(b: np.ndarray) -> np.ndarray:
+            level = levels(np.vstack([b, shared]))
+            terms = self._log_likelihood(values, level) + self._serial(values, level)
+            return self.readings.total(self._count * terms)
+
+        return fit
 
     def heights(self, values: Values) -> Callable[[np.ndarray], np.ndarray]:
         """Return each unit's log density as a function of b, with its law taken as normal."""
-        block, log_af = self.block, self.log_af(values)
-        mean, precision = block.moments(values, log_af)
-        shared, levels = self._stack(block.shared(values, log_af)), self.levels(values)
+        (mean, precision), fit = self.block.moments(values, self.log_af(values)), self.fits(values)
 
         def height(b: np.ndarray) -> np.ndarray:
             away = list(b - self._stack(mean))
-            level = levels(np.vstack([b, shared]))
-            fit = self._count * (self._log_likelihood(values, level) + self._serial(values, level))
-            return self.readings.total(fit) - sm.dot(away, sm.multiply(precision, away)) / 2
+            return fit(b) - sm.dot(away, sm.multiply(precision, away)) / 2
 
         return height
 
@@ -297,24 +317,28 @@ class UnitFits:
                     break
             return b, np.array([self._stack(row) for row in sm.inverse(factor)])
 
+    def _precisions(self, values: Values) -> np.ndarray:
+        precision = self.block.moments(values, self.log_af(values))[1]
+        return self._stack([row[i] for i, row in enumerate(precision)])
+
+    def _slopes(self, values: Values, b: np.ndarray, cross: bool) -> tuple[np.ndarray, ...]:
+        """Return the shared values, each row's level, and its slopes in b and in those values."""
+        shared = self._stack(self.block.shared(values, self.log_af(values)))
+        x, levels = np.vstack([b, shared]), self.levels(values)
+        steps, level = 1e-7 * np.abs(x) + 1e-10, levels(x)
+        steps[: len(b)] = 1e-9 * np.abs(b) + 1e-6 / np.sqrt(self._precisions(values))
+        slopes = np.zeros((len(x), len(level)))
+        for j in range(len(x) if cross else len(b)):
+            moved = x.copy()
+            moved[j] += steps[j]
+            slopes[j] = (levels(moved) - level) / steps[j, self.readings.unit]
+        return shared, level, slopes
+
     def linearise(self, values: Values, b: np.ndarray, cross: bool = True) -> Linearisation:
         """Return the quadratic log likelihood of each unit around b."""
-        block, r, size = self.block, self.readings, self.block.size
-        log_af, levels = self.log_af(values), self.levels(values)
-        shared = self._stack(block.shared(values, log_af))
-        x, shift = np.vstack([b, shared]), self._layout.shift
-        precision = block.moments(values, log_af)[1]
-        steps = 1e-7 * np.abs(x) + 1e-10
-        steps[:size] = 1e-9 * np.abs(b) + 1e-6 / np.sqrt(
-            self._stack([precision[i][i] for i in range(size)])
-        )
+        block, r, size, shift = self.block, self.readings, self.block.size, self._layout.shift
         with np.errstate(all="ignore"):
-            level = levels(x)
-            slopes = np.zeros((len(x), len(level)))
-            for j in range(len(x) if cross else size):
-                moved = x.copy()
-                moved[j] += steps[j]
-                slopes[j] = (levels(moved) - level) / steps[j, r.unit]
+            shared, level, slopes = self._slopes(values, b, cross)
             sigma = block.s.observation.scale(values, level, r.tau)
             h = 0.01 * sigma
             down, here, up = (self._log_likelihood(values, level + k * h) for k in (-1, 0, 1))

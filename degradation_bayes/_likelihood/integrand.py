@@ -85,7 +85,7 @@ class _Formulas:
         self.affine = set(random).isdisjoint(symbolic.ordered([*slopes, *switches]))
 
 
-_formulas = lru_cache(maxsize=64)(_Formulas)
+formulas_of = lru_cache(maxsize=64)(_Formulas)
 
 
 def has_normal_readings(structure: Structure, readings: Readings) -> bool:
@@ -102,7 +102,7 @@ def is_linear_normal(structure: Structure, readings: Readings) -> bool:
 
 def is_affine(structure: Structure) -> bool:
     """Say whether the path is linear in its random parameters, taken together."""
-    return _formulas(structure).affine
+    return formulas_of(structure).affine
 
 
 class Linearised(NamedTuple):
@@ -127,7 +127,7 @@ class ByLevel(NamedTuple):
     """How the total moves with the error that the row shares with its occasion."""
 
 
-class _Rows(dict[str, Value]):
+class Rows(dict[str, Value]):
     """Population values by row, looked up from those by pair when first needed."""
 
     def __init__(self, values: Values, owner: np.ndarray) -> None:
@@ -191,11 +191,11 @@ class Integrand:
     def _shared(self) -> dict[str, Value]:
         """The clock and the common path parameters, by row."""
         _, owner, row = self._layout
-        s, values = self.structure, _Rows(self.values, owner)
+        s, values = self.structure, Rows(self.values, owner)
         return s.common(values) | {"the clock": s.clock.ages(values, self.readings, row)}
 
     @cached_property
-    def _kinds(self) -> list[tuple[int, Any, _Rows]]:
+    def _kinds(self) -> list[tuple[int, Any, Rows]]:
         """Each kind of row: where it is, and what its term takes."""
         r, row = self.readings, self._layout[2]
         kinds = np.unique(r.kind)
@@ -206,15 +206,15 @@ class Integrand:
             (int(k), where, self._inputs(where)) for k, where in zip(kinds, places, strict=True)
         ]
 
-    def _inputs(self, where: Any) -> _Rows:
+    def _inputs(self, where: Any) -> Rows:
         r, owner, row = self.readings, self._layout[1][where], self._layout[2][where]
         shift = 0.0 if self.shifts is None else self.shifts[0][self.shifts[1][owner], row]
-        inputs = _Rows(self.values, owner)
+        inputs = Rows(self.values, owner)
         inputs.update(zip(_ROW, (r.tau[row], r.y[row] - shift, r.upper[row] - shift), strict=True))
         return inputs
 
     @cached_property
-    def _chain(self) -> tuple[Links, _Rows, np.ndarray]:
+    def _chain(self) -> tuple[Links, Rows, np.ndarray]:
         """For serial errors: each row's link to the one before, its inputs, and if it is read."""
         observation, row, inputs = (
             self.structure.observation,
@@ -228,7 +228,7 @@ class Integrand:
         """Return the standard errors, and their slopes in the level and in the reading."""
         _, inputs, read = self._chain
         inputs["the level"] = level
-        return [np.where(read, x, 0.0) for x in _formulas(self.structure).standard(inputs)]
+        return [np.where(read, x, 0.0) for x in formulas_of(self.structure).standard(inputs)]
 
     @cached_property
     def _counts(self) -> np.ndarray | None:
@@ -254,9 +254,9 @@ class Integrand:
 
     def _log_speed(self, unit: Values, where: np.ndarray) -> np.ndarray:
         """Return the log slope in tau, which turns a density of levels into one of times."""
-        (log_speed,) = _formulas(self.structure).log_speed(_at(unit, where))
+        (log_speed,) = formulas_of(self.structure).log_speed(_at(unit, where))
         _, owner, row = self._layout
-        values = _Rows(self.values, owner[where])
+        values = Rows(self.values, owner[where])
         return log_speed + self.structure.clock.log_speeds(values, self.readings, row[where])
 
     def value(self, normals: np.ndarray) -> np.ndarray:
@@ -298,7 +298,7 @@ class Integrand:
 
     def linearise(self, normals: np.ndarray) -> Linearised:
         """Expand the log integrand about normals of (random parameters, pairs)."""
-        size, formulas = len(normals), _formulas(self.structure)
+        size, formulas = len(normals), formulas_of(self.structure)
         with np.errstate(all="ignore"):
             drawn = formulas.unit(self.values | {f"normal {j}": z for j, z in enumerate(normals)})
             unit = self._by_row(drawn[:: size + 1])
@@ -331,12 +331,16 @@ class Integrand:
             np.where(usable, curvature, 0.0) + np.eye(size)[..., None],
         )
 
+    def around(self, normals: np.ndarray) -> ByLevel:
+        """Expand the rows' terms about the units that have some normals."""
+        return self.by_level(self.levels(normals), shifts=True)
+
     def by_level(self, level: np.ndarray, shifts: bool = False) -> ByLevel:
         """Expand the rows' terms about their levels. `by_shift` is found only with `shifts`."""
         terms, first, weight = self._row_derivatives(level)
         by_shift = np.zeros(len(level))
         for kind, where, inputs in self._kinds if shifts else ():
-            (by_shift[where],) = _formulas(self.structure).shifts[Kind(kind)](inputs)
+            (by_shift[where],) = formulas_of(self.structure).shifts[Kind(kind)](inputs)
         if not self.structure.observation.serial or self.least_squares:
             return ByLevel(terms, first, weight, by_shift=by_shift)
         (links, _, read), (z, by_level, by_reading) = self._chain, self._standard(level)
@@ -355,7 +359,7 @@ class Integrand:
         for kind, where, inputs in self._kinds:
             if not self.least_squares:
                 inputs["the level"] = level[where]
-                term, first, second = _formulas(self.structure).rows[Kind(kind)](inputs)
+                term, first, second = formulas_of(self.structure).rows[Kind(kind)](inputs)
                 out[0, where], out[1, where], out[2, where] = term, first, np.maximum(-second, 0)
             elif kind <= Kind.INTERVAL:
                 miss = (inputs["the reading"] + inputs["its end"]) / 2 - level[where]

@@ -17,6 +17,7 @@ from degradation_bayes._likelihood import quadrature
 from degradation_bayes._likelihood.integrand import Integrand, has_normal_readings, is_linear_normal
 from degradation_bayes._likelihood.quadrature import Peak
 from degradation_bayes._likelihood.shared import SharedEffects
+from degradation_bayes._likelihood.walking import integrand_of
 from degradation_bayes._spec.model import ModelSpec
 from degradation_bayes._spec.seam import Shared
 from degradation_bayes._spec.small_matrix import cholesky, solve_lower
@@ -178,7 +179,7 @@ class Marginal:
         step = max(1, _ROWS_AT_ONCE // len(self.readings.tau))
         for start in range(0, len(next(iter(arrays.values()))), step):
             chunk = {name: array[start : start + step] for name, array in arrays.items()}
-            integrand = Integrand.of(self.model, self.readings, chunk)
+            integrand = integrand_of(self.model, self.readings, chunk)
             yield integrand, self._peak(integrand)
 
     def _peak(self, integrand: Integrand) -> Peak:

@@ -12,6 +12,7 @@ import numpy as np
 from degradation_bayes._data.readings import Readings
 from degradation_bayes._likelihood import quadrature
 from degradation_bayes._likelihood.integrand import Integrand
+from degradation_bayes._likelihood.walking import integrand_of
 from degradation_bayes._spec.model import ModelSpec
 from degradation_bayes._spec.seam import Shared, Values
 
@@ -61,7 +62,7 @@ class SharedEffects:
             return SharedModes(*map(np.concatenate, zip(*map(self._climb, chunks), strict=True)))
 
     def _integrand(self, sets: Values, normals: np.ndarray) -> Integrand:
-        return Integrand.of(self.model, self.readings, self.completed(sets, normals))
+        return integrand_of(self.model, self.readings, self.completed(sets, normals))
 
     def _profile(
         self, sets: Values, normals: np.ndarray, own: np.ndarray | None
@@ -108,7 +109,7 @@ class SharedEffects:
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Return the gradient and the precision with the units eliminated, and how those follow."""
         r, count, integrand = self.readings, len(normals), self._integrand(sets, normals)
-        rows = integrand.by_level(integrand.levels(own), shifts=True)
+        rows = integrand.around(own)
         columns, gradient = np.empty((self.size, count, len(r.tau))), -normals.copy()
         for shared, place in self.places.items():
             member = (

@@ -30,7 +30,7 @@ def in_words(life: Life, quantiles: pd.DataFrame, cdf: pd.DataFrame | None = Non
 
     Give `cdf` only if its times were asked for.
     """
-    model, row = life._result.model, headline(quantiles)
+    row = headline(quantiles)
     answer, times, fractions = [_life(life, quantiles)], [row["estimate"]], [row.name]
     asks = f"when have {_share(row.name)} of units failed?"
     if cdf is not None:
@@ -38,7 +38,7 @@ def in_words(life: Life, quantiles: pd.DataFrame, cdf: pd.DataFrame | None = Non
         answer.insert(0, _fraction(life, cdf, latest))
         times, fractions = [*times, latest.name], [*fractions, latest["estimate"]]
         asks = f"what fraction of units {_failing_by(life, latest.name)}?"
-    where = f"At {labels.condition(model, life.at)}, " if life.at else ""
+    where = f"{life._where().lstrip()}, " if life.at else ""
     return InWords(
         f"{_sentence(where + asks)} {definition(life)}",
         (_sentence(where + answer[0]), *map(_sentence, answer[1:]), *_atoms(life)),

@@ -19,8 +19,10 @@ from degradation_bayes._results.questions import (
     numbers,
 )
 from degradation_bayes._spec.frozen import finite_number, whole_number
+from degradation_bayes._spec.histories import Exposure, Profile
 from degradation_bayes._spec.model import ModelSpec
 from degradation_bayes._spec.parameters import THRESHOLD
+from degradation_bayes._spec.runs import Runs
 from degradation_bayes._spec.seam import Schedule
 from degradation_bayes._spec.structure import Structure, Values
 
@@ -49,7 +51,7 @@ def first_crossings(
     threshold = checked_threshold(model, threshold, threshold_correlation)
     group, sets = _group(s, at), result._plausible_sets()
     event = event_of(s, threshold, checked_basis(model, None), s.groups.is_new_lot(group))
-    if s.stresses and not event.follows_clock:
+    if s.stresses and not event.follows_clock and s.process is None:
         raise DegradationError(
             "first_crossings does not cover variance='time' in an accelerated destructive test: "
             "its scatter does not follow the clock. Use failure_time."
@@ -66,10 +68,16 @@ def first_crossings(
         end = starts[-1] if callable(history) else np.inf
         end = end if until is None else min(end, until)
         with np.errstate(all="ignore"):
-            drawn = draw_units(event, s.local(values, group), size, rng)
+            own = event
+            if s.stresses and not event.follows_clock:
+                own = event.under(_exposure(s, values, starts, stresses, size))  # type: ignore[attr-defined]
+            drawn = draw_units(own, s.local(values, group), size, rng)
             factors = _factors(s, values, drawn.known, stresses, len(starts))
-            goal = np.broadcast_to(event.crossing(drawn), size)
-            times = engine.first_crossings(s, goal, starts, factors)
+            goal = np.broadcast_to(own.crossing(drawn), size)
+            if own is event:
+                times = engine.first_crossings(s, goal, starts, factors)
+            else:
+                times = np.where(goal > 0, s.time_of(goal), 0.0)
         columns = {"time": np.minimum(times, end), "censored": (times > end) | np.isinf(times)}
         columns |= {name: drawn.known[name] for name in s.laws}
         if THRESHOLD in event.laws and event.basis == "actual":
@@ -102,9 +110,30 @@ def simulated_paths(
             s.local(values, group), rng.standard_normal((len(s.laws), units))
         )
         clock = engine.clocks(s, times, starts, _factors(s, values, own, stresses, len(starts)))
-        levels = s.response.inverse(s.path.level(clock, own, s.sign))
+        levels = s.path.level(clock, own, s.sign)
+        if s.process is not None:
+            each, own = ({n: np.reshape(x, (-1, 1)) for n, x in d.items()} for d in (values, own))
+            runs = Runs.of(np.arange(len(times)) > 0)
+            walk = s.process.walk(each, own, clock.T + np.zeros((units, 1)), s.tau(times), runs)
+            levels = (own["initial"] + s.sign * walk.draw(rng)).T
+        levels = s.response.inverse(levels)
     ended = callable(history) & (times > starts[-1])
     return np.where(ended, np.nan, np.broadcast_to(levels, (len(times), units)).T)
+
+
+def _exposure(
+    s: Structure, values: Values, starts: np.ndarray, stresses: dict[str, np.ndarray], units: int
+) -> Exposure:
+    """Return the ageing of units that share one history."""
+    if any(np.ptp(x, axis=0).any() for x in stresses.values()):
+        raise DegradationError(
+            "first_crossings does not cover accelerate='drift' under a random history. Give one "
+            "history for all units."
+        )
+    s.clock.check_additive("accelerate='drift' in first_crossings")
+    offsets = np.array([s.offset(name, stresses[name][0]) for name in s.stresses])
+    slopes = [x + np.zeros(units) for x in s.clock.slopes(values)]
+    return Exposure(Profile.of(starts - s.origin, offsets), slopes)
 
 
 def _group(s: Structure, at: Any) -> np.ndarray:

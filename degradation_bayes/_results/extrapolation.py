@@ -42,7 +42,9 @@ def scale_slips(
     """Find stresses that are not on the data's scale, and effects that materials do not show."""
     model, r = result.model, result._readings
     for name, relationship in model.acceleration.items():
-        known = model.reference[name] if r is None else r.conditions[name].to_numpy()
+        known = (
+            model.reference[name] if r is None else r.stresses(result._structure)[name].to_numpy()
+        )
         asked = np.concatenate([[], *(np.ravel(c[name]) for c in conditions if name in c)])
         found = (
             scales.column_slip(name, relationship, known) if r is None else None,
@@ -162,5 +164,5 @@ def level_slip(result: Result, threshold: float) -> str | None:
 def _range(result: Result, name: str) -> tuple[float, float]:
     assert result._readings is not None
     r = result._readings
-    tested = (r.conditions if name in r.conditions else r.groups)[name]
+    tested = (r.stresses(result._structure) if name in r.conditions else r.groups)[name]
     return float(tested.min()), float(tested.max())

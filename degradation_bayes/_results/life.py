@@ -10,21 +10,26 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from degradation_bayes._data.steps import Steps
 from degradation_bayes._engine.distribution import Distribution
+from degradation_bayes._engine.mission import Mission
 from degradation_bayes._errors import warn
 from degradation_bayes._results import extrapolation
 from degradation_bayes._results.base import Result
 from degradation_bayes._results.curve_tables import CurveTables
 from degradation_bayes._results.questions import (
     At,
+    Conditions,
     checked_basis,
     checked_probabilities,
     checked_threshold,
     checked_times,
     condition_text,
+    listed_conditions,
     threshold_text,
 )
 from degradation_bayes._results.review import Review
+from degradation_bayes._spec import labels
 from degradation_bayes._spec.failures import failure_of
 from degradation_bayes._text import Block
 
@@ -64,17 +69,48 @@ class Life(CurveTables):
         method: str = "auto",
         threshold_correlation: Mapping[str, float] | None = None,
         progress: bool = True,
+        history: Any = None,
+        period: float | None = None,
     ) -> None:
         self._result, s = result, result._structure
         self._source, self._time = result, result.model.time
         self._threshold = checked_threshold(result.model, threshold, threshold_correlation)
         self._failure = failure_of(s, self._threshold)
         self._basis = checked_basis(result.model, basis)
-        self._at = extrapolation.checked_conditions(result, at)
-        self._distributions: list[Distribution] = [
-            Distribution(s, self._threshold, offsets, self._basis, method, progress)
-            for offsets in self._at.offsets
+        self._steps = steps = Steps.of(result.model, history, period, s.origin)
+        if steps is None:
+            self._at = extrapolation.checked_conditions(result, at)
+            self._distributions: list[Any] = [
+                Distribution(s, self._threshold, offsets, self._basis, method, progress)
+                for offsets in self._at.offsets
+            ]
+            return
+        asked, self._distributions, equals = steps.beside(s, *listed_conditions(at)), [], []
+        for each in Conditions(s, asked).each:
+            usual = s.offsets(each | {name: s.reference[name] for name in s.stresses})
+            held = Distribution(s, self._threshold, usual, self._basis, method, progress)
+            self._distributions.append(Mission(held, steps.profile(s, each)))
+            point = {name: np.array([value]) for name, value in result._point.items()}
+            end = float(self._distributions[-1].quantile(point, 0.1)[0, 0]) - s.origin
+            equals.append(steps.equivalent(s, result._point, each, end))
+        extrapolation.warn_of_slips(result, [asked[0] | steps.stresses], "history")
+        self._at = Conditions(s, equals)
+
+    @property
+    def _asked(self) -> dict[str, Any]:
+        """The keywords that ask for the same stresses again."""
+        if self._steps is None:
+            return {"at": self.at or None}
+        held = [
+            {n: x for n, x in c.items() if n not in self._steps.stresses} for c in self._at.each
         ]
+        return {"at": held if self._at.several else held[0] or None, **self._steps.given}
+
+    def _where(self) -> str:
+        """Say under which stresses one condition is, as in `` at celsius = 80``."""
+        model, held = self._result.model, self._asked["at"]
+        text = f" at {labels.condition(model, held)}" if held else ""
+        return text if self._steps is None else f"{text} under {self._steps.text(model.time)}"
 
     @property
     def threshold(self) -> Any:
@@ -93,7 +129,10 @@ class Life(CurveTables):
 
     @property
     def conditions(self) -> list[dict[str, Any]]:
-        """The stresses, covariates and lot of each condition; ``[{}]`` for a model with none."""
+        """The stresses, covariates and lot of each condition; ``[{}]`` for a model with none.
+
+        A stress that follows a history is given as the constant one that ages units as much.
+        """
         return [dict(condition) for condition in self._at.each]
 
     @property
@@ -105,6 +144,10 @@ class Life(CurveTables):
     def notes(self) -> tuple[str, ...]:
         """What to know before relying on the answer, and where it extrapolates."""
         notes = [*self._concerns, *(note for each in self._reviews for note in each.remarks())]
+        if self._steps is not None:
+            where = " or ".join(condition_text(each)[4:] for each in self._at.each)
+            notes.append(f"On average, the history ages units as a constant {where} does.")
+            notes += self._steps.beyond(self._result._structure, self._result._readings)
         for condition in self._at.each:
             notes += extrapolation.stress_notes(self._result, condition)
         return tuple(dict.fromkeys(notes))
@@ -117,7 +160,8 @@ class Life(CurveTables):
 
     @property
     def _concerns(self) -> list[str]:
-        return list(dict.fromkeys(text for each in self._reviews for text in each.concerns))
+        found = [text for each in self._reviews for text in each.concerns]
+        return list(dict.fromkeys(found + (self._steps.doubts(self._time) if self._steps else [])))
 
     def cdf_draws(self, times: ArrayLike) -> xr.DataArray:
         """Return F(t) for each draw, by `chain`, `draw`, `condition` if several, and time."""
@@ -151,6 +195,11 @@ class Life(CurveTables):
         by_condition = np.broadcast_to(times, (len(self._at.each), times.shape[-1]))
         for condition, asked in zip(self._at.each, by_condition, strict=True):
             notes += extrapolation.time_notes(self._result, condition, asked)
+        if self._steps is not None:
+            latest = times[np.isfinite(times)].max(initial=0.0) - self._result._structure.origin
+            for text in (x for x in self._steps.doubts(self._time, latest) if x not in notes):
+                notes.append(text)
+                warn(text)
         annotate(frame, self.method, max(each.error for each in self._distributions), notes)
         for each in self._distributions:
             each.error = 0.0
@@ -178,7 +227,8 @@ class Life(CurveTables):
         return self._details(self.quantile([0.01, 0.1, 0.5]))
 
     def _details(self, quantiles: pd.DataFrame, extrapolation: bool = True) -> list[Block]:
-        where = "" if self._at.several else condition_text(self._at.each[0])
+        where = "" if self._at.several else condition_text(self._asked["at"] or {})
+        where += f" under {self._steps.text(self._time)}" if self._steps else ""
         notes = quantiles.attrs["notes"]
         return [
             f"By {self._basis} degradation{where}. Method: {_METHOD_NAMES[self.method]}.",

@@ -54,8 +54,9 @@ def one_unit(result: Result, given: Any) -> OneUnit:
     if lot is not None and folded(lot) not in map(folded, given):
         new = _read(model, new.frame.assign(**{lot: own.frame[lot].iloc[0]}))
     aged = new.tau.any() and own.tau.any()
+    first = len(model.acceleration) * bool(model.varying_stress)
     if not (shared[0] <= shared[1] or shared[1] <= shared[0]) or (
-        aged and not np.allclose(new.offsets, own.offsets)
+        aged and not np.allclose(*(r.offsets[first:] for r in (new, own)))
     ):
         raise DegradationError(
             f"The fit has seen {model.unit} {label}, with other readings or stresses than these. "

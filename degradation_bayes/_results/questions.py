@@ -114,10 +114,10 @@ def checked_values(model: ModelSpec, values: Any) -> dict[str, float]:
 def checked_basis(model: ModelSpec, basis: str | None) -> str:
     """Return the basis, which for destructive data is always the observed level."""
     if basis is None:
-        return "observed" if model.unit is None else "actual"
+        return "observed" if model.unit is None and not model.process else "actual"
     if basis not in ("actual", "observed"):
         raise unknown("basis", basis, ("actual", "observed"))
-    if model.unit is None and basis == "actual":
+    if model.unit is None and basis == "actual" and not model.process:
         raise DegradationError(
             "In destructive data the error holds the variation between units, so there is no "
             "actual level apart from it. Leave basis out."
@@ -206,7 +206,7 @@ class Conditions:
     """One or more checked conditions, and the index of a table over them."""
 
     def __init__(self, structure: Structure, at: At, keyword: str = "at") -> None:
-        listed = _listed(at)
+        listed = listed_conditions(at)
         if not listed:
             raise DegradationError(f"{keyword} lists no condition. Give at least one.")
         self.each = [structure.condition(condition, keyword) for condition in listed]
@@ -240,7 +240,7 @@ def condition_text(condition: Mapping[str, float]) -> str:
     return f" at {conditions.condition_text(condition)}" if condition else ""
 
 
-def _listed(at: Any) -> list[Any]:
+def listed_conditions(at: Any) -> list[Any]:
     if isinstance(at, pd.DataFrame):
         return at.to_dict("records")
     if isinstance(at, pd.Series):

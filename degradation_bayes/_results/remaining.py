@@ -13,14 +13,16 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import special
 
+from degradation_bayes._data import logs
 from degradation_bayes._data.readings import Readings
+from degradation_bayes._data.steps import Steps
 from degradation_bayes._engine import sobol
-from degradation_bayes._engine.history import time_between
+from degradation_bayes._engine.history import Future
 from degradation_bayes._engine.two_sided import event_of
 from degradation_bayes._errors import DegradationError, warn
-from degradation_bayes._likelihood.integrand import Integrand
 from degradation_bayes._likelihood.marginal import unit_log_likelihood, unit_modes
 from degradation_bayes._likelihood.shared import SharedEffects
+from degradation_bayes._likelihood.walking import integrand_of
 from degradation_bayes._results import extrapolation
 from degradation_bayes._results.base import Result
 from degradation_bayes._results.intervals import LEVEL, Bounds, Estimates, Scale, Sets, table
@@ -32,6 +34,7 @@ from degradation_bayes._results.questions import (
     condition_text,
     threshold_text,
 )
+from degradation_bayes._results.remaining_process import process_lives
 from degradation_bayes._spec.failures import failure_of
 from degradation_bayes._spec.frozen import finite_number
 from degradation_bayes._spec.model import ModelSpec
@@ -70,6 +73,8 @@ class RemainingLife(Described):
         at: Mapping[str, float] | None = None,
         now: float | None = None,
         threshold_correlation: Mapping[str, float] | None = None,
+        history: Any = None,
+        period: float | None = None,
     ) -> None:
         model, s = result.model, result._structure
         self._result, self._unit = result, one_unit(result, readings)
@@ -77,12 +82,20 @@ class RemainingLife(Described):
         own, counted = self._unit.readings, self._unit.counted
         self.now = _checked_now(model, own, now)
         past = own.conditions.iloc[0].dropna().to_dict()
+        if own.history is not None and past:
+            latest = s.clock.latest(own.at(0, s.tau([self.now])))  # type: ignore[attr-defined]
+            past = {name: float(x[0]) for name, x in logs.in_units(s, latest).items()}
+        self._steps = steps = _checked_steps(model, history, period, self.now)
+        if steps is not None:
+            held = {name: x for name, x in past.items() if name not in steps.stresses}
+            at = steps.beside(s, held if at is None else at)[0]
         self._at = s.clock.condition(past if at is None else at)
+        self._profile = steps and steps.profile(s, self._at)
         future = np.r_[
             s.offsets(s.usual | self._at)[: s.groups.first], own.offsets[s.groups.first :, 0]
         ]
         # A unit that has not aged yet has no stress of its own.
-        self._past = own if own.tau.any() else replace(own, offsets=future[:, None])
+        self._past = own if own.tau.any() else replace(own, offsets=future[:, None], history=None)
 
         sets = result._plausible_sets()
         step = -(-len(sets[s.names[0]]) // _MOST_SETS)
@@ -104,6 +117,10 @@ class RemainingLife(Described):
         self._left = np.take_along_axis(left, order, axis=0)
         self._weight = np.take_along_axis(weight, order, axis=0)
         self.effective_draws = _effective(self._weight)
+        if steps is not None:
+            end = float(_quantiles(left.ravel(), weight.ravel(), 0.5)) if survival > 0 else 0.0
+            self._at = steps.equivalent(s, result._point, self._at, end)
+            self._needed = end
         self.notes = self._review(survival)
 
     def summary(self, level: float = LEVEL, side: str = "both") -> pd.DataFrame:
@@ -164,14 +181,20 @@ class RemainingLife(Described):
         event = event_of(s, self._failure, "actual")
         clock = s.clock.ages(sets, self._past.at(0, s.tau([self.now])))
         units = event.given(event.cases(s.local(sets, future), clock), s.laws, normals)
+        ahead = Future(s, sets, future, self._profile)
+        if s.process is not None:
+            level = np.random.default_rng(1).standard_normal(spare.shape)
+            units = event.given(units, [THRESHOLD], [level]) if THRESHOLD in event.laws else units
+            target = event.failure.target(s, units.known)
+            return process_lives(s, sets, units, target, self._past, self.now, ahead, spare)
         survives = special.ndtr(-event.score(units))
         if THRESHOLD in event.laws:
             # Draw the threshold from the part of its law that the unit has not yet reached.
             units = event.given(units, [THRESHOLD], [-s.sign * special.ndtri(spare * survives)])
-        goal, factor = event.crossing(units), s.clock.factor(sets, future)
+        goal, each = event.crossing(units), np.arange(spare.shape[1])
         # A unit that started past the threshold has failed, even if it has since moved back.
         survives = survives * (event.score(replace(units, clock=np.zeros(()))) < 0)
-        left = np.nan_to_num(time_between(s, clock, goal, factor), nan=0.0, posinf=np.inf)
+        left = np.nan_to_num(ahead.wait(clock, goal, each), nan=0.0, posinf=np.inf)
         return np.broadcast_to(np.maximum(left, 0.0), spare.shape), survives
 
     def _review(self, survival: float) -> tuple[str, ...]:
@@ -183,6 +206,9 @@ class RemainingLife(Described):
             )
         concerns = list(extrapolation.scale_slips(result, self._at))
         concerns += [found.text for found in result._weak_data if not found.settled]
+        if self._steps is not None:
+            concerns += self._steps.doubts(result.model.time, self._needed)
+            concerns += extrapolation.scale_slips(result, self._steps.stresses, keyword="history")
         if survival < 0.05:
             concerns.append(
                 f"By the model, {label} has only a {survival:.1%} chance of not having failed yet. "
@@ -199,6 +225,8 @@ class RemainingLife(Described):
             warn(message)
         notes = list(dict.fromkeys([*concerns, *extrapolation.stress_notes(result, self._at)]))
         notes += extrapolation.level_notes(result, self._failure)
+        if self._steps is not None:
+            notes += self._steps.beyond(result._structure, result._readings)
         if self._unit.counted is not None:
             notes.append(f"The fit has seen {label}. Its readings count once.")
         return tuple(notes)
@@ -209,11 +237,21 @@ class RemainingLife(Described):
 
     def _blocks(self) -> list[Block]:
         count = self._unit.readings.measured.sum()
+        time, steps = self._result.model.time, self._steps
+        where = f" under {steps.text(time)}" if steps else condition_text(self._at)
         start = (
-            f"From {self._result.model.time} = {number(self.now)}{condition_text(self._at)}, given "
+            f"From {time} = {number(self.now)}{where}, given "
             f"its readings ({count}) and that it has not failed."
         )
         return [start, *self.notes, self.summary()]
+
+
+def _checked_steps(model: ModelSpec, history: Any, period: Any, now: float) -> Steps | None:
+    """A history that starts at 0 counts from now. One that starts later is in the unit's age."""
+    steps = Steps.of(model, history, period, now if period is None else 0.0)
+    if steps is not None and np.isclose(steps.times[0], -now) and period is None:
+        return Steps.of(model, history, None, 0.0)
+    return steps
 
 
 def _checked_now(model: ModelSpec, readings: Readings, now: float | None) -> float:
@@ -258,6 +296,8 @@ def _sample_unit(
     """
     size, count = len(model._structure.laws), len(sets[model.parameter_names[0]])
     points = max(_POINTS * distinct, _LEAST_POINTS, 32 * count) // count
+    if (process := model._structure.process) is not None:  # Each point then needs a search.
+        points = max(points // (16 if process.drift_only else 4), 8)
     uniform = sobol.lattice(size + 1, count * points).reshape(-1, count, points).swapaxes(1, 2)
     modes = unit_modes(model, readings, sets)
     factor = cholesky(np.moveaxis(modes.curvature[:, 0], 0, -1))  # type: ignore[arg-type]
@@ -265,7 +305,7 @@ def _sample_unit(
     normals = modes.normals[:, 0].T[:, None] + np.reshape(shifts, (size, points, count))
     log_proposal = np.log(uniform[:size] * (1 - uniform[:size])).sum(axis=0)
     log_proposal += sum(np.log(row[-1]) for row in factor)
-    return normals, uniform[size], Integrand.of(model, readings, sets).value(normals) - log_proposal
+    return normals, uniform[size], integrand_of(model, readings, sets).value(normals) - log_proposal
 
 
 def _effective(weight: np.ndarray) -> float:

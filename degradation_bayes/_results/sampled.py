@@ -15,6 +15,7 @@ from degradation_bayes._results.intervals import LEVEL
 from degradation_bayes._sampler.diagnostics import Diagnostics, diagnose
 from degradation_bayes._spec.model import ModelSpec
 from degradation_bayes._spec.parameters import variable_name
+from degradation_bayes._spec.processes import INCREMENTS
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -76,6 +77,7 @@ def as_tree(
 
     def group(arrays: dict[str, np.ndarray], **attrs: Any) -> xr.Dataset:
         last = {each.name: each.dimension for each in model._structure.shared}
+        last[INCREMENTS] = "step"
         variables = {
             variable_name(name): (("chain", "draw", last.get(name, "unit"))[: array.ndim], array)
             for name, array in arrays.items()

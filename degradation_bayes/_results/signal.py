@@ -34,7 +34,7 @@ class Signal:
 
     def __init__(self, s: Structure, readings: Readings, point: Mapping[str, float]) -> None:
         self.s, self.readings, self.point = s, readings, point
-        self._sigma = float(s.observation.sigma(point))
+        self._sigma = s.scatter(point, readings)
         self.typical = {name: float(x) for name, x in s.effects.median_unit(point).items()}
         self.clock = s.clock.ages(point, readings)
         self._level = s.path.level(self.clock, self.typical, s.sign)
@@ -47,6 +47,8 @@ class Signal:
         """
         r, s = self.readings, self.s
         rows = r.measured if rows is None else rows & r.measured
+        if s.process is not None:
+            return self._drift(rows)
         weight, y = r.count[rows], (r.middle + self._side * self._sigma)[rows]
         x, start = self._level[rows], s.path.level(0.0, self.typical, s.sign)
         groups = self._groups(rows)
@@ -70,6 +72,24 @@ class Signal:
         slope = weight @ (x * y) / spread
         variance = max(weight @ (y - slope * x) ** 2 / freedom, 1e-12 * self._sigma**2)
         size = float(s.sign * slope * np.sqrt(spread / variance))
+        return Trend(size, float(special.stdtr(freedom, -size)))
+
+    def _drift(self, rows: np.ndarray) -> Trend:
+        """Test the mean of a process's independent steps, in the way that its own scatter weighs."""
+        r, s = self.readings, self.s
+        assert s.process is not None
+        runs = s.process.runs(r.unit)
+        walk = s.process.walk(self.point, self.typical, self.clock, r.tau, runs, 1.0)
+        whiten = walk.whitener()
+        rise = s.sign * (r.y - self.typical["initial"])
+        with np.errstate(all="ignore"):
+            x, y = whiten(s.process.shape(self.clock, self.typical)), whiten(rise)
+        rows = rows & np.isfinite(x + y) & ((runs.follows > 0) | ("initial" not in s.laws))
+        x, y, freedom = x[rows], y[rows], rows.sum() - 1
+        if freedom < 1 or not x.any():
+            return Trend(np.nan, np.nan) if x.any() else Trend(0.0, 1.0)
+        left = y - x * (x @ y) / (x @ x)
+        size = float(x @ y / np.sqrt(x @ x * max(left @ left / freedom, 1e-12)))
         return Trend(size, float(special.stdtr(freedom, -size)))
 
     def _groups(self, rows: np.ndarray) -> np.ndarray | None:
@@ -131,8 +151,11 @@ class Signal:
             slopes = [level(name, _STEP) - level(name, -_STEP) for name in free]
             later, sooner = (s.path.level(clock * (1 + x), unit, s.sign) for x in (_STEP, -_STEP))
             by_clock = np.nan_to_num(later - sooner)
-        for stress, offsets in zip(s.stresses, r.stress_offsets[:, r.unit[rows]], strict=True):
-            if acceleration_name(stress) not in s.fixed:
-                centre = np.average(offsets, weights=by_clock**2 + 1e-300)
-                slopes.append(by_clock * (offsets - centre))
+        for name in (name for name in map(acceleration_name, s.stresses) if name not in s.fixed):
+            ends = (
+                s.clock.ages({**self.point, name: self.point[name] + x}, r, rows) for x in (0, 1e-6)
+            )
+            with np.errstate(all="ignore"):
+                offsets = np.nan_to_num(np.log(np.divide(*ends)) / 1e-6)
+            slopes.append(by_clock * (offsets - np.average(offsets, weights=by_clock**2 + 1e-300)))
         return np.array(slopes) / (2 * _STEP)

@@ -138,12 +138,11 @@ def _piled_up(fit: Fitted, priors: PriorSet, driving: str | None) -> str | None:
 def _wobble(fit: Fitted, stress: str, free: list[str]) -> Finding | None:
     """Find a stress that has one set point, or one for each setting of the others."""
     r, s = fit._readings, fit._structure
-    aged = r.total(r.tau) > 0
-    values = r.conditions[stress].to_numpy(float)[aged]
+    values = r.stresses(s)[stress].to_numpy(float)
     most = _WOBBLE.get(fit.model.acceleration[stress], _RELATIVE_WOBBLE * abs(values.mean()))
     earlier = [s.stresses.index(other) for other in free[: free.index(stress)]]
-    x = r.offsets[s.stresses.index(stress), aged]
-    design = np.vstack([np.ones(len(x)), r.offsets[earlier][:, aged]]).T
+    x = r.tested[s.stresses.index(stress)]
+    design = np.vstack([np.ones(len(x)), r.tested[earlier]]).T
     left = x - design @ np.linalg.lstsq(design, x)[0]
     if values.std() * left.std() > most * x.std():
         return None
@@ -168,6 +167,8 @@ def _levels(fit: Fitted, signal: Signal, stress: str) -> Finding | None:
     """Find a stress at whose levels, but one, degradation was not measured or not seen."""
     r, s, name = fit._readings, fit._structure, acceleration_name(stress)
     aged = r.measured & (r.tau > 0)
+    if r.history is not None:
+        return _unresolved(fit, stress)
     x = r.offsets[s.stresses.index(stress), r.unit]
     place = (x - x[aged].min()) / np.ptp(x[aged])
     values = r.conditions[stress].to_numpy(float)[r.unit]
@@ -191,6 +192,21 @@ def _levels(fit: Fitted, signal: Signal, stress: str) -> Finding | None:
         f"{cause}, so the data limit {name} on one side only, and life at other levels{rests}."
     )
     return Finding("levels", (stress,), finding, f"{remedy}, or {_known(fit, name)}.")
+
+
+def _unresolved(fit: Fitted, stress: str) -> Finding | None:
+    """Find a stress that changes too little, or too quickly, for the readings to show its effect."""
+    s, name = fit._structure, acceleration_name(stress)
+    estimate, error = fit.summary().loc[name, ["estimate", "std_error"]]
+    reach = np.ptp(fit._readings.tested[s.stresses.index(stress)])
+    if error < _LOOSE * abs(estimate) or error * reach < _SETTLED:
+        return None
+    finding = (
+        f"The readings hardly follow the changes in {stress!r}, so the data do not determine "
+        f"{name}, nor life under another history."
+    )
+    remedy = f"Hold each level for several readings, or {_known(fit, name)}."
+    return Finding("levels", (stress,), finding, remedy)
 
 
 def _span(values: np.ndarray) -> str:

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from degradation_bayes._errors import DegradationError, unknown
 from degradation_bayes._spec.frozen import finite_number
+from degradation_bayes._spec.histories import Exposure, Profile, Tally
 from degradation_bayes._spec.parameters import Parameter, acceleration_name
 from degradation_bayes._spec.relationships import RELATIONSHIPS
 from degradation_bayes._spec.seam import ALL, Rows, Schedule, Seam, Values
@@ -25,6 +26,9 @@ class Clock(Seam):
 
     All clocks agree under a stress that is held. A choice says how the rows of a test aged.
     """
+
+    changes = False
+    """Whether a unit's stress may change during a test."""
 
     def __init__(self, model: ModelSpec) -> None:
         self.fixed, self.reference, self._column = model.fixed, model.reference, model.time
@@ -58,6 +62,30 @@ class Clock(Seam):
             ),
             start=0.0,
         )
+
+    def slopes(self, values: Values) -> list[Value]:
+        """Return the acceleration coefficients on the scale of time itself."""
+        return [self.value(values, acceleration_name(c)) / self.time.power for c in self.stresses]
+
+    def exposure(self, values: Values, profile: Profile) -> Exposure:
+        """Return the ageing under a profile, by the rule of cumulative exposure."""
+        return Exposure(profile, self.slopes(values))
+
+    def of_exposure(self, exposure: Value) -> Value:
+        """Return the clock after a time at the reference stress. See `check_additive`."""
+        return exposure**self.time.power
+
+    def elapsed(self, tau: Value) -> Value:
+        """Undo `of_exposure`: of a transformed time, that is the time since the origin."""
+        return tau ** (1 / self.time.power)
+
+    def check_additive(self, keyword: str) -> None:
+        """Refuse the one kind of clock whose exposures under several stresses do not add up."""
+        if self.origin and self.time.power != 1:
+            raise DegradationError(
+                f"{keyword} cannot go with both time_origin and time_transform. Subtract the "
+                "origin from the times, or leave out one of the two."
+            )
 
     def tau(self, time: ArrayLike) -> np.ndarray:
         """Transform time. Before the origin nothing has aged, so the answer is 0."""
@@ -133,6 +161,66 @@ class ConstantStress(Clock):
         return clock / self.factor(values, schedule.offsets)
 
 
+class ChangingStress(ConstantStress):
+    """Each unit follows a profile, and its future depends only on the clock that it has reached."""
+
+    changes = True
+
+    def tally(self, schedule: Schedule) -> Tally:
+        """Return the time that a schedule's rows have spent at each stress."""
+        assert schedule.history is not None
+        if "_tally" not in vars(schedule):
+            which, times = schedule.history[schedule.unit], self.elapsed(schedule.tau)
+            vars(schedule)["_tally"] = Tally.of(schedule.profiles, which, times)
+        return vars(schedule)["_tally"]
+
+    def latest(self, schedule: Schedule) -> np.ndarray:
+        """Return the offsets of the stress that has held until each row."""
+        assert schedule.history is not None
+        which = schedule.history[schedule.unit]
+        found = np.empty((len(self.stresses), len(which)))
+        for number in np.unique(which):
+            profile, rows = schedule.profiles[number], which == number
+            found[:, rows] = profile.offsets[:, profile.step_at(self.elapsed(schedule.tau[rows]))]
+        return found
+
+    def log_speed(self, values: Values, clock: Value, tau: Value, latest: Any) -> Value:
+        """Return the log of d clock / d tau, given the clock and the `latest` stress."""
+        power = self.time.power
+        own = self.log_acceleration(values, latest) / power
+        return own if power == 1 else own + (1 - 1 / power) * np.log(clock / tau)
+
+    def ages(self, values: Values, schedule: Schedule, rows: Rows = ALL) -> Value:
+        if schedule.history is None:
+            return super().ages(values, schedule, rows)
+        return self.of_exposure(self.tally(schedule).exposures(self.slopes(values), rows))
+
+    def log_speeds(self, values: Values, schedule: Schedule, rows: Rows = ALL) -> Value:
+        if schedule.history is None:
+            return super().log_speeds(values, schedule, rows)
+        clock, latest = self.ages(values, schedule, rows), self.latest(schedule)[:, rows]
+        return self.log_speed(values, clock, schedule.tau[rows], latest)
+
+    def tau_at(self, values: Values, schedule: Schedule, clock: Value) -> Value:
+        if schedule.history is None:
+            return super().tau_at(values, schedule, clock)
+        needed, tau = self.elapsed(clock) + np.zeros(schedule.units), np.zeros(())
+        for number, profile in enumerate(schedule.profiles):
+            exposure = self.exposure(values, profile)
+            own = self.of_exposure(exposure.when(needed, exposure.sets))
+            tau = np.where(schedule.history == number, own, tau)
+        return tau
+
+    def equations(self) -> Iterator[str]:
+        lines, power = super().equations(), self.time.power
+        next(lines)
+        total = (
+            f"sum of AF{'' if power == 1 else f'^{1 / power:g}'} * {self._column} at each stress"
+        )
+        yield f"u = {total}" if power == 1 else f"u = ({total})^{power:g}"
+        yield from lines
+
+
 def clock_of(model: ModelSpec) -> Clock:
     """Return the clock that a model's keywords choose."""
-    return ConstantStress(model)
+    return (ChangingStress if model.varying_stress else ConstantStress)(model)

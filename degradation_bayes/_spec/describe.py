@@ -32,7 +32,9 @@ def equations(model: ModelSpec) -> list[str]:
 def title(model: ModelSpec) -> str:
     """Return a model's one-line description."""
     kind = "Destructive" if model.unit is None else "Repeated-measures"
-    return f"{kind} degradation model: {model._structure.path.name} path, {model.direction}"
+    s = model._structure
+    process = f"{s.process.increments.title} process on the " if s.process else ""
+    return f"{kind} degradation model: {process}{s.path.name} path, {model.direction}"
 
 
 def blocks(model: ModelSpec) -> list[Block]:

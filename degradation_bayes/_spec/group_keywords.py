@@ -20,6 +20,9 @@ DEFAULTS: dict[str, Any] = {
     "batches": {},
     "covariates": {},
     "levels": {},
+    "process": None,
+    "measurement_error": False,
+    "accelerate": "clock",
 }
 """The values under which each keyword chooses nothing."""
 
@@ -100,6 +103,8 @@ def check_groups(model: ModelSpec) -> None:
 def occasion_columns(model: ModelSpec) -> tuple[str, ...]:
     """Name the columns whose values together make an occasion."""
     if model.occasion is True:
+        if model.varying_stress:  # A stress tells no units apart, but a chamber may.
+            return (*[model.varying_stress] * isinstance(model.varying_stress, str), model.time)  # type: ignore[return-value]
         return (*model.acceleration, model.time)
     return (model.occasion,) if isinstance(model.occasion, str) else tuple(model.occasion or ())
 
@@ -115,9 +120,9 @@ def named_level(model: ModelSpec, name: Any) -> tuple[str, str] | None:
 
 def plain[M: ModelSpec](model: M) -> M:
     """Return a model without these keywords, and without its priors."""
-    if not any(getattr(model, keyword) for keyword in DEFAULTS):
+    if all(getattr(model, keyword) == default for keyword, default in DEFAULTS.items()):
         return model
     reference = {c: value for c, value in model.reference.items() if c in model.acceleration}
     bare = model.replace(**DEFAULTS, reference=reference, priors={}, fixed={})
-    names = {p.name for p in bare._structure.every}
+    names = {p.name for p in bare._structure.every} - ({"sigma"} if model.process else set())
     return bare.replace(fixed={n: value for n, value in model.fixed.items() if n in names})

@@ -13,6 +13,7 @@ from degradation_bayes._spec.frozen import FrozenMap, finite_number
 from degradation_bayes._spec.laws import LAWS
 from degradation_bayes._spec.path import Path
 from degradation_bayes._spec.prior import Prior
+from degradation_bayes._spec.processes import check_process
 from degradation_bayes._spec.structure import Structure
 from degradation_bayes._spec.synonyms import PATH_NAMES, RELATIONSHIP_NAMES
 from degradation_bayes._text import Block, Described
@@ -20,7 +21,10 @@ from degradation_bayes._text import Block, Described
 _COLUMNS = ("response", "time", "unit", "censoring", "response_upper", "count", "failed")
 _LISTS = ("batches", "covariates", "levels")
 _MAPPINGS = ("fixed", "random", "acceleration", "reference", "priors", "labels", *_LISTS)
+_OF_PROCESS = ("measurement_error", "accelerate")
 _MAX_DF = 200
+_LATER: dict[str, Any] = {"labels": {}, "varying_stress": False, "threshold_correlated": False}
+"""Format 1 began without these and the `DEFAULTS`, so each is saved only if it chooses something."""
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -55,13 +59,20 @@ class ModelSpec(Described):
     batches: Mapping[str, Sequence[str]] = field(default_factory=FrozenMap)
     covariates: Mapping[str, Sequence[str]] = field(default_factory=FrozenMap)
     levels: Mapping[str, Sequence[Any]] = field(default_factory=FrozenMap)
+    process: str | None = None
+    measurement_error: bool = False
+    accelerate: str = "clock"
+    varying_stress: bool | str = False
+    threshold_correlated: bool = False
 
     def __post_init__(self) -> None:
         self._freeze()
         self._check_choices()
         self._check_columns()
         group_keywords.check_scatter(self)
+        check_process(self)
         group_keywords.check_groups(self)
+        self._check_history()
         self._check_labels()
         self._check_parameters()
         self._check_reference()
@@ -85,6 +96,8 @@ class ModelSpec(Described):
             gone |= {self.time, self.response} if new["variance"] != self.variance else set()
             for name in {"levels", "reference"} - keywords.keys():
                 new[name] = {c: v for c, v in new[name].items() if c not in gone}
+        if keywords.get("process", True) is None:
+            new |= {k: group_keywords.DEFAULTS[k] for k in _OF_PROCESS if k not in keywords}
         if "labels" not in keywords and self.labels:
             columns = self._from_dict(new | {"labels": {}})._columns()
             new["labels"] = {c: v for c, v in self.labels.items() if c in columns}
@@ -108,8 +121,8 @@ class ModelSpec(Described):
         plain |= {name: {c: list(v) for c, v in plain[name].items()} for name in _LISTS}
         if isinstance(self.occasion, tuple):
             plain["occasion"] = list(self.occasion)
-        for name in ("labels", *group_keywords.DEFAULTS):  # Format 1 began without these.
-            if not plain[name]:
+        for name, default in (_LATER | group_keywords.DEFAULTS).items():
+            if plain[name] == default:
                 del plain[name]
         return plain | {"priors": {name: prior._to_dict() for name, prior in self.priors.items()}}
 
@@ -199,8 +212,30 @@ class ModelSpec(Described):
     def _columns(self) -> list[str]:
         named = [getattr(self, keyword) for keyword in _COLUMNS]
         named += [*self.acceleration, *self.covariates, *self.batches]
-        named += group_keywords.occasion_columns(self)
+        named += [*group_keywords.occasion_columns(self), self._history_column]
         return [column for column in dict.fromkeys(named) if column is not None]
+
+    @property
+    def _history_column(self) -> str | None:
+        """The column whose rows with one value share a history of stress."""
+        return self.varying_stress if isinstance(self.varying_stress, str) else self.unit
+
+    def _check_history(self) -> None:
+        named = isinstance(self.varying_stress, str)
+        if not isinstance(self.varying_stress, bool | str) or (named and self.unit is not None):
+            raise DegradationError(
+                f"varying_stress must be True or False, not {self.varying_stress!r}. Only for "
+                "destructive data may it name the column of ovens or specimens."
+            )
+        if self.varying_stress in (self.time, self.response, *self.acceleration):
+            raise DegradationError(
+                f"varying_stress names the column of ovens or specimens, which "
+                f"{self.varying_stress!r} is not. For one history throughout, give True."
+            )
+        if self.varying_stress and not self.acceleration:
+            raise DegradationError("varying_stress needs acceleration: the stresses that change.")
+        if self.varying_stress:
+            self._structure.clock.check_additive("varying_stress")
 
     def _check_labels(self) -> None:
         for column, text in self.labels.items():

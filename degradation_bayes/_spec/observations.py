@@ -18,6 +18,7 @@ from degradation_bayes._spec.transforms import transform
 
 if TYPE_CHECKING:
     from degradation_bayes._spec.model import ModelSpec
+    from degradation_bayes._spec.processes import Process
 
 CORRELATION_TIME, POWER = "correlation_time", "sigma_power"
 OCCASIONS = Shared("occasion_error", "sigma[occasion]")
@@ -67,6 +68,8 @@ class Observation(Seam):
     """Whether `scale` is sigma throughout."""
     follows_level = False
     """Whether `scale` depends on the level."""
+    process: Process | None = None
+    """Itself, if the actual level wanders about the path."""
 
     def __init__(self, model: ModelSpec) -> None:
         self.fixed, self._model = model.fixed, model
@@ -83,6 +86,10 @@ class Observation(Seam):
     def sigma(self, values: Values) -> Value:
         """Return the one scale that stands for the scatter, where a rough size is enough."""
         return self.value(values, "sigma")
+
+    def weighting(self, values: Values) -> Value:
+        """Return the scale in which the sampler's tuning holds what the readings say of a unit."""
+        return self.sigma(values)
 
     def scale(self, values: Values, level: Value, tau: Value) -> Value:
         """Return the scale of the errors of readings at a level and a transformed time."""
@@ -221,7 +228,7 @@ class PowerOfLevel(PowerOfTime):
 
 
 def observation_of(model: ModelSpec) -> Observation:
-    """Return the observation that a model's keywords choose."""
+    """Return the scatter that a model's keywords choose, if it has no process."""
     return {None: EvenScatter, "time": PowerOfTime, "level": PowerOfLevel}[model.variance](model)
 
 

@@ -7,7 +7,15 @@ from typing import Literal
 from degradation_bayes._spec.laws import Law, Scaling
 
 type Role = Literal[
-    "common", "location", "spread", "correlation", "effect", "lot", "acceleration", "error"
+    "common",
+    "location",
+    "spread",
+    "correlation",
+    "effect",
+    "lot",
+    "acceleration",
+    "process",
+    "error",
 ]
 
 THRESHOLD = "threshold"

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from degradation_bayes._errors import DegradationError
+from degradation_bayes._spec.histories import Profile
 from degradation_bayes._spec.parameters import Parameter
 from degradation_bayes._spec.symbolic import Value
 
@@ -36,6 +37,10 @@ class Schedule:
     occasion: np.ndarray | None = field(default=None, kw_only=True)
     """Each row's occasion, from 1 to `occasions`."""
     occasions: int = field(default=0, kw_only=True)
+    profiles: tuple[Profile, ...] = field(default=(), kw_only=True)
+    """The distinct histories, if stresses change. `offsets` then has each unit's mean stress."""
+    history: np.ndarray | None = field(default=None, kw_only=True)
+    """Each unit's place among the `profiles`."""
 
     @property
     def units(self) -> int:
@@ -43,7 +48,14 @@ class Schedule:
 
     def at(self, unit: int, tau: np.ndarray) -> "Schedule":
         """Return the same test, with one unit read at other times."""
-        return Schedule(tau, np.full(len(tau), unit), self.offsets)
+        rows = np.full(len(tau), unit)
+        return Schedule(tau, rows, self.offsets, profiles=self.profiles, history=self.history)
+
+    def like(self, unit: int, tau: np.ndarray) -> "Schedule":
+        """Return a test of one new unit, which is aged as a given one and read at other times."""
+        history = None if self.history is None else self.history[[unit]]
+        rows, offsets = np.zeros(len(tau), dtype=int), self.offsets[:, [unit]]
+        return Schedule(tau, rows, offsets, profiles=self.profiles, history=history)
 
     @cached_property
     def starts(self) -> np.ndarray:

@@ -16,6 +16,7 @@ from degradation_bayes._spec.observations import observation_of
 from degradation_bayes._spec.parameters import THRESHOLD
 from degradation_bayes._spec.path import Path
 from degradation_bayes._spec.paths import PATHS
+from degradation_bayes._spec.processes import Process, Walk
 from degradation_bayes._spec.seam import ALL, Rows, Schedule, Shared
 from degradation_bayes._spec.seam import Values as Values
 from degradation_bayes._spec.symbolic import Expr, Value, pull_back
@@ -38,7 +39,9 @@ class Structure:
         self.response = transform(model.response_transform, "response_transform")
         self.clock = clock = clock_of(model)
         self.effects = effects = effects_of(model, self.path)
-        self.groups, self.observation = effects.groups, observation_of(model)
+        self.groups = effects.groups
+        self.observation = Process(model) if model.process else observation_of(model)
+        self.process = self.observation.process
         self.shared = (*self.groups.shared, *self.observation.shared)
         self.failure = (
             None if model.failed is None else Estimated(model.threshold_law, model.failed)
@@ -113,9 +116,46 @@ class Structure:
         return self.path.level(self.clock.factor(values, offsets) * tau, unit, self.sign)
 
     def levels(self, values: Values, own: Values, schedule: Schedule, rows: Rows = ALL) -> Value:
-        """Return the actual level at some rows of a test. `own` has its units' parameters."""
+        """Return the path's level at some rows of a test. `own` has its units' parameters."""
         unit = self.effects.by_row(values, own, schedule, rows)
         return self.path.level(self.clock.ages(values, schedule, rows), unit, self.sign)
+
+    def walk(
+        self, values: Values, own: Values, schedule: Schedule, grain: float = 0.0
+    ) -> tuple[Value, Walk]:
+        """Return each row's start, and the model's process along the rows of a test."""
+        assert self.process is not None
+        unit, runs = self.effects.by_row(values, own, schedule), self.process.runs(schedule.unit)
+        clock = self.clock.ages(values, schedule)
+        return unit["initial"], self.process.walk(values, unit, clock, schedule.tau, runs, grain)
+
+    def actual(
+        self,
+        values: Values,
+        own: Values,
+        schedule: Schedule,
+        rng: np.random.Generator,
+        rows: Rows = ALL,
+    ) -> Value:
+        """Return the actual level of new units at some rows: the path's, or a process about it."""
+        if self.process is None:
+            return self.levels(values, own, schedule, rows)
+        sets = np.zeros(np.broadcast_shapes(*map(np.shape, values.values())))
+        c = {self.process.increments.parameter: self.process.c(values) + sets}
+        start, walk = self.walk({**values, **c}, own, schedule)
+        return (start + self.sign * walk.draw(rng))[..., rows]
+
+    def scatter(self, values: Values, schedule: Schedule) -> float:
+        """Return the rough size of a reading's distance from its unit's path."""
+        sigma = float(self.observation.sigma(values))
+        if self.process is None:
+            return sigma
+        unit, runs = self.median_unit(values), self.process.runs(schedule.unit)
+        walk = self.process.walk(
+            values, unit, self.clock.ages(values, schedule), schedule.tau, runs
+        )
+        variance = walk.runs.totals(walk.law.variance(walk.mean, walk.worn, walk.c))
+        return float(np.sqrt(variance.mean() + sigma**2))
 
     def draw(
         self, values: Values, schedule: Schedule, rng: np.random.Generator, rows: Rows = ALL
@@ -126,7 +166,7 @@ class Structure:
         """
         values = self.renewed(values, schedule, rng)
         own = self.effects.draw(values, schedule, rng)
-        level = self.levels(values, own, schedule, rows)
+        level = self.actual(values, own, schedule, rng, rows)
         shape = np.broadcast_shapes(np.shape(level), *map(np.shape, values.values()))
         errors = self.observation.errors(values, level, rng.standard_normal(shape), schedule, rows)
         return own, level, level + errors

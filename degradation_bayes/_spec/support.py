@@ -58,6 +58,14 @@ CHOICES = (
     Choice(
         "Clock", "accelerated tests", ("acceleration", "reference"), lambda m: m.acceleration, _ALL
     ),
+    Choice(
+        "Clock",
+        "stress that changes",
+        ("varying_stress",),
+        lambda m: m.varying_stress,
+        _ALL - _ALONE,
+        "Use model.fit, and failure_time.",
+    ),
     Choice("Effects", "fixed parameters", ("fixed",), lambda m: m.fixed, _ALL),
     Choice("Effects", "random parameters", ("random", "correlated"), lambda m: m.random, _ALL),
     Choice(
@@ -130,6 +138,22 @@ CHOICES = (
         lambda m: m.occasion,
         _ALL - _ALONE - {Method.REMAINING_LIFE},
         "Use model.replace(occasion=None), which counts them among the other errors.",
+    ),
+    Choice(
+        "Observation",
+        "a process",
+        ("process", "accelerate"),
+        lambda m: m.process,
+        _ALL - _ALONE,
+        "Use model.replace(process=None), or model.fit.",
+    ),
+    Choice(
+        "Observation",
+        "a gamma or inverse Gaussian process read with error",
+        ("measurement_error",),
+        lambda m: m.measurement_error and m.process != "wiener",
+        _ALL - _ALONE - {Method.ML, Method.BOOTSTRAP, Method.PLANNING},
+        "Its increments are latent. Use model.fit, or process='wiener'.",
     ),
     Choice(
         "Failure",
