@@ -64,13 +64,15 @@ class BaseFit(Population, Fitted):
         p: ArrayLike | None = None,
         basis: str | None = None,
         threshold_correlation: Mapping[str, float] | None = None,
+        history: Any = None,
+        period: float | None = None,
         progress: bool = True,
     ) -> Checks:
         """Check the fit and the model's assumptions, and say how far to trust the answer.
 
         Parameters
         ----------
-        threshold, at, basis, threshold_correlation
+        threshold, at, basis, threshold_correlation, history, period
             The question, as in `failure_time`, for one condition. With it, the verdict tries each
             remedy by maximum likelihood, and says how far the answer moves. Without it, nothing
             is refitted, and the causes are ranked by how much they usually matter.
@@ -87,10 +89,12 @@ class BaseFit(Population, Fitted):
             has one row a check, `problems` holds the warnings as sentences, and `ok` says whether
             every check that applies was passed. The same fit always gets the same verdicts.
         """
-        question = (threshold, at, times, p, basis, threshold_correlation)
+        question = (threshold, at, times, p, basis, threshold_correlation, history, period)
         if all(part is None for part in question):
             return check(self)
-        life = Life(self, threshold, at, basis, "auto", threshold_correlation, progress)
+        life = Life(
+            self, threshold, at, basis, "auto", threshold_correlation, progress, history, period
+        )
         return check(self, Asked.about(life, times, p), progress)
 
     def backtest(
@@ -144,7 +148,8 @@ class BaseFit(Population, Fitted):
             - `leverage`: the share of the error's variance that fitting absorbs;
             - `standardised`: ``residual / (sigma * sqrt(1 - leverage))``, or NaN where the path
               is forced through the reading. It allows for `variance`, and under `autocorrelation`
-              it is the part of the residual that the one before does not predict.
+              it is the part of the residual that the one before does not predict. Under a
+              `process` it is the normal score of the step since the reading before.
 
             The residual of a censored reading is that of its bound, and is censored in the same
             way. An interval's other end is `standardised_upper`.
@@ -303,6 +308,8 @@ class BaseFit(Population, Fitted):
         side: str = "both",
         paper: str = "lognormal",
         threshold_correlation: Mapping[str, float] | None = None,
+        history: Any = None,
+        period: float | None = None,
         title: str | None = None,
         sensitivity: bool = True,
         command: str | None = None,
@@ -319,7 +326,7 @@ class BaseFit(Population, Fitted):
         ----------
         path
             The file. If writing fails, an earlier file there is left whole.
-        threshold, at, basis, threshold_correlation
+        threshold, at, basis, threshold_correlation, history, period
             As in `failure_time`, for one condition.
         times
             Where to give F(t). The page opens with the latest; without any, with the time by
@@ -353,6 +360,8 @@ class BaseFit(Population, Fitted):
             side=side,
             paper=paper,
             threshold_correlation=threshold_correlation,
+            history=history,
+            period=period,
             title=title,
             sensitivity=sensitivity,
             command=command,
@@ -448,6 +457,8 @@ class Fit(BayesianFit, Posterior):
         at: Mapping[str, float] | None = None,
         basis: str | None = None,
         threshold_correlation: Mapping[str, float] | None = None,
+        history: Any = None,
+        period: float | None = None,
         times: ArrayLike | None = None,
         p: ArrayLike | None = None,
         alternatives: Alternatives | None = None,
@@ -466,7 +477,7 @@ class Fit(BayesianFit, Posterior):
 
         Parameters
         ----------
-        threshold, at, basis, threshold_correlation
+        threshold, at, basis, threshold_correlation, history, period
             The failure-time distribution at one condition, as in `failure_time`. Without them, the
             study covers the parameters only.
         times, p
@@ -495,7 +506,7 @@ class Fit(BayesianFit, Posterior):
         PriorSensitivity
             With `power_scaling`, `by_prior` and `verdict`; `table`, `methods` and `cdf`; and plots.
         """
-        targets = Targets(threshold, at, basis, times, p, threshold_correlation)
+        targets = Targets(threshold, at, basis, times, p, threshold_correlation, history, period)
         return PriorSensitivity(
             self, targets, alternatives, sweep, method, level, side, seed, executor, progress
         )

@@ -111,6 +111,20 @@ class Model(ModelSpec):
         slope, and text an effect for each level but the first.
     levels
         The order of the lots, or of a covariate's levels; by default sorted. A fit fills it in.
+    process
+        "wiener", "gamma" or "inverse_gaussian": the actual level moves by independent steps, whose
+        mean is the change in a linear, power or asymptotic path. A unit fails at its first passage.
+    measurement_error
+        Whether the readings of a process add a normal error, `sigma`.
+    accelerate
+        For a Wiener process: "clock" lets stress scale its mean and its variance, and "drift" only
+        its mean.
+    varying_stress
+        Whether a row's stress has held only since the unit's previous row. The clock then adds up
+        by cumulative exposure, and a row with no response only records a stress; `with_history`
+        builds such a table. For destructive data, it may name the column of ovens or specimens.
+    threshold_correlated
+        Whether the level of hard failure joins the copula of the random parameters.
 
     Examples
     --------

@@ -43,6 +43,8 @@ def against_ml(fit: Fitted) -> Verdict:
         return Verdict(NOT_APPLICABLE, "This is not a posterior with known priors.")
     if fit._extension is not None:
         return Verdict(NOT_APPLICABLE, "Maximum likelihood does not know the model's extension.")
+    if fit._structure.process is not None and fit._structure.process.latent:
+        return Verdict(NOT_APPLICABLE, "Maximum likelihood does not cover latent increments.")
     if not all(np.ptp(draws) > 0 for draws in fit._sets.values()):
         return Verdict(NOT_RUN, "The chains did not move.")
     comparison = _Comparison(fit)

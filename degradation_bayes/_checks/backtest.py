@@ -22,6 +22,7 @@ from degradation_bayes._results.intervals import Bounds
 from degradation_bayes._results.posterior import Posterior, sample
 from degradation_bayes._spec.frozen import finite_number
 from degradation_bayes._spec.model import ModelSpec
+from degradation_bayes._spec.processes import grain_of
 from degradation_bayes._spec.structure import Structure, Values
 from degradation_bayes._text import Block, Described
 
@@ -172,6 +173,14 @@ def _predictions(
         for name, draws in own.items():
             draws[:, readings.labels.get_indexer(early._readings.labels)] = seen[name]
     parts, seen_rows = [], np.setdiff1d(np.flatnonzero(readings.measured), late)
+    if s.process is not None:
+        ranks = [0.5, *bounds.probabilities]
+        for unit in np.unique(readings.unit[late]):
+            drawn = _walked(
+                s, values, own, readings, np.flatnonzero(readings.unit == unit), late, rng
+            )
+            parts.append(np.nanquantile(drawn, ranks, axis=0, method="nearest"))
+        return np.hstack(parts)
     for rows in np.array_split(late, -(-len(late) // _ROWS_AT_ONCE)):
         level = s.levels(values, own, readings, rows)
         normals = rng.standard_normal((len(chosen) * copies, len(rows)))
@@ -182,6 +191,26 @@ def _predictions(
         drawn += s.observation.shift(values, readings, rows)
         parts.append(np.nanquantile(drawn, [0.5, *bounds.probabilities], axis=0, method="nearest"))
     return np.hstack(parts)
+
+
+def _walked(
+    s: Structure,
+    values: Values,
+    own: Values,
+    readings: Readings,
+    rows: np.ndarray,
+    late: np.ndarray,
+    rng: np.random.Generator,
+) -> np.ndarray:
+    """Return the later readings among one unit's rows, from where its process was last seen."""
+    start, walk = s.walk(values, own, readings.take(rows), grain_of(readings.y))
+    seen, rise = np.count_nonzero(~np.isin(rows, late)), walk.draw(rng)
+    if seen and walk.runs.follows.any():
+        mean, doubt, _ = walk.filtered(s.sign * (readings.y[rows] - start))
+        last = mean[..., seen - 1] + np.sqrt(doubt[..., seen - 1]) * rng.standard_normal(len(rise))
+        rise = rise + (last - rise[:, seen - 1])[:, None]
+    error = s.observation.sigma(values) * rng.standard_normal(rise.shape)
+    return (start + s.sign * rise + error)[:, np.isin(rows, late)]
 
 
 def _continued(

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from degradation_bayes._checks import errors, lots, trends, units
+from degradation_bayes._checks import errors, lots, trends, units, walks
 from degradation_bayes._checks.causes import Cause, Trial, Without
 from degradation_bayes._checks.simulated import SEED, Test, run_tests
 from degradation_bayes._checks.variants import FAILURES, changes, ml_fit, rough_aic
@@ -33,6 +33,10 @@ type Remedy = tuple[Trial, MaximumLikelihood]
 TESTS: tuple[type[Test], ...] = (*trends.TESTS, *errors.TESTS, *units.TESTS, *lots.TESTS)
 
 
+def _chooses(model: Any, keyword: str) -> bool:
+    return getattr(model, keyword) != DEFAULTS[keyword]
+
+
 def _on_boundary(fit: Fitted) -> bool:
     """Say whether the one fault of an ML fit is an estimate on the boundary."""
     clear = isinstance(fit, FromMaximum) and fit._top.quadratic and bool(fit._top.boundary)
@@ -41,7 +45,9 @@ def _on_boundary(fit: Fitted) -> bool:
 
 CAUSES = (
     *lots.CAUSES,
+    *walks.CAUSES[:1],
     *trends.CAUSES,
+    *walks.CAUSES[1:],
     *errors.CAUSES,
     *units.CAUSES,
     Cause(
@@ -101,7 +107,8 @@ class Asked:
             for name in result.model.covariates
             if name not in asked.at
         }
-        life = Life(result, asked._failure, at | asked.at, asked.basis, progress=False)
+        where = asked._asked | {"at": at | (asked._asked["at"] or {})}
+        life = Life(result, asked._failure, basis=asked.basis, progress=False, **where)
         rows = [] if self.p is None else [life.quantile(self.p).sort_values("estimate").iloc[0]]
         if self.time is not None:
             rows.append(life.cdf(self.time).clip(lower=_RARE).sort_values("estimate").iloc[-1])
@@ -181,10 +188,15 @@ class Inquiry:
         self._remedies = vars(fit).setdefault("_remedies", {})  # they serve any question
 
     @cached_property
+    def _causes(self) -> list[Cause]:
+        warned = {name for name, found in self.verdicts.items() if found.verdict == WARN}
+        return [c for c in CAUSES if not warned.isdisjoint(c.signs) and c.applies(self.fit)]
+
+    @cached_property
     def doubts(self) -> list[Doubt]:
         """Give each warning to the first cause that accounts for it; the gravest comes first."""
         left = [name for name, found in self.verdicts.items() if found.verdict == WARN]
-        causes, doubts = [c for c in CAUSES if c.applies(self.fit)], list[Doubt]()
+        causes, doubts = self._causes, list[Doubt]()
         known = {sign for cause in causes for sign in cause.signs}
         grave = [Cause("", (name,), presumed=math.inf) for name in left if name not in known]
         with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
@@ -235,16 +247,17 @@ class Inquiry:
 
     def _better_alone(self, check: str, aic: float) -> bool:
         """Say whether a side effect is a fault in itself: its own remedy fits clearly better."""
-        cause = next(cause for cause in CAUSES if check in cause.signs)
         if check not in errors.KEYWORDS:
             return False
+        cause = next(cause for cause in self._causes if check in cause.signs)
         found = self._tried(cause, self.verdicts[check])[1]
         return found is not None and found[1].aic < aic - _BETTER
 
     @cached_property
     def _data(self) -> pd.DataFrame:
         """The rows that were fitted, so that every model is scored on the same readings."""
-        return self._frame.iloc[np.unique(self.fit._readings.row)]
+        readings = self.fit._readings
+        return readings.given(self.fit.model, np.unique(readings.row), self._frame)
 
     @cached_property
     def _frame(self) -> pd.DataFrame:
@@ -262,8 +275,10 @@ class Inquiry:
         readings = self.fit._readings
         with suppress(*FAILURES):
             if isinstance(trial, Without):
-                kept = readings.frame.iloc[np.setdiff1d(readings.row, readings.row[trial.rows])]
-                found = ml_fit(self.fit.model, kept, self.fit._point)
+                kept = np.setdiff1d(readings.row, readings.row[trial.rows])
+                found = ml_fit(
+                    self.fit.model, readings.given(self.fit.model, kept), self.fit._point
+                )
             else:
                 read(trial, self._frame)  # the user must be able to fit it to every row
                 found = ml_fit(trial, self._data)
@@ -279,7 +294,7 @@ class Inquiry:
             trial
             for trial in trials
             if not isinstance(trial, Without)
-            and all(bool(getattr(trial, k)) == bool(getattr(self.fit.model, k)) for k in DEFAULTS)
+            and all(_chooses(trial, k) == _chooses(self.fit.model, k) for k in DEFAULTS)
         ]
         if len(models) <= _MOST_FITS:
             return trials

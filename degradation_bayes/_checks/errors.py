@@ -6,6 +6,7 @@ import numpy as np
 
 from degradation_bayes._checks.causes import Cause, Trial, Without, in_shapes
 from degradation_bayes._checks.linearised import summing
+from degradation_bayes._checks.rows import row_stresses
 from degradation_bayes._checks.simulated import (
     Sample,
     Setting,
@@ -16,6 +17,7 @@ from degradation_bayes._checks.simulated import (
 )
 from degradation_bayes._checks.variants import Shape, with_keywords, with_one_more_random
 from degradation_bayes._checks.verdicts import NOT_APPLICABLE, NOT_RUN, NoVerdict
+from degradation_bayes._checks.walks import is_walk
 from degradation_bayes._data.frames import listed
 from degradation_bayes._results.base import Fitted
 
@@ -35,6 +37,12 @@ class ResidualShape(Test):
         return shape_ratios(sample.standard[self.setting.free])
 
     def explain(self, which: int, excess: float, observed: Sample) -> tuple[str, str]:
+        if (process := self.setting.linear.structure.process) is not None:
+            return (
+                f"The steps have {shape_words(which, excess)} than a {process.increments.title} "
+                "process gives.",
+                "See plot_residuals(), and try another process, or a random rate.",
+            )
         laws = [("'sev'", "'lev'"), ("'normal'", "'student_t' or 'logistic'")][which][excess > 0]
         error = self.setting.model.error
         advice = "another error law" if repr(error) in laws else f"error={laws}"
@@ -65,7 +73,8 @@ class OutlyingReadings(Test):
         size = np.abs(np.median(observed.standard, axis=1)).max()
         return (
             f"Row {rows}: up to {size:.1f} times the mean distance from the path.",
-            "Look the readings up. If they are real, use error='student_t'.",
+            "Look the readings up. If they are real, "
+            + ("try another process." if self.setting.model.process else "use error='student_t'."),
         )
 
 
@@ -108,9 +117,16 @@ class SerialCorrelation(_Cells):
             f"The correlation of a unit's successive residuals is {abs(excess):.2f} "
             f"{'above' if excess > 0 else 'below'} what independent errors give."
         )
+        model = self.setting.model
+        if model.process:
+            exact = excess < 0 and not model.measurement_error
+            return finding, (
+                "Add measurement_error=True." if exact else "Try a random rate, or another path."
+            )
         if excess < 0:
             return finding, "Look for alternating gauges or operators, or for coarse rounding."
-        model = self.setting.model
+        if is_walk(self.setting.fit):
+            return finding, "The residuals move like a random walk. Add process='wiener'."
         if any(with_keywords(model, autocorrelation=True)):
             return (
                 finding,
@@ -144,8 +160,13 @@ class BatchEffects(_Cells):
         return (
             "Readings that share a condition and a time stray from the path together, by "
             f"{excess:.0%} more of the residual variance than chance gives.",
-            "Intervals are too narrow. If the path and the acceleration fit, add occasion=True, "
-            "for an error that an oven pull or a gauge set-up gives to all its readings.",
+            "Intervals are too narrow. "
+            + (
+                "Look for a gauge set-up, or a change of stress, that the data do not record."
+                if self.setting.model.process
+                else "If the path and the acceleration fit, add occasion=True, for an error that "
+                "an oven pull or a gauge set-up gives to all its readings."
+            ),
         )
 
 
@@ -157,9 +178,10 @@ class ConstantVariance(Test):
     def __init__(self, setting: Setting) -> None:
         super().__init__(setting)
         setting.need_residuals()
-        model, conditions = setting.model, setting.readings.conditions
+        model = setting.model
         against = {"the fitted level": setting.linear.level, repr(model.time): setting.tau}
-        against |= {repr(c): conditions[c].to_numpy()[setting.unit] for c in conditions}
+        stresses = row_stresses(setting.linear.structure, setting.readings)
+        against |= {repr(name): x[setting.rows] for name, x in stresses.items()}
         self.known: dict[str, np.ndarray] = {}
         self.ranks: dict[str, np.ndarray] = {}
         for name, values in against.items():
@@ -182,11 +204,13 @@ class ConstantVariance(Test):
         ratio = size[ranks >= high].mean() / size[ranks <= low].mean()
         keyword = "time" if name == repr(self.setting.model.time) else "level"
         known = self.setting.model.variance == keyword
+        first = "another variance" if known else f"variance={keyword!r}"
+        if self.setting.model.process:
+            first = "another process or accelerate"
         return (
             f"The scatter {'grows' if excess > 0 else 'shrinks'} with {name}: at high values it "
             f"is {ratio:.2g} times that at low ones.",
-            f"Try {'another variance' if known else f'variance={keyword!r}'}, or another "
-            "response_transform.",
+            f"Try {first}, or another response_transform.",
         )
 
 

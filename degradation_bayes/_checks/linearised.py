@@ -14,6 +14,8 @@ from scipy import sparse
 
 from degradation_bayes._likelihood.marginal import unit_modes
 from degradation_bayes._results.base import Fitted
+from degradation_bayes._spec.processes import grain_of
+from degradation_bayes._spec.seam import Schedule
 from degradation_bayes._spec.symbolic import Value
 
 _STEP = 1e-5
@@ -80,25 +82,47 @@ class Linearised:
         self._spread = (high - low) / 2
         self._scale = np.sqrt(weights) / self._spread
         self.level, self.shift = self._level(), s.observation.shift(self.point, readings, rows)
+        if s.process is not None:  # Its rows are all the readings, in order.
+            own = s.effects.from_scores(s.local(self.point, readings.offsets), self.scores.T)
+            self._start, self._walk = s.walk(self.point, own, readings, 10 * grain_of(readings.y))
+            self._whiten = self._walk.whitener()
         self.median_level = self._level(scores=0 * self.scores)
         self.rate_slope = self._rate_slope()
         self._factor_units()
         self._factor_population()
 
     def _level(
-        self, moved: dict | None = None, scores: np.ndarray | None = None, speed: float = 1.0
+        self,
+        moved: dict | None = None,
+        scores: np.ndarray | None = None,
+        speed: float = 1.0,
+        test: Schedule | None = None,
     ) -> np.ndarray:
         s, values = self.structure, self.point | (moved or {})
         scores = self.scores if scores is None else scores
         own = s.effects.from_scores(s.local(values, self._readings.offsets), scores.T)
         unit = s.effects.by_row(values, own, self._readings, self._rows)
-        clock = s.clock.ages(values, self._readings, self._rows)
+        clock = s.clock.ages(values, test or self._readings, self._rows)
         return s.path.level(clock * speed, unit, s.sign)
 
     def standardise(self, errors: np.ndarray) -> np.ndarray:
         """Return departures from the fitted levels as independent draws of the error's law."""
+        if self.structure.process is not None:
+            return self._whiten(errors)
         observation = self.structure.observation
         return observation.standardise(self.point, self.level, errors, self._readings, self._rows)
+
+    def innovations(self, residuals: np.ndarray) -> np.ndarray:
+        """Do the same for the readings themselves, whose steps under a process may be skewed."""
+        if self.structure.process is None:
+            return self.standardise(residuals)
+        return self._walk.scores(self._walk.path + self.structure.sign * residuals) * (
+            self.structure.sign
+        )
+
+    def slope_in(self, test: Callable[[float], Schedule]) -> np.ndarray:
+        """Return the slope of each level in a change to how the units aged."""
+        return self._slope(lambda h: self._level(test=test(h)))
 
     def _slope(self, level: Callable[[float], np.ndarray]) -> np.ndarray:
         with np.errstate(invalid="ignore"):
@@ -161,7 +185,9 @@ class Linearised:
         """Of each row in a shift of each free parameter of the path, as a lot would shift it."""
         for p in s.parameters:
             value, size = self.point[p.name], abs(self.point[p.name])
-            if p.role == "acceleration":
+            if p.role == "acceleration" and s.clock.changes:
+                columns.append(self._slope(lambda h, n=p.name, v=value: self._level({n: v + h})))  # type: ignore[misc]
+            elif p.role == "acceleration":
                 columns.append(self.rate_slope * offsets[s.stresses.index(p.of)])
             elif p.role == "effect":
                 columns.append(self.slopes[p.of] * offsets[s.groups.place(p.name)])
@@ -169,7 +195,7 @@ class Linearised:
                 size = (
                     size
                     if p.low == 0
-                    else max(size, self._spread * s.observation.sigma(self.point))
+                    else max(size, self._spread * s.scatter(self.point, self._readings))
                 )
                 moved = lambda h, n=p.name, v=value, d=size: self._level({n: v + h * d})  # noqa: E731
                 columns.append(self._slope(moved))

@@ -59,8 +59,10 @@ class Predictive(Described):
         level, reading = (np.where(np.isnan(x), lost, x) for x in (level, reading))
         return np.broadcast_to(level, reading.shape), reading
 
-    def _interval(self, tau: np.ndarray, offsets: np.ndarray, bounds: Bounds) -> Estimates:
-        """Summarise one new reading at each time and condition, on the scale of the path.
+    def _interval(
+        self, tau: np.ndarray, unit: np.ndarray, bounds: Bounds, test: Schedule
+    ) -> Estimates:
+        """Summarise one new reading at each time, aged as a unit of a test is, on the scale of the path.
 
         All of them share one simulated unit and error a draw, so that bands are smooth.
         """
@@ -73,12 +75,13 @@ class Predictive(Described):
             s.value(values, x.spread) * rng.standard_normal(normals.shape)
             for x in s.observation.shared
         )
-        conditions, which = np.unique(offsets.T, axis=0, return_inverse=True)
+        which = np.unique(test.kinds_of_unit.T[unit], axis=0, return_inverse=True)[1]
         parts = np.empty((4, len(tau)))
-        for index, condition in enumerate(conditions):
+        for index in range(which.max() + 1):
             cells = np.flatnonzero(which == index)
+            cells = cells[np.argsort(tau[cells], kind="stable")]
             for part in np.array_split(cells, len(cells) * len(draws) // _CHUNK + 1):
-                level, _ = self._draw(draws, Schedule(tau[part], 0 * part, condition[:, None]))
+                level, _ = self._draw(draws, test.like(unit[part[0]], tau[part]))
                 error = s.observation.scale(values, level, tau[part]) * standard + shift
                 parts[:, part] = from_draws(level + np.clip(error, -_HUGE, _HUGE), bounds)
         return Estimates(*parts)
@@ -91,13 +94,14 @@ class Predictive(Described):
         """
         r, model, bounds = self._design, self._result._model, Bounds(level)
         rows = np.flatnonzero(r.measured)
-        keys = r.conditions.join(r.groups[list(model.covariates)]).iloc[r.unit[rows]]
+        keys = r.conditions if r.history is None else pd.DataFrame({"history": r.history + 1})
+        keys = keys.set_axis(r.labels).join(r.groups[list(model.covariates)]).iloc[r.unit[rows]]
         keys = keys.reset_index(drop=True)
         keys[model.time] = r.frame[model.time].to_numpy()[r.row[rows]]
         groups = keys.groupby(list(keys), dropna=False)
         cell, index = groups.ngroup().to_numpy(), groups.size().index
         first = rows[np.unique(cell, return_index=True)[1]]
-        estimates = self._interval(r.tau[first], r.offsets[:, r.unit[first]], bounds)
+        estimates = self._interval(r.tau[first], r.unit[first], bounds, r)
         shown = Estimates(*map(self._result._structure.response.inverse, estimates))
         frame = table(shown, index, bounds, "real", f"{self._source.lower()} predictive")
         low, high = reading_range(r, rows)
@@ -154,7 +158,7 @@ class PosteriorPredictive(Predictive):
         """
         fit, r, bounds = self._result, self._design, Bounds(level)
         s, rng = fit._structure, np.random.default_rng([self.seed, 2])
-        group, names = pooled_conditions(r.conditions)
+        group, names = pooled_conditions(r)
         rows = one_by_one(r, rng)
         rows = rows[self._before_stopping(group)[rows]]
         draws = evenly(self._result._size, max(_CELLS // len(rows), _FEWEST_DRAWS))

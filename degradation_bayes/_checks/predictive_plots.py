@@ -5,12 +5,14 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 import numpy as np
+import pandas as pd
 
 from degradation_bayes._checks.rows import evenly
-from degradation_bayes._data.conditions import sort_by_condition
+from degradation_bayes._data.conditions import Conditions, sort_by_condition
 from degradation_bayes._plots import style
 from degradation_bayes._plots.data import condition_looks, degradation_panels, draw_readings
 from degradation_bayes._results.intervals import Bounds
+from degradation_bayes._spec.seam import Schedule
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -26,7 +28,11 @@ def plot_predictive(check: Predictive, level: float) -> Figure:
     """Draw a panel for each condition."""
     model, readings, bounds = check._result._model, check._design, Bounds(level)
     s = model._structure
-    conditions = sort_by_condition(model, readings.frame, list(s.usual))
+    conditions = sort_by_condition(model, readings.frame, [] if s.clock.changes else list(s.usual))
+    if readings.history is not None:
+        kinds = np.unique(readings.kinds_of_unit.T, axis=0, return_inverse=True)[1]
+        numbers = pd.Series(kinds[readings.unit] + 1, readings.row).groupby(level=0).first()
+        conditions = Conditions(conditions.frame.iloc[numbers.index], numbers.to_frame("history"))
     keys = [conditions.keys[i] for i in evenly(len(conditions.keys), _MOST_PANELS)]
     figure, axes = degradation_panels(model, (None, None), len(keys))
     label = f"{100 * level:g}% {check._source.lower()}\npredictive interval"
@@ -37,8 +43,12 @@ def plot_predictive(check: Predictive, level: float) -> Figure:
         rows, at = conditions.frame[conditions.rows(key)], conditions.at(key)
         times = np.unique(rows[model.time])
         times = times[evenly(len(times), _MOST_TIMES)]
-        offsets = np.repeat(s.offsets(at)[:, None], len(times), axis=1)
-        middle, _, *ends = check._interval(s.tau(times), offsets, bounds)
+        test: Schedule = readings
+        if readings.history is None:
+            test, unit = Schedule(times, times, s.offsets(at)[:, None]), 0
+        else:
+            unit = int(np.argmax(kinds + 1 == at["history"]))
+        middle, _, *ends = check._interval(s.tau(times), np.full(len(times), unit), bounds, test)
         # The limits are cut far off the panels, so that the band keeps its slope within them.
         far = reach[0] - 1e3 * np.ptp(y), reach[1] + 1e3 * np.ptp(y)
         if s.response.power == 0:

@@ -9,6 +9,7 @@ import pandas as pd
 
 from degradation_bayes._checks.censored import chance_band, turnbull
 from degradation_bayes._checks.residuals import row_residuals
+from degradation_bayes._checks.rows import row_stresses
 from degradation_bayes._errors import DegradationError, unknown
 from degradation_bayes._plots import style
 from degradation_bayes._plots.paper import Paper, probability_limits, probability_paper
@@ -66,6 +67,7 @@ def _choices(fit: Fitted) -> list[str]:
 def _rows(fit: Fitted) -> pd.DataFrame:
     r = fit._readings
     given = pd.DataFrame({"kind": r.kind, "count": r.count, "unit": r.unit}, index=r.row)
+    given["place"] = np.arange(len(given))
     rows = row_residuals(fit).join(given[r.measured]).dropna(subset="standardised")
     if rows.empty:
         raise DegradationError(
@@ -82,7 +84,7 @@ def _abscissa(
     if against == fit._model.time:
         return r.frame[against].to_numpy()[rows.index], s.time, label
     if against in s.stresses:
-        return r.conditions[against].to_numpy()[rows["unit"]], s.relationships[against], label
+        return row_stresses(s, r)[against][rows["place"]], s.relationships[against], label
     if against in r.groups:
         own = r.groups[against].to_numpy()[rows["unit"]]
         levels = fit._model.levels.get(against)

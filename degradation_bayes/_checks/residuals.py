@@ -44,8 +44,9 @@ def row_residuals(fit: Fitted) -> pd.DataFrame:
     leverage = linear.leverage / readings.count[rows]
     freedom = np.sqrt(np.where(1 - leverage > MIN_FREEDOM, 1 - leverage, np.nan))
     residual = readings.y[rows] - level - linear.shift
+    own = residual if s.process is None else readings.y - linear.level
     columns = {"fitted": s.response.inverse(level), "residual": residual, "leverage": leverage}
-    columns["standardised"] = linear.standardise(residual) / freedom
+    columns["standardised"] = linear.innovations(own) / freedom
     if fit._model.response_upper is not None:
         upper = np.where(readings.kind[rows] == Kind.INTERVAL, readings.upper[rows], np.nan)
         columns["standardised_upper"] = linear.standardise(upper - level - linear.shift) / freedom

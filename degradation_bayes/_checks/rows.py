@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from degradation_bayes._data import logs
 from degradation_bayes._data.readings import Readings
 from degradation_bayes._spec.structure import Structure
 
@@ -26,17 +27,30 @@ def one_by_one(readings: Readings, rng: np.random.Generator) -> np.ndarray:
 
 def early_rows(structure: Structure, readings: Readings, fraction: float) -> np.ndarray:
     """Say which readings lie in the first `fraction` of their own condition's time on test."""
-    group = pooled_conditions(readings.conditions)[0][readings.unit]
+    group = pooled_conditions(readings)[0][readings.unit]
     aged = np.where(readings.tau > 0, structure.time_of(readings.tau) - structure.origin, 0.0)
     time = pd.Series(aged).where(readings.measured)
     return (time <= fraction * (1 + 1e-9) * time.groupby(group).transform("max")).to_numpy()
 
 
-def pooled_conditions(conditions: pd.DataFrame) -> tuple[np.ndarray, list[str]]:
+def row_stresses(structure: Structure, readings: Readings) -> dict[str, np.ndarray]:
+    """Return the stresses that have held until each row; NaN for a unit that never aged."""
+    if readings.history is None:
+        return {name: x.to_numpy()[readings.unit] for name, x in readings.conditions.items()}  # type: ignore[misc]
+    return logs.in_units(structure, structure.clock.latest(readings))  # type: ignore[attr-defined]
+
+
+def pooled_conditions(readings: Readings) -> tuple[np.ndarray, list[str]]:
     """Return each unit's condition (-1 if it never aged), and the conditions' names.
 
     A stress with very many levels is pooled into a few ranges.
     """
+    conditions = readings.conditions
+    if readings.history is not None:
+        used, group = np.unique(readings.history, return_inverse=True)
+        if len(used) <= _OWN_LEVELS:
+            return group, [f"history {number + 1}" for number in range(len(used))]
+        conditions = conditions.add_prefix("mean ")
     if conditions.columns.empty:
         return np.zeros(len(conditions), dtype=int), ["all"]
     conditions = conditions.reset_index(drop=True)

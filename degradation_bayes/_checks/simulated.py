@@ -43,7 +43,9 @@ class Setting:
         self.informed = sd**2 > MIN_FREEDOM
         self.score_inflation = 1 / np.where(self.informed, sd, np.inf)
         self.by_unit = summing(self.unit, linear.units)
-        self.condition = np.unique(self.readings.stress_offsets.T, axis=0, return_inverse=True)[1]
+        r = self.readings
+        alike = r.stress_offsets if r.history is None else r.history[None]
+        self.condition = np.unique(alike.T, axis=0, return_inverse=True)[1]
 
     def need_residuals(self) -> None:
         """Stop a check if the fit leaves too little of the errors to judge them."""
@@ -60,7 +62,7 @@ class Setting:
         low, high = reading_range(self.readings, self.rows)
         copies = _IMPUTATIONS if (low < high).any() else 1
         ends = (
-            np.tile(linear.standardise(y - linear.level - linear.shift)[:, None], copies)
+            np.tile(linear.innovations(y - linear.level - linear.shift)[:, None], copies)
             for y in (low, high)
         )
         errors = draw_between(linear.structure.observation.law, *ends, rng=rng)

@@ -4,6 +4,8 @@ Both are score tests. The score of a term that the model lacks is its product wi
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -18,6 +20,7 @@ from degradation_bayes._checks.variants import (
     with_one_more_random,
 )
 from degradation_bayes._checks.verdicts import NOT_APPLICABLE, NOT_RUN, NoVerdict
+from degradation_bayes._data.readings import Readings
 from degradation_bayes._results.base import Fitted
 from degradation_bayes._spec.parameters import acceleration_name
 
@@ -26,6 +29,10 @@ _BENDS = (0.8, 0.9, 1.1, 1.25)
 """Powers of time that bend a path slightly, where no other path suits."""
 _SLIGHT_TREND = 0.1  # of the residuals' own size
 _SLIGHT_RATE = 0.03
+_FEW_LEVELS = (
+    "With so few conditions, the relationship can meet any rates.",
+    "Test at one more stress level, or rely on outside knowledge for the relationship.",
+)
 
 
 def _lacking(linear: Linearised, terms: np.ndarray, sizes: np.ndarray) -> np.ndarray:
@@ -78,8 +85,11 @@ class Acceleration(Test):
         super().__init__(setting)
         if not setting.model.acceleration:
             raise NoVerdict(NOT_APPLICABLE, "The model has no accelerating variable.")
+        if setting.readings.history is not None:
+            self._bend(setting)
+            return
         linear, slope = setting.linear, setting.linear.rate_slope[:, None]
-        group, self.names = pooled_conditions(setting.readings.conditions)
+        group, self.names = pooled_conditions(setting.readings)
         member = group[:, None] == np.arange(len(self.names))
         by_unit = (setting.by_unit @ (slope * linear.beyond_units(slope)))[:, 0].clip(0)
         sizes = by_unit @ member
@@ -94,11 +104,7 @@ class Acceleration(Test):
         information = (self.rates * linear.split(self.rates).residuals).sum(axis=0)
         self.information = np.where(information > 1e-9 * sizes, information, np.inf)
         if not self.terms.shape[1]:
-            raise NoVerdict(
-                NOT_RUN,
-                "With so few conditions, the relationship can meet any rates.",
-                "Test at one more stress level, or rely on outside knowledge for the relationship.",
-            )
+            raise NoVerdict(NOT_RUN, *_FEW_LEVELS)
         # Rates are judged against the scatter of units if these differ, and else of readings.
         self.pieces = None
         if not linear.structure.laws:
@@ -108,6 +114,32 @@ class Acceleration(Test):
         else:
             scale = 1 / np.sqrt(np.where(by_unit > 0, by_unit, np.inf))
             self.pieces = (setting.by_unit * slope.T * scale[:, None]).tocsr()
+
+    def _bend(self, setting: Setting) -> None:
+        """Under changing stress, test for a bend in each relationship, across its tested range."""
+        linear, r, s = setting.linear, setting.readings, setting.linear.structure
+        setting.need_residuals()
+        slopes, tested = np.array(s.clock.slopes(linear.point)), r.tested[: len(s.stresses)]
+        middle, half = (tested.max(1) + tested.min(1)) / 2, np.ptp(tested, axis=1) / 2
+
+        def bent(j: int, size: float) -> Readings:
+            def moved(x: np.ndarray) -> np.ndarray:
+                more = size * ((x[j] - middle[j]) / half[j]) ** 2 / s.time.power
+                return x - np.outer(slopes / (slopes @ slopes), more)
+
+            return replace(
+                r, profiles=tuple(replace(p, offsets=moved(p.offsets)) for p in r.profiles)
+            )
+
+        varied = [j for j, x in enumerate(tested) if len(np.unique(x)) > 2 and slopes.any()]
+        self.names, self.pieces = [s.stresses[j] for j in varied], None
+        columns = [linear.slope_in(partial(bent, j)) for j in varied]
+        self.rates = np.reshape(columns, (len(varied), len(linear.unit))).T
+        sizes = (self.rates**2).sum(axis=0)
+        self.terms = _lacking(linear, self.rates, sizes) if varied else self.rates
+        if not self.terms.shape[1]:
+            raise NoVerdict(NOT_RUN, *_FEW_LEVELS)
+        self.information = (self.rates * linear.split(self.rates).residuals).sum(axis=0)
 
     def statistics(self, sample: Sample) -> np.ndarray:
         r = sample.residuals
@@ -128,6 +160,13 @@ class Acceleration(Test):
 
     def explain(self, which: int, excess: float, observed: Sample) -> tuple[str, str]:
         worst, change = self._worst(observed)
+        if self.setting.readings.history is not None:
+            return (
+                f"Ageing does not follow the relationship: at the ends of {self.names[worst]}'s "
+                f"range it is about {np.exp(change):.2g} times as fast as the middle implies.",
+                "Extrapolation in stress is in doubt. Try another relationship or path, or leave "
+                "out the readings after the harshest step.",
+            )
         return (
             f"The conditions' rates do not lie on the relationship: at {self.names[worst]}, ageing "
             f"is about {np.exp(change):.2g} times as fast as the other conditions imply.",
@@ -150,7 +189,9 @@ def _other_paths(fit: Fitted, _: None) -> Iterator[Trial]:
 def _other_rates(fit: Fitted, _: None) -> Iterator[Trial]:
     yield from other_relationships(fit.model)
     readings = fit._readings
-    group, names = pooled_conditions(readings.conditions)
+    if readings.history is not None:
+        return
+    group, names = pooled_conditions(readings)
     speed = fit._structure.log_acceleration(fit._point, readings.offsets)
     harshest = group[np.argmax(np.where(group >= 0, speed, -np.inf))]
     rows = np.flatnonzero(group[readings.unit] == harshest)
@@ -166,6 +207,15 @@ CAUSES = (
         _other_rates,
         explains=("batch effects", "unit laws"),
         presumed=1.45,
+        applies=lambda fit: not fit.model.varying_stress,
+    ),
+    Cause(
+        "the rate of ageing does not follow the acceleration relationship",
+        (Acceleration.name,),
+        trials=_other_rates,
+        explains=("batch effects", "path shape"),
+        presumed=1.45,
+        applies=lambda fit: bool(fit.model.varying_stress),
     ),
     Cause(
         "the path does not quite follow the readings",

@@ -91,7 +91,7 @@ def _draw_probability(ax: Axes, fit: Fitted, effects: pd.DataFrame, name: str) -
 
 def _draw_scatter(ax: Axes, fit: Fitted, effects: pd.DataFrame, x: str, y: str) -> None:
     s, conditions = fit._structure, fit._readings.conditions
-    group, names = pooled_conditions(conditions)
+    group, names = pooled_conditions(fit._readings)
     tables = {}
     for which, name in (("x", x), ("y", y)):
         if name in s.laws:
@@ -114,6 +114,7 @@ def _draw_scatter(ax: Axes, fit: Fitted, effects: pd.DataFrame, x: str, y: str) 
     for g in np.unique(group):
         colour, marker = looks[keys[g]] if g >= 0 else (style.GREY, "o")
         single = g >= 0 and len(conditions[group == g].drop_duplicates()) == 1
+        single = single and not s.clock.changes
         label = (
             style.condition(fit._model, dict(middles.loc[g])) if single else [*names, "unaged"][g]
         )

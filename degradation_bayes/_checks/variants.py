@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
+from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,10 +15,14 @@ from degradation_bayes._data.design import prepare
 from degradation_bayes._graph.pilot import pilot
 from degradation_bayes._likelihood.marginal import unit_log_likelihood
 from degradation_bayes._spec.error_laws import Kind
+from degradation_bayes._spec.group_keywords import DEFAULTS
+from degradation_bayes._spec.increments import PROCESSES
 from degradation_bayes._spec.model import ModelSpec
 from degradation_bayes._spec.parameters import acceleration_name
 from degradation_bayes._spec.path import Path
 from degradation_bayes._spec.paths import PATHS
+from degradation_bayes._spec.processes import MULTIPLIERS
+from degradation_bayes._spec.support import Method, require
 from degradation_bayes._spec.transforms import transform
 
 
@@ -61,6 +66,7 @@ def ml_fit(
     model: ModelSpec, data: pd.DataFrame, start: Mapping[str, float] | None = None
 ) -> MaximumLikelihood:
     """Fit by maximum likelihood. Any problem shows in `diagnostics` alone."""
+    require(Method.ML, model)
     model, readings = prepare(model, data, quiet=True)
     top = find_maximum(model, readings, start) if start else highest_maximum(model, readings)
     return MaximumLikelihood(model, readings, top)
@@ -104,6 +110,10 @@ def reshaped[M: ModelSpec](model: M, shape: Shape) -> M:
     }
     if not all(given for columns in groups.values() for given in columns.values()):
         raise ValueError("It has no parameter like the one that lots or covariates shift.")
+    if model.process and shape.path == "asymptotic" and "rate" in model.random:
+        start = {name: law for name, law in model.random.items() if name == "initial"}
+        plain = reshaped(model.replace(random=start), shape)
+        return plain.replace(random={**plain.random, "span": "lognormal"})
     new = model.replace(**shape._asdict(), **groups, fixed=fixed, random={}, priors={})
     if "initial" in model.fixed and "initial" in names:
         start = old.response.inverse(model.fixed["initial"])
@@ -123,6 +133,28 @@ def with_keywords[M: ModelSpec](model: M, **keywords: Any) -> Iterator[M]:
     if any(getattr(model, keyword) != value for keyword, value in keywords.items()):
         with suppress(ValueError):
             yield model.replace(**keywords, priors={})
+
+
+def with_processes[M: ModelSpec](model: M) -> Iterator[M]:
+    """Yield the model as each process that ML can fit, with and without a random rate."""
+    if model.unit is None or (m := MULTIPLIERS.get(str(model.path))) is None:
+        return
+    start = {name: law for name, law in model.random.items() if name == "initial"}
+    choices = [*((name, False) for name in PROCESSES), ("wiener", True)]
+    for (process, noisy), law in product(choices, (model.random.get(m, "lognormal"), None)):
+        law = "lognormal" if law == "normal" and process != "wiener" else law
+        yield from with_keywords(
+            model,
+            process=process,
+            measurement_error=noisy,
+            accelerate=model.accelerate if process == "wiener" else "clock",
+            random=start | ({m: law} if law and m not in model.fixed else {}),
+            fixed={n: x for n, x in model.fixed.items() if n != "sigma" or noisy},
+            autocorrelation=False,
+        )
+    if model.process == "wiener":
+        other = "clock" if model.accelerate == "drift" else "drift"
+        yield from with_keywords(model, accelerate=other)
 
 
 def with_one_more_random[M: ModelSpec](model: M) -> Iterator[M]:
@@ -145,6 +177,7 @@ def other_relationships[M: ModelSpec](model: M) -> Iterator[M]:
 def changes(old: ModelSpec, new: ModelSpec) -> str:
     """Write the keywords that turn one model into another."""
     before, after = old._to_dict(), new._to_dict()
+    after |= {key: DEFAULTS[key] for key in DEFAULTS if key in before and key not in after}
     keys = [
         k for k in after if k not in ("priors", "reference", "levels") and after[k] != before.get(k)
     ]

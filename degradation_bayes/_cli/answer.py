@@ -84,7 +84,7 @@ class Answer:
             self._tell(*more.stress(self.fit, question))
             if not question.has_condition(self.fit.model):
                 return
-        life = self.fit.failure_time(question.threshold, question.at, question.basis)
+        life = self.fit.failure_time(question.threshold, basis=question.basis, **question.where)
         times = question.times or None
         found = Answers(life, times, question.quantiles, question.level, question.side)
         cdf, quantiles = found.cdf, found.quantiles
@@ -93,7 +93,7 @@ class Answer:
         if checked:
             checks = self.fit.check(
                 question.threshold,
-                question.at,
+                **question.where,
                 times=times,
                 p=question.quantiles,
                 basis=question.basis,
@@ -101,7 +101,7 @@ class Answer:
             )
             lead.append(f"Verdict: {checks.verdict}")
         self.say(textwrap.fill(words.question, WIDTH), [*lead, _side_by_side(cdf, quantiles)])
-        title = f"{life._title()}{condition_text(life.at)}, by {life.basis} degradation"
+        title = f"{life._title()}{life._where() if life._steps else condition_text(life.at)}, by {life.basis} degradation"
         self.say(
             title,
             [

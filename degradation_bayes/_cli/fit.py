@@ -110,7 +110,7 @@ def _report(
     fit.report(
         path,
         threshold=question.threshold,
-        at=question.at,
+        **question.where,
         basis=question.basis,
         times=question.times or None,
         p=question.quantiles,

@@ -107,4 +107,4 @@ def _mode(name: str, given: Mapping[str, Any]) -> Any:
         )
     fit = load_fit(file)
     asked = Question.from_table(fit._question)
-    return fit.failure_time(asked.threshold, asked.at, asked.basis)
+    return fit.failure_time(asked.threshold, basis=asked.basis, **asked.where)

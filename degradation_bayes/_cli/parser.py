@@ -176,6 +176,8 @@ def _add_question(parser: argparse.ArgumentParser) -> None:
         help="a range to stay in",
     )
     _add_at(group)
+    group.add_argument("--history", metavar="FILE", help="a log of the stresses in use")
+    group.add_argument("--period", type=_time, help="after which the history repeats, such as 1y")
     many: dict[str, Any] = {"nargs": "+", "action": "extend"}
     group.add_argument(
         "--times", metavar="T", type=_time, help="of the F(t) table, such as 5000 or 10y", **many

@@ -45,6 +45,7 @@ _KEYS = {
     "start": NUMBER,
     "at": one_or_more(TABLE),
     "plans": one_or_more(TEXT),
+    "steps": TABLE,
     "interim": one_or_more(NUMBER),
     "simulations": WHOLE,
     "seed": WHOLE,
@@ -57,6 +58,7 @@ _KEYS = {
 _REQUIRED: list[tuple[str, ...]] = [("target",), ("length",), ("plans", "goal", "budget")]
 _NEEDS = {
     "interim": ("plans",),
+    "steps": ("plans",),
     "simulations": ("plans",),
     "seed": ("simulations",),
     "goal": ("cost",),
@@ -126,6 +128,17 @@ def _built(kind: Any, name: str, table: Mapping[str, Any], **known: Any) -> Any:
     return kind(**known, **given)
 
 
+def _stepped(plans: Mapping[str, planning.Plan], steps: Mapping[str, Any]) -> dict[str, Any]:
+    """Return each plan again, with all its units under a history."""
+    return {
+        f"{text} in steps": planning.Plan(
+            g._with(at={n: x for n, x in g.at.items() if n not in steps}, history=steps)
+            for g in plan.groups
+        )
+        for text, plan in plans.items()
+    }
+
+
 def _findings(values: Any, settings: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
     target, cost = settings["target"], settings.get("cost")
     assumed = dict(settings.get("assumptions", {}))
@@ -135,6 +148,8 @@ def _findings(values: Any, settings: Mapping[str, Any]) -> Iterator[tuple[str, A
     schedule = {key: settings[key] for key in ("length", "start", "at") if key in settings}
     texts = as_list(settings.get("plans", []))
     if plans := {text: planning.Plan.parse(text, **schedule) for text in texts}:
+        if "steps" in settings:
+            plans |= _stepped(plans, settings["steps"])
         interim = settings.get("interim")
         yield "plans", planning.compare(values, plans, target, interim=interim, cost=cost)
     if "simulations" in settings:

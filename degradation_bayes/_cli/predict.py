@@ -18,6 +18,11 @@ def run(arguments: argparse.Namespace) -> Status:
     remembered = dict(fit._question)
     if arguments.threshold is not None or "threshold" not in remembered:
         remembered.pop("basis", None)  # It was part of the earlier definition of failure.
+    if arguments.history is not None or (arguments.at or {}).keys() & remembered.get("history", ()):
+        # New stresses take the place of the old, whether those were held or in a history.
+        old = fit.model.acceleration if arguments.history is not None else ()
+        remembered = {k: x for k, x in remembered.items() if k not in ("history", "period")}
+        remembered["at"] = {n: x for n, x in remembered.get("at", {}).items() if n not in old}
     question = answer.asked(arguments, remembered, fit.model.time, fit._readings.frame)
     question.check(fit.model)
     if arguments.out is not None:

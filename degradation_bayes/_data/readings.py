@@ -71,13 +71,6 @@ class Readings(Schedule):
                 steps.append(np.vstack([x, np.repeat(groups[:, None], x.shape[1], axis=1)]))
         return np.hstack([self.offsets[:, :0], *steps])
 
-    @property
-    def kinds_of_unit(self) -> np.ndarray:
-        """The `offsets`, with the number of a unit's history in place of its mean stresses."""
-        if self.history is None:
-            return self.offsets
-        return np.vstack([self.history, self.offsets[self.conditions.shape[1] :]])
-
     def stresses(self, s: Structure) -> pd.DataFrame:
         """Return the stresses of `tested`, in the user's units."""
         if self.history is None:

@@ -47,6 +47,12 @@ class EachFit(Described, Mapping[Any, Any]):
         self, model: ModelSpec, data: pd.DataFrame, by: By, fitter: Fitter, progress: bool = False
     ) -> None:
         self._model = model
+        named = [by] if isinstance(by, str) else by
+        if model.varying_stress and (named is None or {*named} & {*model.acceleration}):
+            raise DegradationError(
+                "fit_each by stress does not cover varying_stress: no unit has one condition. "
+                "Use check(), which tests the relationship, or give another column in by."
+            )
         self._conditions = conditions = sort_by_condition(model, data, by)
         if not conditions.by:
             raise DegradationError(
@@ -210,6 +216,7 @@ def _without[M: ModelSpec](model: M, by: tuple[str, ...]) -> tuple[M, list[str]]
         if re.search(rf"\[{re.escape(c)}[]=]", n)
     }
     single = model.replace(
+        accelerate=model.accelerate if len(dropped) < len(model.acceleration) else "clock",
         batches={c: names for c, names in model.batches.items() if c not in by},
         covariates={c: names for c, names in model.covariates.items() if c not in by},
         acceleration={c: r for c, r in model.acceleration.items() if c not in dropped},

@@ -50,6 +50,8 @@ class Event:
     dear = rough = False
     """Whether its `closed` forms are slow; and whether they are numerical, with some `error`."""
     error = 0.0
+    few = False
+    """Whether it is asked about so few sets of values that time is no concern."""
 
     def __init__(
         self, structure: Structure, threshold: Threshold, basis: str, new_lot: bool = False

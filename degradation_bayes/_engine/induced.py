@@ -66,6 +66,7 @@ class Induced:
             if numbered is not None:
                 cases.known[numbered] = np.arange(size)
             precision = FINE if size <= _FEW_SETS else STANDARD
+            self.event.few = size <= _FEW_SETS and len(self.event.laws) == 1
             integrator = Integrator(self.event, self.method, precision, self._order(cases))
             block = _SLOW_BLOCK if integrator.slow else _BLOCK
             with progress_bar("Integrating", size, self._progress and size > block) as update:

@@ -14,9 +14,10 @@ from degradation_bayes._spec.symbolic import Value
 type Course = Callable[[np.ndarray | slice, np.ndarray], tuple[np.ndarray, np.ndarray]]
 """``course(cases, share)``: the mean rise and its variance after each share of the time."""
 
-NODES = 32
-_CASES_AT_ONCE = 1024
-_FIRST = np.r_[-np.geomspace(300, 0.02, NODES), 0.0][:, None]
+NODES, FINE_NODES = 20, 96
+"""For many sets of values, and for a few."""
+_CASES_AT_ONCE, _FAR = 1024, 8.0
+_FIRST = np.r_[-np.geomspace(300, 0.05, 15), 0.0][:, None]
 """Log shares of the time. They reach back far enough for a time that stands for infinity."""
 
 
@@ -33,7 +34,12 @@ def curved(distance: np.ndarray, course: Course, nodes: int = NODES) -> np.ndarr
         part = slice(start, start + _CASES_AT_ONCE)
         share = _placed(distance[part], lambda x, part=part: course(part, x), nodes)
         mean, variance = course(part, share)
-        scores[part] = _solved(distance[part] - mean, variance, distance[part])
+        boundary = distance[part] - mean
+        # Far out in either tail, the chance to be past it at the likeliest time is near enough.
+        found = np.nanmax(-boundary / np.sqrt(variance), axis=0, initial=-np.inf)
+        near = (found > -_FAR) & (found < _FAR)
+        found[near] = _solved(boundary[:, near], variance[:, near], distance[part][near])
+        scores[part] = found
     return np.where(distance > 0, scores, np.inf)
 
 
@@ -41,14 +47,14 @@ def _placed(distance: Value, course: Callable[..., tuple[Value, Value]], nodes: 
     """Return shares of the time that are close together where the passages happen."""
     size = len(distance)
     x, lanes = _FIRST + np.zeros(size), 2.0 * np.arange(size)
-    for _ in range(5):
+    for _ in range(4):
         mean, variance = course(np.exp(x))
         z = np.nan_to_num((mean - distance) / np.sqrt(variance), nan=-1e9).clip(-1e9, 5.5)
         top = np.maximum.accumulate(z)
         # Passages that are 1e5 times rarer than those at the peak do not matter.
         floor = -np.sqrt(np.minimum(top[-1], 0.0) ** 2 + 23)
         early = np.diff(np.maximum(top, floor), axis=0)
-        late = np.diff(variance, axis=0) * ((top[1:] > floor) & (top[:-1] < 5.5))
+        late = np.diff(variance, axis=0) * ((np.maximum(z[1:], z[:-1]) > floor) & (top[:-1] < 5.5))
         arc = sum(part / (part.sum(axis=0) + 1e-300) for part in (early, late)) + 1e-9
         arc = np.vstack([np.zeros(size), np.cumsum(arc, axis=0) / arc.sum(axis=0)])
         wanted = np.linspace(1e-6, 1, nodes + 1)[:, None]
@@ -78,7 +84,8 @@ def _solved(boundary: np.ndarray, variance: np.ndarray, distance: np.ndarray) ->
         kernel = _crossed(boundary[i] - middle[:i], variance[i] - then[:i], slope)
         left = _crossed(boundary[i], variance[i], slope) - (kernel * passages[:i]).sum(axis=0)
         passages[i - 1] = np.where(kernel[-1] > 1e-2, left / kernel[-1], 0.0)
-    reached = np.clip(passages.sum(axis=0), special.ndtr(-boundary[-1] / np.sqrt(variance[-1])), 1)
-    # Where nearly all have passed, only those short of the distance now can be left.
-    left = np.minimum(np.log1p(-reached), special.log_ndtr(boundary[-1] / np.sqrt(variance[-1])))
+    z = np.max(-boundary[1:] / np.sqrt(np.maximum(variance[1:], 1e-290)), axis=0)
+    reached = np.clip(passages.sum(axis=0), special.ndtr(z), 1)
+    # Where nearly all have passed, only those short of the distance then can be left.
+    left = np.minimum(np.log1p(-reached), special.log_ndtr(-z))
     return score_of(np.log(reached), left)

@@ -23,7 +23,7 @@ from degradation_bayes._spec.structure import Structure, Values
 from degradation_bayes._spec.symbolic import Value
 
 LUCK, _SET = "the process", "the set"
-_PROBES = 16
+_PROBES = 4
 _LATEST = 1e60
 """A clock that stands for infinity."""
 
@@ -120,11 +120,12 @@ class Wandering(Event):
             return passage.curved(self._distance(cases) + np.zeros(cases.shape), course, nodes)
 
         cases = replace(cases, clock=cases.clock + np.zeros(int(np.prod(shape))))
-        scores = solved(cases, passage.NODES)
+        nodes = passage.FINE_NODES if self.few else passage.NODES
+        scores = solved(cases, nodes)
         if len(some := np.flatnonzero((scores > -5) & (scores < 2))):
             some = some[:: -(-len(some) // _PROBES)]
-            change = abs(solved(cases.take(some), 2 * passage.NODES) - scores[some])
-            self.error = max(self.error, float((change * (1 + abs(scores[some]))).max()))
+            change = abs(solved(cases.take(some), 3 * nodes) - scores[some])
+            self.error = max(self.error, float((change * (1 + np.maximum(-scores[some], 0))).max()))
         return scores.reshape(shape)
 
     def closed(self, names: Iterable[str]) -> bool:

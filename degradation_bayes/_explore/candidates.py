@@ -100,9 +100,9 @@ def neighbours[M: ModelSpec](model: M, relationships: bool, most_random: int) ->
         if others:
             yield model.replace(random=others)
         for swapped in common:
-            yield model.replace(random=others | {swapped: usual_law(model, swapped)})
+            yield from with_keywords(model, random=others | {swapped: usual_law(model, swapped)})
     if model.path == "linear" and model.random.get("rate") == "lognormal":
-        yield model.replace(random={**model.random, "rate": "normal"})
+        yield from with_keywords(model, random={**model.random, "rate": "normal"})
 
 
 def remedies[M: ModelSpec](model: M | None, warned: str, given: Collection[str]) -> Iterator[M]:

@@ -40,6 +40,9 @@ class Candidate(NamedTuple):
         if self.model is None:
             return ", ".join(parts)
         parts += [f"{r} {c}" for c, r in self.model.acceleration.items() if r != usual[c]]
+        if (process := self.model._structure.process) is not None:
+            noisy = " with error" * process.noisy + " in drift" * process.drift_only
+            parts.append(f"{process.increments.title} process{noisy}")
         parts += ["correlated errors"] * self.model.autocorrelation
         parts += [f"variance by {self.model.variance}"] * bool(self.model.variance)
         parts += ["occasions"] * bool(self.model.occasion)
@@ -77,6 +80,7 @@ class Exploration(Described):
             c.scored._asdict()
             | c.shape._asdict()
             | {"random": ", ".join(c.model.random) if c.model else ""}
+            | {"process": (c.model and c.model.process) or ""}
             for c in self._candidates.values()
         ]
         frame = pd.DataFrame(rows, index=pd.Index(list(self._candidates), name="candidate"))

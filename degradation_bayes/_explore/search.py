@@ -1,14 +1,22 @@
 """Try the usual models on a data set, in rounds that follow the best."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from degradation_bayes._checks.causes import in_shapes
 from degradation_bayes._checks.errors import KEYWORDS, SerialCorrelation
-from degradation_bayes._checks.variants import Shape, reshaped, usual_shapes, with_keywords
+from degradation_bayes._checks.variants import (
+    Shape,
+    reshaped,
+    usual_shapes,
+    with_keywords,
+    with_processes,
+)
 from degradation_bayes._data.design import prepare
 from degradation_bayes._data.readings import read
 from degradation_bayes._errors import DegradationError, warn
@@ -44,7 +52,8 @@ def explore(
     """Fit the usual paths, transforms and random parameters, and rank them by how they predict.
 
     Every fit is by maximum likelihood. All the shapes are tried first, and then other random
-    parameters and relationships on the best of them.
+    parameters and relationships on the best of them. Last come the processes, unless you set
+    `process`.
 
     Parameters
     ----------
@@ -80,7 +89,8 @@ def explore(
         checked_threshold(settled, threshold)
         settled._structure.offsets(at)
     # Rows that only define a fixed start are left out for all, so that the scores compare.
-    rows = readings.frame.iloc[np.unique(readings.row)]
+    rows = readings.given(settled, np.unique(readings.row))
+    line = line.replace(varying_stress=settled.varying_stress)
     search = _Search(line, Scorer(rows, threshold, at, p, level), executor, progress)
     free = not isinstance(stresses, Mapping)
     search.shapes(data)
@@ -93,6 +103,8 @@ def explore(
     if (check := SerialCorrelation.name) in simplest.scored.checks:
         search.run(remedies(simplest.model, check, keywords), "Trying correlated errors")
     search.errors(keywords)
+    if "process" not in keywords:
+        search.processes(data)
     found = Exploration(search.ranked(), settled, at, p, level)
     if np.isnan(found.table["score"].iloc[0]):
         raise DegradationError(
@@ -123,6 +135,23 @@ class _Search:
             found = {keyword: getattr(best.model, keyword) for keyword, _ in KEYWORDS.values()}
             equals = [c.model for c in others if c.scored.score > first.scored.score - CLOSE]
             self.run((new for x in equals if x for new in with_keywords(x, **found)), "Comparing")
+
+    def processes(self, data: pd.DataFrame) -> None:
+        """Try each process on the best shape that one can follow, and the best on other shapes."""
+
+        def suited(models: Iterable[Model]) -> Iterator[Model]:
+            for model in models:
+                with suppress(ValueError):
+                    read(model, data)
+                    yield model
+
+        plain = [c.model for c in self.ranked() if c.model and not c.model.autocorrelation]
+        able = [model for model in plain if any(with_processes(model))]
+        starts = [*able[:1], *(x for x in able if x.path == "linear")][:2]
+        self.run(suited(new for old in starts for new in with_processes(old)), "Trying processes")
+        if (best := self.ranked()[0].model) is not None and best.process:
+            shapes = (s for s in usual_shapes(best) if s[1:] == Shape.of(best)[1:])
+            self.run(suited(in_shapes(best, shapes)), "Trying their paths")  # type: ignore[arg-type]
 
     def shapes(self, data: pd.DataFrame) -> None:
         models, refused = [], []

@@ -136,6 +136,8 @@ class Coordinates:
                 noise = values.get("sigma", pooled.sigma) / pooled.response_sd
                 knee = pooled.reach[p.of] * noise / 4 / math.sqrt(readings.count.sum())
                 axis = axis._replace(kind="softplus", span=float(knee))
+            if limits and axis.kind == "exp" and _is_share(s, p):
+                axis = axis._replace(kind="softplus", span=abs(axis.span) / 3)
             axes.append(axis)
         free = "sigma" in s.names and axes[s.names.index("sigma")][:2] == ("exp", 0.0)
         return cls(
@@ -194,6 +196,12 @@ class Coordinates:
                 for p, axis in zip(s.parameters, self.axes, strict=True)
             ]
         )
+
+
+def _is_share(s: Structure, p: Parameter) -> bool:
+    """A process and its error share one scatter. Either may be near 0, and neither can exceed it."""
+    noisy = s.process is not None and s.process.noisy
+    return noisy and p.role in ("process", "error") and p.name != "process_shape"
 
 
 def _is_slope(s: Structure, p: Parameter) -> bool:

@@ -29,6 +29,10 @@ def observed_crossings(model: ModelSpec, readings: Readings, threshold: Any) -> 
     those of the hard failures.
     """
     s, times = model._structure, reading_times(model, readings)
+    if model.varying_stress:
+        raise DegradationError(
+            "With varying_stress, no failure was seen at one condition. Leave out points."
+        )
     if model.unit is None:
         raise DegradationError("Destructive data shows no failure times. Leave out points.")
     if (last := failure_of(s, threshold).level) is None:

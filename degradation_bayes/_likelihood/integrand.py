@@ -70,6 +70,13 @@ class _Formulas:
         self.log_speed = _function([log_speed])
         self.log_speed_slopes = _function(_slopes(log_speed, random))
 
+        if s.process is None:
+            self._of_rows(s, values)
+        # A comparison has no slope, but a path that switches on a random parameter is not linear.
+        switches = [n for n in symbolic.ordered([as_expr(level)]) if n.op.startswith("less")]
+        self.affine = set(random).isdisjoint(symbolic.ordered([*slopes, *switches]))
+
+    def _of_rows(self, s: Structure, values: Values) -> None:
         at, self.rows, self.shifts = symbol("the level"), {}, {}
         tau, y, upper = map(symbol, _ROW)
         z = (y - at) / s.observation.scale(values, at, tau)
@@ -80,9 +87,6 @@ class _Formulas:
                 (first,) = _slopes(term, [at])
                 self.rows[kind] = _function([term, first, *_slopes(first, [at])])
                 self.shifts[kind] = _function([-sum(_slopes(term, [y, upper]))])
-        # A comparison has no slope, but a path that switches on a random parameter is not linear.
-        switches = [n for n in symbolic.ordered([as_expr(level)]) if n.op.startswith("less")]
-        self.affine = set(random).isdisjoint(symbolic.ordered([*slopes, *switches]))
 
 
 formulas_of = lru_cache(maxsize=64)(_Formulas)

@@ -12,6 +12,7 @@ from degradation_bayes._data.conditions import By, Conditions, Key
 from degradation_bayes._errors import DegradationError
 from degradation_bayes._plots import style
 from degradation_bayes._plots.palette import Look
+from degradation_bayes._plots.steps import draw_steps
 from degradation_bayes._plots.style import AxisScale
 from degradation_bayes._spec.failures import given_failure
 from degradation_bayes._spec.model import ModelSpec
@@ -33,9 +34,10 @@ _BOUNDS = {"right": ("^", "censored: above this"), "left": ("v", "censored: belo
 
 def colouring(model: ModelSpec, by: By) -> By:
     """Return the columns that set the colour: the stresses, or else the lots or a factor."""
-    if by is not None or model.acceleration:
+    if by is not None or (model.acceleration and not model.varying_stress):
         return by
-    return [*model.batches, *(c for c in model.covariates if c in model.levels)][:1]
+    ovens = [model.varying_stress] * isinstance(model.varying_stress, str)
+    return [*ovens, *model.batches, *(c for c in model.covariates if c in model.levels)][:1]
 
 
 def plot_data(
@@ -44,7 +46,9 @@ def plot_data(
     """Draw all the readings on one pair of axes."""
     ax = degradation_axes(model, scales, ax)
     draw_conditions(ax, model, conditions, joined=True)
-    return finish(ax, drawable(threshold, (model, conditions.frame)))
+    finish(ax, drawable(threshold, (model, conditions.frame)))
+    draw_steps(ax, model, conditions)
+    return ax
 
 
 def plot_conditions(

@@ -42,7 +42,13 @@ _POINTS = 48
 
 def moved(life: Life, at: At, result: Result | None = None) -> Life:
     """Return the same distribution at one condition, or under another result."""
-    return Life(result or life._result, life.threshold, at, life.basis, life.method)
+    where: dict[str, Any] = {"at": at}
+    if life._steps is not None and at in life.conditions:
+        held = {name: x for name, x in at.items() if name not in life._steps.stresses}  # type: ignore[union-attr]
+        where = life._asked | {"at": held}
+    return Life(
+        result or life._result, life.threshold, basis=life.basis, method=life._method, **where
+    )
 
 
 def at_estimates(life: Life) -> Life:
@@ -112,6 +118,8 @@ def plot_life(
     """Draw F(t) with its band, F(t) at other conditions, and failure times."""
     sheet, result = find_paper(paper), life._result
     model, marks = result.model, checked_marks(mark)
+    if life._steps is not None and label is None:
+        label = "under the history"
     groups = {} if points is None else _grouped(life, points)
     own = [_key(result, at) for at in life.conditions]
     keys = list(dict.fromkeys([*own, *sorted({*_others(result, also_at), *groups})]))
@@ -189,7 +197,7 @@ def _looks(
     """Colour the conditions. One use condition among others is black, as in `plot_paths`."""
     alone = len(own) == 1
     graded = keys[alone:]
-    tested = [] if result._readings is None else _others(result, "tested")
+    tested = _others(result, "tested") if result._readings and not result.model.varying_stress else []
     # A tested condition keeps the colour that it has in the plots of the data.
     among = tested if set(graded) <= set(tested) else graded
     looks = style.looks(among, _columns(result), result.model.acceleration)
@@ -231,6 +239,8 @@ def _others(result: Result, also_at: AlsoAt) -> list[Key]:
             raise unknown("also_at (conditions, or a word)", also_at, ["tested"])
         if result._readings is None:
             raise DegradationError("Given values have no tested conditions. List some in also_at.")
+        if result._structure.clock.changes:
+            raise DegradationError("No tested unit held one condition. List some in also_at.")
         tested = result._readings.conditions.join(result._readings.groups).dropna()
         return [tuple(row) for row in tested.to_numpy().tolist()]
     listed = [] if also_at is None else Conditions(result._structure, also_at, "also_at").each

@@ -14,6 +14,7 @@ from degradation_bayes._errors import DegradationError, unknown
 from degradation_bayes._likelihood.marginal import unit_modes
 from degradation_bayes._plots import data, style
 from degradation_bayes._plots.data import Scales
+from degradation_bayes._plots.steps import draw_steps
 from degradation_bayes._results.base import Fitted, Result
 from degradation_bayes._results.intervals import Bounds, Sets, from_draws, table
 from degradation_bayes._spec.failures import given_failure
@@ -163,7 +164,7 @@ def plot_paths(
     ax = data.degradation_axes(model, scales, ax)
     data.keep_room([ax], model, scales, times.max(), until)
     conditions = sort_by_condition(model, readings.frame, data.colouring(model, by))
-    apart = bool(s.laws or s.groups.columns or by)
+    apart = bool(s.laws or s.groups.columns or by or s.clock.changes)
     rows = units is None or conditions.frame[model.unit].isin(readings.labels[chosen]).to_numpy()
     colours = data.draw_conditions(ax, model, conditions, joined=False, rows=rows)
     data.draw_threshold(ax, data.drawable(threshold, fit))
@@ -203,6 +204,7 @@ def plot_paths(
     frame.close(until)
     style.mark_times(ax, marks)
     style.legend(ax)
+    draw_steps(ax, model, conditions)
     return ax
 
 
@@ -226,7 +228,7 @@ def plot_units(
     ends, shades = [], []
     for ax, unit in zip(axes, chosen, strict=True):
         rows = readings.frame[readings.frame[model.unit] == readings.labels[unit]]
-        key = tuple(readings.conditions.to_numpy()[unit])
+        key = tuple(readings.conditions[list(conditions.by)].to_numpy()[unit])
         label = style.condition(model, conditions.at(key)) if key in colours else "unaged"
         shades.append(colours.get(key, style.GREY))
         ends.append(rows[model.time].max())

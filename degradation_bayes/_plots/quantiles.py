@@ -47,7 +47,7 @@ def plot_degradation(
     life = None if threshold is None else Life(result, threshold, at, basis)
     ax = data.degradation_axes(model, scales, ax)
     marks = _marks(ax, result, life, at, times)
-    if readings is not None:
+    if readings is not None and not s.clock.changes:
         conditions = sort_by_condition(model, readings.frame)
         rows = conditions.rows(tuple(at[name] for name in s.stresses))
         for name in at.keys() - s.stresses:
@@ -227,6 +227,8 @@ def plot_life_stress(
         raise DegradationError(
             "This plot starts from one use condition. Give failure_time only one."
         )
+    if life._steps is not None:
+        life = Life(result, life.threshold, at, life.basis)
     model, s, readings = result.model, result._structure, result._readings
     marks = paths.checked_marks(mark)
     if not s.stresses:
@@ -234,7 +236,7 @@ def plot_life_stress(
     stress = s.stresses[0] if stress is None else stress
     if stress not in s.stresses:
         raise unknown("stress", stress, s.stresses)
-    tested = [s.reference[stress]] if readings is None else readings.conditions[stress].dropna()
+    tested = [s.reference[stress]] if readings is None else readings.stresses(s)[stress]
     tested = np.unique(tested)
     levels = np.union1d(tested, at[stress])
     if len(levels) < 2:

@@ -62,6 +62,9 @@ def _factors(life: Any, level: float) -> Table:
     fit, model = life._result, life._result.model
     s, names = fit._structure, list(model.acceleration)
     ends = tested(fit)["end"]
+    if model.varying_stress:  # No level was held throughout, so the test has no length at any.
+        levels = fit._readings.stresses(s).drop_duplicates().sort_values(names)
+        ends = pd.Series(np.nan, pd.MultiIndex.from_frame(levels))
     ends = ends[ends.index.to_frame().notna().all(axis=1).to_numpy()]
     chosen = np.unique(np.linspace(0, len(ends) - 1, _MOST_CONDITIONS).round().astype(int))
     some = f" {len(chosen)} of {len(ends)} conditions are shown." * (len(chosen) < len(ends))
@@ -78,11 +81,14 @@ def _factors(life: Any, level: float) -> Table:
         ]
         for (key, end), factor in zip(ends.items(), factors, strict=True)
     ]
-    stresses = [labels.label(model, name) for name in names]
+    stresses, last = (
+        [labels.label(model, name) for name in names],
+        -bool(model.varying_stress) or None,
+    )
     return Table(
-        [*stresses, "acceleration factor", "lower", "upper", "the test equals, in use"],
-        rows,
-        [False] * len(names) + [True] * 3 + [False],
+        [*stresses, "acceleration factor", "lower", "upper", "the test equals, in use"][:last],
+        [row[:last] for row in rows],
+        ([False] * len(names) + [True] * 3 + [False])[:last],
         f"How many times longer a unit lasts at {labels.condition(model, use)} than at each "
         f"tested condition. Lower and upper: {table.attrs['bounds']}.{some}",
         keyed=True,

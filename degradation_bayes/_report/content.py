@@ -75,7 +75,7 @@ class Content:
     def _data(self) -> Iterator[Part]:
         fit, model = self.fit, self.model
         yield " ".join([fit._data_text().removeprefix("Data: "), *fit.notes])
-        if model.acceleration:
+        if model.acceleration and not model.varying_stress:
             rows = [
                 [
                     *acceleration.condition_cells(key),
@@ -155,7 +155,7 @@ class Content:
         life = self.life
         study = self.fit.prior_sensitivity(
             life.threshold,
-            at=self._at,
+            **life._asked,
             basis=life.basis,
             times=self.cdf.index.astype(float).tolist() if self.summary.timed else None,
             p=self.quantiles.index.astype(float).tolist(),

@@ -32,6 +32,8 @@ def write_report(
     side: str = "both",
     paper: str = "lognormal",
     threshold_correlation: Mapping[str, float] | None = None,
+    history: Any = None,
+    period: float | None = None,
     title: str | None = None,
     author: str | None = None,
     notes: str | None = None,
@@ -46,7 +48,12 @@ def write_report(
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", DegradationWarning)
             life = fit.failure_time(
-                threshold, at=at, basis=basis, threshold_correlation=threshold_correlation
+                threshold,
+                at=at,
+                basis=basis,
+                threshold_correlation=threshold_correlation,
+                history=history,
+                period=period,
             )
             if len(life.conditions) > 1:
                 raise DegradationError(
@@ -60,6 +67,8 @@ def write_report(
                 p=p,
                 basis=basis,
                 threshold_correlation=threshold_correlation,
+                history=history,
+                period=period,
                 progress=False,
             )
             content = Content(summary, checks, sensitivity, command)

@@ -15,6 +15,8 @@ from degradation_bayes._saving.fits import library_versions
 from degradation_bayes._spec.path import Path
 from degradation_bayes._text import Lines
 
+_LONGEST = 400
+
 
 def script(life: Life, cdf: pd.DataFrame, quantiles: pd.DataFrame) -> Lines:
     """Return Python that repeats the fit and its answers, given the frame `data`."""
@@ -23,7 +25,11 @@ def script(life: Life, cdf: pd.DataFrame, quantiles: pd.DataFrame) -> Lines:
     if "stats." in (threshold := life._failure.code()):
         lines.append("from scipy import stats")
     lines += ["", "model = db.Model(", *(f"    {item}," for item in _keywords(fit.model)), ")"]
-    where = f", at={life.at!r}" if life.at else ""
+    asked = {key: repr(x) for key, x in life._asked.items() if x}
+    if len(asked.get("history", "")) > _LONGEST:
+        asked["history"] = "history"
+        lines.append("# history is your table of the stresses in use.")
+    where = "".join(f", {key}={text}" for key, text in asked.items())
     return Lines(
         [
             *lines,

@@ -34,7 +34,7 @@ class Summary:
 
     def title(self) -> str:
         """Name the failure and the condition."""
-        at = f", at {labels.condition(self.model, self.life.at)}" if self.life.at else ""
+        at = f",{self.life._where()}" if self.life.at else ""
         return f"Life until {answer.event(self.life)}{at}"
 
     def words(self) -> answer.InWords:

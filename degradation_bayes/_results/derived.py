@@ -135,6 +135,8 @@ def parameter(result: Result, name: str, at: At, level: float, side: str) -> pd.
     moves = moves and of in s.path._accelerated(s.median_unit(result._point), 0.0, s.sign)
     shifts = role in ("common", "location") and of in s.groups.shifted
     needed = moves or at is not None or (shifts and bool(s.groups.covariates))
+    if role == "process" and at is not None:
+        raise DegradationError(f"{name} is per unit of L, the same at any stress. Leave at out.")
     conditions = extrapolation.checked_conditions(result, at) if needed else None
 
     def value(sets: Sets, offsets: np.ndarray | None) -> Value:

@@ -73,7 +73,7 @@ class Life(CurveTables):
         period: float | None = None,
     ) -> None:
         self._result, s = result, result._structure
-        self._source, self._time = result, result.model.time
+        self._source, self._time, self._method = result, result.model.time, method
         self._threshold = checked_threshold(result.model, threshold, threshold_correlation)
         self._failure = failure_of(s, self._threshold)
         self._basis = checked_basis(result.model, basis)

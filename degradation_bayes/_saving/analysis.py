@@ -14,6 +14,7 @@ from degradation_bayes._data import cleaning
 from degradation_bayes._data.bundled import bundled
 from degradation_bayes._data.datasets import load_dataset
 from degradation_bayes._data.frames import as_path, folded, listed, with_notes
+from degradation_bayes._data.joining import with_history
 from degradation_bayes._data.reading.options import Options
 from degradation_bayes._data.reading.reader import read_by_line
 from degradation_bayes._errors import DegradationError, unknown
@@ -46,6 +47,8 @@ DATA_KEYS = {
     "exclude": one_or_more(TABLE),
     "normalise_at": NUMBER,
     "drop_before": NUMBER,
+    "log": TEXT,
+    "log_by": TEXT,
     **dict.fromkeys(_READING, ANYTHING),
 }
 _REPORT = {"title": TEXT, "author": TEXT, "notes": TEXT, "sensitivity": FLAG}
@@ -98,7 +101,7 @@ class Analysis[M: ModelSpec]:
         settings, file = self.tables["data"], file or self.source()
         options = {key: value for key, value in settings.items() if key in _READING}
         if file is not None:
-            data = _read_for(self.model, file, options)
+            data = _read_for(self.model, file, options, logged="log" in settings)
         elif "dataset" not in settings:
             raise DegradationError(
                 f'{self.path.name} names no data. Add file = "readings.csv" under [data].'
@@ -111,7 +114,12 @@ class Analysis[M: ModelSpec]:
         else:
             data = load_dataset(settings["dataset"])
         with about(self.path):
-            return _cleaned(data, self.model, settings)
+            data, model = _cleaned(data, self.model, settings), self.model
+            if "log" not in settings:
+                return data
+            log = read_by_line(self.path.parent / Path(settings["log"]).expanduser(), {})
+            by, origin = settings.get("log_by"), model.time_origin
+            return with_history(data, log, time=model.time, unit=model.unit, by=by, origin=origin)
 
 
 @contextmanager
@@ -151,6 +159,8 @@ def read_analysis[M: ModelSpec](path: str | os.PathLike[str], kind: type[M]) -> 
         }
         if "other_modes" in (failure := tables["failure"]):
             failure["other_modes"] = question.with_files(failure["other_modes"], path.parent)
+        if isinstance(failure.get("history"), str):
+            failure["history"] = str(path.parent / Path(failure["history"]).expanduser())
         analysis = Analysis(path, model, tables)
         _check(analysis)
     return analysis
@@ -185,6 +195,10 @@ def _check(analysis: Analysis[Any]) -> None:
         raise DegradationError("[data] has both dataset and file. Keep one.")
     if "normalise_at" in data and analysis.model.unit is None:
         raise DegradationError("[data] normalise_at needs repeated measures: add unit to [model].")
+    if ("log" in data and not analysis.model.varying_stress) or data.keys() & {"log", "log_by"} == {
+        "log_by"
+    }:
+        raise DegradationError("[data] log needs varying_stress = true, and log_by needs log.")
     if analysis.method not in METHODS:
         raise unknown("[fit] method", analysis.method, METHODS)
     for key in analysis.settings:
@@ -195,10 +209,10 @@ def _check(analysis: Analysis[Any]) -> None:
 
 
 def _read_for(
-    model: ModelSpec, file: str | os.PathLike[str], options: Mapping[str, Any]
+    model: ModelSpec, file: str | os.PathLike[str], options: Mapping[str, Any], logged: bool = False
 ) -> pd.DataFrame:
     """Read a file, telling the reader which column is which."""
-    roles: dict[str, Any] = {"stresses": list(model.acceleration)}
+    roles: dict[str, Any] = {"stresses": [] if logged else list(model.acceleration)}
     # A column called "censoring" is found by its name, and may only arise from cells like >40.
     if model.censoring is not None and folded(model.censoring) != "censoring":
         roles["censoring"] = model.censoring

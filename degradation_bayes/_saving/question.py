@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self
 
+from degradation_bayes._data.reading.reader import read_by_line
+from degradation_bayes._data.steps import Steps
 from degradation_bayes._errors import DegradationError, unknown
 from degradation_bayes._results.intervals import LEVEL, Bounds
 from degradation_bayes._results.questions import (
@@ -42,6 +44,11 @@ KEYS = {
         ),
     ),
     "at": TABLE,
+    "history": Expected(
+        "the file of a log, or a table such as {hours = [0, 12], celsius = [25, 60]}",
+        lambda value: TEXT.accepts(value) or TABLE.accepts(value),
+    ),
+    "period": _TIME,
     "basis": TEXT,
     "times": one_or_more(_TIME),
     "quantiles": one_or_more(NUMBER),
@@ -78,12 +85,21 @@ class Question:
     life: float | None = None
     vary: str | None = None
     other_modes: Mapping[str, Any] | None = None
+    history: Mapping[str, Any] | None = None
+    period: float | None = None
+
+    @property
+    def where(self) -> dict[str, Any]:
+        """The keywords of the stresses in use."""
+        return {"at": self.at, "history": self.history, "period": self.period}
 
     def __post_init__(self) -> None:
         Bounds(self.level, self.side)
         checked_probabilities(self.quantiles)
         if self.times:
             checked_times(self.times)
+        if self.life is not None and self.history is not None:
+            raise DegradationError("life finds a constant stress, so history has no effect on it.")
         if self.vary is not None and self.life is None:
             raise DegradationError("vary needs life: the time that the stress must allow.")
 
@@ -104,7 +120,9 @@ class Question:
         checked_threshold(model, self.threshold)
         checked_basis(model, self.basis)
         if self.has_condition(model):
-            model._structure.offsets(self.at)
+            s = model._structure
+            steps = Steps.of(model, self.history, self.period, s.origin)
+            s.offsets(self.at if steps is None else steps.beside(s, self.at)[0])
         elif self.times or self.hazard or self.mean or self.other_modes or self.after is not None:
             raise DegradationError(
                 f"Only life can be answered with no value of {self.varied(model)!r}. Add it to at."
@@ -120,6 +138,7 @@ class Question:
         elif isinstance(threshold, Limits):
             threshold = {"lower": threshold.lower, "upper": threshold.upper}
         table = {"threshold": threshold, "at": dict(self.at or {}) or None, "basis": self.basis}
+        table |= {"history": self.history, "period": self.period}
         return {key: value for key, value in table.items() if value is not None}
 
     @classmethod
@@ -135,9 +154,11 @@ class Question:
             in_column_unit(t, time, notes) if isinstance(t, str) else t
             for t in settings.get("times", ())
         )
-        for name in settings.keys() & {"mean", "after", "life"}:
+        for name in settings.keys() & {"mean", "after", "life", "period"}:
             if isinstance(settings[name], str):
                 settings[name] = in_column_unit(settings[name], time, notes)
+        if isinstance(settings.get("history"), str):
+            settings["history"] = read_by_line(settings["history"], {"time": time}).to_dict("list")
         return cls(**settings | {"threshold": as_threshold(settings.get("threshold"))})
 
 

@@ -181,6 +181,8 @@ class CrossValidation(Described):
             )
         elif not self._unreliable.any():
             blocks.append(f"Every Pareto k is at most {self._good_k:.2g}.")
+        if (process := self._cases.model._structure.process) is not None and process.latent:
+            blocks.append("The latent increments are integrated out by an approximate filter.")
         return [*blocks, *self._problems]
 
 

@@ -28,10 +28,12 @@ class Targets:
         times: ArrayLike | None = None,
         p: ArrayLike | None = None,
         threshold_correlation: Mapping[str, float] | None = None,
+        history: Any = None,
+        period: float | None = None,
     ) -> None:
         self.threshold, self.basis, self.correlation = threshold, basis, threshold_correlation
-        self.at = copy.deepcopy(at)
-        asked = (threshold, at, basis, times, p, threshold_correlation)
+        self.at, self._history = copy.deepcopy(at), (copy.deepcopy(history), period)
+        asked = (threshold, at, basis, times, p, threshold_correlation, history, period)
         self.on_life = any(given is not None for given in asked)
         p = _USUAL_P if self.on_life and times is None and p is None else p
         self.times = np.empty(0) if times is None else _distinct(checked_times(times))
@@ -44,7 +46,16 @@ class Targets:
                 "The study has no failure threshold, so it has no F(t). Pass threshold (and at) "
                 "to prior_sensitivity."
             )
-        life = Life(result, self.threshold, self.at, self.basis, "auto", self.correlation)
+        life = Life(
+            result,
+            self.threshold,
+            self.at,
+            self.basis,
+            "auto",
+            self.correlation,
+            True,
+            *self._history,
+        )
         if len(life.conditions) > 1:
             raise DegradationError(
                 "A sensitivity study is of one condition: give at={stress: value}, and run one "

@@ -46,6 +46,13 @@ class Schedule:
     def units(self) -> int:
         return self.offsets.shape[1]
 
+    @property
+    def kinds_of_unit(self) -> np.ndarray:
+        """The `offsets`, with the number of a unit's history in place of its mean stresses."""
+        if self.history is None:
+            return self.offsets
+        return np.vstack([self.history, self.offsets[len(self.profiles[0].offsets) :]])
+
     def at(self, unit: int, tau: np.ndarray) -> "Schedule":
         """Return the same test, with one unit read at other times."""
         rows = np.full(len(tau), unit)

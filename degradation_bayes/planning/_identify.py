@@ -68,7 +68,8 @@ def explain(
     offsets = np.array([offsets_of(model, group) for group in aged])
     unknown = [c for c in s.stresses if acceleration_name(c) in lost]
     for column in unknown:
-        if np.ptp(offsets[:, s.stresses.index(column)]) == 0:
+        steady = all(column in group.at for group in aged)
+        if steady and np.ptp(offsets[:, s.stresses.index(column)]) == 0:
             return (
                 f"it has one stress level only ({column} = {aged[0].at[column]:g}), so the effect "
                 f"of {column} cannot be estimated. Add a second level or, if the effect is known, "

@@ -1,11 +1,12 @@
 """The Fisher information of a plan, by the best method that the model allows."""
 
 import dataclasses
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
 
 import numpy as np
 
+from degradation_bayes._data.layout import planned_steps
 from degradation_bayes._data.plan import Group, Plan
 from degradation_bayes._errors import DegradationError, warn
 from degradation_bayes._progress import run_all
@@ -25,7 +26,7 @@ _NOTES = {
     "linearised": "Large-sample standard errors, with the path linearised in its random "
     "parameters.",
     "monte_carlo": f"Large-sample standard errors, from the scores of {_scores.UNITS:,} simulated "
-    "units a group. They carry a Monte Carlo error of about 1%.",
+    "units a group. They carry a Monte Carlo error of 1% to 2%.",
 }
 
 
@@ -42,6 +43,7 @@ class Information:
         self.names = (*s.names, *(["autocorrelation"] if assumptions.autocorrelation else []))
         self._probes = Probes(s, self.sets, 1e-5)
         self._units = NormalUnits(s, self._probes)
+        self._by_engine = bool(self.model.process or self.model.varying_stress)
         self.method = self._choose_method()
         self.prior = np.zeros((count(self.sets), len(self.names), len(self.names)))
         self.prior[:, : len(s.names), : len(s.names)] = prior_information(
@@ -69,6 +71,19 @@ class Information:
 
     def _choose_method(self) -> str:
         a, units = self.assumptions, self._units
+        if self._by_engine:
+            conflicts = {
+                "batches or occasion": self._structure.shared,
+                "method='linearised'": a.method == "linearised",
+                "limits": np.isfinite(a._limits).any(),
+                "the assumption of autocorrelation": a.autocorrelation,
+            }
+            for what in (what for what, found in conflicts.items() if found):
+                keyword = "process" if self.model.process else "varying_stress"
+                raise DegradationError(
+                    f"Planning does not cover {keyword} with {what}. Leave it out."
+                )
+            return "monte_carlo"
         if self._structure.shared:
             if a.method == "monte_carlo":
                 raise DegradationError(
@@ -96,6 +111,7 @@ class Information:
     def measured(self, group: Group) -> Group | None:
         """Return a group without the readings that only define a fixed start, if any are left."""
         origin = self._structure.origin
+        planned_steps(self.model, group)
         if group.times[0] > origin:
             return group
         if group.times[0] < origin:
@@ -112,7 +128,7 @@ class Information:
             return group
         self._left_out = True
         times = [time for time in group.times if time > origin]
-        return Group(group.units, times, group.at) if times else None
+        return group._with(times=times) if times else None
 
     def units(self, plan: Plan) -> int:
         """Return the number of units that a plan uses; in a destructive test, of specimens."""
@@ -145,6 +161,9 @@ class Information:
         if group is None:
             return np.zeros_like(self.prior), np.zeros_like(self.prior[0])
         times, a = np.array(group.times), self.assumptions
+        if self._by_engine:
+            each = self._simulate(_scores.engine_information, group)
+            return each, each[0]
         if not (self._structure.laws or a.autocorrelation or self.model.autocorrelation):
             levels = self._finite_levels(times, offsets)
             full = independent_information(self._structure, self._probes, levels, a._limits)
@@ -152,18 +171,21 @@ class Information:
         self._finite_levels(times, offsets)
         central = self._units.information(times, offsets, a._autocorrelation, central=True)
         if self.method == "monte_carlo":
-            rows = zip(*self.sets.values(), strict=True)
-            truths = [a._truth(dict(zip(self.sets, row, strict=True))) for row in rows]
-            each = run_all(
-                lambda truth: _scores.simulated_information(truth, group, self._simulated, a.seed),
-                truths,
-                label="Simulating scores",
-                progress=self._progress and len(truths) > 1,
-            )
-            return np.array(each), central[0]
+            return self._simulate(_scores.simulated_information, group), central[0]
         if self.method == "linearised":
             return self._units.information(times, offsets, a._autocorrelation), central[0]
         return central, central[0]
+
+    def _simulate(self, information: Callable[..., np.ndarray], group: Group) -> np.ndarray:
+        a, rows = self.assumptions, zip(*self.sets.values(), strict=True)
+        truths = [a._truth(dict(zip(self.sets, row, strict=True))) for row in rows]
+        each = run_all(
+            lambda truth: information(truth, group, self._simulated, a.seed),
+            truths,
+            label="Simulating scores",
+            progress=self._progress and len(truths) > 1,
+        )
+        return np.array(each)
 
     def _finite_levels(self, times: np.ndarray, offsets: np.ndarray) -> np.ndarray:
         levels = self._units.levels(times, offsets)
@@ -240,7 +262,7 @@ class Information:
         """Refuse a spread so near 0 that it lies on the edge of the model."""
         s = self._structure
         aged = [group for group in groups if group.times[-1] > s.origin]
-        if not (aged and s.laws):
+        if not (aged and s.laws) or self._by_engine:
             return
         each = [self._units.effects(np.array(g.times), offsets_of(self.model, g))[0] for g in aged]
         effects = np.max(each, axis=0)

@@ -32,7 +32,10 @@ def covers(truth: Truth) -> bool:
     s = truth.model._structure
     normal = s.observation.plain_normal and all(type(law) is Normal for law in s.laws.values())
     return (
-        normal and not s.shared and s.path == PATHS["linear"] and bool(np.isinf(truth.limits).all())
+        normal
+        and not truth.by_engine
+        and s.path == PATHS["linear"]
+        and bool(np.isinf(truth.limits).all())
     )
 
 

@@ -29,6 +29,11 @@ class Truth:
             censoring=censoring, response_upper=None, count=None, response_transform="identity"
         )
 
+    @property
+    def by_engine(self) -> bool:
+        """Whether its tests come from the engine's simulation, and not from `draw`."""
+        return bool(self.model.process or self.model.varying_stress or self.model._structure.shared)
+
     def draw(self, group: Group, tests: int, rng: np.random.Generator) -> np.ndarray:
         """Return random `readings` of a group, as (tests, units, times)."""
         normals = rng.standard_normal((len(self.model.random), tests * group.units))
@@ -75,6 +80,7 @@ def offsets_of(model: ModelSpec, group: Group) -> np.ndarray:
     s = model._structure
     labels = {*model.batches, *occasion_columns(model)} - {*s.stresses}
     at = {name: value for name, value in group.at.items() if name not in labels}
+    at |= {name: group.history[name][0] for name in s.stresses if name in (group.history or ())}  # type: ignore[index]
     if not at and group.times[-1] <= s.origin:
         return np.zeros(len(s.stresses) + s.groups.size)
     return s.offsets(at, "the plan's at")

@@ -3,9 +3,12 @@
 import numpy as np
 from scipy import special
 
-from degradation_bayes._data.plan import Group
-from degradation_bayes._data.readings import read
+from degradation_bayes._data.plan import Group, Plan
+from degradation_bayes._data.readings import Readings, read
+from degradation_bayes._engine import simulate as engine
 from degradation_bayes._likelihood.marginal import Marginal
+from degradation_bayes._sensitivity.held_out import Cases
+from degradation_bayes._spec.model import ModelSpec
 from degradation_bayes.planning._derivatives import Probes
 from degradation_bayes.planning._replicates import Truth, offsets_of
 
@@ -19,11 +22,24 @@ def simulated_information(truth: Truth, group: Group, units: int, seed: int) -> 
     normals, errors, weights = _normals(truth, group, units, seed)
     y = truth.readings(group, normals, errors)
     model, readings = read(truth.analysis, truth.frame([group], [y]))
+    scores = _scores(truth, model, readings)
+    return scores * weights[readings.labels.to_numpy(int)] @ scores.T / weights.sum()
+
+
+def engine_information(truth: Truth, group: Group, units: int, seed: int) -> np.ndarray:
+    """Return the same for a process, or under changing stress, from plainly simulated units."""
+    frame = engine.simulate(truth.analysis, truth.values, Plan([group._with(units=units)]), seed)
+    model, readings = read(truth.analysis, frame)
+    scores = _scores(truth, model, Cases(model, readings)._singles)
+    return scores @ scores.T / units
+
+
+def _scores(truth: Truth, model: ModelSpec, readings: Readings) -> np.ndarray:
+    """Return (parameters, units)."""
     sets = {name: np.array([value]) for name, value in truth.values.items()}
     marginal, probes = Marginal(model, readings), Probes(model._structure, sets, 1e-3)
     values = marginal.fixed(probes.flat, marginal.enough(sets, 3e-3, 40))
-    scores = probes.slopes(values[None])[0]
-    return scores * weights[readings.labels.to_numpy(int)] @ scores.T / weights.sum()
+    return probes.slopes(values[None])[0]
 
 
 def _normals(truth: Truth, group: Group, units: int, seed: int) -> tuple[np.ndarray, ...]:

@@ -149,7 +149,7 @@ def _batch(
 ) -> pd.DataFrame:
     """Simulate and fit some tests. A fit that fails leaves a row of NaN."""
     size, rng = batch[0], np.random.default_rng(batch[1])
-    if truth.model._structure.shared:
+    if truth.by_engine:
         seeds = rng.integers(2**62, size=size).tolist()
         frames = [engine.simulate(truth.analysis, truth.values, Plan(groups), x) for x in seeds]
         return _refits(truth, frames)
