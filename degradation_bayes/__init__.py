@@ -21,6 +21,10 @@ if TYPE_CHECKING:
     from degradation_bayes._explore.search import explore
     from degradation_bayes._failure_time import FailureTime
     from degradation_bayes._fit import Bootstrap, Draws, Fit, MLFit
+    from degradation_bayes._joint.fit import JointFit, JointMLFit
+    from degradation_bayes._joint.life import SystemLife
+    from degradation_bayes._joint.model import Joint
+    from degradation_bayes._joint.result import JointGiven
     from degradation_bayes._lifetimes.distribution import LifeDistribution
     from degradation_bayes._lifetimes.first_of import CompetingModes, first_of
     from degradation_bayes._lifetimes.fit import fit_lifetimes
@@ -52,6 +56,10 @@ _HOMES = {
     "_explore.search": ("explore",),
     "_failure_time": ("FailureTime",),
     "_fit": ("Bootstrap", "Draws", "Fit", "MLFit"),
+    "_joint.fit": ("JointFit", "JointMLFit"),
+    "_joint.life": ("SystemLife",),
+    "_joint.model": ("Joint",),
+    "_joint.result": ("JointGiven",),
     "_lifetimes.distribution": ("LifeDistribution",),
     "_lifetimes.first_of": ("CompetingModes", "first_of"),
     "_lifetimes.fit": ("fit_lifetimes",),
@@ -84,6 +92,10 @@ __all__ = [
     "FailureTime",
     "Fit",
     "Given",
+    "Joint",
+    "JointFit",
+    "JointGiven",
+    "JointMLFit",
     "LifeDistribution",
     "LifetimeFit",
     "Limits",
@@ -96,6 +108,7 @@ __all__ = [
     "PriorSensitivity",
     "Relative",
     "RemainingLife",
+    "SystemLife",
     "compare",
     "drop_before",
     "exclude",

@@ -41,6 +41,8 @@ def against_ml(fit: Fitted) -> Verdict:
     """Compare a posterior with the ML fit, and flag a gap that the priors do not explain."""
     if not isinstance(fit, Posterior):
         return Verdict(NOT_APPLICABLE, "This is not a posterior with known priors.")
+    if fit._beside:
+        return Verdict(NOT_APPLICABLE, "The other responses of the joint fit inform it too.")
     if fit._extension is not None:
         return Verdict(NOT_APPLICABLE, "Maximum likelihood does not know the model's extension.")
     if fit._structure.process is not None and fit._structure.process.latent:

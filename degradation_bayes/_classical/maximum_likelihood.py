@@ -25,7 +25,7 @@ from degradation_bayes._numerics.differences import (
     stencil,
 )
 from degradation_bayes._numerics.points import normal_points
-from degradation_bayes._results.base import Fitted
+from degradation_bayes._results.base import Fitted, Result
 from degradation_bayes._results.intervals import (
     LEVEL,
     LINKS,
@@ -114,9 +114,6 @@ class FromMaximum(Fitted):
     def _problems(self) -> tuple[str, ...]:
         return self._top.problems
 
-    def _at_estimate(self, quantity: Quantity) -> np.ndarray:
-        return quantity({name: np.array([value]) for name, value in self._point.items()})[0]
-
     @cached_property
     def _modes(self) -> dict[str, np.ndarray]:
         return unit_modes(self._model, self._readings, self._sets).parameters
@@ -136,7 +133,66 @@ class FromMaximum(Fitted):
         return Maximum(**saved)
 
 
-class MaximumLikelihood(FromMaximum):
+class Wald(Result):
+    """Intervals from the curvature at a maximum."""
+
+    _top: Maximum
+    _coordinates: Any
+
+    @property
+    def _freedom(self) -> int:
+        return self._top.axes.shape[1]
+
+    def _sets_at(self, steps: np.ndarray) -> Sets:
+        """Return the values at rows of independent standard steps from the estimate."""
+        top = self._top
+        return self._coordinates.sets(top.point + steps[:, : top.axes.shape[1]] @ top.axes.T)
+
+    @property
+    def covariance(self) -> pd.DataFrame:
+        """The estimates' covariance, from the observed information.
+
+        It is NaN for a parameter on the boundary, and throughout if there is no clear maximum.
+        """
+        names = pd.Index(self._structure.names, name="parameter")
+        sets = self._coordinates.sets(stencil(self._top.point, self._top.axes, 1e-4))
+        root = slopes(np.column_stack([sets[name] for name in names]), 1e-4)
+        root[:, names.isin(self._top.boundary) | (not self._top.quadratic)] = np.nan
+        return pd.DataFrame(root.T @ root, names, names)
+
+    def _plausible_sets(self) -> Sets:
+        """Return draws from the normal approximation."""
+        top = self._top
+        if not top.quadratic:
+            warn(
+                "The likelihood has no clear maximum, so this prediction takes the estimates as "
+                "known, and is too certain. Use model.fit.",
+                ConvergenceWarning,
+            )
+            return {name: np.array([value]) for name, value in self._point.items()}
+        return self._sets_at(normal_points(1024, self._freedom))
+
+    def _wald(self, quantity: Quantity, scale: Scale, bounds: Bounds) -> Estimates:
+        """Use the delta method, on a scale with no bounds."""
+        top, (link, inverse) = self._top, LINKS[scale]
+        if not top.quadratic:
+            estimate = self._at_estimate(quantity)
+            return Estimates(estimate, *np.full((3, len(estimate)), np.nan))
+        around = quantity(
+            self._sets_at(stencil(np.zeros(self._freedom), np.eye(self._freedom), _STEP))
+        )
+        error, width = (
+            np.linalg.norm(slopes(values, _STEP), axis=0) for values in (around, link(around))
+        )
+        ends = inverse(link(around[0]) + special.ndtri(bounds.probabilities)[:, None] * width)
+        if (stuck := ~np.isfinite(width)).any():
+            # At the end of its range a quantity has no slope. Draw from the normal law instead.
+            drawn = from_draws(quantity(self._sets_at(normal_points(512, self._freedom))), bounds)
+            error, ends = np.where(stuck, drawn.std_error, error), np.where(stuck, drawn[2:], ends)
+        return Estimates(around[0], error, *ends)
+
+
+class MaximumLikelihood(FromMaximum, Wald):
     """The maximum of the marginal likelihood, and the intervals that follow from its shape."""
 
     _method = "Maximum likelihood"
@@ -187,18 +243,6 @@ class MaximumLikelihood(FromMaximum):
         value = penalty * len(s.names) - 2 * (self.log_likelihood + jacobian)
         return float(value) if np.isfinite(value) else np.nan
 
-    @property
-    def covariance(self) -> pd.DataFrame:
-        """The estimates' covariance, from the observed information.
-
-        It is NaN for a parameter on the boundary, and throughout if there is no clear maximum.
-        """
-        names = pd.Index(self._structure.names, name="parameter")
-        sets = self._coordinates.sets(stencil(self._top.point, self._top.axes, 1e-4))
-        root = slopes(np.column_stack([sets[name] for name in names]), 1e-4)
-        root[:, names.isin(self._top.boundary) | (not self._top.quadratic)] = np.nan
-        return pd.DataFrame(root.T @ root, names, names)
-
     def profile(self) -> Self:
         """Return the same fit, with profile-likelihood intervals in all its tables and plots.
 
@@ -223,18 +267,6 @@ class MaximumLikelihood(FromMaximum):
         frame.loc[list(self._top.boundary), undefined] = np.nan
         return frame
 
-    def _plausible_sets(self) -> Sets:
-        """Return draws from the normal approximation."""
-        top = self._top
-        if not top.quadratic:
-            warn(
-                "The likelihood has no clear maximum, so this prediction takes the estimates as "
-                "known, and is too certain. Use model.fit.",
-                ConvergenceWarning,
-            )
-            return {name: np.array([value]) for name, value in self._point.items()}
-        return self._sets_at(normal_points(1024, self._freedom))
-
     @cached_property
     def _shared(self) -> tuple[SharedEffects, np.ndarray, np.ndarray] | None:
         """The normals of lots and occasions: their mode, and their slopes in `_sets_at`."""
@@ -250,9 +282,7 @@ class MaximumLikelihood(FromMaximum):
         return self._top.axes.shape[1] if self._shared is None else len(self._shared[2])
 
     def _sets_at(self, steps: np.ndarray) -> Sets:
-        """Return the values at rows of independent standard steps from the estimate."""
-        top = self._top
-        sets = self._coordinates.sets(top.point + steps[:, : top.axes.shape[1]] @ top.axes.T)
+        sets = super()._sets_at(steps)
         if self._shared is None:
             return sets
         effects, mode, moves = self._shared
@@ -272,25 +302,6 @@ class MaximumLikelihood(FromMaximum):
         if bounds.probabilities[0] <= 0.5:
             lower, upper = np.minimum(lower, wald.estimate), np.maximum(upper, wald.estimate)
         return wald._replace(lower=lower, upper=upper)
-
-    def _wald(self, quantity: Quantity, scale: Scale, bounds: Bounds) -> Estimates:
-        """Use the delta method, on a scale with no bounds."""
-        top, (link, inverse) = self._top, LINKS[scale]
-        if not top.quadratic:
-            estimate = self._at_estimate(quantity)
-            return Estimates(estimate, *np.full((3, len(estimate)), np.nan))
-        around = quantity(
-            self._sets_at(stencil(np.zeros(self._freedom), np.eye(self._freedom), _STEP))
-        )
-        error, width = (
-            np.linalg.norm(slopes(values, _STEP), axis=0) for values in (around, link(around))
-        )
-        ends = inverse(link(around[0]) + special.ndtri(bounds.probabilities)[:, None] * width)
-        if (stuck := ~np.isfinite(width)).any():
-            # At the end of its range a quantity has no slope. Draw from the normal law instead.
-            drawn = from_draws(quantity(self._sets_at(normal_points(512, self._freedom))), bounds)
-            error, ends = np.where(stuck, drawn.std_error, error), np.where(stuck, drawn[2:], ends)
-        return Estimates(around[0], error, *ends)
 
     def _profile(self, outputs: Callable[[np.ndarray], np.ndarray], bounds: Bounds) -> np.ndarray:
         radius = float(special.ndtri(bounds.probabilities[1]))

@@ -20,7 +20,7 @@ from degradation_bayes._spec.parameters import correlation_name
 from degradation_bayes._spec.structure import Values
 
 _LEAST_SPREAD = 1e-8
-_MOST_CORRELATION = 1 - 1e-10
+_MOST_CORRELATION, _MOST_LINK = 1 - 1e-10, 1 - 1e-4
 
 
 class Parameterisation:
@@ -94,6 +94,10 @@ class Parameterisation:
                 if serial
                 else point[j] / self._sizes[j]
             )
+        if s.links:  # Angles, whose sines are the partial correlations.
+            links, blocks = s.linking(values)
+            partial = links.to_partial(blocks, [values[name] for name in s.links])
+            point[[*map(s.names.index, s.links)]] = np.arcsin(partial)
         if not s.laws:
             return point
         sds = np.empty(len(s.laws))
@@ -130,6 +134,10 @@ class Parameterisation:
                     shift, unit_sd = law.moments(1.0, 1.0)
                     values[spread] = unit_sd / sd
                     values[location] = np.exp(values[location] - shift / values[spread])
+            if s.links:
+                links, blocks = s.linking(values)
+                partial = [_MOST_LINK * np.sin(values[name]) for name in s.links]
+                values.update(zip(s.links, links.from_partial(blocks, partial)[0], strict=True))
             return self._rescaled(values, -1.0)
 
     def values(self, point: np.ndarray) -> dict[str, float]:
@@ -171,4 +179,5 @@ class Parameterisation:
             for (j, k), place in self._places.items()
             if j != k and (constant[j] or constant[k] or singular[j])
         ]
-        return spreads, correlations
+        pairs = zip(names, abs(np.cos(point)), strict=True)
+        return spreads, correlations + [n for n, x in pairs if n in self._s.links and x < 0.01]

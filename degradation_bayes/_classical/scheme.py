@@ -171,6 +171,9 @@ class Scheme:
         """End each unit at its hard failure, or as a survivor."""
         s, count = self._s, made.units
         assert s.failure is not None
+        if s.links:
+            local = s.local(values, made.offsets)
+            values = s.failure.given_unit(s, values, s.effects.normals(local, units))
         arguments = s.failure.variable(s, values)
         threshold = s.failure.law.from_normal(rng.standard_normal(count), *arguments)
         failure = s.clock.tau_at(values, made, s.path.crossing(threshold, units, s.sign))

@@ -13,6 +13,7 @@ import pandas as pd
 from degradation_bayes._cli import more
 from degradation_bayes._cli.console import Status, complain, worded
 from degradation_bayes._cli.output import Folder
+from degradation_bayes._errors import DegradationError
 from degradation_bayes._plots.paper import find_paper
 from degradation_bayes._report.tables import Answers, closed_ends
 from degradation_bayes._results.answer import in_words
@@ -27,9 +28,17 @@ _POOR = "NOT CONVERGED: do not rely on these numbers."
 
 
 def asked(
-    arguments: argparse.Namespace, table: Mapping[str, Any], time: str, data: pd.DataFrame
+    arguments: argparse.Namespace,
+    table: Mapping[str, Any],
+    time: str,
+    data: pd.DataFrame,
+    joint: bool = False,
 ) -> Question:
     """Return the question in a `[failure]` table, with the command's options put over it."""
+    if not joint and (arguments.thresholds or arguments.fails):
+        raise DegradationError(
+            "--thresholds and --fails are for several responses. Use --threshold."
+        )
     given = {key: value for key in KEYS if (value := getattr(arguments, key)) is not None}
     if "other_modes" in given:
         given["other_modes"] = with_files(dict(given["other_modes"]), Path())
@@ -100,7 +109,7 @@ class Answer:
                 progress=self.progress,
             )
             lead.append(f"Verdict: {checks.verdict}")
-        self.say(textwrap.fill(words.question, WIDTH), [*lead, _side_by_side(cdf, quantiles)])
+        self.say(textwrap.fill(words.question, WIDTH), [*lead, side_by_side(cdf, quantiles)])
         title = f"{life._title()}{life._where() if life._steps else condition_text(life.at)}, by {life.basis} degradation"
         self.say(
             title,
@@ -116,8 +125,12 @@ class Answer:
         )
         self.table("cdf.csv", cdf, question=title)
         self.table("quantiles.csv", quantiles, question=title)
+        self.finish_life(life, question, found.span, cdf)
+
+    def finish_life(self, life: Any, question: Question, span: Any, cdf: pd.DataFrame) -> None:
+        """Draw F(t), and give the further answers."""
         if self.folder is not None:
-            self._draw(life, question, found.span, self.folder)
+            self._draw(life, question, span, self.folder)
         for told in more.others(life, question, cdf.index.to_numpy()):
             self._tell(*told, known=cdf.attrs["notes"])
 
@@ -148,7 +161,7 @@ class Answer:
             figure.savefig(scratch, dpi=150)
 
 
-def _side_by_side(cdf: pd.DataFrame, quantiles: pd.DataFrame) -> Lines:
+def side_by_side(cdf: pd.DataFrame, quantiles: pd.DataFrame) -> Lines:
     """Set the table of F(t) beside that of the lives, to save the screen's height."""
     left, right = (
         _for_reading(table).rename(columns={"estimate": name}).to_string(float_format=number)

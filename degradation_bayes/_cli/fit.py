@@ -9,9 +9,13 @@ import pandas as pd
 
 from degradation_bayes._cli import answer
 from degradation_bayes._cli.console import Status, complain
+from degradation_bayes._cli.joint import Asked
 from degradation_bayes._cli.output import Folder
 from degradation_bayes._data.design import prepare
+from degradation_bayes._data.frames import as_path
 from degradation_bayes._errors import DegradationError
+from degradation_bayes._joint.analysis import read_joint
+from degradation_bayes._joint.model import Joint
 from degradation_bayes._model import Model
 from degradation_bayes._saving.analysis import (
     FIT_KEYS,
@@ -21,8 +25,8 @@ from degradation_bayes._saving.analysis import (
     example_path,
     examples,
     read_analysis,
+    read_tables,
 )
-from degradation_bayes._saving.question import Question
 
 _FILES = (answer.SAVED_FIT, "summary.csv", *answer.FILES, "report.html")
 
@@ -32,10 +36,12 @@ def run(arguments: argparse.Namespace) -> Status:
     if arguments.command == "example" and (arguments.name is None or arguments.show):
         return _describe(arguments.name)
     path = example_path(arguments.name) if arguments.command == "example" else arguments.analysis
+    with about(path := as_path(path)):
+        several = "responses" in read_tables(path)
+    if several:
+        return _run_joint(_with_options(read_joint(path, Joint), arguments), arguments)
     analysis = _with_options(read_analysis(path, Model), arguments)
-    out = Path(arguments.out or f"{analysis.path.stem}_results").expanduser()
-    folder = Folder(out, _FILES, arguments.overwrite)
-    folder.check([analysis.path, arguments.data or analysis.source()])
+    folder = _folder(analysis, arguments, [analysis.source()])
     data = analysis.load_data(arguments.data)
     question = answer.asked(arguments, analysis.tables["failure"], analysis.model.time, data)
     settled, _ = prepare(analysis.model, data, quiet=True)
@@ -53,20 +59,57 @@ def run(arguments: argparse.Namespace) -> Status:
         told.failure(question, checked=not arguments.no_report)
     else:
         complain("note", "for F(t) and the report, give a threshold under [failure].")
-    summary = fit.summary(question.level)
-    blocks = [
-        summary.rename_axis(index=None, columns=None) if _is_summary(block, summary) else block
-        for block in fit._blocks()
-    ]
-    told.say(fit._title(), [*blocks, f"lower and upper: {summary.attrs['bounds']}."], answerable)
-    told.table("summary.csv", summary)
+    _summarise(told, question.level, answerable)
     if not arguments.no_report:
         checks = fit.check()
         verdict = [] if answerable else [f"Verdict: {checks.verdict}"]
         told.say(checks._title(), [*verdict, *checks.problems], detail=answerable)
         if answerable and question.has_condition(settled):
-            _report(fit, question, folder.path / "report.html", arguments.typed, analysis)
+            options = {"command": arguments.typed, **analysis.tables["report"], **question.page}
+            fit.report(folder.path / "report.html", question.threshold, **options)
     return told.finish()
+
+
+def _run_joint(analysis: Any, arguments: argparse.Namespace) -> Status:
+    if analysis.method == "bootstrap":
+        raise DegradationError("The method bootstrap does not cover several responses. Use bayes.")
+    folder, data = (
+        _folder(analysis, arguments, analysis.sources()),
+        analysis.load_data(arguments.data),
+    )
+    with about(analysis.path):
+        failure, first = analysis.tables.get("failure", {}), next(iter(data.values()))
+        asked = Asked(arguments, failure, analysis.model, first, analysis.path.parent)
+    fit = _fitted(analysis, data, not arguments.no_progress)
+    folder.clear()
+    fit._question = asked.remembered()
+    fit.save(folder.path / answer.SAVED_FIT)
+    told = answer.Answer(fit, folder, verbose=arguments.verbose, progress=not arguments.no_progress)
+    if asked.thresholds:
+        asked.tell(told, checked=not arguments.no_report)
+    else:
+        complain("note", "for F(t) and the report, give each response's threshold under [failure].")
+    _summarise(told, asked.question.level, bool(asked.thresholds))
+    if asked.thresholds and not arguments.no_report:
+        asked.report(fit, folder.path / "report.html", arguments.typed, analysis.tables["report"])
+    return told.finish()
+
+
+def _folder(analysis: Any, arguments: argparse.Namespace, sources: list[Any]) -> Folder:
+    out = Path(arguments.out or f"{analysis.path.stem}_results").expanduser()
+    folder = Folder(out, _FILES, arguments.overwrite)
+    folder.check([analysis.path, *([arguments.data] if arguments.data else sources)])
+    return folder
+
+
+def _summarise(told: answer.Answer, level: float, detail: bool) -> None:
+    summary = told.fit.summary(level)
+    blocks = [
+        summary.rename_axis(index=None, columns=None) if _is_summary(block, summary) else block
+        for block in told.fit._blocks()
+    ]
+    told.say(told.fit._title(), [*blocks, f"lower and upper: {summary.attrs['bounds']}."], detail)
+    told.table("summary.csv", summary)
 
 
 def _describe(name: str | None) -> Status:
@@ -78,7 +121,7 @@ def _describe(name: str | None) -> Status:
     return Status.DONE
 
 
-def _with_options(analysis: Analysis[Model], arguments: argparse.Namespace) -> Analysis[Model]:
+def _with_options[A: Analysis[Any]](analysis: A, arguments: argparse.Namespace) -> A:
     """Put the command's options over `[fit]`. Another method drops the file's settings for it."""
     given = {key: value for key in FIT_KEYS if (value := getattr(arguments, key)) is not None}
     method = given.setdefault("method", analysis.method)
@@ -102,21 +145,3 @@ def _fitted(analysis: Analysis[Model], data: pd.DataFrame, progress: bool) -> An
 
 def _is_summary(block: object, summary: pd.DataFrame) -> bool:
     return isinstance(block, pd.DataFrame) and block.columns.equals(summary.columns)
-
-
-def _report(
-    fit: Any, question: Question, path: Path, command: str, analysis: Analysis[Model]
-) -> None:
-    fit.report(
-        path,
-        threshold=question.threshold,
-        **question.where,
-        basis=question.basis,
-        times=question.times or None,
-        p=question.quantiles,
-        level=question.level,
-        side=question.side,
-        paper=question.paper,
-        command=command,
-        **analysis.tables["report"],
-    )

@@ -176,6 +176,10 @@ def _add_question(parser: argparse.ArgumentParser) -> None:
         help="a range to stay in",
     )
     _add_at(group)
+    group.add_argument(
+        "--thresholds", metavar="NAME=LEVEL", type=_limit, nargs="+", help="of several responses"
+    )
+    group.add_argument("--fails", choices=("any", "all"), help="how many of them make a failure")
     group.add_argument("--history", metavar="FILE", help="a log of the stresses in use")
     group.add_argument("--period", type=_time, help="after which the history repeats, such as 1y")
     many: dict[str, Any] = {"nargs": "+", "action": "extend"}
@@ -245,6 +249,15 @@ def _number(text: str) -> float:
 def _threshold(text: str) -> float | str:
     """Return a number, or text such as 0.8x, which is checked with the rest of the question."""
     return text if re.fullmatch(r"[\d.e-]+\s*[x×%]", text.strip().lower()) else _number(text)
+
+
+def _limit(text: str) -> tuple[str, float | str]:
+    name, _, level = text.rpartition("=")
+    if not name:
+        raise argparse.ArgumentTypeError(
+            f"{text!r} is not a response and a level, as in torque=240"
+        )
+    return name, _threshold(level)
 
 
 def _mode(text: str) -> tuple[str, str]:

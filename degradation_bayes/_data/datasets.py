@@ -174,6 +174,8 @@ def _read_original(path: Path) -> pd.DataFrame:
     if path.suffix == ".csv":
         return pd.read_csv(path)
 
+    if path.suffix == ".txt":
+        return pd.read_csv(path, sep=r"\s+", index_col=0)
     import rdata
 
     (frame,) = rdata.read_rda(path).values()
@@ -182,7 +184,22 @@ def _read_original(path: Path) -> pd.DataFrame:
     return frame.astype(kinds).reset_index(drop=True)
 
 
+def _long(original: pd.DataFrame, wide: Mapping[str, Any]) -> pd.DataFrame:
+    """Stack columns whose names hold a response, a unit's number and its group's."""
+    names = original.columns.str.extract(wide["pattern"]).astype({"unit": int, "group": int})
+    names["unit"] += (names["group"] - 1) * names["unit"].max()
+    names["group"] = np.array(wide["groups"])[names["group"] - 1]
+    table = original.set_axis(pd.MultiIndex.from_frame(names), axis=1).rename_axis("time")
+    return (
+        table.stack(["unit", "group"])
+        .reset_index()
+        .sort_values(["unit", "time"], ignore_index=True)
+    )
+
+
 def _tidy(original: pd.DataFrame, download: Mapping[str, Any]) -> pd.DataFrame:
+    if "wide" in download:
+        original = _long(original, download["wide"])
     frame = pd.DataFrame({ours: original[theirs] for ours, theirs in download["columns"].items()})
     for column, factor in download.get("multiply", {}).items():
         frame[column] = (frame[column] * factor).round(9)

@@ -83,8 +83,8 @@ def pooled_series(
         if changes and (repeated or in_turn) and within.follows(label, 0.6):
             return (
                 f"{named} splits {model.response!r} into {len(levels)} unlike series, but the "
-                "model pools them, so its answers hold for none. Fit one at a time: leave out "
-                "the others with exclude."
+                "model pools them, so its answers hold for none. Give each its own table and "
+                "model, and join them with db.Joint; or leave out the others with exclude."
             )
     if repeated and model.unit:
         order = np.lexsort((row, cell))
@@ -95,7 +95,8 @@ def pooled_series(
             return (
                 f"Units have up to {turn.max() + 1} readings of {model.response!r} at one time, "
                 "which form unlike series in the order of their rows. If they are different "
-                "measures, fit one at a time; if different units share an id, give each its own."
+                "measures, give each a column and use db.Joint; if different units share an id, "
+                "give each its own."
             )
     return None
 

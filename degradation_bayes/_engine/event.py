@@ -120,6 +120,8 @@ class Event:
             s, values
         )
         _link_threshold(covariance, self.failure.correlations, s.laws)
+        for name, link in self.failure.links.items():
+            covariance[name, THRESHOLD] = covariance[THRESHOLD, name] = values[link]
 
         def widen(name: str, sd: Value) -> None:
             centre, own = arguments[name]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 from scipy import special
@@ -17,11 +18,13 @@ type Course = Callable[[np.ndarray | slice, np.ndarray], tuple[np.ndarray, np.nd
 NODES, FINE_NODES = 20, 96
 """For many sets of values, and for a few."""
 _CASES_AT_ONCE, _FAR = 1024, 8.0
-_FIRST = np.r_[-np.geomspace(300, 0.05, 15), 0.0][:, None]
-"""Log shares of the time. They reach back far enough for a time that stands for infinity."""
+_FIRST = np.r_[-np.geomspace(60, 0.05, 15), 0.0][:, None]
+_ENDLESS = np.linspace(-200, 0, 201)[:, None]
+"""Log shares of the time to start from: as a rule, and if some time stands for infinity."""
+LATEST = 1e60
 
 
-def curved(distance: np.ndarray, course: Course, nodes: int = NODES) -> np.ndarray:
+def curved(distance: np.ndarray, course: Course, time: Value, nodes: int = NODES) -> np.ndarray:
     """Return the score of first passage, for a Wiener process whose mean bends in its variance.
 
     It solves Loader and Deely's (1987) integral equation. For each time, take the straight line
@@ -32,7 +35,8 @@ def curved(distance: np.ndarray, course: Course, nodes: int = NODES) -> np.ndarr
     scores = np.empty(len(distance))
     for start in range(0, len(distance), _CASES_AT_ONCE):
         part = slice(start, start + _CASES_AT_ONCE)
-        share = _placed(distance[part], lambda x, part=part: course(part, x), nodes)
+        first = _ENDLESS if np.max(time[part]) > LATEST**0.3 else _FIRST
+        share = _placed(distance[part], partial(course, part), first, nodes)
         mean, variance = course(part, share)
         boundary = distance[part] - mean
         # Far out in either tail, the chance to be past it at the likeliest time is near enough.
@@ -43,10 +47,12 @@ def curved(distance: np.ndarray, course: Course, nodes: int = NODES) -> np.ndarr
     return np.where(distance > 0, scores, np.inf)
 
 
-def _placed(distance: Value, course: Callable[..., tuple[Value, Value]], nodes: int) -> np.ndarray:
+def _placed(
+    distance: Value, course: Callable[..., tuple[Value, Value]], first: Value, nodes: int
+) -> np.ndarray:
     """Return shares of the time that are close together where the passages happen."""
     size = len(distance)
-    x, lanes = _FIRST + np.zeros(size), 2.0 * np.arange(size)
+    x, lanes = first + np.zeros(size), 2.0 * np.arange(size)
     for _ in range(4):
         mean, variance = course(np.exp(x))
         z = np.nan_to_num((mean - distance) / np.sqrt(variance), nan=-1e9).clip(-1e9, 5.5)

@@ -19,9 +19,13 @@ from degradation_bayes._spec.parameters import THRESHOLD
 from degradation_bayes._spec.structure import Values
 
 
-def draw_units(event: Event, values: Values, units: int, rng: np.random.Generator) -> Cases:
+def draw_units(
+    event: Event, values: Values, units: int, rng: np.random.Generator, own: Any = None
+) -> Cases:
     """Draw new units, each with its path parameters and its threshold."""
     normals = rng.standard_normal((len(event.laws), units))
+    if own is not None:
+        normals[: len(own)] = own
     return event.given(event.cases(values, np.ones(units)), event.laws, normals)
 
 
@@ -32,11 +36,12 @@ def simulate(
     seed: int,
     threshold: Threshold = None,
     limits: tuple[float, float] = (-np.inf, np.inf),
+    normals: np.ndarray | None = None,
 ) -> pd.DataFrame:
     """Return one simulated test, with every column that the model names.
 
     With a threshold, or with the model's own hard failures, each unit's rows stop when it fails.
-    Readings beyond the limits are censored there.
+    Readings beyond the limits are censored there. `normals` may give the units' random parameters.
     """
     rng = np.random.default_rng(seed)
     model, layout, test = laid_out(model, plan)
@@ -55,7 +60,7 @@ def simulate(
         )
     event = event_of(s, stop if stop and not s.process else 1.0, "actual")
     with np.errstate(all="ignore"):
-        units = draw_units(event, s.local(values, offsets), test.units, rng)
+        units = draw_units(event, s.local(values, offsets), test.units, rng, normals)
         rows = pd.DataFrame({"unit": unit, "time": layout[model.time], "failed": False})
         rows["planned"] = rows.index
         if hard:

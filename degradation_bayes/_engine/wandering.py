@@ -24,8 +24,6 @@ from degradation_bayes._spec.symbolic import Value
 
 LUCK, _SET = "the process", "the set"
 _PROBES = 4
-_LATEST = 1e60
-"""A clock that stands for infinity."""
 
 
 class Wandering(Event):
@@ -80,7 +78,7 @@ class Wandering(Event):
 
     def _progress(self, known: Values, clock: Value) -> tuple[Value, Value]:
         """Return the L of the mean and that of the variance."""
-        clock = np.minimum(clock, _LATEST)
+        clock = np.minimum(clock, passage.LATEST)
         tau, ticks = clock / known[FACTOR], self.structure.clock
         if self._exposure is not None:
             sets = np.asarray(known[_SET], int)
@@ -113,11 +111,15 @@ class Wandering(Event):
         def solved(cases: Cases, nodes: int) -> np.ndarray:
             def course(part: np.ndarray | slice, share: np.ndarray) -> tuple[Value, Value]:
                 own = cases.take(part)
-                mean, worn = self._progress(own.known, np.minimum(own.clock, _LATEST) * share)
+                mean, worn = self._progress(
+                    own.known, np.minimum(own.clock, passage.LATEST) * share
+                )
                 c = own.known[self._law.parameter]
                 return own.known[self.process.multiplier] * mean, c * c * worn
 
-            return passage.curved(self._distance(cases) + np.zeros(cases.shape), course, nodes)
+            return passage.curved(
+                self._distance(cases) + np.zeros(cases.shape), course, cases.clock, nodes
+            )
 
         cases = replace(cases, clock=cases.clock + np.zeros(int(np.prod(shape))))
         nodes = passage.FINE_NODES if self.few else passage.NODES

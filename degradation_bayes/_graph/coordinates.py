@@ -124,7 +124,8 @@ class Coordinates:
         axes = []
         for p in s.parameters:
             low, high = (limits or {}).get(p.name, (p.low, p.high))
-            if p.role == "correlation" and p.name not in direct:
+            partial = p.role == "correlation" and p.name not in direct
+            if partial or (p.role == "link" and len(s.links) > 1):
                 low, high = p.low, p.high
             # A limit stays put under anchoring only if it is infinite, or 0 on a multiplied scale.
             moves = any(math.isfinite(x) and (x or p.scaling == "add") for x in (low, high))
@@ -167,6 +168,13 @@ class Coordinates:
         values, log_held = self.held(z, fixed)
         values, log_shear = self.anchor.sheared(s, self.anchor.centred(s, values, -1), -1)
         log_jacobian = log_held + log_shear
+        if s.links:
+            links, blocks = s.linking(values)
+            plain, term = links.from_partial(blocks, [values[name] for name in s.links])
+            values, log_jacobian = (
+                values | dict(zip(s.links, plain, strict=True)),
+                log_jacobian + term,
+            )
         if self.gap is not None:
             renewal = self._renewal(values)
             values["sigma"], log_jacobian = (
@@ -186,6 +194,10 @@ class Coordinates:
         s = self.s
         held = to_partial(s, self.anchor.centred(s, self.anchor.sheared(s, values)[0]))
         log_factors = self.anchor.log_factors(s, values)
+        if s.links:
+            links, blocks = s.linking(values)
+            partial = links.to_partial(blocks, [values[name] for name in s.links])
+            held.update(zip(s.links, partial, strict=True))
         if self.gap is not None:
             held["sigma"] = held["sigma"] * self._renewal(values)
         return np.array(

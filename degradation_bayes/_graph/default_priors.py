@@ -26,7 +26,7 @@ def default_prior(
     s: Structure, p: Parameter, readings: Readings, start: Pilot
 ) -> tuple[Prior, str]:
     """Return a parameter's default prior, and its origin in words."""
-    if p.role == "correlation":
+    if p.scale == "correlation":
         return Prior("Uniform", lower=-1, upper=1), "any correlation"
     if p.name == CORRELATION_TIME:
         gap, span = usual_gap(s, readings), np.median(readings.total(s.observation.gaps(readings)))

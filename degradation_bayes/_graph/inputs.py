@@ -66,8 +66,8 @@ def mapped(
         if hasattr(node, "_fields"):
             return form(type(node))(*map(visit, node))
         if dataclasses.is_dataclass(node) and not isinstance(node, Context):
-            fields = (getattr(node, item.name) for item in dataclasses.fields(node))
-            return form(type(node))(*map(visit, fields))
+            names = (item.name for item in dataclasses.fields(node))
+            return form(type(node))(**{name: visit(getattr(node, name)) for name in names})
         return form(node)
 
     return visit(tree)

@@ -103,7 +103,7 @@ def _with_units(s: Structure, readings: Readings, pooled: Pooled) -> Pilot:
 
 def _from_pooled(s: Structure, pooled: Pooled) -> dict[str, float]:
     values = {**pooled.acceleration, "sigma": s.fixed.get("sigma", pooled.sigma)}
-    values |= {p.name: 0.0 for p in s.parameters if p.role == "correlation"}
+    values |= {p.name: 0.0 for p in s.parameters if p.scale == "correlation"}
     factor = math.exp(-pooled.anchor.log_factor(s, pooled.acceleration, pooled.path))
     for name, size in pooled.size.items():
         change = factor if name == s.path._rate else 1.0

@@ -1,6 +1,6 @@
 """State the priors of the population parameters in the current PyMC model."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ import pytensor.tensor as pt
 from degradation_bayes._graph.anchor import Anchor
 from degradation_bayes._graph.coordinates import Axis
 from degradation_bayes._graph.distributions import distribution
+from degradation_bayes._graph.linking import add_links
 from degradation_bayes._graph.tracing import Tracer, lift
 from degradation_bayes._graph.transforms import PartialCorrelations, Standardised
 from degradation_bayes._graph.variables import CORRELATIONS, Stated, joint_correlations, label
@@ -82,23 +83,23 @@ def add_population(
     anchor: Anchor,
     axes: Mapping[str, Axis],
     fixed: Values,
-    draw: Callable[..., Mapping[str, np.ndarray]] | None,
+    source: Any,
     trace: Tracer,
 ) -> dict[str, Value]:
     """Add every population parameter, and return their symbols with the fixed ones.
 
-    `draw(count, rng)` gives draws of the `joint_correlations`.
+    `source` is the `PriorSet`, if the graph is to give draws.
     """
     values, joint = dict(fixed), joint_correlations(s)
     if joint:
-        matrix = _add_correlations(s, {n: (priors[n], axes[n]) for n in joint}, draw, trace)
+        matrix = _add_correlations(s, {n: (priors[n], axes[n]) for n in joint}, source, trace)
         for j, name in enumerate(joint):
             values[name] = lift(pm.Deterministic(label(s, anchor, name), matrix[j]))
     start = priors.get("initial")
     adds = start is not None and not (s.laws or s.process) and s.path.name == "linear"
     late = adds and (start.family, start.low, start.high) == ("Normal", None, None)  # type: ignore[union-attr]
     for p in sorted(s.parameters, key=lambda p: priors[p.name].anchored):
-        if late and p.name == "initial":
+        if (late and p.name == "initial") or p.role == "link":
             continue
         if (prior := priors[p.name]).anchored:
             known = dict.fromkeys(s.names, 1.0) | values  # The factor does not involve the rest.
@@ -113,11 +114,14 @@ def add_population(
     for name in s.names:
         if label(s, anchor, name) != variable_name(name):
             values[name] = lift(pm.Deterministic(name, trace(plain[name])))
+    if s.links:
+        own, draw = {name: priors[name] for name in s.links}, source and source.valid_links
+        values |= add_links(*s.linking(values), own, draw, trace)
     return values
 
 
 def _add_correlations(
-    s: Structure, priors: Mapping[str, tuple[Stated, Axis]], draw: Any, trace: Tracer
+    s: Structure, priors: Mapping[str, tuple[Stated, Axis]], source: Any, trace: Tracer
 ) -> Any:
     """Add the product of the correlations' priors, restricted to valid matrices."""
     axes = {name: axis for name, (_, axis) in priors.items()}
@@ -131,10 +135,11 @@ def _add_correlations(
         return pt.switch(valid, total, -np.inf)
 
     def random(middle: np.ndarray, rng: np.random.Generator, size: Any) -> np.ndarray:
-        found = draw(int(np.prod(size or ())), rng)
+        found = source.valid_correlations(int(np.prod(size or ())), rng)
         return np.stack([found[name] for name in priors], -1).reshape(*(size or ()), -1)
 
-    pm.modelcontext(None).add_coord("correlation", list(priors))
+    graph = pm.modelcontext(None)
+    graph.add_coord(dims := graph.name_for("correlation"), list(priors))
     return pm.CustomDist(
         CORRELATIONS,
         transform.backward(pt.zeros(len(priors))),
@@ -142,6 +147,6 @@ def _add_correlations(
         random=random,
         support_point=lambda variable, size, middle: middle,
         signature="(k)->(k)",
-        dims="correlation",
+        dims=dims,
         default_transform=transform,
     )

@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Self
@@ -16,6 +16,7 @@ from degradation_bayes._graph.anchor import Anchor, is_anchored, sheared_names
 from degradation_bayes._graph.default_priors import default_prior
 from degradation_bayes._graph.pilot import Pilot, pilot
 from degradation_bayes._spec.laws import scaled
+from degradation_bayes._spec.links import Links
 from degradation_bayes._spec.model import ModelSpec
 from degradation_bayes._spec.parameters import Parameter
 from degradation_bayes._spec.prior import Prior
@@ -135,7 +136,7 @@ class PriorSet:
     def as_stated(self, sets: Values) -> tuple[dict[str, np.ndarray], dict[str, Any]]:
         """Return the quantities that the priors are stated for, and the change's log Jacobians."""
         log_factors = self.anchor.log_factors(self.s, sets)
-        sets, log_shear = self.anchor.sheared(self.s, sets)
+        given, (sets, log_shear) = sets, self.anchor.sheared(self.s, sets)
         values, log_jacobians = {}, {}
         for p in self.s.parameters:
             shift = log_factors[p.name] if self.entries[p.name].anchored else 0.0
@@ -143,6 +144,9 @@ class PriorSet:
             log_jacobians[p.name] = shift if p.scaling == "multiply" else 0.0
         for name in sheared_names(self.s)[:1]:
             log_jacobians[name] = log_jacobians[name] + log_shear
+        for name in self.s.links[:1]:  # They are flat where the other correlations leave room.
+            links, blocks = self.s.linking(given)
+            log_jacobians[name] = -links.log_volume(blocks)
         return values, log_jacobians
 
     @property
@@ -166,7 +170,15 @@ class PriorSet:
         for p in s.parameters:
             if self.entries[p.name].anchored:
                 sets[p.name] = scaled(sets[p.name], p.scaling, -log_factors[p.name])
-        return self.anchor.sheared(s, sets, -1)[0]
+        sets = self.anchor.sheared(s, sets, -1)[0]
+        if s.links:
+            sets.update(zip(s.links, self.valid_links(s.linking(sets)[1], n, rng), strict=True))
+        return sets
+
+    def valid_links(self, blocks: Any, n: int, rng: np.random.Generator) -> np.ndarray:
+        """Draw the threshold's correlations, given those of the random parameters."""
+        entries = [self.entries[name] for name in self.s.links]
+        return drawn_links(Links([len(entries), 1]), blocks, entries, n, rng)
 
     def valid_correlations(self, n: int, rng: np.random.Generator) -> dict[str, np.ndarray]:
         """Draw correlations from their priors, until each set makes a valid matrix."""
@@ -208,6 +220,28 @@ class PriorSet:
             entries[p.name] = Resolved.of(prior, p, entry["origin"], entry["anchored"])
         anchor = saved["anchor"] | {"offsets": tuple(saved["anchor"]["offsets"])}
         return cls(model._structure, entries, Anchor(**anchor))
+
+
+def drawn_links(
+    links: Links, blocks: Any, entries: Sequence[Resolved], n: int, rng: np.random.Generator
+) -> np.ndarray:
+    """Draw (links, n) from the product of their priors, given the blocks, by Metropolis steps."""
+
+    def density(z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        plain, height = links.from_partial(blocks, np.tanh(z))
+        height += sum(entry.log_density(x) for entry, x in zip(entries, plain, strict=True))
+        return np.array(plain), height - 2 * np.logaddexp(z, -z).sum(axis=0)
+
+    z = np.zeros((len(entries), n))
+    with np.errstate(all="ignore"):
+        found, height = density(z)
+        for _ in range(100 + 30 * len(entries)):
+            trial = z + rng.standard_normal(z.shape) * 3 * rng.random(n) ** 2 / len(z) ** 0.5
+            plain, new = density(trial)
+            moves = (np.log(rng.random(n)) < new - height) | (height == -np.inf)
+            z, found = np.where(moves, trial, z), np.where(moves, plain, found)
+            height = np.where(moves, new, height)
+    return found
 
 
 def prior_table(priors: Mapping[str, Resolved]) -> pd.DataFrame:

@@ -98,13 +98,17 @@ class Degradation(Problem):
 
     @staticmethod
     def starts(
-        model: ModelSpec, readings: Readings, priors: PriorSet, pilots: Sequence[Pilot]
+        model: ModelSpec,
+        readings: Readings,
+        priors: PriorSet,
+        pilots: Sequence[Pilot],
+        tilted: bool = True,
     ) -> list[tuple[Degradation, np.ndarray]]:
         """Return the problem at each pilot fit, with its z. All share one set of coordinates."""
         s, best = model._structure, pilots[0]
         limits = {name: (entry.low, entry.high) for name, entry in priors.entries.items()}
         coordinates = Coordinates.around(s, readings, best.pooled, best.values, limits)
-        tilt, size = coordinates.anchor.tilt(s, best.values), len(s.names)
+        tilt, size = coordinates.anchor.tilt(s, best.values) if tilted else 0.0, len(s.names)
         fits = unit_fits(UnitBlock(s, tilt), readings)
         zeros = [np.zeros(size) for size in s.shared_sizes(readings).values()]
         means, curvature = len(mean_places(s)), None

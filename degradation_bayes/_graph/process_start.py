@@ -7,7 +7,7 @@ from collections.abc import Callable
 import numpy as np
 
 from degradation_bayes._data.readings import Readings
-from degradation_bayes._graph.unit_block import Linearisation, UnitBlock, UnitFits
+from degradation_bayes._graph.unit_block import Linearisation, RowTerms, UnitBlock, UnitFits
 from degradation_bayes._spec.processes import Walk, grain_of
 from degradation_bayes._spec.structure import Structure, Values
 from degradation_bayes._spec.symbolic import Value
@@ -38,7 +38,7 @@ class ProcessFits(UnitFits):
     def linearise(self, values: Values, b: np.ndarray, cross: bool = True) -> Linearisation:
         r, size, fit = self.readings, self.block.size, self.fits(values)
         with np.errstate(all="ignore"):
-            shared, _, slopes = self._slopes(values, b, cross)
+            shared, level, slopes = self._slopes(values, b, cross)
             rise, walk = self._walk(values, b)
             whiten = walk.whitener(working=True)
             white = np.nan_to_num(whiten(slopes))
@@ -48,7 +48,8 @@ class ProcessFits(UnitFits):
             exact = np.reshape([fit(b + x) - fit(b - x) for x in moves], b.shape) / (2 * steps)
             rough = r.total(white[:size] * whiten(self.block.s.sign * (rise - walk.path)))
         gradient = np.nan_to_num(np.where(np.isfinite(exact), exact, rough))
-        return Linearisation(b, gradient, sums[:, :size], shared, sums[:, size:], self._blur)
+        rows = RowTerms(level, np.nan_to_num(slopes), r.y - level, np.ones(len(level)))
+        return Linearisation(b, gradient, sums[:, :size], shared, sums[:, size:], self._blur, rows)
 
 
 def unit_fits(block: UnitBlock, readings: Readings, shift: Value = 0.0) -> UnitFits:

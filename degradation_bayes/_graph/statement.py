@@ -1,6 +1,10 @@
 """The PyMC graph of a degradation model: its one Bayesian statement."""
 
+from __future__ import annotations
+
+import contextlib
 import dataclasses
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Self
 
@@ -24,7 +28,7 @@ from degradation_bayes._spec import small_matrix as sm
 from degradation_bayes._spec.error_laws import Kind
 from degradation_bayes._spec.histories import Tally
 from degradation_bayes._spec.laws import Law
-from degradation_bayes._spec.parameters import acceleration_name
+from degradation_bayes._spec.parameters import THRESHOLD, acceleration_name
 from degradation_bayes._spec.structure import Structure, Values
 from degradation_bayes._spec.symbolic import Value
 
@@ -117,6 +121,8 @@ class Statement:
     block: SharedBlock
     exact: Value
     """How many exact readings each row holds, if the occasions' errors `are_direct`."""
+    prefix: str = dataclasses.field(default="", kw_only=True)
+    """What its variables' names begin with, as one of several responses."""
 
     @classmethod
     def of(cls, problem: Any, **more: Any) -> Self:
@@ -131,6 +137,7 @@ class Statement:
         steady = (
             s.observation.even and not s.observation.serial and not s.observation.shared
         ) or not s.laws
+        steady = steady and not (s.laws and s.process is not None and s.process.noisy)
         terms = None if steady else RowTerms(*(Vectors(x[..., rows], ROW) for x in terms))
         return cls(
             s=s,
@@ -162,29 +169,41 @@ class Statement:
     def state(self) -> None:
         """Add the model to the current PyMC model."""
         s, trace, problem = self.s, Tracer(self.unit), self.problem.value
+        if problem is not None and (s.laws or self.fates):
+            pm.modelcontext(None).add_coord("unit", problem.readings.labels)
+        values, shift = self.add_parameters(trace)
+        log_af, order = s.log_acceleration(values, self.offsets), self._order()
+        near = self._near(values, shift, trace)
+        frames = UnitBlock(s, self.tilt).frames(values, log_af, near, order)
+        (own,) = add_units([(self, values)], s.correlation(values), frames, order, trace)
+        self.add_readings(values, s.common(values) | own, shift, trace)
+
+    def scope(self) -> Any:
+        """Return the context in which its variables get their names."""
+        return _Response(self.prefix) if self.prefix else contextlib.nullcontext()
+
+    def add_parameters(self, trace: Tracer) -> tuple[dict[str, Value], Value]:
+        """Add the population and the shared effects. Return each unit's values, and rows' shifts."""
+        s, problem, graph = self.s, self.problem.value, pm.modelcontext(None)
         if problem is not None:
-            readings, graph = problem.readings, pm.modelcontext(None)
-            graph.add_coord("reading", range(readings.measured.sum()))
-            if s.laws or self.fates:
-                graph.add_coord("unit", readings.labels)
+            readings = problem.readings
+            graph.add_coord(self._dims("reading"), range(readings.measured.sum()))
             for shared, size in s.shared_sizes(readings).items():
                 graph.add_coord(shared.dimension, s.groups.lots if shared.of else range(size))
             if s.process is not None and s.process.latent:
-                graph.add_coord("step", range(s.process.moves(readings).sum()))
+                graph.add_coord(self._dims("step"), range(s.process.moves(readings).sum()))
         axes = dict(zip(s.names, self.coordinates.axes, strict=True))
-        draw = None if problem is None else problem.priors.valid_correlations
-        values = add_population(s, self.priors, self.anchor, axes, self.fixed, draw, trace)
+        priors = None if problem is None else problem.priors
+        values = add_population(s, self.priors, self.anchor, axes, self.fixed, priors, trace)
         lots, shift = self._add_shared(values, trace)
-        values = dict(s.local(values, self.offsets, lots))
-        unit = s.common(values) | self._add_units(values, shift, trace)
-        self.add_readings(values, unit, shift, trace)
+        return dict(s.local(values, self.offsets, lots)), shift
 
     def add_readings(self, values: Values, unit: Values, shift: Value, trace: Tracer) -> None:
         """Add what was observed, given each unit's parameters."""
         s, spans = self.s, self._exposures(values)
         if self.walking is not None:
             ages, y = (self._clock(values, spans), self.tau), self.measured.y.payload
-            self.walking.add(s, values, unit, ages, y, trace, self.problem.value is not None)
+            self.walking.add(s, values, unit, ages, y, trace, self._dims)
             return
         level = self._level(values, unit, spans)
         tensors = [
@@ -275,10 +294,14 @@ class Statement:
         def before(x: Value) -> Value:
             return lift(trace(x, ROW)[earlier.payload], ROW)  # type: ignore[union-attr]
 
-        return self.near.summed(self.s, values, Layout(self.tau, gaps, shift, total, before))
+        layout = Layout(self.tau, gaps, shift, total, before)
+        if self.walking is not None:
+            ages = self._clock(values, self._exposures(values)), self.tau
+            layout = layout._replace(whiten=self.walking.whitener(self.s, values, ages, trace))
+        return self.near.summed(self.s, values, layout)
 
     def _dims(self, name: str) -> str | None:
-        return None if self.problem.value is None else name
+        return None if self.problem.value is None else self.prefix * (name != "unit") + name
 
     def _exposures(self, values: Values) -> Any:
         """Return the exposure at the end of each span of the `Tally`, if stress changes."""
@@ -305,32 +328,6 @@ class Statement:
     def _order(self) -> list[int]:
         """Return the order in which the random parameters are stated, each given those before."""
         return list(reversed(range(len(self.s.laws))))
-
-    def _add_units(self, values: Values, shift: Value, trace: Tracer) -> dict[str, Value]:
-        """Add each random parameter of each unit, at the reference stress."""
-        s, order, names = self.s, self._order(), list(self.s.laws)
-        log_af = s.log_acceleration(values, self.offsets)
-        frames = UnitBlock(s, self.tilt).frames(
-            values, log_af, self._near(values, shift, trace), order
-        )
-        matrix = s.correlation(values)
-        factor = sm.cholesky([[matrix[i][j] for j in order] for i in order])
-        units: dict[str, Value] = {}
-        working: dict[int, Value] = {}
-        normals: sm.Vector = []
-        for j, row in zip(order, factor, strict=True):
-            name, law = names[j], s.laws[names[j]]
-            arguments, mean = s.law_arguments(values, name), sm.dot(row, normals)
-            given = (mean, row[-1]) if s.correlated and normals else ()
-            variable = self._add_unit(
-                name, [*arguments, *given], frames(j, working), {**values, **units}, trace
-            )
-            units[name] = lift(variable, UNIT)
-            working[j] = np.log(units[name]) if law.positive else units[name]
-            normals.append((law.score(working[j], *arguments) - mean) / row[-1])
-        if self.problem.value is not None:
-            self._name_working_values(working, trace)
-        return units
 
     def _add_unit(
         self, name: str, arguments: sm.Vector, frame: sm.Vector, known: Values, trace: Tracer
@@ -365,8 +362,9 @@ class Statement:
     def _name_working_values(self, working: dict[int, Value], trace: Tracer) -> None:
         s, tensors = self.s, [trace(working[j]) for j in sorted(working)]
         if s.correlated and all(law.gaussian for law in s.laws.values()):
-            pm.modelcontext(None).add_coord("random", list(s.laws))
-            pm.Deterministic("unit_effects", pt.stack(tensors, axis=1), dims=("unit", "random"))
+            pm.modelcontext(None).add_coord(self._dims("random"), list(s.laws))
+            dims = ("unit", self._dims("random"))
+            pm.Deterministic("unit_effects", pt.stack(tensors, axis=1), dims=dims)
             return
         for (name, law), tensor in zip(s.laws.items(), tensors, strict=True):
             if law.gaussian and law.positive:
@@ -378,7 +376,9 @@ class Statement:
         """Add each unit's transformed time of hard failure. A survivor's is censored."""
         s, failure = self.s, self.s.failure
         assert failure is not None
-        laws = [p.name for p in failure.parameters()]
+        laws = failure.law.names(THRESHOLD)
+        if failure.links:
+            values = failure.given_unit(s, values, s.effects.normals(values, unit))
         names = [*laws, *(acceleration_name(c) for c in s.stresses if spans is not None)]
         factor, quicker = s.clock.factor(values, self.offsets), 0.0
         if spans is not None:  # The mean factor so far, and how much quicker the clock runs now.
@@ -415,3 +415,46 @@ class Statement:
             observed=fates.tau.payload,
             dims=self._dims("unit"),
         )
+
+
+class _Response(pm.Model):
+    """A part of the current model, whose names begin with its own."""
+
+    def name_for(self, name: str) -> str:
+        return name if name.startswith(self.name) else self.name + name
+
+
+def add_units(
+    parts: Sequence[tuple[Statement, Values]],
+    correlation: sm.Matrix,
+    frames: Callable[..., sm.Vector],
+    order: Sequence[int],
+    trace: Tracer,
+) -> list[dict[str, Value]]:
+    """Add the random parameters of each response's units, at the reference stress.
+
+    They are numbered one response after another, and stated in `order`, each given those before.
+    """
+    places = [(k, name) for k, (part, _) in enumerate(parts) for name in part.s.laws]
+    factor = sm.cholesky([[correlation[i][j] for j in order] for i in order])
+    units: list[dict[str, Value]] = [{} for _ in parts]
+    working: dict[int, Value] = {}
+    normals: sm.Vector = []
+    for j, row in zip(order, factor, strict=True):
+        (k, name), mean = places[j], sm.dot(row, normals)
+        (part, values), own = parts[k], units[k]
+        law, arguments = part.s.laws[name], part.s.law_arguments(values, name)
+        given = (mean, row[-1]) if normals and (part.s.correlated or parts[1:]) else ()
+        with part.scope():
+            known = {**values, **own}
+            variable = part._add_unit(name, [*arguments, *given], frames(j, working), known, trace)
+        own[name] = lift(variable, UNIT)
+        working[j] = np.log(own[name]) if law.positive else own[name]
+        normals.append((law.score(working[j], *arguments) - mean) / row[-1])
+    for k, (part, _) in enumerate(parts):
+        if part.problem.value is not None:
+            with part.scope():
+                part._name_working_values(
+                    {j: working[j] for j in working if places[j][0] == k}, trace
+                )
+    return units

@@ -1,5 +1,7 @@
 """Call the library's NumPy formulas on PyTensor variables, by way of symbols."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Callable
 from typing import Any
@@ -56,9 +58,9 @@ class Tracer:
     on the unit alone is computed once for each unit.
     """
 
-    def __init__(self, unit: Expr | None = None) -> None:
+    def __init__(self, unit: Expr | None = None, beside: Tracer | None = None) -> None:
         self._unit = unit
-        self._made: dict[Any, Any] = {}
+        self._made: dict[Any, Any] = {} if beside is None else beside._made
 
     def __call__(self, value: Value, stage: int = SCALAR) -> Any:
         """Return the tensor of an expression; with `stage`, as that stage uses it."""

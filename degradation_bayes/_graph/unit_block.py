@@ -49,6 +49,8 @@ class Layout(NamedTuple):
     shift: Value
     total: Callable[[Value], Value]
     before: Callable[[Value], Value] | None = None
+    whiten: Callable[[Value], Value] | None = None
+    """A process's own map to independent errors."""
 
 
 @dataclass(frozen=True)
@@ -71,8 +73,12 @@ class Linearisation:
         """Return it with the gradient and the curvatures that its rows give under some values."""
         assert self.rows is not None
         (level, slopes, residual, weight), observation = self.rows, s.observation
-        shrink = 1 / observation.scale({**values, "sigma": 1.0}, level, layout.tau)
-        white = [x * shrink for x in (residual - layout.shift, *slopes)]
+        white = [residual - layout.shift, *slopes]
+        if layout.whiten is not None:
+            white = [*map(layout.whiten, white)]
+        else:
+            shrink = 1 / observation.scale({**values, "sigma": 1.0}, level, layout.tau)
+            white = [x * shrink for x in white]
         if observation.serial:
             links = observation.links(values, layout.gaps)
             white = [links.innovations(x, layout.before) for x in white]
@@ -150,38 +156,45 @@ class UnitBlock:
         """Return the plain working values of b, at the reference stress."""
         return self.accelerated(self.tilted(b, -1), -log_af)
 
+    def stretches(self, log_af: Value) -> sm.Vector:
+        """Return the factor from a step in each entry of b to one at the reference stress."""
+        laws = self.s.laws.items()
+        return [np.exp(-log_af) if n == self.absorbed and not x.positive else 1.0 for n, x in laws]
+
+    def margins(self, values: Values, log_af: Value) -> tuple[sm.Vector, sm.Vector, sm.Matrix]:
+        """Return the mean of b, the reciprocals of its sds, and its correlation matrix."""
+        values = shear(self.s, values, self.tilt)[0] if self._tied else values
+        each = [law.moments(*self.s.law_arguments(values, n)) for n, law in self.s.laws.items()]
+        scales = [x / sd for x, (_, sd) in zip(self.stretches(log_af), each, strict=True)]
+        means = self.accelerated(self.tilted([mean for mean, _ in each]), log_af)
+        return means, scales, self.s.correlation(values)
+
     def moments(self, values: Values, log_af: Value) -> tuple[sm.Vector, sm.Matrix]:
         """Return the mean and precision of b, or of a normal law like its own."""
-        values = shear(self.s, values, self.tilt)[0] if self._tied else values
-        means, inverse_sds = [], []
-        for name, law in self.s.laws.items():
-            mean, sd = law.moments(*self.s.law_arguments(values, name))
-            multiplied = name == self.absorbed and not law.positive
-            means.append(mean)
-            inverse_sds.append(np.exp(-log_af) / sd if multiplied else 1 / sd)
-        inverse = sm.inverse(sm.cholesky(self.s.correlation(values)))
-        precision = [
-            [entry * inverse_sds[i] * inverse_sds[j] for j, entry in enumerate(row)]
-            for i, row in enumerate(inverse)
-        ]
-        return self.accelerated(self.tilted(means), log_af), precision
+        means, scales, correlation = self.margins(values, log_af)
+        rows = enumerate(sm.inverse(sm.cholesky(correlation)))
+        return means, [[x * scales[i] * scales[j] for j, x in enumerate(row)] for i, row in rows]
+
+    def evidence(
+        self, values: Values, log_af: Value, near: Linearisation
+    ) -> tuple[sm.Vector, sm.Vector, sm.Matrix]:
+        """Return b0, g / sigma^2 and H / sigma^2."""
+        weight = 1 / (self.s.observation.weighting(values) ** 2 + near.blur)
+        moved = [a - b for a, b in zip(self.shared(values, log_af), near.shared, strict=True)]
+        pairs = zip(near.gradient, near.cross, strict=True)
+        pull = [weight * (gradient - sm.dot(cross, moved)) for gradient, cross in pairs]
+        curvature = [[weight * entry for entry in row] for row in near.curvature]
+        return self._followed(values, log_af, near), pull, curvature
 
     def _conditional(
         self, values: Values, log_af: Value, near: Linearisation, order: Sequence[int]
     ) -> tuple[sm.Vector, sm.Matrix]:
         """Return the centre of b, and L, with the random parameters in a given order."""
         mean, precision = self.moments(values, log_af)
-        weight = 1 / (self.s.observation.weighting(values) ** 2 + near.blur)
-        moved = [a - b for a, b in zip(self.shared(values, log_af), near.shared, strict=True)]
-        point = self._followed(values, log_af, near)
+        point, own, curvature = self.evidence(values, log_af, near)
         away = [a - b for a, b in zip(mean, point, strict=True)]
-        pull = [
-            sm.dot(precision[i], away) + weight * (near.gradient[i] - sm.dot(near.cross[i], moved))
-            for i in order
-        ]
-        factor = sm.cholesky(
-            [[precision[i][j] + weight * near.curvature[i][j] for j in order] for i in order]
-        )
+        pull = [sm.dot(precision[i], away) + own[i] for i in order]
+        factor = sm.cholesky([[precision[i][j] + curvature[i][j] for j in order] for i in order])
         step = sm.solve_upper(factor, sm.solve_lower(factor, pull))
         return [point[i] + d for i, d in zip(order, step, strict=True)], factor
 
@@ -223,14 +236,10 @@ class UnitBlock:
             b = self.tilted(
                 self.accelerated([working.get(i, 0.0) for i in range(self.size)], log_af)
             )
-            k, (name, law) = order.index(j), list(self.s.laws.items())[j]
+            k = order.index(j)
             scale, before = 1 / factor[k][k], range(k + 1, self.size)
             b[j] = centre[k] - scale * sum(factor[i][k] * (b[order[i]] - centre[i]) for i in before)
-            multiplied = name == self.absorbed and not law.positive
-            return [
-                self.at_reference(b, log_af)[j],
-                scale * np.exp(-log_af) if multiplied else scale,
-            ]
+            return [self.at_reference(b, log_af)[j], scale * self.stretches(log_af)[j]]
 
         return frame
 

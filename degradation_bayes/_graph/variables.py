@@ -2,7 +2,8 @@
 
 Most parameters are variables of their own name. A lognormal prior is stated for `log_*`, so that
 PyMC starts chains at its median and not at its mean. A joint default is stated for `anchored_*`.
-Three or more correlations are one variable, `correlations`, since not all values can go together.
+Three or more correlations are one variable, `correlations`, since not all values can go together;
+so are the `links` to a threshold or to another response.
 """
 
 from collections.abc import Mapping
@@ -16,7 +17,7 @@ from degradation_bayes._spec.parameters import variable_name
 from degradation_bayes._spec.structure import Structure, Values
 from degradation_bayes._spec.symbolic import Value
 
-CORRELATIONS = "correlations"
+CORRELATIONS, LINKS = "correlations", "links"
 
 
 class Stated(NamedTuple):
@@ -64,7 +65,8 @@ def free_values(
     held, log_jacobian = anchor.sheared(s, values)
     joint = joint_correlations(s)
     free: dict[str, Any] = {CORRELATIONS: [held[name] for name in joint]} if joint else {}
-    for name in (name for name in s.names if name not in joint):
+    free |= {LINKS: [values[name] for name in s.links]} if s.links else {}
+    for name in (name for name in s.names if name not in (*joint, *s.links)):
         named, term = priors[name].variable(label(s, anchor, name), held[name])
         free, log_jacobian = free | named, log_jacobian + term
     return free, log_jacobian

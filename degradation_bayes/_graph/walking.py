@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -11,7 +12,7 @@ from pymc.logprob.transforms import Transform
 
 from degradation_bayes._data.readings import Readings
 from degradation_bayes._graph.inputs import ROW, Vectors, Whole
-from degradation_bayes._graph.tracing import Tracer, traced
+from degradation_bayes._graph.tracing import Tracer, lift, traced
 from degradation_bayes._spec.filters import Kalman
 from degradation_bayes._spec.processes import INCREMENTS, Walk, exact_log_density, grain_of
 from degradation_bayes._spec.runs import Runs
@@ -60,6 +61,25 @@ class Walking(NamedTuple):
         unaged = Vectors(1.0 * (r.tau == 0), ROW) if (r.tau == 0).any() else None
         return cls(stated(runs), unaged, grain_of(r.y), latent)
 
+    def whitener(
+        self, s: Structure, values: Values, ages: tuple[Value, Value], trace: Tracer
+    ) -> Callable[[Value], Value]:
+        """Return the Kalman filter's map to independent errors, for the median unit."""
+        assert s.process is not None
+        runs = of_tensors(self.runs)
+        mean, worn = self._steps(s, s.median_unit(values), ages, trace)
+        variance = s.process.increments.variance(mean, worn, trace(s.process.c(values)))
+        kalman = Kalman(runs, variance, trace(s.process.sigma(values)) ** 2)
+        return lambda x: lift(kalman.innovations(trace(x, ROW)), ROW)
+
+    def _steps(
+        self, s: Structure, unit: Values, ages: tuple[Value, Value], trace: Tracer
+    ) -> tuple[Any, Any]:
+        assert s.process is not None
+        runs = of_tensors(self.runs)
+        mean, worn = (runs.steps(trace(x, ROW)) for x in s.process.progress(*ages, unit))
+        return trace(unit[s.process.multiplier], ROW) * mean, worn
+
     def add(
         self,
         s: Structure,
@@ -68,19 +88,19 @@ class Walking(NamedTuple):
         ages: tuple[Value, Value],
         y: Any,
         trace: Tracer,
-        named: bool,
+        dims: Callable[[str], str | None],
     ) -> None:
         """Add the readings `y`, whose clocks and times are `ages`, and any latent increments."""
         process, runs = s.process, of_tensors(self.runs)
         assert process is not None
         law, c, sigma = process.increments, trace(process.c(values)), trace(process.sigma(values))
-        mean, worn = (trace(x, ROW) for x in process.progress(*ages, unit))
-        mean, worn = trace(unit[process.multiplier], ROW) * runs.steps(mean), runs.steps(worn)
-        start = trace(unit["initial"], ROW)
+        (mean, worn), start = self._steps(s, unit, ages, trace), trace(unit["initial"], ROW)
         unaged = trace(0.0 if self.unaged is None else self.unaged)
-        settings = {"observed": y, "dims": "reading" if named else None}
+        settings = {"observed": y, "dims": dims("reading")}
         if self.latent is not None:
-            rise = _add_increments(self.latent, law, mean, s.sign * (y - start), c, sigma, named)
+            rise = _add_increments(
+                self.latent, law, mean, s.sign * (y - start), c, sigma, dims("step")
+            )
             pm.Normal("response", start + s.sign * (1 - unaged) * rise, sigma, **settings)
             return
 
@@ -103,7 +123,7 @@ class Walking(NamedTuple):
 
 
 def _add_increments(
-    latent: Latent, law: Any, mean: Any, rise: Any, c: Any, sigma: Any, named: bool
+    latent: Latent, law: Any, mean: Any, rise: Any, c: Any, sigma: Any, dims: str | None
 ) -> Any:
     """Add the increments, and return each row's actual rise."""
     runs, backwards = of_tensors(latent.runs), of_tensors(latent.backwards)
@@ -123,7 +143,7 @@ def _add_increments(
             *(np.broadcast_to(x, size or np.shape(mean)) for x in (mean, mean, c)), rng
         ),
         support_point=lambda variable, size, *x: transform.backward(pt.zeros_like(x[1]), *x),
-        dims="step" if named else None,
+        dims=dims,
         default_transform=transform,
     )
     return runs.totals(increments)[latent.latest.payload]

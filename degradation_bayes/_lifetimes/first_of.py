@@ -90,6 +90,12 @@ class CompetingModes(LifeDistribution):
         return [*super()._blocks(), "Each cause's share of all the failures:", shares]
 
 
+def _origin(life: CurveTables) -> Any:
+    """Return the fit that a life comes from: of several responses, their joint fit."""
+    result = getattr(life, "_result", life._source)
+    return getattr(result, "_whole", None) or result
+
+
 def first_of(modes: Mapping[str, Any]) -> CompetingModes:
     """Return the life of a unit that fails by whichever of some independent modes comes first.
 
@@ -121,10 +127,10 @@ def first_of(modes: Mapping[str, Any]) -> CompetingModes:
                 f"The mode {name!r} must be a lifetime fit, or the result of failure_time at one "
                 f"condition, not {given}."
             )
-        for other in (other for other, known in lives.items() if known._source is life._source):
+        for other in (other for other, known in lives.items() if _origin(known) is _origin(life)):
             raise DegradationError(
                 f"The modes {other!r} and {name!r} come from one fit, so they are not independent. "
-                "For two limits on one response, use db.Limits."
+                "For two limits on one response, use db.Limits; for a Joint, its failure_time."
             )
         lives[str(name)] = life
     units = {unit: life._time for life in lives.values() if (unit := column_unit(life._time))}

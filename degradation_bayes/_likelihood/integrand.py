@@ -11,7 +11,7 @@ import dataclasses
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from scipy import special
@@ -171,7 +171,7 @@ class Integrand:
         shifts = (s.observation.shift(columns, readings), owner) if model.occasion else None
         return cls(s, readings, values, unit, shifts=shifts)
 
-    def take(self, pairs: np.ndarray) -> Integrand:
+    def take(self, pairs: np.ndarray) -> Self:
         """Return the given pairs, which may repeat."""
         values = {name: value[pairs] for name, value in self.values.items()}
         shifts = self.shifts and (self.shifts[0], self.shifts[1][pairs])

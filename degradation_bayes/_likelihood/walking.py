@@ -14,6 +14,7 @@ from degradation_bayes._likelihood.integrand import (
     Rows,
     formulas_of,
 )
+from degradation_bayes._likelihood.linked import Linked
 from degradation_bayes._spec.model import ModelSpec
 from degradation_bayes._spec.processes import Process, Walk, grain_of
 from degradation_bayes._spec.runs import Runs
@@ -96,4 +97,5 @@ class Walking(Integrand):
 
 def integrand_of(model: ModelSpec, readings: Readings, sets: Values) -> Integrand:
     """Return the integrand that suits a model; see `Integrand.of`."""
-    return (Walking if model.process else Integrand).of(model, readings, sets)
+    kind = Walking if model.process else Linked if model.threshold_correlated else Integrand
+    return kind.of(model, readings, sets)

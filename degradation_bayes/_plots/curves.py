@@ -50,7 +50,7 @@ def plot_curves(
     colours = [style.INK] if parts else style.colours(count)
     for number, colour in enumerate(colours):
         own = table.iloc[number * len(grid) : (number + 1) * len(grid)]
-        name = "any mode" if parts else "estimate"
+        name = getattr(life, "_curve_name", "any mode") if parts else "estimate"
         if count > 1:
             name = ", ".join(map("{} = {}".format, own.index.names[:-1], own.index[0]))
         ax.plot(grid, own["estimate"], color=colour, linewidth=1.8, label=style.literal(name))

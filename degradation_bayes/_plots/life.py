@@ -197,7 +197,9 @@ def _looks(
     """Colour the conditions. One use condition among others is black, as in `plot_paths`."""
     alone = len(own) == 1
     graded = keys[alone:]
-    tested = _others(result, "tested") if result._readings and not result.model.varying_stress else []
+    tested = (
+        _others(result, "tested") if result._readings and not result.model.varying_stress else []
+    )
     # A tested condition keeps the colour that it has in the plots of the data.
     among = tested if set(graded) <= set(tested) else graded
     looks = style.looks(among, _columns(result), result.model.acceleration)

@@ -12,7 +12,6 @@ import numpy as np
 
 from degradation_bayes._errors import DegradationError, unknown
 from degradation_bayes._plots import style
-from degradation_bayes._results.posterior import Posterior
 from degradation_bayes._results.sampled import Sampled
 from degradation_bayes._spec.labels import parameter_label
 from degradation_bayes._spec.parameters import variable_name
@@ -127,7 +126,7 @@ def plot_chains(fit: Sampled, parameters: Names, kind: str) -> Figure:
     return figure
 
 
-def plot_priors(fit: Posterior, parameters: Names) -> Figure:
+def plot_priors(fit: Any, parameters: Names) -> Figure:
     """Draw each prior as the table states it, with the posterior of the quantity it is for."""
     from arviz_stats.base import array_stats
 

@@ -3,7 +3,7 @@
 import datetime
 import os
 import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -43,54 +43,55 @@ def write_report(
     """Write the report of a fit, and return its path. `Fit.report` documents the arguments."""
     check_page(path, title, author, notes)
     find_paper(paper)
+    asked: dict[str, Any] = {"basis": basis, "threshold_correlation": threshold_correlation}
+    asked |= {"history": history, "period": period}
+
+    def content() -> tuple[dict[str, Any], list[str]]:
+        life = fit.failure_time(threshold, at=at, **asked)
+        if len(life.conditions) > 1:
+            raise DegradationError("A report answers for one condition. Write one for each in at.")
+        summary = Summary(life, Answers(life, times, p, level, side), times is not None, paper)
+        checks = fit.check(threshold, at, times=times, p=p, progress=False, **asked)
+        details = Content(summary, checks, sensitivity, command)
+        page = {
+            "title": title or summary.title(),
+            **summary.words()._asdict(),
+            "plot": summary.plot(),
+            "tables": summary.tables(),
+            "verdict": checks.verdict,
+            "trusted": checks.ok,
+            "sections": list(details.sections()),
+        }
+        return page, [*fit._readings.concerns, *details.warnings]
+
+    return write_page(fit, path, content, author, notes)
+
+
+def write_page(
+    fit: Any,
+    path: str | os.PathLike[str],
+    content: Callable[[], tuple[dict[str, Any], list[str]]],
+    author: str | None,
+    notes: str | None,
+) -> Path:
+    """Write a page. `content` gives the template's fields, and what to warn the reader of."""
     with replacing(path) as scratch:
         # A warning raised on the way belongs in the page, whose reader never sees a terminal.
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", DegradationWarning)
-            life = fit.failure_time(
-                threshold,
-                at=at,
-                basis=basis,
-                threshold_correlation=threshold_correlation,
-                history=history,
-                period=period,
-            )
-            if len(life.conditions) > 1:
-                raise DegradationError(
-                    "A report answers for one condition. Write one for each in at."
-                )
-            summary = Summary(life, Answers(life, times, p, level, side), times is not None, paper)
-            checks = fit.check(
-                threshold,
-                at,
-                times=times,
-                p=p,
-                basis=basis,
-                threshold_correlation=threshold_correlation,
-                history=history,
-                period=period,
-                progress=False,
-            )
-            content = Content(summary, checks, sensitivity, command)
-            diagnostics = fit.diagnostics
-            converged = getattr(diagnostics, "converged", diagnostics.ok)
-            about = [author, datetime.date.today().isoformat(), fit._method, fit._data_text()]
-            page = {
-                "title": title or summary.title(),
-                "about": " · ".join(text.rstrip(".") for text in about if text),
-                "notes": notes,
-                "unreliable": [] if converged else diagnostics.problems,
-                **summary.words()._asdict(),
-                "plot": summary.plot(),
-                "tables": summary.tables(),
-                "verdict": checks.verdict,
-                "trusted": checks.ok,
-                "sections": list(content.sections()),
-            }
+            page, known = content()
+        diagnostics = fit.diagnostics
+        converged = getattr(diagnostics, "converged", diagnostics.ok)
+        about = [author, datetime.date.today().isoformat(), fit._method, fit._data_text()]
         raised = {str(item.message): item.category for item in caught}
         ours = [text for text, kind in raised.items() if issubclass(kind, DegradationWarning)]
-        known = [*fit._readings.concerns, *(diagnostics.problems if converged else ())]
-        page["warnings"] = list(dict.fromkeys([*known, *content.warnings, *ours]))
+        known += diagnostics.problems if converged else ()
+        page |= {
+            "about": " · ".join(text.rstrip(".") for text in about if text),
+            "notes": notes,
+            "unreliable": [] if converged else diagnostics.problems,
+            "warnings": list(dict.fromkeys([*known, *ours])),
+        }
         scratch.write_text(template().render(page), encoding="utf-8")
     for text, kind in raised.items():
         warn(text, kind)  # type: ignore[arg-type]

@@ -24,7 +24,7 @@ def script(life: Life, cdf: pd.DataFrame, quantiles: pd.DataFrame) -> Lines:
     lines = ["import degradation_bayes as db"]
     if "stats." in (threshold := life._failure.code()):
         lines.append("from scipy import stats")
-    lines += ["", "model = db.Model(", *(f"    {item}," for item in _keywords(fit.model)), ")"]
+    lines += ["", "model = db.Model(", *(f"    {item}," for item in keywords(fit.model)), ")"]
     asked = {key: repr(x) for key, x in life._asked.items() if x}
     if len(asked.get("history", "")) > _LONGEST:
         asked["history"] = "history"
@@ -47,7 +47,7 @@ def _asked(table: pd.DataFrame) -> str:
     return f"{values}, level={float(table.attrs['level'])!r}{side}"
 
 
-def _keywords(model: Any) -> list[str]:
+def keywords(model: Any) -> list[str]:
     defaults = {field.name: field.default for field in dataclasses.fields(model)}
     return [
         f"{name}={value.name}" if isinstance(value, Path) else f"{name}={value!r}"
@@ -56,18 +56,18 @@ def _keywords(model: Any) -> list[str]:
     ]
 
 
-def _arguments(settings: Mapping[str, Any]) -> str:
+def arguments(settings: Mapping[str, Any]) -> str:
     return ", ".join(f"{name}={value!r}" for name, value in settings.items())
 
 
 def _fitting(fit: Any) -> str:
     if isinstance(fit, Posterior):
         extend = f", extend={fit._extension.name}" if fit._extension else ""
-        return f"model.fit(data, {_arguments(fit._settings._to_dict())}{extend})"
+        return f"model.fit(data, {arguments(fit._settings._to_dict())}{extend})"
     if isinstance(fit, Sampled):
         return "model.from_draws(idata, data)"
     if isinstance(fit, Bootstrapped):
-        settings = _arguments(dataclasses.asdict(fit._settings))
+        settings = arguments(dataclasses.asdict(fit._settings))
         return f"model.fit_ml(data).bootstrap({len(fit.replicates)}, {settings})"
     return "model.fit_ml(data)" + ".profile()" * fit._profiled
 

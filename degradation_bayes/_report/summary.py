@@ -81,13 +81,13 @@ class Summary:
         """Return the life table and the table of F(t): whole, or as much as the page takes."""
         model, cdf, quantiles = self.model, self.found.cdf, self.found.quantiles
         time = labels.label(model, model.time)
-        lives = _answers(
+        lives = answers(
             quantiles.rename(lambda p: f"{100 * p:.10g}%").rename_axis("failed"),
             f"Life, in {labels.time_unit(model) or time}.",
             lambda t: "never" if t == np.inf else labels.amount(t),
         )
         heading = time if len(time) <= _LONGEST_HEADING else labels.time_unit(model) or "time"
-        fractions = _answers(cdf.rename_axis(heading), "The fraction failing.", answer.percent)
+        fractions = answers(cdf.rename_axis(heading), "The fraction failing.", answer.percent)
         tables = [
             self._with_years(
                 lives, quantiles["estimate"].to_numpy(), len(lives.headings), "estimate, years"
@@ -105,7 +105,7 @@ class Summary:
         return table.with_column(at, heading, cells)
 
 
-def _answers(table: pd.DataFrame, caption: str, write: Callable[[float], str]) -> Table:
+def answers(table: pd.DataFrame, caption: str, write: Callable[[float], str]) -> Table:
     """Lay out estimates and their bounds, without the open end of a one-sided bound."""
     ends = closed_ends(table)
     caption += f" {' and '.join(ends).capitalize()}: {table.attrs['bounds']}."

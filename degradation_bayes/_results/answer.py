@@ -104,7 +104,7 @@ def _failing_by(life: Life, time: float) -> str:
 def _fraction(life: Life, cdf: pd.DataFrame, row: pd.Series) -> str:
     return (
         f"the fraction of units that {_failing_by(life, row.name)} is estimated at "
-        f"{percent(row['estimate'])}{_bounds(cdf, row, percent)}."
+        f"{percent(row['estimate'])}{bounds_text(cdf, row, percent)}."
     )
 
 
@@ -119,12 +119,10 @@ def _life(life: Life, quantiles: pd.DataFrame) -> str:
         by = labels.duration(life._result.model, time)
         claim = f"{share} of units are estimated to fail by {by}"
     of = "" if 0 < time < math.inf else f" for the time by which {share} fail"
-    return (
-        f"{claim}{_bounds(quantiles, row, lambda t: 'never' if t == math.inf else amount(t), of)}."
-    )
+    return f"{claim}{bounds_text(quantiles, row, lambda t: 'never' if t == math.inf else amount(t), of)}."
 
 
-def _bounds(
+def bounds_text(
     table: pd.DataFrame, row: pd.Series, write: Callable[[float], str], of: str = ""
 ) -> str:
     """Write a row's bounds in brackets. Known values have none."""

@@ -1,5 +1,7 @@
 """What every method of inference ends in: sets of population parameter values."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from functools import cached_property
 from typing import Any
@@ -42,6 +44,18 @@ class Source:
     def _plausible_sets(self) -> Sets:
         """Return equally likely sets of values, for predictions that average over them."""
         return self._sets
+
+    def _at_estimate(self, quantity: Quantity) -> np.ndarray:
+        return quantity({name: np.array([value]) for name, value in self._point.items()})[0]
+
+    def _thinned(self, most: int) -> Source:
+        """Return a source of fewer draws, for what is slow. Other sources need all their sets."""
+        if self._size <= most or type(self)._estimates is not Source._estimates:
+            return self
+        fewer, step = Source(), -(-self._size // most)
+        fewer._sets = {name: values[::step] for name, values in self._sets.items()}
+        fewer._size, fewer._interval_kind = -(-self._size // step), self._interval_kind
+        return fewer
 
     def _estimates(self, quantity: Quantity, scale: Scale, bounds: Bounds) -> Estimates:
         """Return the estimate and the bounds of each output of a quantity."""

@@ -130,7 +130,9 @@ def parameter(result: Result, name: str, at: At, level: float, side: str) -> pd.
     of = name if name in s.laws else population[name].of
     role = "common" if name in s.laws else population[name].role
     moves = (
-        bool(s.stresses) and role not in ("correlation", "acceleration") and of in s.path.parameters
+        bool(s.stresses)
+        and role not in ("correlation", "link", "acceleration")
+        and of in s.path.parameters
     )
     moves = moves and of in s.path._accelerated(s.median_unit(result._point), 0.0, s.sign)
     shifts = role in ("common", "location") and of in s.groups.shifted

@@ -11,7 +11,6 @@ from degradation_bayes._results.sampled import Sampled, as_tree
 from degradation_bayes._sampler.diagnostics import warn_if_poor
 from degradation_bayes._spec.model import ModelSpec
 from degradation_bayes._spec.parameters import variable_name
-from degradation_bayes._spec.small_matrix import cholesky, log_determinant
 from degradation_bayes._text import Block
 
 _FLAGS = ("diverging", "reached_max_treedepth", "maxdepth_reached")
@@ -42,9 +41,7 @@ class Imported(Sampled):
                     "the model needs it. Give it a prior that keeps it there."
                 )
         s = model._structure
-        with np.errstate(invalid="ignore"):
-            valid = np.isfinite(log_determinant(cholesky(s.correlation(draws))))
-        if not np.all(valid):
+        if not np.all(s.are_valid(draws)):
             raise DegradationError(
                 "In some draws the correlations cannot all hold at once. Keep the model's "
                 "variable 'correlations'."

@@ -36,6 +36,7 @@ from degradation_bayes._text import Block
 if TYPE_CHECKING:
     import xarray as xr
 
+_ROUGH_DRAWS = 500
 _METHOD_NAMES = {
     "closed_form": "closed form",
     "quadrature": "quadrature",
@@ -84,7 +85,14 @@ class Life(CurveTables):
                 Distribution(s, self._threshold, offsets, self._basis, method, progress)
                 for offsets in self._at.offsets
             ]
-            return
+        else:
+            self._follow(steps, at, progress)
+        event = self._distributions[0].event
+        if event.rough or (steps is not None and event.final and not event.follows_clock):
+            self._source = result._thinned(_ROUGH_DRAWS)
+
+    def _follow(self, steps: Steps, at: At, progress: bool) -> None:
+        result, s, method = self._result, self._result._structure, self._method
         asked, self._distributions, equals = steps.beside(s, *listed_conditions(at)), [], []
         for each in Conditions(s, asked).each:
             usual = s.offsets(each | {name: s.reference[name] for name in s.stresses})
@@ -144,6 +152,10 @@ class Life(CurveTables):
     def notes(self) -> tuple[str, ...]:
         """What to know before relying on the answer, and where it extrapolates."""
         notes = [*self._concerns, *(note for each in self._reviews for note in each.remarks())]
+        if self._source is not self._result:
+            notes.append(
+                f"The first passage is solved numerically, for {self._source._size} draws."
+            )
         if self._steps is not None:
             where = " or ".join(condition_text(each)[4:] for each in self._at.each)
             notes.append(f"On average, the history ages units as a constant {where} does.")

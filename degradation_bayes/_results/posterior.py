@@ -12,7 +12,13 @@ from degradation_bayes._data.readings import Readings
 from degradation_bayes._graph.pilot import pilots
 from degradation_bayes._graph.priors import PriorSet, resolve_priors
 from degradation_bayes._graph.problem import Degradation
-from degradation_bayes._graph.variables import CORRELATIONS, Stated, free_values, joint_correlations
+from degradation_bayes._graph.variables import (
+    CORRELATIONS,
+    LINKS,
+    Stated,
+    free_values,
+    joint_correlations,
+)
 from degradation_bayes._results.sampled import Sampled, as_tree
 from degradation_bayes._sampler.diagnostics import warn_if_poor
 from degradation_bayes._sampler.extension import Extension
@@ -38,6 +44,8 @@ class Posterior(Sampled):
     """Posterior draws of a model's parameters."""
 
     _method = "Bayesian fit"
+    _beside: tuple[str, ...] = ()
+    """The other responses of the joint fit, if it is a part of one."""
 
     def __init__(
         self,
@@ -101,9 +109,13 @@ class Posterior(Sampled):
         stated = {name: Stated.of(entry) for name, entry in priors.entries.items()}
         free = free_values(s, stated, priors.anchor, self._draws(s.names))[0]
         dims, dataset = ("chain", "draw"), posterior.to_dataset()
-        if joint := joint_correlations(s):
-            dataset.coords["correlation"] = joint
-            dataset[CORRELATIONS] = (*dims, "correlation"), np.stack(free.pop(CORRELATIONS), -1)
+        for variable, dim, names in (
+            (CORRELATIONS, "correlation", joint_correlations(s)),
+            (LINKS, "link", s.links),
+        ):
+            if names:
+                dataset.coords[dim] = list(names)
+                dataset[variable] = (*dims, dim), np.stack(free.pop(variable), -1)
         posterior.dataset = dataset.assign({name: (dims, value) for name, value in free.items()})
 
     def _graph(self, purpose: str) -> pm.Model:

@@ -103,7 +103,7 @@ def checked_values(model: ModelSpec, values: Any) -> dict[str, float]:
                 f"{checked[p.name]:g}. Rates are positive in the model's direction, and a "
                 "parameter that does not vary is left out of random."
             )
-    if s.correlated and np.linalg.eigvalsh(s.correlation(checked)).min() <= 0:
+    if not s.are_valid(checked):
         raise DegradationError(
             "The correlations cannot all hold at once: their matrix is not positive definite. "
             "Move them towards 0."

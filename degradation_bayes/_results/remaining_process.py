@@ -63,11 +63,11 @@ def process_lives(
     )
 
     def score(rows: np.ndarray, time: np.ndarray) -> np.ndarray:
-        time = np.minimum(time, 1e60)
+        time = np.minimum(time, passage.LATEST)
         if straight:
             found = law.passage(distance[rows], *course(rows, time), c[rows])
         else:
-            found = passage.curved(distance[rows], _shares(course, rows, time, c))
+            found = passage.curved(distance[rows], _shares(course, rows, time, c), time)
         return np.nan_to_num(found, nan=-np.inf, posinf=np.inf, neginf=-np.inf)
 
     alive, left = np.flatnonzero(survives.ravel() > 0), np.zeros(spare.size)

@@ -51,12 +51,14 @@ DATA_KEYS = {
     "log_by": TEXT,
     **dict.fromkeys(_READING, ANYTHING),
 }
-_REPORT = {"title": TEXT, "author": TEXT, "notes": TEXT, "sensitivity": FLAG}
+REPORT_KEYS = {"title": TEXT, "author": TEXT, "notes": TEXT, "sensitivity": FLAG}
 FIT_KEYS = {name: WHOLE for names in METHODS.values() for name in names}
 FIT_KEYS |= {"method": TEXT, "target_accept": NUMBER}
 _TABLES = (
     "data",
     "model",
+    "responses",
+    "joint",
     "fit",
     "failure",
     "report",
@@ -145,6 +147,8 @@ def read_analysis[M: ModelSpec](path: str | os.PathLike[str], kind: type[M]) -> 
     path = as_path(path)
     with about(path), in_toml_words():
         found = read_tables(path)
+        if found.keys() & {"responses", "joint"}:
+            raise DegradationError("It has several responses. Read it with db.Joint.from_toml.")
         if not isinstance(found.get("model"), dict):
             raise DegradationError("It has no model. Add one table headed [model].")
         model = kind._from_dict(found["model"])
@@ -154,7 +158,7 @@ def read_analysis[M: ModelSpec](path: str | os.PathLike[str], kind: type[M]) -> 
                 ("data", DATA_KEYS),
                 ("fit", FIT_KEYS),
                 ("failure", question.KEYS),
-                ("report", _REPORT),
+                ("report", REPORT_KEYS),
             )
         }
         if "other_modes" in (failure := tables["failure"]):
@@ -162,7 +166,7 @@ def read_analysis[M: ModelSpec](path: str | os.PathLike[str], kind: type[M]) -> 
         if isinstance(failure.get("history"), str):
             failure["history"] = str(path.parent / Path(failure["history"]).expanduser())
         analysis = Analysis(path, model, tables)
-        _check(analysis)
+        check_settings(analysis)
     return analysis
 
 
@@ -189,7 +193,7 @@ def example_path(name: str) -> Path:
     return known[name]
 
 
-def _check(analysis: Analysis[Any]) -> None:
+def check_settings(analysis: Analysis[Any]) -> None:
     data = analysis.tables["data"]
     if "dataset" in data and "file" in data:
         raise DegradationError("[data] has both dataset and file. Keep one.")

@@ -37,7 +37,12 @@ _LIBRARIES = (
 
 
 def save(fit: Any, kind: str, path: Path) -> None:
-    """Write a fit. A fit that was loaded keeps the versions that made it."""
+    """Write a fit."""
+    archive.write(path, *packed(fit, kind))
+
+
+def packed(fit: Any, kind: str) -> tuple[dict[str, Any], dict[str, xr.Dataset]]:
+    """Return a fit's header and groups. A fit that was loaded keeps the versions that made it."""
     readings: Readings = fit._readings
     groups = {_DATA: tables.to_group(readings.frame)}
     if not readings.spare.empty:
@@ -47,10 +52,11 @@ def save(fit: Any, kind: str, path: Path) -> None:
         if isinstance(fit, Posterior):
             state = {"priors": fit._priors._to_dict(), "sampler": fit._settings._to_dict()}
             state |= {"extension": fit._extension._to_dict()} if fit._extension else {}
+            state |= {"beside": fit._beside} if fit._beside else {}
         groups = {node.path[1:]: node.to_dataset() for node in fit.idata.descendants} | groups
     else:
         arrays: dict[str, xr.Variable] = {}
-        state = _without_arrays(fit._state(), arrays)
+        state = without_arrays(fit._state(), arrays)
         groups[_ARRAYS] = xr.Dataset(arrays)
     header = {
         "kind": kind,
@@ -64,16 +70,17 @@ def save(fit: Any, kind: str, path: Path) -> None:
     }
     if question := getattr(fit, "_question", None):
         header["question"] = question
-    archive.write(path, header, groups)
+    return header, groups
 
 
-def load(
+def unpacked(
     path: Path,
+    header: Mapping[str, Any],
+    groups: dict[str, xr.Dataset],
     rebuild: Callable[[Mapping[str, Any], str], tuple[ModelSpec, Any]],
     extend: Any = None,
 ) -> Fitted:
-    """Read a fit. `rebuild` turns the saved model and kind into a model and a class of fit."""
-    header, groups = archive.read(path)
+    """Undo `packed`. `rebuild` turns the saved model and kind into a model and a class of fit."""
     try:
         model, kind = rebuild(header["model"], header["kind"])
         frame = tables.from_group(groups.pop(_DATA))
@@ -93,15 +100,21 @@ def load(
             priors = PriorSet._from_dict(model, state["priors"])
             extension = state.get("extension") and Extension._from_dict(state["extension"], extend)
             fit = kind(model, readings, priors, idata, Settings(**state["sampler"]), extension)
+            fit._beside = tuple(state.get("beside", ()))
         elif issubclass(kind, Sampled):
             fit = kind(model, readings, idata)
         else:
-            fit = kind._restore(model, readings, _with_arrays(state, groups[_ARRAYS]))
+            fit = kind._restore(model, readings, with_arrays(state, groups[_ARRAYS]))
         fit._versions, fit._question = header["versions"], dict(header.get("question", {}))
     except DegradationError as error:
         raise DegradationError(f"{path}: {error}") from None
     except (LookupError, TypeError, ValueError) as error:
         raise archive.damaged(path) from error
+    return fit
+
+
+def warned(fit: Any, path: Path) -> Any:
+    """Warn again of a loaded fit that had not converged, and return it."""
     if not fit.diagnostics.ok:
         problems = " ".join(fit.diagnostics.problems)
         warn(f"The fit in {path.name} failed its checks. {problems}", ConvergenceWarning)
@@ -122,23 +135,23 @@ def _relabelled(
     }
 
 
-def _without_arrays(value: Any, arrays: dict[str, xr.Variable]) -> Any:
+def without_arrays(value: Any, arrays: dict[str, xr.Variable]) -> Any:
     """Move the arrays of a nested dictionary into `arrays`, leaving their names behind."""
     if isinstance(value, np.ndarray):
         name = f"array_{len(arrays)}"
         arrays[name] = xr.Variable([f"{name}_axis_{axis}" for axis in range(value.ndim)], value)
         return {"$array": name}
     if isinstance(value, Mapping):
-        return {key: _without_arrays(item, arrays) for key, item in value.items()}
+        return {key: without_arrays(item, arrays) for key, item in value.items()}
     return value
 
 
-def _with_arrays(value: Any, arrays: xr.Dataset) -> Any:
+def with_arrays(value: Any, arrays: xr.Dataset) -> Any:
     if not isinstance(value, dict):
         return value
     if "$array" in value:
         return arrays[value["$array"]].to_numpy()
-    return {key: _with_arrays(item, arrays) for key, item in value.items()}
+    return {key: with_arrays(item, arrays) for key, item in value.items()}
 
 
 def library_versions() -> dict[str, str]:

@@ -93,6 +93,12 @@ class Question:
         """The keywords of the stresses in use."""
         return {"at": self.at, "history": self.history, "period": self.period}
 
+    @property
+    def page(self) -> dict[str, Any]:
+        """The keywords of a report, apart from the threshold."""
+        tables = {"times": self.times or None, "p": self.quantiles, "level": self.level}
+        return self.where | tables | {"basis": self.basis, "side": self.side, "paper": self.paper}
+
     def __post_init__(self) -> None:
         Bounds(self.level, self.side)
         checked_probabilities(self.quantiles)

@@ -2,13 +2,14 @@
 
 import dataclasses
 from dataclasses import dataclass
-from typing import Self
+from typing import Any
 
 from degradation_bayes._data.readings import Readings
+from degradation_bayes._errors import DegradationError
 from degradation_bayes._graph.priors import PriorSet
 from degradation_bayes._progress import settle_seed
 from degradation_bayes._results.base import Result
-from degradation_bayes._results.posterior import Posterior, sample
+from degradation_bayes._results.posterior import sample
 from degradation_bayes._results.sampled import Sampled
 from degradation_bayes._sampler.extension import Extension
 from degradation_bayes._sampler.sampling import Settings
@@ -24,18 +25,26 @@ class Refitter:
     priors: PriorSet
     settings: Settings
     extension: Extension | None
+    beside: tuple[str, ...] = ()
 
     @classmethod
-    def of(cls, fit: Posterior, seed: int | None) -> Self:
+    def of(cls, fit: Any, seed: int | None) -> Any:
         """Keep the fit's settings, and its seed unless another is given."""
         seed = fit.seed if seed is None else settle_seed(seed)
         settings = dataclasses.replace(fit._settings, seed=seed)
-        return cls(fit.model, fit._readings, fit._priors, settings, fit._extension)
+        if hasattr(fit, "_refitter"):
+            return fit._refitter(settings)
+        return cls(fit.model, fit._readings, fit._priors, settings, fit._extension, fit._beside)
 
     def run(
         self, *, priors: PriorSet | None = None, readings: Readings | None = None
     ) -> tuple[Result, tuple[str, ...]]:
         """Return the population draws, and any problems: a worker's warnings would be lost."""
+        if self.beside:
+            raise DegradationError(
+                f"This response was fitted with {', '.join(self.beside)}, and saved alone, so it "
+                "cannot be refitted. Save and load the whole joint fit."
+            )
         fit = sample(
             self.model,
             readings or self.readings,

@@ -235,15 +235,18 @@ class PriorSensitivity(Described):
     @cached_property
     def _power_scaled(self) -> tuple[pd.DataFrame, pd.DataFrame]:
         fit, draws = self._fit, self._variants[AS_FITTED].draws
-        cases = Cases(fit.model, fit._readings)
         scaled, by_prior = power_scaling.power_scale(
             draws,
             self._targets.index(fit),
             fit._priors.log_densities(fit._sets),
-            cases.integrals(fit._sets).value @ cases.count,
+            self._log_likelihood(),
             fit._shape,
         )
         return power_scaling.flag_limits(scaled, draws, fit._priors), by_prior
+
+    def _log_likelihood(self) -> np.ndarray:
+        cases = Cases(self._fit.model, self._fit._readings)
+        return cases.integrals(self._fit._sets).value @ cases.count
 
     def _summary(
         self, variant: _Variant, draws: np.ndarray, scale: Scale, index: Any

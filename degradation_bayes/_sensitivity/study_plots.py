@@ -12,7 +12,6 @@ from numpy.typing import ArrayLike
 from degradation_bayes._errors import DegradationError, unknown
 from degradation_bayes._plots import paper as papers
 from degradation_bayes._plots import style
-from degradation_bayes._plots.life import time_range
 from degradation_bayes._results.questions import checked_times
 from degradation_bayes._sensitivity.alternatives import AS_FITTED
 from degradation_bayes._sensitivity.power_scaling import CUT_OFF, THRESHOLD
@@ -143,6 +142,6 @@ def cdf_bands(
 def _times(study: PriorSensitivity, log_time: bool) -> np.ndarray:
     """Return times that cover the rise of the fitted F(t), and those that the user asked about."""
     targets = study._targets
-    marks = np.r_[time_range(targets.life(study._fit)), targets.times]
+    marks = np.r_[targets.rise(study._fit), targets.times]
     marks = marks[np.isfinite(marks) & (marks > 0)]
     return (np.geomspace if log_time else np.linspace)(marks.min() / 1.1, marks.max() * 1.1, 40)

@@ -9,6 +9,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from degradation_bayes._errors import DegradationError
+from degradation_bayes._plots.life import time_range
 from degradation_bayes._results.base import Result
 from degradation_bayes._results.intervals import Scale
 from degradation_bayes._results.life import Life
@@ -62,6 +63,10 @@ class Targets:
                 "study for each condition."
             )
         return life
+
+    def rise(self, result: Result) -> tuple[float, float]:
+        """Return the times between which a result's F(t) rises."""
+        return time_range(self.life(result))
 
     def scales(self, result: Result) -> dict[str, Scale]:
         """Return each quantity's name and the kind of range that it has."""

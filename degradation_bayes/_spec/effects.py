@@ -87,6 +87,14 @@ class Effects(Seam):
         """Return the path parameters of units, from independent standard normal numbers."""
         return self.from_scores(values, multiply(cholesky(self.correlation(values)), normals))
 
+    def normals(self, values: Values, unit: Values) -> list[Value]:
+        """Undo `unit_parameters`."""
+        scores = [
+            law.score(np.log(unit[n]) if law.positive else unit[n], *self.law_arguments(values, n))
+            for n, law in self.laws.items()
+        ]
+        return solve_lower(cholesky(self.correlation(values)), scores)
+
     def median_unit(self, values: Values) -> dict[str, Value]:
         """Return the path parameters with each random one at its median."""
         return self.from_scores(values, [0.0] * len(self.laws))

@@ -5,17 +5,23 @@ Most choices belong to a question, and serve any model; `Estimated` belongs to a
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from scipy import special
 
+from degradation_bayes._spec import small_matrix as sm
 from degradation_bayes._spec.error_laws import Kind
 from degradation_bayes._spec.frozen import FrozenMap, finite_number
 from degradation_bayes._spec.laws import LAWS, Marginal, score_of
-from degradation_bayes._spec.parameters import THRESHOLD, Parameter, law_parameters
+from degradation_bayes._spec.parameters import (
+    THRESHOLD,
+    Parameter,
+    correlation_name,
+    law_parameters,
+)
 from degradation_bayes._spec.seam import Seam, Values
 from degradation_bayes._spec.symbolic import Value
 from degradation_bayes._spec.thresholds import Limits, Relative, from_text
@@ -31,6 +37,8 @@ class Failure(Seam):
 
     correlations: Mapping[str, float] = FrozenMap()
     """The correlations of the threshold's score with those of random parameters."""
+    links: Mapping[str, str] = FrozenMap()
+    """For random parameters, the population parameter that is such a correlation."""
     involves: frozenset[str] = frozenset()
     """The path parameters that `target` uses."""
     from_start = False
@@ -198,8 +206,21 @@ class RandomThreshold(Failure):
 class Estimated(Failure):
     """Each unit has its own level, whose law is estimated from the hard failures in `column`."""
 
-    def __init__(self, law: str, column: str) -> None:
+    def __init__(self, law: str, column: str, linked: Iterable[str] = ()) -> None:
         self.law, self._name, self._column = LAWS[law], law, column
+        self.links = {name: correlation_name(name, THRESHOLD) for name in linked}
+
+    def loadings(self, s: Structure, values: Values) -> tuple[sm.Vector, Value]:
+        """Return the slopes of the threshold's score in a unit's normals, and the sd left."""
+        own = [values[link] for link in self.links.values()]
+        slopes = sm.solve_lower(sm.cholesky(s.correlation(values)), own)
+        return slopes, np.sqrt(1 - sm.dot(slopes, slopes))
+
+    def given_unit(self, s: Structure, values: Values, normals: Any) -> dict[str, Value]:
+        """Return the values with the threshold's law that of units with some normals."""
+        (centre, spread), (slopes, rest) = self.law.names(THRESHOLD), self.loadings(s, values)
+        moved = values[centre] + values[spread] * sm.dot(slopes, normals)
+        return {**values, centre: moved, spread: values[spread] * rest}
 
     @property
     def given(self) -> None:
@@ -227,10 +248,14 @@ class Estimated(Failure):
 
     def parameters(self) -> Iterator[Parameter]:
         yield from law_parameters(THRESHOLD, self.law)
+        for link in self.links.values():
+            yield Parameter(link, "link", low=-1.0, high=1.0)
 
     def equations(self) -> Iterator[str]:
         arguments = ", ".join(self.law.names(THRESHOLD))
         yield f"fails at a level ~ {self._name}({arguments}): {self._column}"
+        if self.links:
+            yield f"that level is correlated with the path by {', '.join(self.links.values())}"
 
 
 type Threshold = float | Relative | Limits | Failure | None

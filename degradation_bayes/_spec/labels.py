@@ -86,7 +86,8 @@ def condition(model: ModelSpec, at: Mapping[str, Any] | None) -> str:
 
 def parameter_label(model: ModelSpec, name: str) -> str:
     """Return what engineers call a parameter; for most, its own name."""
-    heat = [c for c, kind in model.acceleration.items() if kind.startswith("arrhenius")]
+    stresses = getattr(model, "acceleration", {})  # A joint model has none of its own.
+    heat = [c for c, kind in stresses.items() if kind.startswith("arrhenius")]
     for column in heat:
         if name == acceleration_name(column):
             return "activation energy, eV" + f" ({label(model, column)})" * (len(heat) > 1)

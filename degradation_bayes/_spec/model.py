@@ -73,6 +73,7 @@ class ModelSpec(Described):
         check_process(self)
         group_keywords.check_groups(self)
         self._check_history()
+        self._check_threshold()
         self._check_labels()
         self._check_parameters()
         self._check_reference()
@@ -98,6 +99,8 @@ class ModelSpec(Described):
                 new[name] = {c: v for c, v in new[name].items() if c not in gone}
         if keywords.get("process", True) is None:
             new |= {k: group_keywords.DEFAULTS[k] for k in _OF_PROCESS if k not in keywords}
+        if keywords.get("failed", True) is None and "threshold_correlated" not in keywords:
+            new["threshold_correlated"] = False
         if "labels" not in keywords and self.labels:
             columns = self._from_dict(new | {"labels": {}})._columns()
             new["labels"] = {c: v for c, v in self.labels.items() if c in columns}
@@ -237,6 +240,22 @@ class ModelSpec(Described):
         if self.varying_stress:
             self._structure.clock.check_additive("varying_stress")
 
+    def _check_threshold(self) -> None:
+        if not isinstance(self.threshold_correlated, bool):
+            raise DegradationError(
+                f"threshold_correlated must be True or False, not {self.threshold_correlated!r}."
+            )
+        if self.threshold_correlated and (self.failed is None or not self.random):
+            raise DegradationError(
+                "threshold_correlated needs failed and random: it correlates the level of hard "
+                "failure with the unit's own parameters. Add them, or leave it out."
+            )
+        if self.threshold_correlated and not LAWS[self.threshold_law].gaussian:
+            raise DegradationError(
+                f"threshold_correlated cannot go with threshold_law={self.threshold_law!r}. Use "
+                "'normal' or 'lognormal'."
+            )
+
     def _check_labels(self) -> None:
         for column, text in self.labels.items():
             if column not in self._columns():
@@ -253,7 +272,7 @@ class ModelSpec(Described):
                 raise unknown("parameter in random", name, structure.path.parameters)
             if name in self.fixed:
                 raise DegradationError(f"{name!r} is both fixed and random. Choose one.")
-        of_laws = ("location", "spread", "correlation")
+        of_laws = ("location", "spread", "correlation", "link")
         fixable = {p.name: p for p in structure.every if p.role not in of_laws}
         for name, value in self.fixed.items():
             if self._awaits_data(name):

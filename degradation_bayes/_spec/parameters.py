@@ -11,6 +11,7 @@ type Role = Literal[
     "location",
     "spread",
     "correlation",
+    "link",
     "effect",
     "lot",
     "acceleration",
@@ -38,7 +39,7 @@ class Parameter:
     @property
     def scale(self) -> Literal["real", "positive", "correlation"]:
         """The kind of bounds that the parameter has."""
-        if self.role == "correlation":
+        if self.role in ("correlation", "link"):
             return "correlation"
         return "positive" if self.low == 0 else "real"
 

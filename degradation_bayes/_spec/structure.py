@@ -12,6 +12,7 @@ from degradation_bayes._spec.clocks import clock_of
 from degradation_bayes._spec.effects import effects_of
 from degradation_bayes._spec.error_laws import Kind
 from degradation_bayes._spec.failures import Estimated
+from degradation_bayes._spec.links import Links
 from degradation_bayes._spec.observations import observation_of
 from degradation_bayes._spec.parameters import THRESHOLD
 from degradation_bayes._spec.path import Path
@@ -43,9 +44,11 @@ class Structure:
         self.observation = Process(model) if model.process else observation_of(model)
         self.process = self.observation.process
         self.shared = (*self.groups.shared, *self.observation.shared)
+        linked = effects.laws if model.threshold_correlated else ()
         self.failure = (
-            None if model.failed is None else Estimated(model.threshold_law, model.failed)
+            Estimated(model.threshold_law, model.failed, linked) if model.failed else None
         )
+        self.links = tuple(self.failure.links.values()) if self.failure else ()
         seams = filter(None, (effects, self.groups, clock, self.observation, self.failure))
         self.every = tuple(p for seam in seams for p in seam.parameters())
         self.parameters = tuple(p for p in self.every if p.name not in self.fixed)
@@ -104,6 +107,15 @@ class Structure:
             spread = np.asarray(self.value(values, shared.spread))[..., None]
             values = {**values, **shared.named(spread * rng.standard_normal((*shape, size + 1)), 0)}
         return values
+
+    def linking(self, values: Values) -> tuple[Links, list[Any]]:
+        """Return how the `links` join the random parameters to the threshold, and those blocks."""
+        return Links([len(self.laws), 1]), [self.correlation(values), [[1.0]]]
+
+    def are_valid(self, values: Values) -> Value:
+        """Say which sets' correlations can all hold at once."""
+        links, blocks = self.linking(values)
+        return links.are_valid(blocks, [values[n] for n in self.links] or [0.0] * len(self.laws))
 
     def law_arguments(self, values: Values, name: str) -> tuple[Value, Value]:
         """Return the location and spread of a random parameter, or of the threshold."""

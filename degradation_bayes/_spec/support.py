@@ -28,6 +28,7 @@ class Method(Enum):
     PLANNING = "Planning"
     PSEUDO_TIMES = "A fit to each unit alone"
     INITIATION = "An initiation time"
+    JOINT = "A Joint"
 
 
 @dataclass(frozen=True)
@@ -73,7 +74,7 @@ CHOICES = (
         "destructive data",
         ("unit",),
         lambda m: m.unit is None,
-        _ALL - {Method.REMAINING_LIFE, Method.PSEUDO_TIMES, Method.INITIATION},
+        _ALL - _ALONE - {Method.REMAINING_LIFE, Method.JOINT},
         "It needs repeated measures, which show each unit's own path. Give the model unit, the "
         "column that identifies each unit, or use fit and failure_time.",
     ),
@@ -82,7 +83,7 @@ CHOICES = (
         "lots",
         ("batches", "levels"),
         lambda m: m.batches,
-        _ALL - _ALONE,
+        _ALL - _ALONE - {Method.JOINT},
         "Use model.replace(batches={}), or model.fit.",
     ),
     Choice(
@@ -136,7 +137,7 @@ CHOICES = (
         "errors shared by an occasion",
         ("occasion",),
         lambda m: m.occasion,
-        _ALL - _ALONE - {Method.REMAINING_LIFE},
+        _ALL - _ALONE - {Method.REMAINING_LIFE, Method.JOINT},
         "Use model.replace(occasion=None), which counts them among the other errors.",
     ),
     Choice(
@@ -158,9 +159,9 @@ CHOICES = (
     Choice(
         "Failure",
         "units that fail hard",
-        ("failed", "threshold_law"),
+        ("failed", "threshold_law", "threshold_correlated"),
         lambda m: m.failed,
-        _ALL - {Method.PLANNING, Method.INITIATION},
+        _ALL - {Method.PLANNING, Method.INITIATION, Method.JOINT},
         "Use model.replace(failed=None), and give the level at failure as threshold.",
     ),
 )

@@ -89,7 +89,7 @@ class _Unit:
     def _log_likelihood(self, time: Value) -> Value:
         model, s, trace = self.model, self.model.s, self.trace
         own = {name: self.known.get(name, time) for name in s.path.parameters}
-        level = model._level(self.known, own, model.tau)
+        level = model._level(self.known, own, None)
         scale = trace(s.observation.scale(self.known, level, model.tau), ROW)
         y = model.measured.y.payload
         terms = model.measured.log_likelihood(s.observation.law, y, trace(level), scale)

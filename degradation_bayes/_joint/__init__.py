@@ -1,0 +1,1 @@
+"""Several responses of the same units, whose random parameters one copula joins."""

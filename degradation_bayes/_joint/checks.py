@@ -1,0 +1,122 @@
+"""The checks of a joint fit: each response's own, and those of what joins them."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from degradation_bayes._checks import inference
+from degradation_bayes._checks.residuals import row_residuals
+from degradation_bayes._checks.simulated import ALPHA
+from degradation_bayes._checks.summary import Checks
+from degradation_bayes._checks.verdicts import NOT_APPLICABLE, NOT_RUN, PASS, WARN, Verdict
+from degradation_bayes._joint.plots import unit_effects
+from degradation_bayes._spec.groups import level_name
+
+_FEWEST_PAIRS, _FEWEST_UNITS, _SLIGHT = 20, 6, 0.2
+_CLEAR = "No check finds fault with the model."
+
+
+class JointChecks(Checks):
+    """Its rows are named ``response: check``, apart from those of the whole."""
+
+    def __init__(self, fit: Any, parts: Mapping[str, Checks]) -> None:
+        self._parts = parts
+        self._whole = {
+            "convergence": inference.convergence(fit),
+            "errors between responses": _errors(fit),
+            "units between responses": _units(fit),
+        }
+        self._verdicts = self._whole | {
+            f"{name}: {check}": found
+            for name, part in parts.items()
+            for check, found in part._verdicts.items()
+            if check != "convergence"
+        }
+
+    @property
+    def verdict(self) -> str:
+        """A few plain sentences on what joins the responses, and then on each."""
+        found = [f"{v.finding} {v.remedy}" for v in self._whole.values() if v.verdict == WARN]
+        if self._whole["convergence"].verdict == WARN:
+            return f"Do not rely on this fit yet. {found[0]}"
+        each = {name: part.verdict for name, part in self._parts.items()}
+        found += [f"For {name}: {text}" for name, text in each.items() if text != _CLEAR]
+        return " ".join(found) or _CLEAR
+
+    @property
+    def causes(self) -> pd.DataFrame:
+        """Each response's `Checks.causes`."""
+        each = {name: part.causes for name, part in self._parts.items()}
+        return pd.concat(each, names=["response"]).droplevel(1)
+
+    @property
+    def problems(self) -> tuple[str, ...]:
+        """A sentence or two for each check that warns, or that applies but could not run."""
+        found = (x for x in self._verdicts.items() if x[1].verdict in (WARN, NOT_RUN))
+        return tuple(f"{name} ({v.verdict}): {v.finding} {v.remedy}".strip() for name, v in found)
+
+
+def _errors(fit: Any) -> Verdict:
+    """Test the errors of two responses that are read together, which the model takes as apart."""
+    scores, found = {}, []
+    for name, model in fit.model.models.items():
+        own = row_residuals(fit[name])["standardised"]
+        rows = fit[name]._readings.frame.iloc[own.index]
+        keys = [rows[model.unit].map(level_name).to_numpy(), rows[model.time].to_numpy()]
+        scores[name] = own.groupby(keys).mean().dropna()
+    for first, second in combinations(scores, 2):
+        x, y = scores[first].align(scores[second], join="inner")
+        if len(x) >= _FEWEST_PAIRS:
+            # Bartlett's variance allows for residuals that follow each other.
+            r, carry = x.rank().corr(y.rank()), max(x.autocorr() * y.autocorr(), 0.0)
+            free = max(len(x) - 2 * x.index.get_level_values(0).nunique() - 3, 1)
+            z = np.arctanh(r) * np.sqrt(free * (1 - carry) / (1 + carry))
+            found.append((2 * special.ndtr(-abs(z)), r, first, second))
+    if not found:
+        return Verdict(NOT_APPLICABLE, "Too few readings of two responses share a unit and a time.")
+    p, r, first, second = min(found)
+    p = min(1.0, p * len(found))
+    if p > ALPHA or abs(r) < _SLIGHT:
+        return Verdict(PASS, "Readings that are taken together have unrelated errors.", p_value=p)
+    return Verdict(
+        WARN,
+        f"The errors of {first} and {second} that are read together have a correlation of {r:.2f}, "
+        "which the model lacks.",
+        "The responses' own correlation may be overstated. Look for a shared gauge or a path that "
+        "misfits both.",
+        p,
+    )
+
+
+def _units(fit: Any) -> Verdict:
+    """Look for a unit that is far off the line along which two responses' parameters lie."""
+    scores = unit_effects(fit, 0.95)["standardised"].unstack(0)
+    found = []
+    for first, second in combinations(fit._structure.random, 2):
+        both = scores[[first, second]].dropna()
+        if first.split(".")[0] != second.split(".")[0] and len(both) >= _FEWEST_UNITS:
+            x, count = np.c_[np.ones(len(both)), both[first]], len(both)
+            hat = x @ np.linalg.pinv(x)
+            left = both[second].to_numpy() - hat @ both[second].to_numpy()
+            share = np.minimum(left**2 / (1 - np.diag(hat)) / (left @ left + 1e-300), 1.0)
+            p = count * special.betaincc(0.5, (count - 3) / 2, share.max())
+            found.append((p, both.index[share.argmax()], first, second))
+    if not found:
+        return Verdict(
+            NOT_RUN, f"Fewer than {_FEWEST_UNITS} units show two responses.", "Add units."
+        )
+    p, unit, first, second = min(found)
+    if (p := min(1.0, p * len(found))) > ALPHA:
+        return Verdict(PASS, "No unit stands apart in how its responses go together.", p_value=p)
+    return Verdict(
+        WARN,
+        f"In unit {unit}, {second} does not go with {first} as it does in the others.",
+        "Check that its rows are of one unit, and see plot_unit_effects().",
+        p,
+    )

@@ -1,0 +1,395 @@
+"""The fits of a joint model. Each method hands over to what does the work."""
+
+from __future__ import annotations
+
+import dataclasses
+import os
+from collections.abc import Mapping, Sequence
+from concurrent.futures import Executor
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from degradation_bayes._classical.likelihood import Maximum
+from degradation_bayes._classical.maximum_likelihood import MLDiagnostics, Wald
+from degradation_bayes._data.frames import as_path, counted
+from degradation_bayes._errors import ConvergenceWarning, warn
+from degradation_bayes._fit import Fit, MLFit
+from degradation_bayes._joint import plots
+from degradation_bayes._joint.checks import JointChecks
+from degradation_bayes._joint.life import checked_question, own_stresses
+from degradation_bayes._joint.likelihood import JointCoordinates, joint_maximum
+from degradation_bayes._joint.priors import JointPriors
+from degradation_bayes._joint.problem import starts
+from degradation_bayes._joint.result import JointResult
+from degradation_bayes._joint.sensitivity import JointRefitter, JointSensitivity, JointTargets
+from degradation_bayes._joint.spec import JointSpec
+from degradation_bayes._joint.tables import Matched, about
+from degradation_bayes._likelihood.marginal import unit_log_likelihood
+from degradation_bayes._plots import posterior
+from degradation_bayes._results.intervals import LEVEL, Bounds, Estimates, Quantity, Scale
+from degradation_bayes._results.sampled import as_tree
+from degradation_bayes._results.weak_data import warned
+from degradation_bayes._sampler.diagnostics import Diagnostics, diagnose, warn_if_poor
+from degradation_bayes._sampler.sampling import Settings, sample_chains
+from degradation_bayes._spec.parameters import variable_name
+from degradation_bayes._text import Block, Lines
+
+if TYPE_CHECKING:
+    import xarray as xr
+    from matplotlib.figure import Figure
+
+    from degradation_bayes._checks.summary import Checks
+    from degradation_bayes._sensitivity.study import PriorSensitivity
+
+
+class BaseJointFit(JointResult):
+    """What every joint fit can do, whatever its method."""
+
+    _data: Matched
+
+    @property
+    def data(self) -> dict[str, pd.DataFrame]:
+        """A copy of each response's columns of the data."""
+        return {name: r.frame.copy() for name, r in self._data.parts.items()}
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What was done to the data, what looks doubtful, and what they do not determine."""
+        each = (f"{name}: {note}" for name, part in self._parts.items() for note in part.notes)
+        return (*self._data.notes, *each)
+
+    def _warned(self) -> Self:
+        for name, part in self._parts.items():
+            with about(name):
+                warned(part)
+        return self
+
+    def check(
+        self,
+        thresholds: Mapping[str, Any] | None = None,
+        at: Mapping[str, Any] | None = None,
+        *,
+        times: ArrayLike | None = None,
+        p: ArrayLike | None = None,
+        history: Any = None,
+        period: float | None = None,
+        progress: bool = True,
+    ) -> Checks:
+        """Check each response as `Fit.check` does, and what joins them.
+
+        With `thresholds`, each response's remedies are tried on it alone, and judged by its own life.
+        """
+        asks = any(x is not None for x in (thresholds, at, times, p, history, period))
+        limits, parts = checked_question(self.model, thresholds, "any") if asks else {}, {}
+        for name, part in self._parts.items():
+            asked = {"times": times, "p": p} | own_stresses(self.model, name, at, history, period)
+            with about(name):
+                parts[name] = (
+                    part.check(limits[name], progress=progress, **asked)
+                    if name in limits
+                    else part.check()
+                )
+        return JointChecks(self, parts)
+
+    def unit_effects(self, level: float = LEVEL) -> pd.DataFrame:
+        """Return each response's `Fit.unit_effects`, by parameter and unit."""
+        return plots.unit_effects(self, level)
+
+    def plot_unit_effects(self, *, level: float = LEVEL) -> Figure:
+        """Draw the units' parameters against each other, for each pair from two responses."""
+        return plots.plot_unit_effects(self, level)
+
+    def plot_data(self, thresholds: Mapping[str, Any] | None = None) -> Figure:
+        """Draw each response's readings in a panel of its own."""
+        limits = {} if thresholds is None else checked_question(self.model, thresholds, "any")
+        return plots.plot_data(self.model.models, self.data, limits)
+
+    def plot_paths(
+        self, thresholds: Mapping[str, Any] | None = None, *, at: Mapping[str, Any] | None = None
+    ) -> Figure:
+        """Draw each response's fitted paths in a panel of its own, as `Fit.plot_paths` does."""
+        return plots.plot_paths(self, thresholds, at)
+
+    def report(
+        self,
+        path: str | os.PathLike[str],
+        thresholds: Mapping[str, Any],
+        at: Mapping[str, Any] | None = None,
+        fails: str = "any",
+        **options: Any,
+    ) -> Path:
+        """Write one self-contained HTML page on the system's life, and return its path.
+
+        `thresholds`, `at` and `fails` are as in `failure_time`. The `options` are those of
+        `Fit.report`, apart from `threshold_correlation`.
+        """
+        from degradation_bayes._joint.report import write_report  # slow: jinja2
+
+        return write_report(self, path, thresholds, at, fails, **options)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the fit to one netCDF file, which `load_fit` restores."""
+        from degradation_bayes._joint import saving  # slow: xarray
+
+        saving.save(self, as_path(path))
+
+    def _data_text(self) -> str:
+        rows = (
+            f"{counted(int(r.count[r.measured].sum()), 'reading')} of {name}"
+            for name, r in self._data.parts.items()
+        )
+        return f"Data: {counted(len(self._data.labels), 'unit')}, with {', '.join(rows)}."
+
+    def _blocks(self) -> list[Block]:
+        return [*self.model._blocks(), self._data_text(), *self.notes, self.summary()]
+
+
+class Response(Fit):
+    """One response of a `JointFit`. Its refits take the other responses along."""
+
+    _whole: JointFit
+    _name: str
+
+    def _refitter(self, settings: Settings) -> JointRefitter:
+        return dataclasses.replace(self._whole._refitter(settings), response=self._name)
+
+
+class JointFit(BaseJointFit):
+    """The posterior of a `Joint`. ``fit["torque"]`` is that response's own `Fit`."""
+
+    _method = "Bayesian fit"
+
+    def __init__(
+        self,
+        joint: JointSpec,
+        data: Matched,
+        priors: JointPriors,
+        idata: xr.DataTree,
+        settings: Settings,
+    ) -> None:
+        self._data, self._priors, self._idata, self._settings = data, priors, idata, settings
+        super().__init__(joint, self._draws(joint.parameter_names))  # type: ignore[arg-type]
+
+    @classmethod
+    def _sample(
+        cls,
+        joint: JointSpec,
+        data: Matched,
+        settings: Settings,
+        progress: bool,
+        priors: JointPriors | None = None,
+        quiet: bool = False,
+    ) -> Self:
+        import xarray as xr
+
+        problems, priors = starts(joint, data, priors)
+        chains, stack = sample_chains(problems, settings, progress), joint._structure
+
+        def dims(name: str, array: np.ndarray) -> tuple[str, ...]:
+            last = "unit" if name in stack.random else f"{name.partition('.')[0]}.step"
+            return ("chain", "draw", last)[: array.ndim]
+
+        def group(arrays: Mapping[str, np.ndarray], **attrs: Any) -> xr.Dataset:
+            found = xr.Dataset(
+                {variable_name(n): (dims(n, x), x) for n, x in arrays.items()}, attrs=attrs
+            )
+            coords = {dim: np.arange(size) for dim, size in found.sizes.items()}
+            return found.assign_coords(
+                coords | {"unit": data.labels.to_numpy(object)} if "unit" in coords else coords
+            )
+
+        tree = {
+            "posterior": group(chains.draws),
+            "sample_stats": group(chains.statistics, **chains.record),
+        }
+        fit = cls(joint, data, priors, xr.DataTree.from_dict(tree), settings)
+        fit.__dict__["diagnostics"] = chains.diagnostics
+        if not quiet:
+            warn_if_poor(chains.diagnostics)
+        return fit
+
+    def _draws(self, names: Any) -> dict[str, np.ndarray]:
+        return {name: self._idata["posterior"][variable_name(name)].to_numpy() for name in names}
+
+    @cached_property
+    def _parts(self) -> dict[str, Any]:
+        parts, statistics = {}, self._idata["sample_stats"]
+        flags = {str(key): x.to_numpy() for key, x in statistics.data_vars.items()}
+        for name, model in self.model.models.items():
+            r, s, posterior = self._data.parts[name], model._structure, self._idata["posterior"]
+            keys = (str(key).partition(".") for key in posterior.data_vars)
+            draws = {
+                key: posterior[f"{name}.{key}"].to_numpy()
+                for owner, _, key in keys
+                if owner == name
+            }
+            draws |= {key: draws[key][..., self._data.places(name)] for key in s.laws}
+            tree = as_tree(model, r, draws, flags, dict(statistics.attrs))
+            parts[name] = part = Response(model, r, self._priors.parts[name], tree, self._settings)
+            part._whole, part._name = self, name
+            part._beside = tuple(other for other in self.model.models if other != name)
+            # A response has converged only if the whole has.
+            own = self.diagnostics.table.loc[[f"{name}.{key}" for key in s.names]]
+            part.__dict__["diagnostics"] = dataclasses.replace(
+                self.diagnostics, table=own.set_axis(pd.Index(s.names, name="parameter"))
+            )
+        return parts
+
+    def _refitter(self, settings: Settings) -> JointRefitter:
+        return JointRefitter(self._sample, self.model, self._data, self._priors, settings)
+
+    @property
+    def idata(self) -> xr.DataTree:
+        """The draws for ArviZ. A unit that lacks a response has draws of it from the copula."""
+        return self._idata
+
+    @property
+    def seed(self) -> int:
+        """The seed that gives these draws again."""
+        return self._settings.seed
+
+    @property
+    def priors(self) -> pd.DataFrame:
+        """Each parameter's prior, its middle 95% from `lower` to `upper`, and its origin."""
+        return self._priors.table()
+
+    @cached_property
+    def diagnostics(self) -> Diagnostics:
+        """The convergence checks; `diagnostics.ok` says whether all passed."""
+        stack, statistics = self._structure, self._idata["sample_stats"]
+        return diagnose(self._draws((*stack.names, *stack.random)), statistics, **statistics.attrs)  # type: ignore[arg-type]
+
+    def summary(self, level: float = LEVEL) -> pd.DataFrame:
+        """Return each parameter's median, sd, equal-tailed interval and convergence figures."""
+        frame = super().summary(level)
+        frame[list(self.diagnostics.table)] = self.diagnostics.table
+        return frame
+
+    def prior_sensitivity(
+        self,
+        thresholds: Mapping[str, Any] | None = None,
+        *,
+        at: Mapping[str, float] | None = None,
+        fails: str = "any",
+        basis: str | None = None,
+        history: Any = None,
+        period: float | None = None,
+        times: ArrayLike | None = None,
+        p: ArrayLike | None = None,
+        alternatives: Any = None,
+        sweep: Any = None,
+        method: str = "auto",
+        level: float = LEVEL,
+        side: str = "both",
+        seed: int | None = None,
+        executor: Executor | None = None,
+        progress: bool = True,
+    ) -> PriorSensitivity:
+        """Find how far the system's life and the parameters depend on the priors.
+
+        The question is as in `failure_time`, and the rest as in `Fit.prior_sensitivity`.
+        """
+        if fails != "any":
+            checked_question(self.model, thresholds, fails)
+        targets = JointTargets(thresholds, at, basis, times, p, None, history, period)
+        targets.fails, fit = fails, self
+        study = (alternatives, sweep, method, level, side, seed, executor, progress)
+        return JointSensitivity(fit, targets, *study)  # type: ignore[arg-type]
+
+    def plot_pairs(self, parameters: str | Sequence[str] | None = None) -> Figure:
+        """Draw the draws of each pair of parameters, with divergences marked."""
+        return posterior.plot_pairs(self, parameters)  # type: ignore[arg-type]
+
+    def plot_trace(self, parameters: str | Sequence[str] | None = None) -> Figure:
+        """Draw each chain's draws in order."""
+        return posterior.plot_chains(self, parameters, "trace")  # type: ignore[arg-type]
+
+    def plot_priors(self, parameters: str | Sequence[str] | None = None) -> Figure:
+        """Draw each parameter's prior and posterior densities, as `Fit.plot_priors` does."""
+        return posterior.plot_priors(self, parameters)
+
+    def _blocks(self) -> list[Block]:
+        *before, summary = super()._blocks()
+        (chains, draws), checks = self._shape, self.diagnostics
+        run = f"{chains} chains of {draws:,} draws, seed {self.seed}. {checks._title()}"
+        return [*before, run, *checks.problems, *checks._notes, summary]
+
+
+class JointMLFit(BaseJointFit, Wald):
+    """A maximum-likelihood fit of a `Joint`, with Wald intervals.
+
+    ``fit["torque"]`` is an `MLFit` with that response's estimates and their covariance. Its
+    `profile` and `bootstrap` use that response's readings alone.
+    """
+
+    _method, _interval_kind = "Maximum likelihood", "Wald confidence"
+
+    def __init__(self, joint: JointSpec, data: Matched, top: Maximum) -> None:
+        super().__init__(joint, top.values)  # type: ignore[arg-type]
+        self._data, self._top = data, top
+        self._coordinates = JointCoordinates(joint, data, top.origin)
+
+    @classmethod
+    def _run(cls, joint: JointSpec, data: Matched) -> Self:
+        fit = cls(joint, data, joint_maximum(joint, data))
+        for problem in fit.diagnostics.problems:
+            warn(problem, ConvergenceWarning)
+        return fit
+
+    @cached_property
+    def _parts(self) -> dict[str, Any]:
+        top, stack, ends, parts = self._top, self._structure, [0, *self._coordinates.ends], {}
+        for (name, model), rows in zip(
+            self.model.models.items(), map(slice, ends, ends[1:]), strict=True
+        ):
+            values, r = stack.own(top.values, name), self._data.parts[name]
+            axes, sizes, _ = np.linalg.svd(top.axes[rows], full_matrices=False)
+            own = dataclasses.replace(
+                top,
+                values=values,
+                log_likelihood=float(unit_log_likelihood(model, r, values).sum()),
+                origin=stack.own(top.origin, name),
+                point=top.point[rows],
+                axes=axes * sizes,
+                inward=top.inward[rows],
+                boundary=tuple(key for key in values if f"{name}.{key}" in top.boundary),
+            )
+            parts[name] = MLFit(model, r, own)
+            parts[name]._whole = self  # type: ignore[attr-defined]
+        return parts
+
+    @property
+    def log_likelihood(self) -> float:
+        """The maximised log likelihood of the transformed responses, with all its constants."""
+        return self._top.log_likelihood
+
+    @property
+    def aic(self) -> float:
+        """Akaike's criterion, in the data's own units: set it against the sum of separate fits'."""
+        parts = self._parts.values()
+        gain = self.log_likelihood - sum(part.log_likelihood for part in parts)
+        return sum(part.aic for part in parts) + 2 * (len(self._structure.link_names) - gain)
+
+    @property
+    def diagnostics(self) -> MLDiagnostics:
+        """Whether the result can be relied on: `.ok`, and if not, `.problems`."""
+        return MLDiagnostics(self._top.problems, self._top.converged, self._top.boundary)
+
+    def summary(self, level: float = LEVEL) -> pd.DataFrame:
+        """Return each parameter's estimate and Wald interval; NaN for one on the boundary."""
+        frame = super().summary(level)
+        frame.loc[list(self._top.boundary), ["std_error", "lower", "upper"]] = np.nan
+        return frame
+
+    def _estimates(self, quantity: Quantity, scale: Scale, bounds: Bounds) -> Estimates:
+        with np.errstate(all="ignore"):
+            return self._wald(quantity, scale, bounds)
+
+    def _blocks(self) -> list[Block]:
+        scores = Lines([f"log likelihood {self.log_likelihood:.4f}", f"AIC {self.aic:.2f}"])
+        return [*super()._blocks(), scores, *self._top.problems]

@@ -1,0 +1,93 @@
+"""Figures of what joins the responses."""
+
+from __future__ import annotations
+
+from itertools import combinations
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from degradation_bayes._data.conditions import sort_by_condition
+from degradation_bayes._joint.life import checked_question, own_stresses
+from degradation_bayes._plots import data as data_plots
+from degradation_bayes._plots import style
+from degradation_bayes._spec.groups import level_name
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_MOST_BARS = 60
+
+
+def plot_correlations(result: Any, level: float, ax: Axes | None) -> Axes:
+    """Draw each correlation with its interval, on the whole range from -1 to 1."""
+    table = result.correlations(level)
+    ax, rows = style.new_axes(ax, (style.SIZE[0], 1.3 + 0.3 * len(table))), np.arange(len(table))
+    between = table.index.isin(result._structure.link_names)
+    for own, colour, label in ((between, style.BLUE, "between"), (~between, style.GREY, "within")):
+        if own.any():
+            ax.hlines(rows[own], table["lower"][own], table["upper"][own], color=colour)
+            ax.plot(
+                table["estimate"][own], rows[own], "o", color=colour, label=f"{label} responses"
+            )
+    ax.axvline(0, color=style.INK, linewidth=0.8)
+    ax.set_xlim(-1.04, 1.04)
+    style.name_rows(ax, table.index)
+    bounds = f", with its {style.band_label(table)}" * bool(result._interval_kind)
+    style.label_axes(ax, x=f"Correlation{bounds}".replace("\n", " "))
+    if not between.all():
+        style.legend(ax)
+    return ax
+
+
+def unit_effects(fit: Any, level: float) -> pd.DataFrame:
+    """Return each unit's random parameters, for the responses that it has."""
+    tables = {}
+    for name, s in fit._structure.parts.items():
+        own = fit[name].unit_effects(level) if s.laws else None
+        tables |= {f"{name}.{key}": own.loc[key].rename(level_name) for key in s.laws}  # type: ignore[union-attr]
+    return pd.concat(tables, names=["parameter", "unit"])
+
+
+def plot_unit_effects(fit: Any, level: float) -> Figure:
+    """Draw the units' values of each pair of parameters from different responses."""
+    effects, names = unit_effects(fit, level), fit._structure.random
+    pairs = [(a, b) for a, b in combinations(names, 2) if a.split(".")[0] != b.split(".")[0]]
+    figure, axes = style.new_panels(len(pairs), size=style.SIZE if len(pairs) == 1 else None)
+    for ax, (first, second) in zip(axes, pairs, strict=True):
+        x, y = effects.loc[first].align(effects.loc[second], join="inner", axis=0)
+        if len(x) <= _MOST_BARS:
+            bars: dict[str, Any] = {"color": style.GREY, "linewidth": 0.6, "alpha": 0.6}
+            ax.vlines(x["estimate"], y["lower"], y["upper"], **bars)
+            ax.hlines(y["estimate"], x["lower"], x["upper"], **bars)
+        ax.plot(x["estimate"], y["estimate"], "o", color=style.BLUE, markersize=4)
+        rho = fit._point[f"rho[{first}, {second}]"]
+        style.label_axes(ax, first, second, f"correlation {rho:.2f}")
+    return figure
+
+
+def plot_paths(fit: Any, thresholds: Any, at: Any) -> Figure:
+    """Draw each response's fitted paths in a panel of its own."""
+    limits = {} if thresholds is None else checked_question(fit.model, thresholds, "any")
+    figure, axes = _panels(len(fit.model.models))
+    for ax, name in zip(axes, fit.model.models, strict=True):
+        own = own_stresses(fit.model, name, at, None, None)["at"]
+        fit[name].plot_paths(limits.get(name), at=own or None, ax=ax)
+        style.label_axes(ax, title=name)
+    return figure
+
+
+def plot_data(models: Any, tables: Any, limits: Any) -> Figure:
+    """Draw each response's readings in a panel of its own."""
+    figure, axes = _panels(len(models))
+    for ax, (name, model) in zip(axes, models.items(), strict=True):
+        conditions = sort_by_condition(model, tables[name], data_plots.colouring(model, None))
+        data_plots.plot_data(model, conditions, limits.get(name), (None, None), ax)
+        style.label_axes(ax, title=name)
+    return figure
+
+
+def _panels(count: int) -> tuple[Figure, list[Axes]]:
+    return style.new_panels(count, columns=1, size=(style.SIZE[0], 3.0 * count))

@@ -1,0 +1,172 @@
+"""The remaining life of one unit, from the readings of all its responses."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from degradation_bayes._data.frames import folded
+from degradation_bayes._data.readings import Readings
+from degradation_bayes._engine import sobol
+from degradation_bayes._errors import DegradationError, unknown
+from degradation_bayes._joint.life import checked_question, own_stresses
+from degradation_bayes._joint.likelihood import JointMarginal
+from degradation_bayes._joint.tables import Matched, about, check_tables, table_of
+from degradation_bayes._likelihood.walking import integrand_of
+from degradation_bayes._results.intervals import Sets
+from degradation_bayes._results.one_unit import OneUnit, one_unit
+from degradation_bayes._results.prospect import Prospect
+from degradation_bayes._results.questions import threshold_text
+from degradation_bayes._results.remaining import RemainingLife, proposed, some_sets
+from degradation_bayes._spec.error_laws import Kind
+from degradation_bayes._spec.groups import level_name
+from degradation_bayes._spec.symbolic import normal_log_pdf
+
+if TYPE_CHECKING:
+    from degradation_bayes._joint.result import JointResult
+
+_POINTS = 2**18
+
+
+class JointRemaining(RemainingLife):
+    """A response with no reading is predicted from the others, through the copula."""
+
+    def __init__(
+        self,
+        result: JointResult,
+        readings: Any,
+        thresholds: Any,
+        at: Mapping[str, float] | None,
+        now: float | None,
+        fails: str,
+        history: Any,
+        period: float | None,
+    ) -> None:
+        joint, stack = result.model, result._structure
+        thresholds, units = checked_question(joint, thresholds, fails), _units(result, readings)
+        if now is None:
+            ends = (
+                joint.models[n]._structure.time_of(x.readings.tau.max()) for n, x in units.items()
+            )
+            now = float(f"{max(ends):.13g}")
+        self._result, self._fails, self._prospects = result, fails, {}
+        for name, threshold in thresholds.items():
+            asked = own_stresses(joint, name, at, history, period)
+            with about(name):
+                unit = units.get(name) or _unread(result[name], units, now, asked["at"])
+                own = {
+                    c: x for c, x in asked.pop("at").items() if c in result[name].model.acceleration
+                }
+                self._prospects[name] = Prospect(
+                    result[name], unit, threshold, own or None, now, **asked
+                )
+        sets = some_sets(result)
+        count = len(sets[stack.names[0]])
+        slow = 4 if any(s.process for s in stack.parts.values()) else 1
+        shape = (stack.links.size + 2 * len(thresholds), count, _POINTS // slow // count)
+        uniform = sobol.lattice(shape[0], shape[1] * shape[2]).reshape(shape).swapaxes(1, 2)
+        own, spare = np.split(uniform, [stack.links.size])
+        with np.errstate(all="ignore"):
+            normals, log_weight = self._sample({n: x.readings for n, x in units.items()}, sets, own)
+            if counted := {n: x.counted for n, x in units.items() if x.counted is not None}:
+                log_weight -= special.logsumexp(self._sample(counted, sets, own)[1], axis=0)
+            places = dict(zip(stack.parts, stack.places(), strict=True))
+            each = [
+                np.broadcast_arrays(*ahead.lives(stack.own(sets, name), normals[places[name]], x))
+                for (name, ahead), x in zip(self._prospects.items(), spare, strict=False)
+            ]
+            left, survives = np.swapaxes(each, 0, 1)
+            if fails == "any":
+                self._weigh(left.min(axis=0), survives.prod(axis=0), log_weight, count)
+            else:  # Some limits may have been crossed already.
+                alive = spare[len(left) :] < survives
+                self._weigh(
+                    (np.where(alive, left, 0.0)).max(axis=0), alive.any(axis=0), log_weight, count
+                )
+
+    def _sample(
+        self, readings: Mapping[str, Readings], sets: Sets, uniform: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Return the unit's normals and their log weights, by point and set."""
+        joint, stack = self._result.model, self._result._structure
+        one = {name: replace(r, labels=pd.Index([0])) for name, r in readings.items()}
+        found = JointMarginal(joint, Matched(one)).pooled(sets)
+        w, log_proposal = proposed(found.mean[:, 0], found.precision[:, 0], uniform)
+        normals = np.einsum("sij,jps->ips", stack.root(sets), w)
+        log_weight = normal_log_pdf(w).sum(axis=0) - log_proposal
+        for name, place in zip(stack.parts, stack.places(), strict=True):
+            if name in readings:
+                integrand = integrand_of(joint.models[name], readings[name], stack.own(sets, name))
+                log_weight += integrand.value(normals[place]) - normal_log_pdf(normals[place]).sum(
+                    0
+                )
+        return normals, log_weight
+
+    def _title(self) -> str:
+        models = self._result.model.models
+        events = (threshold_text(models[name], x.failure) for name, x in self._prospects.items())
+        joiner = " or " if self._fails == "any" else " and "
+        return f"Remaining life of {self._unit.label}, until {joiner.join(events)}"
+
+
+def _units(result: JointResult, readings: Any) -> dict[str, OneUnit]:
+    """Return what is known of the unit, for each response that was read."""
+    joint, given = result.model, {}
+    if isinstance(readings, pd.DataFrame | Mapping):
+        check_tables(joint, readings, every=False)
+        for name, model in joint.models.items():
+            present = (
+                name in readings
+                if isinstance(readings, Mapping)
+                else _has(readings, model.response)
+            )
+            if present and (table := table_of(readings, name, model)).size:
+                given[name] = table
+        if not given:
+            responses = ", ".join(repr(model.response) for model in joint.models.values())
+            raise DegradationError(f"readings holds no value of {responses}. Give the unit's rows.")
+    elif result._data is None:
+        raise DegradationError(
+            "readings must be the unit's rows: given values have no tested unit."
+        )
+    else:
+        if (key := level_name(readings)) not in result._data.labels:
+            raise unknown("tested unit", readings, result._data.labels)
+        parts = result._data.parts.items()
+        given = {name: key for name, r in parts if key in map(level_name, r.labels)}
+    units = {}
+    for name, own in given.items():
+        with about(name):
+            units[name] = one_unit(result[name], own)
+    if len({level_name(x.readings.labels[0]) for x in units.values()} - {"new"}) > 1:
+        raise DegradationError("The responses' rows are of different units. Give those of one.")
+    return units
+
+
+def _has(table: pd.DataFrame, column: str) -> bool:
+    return any(folded(name) == folded(column) and table[name].notna().any() for name in table)
+
+
+def _unread(
+    result: Any, units: Mapping[str, OneUnit], now: float, at: Mapping[str, Any]
+) -> OneUnit:
+    """Return a unit with no reading of one response, aged as its other responses' rows say."""
+    model, s = result.model, result._structure
+    if s.process is not None or s.clock.changes:
+        keyword = "process" if s.process else "varying_stress"
+        raise DegradationError(f"With {keyword}, remaining life needs a reading of it. Add one.")
+    known = dict(at)
+    for r in (unit.readings for unit in units.values() if unit.readings.history is None):
+        known |= r.conditions.join(r.groups).iloc[0].dropna().to_dict()
+    row = {c: known[c] for c in (*model.acceleration, *model.covariates) if c in known}
+    row |= {model.time: max(now, np.nextafter(s.origin, np.inf)), model.response: 1.0}
+    readings = one_unit(result, pd.DataFrame([row])).readings
+    first = next(iter(units.values()))
+    return OneUnit(
+        replace(readings, kind=readings.kind + Kind.SURVIVED), first.counted, first.label
+    )
