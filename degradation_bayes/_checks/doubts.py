@@ -107,7 +107,7 @@ class Asked:
             for name in result.model.covariates
             if name not in asked.at
         }
-        where = asked._asked | {"at": at | (asked._asked["at"] or {})}
+        where: dict[str, Any] = asked._asked | {"at": at | (asked._asked["at"] or {})}
         life = Life(result, asked._failure, basis=asked.basis, progress=False, **where)
         rows = [] if self.p is None else [life.quantile(self.p).sort_values("estimate").iloc[0]]
         if self.time is not None:

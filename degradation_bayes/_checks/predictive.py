@@ -62,7 +62,7 @@ class Predictive(Described):
     def _interval(
         self, tau: np.ndarray, unit: np.ndarray, bounds: Bounds, test: Schedule
     ) -> Estimates:
-        """Summarise one new reading at each time, aged as a unit of a test is, on the scale of the path.
+        """Summarise a new reading at each time, aged as a tested unit is, on the path's scale.
 
         All of them share one simulated unit and error a draw, so that bands are smooth.
         """

@@ -36,7 +36,7 @@ def early_rows(structure: Structure, readings: Readings, fraction: float) -> np.
 def row_stresses(structure: Structure, readings: Readings) -> dict[str, np.ndarray]:
     """Return the stresses that have held until each row; NaN for a unit that never aged."""
     if readings.history is None:
-        return {name: x.to_numpy()[readings.unit] for name, x in readings.conditions.items()}  # type: ignore[misc]
+        return {name: x.to_numpy()[readings.unit] for name, x in readings.conditions.items()}
     return logs.in_units(structure, structure.clock.latest(readings))  # type: ignore[attr-defined]
 
 

@@ -111,8 +111,8 @@ def reshaped[M: ModelSpec](model: M, shape: Shape) -> M:
     if not all(given for columns in groups.values() for given in columns.values()):
         raise ValueError("It has no parameter like the one that lots or covariates shift.")
     if model.process and shape.path == "asymptotic" and "rate" in model.random:
-        start = {name: law for name, law in model.random.items() if name == "initial"}
-        plain = reshaped(model.replace(random=start), shape)
+        kept = {name: law for name, law in model.random.items() if name == "initial"}
+        plain = reshaped(model.replace(random=kept), shape)
         return plain.replace(random={**plain.random, "span": "lognormal"})
     new = model.replace(**shape._asdict(), **groups, fixed=fixed, random={}, priors={})
     if "initial" in model.fixed and "initial" in names:

@@ -110,7 +110,8 @@ class Answer:
             )
             lead.append(f"Verdict: {checks.verdict}")
         self.say(textwrap.fill(words.question, WIDTH), [*lead, side_by_side(cdf, quantiles)])
-        title = f"{life._title()}{life._where() if life._steps else condition_text(life.at)}, by {life.basis} degradation"
+        where = life._where() if life._steps else condition_text(life.at)
+        title = f"{life._title()}{where}, by {life.basis} degradation"
         self.say(
             title,
             [

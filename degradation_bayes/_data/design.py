@@ -140,7 +140,8 @@ def _misjudged_units(model: ModelSpec, readings: Readings) -> str | None:
         named = f", and give varying_stress={model.unit!r}" * bool(model.varying_stress)
         return (
             f"Each {model.unit!r} has one reading, so differences between units cannot be told "
-            f"from measurement error. Leave out unit{' and random' if model.random else ''}{named}: "
+            "from measurement error. "
+            f"Leave out unit{' and random' if model.random else ''}{named}: "
             "these are destructive data."
         )
     if not model.random and readings.units > 1 and not once and not model.process:

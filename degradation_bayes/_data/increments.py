@@ -19,7 +19,7 @@ _NOISY = "If readings have an error, add measurement_error=True"
 
 
 def with_start[M: ModelSpec](model: M, frame: pd.DataFrame, notes: list[str]) -> M:
-    """Fix a process's start where every unit is read there alike: that leaves nothing to estimate."""
+    """Fix a process's start if every unit is read there alike: nothing is left to estimate."""
     s = model._structure
     stated = (*model.fixed, *model.random, *model.priors, *s.groups.shifted)
     starts = frame[model.response][frame[model.time] == s.origin].dropna()

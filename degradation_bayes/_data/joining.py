@@ -69,7 +69,7 @@ def with_history(
                 f"{unit} {name} is in more than one {by} ({listed(own, 4)}). For a unit that "
                 f"moves, give the log its rows by unit, and by={unit!r}."
             )
-    of_log, parts, doubts = _chambers(log, by), [], []
+    of_log, parts, doubts = _chambers(log, by), [], list[str]()
     for name, rows in pd.Series(chamber).groupby(chamber).indices.items():
         title, own = "The log" + f" of {by} {name}" * bool(by), np.flatnonzero(of_log == name)
         own = own[np.argsort(starts[own], kind="stable")]

@@ -92,7 +92,7 @@ def with_changes(
     assert test.history is not None
     s, column, parts = model._structure, str(model._history_column), []
     for number, rows in frame.groupby(test.history[unit]):
-        profile, ends = test.profiles[number], rows.groupby(column)[model.time].max()  # type: ignore[call-overload]
+        profile, ends = test.profiles[number], rows.groupby(column)[model.time].max()
         changes = pd.DataFrame({model.time: s.origin + profile.starts[1:]})
         more = ends.rename("its end").reset_index().merge(changes, how="cross")
         more = more[more[model.time] < more.pop("its end")]

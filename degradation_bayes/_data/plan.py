@@ -78,7 +78,8 @@ class Group:
 def _steps(history: Any) -> FrozenMap[tuple[float, ...]]:
     if not isinstance(history, Mapping | pd.DataFrame):
         raise DegradationError(
-            f"history must be like {{'hours': [0, 600], 'celsius': [80, 120]}}, not {history!r:.60}."
+            f"history must be like {{'hours': [0, 600], 'celsius': [80, 120]}}, "
+            f"not {history!r:.60}."
         )
     return FrozenMap(
         {

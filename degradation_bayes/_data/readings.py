@@ -67,8 +67,8 @@ class Readings(Schedule):
         for number in np.unique(self.history[aged]):
             own, profile = aged & (self.history == number), self.profiles[number]
             x = profile.offsets[:, profile.starts < ends[own].max() * (1 - 1e-12)]
-            for groups in np.unique(self.offsets[len(x) :, own].T, axis=0):
-                steps.append(np.vstack([x, np.repeat(groups[:, None], x.shape[1], axis=1)]))
+            for rest in np.unique(self.offsets[len(x) :, own].T, axis=0):
+                steps.append(np.vstack([x, np.repeat(rest[:, None], x.shape[1], axis=1)]))
         return np.hstack([self.offsets[:, :0], *steps])
 
     def stresses(self, s: Structure) -> pd.DataFrame:
@@ -78,7 +78,7 @@ class Readings(Schedule):
         return pd.DataFrame(logs.in_units(s, self.tested))
 
     def given(self, model: ModelSpec, rows: np.ndarray, frame: Any = None) -> pd.DataFrame:
-        """Return the data with only some rows of `frame` as readings, and every record of stress."""
+        """Return the data with some rows of `frame` as readings, and every record of stress."""
         frame = self.frame if frame is None else frame
         if self.history is None:
             return frame.iloc[rows]

@@ -76,7 +76,7 @@ class Steps:
 
     def beside(self, s: Structure, *given: Any) -> list[dict[str, Any]]:
         """Return the conditions that a user gave, with the history's stresses at the reference."""
-        conditions = [{} if each is None else each for each in given]
+        conditions: list[Any] = [{} if each is None else each for each in given]
         for each in conditions:
             if not isinstance(each, Mapping):
                 raise DegradationError(f"at must map the other stresses to values, not {each!r}.")

@@ -36,7 +36,7 @@ class Mission(LifeCurve):
         self.method = held.method if self._speeds else "quadrature"
 
     @property
-    def error(self) -> float:  # type: ignore[override]
+    def error(self) -> float:
         return self.held.error
 
     @error.setter

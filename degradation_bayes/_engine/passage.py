@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 import numpy as np
 from scipy import special
@@ -61,7 +62,7 @@ def _placed(
         floor = -np.sqrt(np.minimum(top[-1], 0.0) ** 2 + 23)
         early = np.diff(np.maximum(top, floor), axis=0)
         late = np.diff(variance, axis=0) * ((np.maximum(z[1:], z[:-1]) > floor) & (top[:-1] < 5.5))
-        arc = sum(part / (part.sum(axis=0) + 1e-300) for part in (early, late)) + 1e-9
+        arc: Any = sum(part / (part.sum(axis=0) + 1e-300) for part in (early, late)) + 1e-9
         arc = np.vstack([np.zeros(size), np.cumsum(arc, axis=0) / arc.sum(axis=0)])
         wanted = np.linspace(1e-6, 1, nodes + 1)[:, None]
         x = np.interp((wanted + lanes).T.ravel(), (arc + lanes).T.ravel(), x.T.ravel())

@@ -42,7 +42,7 @@ class Wandering(Event):
         super().__init__(structure, threshold, basis if self.process.noisy else "actual", new_lot)
         if self.failure.behind(structure) is not None:
             raise DegradationError(
-                "Limits do not cover a process. Give the limit that units head for as the threshold."
+                "Limits do not cover a process. Give the limit that units head for."
             )
         self.laws[LUCK], self._at_once = LAWS["normal"], at_once
         self.final = self._law.monotone or not (at_once or self.basis == "observed")
@@ -54,7 +54,7 @@ class Wandering(Event):
         self.rough = self.final and self.process.drift_only and bends
         self.dear = self.rough or self._law.monotone
 
-    def __reduce__(self) -> tuple[type, tuple]:  # type: ignore[override]
+    def __reduce__(self) -> tuple[type, tuple]:
         return type(self), (*super().__reduce__()[1], self._at_once)
 
     def under(self, exposure: Exposure) -> Self:

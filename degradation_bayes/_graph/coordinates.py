@@ -211,7 +211,7 @@ class Coordinates:
 
 
 def _is_share(s: Structure, p: Parameter) -> bool:
-    """A process and its error share one scatter. Either may be near 0, and neither can exceed it."""
+    """A process and its error share one scatter. Either may be near 0; neither exceeds it."""
     noisy = s.process is not None and s.process.noisy
     return noisy and p.role in ("process", "error") and p.name != "process_shape"
 

@@ -36,7 +36,7 @@ def add_links(
         each, found = iter(inputs[-len(entries) :] if entries else ()), []
         for size in links.sizes:
             block: sm.Matrix = np.eye(size).tolist()
-            for i, j in ((i, j) for i in range(size) for j in range(i)):
+            for i, j in ((a, b) for a in range(size) for b in range(a)):
                 block[i][j] = block[j][i] = wrap(next(each))
             found.append(block)
         return found

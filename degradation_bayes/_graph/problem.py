@@ -152,10 +152,10 @@ class Degradation(Problem):
     def latent(self) -> dict[str, tuple[int, ...]]:
         s = self.model._structure
         shared = {each.name: (size,) for each, size in s.shared_sizes(self.readings).items()}
-        own = dict.fromkeys(s.laws, (self.readings.units,))
+        own: dict[str, Any] = dict.fromkeys(s.laws, (self.readings.units,))
         if s.process is not None and s.process.latent:
             own[INCREMENTS] = (int(s.process.moves(self.readings).sum()),)
-        return shared | own
+        return {**shared, **own}
 
     @property
     def shared(self) -> tuple[str, ...]:

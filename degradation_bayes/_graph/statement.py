@@ -56,8 +56,8 @@ def _tally(s: Structure, r: Any) -> Tally | None:
     if r.history is None:
         return None
     offsets, duration, span, runs, row = s.clock.tally(r)  # type: ignore[attr-defined]
-    entries = (Vectors(x, ROW) for x in (offsets, duration))
-    return Tally(*entries, Whole(span), stated(runs), Whole(row[r.measured]))  # type: ignore[call-arg]
+    entries: list[Any] = [Vectors(offsets, ROW), Vectors(duration, ROW), Whole(span)]
+    return Tally._make([*entries, stated(runs), Whole(row[r.measured])])
 
 
 class Serial(NamedTuple):
@@ -183,7 +183,7 @@ class Statement:
         return _Response(self.prefix) if self.prefix else contextlib.nullcontext()
 
     def add_parameters(self, trace: Tracer) -> tuple[dict[str, Value], Value]:
-        """Add the population and the shared effects. Return each unit's values, and rows' shifts."""
+        """Add the population and shared effects. Return units' values, and rows' shifts."""
         s, problem, graph = self.s, self.problem.value, pm.modelcontext(None)
         if problem is not None:
             readings = problem.readings

@@ -82,7 +82,7 @@ class BaseJointFit(JointResult):
     ) -> Checks:
         """Check each response as `Fit.check` does, and what joins them.
 
-        With `thresholds`, each response's remedies are tried on it alone, and judged by its own life.
+        With `thresholds`, a response's remedies are tried on it alone, and judged by its life.
         """
         asks = any(x is not None for x in (thresholds, at, times, p, history, period))
         limits, parts = checked_question(self.model, thresholds, "any") if asks else {}, {}
@@ -229,7 +229,7 @@ class JointFit(BaseJointFit):
                 if owner == name
             }
             draws |= {key: draws[key][..., self._data.places(name)] for key in s.laws}
-            tree = as_tree(model, r, draws, flags, dict(statistics.attrs))
+            tree = as_tree(model, r, draws, flags, {str(k): x for k, x in statistics.attrs.items()})
             parts[name] = part = Response(model, r, self._priors.parts[name], tree, self._settings)
             part._whole, part._name = self, name
             part._beside = tuple(other for other in self.model.models if other != name)

@@ -65,7 +65,7 @@ def own_stresses(joint: JointSpec, name: str, at: Any, history: Any, period: Any
     for column in set(history) - {*every, *times}:
         raise unknown("column in history", column, dict.fromkeys([*times, *every]))
     steps = {c: history[c] for c in history if c in model.acceleration}
-    when = {model.time: history[c] for c in history if c in times}
+    when = dict(zip([model.time], (history[c] for c in history if c in times), strict=False))
     return asked | ({"history": when | steps, "period": period} if steps else {})
 
 

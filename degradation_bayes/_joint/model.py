@@ -30,10 +30,11 @@ if TYPE_CHECKING:
 
 
 class Joint(JointSpec):
-    """Models of several responses of the same units. One Gaussian copula joins their random parameters.
+    """Models of several responses of the same units.
 
-    Each keeps its own path, transforms, errors and acceleration. Given a unit's parameters, its
-    responses are independent. They may be read at different times, or be missing for some units.
+    One Gaussian copula joins their random parameters. Each keeps its own path, transforms, errors
+    and acceleration. Given a unit's parameters, its responses are independent. They may be read at
+    different times, or be missing for some units.
 
     Parameters
     ----------
@@ -50,6 +51,8 @@ class Joint(JointSpec):
     >>> Joint({"x": x, "y": x.replace(response="y")}).parameter_names[-2:]
     ('y.sigma', 'rho[x.rate, y.rate]')
     """
+
+    _FIT, _ML_FIT = JointFit, JointMLFit
 
     @classmethod
     def from_toml(cls, path: str | os.PathLike[str]) -> Self:

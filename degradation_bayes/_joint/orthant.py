@@ -44,7 +44,7 @@ def all_below(limits: sm.Vector, correlation: sm.Matrix, ranks: Sequence[Value])
     if len(limits) == 1:
         return special.ndtr(limits[0])
     if len(limits) == 2:
-        return both_below(*limits, correlation[1][0])
+        return both_below(limits[0], limits[1], correlation[1][0])
     first, others = special.ndtr(limits[0]), range(1, len(limits))
     x = special.ndtri(np.maximum(first * ranks[0], 1e-300))
     rest = {i: np.sqrt(np.maximum(1 - correlation[i][0] ** 2, 1e-14)) for i in others}

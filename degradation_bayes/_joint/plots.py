@@ -44,7 +44,7 @@ def plot_correlations(result: Any, level: float, ax: Axes | None) -> Axes:
 
 def unit_effects(fit: Any, level: float) -> pd.DataFrame:
     """Return each unit's random parameters, for the responses that it has."""
-    tables = {}
+    tables: dict[str, pd.DataFrame] = {}
     for name, s in fit._structure.parts.items():
         own = fit[name].unit_effects(level) if s.laws else None
         tables |= {f"{name}.{key}": own.loc[key].rename(level_name) for key in s.laws}  # type: ignore[union-attr]

@@ -10,7 +10,6 @@ from typing import Any, Self
 
 import numpy as np
 
-from degradation_bayes._graph.coordinates import Coordinates
 from degradation_bayes._graph.pilot import pilots
 from degradation_bayes._graph.priors import resolve_priors
 from degradation_bayes._graph.problem import Degradation, Problem
@@ -18,22 +17,9 @@ from degradation_bayes._graph.unit_block import UnitBlock
 from degradation_bayes._joint.priors import JointPriors
 from degradation_bayes._joint.spec import JointSpec, Stack
 from degradation_bayes._joint.tables import Matched, about
-from degradation_bayes._joint.tuning import Spreading, linear_places
+from degradation_bayes._joint.tuning import Spreading, forward, linear_places
 from degradation_bayes._spec.structure import Values
 from degradation_bayes._spec.symbolic import Value
-
-
-def forward(
-    stack: Stack, coordinates: Sequence[Coordinates], z: Any, fixed: Sequence[Any] | None = None
-) -> tuple[list[dict[str, Value]], list[Value], Value]:
-    """Return each response's values at z, the links, and the log Jacobian."""
-    each, log_jacobian, start = [], 0.0, 0
-    for own, known in zip(coordinates, fixed or [None] * len(coordinates), strict=True):
-        values, term = own.forward(z[start : start + len(own.axes)], known)
-        each, log_jacobian, start = [*each, values], log_jacobian + term, start + len(own.axes)
-    links, term = stack.links.from_partial(stack.blocks(each), [np.tanh(x) for x in z[start:]])
-    slopes = sum(np.log(4.0) - 2 * np.logaddexp(x, -x) for x in z[start:])
-    return each, links, log_jacobian + term + slopes
 
 
 @dataclass(frozen=True, kw_only=True)

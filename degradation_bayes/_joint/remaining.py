@@ -36,6 +36,8 @@ _POINTS = 2**18
 class JointRemaining(RemainingLife):
     """A response with no reading is predicted from the others, through the copula."""
 
+    _result: JointResult
+
     def __init__(
         self,
         result: JointResult,

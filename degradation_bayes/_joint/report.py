@@ -13,7 +13,6 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from degradation_bayes._errors import DegradationError
-from degradation_bayes._joint.fit import JointFit
 from degradation_bayes._joint.life import SystemLife
 from degradation_bayes._plots.curves import rise
 from degradation_bayes._plots.paper import find_paper
@@ -54,7 +53,8 @@ class SystemAnswers:
         by, share = labels.duration(model, latest.name, 12), f"{100 * row.name:.10g}%"
         ends = bounds_text(self.quantiles, row, labels.amount)
         answer = [
-            f"{share} of units are estimated to fail by {labels.duration(model, row['estimate'])}{ends}."
+            f"{share} of units are estimated to fail by "
+            f"{labels.duration(model, row['estimate'])}{ends}."
         ]
         fraction = f"{percent(latest['estimate'])}{bounds_text(self.cdf, latest, percent)}"
         answer[:0] = [f"The fraction that fail by {by} is estimated at {fraction}."] * self.timed
@@ -62,7 +62,8 @@ class SystemAnswers:
         if len(causes) > 1:
             each = ", ".join(f"{name} for {x:.0%}" for name, x in causes.items())
             answer.append(
-                f"Of the failures by {by}, the {'first' if life._fails == 'any' else 'last'} limit to be crossed is that of {each}."
+                f"Of the failures by {by}, the {'first' if life._fails == 'any' else 'last'} "
+                f"limit to be crossed is that of {each}."
             )
         asks = (
             f"What fraction of units fail by {by}"
@@ -114,7 +115,7 @@ def write_report(
             "Model": _model(fit, level),
             "How to reproduce this": _reproduce(fit, life, fails, where, command),
         }
-        if isinstance(fit, JointFit):
+        if hasattr(fit, "prior_sensitivity"):
             if sensitivity:
                 asked = {"fails": fails, "basis": basis, "times": times, "p": p, **where}
                 study = fit.prior_sensitivity(thresholds, progress=False, **asked)
@@ -195,7 +196,7 @@ def _reproduce(
         ]
     priors = {name: prior._to_dict() for name, prior in fit.model._links.items()}
     lines.append(f"}}, priors={priors!r})" if priors else "})")
-    bayes = isinstance(fit, JointFit)
+    bayes = hasattr(fit, "prior_sensitivity")
     how = f"fit(data, {reproduce.arguments(fit._settings._to_dict())})" if bayes else "fit_ml(data)"
     first = life._lives[0]
     limits = ", ".join(f"{name!r}: {x._failure.code()}" for name, x in first.items())

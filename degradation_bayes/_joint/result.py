@@ -192,8 +192,8 @@ class JointGiven(JointResult):
         each = [part.values for part in parts.values()]
         if not stack.links.are_valid(stack.blocks(each), rhos):
             raise DegradationError(
-                "The correlations cannot all hold at once: each must lie strictly between -1 and 1, "
-                "and their matrix be positive definite. Move them towards 0."
+                "The correlations cannot all hold at once: each must lie strictly between -1 and "
+                "1, and their matrix be positive definite. Move them towards 0."
             )
         super().__init__(joint, stack.joined(each, rhos))  # type: ignore[arg-type]
         self._parts = parts

@@ -13,7 +13,6 @@ import xarray as xr
 from degradation_bayes._classical.maximum_likelihood import FromMaximum
 from degradation_bayes._errors import DegradationError
 from degradation_bayes._fit import Fit, MLFit
-from degradation_bayes._joint.fit import JointFit, JointMLFit
 from degradation_bayes._joint.priors import JointPriors
 from degradation_bayes._joint.tables import Matched
 from degradation_bayes._model import Model
@@ -32,7 +31,7 @@ def save(fit: Any, path: Path) -> None:
         groups |= {f"response_{number}_{key}": group for key, group in own.items()}
     header["priors"] = {name: prior._to_dict() for name, prior in fit.model._links.items()}
     header["question"] = getattr(fit, "_question", {})
-    if isinstance(fit, JointFit):
+    if hasattr(fit, "idata"):
         groups |= {node.path[1:]: node.to_dataset() for node in fit.idata.descendants}
     else:
         arrays: dict[str, xr.Variable] = {}
@@ -74,7 +73,7 @@ def unpacked(
         fit: Any
         if "maximum" in header:
             state = fits.with_arrays(header["maximum"], groups[_ARRAYS])
-            fit = JointMLFit(joint, data, FromMaximum._saved_maximum(state))
+            fit = kind._ML_FIT(joint, data, FromMaximum._saved_maximum(state))
         else:
             posterior = groups["posterior"]
             posterior = posterior.assign_coords(unit=posterior["unit"].astype(str).astype(object))
@@ -84,7 +83,7 @@ def unpacked(
             }
             own = JointPriors.of(joint, {name: part._priors for name, part in parts.items()})
             settings = next(iter(parts.values()))._settings
-            fit = JointFit(joint, data, own, xr.DataTree.from_dict(tree), settings)
+            fit = kind._FIT(joint, data, own, xr.DataTree.from_dict(tree), settings)
         for name, part in parts.items():
             fit[name]._versions = part._versions
         fit._question = dict(header["question"])

@@ -15,9 +15,8 @@ from degradation_bayes._graph.priors import drawn_links
 from degradation_bayes._graph.statement import Statement, add_units
 from degradation_bayes._graph.tracing import Tracer
 from degradation_bayes._graph.variables import LINKS, Stated, free_values
-from degradation_bayes._joint.problem import forward
 from degradation_bayes._joint.spec import Stack
-from degradation_bayes._joint.tuning import Spreading, StackedBlock, linear_places
+from degradation_bayes._joint.tuning import Spreading, StackedBlock, forward, linear_places
 from degradation_bayes._spec import small_matrix as sm
 from degradation_bayes._spec.symbolic import Value
 
@@ -91,9 +90,9 @@ class JointStatement:
         near = [p._near(values, 0.0, own) for (p, values), own in zip(pairs, traces, strict=True)]
         frames = StackedBlock(stack, matrix).frames(each, log_af, near, order)  # type: ignore[arg-type]
         units = add_units(pairs, matrix, frames, order, trace)
-        for (part, values), own, tracer in zip(pairs, units, traces, strict=True):
+        for (part, values), unit, tracer in zip(pairs, units, traces, strict=True):
             with part.scope():
-                part.add_readings(values, part.s.common(values) | own, 0.0, tracer)
+                part.add_readings(values, part.s.common(values) | unit, 0.0, tracer)
 
     def population(self, x: sm.Vector) -> tuple[dict[str, Any], Value]:
         """Return the population's variables at x, and the log Jacobian."""

@@ -8,6 +8,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from degradation_bayes._graph.coordinates import Coordinates
 from degradation_bayes._graph.unit_block import UnitBlock
 from degradation_bayes._joint.spec import Stack
 from degradation_bayes._spec import small_matrix as sm
@@ -60,6 +61,19 @@ class StackedBlock(UnitBlock):
             curvature += [[*[0.0] * len(point), *row, *[0.0] * after] for row in rows]
             point, pull = point + here, pull + gradient
         return point, pull, curvature
+
+
+def forward(
+    stack: Stack, coordinates: Sequence[Coordinates], z: Any, fixed: Sequence[Any] | None = None
+) -> tuple[list[dict[str, Value]], list[Value], Value]:
+    """Return each response's values at z, the links, and the log Jacobian."""
+    each, log_jacobian, start = list[Any](), 0.0, 0
+    for own, known in zip(coordinates, fixed or [None] * len(coordinates), strict=True):
+        values, term = own.forward(z[start : start + len(own.axes)], known)
+        each, log_jacobian, start = [*each, values], log_jacobian + term, start + len(own.axes)
+    links, term = stack.links.from_partial(stack.blocks(each), [np.tanh(x) for x in z[start:]])
+    slopes = sum(np.log(4.0) - 2 * np.logaddexp(x, -x) for x in z[start:])
+    return each, links, log_jacobian + term + slopes
 
 
 def linear_places(stack: Stack) -> list[int]:
@@ -158,7 +172,7 @@ class Spreading:
         plain = cls(
             sds, sigmas, axes / np.maximum(sizes, 1e-6) @ axes.T, moves @ moves.T, 0 * eye, eye, eye
         )
-        own = np.array(plain.precision(stack, each, links))
+        own: np.ndarray = np.array(plain.precision(stack, each, links))
         sizes, axes = np.linalg.eigh(eye - steps.T @ own @ steps)
         back = np.linalg.inv(steps)
         rest = back.T @ (axes * np.maximum(sizes, 0.01) @ axes.T) @ back

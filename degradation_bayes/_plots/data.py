@@ -36,7 +36,7 @@ def colouring(model: ModelSpec, by: By) -> By:
     """Return the columns that set the colour: the stresses, or else the lots or a factor."""
     if by is not None or (model.acceleration and not model.varying_stress):
         return by
-    ovens = [model.varying_stress] * isinstance(model.varying_stress, str)
+    ovens = [model.varying_stress] if isinstance(model.varying_stress, str) else []
     return [*ovens, *model.batches, *(c for c in model.covariates if c in model.levels)][:1]
 
 

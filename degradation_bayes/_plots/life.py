@@ -44,7 +44,7 @@ def moved(life: Life, at: At, result: Result | None = None) -> Life:
     """Return the same distribution at one condition, or under another result."""
     where: dict[str, Any] = {"at": at}
     if life._steps is not None and at in life.conditions:
-        held = {name: x for name, x in at.items() if name not in life._steps.stresses}  # type: ignore[union-attr]
+        held = {name: x for name, x in at.items() if name not in life._steps.stresses}
         where = life._asked | {"at": held}
     return Life(
         result or life._result, life.threshold, basis=life.basis, method=life._method, **where

@@ -119,7 +119,8 @@ def _life(life: Life, quantiles: pd.DataFrame) -> str:
         by = labels.duration(life._result.model, time)
         claim = f"{share} of units are estimated to fail by {by}"
     of = "" if 0 < time < math.inf else f" for the time by which {share} fail"
-    return f"{claim}{bounds_text(quantiles, row, lambda t: 'never' if t == math.inf else amount(t), of)}."
+    ends = bounds_text(quantiles, row, lambda t: "never" if t == math.inf else amount(t), of)
+    return f"{claim}{ends}."
 
 
 def bounds_text(

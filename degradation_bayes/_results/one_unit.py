@@ -56,7 +56,7 @@ def one_unit(result: Result, given: Any) -> OneUnit:
     aged = new.tau.any() and own.tau.any()
     first = len(model.acceleration) * bool(model.varying_stress)
     if not (shared[0] <= shared[1] or shared[1] <= shared[0]) or (
-        aged and not np.allclose(*(r.offsets[first:] for r in (new, own)))
+        aged and not np.allclose(new.offsets[first:], own.offsets[first:])
     ):
         raise DegradationError(
             f"The fit has seen {model.unit} {label}, with other readings or stresses than these. "

@@ -58,7 +58,7 @@ class Prospect:
             held = {name: x for name, x in past.items() if name not in steps.stresses}
             at = steps.beside(s, held if at is None else at)[0]
         self.at = s.clock.condition(past if at is None else at)
-        self._profile = steps and steps.profile(s, self.at)
+        self._profile = None if steps is None else steps.profile(s, self.at)
         self.future = future = np.r_[
             s.offsets(s.usual | self.at)[: s.groups.first], own.offsets[s.groups.first :, 0]
         ]

@@ -75,7 +75,7 @@ class Signal:
         return Trend(size, float(special.stdtr(freedom, -size)))
 
     def _drift(self, rows: np.ndarray) -> Trend:
-        """Test the mean of a process's independent steps, in the way that its own scatter weighs."""
+        """Test the mean of a process's independent steps, each weighed by its own scatter."""
         r, s = self.readings, self.s
         assert s.process is not None
         runs = s.process.runs(r.unit)

@@ -195,7 +195,7 @@ def _levels(fit: Fitted, signal: Signal, stress: str) -> Finding | None:
 
 
 def _unresolved(fit: Fitted, stress: str) -> Finding | None:
-    """Find a stress that changes too little, or too quickly, for the readings to show its effect."""
+    """Find a stress that changes too little, or too quickly, for readings to show its effect."""
     s, name = fit._structure, acceleration_name(stress)
     estimate, error = fit.summary().loc[name, ["estimate", "std_error"]]
     reach = np.ptp(fit._readings.tested[s.stresses.index(stress)])

@@ -48,7 +48,7 @@ def packed(fit: Any, kind: str) -> tuple[dict[str, Any], dict[str, xr.Dataset]]:
     if not readings.spare.empty:
         groups[_SPARE] = tables.to_group(readings.spare)
     if isinstance(fit, Sampled):
-        state = {}
+        state: dict[str, Any] = {}
         if isinstance(fit, Posterior):
             state = {"priors": fit._priors._to_dict(), "sampler": fit._settings._to_dict()}
             state |= {"extension": fit._extension._to_dict()} if fit._extension else {}

@@ -104,7 +104,8 @@ def occasion_columns(model: ModelSpec) -> tuple[str, ...]:
     """Name the columns whose values together make an occasion."""
     if model.occasion is True:
         if model.varying_stress:  # A stress tells no units apart, but a chamber may.
-            return (*[model.varying_stress] * isinstance(model.varying_stress, str), model.time)  # type: ignore[return-value]
+            chamber = model.varying_stress
+            return (chamber, model.time) if isinstance(chamber, str) else (model.time,)
         return (*model.acceleration, model.time)
     return (model.occasion,) if isinstance(model.occasion, str) else tuple(model.occasion or ())
 

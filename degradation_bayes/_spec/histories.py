@@ -37,12 +37,12 @@ class Profile:
     @classmethod
     def of(cls, starts: np.ndarray, offsets: np.ndarray, period: float = np.inf) -> Self:
         """Return the profile from time 0 on, without the steps that change nothing."""
-        first = max(np.searchsorted(starts, 0.0, "right") - 1, 0)
+        first = max(int(np.searchsorted(starts, 0.0, "right")) - 1, 0)
         starts, offsets = np.r_[0.0, starts[first + 1 :]], offsets[:, first:]
         changes = np.r_[True, np.diff(offsets).any(axis=0)]
         return cls(starts[changes], offsets[:, changes], period)
 
-    def step_at(self, time: Value) -> np.ndarray:
+    def step_at(self, time: Value) -> Value:
         """Return the step that has held until each time."""
         time = np.multiply(time, 1 - 1e-12) % self.period
         return np.searchsorted(self.starts, time, "right") - 1

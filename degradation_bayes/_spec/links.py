@@ -9,6 +9,7 @@ for the links, given the blocks, leaves each block's own prior as it was.
 
 from collections.abc import Sequence
 from itertools import accumulate
+from typing import Any
 
 import numpy as np
 
@@ -69,9 +70,7 @@ class Links:
         factor = sm.cholesky([[whole[a][b] for b in order] for a in order])
         return [row[i - first :] for row in factor[i - first :]]
 
-    def from_partial(
-        self, blocks: Sequence[sm.Matrix], partial: Sequence[Value]
-    ) -> tuple[sm.Vector, Value]:
+    def from_partial(self, blocks: Sequence[sm.Matrix], partial: Any) -> tuple[sm.Vector, Value]:
         """Return the links that have some partial correlations, and the log Jacobian."""
         whole = self.matrix(self._identities(), [0.0] * len(self.pairs))
         each, log_jacobian = iter(partial), self.log_volume(blocks)

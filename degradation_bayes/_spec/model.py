@@ -24,7 +24,7 @@ _MAPPINGS = ("fixed", "random", "acceleration", "reference", "priors", "labels",
 _OF_PROCESS = ("measurement_error", "accelerate")
 _MAX_DF = 200
 _LATER: dict[str, Any] = {"labels": {}, "varying_stress": False, "threshold_correlated": False}
-"""Format 1 began without these and the `DEFAULTS`, so each is saved only if it chooses something."""
+"""Format 1 began without these and the `DEFAULTS`, so each is saved only if it is used."""
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)

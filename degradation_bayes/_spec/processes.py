@@ -122,7 +122,8 @@ class Walk:
         """Return the actual rises of new units."""
         mean, worn, c = np.broadcast_arrays(self.mean, self.worn, self.c)
         sound = np.isfinite(mean + worn + c) & (worn > 0) & (c > 0)
-        steps = self.law.draw(*(np.where(sound, x, 1.0) for x in (mean, worn, c)), rng)
+        safe = [np.where(sound, x, 1.0) for x in (mean, worn, c)]
+        steps = self.law.draw(safe[0], safe[1], safe[2], rng)
         return self.runs.totals(np.where(sound, steps, mean))
 
 
@@ -130,7 +131,8 @@ def exact_log_density(
     law: Increments, x: Value, mean: Value, worn: Value, c: Value, unaged: Value, grain: Value
 ) -> Value:
     """Return the log density of increments that are read without error. It takes symbols too."""
-    aged = law.log_pdf(*(np.where(unaged, 1.0, part) for part in (x, mean, worn)), c)
+    safe = [np.where(unaged, 1.0, part) for part in (x, mean, worn)]
+    aged = law.log_pdf(safe[0], safe[1], safe[2], c)
     return np.where(unaged, normal_log_pdf(x / grain) - np.log(grain), aged)
 
 
