@@ -42,7 +42,7 @@ pictures: $(READY)
 	for part in manual plot choosing; do $(BIN)/python tools/$${part}_pictures.py || exit 1; done
 
 bench: $(READY)
-	for topic in sampling startup scaling keywords engine sensitivity bootstrap planning reading guards; do \
+	for topic in sampling startup scaling keywords wear engine sensitivity bootstrap planning reading guards; do \
 		$(BIN)/python benchmarks/$$topic.py || exit 1; done
 
 notebooks: $(READY)

@@ -9,7 +9,7 @@ import argparse
 import multiprocessing
 import warnings
 from concurrent.futures import ProcessPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -32,16 +32,17 @@ class Test:
 
     model: db.Model
     times: np.ndarray
-    threshold: float
+    threshold: float | None
     ovens: tuple[float, ...] = ()
     use: float | None = None
     ceiling: float = np.inf
+    history: dict[str, list[float]] | None = None
 
     def simulate(self, truth: dict[str, float], units: int, seed: int) -> pd.DataFrame:
         shares = np.bincount(np.arange(units) % max(len(self.ovens), 1))
         conditions = [{"celsius": oven} for oven in self.ovens] or [{}]
         plan = db.planning.Plan(
-            db.planning.Group(int(n), self.times, at)
+            db.planning.Group(int(n), self.times, at, history=self.history)
             for n, at in zip(shares, conditions, strict=True)
         )
         data = self.model.given(truth).simulate(plan, seed=seed)
@@ -97,6 +98,21 @@ TRUNCATED = Test(
     np.linspace(1, 8, 8),
     threshold=20,
 )
+WEAR = db.Model(**COLUMNS, unit="unit", fixed={"initial": 0}, random={"rate": "lognormal"})
+WIENER, GAMMA, INVERSE = (
+    Test(WEAR.replace(process=process), np.arange(1, 11), threshold=20)
+    for process in ("wiener", "gamma", "inverse_gaussian")
+)
+NOISY = replace(GAMMA, model=GAMMA.model.replace(measurement_error=True))
+STEPPED = Test(
+    WEAR.replace(**HEAT, reference={"celsius": 60}, varying_stress=True),
+    np.arange(1, 11),
+    threshold=20,
+    use=40,
+    history={"t": [0, 4.5, 8], "celsius": [45, 60, 75]},
+)
+LINKED = Test(WEAR.replace(failed="broke", threshold_correlated=True), np.arange(1, 11), None)
+RATES = [("N", 0, 0.3), ("L", 0.2, 0.4)]
 
 # For each parameter in order: a normal law, a lognormal one (median, log sd), or a uniform one.
 PRIORS = {
@@ -119,6 +135,15 @@ PRIORS = {
         ],
     ),
     "Linear, truncated normal": (TRUNCATED, [("N", 1, 0.4), ("L", 0.5, 0.4), ("L", 0.3, 0.6)]),
+    "Wiener process": (WIENER, [*RATES, ("L", 0.4, 0.4)]),
+    "Gamma process": (GAMMA, [*RATES, ("L", 0.15, 0.4)]),
+    "Inverse Gaussian process": (INVERSE, [*RATES, ("L", 7, 0.4)]),
+    "Gamma process, read with error": (NOISY, [*RATES, ("L", 0.15, 0.4), ("L", 0.25, 0.4)]),
+    "Step stress": (STEPPED, [*RATES, ("N", 0.5, 0.1), ("L", 0.2, 0.5)]),
+    "Correlated threshold": (
+        LINKED,
+        [*RATES, ("L", 0.25, 0.4), ("N", 7, 0.5), ("L", 1, 0.3), ("U", -0.95, 0.95)],
+    ),
 }
 SBC_UNITS = 15
 
@@ -130,11 +155,11 @@ TRUTHS = {
         [-7.57, 0.355, 0.41, 0.14, -0.54, 0.665],
         (0.024, 0.15),
     ),
+    "Step stress": (STEPPED, [0, 0.2, 0.5], (0.2,)),
 }
 
 
 HOT = [{"celsius": c} for c in (50, 60, 70)]
-WEAR = db.Model(**COLUMNS, unit="unit", fixed={"initial": 0}, random={"rate": "lognormal"})
 WEARING = {"mu_log_rate": 0, "sigma_log_rate": 0.05, "sigma": 0.3}
 LOT = {"batches": {"lot": ["rate"]}}, WEARING | {"sigma_log_rate[lot]": 0.2}
 
@@ -177,6 +202,30 @@ SCATTER = {
         {"supplier": "A"},
     ),
 }
+SPREAD = {"mu_log_rate": 0, "sigma_log_rate": 0.2}
+SCATTER |= {
+    name: (
+        Test(WEAR, np.arange(1, 11), 20),
+        {"process": process, "random": {}},
+        truth,
+        15,
+        [{}],
+        {},
+    )
+    for name, process, truth in (
+        ("Wiener process", "wiener", {"rate": 1, "diffusion": 0.4}),
+        ("Gamma process", "gamma", {"rate": 1, "process_scale": 0.15}),
+        ("Inverse Gaussian process", "inverse_gaussian", {"rate": 1, "process_shape": 7}),
+    )
+}
+SCATTER["Correlated threshold"] = (
+    replace(LINKED, model=LINKED.model.replace(threshold_correlated=False)),
+    {"threshold_correlated": True},
+    SPREAD | {"sigma": 0.25, "mu_threshold": 7, "sigma_threshold": 1, "rho_rate_threshold": 0.7},
+    40,
+    [{}],
+    {},
+)
 
 
 def draw(law: tuple[str, float, float], rng: np.random.Generator) -> tuple[db.Prior, float]:

@@ -100,8 +100,8 @@ def tally(title: str, runs: list[list[str]]) -> None:
 
 
 def worked() -> Iterator[list[str]]:
-    """Fit each worked example and ask its question."""
-    for path in examples().values():
+    """Fit each worked example of one response, and ask its question."""
+    for path in (path for name, path in examples().items() if name != "magnet_brake"):
         analysis = read_analysis(path, db.Model)
         failure = analysis.tables["failure"]
         data = analysis.load_data()

@@ -8,7 +8,7 @@ import sys
 import warnings
 from pathlib import Path
 
-from reproduction import destructive, initiation, known, planning, pseudo_times, repeated
+from reproduction import destructive, initiation, known, planning, pseudo_times, repeated, wear
 from reproduction.page import Section, page
 
 import degradation_bayes as db
@@ -22,7 +22,7 @@ def main() -> int:
     out = parser.parse_args().out
     warnings.simplefilter("error", db.ConvergenceWarning)
     sections = []
-    for topic in (destructive, repeated, known, pseudo_times, initiation, planning):
+    for topic in (destructive, repeated, wear, known, pseudo_times, initiation, planning):
         print(topic.TITLE, flush=True)
         tables = [table for analysis in topic.ANALYSES for table in analysis()]
         sections.append(Section(topic.TITLE, topic.TEXT, tables))

@@ -15,6 +15,7 @@ CALLS = {
     Method.PLANNING: "`db.planning`",
     Method.PSEUDO_TIMES: "`pseudo_failure_times`",
     Method.INITIATION: "`db.initiation`",
+    Method.JOINT: "`db.Joint`",
 }
 INTRODUCTION = """\
 # What each method supports

@@ -126,7 +126,10 @@ class SerialCorrelation(_Cells):
         if excess < 0:
             return finding, "Look for alternating gauges or operators, or for coarse rounding."
         if is_walk(self.setting.fit):
-            return finding, "The residuals move like a random walk. Add process='wiener'."
+            return finding, (
+                "The residuals move like a random walk. Add process='wiener'; if only the gauge "
+                "drifts, autocorrelation=True."
+            )
         if any(with_keywords(model, autocorrelation=True)):
             return (
                 finding,

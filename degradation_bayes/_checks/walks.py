@@ -37,6 +37,7 @@ def is_walk(fit: Fitted) -> bool:
 
 def _walks(fit: Fitted, _: None) -> Iterator[Trial]:
     yield from with_processes(fit.model)
+    yield from with_keywords(fit.model, autocorrelation=True)
 
 
 def _other_walks(fit: Fitted, _: None) -> Iterator[Trial]:

@@ -115,6 +115,6 @@ def check_distinct(times: np.ndarray) -> None:
     """Refuse a schedule that correlated errors cannot have."""
     if (np.diff(times) == 0).any():
         raise DegradationError(
-            "With autocorrelation or an exact process, two readings at one time are the same. "
+            "With autocorrelation or an exact process, two readings at the same time are one. "
             "List each inspection time once."
         )

@@ -32,7 +32,7 @@ _FEW_SETS, _PROBES, _SMALLEST = 64, 12, 1e-9
 _ORDERS, _POINTS = (2, 3, 5, 8, 13, 21, 34, 55, 89), (16, 32, 64, 128, 256, 1024, 4096, 16384)
 _MOST_POINTS = 128
 """For many sets. If that is too few, the error is reported."""
-_STEPS = 48
+_STEPS, _NUDGE, _SHARE_RULE = 48, 0.05, 4
 
 type Rule = tuple[np.ndarray, np.ndarray]
 
@@ -299,45 +299,37 @@ class System(LifeCurve):
     def shares(self, sets: Sets, times: np.ndarray) -> np.ndarray:
         """Return each response's share of the failures by each time, as (sets, times × responses).
 
-        A failure belongs to the response that completes it. Over each short step, that one crosses
-        its limit while the others are as in the middle of the step.
+        A failure belongs to the response that completes it. Each step's failures are split by how
+        fast each response's own clock adds to them, in the middle of the step.
         """
         sets = {name: np.atleast_1d(x) for name, x in sets.items()}
         with np.errstate(all="ignore"):
             ages, rise = self._outline(sets)
-            ends = self.origin + np.exp(
-                np.interp(np.linspace(rise[0], rise[-1], _STEPS), rise, ages)
-            )
-            wide = self.origin + np.exp(np.r_[ages[0] - [4, 2, 1, 0.5], ages[-1] + [0.5, 1, 2, 4]])
-            grid = np.unique(np.r_[0.0, ends, wide, times])
+            inner = np.interp(np.linspace(rise[0], rise[-1], _STEPS), rise, ages)
+            outer = np.r_[ages[0] - [4, 2, 1, 0.5], ages[-1] + [0.5, 1, 2, 4]]
+            grid = np.unique(np.r_[0.0, self.origin + np.exp(np.r_[inner, outer]), times])
             grid = grid[grid <= times.max()]
-            middles = np.r_[0.0, np.where(grid[1:] < np.inf, (grid[1:] + grid[:-1]) / 2, grid[:-1])]
+            starts = np.r_[0.0, grid[:-1]]
+            middles = np.where(grid < np.inf, (grid + starts) / 2, starts)
+            late = middles + (grid - middles) * _NUDGE
+            early = middles + (starts - middles) * _NUDGE
             cases, count = self._cases(sets), len(sets[self._stack.names[0]])
-            rule = self._curve(sets, grid + np.zeros((count, 1)))[1]
-            rows, side = np.repeat(np.arange(count), len(grid)), 1.0 if self._every else -1.0
-            late, early, between = (
-                self._clocks(sets, x + np.zeros((count, 1)))
-                for x in (grid, np.r_[0.0, grid[:-1]], middles)
-            )
-            masses = []
-            for name in self._lives:
-                sides = {name: 1.0} | {other: side for other in self._lives if other != name}
-                after, before = (
-                    self._chance(
-                        self._timed(
-                            cases,
-                            rows,
-                            {n: x.ravel() for n, x in (between | {name: own[name]}).items()},
-                        ),
-                        sides,
-                        rule,
-                        given=False,
-                    ).reshape(count, -1)
-                    for own in (late, early)
-                )
-                before[:, 0] = 0.0
-                masses.append(np.cumsum(np.maximum(after - before, 0.0), axis=1))
-            by_cause = np.array(masses)[..., np.searchsorted(grid, times)]
+            rows, zeros = np.repeat(np.arange(count), len(grid)), np.zeros((count, 1))
+            between, *ends = (self._clocks(sets, x + zeros) for x in (middles, late, early))
+            rule = min(self._curve(sets, grid + zeros)[1], _SHARE_RULE)
+
+            def chance(name: str, clocks: Mapping[str, np.ndarray]) -> np.ndarray:
+                sides = {name: 1.0} | {n: 2.0 * self._every - 1 for n in self._lives if n != name}
+                own = {n: x.ravel() for n, x in (between | {name: clocks[name]}).items()}
+                found = self._chance(self._timed(cases, rows, own), sides, rule, given=False)
+                return found.reshape(count, -1)
+
+            after, before = (np.array([chance(n, end) for n in self._lives]) for end in ends)
+            before[..., 0] = 0.0
+            speeds = np.maximum(after - before, 0.0) + 1e-300
+            steps = np.diff(special.ndtr(self.scores(sets, grid)), prepend=0.0).clip(0.0)
+            by_cause = np.cumsum(speeds / speeds.sum(axis=0) * steps, axis=-1)
+            by_cause = by_cause[..., np.searchsorted(grid, times)]
             return np.moveaxis(by_cause / by_cause.sum(axis=0), 0, -1).reshape(count, -1)
 
 

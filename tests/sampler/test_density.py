@@ -9,12 +9,16 @@ import pytensor
 import pytest
 from cases import CASES, censored, gompertz
 from groups.grouped import COLUMNS, everything
+from joint import together
 from scipy import stats
+from wear import wearing
 
 import degradation_bayes as db
 from degradation_bayes._data.design import prepare
 from degradation_bayes._graph.priors import PriorSet
 from degradation_bayes._graph.variables import Stated, free_values
+from degradation_bayes._joint.problem import starts as joint_starts
+from degradation_bayes._joint.tables import matched
 from degradation_bayes._lifetimes.bayes import LifeProblem, life_priors
 from degradation_bayes._lifetimes.sample import read_sample
 from degradation_bayes._results.posterior import starts
@@ -104,7 +108,54 @@ def test_a_degradation_model_has_the_frozen_density(name):
     ids=", ".join,
 )
 def test_the_change_of_variables_is_exact_with_scatter_and_groups(keywords):
-    model, readings = prepare(db.Model(**COLUMNS, **keywords), everything(each=2), quiet=True)
+    assert_exact(db.Model(**COLUMNS, **keywords), everything(each=2))
+
+
+@pytest.mark.parametrize(
+    "keywords",
+    [
+        {"process": "inverse_gaussian", "path": "power", **wearing.STEPPED},
+        {"process": "wiener", "measurement_error": True},
+        {"process": "gamma", "measurement_error": True},
+        {"failed": "broke", "threshold_correlated": True},
+    ],
+    ids=lambda keywords: ", ".join(map(str, keywords.values())),
+)
+def test_the_change_of_variables_is_exact_for_processes_and_linked_thresholds(keywords):
+    model = wearing.model(random={"rate": "lognormal"}, fixed={"initial": 1}, **keywords)
+    assert_exact(model, wearing.simulated(model, units=4, times=(1, 3, 6, 9)))
+
+
+def test_a_joint_model_has_the_density_of_its_copula():
+    given = together.known()
+    data = given.simulate(db.planning.Plan.from_times(5, [0, 2, 5]), seed=1)
+    problems, priors = joint_starts(*matched(given.model, data, quiet=True))
+    problem, stack = tuned(Density(), problems)[0], given.model._structure
+
+    def natural(named):
+        v = {name: np.asarray(x) for name, x in named.items()}
+        means, sds = (
+            np.array([v[f"{n}.{kind}_{p}"] for n in "ab" for p in ("initial", "log_rate")])
+            for kind in ("mu", "sigma")
+        )
+        units = np.array([v["a.initial"], np.log(v["a.rate"]), v["b.initial"], np.log(v["b.rate"])])
+        covariance = np.array(stack.correlation(v), float) * np.outer(sds, sds)
+        total = (
+            stats.multivariate_normal(means, covariance).logpdf(units.T).sum() - units[1::2].sum()
+        )
+        for n in "ab":
+            level = v[f"{n}.initial"][:, None] + np.outer(v[f"{n}.rate"], [0, 2, 5])
+            total += stats.norm.logpdf(data[n], level.ravel(), v[f"{n}.sigma"]).sum()
+        # The links are uniform over what is valid, given each response's own correlation.
+        own = priors.log_densities({name: v[name][None] for name in stack.names})
+        room = sum(np.log1p(-(v[f"{n}.rho_initial_rate"] ** 2)) for n in "ab")
+        return total + sum(own.values()).item() - room
+
+    assert_sampler_has_density(problem, natural)
+
+
+def assert_exact(model, data):
+    model, readings = prepare(model, data, quiet=True)
     problems, priors = starts(model, readings)
     problem = tuned(Density(), problems)[0]
     stated = {name: Stated.of(entry) for name, entry in priors.entries.items()}

@@ -20,9 +20,10 @@ LINE = db.Model(response="y", time="t", unit="id")
 TRUTH = {"initial": 2, "rate": 1, "mu_log_rate": 0, "sigma_log_rate": 0.2, "sigma": 0.1}
 TRUTH |= {"acceleration[c]": 0.2, "mu_threshold": 7, "sigma_threshold": 0.5}
 TRUTH |= {"sigma_log_rate[lot]": 0.4, "effect_rate[size]": 0.3, "correlation_time": 1.5}
-TRUTH |= {"sigma_power": 0.5, "sigma[occasion]": 0.2}
+TRUTH |= {"sigma_power": 0.5, "sigma[occasion]": 0.2, "diffusion": 0.3, "process_scale": 0.1}
 CONDITIONS = {
     "accelerated tests": [{"c": 50}, {"c": 70}],
+    "stress that changes": [{"c": 50}, {"c": 70}],
     "lots": [{"lot": lot} for lot in "ABCD"],
     "covariates": [{"size": 1}, {"size": 2}],
 }
@@ -41,6 +42,16 @@ KEYWORDS = {
     "correlated errors": {"autocorrelation": True},
     "scatter that changes": {"variance": "time", "reference": {"t": 3}},
     "errors shared by an occasion": {"occasion": True},
+    "stress that changes": {
+        "acceleration": {"c": "arrhenius"},
+        "reference": {"c": 60},
+        "varying_stress": True,
+    },
+    "a process": {"process": "wiener"},
+    "a gamma or inverse Gaussian process read with error": {
+        "process": "gamma",
+        "measurement_error": True,
+    },
     "units that fail hard": {"failed": "broke", "random": {"rate": "lognormal"}},
 }
 
@@ -89,6 +100,10 @@ class Study:
 
     def initiation(self):
         return len(db.initiation.joint_model(self.model).parameter_names)
+
+    def joint(self):
+        other = LINE.replace(random={"rate": "normal"})
+        return len(db.Joint({"a": self.model, "b": other, "c": other}).parameter_names)
 
 
 study = cache(Study)
