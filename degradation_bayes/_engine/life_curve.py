@@ -26,6 +26,13 @@ _NODES, _WEIGHTS = special.roots_legendre(8)
 _GRID = 100
 _GENTLE = 0.03
 """The widest shared panel, in log time."""
+_FEW, _PIECES = 64, ((32, 64), (2, 4))
+"""Where F has corners, the pieces of a panel in a rough and a fine sum: for few sets, and many."""
+
+
+def _divided(knots: np.ndarray, pieces: int) -> np.ndarray:
+    inner = knots[:, :-1, None] + np.diff(knots)[..., None] * np.arange(pieces) / pieces
+    return np.c_[inner.reshape(len(knots), -1), knots[:, -1]]
 
 
 def taken(sets: Sets, rows: np.ndarray) -> Sets:
@@ -43,6 +50,8 @@ class LifeCurve:
     origin = 0.0
     method = "closed_form"
     error = 0.0
+    kinked = False
+    """Whether F has corners, as under steps of stress."""
 
     def scores(self, sets: Sets, times: ArrayLike) -> np.ndarray:
         """Return the standard normal quantile of F(t)."""
@@ -173,7 +182,7 @@ class LifeCurve:
         if len(limits) < 4 or limits[0] <= self.origin or limits[-1] == np.inf:
             return self._mean(sets, limits)[:, back]
         ends = np.log(limits - self.origin)
-        edges = np.union1d(ends, np.arange(ends[0], ends[-1], _GENTLE))
+        edges = np.union1d(ends, np.arange(ends[0], ends[-1], _GENTLE / (1 + 7 * self.kinked)))
         (nodes, weights), widths = special.roots_legendre(2), np.diff(edges)[:, None]
         ages = np.exp(edges[:-1, None] + widths * (1 + nodes) / 2)
         alive = self.reliability(sets, self.origin + ages.ravel())
@@ -202,14 +211,20 @@ class LifeCurve:
             knots = self._log_ages(sets, goals, moving & np.isfinite(goals), 0.02)
             middle = np.clip(knots[:, _KNOTS == 0], -600, 600)
             knots = np.sort(np.clip(knots, middle - 25, middle + 200), axis=1)
-            columns = []
+            columns, pieces = [], _PIECES[len(knots) > _FEW] if self.kinked else (1,)
             for limit in limits - self.origin:
                 cut = np.minimum(knots, np.log(max(limit, 1e-300)))
-                total = self._tails(sets, cut, alive, never, np.flatnonzero(moving))
+                *rough, total = (
+                    self._tails(sets, _divided(cut, n), alive, never, np.flatnonzero(moving))
+                    for n in pieces
+                )
+                doubt = abs(total - rough[0]) if rough else 0.0
                 half = np.minimum(np.exp(middle), limit)
                 total += alive * (self.origin + half) + np.where(
                     never > 0, never * (limit - half), 0
                 )
+                if rough:
+                    self.error = max(self.error, float(np.nan_to_num(doubt / total).max()))
                 columns.append(
                     total + (self._far_tail(sets, knots) * moving if limit == np.inf else 0)
                 )
@@ -233,7 +248,8 @@ class LifeCurve:
         if not len(row):
             return np.zeros_like(alive)
         z = self.scores_at(taken(sets, np.repeat(row, len(_NODES))), self.origin + ages.ravel())
-        ends = np.where(_KNOTS[panel, None] < 0, alive[row], never[row])
+        pieces = (knots.shape[1] - 1) // (len(_KNOTS) - 1)
+        ends = np.where(_KNOTS[panel // pieces, None] < 0, alive[row], never[row])
         areas = ((special.ndtr(-z.reshape(ages.shape)) - ends) * ages * width / 2) @ _WEIGHTS
         return np.bincount(row, areas, len(knots))[:, None]
 

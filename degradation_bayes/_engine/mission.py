@@ -25,6 +25,8 @@ class Mission(LifeCurve):
     Where stress only speeds the clock, a time under the profile stands for its exposure there.
     """
 
+    kinked = True
+
     def __init__(self, held: Distribution, profile: Profile) -> None:
         self.held, self.profile, self.event, self.origin = held, profile, held.event, held.origin
         self._clock, self._speeds = held.structure.clock, held.event.follows_clock

@@ -44,8 +44,8 @@ class Wandering(Event):
             raise DegradationError(
                 "Limits do not cover a process. Give the limit that units head for."
             )
-        self.laws[LUCK], self._at_once = LAWS["normal"], at_once
-        self.final = self._law.monotone or not (at_once or self.basis == "observed")
+        self.laws[LUCK], self._at_once = LAWS["normal"], at_once or basis == "observed"
+        self.final = self._law.monotone or not self._at_once
         self._exposure: Exposure | None = None
         self._settle()
 

@@ -64,6 +64,10 @@ def own_stresses(joint: JointSpec, name: str, at: Any, history: Any, period: Any
         return asked | {"history": history, "period": period}
     for column in set(history) - {*every, *times}:
         raise unknown("column in history", column, dict.fromkeys([*times, *every]))
+    if not any(c in m.acceleration for m in joint.models.values() for c in history):
+        raise DegradationError("The history holds no stress. Add the stress at each of its times.")
+    for column in set(history) & set(model.covariates):
+        raise DegradationError(f"A history changes stresses only. Give {column!r} in at.")
     steps = {c: history[c] for c in history if c in model.acceleration}
     when = dict(zip([model.time], (history[c] for c in history if c in times), strict=False))
     return asked | ({"history": when | steps, "period": period} if steps else {})

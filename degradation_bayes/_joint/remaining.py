@@ -60,13 +60,9 @@ class JointRemaining(RemainingLife):
         for name, threshold in thresholds.items():
             asked = own_stresses(joint, name, at, history, period)
             with about(name):
-                unit = units.get(name) or _unread(result[name], units, now, asked["at"])
-                own = {
-                    c: x for c, x in asked.pop("at").items() if c in result[name].model.acceleration
-                }
-                self._prospects[name] = Prospect(
-                    result[name], unit, threshold, own or None, now, **asked
-                )
+                unit = units.get(name) or _unread(result[name], units, now, readings)
+                own = asked.pop("at") or None
+                self._prospects[name] = Prospect(result[name], unit, threshold, own, now, **asked)
         sets = some_sets(result)
         count = len(sets[stack.names[0]])
         slow = 4 if any(s.process for s in stack.parts.values()) else 1
@@ -79,8 +75,8 @@ class JointRemaining(RemainingLife):
                 log_weight -= special.logsumexp(self._sample(counted, sets, own)[1], axis=0)
             places = dict(zip(stack.parts, stack.places(), strict=True))
             each = [
-                np.broadcast_arrays(*ahead.lives(stack.own(sets, name), normals[places[name]], x))
-                for (name, ahead), x in zip(self._prospects.items(), spare, strict=False)
+                np.broadcast_arrays(*x.lives(stack.own(sets, n), normals[places[n]], spare[k], k))
+                for k, (n, x) in enumerate(self._prospects.items())
             ]
             left, survives = np.swapaxes(each, 0, 1)
             if fails == "any":
@@ -154,18 +150,27 @@ def _has(table: pd.DataFrame, column: str) -> bool:
     return any(folded(name) == folded(column) and table[name].notna().any() for name in table)
 
 
-def _unread(
-    result: Any, units: Mapping[str, OneUnit], now: float, at: Mapping[str, Any]
-) -> OneUnit:
+def _unread(result: Any, units: Mapping[str, OneUnit], now: float, given: Any) -> OneUnit:
     """Return a unit with no reading of one response, aged as its other responses' rows say."""
     model, s = result.model, result._structure
     if s.process is not None or s.clock.changes:
         keyword = "process" if s.process else "varying_stress"
         raise DegradationError(f"With {keyword}, remaining life needs a reading of it. Add one.")
-    known = dict(at)
-    for r in (unit.readings for unit in units.values() if unit.readings.history is None):
-        known |= r.conditions.join(r.groups).iloc[0].dropna().to_dict()
-    row = {c: known[c] for c in (*model.acceleration, *model.covariates) if c in known}
+    held = (unit.readings for unit in units.values() if unit.readings.history is None)
+    tables = [r.conditions.join(r.groups) for r in held]
+    if isinstance(given, pd.DataFrame | Mapping):
+        tables += given.values() if isinstance(given, Mapping) else [given]
+    row = {}
+    for column in (*model.acceleration, *model.covariates):
+        cells = (
+            table[c].dropna() for table in tables for c in table if folded(c) == folded(column)
+        )
+        if (values := next((x.unique() for x in cells if len(x)), None)) is None or len(values) > 1:
+            raise DegradationError(
+                f"It was not read, so the unit's rows must give one {column!r} for its life so "
+                "far. Add that column, or a reading of this response."
+            )
+        row[column] = values[0]
     row |= {model.time: max(now, np.nextafter(s.origin, np.inf)), model.response: 1.0}
     readings = one_unit(result, pd.DataFrame([row])).readings
     first = next(iter(units.values()))

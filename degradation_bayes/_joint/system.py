@@ -32,7 +32,7 @@ _FEW_SETS, _PROBES, _SMALLEST = 64, 12, 1e-9
 _ORDERS, _POINTS = (2, 3, 5, 8, 13, 21, 34, 55, 89), (16, 32, 64, 128, 256, 1024, 4096, 16384)
 _MOST_POINTS = 128
 """For many sets. If that is too few, the error is reported."""
-_STEPS, _NUDGE, _SHARE_RULE = 48, 0.05, 4
+_STEPS, _NUDGE, _SHARE_RULES = 48, 0.05, (6, 1)
 
 type Rule = tuple[np.ndarray, np.ndarray]
 
@@ -67,6 +67,7 @@ class System(LifeCurve):
     ) -> None:
         self._stack, self._lives, self._profiles, self._every = stack, lives, profiles, every
         self.origin = min(life.origin for life in lives.values())
+        self.kinked = any(profile is not None for profile in profiles.values())
         self._inner: dict[str, list[str]] = {}
         sizes = [
             len(life.event.laws) - len(self._closed(life, [*life.event.laws]))
@@ -289,7 +290,9 @@ class System(LifeCurve):
                 def logged(own: np.ndarray, x: np.ndarray) -> np.ndarray:
                     return curve(own, self.origin + np.exp(x))
 
-                found[:, ~direct] = curves.interpolate(logged, rows, x, TOLERANCE / 4)
+                # An interpolant cannot be smoother than the rule's own noise.
+                tolerance = max(TOLERANCE / 4, self.error / 2)
+                found[:, ~direct] = curves.interpolate(logged, rows, x, tolerance)
         return found[:, back]
 
     def scores_at(self, sets: Sets, times: np.ndarray) -> np.ndarray:
@@ -316,7 +319,10 @@ class System(LifeCurve):
             cases, count = self._cases(sets), len(sets[self._stack.names[0]])
             rows, zeros = np.repeat(np.arange(count), len(grid)), np.zeros((count, 1))
             between, *ends = (self._clocks(sets, x + zeros) for x in (middles, late, early))
-            rule = min(self._curve(sets, grid + zeros)[1], _SHARE_RULE)
+            if self.method == "qmc":
+                rule = _SHARE_RULES[count > _FEW_SETS]
+            else:
+                rule = self._curve(sets, grid + zeros)[1]
 
             def chance(name: str, clocks: Mapping[str, np.ndarray]) -> np.ndarray:
                 sides = {name: 1.0} | {n: 2.0 * self._every - 1 for n in self._lives if n != name}

@@ -1,6 +1,7 @@
 """Evaluate a graph with each op's own Python implementation, which needs no compiling."""
 
 from collections.abc import Iterable, Sequence
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,10 @@ from pytensor.graph import Apply, Constant, Variable
 from pytensor.graph.replace import clone_replace
 from pytensor.graph.traversal import toposort
 from pytensor.raise_op import CheckAndRaise
+from pytensor.scalar import Add, Mul
+
+_MOST_OPERANDS = 31
+"""The limit of PyTensor's own implementation."""
 
 
 class Values(dict[Variable, Any]):
@@ -31,6 +36,11 @@ class Values(dict[Variable, Any]):
 
 def perform(node: Apply, arguments: Sequence[Any]) -> list[Any]:
     """Return a node's outputs for given inputs."""
+    operation = getattr(node.op, "scalar_op", None)
+    if len(arguments) > _MOST_OPERANDS and isinstance(operation, Add | Mul):
+        return [
+            np.asarray(reduce(np.add if isinstance(operation, Add) else np.multiply, arguments))
+        ]
     cells: list[list[Any]] = [[None] for _ in node.outputs]
     node.op.perform(node, list(arguments), cells)
     return [cell[0] for cell in cells]

@@ -66,19 +66,23 @@ class Prospect:
         self._past = own if own.tau.any() else replace(own, offsets=future[:, None], history=None)
 
     def lives(
-        self, sets: Sets, normals: np.ndarray, spare: np.ndarray
+        self, sets: Sets, normals: np.ndarray, spare: np.ndarray, stream: int = 0
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Return each sampled unit's remaining life, and its chance of having survived so far."""
+        """Return each sampled unit's remaining life, and its chance of having survived so far.
+
+        Responses of one unit need different `stream`s of random numbers.
+        """
         s, future = self._result._structure, self.future
         event = event_of(s, self.failure, "actual")
         clock = s.clock.ages(sets, self._past.at(0, s.tau([self.now])))
         units = event.given(event.cases(s.local(sets, future), clock), s.laws, normals)
         ahead = Future(s, sets, future, self._profile)
         if s.process is not None:
-            level = np.random.default_rng(1).standard_normal(spare.shape)
+            rng = np.random.default_rng(stream)
+            level = rng.standard_normal(spare.shape)
             units = event.given(units, [THRESHOLD], [level]) if THRESHOLD in event.laws else units
             target = event.failure.target(s, units.known)
-            return process_lives(s, sets, units, target, self._past, self.now, ahead, spare)
+            return process_lives(s, sets, units, target, self._past, self.now, ahead, spare, rng)
         survives = special.ndtr(-event.score(units))
         if THRESHOLD in event.laws:
             # Draw the threshold from the part of its law that the unit has not yet reached.
@@ -99,6 +103,11 @@ class Prospect:
         if steps is not None:
             concerns += steps.doubts(result.model.time, wait)
             notes += steps.beyond(s, result._readings)
+            if s.process is not None and s.process.drift_only:
+                notes.append(
+                    "With accelerate='drift' the passage is solved on a coarse grid. Under a "
+                    "history of quick, large steps a probability may be off by 0.02."
+                )
         return concerns, [*notes, *extrapolation.level_notes(result, self.failure)]
 
     @property

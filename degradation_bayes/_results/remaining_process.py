@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 from scipy import special
@@ -11,11 +11,15 @@ from degradation_bayes._data.readings import Readings
 from degradation_bayes._engine import curves, passage
 from degradation_bayes._engine.history import Future
 from degradation_bayes._engine.variables import Cases
+from degradation_bayes._spec.histories import Profile
 from degradation_bayes._spec.processes import Walk, grain_of
 from degradation_bayes._spec.structure import Structure, Values
 from degradation_bayes._spec.symbolic import Value
 
-_CELLS = 1_000_000
+_CELLS, _BENDS = 1_000_000, 6
+
+type Sags = Callable[[int], Iterator[tuple[Value, Value]]]
+"""For the step before a reading: shares of its variance, and the mean's height over its chord."""
 
 
 def process_lives(
@@ -27,11 +31,17 @@ def process_lives(
     now: float,
     future: Future,
     spare: np.ndarray,
+    rng: np.random.Generator,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return each unit's remaining life and its chance to have survived, by point and set."""
     process, shape = s.process, spare.shape
     assert process is not None
-    law, rng = process.increments, np.random.default_rng(0)
+    law, profile = (
+        process.increments,
+        None if past.history is None else past.profiles[past.history[0]],
+    )
+    before, each = Future(s, sets, past.offsets[:, 0], profile), np.arange(shape[1])
+
     columns = {name: np.reshape(x, (-1, 1)) for name, x in sets.items()}
     clocks = s.clock.ages(columns, past) + np.zeros((shape[1], 1))
     unit = {name: np.broadcast_to(units.known[name], shape) for name in s.path.parameters}
@@ -40,7 +50,9 @@ def process_lives(
         own = {name: x[part, :, None] for name, x in unit.items()}
         runs = process.runs(past.unit)
         walk = process.walk(columns, own, clocks, past.tau, runs, grain_of(past.y))
-        rise[part], survives[part] = _now(walk, s.sign * (past.y - own["initial"]), goal[part], rng)
+        sags = _sags(s, past, before, profile, {name: x[part] for name, x in unit.items()}, each)
+        read = s.sign * (past.y - own["initial"])
+        rise[part], survives[part] = _now(walk, read, goal[part], sags, rng)
 
     which = np.tile(np.arange(shape[1]), shape[0])
     unit = {name: x.ravel() for name, x in unit.items()}
@@ -51,13 +63,14 @@ def process_lives(
     def course(rows: np.ndarray, time: np.ndarray) -> tuple[Value, Value]:
         """Return the mean rise and its L, some time after the last reading."""
         own, j = {name: x[rows] for name, x in unit.items()}, which[rows]
-        between = then[j] + (clock[j] - then[j]) * time / (wait or 1.0)
+        between = before.clock(0.0, last - s.origin + np.minimum(time, wait), j) if wait else 0.0
         aged = np.where(time < wait, between, future.clock(clock[j], np.maximum(time - wait, 0), j))
         ends = process.progress(aged, s.tau(last + time), own)
         mean, worn = map(np.subtract, ends, process.progress(then[j], past.tau[-1], own))
         return own[process.multiplier] * np.maximum(mean, 0.0), np.maximum(worn, 0.0)
 
-    steady = future.steady and np.allclose(clock, future.factor * s.tau(now), rtol=1e-9)
+    steady = future.steady and (profile is None or len(profile.starts) == 1)
+    steady = steady and np.allclose(clock, future.factor * s.tau(now), rtol=1e-9)
     straight = not process.drift_only or (
         s.path.name != "asymptotic" and (steady or (future.steady and _is_line(s) and not wait))
     )
@@ -102,8 +115,35 @@ def _shares(
     return of_shares
 
 
+def _sags(
+    s: Structure, past: Readings, before: Future, profile: Profile | None, unit: Values, each: Value
+) -> Sags:
+    """Say how far the mean leaves its chord between readings, if only it is accelerated."""
+    process, ends = s.process, np.r_[0.0, s.time_of(past.tau) - s.origin]
+    assert process is not None
+    even = _BENDS * (s.path.name == "asymptotic" or (profile is not None and not _is_line(s)))
+
+    def sags(row: int) -> Iterator[tuple[Value, Value]]:
+        start, end = ends[row : row + 2]
+        changes = np.empty(0) if profile is None else profile.starts
+        changes = changes[(changes > start) & (changes < end)]
+        times = np.union1d(changes, np.linspace(start, end, even + 2))
+        if len(times) > 4 * _BENDS:
+            times = np.linspace(start, end, 4 * _BENDS)
+        if not process.drift_only or len(times) < 3:
+            return
+        first, *inner, last = (
+            process.progress(before.clock(0.0, t, each), s.tau(s.origin + t), unit) for t in times
+        )
+        for mean, worn in inner:
+            share = np.nan_to_num((worn - first[1]) / (last[1] - first[1]))
+            yield share, unit[process.multiplier] * (mean - first[0] - share * (last[0] - first[0]))
+
+    return sags
+
+
 def _now(
-    walk: Walk, rise: np.ndarray, goal: np.ndarray, rng: np.random.Generator
+    walk: Walk, rise: np.ndarray, goal: np.ndarray, sags: Sags, rng: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray]:
     """Draw the actual rise at the last reading. Return it, and the chance of no passage so far.
 
@@ -115,10 +155,21 @@ def _now(
     last = later = mean[-1] + np.sqrt(doubt[-1]) * rng.standard_normal(goal.shape)
     if law.monotone:
         return last, 1.0 * ((goal > 0) & (goal > last))
+
+    def bridge(row: int, start: Value, end: Value) -> Value:
+        """Where the mean sags, the bridge is drawn there, and each piece is one of its own."""
+        clear, done, noise, gap = 1.0, 0.0, 0.0, goal - start
+        for share, sag in sags(row):
+            piece, kept = worn[row] * (share - done), np.nan_to_num((1 - share) / (1 - done))
+            noise = noise * kept + c[row] * np.sqrt(piece * kept) * rng.standard_normal(goal.shape)
+            after = goal - (start + share * (end - start) + sag + noise)
+            clear, done, gap = clear * law.bridge(gap, after, piece, c[row]), share, after
+        return clear * law.bridge(gap, goal - end, worn[row] * (1 - done), c[row])
+
     clear = np.ones(goal.shape)
     for j in reversed(range(len(mean) - 1)):
         pull = np.nan_to_num(doubt[j] / (doubt[j] + law.variance(0.0, worn[j + 1], c[j + 1])))
         level = mean[j] + pull * (later - steps[j + 1] - mean[j])
         level += np.sqrt(doubt[j] * (1 - pull)) * rng.standard_normal(goal.shape)
-        clear, later = clear * law.bridge(goal - level, goal - later, worn[j + 1], c[j]), level
-    return last, clear * law.bridge(goal, goal - later, worn[0], c[0])
+        clear, later = clear * bridge(j + 1, level, later), level
+    return last, clear * bridge(0, 0.0, later)

@@ -96,9 +96,35 @@ def test_remaining_life_uses_every_response(read, fails):
         ({"thresholds": {"c": 9}}, "'c'"),
         ({"thresholds": {"a": 9}, "fails": "most"}, "fails"),
         ({"thresholds": {"a": 9}, "at": {"celsius": 50}}, "celsius"),
+        ({"thresholds": {"a": 9}, "history": {"t": [0, 1]}}, "no stress"),
         ({"thresholds": {"a": db.Limits(-5, 9)}}, "Limits"),
     ],
 )
 def test_a_faulty_question_is_refused(asked, words):
     with pytest.raises(db.DegradationError, match=words):
         known().failure_time(**asked)
+
+
+def pair(rho, a, b, **values):
+    path = LINE.replace(random={"rate": "lognormal"}, fixed={"initial": 0})
+    joint = db.Joint({"a": path.replace(**a), "b": path.replace(response="b", **b)})
+    own = {"mu_log_rate": 0, "sigma_log_rate": 0.3, "sigma": 0.5, "process_scale": 0.1} | values
+    return joint.given({name: own.get(name[2:], rho) for name in joint.parameter_names})
+
+
+def test_the_remaining_lives_of_uncorrelated_processes_multiply():
+    given, limit = pair(0.0, {"process": "gamma"}, {"process": "gamma"}), stats.norm(10, 2)
+    unit = pd.DataFrame({"t": [2, 4, 6], "a": [2.1, 3.9, 6], "b": [2.1, 3.9, 6]})
+    one = given["a"].remaining_life(unit, limit).reliability([2, 3])["estimate"]
+    both = given.remaining_life(unit, {"a": limit, "b": limit}).reliability([2, 3])["estimate"]
+    np.testing.assert_allclose(both, one**2, atol=0.01)
+
+
+def test_an_unread_response_has_aged_at_the_stress_in_the_units_rows():
+    stressed = {"acceleration": {"s": "linear"}, "reference": {"s": 0}}
+    given = pair(0.0, {}, stressed, **{"acceleration[s]": -1})
+    unit = pd.DataFrame({"t": [1, 2], "a": [1.1, 1.9], "s": 1})
+    left = given.remaining_life(unit, {"b": 20}, at={"s": 0})
+    assert left.quantile(0.5)["estimate"].item() == pytest.approx(20 - 2 * np.e, rel=0.005)
+    with pytest.raises(db.DegradationError, match="must give one 's'"):
+        given.remaining_life(unit.drop(columns="s"), {"b": 20}, at={"s": 0})

@@ -81,6 +81,16 @@ def test_life_under_a_mission_profile_is_the_lognormal_law_of_its_exposure():
     np.testing.assert_allclose(exposure(found), law.ppf([0.001, 0.5]), rtol=1e-4)
 
 
+def test_the_mean_life_under_pulses_is_the_area_under_the_reliability():
+    pulses = {"history": {"t": [0, 11], "c": [10, 130]}, "period": 12}
+    life, t = (
+        given(model(**START, **HEAT, **LOGNORMAL)).failure_time(30, **pulses),
+        np.arange(0, 150, 0.01),
+    )
+    area = np.trapezoid(life.reliability(t)["estimate"], t)
+    assert life.mean()["estimate"].item() == pytest.approx(area, rel=1e-4)
+
+
 def test_remaining_life_adds_the_future_history_to_the_past():
     m = model(**START, **STEPPED)
     past = pd.DataFrame({"id": 1, "t": [2, 3], "c": [45, 75], "y": [1.0, 2.9]})

@@ -98,3 +98,27 @@ def test_remaining_life_starts_from_the_latest_reading_and_the_units_own_rate(pr
     expected = weight @ np.nan_to_num(passed(process, 9 - 5.3, rate, waits))
     left = given(model(process=process, **START, **LOGNORMAL)).remaining_life(unit, 9)
     np.testing.assert_allclose(estimates(left.cdf(waits)), expected, atol=0.005)
+
+
+def test_by_observed_degradation_a_wiener_unit_counts_only_while_it_is_past_the_limit():
+    life = given(model(process="wiener", **START), diffusion=2).failure_time(5, basis="observed")
+    assert estimates(life.cdf(6)) == pytest.approx(stats.norm.sf(5, 6, 2 * np.sqrt(6)))
+
+
+@pytest.mark.parametrize("read_again", [False, True])
+def test_remaining_life_follows_a_drift_that_changed_since_a_reading(read_again):
+    """The unit ran hot and then cold. Survival of the hot spell tells about its limit or level."""
+    t, rng = np.linspace(0, 14, 281), np.random.default_rng(1)
+    mean = exposure(t, {"t": [0, 1, 2, 8], "c": [60, 115, 20, 60]})
+    paths = mean + np.c_[np.zeros(60_000), rng.normal(0, 0.8 * 0.05**0.5, (60_000, 280)).cumsum(1)]
+    paths[:, 20:] += 1 - paths[:, [20]]
+    unit = pd.DataFrame({"id": 1, "t": [1, 2, 8], "c": [60, 115, 20], "y": [1, np.nan, np.nan]})
+    if read_again:
+        unit.loc[2, "y"] = 7.0
+        paths += (7 - paths[:, [160]]) * np.clip((t - 1) / 7, 0, 1)
+    gaps = np.maximum(rng.normal(9, 1.5, (60_000, 1)) - paths[:, 20:], 0)
+    alive = np.cumprod(-np.expm1(-2 * gaps[:, 1:] * gaps[:, :-1] / 0.032), axis=1).mean(axis=0)
+    m = model(process="wiener", accelerate="drift", varying_stress=True, **START, **HEAT)
+    left = given(m, diffusion=0.8).remaining_life(unit, stats.norm(9, 1.5), {"c": 60}, now=8)
+    expected = 1 - alive[[149, 169, 199]] / alive[139]
+    np.testing.assert_allclose(estimates(left.cdf([0.5, 1.5, 3])), expected, atol=0.012)
