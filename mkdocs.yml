@@ -42,6 +42,9 @@ nav:
       - Write a report: report.md
       - Save a fit: saving.md
   - Going further:
+      - Model wear as a process: processes.md
+      - Let stress change: changing-stress.md
+      - Fit several responses: several-responses.md
       - Model lots and correlated errors: scatter-and-groups.md
       - State priors: priors.md
       - Test priors and compare models: sensitivity.md

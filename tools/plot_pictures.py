@@ -1,7 +1,8 @@
-"""Draw the pictures of docs/plots.md, by running that page's own examples."""
+"""Draw the pictures of some pages, by running their own examples."""
 
 import io
 import re
+import sys
 from pathlib import Path
 from typing import Any
 
@@ -15,11 +16,11 @@ _EXAMPLE = re.compile(
 )
 
 
-def main() -> None:
+def draw(page: str) -> None:
     matplotlib.use("Agg")
     from matplotlib import pyplot
 
-    examples = _EXAMPLE.findall((DOCS / "plots.md").read_text(encoding="utf-8"))
+    examples = _EXAMPLE.findall((DOCS / page).read_text(encoding="utf-8"))
     while not examples[-1][1]:
         examples.pop()
     names: dict[str, Any] = {}
@@ -34,4 +35,5 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    for name in sys.argv[1:] or ("plots.md", "changing-stress.md"):
+        draw(name)

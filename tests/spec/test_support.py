@@ -92,7 +92,7 @@ class Study:
         return self.given.remaining_life(rows, 50.0).summary()["estimate"]
 
     def planning(self):
-        target = db.planning.Parameter("sigma")
+        target = db.planning.Parameter(self.model.parameter_names[-1])
         return db.planning.standard_error(self.given, self.plan, target)
 
     def pseudo_times(self):
@@ -124,6 +124,7 @@ def test_a_method_answers_or_refuses_by_name(choice, method):
         assert answer.size
         assert np.isfinite(answer).all()
         return
+    choice = next(c for c in CHOICES if c.chosen(made.model) and method not in c.methods)
     with pytest.raises(db.DegradationError, match=f"{choice.name} .{choice.keywords[0]}=") as error:
         run()
     assert choice.remedy

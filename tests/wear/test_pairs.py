@@ -51,11 +51,12 @@ def built(pair):
     references = {"size": 1} if m.covariates else {}
     m = m.replace(reference={**m.reference, **references, **({"y": 4} if m.variance else {})})
     units = (
-        24 // (4 if m.batches else 1) // (2 if m.covariates else 1) // (2 if m.acceleration else 1)
+        48 // (4 if m.batches else 1) // (2 if m.covariates else 1) // (2 if m.acceleration else 1)
     )
     if "Joint" not in pair:
         return m, truth(m), simulated(m, units)
-    joint = db.Joint({"a": m, "b": m.replace(response="z")})
+    other = {"z" if name == "y" else name: x for name, x in m.reference.items()}
+    joint = db.Joint({"a": m, "b": m.replace(response="z", reference=other)})
     values = {f"{n}.{key}": x for n in "ab" for key, x in truth(m).items()}
     values["rho[a.rate, b.rate]"] = 0.7
     return joint, values, simulated(m, units, source=joint.given(values))

@@ -57,7 +57,7 @@ def given(m, **changes):
 def simulated(m, units=8, seed=1, times=(0, 1, 2, 3.5, 4, 5, 7, 8), source=None):
     times = times[m.unit is None and bool(m.process) :]
     groups = [{"lot": lot} for lot in "ABCD"] if m.batches else [{}]
-    groups = [{"size": 1}, {"size": 2}] if m.covariates else groups
+    groups = [each | {"size": x} for each in groups for x in (1, 2)] if m.covariates else groups
     if m.varying_stress:
         plan = Plan.from_times(units, times, groups, history=STEPS)
         plan += Plan.from_times(units, times, [each | {"c": 55} for each in groups])
