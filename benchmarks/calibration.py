@@ -7,7 +7,9 @@ study instead fixes the truth and uses the default priors.
 
 import argparse
 import multiprocessing
+import re
 import warnings
+from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -20,10 +22,11 @@ import degradation_bayes as db
 from degradation_bayes._progress import run_all
 
 PAGE = Path(__file__).parents[1] / "docs" / "calibration.md"
-MARK = "<!-- make calibrate writes everything below -->"
 LIFE = "0.10 life quantile"
 COLUMNS = {"response": "y", "time": "t"}
 HEAT = {"acceleration": {"celsius": "arrhenius"}}
+
+type Run = Callable[[Callable, Callable[[int], tuple]], pd.DataFrame]
 
 
 @dataclass(frozen=True)
@@ -292,80 +295,60 @@ def scatter_replicate(task: tuple[str, int]) -> dict[str, float]:
     }
 
 
-def scatter_rows(replicates: int, pool: ProcessPoolExecutor) -> list[str]:
-    lines = [
-        "| Truth | Keyword | Covered without | With | Too high | Retried | Diverged | Warned |",
-        "|---|---|---|---|---|---|---|---|",
-    ]
-    for name, (_, keywords, *_) in SCATTER.items():
-        tasks = [(name, seed) for seed in range(replicates)]
-        share = pd.DataFrame(run_all(scatter_replicate, tasks, label=name, executor=pool)).mean()
-        cells = " | ".join(f"{x:.1%}" for x in share)
-        lines.append(f"| {name} | `{next(iter(keywords))}` | {cells} |")
-        print(lines[-1], flush=True)
-    return lines
+def scatter_row(case: tuple, run: Run) -> list[str]:
+    share = run(scatter_replicate, lambda seed: (case[0], seed)).mean()
+    return [f"`{next(iter(SCATTER[case[0]][1]))}`", *(f"{x:.1%}" for x in share)]
 
 
-def rank_rows(replicates: int, pool: ProcessPoolExecutor) -> list[str]:
-    lines = [
-        "| Model | Quantities | Smallest p-value | For | Adjusted p-value | Warned |",
-        "|---|---|---|---|---|---|",
-    ]
-    for name in PRIORS:
-        tasks = [(name, seed) for seed in range(replicates)]
-        ranks = pd.DataFrame(run_all(rank_replicate, tasks, label=name, executor=pool))
-        warned = ranks.pop("warned").mean()
-        p = ranks.apply(lambda column: stats.cramervonmises(column, "uniform").pvalue)
-        lines.append(
-            f"| {name} | {len(p)} | {p.min():.3f} | `{p.idxmin()}` | "
-            f"{min(len(p) * p.min(), 1):.2f} | {warned:.1%} |"
-        )
-        print(lines[-1], flush=True)
-    return lines
+def rank_row(case: tuple, run: Run) -> list[str]:
+    ranks = run(rank_replicate, lambda seed: (case[0], seed))
+    warned = ranks.pop("warned").mean()
+    p = ranks.apply(lambda column: stats.cramervonmises(column, "uniform").pvalue)
+    adjusted = min(len(p) * p.min(), 1)
+    return [str(len(p)), f"{p.min():.3f}", f"`{p.idxmin()}`", f"{adjusted:.2f}", f"{warned:.1%}"]
 
 
-def coverage_rows(replicates: int, pool: ProcessPoolExecutor) -> list[str]:
-    lines = [
-        "| Model | Units | `sigma` | Covered | Too high | Too low | Retried | Warned |",
-        "|---|---|---|---|---|---|---|---|",
-    ]
-    cells = [(n, u, s) for n, (*_, sigmas) in TRUTHS.items() for s in sigmas for u in (5, 15, 50)]
-    warned = []
-    for number, (name, units, sigma) in enumerate(cells):
-        tasks = [(name, units, sigma, 10_000 * number + seed) for seed in range(replicates)]
-        share = pd.DataFrame(run_all(coverage_replicate, tasks, label=name, executor=pool)).mean()
-        shares = [1 - share["too high"] - share["too low"], *share]
-        lines.append(f"| {name} | {units} | {sigma} | {' | '.join(f'{x:.1%}' for x in shares)} |")
-        warned.append(share["warned"])
-        print(lines[-1], flush=True)
-    error = np.sqrt(0.95 * 0.05 / replicates)
-    return [
-        *lines,
-        "",
-        f"The Monte Carlo standard error of a coverage is {error:.1%}. Over all "
-        f"{replicates * len(cells):,} fits, {np.mean(warned):.1%} ended with a warning.",
-    ]
+def coverage_row(case: tuple, run: Run) -> list[str]:
+    first = 10_000 * CELLS.index(case)
+    share = run(coverage_replicate, lambda seed: (*case, first + seed)).mean()
+    return [f"{x:.1%}" for x in (1 - share["too high"] - share["too low"], *share)]
 
 
+CELLS = [(n, u, s) for n, (*_, sigmas) in TRUTHS.items() for s in sigmas for u in (5, 15, 50)]
 STUDIES = {
-    "Ranks": rank_rows,
-    "Coverage": coverage_rows,
-    "Scatter and groups": scatter_rows,
+    "Ranks": (rank_row, [(name,) for name in PRIORS]),
+    "Coverage": (coverage_row, CELLS),
+    "With and without a keyword": (scatter_row, [(name,) for name in SCATTER]),
 }
+
+
+def write_row(study: str, case: tuple, cells: list[str]) -> None:
+    """Replace a row of a study's table, or add it."""
+    key, parts = f"| {' | '.join(map(str, case))} |", PAGE.read_text().split("\n## ")
+    place = next(k for k, part in enumerate(parts) if part.startswith(f"{study}\n"))
+    lines, row = parts[place].splitlines(), f"{key} {' | '.join(cells)} |"
+    at = next((k for k, line in enumerate(lines) if line.startswith(key)), len(lines))
+    parts[place] = "\n".join([*lines[:at], row, *lines[at + 1 :], ""])
+    PAGE.write_text("\n## ".join(parts))
+    print(row, flush=True)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--replicates", type=int, default=200)
     parser.add_argument("--only", nargs="+", choices=STUDIES, default=list(STUDIES))
+    parser.add_argument("--rows", default="", help="a pattern that the rows' names must match")
     options = parser.parse_args()
     with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
-        for name in options.only:
-            rows = "\n".join(STUDIES[name](options.replicates, pool))
-            prose, tables = PAGE.read_text().split(MARK)
-            parts = {part.split(",")[0]: part for part in tables.split("\n## ")[1:]}
-            parts[name] = f"{name}, from {options.replicates} replicates of each row\n\n{rows}\n"
-            PAGE.write_text("\n## ".join([f"{prose}{MARK}\n", *parts.values()]))
+
+        def run(replicate: Callable, task: Callable[[int], tuple]) -> pd.DataFrame:
+            tasks = [*map(task, range(options.replicates))]
+            return pd.DataFrame(run_all(replicate, tasks, label=tasks[0][0], executor=pool))
+
+        for study in options.only:
+            row, cases = STUDIES[study]
+            for case in (case for case in cases if re.search(options.rows, case[0])):
+                write_row(study, case, [*row(case, run), str(options.replicates)])
 
 
 if __name__ == "__main__":

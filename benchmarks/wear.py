@@ -98,13 +98,14 @@ def main() -> None:
     if len(sys.argv) > 1:
         print(under_a_log(sys.argv[1]), end="")
         return
+    # These come first, since a process inherits its parent's peak of memory.
+    print("50 units under an hourly log of a year, with compiling (target: 60 s and 1,000 MB)")
+    for process in ("path", "gamma"):
+        print(f"  {process}: {run(__file__, process)}")
     if importlib.util.find_spec("surpyval"):
         print("GaAs laser (targets: faster by ML, and 10 times the effective draws a second)")
         for process in ("wiener", "gamma"):
             beside_surpyval(process)
-    print("50 units under an hourly log of a year, with compiling (target: 60 s and 1,000 MB)")
-    for process in ("path", "gamma"):
-        print(f"  {process}: {run(__file__, process)}")
     print("A system's band, 4,000 draws x 200 times (target: 5 s at a relative 1e-3)")
     for responses, rate in ((2, "normal"), (2, "lognormal"), (4, "normal"), (4, "lognormal")):
         print(f"  {responses} responses, {rate} rates: {system_band(responses, rate)}", flush=True)
