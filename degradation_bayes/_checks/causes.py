@@ -44,6 +44,8 @@ class Cause:
         Infinite if no answer can be relied on until it is settled.
     applies
         Says whether it is possible for a fit.
+    gives_way
+        Whether it stands down if the last other cause of its first sign fits clearly better.
     """
 
     claim: str
@@ -53,6 +55,7 @@ class Cause:
     explains: tuple[str, ...] = ()
     presumed: float = 1.1
     applies: Callable[[Fitted], bool] = lambda fit: True
+    gives_way: bool = False
 
     def __getstate__(self) -> dict[str, Any]:
         """Leave the functions behind: a finished check needs only the words."""

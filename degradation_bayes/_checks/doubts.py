@@ -203,6 +203,8 @@ class Inquiry:
             for cause in (*grave, *causes):
                 if signs := [name for name in cause.signs if name in left]:
                     blocked = any(doubt.blocking for doubt in doubts)
+                    if cause.gives_way and not blocked and self._is_outdone(cause):
+                        continue
                     doubts.append(self._doubt(cause, signs, left, refit=not blocked))
                     left = [name for name in left if name not in doubts[-1].checks]
         return sorted(doubts, key=lambda doubt: doubt.rank, reverse=True)
@@ -244,6 +246,12 @@ class Inquiry:
         if cause.claim not in self._remedies:
             self._remedies[cause.claim] = self._remedy(trials)
         return len(trials), self._remedies[cause.claim]
+
+    def _is_outdone(self, cause: Cause) -> bool:
+        sign = cause.signs[0]
+        rival = next(other for other in reversed(self._causes) if sign in other.signs)
+        own, other = (self._tried(each, self.verdicts[sign])[1] for each in (cause, rival))
+        return other is not None and (own is None or other[1].aic < own[1].aic - _BETTER)
 
     def _better_alone(self, check: str, aic: float) -> bool:
         """Say whether a side effect is a fault in itself: its own remedy fits clearly better."""

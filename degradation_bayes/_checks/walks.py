@@ -37,7 +37,6 @@ def is_walk(fit: Fitted) -> bool:
 
 def _walks(fit: Fitted, _: None) -> Iterator[Trial]:
     yield from with_processes(fit.model)
-    yield from with_keywords(fit.model, autocorrelation=True)
 
 
 def _other_walks(fit: Fitted, _: None) -> Iterator[Trial]:
@@ -61,6 +60,7 @@ CAUSES = (
         ),
         presumed=1.4,
         applies=is_walk,
+        gives_way=True,
     ),
     Cause(
         "the steps between readings do not follow the process",

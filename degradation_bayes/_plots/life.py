@@ -153,10 +153,9 @@ def plot_life(
         grid = np.union1d(grid, marks)
         table = lives[key].cdf(grid, level=level, side=side)
         new = f"new {result._structure.groups.lot}" * ("" in key)
-        name = (
-            ", ".join(filter(None, [label, style.condition(model, lives[key].at), new]))
-            or "estimate"
-        )
+        where = style.condition(model, lives[key].at)
+        where = f"ageing as at {where}" if life._steps is not None and key in own else where
+        name = ", ".join(filter(None, [label, where, new])) or "estimate"
         look = {"color": shade, "linewidth": 1.8 if key in own else 1.2}
         (line,) = ax.plot(grid, table["estimate"], label=style.literal(name), **look)
         curve = vars(line)["_curve"] = _Curve(lives[key], level, side, table)
