@@ -114,7 +114,7 @@ STEPPED = Test(
     use=40,
     history={"t": [0, 4.5, 8], "celsius": [45, 60, 75]},
 )
-LINKED = Test(WEAR.replace(failed="broke", threshold_correlated=True), np.arange(1, 11), None)
+LINKED = Test(WEAR.replace(failed="broke", threshold_correlated=True), np.arange(1, 31), None)
 RATES = [("N", 0, 0.3), ("L", 0.2, 0.4)]
 
 # For each parameter in order: a normal law, a lognormal one (median, log sd), or a uniform one.

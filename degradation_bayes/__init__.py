@@ -21,8 +21,9 @@ if TYPE_CHECKING:
     from degradation_bayes._explore.search import explore
     from degradation_bayes._failure_time import FailureTime
     from degradation_bayes._fit import Bootstrap, Draws, Fit, MLFit
-    from degradation_bayes._joint.fit import JointFit, JointMLFit
+    from degradation_bayes._joint.fit import JointFit
     from degradation_bayes._joint.life import SystemLife
+    from degradation_bayes._joint.ml_fit import JointMLFit
     from degradation_bayes._joint.model import Joint
     from degradation_bayes._joint.result import JointGiven
     from degradation_bayes._lifetimes.distribution import LifeDistribution
@@ -56,7 +57,8 @@ _HOMES = {
     "_explore.search": ("explore",),
     "_failure_time": ("FailureTime",),
     "_fit": ("Bootstrap", "Draws", "Fit", "MLFit"),
-    "_joint.fit": ("JointFit", "JointMLFit"),
+    "_joint.fit": ("JointFit",),
+    "_joint.ml_fit": ("JointMLFit",),
     "_joint.life": ("SystemLife",),
     "_joint.model": ("Joint",),
     "_joint.result": ("JointGiven",),

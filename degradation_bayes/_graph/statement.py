@@ -14,9 +14,10 @@ import pytensor.tensor as pt
 
 from degradation_bayes._graph.anchor import Anchor
 from degradation_bayes._graph.coordinates import Coordinates
+from degradation_bayes._graph.fates import Fates
 from degradation_bayes._graph.inputs import ROW, UNIT, Context, Vectors, Whole
 from degradation_bayes._graph.mean_scaling import MeanScaling, blocks
-from degradation_bayes._graph.observed import Measured, assembled, by_kind
+from degradation_bayes._graph.observed import Measured
 from degradation_bayes._graph.population import add_population
 from degradation_bayes._graph.shared_block import Frame, SharedBlock, are_direct, mean_places
 from degradation_bayes._graph.tracing import Tracer, lift, traced
@@ -28,28 +29,8 @@ from degradation_bayes._spec import small_matrix as sm
 from degradation_bayes._spec.error_laws import Kind
 from degradation_bayes._spec.histories import Tally
 from degradation_bayes._spec.laws import Law
-from degradation_bayes._spec.parameters import THRESHOLD, acceleration_name
 from degradation_bayes._spec.structure import Structure, Values
 from degradation_bayes._spec.symbolic import Value
-
-
-class Fates(NamedTuple):
-    """When each unit failed hard, or was last seen working."""
-
-    tau: Value
-    kinds: dict[int, Any]
-    span: Any = None
-    """Under changing stress: the span of the `Tally` at which each unit ends, and its stress."""
-    latest: Any = None
-
-    @classmethod
-    def of(cls, s: Structure, r: Any) -> Self:
-        ends = ~r.measured
-        fates = cls(Vectors(r.tau[ends], UNIT), by_kind(r.kind[ends]))
-        if r.history is None:
-            return fates
-        span, latest = s.clock.tally(r).row[ends], s.clock.latest(r)[:, ends]  # type: ignore[attr-defined]
-        return fates._replace(span=Whole(span), latest=Vectors(latest, UNIT))
 
 
 def _tally(s: Structure, r: Any) -> Tally | None:
@@ -216,7 +197,7 @@ class Statement:
             tensors += map(trace, s.observation.links(values, self.serial.gaps))
             self.measured.add_serial("response", law, tensors, self.serial.earlier.payload, dims)
         if self.fates is not None:
-            self._add_fates(self.fates, values, unit, spans, trace)
+            self.fates.add(self, values, unit, spans, trace)
 
     def population(self, x: sm.Vector, *w: Any) -> tuple[dict[str, Any], Value]:
         """Return the population's variables and the shared ones at x and w, and the log Jacobian.
@@ -369,52 +350,6 @@ class Statement:
         for (name, law), tensor in zip(s.laws.items(), tensors, strict=True):
             if law.gaussian and law.positive:
                 pm.Deterministic(f"log_{name}", tensor, dims="unit")
-
-    def _add_fates(
-        self, fates: Fates, values: Values, unit: Values, spans: Any, trace: Tracer
-    ) -> None:
-        """Add each unit's transformed time of hard failure. A survivor's is censored."""
-        s, failure = self.s, self.s.failure
-        assert failure is not None
-        laws = failure.law.names(THRESHOLD)
-        if failure.links:
-            values = failure.given_unit(s, values, s.effects.normals(values, unit))
-        names = [*laws, *(acceleration_name(c) for c in s.stresses if spans is not None)]
-        factor, quicker = s.clock.factor(values, self.offsets), 0.0
-        if spans is not None:  # The mean factor so far, and how much quicker the clock runs now.
-            clock = s.clock.of_exposure(lift(spans[fates.span.payload], UNIT))
-            aged = np.where(fates.tau > 0, fates.tau, 1.0)
-            factor = np.where(fates.tau > 0, clock, 1.0) / aged
-            quicker = s.clock.log_speed(values, factor, 1.0, fates.latest) - np.log(factor)  # type: ignore[attr-defined]
-
-        def parts(inputs: Any) -> tuple[Value, Value, Values, Values]:
-            factor, quicker, *rest = inputs
-            own = dict(zip(unit, rest[len(names) :], strict=True))
-            return factor, quicker, dict(zip(names, rest, strict=False)), own
-
-        def term(kind: int, tau: Any, *inputs: Value) -> Value:
-            factor, quicker, known, own = parts(inputs)
-            level = s.path.level(factor * tau, own, s.sign)
-            density = s.row_log_likelihood(kind, known, level, tau, 0.0, 0.0)
-            return density + quicker if kind == Kind.FAILED else density
-
-        def random(*inputs: Any, rng: np.random.Generator, size: Any) -> np.ndarray:
-            _, _, known, own = parts(inputs)
-            level = failure.law.from_normal(rng.standard_normal(size), *map(known.get, laws))
-            clock = s.path.crossing(level, own, s.sign)
-            if spans is None:
-                return clock / inputs[0]
-            return s.clock.tau_at(known, self.problem.value.readings, clock)
-
-        inputs = [factor, quicker, *map(values.get, names), *unit.values()]
-        pm.CustomDist(
-            "failed",
-            *map(trace, inputs),
-            logp=lambda *tensors: assembled(fates.kinds, term, *tensors),
-            random=random,
-            observed=fates.tau.payload,
-            dims=self._dims("unit"),
-        )
 
 
 class _Response(pm.Model):

@@ -1,4 +1,4 @@
-"""The fits of a joint model. Each method hands over to what does the work."""
+"""What every joint fit does, and the posterior. Each method hands over to what does the work."""
 
 from __future__ import annotations
 
@@ -14,30 +14,25 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from degradation_bayes._classical.likelihood import Maximum
-from degradation_bayes._classical.maximum_likelihood import MLDiagnostics, Wald
 from degradation_bayes._data.frames import as_path, counted
-from degradation_bayes._errors import ConvergenceWarning, warn
-from degradation_bayes._fit import Fit, MLFit
+from degradation_bayes._fit import Fit
 from degradation_bayes._joint import plots
 from degradation_bayes._joint.checks import JointChecks
 from degradation_bayes._joint.life import checked_question, own_stresses
-from degradation_bayes._joint.likelihood import JointCoordinates, joint_maximum
 from degradation_bayes._joint.priors import JointPriors
 from degradation_bayes._joint.problem import starts
 from degradation_bayes._joint.result import JointResult
 from degradation_bayes._joint.sensitivity import JointRefitter, JointSensitivity, JointTargets
 from degradation_bayes._joint.spec import JointSpec
 from degradation_bayes._joint.tables import Matched, about
-from degradation_bayes._likelihood.marginal import unit_log_likelihood
 from degradation_bayes._plots import posterior
-from degradation_bayes._results.intervals import LEVEL, Bounds, Estimates, Quantity, Scale
+from degradation_bayes._results.intervals import LEVEL
 from degradation_bayes._results.sampled import as_tree
 from degradation_bayes._results.weak_data import warned
 from degradation_bayes._sampler.diagnostics import Diagnostics, diagnose, warn_if_poor
 from degradation_bayes._sampler.sampling import Settings, sample_chains
 from degradation_bayes._spec.parameters import variable_name
-from degradation_bayes._text import Block, Lines
+from degradation_bayes._text import Block
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -318,78 +313,3 @@ class JointFit(BaseJointFit):
         (chains, draws), checks = self._shape, self.diagnostics
         run = f"{chains} chains of {draws:,} draws, seed {self.seed}. {checks._title()}"
         return [*before, run, *checks.problems, *checks._notes, summary]
-
-
-class JointMLFit(BaseJointFit, Wald):
-    """A maximum-likelihood fit of a `Joint`, with Wald intervals.
-
-    ``fit["torque"]`` is an `MLFit` with that response's estimates and their covariance. Its
-    `profile` and `bootstrap` use that response's readings alone.
-    """
-
-    _method, _interval_kind = "Maximum likelihood", "Wald confidence"
-
-    def __init__(self, joint: JointSpec, data: Matched, top: Maximum) -> None:
-        super().__init__(joint, top.values)  # type: ignore[arg-type]
-        self._data, self._top = data, top
-        self._coordinates = JointCoordinates(joint, data, top.origin)
-
-    @classmethod
-    def _run(cls, joint: JointSpec, data: Matched) -> Self:
-        fit = cls(joint, data, joint_maximum(joint, data))
-        for problem in fit.diagnostics.problems:
-            warn(problem, ConvergenceWarning)
-        return fit
-
-    @cached_property
-    def _parts(self) -> dict[str, Any]:
-        top, stack, ends, parts = self._top, self._structure, [0, *self._coordinates.ends], {}
-        for (name, model), rows in zip(
-            self.model.models.items(), map(slice, ends, ends[1:]), strict=True
-        ):
-            values, r = stack.own(top.values, name), self._data.parts[name]
-            axes, sizes, _ = np.linalg.svd(top.axes[rows], full_matrices=False)
-            own = dataclasses.replace(
-                top,
-                values=values,
-                log_likelihood=float(unit_log_likelihood(model, r, values).sum()),
-                origin=stack.own(top.origin, name),
-                point=top.point[rows],
-                axes=axes * sizes,
-                inward=top.inward[rows],
-                boundary=tuple(key for key in values if f"{name}.{key}" in top.boundary),
-            )
-            parts[name] = MLFit(model, r, own)
-            parts[name]._whole = self  # type: ignore[attr-defined]
-        return parts
-
-    @property
-    def log_likelihood(self) -> float:
-        """The maximised log likelihood of the transformed responses, with all its constants."""
-        return self._top.log_likelihood
-
-    @property
-    def aic(self) -> float:
-        """Akaike's criterion, in the data's own units: set it against the sum of separate fits'."""
-        parts = self._parts.values()
-        gain = self.log_likelihood - sum(part.log_likelihood for part in parts)
-        return sum(part.aic for part in parts) + 2 * (len(self._structure.link_names) - gain)
-
-    @property
-    def diagnostics(self) -> MLDiagnostics:
-        """Whether the result can be relied on: `.ok`, and if not, `.problems`."""
-        return MLDiagnostics(self._top.problems, self._top.converged, self._top.boundary)
-
-    def summary(self, level: float = LEVEL) -> pd.DataFrame:
-        """Return each parameter's estimate and Wald interval; NaN for one on the boundary."""
-        frame = super().summary(level)
-        frame.loc[list(self._top.boundary), ["std_error", "lower", "upper"]] = np.nan
-        return frame
-
-    def _estimates(self, quantity: Quantity, scale: Scale, bounds: Bounds) -> Estimates:
-        with np.errstate(all="ignore"):
-            return self._wald(quantity, scale, bounds)
-
-    def _blocks(self) -> list[Block]:
-        scores = Lines([f"log likelihood {self.log_likelihood:.4f}", f"AIC {self.aic:.2f}"])
-        return [*super()._blocks(), scores, *self._top.problems]

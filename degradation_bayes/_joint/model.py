@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING, Any, Self
 
 from degradation_bayes._joint import plots
 from degradation_bayes._joint.analysis import read_joint
-from degradation_bayes._joint.fit import JointFit, JointMLFit
+from degradation_bayes._joint.fit import JointFit
 from degradation_bayes._joint.life import checked_question
+from degradation_bayes._joint.ml_fit import JointMLFit
 from degradation_bayes._joint.problem import starts
 from degradation_bayes._joint.result import JointGiven
 from degradation_bayes._joint.spec import JointSpec
