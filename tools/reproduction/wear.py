@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 import degradation_bayes as db
-from reproduction.figures import Table, exact
+from reproduction.figures import COMPUTED, Table, exact
 
 TITLE = "Processes, step stress and two responses"
 TEXT = (
@@ -32,7 +32,10 @@ def _table(
 ) -> Table:
     ours = {f"`{name}`": value for name, value in fit.summary()["estimate"].items()}
     ours |= {"Log likelihood": fit.log_likelihood} | more
-    return Table(title, setting, exact(ours, ours.values(), computed=computed))
+    figures = exact(ours, ours.values(), computed=computed)
+    reason = "The difference is under 1e-6, which is about where the optimisers stop."
+    near = (x for x in figures if abs(float(x.ours[0]) - float(x.computed)) < 1e-6)
+    return Table(title, setting, figures, {(COMPUTED, x.name): reason for x in near})
 
 
 def laser() -> Iterator[Table]:
