@@ -123,6 +123,12 @@ class MeanScaling:
             else:
                 place, step = s.stresses.index(p.of), 1.0 if law.positive else mean[k]
             slope_prior[i] = (step / sd[k] * (r.offsets[place].std() or 1.0) * prior_sd(j)) ** -2.0
+            if p.role == "acceleration" and s.clock.changes:
+                # A unit whose stress changes shows the slope by itself, whatever the spread.
+                nudged = problem.centre + problem.whitening[j, j] * np.eye(len(s.names))[j]
+                known = coordinates.forward(nudged)[0][p.name] - values[p.name]
+                apart = (step / sd[k] * r.offsets[place].std() * known) ** 2 + 1e-9
+                slope_prior[i] = max(1 / apart - information[k, k], slope_prior[i])
             centre[i] = information[k, k] + slope_prior[i]
         return dataclasses.replace(scaling, slope_prior=slope_prior, slope_centre=centre)
 
