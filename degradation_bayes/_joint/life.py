@@ -157,8 +157,9 @@ class SystemLife(LifeDistribution):
         for lives, asked in zip(
             self._lives, np.broadcast_to(times, (len(self._lives), times.shape[-1])), strict=True
         ):
-            for life in lives.values():
-                notes += extrapolation.time_notes(life._result, life.at, asked)
+            for name, life in lives.items():
+                own = extrapolation.time_notes(life._result, life.at, asked)
+                notes += [f"{name}: {note}" for note in own]
         error = max(curve.error for curve in self._distributions)
         annotate(frame, self.method, error, list(dict.fromkeys(notes)))
         for curve in self._distributions:
