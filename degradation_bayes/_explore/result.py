@@ -77,7 +77,7 @@ class Exploration(Described):
         `checks` that warn. A candidate that failed has no score, and `problem` says why.
         """
         rows = [
-            c.scored._asdict()
+            {name: x for name, x in c.scored._asdict().items() if name != "slips"}
             | c.shape._asdict()
             | {"random": ", ".join(c.model.random) if c.model else ""}
             | {"process": (c.model and c.model.process) or ""}

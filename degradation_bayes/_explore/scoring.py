@@ -17,6 +17,7 @@ from degradation_bayes._classical.maximum_likelihood import MaximumLikelihood
 from degradation_bayes._errors import DegradationError
 from degradation_bayes._numerics.differences import local_shape
 from degradation_bayes._numerics.optimiser import ascend
+from degradation_bayes._results.extrapolation import scale_slips
 from degradation_bayes._results.life import Life
 from degradation_bayes._spec.error_laws import Kind
 from degradation_bayes._spec.model import ModelSpec
@@ -37,6 +38,7 @@ class Scored(NamedTuple):
     aic: float = math.nan
     checks: str = ""
     problem: str = ""
+    slips: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +63,10 @@ class Scorer:
             raise DegradationError("The transform gives some readings no density, as sqrt does 0.")
         row = Scored(aic=fit.aic, problem=" ".join(fit.diagnostics.problems))
         if fit._top.converged and (self.threshold is not None or fit.model.failed is not None):
-            life = Life(fit, self.threshold, self.at, progress=False).quantile(self.p, self.level)
+            fit._on_trial = True
+            asked = Life(fit, self.threshold, self.at, progress=False)
+            life = asked.quantile(self.p, self.level)
+            row = row._replace(slips=tuple(scale_slips(fit, *asked.conditions)))
             row = row._replace(**dict(zip(("life", "lower", "upper"), life.iloc[0], strict=True)))
         if not fit._top.quadratic:
             return row

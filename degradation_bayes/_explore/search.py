@@ -110,6 +110,8 @@ def explore(
         raise DegradationError(
             f"No candidate could be fitted. For a straight line: {search.tried[0].scored.problem}"
         )
+    for slip in search.ranked()[0].scored.slips:
+        warn(slip)
     if found._disagreement():
         warn(found._disagreement())
     return found

@@ -79,6 +79,8 @@ class Result(Source, Described):
     """
 
     _method = "Result"
+    _on_trial = False
+    """Whether it is one candidate of many, whose slips deserve no warning unless it is chosen."""
 
     def __init__(
         self, model: ModelSpec, sets: Mapping[str, ArrayLike], readings: Readings | None = None

@@ -30,7 +30,8 @@ def warn_of_slips(
     result: Result, conditions: Sequence[Mapping[str, Any]], keyword: str = "at"
 ) -> None:
     """Warn of each of the `scale_slips`."""
-    if type(result) is Result:  # A working copy at the estimates: its source has been judged.
+    # A plain Result is a working copy at the estimates: its source has been judged.
+    if type(result) is Result or result._on_trial:
         return
     for message in scale_slips(result, *conditions, keyword=keyword):
         warn(message)

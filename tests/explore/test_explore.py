@@ -2,6 +2,7 @@
 
 import warnings
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -93,3 +94,15 @@ def test_a_bad_question_is_refused_before_any_fit(keywords, message):
         pytest.raises(db.DegradationError, match=message),
     ):
         explore(scenarios.data("destructive", 0), censoring="censoring", **keywords)
+
+
+@pytest.mark.slow
+def test_only_the_best_candidate_is_judged_for_slips():
+    """On the tutorial's seals, the logarithmic path alone has a negative activation energy."""
+    data = db.read_data(Path(__file__).parents[2] / "docs" / "files" / "seals.csv")
+    columns = {"response": "set", "time": "hours", "unit": "seal", "stresses": ["celsius"]}
+    with pytest.warns(db.DegradationWarning) as caught:
+        db.explore(data, **columns, threshold=40, at={"celsius": 313.15}, progress=False)
+    texts = [str(each.message) for each in caught]
+    assert sum("313.15" in text for text in texts) == 1
+    assert not any("cooler" in text for text in texts)
