@@ -45,8 +45,17 @@ def all_below(limits: sm.Vector, correlation: sm.Matrix, ranks: Sequence[Value])
         return special.ndtr(limits[0])
     if len(limits) == 2:
         return both_below(limits[0], limits[1], correlation[1][0])
-    first, others = special.ndtr(limits[0]), range(1, len(limits))
+    first = special.ndtr(limits[0])
     x = special.ndtri(np.maximum(first * ranks[0], 1e-300))
+    return first * others_below(x, limits, correlation, ranks[1:])
+
+
+def others_below(
+    x: Value, limits: sm.Vector, correlation: sm.Matrix, ranks: Sequence[Value]
+) -> Value:
+    """Return `all_below` for the variables after the first, given that the first is x."""
+    if not (others := range(1, len(limits))):
+        return 1.0
     rest = {i: np.sqrt(np.maximum(1 - correlation[i][0] ** 2, 1e-14)) for i in others}
     given = [
         [
@@ -55,5 +64,4 @@ def all_below(limits: sm.Vector, correlation: sm.Matrix, ranks: Sequence[Value])
         ]
         for i in others
     ]
-    moved = [(limits[i] - correlation[i][0] * x) / rest[i] for i in others]
-    return first * all_below(moved, given, ranks[1:])
+    return all_below([(limits[i] - correlation[i][0] * x) / rest[i] for i in others], given, ranks)

@@ -23,16 +23,17 @@ from degradation_bayes._engine.life_curve import LifeCurve, Sets, taken
 from degradation_bayes._engine.quadrature import CHUNK
 from degradation_bayes._engine.variables import Cases
 from degradation_bayes._engine.wandering import LUCK
-from degradation_bayes._joint.orthant import all_below
+from degradation_bayes._joint.orthant import all_below, others_below
 from degradation_bayes._joint.spec import Stack
 from degradation_bayes._spec.histories import CELLS, Profile
+from degradation_bayes._spec.symbolic import normal_log_pdf
 
 TOLERANCE = 1e-3
 _FEW_SETS, _PROBES, _SMALLEST = 64, 12, 1e-9
 _ORDERS, _POINTS = (2, 3, 5, 8, 13, 21, 34, 55, 89), (16, 32, 64, 128, 256, 1024, 4096, 16384)
 _MOST_POINTS = 128
 """For many sets. If that is too few, the error is reported."""
-_STEPS, _NUDGE, _SHARE_RULES = 48, 0.05, (6, 1)
+_STEPS, _NUDGE, _SHARE_RULES = 48, 0.05, (5, 1)
 
 type Rule = tuple[np.ndarray, np.ndarray]
 
@@ -155,11 +156,12 @@ class System(LifeCurve):
         return scores, lambda a, b: 1.0 if a == b else rho[min(a, b), max(a, b)]
 
     def _chance(
-        self, cases: Cases, sides: Mapping[str, float], rule: int, given: bool
+        self, cases: Cases, sides: Mapping[str, float], rule: int, ends: Sequence[Cases] = ()
     ) -> np.ndarray:
-        """Return the chance that each response is past its limit (side 1) or short of it (-1).
+        """Return the chance that the others are on their sides, given that the first is on its.
 
-        With `given`, it is the chance of the others given the first.
+        A side is 1 past a response's limit, and -1 short of it. With two `ends`, it is instead
+        the chance that the first crosses between them while the others are on their sides.
         """
         size, outer, names = len(cases.clock), len(self._outer()), list(sides)
         rules = _rules(outer + max(len(names) - 2, 0))
@@ -167,7 +169,7 @@ class System(LifeCurve):
         found, width = np.empty(size), max(CHUNK // len(weights), 1)
         for start in range(0, size, width):
             own = cases.take(slice(start, start + width))
-            centre = self._centre(own, sides, names[:1] if given else names)
+            centre = self._centre(own, names[0], sides[names[0]])
             x = centre[:, None] + nodes[:outer, :, None]
             log_weight = (
                 -np.einsum("ic,ip->pc", centre, nodes[:outer]) - (centre**2).sum(axis=0) / 2
@@ -176,36 +178,31 @@ class System(LifeCurve):
             limits = [sides[name] * scores[name] for name in names]
             matrix = [[sides[a] * sides[b] * rho(a, b) for b in names] for a in names]
             ranks = special.ndtr(nodes[outer:, :, None])
-            total = (weight * all_below(limits, matrix, ranks)).sum(axis=0)
-            if given:
-                total /= np.maximum(
-                    (weight * special.ndtr(np.maximum(limits[0], -37))).sum(axis=0), 1e-300
-                )
+            if ends:
+                parts = (end.take(slice(start, start + width)) for end in ends)
+                early, late = (self._planes(part, x, False)[0][names[0]] for part in parts)
+                way = np.where(early > 0, -1.0, 1.0)
+                crossing = way * (special.ndtr(way * late) - special.ndtr(way * early))
+                rest = others_below(limits[0].clip(-37, 37), limits, matrix, ranks)
+                total = (weight * np.maximum(crossing, 0.0) * rest).sum(axis=0)
+            else:
+                first = (weight * special.ndtr(np.maximum(limits[0], -37))).sum(axis=0)
+                total = (weight * all_below(limits, matrix, ranks)).sum(axis=0) / (first + 1e-300)
             found[start : start + width] = total
         return np.clip(np.nan_to_num(found), 0.0, 1.0)
 
-    def _centre(self, cases: Cases, sides: Mapping[str, float], names: Sequence[str]) -> np.ndarray:
-        """Return about the mean of the outer variables, given that some responses are on a side."""
-        size = len(self._outer())
-        centre = np.zeros((size, len(cases.clock)))
-        if size:
-            scores = self._planes(
-                cases, 0.5 * np.c_[np.zeros(size), np.eye(size)][..., None], False
-            )[0]
-        for name in names if size else ():
-            z = np.broadcast_to(sides[name] * scores[name], (size + 1, len(cases.clock))).clip(
-                -30, 30
-            )
-            slope = 2 * (z[1:] - z[0])
-            spread = np.sqrt(1 + (slope**2).sum(axis=0))
-            lead = (z[0] + (slope * centre).sum(axis=0)) / spread
-            centre += (
-                slope
-                / spread
-                * np.exp(-lead * lead / 2 - special.log_ndtr(lead))
-                / np.sqrt(2 * np.pi)
-            )
-        return centre.clip(-8, 8)
+    def _centre(self, cases: Cases, name: str, side: float) -> np.ndarray:
+        """Return about the mean of the outer variables, given that a response is on a side."""
+        size, count = len(self._outer()), len(cases.clock)
+        if not size:
+            return np.zeros((0, count))
+        steps = 0.5 * np.c_[np.zeros(size), np.eye(size)][..., None]
+        score = self._planes(cases, steps, False)[0][name]
+        z = np.broadcast_to(side * score, (size + 1, count)).clip(-30, 30)
+        slope = 2 * (z[1:] - z[0])
+        spread = np.sqrt(1 + (slope**2).sum(axis=0))
+        lead = z[0] / spread
+        return (slope / spread * np.exp(normal_log_pdf(lead) - special.log_ndtr(lead))).clip(-8, 8)
 
     def _scores(self, cases: Cases, margins: Mapping[str, np.ndarray], rule: int) -> np.ndarray:
         """Return the system's score, from whichever of its two tails is the smaller."""
@@ -219,13 +216,13 @@ class System(LifeCurve):
             own, tails = cases.take(rows), special.ndtr((1 if is_rare else -1) * z[ranked][:, rows])
             if not is_rare:
                 sides = {names[k]: -way for k in ranked}
-                tail = tails[0] * self._chance(own, sides, rule, given=True)
+                tail = tails[0] * self._chance(own, sides, rule)
                 found[rows] = -special.ndtri(tail)
                 continue
             for i in range(1, len(ranked)):
                 sides = {names[ranked[i]]: way} | {names[k]: -way for k in ranked[:i]}
                 if len(some := np.flatnonzero(tails[i] > 1e-7 * tails[0])):
-                    tails[i, some] *= self._chance(own.take(some), sides, rule, given=True)
+                    tails[i, some] *= self._chance(own.take(some), sides, rule)
             found[rows] = special.ndtri(np.minimum(tails.sum(axis=0), 1.0))
         return way * found
 
@@ -318,21 +315,24 @@ class System(LifeCurve):
             early = middles + (starts - middles) * _NUDGE
             cases, count = self._cases(sets), len(sets[self._stack.names[0]])
             rows, zeros = np.repeat(np.arange(count), len(grid)), np.zeros((count, 1))
-            between, *ends = (self._clocks(sets, x + zeros) for x in (middles, late, early))
+            between, *ends = (
+                self._timed(
+                    cases, rows, {n: x.ravel() for n, x in self._clocks(sets, t + zeros).items()}
+                )
+                for t in (middles, early, late)
+            )
             if self.method == "qmc":
                 rule = _SHARE_RULES[count > _FEW_SETS]
             else:
                 rule = self._curve(sets, grid + zeros)[1]
 
-            def chance(name: str, clocks: Mapping[str, np.ndarray]) -> np.ndarray:
+            speeds = np.full((len(self._lives), count, len(grid)), 1e-300)
+            for speed, name in zip(speeds, self._lives, strict=True):
                 sides = {name: 1.0} | {n: 2.0 * self._every - 1 for n in self._lives if n != name}
-                own = {n: x.ravel() for n, x in (between | {name: clocks[name]}).items()}
-                found = self._chance(self._timed(cases, rows, own), sides, rule, given=False)
-                return found.reshape(count, -1)
-
-            after, before = (np.array([chance(n, end) for n in self._lives]) for end in ends)
-            before[..., 0] = 0.0
-            speeds = np.maximum(after - before, 0.0) + 1e-300
+                speed += self._chance(between, sides, rule, ends).reshape(count, -1)
+                # Units that have failed at the start are split by the responses' own chances.
+                clock = between.known[f"{name}.{_CLOCK}"][:: len(grid)]
+                speed[:, 0] += special.ndtr(self._margin(name, sets, clock))
             steps = np.diff(special.ndtr(self.scores(sets, grid)), prepend=0.0).clip(0.0)
             by_cause = np.cumsum(speeds / speeds.sum(axis=0) * steps, axis=-1)
             by_cause = by_cause[..., np.searchsorted(grid, times)]

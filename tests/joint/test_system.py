@@ -25,7 +25,8 @@ def limits(names):
 
 @each_rule
 @pytest.mark.parametrize(
-    ("names", "rho"), [("ab", 0.7), ("ab", -0.999), ("abc", 0.5), ("abcd", 0.99)]
+    ("names", "rho"),
+    [("ab", 0.7), ("ab", -0.999), ("abc", 0.5), pytest.param("abcd", 0.99, marks=pytest.mark.slow)],
 )
 def test_the_fraction_failing_and_its_causes_are_those_of_brute_force(names, rho, fails):
     each, life = lives(names, rho)[0], known(names, rho).failure_time(limits(names), fails=fails)
