@@ -104,7 +104,7 @@ def explore(
         search.run(remedies(simplest.model, check, keywords), "Trying correlated errors")
     search.errors(keywords)
     if "process" not in keywords:
-        search.processes(data)
+        search.processes(data, keywords)
     found = Exploration(search.ranked(), settled, at, p, level)
     if np.isnan(found.table["score"].iloc[0]):
         raise DegradationError(
@@ -138,7 +138,7 @@ class _Search:
             equals = [c.model for c in others if c.scored.score > first.scored.score - CLOSE]
             self.run((new for x in equals if x for new in with_keywords(x, **found)), "Comparing")
 
-    def processes(self, data: pd.DataFrame) -> None:
+    def processes(self, data: pd.DataFrame, given: Mapping[str, Any]) -> None:
         """Try each process on the best shape that one can follow, and the best on other shapes."""
 
         def suited(models: Iterable[Model]) -> Iterator[Model]:
@@ -154,6 +154,11 @@ class _Search:
         if (best := self.ranked()[0].model) is not None and best.process:
             shapes = (s for s in usual_shapes(best) if s[1:] == Shape.of(best)[1:])
             self.run(suited(in_shapes(best, shapes)), "Trying their paths")  # type: ignore[arg-type]
+            # Errors that only come back slowly look like a walk, so they get the same shapes.
+            walks = (old for old in self.leaders(2) if old.process and not old.measurement_error)
+            rivals = (with_keywords(old, process=None, autocorrelation=True) for old in walks)
+            if "autocorrelation" not in given:
+                self.run((new for each in rivals for new in each), "Comparing")
 
     def shapes(self, data: pd.DataFrame) -> None:
         models, refused = [], []

@@ -46,7 +46,7 @@ def test_unused_columns_without_an_effect_give_even_p_values():
 @pytest.mark.slow
 def test_explore_keeps_the_lots_and_adds_the_errors_that_the_checks_call_for():
     data = lines(lots=3, each=4, lot_sd=0.2, time=4).drop(columns="supplier")
-    found = db.explore(data.drop(columns="lot"), **COLUMNS, progress=False)
+    found = db.explore(data.drop(columns="lot"), **COLUMNS, process=None, progress=False)
     assert found.best.autocorrelation
     few = data.drop(columns="id").query("t in (1, 3, 6, 12)")
     found = db.explore(few, response="y", time="t", batches={"lot": ["rate"]}, progress=False)

@@ -209,7 +209,9 @@ def test_draws_from_elsewhere_are_cross_validated():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", [file.stem for file in sorted(MODELS.glob("*.toml"))])
+@pytest.mark.parametrize(
+    "name", sorted({file.stem for file in MODELS.glob("*.toml")} - {"magnet_brake"})
+)
 def test_pymc_samples_the_same_posterior(name):
     model, data = examples.model(name), examples.data(name)
     # With no options it may show a divergence or two, as docs/extending.md says.

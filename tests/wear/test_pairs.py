@@ -53,13 +53,14 @@ def built(pair):
     units = (
         48 // (4 if m.batches else 1) // (2 if m.covariates else 1) // (2 if m.acceleration else 1)
     )
+    seed = PAIRS.index(pair)
     if "Joint" not in pair:
-        return m, truth(m), simulated(m, units)
+        return m, truth(m), simulated(m, units, seed)
     other = {"z" if name == "y" else name: x for name, x in m.reference.items()}
     joint = db.Joint({"a": m, "b": m.replace(response="z", reference=other)})
     values = {f"{n}.{key}": x for n in "ab" for key, x in truth(m).items()}
     values["rho[a.rate, b.rate]"] = 0.7
-    return joint, values, simulated(m, units, source=joint.given(values))
+    return joint, values, simulated(m, units, seed, source=joint.given(values))
 
 
 @pytest.mark.slow
@@ -71,7 +72,10 @@ def test_a_pair_recovers_the_truth_or_is_refused_by_name(pair):
         return
     m, values, data = built(pair)
     table = m.fit(data, seed=1, draws=300, tune=400, chains=2, progress=False).summary()
-    misses = (table["estimate"] - pd.Series(values)) / table["std_error"]
+    rows = table[["estimate", "lower", "upper"]].assign(truth=pd.Series(values))
+    skewed = rows.index.str.contains("sigma(?!_power)|correlation_time|diffusion|process_")
+    rows.loc[skewed] = np.log(rows.loc[skewed])
+    misses = 3.92 * (rows["estimate"] - rows["truth"]) / (rows["upper"] - rows["lower"])
     assert np.isfinite(misses).all()
     assert misses.abs().max() < 4, misses
     assert table["r_hat"].max() < 1.1
