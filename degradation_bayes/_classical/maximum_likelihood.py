@@ -1,7 +1,7 @@
 """The maximum-likelihood fit, with Wald or profile-likelihood intervals."""
 
 import dataclasses
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Self
@@ -138,6 +138,22 @@ class Wald(Result):
 
     _top: Maximum
     _coordinates: Any
+    _profiled = False
+
+    def _with_warnings(self, problems: Iterable[str]) -> Self:
+        for problem in problems:
+            warn(problem, ConvergenceWarning)
+        return self
+
+    def summary(self, level: float = LEVEL) -> pd.DataFrame:
+        """Return each parameter's `estimate`, `std_error`, and interval from `lower` to `upper`.
+
+        A parameter on the boundary has no standard error and no Wald interval: they are NaN.
+        """
+        frame = super().summary(level)
+        undefined = ["std_error"] if self._profiled else ["std_error", "lower", "upper"]
+        frame.loc[list(self._top.boundary), undefined] = np.nan
+        return frame
 
     @property
     def _freedom(self) -> int:
@@ -209,9 +225,7 @@ class MaximumLikelihood(FromMaximum, Wald):
     def _run(cls, model: ModelSpec, readings: Readings) -> Self:
         """Fit prepared readings, and warn of any problem."""
         fit = cls(model, readings, highest_maximum(model, readings))
-        for problem in fit.diagnostics.problems:
-            warn(problem, ConvergenceWarning)
-        return fit
+        return fit._with_warnings(fit.diagnostics.problems)
 
     @property
     def log_likelihood(self) -> float:
@@ -256,16 +270,6 @@ class MaximumLikelihood(FromMaximum, Wald):
         >>> ml.profile().failure_time(threshold=1.6).cdf([0.08, 0.12])  # doctest: +SKIP
         """
         return type(self)(self._model, self._readings, self._top, profiled=True)
-
-    def summary(self, level: float = LEVEL) -> pd.DataFrame:
-        """Return each parameter's `estimate`, `std_error`, and interval from `lower` to `upper`.
-
-        A parameter on the boundary has no standard error and no Wald interval: they are NaN.
-        """
-        frame = super().summary(level)
-        undefined = ["std_error"] if self._profiled else ["std_error", "lower", "upper"]
-        frame.loc[list(self._top.boundary), undefined] = np.nan
-        return frame
 
     @cached_property
     def _shared(self) -> tuple[SharedEffects, np.ndarray, np.ndarray] | None:

@@ -7,18 +7,16 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
-import pandas as pd
 
 from degradation_bayes._classical.likelihood import Maximum
 from degradation_bayes._classical.maximum_likelihood import MLDiagnostics, Wald
-from degradation_bayes._errors import ConvergenceWarning, warn
 from degradation_bayes._fit import MLFit
 from degradation_bayes._joint.fit import BaseJointFit
 from degradation_bayes._joint.likelihood import JointCoordinates, joint_maximum
 from degradation_bayes._joint.spec import JointSpec
 from degradation_bayes._joint.tables import Matched
 from degradation_bayes._likelihood.marginal import unit_log_likelihood
-from degradation_bayes._results.intervals import LEVEL, Bounds, Estimates, Quantity, Scale
+from degradation_bayes._results.intervals import Bounds, Estimates, Quantity, Scale
 from degradation_bayes._text import Block, Lines
 
 if TYPE_CHECKING:
@@ -42,9 +40,7 @@ class JointMLFit(BaseJointFit, Wald):
     @classmethod
     def _run(cls, joint: JointSpec, data: Matched) -> Self:
         fit = cls(joint, data, joint_maximum(joint, data))
-        for problem in fit.diagnostics.problems:
-            warn(problem, ConvergenceWarning)
-        return fit
+        return fit._with_warnings(fit.diagnostics.problems)
 
     @cached_property
     def _parts(self) -> dict[str, Any]:
@@ -84,12 +80,6 @@ class JointMLFit(BaseJointFit, Wald):
     def diagnostics(self) -> MLDiagnostics:
         """Whether the result can be relied on: `.ok`, and if not, `.problems`."""
         return MLDiagnostics(self._top.problems, self._top.converged, self._top.boundary)
-
-    def summary(self, level: float = LEVEL) -> pd.DataFrame:
-        """Return each parameter's estimate and Wald interval; NaN for one on the boundary."""
-        frame = super().summary(level)
-        frame.loc[list(self._top.boundary), ["std_error", "lower", "upper"]] = np.nan
-        return frame
 
     def _estimates(self, quantity: Quantity, scale: Scale, bounds: Bounds) -> Estimates:
         with np.errstate(all="ignore"):

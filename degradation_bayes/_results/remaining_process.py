@@ -36,10 +36,8 @@ def process_lives(
     """Return each unit's remaining life and its chance to have survived, by point and set."""
     process, shape = s.process, spare.shape
     assert process is not None
-    law, profile = (
-        process.increments,
-        None if past.history is None else past.profiles[past.history[0]],
-    )
+    law, runs, grain = process.increments, process.runs(past.unit), grain_of(past.y)
+    profile = None if past.history is None else past.profiles[past.history[0]]
     before, each = Future(s, sets, past.offsets[:, 0], profile), np.arange(shape[1])
 
     columns = {name: np.reshape(x, (-1, 1)) for name, x in sets.items()}
@@ -48,8 +46,7 @@ def process_lives(
     goal, (rise, survives) = s.sign * (target - unit["initial"]), np.empty((2, *shape))
     for part in np.array_split(np.arange(shape[0]), spare.size * len(past.tau) // _CELLS + 1):
         own = {name: x[part, :, None] for name, x in unit.items()}
-        runs = process.runs(past.unit)
-        walk = process.walk(columns, own, clocks, past.tau, runs, grain_of(past.y))
+        walk = process.walk(columns, own, clocks, past.tau, runs, grain)
         sags = _sags(s, past, before, profile, {name: x[part] for name, x in unit.items()}, each)
         read = s.sign * (past.y - own["initial"])
         rise[part], survives[part] = _now(walk, read, goal[part], sags, rng)
@@ -121,6 +118,8 @@ def _sags(
     """Say how far the mean leaves its chord between readings, if only it is accelerated."""
     process, ends = s.process, np.r_[0.0, s.time_of(past.tau) - s.origin]
     assert process is not None
+    if not process.drift_only:
+        return lambda row: iter(())
     even = _BENDS * (s.path.name == "asymptotic" or (profile is not None and not _is_line(s)))
 
     def sags(row: int) -> Iterator[tuple[Value, Value]]:
@@ -130,7 +129,7 @@ def _sags(
         times = np.union1d(changes, np.linspace(start, end, even + 2))
         if len(times) > 4 * _BENDS:
             times = np.linspace(start, end, 4 * _BENDS)
-        if not process.drift_only or len(times) < 3:
+        if len(times) < 3:
             return
         first, *inner, last = (
             process.progress(before.clock(0.0, t, each), s.tau(s.origin + t), unit) for t in times
