@@ -131,12 +131,12 @@ def measure(case: Case) -> None:
         return
     fit = model.fit(data, seed=1, draws=DRAWS // 4, progress=False)
     times, life = np.geomspace(*case.span, TIMES), fit.failure_time(case.threshold, case.at)
-    more = Population(fit.model, {name: np.tile(v, 10) for name, v in fit._sets.items()})
+    more = Population(fit.model, {name: np.tile(v, 10) for name, v in fit.sets.items()})
     longer = more.failure_time(case.threshold, case.at, progress=False)
 
     band, quantiles = seconds(partial(life.cdf, times)), seconds(partial(life.quantile, P))
-    slow = seconds(partial(textbook, case, fit._sets, times), 1) * DRAWS / TEXTBOOK_DRAWS
-    error = worst_error(case, fit._sets, times, life.cdf_draws(times).to_numpy().reshape(DRAWS, -1))
+    slow = seconds(partial(textbook, case, fit.sets, times), 1) * DRAWS / TEXTBOOK_DRAWS
+    error = worst_error(case, fit.sets, times, life.cdf_draws(times).to_numpy().reshape(DRAWS, -1))
     memory, tenfold = (megabytes(partial(each.cdf, times)) for each in (life, longer))
     print(f"{case.name}: {DRAWS:,} draws x {TIMES} times in {band:.3f} s; textbook {slow:.0f} s")
     for label, value, target in [

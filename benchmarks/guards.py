@@ -15,7 +15,7 @@ import pandas as pd
 import degradation_bayes as db
 from degradation_bayes._data import scales, starts
 from degradation_bayes._data.design import prepare
-from degradation_bayes._saving.analysis import examples, read_analysis
+from degradation_bayes._output.saving.analysis import examples, read_analysis
 
 TESTS, FITS, LEVELS = 1000, 100, 5000
 GUARDS = {

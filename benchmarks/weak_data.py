@@ -109,7 +109,7 @@ def coverage(scenario: Scenario, trend: float, tests: int) -> dict[str, float]:
             scenario.data(size, seed), seed=seed, chains=2, draws=500, tune=300, progress=False
         )
         bound = fit.failure_time(*question).quantile(0.1, side="lower")["lower"].iloc[0]
-        rows.append((bound <= truth, bool(getattr(fit, "_weak_data", ())), bound / truth))
+        rows.append((bound <= truth, bool(getattr(fit, "weak_data", ())), bound / truth))
     covered, warned, ratio = np.transpose(rows)
     return {"covered": covered.mean(), "warned": warned.mean(), "bound/truth": np.median(ratio)}
 

@@ -9,13 +9,16 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from degradation_bayes import initiation, planning, standards
     from degradation_bayes._checks.backtest import Backtest
+    from degradation_bayes._checks.each.fit import EachFit
     from degradation_bayes._checks.predictive import PosteriorPredictive
+    from degradation_bayes._checks.sensitivity.comparison import Comparison, compare
+    from degradation_bayes._checks.sensitivity.loo import CrossValidation
+    from degradation_bayes._checks.sensitivity.study import PriorSensitivity
     from degradation_bayes._checks.summary import Checks
     from degradation_bayes._data.cleaning import drop_before, exclude, normalise
     from degradation_bayes._data.datasets import list_datasets, load_dataset
     from degradation_bayes._data.joining import with_history
     from degradation_bayes._data.reading import read_data
-    from degradation_bayes._each.fit import EachFit
     from degradation_bayes._errors import ConvergenceWarning, DegradationError, DegradationWarning
     from degradation_bayes._explore.result import Exploration
     from degradation_bayes._explore.search import explore
@@ -26,17 +29,14 @@ if TYPE_CHECKING:
     from degradation_bayes._joint.ml_fit import JointMLFit
     from degradation_bayes._joint.model import Joint
     from degradation_bayes._joint.result import JointGiven
-    from degradation_bayes._lifetimes.distribution import LifeDistribution
-    from degradation_bayes._lifetimes.first_of import CompetingModes, first_of
-    from degradation_bayes._lifetimes.fit import fit_lifetimes
-    from degradation_bayes._lifetimes.tables import LifetimeFit
+    from degradation_bayes._life.lifetimes.distribution import LifeDistribution
+    from degradation_bayes._life.lifetimes.first_of import CompetingModes, first_of
+    from degradation_bayes._life.lifetimes.fit import fit_lifetimes
+    from degradation_bayes._life.lifetimes.tables import LifetimeFit
+    from degradation_bayes._life.results.remaining import RemainingLife
     from degradation_bayes._loading import load_fit
     from degradation_bayes._model import Model
     from degradation_bayes._population import Given, PriorPredictive
-    from degradation_bayes._results.remaining import RemainingLife
-    from degradation_bayes._sensitivity.comparison import Comparison, compare
-    from degradation_bayes._sensitivity.loo import CrossValidation
-    from degradation_bayes._sensitivity.study import PriorSensitivity
     from degradation_bayes._spec.path import Path
     from degradation_bayes._spec.prior import Prior
     from degradation_bayes._spec.thresholds import Limits, Relative
@@ -51,7 +51,7 @@ _HOMES = {
     "_data.datasets": ("list_datasets", "load_dataset"),
     "_data.joining": ("with_history",),
     "_data.reading": ("read_data",),
-    "_each.fit": ("EachFit",),
+    "_checks.each.fit": ("EachFit",),
     "_errors": ("ConvergenceWarning", "DegradationError", "DegradationWarning"),
     "_explore.result": ("Exploration",),
     "_explore.search": ("explore",),
@@ -62,17 +62,17 @@ _HOMES = {
     "_joint.life": ("SystemLife",),
     "_joint.model": ("Joint",),
     "_joint.result": ("JointGiven",),
-    "_lifetimes.distribution": ("LifeDistribution",),
-    "_lifetimes.first_of": ("CompetingModes", "first_of"),
-    "_lifetimes.fit": ("fit_lifetimes",),
-    "_lifetimes.tables": ("LifetimeFit",),
+    "_life.lifetimes.distribution": ("LifeDistribution",),
+    "_life.lifetimes.first_of": ("CompetingModes", "first_of"),
+    "_life.lifetimes.fit": ("fit_lifetimes",),
+    "_life.lifetimes.tables": ("LifetimeFit",),
     "_loading": ("load_fit",),
     "_model": ("Model",),
     "_population": ("Given", "PriorPredictive"),
-    "_results.remaining": ("RemainingLife",),
-    "_sensitivity.comparison": ("Comparison", "compare"),
-    "_sensitivity.loo": ("CrossValidation",),
-    "_sensitivity.study": ("PriorSensitivity",),
+    "_life.results.remaining": ("RemainingLife",),
+    "_checks.sensitivity.comparison": ("Comparison", "compare"),
+    "_checks.sensitivity.loo": ("CrossValidation",),
+    "_checks.sensitivity.study": ("PriorSensitivity",),
     "_spec.path": ("Path",),
     "_spec.prior": ("Prior",),
     "_spec.thresholds": ("Limits", "Relative"),

@@ -10,13 +10,13 @@ from numpy.typing import ArrayLike
 
 from degradation_bayes._checks import verdict_blocks
 from degradation_bayes._checks.doubts import Asked
-from degradation_bayes._lifetimes.crossings import failure_points
-from degradation_bayes._lifetimes.distribution import LifeDistribution, survivors
-from degradation_bayes._plots.life import At, plot_life
-from degradation_bayes._plots.quantiles import plot_life_stress
-from degradation_bayes._results.answer import in_words
-from degradation_bayes._results.intervals import LEVEL
-from degradation_bayes._results.life import Life
+from degradation_bayes._life.intervals import LEVEL
+from degradation_bayes._life.lifetimes.crossings import failure_points
+from degradation_bayes._life.lifetimes.distribution import LifeDistribution, survivors
+from degradation_bayes._life.results.answer import in_words
+from degradation_bayes._life.results.life import Life
+from degradation_bayes._output.plots.life import At, plot_life
+from degradation_bayes._output.plots.quantiles import plot_life_stress
 from degradation_bayes._text import Block
 
 if TYPE_CHECKING:
@@ -31,9 +31,9 @@ class FailureTime(Life):
     the largest estimated relative `numerical_error`, and `notes`.
     """
 
-    def _blocks(self) -> list[Block]:
+    def blocks(self) -> list[Block]:
         if self._at.several:
-            return super()._blocks()
+            return super().blocks()
         quantiles = self.quantile([0.01, 0.1, 0.5])
         words = in_words(self, quantiles)
         lead: list[Block] = [*words.answer]

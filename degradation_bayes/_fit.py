@@ -16,27 +16,27 @@ from degradation_bayes._checks.backtest import Backtest
 from degradation_bayes._checks.doubts import Asked
 from degradation_bayes._checks.predictive import PosteriorPredictive
 from degradation_bayes._checks.residuals import residuals, unit_effects
+from degradation_bayes._checks.sensitivity.alternatives import Alternatives, Sweep
+from degradation_bayes._checks.sensitivity.loo import MAX_REFITS, CrossValidation
+from degradation_bayes._checks.sensitivity.study import PriorSensitivity
+from degradation_bayes._checks.sensitivity.targets import Targets
 from degradation_bayes._checks.summary import Checks
-from degradation_bayes._classical.bootstrap import Bootstrapped
-from degradation_bayes._classical.maximum_likelihood import MaximumLikelihood
 from degradation_bayes._data.conditions import By, sort_by_condition
 from degradation_bayes._data.frames import as_path
-from degradation_bayes._plots import data as data_plots
-from degradation_bayes._plots import paths, posterior
-from degradation_bayes._plots.style import ScaleName
+from degradation_bayes._drawing import data as data_plots
+from degradation_bayes._drawing.style import ScaleName
+from degradation_bayes._life.intervals import LEVEL
+from degradation_bayes._life.results.base import Fitted
+from degradation_bayes._life.results.bootstrap import Bootstrapped
+from degradation_bayes._life.results.imported import Imported
+from degradation_bayes._life.results.life import Life
+from degradation_bayes._life.results.lots import lot_effects
+from degradation_bayes._life.results.maximum_likelihood import MaximumLikelihood
+from degradation_bayes._life.results.posterior import Posterior
+from degradation_bayes._life.results.sampled import Sampled
+from degradation_bayes._output.plots import paths, posterior
 from degradation_bayes._population import Population
 from degradation_bayes._progress import settle_seed
-from degradation_bayes._results.base import Fitted
-from degradation_bayes._results.imported import Imported
-from degradation_bayes._results.intervals import LEVEL
-from degradation_bayes._results.life import Life
-from degradation_bayes._results.lots import lot_effects
-from degradation_bayes._results.posterior import Posterior
-from degradation_bayes._results.sampled import Sampled
-from degradation_bayes._sensitivity.alternatives import Alternatives, Sweep
-from degradation_bayes._sensitivity.loo import MAX_REFITS, CrossValidation
-from degradation_bayes._sensitivity.study import PriorSensitivity
-from degradation_bayes._sensitivity.targets import Targets
 from degradation_bayes._spec.support import Method, require
 from degradation_bayes._text import as_html, as_text
 
@@ -52,7 +52,7 @@ type At = Mapping[str, Any]
 class BaseFit(Population, Fitted):
     """What every fit to data can do, whatever its method."""
 
-    _saved_as: ClassVar[str]
+    saved_as: ClassVar[str]
     """The name of its kind in a saved file."""
 
     def check(
@@ -129,10 +129,10 @@ class BaseFit(Population, Fitted):
         return Backtest(self, fraction, level, settle_seed(seed), progress)
 
     def __repr__(self) -> str:
-        return as_text(self._title(), [*verdict_blocks(self), *self._blocks()])
+        return as_text(self.title(), [*verdict_blocks(self), *self.blocks()])
 
     def _repr_html_(self) -> str:
-        return as_html(self._title(), [*verdict_blocks(self), *self._blocks()])
+        return as_html(self.title(), [*verdict_blocks(self), *self.blocks()])
 
     def residuals(self) -> pd.DataFrame:
         """Return the rows of the data that were fitted, with their residuals.
@@ -346,7 +346,7 @@ class BaseFit(Population, Fitted):
         command
             A command line that repeats the analysis, to be shown beside the Python.
         """
-        from degradation_bayes._report.page import write_report  # slow: jinja2 and xarray
+        from degradation_bayes._output.report.page import write_report  # slow: jinja2 and xarray
 
         return write_report(
             self,
@@ -381,9 +381,9 @@ class BaseFit(Population, Fitted):
             By custom it ends in ``.nc``. An earlier file is replaced only once the new one is
             whole.
         """
-        from degradation_bayes._saving import fits  # slow: xarray
+        from degradation_bayes._output.saving import fits  # slow: xarray
 
-        fits.save(self, self._saved_as, as_path(path))
+        fits.save(self, self.saved_as, as_path(path))
 
 
 class BayesianFit(BaseFit, Sampled):
@@ -403,7 +403,7 @@ class BayesianFit(BaseFit, Sampled):
             With `table()`, `statistics()`, `replicates()` and `plot()`.
         """
         seed = settle_seed(getattr(self, "seed", None) if seed is None else seed)
-        return PosteriorPredictive(self, self._readings, seed)
+        return PosteriorPredictive(self, self.readings, seed)
 
     def plot_pairs(self, parameters: str | Sequence[str] | None = None) -> Figure:
         """Draw the draws of each pair of population parameters, with divergences marked."""
@@ -425,7 +425,7 @@ class Draws(BayesianFit, Imported):
     parameters, those are estimated as for maximum likelihood.
     """
 
-    _saved_as = "draws"
+    saved_as = "draws"
 
     def loo(self, *, by: str | None = None) -> CrossValidation:
         """Score the prediction of each unit from the others, as `Fit.loo` does with no refit."""
@@ -435,7 +435,7 @@ class Draws(BayesianFit, Imported):
 class Fit(BayesianFit, Posterior):
     """The posterior of a model, from `Model.fit`."""
 
-    _saved_as = "posterior"
+    saved_as = "posterior"
 
     def to_arviz(self) -> xr.DataTree:
         """Return `idata` with every group that ArviZ's functions look for.
@@ -446,7 +446,9 @@ class Fit(BayesianFit, Posterior):
         `loo` and `posterior_predictive` answer for new units instead. An improper prior has no
         draws, so it leaves out the two groups that need them.
         """
-        from degradation_bayes._sampler.inference_data import completed  # PyMC is slow to import
+        from degradation_bayes._inference.sampler.inference_data import (
+            completed,  # PyMC is slow to import
+        )
 
         return completed(self.idata, self._graph("to_arviz"), self.seed, not self._priors.improper)
 
@@ -560,7 +562,7 @@ class MLFit(BaseFit, MaximumLikelihood):
     give the same with more accurate ones. The model's priors play no part.
     """
 
-    _saved_as = "maximum_likelihood"
+    saved_as = "maximum_likelihood"
 
     def bootstrap(
         self,
@@ -602,11 +604,11 @@ class MLFit(BaseFit, MaximumLikelihood):
             The same estimates, tables and plots. ``.failed`` counts the replicates that could
             not be fitted.
         """
-        require(Method.BOOTSTRAP, self._model)
+        require(Method.BOOTSTRAP, self.model)
         return Bootstrap._run(self, n, seed, method, interval, stop_at, executor, progress)
 
 
 class Bootstrap(BaseFit, Bootstrapped):
     """A maximum-likelihood fit with bootstrap intervals, from `MLFit.bootstrap`."""
 
-    _saved_as = "bootstrap"
+    saved_as = "bootstrap"

@@ -9,13 +9,13 @@ from degradation_bayes._fit import Bootstrap, Draws, Fit, MLFit
 from degradation_bayes._joint import saving as joint_saving
 from degradation_bayes._joint.model import Joint
 from degradation_bayes._model import Model
-from degradation_bayes._saving import archive, fits, models
+from degradation_bayes._output.saving import archive, fits, models
 from degradation_bayes._spec.path import Path
 from degradation_bayes._spec.paths import PATHS
 from degradation_bayes.initiation._delayed import Delayed
 from degradation_bayes.initiation._joint import JointFit, JointModel
 
-_KINDS: dict[str, type] = {kind._saved_as: kind for kind in (Fit, MLFit, Bootstrap, Draws)}
+_KINDS: dict[str, type] = {kind.saved_as: kind for kind in (Fit, MLFit, Bootstrap, Draws)}
 
 
 def load_fit(
@@ -46,9 +46,9 @@ def load_fit(
         own: Any = custom_path
         keywords = models.from_plain(saved, own)
         if (power := keywords.pop(models.GROWTH_POWER, None)) is None:
-            return Model._from_dict(keywords), _KINDS[kind]
+            return Model.from_dict(keywords), _KINDS[kind]
         growth = PATHS[keywords["path"]] if own is None else own
-        model = JointModel._from_dict(keywords | {"path": Delayed(growth, power)})
+        model = JointModel.from_dict(keywords | {"path": Delayed(growth, power)})
         return model, (_KINDS | {"posterior": JointFit})[kind]
 
     header, groups = archive.read(file := as_path(path))

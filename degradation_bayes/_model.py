@@ -9,22 +9,17 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import pandas as pd
 
+from degradation_bayes._checks.each.fit import EachFit
 from degradation_bayes._data.conditions import By, sort_by_condition
 from degradation_bayes._data.design import prepare
 from degradation_bayes._data.readings import Readings
 from degradation_bayes._data.time_label import with_time_label
-from degradation_bayes._each.fit import EachFit
+from degradation_bayes._drawing import data as data_plots
+from degradation_bayes._drawing.style import ScaleName
 from degradation_bayes._errors import unknown
 from degradation_bayes._fit import Draws, Fit, MLFit
-from degradation_bayes._lifetimes.pseudo import pseudo_failure_times
-from degradation_bayes._plots import data as data_plots
-from degradation_bayes._plots.style import ScaleName
-from degradation_bayes._population import Given, PriorPredictive
-from degradation_bayes._progress import settle_seed
-from degradation_bayes._results.posterior import starts
-from degradation_bayes._results.weak_data import warned
-from degradation_bayes._sampler.extension import Extension
-from degradation_bayes._sampler.sampling import (
+from degradation_bayes._inference.sampler.extension import Extension
+from degradation_bayes._inference.sampler.sampling import (
     CHAINS,
     DRAWS,
     TARGET_ACCEPT,
@@ -32,7 +27,12 @@ from degradation_bayes._sampler.sampling import (
     Settings,
     tuned_graph,
 )
-from degradation_bayes._saving.analysis import read_analysis
+from degradation_bayes._life.lifetimes.pseudo import pseudo_failure_times
+from degradation_bayes._life.results.posterior import starts
+from degradation_bayes._life.results.weak_data import warned
+from degradation_bayes._output.saving.analysis import read_analysis
+from degradation_bayes._population import Given, PriorPredictive
+from degradation_bayes._progress import settle_seed
 from degradation_bayes._spec.model import ModelSpec
 from degradation_bayes._spec.support import Method, require
 

@@ -12,19 +12,19 @@ from degradation_bayes._checks.predictive import Predictive
 from degradation_bayes._checks.prior_draws import prior_sets
 from degradation_bayes._data.plan import Plan
 from degradation_bayes._data.readings import Readings
+from degradation_bayes._drawing.style import ScaleName
 from degradation_bayes._errors import warn
 from degradation_bayes._failure_time import FailureTime
-from degradation_bayes._graph.priors import resolve_priors
-from degradation_bayes._plots.quantiles import plot_degradation
-from degradation_bayes._plots.simulated import plot_simulated
-from degradation_bayes._plots.style import ScaleName
+from degradation_bayes._inference.graph.priors import resolve_priors
+from degradation_bayes._life.intervals import LEVEL, Bounds
+from degradation_bayes._life.results import crossings, derived, simulation
+from degradation_bayes._life.results.base import Result
+from degradation_bayes._life.results.questions import At, checked_values, with_named_levels
+from degradation_bayes._life.results.remaining import RemainingLife
+from degradation_bayes._life.results.stress import stress_for_life
+from degradation_bayes._output.plots.quantiles import plot_degradation
+from degradation_bayes._output.plots.simulated import plot_simulated
 from degradation_bayes._progress import settle_seed
-from degradation_bayes._results import crossings, derived, simulation
-from degradation_bayes._results.base import Result
-from degradation_bayes._results.intervals import LEVEL, Bounds
-from degradation_bayes._results.questions import At, checked_values, with_named_levels
-from degradation_bayes._results.remaining import RemainingLife
-from degradation_bayes._results.stress import stress_for_life
 from degradation_bayes._spec.describe import equations
 from degradation_bayes._spec.frozen import whole_number
 from degradation_bayes._spec.model import ModelSpec
@@ -357,17 +357,17 @@ class Given(Population):
     @property
     def values(self) -> dict[str, float]:
         """The value of each parameter."""
-        return self._point
+        return self.point
 
-    def _blocks(self) -> list[Block]:
-        return [Lines(equations(self._model)), pd.Series(self._point).to_frame("value")]
+    def blocks(self) -> list[Block]:
+        return [Lines(equations(self.model)), pd.Series(self.point).to_frame("value")]
 
 
 class PriorPredictive(Predictive, Population):
     """What a model's priors alone predict, from `Model.prior_predictive`."""
 
     _method, _source, _interval_kind = "Prior predictive check", "Prior", "prior"
-    _title = Result._title
+    title = Result.title
 
     def __init__(self, model: ModelSpec, readings: Readings, draws: int, seed: int | None) -> None:
         draws, seed = whole_number(draws, "draws"), settle_seed(seed)
@@ -380,5 +380,5 @@ class PriorPredictive(Predictive, Population):
         """Each parameter's prior, and where it came from."""
         return self._priors.table()
 
-    def _blocks(self) -> list[Block]:
-        return [Lines(equations(self._model)), self._coverage(), self.summary()]
+    def blocks(self) -> list[Block]:
+        return [Lines(equations(self.model)), self._coverage(), self.summary()]

@@ -56,14 +56,14 @@ def as_html(title: str, blocks: Iterable[Block]) -> str:
 class Described:
     """Gives text and HTML reprs to a class that has `_title` and `_blocks`."""
 
-    def _title(self) -> str:
+    def title(self) -> str:
         raise NotImplementedError
 
-    def _blocks(self) -> list[Block]:
+    def blocks(self) -> list[Block]:
         raise NotImplementedError
 
     def __repr__(self) -> str:
-        return as_text(self._title(), self._blocks())
+        return as_text(self.title(), self.blocks())
 
     def _repr_html_(self) -> str:
-        return as_html(self._title(), self._blocks())
+        return as_html(self.title(), self.blocks())

@@ -7,7 +7,7 @@ from scipy import stats
 
 import degradation_bayes as db
 from degradation_bayes._data.plan import Plan
-from degradation_bayes._engine.simulate import simulate
+from degradation_bayes._life.engine.simulate import simulate
 
 
 def gompertz(u, span, lag, rate):
@@ -28,7 +28,7 @@ class Case:
     @property
     def typical(self):
         """The path parameters of its median unit."""
-        return self.model._structure.median_unit(self.truth)
+        return self.model.structure.median_unit(self.truth)
 
     @property
     def model(self):

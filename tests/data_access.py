@@ -6,7 +6,7 @@ import pytest
 
 import degradation_bayes as db
 from degradation_bayes._data import datasets
-from degradation_bayes._saving.analysis import example_path, read_analysis
+from degradation_bayes._output.saving.analysis import example_path, read_analysis
 
 
 def dataset(name, *, download=True):

@@ -3,7 +3,7 @@
 import numpy as np
 
 import degradation_bayes as db
-from degradation_bayes._graph.priors import users_prior
+from degradation_bayes._inference.graph.priors import users_prior
 from degradation_bayes._spec.parameters import Parameter
 
 FORMS = {
@@ -71,4 +71,4 @@ ONE_OF_EACH = {name: db.Prior(name, **forms[0]) for name, forms in FORMS.items()
 
 
 def resolved(prior, low=-np.inf, high=np.inf):
-    return users_prior(db.Prior._parse(prior, "x"), Parameter("x", "common", low=low, high=high))
+    return users_prior(db.Prior.parse(prior, "x"), Parameter("x", "common", low=low, high=high))

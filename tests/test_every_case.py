@@ -9,7 +9,7 @@ import pytest
 from cases import CASES
 from scipy import special, stats
 
-from degradation_bayes._likelihood.marginal import unit_log_likelihood
+from degradation_bayes._inference.likelihood.marginal import unit_log_likelihood
 from degradation_bayes._spec.error_laws import ERROR_LAWS
 from degradation_bayes._spec.laws import LAWS
 from degradation_bayes._spec.paths import PATHS
@@ -28,7 +28,7 @@ def test_everything_built_in_has_a_case():
 
 @each_case
 def test_the_crossing_time_undoes_the_path(case):
-    s, clock = case.model._structure, np.array(case.times[1:], float)
+    s, clock = case.model.structure, np.array(case.times[1:], float)
     level = s.path.level(clock, case.typical, s.sign)
     np.testing.assert_allclose(s.path.crossing(level, case.typical, s.sign), clock, rtol=1e-9)
 
@@ -37,7 +37,7 @@ def test_the_crossing_time_undoes_the_path(case):
 def test_the_truth_is_within_the_likelihood_ratio_region(case):
     fit = case.model.fit_ml(case.data(16, seed=1))
     truth = {name: np.array([value], float) for name, value in case.truth.items()}
-    ratio = 2 * (fit.log_likelihood - unit_log_likelihood(fit.model, fit._readings, truth).sum())
+    ratio = 2 * (fit.log_likelihood - unit_log_likelihood(fit.model, fit.readings, truth).sum())
     assert fit.diagnostics.converged
     assert 0 < ratio < stats.chi2(len(truth)).isf(1e-4)
 

@@ -12,8 +12,8 @@ from pathlib import Path
 from typing import Any
 
 import degradation_bayes as db
-from degradation_bayes._classical.maximum_likelihood import MLDiagnostics
-from degradation_bayes._sampler.diagnostics import Diagnostics
+from degradation_bayes._inference.sampler.diagnostics import Diagnostics
+from degradation_bayes._life.results.maximum_likelihood import MLDiagnostics
 
 PAGE = Path(__file__).resolve().parents[1] / "docs" / "api.md"
 NAMESPACES = {

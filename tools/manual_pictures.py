@@ -15,7 +15,7 @@ from matplotlib.figure import Figure
 from PIL import Image, ImageChops
 
 import degradation_bayes as db
-from degradation_bayes._plots import style
+from degradation_bayes._drawing import style
 from degradation_bayes._spec.paths import PATHS
 
 DOCS = Path(__file__).resolve().parents[1] / "docs"

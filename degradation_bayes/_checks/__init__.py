@@ -6,9 +6,9 @@ from degradation_bayes._checks.doubts import TESTS, Asked, Inquiry
 from degradation_bayes._checks.simulated import SEED, run_tests
 from degradation_bayes._checks.summary import Checks
 from degradation_bayes._checks.verdicts import Verdict
-from degradation_bayes._classical.maximum_likelihood import FromMaximum
-from degradation_bayes._results.base import Fitted, Result
-from degradation_bayes._results.posterior import Posterior
+from degradation_bayes._life.results.base import Fitted, Result
+from degradation_bayes._life.results.maximum_likelihood import FromMaximum
+from degradation_bayes._life.results.posterior import Posterior
 from degradation_bayes._text import Block
 
 _MOST_ROWS_REFITTED = 2000
@@ -25,7 +25,7 @@ def verdict_blocks(result: Result, asked: Asked | None = None) -> list[Block]:
     """Return the verdict for a repr, which must not take minutes. Only a fit has one."""
     if not isinstance(result, Posterior | FromMaximum):
         return []
-    quick = len(result._readings.tau) <= _MOST_ROWS_REFITTED
+    quick = len(result.readings.tau) <= _MOST_ROWS_REFITTED
     return [f"Verdict: {check(result, asked if quick else None).verdict}"]
 
 

@@ -18,14 +18,14 @@ from degradation_bayes._checks.verdicts import (
     WARN,
     Verdict,
 )
-from degradation_bayes._classical.likelihood import find_maximum
 from degradation_bayes._errors import DegradationError
-from degradation_bayes._likelihood.integrand import is_linear_normal
-from degradation_bayes._likelihood.marginal import Marginal
+from degradation_bayes._inference.likelihood.integrand import is_linear_normal
+from degradation_bayes._inference.likelihood.marginal import Marginal
+from degradation_bayes._inference.ml.likelihood import find_maximum
+from degradation_bayes._life.intervals import Sets
+from degradation_bayes._life.results.base import Fitted
+from degradation_bayes._life.results.posterior import Posterior
 from degradation_bayes._numerics.differences import curvatures, local_shape, slopes, stencil
-from degradation_bayes._results.base import Fitted
-from degradation_bayes._results.intervals import Sets
-from degradation_bayes._results.posterior import Posterior
 
 _SLIGHT = 0.5  # posterior sds
 _ROWS, _FEWEST_DRAWS, _MOST_DRAWS = 60_000, 16, 150
@@ -43,11 +43,11 @@ def against_ml(fit: Fitted) -> Verdict:
         return Verdict(NOT_APPLICABLE, "This is not a posterior with known priors.")
     if fit._beside:
         return Verdict(NOT_APPLICABLE, "The other responses of the joint fit inform it too.")
-    if fit._extension is not None:
+    if fit.extension is not None:
         return Verdict(NOT_APPLICABLE, "Maximum likelihood does not know the model's extension.")
-    if fit._structure.process is not None and fit._structure.process.latent:
+    if fit.structure.process is not None and fit.structure.process.latent:
         return Verdict(NOT_APPLICABLE, "Maximum likelihood does not cover latent increments.")
-    if not all(np.ptp(draws) > 0 for draws in fit._sets.values()):
+    if not all(np.ptp(draws) > 0 for draws in fit.sets.values()):
         return Verdict(NOT_RUN, "The chains did not move.")
     comparison = _Comparison(fit)
     try:
@@ -62,7 +62,7 @@ def against_ml(fit: Fitted) -> Verdict:
         )
     sizes = np.abs(gap) / comparison.sd
     about = "about " if comparison.large else ""
-    largest = f"{about}{sizes.max():.2g} posterior sds, in {fit._structure.names[sizes.argmax()]}"
+    largest = f"{about}{sizes.max():.2g} posterior sds, in {fit.structure.names[sizes.argmax()]}"
     if sizes.max() < _SLIGHT:
         return Verdict(PASS, f"They agree: the largest gap is {largest}.")
     if comparison.unexplained(gap):
@@ -74,31 +74,31 @@ class _Comparison:
     """A posterior's draws as points, with the prior and the likelihood at any point."""
 
     def __init__(self, fit: Posterior) -> None:
-        self.fit, self.names = fit, fit._structure.names
-        model, readings = fit._model, fit._readings
-        self.draws = np.column_stack([fit._sets[name] for name in self.names])
+        self.fit, self.names = fit, fit.structure.names
+        model, readings = fit.model, fit.readings
+        self.draws = np.column_stack([fit.sets[name] for name in self.names])
         self.centre, self.sd = np.median(self.draws, axis=0), self.draws.std(axis=0)
         values, vectors = np.linalg.eigh(np.atleast_2d(np.corrcoef(self.draws.T)))
         self.axes = self.sd[:, None] * vectors * np.sqrt(np.maximum(values, 1e-14))
         self.marginal = Marginal(model, readings)
-        by_quadrature = bool(model.random) and not is_linear_normal(fit._structure, readings)
+        by_quadrature = bool(model.random) and not is_linear_normal(fit.structure, readings)
         self.large = by_quadrature and readings.units > _MANY_UNITS
 
     @cached_property
     def order(self) -> np.ndarray:
-        return self.marginal.enough(self.fit._point, _TOLERANCE, 5 if self.large else 25)
+        return self.marginal.enough(self.fit.point, _TOLERANCE, 5 if self.large else 25)
 
-    def _sets(self, points: np.ndarray) -> Sets:
+    def sets(self, points: np.ndarray) -> Sets:
         return dict(zip(self.names, points.T, strict=True))
 
     def log_prior(self, points: np.ndarray) -> np.ndarray:
-        return np.sum(list(self.fit._priors.log_densities(self._sets(points)).values()), axis=0)
+        return np.sum(list(self.fit._priors.log_densities(self.sets(points)).values()), axis=0)
 
     def log_likelihood(self, points: np.ndarray) -> np.ndarray:
-        low, high = np.array([(p.low, p.high) for p in self.fit._structure.parameters]).T
+        low, high = np.array([(p.low, p.high) for p in self.fit.structure.parameters]).T
         total = np.full(len(points), -np.inf)
         if (valid := ((points >= low) & (points <= high)).all(axis=1)).any():
-            total[valid] = self.marginal.fixed(self._sets(points[valid]), self.order).sum(axis=1)
+            total[valid] = self.marginal.fixed(self.sets(points[valid]), self.order).sum(axis=1)
         return total
 
     def log_posterior(self, points: np.ndarray) -> np.ndarray:
@@ -109,7 +109,7 @@ class _Comparison:
     def gap(self) -> np.ndarray | None:
         """Return the ML estimate less the posterior medians, if there is a clear maximum."""
         if not self.large:
-            top = find_maximum(self.fit._model, self.fit._readings, self.fit._point)
+            top = find_maximum(self.fit.model, self.fit.readings, self.fit.point)
             estimate = np.array([top.values[name] for name in self.names])
             return estimate - self.centre if top.quadratic else None
         # With many units the likelihood is nearly normal, so one Newton step finds its top. Its
@@ -124,7 +124,7 @@ class _Comparison:
 
     def unexplained(self, gap: np.ndarray) -> bool:
         """Say whether the draws fail to follow the product of the priors and the likelihood."""
-        count = np.clip(_ROWS // len(self.fit._readings.tau), _FEWEST_DRAWS, _MOST_DRAWS)
+        count = np.clip(_ROWS // len(self.fit.readings.tau), _FEWEST_DRAWS, _MOST_DRAWS)
         some = self.draws[evenly(len(self.draws), int(count))]
         here = self.log_posterior(some)
         # A normal law's top is half a chi-squared above its draws; twice the most is a missed mode.

@@ -10,16 +10,16 @@ import pandas as pd
 from degradation_bayes._checks import backtest_plot
 from degradation_bayes._checks.censored import reading_range
 from degradation_bayes._checks.rows import early_rows, evenly
-from degradation_bayes._classical.maximum_likelihood import MaximumLikelihood
-from degradation_bayes._classical.modes import highest_maximum
 from degradation_bayes._data.design import check_spread, check_stress_levels
 from degradation_bayes._data.frames import counted
 from degradation_bayes._data.readings import Readings
 from degradation_bayes._errors import ConvergenceWarning, DegradationError, warn
-from degradation_bayes._likelihood.marginal import unit_modes
-from degradation_bayes._results.base import Fitted
-from degradation_bayes._results.intervals import Bounds
-from degradation_bayes._results.posterior import Posterior, sample
+from degradation_bayes._inference.likelihood.marginal import unit_modes
+from degradation_bayes._inference.ml.modes import highest_maximum
+from degradation_bayes._life.intervals import Bounds
+from degradation_bayes._life.results.base import Fitted
+from degradation_bayes._life.results.maximum_likelihood import MaximumLikelihood
+from degradation_bayes._life.results.posterior import Posterior, sample
 from degradation_bayes._spec.frozen import finite_number
 from degradation_bayes._spec.model import ModelSpec
 from degradation_bayes._spec.processes import grain_of
@@ -48,9 +48,9 @@ class Backtest(Described):
     ) -> None:
         if not 0 < finite_number(fraction, "fraction") < 1:
             raise DegradationError(f"fraction must lie between 0 and 1, as in 0.6: {fraction:g}.")
-        bounds, readings = Bounds(level), fit._readings
+        bounds, readings = Bounds(level), fit.readings
         self.fraction, self.level, self._fit = float(fraction), level, fit
-        self._early = early_rows(fit._structure, readings, fraction)
+        self._early = early_rows(fit.structure, readings, fraction)
         self._late = np.flatnonzero(readings.measured & ~self._early)
         early = _refit(fit, self._early, fraction, progress)
         self.problems: tuple[str, ...] = early.diagnostics.problems  # type: ignore[attr-defined]
@@ -66,7 +66,7 @@ class Backtest(Described):
         The predictions are in the data's units. `inside` is missing for a censored reading that
         could lie on either side of a bound.
         """
-        r, response = self._fit._readings, self._fit._structure.response
+        r, response = self._fit.readings, self._fit.structure.response
         columns = dict(zip(("predicted", "lower", "upper"), self._bands, strict=True))
         found = {name: response.inverse(values) for name, values in columns.items()}
         rows = r.row[self._late]
@@ -75,7 +75,7 @@ class Backtest(Described):
     @property
     def coverage(self) -> float:
         """The share of the later readings that lie inside their prediction intervals."""
-        inside, count = self._inside, self._fit._readings.count[self._late]
+        inside, count = self._inside, self._fit.readings.count[self._late]
         known = ~inside.isna()
         if not known.any():
             return np.nan
@@ -87,13 +87,13 @@ class Backtest(Described):
 
     @property
     def _inside(self) -> pd.arrays.BooleanArray:
-        low, high = reading_range(self._fit._readings, self._late)
+        low, high = reading_range(self._fit.readings, self._late)
         _, lower, upper = self._bands
         inside, outside = (low >= lower) & (high <= upper), (high < lower) | (low > upper)
         return pd.arrays.BooleanArray(inside, ~(inside | outside))
 
-    def _title(self) -> str:
-        count = int(self._fit._readings.count[self._late][~self._inside.isna()].sum())
+    def title(self) -> str:
+        count = int(self._fit.readings.count[self._late][~self._inside.isna()].sum())
         if not count:
             return "Backtest: every later reading is censored, and none can be judged."
         return (
@@ -102,10 +102,10 @@ class Backtest(Described):
             "the test."
         )
 
-    def _blocks(self) -> list[Block]:
-        r, late = self._fit._readings, self._late
+    def blocks(self) -> list[Block]:
+        r, late = self._fit.readings, self._late
         missed = (~self._inside).fillna(False).to_numpy(bool)
-        worse = self._fit._structure.sign * (r.middle[late] - self._bands[0]) > 0
+        worse = self._fit.structure.sign * (r.middle[late] - self._bands[0]) > 0
         more, less = (int(r.count[late][missed & side].sum()) for side in (worse, ~worse))
         return [
             f"Of those outside, {more:,} degraded more than predicted, and {less:,} less. Misses "
@@ -119,7 +119,7 @@ class Backtest(Described):
 
 def _refit(fit: Fitted, early: np.ndarray, fraction: float, progress: bool) -> Fitted:
     """Fit the early rows by the fit's own method. Default priors see only those rows."""
-    model, readings = _without_failures(fit.model), fit._readings
+    model, readings = _without_failures(fit.model), fit.readings
     try:
         if not early.any():
             raise DegradationError("It holds no reading.")
@@ -127,7 +127,7 @@ def _refit(fit: Fitted, early: np.ndarray, fraction: float, progress: bool) -> F
         check_spread(model, part)
         check_stress_levels(model, part)
         if isinstance(fit, Posterior):
-            return sample(model, part, fit._settings, progress=progress, quiet=True)
+            return sample(model, part, fit.settings, progress=progress, quiet=True)
         top = highest_maximum(model, part)
         if not top.quadratic:
             raise DegradationError(" ".join(top.problems))
@@ -150,7 +150,7 @@ def _predictions(
     early: Fitted, readings: Readings, late: np.ndarray, bounds: Bounds, seed: int
 ) -> np.ndarray:
     """Return the median and the bounds of each later reading, given its unit's early ones."""
-    s, rng, sets = early._structure, np.random.default_rng(seed), early._plausible_sets()
+    s, rng, sets = early.structure, np.random.default_rng(seed), early.uncertainty.plausible_sets()
     size = len(sets[s.names[0]])
     chosen = evenly(size, _DRAWS if isinstance(early, Posterior) else _MODES)
     copies = -(-_DRAWS // len(chosen))
@@ -158,20 +158,18 @@ def _predictions(
     own = {n: v for n, v in s.effects.draw(values, readings, rng).items() if n in s.laws}
     if s.laws:
         if isinstance(early, Posterior):
-            seen = {n: np.tile(v[chosen], (copies, 1)) for n, v in early._unit_values().items()}
+            seen = {n: np.tile(v[chosen], (copies, 1)) for n, v in early.unit_values().items()}
         else:
-            modes = unit_modes(
-                early.model, early._readings, {n: v[chosen] for n, v in sets.items()}
-            )
+            modes = unit_modes(early.model, early.readings, {n: v[chosen] for n, v in sets.items()})
             root = np.linalg.inv(np.linalg.cholesky(modes.curvature)).mT
             noise = root @ rng.standard_normal((copies, *modes.normals.shape, 1))
             normals = np.concatenate(modes.normals + noise[..., 0])
             seen = s.unit_parameters(
-                s.local(values, early._readings.offsets), np.moveaxis(normals, -1, 0)
+                s.local(values, early.readings.offsets), np.moveaxis(normals, -1, 0)
             )
         # A unit with no early reading stays a new unit.
         for name, draws in own.items():
-            draws[:, readings.labels.get_indexer(early._readings.labels)] = seen[name]
+            draws[:, readings.labels.get_indexer(early.readings.labels)] = seen[name]
     parts, seen_rows = [], np.setdiff1d(np.flatnonzero(readings.measured), late)
     if s.process is not None:
         ranks = [0.5, *bounds.probabilities]

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from degradation_bayes._plots import style
+from degradation_bayes._drawing import style
 from degradation_bayes._spec import labels
 
 if TYPE_CHECKING:
@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 def plot_backtest(test: Backtest, ax: Axes | None) -> Axes:
     """Draw each unit's predictions as a band, over its early and later readings."""
-    model, s, r = test._fit.model, test._fit._structure, test._fit._readings
+    model, s, r = test._fit.model, test._fit.structure, test._fit.readings
     ax, late, early = style.new_axes(ax), test._late, test._early
     time, level = s.time_of(r.tau), s.response.inverse(r.middle)
     middle, lower, upper = s.response.inverse(test._bands)

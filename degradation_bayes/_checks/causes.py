@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from degradation_bayes._checks.variants import Shape, reshaped
-from degradation_bayes._results.base import Fitted
+from degradation_bayes._life.results.base import Fitted
 from degradation_bayes._spec.model import ModelSpec
 
 
@@ -65,7 +65,7 @@ class Cause:
 def in_shapes(model: ModelSpec, shapes: Iterable[Shape]) -> Iterator[ModelSpec]:
     """Yield the model in each other shape that keeps the meaning of what the user fixed."""
     own = Shape.of(model)
-    tied = model.fixed.keys() - set(model._structure.path.parameters)
+    tied = model.fixed.keys() - set(model.structure.path.parameters)
     for shape in shapes:
         if shape != own and not (tied and shape[1:] != own[1:]):
             with suppress(ValueError):

@@ -17,14 +17,14 @@ from degradation_bayes._checks.causes import Cause, Trial, Without
 from degradation_bayes._checks.simulated import SEED, Test, run_tests
 from degradation_bayes._checks.variants import FAILURES, changes, ml_fit, rough_aic
 from degradation_bayes._checks.verdicts import WARN, Verdict
-from degradation_bayes._classical.maximum_likelihood import FromMaximum, MaximumLikelihood
 from degradation_bayes._data.readings import read
 from degradation_bayes._errors import DegradationError
+from degradation_bayes._life.results.answer import nearest_customary
+from degradation_bayes._life.results.base import Fitted, Result
+from degradation_bayes._life.results.life import Life
+from degradation_bayes._life.results.maximum_likelihood import FromMaximum, MaximumLikelihood
+from degradation_bayes._life.results.questions import checked_probabilities, checked_times
 from degradation_bayes._progress import run_all
-from degradation_bayes._results.answer import nearest_customary
-from degradation_bayes._results.base import Fitted, Result
-from degradation_bayes._results.life import Life
-from degradation_bayes._results.questions import checked_probabilities, checked_times
 from degradation_bayes._spec import labels
 from degradation_bayes._spec.group_keywords import DEFAULTS
 
@@ -39,7 +39,7 @@ def _chooses(model: Any, keyword: str) -> bool:
 
 def _on_boundary(fit: Fitted) -> bool:
     """Say whether the one fault of an ML fit is an estimate on the boundary."""
-    clear = isinstance(fit, FromMaximum) and fit._top.quadratic and bool(fit._top.boundary)
+    clear = isinstance(fit, FromMaximum) and fit.top.quadratic and bool(fit.top.boundary)
     return clear and len(fit.diagnostics.problems) == 1  # type: ignore[attr-defined]
 
 
@@ -264,35 +264,33 @@ class Inquiry:
     @cached_property
     def _data(self) -> pd.DataFrame:
         """The rows that were fitted, so that every model is scored on the same readings."""
-        readings = self.fit._readings
+        readings = self.fit.readings
         return readings.given(self.fit.model, np.unique(readings.row), self._frame)
 
     @cached_property
     def _frame(self) -> pd.DataFrame:
-        readings = self.fit._readings
+        readings = self.fit.readings
         return readings.frame.assign(**{name: c.to_numpy() for name, c in readings.spare.items()})
 
     @cached_property
     def _baseline(self) -> MaximumLikelihood | None:
         with suppress(*FAILURES):
-            own = ml_fit(self.fit.model, self._data, self.fit._point)
-            return own if own._top.quadratic else None
+            own = ml_fit(self.fit.model, self._data, self.fit.point)
+            return own if own.top.quadratic else None
         return None
 
     def _refit(self, trial: Trial) -> MaximumLikelihood | None:
-        readings = self.fit._readings
+        readings = self.fit.readings
         with suppress(*FAILURES):
             if isinstance(trial, Without):
                 kept = np.setdiff1d(readings.row, readings.row[trial.rows])
-                found = ml_fit(
-                    self.fit.model, readings.given(self.fit.model, kept), self.fit._point
-                )
+                found = ml_fit(self.fit.model, readings.given(self.fit.model, kept), self.fit.point)
             else:
                 read(trial, self._frame)  # the user must be able to fit it to every row
                 found = ml_fit(trial, self._data)
-                if len(found._readings.row) != len(readings.row):
+                if len(found.readings.row) != len(readings.row):
                     return None
-            return found if found._top.quadratic else None
+            return found if found.top.quadratic else None
         return None
 
     def _promising(self, trials: list[Trial]) -> list[Trial]:

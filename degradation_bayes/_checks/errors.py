@@ -19,7 +19,7 @@ from degradation_bayes._checks.variants import Shape, with_keywords, with_one_mo
 from degradation_bayes._checks.verdicts import NOT_APPLICABLE, NOT_RUN, NoVerdict
 from degradation_bayes._checks.walks import is_walk
 from degradation_bayes._data.frames import listed
-from degradation_bayes._results.base import Fitted
+from degradation_bayes._life.results.base import Fitted
 
 _FEWEST_PAIRS = 5
 
@@ -218,7 +218,7 @@ class ConstantVariance(Test):
 
 
 def _row_names(fit: Fitted, rows: np.ndarray) -> str:
-    return listed(fit._readings.frame.index[fit._readings.row[rows]].unique(), 5)
+    return listed(fit.readings.frame.index[fit.readings.row[rows]].unique(), 5)
 
 
 def _other_scatter(fit: Fitted, _: None) -> Iterator[Trial]:

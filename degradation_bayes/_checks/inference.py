@@ -4,9 +4,9 @@ import numpy as np
 
 from degradation_bayes._checks.verdicts import PASS, WARN, Verdict
 from degradation_bayes._data.frames import listed
-from degradation_bayes._results.base import Fitted
-from degradation_bayes._results.posterior import Posterior
-from degradation_bayes._results.sampled import Sampled
+from degradation_bayes._life.results.base import Fitted
+from degradation_bayes._life.results.posterior import Posterior
+from degradation_bayes._life.results.sampled import Sampled
 
 _PRIOR_DRAWS = 4000
 # For normal laws, the share that is left when the data weigh as much as the prior.
@@ -19,17 +19,17 @@ def convergence(fit: Fitted) -> Verdict:
     diagnostics = fit.diagnostics  # type: ignore[attr-defined]
     if diagnostics.ok:
         sampled = isinstance(fit, Sampled)
-        return Verdict(PASS, diagnostics._title() if sampled else "A clear maximum was reached.")
+        return Verdict(PASS, diagnostics.title() if sampled else "A clear maximum was reached.")
     return Verdict(WARN, " ".join(diagnostics.problems), "Settle this before the other verdicts.")
 
 
 def determined(fit: Fitted) -> Verdict:
     """Say what the data leave undetermined, and what data would settle it."""
-    unsettled = [finding for finding in fit._weak_data if not finding.settled]
+    unsettled = [finding for finding in fit.weak_data if not finding.settled]
     if unsettled:
         findings, remedies = zip(*((f.finding, f.remedy) for f in unsettled), strict=True)
         return Verdict(WARN, " ".join(findings), " ".join(remedies))
-    settled = " ".join(finding.text for finding in fit._weak_data)
+    settled = " ".join(finding.text for finding in fit.weak_data)
     return Verdict(PASS, settled or "The data show the trend, and determine what shapes it.")
 
 
@@ -37,10 +37,10 @@ def information(fit: Fitted, seed: int) -> Verdict:
     """Name the parameters that the data hardly inform."""
     if not isinstance(fit, Posterior):
         return _from_intervals(fit)
-    prior = fit._priors.sample(_PRIOR_DRAWS, np.random.default_rng(seed), fit._sets)
+    prior = fit._priors.sample(_PRIOR_DRAWS, np.random.default_rng(seed), fit.sets)
     weak = {}
-    for name in (name for name in fit._structure.names if name not in fit._priors.improper):
-        draws = fit._sets[name]
+    for name in (name for name in fit.structure.names if name not in fit._priors.improper):
+        draws = fit.sets[name]
         # On the scale of prior ranks, the answer is the same for a parameter and its logarithm.
         low, high = np.searchsorted(np.sort(prior[name]), np.quantile(draws, [0.1, 0.9]))
         if (share := (high - low) / _PRIOR_DRAWS / 0.8) > _MOST_SHARE:
@@ -58,7 +58,7 @@ def information(fit: Fitted, seed: int) -> Verdict:
 
 def _from_intervals(fit: Fitted) -> Verdict:
     summary, weak = fit.summary(), []
-    for p in fit._structure.parameters:
+    for p in fit.structure.parameters:
         low, high = summary.loc[p.name, ["lower", "upper"]]
         with np.errstate(divide="ignore", invalid="ignore"):
             width = high / low if p.scale == "positive" else high - low

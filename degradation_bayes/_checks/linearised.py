@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from degradation_bayes._likelihood.marginal import unit_modes
-from degradation_bayes._results.base import Fitted
+from degradation_bayes._inference.likelihood.marginal import unit_modes
+from degradation_bayes._life.results.base import Fitted
 from degradation_bayes._spec.processes import grain_of
 from degradation_bayes._spec.seam import Schedule
 from degradation_bayes._spec.symbolic import Value
@@ -34,19 +34,19 @@ class Split(NamedTuple):
 
 def own_values(fit: Fitted) -> dict[str, np.ndarray]:
     """Return the units' random parameters: a posterior's draws, or else one row of modes."""
-    if not fit._structure.laws:
+    if not fit.structure.laws:
         return {}
-    if fit._unit_draws:
-        return fit._unit_values()
-    return unit_modes(fit._model, fit._readings, fit._point).parameters
+    if fit.unit_draws:
+        return fit.unit_values()
+    return unit_modes(fit.model, fit.readings, fit.point).parameters
 
 
 def fitted_scores(fit: Fitted) -> np.ndarray:
     """Return each unit's normal score in the estimated population: (units, random parameters)."""
-    s = fit._structure
-    point = s.local(fit._point, fit._readings.offsets)
+    s = fit.structure
+    point = s.local(fit.point, fit.readings.offsets)
     values = own_values(fit)
-    scores = np.zeros((fit._readings.units, len(s.laws)))
+    scores = np.zeros((fit.readings.units, len(s.laws)))
     with np.errstate(all="ignore"):
         for j, (name, law) in enumerate(s.laws.items()):
             working = law.working(values[name]).mean(axis=0)
@@ -73,10 +73,10 @@ class Linearised:
     """The linear mixed model of some rows of a fit's readings, each with a weight."""
 
     def __init__(self, fit: Fitted, rows: np.ndarray, weights: Value = 1.0) -> None:
-        s, readings = fit._structure, fit._readings
-        self.structure, self.point = s, fit._point
+        s, readings = fit.structure, fit.readings
+        self.structure, self.point = s, fit.point
         self.unit, self.tau, self.units = readings.unit[rows], readings.tau[rows], readings.units
-        self._readings, self._rows = readings, rows
+        self.readings, self._rows = readings, rows
         self.scores = fitted_scores(fit)
         low, self._centre, high = s.observation.law.from_normal(np.array([-1.0, 0.0, 1.0]))
         self._spread = (high - low) / 2
@@ -100,9 +100,9 @@ class Linearised:
     ) -> np.ndarray:
         s, values = self.structure, self.point | (moved or {})
         scores = self.scores if scores is None else scores
-        own = s.effects.from_scores(s.local(values, self._readings.offsets), scores.T)
-        unit = s.effects.by_row(values, own, self._readings, self._rows)
-        clock = s.clock.ages(values, test or self._readings, self._rows)
+        own = s.effects.from_scores(s.local(values, self.readings.offsets), scores.T)
+        unit = s.effects.by_row(values, own, self.readings, self._rows)
+        clock = s.clock.ages(values, test or self.readings, self._rows)
         return s.path.level(clock * speed, unit, s.sign)
 
     def standardise(self, errors: np.ndarray) -> np.ndarray:
@@ -110,7 +110,7 @@ class Linearised:
         if self.structure.process is not None:
             return self._whiten(errors)
         observation = self.structure.observation
-        return observation.standardise(self.point, self.level, errors, self._readings, self._rows)
+        return observation.standardise(self.point, self.level, errors, self.readings, self._rows)
 
     def innovations(self, residuals: np.ndarray) -> np.ndarray:
         """Do the same for the readings themselves, whose steps under a process may be skewed."""
@@ -139,7 +139,7 @@ class Linearised:
         A random rate moves by the same score in every unit. Moving it by the same factor would
         build the units' own effects into the slope, and so hide them from a test.
         """
-        s, name = self.structure, self.structure.path._rate
+        s, name = self.structure, self.structure.path.rate_name
         if name in s.laws:
             scores = np.array([-_STEP, 0.0, _STEP])
             low, median, high = s.laws[name].from_normal(scores, *s.law_arguments(self.point, name))
@@ -180,7 +180,7 @@ class Linearised:
         return sparse.csr_array((columns.ravel(), where, starts), shape=(count, self.units * k))
 
     def _factor_population(self) -> None:
-        s, columns, offsets = self.structure, [], self._readings.offsets[:, self.unit]
+        s, columns, offsets = self.structure, [], self.readings.offsets[:, self.unit]
         self.slopes: dict[str, np.ndarray] = {}
         """Of each row in a shift of each free parameter of the path, as a lot would shift it."""
         for p in s.parameters:
@@ -195,7 +195,7 @@ class Linearised:
                 size = (
                     size
                     if p.low == 0
-                    else max(size, self._spread * s.scatter(self.point, self._readings))
+                    else max(size, self._spread * s.scatter(self.point, self.readings))
                 )
                 moved = lambda h, n=p.name, v=value, d=size: self._level({n: v + h * d})  # noqa: E731
                 columns.append(self._slope(moved))
@@ -215,9 +215,9 @@ class Linearised:
     def _shared_columns(self) -> np.ndarray:
         """Return the slopes in the normals of lots and occasions, and note their fitted part."""
         s, blocks = self.structure, [np.empty((0, len(self.unit)))]
-        for shared, size in s.shared_sizes(self._readings).items():
+        for shared, size in s.shared_sizes(self.readings).items():
             numbers, spread = np.arange(1, size + 1), s.value(self.point, shared.spread)
-            member = spread * (s.numbers(shared, self._readings)[self._rows] == numbers[:, None])
+            member = spread * (s.numbers(shared, self.readings)[self._rows] == numbers[:, None])
             blocks.append(
                 member * self.slopes[shared.of]
                 if shared.of

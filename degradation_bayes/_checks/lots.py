@@ -11,7 +11,7 @@ from degradation_bayes._checks.linearised import summing
 from degradation_bayes._checks.simulated import Sample, Setting, Test
 from degradation_bayes._checks.verdicts import NOT_APPLICABLE, NoVerdict
 from degradation_bayes._data.readings import Readings
-from degradation_bayes._results.base import Fitted
+from degradation_bayes._life.results.base import Fitted
 from degradation_bayes._spec.model import ModelSpec
 
 
@@ -69,8 +69,8 @@ def _keyword(model: ModelSpec, readings: Readings, column: str) -> str:
 
 def _with_groups(fit: Fitted, found: tuple[str, str]) -> Iterator[Trial]:
     (column, name), model = found, fit.model
-    keyword = _keyword(model, fit._readings, column)
-    others = [each for each in fit._structure.laws if each != name]
+    keyword = _keyword(model, fit.readings, column)
+    others = [each for each in fit.structure.laws if each != name]
     for names in ([name], *([name, other] for other in others)):
         with suppress(ValueError):
             yield model.replace(**{keyword: {**getattr(model, keyword), column: names}})

@@ -13,8 +13,8 @@ from degradation_bayes._checks.predictive_plots import plot_predictive
 from degradation_bayes._checks.residuals import level_draws
 from degradation_bayes._checks.rows import evenly, one_by_one, pooled_conditions
 from degradation_bayes._data.readings import Readings
-from degradation_bayes._results.base import Fitted, Result
-from degradation_bayes._results.intervals import LEVEL, Bounds, Estimates, from_draws, ranked, table
+from degradation_bayes._life.intervals import LEVEL, Bounds, Estimates, from_draws, ranked, table
+from degradation_bayes._life.results.base import Fitted, Result
 from degradation_bayes._spec.frozen import whole_number
 from degradation_bayes._spec.seam import ALL, Rows, Schedule
 from degradation_bayes._text import Block, Described
@@ -43,8 +43,8 @@ class Predictive(Described):
         self, draws: np.ndarray, schedule: Schedule, rows: Rows = ALL
     ) -> tuple[np.ndarray, np.ndarray]:
         """Return actual levels and readings as (draws, rows), on the scale of the path."""
-        s, rng = self._result._structure, np.random.default_rng(self.seed)
-        values = {name: sets[draws, None] for name, sets in self._result._sets.items()}
+        s, rng = self._result.structure, np.random.default_rng(self.seed)
+        values = {name: sets[draws, None] for name, sets in self._result.sets.items()}
         with np.errstate(all="ignore"):
             _, level, reading = s.draw(values, schedule, rng, rows)
         tau, offsets = schedule.tau[rows], schedule.offsets
@@ -66,9 +66,9 @@ class Predictive(Described):
 
         All of them share one simulated unit and error a draw, so that bands are smooth.
         """
-        s, draws = self._result._structure, np.arange(self._result._size)
+        s, draws = self._result.structure, np.arange(self._result.uncertainty.size)
         normals = np.random.default_rng([self.seed, 1]).standard_normal((len(draws), 1))
-        values = {name: sets[:, None] for name, sets in self._result._sets.items()}
+        values = {name: sets[:, None] for name, sets in self._result.sets.items()}
         standard = s.observation.law.from_normal(normals)
         rng = np.random.default_rng([self.seed, 4])
         shift = sum(
@@ -92,7 +92,7 @@ class Predictive(Described):
         Beside `estimate`, `lower` and `upper`, in the data's units, are the number of `readings`
         taken there, and how many are known to lie `below` and `above` the interval.
         """
-        r, model, bounds = self._design, self._result._model, Bounds(level)
+        r, model, bounds = self._design, self._result.model, Bounds(level)
         rows = np.flatnonzero(r.measured)
         keys = r.conditions if r.history is None else pd.DataFrame({"history": r.history + 1})
         keys = keys.set_axis(r.labels).join(r.groups[list(model.covariates)]).iloc[r.unit[rows]]
@@ -102,7 +102,7 @@ class Predictive(Described):
         cell, index = groups.ngroup().to_numpy(), groups.size().index
         first = rows[np.unique(cell, return_index=True)[1]]
         estimates = self._interval(r.tau[first], r.unit[first], bounds, r)
-        shown = Estimates(*map(self._result._structure.response.inverse, estimates))
+        shown = Estimates(*map(self._result.structure.response.inverse, estimates))
         frame = table(shown, index, bounds, "real", f"{self._source.lower()} predictive")
         low, high = reading_range(r, rows)
         outside = {"below": high < estimates.lower[cell], "above": low > estimates.upper[cell]}
@@ -118,15 +118,18 @@ class Predictive(Described):
         """
         import xarray as xr
 
-        r, chosen = self._design, evenly(self._result._size, whole_number(draws, "draws"))
+        r, chosen = (
+            self._design,
+            evenly(self._result.uncertainty.size, whole_number(draws, "draws")),
+        )
         rows = np.flatnonzero(r.measured)
         rows = rows[np.argsort(r.row[rows])]
         _, y = self._draw(chosen, r, rows)
         return xr.DataArray(
-            self._result._structure.response.inverse(y),
+            self._result.structure.response.inverse(y),
             dims=("draw", "row"),
             coords={"draw": chosen, "row": r.frame.index[r.row[rows]].to_flat_index().to_numpy()},
-            name=self._result._model.response,
+            name=self._result.model.response,
         )
 
     def plot(self, level: float = LEVEL) -> Figure:
@@ -157,14 +160,14 @@ class PosteriorPredictive(Predictive):
         the share of replicates above the data. A share near 0 or 1 marks a misfit.
         """
         fit, r, bounds = self._result, self._design, Bounds(level)
-        s, rng = fit._structure, np.random.default_rng([self.seed, 2])
+        s, rng = fit.structure, np.random.default_rng([self.seed, 2])
         group, names = pooled_conditions(r)
         rows = one_by_one(r, rng)
         rows = rows[self._before_stopping(group)[rows]]
-        draws = evenly(self._result._size, max(_CELLS // len(rows), _FEWEST_DRAWS))
+        draws = evenly(self._result.uncertainty.size, max(_CELLS // len(rows), _FEWEST_DRAWS))
         unit = r.unit[rows]
-        median = s.median_unit(s.local(fit._point, r.offsets[:, unit], lots={}))
-        centre = s.path.level(s.clock.ages(fit._point, r, rows), median, s.sign)
+        median = s.median_unit(s.local(fit.point, r.offsets[:, unit], lots={}))
+        centre = s.path.level(s.clock.ages(fit.point, r, rows), median, s.sign)
         centre = np.where(np.isfinite(centre), centre, 0.0)
         replicated = self._draw(draws, r, rows)[1] - centre
         observed = self._completed(rows, draws, rng) - centre
@@ -184,7 +187,7 @@ class PosteriorPredictive(Predictive):
         Units often leave because they have failed, so later readings are a biased sample.
         """
         r = self._design
-        if self._result._model.unit is None:
+        if self._result.model.unit is None:
             return np.ones(len(r.tau), dtype=bool)
         last = pd.Series(r.tau[r.starts[1:] - 1])
         # A unit that was lost at once should not leave the others with nothing to compare.
@@ -195,13 +198,13 @@ class PosteriorPredictive(Predictive):
         self, rows: np.ndarray, draws: np.ndarray, rng: np.random.Generator
     ) -> np.ndarray:
         """Return the readings, with the censored ones drawn afresh for each posterior draw."""
-        fit, s = self._result, self._result._structure
+        fit, s = self._result, self._result.structure
         low, high = reading_range(self._design, rows)
         hidden = low < high
         if not hidden.any():
             return low[None]
         level = level_draws(fit, rows[hidden], draws)
-        values = {name: sets[draws, None] for name, sets in fit._sets.items()}
+        values = {name: sets[draws, None] for name, sets in fit.sets.items()}
         sigma = s.observation.scale(values, level, self._design.tau[rows[hidden]])
         level = level + s.observation.shift(values, self._design, rows[hidden])
         ends = ((end[hidden] - level) / sigma for end in (low, high))
@@ -209,10 +212,10 @@ class PosteriorPredictive(Predictive):
         completed[:, hidden] = level + sigma * draw_between(s.observation.law, *ends, rng=rng)
         return completed
 
-    def _title(self) -> str:
+    def title(self) -> str:
         return f"Posterior predictive check (seed {self.seed})"
 
-    def _blocks(self) -> list[Block]:
+    def blocks(self) -> list[Block]:
         return [self._coverage(), "Distances from the median path:", self.statistics()]
 
 

@@ -9,9 +9,9 @@ import pandas as pd
 
 from degradation_bayes._checks.rows import evenly
 from degradation_bayes._data.conditions import Conditions, sort_by_condition
-from degradation_bayes._plots import style
-from degradation_bayes._plots.data import condition_looks, degradation_panels, draw_readings
-from degradation_bayes._results.intervals import Bounds
+from degradation_bayes._drawing import style
+from degradation_bayes._drawing.data import condition_looks, degradation_panels, draw_readings
+from degradation_bayes._life.intervals import Bounds
 from degradation_bayes._spec.seam import Schedule
 
 if TYPE_CHECKING:
@@ -26,8 +26,8 @@ _REACH = 2.0  # how far the panels follow a band beyond the data, in ranges of t
 
 def plot_predictive(check: Predictive, level: float) -> Figure:
     """Draw a panel for each condition."""
-    model, readings, bounds = check._result._model, check._design, Bounds(level)
-    s = model._structure
+    model, readings, bounds = check._result.model, check._design, Bounds(level)
+    s = model.structure
     conditions = sort_by_condition(model, readings.frame, [] if s.clock.changes else list(s.usual))
     if readings.history is not None:
         kinds = np.unique(readings.kinds_of_unit.T, axis=0, return_inverse=True)[1]

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from degradation_bayes._graph.priors import PriorSet
-from degradation_bayes._results.intervals import Sets
+from degradation_bayes._inference.graph.priors import PriorSet
+from degradation_bayes._life.intervals import Sets
 from degradation_bayes._spec.model import ModelSpec
 
 # Draws beyond these mean the same for any answer, and would overflow on the way to it.
@@ -18,4 +18,4 @@ def prior_sets(model: ModelSpec, priors: PriorSet, draws: int, seed: int) -> Set
     """Return sets of population values, drawn from the priors."""
     with np.errstate(over="ignore", under="ignore"):
         sets = priors.sample(draws, np.random.default_rng([seed, 3]))
-    return {p.name: np.clip(sets[p.name], *_LIMITS[p.scale]) for p in model._structure.parameters}
+    return {p.name: np.clip(sets[p.name], *_LIMITS[p.scale]) for p in model.structure.parameters}

@@ -10,11 +10,11 @@ import pandas as pd
 from degradation_bayes._checks.censored import chance_band, turnbull
 from degradation_bayes._checks.residuals import row_residuals
 from degradation_bayes._checks.rows import row_stresses
+from degradation_bayes._drawing import style
+from degradation_bayes._drawing.paper import Paper, probability_limits, probability_paper
 from degradation_bayes._errors import DegradationError, unknown
-from degradation_bayes._plots import style
-from degradation_bayes._plots.paper import Paper, probability_limits, probability_paper
-from degradation_bayes._results.base import Fitted
-from degradation_bayes._results.intervals import LEVEL
+from degradation_bayes._life.intervals import LEVEL
+from degradation_bayes._life.results.base import Fitted
 from degradation_bayes._spec.error_laws import ErrorLaw, Kind
 
 if TYPE_CHECKING:
@@ -60,12 +60,12 @@ def plot_residual_probability(fit: Fitted, ax: Axes | None = None) -> Axes:
 
 
 def _choices(fit: Fitted) -> list[str]:
-    s = fit._structure
-    return list(dict.fromkeys(["fitted", fit._model.time, *s.stresses, *s.groups.columns, "order"]))
+    s = fit.structure
+    return list(dict.fromkeys(["fitted", fit.model.time, *s.stresses, *s.groups.columns, "order"]))
 
 
 def _rows(fit: Fitted) -> pd.DataFrame:
-    r = fit._readings
+    r = fit.readings
     given = pd.DataFrame({"kind": r.kind, "count": r.count, "unit": r.unit}, index=r.row)
     given["place"] = np.arange(len(given))
     rows = row_residuals(fit).join(given[r.measured]).dropna(subset="standardised")
@@ -80,21 +80,21 @@ def _rows(fit: Fitted) -> pd.DataFrame:
 def _abscissa(
     fit: Fitted, rows: pd.DataFrame, against: str
 ) -> tuple[np.ndarray, style.AxisScale, str]:
-    s, r, label = fit._structure, fit._readings, style.label(fit._model, against)
-    if against == fit._model.time:
+    s, r, label = fit.structure, fit.readings, style.label(fit.model, against)
+    if against == fit.model.time:
         return r.frame[against].to_numpy()[rows.index], s.time, label
     if against in s.stresses:
         return row_stresses(s, r)[against][rows["place"]], s.relationships[against], label
     if against in r.groups:
         own = r.groups[against].to_numpy()[rows["unit"]]
-        levels = fit._model.levels.get(against)
+        levels = fit.model.levels.get(against)
         return (own if levels is None else pd.Index(levels).get_indexer(own)), "linear", label
     if against == "order":
         return rows.index.to_numpy() + 1, "linear", "Order in the data"
     return (
         rows["fitted"].to_numpy(),
         s.response,
-        f"Fitted {style.label(fit._model, fit._model.response)}",
+        f"Fitted {style.label(fit.model, fit.model.response)}",
     )
 
 
@@ -114,7 +114,7 @@ def _draw_against(ax: Axes, fit: Fitted, rows: pd.DataFrame, against: str) -> No
     sizes = look.pop("s")
     style.scale_axis(ax, "x", scale)
     style.scale_axis(ax, "y", "linear")
-    ax.axhline(float(fit._structure.observation.law.quantile(0.5)), color=style.INK, linewidth=0.9)
+    ax.axhline(float(fit.structure.observation.law.quantile(0.5)), color=style.INK, linewidth=0.9)
     for each, (symbol, name) in _MARKS.items():
         if (own := (kind == each).to_numpy()).any():
             paint: dict = {"facecolors": "none", "edgecolors": style.VERMILION, "linewidths": 1.0}
@@ -124,7 +124,7 @@ def _draw_against(ax: Axes, fit: Fitted, rows: pd.DataFrame, against: str) -> No
         ends = z[own], rows["standardised_upper"][own]
         widths = np.sqrt(sizes[own]) / 3
         ax.vlines(x[own], *ends, style.GREEN, label="interval", linewidths=widths, **look)
-    if levels := fit._model.levels.get(against):
+    if levels := fit.model.levels.get(against):
         ax.set_xticks(
             range(len(levels)), map(style.literal, levels), rotation=90 * (len(levels) > 6)
         )
@@ -137,8 +137,8 @@ def _draw_probability(ax: Axes, fit: Fitted, rows: pd.DataFrame) -> None:
     z, kind = rows["standardised"].to_numpy(), rows["kind"].to_numpy()
     high = np.where(kind == Kind.INTERVAL, rows.get("standardised_upper", z), z)
     low, high = np.where(kind == Kind.LEFT, -np.inf, z), np.where(kind == Kind.RIGHT, np.inf, high)
-    law = fit._structure.observation.law
-    draw_probability(ax, low, high, rows["count"].to_numpy(), law, fit._model.error)
+    law = fit.structure.observation.law
+    draw_probability(ax, low, high, rows["count"].to_numpy(), law, fit.model.error)
     style.label_axes(ax, _LABEL)
 
 

@@ -15,7 +15,7 @@ from degradation_bayes._checks.linearised import Linearised, Split, summing
 from degradation_bayes._checks.residuals import MIN_FREEDOM
 from degradation_bayes._checks.rows import one_by_one
 from degradation_bayes._checks.verdicts import NOT_RUN, PASS, WARN, NoVerdict, Verdict
-from degradation_bayes._results.base import Fitted
+from degradation_bayes._life.results.base import Fitted
 from degradation_bayes._spec.error_laws import Normal
 
 ALPHA = 0.005
@@ -32,7 +32,7 @@ class Setting:
     """The readings of a fit, one a row however they were counted, and their linear model."""
 
     def __init__(self, fit: Fitted, rng: np.random.Generator) -> None:
-        self.fit, self.model, self.readings = fit, fit._model, fit._readings
+        self.fit, self.model, self.readings = fit, fit.model, fit.readings
         self.rows = one_by_one(self.readings, rng)
         self.linear = linear = Linearised(fit, self.rows)
         self.unit, self.tau = linear.unit, linear.tau

@@ -64,13 +64,13 @@ class Checks(Described):
     def __bool__(self) -> bool:
         return self.ok
 
-    def _title(self) -> str:
+    def title(self) -> str:
         found = [v.verdict for v in self._verdicts.values()]
         parts = [counted(found.count(WARN), "warning"), f"{found.count(PASS)} passed"]
         parts += [f"{found.count(v)} {v}" for v in (NOT_RUN, NOT_APPLICABLE) if v in found]
         return f"Model checks: {', '.join(parts)}."
 
-    def _blocks(self) -> list[Block]:
+    def blocks(self) -> list[Block]:
         lines, widest = [], max(map(len, self._verdicts))
         for name, v in self._verdicts.items():
             head = f"{name:{widest}}  {v.verdict:{len(NOT_APPLICABLE)}}  "
@@ -81,7 +81,7 @@ class Checks(Described):
 
     def _repr_html_(self) -> str:
         shown = self.table.assign(p_value=lambda frame: frame["p_value"].map(_p_text))
-        return as_html(self._title(), [f"Verdict: {self.verdict}", shown])
+        return as_html(self.title(), [f"Verdict: {self.verdict}", shown])
 
 
 def _p_text(p: float, form: str = "{}") -> str:

@@ -21,7 +21,7 @@ from degradation_bayes._checks.variants import (
 )
 from degradation_bayes._checks.verdicts import NOT_APPLICABLE, NOT_RUN, NoVerdict
 from degradation_bayes._data.readings import Readings
-from degradation_bayes._results.base import Fitted
+from degradation_bayes._life.results.base import Fitted
 from degradation_bayes._spec.parameters import acceleration_name
 
 _DEGREE = 3
@@ -177,22 +177,22 @@ class Acceleration(Test):
 
 def _other_paths(fit: Fitted, _: None) -> Iterator[Trial]:
     model = fit.model
-    bent = (round(fit._structure.time.power * k, 3) for k in _BENDS)
+    bent = (round(fit.structure.time.power * k, 3) for k in _BENDS)
     times: list[str | float] = ["identity", "sqrt", *bent]
     own = [Shape(model.path, model.response_transform, time) for time in times]
     yield from in_shapes(model, dict.fromkeys([*usual_shapes(model), *own]))
     yield from with_one_more_random(model)
-    for name in model.fixed.keys() & set(fit._structure.path.parameters) - {"initial"}:
+    for name in model.fixed.keys() & set(fit.structure.path.parameters) - {"initial"}:
         yield model.replace(fixed={n: v for n, v in model.fixed.items() if n != name})
 
 
 def _other_rates(fit: Fitted, _: None) -> Iterator[Trial]:
     yield from other_relationships(fit.model)
-    readings = fit._readings
+    readings = fit.readings
     if readings.history is not None:
         return
     group, names = pooled_conditions(readings)
-    speed = fit._structure.log_acceleration(fit._point, readings.offsets)
+    speed = fit.structure.log_acceleration(fit.point, readings.offsets)
     harshest = group[np.argmax(np.where(group >= 0, speed, -np.inf))]
     rows = np.flatnonzero(group[readings.unit] == harshest)
     yield Without(rows, f"the harshest condition ({names[harshest]})")

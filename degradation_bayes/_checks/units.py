@@ -15,7 +15,7 @@ from degradation_bayes._checks.simulated import (
 )
 from degradation_bayes._checks.verdicts import NOT_APPLICABLE, NOT_RUN, NoVerdict
 from degradation_bayes._data.frames import listed
-from degradation_bayes._results.base import Fitted
+from degradation_bayes._life.results.base import Fitted
 
 _FEWEST_UNITS = 5
 _TOO_FEW = (
@@ -110,11 +110,11 @@ class OutlyingUnits(Test):
 
 
 def _unit_names(fit: Fitted, units: np.ndarray) -> str:
-    return f"{fit.model.unit} {listed(fit._readings.labels[units], 5)}"
+    return f"{fit.model.unit} {listed(fit.readings.labels[units], 5)}"
 
 
 def _without_units(fit: Fitted, units: np.ndarray) -> Iterator[Trial]:
-    yield Without(np.flatnonzero(np.isin(fit._readings.unit, units)), _unit_names(fit, units))
+    yield Without(np.flatnonzero(np.isin(fit.readings.unit, units)), _unit_names(fit, units))
 
 
 def _other_laws(fit: Fitted, _: None) -> Iterator[Trial]:

@@ -8,12 +8,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from degradation_bayes._classical.likelihood import find_maximum
-from degradation_bayes._classical.maximum_likelihood import MaximumLikelihood
-from degradation_bayes._classical.modes import highest_maximum
 from degradation_bayes._data.design import prepare
-from degradation_bayes._graph.pilot import pilot
-from degradation_bayes._likelihood.marginal import unit_log_likelihood
+from degradation_bayes._inference.graph.pilot import pilot
+from degradation_bayes._inference.likelihood.marginal import unit_log_likelihood
+from degradation_bayes._inference.ml.likelihood import find_maximum
+from degradation_bayes._inference.ml.modes import highest_maximum
+from degradation_bayes._life.results.maximum_likelihood import MaximumLikelihood
 from degradation_bayes._spec.error_laws import Kind
 from degradation_bayes._spec.group_keywords import DEFAULTS
 from degradation_bayes._spec.increments import PROCESSES
@@ -77,7 +77,7 @@ def rough_aic(model: ModelSpec, data: pd.DataFrame) -> float:
     with suppress(*FAILURES):
         model, readings = prepare(model, data, quiet=True)
         s, values, exact = (
-            model._structure,
+            model.structure,
             pilot(model, readings).values,
             readings.kind == Kind.EXACT,
         )
@@ -90,13 +90,13 @@ def rough_aic(model: ModelSpec, data: pd.DataFrame) -> float:
 
 def usual_law(model: ModelSpec, name: str) -> str:
     """Return the law that keeps a parameter in its range, and the model free of units."""
-    signed = name == "exponent" or name not in model._structure.path.positive
+    signed = name == "exponent" or name not in model.structure.path.positive
     return "normal" if signed else "lognormal"
 
 
 def reshaped[M: ModelSpec](model: M, shape: Shape) -> M:
     """Return a model with another shape, in which units differ in the same kinds of way."""
-    old = model._structure
+    old = model.structure
     fixed = {name: v for name, v in model.fixed.items() if name not in old.path.parameters}
     names = (shape.path if isinstance(shape.path, Path) else PATHS[shape.path]).parameters
 
@@ -118,7 +118,7 @@ def reshaped[M: ModelSpec](model: M, shape: Shape) -> M:
     if "initial" in model.fixed and "initial" in names:
         start = old.response.inverse(model.fixed["initial"])
         scale = transform(shape.response_transform, "response_transform")
-        if not scale.allows(start) or (start <= 0 and "initial" in new._structure.path.positive):
+        if not scale.allows(start) or (start <= 0 and "initial" in new.structure.path.positive):
             raise ValueError(f"It cannot start at {start + 0:g}.")
         fixed["initial"] = float(f"{scale.forward(start):.15g}")
     return new.replace(fixed=fixed, random={n: usual_law(new, n) for n in alike(model.random)})
@@ -159,7 +159,7 @@ def with_processes[M: ModelSpec](model: M) -> Iterator[M]:
 
 def with_one_more_random[M: ModelSpec](model: M) -> Iterator[M]:
     """Yield the model with each common parameter of its path random in turn."""
-    for name in model._structure.path.parameters if model.unit is not None else ():
+    for name in model.structure.path.parameters if model.unit is not None else ():
         if name not in model.random and name not in model.fixed:
             yield from with_keywords(model, random={**model.random, name: usual_law(model, name)})
 
@@ -176,7 +176,7 @@ def other_relationships[M: ModelSpec](model: M) -> Iterator[M]:
 
 def changes(old: ModelSpec, new: ModelSpec) -> str:
     """Write the keywords that turn one model into another."""
-    before, after = old._to_dict(), new._to_dict()
+    before, after = old.to_dict(), new.to_dict()
     after |= {key: DEFAULTS[key] for key in DEFAULTS if key in before and key not in after}
     keys = [
         k for k in after if k not in ("priors", "reference", "levels") and after[k] != before.get(k)

@@ -9,8 +9,8 @@ import numpy as np
 from degradation_bayes._checks.causes import Cause, Trial
 from degradation_bayes._checks.residuals import row_residuals
 from degradation_bayes._checks.variants import with_keywords, with_processes
+from degradation_bayes._life.results.base import Fitted
 from degradation_bayes._numerics.groups import centred
-from degradation_bayes._results.base import Fitted
 
 _WALK = (-0.25, 0.3)
 """Correlations of successive steps. Independent errors give -0.5, and a smooth misfit nearly 1."""
@@ -21,7 +21,7 @@ def is_walk(fit: Fitted) -> bool:
     """Say whether a path's residuals move by independent steps, beyond what all units share."""
     if fit.model.process or fit.model.unit is None or not any(with_processes(fit.model)):
         return False
-    r = fit._readings
+    r = fit.readings
     residual = row_residuals(fit)["residual"].loc[r.row].to_numpy()
     moves = np.flatnonzero((np.diff(r.unit) == 0) & (np.diff(r.tau) > 0)) + 1
     steps = (residual[moves] - residual[moves - 1]) / np.sqrt(r.tau[moves] - r.tau[moves - 1])

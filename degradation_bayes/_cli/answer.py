@@ -13,13 +13,13 @@ import pandas as pd
 from degradation_bayes._cli import more
 from degradation_bayes._cli.console import Status, complain, worded
 from degradation_bayes._cli.output import Folder
+from degradation_bayes._drawing.paper import find_paper
 from degradation_bayes._errors import DegradationError
-from degradation_bayes._plots.paper import find_paper
-from degradation_bayes._report.tables import Answers, closed_ends
-from degradation_bayes._results.answer import in_words
-from degradation_bayes._results.questions import condition_text
-from degradation_bayes._saving.atomic import replacing
-from degradation_bayes._saving.question import KEYS, Question, with_files
+from degradation_bayes._life.results.answer import in_words
+from degradation_bayes._life.results.questions import condition_text
+from degradation_bayes._output.report.tables import Answers, closed_ends
+from degradation_bayes._output.saving.atomic import replacing
+from degradation_bayes._output.saving.question import KEYS, Question, with_files
 from degradation_bayes._text import WIDTH, Block, Lines, as_text, number
 
 SAVED_FIT = "fit.nc"
@@ -111,7 +111,7 @@ class Answer:
             lead.append(f"Verdict: {checks.verdict}")
         self.say(textwrap.fill(words.question, WIDTH), [*lead, side_by_side(cdf, quantiles)])
         where = life._where() if life._steps else condition_text(life.at)
-        title = f"{life._title()}{where}, by {life.basis} degradation"
+        title = f"{life.title()}{where}, by {life.basis} degradation"
         self.say(
             title,
             [
@@ -152,7 +152,7 @@ class Answer:
     def _draw(self, life: Any, asked: Question, span: tuple[float, float], folder: Folder) -> None:
         from matplotlib.figure import Figure
 
-        from degradation_bayes._plots.style import SIZE
+        from degradation_bayes._drawing.style import SIZE
 
         figure = Figure(SIZE, layout="constrained")
         life.plot(asked.paper, times=span, level=asked.level, side=asked.side, ax=figure.subplots())

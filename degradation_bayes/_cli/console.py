@@ -24,8 +24,8 @@ COMMAND: ContextVar[str] = ContextVar("command", default="fit")
 def worded(message: str) -> str:
     """Return one of the library's messages as the user of the running command would type it."""
     from degradation_bayes._cli.parser import READING_OPTIONS
-    from degradation_bayes._saving.analysis import KEYS_BY_TABLE as tables
-    from degradation_bayes._saving.toml_words import reworded
+    from degradation_bayes._output.saving.analysis import KEYS_BY_TABLE as tables
+    from degradation_bayes._output.saving.toml_words import reworded
 
     if COMMAND.get() == "plan":
         return reworded(message, {"plan": ("at", "start", "length", "seed")} | tables)

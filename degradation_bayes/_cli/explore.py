@@ -6,7 +6,7 @@ from pathlib import Path
 from degradation_bayes._cli.console import Status, worded
 from degradation_bayes._cli.output import Folder
 from degradation_bayes._cli.starter import search, start_from
-from degradation_bayes._saving.atomic import replacing
+from degradation_bayes._output.saving.atomic import replacing
 from degradation_bayes._text import as_text
 
 
@@ -18,8 +18,8 @@ def run(arguments: argparse.Namespace) -> Status:
         folder = Folder(Path(arguments.out).expanduser(), names, arguments.overwrite)
         folder.check([arguments.data])
     found = search(start_from(arguments), arguments, arguments.p)
-    blocks = found._blocks(None) if arguments.verbose else found._blocks()
-    print(as_text(found._title(), [worded(b) if isinstance(b, str) else b for b in blocks]))
+    blocks = found.blocks(None) if arguments.verbose else found.blocks()
+    print(as_text(found.title(), [worded(b) if isinstance(b, str) else b for b in blocks]))
     if folder is not None:
         from matplotlib.figure import Figure
 

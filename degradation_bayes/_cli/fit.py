@@ -17,7 +17,7 @@ from degradation_bayes._errors import DegradationError
 from degradation_bayes._joint.analysis import read_joint
 from degradation_bayes._joint.model import Joint
 from degradation_bayes._model import Model
-from degradation_bayes._saving.analysis import (
+from degradation_bayes._output.saving.analysis import (
     FIT_KEYS,
     METHODS,
     Analysis,
@@ -63,7 +63,7 @@ def run(arguments: argparse.Namespace) -> Status:
     if not arguments.no_report:
         checks = fit.check()
         verdict = [] if answerable else [f"Verdict: {checks.verdict}"]
-        told.say(checks._title(), [*verdict, *checks.problems], detail=answerable)
+        told.say(checks.title(), [*verdict, *checks.problems], detail=answerable)
         if answerable and question.has_condition(settled):
             options = {"command": arguments.typed, **analysis.tables["report"], **question.page}
             fit.report(folder.path / "report.html", question.threshold, **options)
@@ -106,9 +106,9 @@ def _summarise(told: answer.Answer, level: float, detail: bool) -> None:
     summary = told.fit.summary(level)
     blocks = [
         summary.rename_axis(index=None, columns=None) if _is_summary(block, summary) else block
-        for block in told.fit._blocks()
+        for block in told.fit.blocks()
     ]
-    told.say(told.fit._title(), [*blocks, f"lower and upper: {summary.attrs['bounds']}."], detail)
+    told.say(told.fit.title(), [*blocks, f"lower and upper: {summary.attrs['bounds']}."], detail)
     told.table("summary.csv", summary)
 
 

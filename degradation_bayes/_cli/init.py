@@ -43,10 +43,10 @@ def run(arguments: argparse.Namespace) -> Status:
         complain("warning", f"The model is only a straight line. {error}")
         ranking = ["# No model could be fitted, so this straight line is a guess."]
     else:
-        best = found.best._to_dict()
+        best = found.best.to_dict()
         model = {key: value for key, value in model.items() if key not in _CHOSEN}
         model |= {key: best[key] for key in _CHOSEN if best[key] and best[key] != "identity"}
-        told = as_text(found._title(), found._blocks(3)[:2])
+        told = as_text(found.title(), found.blocks(3)[:2])
         print(f"{worded(told)}\n")
         ranking = [f"# {_toml(line)[1:-1]}".rstrip() for line in told.splitlines()]
     settings = {"file": _relative(source, target.parent)}

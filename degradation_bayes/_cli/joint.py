@@ -14,7 +14,7 @@ from degradation_bayes._cli import answer
 from degradation_bayes._errors import DegradationError
 from degradation_bayes._joint.life import checked_question
 from degradation_bayes._joint.report import SystemAnswers
-from degradation_bayes._saving.question import Question, as_threshold
+from degradation_bayes._output.saving.question import Question, as_threshold
 from degradation_bayes._text import WIDTH, Block
 
 _SINGLE = ("life", "vary", "other_modes")
@@ -67,7 +67,7 @@ class Asked:
         tables = answer.side_by_side(found.cdf, found.quantiles)
         told.say(textwrap.fill(words.question, WIDTH), [*lead, tables])
         for name in ("cdf", "quantiles", "shares"):
-            told.table(f"{name}.csv", getattr(found, name), question=life._title() + life._where())
+            told.table(f"{name}.csv", getattr(found, name), question=life.title() + life._where())
         told.finish_life(life, q, None, found.cdf)
 
     def report(self, fit: Any, path: Path, command: str, options: Mapping[str, Any]) -> None:

@@ -9,12 +9,12 @@ import pandas as pd
 
 from degradation_bayes._data.reading import read_data
 from degradation_bayes._errors import DegradationError
-from degradation_bayes._lifetimes.first_of import first_of
-from degradation_bayes._lifetimes.fit import fit_lifetimes
+from degradation_bayes._life.lifetimes.first_of import first_of
+from degradation_bayes._life.lifetimes.fit import fit_lifetimes
 from degradation_bayes._loading import load_fit
-from degradation_bayes._report.tables import OPPOSITE
-from degradation_bayes._saving.question import Question
-from degradation_bayes._saving.toml_tables import TEXT, WHOLE, checked
+from degradation_bayes._output.report.tables import OPPOSITE
+from degradation_bayes._output.saving.question import Question
+from degradation_bayes._output.saving.toml_tables import TEXT, WHOLE, checked
 
 FILES = tuple(
     f"{name}.csv"

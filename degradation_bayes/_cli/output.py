@@ -10,7 +10,7 @@ from pathlib import Path
 import pandas as pd
 
 from degradation_bayes._errors import DegradationError
-from degradation_bayes._saving.atomic import replacing
+from degradation_bayes._output.saving.atomic import replacing
 
 # A spreadsheet may also start a new cell after a semicolon, a tab or a line break.
 _FORMULA = re.compile(r"(?:^|[;\t\r\n])[\s\"]*+([-=+@＝＋－＠])?")

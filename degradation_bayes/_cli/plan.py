@@ -14,9 +14,9 @@ from degradation_bayes._cli.output import Folder
 from degradation_bayes._errors import DegradationError, unknown
 from degradation_bayes._loading import load_fit
 from degradation_bayes._model import Model
-from degradation_bayes._saving.analysis import about, read_analysis, read_tables
-from degradation_bayes._saving.question import as_threshold
-from degradation_bayes._saving.toml_tables import (
+from degradation_bayes._output.saving.analysis import about, read_analysis, read_tables
+from degradation_bayes._output.saving.question import as_threshold
+from degradation_bayes._output.saving.toml_tables import (
     ANYTHING,
     NUMBER,
     TABLE,
@@ -89,7 +89,7 @@ def run(arguments: argparse.Namespace) -> Status:
         folder.clear()
     told = Answer(values, folder, "plan.txt")
     for name, finding in findings:
-        told.say(finding._title(), finding._blocks())
+        told.say(finding.title(), finding.blocks())
         if name in _SEARCHES:
             figures = {"std_error": finding.standard_error, "cost": finding.cost}
             told.table(f"{name}.csv", finding.plan.table.assign(**figures))

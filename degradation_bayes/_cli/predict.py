@@ -30,7 +30,7 @@ def run(arguments: argparse.Namespace) -> Status:
     if several:
         asked = Asked(arguments, remembered, fit.model, next(iter(fit.data.values())), Path())
     else:
-        question = answer.asked(arguments, remembered, fit.model.time, fit._readings.frame)
+        question = answer.asked(arguments, remembered, fit.model.time, fit.readings.frame)
         question.check(fit.model)
     if arguments.out is not None:
         folder = Folder(Path(arguments.out).expanduser(), answer.FILES, arguments.overwrite)
@@ -41,5 +41,5 @@ def run(arguments: argparse.Namespace) -> Status:
         asked.tell(told, checked=True)
     else:
         told.failure(question)
-    told.say(fit._title(), [fit._data_text(), *fit.notes], detail=True)
+    told.say(fit.title(), [fit.data_text(), *fit.notes], detail=True)
     return told.finish()

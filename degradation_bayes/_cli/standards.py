@@ -12,9 +12,9 @@ from degradation_bayes._cli.console import Status, worded
 from degradation_bayes._cli.output import Folder
 from degradation_bayes._data.reading import read_data
 from degradation_bayes._errors import DegradationError
-from degradation_bayes._saving.analysis import DATA_KEYS, Analysis, about, read_tables
-from degradation_bayes._saving.atomic import replacing
-from degradation_bayes._saving.toml_tables import ANYTHING, checked
+from degradation_bayes._output.saving.analysis import DATA_KEYS, Analysis, about, read_tables
+from degradation_bayes._output.saving.atomic import replacing
+from degradation_bayes._output.saving.toml_tables import ANYTHING, checked
 from degradation_bayes._spec.model import ModelSpec
 from degradation_bayes._text import as_text
 
@@ -45,9 +45,7 @@ def run(arguments: argparse.Namespace) -> Status:
     if name == "thermal_index":
         settings.setdefault("life", "100000h")
     study = procedure(_data(source, tables, settings), **settings)
-    text = as_text(
-        study._title(), [worded(b) if isinstance(b, str) else b for b in study._blocks()]
-    )
+    text = as_text(study.title(), [worded(b) if isinstance(b, str) else b for b in study.blocks()])
     print(text)
     if folder is not None:
         from matplotlib.figure import Figure

@@ -86,7 +86,7 @@ def _condition_of_use(
             f"levels of it, add --stresses {shlex.quote(name)}; if not, leave it out of --at."
         )
     if at:
-        prepare(ModelSpec(**model), data, quiet=True)[0]._structure.offsets(at)
+        prepare(ModelSpec(**model), data, quiet=True)[0].structure.offsets(at)
     return at
 
 

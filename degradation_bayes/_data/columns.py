@@ -111,7 +111,7 @@ def model_columns(model: ModelSpec, data: pd.DataFrame) -> pd.DataFrame:
     ]
     if isinstance(model.varying_stress, str):
         readers.append((model.varying_stress, partial(_identifiers, what="its history")))
-    others = [name for name in model._columns() if name not in dict(readers)]
+    others = [name for name in model.columns() if name not in dict(readers)]
     readers += [(name, partial(_identifiers, what="its lot or occasion")) for name in others]
     if model.varying_stress:
         data = _filled(model, data)
@@ -137,11 +137,11 @@ def model_columns(model: ModelSpec, data: pd.DataFrame) -> pd.DataFrame:
 def _filled(model: ModelSpec, data: pd.DataFrame) -> pd.DataFrame:
     """Give the rows that only record a stress their unit's other cells, which they do not need."""
     own = (model.time, model.response, model.response_upper, model.censoring, model.failed)
-    own += (model._history_column, *model.acceleration)  # type: ignore[assignment]
+    own += (model.history_column, *model.acceleration)  # type: ignore[assignment]
     read = data[find_column(data, model.response)].notna().to_numpy()
     unit = 0 * read if model.unit is None else data[find_column(data, model.unit)].to_numpy()
     data = data.copy(deep=False)
-    for name in (find_column(data, name) for name in model._columns() if name not in own):
+    for name in (find_column(data, name) for name in model.columns() if name not in own):
         filled = data[name].groupby(unit).transform("first").ffill().bfill()
         data[name] = data[name].where(read | data[name].notna(), filled).infer_objects()
     return data
@@ -163,7 +163,7 @@ def _check_times(model: ModelSpec, frame: pd.DataFrame) -> None:
 
 
 def _check_responses(model: ModelSpec, frame: pd.DataFrame) -> None:
-    transform, response = model._structure.response, frame[model.response]
+    transform, response = model.structure.response, frame[model.response]
     interval = np.zeros(len(frame), dtype=bool)
     if model.censoring is not None:
         interval = (frame[model.censoring] == "interval").to_numpy()
@@ -191,7 +191,7 @@ def _check_responses(model: ModelSpec, frame: pd.DataFrame) -> None:
 
 def _check_stresses(model: ModelSpec, frame: pd.DataFrame) -> None:
     aged = frame[model.time].to_numpy() > model.time_origin
-    for name, relationship in model._structure.relationships.items():
+    for name, relationship in model.structure.relationships.items():
         stress = frame[name]
         refuse(
             stress,

@@ -46,7 +46,7 @@ def _new(readings: Readings, messages: Iterator[str | None]) -> tuple[str, ...]:
 
 
 def check_spread(model: ModelSpec, readings: Readings) -> None:
-    s, measured = model._structure, readings.measured
+    s, measured = model.structure, readings.measured
     tau = readings.tau[measured]
     free = [name for name in s.path.parameters if name not in s.fixed]
     if not tau.any() or (np.ptp(tau) == 0 and len(free) > 1):
@@ -80,7 +80,7 @@ def check_stress_levels(model: ModelSpec, readings: Readings) -> None:
             continue
         remedy = f"or, if it is known, fix it: fixed={{{coefficient!r}: ...}}."
         if np.ptp(offsets) == 0:
-            level = readings.stresses(model._structure)[name].iloc[0]
+            level = readings.stresses(model.structure)[name].iloc[0]
             raise DegradationError(
                 f"Column {name!r} has one stress level only ({level:g}), so its effect cannot be "
                 f"estimated. Add data at another level, remove it from acceleration, {remedy}"
@@ -103,7 +103,7 @@ def slips(model: ModelSpec, readings: Readings) -> Iterator[str | None]:
         yield traps.ids_alike(frame, model.unit)
         yield None if model.varying_stress else starts.late_entries(model, readings)
     for name, relationship in model.acceleration.items():
-        tested = readings.stresses(model._structure)[name]
+        tested = readings.stresses(model.structure)[name]
         yield scales.tested_slip(name, relationship, tested, model.reference[name])
 
 
@@ -124,7 +124,7 @@ def _concerns(model: ModelSpec, readings: Readings, data: pd.DataFrame) -> Itera
         if model.count is None and again.any():
             yield traps.copied_readings(frame, model.unit, model.time, model.response)
         yield _misjudged_units(model, readings)
-    if _trend(model, readings) * model._structure.sign < -2:
+    if _trend(model, readings) * model.structure.sign < -2:
         other = "decreasing" if model.direction == "increasing" else "increasing"
         yield (
             f"Column {model.response!r} is {other} with {model.time!r}, but the model says "

@@ -30,7 +30,7 @@ def with_groups[M: ModelSpec](model: M, rows: pd.DataFrame, afresh: bool) -> tup
 
     Levels that are settled stay, unless `afresh`: a fit takes those that its own data have.
     """
-    groups, found = model._structure.groups, {}
+    groups, found = model.structure.groups, {}
     levels, reference = dict(model.levels), dict(model.reference)
     for name in groups.columns:
         column = rows[name]
@@ -76,7 +76,7 @@ def _check_nested(model: ModelSpec, units: pd.Series, groups: Mapping[str, np.nd
 
 def with_scatter_reference[M: ModelSpec](model: M, rows: pd.DataFrame) -> M:
     """Settle where sigma holds: by default at the geometric mean, to two digits."""
-    observation = model._structure.observation
+    observation = model.structure.observation
     if not isinstance(observation, PowerOfTime) or observation.column in model.reference:
         return model
     sizes = rows[observation.column].abs().to_numpy()
@@ -95,7 +95,7 @@ def occasions(model: ModelSpec, rows: pd.DataFrame, stresses: pd.DataFrame) -> n
 
 def check_scatter(model: ModelSpec, readings: Readings) -> None:
     """Refuse rows to which the model's errors give no density."""
-    s, r, frame = model._structure, readings, readings.frame
+    s, r, frame = model.structure, readings, readings.frame
     rows = np.flatnonzero(r.measured)
 
     def flagged(bad: np.ndarray) -> np.ndarray:
@@ -123,7 +123,7 @@ def check_scatter(model: ModelSpec, readings: Readings) -> None:
 
 def check_groups(model: ModelSpec, readings: Readings) -> None:
     """Refuse data that cannot show the effects that the model has."""
-    s, r, lot = model._structure, readings, model._structure.groups.lot
+    s, r, lot = model.structure, readings, model.structure.groups.lot
     if lot is not None:
         lots = r.groups[lot].nunique()
         if lots < 2:
@@ -165,7 +165,7 @@ def _specimens(model: ModelSpec, readings: Readings) -> int:
 
 
 def _check_covariates(model: ModelSpec, r: Readings) -> None:
-    groups, aged = model._structure.groups, r.total(r.tau) > 0
+    groups, aged = model.structure.groups, r.total(r.tau) > 0
     for name, shifted in model.covariates.items():
         own = r.groups[name]
         if own.nunique() < 2:

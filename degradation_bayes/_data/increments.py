@@ -20,7 +20,7 @@ _NOISY = "If readings have an error, add measurement_error=True"
 
 def with_start[M: ModelSpec](model: M, frame: pd.DataFrame, notes: list[str]) -> M:
     """Fix a process's start if every unit is read there alike: nothing is left to estimate."""
-    s = model._structure
+    s = model.structure
     stated = (*model.fixed, *model.random, *model.priors, *s.groups.shifted)
     starts = frame[model.response][frame[model.time] == s.origin].dropna()
     alike = starts.nunique() == 1 and (len(starts) > 1 or not model.measurement_error)
@@ -34,7 +34,7 @@ def with_start[M: ModelSpec](model: M, frame: pd.DataFrame, notes: list[str]) ->
 
 def check_steps(model: ModelSpec, readings: Readings) -> None:
     """Refuse exact readings that the process cannot give."""
-    s, r, frame = model._structure, readings, readings.frame
+    s, r, frame = model.structure, readings, readings.frame
     if s.process is None or s.process.noisy:
         return
 

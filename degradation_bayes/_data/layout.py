@@ -19,7 +19,7 @@ def laid_out[M: ModelSpec](model: M, plan: Plan) -> tuple[M, pd.DataFrame, Sched
 
     A column of occasions that the plan does not give numbers each condition and time.
     """
-    lot = model._structure.groups.lot
+    lot = model.structure.groups.lot
     if lot is not None:
         if any(lot not in group.at for group in plan.groups):
             raise DegradationError(
@@ -33,12 +33,12 @@ def laid_out[M: ModelSpec](model: M, plan: Plan) -> tuple[M, pd.DataFrame, Sched
     exact = model.process and model.unit and not model.measurement_error
     for group in plan.groups if model.autocorrelation or exact else ():
         check_distinct(np.array(group.times))
-    s = model._structure
-    own = (model.time, model._history_column, *s.stresses, *s.groups.columns)
+    s = model.structure
+    own = (model.time, model.history_column, *s.stresses, *s.groups.columns)
     extra = [name for name in occasion_columns(model) if name not in own]
     conditions, offsets, profiles = [], [], []
     for group in plan.groups:
-        at = {n: v for n, v in group.at.items() if n not in (*extra, model._history_column)}
+        at = {n: v for n, v in group.at.items() if n not in (*extra, model.history_column)}
         steps = planned_steps(model, group)
         at = at if steps is None else steps.beside(s, at)[0]
         unaged = group.times[-1] <= s.origin and not at.keys() & s.stresses
@@ -90,7 +90,7 @@ def with_changes(
 ) -> pd.DataFrame:
     """Give simulated rows their stresses, and add a row for each change between two readings."""
     assert test.history is not None
-    s, column, parts = model._structure, str(model._history_column), []
+    s, column, parts = model.structure, str(model.history_column), []
     for number, rows in frame.groupby(test.history[unit]):
         profile, ends = test.profiles[number], rows.groupby(column)[model.time].max()
         changes = pd.DataFrame({model.time: s.origin + profile.starts[1:]})

@@ -53,8 +53,8 @@ class Histories:
     """The profiles that a table's rows state: a row's stress has held since the row before it."""
 
     def __init__(self, model: ModelSpec, frame: pd.DataFrame) -> None:
-        self._s = s = model._structure
-        column, time = model._history_column, frame[model.time].to_numpy() - s.origin
+        self._s = s = model.structure
+        column, time = model.history_column, frame[model.time].to_numpy() - s.origin
         owner = np.zeros(len(frame), int) if column is None else pd.factorize(frame[column])[0]
         stresses = frame[list(s.stresses)]
         known = stresses.notna().any(axis=1).to_numpy() & (time > 0)
@@ -99,9 +99,9 @@ class Histories:
 
 
 def _two_values(model: ModelSpec) -> str:
-    if model._history_column is not None:
+    if model.history_column is not None:
         return (
-            f"the same {model._history_column} has another value at that time. A row's stress is "
+            f"the same {model.history_column} has another value at that time. A row's stress is "
             "the one that has held until then, so keep one."
         )
     return (

@@ -196,10 +196,10 @@ class Plan(Described):
         stressed = any(group.at or group.history for group in self.groups)
         return (", " if stressed else ",").join(map(text, self.groups))
 
-    def _title(self) -> str:
+    def title(self) -> str:
         return f"Plan: {self.measurements:,} measurements, the last at {self.length:g}"
 
-    def _blocks(self) -> list[Block]:
+    def blocks(self) -> list[Block]:
         return [self.table]
 
 

@@ -137,7 +137,7 @@ def read[M: ModelSpec](model: M, data: pd.DataFrame, afresh: bool = False) -> tu
     notes: list[str] = []
     model = increments.with_start(model, frame, notes) if afresh else model
     concerns: list[str] = []
-    tau = model._structure.tau(frame[model.time].to_numpy())
+    tau = model.structure.tau(frame[model.time].to_numpy())
     kind = np.zeros(len(frame), dtype=np.int64)
     if model.censoring is not None:
         kind = frame[model.censoring].map(KINDS).to_numpy(np.int64)
@@ -164,7 +164,7 @@ def read[M: ModelSpec](model: M, data: pd.DataFrame, afresh: bool = False) -> tu
     if model.unit is not None and len(lost := pd.Index(frame[model.unit]).difference(labels)):
         concerns.append(f"Left out {counted(len(lost), 'unit')} with no reading: {listed(lost)}.")
 
-    s = model._structure
+    s = model.structure
     y = upper = s.response.forward(frame[model.response].to_numpy()[row])
     if model.response_upper is not None:
         ends = s.response.forward(frame[model.response_upper].to_numpy()[row])
@@ -226,7 +226,7 @@ def _usable(
     concerns: list[str],
 ) -> np.ndarray:
     """Say which rows are measurements, and note the others."""
-    s, response = model._structure, frame[model.response]
+    s, response = model.structure, frame[model.response]
     missing = response.isna().to_numpy()
     lost = missing if model.failed is None else missing & ~frame[model.failed].to_numpy()
     if lost.any() and model.varying_stress:
@@ -285,7 +285,7 @@ def _stresses(
 
 def _with_reference[M: ModelSpec](model: M, stresses: pd.DataFrame, count: np.ndarray) -> M:
     reference = dict(model.reference)
-    for name, relationship in model._structure.relationships.items():
+    for name, relationship in model.structure.relationships.items():
         if name not in reference:
             known = stresses[name].notna().to_numpy()
             if not known.any():

@@ -59,7 +59,7 @@ def staggered_dates(units: pd.Series, times: np.ndarray, time_unit: str) -> str 
 
 def late_entries(model: ModelSpec, readings: Readings) -> str | None:
     """Find units that are first read late, and have not aged by then."""
-    s, frame = model._structure, readings.frame
+    s, frame = model.structure, readings.frame
     times, response = frame[model.time].to_numpy(), frame[model.response].to_numpy()
     f = _Firsts(frame[model.unit], times, ~np.isnan(response))
     if not f.late.any():
@@ -104,7 +104,7 @@ def distant_origin(model: ModelSpec, readings: Readings) -> str | None:
 
 def misplaced_start(model: ModelSpec, readings: Readings) -> str | None:
     """Find a fixed start that is not where the readings start, or not on the path's scale."""
-    s, r = model._structure, readings
+    s, r = model.structure, readings
     exact, start = r.kind == Kind.EXACT, fixed_start(s)
     if start is None or not np.isfinite(start) or exact.sum() < 3:
         return None
@@ -134,7 +134,7 @@ def misplaced_start(model: ModelSpec, readings: Readings) -> str | None:
 
 def wrong_scale(model: ModelSpec) -> str:
     """Say what a fixed `initial` means under a transformed response."""
-    response, initial = model._structure.response, model.fixed["initial"]
+    response, initial = model.structure.response, model.fixed["initial"]
     with np.errstate(over="ignore"):
         level = float(response.inverse(initial))
     return (

@@ -38,7 +38,7 @@ class Steps:
             if period is not None:
                 raise DegradationError("period repeats a history. Give one, or leave period out.")
             return None
-        s, time = model._structure, model.time
+        s, time = model.structure, model.time
         s.clock.check_additive("history")
         table = _table(model, history)
         if not (names := [name for name in table if name != time]):

@@ -35,7 +35,7 @@ def straight_line(
         )
         raise DegradationError(f"explore does not take {name}. {remedy}")
     named = stresses if isinstance(stresses, Mapping) else dict.fromkeys(stresses, "linear")
-    model = Model._from_dict({**keywords, "acceleration": named})
+    model = Model.from_dict({**keywords, "acceleration": named})
     frame = model_columns(model, data)
     guessed = usual_line(frame, model.response, model.time, model.unit, model.time_origin)
     guessed["fixed"] = {**guessed.get("fixed", {}), **model.fixed}
@@ -94,7 +94,7 @@ def neighbours[M: ModelSpec](model: M, relationships: bool, most_random: int) ->
         return
     if len(model.random) < most_random:
         yield from with_one_more_random(model)
-    common = [n for n in model._structure.path.parameters if n not in (*model.random, *model.fixed)]
+    common = [n for n in model.structure.path.parameters if n not in (*model.random, *model.fixed)]
     for name in model.random:
         others = {n: law for n, law in model.random.items() if n != name}
         if others:

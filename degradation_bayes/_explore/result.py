@@ -10,9 +10,9 @@ import pandas as pd
 
 from degradation_bayes._checks.variants import Shape
 from degradation_bayes._data.frames import counted
+from degradation_bayes._drawing import style
 from degradation_bayes._explore.scoring import Scored
 from degradation_bayes._model import Model
-from degradation_bayes._plots import style
 from degradation_bayes._spec import labels
 from degradation_bayes._spec.labels import amount
 from degradation_bayes._text import Block, Described, Lines
@@ -40,7 +40,7 @@ class Candidate(NamedTuple):
         if self.model is None:
             return ", ".join(parts)
         parts += [f"{r} {c}" for c, r in self.model.acceleration.items() if r != usual[c]]
-        if (process := self.model._structure.process) is not None:
+        if (process := self.model.structure.process) is not None:
             noisy = " with error" * process.noisy + " in drift" * process.drift_only
             parts.append(f"{process.increments.title} process{noisy}")
         parts += ["correlated errors"] * self.model.autocorrelation
@@ -48,7 +48,7 @@ class Candidate(NamedTuple):
         parts += ["occasions"] * bool(self.model.occasion)
         random = [
             "normal rate" if (name, self.model.random[name]) == ("rate", "normal") else name
-            for name in self.model._structure.laws
+            for name in self.model.structure.laws
         ]
         return ", ".join(parts) + (f"; random {' + '.join(random)}" if random else "")
 
@@ -166,10 +166,10 @@ class Exploration(Described):
             "go by the physics, test for longer, or take the shortest."
         )
 
-    def _title(self) -> str:
+    def title(self) -> str:
         return f"Explored {counted(len(self._candidates), 'candidate model')}."
 
-    def _blocks(self, shown: int | None = _SHOWN) -> list[Block]:
+    def blocks(self, shown: int | None = _SHOWN) -> list[Block]:
         table = self.table
         fitted, failed = table.dropna(subset="score"), table[table["score"].isna()]
         columns = ["score", "warnings", "life", "lower", "upper"]

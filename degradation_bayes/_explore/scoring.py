@@ -12,13 +12,13 @@ from degradation_bayes._checks.rows import early_rows
 from degradation_bayes._checks.simulated import SEED, run_tests
 from degradation_bayes._checks.variants import FAILURES, ml_fit
 from degradation_bayes._checks.verdicts import WARN
-from degradation_bayes._classical.likelihood import LogLikelihood
-from degradation_bayes._classical.maximum_likelihood import MaximumLikelihood
 from degradation_bayes._errors import DegradationError
+from degradation_bayes._inference.ml.likelihood import LogLikelihood
+from degradation_bayes._life.results.extrapolation import scale_slips
+from degradation_bayes._life.results.life import Life
+from degradation_bayes._life.results.maximum_likelihood import MaximumLikelihood
 from degradation_bayes._numerics.differences import local_shape
 from degradation_bayes._numerics.optimiser import ascend
-from degradation_bayes._results.extrapolation import scale_slips
-from degradation_bayes._results.life import Life
 from degradation_bayes._spec.error_laws import Kind
 from degradation_bayes._spec.model import ModelSpec
 
@@ -62,13 +62,13 @@ class Scorer:
         if not np.isfinite(fit.aic):
             raise DegradationError("The transform gives some readings no density, as sqrt does 0.")
         row = Scored(aic=fit.aic, problem=" ".join(fit.diagnostics.problems))
-        if fit._top.converged and (self.threshold is not None or fit.model.failed is not None):
-            fit._on_trial = True
+        if fit.top.converged and (self.threshold is not None or fit.model.failed is not None):
+            fit.on_trial = True
             asked = Life(fit, self.threshold, self.at, progress=False)
             life = asked.quantile(self.p, self.level)
             row = row._replace(slips=tuple(scale_slips(fit, *asked.conditions)))
             row = row._replace(**dict(zip(("life", "lower", "upper"), life.iloc[0], strict=True)))
-        if not fit._top.quadratic:
+        if not fit.top.quadratic:
             return row
         warned = [name for name, v in run_tests(fit, TESTS, SEED).items() if v.verdict == WARN]
         score = (forecast_score(fit) - fit.aic / 2) / 2
@@ -81,13 +81,13 @@ def forecast_score(fit: MaximumLikelihood) -> float:
     The parameters are integrated out: it is the ratio of the likelihood's integrals with and
     without the later readings, each by Laplace's method.
     """
-    s, top = fit._structure, fit._top
+    s, top = fit.structure, fit.top
     whole = len(s.names) - fit.aic / 2
-    early = early_rows(s, fit._readings, EARLY)
+    early = early_rows(s, fit.readings, EARLY)
     if not early.any():
         return -fit.aic / 2
-    part = fit._readings.subset(early)
-    likelihood = LogLikelihood(fit.model, part, fit._coordinates)
+    part = fit.readings.subset(early)
+    likelihood = LogLikelihood(fit.model, part, fit.uncertainty.coordinates)
     likelihood.tune(top.point, 3e-3, most=125)
     # Along these axes, the information of all the readings is the identity.
     shares, directions = np.linalg.eigh(local_shape(likelihood, top.point, top.axes)[2])

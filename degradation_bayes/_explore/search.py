@@ -23,10 +23,10 @@ from degradation_bayes._errors import DegradationError, warn
 from degradation_bayes._explore.candidates import neighbours, remedies, straight_line
 from degradation_bayes._explore.result import CLOSE, Candidate, Exploration
 from degradation_bayes._explore.scoring import Scored, Scorer
+from degradation_bayes._life.intervals import LEVEL, Bounds
+from degradation_bayes._life.results.questions import checked_probabilities, checked_threshold
 from degradation_bayes._model import Model
 from degradation_bayes._progress import run_all
-from degradation_bayes._results.intervals import LEVEL, Bounds
-from degradation_bayes._results.questions import checked_probabilities, checked_threshold
 from degradation_bayes._spec.frozen import finite_number
 
 _FOLLOWED = 3
@@ -87,7 +87,7 @@ def explore(
     checked_probabilities(finite_number(p, "p"))
     if threshold is not None or at is not None or line.failed is not None:
         checked_threshold(settled, threshold)
-        settled._structure.offsets(at)
+        settled.structure.offsets(at)
     # Rows that only define a fixed start are left out for all, so that the scores compare.
     rows = readings.given(settled, np.unique(readings.row))
     line = line.replace(varying_stress=settled.varying_stress)

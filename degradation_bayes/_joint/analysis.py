@@ -13,7 +13,7 @@ from degradation_bayes._errors import DegradationError
 from degradation_bayes._joint.tables import about as about_response
 from degradation_bayes._joint.tables import table_of
 from degradation_bayes._model import Model
-from degradation_bayes._saving.analysis import (
+from degradation_bayes._output.saving.analysis import (
     DATA_KEYS,
     FIT_KEYS,
     REPORT_KEYS,
@@ -23,7 +23,7 @@ from degradation_bayes._saving.analysis import (
     in_toml_words,
     read_tables,
 )
-from degradation_bayes._saving.toml_tables import TABLE, checked
+from degradation_bayes._output.saving.toml_tables import TABLE, checked
 
 
 @dataclass(frozen=True)
@@ -64,7 +64,7 @@ def read_joint(path: str | os.PathLike[str], kind: Any) -> JointAnalysis:
         for name, own in responses.items():
             with about_response(name):
                 data = checked(f"responses.{name}.data", own.get("data", tables["data"]), DATA_KEYS)
-                model = Model._from_dict({k: x for k, x in (shared | own).items() if k != "data"})
+                model = Model.from_dict({k: x for k, x in (shared | own).items() if k != "data"})
                 parts[name] = Analysis(path, model, tables | {"data": data})
                 check_settings(parts[name])
         joint = kind(

@@ -67,7 +67,7 @@ def _errors(fit: Any) -> Verdict:
     scores, found = {}, []
     for name, model in fit.model.models.items():
         own = row_residuals(fit[name])["standardised"]
-        rows = fit[name]._readings.frame.iloc[own.index]
+        rows = fit[name].readings.frame.iloc[own.index]
         keys = [rows[model.unit].map(level_name).to_numpy(), rows[model.time].to_numpy()]
         scores[name] = own.groupby(keys).mean().dropna()
     for first, second in combinations(scores, 2):
@@ -98,7 +98,7 @@ def _units(fit: Any) -> Verdict:
     """Look for a unit that is far off the line along which two responses' parameters lie."""
     scores = unit_effects(fit, 0.95)["standardised"].unstack(0)
     found = []
-    for first, second in combinations(fit._structure.random, 2):
+    for first, second in combinations(fit.structure.random, 2):
         both = scores[[first, second]].dropna()
         if first.split(".")[0] != second.split(".")[0] and len(both) >= _FEWEST_UNITS:
             x, count = np.c_[np.ones(len(both)), both[first]], len(both)

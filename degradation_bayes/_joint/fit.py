@@ -16,6 +16,8 @@ from numpy.typing import ArrayLike
 
 from degradation_bayes._data.frames import as_path, counted
 from degradation_bayes._fit import Fit
+from degradation_bayes._inference.sampler.diagnostics import Diagnostics, diagnose, warn_if_poor
+from degradation_bayes._inference.sampler.sampling import Settings, sample_chains
 from degradation_bayes._joint import plots
 from degradation_bayes._joint.checks import JointChecks
 from degradation_bayes._joint.life import checked_question, own_stresses
@@ -25,12 +27,10 @@ from degradation_bayes._joint.result import JointResult
 from degradation_bayes._joint.sensitivity import JointRefitter, JointSensitivity, JointTargets
 from degradation_bayes._joint.spec import JointSpec
 from degradation_bayes._joint.tables import Matched, about
-from degradation_bayes._plots import posterior
-from degradation_bayes._results.intervals import LEVEL
-from degradation_bayes._results.sampled import as_tree
-from degradation_bayes._results.weak_data import warned
-from degradation_bayes._sampler.diagnostics import Diagnostics, diagnose, warn_if_poor
-from degradation_bayes._sampler.sampling import Settings, sample_chains
+from degradation_bayes._life.intervals import LEVEL
+from degradation_bayes._life.results.sampled import as_tree
+from degradation_bayes._life.results.weak_data import warned
+from degradation_bayes._output.plots import posterior
 from degradation_bayes._spec.parameters import variable_name
 from degradation_bayes._text import Block
 
@@ -38,8 +38,8 @@ if TYPE_CHECKING:
     import xarray as xr
     from matplotlib.figure import Figure
 
+    from degradation_bayes._checks.sensitivity.study import PriorSensitivity
     from degradation_bayes._checks.summary import Checks
-    from degradation_bayes._sensitivity.study import PriorSensitivity
 
 
 class BaseJointFit(JointResult):
@@ -133,15 +133,15 @@ class BaseJointFit(JointResult):
 
         saving.save(self, as_path(path))
 
-    def _data_text(self) -> str:
+    def data_text(self) -> str:
         rows = (
             f"{counted(int(r.count[r.measured].sum()), 'reading')} of {name}"
             for name, r in self._data.parts.items()
         )
         return f"Data: {counted(len(self._data.labels), 'unit')}, with {', '.join(rows)}."
 
-    def _blocks(self) -> list[Block]:
-        return [*self.model._blocks(), self._data_text(), *self.notes, self.summary()]
+    def blocks(self) -> list[Block]:
+        return [*self.model.blocks(), self.data_text(), *self.notes, self.summary()]
 
 
 class Response(Fit):
@@ -167,7 +167,7 @@ class JointFit(BaseJointFit):
         idata: xr.DataTree,
         settings: Settings,
     ) -> None:
-        self._data, self._priors, self._idata, self._settings = data, priors, idata, settings
+        self._data, self._priors, self._idata, self.settings = data, priors, idata, settings
         super().__init__(joint, self._draws(joint.parameter_names))  # type: ignore[arg-type]
 
     @classmethod
@@ -183,7 +183,7 @@ class JointFit(BaseJointFit):
         import xarray as xr
 
         problems, priors = starts(joint, data, priors)
-        chains, stack = sample_chains(problems, settings, progress), joint._structure
+        chains, stack = sample_chains(problems, settings, progress), joint.structure
 
         def dims(name: str, array: np.ndarray) -> tuple[str, ...]:
             last = "unit" if name in stack.random else f"{name.partition('.')[0]}.step"
@@ -216,7 +216,7 @@ class JointFit(BaseJointFit):
         parts, statistics = {}, self._idata["sample_stats"]
         flags = {str(key): x.to_numpy() for key, x in statistics.data_vars.items()}
         for name, model in self.model.models.items():
-            r, s, posterior = self._data.parts[name], model._structure, self._idata["posterior"]
+            r, s, posterior = self._data.parts[name], model.structure, self._idata["posterior"]
             keys = (str(key).partition(".") for key in posterior.data_vars)
             draws = {
                 key: posterior[f"{name}.{key}"].to_numpy()
@@ -225,7 +225,7 @@ class JointFit(BaseJointFit):
             }
             draws |= {key: draws[key][..., self._data.places(name)] for key in s.laws}
             tree = as_tree(model, r, draws, flags, {str(k): x for k, x in statistics.attrs.items()})
-            parts[name] = part = Response(model, r, self._priors.parts[name], tree, self._settings)
+            parts[name] = part = Response(model, r, self._priors.parts[name], tree, self.settings)
             part._whole, part._name = self, name
             part._beside = tuple(other for other in self.model.models if other != name)
             # A response has converged only if the whole has.
@@ -246,7 +246,7 @@ class JointFit(BaseJointFit):
     @property
     def seed(self) -> int:
         """The seed that gives these draws again."""
-        return self._settings.seed
+        return self.settings.seed
 
     @property
     def priors(self) -> pd.DataFrame:
@@ -256,7 +256,7 @@ class JointFit(BaseJointFit):
     @cached_property
     def diagnostics(self) -> Diagnostics:
         """The convergence checks; `diagnostics.ok` says whether all passed."""
-        stack, statistics = self._structure, self._idata["sample_stats"]
+        stack, statistics = self.structure, self._idata["sample_stats"]
         return diagnose(self._draws((*stack.names, *stack.random)), statistics, **statistics.attrs)  # type: ignore[arg-type]
 
     def summary(self, level: float = LEVEL) -> pd.DataFrame:
@@ -308,8 +308,8 @@ class JointFit(BaseJointFit):
         """Draw each parameter's prior and posterior densities, as `Fit.plot_priors` does."""
         return posterior.plot_priors(self, parameters)
 
-    def _blocks(self) -> list[Block]:
-        *before, summary = super()._blocks()
-        (chains, draws), checks = self._shape, self.diagnostics
-        run = f"{chains} chains of {draws:,} draws, seed {self.seed}. {checks._title()}"
+    def blocks(self) -> list[Block]:
+        *before, summary = super().blocks()
+        (chains, draws), checks = self.uncertainty.shape, self.diagnostics
+        run = f"{chains} chains of {draws:,} draws, seed {self.seed}. {checks.title()}"
         return [*before, run, *checks.problems, *checks._notes, summary]

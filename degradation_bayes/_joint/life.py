@@ -9,17 +9,17 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from degradation_bayes._engine.mission import Mission
 from degradation_bayes._errors import DegradationError, unknown, warn
 from degradation_bayes._joint.spec import JointSpec
 from degradation_bayes._joint.system import System
 from degradation_bayes._joint.tables import about
-from degradation_bayes._lifetimes.distribution import LifeDistribution
-from degradation_bayes._results import extrapolation
-from degradation_bayes._results.curve_tables import CurveTables
-from degradation_bayes._results.intervals import LEVEL
-from degradation_bayes._results.life import Life, annotate
-from degradation_bayes._results.questions import (
+from degradation_bayes._life.engine.mission import Mission
+from degradation_bayes._life.intervals import LEVEL
+from degradation_bayes._life.lifetimes.distribution import LifeDistribution
+from degradation_bayes._life.results import extrapolation
+from degradation_bayes._life.results.curve_tables import CurveTables
+from degradation_bayes._life.results.life import Life, annotate
+from degradation_bayes._life.results.questions import (
     At,
     checked_times,
     condition_text,
@@ -111,13 +111,13 @@ class SystemLife(LifeDistribution):
         ]
         curves = [self._system(lives) for lives in self._lives]
         title = f"Failure time: {self._event}"
-        super().__init__(result, curves, title, joint.time, list(dict.fromkeys(notes)))
+        super().__init__(result.uncertainty, curves, title, joint.time, list(dict.fromkeys(notes)))
 
     def _system(self, lives: Mapping[str, Life]) -> System:
         own = {name: life._distributions[0] for name, life in lives.items()}
         held = {name: x.held if isinstance(x, Mission) else x for name, x in own.items()}
         profiles = {name: getattr(x, "profile", None) for name, x in own.items()}
-        return System(self._result._structure, held, profiles, self._fails == "all")
+        return System(self._result.structure, held, profiles, self._fails == "all")
 
     @property
     def conditions(self) -> list[dict[str, Any]]:
@@ -140,8 +140,8 @@ class SystemLife(LifeDistribution):
         index = self._index(
             pd.MultiIndex.from_product([times, causes], names=[self._time, "cause"])
         )
-        source, quantity = self._source._thinned(_SHARE_DRAWS), self._quantity("shares", times)
-        return self._annotated(source._table(quantity, "probability", index, level, side), times)
+        source, quantity = self._source.thinned(_SHARE_DRAWS), self._quantity("shares", times)
+        return self._annotated(source.table(quantity, "probability", index, level, side), times)
 
     def _parts(self) -> Mapping[str, CurveTables]:
         return self._lives[0] if len(self._lives) == 1 else {}
@@ -177,20 +177,20 @@ class SystemLife(LifeDistribution):
             f" under {steps.text(self._time)}" if steps else ""
         )
 
-    def _blocks(self) -> list[Block]:
+    def blocks(self) -> list[Block]:
         if len(self._lives) > 1 or len(self._thresholds) == 1:
-            return super()._blocks()
+            return super().blocks()
         shares = self.shares(np.inf).droplevel(0)
         return [
             *filter(None, [self._where().strip()]),
-            *super()._blocks(),
+            *super().blocks(),
             "Each cause's share of all the failures:",
             shares,
         ]
 
 
 def _check_covered(life: Life) -> None:
-    s = life._result._structure
+    s = life._result.structure
     if life._failure.behind(s) is not None:
         raise DegradationError("A Joint does not cover Limits. Give the limit that units head for.")
     if life._steps is not None and not life._distributions[0].event.follows_clock:

@@ -7,18 +7,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from degradation_bayes._classical.likelihood import Maximum
-from degradation_bayes._classical.modes import highest_maximum
-from degradation_bayes._classical.parameterisation import Parameterisation
 from degradation_bayes._data.frames import listed
 from degradation_bayes._data.readings import Readings
 from degradation_bayes._errors import DegradationError
-from degradation_bayes._graph.pilot import pilot
+from degradation_bayes._inference.graph.pilot import pilot
+from degradation_bayes._inference.likelihood.integrand import is_linear_normal
+from degradation_bayes._inference.likelihood.marginal import Marginal
+from degradation_bayes._inference.ml.likelihood import Maximum
+from degradation_bayes._inference.ml.modes import highest_maximum
+from degradation_bayes._inference.ml.parameterisation import Parameterisation
 from degradation_bayes._joint.problem import rough_links
 from degradation_bayes._joint.spec import JointSpec
 from degradation_bayes._joint.tables import Matched, about
-from degradation_bayes._likelihood.integrand import is_linear_normal
-from degradation_bayes._likelihood.marginal import Marginal
 from degradation_bayes._numerics import optimiser
 from degradation_bayes._spec.model import ModelSpec
 from degradation_bayes._spec.structure import Values
@@ -45,7 +45,7 @@ class JointMarginal:
     """
 
     def __init__(self, joint: JointSpec, data: Matched) -> None:
-        self._stack, self._data = joint._structure, data
+        self._stack, self._data = joint.structure, data
         self._own = {name: Marginal(joint.models[name], r) for name, r in data.parts.items()}
 
     def pooled(self, sets: Values) -> Pooling:
@@ -75,7 +75,7 @@ class JointCoordinates:
     """Each response's `Parameterisation`, and then angles whose sines are partial correlations."""
 
     def __init__(self, joint: JointSpec, data: Matched, origin: Mapping[str, float]) -> None:
-        self._stack = stack = joint._structure
+        self._stack = stack = joint.structure
         self.parts = [
             Parameterisation(model, data.parts[name], stack.own(origin, name))
             for name, model in joint.models.items()
@@ -95,7 +95,7 @@ class JointCoordinates:
 
 def joint_maximum(joint: JointSpec, data: Matched) -> Maximum:
     """Climb from the responses' own maxima."""
-    stack, each, units = joint._structure, [], []
+    stack, each, units = joint.structure, [], []
     for name, model in joint.models.items():
         with about(name):
             _check_linear(model, r := data.parts[name])
@@ -156,7 +156,7 @@ def joint_maximum(joint: JointSpec, data: Matched) -> Maximum:
 
 
 def _check_linear(model: ModelSpec, readings: Readings) -> None:
-    s = model._structure
+    s = model.structure
     latent = s.process is not None and s.process.latent
     if latent or (s.laws and not is_linear_normal(s, readings)):
         raise DegradationError(

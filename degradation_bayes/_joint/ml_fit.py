@@ -4,38 +4,34 @@ from __future__ import annotations
 
 import dataclasses
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 import numpy as np
 
-from degradation_bayes._classical.likelihood import Maximum
-from degradation_bayes._classical.maximum_likelihood import MLDiagnostics, Wald
 from degradation_bayes._fit import MLFit
+from degradation_bayes._inference.likelihood.marginal import unit_log_likelihood
+from degradation_bayes._inference.ml.likelihood import Maximum
 from degradation_bayes._joint.fit import BaseJointFit
 from degradation_bayes._joint.likelihood import JointCoordinates, joint_maximum
 from degradation_bayes._joint.spec import JointSpec
 from degradation_bayes._joint.tables import Matched
-from degradation_bayes._likelihood.marginal import unit_log_likelihood
-from degradation_bayes._results.intervals import Bounds, Estimates, Quantity, Scale
+from degradation_bayes._life.results.maximum_likelihood import AtMaximum, MLDiagnostics
+from degradation_bayes._life.wald import Wald
 from degradation_bayes._text import Block, Lines
 
-if TYPE_CHECKING:
-    pass
 
-
-class JointMLFit(BaseJointFit, Wald):
+class JointMLFit(BaseJointFit, AtMaximum):
     """A maximum-likelihood fit of a `Joint`, with Wald intervals.
 
     ``fit["torque"]`` is an `MLFit` with that response's estimates and their covariance. Its
     `profile` and `bootstrap` use that response's readings alone.
     """
 
-    _method, _interval_kind = "Maximum likelihood", "Wald confidence"
+    _method = "Maximum likelihood"
 
     def __init__(self, joint: JointSpec, data: Matched, top: Maximum) -> None:
-        super().__init__(joint, top.values)  # type: ignore[arg-type]
-        self._data, self._top = data, top
-        self._coordinates = JointCoordinates(joint, data, top.origin)
+        super().__init__(joint, Wald(top, JointCoordinates(joint, data, top.origin)))  # type: ignore[arg-type]
+        self._data, self.top = data, top
 
     @classmethod
     def _run(cls, joint: JointSpec, data: Matched) -> Self:
@@ -44,7 +40,12 @@ class JointMLFit(BaseJointFit, Wald):
 
     @cached_property
     def _parts(self) -> dict[str, Any]:
-        top, stack, ends, parts = self._top, self._structure, [0, *self._coordinates.ends], {}
+        top, stack, ends, parts = (
+            self.top,
+            self.structure,
+            [0, *self.uncertainty.coordinates.ends],
+            {},
+        )
         for (name, model), rows in zip(
             self.model.models.items(), map(slice, ends, ends[1:]), strict=True
         ):
@@ -67,24 +68,20 @@ class JointMLFit(BaseJointFit, Wald):
     @property
     def log_likelihood(self) -> float:
         """The maximised log likelihood of the transformed responses, with all its constants."""
-        return self._top.log_likelihood
+        return self.top.log_likelihood
 
     @property
     def aic(self) -> float:
         """Akaike's criterion, in the data's own units: set it against the sum of separate fits'."""
         parts = self._parts.values()
         gain = self.log_likelihood - sum(part.log_likelihood for part in parts)
-        return sum(part.aic for part in parts) + 2 * (len(self._structure.link_names) - gain)
+        return sum(part.aic for part in parts) + 2 * (len(self.structure.link_names) - gain)
 
     @property
     def diagnostics(self) -> MLDiagnostics:
         """Whether the result can be relied on: `.ok`, and if not, `.problems`."""
-        return MLDiagnostics(self._top.problems, self._top.converged, self._top.boundary)
+        return MLDiagnostics(self.top.problems, self.top.converged, self.top.boundary)
 
-    def _estimates(self, quantity: Quantity, scale: Scale, bounds: Bounds) -> Estimates:
-        with np.errstate(all="ignore"):
-            return self._wald(quantity, scale, bounds)
-
-    def _blocks(self) -> list[Block]:
+    def blocks(self) -> list[Block]:
         scores = Lines([f"log likelihood {self.log_likelihood:.4f}", f"AIC {self.aic:.2f}"])
-        return [*super()._blocks(), scores, *self._top.problems]
+        return [*super().blocks(), scores, *self.top.problems]

@@ -6,6 +6,14 @@ import os
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, Self
 
+from degradation_bayes._inference.sampler.sampling import (
+    CHAINS,
+    DRAWS,
+    TARGET_ACCEPT,
+    TUNE,
+    Settings,
+    tuned_graph,
+)
 from degradation_bayes._joint import plots
 from degradation_bayes._joint.analysis import read_joint
 from degradation_bayes._joint.fit import JointFit
@@ -16,14 +24,6 @@ from degradation_bayes._joint.result import JointGiven
 from degradation_bayes._joint.spec import JointSpec
 from degradation_bayes._joint.tables import check_tables, matched, table_of
 from degradation_bayes._progress import settle_seed
-from degradation_bayes._sampler.sampling import (
-    CHAINS,
-    DRAWS,
-    TARGET_ACCEPT,
-    TUNE,
-    Settings,
-    tuned_graph,
-)
 
 if TYPE_CHECKING:
     import pymc as pm

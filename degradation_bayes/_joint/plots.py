@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from degradation_bayes._data.conditions import sort_by_condition
+from degradation_bayes._drawing import data as data_plots
+from degradation_bayes._drawing import style
 from degradation_bayes._joint.life import checked_question, own_stresses
-from degradation_bayes._plots import data as data_plots
-from degradation_bayes._plots import style
 from degradation_bayes._spec.groups import level_name
 
 if TYPE_CHECKING:
@@ -25,7 +25,7 @@ def plot_correlations(result: Any, level: float, ax: Axes | None) -> Axes:
     """Draw each correlation with its interval, on the whole range from -1 to 1."""
     table = result.correlations(level)
     ax, rows = style.new_axes(ax, (style.SIZE[0], 1.3 + 0.3 * len(table))), np.arange(len(table))
-    between = table.index.isin(result._structure.link_names)
+    between = table.index.isin(result.structure.link_names)
     for own, colour, label in ((between, style.BLUE, "between"), (~between, style.GREY, "within")):
         if own.any():
             ax.hlines(rows[own], table["lower"][own], table["upper"][own], color=colour)
@@ -35,7 +35,7 @@ def plot_correlations(result: Any, level: float, ax: Axes | None) -> Axes:
     ax.axvline(0, color=style.INK, linewidth=0.8)
     ax.set_xlim(-1.04, 1.04)
     style.name_rows(ax, table.index)
-    bounds = f", with its {style.band_label(table)}" * bool(result._interval_kind)
+    bounds = f", with its {style.band_label(table)}" * bool(result.uncertainty.kind)
     style.label_axes(ax, x=f"Correlation{bounds}".replace("\n", " "))
     if not between.all():
         style.legend(ax)
@@ -45,7 +45,7 @@ def plot_correlations(result: Any, level: float, ax: Axes | None) -> Axes:
 def unit_effects(fit: Any, level: float) -> pd.DataFrame:
     """Return each unit's random parameters, for the responses that it has."""
     tables: dict[str, pd.DataFrame] = {}
-    for name, s in fit._structure.parts.items():
+    for name, s in fit.structure.parts.items():
         own = fit[name].unit_effects(level) if s.laws else None
         tables |= {f"{name}.{key}": own.loc[key].rename(level_name) for key in s.laws}  # type: ignore[union-attr]
     return pd.concat(tables, names=["parameter", "unit"])
@@ -53,7 +53,7 @@ def unit_effects(fit: Any, level: float) -> pd.DataFrame:
 
 def plot_unit_effects(fit: Any, level: float) -> Figure:
     """Draw the units' values of each pair of parameters from different responses."""
-    effects, names = unit_effects(fit, level), fit._structure.random
+    effects, names = unit_effects(fit, level), fit.structure.random
     pairs = [(a, b) for a, b in combinations(names, 2) if a.split(".")[0] != b.split(".")[0]]
     figure, axes = style.new_panels(len(pairs), size=style.SIZE if len(pairs) == 1 else None)
     for ax, (first, second) in zip(axes, pairs, strict=True):
@@ -63,7 +63,7 @@ def plot_unit_effects(fit: Any, level: float) -> Figure:
             ax.vlines(x["estimate"], y["lower"], y["upper"], **bars)
             ax.hlines(y["estimate"], x["lower"], x["upper"], **bars)
         ax.plot(x["estimate"], y["estimate"], "o", color=style.BLUE, markersize=4)
-        rho = fit._point[f"rho[{first}, {second}]"]
+        rho = fit.point[f"rho[{first}, {second}]"]
         style.label_axes(ax, first, second, f"correlation {rho:.2f}")
     return figure
 

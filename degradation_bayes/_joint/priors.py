@@ -11,7 +11,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from degradation_bayes._graph.priors import PriorSet, Resolved, prior_table, users_prior
+from degradation_bayes._inference.graph.priors import PriorSet, Resolved, prior_table, users_prior
 from degradation_bayes._joint.spec import JointSpec, Stack
 from degradation_bayes._spec.prior import Prior
 from degradation_bayes._spec.structure import Values
@@ -27,7 +27,7 @@ class JointPriors:
 
     @classmethod
     def of(cls, joint: JointSpec, own: Mapping[str, PriorSet]) -> Self:
-        stack, any_value = joint._structure, Prior("Uniform", lower=-1, upper=1)
+        stack, any_value = joint.structure, Prior("Uniform", lower=-1, upper=1)
         links = [
             users_prior(joint._links[p.name], p)
             if p.name in joint._links

@@ -10,10 +10,10 @@ from typing import Any, Self
 
 import numpy as np
 
-from degradation_bayes._graph.pilot import pilots
-from degradation_bayes._graph.priors import resolve_priors
-from degradation_bayes._graph.problem import Degradation, Problem
-from degradation_bayes._graph.unit_block import UnitBlock
+from degradation_bayes._inference.graph.pilot import pilots
+from degradation_bayes._inference.graph.priors import resolve_priors
+from degradation_bayes._inference.graph.problem import Degradation, Problem
+from degradation_bayes._inference.graph.unit_block import UnitBlock
 from degradation_bayes._joint.priors import JointPriors
 from degradation_bayes._joint.spec import JointSpec, Stack
 from degradation_bayes._joint.tables import Matched, about
@@ -90,7 +90,7 @@ def starts(
     joint: JointSpec, data: Matched, priors: JointPriors | None = None
 ) -> tuple[list[tuple[Problem, np.ndarray]], JointPriors]:
     """Start from each response's best pilot fit, and from each other one in turn."""
-    stack, found, own = joint._structure, [], {}
+    stack, found, own = joint.structure, [], {}
     for name, model in joint.models.items():
         with about(name):
             fits, r = pilots(model, data.parts[name]), data.parts[name]
@@ -118,7 +118,7 @@ def starts(
 
 
 def _scores(part: Degradation, values: Values) -> np.ndarray:
-    s, r = part.model._structure, part.readings
+    s, r = part.model.structure, part.readings
     working = UnitBlock(s).at_reference(part.near.point, s.log_acceleration(values, r.offsets))
     return np.reshape(working, (len(s.laws), r.units))
 

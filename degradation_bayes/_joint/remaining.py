@@ -12,17 +12,17 @@ from scipy import special
 
 from degradation_bayes._data.frames import folded
 from degradation_bayes._data.readings import Readings
-from degradation_bayes._engine import sobol
 from degradation_bayes._errors import DegradationError, unknown
+from degradation_bayes._inference.likelihood.walking import integrand_of
 from degradation_bayes._joint.life import checked_question, own_stresses
 from degradation_bayes._joint.likelihood import JointMarginal
 from degradation_bayes._joint.tables import Matched, about, check_tables, table_of
-from degradation_bayes._likelihood.walking import integrand_of
-from degradation_bayes._results.intervals import Sets
-from degradation_bayes._results.one_unit import OneUnit, one_unit
-from degradation_bayes._results.prospect import Prospect
-from degradation_bayes._results.questions import threshold_text
-from degradation_bayes._results.remaining import RemainingLife, proposed, some_sets
+from degradation_bayes._life.engine import sobol
+from degradation_bayes._life.intervals import Sets
+from degradation_bayes._life.results.one_unit import OneUnit, one_unit
+from degradation_bayes._life.results.prospect import Prospect
+from degradation_bayes._life.results.questions import threshold_text
+from degradation_bayes._life.results.remaining import RemainingLife, proposed, some_sets
 from degradation_bayes._spec.error_laws import Kind
 from degradation_bayes._spec.groups import level_name
 from degradation_bayes._spec.symbolic import normal_log_pdf
@@ -49,11 +49,11 @@ class JointRemaining(RemainingLife):
         history: Any,
         period: float | None,
     ) -> None:
-        joint, stack = result.model, result._structure
+        joint, stack = result.model, result.structure
         thresholds, units = checked_question(joint, thresholds, fails), _units(result, readings)
         if now is None:
             ends = (
-                joint.models[n]._structure.time_of(x.readings.tau.max()) for n, x in units.items()
+                joint.models[n].structure.time_of(x.readings.tau.max()) for n, x in units.items()
             )
             now = float(f"{max(ends):.13g}")
         self._result, self._fails, self._prospects = result, fails, {}
@@ -91,7 +91,7 @@ class JointRemaining(RemainingLife):
         self, readings: Mapping[str, Readings], sets: Sets, uniform: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
         """Return the unit's normals and their log weights, by point and set."""
-        joint, stack = self._result.model, self._result._structure
+        joint, stack = self._result.model, self._result.structure
         one = {name: replace(r, labels=pd.Index([0])) for name, r in readings.items()}
         found = JointMarginal(joint, Matched(one)).pooled(sets)
         w, log_proposal = proposed(found.mean[:, 0], found.precision[:, 0], uniform)
@@ -105,7 +105,7 @@ class JointRemaining(RemainingLife):
                 )
         return normals, log_weight
 
-    def _title(self) -> str:
+    def title(self) -> str:
         models = self._result.model.models
         events = (threshold_text(models[name], x.failure) for name, x in self._prospects.items())
         joiner = " or " if self._fails == "any" else " and "
@@ -152,7 +152,7 @@ def _has(table: pd.DataFrame, column: str) -> bool:
 
 def _unread(result: Any, units: Mapping[str, OneUnit], now: float, given: Any) -> OneUnit:
     """Return a unit with no reading of one response, aged as its other responses' rows say."""
-    model, s = result.model, result._structure
+    model, s = result.model, result.structure
     if s.process is not None or s.clock.changes:
         keyword = "process" if s.process else "varying_stress"
         raise DegradationError(f"With {keyword}, remaining life needs a reading of it. Add one.")

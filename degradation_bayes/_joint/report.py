@@ -12,17 +12,17 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from degradation_bayes._drawing.paper import find_paper
 from degradation_bayes._errors import DegradationError
 from degradation_bayes._joint.life import SystemLife
-from degradation_bayes._plots.curves import rise
-from degradation_bayes._plots.paper import find_paper
-from degradation_bayes._report import reproduce
-from degradation_bayes._report.page import check_page, write_page
-from degradation_bayes._report.parts import Part, Section, Table, picture
-from degradation_bayes._report.summary import answers
-from degradation_bayes._report.tables import OPPOSITE
-from degradation_bayes._results.answer import InWords, bounds_text, headline, percent
-from degradation_bayes._results.intervals import LEVEL
+from degradation_bayes._life.intervals import LEVEL
+from degradation_bayes._life.results.answer import InWords, bounds_text, headline, percent
+from degradation_bayes._output.plots.curves import rise
+from degradation_bayes._output.report import reproduce
+from degradation_bayes._output.report.page import check_page, write_page
+from degradation_bayes._output.report.parts import Part, Section, Table, picture
+from degradation_bayes._output.report.summary import answers
+from degradation_bayes._output.report.tables import OPPOSITE
 from degradation_bayes._spec import labels
 from degradation_bayes._text import Lines
 
@@ -162,14 +162,14 @@ def _causes(fit: Any, found: SystemAnswers, level: float) -> Iterator[Part]:
 
 
 def _data(fit: Any, thresholds: Mapping[str, Any], at: Any) -> Iterator[Part]:
-    yield " ".join([fit._data_text().removeprefix("Data: "), *fit.notes])
+    yield " ".join([fit.data_text().removeprefix("Data: "), *fit.notes])
     yield picture(partial(fit.plot_paths, thresholds, at=at), "Fitted paths over the readings.")
 
 
 def _checks(fit: Any, checks: Any) -> Iterator[Part]:
     table = checks.table
     table["finding"] = (table["finding"] + " " + table.pop("remedy")).str.strip()
-    yield checks._title()
+    yield checks.title()
     yield Table.of(table.rename(columns={"p_value": "p-value"}), "", "{:.2g}".format)
     for name in fit.model.models:
         yield picture(
@@ -178,10 +178,10 @@ def _checks(fit: Any, checks: Any) -> Iterator[Part]:
 
 
 def _model(fit: Any, level: float) -> Iterator[Part]:
-    yield from fit.model._blocks()
+    yield from fit.model.blocks()
     summary: pd.DataFrame = fit.summary(level)
     yield Table.of(summary, f"Lower and upper: {summary.attrs['bounds']}.")
-    yield fit.diagnostics._title()
+    yield fit.diagnostics.title()
 
 
 def _reproduce(
@@ -194,10 +194,10 @@ def _reproduce(
             *(f"        {x}," for x in reproduce.keywords(model)),
             "    ),",
         ]
-    priors = {name: prior._to_dict() for name, prior in fit.model._links.items()}
+    priors = {name: prior.to_dict() for name, prior in fit.model._links.items()}
     lines.append(f"}}, priors={priors!r})" if priors else "})")
     bayes = hasattr(fit, "prior_sensitivity")
-    how = f"fit(data, {reproduce.arguments(fit._settings._to_dict())})" if bayes else "fit_ml(data)"
+    how = f"fit(data, {reproduce.arguments(fit.settings.to_dict())})" if bayes else "fit_ml(data)"
     first = life._lives[0]
     limits = ", ".join(f"{name!r}: {x._failure.code()}" for name, x in first.items())
     asked = {"fails": fails, "basis": next(iter(first.values())).basis}

@@ -10,19 +10,19 @@ import numpy as np
 import pandas as pd
 
 from degradation_bayes._data.plan import Plan
-from degradation_bayes._engine import simulate as engine
 from degradation_bayes._errors import DegradationError, unknown
 from degradation_bayes._joint import plots
 from degradation_bayes._joint.life import SystemLife
 from degradation_bayes._joint.remaining import JointRemaining
 from degradation_bayes._joint.spec import JointSpec, Stack
 from degradation_bayes._joint.tables import Matched, about
+from degradation_bayes._life.engine import simulate as engine
+from degradation_bayes._life.intervals import LEVEL
+from degradation_bayes._life.results.base import Result
+from degradation_bayes._life.results.questions import At
+from degradation_bayes._life.results.remaining import RemainingLife
 from degradation_bayes._population import Given
 from degradation_bayes._progress import settle_seed
-from degradation_bayes._results.base import Result
-from degradation_bayes._results.intervals import LEVEL
-from degradation_bayes._results.questions import At
-from degradation_bayes._results.remaining import RemainingLife
 from degradation_bayes._spec.frozen import finite_number
 from degradation_bayes._text import Block
 
@@ -33,7 +33,7 @@ if TYPE_CHECKING:
 class JointResult(Result):
     """The questions that every joint result answers. ``result["torque"]`` is one response's own."""
 
-    _structure: Stack  # type: ignore[assignment]
+    structure: Stack  # type: ignore[assignment]
     _data: Matched | None = None
 
     @cached_property
@@ -47,7 +47,7 @@ class JointResult(Result):
 
     def correlations(self, level: float = LEVEL) -> pd.DataFrame:
         """Return the rows of `summary` that are correlations, within responses and between them."""
-        names = [p.name for p in self._structure.parameters if p.scale == "correlation"]
+        names = [p.name for p in self.structure.parameters if p.scale == "correlation"]
         return self.summary(level).loc[names]
 
     def failure_time(
@@ -108,14 +108,14 @@ class JointResult(Result):
             raise DegradationError(
                 "simulate takes a plan, such as db.planning.Plan.from_times(...)."
             )
-        stack, seed, models = self._structure, settle_seed(seed), self.model.models
+        stack, seed, models = self.structure, settle_seed(seed), self.model.models
         rng = np.random.default_rng([seed, 1])
-        chosen = rng.integers(self._size)
-        values = {name: float(draws[chosen]) for name, draws in self._sets.items()}
+        chosen = rng.integers(self.uncertainty.size)
+        values = {name: float(draws[chosen]) for name, draws in self.sets.items()}
         normals = stack.root(values)[0] @ rng.standard_normal((stack.links.size, plan.units))
-        tables, every = {}, {c for model in models.values() for c in model._columns()}
+        tables, every = {}, {c for model in models.values() for c in model.columns()}
         for (name, model), place in zip(models.items(), stack.places(), strict=True):
-            others = every - set(model._columns())
+            others = every - set(model.columns())
             groups = (
                 g._with(at=_without(g.at, others), history=_steps(g.history, others))
                 for g in plan.groups
@@ -145,11 +145,11 @@ class JointResult(Result):
         """Draw each correlation with its interval."""
         return plots.plot_correlations(self, level, ax)
 
-    def _title(self) -> str:
-        return f"{self._method}. {self.model._title()}"
+    def title(self) -> str:
+        return f"{self._method}. {self.model.title()}"
 
-    def _blocks(self) -> list[Block]:
-        return [*self.model._blocks(), self.summary()]
+    def blocks(self) -> list[Block]:
+        return [*self.model.blocks(), self.summary()]
 
 
 def _without(at: Mapping[str, Any], columns: set[str]) -> dict[str, Any]:
@@ -173,7 +173,7 @@ class JointGiven(JointResult):
             raise DegradationError(f"given takes a dictionary of values for {names}.")
         values, links = (
             {joint._settled(k): x for k, x in values.items()},
-            joint._structure.link_names,
+            joint.structure.link_names,
         )
         split = {key: str(key).partition(".") for key in values.keys() - set(links)}
         for key in (key for key, (owner, _, _) in split.items() if owner not in joint.models):
@@ -188,7 +188,7 @@ class JointGiven(JointResult):
                 }
                 parts[name] = Given(model, own)
         joint = joint._with({name: part.model for name, part in parts.items()})
-        stack, rhos = joint._structure, [finite_number(values[name], name) for name in links]
+        stack, rhos = joint.structure, [finite_number(values[name], name) for name in links]
         each = [part.values for part in parts.values()]
         if not stack.links.are_valid(stack.blocks(each), rhos):
             raise DegradationError(
@@ -203,4 +203,4 @@ class JointGiven(JointResult):
     @property
     def values(self) -> dict[str, float]:
         """The value of each parameter."""
-        return self._point
+        return self.point

@@ -10,13 +10,13 @@ from typing import Any
 
 import xarray as xr
 
-from degradation_bayes._classical.maximum_likelihood import FromMaximum
 from degradation_bayes._errors import DegradationError
 from degradation_bayes._fit import Fit, MLFit
 from degradation_bayes._joint.priors import JointPriors
 from degradation_bayes._joint.tables import Matched
+from degradation_bayes._life.results.maximum_likelihood import FromMaximum
 from degradation_bayes._model import Model
-from degradation_bayes._saving import archive, fits, models
+from degradation_bayes._output.saving import archive, fits, models
 from degradation_bayes._spec.prior import Prior
 
 _ARRAYS = "degradation_arrays"
@@ -27,15 +27,15 @@ def save(fit: Any, path: Path) -> None:
     header: dict[str, Any] = {"kind": "joint", "responses": {}}
     groups: dict[str, xr.Dataset] = {}
     for number, (name, part) in enumerate(fit._parts.items()):
-        header["responses"][name], own = fits.packed(part, part._saved_as)
+        header["responses"][name], own = fits.packed(part, part.saved_as)
         groups |= {f"response_{number}_{key}": group for key, group in own.items()}
-    header["priors"] = {name: prior._to_dict() for name, prior in fit.model._links.items()}
+    header["priors"] = {name: prior.to_dict() for name, prior in fit.model._links.items()}
     header["question"] = getattr(fit, "_question", {})
     if hasattr(fit, "idata"):
         groups |= {node.path[1:]: node.to_dataset() for node in fit.idata.descendants}
     else:
         arrays: dict[str, xr.Variable] = {}
-        header["maximum"] = fits.without_arrays(dataclasses.asdict(fit._top), arrays)
+        header["maximum"] = fits.without_arrays(dataclasses.asdict(fit.top), arrays)
         groups[_ARRAYS] = xr.Dataset(arrays)
     archive.write(path, header, groups)
 
@@ -55,9 +55,9 @@ def unpacked(
             own = custom_paths.get(name)
         else:
             own = None if isinstance(saved["path"], str) else custom_paths
-        return Model._from_dict(
+        return Model.from_dict(
             models.from_plain(saved, own)
-        ), Fit if method == Fit._saved_as else MLFit
+        ), Fit if method == Fit.saved_as else MLFit
 
     try:
         parts: dict[str, Any] = {}
@@ -67,13 +67,13 @@ def unpacked(
                 key.removeprefix(prefix): x for key, x in groups.items() if key.startswith(prefix)
             }
             parts[name] = fits.unpacked(path, own, mine, partial(rebuild, name), extend)
-        priors = {name: Prior._parse(prior, name) for name, prior in header["priors"].items()}
+        priors = {name: Prior.parse(prior, name) for name, prior in header["priors"].items()}
         joint = kind({name: part.model for name, part in parts.items()}, priors)
-        data = Matched({name: part._readings for name, part in parts.items()})
+        data = Matched({name: part.readings for name, part in parts.items()})
         fit: Any
         if "maximum" in header:
             state = fits.with_arrays(header["maximum"], groups[_ARRAYS])
-            fit = kind._ML_FIT(joint, data, FromMaximum._saved_maximum(state))
+            fit = kind._ML_FIT(joint, data, FromMaximum.saved_maximum(state))
         else:
             posterior = groups["posterior"]
             posterior = posterior.assign_coords(unit=posterior["unit"].astype(str).astype(object))
@@ -82,7 +82,7 @@ def unpacked(
                 "sample_stats": groups["sample_stats"],
             }
             own = JointPriors.of(joint, {name: part._priors for name, part in parts.items()})
-            settings = next(iter(parts.values()))._settings
+            settings = next(iter(parts.values())).settings
             fit = kind._FIT(joint, data, own, xr.DataTree.from_dict(tree), settings)
         for name, part in parts.items():
             fit[name]._versions = part._versions

@@ -9,18 +9,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from degradation_bayes._checks.sensitivity.refit import unconverged
+from degradation_bayes._checks.sensitivity.study import PriorSensitivity
+from degradation_bayes._checks.sensitivity.targets import Targets
 from degradation_bayes._errors import DegradationError
+from degradation_bayes._inference.sampler.sampling import Settings
 from degradation_bayes._joint.life import SystemLife
 from degradation_bayes._joint.likelihood import JointMarginal
 from degradation_bayes._joint.priors import JointPriors
 from degradation_bayes._joint.spec import JointSpec
 from degradation_bayes._joint.tables import Matched
-from degradation_bayes._plots.curves import rise
-from degradation_bayes._results.base import Result
-from degradation_bayes._sampler.sampling import Settings
-from degradation_bayes._sensitivity.refit import unconverged
-from degradation_bayes._sensitivity.study import PriorSensitivity
-from degradation_bayes._sensitivity.targets import Targets
+from degradation_bayes._life.results.base import Result
+from degradation_bayes._output.plots.curves import rise
 
 
 @dataclass(frozen=True)
@@ -47,7 +47,7 @@ class JointRefitter:
         fit = self.sample(self.joint, data, self.settings, False, priors or self.priors, quiet=True)
         if name is None:
             return fit, unconverged(fit)
-        own = {key: values.reshape(fit._shape) for key, values in fit[name]._sets.items()}
+        own = {key: values.reshape(fit.uncertainty.shape) for key, values in fit[name].sets.items()}
         return Result(fit[name].model, own, data.parts[name]), unconverged(fit)
 
 
@@ -55,7 +55,7 @@ class _Draws(SystemLife):
     """A system's life, with its draws as `Targets` takes them."""
 
     def _drawn(self, name: str, points: Any) -> Any:
-        return pd.DataFrame(self._quantity(name, np.asarray(points, float))(self._result._sets))
+        return pd.DataFrame(self._quantity(name, np.asarray(points, float))(self._result.sets))
 
     def cdf_draws(self, times: Any) -> Any:
         return self._drawn("cdf", times)
@@ -88,6 +88,7 @@ class JointSensitivity(PriorSensitivity):
         fit: Any = self._fit
         marginal, step = JointMarginal(fit.model, fit._data), 250
         parts = (
-            {n: x[i : i + step] for n, x in fit._sets.items()} for i in range(0, fit._size, step)
+            {n: x[i : i + step] for n, x in fit.sets.items()}
+            for i in range(0, fit.uncertainty.size, step)
         )
         return np.concatenate([*map(marginal.total, parts)])

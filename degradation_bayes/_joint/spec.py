@@ -89,7 +89,7 @@ class JointSpec(Described):
     def __init__(self, models: Mapping[str, Any], priors: Mapping[str, Any] | None = None) -> None:
         _check(models)
         models, self._links = dict(models), {}
-        self._structure = stack = Stack({name: m._structure for name, m in models.items()})
+        self.structure = stack = Stack({name: m.structure for name, m in models.items()})
         if not stack.link_names:
             raise DegradationError(
                 "Joint joins random parameters, so at least two of its models need random. For "
@@ -100,7 +100,7 @@ class JointSpec(Described):
         for key, prior in (priors or {}).items():
             name, _, own = str(key).partition(".")
             if self._settled(key) in stack.link_names:
-                self._links[self._settled(key)] = parsed = Prior._parse(prior, key)
+                self._links[self._settled(key)] = parsed = Prior.parse(prior, key)
                 parsed._within(-1.0, 1.0, key)
             elif name in models and own:
                 models[name] = models[name].replace(priors={**models[name].priors, own: prior})
@@ -113,14 +113,14 @@ class JointSpec(Described):
         """Let a correlation name its two parameters in either order."""
         if isinstance(key, str) and key.startswith("rho[") and key.endswith("]"):
             pair = [part.strip() for part in key[4:-1].split(",")]
-            if set(pair) <= set(self._structure.random):
-                return f"rho[{', '.join(sorted(pair, key=self._structure.random.index))}]"
+            if set(pair) <= set(self.structure.random):
+                return f"rho[{', '.join(sorted(pair, key=self.structure.random.index))}]"
         return key
 
     @property
     def parameter_names(self) -> tuple[str, ...]:
         """Each response's parameters, as ``torque.mu_rate``, and then their correlations."""
-        return self._structure.names
+        return self.structure.names
 
     @property
     def priors(self) -> Mapping[str, Prior]:
@@ -153,13 +153,13 @@ class JointSpec(Described):
     def __hash__(self) -> int:
         return hash(self.models)
 
-    def _title(self) -> str:
+    def title(self) -> str:
         return f"Joint degradation model of {', '.join(self.models)}"
 
-    def _blocks(self) -> list[Block]:
+    def blocks(self) -> list[Block]:
         each = [x for n, m in self.models.items() for x in (f"{n}:", Lines(equations(m)))]
         yours = [f"{name} ~ {prior}  [yours]" for name, prior in self.priors.items()]
-        joined = f"A Gaussian copula joins {', '.join(self._structure.random)}."
+        joined = f"A Gaussian copula joins {', '.join(self.structure.random)}."
         return [*each, joined, *(["Priors", Lines(yours)] if yours else [])]
 
 
@@ -173,7 +173,7 @@ def _check(models: Any) -> None:
             raise DegradationError(
                 f"A response's name must be text without . , / [ or ]: {name!r}."
             )
-        if not isinstance(model, ModelSpec) or hasattr(model._structure.path, "growth"):
+        if not isinstance(model, ModelSpec) or hasattr(model.structure.path, "growth"):
             raise DegradationError(f"{name!r} must be a db.Model, not {type(model).__name__}.")
         try:
             require(Method.JOINT, model)

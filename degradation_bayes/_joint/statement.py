@@ -9,12 +9,12 @@ from typing import Any, Self
 import numpy as np
 import pymc as pm
 
-from degradation_bayes._graph.inputs import ROW, UNIT, Context, Vectors
-from degradation_bayes._graph.linking import add_links
-from degradation_bayes._graph.priors import drawn_links
-from degradation_bayes._graph.statement import Statement, add_units
-from degradation_bayes._graph.tracing import Tracer
-from degradation_bayes._graph.variables import LINKS, Stated, free_values
+from degradation_bayes._inference.graph.inputs import ROW, UNIT, Context, Vectors
+from degradation_bayes._inference.graph.linking import add_links
+from degradation_bayes._inference.graph.priors import drawn_links
+from degradation_bayes._inference.graph.statement import Statement, add_units
+from degradation_bayes._inference.graph.tracing import Tracer
+from degradation_bayes._inference.graph.variables import LINKS, Stated, free_values
 from degradation_bayes._joint.spec import Stack
 from degradation_bayes._joint.tuning import Spreading, StackedBlock, forward, linear_places
 from degradation_bayes._spec import small_matrix as sm

@@ -17,14 +17,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from degradation_bayes._engine import curves, sobol
-from degradation_bayes._engine.distribution import Distribution
-from degradation_bayes._engine.life_curve import LifeCurve, Sets, taken
-from degradation_bayes._engine.quadrature import CHUNK
-from degradation_bayes._engine.variables import Cases
-from degradation_bayes._engine.wandering import LUCK
 from degradation_bayes._joint.orthant import all_below, others_below
 from degradation_bayes._joint.spec import Stack
+from degradation_bayes._life.engine import curves, sobol
+from degradation_bayes._life.engine.distribution import Distribution
+from degradation_bayes._life.engine.life_curve import LifeCurve, Sets, taken
+from degradation_bayes._life.engine.quadrature import CHUNK
+from degradation_bayes._life.engine.variables import Cases
+from degradation_bayes._life.engine.wandering import LUCK
 from degradation_bayes._spec.histories import CELLS, Profile
 from degradation_bayes._spec.symbolic import normal_log_pdf
 

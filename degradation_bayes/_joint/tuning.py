@@ -8,8 +8,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from degradation_bayes._graph.coordinates import Coordinates
-from degradation_bayes._graph.unit_block import UnitBlock
+from degradation_bayes._inference.graph.coordinates import Coordinates
+from degradation_bayes._inference.graph.unit_block import UnitBlock
 from degradation_bayes._joint.spec import Stack
 from degradation_bayes._spec import small_matrix as sm
 from degradation_bayes._spec.structure import Values
@@ -23,12 +23,12 @@ class StackedBlock(UnitBlock):
     """
 
     def __init__(self, stack: Stack, correlation: sm.Matrix) -> None:
-        self._blocks = [UnitBlock(s) for s in stack.parts.values()]
+        self.blocks = [UnitBlock(s) for s in stack.parts.values()]
         self._places, self._matrix = stack.places(), correlation
         self.size, self._tied = stack.links.size, None
 
     def accelerated(self, working: Any, log_af: Any) -> sm.Vector:
-        each = zip(self._blocks, self._places, log_af, strict=True)
+        each = zip(self.blocks, self._places, log_af, strict=True)
         return [x for block, place, own in each for x in block.accelerated(working[place], own)]
 
     def at_reference(self, b: Any, log_af: Any) -> sm.Vector:
@@ -38,11 +38,11 @@ class StackedBlock(UnitBlock):
         return list(working)
 
     def stretches(self, log_af: Any) -> sm.Vector:
-        each = zip(self._blocks, log_af, strict=True)
+        each = zip(self.blocks, log_af, strict=True)
         return [x for block, own in each for x in block.stretches(own)]
 
     def margins(self, values: Any, log_af: Any) -> tuple[sm.Vector, sm.Vector, sm.Matrix]:
-        each = [b.margins(*own) for b, *own in zip(self._blocks, values, log_af, strict=True)]
+        each = [b.margins(*own) for b, *own in zip(self.blocks, values, log_af, strict=True)]
         return (
             [x for own in each for x in own[0]],
             [x for own in each for x in own[1]],
@@ -55,7 +55,7 @@ class StackedBlock(UnitBlock):
         point: sm.Vector = []
         pull: sm.Vector = []
         curvature: sm.Matrix = []
-        for block, *own in zip(self._blocks, values, log_af, near, strict=True):
+        for block, *own in zip(self.blocks, values, log_af, near, strict=True):
             here, gradient, rows = block.evidence(*own)
             after = self.size - len(point) - len(here)
             curvature += [[*[0.0] * len(point), *row, *[0.0] * after] for row in rows]
@@ -139,7 +139,7 @@ class Spreading:
             for part, own, rows, where in zip(
                 problem.parts, each, stack.places(), places, strict=True
             ):
-                s, offsets = part.model._structure, part.readings.offsets
+                s, offsets = part.model.structure, part.readings.offsets
                 both = UnitBlock(s).margins(s.local(own, offsets), s.log_acceleration(own, offsets))
                 for kind, j in np.ndindex(2, len(s.laws)):
                     found[kind, rows.start + j, where] = both[kind][j]

@@ -111,7 +111,7 @@ class Program:
         self, point: Sequence[Variable], groups: Sequence[Sequence[Variable]], ignored: int = 0
     ) -> None:
         outputs = iter(flat := simplified([v for group in groups for v in group]))
-        self._point, self._ignored = list(point), ignored
+        self.point, self._ignored = list(point), ignored
         self._groups = [[next(outputs) for _ in group] for group in groups]
         self._nodes = list(toposort(flat))
         self._shared = [v for v in graph_inputs(flat) if isinstance(v, SharedVariable)]
@@ -133,7 +133,7 @@ class Program:
         compared with PyTensor at the first few `starts`. If it disagrees, or if the graph has an
         op that the lowering lacks, PyTensor's numba back end takes over.
         """
-        point = dict(zip(self._point, map(tuple, shapes), strict=True))
+        point = dict(zip(self.point, map(tuple, shapes), strict=True))
         values = {v: np.asarray(data[v] if v in data else v.get_value()) for v in self._shared}
         with _LOCK, collection_paused():
             if backend == "auto" and not self._fault:

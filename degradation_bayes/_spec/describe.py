@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 
 def equations(model: ModelSpec) -> list[str]:
     """Return the lines that state a model, without its priors."""
-    s = model._structure
+    s = model.structure
     lines = [
         *s.observation.equations(),
         f"level = {s.path._text(s.sign)}",
@@ -32,7 +32,7 @@ def equations(model: ModelSpec) -> list[str]:
 def title(model: ModelSpec) -> str:
     """Return a model's one-line description."""
     kind = "Destructive" if model.unit is None else "Repeated-measures"
-    s = model._structure
+    s = model.structure
     process = f"{s.process.increments.title} process on the " if s.process else ""
     return f"{kind} degradation model: {process}{s.path.name} path, {model.direction}"
 

@@ -88,7 +88,7 @@ def check_groups(model: ModelSpec) -> None:
             f"batches takes one column, not {len(model.batches)}. Join them into one, or make the "
             "others covariates."
         )
-    parameters = model._structure.path.parameters
+    parameters = model.structure.path.parameters
     for keyword in ("batches", "covariates"):
         for name in (name for names in getattr(model, keyword).values() for name in names):
             if name not in parameters:
@@ -125,5 +125,5 @@ def plain[M: ModelSpec](model: M) -> M:
         return model
     reference = {c: value for c, value in model.reference.items() if c in model.acceleration}
     bare = model.replace(**DEFAULTS, reference=reference, priors={}, fixed={})
-    names = {p.name for p in bare._structure.every} - ({"sigma"} if model.process else set())
+    names = {p.name for p in bare.structure.every} - ({"sigma"} if model.process else set())
     return bare.replace(fixed={n: value for n, value in model.fixed.items() if n in names})

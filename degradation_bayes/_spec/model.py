@@ -79,13 +79,13 @@ class ModelSpec(Described):
         self._check_reference()
 
     @cached_property
-    def _structure(self) -> Structure:
+    def structure(self) -> Structure:
         return Structure(self)
 
     @property
     def parameter_names(self) -> tuple[str, ...]:
         """The population parameters that are estimated, in the order of a summary."""
-        return self._structure.names
+        return self.structure.names
 
     def replace(self, **keywords: Any) -> Self:
         """Return a variant of the model, with the given keywords changed."""
@@ -102,14 +102,14 @@ class ModelSpec(Described):
         if keywords.get("failed", True) is None and "threshold_correlated" not in keywords:
             new["threshold_correlated"] = False
         if "labels" not in keywords and self.labels:
-            columns = self._from_dict(new | {"labels": {}})._columns()
+            columns = self.from_dict(new | {"labels": {}}).columns()
             new["labels"] = {c: v for c, v in self.labels.items() if c in columns}
-        return self._from_dict(new)
+        return self.from_dict(new)
 
-    def _title(self) -> str:
+    def title(self) -> str:
         return describe.title(self)
 
-    def _blocks(self) -> list[Block]:
+    def blocks(self) -> list[Block]:
         return describe.blocks(self)
 
     def __getstate__(self) -> dict[str, Any]:
@@ -118,7 +118,7 @@ class ModelSpec(Described):
     def _keywords(self) -> dict[str, Any]:
         return {item.name: getattr(self, item.name) for item in dataclasses.fields(self)}
 
-    def _to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> dict[str, Any]:
         """Return the keywords as plain values; only a user's own path stays an object."""
         plain = self._keywords() | {name: dict(getattr(self, name)) for name in _MAPPINGS}
         plain |= {name: {c: list(v) for c, v in plain[name].items()} for name in _LISTS}
@@ -127,10 +127,10 @@ class ModelSpec(Described):
         for name, default in (_LATER | group_keywords.DEFAULTS).items():
             if plain[name] == default:
                 del plain[name]
-        return plain | {"priors": {name: prior._to_dict() for name, prior in self.priors.items()}}
+        return plain | {"priors": {name: prior.to_dict() for name, prior in self.priors.items()}}
 
     @classmethod
-    def _from_dict(cls, keywords: Mapping[str, Any]) -> Self:
+    def from_dict(cls, keywords: Mapping[str, Any]) -> Self:
         allowed = [item.name for item in dataclasses.fields(cls)]
         for name in keywords:
             if name not in allowed:
@@ -149,7 +149,7 @@ class ModelSpec(Described):
             if keyword == "fixed":
                 given = {k: finite_number(v, f"{keyword}[{k!r}]") for k, v in given.items()}
             if keyword == "priors":
-                given = {name: Prior._parse(prior, name) for name, prior in given.items()}
+                given = {name: Prior.parse(prior, name) for name, prior in given.items()}
             if keyword == "acceleration":
                 own = RELATIONSHIP_NAMES.own_name
                 given = {c: own(name, f"relationship for {c}") for c, name in given.items()}
@@ -212,14 +212,14 @@ class ModelSpec(Described):
                 "variation between units."
             )
 
-    def _columns(self) -> list[str]:
+    def columns(self) -> list[str]:
         named = [getattr(self, keyword) for keyword in _COLUMNS]
         named += [*self.acceleration, *self.covariates, *self.batches]
-        named += [*group_keywords.occasion_columns(self), self._history_column]
+        named += [*group_keywords.occasion_columns(self), self.history_column]
         return [column for column in dict.fromkeys(named) if column is not None]
 
     @property
-    def _history_column(self) -> str | None:
+    def history_column(self) -> str | None:
         """The column whose rows with one value share a history of stress."""
         return self.varying_stress if isinstance(self.varying_stress, str) else self.unit
 
@@ -238,7 +238,7 @@ class ModelSpec(Described):
         if self.varying_stress and not self.acceleration:
             raise DegradationError("varying_stress needs acceleration: the stresses that change.")
         if self.varying_stress:
-            self._structure.clock.check_additive("varying_stress")
+            self.structure.clock.check_additive("varying_stress")
 
     def _check_threshold(self) -> None:
         if not isinstance(self.threshold_correlated, bool):
@@ -258,15 +258,15 @@ class ModelSpec(Described):
 
     def _check_labels(self) -> None:
         for column, text in self.labels.items():
-            if column not in self._columns():
-                raise unknown("column in labels", column, self._columns())
+            if column not in self.columns():
+                raise unknown("column in labels", column, self.columns())
             if not isinstance(text, str) or not text.strip():
                 raise DegradationError(
                     f"labels[{column!r}] must be text, as in 'Crack length [in]', not {text!r}."
                 )
 
     def _check_parameters(self) -> None:
-        structure = self._structure
+        structure = self.structure
         for name in self.random:
             if name not in structure.path.parameters:
                 raise unknown("parameter in random", name, structure.path.parameters)
@@ -305,7 +305,7 @@ class ModelSpec(Described):
         scatter = {"time": [self.time], "level": [self.response]}.get(self.variance or "", [])
         for column, value in self.reference.items():
             if column in self.acceleration:
-                self._structure.check_stress(column, value, "reference")
+                self.structure.check_stress(column, value, "reference")
             elif column not in (allowed := (*self.acceleration, *self.covariates, *scatter)):
                 raise unknown("stress in reference", column, allowed)
             elif column in scatter and (value == 0 or (value < 0 and column == self.time)):

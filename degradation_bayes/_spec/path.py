@@ -136,7 +136,7 @@ class Path:
         names = {name: symbolic.symbol(name) for name in self.parameters}
         return symbolic.text(symbolic.as_expr(self.level(symbolic.symbol("u"), names, sign)))
 
-    def _guesses(self, first: float, change: float, clock: float) -> dict[str, list[float]]:
+    def guesses(self, first: float, change: float, clock: float) -> dict[str, list[float]]:
         """Return candidate values of each parameter, from the data's own scales.
 
         `first` is the level at the start of the test, `change` the size of the change during
@@ -153,7 +153,7 @@ class Path:
         }
 
     @cached_property
-    def _clock_rate(self) -> str | None:
+    def clock_rate(self) -> str | None:
         """The parameter, if any, that enters only through its product with the clock."""
         rng = np.random.default_rng(0)
         u = rng.uniform(0.05, 0.5, 16)
@@ -165,28 +165,28 @@ class Path:
         return None
 
     @property
-    def _rate(self) -> str | None:
+    def rate_name(self) -> str | None:
         """The parameter that acceleration multiplies, and `_log_rate_factor` standardises."""
-        return self._clock_rate
+        return self.clock_rate
 
-    def _accelerated(self, parameters: Parameters, log_factor: Value, sign: float) -> Parameters:
+    def accelerated(self, parameters: Parameters, log_factor: Value, sign: float) -> Parameters:
         """Return the parameters that change when a factor on the clock is moved into them."""
-        if self._rate is None:
+        if self.rate_name is None:
             raise DegradationError(
                 f"No parameter of the {self.name} path simply multiplies the clock, so none has a "
                 "value at another stress. Use acceleration_factor, or the summary."
             )
-        factor = np.exp(self._log_rate_factor(log_factor, 0.0, parameters))
-        return {self._rate: parameters[self._rate] * factor}
+        factor = np.exp(self.log_rate_factor(log_factor, 0.0, parameters))
+        return {self.rate_name: parameters[self.rate_name] * factor}
 
-    def _load_factor(self, load: Value, parameters: Parameters) -> Value:
+    def load_factor(self, load: Value, parameters: Parameters) -> Value:
         """Return the factor on the clock under a load, given as a multiple of the tested load."""
         raise DegradationError(
             f"The {self.name} path says nothing of load. Give the history of the model's "
             "accelerating variables instead."
         )
 
-    def _log_rate_factor(self, log_clock: Value, log_level: Value, typical: Parameters) -> Value:
+    def log_rate_factor(self, log_clock: Value, log_level: Value, typical: Parameters) -> Value:
         """Return the log of the factor by which the rate acts, at a given clock and level.
 
         Only the terms that involve the clock or other parameters matter: they are what makes a

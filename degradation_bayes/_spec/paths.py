@@ -43,7 +43,7 @@ class Linear(BuiltIn):
     def _inverse(self, level: Value, p: Parameters, sign: float) -> Value:
         return sign * (level - p["initial"]) / p["rate"]
 
-    def _guesses(self, first: float, change: float, clock: float) -> dict[str, list[float]]:
+    def guesses(self, first: float, change: float, clock: float) -> dict[str, list[float]]:
         return {"initial": [first], "rate": [change / clock]}
 
 
@@ -57,7 +57,7 @@ class Asymptotic(BuiltIn):
     def _inverse(self, level: Value, p: Parameters, sign: float) -> Value:
         return -np.log1p(-sign * (level - p["initial"]) / p["span"]) / p["rate"]
 
-    def _guesses(self, first: float, change: float, clock: float) -> dict[str, list[float]]:
+    def guesses(self, first: float, change: float, clock: float) -> dict[str, list[float]]:
         return {"initial": [first], "rate": [2 / clock], "span": [1.2 * change]}
 
 
@@ -103,14 +103,14 @@ class Paris(BuiltIn):
         bound = self.level(u, {**parameters, "initial": np.maximum(level, 1e-100)}, -sign)
         return np.where(level < 0, -np.inf, bound), sign
 
-    def _guesses(self, first: float, change: float, clock: float) -> dict[str, list[float]]:
+    def guesses(self, first: float, change: float, clock: float) -> dict[str, list[float]]:
         first = first if first > 0 else change / 10
         return {"initial": [first], "rate": [np.log1p(change / first) / clock], "exponent": [2.0]}
 
-    def _log_rate_factor(self, log_clock: Value, log_level: Value, typical: Parameters) -> Value:
+    def log_rate_factor(self, log_clock: Value, log_level: Value, typical: Parameters) -> Value:
         return log_clock - (1 - typical["exponent"] / 2) * log_level
 
-    def _load_factor(self, load: Value, parameters: Parameters) -> Value:
+    def load_factor(self, load: Value, parameters: Parameters) -> Value:
         return load ** parameters["exponent"]
 
 
@@ -125,7 +125,7 @@ class Exponential(BuiltIn):
     def _inverse(self, level: Value, p: Parameters, sign: float) -> Value:
         return sign * np.log(level / p["initial"]) / p["rate"]
 
-    def _guesses(self, first: float, change: float, clock: float) -> dict[str, list[float]]:
+    def guesses(self, first: float, change: float, clock: float) -> dict[str, list[float]]:
         first = first if first > 0 else change / 10
         return {"initial": [first], "rate": [np.log1p(change / first) / clock]}
 
@@ -141,7 +141,7 @@ class OffsetExponential(BuiltIn):
     def _inverse(self, level: Value, p: Parameters, sign: float) -> Value:
         return np.log(sign * (level - p["offset"]) / p["scale"]) / p["rate"]
 
-    def _guesses(self, first: float, change: float, clock: float) -> dict[str, list[float]]:
+    def guesses(self, first: float, change: float, clock: float) -> dict[str, list[float]]:
         return {"offset": [first], "scale": [change / 4], "rate": [1.5 / clock]}
 
 
@@ -156,14 +156,14 @@ class Power(BuiltIn):
         ratio = sign * (level - p["initial"]) / p["rate"]
         return np.where(ratio >= 0, ratio ** (1 / p["exponent"]), np.nan)
 
-    def _guesses(self, first: float, change: float, clock: float) -> dict[str, list[float]]:
+    def guesses(self, first: float, change: float, clock: float) -> dict[str, list[float]]:
         return {"initial": [first], "rate": [change / clock], "exponent": [1.0]}
 
     @property
-    def _rate(self) -> str:
+    def rate_name(self) -> str:
         return "rate"
 
-    def _log_rate_factor(self, log_clock: Value, log_level: Value, typical: Parameters) -> Value:
+    def log_rate_factor(self, log_clock: Value, log_level: Value, typical: Parameters) -> Value:
         return typical["exponent"] * log_clock
 
 
@@ -177,10 +177,10 @@ class Logarithmic(BuiltIn):
     def _inverse(self, level: Value, p: Parameters, sign: float) -> Value:
         return np.exp(sign * (level - p["initial"]) / p["rate"])
 
-    def _guesses(self, first: float, change: float, clock: float) -> dict[str, list[float]]:
+    def guesses(self, first: float, change: float, clock: float) -> dict[str, list[float]]:
         return {"initial": [first], "rate": [change / 3]}
 
-    def _accelerated(self, parameters: Parameters, log_factor: Value, sign: float) -> Parameters:
+    def accelerated(self, parameters: Parameters, log_factor: Value, sign: float) -> Parameters:
         return {"initial": parameters["initial"] + sign * parameters["rate"] * log_factor}
 
 
@@ -197,7 +197,7 @@ class Sigmoid(BuiltIn):
     def _inverse(self, level: Value, p: Parameters, sign: float) -> Value:
         return np.expm1(sign * np.log(level / p["initial"])) ** (1 / p["exponent"]) / p["rate"]
 
-    def _guesses(self, first: float, change: float, clock: float) -> dict[str, list[float]]:
+    def guesses(self, first: float, change: float, clock: float) -> dict[str, list[float]]:
         first = first if first > 0 else change / 10
         return {"initial": [first], "rate": [change / first / clock], "exponent": [1.0]}
 
@@ -227,8 +227,8 @@ class NthOrder(BuiltIn):
         apart = np.copysign(np.inf, sign * (level - start))
         return np.where((level < 0) | (start <= 0), apart, bound), 1.0
 
-    def _guesses(self, first: float, change: float, clock: float) -> dict[str, list[float]]:
-        return PATHS["exponential"]._guesses(first, change, clock) | {"order": [1.0]}
+    def guesses(self, first: float, change: float, clock: float) -> dict[str, list[float]]:
+        return PATHS["exponential"].guesses(first, change, clock) | {"order": [1.0]}
 
 
 class TwoPhase(BuiltIn):
@@ -252,15 +252,15 @@ class TwoPhase(BuiltIn):
         reached = (level > 0) | (p["span"] > p["initial"])
         return np.where(reached, Path.crossing(self, level, p, sign), np.nan)
 
-    def _guesses(self, first: float, change: float, clock: float) -> dict[str, list[float]]:
-        slow = PATHS["exponential"]._guesses(first, change / 2, clock)
+    def guesses(self, first: float, change: float, clock: float) -> dict[str, list[float]]:
+        slow = PATHS["exponential"].guesses(first, change / 2, clock)
         return slow | {"span": [change / 2], "extra_rate": [5 / clock, 40 / clock]}
 
     @property
-    def _rate(self) -> str:
+    def rate_name(self) -> str:
         return "rate"
 
-    def _accelerated(self, parameters: Parameters, log_factor: Value, sign: float) -> Parameters:
+    def accelerated(self, parameters: Parameters, log_factor: Value, sign: float) -> Parameters:
         return {name: parameters[name] * np.exp(log_factor) for name in ("rate", "extra_rate")}
 
 

@@ -76,12 +76,12 @@ class Prior:
         listed = ", ".join(f"{name}={_shown(value)}" for name, value in self.arguments.items())
         return f"{self.distribution}({listed})"
 
-    def _to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> dict[str, Any]:
         plain = {n: list(v) if isinstance(v, tuple) else v for n, v in self.arguments.items()}
         return {"distribution": self.distribution, **plain}
 
     @classmethod
-    def _parse(cls, setting: Any, name: str) -> "Prior":
+    def parse(cls, setting: Any, name: str) -> "Prior":
         """Accept a Prior, a PreliZ distribution, or a table in a TOML file or a saved fit."""
         if isinstance(setting, Prior):
             return setting

@@ -10,7 +10,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy import special
 
-from degradation_bayes._lifetimes.laws import Lifetime
+from degradation_bayes._life.lifetimes.laws import Lifetime
 
 type Integrand = Callable[[Lifetime, np.ndarray, np.ndarray], np.ndarray]
 """A function of the other stage's law, the time in this stage, and the time left for that one."""

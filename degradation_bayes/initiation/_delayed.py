@@ -14,7 +14,7 @@ from degradation_bayes.initiation._problem import INITIATION, DelayedDegradation
 class Delayed(Path):
     """``growth(max(u - initiation, 0) ** power)``."""
 
-    _clock_rate: Any = None  # A faster clock also brings initiation forward.
+    clock_rate: Any = None  # A faster clock also brings initiation forward.
     _problem = DelayedDegradation
 
     def __init__(self, growth: Path, power: float = 1.0) -> None:
@@ -49,18 +49,18 @@ class Delayed(Path):
         age = f"max(u - {INITIATION}, 0)" + ("" if self.power == 1 else f"^{self.power:g}")
         return f"{self.growth._text(sign)},  with {age} in place of u"
 
-    def _guesses(self, first: float, change: float, clock: float) -> dict[str, list[float]]:
-        growth = self.growth._guesses(first, change, (clock / 2) ** self.power)
+    def guesses(self, first: float, change: float, clock: float) -> dict[str, list[float]]:
+        growth = self.growth.guesses(first, change, (clock / 2) ** self.power)
         return {INITIATION: [share * clock for share in (0.05, 0.2, 0.4, 0.6, 0.8)], **growth}
 
     @property
-    def _rate(self) -> str | None:
-        return self.growth._rate
+    def rate_name(self) -> str | None:
+        return self.growth.rate_name
 
-    def _log_rate_factor(self, log_clock: Value, log_level: Value, typical: Parameters) -> Value:
-        return self.growth._log_rate_factor(self.power * log_clock, log_level, typical)
+    def log_rate_factor(self, log_clock: Value, log_level: Value, typical: Parameters) -> Value:
+        return self.growth.log_rate_factor(self.power * log_clock, log_level, typical)
 
-    def _accelerated(self, parameters: Parameters, log_factor: Value, sign: float) -> Parameters:
+    def accelerated(self, parameters: Parameters, log_factor: Value, sign: float) -> Parameters:
         raise DegradationError(
             "Stress acts on both stages, so it cannot be moved into one parameter. Use "
             "acceleration_factor, or fit.initiation.quantile(p, at=...)."

@@ -13,11 +13,11 @@ from degradation_bayes._data.frames import counted, with_notes
 from degradation_bayes._data.readings import Readings
 from degradation_bayes._errors import DegradationError, unknown, warn
 from degradation_bayes._fit import Fit
-from degradation_bayes._lifetimes.laws import LifeLaw
-from degradation_bayes._lifetimes.tables import LifeTables
-from degradation_bayes._lifetimes.uncertainty import Uncertainty
+from degradation_bayes._life.intervals import LEVEL
+from degradation_bayes._life.lifetimes.laws import LifeLaw
+from degradation_bayes._life.lifetimes.tables import LifeTables
+from degradation_bayes._life.lifetimes.uncertainty import Uncertainty
 from degradation_bayes._model import Model
-from degradation_bayes._results.intervals import LEVEL
 from degradation_bayes._spec.parameters import acceleration_name
 from degradation_bayes._spec.prior import Prior
 from degradation_bayes._spec.support import Method, require
@@ -33,22 +33,22 @@ class JointFit(Fit):
     @classmethod
     def _sample(cls, *arguments: Any, **options: Any) -> Self:
         fit = super()._sample(*arguments, **options)
-        if (started := fit.initiation_times()["started"].sum()) < min(3, fit._readings.units - 0.5):
+        if (started := fit.initiation_times()["started"].sum()) < min(3, fit.readings.units - 0.5):
             message = (
                 f"Only about {started:.0f} of the units started during the test, so the answer "
                 "rests on the priors. Test for longer, or give priors of your own."
             )
-            fit._readings = dataclasses.replace(fit._readings, notes=(*fit.notes, message))
+            fit.readings = dataclasses.replace(fit.readings, notes=(*fit.notes, message))
             warn(message)
         return fit
 
     @property
     def initiation(self) -> LifeTables:
         """The law of the initiation time, with `cdf`, `reliability`, `quantile` and `summary`."""
-        model, s = self._model, self._structure
+        model, s = self.model, self.structure
         law = LifeLaw.of(model.random[INITIATION], model.acceleration, model.reference)
-        slopes = [s.value(self._sets, acceleration_name(column)) for column in s.stresses]
-        columns = np.broadcast_arrays(*s.law_arguments(self._sets, INITIATION), *slopes)
+        slopes = [s.value(self.sets, acceleration_name(column)) for column in s.stresses]
+        columns = np.broadcast_arrays(*s.law_arguments(self.sets, INITIATION), *slopes)
         draws = law.coordinates(dict(zip(law.names, columns, strict=True))).T
         return LifeTables(
             law, Uncertainty("credible", np.median(draws, axis=0), draws), self._method
@@ -59,10 +59,10 @@ class JointFit(Fit):
 
         `started` is the probability that it had started by its last reading.
         """
-        r, columns = self._readings, {name: v[:, None] for name, v in self._sets.items()}
-        factor = np.exp(self._structure.log_acceleration(columns, r.offsets))
-        times = self._unit_values()[INITIATION] / factor
-        table = self._table(lambda sets: times, "positive", r.labels, level, side)
+        r, columns = self.readings, {name: v[:, None] for name, v in self.sets.items()}
+        factor = np.exp(self.structure.log_acceleration(columns, r.offsets))
+        times = self.unit_values()[INITIATION] / factor
+        table = self.uncertainty.table(lambda sets: times, "positive", r.labels, level, side)
         table["started"] = (times < r.tau[r.starts[1:] - 1]).mean(axis=0)
         return table
 
@@ -112,8 +112,8 @@ def joint_model(
             "Each unit's growth starts at its own initiation, so time_origin has no place here. "
             "Leave it out."
         )
-    s = model._structure
-    joint = JointModel._from_dict(
+    s = model.structure
+    joint = JointModel.from_dict(
         model._keywords()
         | {
             "path": Delayed(s.path, s.time.power),
@@ -129,7 +129,7 @@ def _with_silent_start[M: Model](model: M, data: pd.DataFrame) -> tuple[M, pd.Da
 
     Taken as exact, such readings would shrink the error of the growth readings towards 0.
     """
-    s, frame = model._structure, model_columns(model, data)
+    s, frame = model.structure, model_columns(model, data)
     y, aged = s.response.forward(frame[model.response]), (frame[model.time] > 0).to_numpy()
     kinds = frame[model.censoring].to_numpy() if model.censoring else np.full(len(y), "exact")
     exact = (kinds == "exact") & ~np.isnan(y)

@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from degradation_bayes._lifetimes.pseudo import crossing_time, path_level
-from degradation_bayes._lifetimes.tables import At
-from degradation_bayes._plots import style
-from degradation_bayes._plots.data import draw_threshold
+from degradation_bayes._drawing import style
+from degradation_bayes._drawing.data import draw_threshold
+from degradation_bayes._life.lifetimes.pseudo import crossing_time, path_level
+from degradation_bayes._life.lifetimes.tables import At
 from degradation_bayes._spec.model import ModelSpec
 from degradation_bayes.initiation._selection import ControlChart
 from degradation_bayes.initiation._times import Growth

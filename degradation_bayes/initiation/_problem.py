@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from degradation_bayes._graph.problem import Degradation
-from degradation_bayes._graph.unit_block import Linearisation, UnitBlock, UnitFits
+from degradation_bayes._inference.graph.problem import Degradation
+from degradation_bayes._inference.graph.unit_block import Linearisation, UnitBlock, UnitFits
 from degradation_bayes._spec.structure import Values
 
 INITIATION = "initiation"
@@ -70,7 +70,7 @@ class DelayedDegradation(Degradation):
 
     @property
     def fits(self) -> StartedFits:
-        return StartedFits(UnitBlock(self.model._structure), self.readings)
+        return StartedFits(UnitBlock(self.model.structure), self.readings)
 
     @property
     def latent(self) -> dict[str, tuple[int, ...]]:

@@ -8,7 +8,7 @@ from scipy import special
 from degradation_bayes._data.frames import listed
 from degradation_bayes._data.readings import Readings
 from degradation_bayes._errors import DegradationError, warn
-from degradation_bayes._lifetimes.pseudo import path_level
+from degradation_bayes._life.lifetimes.pseudo import path_level
 from degradation_bayes._spec.error_laws import Kind
 from degradation_bayes._spec.frozen import finite_number, whole_number
 from degradation_bayes._spec.structure import Structure

@@ -11,11 +11,11 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from degradation_bayes._errors import DegradationError, unknown
-from degradation_bayes._lifetimes.distribution import OfLifetimes
-from degradation_bayes._lifetimes.tables import At, LifeTables, fraction_index, time_index
-from degradation_bayes._lifetimes.uncertainty import Function
-from degradation_bayes._plots.paths import checked_marks
-from degradation_bayes._results.intervals import LEVEL, Bounds, Scale
+from degradation_bayes._life.intervals import LEVEL, Bounds, Scale
+from degradation_bayes._life.lifetimes.distribution import OfLifetimes
+from degradation_bayes._life.lifetimes.tables import At, LifeTables, fraction_index, time_index
+from degradation_bayes._life.lifetimes.uncertainty import Function
+from degradation_bayes._output.plots.paths import checked_marks
 from degradation_bayes._text import Block, Described, Lines
 from degradation_bayes.initiation import _plots
 from degradation_bayes.initiation._convolution import Sum
@@ -215,11 +215,11 @@ class TwoStage(OfLifetimes, Described):
         with np.errstate(all="ignore"):
             return self._uncertainty.table(lambda x: working(life(x)), back, scale, index, bounds)
 
-    def _title(self) -> str:
+    def title(self) -> str:
         return "Two-stage life: initiation, and then growth, taken as independent"
 
-    def _blocks(self) -> list[Block]:
+    def blocks(self) -> list[Block]:
         blocks: list[Block] = list(self.notes)
         for name, stage in self._stages.items():
-            blocks += [Lines([""]), f"{name.capitalize()}. {stage._title()}", *stage._blocks()]
+            blocks += [Lines([""]), f"{name.capitalize()}. {stage.title()}", *stage.blocks()]
         return blocks

@@ -15,9 +15,9 @@ import pytensor.tensor as pt
 from pymc.logprob.transforms import Transform
 from scipy import special
 
-from degradation_bayes._graph.inputs import ROW, UNIT, Vectors
-from degradation_bayes._graph.statement import Statement, conditional_log_density
-from degradation_bayes._graph.tracing import Tracer, lift, lift_as, traced
+from degradation_bayes._inference.graph.inputs import ROW, UNIT, Vectors
+from degradation_bayes._inference.graph.statement import Statement, conditional_log_density
+from degradation_bayes._inference.graph.tracing import Tracer, lift, lift_as, traced
 from degradation_bayes._spec import small_matrix as sm
 from degradation_bayes._spec.structure import Values
 from degradation_bayes._spec.symbolic import Value, as_expr, normal_log_pdf

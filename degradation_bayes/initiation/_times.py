@@ -8,8 +8,8 @@ import pandas as pd
 
 from degradation_bayes._data.readings import Readings
 from degradation_bayes._errors import DegradationError
-from degradation_bayes._lifetimes import pseudo
-from degradation_bayes._lifetimes.unit_fits import UnitFit, fit_units
+from degradation_bayes._life.lifetimes import pseudo
+from degradation_bayes._life.lifetimes.unit_fits import UnitFit, fit_units
 from degradation_bayes._spec.model import ModelSpec
 from degradation_bayes._spec.support import Method, require
 from degradation_bayes.initiation._delayed import Delayed
@@ -34,7 +34,7 @@ class Growth:
         check_growth_model(model)
         self.readings: Readings
         self.model, self.readings = pseudo.read_units(model, data)
-        self.s = self.model._structure
+        self.s = self.model.structure
         self.times = pseudo.reading_times(self.model, self.readings)
         self.selection: Selection = select(self.s, self.readings, self.times, chart, baseline)
 

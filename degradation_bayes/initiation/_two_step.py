@@ -8,11 +8,11 @@ import pandas as pd
 
 from degradation_bayes._data.frames import find_column, listed
 from degradation_bayes._errors import DegradationError, unknown, warn
-from degradation_bayes._lifetimes.fit import fit_lifetimes
-from degradation_bayes._lifetimes.laws import LifeLaw
-from degradation_bayes._lifetimes.pseudo import LOOSE, NEVER
-from degradation_bayes._lifetimes.tables import LifeTables, LifetimeFit
-from degradation_bayes._lifetimes.uncertainty import Uncertainty
+from degradation_bayes._life.lifetimes.fit import fit_lifetimes
+from degradation_bayes._life.lifetimes.laws import LifeLaw
+from degradation_bayes._life.lifetimes.pseudo import LOOSE, NEVER
+from degradation_bayes._life.lifetimes.tables import LifeTables, LifetimeFit
+from degradation_bayes._life.lifetimes.uncertainty import Uncertainty
 from degradation_bayes._progress import settle_seed
 from degradation_bayes._spec.error_laws import Kind
 from degradation_bayes._spec.frozen import finite_number

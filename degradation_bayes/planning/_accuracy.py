@@ -13,9 +13,9 @@ import numpy as np
 import pandas as pd
 
 from degradation_bayes._data.plan import Plan
+from degradation_bayes._life.intervals import LEVEL
 from degradation_bayes._population import Given
 from degradation_bayes._progress import run_all, settle_seed
-from degradation_bayes._results.intervals import LEVEL
 from degradation_bayes._spec.frozen import whole_number
 from degradation_bayes._spec.model import ModelSpec
 from degradation_bayes._text import Block
@@ -46,10 +46,10 @@ class AccuracyStudy(Finding):
         """Draw the ratio against the units: one panel for each combination of the factors."""
         return _figures.accuracy(self.table, _FACTORS)
 
-    def _title(self) -> str:
+    def title(self) -> str:
         return "Empirical over large-sample standard error: its range over the factors"
 
-    def _blocks(self) -> list[Block]:
+    def blocks(self) -> list[Block]:
         ratios = self.table["ratio"].groupby(level=["measurements", "units"])
         return [ratios.agg(["min", "median", "max"]), *self.notes]
 

@@ -41,15 +41,15 @@ class Allocation(Finding):
         """Draw where the units go."""
         return _figures.allocation(self.plan, self.target, self._model, ax)
 
-    def _title(self) -> str:
+    def title(self) -> str:
         return f"Best allocation for {self.target}"
 
-    def _blocks(self) -> list[Block]:
+    def blocks(self) -> list[Block]:
         summary = (
             f"Standard error {number(self.standard_error)}. No allocation among these candidates "
             f"goes below {number(self.bound)}."
         )
-        return [summary, *super()._blocks()]
+        return [summary, *super().blocks()]
 
 
 def allocate(
@@ -89,7 +89,7 @@ def allocate(
         The most conditions that can be run, such as the number of ovens.
     """
     evaluator = Evaluator(values, target, single=True, progress=progress)
-    source, s = evaluator.information, evaluator.model._structure
+    source, s = evaluator.information, evaluator.model.structure
     if keep is not None and not isinstance(keep, Plan):
         raise DegradationError(f"keep must be a Plan, not {keep!r:.60}.")
     kept = () if keep is None else keep.groups

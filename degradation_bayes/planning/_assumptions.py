@@ -9,9 +9,9 @@ from typing import Any
 import pandas as pd
 
 from degradation_bayes._errors import DegradationError, unknown
+from degradation_bayes._life.intervals import Sets
+from degradation_bayes._life.results.base import Result
 from degradation_bayes._progress import settle_seed
-from degradation_bayes._results.base import Result
-from degradation_bayes._results.intervals import Sets
 from degradation_bayes._spec.frozen import FrozenMap, finite_number, whole_number
 from degradation_bayes._spec.model import ModelSpec
 from degradation_bayes._spec.prior import Prior
@@ -98,14 +98,14 @@ class Assumptions(Described):
         return self.values.model
 
     @cached_property
-    def _sets(self) -> Sets:
+    def sets(self) -> Sets:
         """The planning values as set 0, followed by any draws of them."""
         drawn = drawn_sets(self.values, self.uncertain, self.draws, self.seed)
-        return off_the_edge(self._model._structure, drawn)
+        return off_the_edge(self._model.structure, drawn)
 
     @property
-    def _point(self) -> dict[str, float]:
-        return {name: float(column[0]) for name, column in self._sets.items()}
+    def point(self) -> dict[str, float]:
+        return {name: float(column[0]) for name, column in self.sets.items()}
 
     @property
     def _autocorrelation(self) -> Autocorrelation | None:
@@ -117,7 +117,7 @@ class Assumptions(Described):
         given = (None, None) if self.limits is None else self.limits
         if not isinstance(given, Sequence) or len(given) != 2:
             raise DegradationError(f"limits must be a pair, such as (None, 80), not {given!r}.")
-        response, ends = self._model._structure.response, [-math.inf, math.inf]
+        response, ends = self._model.structure.response, [-math.inf, math.inf]
         for side, limit in enumerate(given):
             if limit is not None:
                 if not response.allows(finite_number(limit, "A limit")):
@@ -141,7 +141,7 @@ class Assumptions(Described):
         for name in priors:
             if name not in names:
                 raise unknown(f"parameter in {keyword}", name, names)
-        return FrozenMap({name: Prior._parse(prior, name) for name, prior in priors.items()})
+        return FrozenMap({name: Prior.parse(prior, name) for name, prior in priors.items()})
 
     def _check_autocorrelation(self) -> None:
         if not 0 <= finite_number(self.autocorrelation, "autocorrelation") < 1:
@@ -150,7 +150,7 @@ class Assumptions(Described):
             )
         if finite_number(self.lag, "lag") <= 0:
             raise DegradationError(f"lag is a time, and must be above 0, not {self.lag:g}.")
-        if self.autocorrelation and (self._model.autocorrelation or self._model._structure.shared):
+        if self.autocorrelation and (self._model.autocorrelation or self._model.structure.shared):
             raise DegradationError(
                 "Under this model, autocorrelation belongs in the model: give it "
                 "autocorrelation=True and a correlation_time, and leave it out here."
@@ -180,11 +180,11 @@ class Assumptions(Described):
                 notes.append(f"Readings {word} {limit:g} are censored.")
         return notes
 
-    def _title(self) -> str:
-        return f"Planning assumptions. {self.values._title()}"
+    def title(self) -> str:
+        return f"Planning assumptions. {self.values.title()}"
 
-    def _blocks(self) -> list[Block]:
-        return [*self._notes(), pd.Series(self._point).to_frame("planning value")]
+    def blocks(self) -> list[Block]:
+        return [*self._notes(), pd.Series(self.point).to_frame("planning value")]
 
 
 def _stated(priors: Mapping[str, Prior]) -> str:

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from degradation_bayes._data.plan import Plan
-from degradation_bayes._results.intervals import LEVEL, Bounds, from_draws
+from degradation_bayes._life.intervals import LEVEL, Bounds, from_draws
 from degradation_bayes._text import Block, number
 from degradation_bayes.planning import _figures
 from degradation_bayes.planning._assumptions import Values, assume
@@ -40,16 +40,16 @@ class Assurance(Finding):
         errors = self.draws["std_error"].to_numpy()
         return _figures.assurance(errors, self.goal, self.probability, self.target, self.plan, ax)
 
-    def _title(self) -> str:
+    def title(self) -> str:
         return f"Standard error of {self.target} under {self.plan}"
 
-    def _blocks(self) -> list[Block]:
+    def blocks(self) -> list[Block]:
         p, count = self.probability, len(self.draws)
         summary = (
             f"The probability that it is at most {number(self.goal)} is {p:.3g} "
             f"({round(p * count):,} of {count:,} draws)."
         )
-        return [summary, *super()._blocks()]
+        return [summary, *super().blocks()]
 
 
 def assurance(

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from degradation_bayes._drawing import style
 from degradation_bayes._errors import DegradationError
-from degradation_bayes._plots import style
 from degradation_bayes._spec.model import ModelSpec
 from degradation_bayes._text import number
 

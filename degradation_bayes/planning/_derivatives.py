@@ -2,12 +2,12 @@
 
 import numpy as np
 
+from degradation_bayes._life.intervals import LINKS, Scale, Sets
 from degradation_bayes._numerics.differences import (
     derivative,
     slopes,
     stencil,
 )
-from degradation_bayes._results.intervals import LINKS, Scale, Sets
 from degradation_bayes._spec.parameters import Parameter
 from degradation_bayes._spec.structure import Structure, Values
 from degradation_bayes._spec.symbolic import Value

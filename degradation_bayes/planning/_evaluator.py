@@ -35,7 +35,7 @@ class Evaluator:
         self.quantity = target._quantity(self.assumptions.values)
         # Many sets are integrated less finely than a few, and need a longer step.
         step = 3e-3 if self.assumptions.uncertain else 1e-4
-        probes = Probes(self.model._structure, self.information.sets, step)
+        probes = Probes(self.model.structure, self.information.sets, step)
         probed = probes.unflatten(self.quantity(probes.flat))
         self.estimate: np.ndarray = probed[0, 0]
         self.drawn = slice(1 if len(probed) > 1 else 0, None)

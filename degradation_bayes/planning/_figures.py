@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from degradation_bayes._data.plan import Plan
-from degradation_bayes._plots import style
+from degradation_bayes._drawing import style
 from degradation_bayes._spec.model import ModelSpec
 from degradation_bayes._text import number
 

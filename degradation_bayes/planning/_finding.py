@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from degradation_bayes._errors import DegradationError
-from degradation_bayes._results import questions
+from degradation_bayes._life.results import questions
 from degradation_bayes._spec.frozen import finite_number, whole_number
 from degradation_bayes._spec.model import ModelSpec
 from degradation_bayes._text import Block, Described
@@ -28,7 +28,7 @@ class Finding(Described):
     notes: tuple[str, ...]
     _model: ModelSpec
 
-    def _blocks(self) -> list[Block]:
+    def blocks(self) -> list[Block]:
         return [self.table, *self.notes]
 
 

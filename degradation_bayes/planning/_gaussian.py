@@ -6,7 +6,7 @@ a subscript is a derivative (Weaver et al., 2011, section 10.1).
 
 import numpy as np
 
-from degradation_bayes._likelihood.integrand import is_affine
+from degradation_bayes._inference.likelihood.integrand import is_affine
 from degradation_bayes._numerics import differences
 from degradation_bayes._numerics.differences import stencil
 from degradation_bayes._spec.laws import Normal, TruncatedNormal
@@ -27,7 +27,7 @@ class NormalUnits:
     """
 
     def __init__(self, structure: Structure, probes: Probes) -> None:
-        self._structure, self._probes = structure, probes
+        self.structure, self._probes = structure, probes
         self._laws = dict(structure.laws)
         shape = next(iter(probes.sets.values())).shape
         self._mean, self._sd = np.empty((2, *shape, len(self._laws)))
@@ -76,7 +76,7 @@ class NormalUnits:
 
     def _level(self, working: np.ndarray, times: np.ndarray, offsets: np.ndarray) -> np.ndarray:
         """Return the level of one unit a set, whose random parameters the probes leave alone."""
-        s = self._structure
+        s = self.structure
         values = {name: array[..., None] for name, array in self._probes.sets.items()}
         unit = s.common(values) | {
             name: law.natural(working[:, j, None, None])
@@ -100,7 +100,7 @@ class NormalUnits:
         offsets: np.ndarray,
         autocorrelation: Autocorrelation | None,
     ) -> np.ndarray:
-        probes, names = self._probes, self._structure.names
+        probes, names = self._probes, self.structure.names
         sets, p, k = len(at), len(names), len(self._laws)
         slopes = self._unit_slopes(at, times, offsets)
         z = slopes[:, 0]
@@ -115,8 +115,8 @@ class NormalUnits:
         read = np.isfinite(columns).all(axis=-1)
         columns = np.where(read[..., None], columns, 0.0)
         own = None
-        if self._structure.observation.serial:
-            time = self._structure.value(probes.sets, CORRELATION_TIME) * np.ones((sets, 1 + 2 * p))
+        if self.structure.observation.serial:
+            time = self.structure.value(probes.sets, CORRELATION_TIME) * np.ones((sets, 1 + 2 * p))
             own = np.exp(-lags(times) / time[..., None, None])
             errors = own[:, 0]
         elif autocorrelation is None:
@@ -128,7 +128,7 @@ class NormalUnits:
         z, dm = columns[..., :k], columns[..., k : k + p]
         dz = np.moveaxis(columns[..., k + p :].reshape(sets, errors.shape[-1], p, k), 2, 1)
 
-        sigma = np.broadcast_to(self._structure.observation.sigma(probes.sets), (sets, 1 + 2 * p))
+        sigma = np.broadcast_to(self.structure.observation.sigma(probes.sets), (sets, 1 + 2 * p))
         variance, d_variance = sigma[:, 0, None, None] ** 2, probes.slopes(sigma**2)
         v = self._covariance[:, 0]
         cross = dz @ (v @ z.mT)[:, None]

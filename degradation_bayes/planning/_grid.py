@@ -89,10 +89,10 @@ class Grid(Finding):
         self._check(self.plan(*cell))
         return Optimum(self.plan(*cell), float(error), float(price), self, cost, cell, limit, bound)
 
-    def _title(self) -> str:
+    def title(self) -> str:
         return f"Standard error of {self.target}, by units and measurements"
 
-    def _blocks(self) -> list[Block]:
+    def blocks(self) -> list[Block]:
         rows, columns = (np.unique(np.linspace(0, n - 1, 10).round()) for n in self.table.shape)
         return [self.table.iloc[rows.astype(int), columns.astype(int)], *self.notes]
 
@@ -133,8 +133,8 @@ class Optimum(Described):
             f"{number(self.cost)}"
         )
 
-    def _title(self) -> str:
+    def title(self) -> str:
         return f"Best plan for {self.grid.target}, {self._limit}"
 
-    def _blocks(self) -> list[Block]:
+    def blocks(self) -> list[Block]:
         return [f"{self._summary()}.", self.plan.table, *self.notes]

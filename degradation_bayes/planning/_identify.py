@@ -36,7 +36,7 @@ def singular(information: np.ndarray) -> np.ndarray:
 
 def least_units(model: ModelSpec) -> int:
     """Return the fewest units, or destructive specimens, that leave scatter to estimate."""
-    s = model._structure
+    s = model.structure
     coefficients = sum(p.role == "acceleration" for p in s.parameters)
     if model.unit is None:
         return len(s.names)
@@ -56,7 +56,7 @@ def explain(
     model: ModelSpec, groups: Sequence[Group], information: np.ndarray, names: Sequence[str]
 ) -> str:
     """Say why the information of some groups is singular, and what would mend it."""
-    s = model._structure
+    s = model.structure
     aged = [group for group in groups if group.times[-1] > s.origin]
     if not aged:
         return "no unit is inspected after it has aged. Add later inspections."

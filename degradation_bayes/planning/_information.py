@@ -9,8 +9,8 @@ import numpy as np
 from degradation_bayes._data.layout import planned_steps
 from degradation_bayes._data.plan import Group, Plan
 from degradation_bayes._errors import DegradationError, warn
+from degradation_bayes._life.results.extrapolation import warn_of_slips
 from degradation_bayes._progress import run_all
-from degradation_bayes._results.extrapolation import warn_of_slips
 from degradation_bayes.planning import _identify, _scores, _shared
 from degradation_bayes.planning._assumptions import Assumptions
 from degradation_bayes.planning._derivatives import Probes, count
@@ -38,8 +38,8 @@ class Information:
     ) -> None:
         self._simulated = simulated
         self.assumptions, self.model, self._progress = assumptions, assumptions._model, progress
-        s = self._structure = self.model._structure
-        self.sets = assumptions._sets
+        s = self.structure = self.model.structure
+        self.sets = assumptions.sets
         self.names = (*s.names, *(["autocorrelation"] if assumptions.autocorrelation else []))
         self._probes = Probes(s, self.sets, 1e-5)
         self._units = NormalUnits(s, self._probes)
@@ -73,7 +73,7 @@ class Information:
         a, units = self.assumptions, self._units
         if self._by_engine:
             conflicts = {
-                "batches or occasion": self._structure.shared,
+                "batches or occasion": self.structure.shared,
                 "method='linearised'": a.method == "linearised",
                 "limits": np.isfinite(a._limits).any(),
                 "the assumption of autocorrelation": a.autocorrelation,
@@ -84,7 +84,7 @@ class Information:
                     f"Planning does not cover {keyword} with {what}. Leave it out."
                 )
             return "monte_carlo"
-        if self._structure.shared:
+        if self.structure.shared:
             if a.method == "monte_carlo":
                 raise DegradationError(
                     "method='monte_carlo' does not cover batches or occasion. Leave it out, and "
@@ -92,11 +92,11 @@ class Information:
                 )
             return "exact" if _shared.check_linear(self.model, a._limits) else "linearised"
         normal = (
-            units.gaussian and self._structure.observation.gaussian and np.isinf(a._limits).all()
+            units.gaussian and self.structure.observation.gaussian and np.isinf(a._limits).all()
         )
         if normal and (units.linear or a.method != "monte_carlo"):
             return "exact" if units.linear else "linearised"
-        if a.method == "linearised" and self._structure.laws:
+        if a.method == "linearised" and self.structure.laws:
             raise DegradationError(
                 "A linearisation needs normal errors, normal or lognormal laws, and no limits. "
                 "Leave out method, and the information is simulated."
@@ -106,11 +106,11 @@ class Information:
                 "Autocorrelation is covered for normal errors with normal or lognormal laws, "
                 "without limits, and not by Monte Carlo. Simplify the model, or leave it out."
             )
-        return "monte_carlo" if self._structure.laws else "exact"
+        return "monte_carlo" if self.structure.laws else "exact"
 
     def measured(self, group: Group) -> Group | None:
         """Return a group without the readings that only define a fixed start, if any are left."""
-        origin = self._structure.origin
+        origin = self.structure.origin
         planned_steps(self.model, group)
         if group.times[0] > origin:
             return group
@@ -121,7 +121,7 @@ class Information:
             )
         if not np.isfinite(self._start).any():
             raise DegradationError(
-                f"The {self._structure.path.name} path has no level at the origin. Begin the "
+                f"The {self.structure.path.name} path has no level at the origin. Begin the "
                 f"inspections after {origin:g}, with start= or explicit times."
             )
         if np.ptp(self._start) > 1e-12 * np.abs(self._start).max():
@@ -141,7 +141,7 @@ class Information:
         over nonlinear units can have full rank where no practical test would find the
         parameters, so the rank is judged at the central unit.
         """
-        if self._structure.shared:
+        if self.structure.shared:
             keyword = "batches" if self.model.batches else "occasion"
             raise DegradationError(
                 f"A search for a plan does not cover {keyword}: it adds units one by one, and "
@@ -164,9 +164,9 @@ class Information:
         if self._by_engine:
             each = self._simulate(_scores.engine_information, group)
             return each, each[0]
-        if not (self._structure.laws or a.autocorrelation or self.model.autocorrelation):
+        if not (self.structure.laws or a.autocorrelation or self.model.autocorrelation):
             levels = self._finite_levels(times, offsets)
-            full = independent_information(self._structure, self._probes, levels, a._limits)
+            full = independent_information(self.structure, self._probes, levels, a._limits)
             return full, full[0]
         self._finite_levels(times, offsets)
         central = self._units.information(times, offsets, a._autocorrelation, central=True)
@@ -208,7 +208,7 @@ class Information:
     def of_groups(self, planned: Sequence[Group], units: int, subject: str) -> np.ndarray:
         """Do the work of `of_plan`. An error begins with `subject`."""
         groups = [group for group in map(self.measured, planned) if group is not None]
-        if self._structure.shared and groups:
+        if self.structure.shared and groups:
             warn_of_slips(self.assumptions.values, [group.at for group in groups], "the plan")
             full = _shared.information(self.model, groups, self._probes, self.method == "exact")
             central = full[0]
@@ -235,10 +235,10 @@ class Information:
         if (
             self.method != "linearised"
             or self.assumptions.method != "auto"
-            or self._structure.shared
+            or self.structure.shared
         ):
             return
-        size = len(self._structure.names)
+        size = len(self.structure.names)
         gradient = np.eye(size) if gradient is None else gradient[:size]
         rough, fine = (_identify.variances(s.of_plan(plan)[0], gradient) for s in self._checkers)
         ratios = np.sqrt(fine[rough > 0] / rough[rough > 0])
@@ -260,7 +260,7 @@ class Information:
 
     def _check_spreads(self, groups: Sequence[Group]) -> None:
         """Refuse a spread so near 0 that it lies on the edge of the model."""
-        s = self._structure
+        s = self.structure
         aged = [group for group in groups if group.times[-1] > s.origin]
         if not (aged and s.laws) or self._by_engine:
             return

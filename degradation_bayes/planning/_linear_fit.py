@@ -14,8 +14,8 @@ import numpy as np
 from scipy import special
 
 from degradation_bayes._data.plan import Group
+from degradation_bayes._life.intervals import Sets
 from degradation_bayes._numerics.newton import minimise
-from degradation_bayes._results.intervals import Sets
 from degradation_bayes._spec import small_matrix
 from degradation_bayes._spec.laws import Normal
 from degradation_bayes._spec.parameters import correlation_name
@@ -29,7 +29,7 @@ _EDGE = 1e-9
 
 def covers(truth: Truth) -> bool:
     """Say whether the model is a straight line with normal laws and errors, never censored."""
-    s = truth.model._structure
+    s = truth.model.structure
     normal = s.observation.plain_normal and all(type(law) is Normal for law in s.laws.values())
     return (
         normal
@@ -77,7 +77,7 @@ class LinearFitter:
     """Fits tests that share a plan. `readings` holds (tests, units, times) for each group."""
 
     def __init__(self, truth: Truth, groups: Sequence[Group], readings: list[np.ndarray]) -> None:
-        s = self._structure = truth.model._structure
+        s = self.structure = truth.model.structure
         self._truth, self._groups = truth, groups
         self._tests = len(readings[0])
         self._count = sum(group.units * len(group.times) for group in groups)
@@ -85,18 +85,18 @@ class LinearFitter:
         self._taus = [s.sign * s.tau(group.times) for group in groups]
         self._line = s.median_unit(truth.values)
         # Levels are taken from the true start, so that a large one costs no digits.
-        self._readings = [y - self._line["initial"] for y in readings]
+        self.readings = [y - self._line["initial"] for y in readings]
         self._accelerations = [p for p in s.parameters if p.role == "acceleration"]
         self._start, self._scale = self._coordinates()
         self._reduced: dict[bytes, list[_Reduced]] = {}
         self._independent = None
         if truth.autocorrelation is None:
-            pairs = zip(self._readings, self._taus, strict=True)
+            pairs = zip(self.readings, self._taus, strict=True)
             self._independent = [_reduce(y, tau, None) for y, tau in pairs]
 
     def _coordinates(self) -> tuple[dict[str, float], dict[str, float]]:
         """Return the true value and natural size of each quantity that Newton's method moves."""
-        s, values = self._structure, self._truth.values
+        s, values = self.structure, self._truth.values
         sigma = s.observation.sigma(values)
         clocks = [
             s.clock.factor(values, offsets) * tau
@@ -132,7 +132,7 @@ class LinearFitter:
             lambda x, tests: self._profile(x, tests)[0], np.tile(start, (self._tests, 1))
         )
         deviance, line, sigma = self._profile(x, np.arange(self._tests))
-        s, found = self._structure, self._named(x)
+        s, found = self.structure, self._named(x)
         sets = {"sigma": sigma, **{p.name: found[p.name] for p in self._accelerations}}
         for name, value in line.items():
             sets[s.laws[name].names(name)[0] if name in s.laws else name] = value
@@ -171,13 +171,13 @@ class LinearFitter:
                 nearest = special.expit(found["serial"])[:, None]
                 self._reduced[key] = [
                     _reduce(y[tests], tau, nearest ** (np.diff(group.times) / self._gap))
-                    for group, y, tau in zip(self._groups, self._readings, self._taus, strict=True)
+                    for group, y, tau in zip(self._groups, self.readings, self._taus, strict=True)
                 ]
         return self._reduced[key]
 
     def _profile(self, x: np.ndarray, tests: np.ndarray) -> tuple[np.ndarray, Sets, np.ndarray]:
         """Return the deviance at its best over the mean line and sigma, and those two."""
-        s, found = self._structure, self._named(x)
+        s, found = self.structure, self._named(x)
         l00, l01, l10, l11 = self._factor(found)
         free = [name for name in _LINE if name not in s.fixed]
         log_determinant: Value = 0.0

@@ -13,7 +13,7 @@ from scipy import special
 
 from degradation_bayes._data.plan import Plan
 from degradation_bayes._errors import DegradationError
-from degradation_bayes._results.intervals import LEVEL, LINKS, Bounds, Estimates, Scale, table
+from degradation_bayes._life.intervals import LEVEL, LINKS, Bounds, Estimates, Scale, table
 from degradation_bayes.planning import _figures
 from degradation_bayes.planning._assumptions import Values, assume
 from degradation_bayes.planning._cost import Cost, checked_cost
@@ -75,7 +75,7 @@ class Bands(Finding):
         """Draw the target with its band."""
         return _figures.bands(self.table, self.target, self.plan, self._model, ax)
 
-    def _title(self) -> str:
+    def title(self) -> str:
         return f"Expected bounds on {self.target} under {self.plan}"
 
 
@@ -119,7 +119,7 @@ class Comparison(Finding):
         """Draw the standard errors; over time, a line is dashed where it extrapolates."""
         return _figures.comparison(self.table, self.target, self._ends, self._model, ax)
 
-    def _title(self) -> str:
+    def title(self) -> str:
         return f"Standard error of {self.target}, by plan"
 
 

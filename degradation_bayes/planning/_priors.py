@@ -4,12 +4,12 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from degradation_bayes._classical.maximum_likelihood import MaximumLikelihood
 from degradation_bayes._errors import DegradationError
-from degradation_bayes._graph.priors import proper, users_prior
+from degradation_bayes._inference.graph.priors import proper, users_prior
+from degradation_bayes._life.intervals import LINKS, Sets
+from degradation_bayes._life.results.base import Result
+from degradation_bayes._life.results.maximum_likelihood import MaximumLikelihood
 from degradation_bayes._population import Given
-from degradation_bayes._results.base import Result
-from degradation_bayes._results.intervals import LINKS, Sets
 from degradation_bayes._spec.model import ModelSpec
 from degradation_bayes._spec.prior import Prior
 from degradation_bayes._spec.structure import Structure
@@ -32,7 +32,7 @@ def medians(model: ModelSpec) -> Given:
             f"A model serves as planning values only with a prior for every parameter, and it has "
             f"none for {', '.join(missing)}. Add them, or use model.given({{...}})."
         )
-    s = model._structure
+    s = model.structure
     return Given(model, {n: float(v) for n, v in _quantiles(s, model.priors, 0.5).items()})
 
 
@@ -40,7 +40,7 @@ def drawn_sets(
     values: Result, uncertain: bool | Mapping[str, Prior], draws: int, seed: int
 ) -> Sets:
     """Return the planning values as set 0, followed by any draws of them."""
-    s, point, rng = values._structure, values._point, np.random.default_rng(seed)
+    s, point, rng = values.structure, values.point, np.random.default_rng(seed)
     if not uncertain:
         return {name: np.array([point[name]]) for name in s.names}
     if isinstance(uncertain, Mapping):
@@ -57,7 +57,7 @@ def drawn_sets(
         }
     else:
         chosen = rng.permutation(count(_draws(values)))[:draws]
-        drawn = {name: values._sets[name][chosen] for name in s.names}
+        drawn = {name: values.sets[name][chosen] for name in s.names}
     valid = least_eigenvalue(s, drawn) >= 0
     if valid.mean() < 0.5:
         raise DegradationError(
@@ -73,7 +73,7 @@ def prior_information(
 
     The prior is taken as normal, with its own covariance, on scales that have no bounds.
     """
-    s = model._structure
+    s = model.structure
     if isinstance(prior, Result):
         differing = [k for k in _MEANING if getattr(prior.model, k) != getattr(model, k)]
         if differing:
@@ -105,21 +105,21 @@ def _link_slopes(s: Structure, sets: Sets) -> np.ndarray:
 
 
 def _draws(result: Result) -> Sets:
-    if count(result._sets) == 1:
+    if count(result.sets) == 1:
         raise DegradationError(
             "Given values have no uncertainty. State it with priors, as in Assumptions(values, "
             "uncertain={'sigma': db.Prior.between(1, 3)}), or use a fit."
         )
-    return result._sets
+    return result.sets
 
 
 def _covariance(result: Result) -> np.ndarray:
     """Return a fit's covariance on the unbounded scales."""
-    s = result._structure
+    s = result.structure
     if not isinstance(result, MaximumLikelihood):
         linked = [LINKS[p.scale][0](_draws(result)[p.name]) for p in s.parameters]
         return np.atleast_2d(np.cov(linked))
-    covariance, slopes = result.covariance.to_numpy(), _link_slopes(s, result._sets)[0]
+    covariance, slopes = result.covariance.to_numpy(), _link_slopes(s, result.sets)[0]
     if not np.isfinite(covariance).all():
         raise DegradationError(
             "The ML fit is on the boundary or has no clear maximum, so its curvature does not "

@@ -32,7 +32,7 @@ class Truth:
     @property
     def by_engine(self) -> bool:
         """Whether its tests come from the engine's simulation, and not from `draw`."""
-        return bool(self.model.process or self.model.varying_stress or self.model._structure.shared)
+        return bool(self.model.process or self.model.varying_stress or self.model.structure.shared)
 
     def draw(self, group: Group, tests: int, rng: np.random.Generator) -> np.ndarray:
         """Return random `readings` of a group, as (tests, units, times)."""
@@ -46,7 +46,7 @@ class Truth:
         They come from independent standard normal numbers: (random parameters, units) for the
         units, and (units, times) for the errors.
         """
-        s, times = self.model._structure, np.array(group.times)
+        s, times = self.model.structure, np.array(group.times)
         if self.autocorrelation is not None:
             errors = errors @ np.linalg.cholesky(self.autocorrelation.matrix(times)).T
         units = s.unit_parameters(self.values, normals[..., None])
@@ -77,7 +77,7 @@ class Truth:
 
 def offsets_of(model: ModelSpec, group: Group) -> np.ndarray:
     """Return a group's x - x(reference). Units that never age need no stress."""
-    s = model._structure
+    s = model.structure
     labels = {*model.batches, *occasion_columns(model)} - {*s.stresses}
     at = {name: value for name, value in group.at.items() if name not in labels}
     at |= {name: group.history[name][0] for name in s.stresses if name in (group.history or ())}  # type: ignore[index]

@@ -3,11 +3,11 @@
 import numpy as np
 from scipy import special
 
+from degradation_bayes._checks.sensitivity.held_out import Cases
 from degradation_bayes._data.plan import Group, Plan
 from degradation_bayes._data.readings import Readings, read
-from degradation_bayes._engine import simulate as engine
-from degradation_bayes._likelihood.marginal import Marginal
-from degradation_bayes._sensitivity.held_out import Cases
+from degradation_bayes._inference.likelihood.marginal import Marginal
+from degradation_bayes._life.engine import simulate as engine
 from degradation_bayes._spec.model import ModelSpec
 from degradation_bayes.planning._derivatives import Probes
 from degradation_bayes.planning._replicates import Truth, offsets_of
@@ -37,7 +37,7 @@ def engine_information(truth: Truth, group: Group, units: int, seed: int) -> np.
 def _scores(truth: Truth, model: ModelSpec, readings: Readings) -> np.ndarray:
     """Return (parameters, units)."""
     sets = {name: np.array([value]) for name, value in truth.values.items()}
-    marginal, probes = Marginal(model, readings), Probes(model._structure, sets, 1e-3)
+    marginal, probes = Marginal(model, readings), Probes(model.structure, sets, 1e-3)
     values = marginal.fixed(probes.flat, marginal.enough(sets, 3e-3, 40))
     return probes.slopes(values[None])[0]
 
@@ -51,7 +51,7 @@ def _normals(truth: Truth, group: Group, units: int, seed: int) -> tuple[np.ndar
     """
     from scipy.stats import qmc
 
-    s, rng = truth.model._structure, np.random.default_rng(seed)
+    s, rng = truth.model.structure, np.random.default_rng(seed)
     k, count = len(s.laws), len(group.times)
     even = min(count, _EVEN_ERRORS)
     points = special.ndtri(qmc.Sobol(k + even, bits=52, rng=rng).random(units))

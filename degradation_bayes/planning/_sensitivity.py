@@ -42,11 +42,11 @@ class Sensitivity(Finding):
         """Draw each parameter's range of standard errors, the widest on top."""
         return _figures.tornado(self.table, self.standard_error, self.target, self.plan, ax)
 
-    def _title(self) -> str:
+    def title(self) -> str:
         return f"Sensitivity of the standard error of {self.target} under {self.plan}"
 
-    def _blocks(self) -> list[Block]:
-        return [f"At the planning values it is {number(self.standard_error)}.", *super()._blocks()]
+    def blocks(self) -> list[Block]:
+        return [f"At the planning values it is {number(self.standard_error)}.", *super().blocks()]
 
 
 def sensitivity(
@@ -98,11 +98,11 @@ def _changed(assumptions: Assumptions, name: str, value: float) -> Assumptions:
     model = assumptions._model
     if name not in model.parameter_names:
         raise unknown("parameter in vary", name, (*model.parameter_names, "autocorrelation"))
-    return dataclasses.replace(assumptions, values=Given(model, assumptions._point | {name: value}))
+    return dataclasses.replace(assumptions, values=Given(model, assumptions.point | {name: value}))
 
 
 def _default_ranges(assumptions: Assumptions) -> dict[str, Iterable[float]]:
-    s, point = assumptions._model._structure, assumptions._point
+    s, point = assumptions._model.structure, assumptions.point
     ranges: dict[str, Iterable[float]] = {}
     for p in s.parameters:
         value = point[p.name]

@@ -22,7 +22,7 @@ _STEP = 1e-4
 
 def check_linear(model: ModelSpec, limits: tuple[float, float]) -> bool:
     """Refuse what the formula does not cover. Say whether it is exact, and not a linearisation."""
-    s = model._structure
+    s = model.structure
     normal = s.observation.gaussian and all(law.gaussian for law in s.laws.values())
     if not (normal and np.isinf(limits).all() and s.path.name in ("linear", "logarithmic")):
         raise DegradationError(
@@ -38,7 +38,7 @@ def information(
 ) -> np.ndarray:
     """Return the information in all the groups together, as (sets, parameters, parameters)."""
     model, _, test = laid_out(model, Plan(Group(1, g.times, g.at) for g in groups))
-    s, counts = model._structure, np.array([group.units for group in groups])
+    s, counts = model.structure, np.array([group.units for group in groups])
     if model.batches and len({*test.offsets[-1]}) < 2:
         raise DegradationError("A plan with one lot cannot show how lots vary. Add lots.")
     parts = [slice(*test.starts[i : i + 2]) for i in range(test.units)]

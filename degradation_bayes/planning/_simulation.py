@@ -10,13 +10,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from degradation_bayes._classical.likelihood import find_maximum
 from degradation_bayes._data.design import prepare
 from degradation_bayes._data.plan import Group, Plan
-from degradation_bayes._engine import simulate as engine
 from degradation_bayes._errors import DegradationError, warn
+from degradation_bayes._inference.ml.likelihood import find_maximum
+from degradation_bayes._life.engine import simulate as engine
+from degradation_bayes._life.intervals import LEVEL, Bounds, ranked
 from degradation_bayes._progress import run_all, settle_seed
-from degradation_bayes._results.intervals import LEVEL, Bounds, ranked
 from degradation_bayes._spec.frozen import whole_number
 from degradation_bayes._text import number
 from degradation_bayes.planning import _figures, _linear_fit
@@ -57,7 +57,7 @@ class Simulation(Finding):
         """Draw the empirical standard errors with the large-sample ones."""
         return _figures.agreement(self.table, self.target, self.plan, self._model, ax)
 
-    def _title(self) -> str:
+    def title(self) -> str:
         count = len(self.estimates)
         return f"Estimates of {self.target} in {count:,} simulated tests of {self.plan}"
 
@@ -109,7 +109,7 @@ def run(
         )
     evaluator = Evaluator(assumptions, target, progress=progress)
     theory, source = evaluator.standard_errors(plan, check=False), evaluator.information
-    truth = assumptions._truth(assumptions._point)
+    truth = assumptions._truth(assumptions.point)
     groups = [group for group in map(source.measured, plan.groups) if group is not None]
     together = _linear_fit.covers(truth)
     n = (10_000 if together else 200) if n is None else whole_number(n, "n", 10)

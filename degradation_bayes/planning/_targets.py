@@ -7,18 +7,18 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 
-from degradation_bayes._engine.distribution import Distribution, Levels
 from degradation_bayes._errors import DegradationError, unknown
-from degradation_bayes._population import Given
-from degradation_bayes._results.base import Result
-from degradation_bayes._results.extrapolation import warn_of_slips
-from degradation_bayes._results.intervals import Quantity, Scale
-from degradation_bayes._results.questions import (
+from degradation_bayes._life.engine.distribution import Distribution, Levels
+from degradation_bayes._life.intervals import Quantity, Scale
+from degradation_bayes._life.results.base import Result
+from degradation_bayes._life.results.extrapolation import warn_of_slips
+from degradation_bayes._life.results.questions import (
     checked_basis,
     checked_probabilities,
     checked_times,
     condition_text,
 )
+from degradation_bayes._population import Given
 from degradation_bayes._spec.frozen import FrozenMap, finite_number
 from degradation_bayes._spec.model import ModelSpec
 
@@ -89,12 +89,12 @@ class Target:
 
 def _distribution(result: Result, target: "FailureQuantile | FailureProbability") -> Distribution:
     """Return the failure-time distribution, after the checks and warnings of `failure_time`."""
-    s = result._structure
+    s = result.structure
     if s.groups.lot in (target.at or {}):
         raise DegradationError(
             f"A plan's target is for a new lot. Leave {s.groups.lot!r} out of at."
         )
-    given = Given(result.model, {name: result._point[name] for name in s.names})
+    given = Given(result.model, {name: result.point[name] for name in s.names})
     life = given.failure_time(target.threshold, target.at, target.basis)
     return Distribution(s, life.threshold, s.offsets(target.at), life.basis)
 
@@ -193,13 +193,13 @@ class DegradationQuantile(Target):
         self._settle(checked_times(self.time))
 
     def _quantity(self, result: Result) -> Quantity:
-        s, basis = result._structure, checked_basis(result.model, self.basis)
+        s, basis = result.structure, checked_basis(result.model, self.basis)
         laws = [Levels(s, time, s.offsets(self.at), basis) for time in self._points]
         warn_of_slips(result, [self.at or {}])
         return lambda sets: np.hstack([law.quantile(sets, self.p) for law in laws])
 
     def _scale(self, model: ModelSpec) -> Scale:
-        return "real" if model._structure.response.power == 1 else "positive"
+        return "real" if model.structure.response.power == 1 else "positive"
 
     def _labels(self, model: ModelSpec) -> tuple[str, str]:
         return model.time, model.response
@@ -216,12 +216,12 @@ class Parameter(Target):
     _axis: ClassVar[str] = "name"
 
     def _quantity(self, result: Result) -> Quantity:
-        if self.name not in result._structure.names:
-            raise unknown("parameter", self.name, result._structure.names)
+        if self.name not in result.structure.names:
+            raise unknown("parameter", self.name, result.structure.names)
         return lambda sets: sets[self.name][:, None]
 
     def _scale(self, model: ModelSpec) -> Scale:
-        return next(p.scale for p in model._structure.parameters if p.name == self.name)
+        return next(p.scale for p in model.structure.parameters if p.name == self.name)
 
     def _labels(self, model: ModelSpec) -> tuple[str, str]:
         return "parameter", self.name

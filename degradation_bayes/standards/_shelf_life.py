@@ -13,14 +13,14 @@ import pandas as pd
 from degradation_bayes._data import traps
 from degradation_bayes._data.frames import counted, listed
 from degradation_bayes._data.readings import read
-from degradation_bayes._engine.distribution import Distribution
+from degradation_bayes._drawing import style
+from degradation_bayes._drawing.data import draw_threshold
 from degradation_bayes._errors import DegradationError, unknown, warn
 from degradation_bayes._fit import Fit
+from degradation_bayes._life.engine.distribution import Distribution
+from degradation_bayes._life.intervals import LEVEL, Bounds
 from degradation_bayes._model import Model
-from degradation_bayes._plots import style
-from degradation_bayes._plots.data import draw_threshold
 from degradation_bayes._progress import settle_seed
-from degradation_bayes._results.intervals import LEVEL, Bounds
 from degradation_bayes._spec import labels
 from degradation_bayes._spec.frozen import finite_number
 from degradation_bayes._spec.thresholds import Limits
@@ -74,9 +74,9 @@ class ShelfLife(Study):
         self._model, r = read(model, data, afresh=True)
         self._rows, self._limits, self._level = r.frame.iloc[np.sort(r.row)], limits, level
         self._one_sided = level if len(limits) == 1 else (1 + level) / 2
-        self.seed, self._settings, self._last = settings["seed"], settings, float(r.tau.max())
+        self.seed, self.settings, self._last = settings["seed"], settings, float(r.tau.max())
         names, self._batch = (
-            self._model._structure.groups.lots,
+            self._model.structure.groups.lots,
             r.offsets[-1, r.unit].astype(int) - 1,
         )
         self._time, self._y = r.tau, r.y
@@ -90,7 +90,7 @@ class ShelfLife(Study):
                 (line.meets(x, self._one_sided, side), x) for side, x in limits.items()
             )
             rows.append((*line.coefficients, time, limit if time < math.inf else math.nan))
-        index = pd.Index(names, name=self._model._structure.groups.lot)
+        index = pd.Index(names, name=self._model.structure.groups.lot)
         self.batches = pd.DataFrame(rows, index, ["intercept", "slope", "shelf_life", "limit"])
         self._earliest = float(self.batches["shelf_life"].min())
         self.estimate = self._earliest if 0 < self._earliest < math.inf else math.nan
@@ -121,13 +121,13 @@ class ShelfLife(Study):
         """
         from scipy.optimize import brentq
 
-        limits, s = sorted(self._limits.values()), self.fit._structure
+        limits, s = sorted(self._limits.values()), self.fit.structure
         side = next(iter(self._limits))
         if len(limits) == 1 and side != s.sign:  # Lots move away from it, but may start past it.
             limits = sorted([limits[0], s.sign * 1e300])
         threshold = Limits(*limits) if len(limits) > 1 else limits[0]
         curve = Distribution(s, threshold, np.zeros(1), "actual")
-        sets = {name: self.fit._sets[name] for name in s.names}
+        sets = {name: self.fit.sets[name] for name in s.names}
 
         def excess(time: float) -> float:
             return float(curve.cdf(sets, time).mean()) - (1 - self._level)
@@ -247,7 +247,7 @@ class ShelfLife(Study):
         }
 
     def _procedure(self) -> Iterator[str]:
-        own = "each batch's own" if self._settings["mse"] == "separate" else "one pooled"
+        own = "each batch's own" if self.settings["mse"] == "separate" else "one pooled"
         yield (
             "This follows ICH Q1E, appendix B.2.2.1, for one factor and straight lines, by least "
             "squares. Equal slopes are tested first and then equal intercepts, each at the 0.25 "
@@ -256,14 +256,14 @@ class ShelfLife(Study):
         )
         yield (
             "The limit on extrapolation is that of the guideline's most generous case for "
-            f"{self._settings['storage']} storage. Whether that case applies depends on the "
+            f"{self.settings['storage']} storage. Whether that case applies depends on the "
             "accelerated data, which are not judged here."
         )
 
     def _posterior(self) -> Fit | None:
         return None if math.isnan(self.estimate) else self.fit
 
-    def _title(self) -> str:
+    def title(self) -> str:
         return f"Shelf life of {self._model.response}, from {counted(len(self.batches), 'lot')}"
 
 

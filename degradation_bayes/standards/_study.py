@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from degradation_bayes._saving.atomic import as_path, replacing
+from degradation_bayes._output.saving.atomic import as_path, replacing
 from degradation_bayes._text import Block, Described
 
 if TYPE_CHECKING:
@@ -61,7 +61,11 @@ class Study(Described):
 
         The arguments are those of `Fit.report`.
         """
-        from degradation_bayes._report import page, parts, reproduce  # slow: jinja2 and xarray
+        from degradation_bayes._output.report import (  # slow: jinja2 and xarray
+            page,
+            parts,
+            reproduce,
+        )
 
         page.check_page(path, title, author, notes)
         fit, tables = self._posterior(), [parts.Table.of(t, c) for c, t in self._tables().values()]
@@ -71,8 +75,8 @@ class Study(Described):
         if fit is not None:
             summary = fit.summary()[["estimate", "lower", "upper"]]
             model = [
-                f"{fit._title()}.",
-                fit._blocks()[0],
+                f"{fit.title()}.",
+                fit.blocks()[0],
                 parts.Table.of(summary, summary.attrs["bounds"]),
             ]
             sections.append(parts.Section("model", "Model", model))
@@ -85,7 +89,7 @@ class Study(Described):
             parts.Section("versions", "Software", [f"Made with {reproduce.versions()}."])
         )
         content = {
-            "title": title or self._title(),
+            "title": title or self.title(),
             "about": " · ".join(filter(None, [author, datetime.date.today().isoformat()])),
             "notes": notes,
             "unreliable": unreliable,
@@ -106,7 +110,7 @@ class Study(Described):
             scratch.write_text(page.template().render(content), encoding="utf-8")
         return as_path(path)
 
-    def _blocks(self) -> list[Block]:
+    def blocks(self) -> list[Block]:
         told = [*self._answer(), *self.notes]
         tables = (part for pair in self._tables().values() for part in pair)
         return [*dict.fromkeys(told), *tables]

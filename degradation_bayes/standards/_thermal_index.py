@@ -12,10 +12,10 @@ import pandas as pd
 
 from degradation_bayes._data.design import prepare
 from degradation_bayes._data.readings import Readings
+from degradation_bayes._drawing import style
 from degradation_bayes._errors import ConvergenceWarning, DegradationError, unknown, warn
+from degradation_bayes._life.intervals import LEVEL, Bounds, Sets
 from degradation_bayes._model import Model
-from degradation_bayes._plots import style
-from degradation_bayes._results.intervals import LEVEL, Bounds, Sets
 from degradation_bayes._spec import labels
 from degradation_bayes._spec.frozen import finite_number
 from degradation_bayes._spec.parameters import acceleration_name
@@ -86,7 +86,7 @@ class ThermalIndex(Study):
         own = readings.notes if self.fit is None else self.fit.notes
         self._concerns = (
             *readings.concerns,
-            *(f.text for f in getattr(self.fit, "_weak_data", ())),
+            *(f.text for f in getattr(self.fit, "weak_data", ())),
         )
         self.notes = (*own, *doubts, self._reach())
 
@@ -94,7 +94,7 @@ class ThermalIndex(Study):
         """Return the slope and the intercept of the log life, in the Arrhenius x."""
         if sets is None:
             return self._line[0], self._line[1]
-        s = self._model._structure
+        s = self._model.structure
         clock = s.path.crossing(self._fraction * sets["initial"], sets, s.sign)
         slope = sets[acceleration_name(self._column)]
         return slope, np.log(clock) - slope * _HEAT.forward(np.asarray(s.reference[self._column]))
@@ -114,7 +114,7 @@ class ThermalIndex(Study):
     def _index(self) -> tuple[float, float, float]:
         found = [float(self._temperature(None)) if self.fit is None else 0.0, math.nan, math.nan]
         if self.fit is not None:
-            table = self.fit._table(
+            table = self.fit.uncertainty.table(
                 lambda sets: self._temperature(sets)[:, None], "real", pd.Index([0]), self._level
             )
             found = table.iloc[0].tolist()
@@ -135,7 +135,7 @@ class ThermalIndex(Study):
         index = pd.Index(celsius, name=self._column)
         if self.fit is None:
             return pd.DataFrame({"estimate": times(None)[0]}, index)
-        return self.fit._table(times, "positive", index, self._level)
+        return self.fit.uncertainty.table(times, "positive", index, self._level)
 
     def plot(self, *, ax: Axes | None = None) -> Axes:
         """Draw the Arrhenius line of life, through the tested temperatures to the target."""
@@ -174,7 +174,7 @@ class ThermalIndex(Study):
     def _answer(self) -> list[str]:
         bounds = "Least squares gives no interval"
         if self.fit is not None:
-            kind = Bounds(self._level).label(self.fit._interval_kind).removeprefix("two-sided ")
+            kind = Bounds(self._level).label(self.fit.uncertainty.kind).removeprefix("two-sided ")
             bounds = f"Its {kind} is {self.lower:.1f} to {self.upper:.1f} °C"
         return [
             f"The thermal index is {self.estimate:.1f} °C, by {_METHODS[self.method]}. {bounds}.",
@@ -213,7 +213,7 @@ class ThermalIndex(Study):
     def _posterior(self) -> Any:
         return self.fit
 
-    def _title(self) -> str:
+    def title(self) -> str:
         return f"Thermal index of {self._model.response}"
 
 

@@ -98,4 +98,4 @@ def test_reprs_begin_with_the_answer_and_the_verdict(bent):
     assert starts.index("Extrapolation") < starts.index("Verdict") < starts.index("Quantiles, in t")
     assert repr(bent).splitlines()[1].startswith("Verdict: ")
     assert "Verdict: " in bent._repr_html_()
-    assert "Verdict" not in repr(LINE.given(bent._point).failure_time(30))
+    assert "Verdict" not in repr(LINE.given(bent.point).failure_time(30))

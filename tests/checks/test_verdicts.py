@@ -9,7 +9,7 @@ from matplotlib.collections import PathCollection
 import degradation_bayes as db
 from degradation_bayes._checks import TESTS, against_ml
 from degradation_bayes._checks.simulated import run_tests
-from degradation_bayes._results.posterior import Posterior
+from degradation_bayes._life.results.posterior import Posterior
 
 LINEAR, DESTRUCTIVE = scenarios.MODELS["linear"], scenarios.MODELS["destructive"]
 LINE = db.Model(response="y", time="t")
@@ -195,7 +195,7 @@ def test_a_prior_that_outweighs_the_data_is_named():
 
 def with_priors_of(fit, other):
     """Return one fit's draws under the other's priors, as a faulty sampler would."""
-    return Posterior(fit.model, fit._readings, other._priors, fit.idata, fit._settings)
+    return Posterior(fit.model, fit.readings, other._priors, fit.idata, fit.settings)
 
 
 def test_a_gap_is_flagged_only_if_the_priors_do_not_explain_it():

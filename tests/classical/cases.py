@@ -86,7 +86,7 @@ def _copula(model, values):
 
 def _level(model, parameters, t, x):
     clock = t * np.exp(-parameters.get("acceleration[x]", 0.0) * x)
-    return model._structure.path.level(clock, parameters, model._structure.sign)
+    return model.structure.path.level(clock, parameters, model.structure.sign)
 
 
 def simulate(model, values, units, seed, times=TIMES):
@@ -102,7 +102,7 @@ def simulate(model, values, units, seed, times=TIMES):
         if model.failed:
             limit = frozen(model.threshold_law, "threshold", values).rvs(random_state=rng)
             fine = np.linspace(1e-3, times[-1], 4000)
-            past = model._structure.sign * (_level(model, unit, fine, x) - limit) >= 0
+            past = model.structure.sign * (_level(model, unit, fine, x) - limit) >= 0
             if past.any():
                 end = fine[past.argmax()]
                 rows.append((i, x, end, np.nan, True))

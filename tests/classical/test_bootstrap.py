@@ -14,15 +14,15 @@ from classical import cases
 from scipy import stats
 
 import degradation_bayes as db
-from degradation_bayes._classical.bootstrap import bias_corrected
-from degradation_bayes._classical.likelihood import LogLikelihood
-from degradation_bayes._classical.modes import highest_maximum
-from degradation_bayes._classical.parameterisation import Parameterisation
-from degradation_bayes._classical.reweighted import Reweighted
-from degradation_bayes._classical.scheme import Scheme, resample, stopping_level
 from degradation_bayes._data.readings import read
+from degradation_bayes._inference.ml.likelihood import LogLikelihood
+from degradation_bayes._inference.ml.modes import highest_maximum
+from degradation_bayes._inference.ml.parameterisation import Parameterisation
+from degradation_bayes._inference.ml.reweighted import Reweighted
+from degradation_bayes._inference.ml.scheme import Scheme, resample, stopping_level
+from degradation_bayes._life.intervals import Bounds
+from degradation_bayes._life.results.bootstrap import bias_corrected
 from degradation_bayes._numerics.differences import stencil
-from degradation_bayes._results.intervals import Bounds
 from degradation_bayes._spec.error_laws import Kind
 
 LINE = db.Model(response="y", time="t")
@@ -36,7 +36,7 @@ def line():
 
 def test_replicates_of_a_regression_follow_their_exact_laws():
     fit, boot = line()
-    rate, sigma = fit._point["rate"], fit._point["sigma"]
+    rate, sigma = fit.point["rate"], fit.point["sigma"]
     slope_sd = sigma / np.sqrt(18 * cases.TIMES.var())
     assert stats.kstest(boot.replicates["rate"], stats.norm(rate, slope_sd).cdf).pvalue > 0.001
     assert (
@@ -76,9 +76,9 @@ def test_a_replicate_is_the_maximum_that_a_full_fit_finds(method, name, stop):
     boot = fit.bootstrap(2, seed=3, method=method, progress=False)
     rng = np.random.default_rng([3, 1])
     if method == "units":
-        readings = resample(fit.model, fit._readings, rng)
+        readings = resample(fit.model, fit.readings, rng)
     else:
-        readings = Scheme(fit.model, fit._readings, stop).simulate(fit._point, rng)
+        readings = Scheme(fit.model, fit.readings, stop).simulate(fit.point, rng)
     gap = boot.replicates.iloc[1] - pd.Series(highest_maximum(fit.model, readings).values)
     assert (abs(gap) < 0.02 * fit.summary()["std_error"]).all()
 
@@ -164,7 +164,7 @@ def test_the_state_restores_the_bootstrap():
         k: v if isinstance(v, np.ndarray) else json.loads(json.dumps(v))
         for k, v in boot._state().items()
     }
-    assert repr(db.Bootstrap._restore(boot.model, boot._readings, plain)) == repr(boot)
+    assert repr(db.Bootstrap._restore(boot.model, boot.readings, plain)) == repr(boot)
 
 
 def repeats(model, data, values, count, stop=None):
@@ -183,7 +183,7 @@ def test_a_stopping_rule_is_inferred_only_where_there_is_one():
 
 def test_simulated_units_stop_at_the_level_or_run_to_the_planned_end():
     fit = cases.ml("alloy_a")
-    made = repeats(fit.model, fit.data, fit._point, 60, stop=1.6)
+    made = repeats(fit.model, fit.data, fit.point, 60, stop=1.6)
     for r in made:
         last = r.starts[1:] - 1
         assert (np.delete(r.y, last) < 1.6).all()

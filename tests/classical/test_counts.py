@@ -8,8 +8,8 @@ import pytest
 from scipy import stats
 
 import degradation_bayes as db
-from degradation_bayes._classical.scheme import Scheme
 from degradation_bayes._data.readings import read
+from degradation_bayes._inference.ml.scheme import Scheme
 
 BILLION = 10**9
 LINE = db.Model(response="y", time="t", count="n")

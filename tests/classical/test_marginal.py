@@ -8,7 +8,7 @@ from scipy import optimize, stats
 
 import degradation_bayes as db
 from degradation_bayes._data.readings import read
-from degradation_bayes._likelihood.marginal import (
+from degradation_bayes._inference.likelihood.marginal import (
     TOLERANCE,
     Marginal,
     unit_log_likelihood,
@@ -138,7 +138,7 @@ def test_modes_maximise_the_joint_density():
 def test_a_set_gets_the_same_answer_alone_as_among_many():
     model, readings = read(examples.model("alloy_a"), examples.data("alloy_a"))
     rng = np.random.default_rng(0)
-    centre = cases.ml("alloy_a")._point
+    centre = cases.ml("alloy_a").point
     sets = {name: value * np.exp(0.15 * rng.standard_normal(220)) for name, value in centre.items()}
     together = unit_log_likelihood(model, readings, sets)
     assert together.shape == (220, 21)

@@ -10,8 +10,8 @@ from classical import cases
 from scipy import differentiate, stats
 
 import degradation_bayes as db
-from degradation_bayes._classical.parameterisation import Parameterisation
 from degradation_bayes._data.readings import read
+from degradation_bayes._inference.ml.parameterisation import Parameterisation
 
 
 def estimates(fit):
@@ -203,7 +203,7 @@ def test_a_correlation_of_one_is_reported():
     with pytest.warns(db.ConvergenceWarning, match="boundary: rho_initial_rate"):
         fit = cases.LASER.replace(response="y", time="t", unit="id").fit_ml(data)
     assert fit.diagnostics.boundary == ("rho_initial_rate",)
-    assert fit._point["rho_initial_rate"] == pytest.approx(-1)
+    assert fit.point["rho_initial_rate"] == pytest.approx(-1)
     assert fit.covariance.notna().to_numpy().sum() == 25
 
 
@@ -260,9 +260,9 @@ def test_quadrature_that_does_not_converge_is_reported():
 
 def test_unit_values_are_at_the_reference_stress():
     fit = cases.ml("device_b")
-    values, point = fit._unit_values(), fit._point
+    values, point = fit.unit_values(), fit.point
     assert values["rate"].shape == (1, 34)
-    r, s = fit._readings, fit._structure
+    r, s = fit.readings, fit.structure
     units = s.common(point) | {name: value[0, r.unit] for name, value in values.items()}
     residual = r.y - s.level(point, units, r.tau, r.offsets[:, r.unit])
     assert residual.std() == pytest.approx(point["sigma"], rel=0.1)
@@ -274,7 +274,7 @@ def test_the_state_restores_the_fit():
     plain = {
         k: v if isinstance(v, np.ndarray) else json.loads(json.dumps(v)) for k, v in state.items()
     }
-    again = db.MLFit._restore(fit.model, fit._readings, plain)
+    again = db.MLFit._restore(fit.model, fit.readings, plain)
     pd.testing.assert_frame_equal(again.summary(), fit.summary(), check_exact=True)
     assert repr(again) == repr(fit)
 

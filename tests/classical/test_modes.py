@@ -6,10 +6,10 @@ import pytest
 from scipy import optimize, stats
 
 import degradation_bayes as db
-from degradation_bayes._classical import modes
-from degradation_bayes._classical.likelihood import find_maximum
 from degradation_bayes._data.design import prepare
-from degradation_bayes._graph.pilot import pilot, pilots
+from degradation_bayes._inference.graph.pilot import pilot, pilots
+from degradation_bayes._inference.ml import modes
+from degradation_bayes._inference.ml.likelihood import find_maximum
 
 TIMES = [0, 5, 10, 20, 40, 80, 150, 300, 500, 800]
 

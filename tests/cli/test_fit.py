@@ -16,7 +16,7 @@ import pytest
 import degradation_bayes as db
 from degradation_bayes._cli.output import as_csv
 from degradation_bayes._cli.parser import READING_OPTIONS
-from degradation_bayes._saving.analysis import example_path
+from degradation_bayes._output.saving.analysis import example_path
 
 QUICK = ("example", "alloy_a", "--no-report", "--out", "out")
 FIXTURE = Path(__file__).parents[1] / "promises" / "release" / "format_1_posterior.nc"

@@ -9,7 +9,7 @@ from data_access import dataset
 
 import degradation_bayes as db
 from degradation_bayes._cli.starter import guess_model
-from degradation_bayes._saving.analysis import read_analysis
+from degradation_bayes._output.saving.analysis import read_analysis
 
 
 @pytest.mark.parametrize(

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 import degradation_bayes as db
-from degradation_bayes._saving.analysis import example_path
+from degradation_bayes._output.saving.analysis import example_path
 
 LED = ("example", "led_a", "--method", "ml", "--no-report", "--out", "out")
 USE = {"celsius": 40, "milliamps": 20}

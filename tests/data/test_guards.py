@@ -12,7 +12,7 @@ from scipy import stats
 import degradation_bayes as db
 from degradation_bayes._data import scales
 from degradation_bayes._data.design import prepare
-from degradation_bayes._saving.analysis import examples as worked_examples
+from degradation_bayes._output.saving.analysis import examples as worked_examples
 
 R = {"response": "response", "time": "time", "unit": "unit"}
 WEAR = db.Model(**R, fixed={"initial": 0}, random={"rate": "lognormal"})
@@ -131,7 +131,7 @@ def test_repeats_phases_and_verdicts_are_not_series():
     ],
 )
 def test_other_names_of_a_relationship_are_stored_as_ours(theirs, ours):
-    assert OVEN.replace(acceleration={"oven": theirs})._to_dict()["acceleration"] == {"oven": ours}
+    assert OVEN.replace(acceleration={"oven": theirs}).to_dict()["acceleration"] == {"oven": ours}
 
 
 def test_other_names_work_for_paths_and_in_toml(tmp_path):

@@ -9,7 +9,7 @@ from engine.known import assert_matches_share, copula, estimates, law, model, re
 from scipy import stats
 
 import degradation_bayes as db
-from degradation_bayes._engine.distribution import Levels
+from degradation_bayes._life.engine.distribution import Levels
 from degradation_bayes._spec.laws import LAWS
 from degradation_bayes._spec.paths import PATHS
 
@@ -70,7 +70,7 @@ def rate_of(name):
 
 
 def check(given, units, threshold, basis="actual", rel=1e-6):
-    s, life = given._structure, given.failure_time(threshold, basis=basis)
+    s, life = given.structure, given.failure_time(threshold, basis=basis)
     error = 0.03 * np.random.default_rng(1).normal(size=SIZE) * (basis == "observed")
     times = np.array([0.6, 0.9, 1.0, 1.2, 2.0])
     levels = s.path.level(times[:, None], units, s.sign) + error
@@ -111,14 +111,14 @@ def test_two_random_parameters(name, kind, direction):
 def test_each_parameter_random_alone(name, parameter, direction):
     given, units, _ = population(name, direction, {parameter: "lognormal"})
     # At time 1, a power's exponent and a logarithm's rate have no effect.
-    threshold = float(np.median(given._structure.path.level(1.15, units, given._structure.sign)))
+    threshold = float(np.median(given.structure.path.level(1.15, units, given.structure.sign)))
     solved = parameter not in (UNSOLVED[name] if name in OWN else BY_PATH[name].unsolved)
     life = given.failure_time(threshold)
     assert life.method == ("closed_form" if solved else "quadrature")
     times = np.array([1.1, 1.15, 1.2, 1.5])
-    levels = given._structure.path.level(times[:, None], units, given._structure.sign)
+    levels = given.structure.path.level(times[:, None], units, given.structure.sign)
     assert_matches_share(
-        estimates(life.cdf(times)), given._structure.sign * (levels - threshold) >= 0
+        estimates(life.cdf(times)), given.structure.sign * (levels - threshold) >= 0
     )
     assert estimates(life.cdf(estimates(life.quantile(0.4)))) == pytest.approx(0.4, rel=1e-6)
 
@@ -183,7 +183,7 @@ def test_units_do_not_matter(factor):
 def test_the_density_of_the_level():
     spec = model(fixed={"initial": 0}, random={"rate": "normal"}, response_transform="log")
     levels, values = np.array([0.5, 7.0, 300.0]), {"mu_rate": 1, "sigma_rate": 0.4, "sigma": 1}
-    found = Levels(spec._structure, 2.0, []).density(values, levels)[0]
+    found = Levels(spec.structure, 2.0, []).density(values, levels)[0]
     assert found == pytest.approx(stats.lognorm(0.8, scale=np.exp(2)).pdf(levels), rel=1e-4)
 
 

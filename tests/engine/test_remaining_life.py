@@ -77,7 +77,7 @@ def test_readings_count_once_however_they_are_given():
 
 def test_a_tested_unit_agrees_with_its_own_posterior_draws():
     fit = examples.fit("alloy_a")
-    own = {name: draws[:, -1] for name, draws in fit._unit_values().items()}
+    own = {name: draws[:, -1] for name, draws in fit.unit_values().items()}
     times = PATHS["paris"].crossing(1.6, own | {"initial": 0.9})
     found = fit.remaining_life(21, 1.6).summary().loc["failure time"]
     expected = np.quantile(times, [0.5, 0.025, 0.975])

@@ -10,7 +10,7 @@ import pytest
 from engine.known import USE, alloy, device, estimates, model, scattered
 
 import degradation_bayes as db
-from degradation_bayes._results import curve_tables
+from degradation_bayes._life.results import curve_tables
 
 TWO = [{"celsius": 80}, {"celsius": 100}]
 

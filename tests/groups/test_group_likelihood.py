@@ -8,7 +8,7 @@ from scipy import integrate, optimize, special, stats
 
 import degradation_bayes as db
 from degradation_bayes._data.readings import read
-from degradation_bayes._likelihood.marginal import unit_log_likelihood
+from degradation_bayes._inference.likelihood.marginal import unit_log_likelihood
 
 LASER = db.Model(
     response="percent_increase",

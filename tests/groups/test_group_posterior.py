@@ -37,9 +37,9 @@ def test_the_draws_follow_the_priors_times_the_dense_likelihood():
     fit = EVERYTHING.fit(data, seed=1, draws=2000, progress=False)
     names, logged = (
         fit.model.parameter_names,
-        np.array([p.low == 0 for p in fit._structure.parameters]),
+        np.array([p.low == 0 for p in fit.structure.parameters]),
     )
-    draws = np.column_stack([fit._sets[name] for name in names])
+    draws = np.column_stack([fit.sets[name] for name in names])
     draws[:, logged] = np.log(draws[:, logged])
     proposal = stats.multivariate_t(draws.mean(axis=0), 1.1 * np.cov(draws.T), df=6, seed=0)
     points = proposal.rvs(5000)
@@ -139,7 +139,7 @@ def test_leaving_out_a_lot_against_the_dense_likelihood():
     fit = LOTS.fit(data, seed=1, progress=False)
     found = fit.loo(by="lot", progress=False).pointwise["elpd"]
     rest = LOTS.replace(priors={n: e.prior for n, e in fit._priors.entries.items()})
-    draws = pd.DataFrame(rest.fit(data.query("lot != 'L2'"), seed=1, progress=False)._sets)
+    draws = pd.DataFrame(rest.fit(data.query("lot != 'L2'"), seed=1, progress=False).sets)
     own = data.query("lot == 'L2'")
     each = [normal_law(own, row).logpdf(own["y"]) for _, row in draws[::4].iterrows()]
     assert found["L2"] == pytest.approx(special.logsumexp(each) - np.log(len(each)), abs=0.15)

@@ -72,7 +72,7 @@ def gompertz(u, sign, start, span, lag, rate):
 )
 def test_every_path_is_recovered_in_any_unit_of_time(path, truth, hour, direction):
     model = LINE.replace(path=path, direction=direction)
-    s = model._structure
+    s = model.structure
     data = frame(a=s.path.level(T, truth, s.sign)).assign(t=T * hour)
     table = model.pseudo_failure_times(data, float(s.path.level(11.0, truth, s.sign)))
     assert table["time"].item() == pytest.approx(11 * hour, rel=1e-5)

@@ -31,7 +31,7 @@ from degradation_bayes.planning._linear_fit import LinearFitter
 
 def fitted(assumptions, plan, tests):
     """Return the batched fits of some simulated tests, their log likelihoods and their data."""
-    truth, rng = assumptions._truth(assumptions._point), np.random.default_rng(3)
+    truth, rng = assumptions._truth(assumptions.point), np.random.default_rng(3)
     groups = list(plan.groups)
     readings = [truth.draw(group, tests, rng) for group in groups]
     sets, log_likelihood, converged = LinearFitter(truth, groups, readings).fit()

@@ -113,7 +113,7 @@ def test_mistakes_are_named(bond_b, data):
 
 def test_each_condition_gets_the_settings_of_the_sampler(data):
     each = MODEL.fit_each(data, seed=1, tune=500, target_accept=0.9, progress=False)
-    assert {(fit._settings.tune, fit._settings.target_accept) for fit in each.values()} == {
+    assert {(fit.settings.tune, fit.settings.target_accept) for fit in each.values()} == {
         (500, 0.9)
     }
     assert [fit.seed for fit in each.values()] == [1, 2, 3]

@@ -7,7 +7,7 @@ from scipy import stats
 
 import degradation_bayes as db
 from degradation_bayes._data.plan import Plan
-from degradation_bayes._lifetimes.crossings import observed_crossings
+from degradation_bayes._life.lifetimes.crossings import observed_crossings
 
 USE = {"celsius": 25}
 
@@ -91,7 +91,7 @@ def test_points_stay_with_their_own_condition():
 
 def test_observed_crossings_of_alloy_a():
     fit = examples.fit("alloy_a")
-    found = observed_crossings(fit.model, fit._readings, 1.6)
+    found = observed_crossings(fit.model, fit.readings, 1.6)
     # The first specimen reads 1.48 at 0.08 and 1.64 at 0.09; nine never reach 1.6.
     assert found["time"].min() == pytest.approx(0.0875)
     assert found["time"][found["censored"]].tolist() == [0.12] * 9

@@ -3,8 +3,12 @@ import pytest
 from scipy import stats
 
 import degradation_bayes as db
-from degradation_bayes._plots import style
-from degradation_bayes._plots.paper import plotting_positions, probability_limits, probability_paper
+from degradation_bayes._drawing import style
+from degradation_bayes._drawing.paper import (
+    plotting_positions,
+    probability_limits,
+    probability_paper,
+)
 from degradation_bayes._spec.relationships import RELATIONSHIPS
 
 FAMILIES = {

@@ -15,8 +15,8 @@ from plots import gallery
 from plots.gallery import DATA, HEAT, LABELS, MODEL, PLOTS, TRUTH, USE
 
 import degradation_bayes as db
-from degradation_bayes._plots import style
-from degradation_bayes._sensitivity.comparison_plots import _name_points
+from degradation_bayes._checks.sensitivity.comparison_plots import _name_points
+from degradation_bayes._drawing import style
 
 pytestmark = pytest.mark.filterwarnings("ignore::degradation_bayes.DegradationWarning")
 QUICK = ("data", "paths", "degradation", "life", "stress", "rates")

@@ -13,7 +13,7 @@ from pytensor.compile.mode import Mode
 from scipy import stats
 
 import degradation_bayes as db
-from degradation_bayes._graph.distributions import distribution
+from degradation_bayes._inference.graph.distributions import distribution
 from degradation_bayes._spec.prior_families import FAMILIES, REFUSED
 
 PYTHON = Mode(linker="py", optimizer=None)

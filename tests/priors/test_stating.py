@@ -20,7 +20,7 @@ RANKS = np.array([0.01, 0.3, 0.5, 0.9])
 @pytest.mark.parametrize("name", ONE_OF_EACH)
 def test_a_prior_survives_json_and_pickle(name):
     for prior in [ONE_OF_EACH[name], *(db.Prior(name, **form) for form in FORMS.get(name, []))]:
-        again = db.Prior._parse(json.loads(json.dumps(prior._to_dict())), "x")
+        again = db.Prior.parse(json.loads(json.dumps(prior.to_dict())), "x")
         assert again == prior == pickle.loads(pickle.dumps(prior))
         assert hash(again) == hash(prior)
 

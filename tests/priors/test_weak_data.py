@@ -10,8 +10,8 @@ from scipy import stats
 
 import degradation_bayes as db
 from degradation_bayes._data.design import prepare
-from degradation_bayes._graph.priors import resolve_priors
-from degradation_bayes._results.base import Fitted
+from degradation_bayes._inference.graph.priors import resolve_priors
+from degradation_bayes._life.results.base import Fitted
 
 FLAT = pd.DataFrame(
     {
@@ -183,7 +183,7 @@ def test_an_informative_prior_settles_one_oven_and_a_vague_one_does_not():
 
 def at_the_truth(model, data, truth):
     model, readings = prepare(model, data)
-    return Fitted(model, truth, readings)._weak_data
+    return Fitted(model, truth, readings).weak_data
 
 
 @pytest.mark.parametrize("name", CASES)
@@ -210,7 +210,7 @@ def test_neighbours_that_are_sound_raise_no_alarm():
         (HEATED.replace(fixed={"acceleration[c]": 0.7}), wobbling()),
         (FALLING.replace(fixed={"rate": 0.01}), FLAT),
     ]:
-        assert not model.fit_ml(data)._weak_data
+        assert not model.fit_ml(data).weak_data
 
 
 @pytest.mark.parametrize("path", ["linear", "power", "asymptotic", "exponential"])
@@ -223,7 +223,7 @@ def test_the_defaults_of_a_weak_trend_are_free_of_units_and_of_the_reference(pat
         priors = resolve_priors(model, r)
         assert "level over" in " ".join(priors.lines())
         sets = {k: v[:, None] for k, v in priors.sample(50, np.random.default_rng(0)).items()}
-        return model._structure.levels(sets, {}, r) / grams
+        return model.structure.levels(sets, {}, r) / grams
 
     np.testing.assert_allclose(levels(730, 1e-3, 25), levels(1, 1, 60), rtol=2e-2, atol=1e-3)
 

@@ -12,7 +12,7 @@ from matplotlib import pyplot
 from scipy import stats
 
 import degradation_bayes as db
-from degradation_bayes._results.answer import percent
+from degradation_bayes._life.results.answer import percent
 from degradation_bayes._spec.labels import amount
 
 USE = {"celsius": 25}

@@ -15,15 +15,15 @@ from wear import wearing
 
 import degradation_bayes as db
 from degradation_bayes._data.design import prepare
-from degradation_bayes._graph.priors import PriorSet
-from degradation_bayes._graph.variables import Stated, free_values
+from degradation_bayes._inference.graph.priors import PriorSet
+from degradation_bayes._inference.graph.variables import Stated, free_values
+from degradation_bayes._inference.sampler.density import Density, build
+from degradation_bayes._inference.sampler.sampling import tuned
 from degradation_bayes._joint.problem import starts as joint_starts
 from degradation_bayes._joint.tables import matched
-from degradation_bayes._lifetimes.bayes import LifeProblem, life_priors
-from degradation_bayes._lifetimes.sample import read_sample
-from degradation_bayes._results.posterior import starts
-from degradation_bayes._sampler.density import Density, build
-from degradation_bayes._sampler.sampling import tuned
+from degradation_bayes._life.lifetimes.bayes import LifeProblem, life_priors
+from degradation_bayes._life.lifetimes.sample import read_sample
+from degradation_bayes._life.results.posterior import starts
 
 FROZEN = json.loads((Path(__file__).parents[1] / "fixtures" / "densities.json").read_text())
 PYTHON = pytensor.Mode(linker="py", optimizer=None)
@@ -40,7 +40,7 @@ def restored(record):
     else:
         model = db.Model(**keywords)
     model, readings = model._prepare(pd.DataFrame(**record["data"]), quiet=True)
-    return model, readings, PriorSet._from_dict(model, record["priors"])
+    return model, readings, PriorSet.from_dict(model, record["priors"])
 
 
 def untransformed(graph):
@@ -90,7 +90,7 @@ def test_a_degradation_model_has_the_frozen_density(name):
     by_pymc = untransformed(graph)
 
     def natural(named):
-        free, log_jacobian = free_values(model._structure, stated, priors.anchor, named)
+        free, log_jacobian = free_values(model.structure, stated, priors.anchor, named)
         return by_pymc(named | free) + log_jacobian
 
     gaps = [natural(named) - height for named, height in record["points"]]
@@ -130,7 +130,7 @@ def test_a_joint_model_has_the_density_of_its_copula():
     given = together.known()
     data = given.simulate(db.planning.Plan.from_times(5, [0, 2, 5]), seed=1)
     problems, priors = joint_starts(*matched(given.model, data, quiet=True))
-    problem, stack = tuned(Density(), problems)[0], given.model._structure
+    problem, stack = tuned(Density(), problems)[0], given.model.structure
 
     def natural(named):
         v = {name: np.asarray(x) for name, x in named.items()}
@@ -162,7 +162,7 @@ def assert_exact(model, data):
     by_pymc = untransformed(build(problem))
 
     def natural(named):
-        free, log_jacobian = free_values(model._structure, stated, priors.anchor, named)
+        free, log_jacobian = free_values(model.structure, stated, priors.anchor, named)
         return by_pymc(named | free) + log_jacobian
 
     assert_sampler_has_density(problem, natural)

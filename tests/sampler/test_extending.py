@@ -129,7 +129,7 @@ def test_pymc_keeps_the_draws_that_it_is_given():
         drawn = pm.sample_posterior_predictive(idata, progressbar=False, **PYTHON)
         found = pm.compute_log_likelihood(idata, progressbar=False, **PYTHON)
     assert np.quantile(drawn["posterior_predictive"]["response"], 0.001) > 2
-    r, v = fit._readings, {n: float(x[0, 0]) for n, x in idata["posterior"].data_vars.items()}
+    r, v = fit.readings, {n: float(x[0, 0]) for n, x in idata["posterior"].data_vars.items()}
     speed = np.exp(-v["acceleration[celsius]"] * r.offsets[0, r.unit])
     law = stats.norm(v["initial"] - v["rate"] * speed * r.tau, v["sigma"])
     expected = np.where(r.kind == 0, law.logpdf(r.y), law.logsf(r.y))
@@ -141,7 +141,7 @@ def test_arviz_finds_every_group():
     tree = fit.to_arviz()
     assert "log_likelihood" not in fit.idata.children
     assert az.loo(tree).elpd == pytest.approx(
-        fit.loo().elpd + fit._readings.y[fit._readings.kind == 0].sum(), abs=0.2
+        fit.loo().elpd + fit.readings.y[fit.readings.kind == 0].sum(), abs=0.2
     )
     assert (az.psense_summary(tree, var_names=["sigma", "initial"])["prior"] < 0.05).all()
     assert tree["prior_predictive"]["response"].shape == (1, 1000, 88)
@@ -159,9 +159,9 @@ def test_the_graph_draws_from_the_priors_that_a_fit_reports(name):
     graph, ours = model.to_pymc(data), model.prior_predictive(data, seed=1)
     with np.errstate(all="ignore"):
         tree = pm.sample_prior_predictive(400, model=graph, random_seed=1, **PYTHON)
-    prior, s = tree["prior"], model._structure
+    prior, s = tree["prior"], model.structure
     values = {name: prior[name].to_numpy().reshape(400, -1) for name in (*s.names, *s.laws)}
-    tests = [stats.ks_2samp(values[name][:, 0], ours._sets[name]) for name in s.names]
+    tests = [stats.ks_2samp(values[name][:, 0], ours.sets[name]) for name in s.names]
     with np.errstate(all="ignore"):
         scores = [
             law.to_normal(values[n], *s.law_arguments(values, n)) for n, law in s.laws.items()

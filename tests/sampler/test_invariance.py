@@ -6,7 +6,7 @@ import pytest
 from cases import CASES
 
 from degradation_bayes._data.design import prepare
-from degradation_bayes._graph.priors import resolve_priors
+from degradation_bayes._inference.graph.priors import resolve_priors
 
 
 def log_life(fit, threshold, at):

@@ -14,8 +14,8 @@ from cases import CASES
 from scipy import stats
 
 import degradation_bayes as db
+from degradation_bayes._inference.sampler.diagnostics import diagnose
 from degradation_bayes._lowering.program import compile_text
-from degradation_bayes._sampler.diagnostics import diagnose
 
 
 @pytest.mark.filterwarnings("ignore:A trend is barely detected")

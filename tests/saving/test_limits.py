@@ -10,7 +10,7 @@ import pytest
 import xarray as xr
 
 import degradation_bayes as db
-from degradation_bayes._saving import archive
+from degradation_bayes._output.saving import archive
 
 FIXTURES = Path(__file__).parents[1] / "promises" / "release"
 

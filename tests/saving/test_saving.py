@@ -13,7 +13,7 @@ import xarray as xr
 from pandas.testing import assert_frame_equal
 
 import degradation_bayes as db
-from degradation_bayes._saving import tables
+from degradation_bayes._output.saving import tables
 
 NAMES = {"response": "Δ wear / µm", "time": "時間 (h)", "unit": "part/no"}
 STRESS = "field V/m"
@@ -73,7 +73,7 @@ def test_classical_fits_come_back_whole(variant, tmp_path):
     fit = variant(MODEL.fit_ml(simulated(range(6))))
     loaded = again(fit, tmp_path)
     assert type(loaded) is type(fit)
-    assert (loaded._title(), loaded.model) == (fit._title(), fit.model)
+    assert (loaded.title(), loaded.model) == (fit.title(), fit.model)
     lives = [f.failure_time(8, at={STRESS: 5}) for f in (loaded, fit)]
     assert_frame_equal(*(life.cdf(14) for life in lives), check_exact=True)
 

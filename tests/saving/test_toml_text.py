@@ -7,9 +7,9 @@ import pytest
 
 import degradation_bayes as db
 from degradation_bayes._data.thousands import joined_thousands
-from degradation_bayes._saving.analysis import KEYS_BY_TABLE, examples
-from degradation_bayes._saving.toml_text import read_toml
-from degradation_bayes._saving.toml_words import reworded
+from degradation_bayes._output.saving.analysis import KEYS_BY_TABLE, examples
+from degradation_bayes._output.saving.toml_text import read_toml
+from degradation_bayes._output.saving.toml_words import reworded
 from degradation_bayes._spec.time_units import column_unit, in_column_unit
 
 TEXT = """[model]  # It's [[[ "odd

@@ -10,9 +10,9 @@ import pytest
 from scipy import special, stats
 
 import degradation_bayes as db
+from degradation_bayes._checks.sensitivity.held_out import Cases
+from degradation_bayes._checks.sensitivity.predictive_density import bridge
 from degradation_bayes._data.readings import read
-from degradation_bayes._sensitivity.held_out import Cases
-from degradation_bayes._sensitivity.predictive_density import bridge
 
 # So wide that the predictive law is Student's t of least squares.
 FLAT = {
@@ -298,8 +298,8 @@ def test_counted_scores_rank_as_arviz_ranks_them_written_out():
     from arviz_stats import compare
     from arviz_stats.utils import ELPDDataLOO
 
-    from degradation_bayes._sensitivity.comparison import _stacking
-    from degradation_bayes._sensitivity.held_out import error_of_sum
+    from degradation_bayes._checks.sensitivity.comparison import _stacking
+    from degradation_bayes._checks.sensitivity.held_out import error_of_sum
 
     rng = np.random.default_rng(0)
     scores, count = rng.normal([0, -0.2, -0.4, -9], 1, (30, 4)), rng.integers(1, 6, 30)

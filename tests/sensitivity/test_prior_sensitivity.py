@@ -13,7 +13,7 @@ from matplotlib import pyplot
 from scipy import stats
 
 import degradation_bayes as db
-from degradation_bayes._sensitivity.power_scaling import power_scale
+from degradation_bayes._checks.sensitivity.power_scaling import power_scale
 
 ENERGY = "acceleration[celsius]"
 BOND = {"threshold": 40, "at": {"celsius": 25}, "times": [260], "p": [0.1], "progress": False}

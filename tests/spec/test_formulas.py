@@ -8,8 +8,8 @@ from scipy import integrate, special, stats
 
 import degradation_bayes as db
 from degradation_bayes._data.design import prepare
-from degradation_bayes._graph.priors import PriorSet, resolve_priors
-from degradation_bayes._graph.tracing import Tracer, lift, traced
+from degradation_bayes._inference.graph.priors import PriorSet, resolve_priors
+from degradation_bayes._inference.graph.tracing import Tracer, lift, traced
 from degradation_bayes._lowering.program import Program
 from degradation_bayes._spec.error_laws import ERROR_LAWS
 from degradation_bayes._spec.laws import LAWS
@@ -120,7 +120,7 @@ def test_a_range_prior_holds_its_probability(name, low, high):
 def test_the_default_prior_of_three_correlations_is_uniform_over_valid_matrices():
     case = CASES["asymptotic"]
     model, readings = prepare(case.model, case.data(6, seed=0))
-    priors = PriorSet._from_dict(model, resolve_priors(model, readings)._to_dict())
+    priors = PriorSet.from_dict(model, resolve_priors(model, readings).to_dict())
     rho = priors.sample(3000, np.random.default_rng(0))["rho_rate_span"]
     assert stats.kstest(rho, stats.beta(1.5, 1.5, -1, 2).cdf).pvalue > 0.001
 

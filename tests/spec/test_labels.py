@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 import degradation_bayes as db
-from degradation_bayes._saving import archive
-from degradation_bayes._saving.models import to_plain
+from degradation_bayes._output.saving import archive
+from degradation_bayes._output.saving.models import to_plain
 from degradation_bayes._spec import labels
 
 PLAIN = db.Model(response="y", time="t", acceleration={"c": "arrhenius"})

@@ -13,7 +13,7 @@ from scipy import stats
 import degradation_bayes as db
 from degradation_bayes._data.plan import Plan
 from degradation_bayes._data.readings import read
-from degradation_bayes._likelihood.marginal import unit_log_likelihood
+from degradation_bayes._inference.likelihood.marginal import unit_log_likelihood
 from degradation_bayes._spec import structure
 from degradation_bayes._spec.clocks import ConstantStress
 from degradation_bayes._spec.effects import Effects

@@ -21,7 +21,7 @@ from wear.wearing import (
 
 import degradation_bayes as db
 from degradation_bayes._data.design import prepare
-from degradation_bayes._likelihood.marginal import unit_log_likelihood
+from degradation_bayes._inference.likelihood.marginal import unit_log_likelihood
 
 each_process = pytest.mark.parametrize("process", PROCESSES)
 NORMAL = {"random": {"rate": "normal"}}

@@ -8,7 +8,7 @@ from wear.wearing import Plan, given, model, truth
 
 import degradation_bayes as db
 from degradation_bayes._data.design import prepare
-from degradation_bayes._likelihood.marginal import unit_log_likelihood
+from degradation_bayes._inference.likelihood.marginal import unit_log_likelihood
 
 LINKED = model(
     fixed={"initial": 0}, random={"rate": "lognormal"}, failed="broke", threshold_correlated=True

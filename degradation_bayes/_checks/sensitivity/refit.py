@@ -1,0 +1,64 @@
+"""Fit a posterior's model again, with other priors or fewer readings, in any process."""
+
+import dataclasses
+from dataclasses import dataclass
+from typing import Any
+
+from degradation_bayes._data.readings import Readings
+from degradation_bayes._errors import DegradationError
+from degradation_bayes._inference.graph.priors import PriorSet
+from degradation_bayes._inference.sampler.extension import Extension
+from degradation_bayes._inference.sampler.sampling import Settings
+from degradation_bayes._life.results.base import Result
+from degradation_bayes._life.results.posterior import sample
+from degradation_bayes._life.results.sampled import Sampled
+from degradation_bayes._progress import settle_seed
+from degradation_bayes._spec.model import ModelSpec
+
+
+@dataclass(frozen=True)
+class Refitter:
+    """What a refit needs of a fit: no draws, so that it is cheap to send to a worker."""
+
+    model: ModelSpec
+    readings: Readings
+    priors: PriorSet
+    settings: Settings
+    extension: Extension | None
+    beside: tuple[str, ...] = ()
+
+    @classmethod
+    def of(cls, fit: Any, seed: int | None) -> Any:
+        """Keep the fit's settings, and its seed unless another is given."""
+        seed = fit.seed if seed is None else settle_seed(seed)
+        settings = dataclasses.replace(fit.settings, seed=seed)
+        if hasattr(fit, "_refitter"):
+            return fit._refitter(settings)
+        return cls(fit.model, fit.readings, fit._priors, settings, fit.extension, fit._beside)
+
+    def run(
+        self, *, priors: PriorSet | None = None, readings: Readings | None = None
+    ) -> tuple[Result, tuple[str, ...]]:
+        """Return the population draws, and any problems: a worker's warnings would be lost."""
+        if self.beside:
+            raise DegradationError(
+                f"This response was fitted with {', '.join(self.beside)}, and saved alone, so it "
+                "cannot be refitted. Save and load the whole joint fit."
+            )
+        fit = sample(
+            self.model,
+            readings or self.readings,
+            self.settings,
+            priors=priors or self.priors,
+            extension=self.extension,
+            progress=False,
+            quiet=True,
+        )
+        sets = {name: values.reshape(fit.uncertainty.shape) for name, values in fit.sets.items()}
+        return Result(self.model, sets, fit.readings), unconverged(fit)
+
+
+def unconverged(fit: Sampled) -> tuple[str, ...]:
+    """Say what is wrong with a run, if anything."""
+    problems = fit.diagnostics.problems
+    return (f"The sampler did not converge. {' '.join(problems)}",) if problems else ()

@@ -1,0 +1,1 @@
+"""What every figure shares: style, probability paper, legends, and the readings themselves."""

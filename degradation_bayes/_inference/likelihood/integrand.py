@@ -1,0 +1,377 @@
+"""What is integrated to get a unit's likelihood, for many (set, unit) pairs at once.
+
+A unit's random parameters are written as functions of independent standard normal numbers, its
+*normals* (`Structure.unit_parameters`). The integrand then stays regular as a spread goes to 0
+or a correlation to 1, where a density of the parameters themselves would not exist.
+"""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+from scipy import special
+
+from degradation_bayes._data.readings import Readings
+from degradation_bayes._spec import symbolic
+from degradation_bayes._spec.error_laws import Kind
+from degradation_bayes._spec.model import ModelSpec
+from degradation_bayes._spec.observations import Links
+from degradation_bayes._spec.small_matrix import dot
+from degradation_bayes._spec.structure import Structure, Values
+from degradation_bayes._spec.symbolic import Expr, Value, as_expr, normal_log_pdf, symbol
+
+_ROW = ("its time", "the reading", "its end")
+_CACHED_ELEMENTS = 16_000
+"""Arrays of about this size stay in the processor's cache."""
+
+
+def _slopes(output: Value, wrt: list[Expr]) -> list[Expr]:
+    found = symbolic.pull_back([(as_expr(output), 1.0)], wrt)
+    return [found.get(item, as_expr(0.0)) for item in wrt]
+
+
+def _function(outputs: Iterable[Value]) -> Callable[[Mapping[Any, Value]], list[Value]]:
+    """Turn graphs into a function of arrays, which takes each symbol under its name."""
+    roots = [as_expr(output) for output in outputs]
+    nodes = symbolic.ordered(roots)
+    steps = [(n, getattr(np, n.op, None) or getattr(special, n.op)) for n in nodes if n.args]
+    constants = {node: node.payload for node in nodes if node.op == "constant"}
+    inputs = [node for node in nodes if node.op == "symbol"]
+
+    def run(arrays: Mapping[Any, Value]) -> list[Value]:
+        known = constants | {node: arrays[node.payload] for node in inputs}
+        for node, operation in steps:
+            known[node] = operation(*[known[arg] for arg in node.args])
+        return [known[root] for root in roots]
+
+    return run
+
+
+class _Formulas:
+    """The exact derivatives that a model's integrand needs."""
+
+    def __init__(self, s: Structure) -> None:
+        values = {name: symbol(name) for name in s.names}
+        normals = [symbol(f"normal {j}") for j in range(len(s.laws))]
+        drawn = s.unit_parameters(values, normals)
+        self.unit = _function(x for n in s.laws for x in (drawn[n], *_slopes(drawn[n], normals)))
+
+        clock, unit = symbol("the clock"), {name: symbol(name) for name in s.path.parameters}
+        random = [unit[name] for name in s.laws]
+        level = s.path.level(clock, unit, s.sign)
+        slopes = _slopes(level, random)
+        self.level = _function([level, *slopes])
+        log_speed = s.log_slope(level, clock)
+        self.log_speed = _function([log_speed])
+        self.log_speed_slopes = _function(_slopes(log_speed, random))
+
+        if s.process is None:
+            self._of_rows(s, values)
+        # A comparison has no slope, but a path that switches on a random parameter is not linear.
+        switches = [n for n in symbolic.ordered([as_expr(level)]) if n.op.startswith("less")]
+        self.affine = set(random).isdisjoint(symbolic.ordered([*slopes, *switches]))
+
+    def _of_rows(self, s: Structure, values: Values) -> None:
+        at, self.rows, self.shifts = symbol("the level"), {}, {}
+        tau, y, upper = map(symbol, _ROW)
+        z = (y - at) / s.observation.scale(values, at, tau)
+        self.standard = _function([z, *_slopes(z, [at, y])])
+        for kind in Kind:
+            if kind <= Kind.INTERVAL or s.failure is not None:
+                term = s.row_term(kind, values, at, tau, y, upper)
+                (first,) = _slopes(term, [at])
+                self.rows[kind] = _function([term, first, *_slopes(first, [at])])
+                self.shifts[kind] = _function([-sum(_slopes(term, [y, upper]))])
+
+
+formulas_of = lru_cache(maxsize=64)(_Formulas)
+
+
+def has_normal_readings(structure: Structure, readings: Readings) -> bool:
+    """Say whether every row is an exact reading, with normal errors that least squares suits."""
+    return structure.observation.plain_normal and not readings.kind.any()
+
+
+def is_linear_normal(structure: Structure, readings: Readings) -> bool:
+    """Say whether the integrand is exactly a normal density in the unit's normals."""
+    normal = all(law.gaussian and not law.positive for law in structure.laws.values())
+    normal = normal and structure.observation.gaussian and not readings.kind.any()
+    return normal and is_affine(structure)
+
+
+def is_affine(structure: Structure) -> bool:
+    """Say whether the path is linear in its random parameters, taken together."""
+    return formulas_of(structure).affine
+
+
+class Linearised(NamedTuple):
+    """The log integrand of each pair, its gradient, and its Gauss-Newton curvature."""
+
+    value: np.ndarray
+    gradient: np.ndarray
+    curvature: np.ndarray
+
+
+class ByLevel(NamedTuple):
+    """Each row's term of the log likelihood, and how the total moves with the row's level.
+
+    The curvature between two directions is the total of `weight` times both, once whitened.
+    """
+
+    terms: np.ndarray
+    first: np.ndarray
+    weight: np.ndarray
+    whiten: Callable[[np.ndarray], np.ndarray] = np.asarray
+    by_shift: Any = None
+    """How the total moves with the error that the row shares with its occasion."""
+
+
+class Rows(dict[str, Value]):
+    """Population values by row, looked up from those by pair when first needed."""
+
+    def __init__(self, values: Values, owner: np.ndarray) -> None:
+        self._values, self._owner = values, owner
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._values
+
+    def __missing__(self, name: str) -> Value:
+        self[name] = self._values[name][self._owner]
+        return self[name]
+
+
+@dataclass(frozen=True, eq=False)
+class Integrand:
+    """The joint density of a unit's rows and normals. The last axis of any array is the pair."""
+
+    structure: Structure
+    readings: Readings
+    values: dict[str, np.ndarray]
+    unit: np.ndarray
+    least_squares: bool = False
+    """Take each reading as exact with normal error: a stand-in whose mode is easy to find."""
+    shifts: tuple[np.ndarray, np.ndarray] | None = None
+    """The occasions' errors by set and row, and each pair's set."""
+
+    @classmethod
+    def of(cls, model: ModelSpec, readings: Readings, sets: Values) -> Integrand:
+        """Pair each set, with its lots and occasions, with each unit; the unit changes fastest."""
+        s, columns = model.structure, {name: np.reshape(v, (-1, 1)) for name, v in sets.items()}
+        local, shape = (
+            s.local(columns, readings.offsets),
+            (len(columns[s.names[0]]), readings.units),
+        )
+        values = {n: np.broadcast_to(local[n], shape).astype(float).ravel() for n in s.names}
+        owner, unit = np.divmod(np.arange(shape[0] * shape[1]), readings.units)
+        shifts = (s.observation.shift(columns, readings), owner) if model.occasion else None
+        return cls(s, readings, values, unit, shifts=shifts)
+
+    def take(self, pairs: np.ndarray) -> Self:
+        """Return the given pairs, which may repeat."""
+        values = {name: value[pairs] for name, value in self.values.items()}
+        shifts = self.shifts and (self.shifts[0], self.shifts[1][pairs])
+        return dataclasses.replace(self, values=values, unit=self.unit[pairs], shifts=shifts)
+
+    @cached_property
+    def log_acceleration(self) -> np.ndarray:
+        offsets = self.readings.offsets[:, self.unit]
+        return self.structure.log_acceleration(self.values, offsets) + np.zeros(len(self.unit))
+
+    @cached_property
+    def _layout(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Each pair's first row here; and each row's pair, and place in the readings."""
+        first = self.readings.starts[self.unit]
+        sizes = self.readings.starts[self.unit + 1] - first
+        starts = np.cumsum(sizes) - sizes
+        owner = np.repeat(np.arange(len(sizes)), sizes)
+        return starts, owner, np.arange(len(owner)) + (first - starts)[owner]
+
+    @cached_property
+    def _shared(self) -> dict[str, Value]:
+        """The clock and the common path parameters, by row."""
+        _, owner, row = self._layout
+        s, values = self.structure, Rows(self.values, owner)
+        return s.common(values) | {"the clock": s.clock.ages(values, self.readings, row)}
+
+    @cached_property
+    def _kinds(self) -> list[tuple[int, Any, Rows]]:
+        """Each kind of row: where it is, and what its term takes."""
+        r, row = self.readings, self._layout[2]
+        kinds = np.unique(r.kind)
+        places = [
+            np.flatnonzero(r.kind[row] == k) if len(kinds) > 1 else slice(None) for k in kinds
+        ]
+        return [
+            (int(k), where, self._inputs(where)) for k, where in zip(kinds, places, strict=True)
+        ]
+
+    def _inputs(self, where: Any) -> Rows:
+        r, owner, row = self.readings, self._layout[1][where], self._layout[2][where]
+        shift = 0.0 if self.shifts is None else self.shifts[0][self.shifts[1][owner], row]
+        inputs = Rows(self.values, owner)
+        inputs.update(zip(_ROW, (r.tau[row], r.y[row] - shift, r.upper[row] - shift), strict=True))
+        return inputs
+
+    @cached_property
+    def _chain(self) -> tuple[Links, Rows, np.ndarray]:
+        """For serial errors: each row's link to the one before, its inputs, and if it is read."""
+        observation, row, inputs = (
+            self.structure.observation,
+            self._layout[2],
+            self._inputs(slice(None)),
+        )
+        read = self.readings.measured[row]
+        return observation.links(inputs, observation.gaps(self.readings)[row] * read), inputs, read
+
+    def _standard(self, level: np.ndarray) -> list[np.ndarray]:
+        """Return the standard errors, and their slopes in the level and in the reading."""
+        _, inputs, read = self._chain
+        inputs["the level"] = level
+        return [np.where(read, x, 0.0) for x in formulas_of(self.structure).standard(inputs)]
+
+    @cached_property
+    def _counts(self) -> np.ndarray | None:
+        return None if (self.readings.count == 1).all() else self.readings.count[self._layout[2]]
+
+    @cached_property
+    def _squares(self) -> tuple[np.ndarray, np.ndarray, np.ndarray] | None:
+        """For exact normal readings, a + b * (sum of squares) is quicker: the readings, a and b."""
+        r, sigma = self.readings, self.structure.observation.sigma(self.values)
+        if not has_normal_readings(self.structure, r):
+            return None
+        constant = r.total(r.count)[self.unit] * (normal_log_pdf(0.0) - np.log(sigma))
+        return r.y[self._layout[2]], constant, -0.5 / sigma**2
+
+    def total(self, by_row: np.ndarray) -> np.ndarray:
+        """Sum over each pair's rows, each as often as it occurred."""
+        weighted = by_row if self._counts is None else by_row * self._counts
+        return np.add.reduceat(weighted, self._layout[0], axis=-1)
+
+    def _by_row(self, random: Iterable[Value]) -> dict[str, Value]:
+        pairs = zip(self.structure.laws, random, strict=True)
+        return self._shared | {n: value.take(self._layout[1], axis=-1) for n, value in pairs}
+
+    def _log_speed(self, unit: Values, where: np.ndarray) -> np.ndarray:
+        """Return the log slope in tau, which turns a density of levels into one of times."""
+        (log_speed,) = formulas_of(self.structure).log_speed(_at(unit, where))
+        _, owner, row = self._layout
+        values = Rows(self.values, owner[where])
+        return log_speed + self.structure.clock.log_speeds(values, self.readings, row[where])
+
+    def value(self, normals: np.ndarray) -> np.ndarray:
+        """Return the log integrand at normals of (random parameters, points, pairs)."""
+        s, points = self.structure, normals.shape[1]
+        step, total = (
+            max(1, _CACHED_ELEMENTS // len(self._layout[1])),
+            normal_log_pdf(normals).sum(0),
+        )
+        with np.errstate(all="ignore"):
+            drawn = s.unit_parameters(self.values, normals)
+            for i in range(0, points, step):
+                unit = self._by_row(drawn[name][i : i + step] for name in s.laws)
+                total[i : i + step] += self._log_likelihood(unit, min(step, points - i))
+        return np.where(np.isnan(total), -np.inf, total)
+
+    def levels(self, normals: np.ndarray) -> np.ndarray:
+        """Return each row's level, at normals of (random parameters, pairs)."""
+        s, drawn = self.structure, self.structure.unit_parameters(self.values, normals)
+        unit = self._by_row(drawn[name] for name in s.laws)
+        return s.path.level(unit["the clock"], unit, s.sign) + np.zeros(len(self._layout[1]))
+
+    def _log_likelihood(self, unit: Values, points: int) -> np.ndarray:
+        s, shape = self.structure, (points, len(self._layout[1]))
+        level = np.broadcast_to(s.path.level(unit["the clock"], unit, s.sign), shape)
+        if self._squares is not None:
+            y, constant, weight = self._squares
+            miss = level - y
+            return constant + weight * self.total(np.multiply(miss, miss, out=miss))
+        terms = np.empty(shape)
+        for kind, where, inputs in self._kinds:
+            term = s.row_term(kind, inputs, level[:, where], *(inputs[name] for name in _ROW))
+            if kind == Kind.FAILED:
+                term = term + self._log_speed(unit, where)
+            terms[:, where] = term
+        if s.observation.serial:
+            terms += self._chain[0].log_ratio(self._standard(level)[0])
+        return self.total(terms)
+
+    def linearise(self, normals: np.ndarray) -> Linearised:
+        """Expand the log integrand about normals of (random parameters, pairs)."""
+        size, formulas = len(normals), formulas_of(self.structure)
+        with np.errstate(all="ignore"):
+            drawn = formulas.unit(self.values | {f"normal {j}": z for j, z in enumerate(normals)})
+            unit = self._by_row(drawn[:: size + 1])
+            level, *slopes = formulas.level(unit)
+            terms, first, weight, whiten, _ = self.by_level(level)
+            scores = [first * slope for slope in slopes]
+            for kind, where, _ in self._kinds:
+                if kind == Kind.FAILED and not self.least_squares:
+                    terms[where] += self._log_speed(unit, where)
+                    more = formulas.log_speed_slopes(_at(unit, where))
+                    for score, extra in zip(scores, more, strict=True):
+                        score[where] += extra
+            score = [self.total(score) for score in scores]
+            information: list[list[Value]] = [[None] * size for _ in slopes]
+            slopes = [whiten(slope) for slope in slopes]
+            for i, slope in enumerate(slopes):
+                weighted = weight * slope
+                for j in range(i + 1):
+                    information[i][j] = information[j][i] = self.total(weighted * slopes[j])
+            # columns[j][k] is the slope of parameter k in normal j.
+            columns = [drawn[1 + j :: size + 1] for j in range(size)]
+            pulled = [[dot(row, column) for row in information] for column in columns]
+            curvature = np.array([[dot(a, b) for b in pulled] for a in columns])
+            gradient = np.array([dot(column, score) for column in columns]) - normals
+            value = self.total(terms) + normal_log_pdf(normals).sum(axis=0)
+            usable = np.isfinite(value + gradient.sum(axis=0) + curvature.sum(axis=(0, 1)))
+        return Linearised(
+            np.where(usable, value, -np.inf),
+            np.where(usable, gradient, 0.0),
+            np.where(usable, curvature, 0.0) + np.eye(size)[..., None],
+        )
+
+    def around(self, normals: np.ndarray) -> ByLevel:
+        """Expand the rows' terms about the units that have some normals."""
+        return self.by_level(self.levels(normals), shifts=True)
+
+    def by_level(self, level: np.ndarray, shifts: bool = False) -> ByLevel:
+        """Expand the rows' terms about their levels. `by_shift` is found only with `shifts`."""
+        terms, first, weight = self._row_derivatives(level)
+        by_shift = np.zeros(len(level))
+        for kind, where, inputs in self._kinds if shifts else ():
+            (by_shift[where],) = formulas_of(self.structure).shifts[Kind(kind)](inputs)
+        if not self.structure.observation.serial or self.least_squares:
+            return ByLevel(terms, first, weight, by_shift=by_shift)
+        (links, _, read), (z, by_level, by_reading) = self._chain, self._standard(level)
+        pull, scaling = links.log_ratio_slopes(z), np.where(read, by_reading, 1.0)
+        return ByLevel(
+            terms + links.log_ratio(z),
+            first + pull * by_level,
+            np.where(read, 1.0, weight),
+            lambda slope: links.innovations(slope * scaling),
+            by_shift - pull * by_reading,
+        )
+
+    def _row_derivatives(self, level: np.ndarray) -> np.ndarray:
+        """Return each row's term, its slope in the level, and its curvature where positive."""
+        out = np.zeros((3, len(level)))
+        for kind, where, inputs in self._kinds:
+            if not self.least_squares:
+                inputs["the level"] = level[where]
+                term, first, second = formulas_of(self.structure).rows[Kind(kind)](inputs)
+                out[0, where], out[1, where], out[2, where] = term, first, np.maximum(-second, 0)
+            elif kind <= Kind.INTERVAL:
+                miss = (inputs["the reading"] + inputs["its end"]) / 2 - level[where]
+                weight = self.structure.observation.sigma(inputs) ** -2.0
+                out[0, where], out[1, where] = -weight * miss * miss / 2, weight * miss
+                out[2, where] = weight
+        return out
+
+
+def _at(by_row: Values, where: np.ndarray) -> dict[str, Value]:
+    return {name: value[..., where] if np.ndim(value) else value for name, value in by_row.items()}

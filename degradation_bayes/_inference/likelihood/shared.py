@@ -1,0 +1,153 @@
+"""Integrate out the effects that units share, those of lots and occasions, by Laplace's method.
+
+Each effect is its spread times a standard normal number. Newton's method finds the joint mode of
+those numbers and the units' own, with the units eliminated one at a time. The result is exact
+where the readings are jointly normal.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from degradation_bayes._data.readings import Readings
+from degradation_bayes._inference.likelihood import quadrature
+from degradation_bayes._inference.likelihood.integrand import Integrand
+from degradation_bayes._inference.likelihood.walking import integrand_of
+from degradation_bayes._spec.model import ModelSpec
+from degradation_bayes._spec.seam import Shared, Values
+
+_STEP = 1e-5
+_SETTLED = 1e-13
+"""The squared distance to the mode, in standard deviations, at which the search stops."""
+_CELLS = 2_000_000
+
+
+class SharedModes(NamedTuple):
+    """For each set: the most likely normals, of (sets, effects), and their precision there."""
+
+    normals: np.ndarray
+    precision: np.ndarray
+
+    @property
+    def log_weight(self) -> np.ndarray:
+        """What turns the log likelihood given the effects into that with them integrated out."""
+        return -((self.normals**2).sum(axis=1) + np.linalg.slogdet(self.precision)[1]) / 2
+
+
+class SharedEffects:
+    """Some of a model's shared effects, for one set of readings. It remembers the last mode."""
+
+    def __init__(self, model: ModelSpec, readings: Readings, which: tuple[Shared, ...]) -> None:
+        self.model, self.readings, self.s = model, readings, model.structure
+        sizes = self.s.shared_sizes(readings)
+        ends = np.cumsum([sizes[shared] for shared in which])
+        self.places = {x: slice(end - sizes[x], end) for x, end in zip(which, ends, strict=True)}
+        self.size = int(ends[-1])
+        self._last: tuple[np.ndarray, np.ndarray] | None = None
+
+    def completed(self, sets: Values, normals: np.ndarray) -> dict[str, np.ndarray]:
+        """Return the sets with the effects that have these normals."""
+        found = dict(sets)
+        for shared, place in self.places.items():
+            spread = np.reshape(self.s.value(sets, shared.spread), (-1, 1))
+            found |= shared.named(spread * normals[:, place])
+        return found
+
+    def modes(self, sets: Values) -> SharedModes:
+        """Return the modes for sets of equal length."""
+        count = len(sets[self.s.names[0]])
+        step = max(1, _CELLS // (len(self.readings.tau) * self.size * (1 + len(self.s.laws))))
+        chunks = ({n: v[i : i + step] for n, v in sets.items()} for i in range(0, count, step))
+        with np.errstate(all="ignore"):
+            return SharedModes(*map(np.concatenate, zip(*map(self._climb, chunks), strict=True)))
+
+    def _integrand(self, sets: Values, normals: np.ndarray) -> Integrand:
+        return integrand_of(self.model, self.readings, self.completed(sets, normals))
+
+    def _profile(
+        self, sets: Values, normals: np.ndarray, own: np.ndarray | None
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Return the units' modes given the shared normals, and each set's log density there."""
+        integrand = self._integrand(sets, normals)
+        if not self.s.laws:
+            own = np.empty((0, len(integrand.unit)))
+        else:
+            peak = quadrature.search(integrand) if own is None else quadrature.climb(integrand, own)
+            own = peak.normals
+        value = integrand.value(own[:, None])[0].reshape(len(normals), -1).sum(axis=1)
+        return own, value - (normals**2).sum(axis=1) / 2
+
+    def _climb(self, sets: Values) -> SharedModes:
+        count, units = len(sets[self.s.names[0]]), self.readings.units
+        if self._last is None:
+            zero, first = np.zeros((1, self.size)), {n: v[:1] for n, v in sets.items()}
+            self._last = zero, self._profile(first, zero, None)[0]
+        normals = np.repeat(self._last[0], count, axis=0)
+        own, height = self._profile(sets, normals, np.tile(self._last[1], count))
+        length = np.ones(count)
+        for _ in range(60):
+            gradient, precision, follow = self._expand(sets, normals, own)
+            step = np.linalg.solve(precision, gradient[..., None])[..., 0]
+            promise = (step * gradient).sum(axis=1) * length
+            if not (promise > _SETTLED).any():
+                break
+            step *= length[:, None]
+            start = own - np.einsum("psg,sg->ps", follow, np.repeat(step, units, axis=0))
+            trial, value = self._profile(sets, normals + step, start)
+            # Rounding hides the gain of a very short step.
+            better = (value > height) | ((promise < 1e-7) & np.isfinite(value))
+            normals = np.where(better[:, None], normals + step, normals)
+            own = np.where(np.repeat(better, units), trial, own)
+            height, length = np.where(better, value, height), np.where(better, 1.0, length / 4)
+            if promise.max() < 1e-9:
+                break
+        self._last = (normals[:1], own[:, :units]) if np.isfinite(height[0]) else None
+        return SharedModes(normals, precision)
+
+    def _expand(
+        self, sets: Values, normals: np.ndarray, own: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Return the gradient and the precision with the units eliminated, and how those follow."""
+        r, count, integrand = self.readings, len(normals), self._integrand(sets, normals)
+        rows = integrand.around(own)
+        columns, gradient = np.empty((self.size, count, len(r.tau))), -normals.copy()
+        for shared, place in self.places.items():
+            member = (
+                self.s.numbers(shared, r) == np.arange(1, place.stop - place.start + 1)[:, None]
+            )
+            if shared.of:
+                step = _STEP * np.isin(np.arange(self.size), np.arange(self.size)[place])
+                up, down = (self._integrand(sets, normals + x) for x in (step, -step))
+                slope = (up.levels(own) - down.levels(own)).reshape(count, -1) / (2 * _STEP)
+                rise = (up.value(own[:, None]) - down.value(own[:, None])) / (2 * _STEP)
+                gradient[:, place] += rise.reshape(count, -1) @ member[:, r.starts[:-1]].T
+            else:
+                slope = np.reshape(self.s.value(sets, shared.spread), (-1, 1))
+                gradient[:, place] += (
+                    slope * (rows.by_shift.reshape(count, -1) * r.count) @ member.T
+                )
+            columns[place] = slope * member[:, None]
+        white = np.nan_to_num(rows.whiten(columns.reshape(self.size, -1)))
+        weighted = white * np.nan_to_num(rows.weight)
+        by_set = (x.reshape(self.size, count, -1).swapaxes(0, 1) for x in (weighted, white))
+        precision = (next(by_set) * r.count) @ next(by_set).mT + np.eye(self.size)
+        follow = np.zeros((len(own), len(integrand.unit), self.size))
+        if len(own):
+            steps = _STEP * np.eye(len(own))[..., None]
+            moves = [integrand.levels(own + x) - integrand.levels(own - x) for x in steps]
+            slopes = np.nan_to_num(rows.whiten(np.array(moves) / (2 * _STEP)))
+            cross = np.moveaxis(integrand.total(slopes[:, None] * weighted), -1, 0)
+            inner = integrand.total(slopes[:, None] * slopes * np.nan_to_num(rows.weight)).T
+            solved = np.linalg.solve(inner + np.eye(len(own)), cross)
+            flat, flat_solved = (x.reshape(count, -1, self.size) for x in (cross, solved))
+            precision -= flat.mT @ flat_solved
+            left = integrand.linearise(own).gradient.T.reshape(count, 1, -1)
+            gradient -= (left @ flat_solved)[:, 0]
+            follow = solved.swapaxes(0, 1)
+        sound = np.isfinite(gradient.sum(axis=1) + precision.sum(axis=(1, 2)))
+        sound &= np.linalg.slogdet(np.nan_to_num(precision))[0] > 0
+        return (
+            np.where(sound[:, None], gradient, 0.0),
+            np.where(sound[:, None, None], precision, 1e300 * np.eye(self.size)),
+            np.nan_to_num(follow),
+        )

@@ -1,0 +1,228 @@
+"""Maximum likelihood: the estimate, its curvature, and what went wrong on the way."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from degradation_bayes._data.frames import listed
+from degradation_bayes._data.readings import Readings
+from degradation_bayes._errors import DegradationError
+from degradation_bayes._inference.likelihood.marginal import Marginal
+from degradation_bayes._inference.ml.parameterisation import Parameterisation
+from degradation_bayes._inference.ml.reweighted import head_start
+from degradation_bayes._numerics import optimiser
+from degradation_bayes._numerics.optimiser import LocalMaximum
+from degradation_bayes._spec.model import ModelSpec
+
+_FINE, _COARSE = 2e-4, 3e-3
+"""The quadrature error allowed in each unit: for a fit, and for a bootstrap replicate."""
+_MOST_QUADRATURE_ERROR = 0.02
+_NO_LOSS = 2e-5
+_NEAR_ENOUGH = 0.02
+"""How near its maximum a replicate must be, in standard errors: within the bootstrap's noise."""
+
+
+@dataclass(frozen=True, eq=False)
+class Maximum:
+    """The maximum of a likelihood, as a point of `Parameterisation(model, readings, origin)`."""
+
+    values: dict[str, float]
+    log_likelihood: float
+    origin: dict[str, float]
+    point: np.ndarray
+    axes: np.ndarray
+    """``axes @ axes.T`` is the covariance of `point`, with the boundary held."""
+    inward: np.ndarray
+    """Further axes, which lead off the boundary."""
+    converged: bool
+    boundary: tuple[str, ...]
+    undetermined: tuple[str, ...]
+    problems: tuple[str, ...]
+
+    @property
+    def quadratic(self) -> bool:
+        """Whether the curvature at the estimate means anything."""
+        return self.converged and not self.undetermined
+
+    def all_axes(self, coordinates: Parameterisation) -> np.ndarray:
+        """Return axes that span every coordinate, none of them absurdly long."""
+        return optimiser.limited(np.hstack([self.axes, self.inward]), coordinates.logged, 2.0)
+
+
+class LogLikelihood:
+    """The log likelihood as a smooth function of a parameterisation's points."""
+
+    def __init__(
+        self,
+        model: ModelSpec,
+        readings: Readings,
+        coordinates: Parameterisation,
+        rough: bool = False,
+    ) -> None:
+        self.coordinates, self.marginal = coordinates, Marginal(model, readings, rough)
+        self._order = np.zeros(readings.units, dtype=int)
+
+    def __call__(self, points: np.ndarray) -> np.ndarray:
+        with np.errstate(all="ignore"):
+            total = self.marginal.fixed(self.coordinates.sets(points), self._order).sum(axis=1)
+        return np.where(np.isfinite(total), total, -np.inf)
+
+    def tune(self, point: np.ndarray, tolerance: float, most: int = 2000) -> bool:
+        """Give each unit enough nodes for this point. Say whether any needed more than it had."""
+        needed = self.marginal.enough(self.coordinates.sets(point), tolerance, most)
+        more = bool((needed > self._order).any())
+        self._order = np.maximum(needed, self._order)
+        return more
+
+    def audit(self, point: np.ndarray) -> tuple[float, np.ndarray]:
+        """Return the value at one point by finer rules, and the error in each unit's own rule."""
+        sets = self.coordinates.sets(point)
+        found, used = (
+            self.marginal.refined(sets, _FINE / 10),
+            self.marginal.fixed(sets, self._order),
+        )
+        return float(found.value.sum()), np.maximum(found.error, abs(found.value - used))[0]
+
+
+def find_maximum(model: ModelSpec, readings: Readings, start: Mapping[str, float]) -> Maximum:
+    """Climb the marginal likelihood from one start. This warns of nothing."""
+    coordinates = Parameterisation(
+        model, readings, {name: float(start[name]) for name in model.parameter_names}
+    )
+    likelihood, point = (
+        LogLikelihood(model, readings, coordinates),
+        coordinates.point(coordinates.origin),
+    )
+    likelihood.tune(point, _COARSE, most=125)
+    if not np.isfinite(likelihood(point)[0]):
+        raise DegradationError(
+            "The readings are impossible at the starting values, so the likelihood cannot be "
+            "maximised. Check the path and its direction; for a db.Path, give start."
+        )
+    axes = optimiser.lone_axes(likelihood, point, coordinates.logged)
+    best = optimiser.maximise(likelihood, point, axes, coordinates.logged)
+    likelihood.marginal.forget()  # a unit may have a better mode than the one it was followed to
+    if likelihood.tune(best.point, _FINE) or likelihood(best.point)[0] > best.value + _NO_LOSS:
+        best = optimiser.maximise(likelihood, best.point, best.axes, coordinates.logged)
+
+    point, held = _to_boundary(likelihood, best)
+    inward = np.empty((len(point), 0))
+    if held.any():
+        axes = optimiser.lone_axes(likelihood, point, coordinates.logged)
+        inward, best = (
+            axes[:, held],
+            optimiser.maximise(likelihood, point, axes[:, ~held], coordinates.logged),
+        )
+    return _described(model, likelihood, best, inward)
+
+
+def _to_boundary(
+    likelihood: LogLikelihood, best: LocalMaximum, loss: float = _NO_LOSS
+) -> tuple[np.ndarray, np.ndarray]:
+    """Move onto the boundary wherever that costs nothing; return the places then held at 0."""
+    point, held = best.point, np.zeros(len(best.point), dtype=bool)
+    for j in range(likelihood.coordinates.bounded):
+        edges = list(likelihood.coordinates.edges(point, j))
+        diagonal = edges[-1][1][0]
+        if abs(point[diagonal]) > np.linalg.norm(best.axes[diagonal]):
+            continue  # over a standard error away
+        top, *values = likelihood(np.array([best.point, *(edge for edge, _ in edges)]))
+        for (edge, places), value in zip(edges, values, strict=True):
+            if value > top - loss:
+                point, held[places] = edge, True
+                break
+    return point, held
+
+
+def _described(
+    model: ModelSpec, likelihood: LogLikelihood, best: LocalMaximum, inward: np.ndarray
+) -> Maximum:
+    coordinates, labels = likelihood.coordinates, likelihood.marginal.readings.labels
+    value, errors = likelihood.audit(best.point)
+    spreads, correlations = coordinates.on_boundary(best.point)
+    undetermined = _undetermined(model, likelihood, best) if best.stationary else []
+    problems = []
+    if not best.stationary:
+        problems.append(
+            "The optimiser did not reach a maximum, so the estimates are not to be used, and "
+            "there are no Wald intervals. Simplify the model, or use model.fit."
+        )
+    if undetermined:
+        problems.append(
+            f"The data do not determine {listed(undetermined)}: the likelihood has a flat ridge, "
+            "or rises towards a limit. There are no Wald intervals. Fix a parameter, choose a "
+            "simpler path, or use model.fit with a prior."
+        )
+    if spreads or correlations:
+        what = f"{listed(spreads)} shows no variation between units"
+        remedy = "let fewer parameters be random"
+        if others := [
+            p.name for p in model.structure.parameters if p.name in spreads and p.role != "spread"
+        ]:
+            what, remedy = f"{listed(spreads)} is 0", f"leave out the keyword that adds {others[0]}"
+        if not spreads:
+            what = f"{listed(correlations)} makes one random parameter an exact function of others"
+        problems.append(
+            f"The estimate is on the boundary: {what}. Wald intervals take that as known, and are "
+            f"too narrow. Use profile() or model.fit, or {remedy}."
+        )
+    if not errors.sum() < _MOST_QUADRATURE_ERROR + _FINE * len(errors):
+        worst = labels[np.argsort(-errors)[: max(1, (errors > _FINE * 10).sum())]]
+        problems.append(
+            f"The quadrature did not converge: the log likelihood may be off by "
+            f"{errors.sum():.2g}, most of all in unit {listed(worst)}. Use model.fit, which needs "
+            "no quadrature."
+        )
+    return Maximum(
+        values=coordinates.values(best.point),
+        log_likelihood=value,
+        origin=coordinates.origin,
+        point=best.point,
+        axes=best.axes,
+        inward=inward,
+        converged=best.stationary,
+        boundary=(*spreads, *correlations),
+        undetermined=tuple(undetermined),
+        problems=tuple(problems),
+    )
+
+
+def _undetermined(model: ModelSpec, likelihood: LogLikelihood, best: LocalMaximum) -> list[str]:
+    """Name the parameters that move along the axes with no clear maximum."""
+    if not best.doubtful.any():
+        return []
+    lone = np.diag(optimiser.lone_axes(likelihood, best.point, likelihood.coordinates.logged))
+    moves = abs(best.axes[:, best.doubtful]) / lone[:, None]
+    involved = (moves > 0.1 * moves.max(axis=0)).any(axis=1)
+    return [name for name, flag in zip(model.parameter_names, involved, strict=True) if flag]
+
+
+def refit(
+    model: ModelSpec, readings: Readings, coordinates: Parameterisation, near: Maximum
+) -> tuple[dict[str, float], bool] | None:
+    """Fit readings like those that gave `near`, quickly and with no covariance.
+
+    Return the values and whether they are on the boundary; or None if there is no maximum.
+    """
+    likelihood, axes = (
+        LogLikelihood(model, readings, coordinates, rough=True),
+        near.all_axes(coordinates),
+    )
+    point = near.point + 0.7 * near.inward.sum(axis=1)
+    if not near.boundary:
+        point = head_start(likelihood.marginal, coordinates, point, axes)
+    likelihood.tune(point, _COARSE)
+    for _ in range(2):
+        best = optimiser.ascend(likelihood, point, axes, _NEAR_ENOUGH**2)
+        if not np.isfinite(best.value):
+            return None
+        if not best.stationary or best.doubtful.any():
+            likelihood.marginal = Marginal(model, readings)
+            best = optimiser.maximise(likelihood, best.point, axes, coordinates.logged)
+        if (best.point == point).all() or not likelihood.tune(point := best.point, 3 * _COARSE):
+            break
+    if not best.stationary:
+        return None
+    point, held = _to_boundary(likelihood, best, 10 * _NO_LOSS)
+    return coordinates.values(point), bool(held.any())

@@ -1,0 +1,166 @@
+"""Sample a posterior: find its shape, run the chains, check them, and retry once if need be."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from degradation_bayes._errors import DegradationError, unknown
+from degradation_bayes._inference.graph.problem import Problem
+from degradation_bayes._inference.sampler.diagnostics import Diagnostics, diagnose
+from degradation_bayes._inference.sampler.tuning import (
+    Mode,
+    find_modes,
+    learn_from,
+    missed_mode,
+    whitened,
+)
+from degradation_bayes._spec.frozen import finite_number, whole_number
+
+if TYPE_CHECKING:
+    import pymc as pm
+
+    from degradation_bayes._inference.sampler.density import Density, Extend
+
+type Starts = Sequence[tuple[Problem, np.ndarray]]
+
+DRAWS, TUNE, CHAINS, TARGET_ACCEPT = 1000, 400, 4, 0.8
+_BACKENDS = ("auto", "numba")
+_SAFE_THIN = 3
+
+
+@dataclass(frozen=True)
+class Settings:
+    """What the user asked of the sampler."""
+
+    seed: int
+    draws: int = DRAWS
+    tune: int = TUNE
+    chains: int = CHAINS
+    target_accept: float = TARGET_ACCEPT
+    backend: str = "auto"
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the arguments of `Model.fit`, with `backend` only if it was chosen."""
+        return {key: x for key, x in dataclasses.asdict(self).items() if x != "auto"}
+
+    def __post_init__(self) -> None:
+        for name, least in (("draws", 10), ("tune", 10), ("chains", 1)):
+            object.__setattr__(self, name, whole_number(getattr(self, name), name, least))
+        if not 0 < finite_number(self.target_accept, "target_accept") < 1:
+            raise DegradationError("target_accept must lie between 0 and 1, such as 0.9.")
+        if not isinstance(self.backend, str) or self.backend not in _BACKENDS:
+            raise unknown("backend", self.backend, _BACKENDS)
+
+
+@dataclass(frozen=True)
+class Chains:
+    """Checked draws of (chain, draw, ...)."""
+
+    draws: dict[str, np.ndarray]
+    """The problem's parameters and latent variables."""
+    added: dict[str, np.ndarray]
+    """The variables of an extension."""
+    statistics: dict[str, np.ndarray]
+    record: dict[str, Any]
+    """How the run went, as far as the draws do not show it: the arguments of `diagnose`."""
+    diagnostics: Diagnostics
+    graph: pm.Model
+    extension: frozenset[str]
+    """The names that an extension added to the graph."""
+
+
+def tuned(density: Density, starts: Starts) -> tuple[Problem, list[Mode]]:
+    modes = find_modes(density, starts)
+    return whitened(density, modes[0].problem, modes[0].z, modes[0].covariance)[0], modes
+
+
+def tuned_graph(starts: Starts, extend: Extend | None = None) -> pm.Model:
+    """Return the PyMC model, with the transforms that make it easy to sample."""
+    from degradation_bayes._inference.sampler.density import Density, build
+
+    return build(tuned(Density(), starts)[0], extend)
+
+
+def sample_chains(
+    starts: Starts, settings: Settings, progress: bool = True, extend: Extend | None = None
+) -> Chains:
+    """Return the first run if it passes its checks, and otherwise a longer, more careful one."""
+    from degradation_bayes._lowering.program import collection_paused
+
+    with collection_paused():  # Importing these makes many objects, and no garbage.
+        import degradation_bayes._inference.sampler.nuts  # noqa: F401
+        from degradation_bayes._inference.sampler.density import Density
+
+    density = Density(settings.backend, extend)
+    problem, modes = tuned(density, starts)
+    chains = _run(density, problem, settings, progress)
+    if not chains.diagnostics.ok:
+        problem = learn_from(density, problem, chains.draws)
+        share = chains.statistics["diverging"].mean()
+        # Rare divergences hardly move the acceptance rate, so the step is capped as well.
+        accept, step = (0.999, 0.025) if share > 0.001 else (0.99, 0.06) if share else (0.9, np.pi)
+        del chains
+        safer = dataclasses.replace(
+            settings, tune=3 * settings.tune, target_accept=max(settings.target_accept, accept)
+        )
+        chains = _run(density, problem, safer, progress, retry=True, longest_step=step)
+    if missed := missed_mode(modes, chains.draws):
+        problems = (*chains.diagnostics.problems, missed)
+        return dataclasses.replace(
+            chains,
+            record=chains.record | {"other_mode": missed},
+            diagnostics=dataclasses.replace(chains.diagnostics, problems=problems),
+        )
+    return chains
+
+
+def _run(
+    density: Density,
+    problem: Problem,
+    settings: Settings,
+    progress: bool,
+    retry: bool = False,
+    longest_step: float = np.pi,
+) -> Chains:
+    """Run the chains once, from points spread around the centre, and check them."""
+    from degradation_bayes._inference.sampler.nuts import run_nuts
+
+    compiled, bind = density.compiled(problem)
+    origin, bound = density.origin(problem, compiled), bind(compiled.density)
+
+    def start(rng: np.random.Generator) -> np.ndarray:
+        # Where the posterior is far from normal, a wide start can land on a cliff: draw it in.
+        away, function = rng.uniform(-1.7, 1.7, len(origin)), bound.function()
+        least = function(origin)[1][0] - 20 - len(away)
+        points = [origin + away * share for share in (1, 0.5, 0.2, 0.05)]
+        return next((x for x in points if function(x)[1][0] > least), points[-1])
+
+    bound, stored = (
+        bind(program, (start(np.random.default_rng(chain)) for chain in range(settings.chains)))
+        for program in (compiled.density, compiled.stored)
+    )
+    arrays, statistics = run_nuts(
+        bound,
+        stored,
+        start,
+        draws=settings.draws,
+        tune=settings.tune,
+        chains=settings.chains,
+        seed=settings.seed,
+        target_accept=settings.target_accept,
+        thin=_SAFE_THIN if retry else 1,
+        longest_step=longest_step,
+        progress=progress,
+        label="Sampling again, with safer settings" if retry else "Sampling",
+    )
+    draws = dict(zip((*problem.names, *problem.latent), arrays, strict=False))
+    added = {v.name: a for v, a in zip(compiled.added, arrays[len(draws) :], strict=True)}
+    record = {"retried": int(retry), "backend": bound.backend, "fallback": bound.reason}
+    sampled = {v.name: added[v.name] for v in compiled.added if v in compiled.graph.free_RVs}
+    diagnostics = diagnose(draws, statistics, sampled, **record)
+    return Chains(draws, added, statistics, record, diagnostics, compiled.graph, compiled.extension)

@@ -1,0 +1,1 @@
+"""From parameter values to lives: questions, curves, uncertainties and their tables."""

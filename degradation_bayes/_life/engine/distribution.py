@@ -1,0 +1,268 @@
+"""The distributions that a degradation model induces: of the failure time, and of the level."""
+
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import special
+
+from degradation_bayes._life.engine import curves, sobol
+from degradation_bayes._life.engine.induced import Induced, Sets
+from degradation_bayes._life.engine.integration import FINE, Integrator
+from degradation_bayes._life.engine.life_curve import LifeCurve, taken
+from degradation_bayes._life.engine.variables import ERROR, Cases
+from degradation_bayes._spec.parameters import THRESHOLD
+from degradation_bayes._spec.paths import BuiltIn
+from degradation_bayes._spec.structure import Structure
+
+
+class Distribution(Induced, LifeCurve):
+    """The failure time under one condition, with F(t) = Pr(past the threshold at t).
+
+    `threshold` and times are in the data's units; `offsets` is x - x(reference) for each stress.
+    Each method takes sets of population values, and returns an array of (sets, outputs).
+    """
+
+    @property
+    def origin(self) -> float:  # type: ignore[override]
+        return self.structure.origin
+
+    def scores_at(self, sets: Sets, times: np.ndarray, speed: ArrayLike = 1.0) -> np.ndarray:
+        tau = self.structure.tau(times)
+        return self._blockwise(sets, 1, lambda cases, found: found(cases)[:, None], tau, speed)[
+            :, 0
+        ]
+
+    def log_speeds(self, sets: Sets, times: np.ndarray, p: np.ndarray) -> np.ndarray:
+        """Return the log of the further acceleration under which a fraction fails by each time."""
+        with np.errstate(all="ignore"):
+            each, back = np.unique(p, return_inverse=True)
+            needed = self.structure.tau(self.quantile(sets, each))[:, back]
+            found = np.log(needed / self.structure.tau(times))
+            if self.event.follows_clock:
+                return found
+            row, column = np.indices(found.shape).reshape(2, -1)
+
+            def curve(index: np.ndarray, x: np.ndarray) -> np.ndarray:
+                own = taken(sets, row[index])
+                return self.scores_at(own, times[column[index]], np.exp(x))
+
+            guess, goal = np.nan_to_num(found.ravel(), posinf=0, neginf=0), special.ndtri(p)[column]
+            return curves.solve(curve, goal, guess, np.ones(len(row)), 1e-7).reshape(found.shape)
+
+    def scores(self, sets: Sets, times: ArrayLike) -> np.ndarray:
+        """Return the standard normal quantile of F(t)."""
+        tau, back = np.unique(self.structure.tau(np.atleast_1d(times)), return_inverse=True)
+
+        def work(cases: Cases, integrator: Integrator) -> np.ndarray:
+            result = self.along(cases, integrator, tau)
+            return result if np.array_equal(back, np.arange(len(tau))) else result[:, back]
+
+        return self._blockwise(sets, len(back), work)
+
+    def along(self, cases: Cases, integrator: Integrator, tau: np.ndarray) -> np.ndarray:
+        """Return the cases' scores at rising multiples of their clocks: one row, or one each."""
+
+        def curve(rows: np.ndarray, log_tau: np.ndarray) -> np.ndarray:
+            chosen = cases.take(rows)
+            return integrator(replace(chosen, clock=chosen.clock * np.exp(log_tau)))
+
+        each = np.atleast_2d(tau)
+        if self.method == "closed_form":
+            return integrator(replace(cases, clock=cases.clock * each.T)).T
+        rows, direct = np.arange(len(cases.clock)), np.ones(each.shape[1], dtype=bool)
+        result = np.empty((len(rows), len(direct)))
+        if self.method == "qmc" or integrator.precision is not FINE:
+            direct = ((each == 0) | (each == np.inf)).any(axis=0)
+            x = np.log(tau[..., ~direct])
+            result[:, ~direct] = curves.interpolate(curve, rows, x, integrator.tolerance)
+        result[:, direct] = curve(rows, np.log(each[:, direct].T)).T
+        return result
+
+    def quantile(self, sets: Sets, p: ArrayLike) -> np.ndarray:
+        """Return the first time at which F reaches each p. It may be 0 or infinite."""
+        goals = special.ndtri(np.atleast_1d(np.asarray(p, dtype=float)))
+
+        def work(cases: Cases, integrator: Integrator) -> np.ndarray:
+            tau = np.exp(self._log_clocks(cases, integrator, goals)) / cases.clock
+            return np.where(tau > 0, self.structure.time_of(tau), 0.0).T
+
+        return self._blockwise(sets, len(goals), work)
+
+    def quantile_elsewhere(self, sets: Sets, p: ArrayLike, offsets: list[np.ndarray]) -> np.ndarray:
+        """Return `quantile` under other stresses, along a last axis.
+
+        Where stress only rescales the clock, one solution serves them all.
+        """
+        s, event = self.structure, self.event
+        if not event.follows_clock:
+            others = (Distribution(s, event.failure, each, event.basis) for each in offsets)
+            return np.stack([other.quantile(sets, p) for other in others], axis=-1)
+        own = self.quantile(sets, p)[:, :, None]
+        values = {name: np.reshape(value, (-1, 1, 1)) for name, value in sets.items()}
+        factor = s.clock.factor(values, (self.offsets - np.array(offsets)).T)
+        return np.where(own > 0, s.time_of(s.tau(own) * factor), 0.0)
+
+    @property
+    def reversible(self) -> bool:
+        """Whether some units may move away from failure, so that F(t) could fall."""
+        s = self.structure
+        signed = any(name in s.path.positive and not law.positive for name, law in s.laws.items())
+        return (
+            (signed and not self.event.final)
+            or self.event.uneven
+            or not isinstance(s.path, BuiltIn)
+        )
+
+    def irregular(self, values: Sets) -> tuple[float, float]:
+        """Return two fractions of units, for one set of values.
+
+        The first has parameters for which the path has no value. The second starts past the
+        threshold and ends short of it: by up to that much, F(t) is below the chance of a first
+        crossing by t.
+        """
+        if not self.reversible or not self.event.laws or self.structure.process:
+            return 0.0, 0.0
+        names, spread, values = (
+            list(self.event.laws),
+            3.0,
+            self.structure.local(values, self.offsets),
+        )
+        points = special.ndtri(sobol.lattice(len(names), 2**15))
+        weight = np.exp((1 - spread**2) * (points**2).sum(axis=0) / 2) * spread ** len(names)
+        with np.errstate(all="ignore"):
+            units = self.event.given(self.event.cases(values), names, spread * points)
+            clock = self._typical(self.event.cases(values)).clock
+            undefined = np.isnan(self.event.margin(replace(units, clock=clock * 1e-3)))
+            start, end = (
+                self.event.score(replace(units, clock=np.float64(u))) for u in (0, np.inf)
+            )
+        return float(np.mean(weight * undefined)), float(np.mean(weight * (start > end)))
+
+    def _log_clocks(self, cases: Cases, integrator: Integrator, goals: np.ndarray) -> np.ndarray:
+        guess, spread = self._first_order(cases, lambda c: np.log(self.event.crossing(c)), goals)
+        if not cases.mean:
+            return guess
+        finite = np.isfinite(guess)
+        guess = np.where(finite, guess, np.median(guess[finite]) if finite.any() else 0.0)
+        slope = np.where((spread > 0) & (spread < np.inf), 1 / spread, 1.0)
+        new = replace(cases, clock=np.zeros_like(cases.clock))
+        if self.event.random_start:
+            start = integrator(new)
+        else:
+            start = self.event.score(self.event.given(new, new.mean, np.zeros(len(new.mean))))
+        later = np.nonzero(start < goals[:, None])
+        goal, row = goals[later[0]], later[1]
+
+        def solved(index: np.ndarray, first: np.ndarray) -> np.ndarray:
+            def curve(rows: np.ndarray, log_clock: np.ndarray) -> np.ndarray:
+                if len(rows) == guess.size:  # all goals of all sets, which can share work
+                    return integrator(
+                        replace(cases, clock=np.exp(log_clock).reshape(guess.shape))
+                    ).ravel()
+                return integrator(replace(cases.take(row[index[rows]]), clock=np.exp(log_clock)))
+
+            tolerance = integrator.tolerance
+            return curves.solve(curve, goal[index], first, slope[later][index], tolerance)
+
+        roots = solved(np.arange(len(row)), guess[later])
+        never = np.flatnonzero(roots == np.inf)
+        if self.reversible and len(never):
+            # F may pass p on a hump that the search stepped over.
+            grid = guess[later][never] + np.linspace(-8, 8, 49)[:, None]
+            past = integrator(replace(cases.take(row[never]), clock=np.exp(grid))) >= goal[never]
+            hump = np.flatnonzero(past.any(axis=0))
+            roots[never[hump]] = solved(never[hump], grid[past.argmax(axis=0)[hump], hump])
+        result = np.full(guess.shape, -np.inf)
+        result[later] = roots
+        return result
+
+    def _typical(self, cases: Cases) -> Cases:
+        names = list(cases.mean)
+        normals = np.c_[np.zeros(len(names)), 3 * np.eye(len(names)), -3 * np.eye(len(names))]
+        clocks = np.ravel(self.event.crossing(self.event.given(cases, names, normals)))
+        return replace(cases, clock=np.r_[clocks[(clocks > 0) & (clocks < np.inf)], 1.0][:1])
+
+
+class Levels(Induced):
+    """The level of degradation at one time, under one condition, in the data's units."""
+
+    _at_once = True
+
+    def __init__(
+        self,
+        structure: Structure,
+        time: float,
+        offsets: ArrayLike,
+        basis: str = "actual",
+        method: str = "auto",
+    ) -> None:
+        super().__init__(structure, 1.0, offsets, basis, method)
+        self._tau = float(structure.tau(time))
+
+    def cdf(self, sets: Sets, levels: ArrayLike) -> np.ndarray:
+        """Return the fraction of units below each level."""
+        y = self.structure.response.forward(np.atleast_1d(levels))[:, None]
+
+        def work(cases: Cases, integrator: Integrator) -> np.ndarray:
+            return special.ndtr(self._below(self._typical(cases), integrator, y)).T
+
+        return self._blockwise(sets, len(y), work)
+
+    def density(self, sets: Sets, levels: ArrayLike) -> np.ndarray:
+        """Return the density at each level; 0 where the level does not vary."""
+        levels = np.atleast_1d(levels)
+        y = self.structure.response.forward(levels)[:, None]
+
+        def work(cases: Cases, integrator: Integrator) -> np.ndarray:
+            cases = self._typical(cases)
+            step = 2e-3 * self._located(cases, np.zeros(1))[1]
+            low, high = (self._below(cases, integrator, y + side * step) for side in (-1, 1))
+            flip = np.where(low > 0, -1.0, 1.0)
+            mass = flip * (special.ndtr(flip * high) - special.ndtr(flip * low))
+            mass = np.where(np.isinf(low) & np.isinf(high), 0.0, np.maximum(mass, 0.0))
+            jacobian = np.exp(self.structure.response.log_slope(levels))
+            return np.nan_to_num((mass / (2 * step)).T * jacobian)
+
+        return self._blockwise(sets, len(y), work)
+
+    def quantile(self, sets: Sets, p: ArrayLike) -> np.ndarray:
+        """Return the level that a fraction p of the units are below."""
+        goals = special.ndtri(np.atleast_1d(np.asarray(p, dtype=float)))
+
+        def work(cases: Cases, integrator: Integrator) -> np.ndarray:
+            cases = self._typical(cases)
+            if set(cases.mean) <= {ERROR}:
+                normals = [goals[:, None]] * len(cases.mean)
+                level = self.event.reading(self.event.given(cases, cases.mean, normals))
+                level = np.broadcast_to(level, (len(goals), len(cases.clock)))
+                return self.structure.response.inverse(level).T
+            centre, scale = (part.ravel() for part in self._located(cases, goals))
+            size = len(cases.clock)
+
+            def curve(rows: np.ndarray, x: np.ndarray) -> np.ndarray:
+                y = centre[rows] + scale[rows] * np.sinh(x)
+                if len(rows) == len(centre):
+                    return self._below(cases, integrator, y.reshape(-1, size)).ravel()
+                return self._below(cases.take(rows % size), integrator, y)
+
+            start, tolerance = np.zeros_like(centre), integrator.tolerance
+            x = curves.solve(curve, np.repeat(goals, size), start, start + 1, tolerance)
+            level = centre + scale * np.sinh(np.where(np.abs(x) < 1e-14, 0.0, x))
+            return self.structure.response.inverse(level).reshape(-1, size).T
+
+        return self._blockwise(sets, len(goals), work)
+
+    def _typical(self, cases: Cases) -> Cases:
+        return replace(cases, clock=cases.clock * self._tau)
+
+    def _below(self, cases: Cases, integrator: Integrator, y: np.ndarray) -> np.ndarray:
+        """Return the score of the fraction below a level on the scale of the path."""
+        return -self.structure.sign * integrator(replace(cases, known=cases.known | {THRESHOLD: y}))
+
+    def _located(self, cases: Cases, goals: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return a finite level near each quantile, and the change in level for a unit of score."""
+        guess, spread = self._first_order(cases, self.event.reading, goals)
+        centre = np.where(np.isfinite(guess), guess, 1.0)
+        fallback = np.where(centre == 0, 1.0, np.abs(centre)) * np.where(spread == 0, 1e-6, 1.0)
+        return centre, np.where((spread > 0) & (spread < np.inf), spread, fallback)

@@ -1,0 +1,354 @@
+"""Whatever follows from F(t): its density, hazard, mean and quantiles, and other lives made of it.
+
+F is carried as its normal score, which is smooth in log time and keeps its digits in both tails.
+Each method takes sets of parameter values, and returns an array of (sets, outputs).
+"""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import special
+
+from degradation_bayes._life.engine import curves
+from degradation_bayes._life.engine.quadrature import BEYOND_DOUBLES
+from degradation_bayes._spec.laws import score_of
+from degradation_bayes._spec.symbolic import normal_log_pdf
+
+type Sets = Mapping[str, Any]
+
+_STEPS = {"closed_form": 1e-5, "quadrature": 1e-3, "qmc": 1e-2}
+"""In log time. The rougher the method, the longer the step of a derivative."""
+_UNRESOLVED = 8.0
+_KNOTS = np.array([-6.5, -4.5, -2.5, 0.0, 2.0, 4.0, 5.8, 7.5])
+_NODES, _WEIGHTS = special.roots_legendre(8)
+_GRID = 100
+_GENTLE = 0.03
+"""The widest shared panel, in log time."""
+_FEW, _PIECES = 64, ((32, 64), (2, 4))
+"""Where F has corners, the pieces of a panel in a rough and a fine sum: for few sets, and many."""
+
+
+def _divided(knots: np.ndarray, pieces: int) -> np.ndarray:
+    inner = knots[:, :-1, None] + np.diff(knots)[..., None] * np.arange(pieces) / pieces
+    return np.c_[inner.reshape(len(knots), -1), knots[:, -1]]
+
+
+def taken(sets: Sets, rows: np.ndarray) -> Sets:
+    """Return some of the sets."""
+    return {name: np.atleast_1d(values)[rows] for name, values in sets.items()}
+
+
+def _count(sets: Sets) -> int:
+    return np.size(next(iter(sets.values())))
+
+
+class LifeCurve:
+    """A failure-time distribution. Nothing ages before `origin`."""
+
+    origin = 0.0
+    method = "closed_form"
+    error = 0.0
+    kinked = False
+    """Whether F has corners, as under steps of stress."""
+
+    def scores(self, sets: Sets, times: ArrayLike) -> np.ndarray:
+        """Return the standard normal quantile of F(t)."""
+        raise NotImplementedError
+
+    def scores_at(self, sets: Sets, times: np.ndarray) -> np.ndarray:
+        """Return one score for each set, at a time of its own."""
+        raise NotImplementedError
+
+    def weights(self, sets: Sets) -> np.ndarray:
+        """Return how likely each set makes what is known of the unit."""
+        return np.ones(_count(sets))
+
+    def cdf(self, sets: Sets, times: ArrayLike) -> np.ndarray:
+        """Return the fraction failing by each time."""
+        scores = self.scores(sets, times)
+        return special.ndtr(scores, out=scores)
+
+    def reliability(self, sets: Sets, times: ArrayLike) -> np.ndarray:
+        """Return the fraction surviving each time."""
+        scores = self.scores(sets, times)
+        return special.ndtr(np.negative(scores, out=scores), out=scores)
+
+    def atoms(self, sets: Sets) -> np.ndarray:
+        """Return the fractions that have failed at the start, and that never fail."""
+        return special.ndtr(self.scores(sets, [0.0, np.inf]) * [1, -1])
+
+    def pdf(self, sets: Sets, times: ArrayLike) -> np.ndarray:
+        """Return dF/dt, which leaves out those that fail at once or never."""
+        return self._density(sets, np.atleast_1d(times), hazard=False)
+
+    def hazard(self, sets: Sets, times: ArrayLike) -> np.ndarray:
+        """Return the density over the fraction surviving; infinite where none can be seen to."""
+        return self._density(sets, np.atleast_1d(times), hazard=True)
+
+    def _around(self, sets: Sets, ages: np.ndarray, step: float) -> tuple[Any, Any, Any]:
+        """Return the scores just before and just after some ages, and the time between."""
+        times = self.origin + np.outer(np.exp([-step, step]), ages)
+        early, late = np.split(self.scores(sets, times.ravel()), 2, axis=1)
+        return early, late, 2 * step * ages
+
+    def _density(self, sets: Sets, times: np.ndarray, hazard: bool) -> np.ndarray:
+        age, step = times - self.origin, _STEPS[self.method]
+        inside = (age > 0) & (age < np.inf)
+        found = np.zeros((_count(sets), len(times)))
+        with np.errstate(all="ignore"):
+            if inside.any():
+                early, late, span = self._around(sets, age[inside], step)
+                z, slope = (early + late) / 2, (late - early) / span
+                log_ratio = normal_log_pdf(z) - (special.log_ndtr(-z) if hazard else 0.0)
+                own = np.where(np.isfinite(z), slope * np.exp(log_ratio), 0.0)
+                gone = late > (np.inf if self.method == "closed_form" else _UNRESOLVED)
+                found[:, inside] = np.where(hazard & (gone | (late == np.inf)), np.inf, own)
+            if (age == 0).any():
+                first = 1e-5 * np.exp(self._typical_log_age(sets))
+                start, later = self.scores(sets, [self.origin, self.origin + first]).T
+                lost = -np.expm1(special.log_ndtr(-later) - special.log_ndtr(-start)) / first
+                own = (
+                    np.nan_to_num(lost, nan=np.inf)
+                    if hazard
+                    else np.nan_to_num(lost * special.ndtr(-start))
+                )
+                found[:, age == 0] = own[:, None]
+        return found
+
+    def quantile(self, sets: Sets, p: ArrayLike) -> np.ndarray:
+        """Return the first time at which F reaches each p. It may be 0 or infinite."""
+        goals = special.ndtri(np.atleast_1d(np.asarray(p, dtype=float))) + np.zeros(
+            (_count(sets), 1)
+        )
+        start, end = np.split(self.scores(sets, [0.0, np.inf]), 2, axis=1)
+        tolerance = 1e-10 if self.method == "closed_form" else 1e-6
+        ages = np.exp(self._log_ages(sets, goals, (start < goals) & (goals < end), tolerance))
+        return np.where(start >= goals, 0.0, np.where(goals < end, self.origin + ages, np.inf))
+
+    def _log_ages(
+        self, sets: Sets, goals: np.ndarray, wanted: np.ndarray, tolerance: float
+    ) -> np.ndarray:
+        """Solve for goals of (sets, outputs), starting from what the middle set needs for each."""
+
+        def solved(
+            sets: Sets, rows: np.ndarray, goal: np.ndarray, *start: np.ndarray
+        ) -> np.ndarray:
+            def curve(index: np.ndarray, x: np.ndarray) -> np.ndarray:
+                return self.scores_at(taken(sets, rows[index]), self.origin + np.exp(x))
+
+            return curves.solve(curve, goal, *start, tolerance)  # type: ignore[call-arg,arg-type]
+
+        found, (rows, columns) = np.zeros(goals.shape), np.nonzero(wanted)
+        if len(rows):
+            with np.errstate(all="ignore"):
+                x, z = self._outline(sets)
+                guess = np.interp(goals[wanted], z, x)
+                slope = np.interp(guess, x, np.gradient(z, x)) if len(x) > 1 else guess * 0 + 1
+                found[rows, columns] = solved(
+                    sets, rows, goals[wanted], guess, np.maximum(slope, 0.1)
+                )
+        return found
+
+    def _outline(self, sets: Sets) -> tuple[np.ndarray, np.ndarray]:
+        """Return log ages over the rise of the middle set's F, and its scores there."""
+        middle = {
+            name: np.nanmedian(values, keepdims=True).ravel() for name, values in sets.items()
+        }
+        x = np.linspace(-60, 60, 41)
+        for _ in range(3):
+            z = np.clip(self.scores(middle, self.origin + np.exp(x))[0], -9, 9)
+            z = np.maximum.accumulate(np.nan_to_num(z, nan=-9))
+            rising = np.flatnonzero((z > z[0] + 1e-4) & (z < z[-1] - 1e-4))
+            jump = np.argmax(np.diff(z))
+            first, last = (rising[0] - 1, rising[-1] + 1) if len(rising) else (jump, jump + 1)
+            found, x = (
+                (x[first : last + 1], z[first : last + 1]),
+                np.linspace(x[first], x[last], 41),
+            )
+        return found
+
+    def _typical_log_age(self, sets: Sets) -> float:
+        x, z = self._outline(sets)
+        return float(np.interp(special.ndtri(special.ndtr(z[[0, -1]]).mean()), z, x))
+
+    def mean(self, sets: Sets, until: ArrayLike) -> np.ndarray:
+        """Return the mean of the life, counted up to each limit: the integral of 1 - F.
+
+        Between many limits, all the sets whose F rises gently share their nodes.
+        """
+        limits, back = np.unique(np.asarray(until, dtype=float).ravel(), return_inverse=True)
+        if len(limits) < 4 or limits[0] <= self.origin or limits[-1] == np.inf:
+            return self._mean(sets, limits)[:, back]
+        ends = np.log(limits - self.origin)
+        edges = np.union1d(ends, np.arange(ends[0], ends[-1], _GENTLE / (1 + 7 * self.kinked)))
+        (nodes, weights), widths = special.roots_legendre(2), np.diff(edges)[:, None]
+        ages = np.exp(edges[:-1, None] + widths * (1 + nodes) / 2)
+        alive = self.reliability(sets, self.origin + ages.ravel())
+        areas = np.cumsum(alive * (ages * widths * weights / 2).ravel(), axis=1)
+        found = np.c_[0 * areas[:, 0], areas][:, 2 * np.searchsorted(edges, ends)]
+        found += self._mean(sets, limits[:1])
+        steps = np.c_[
+            self.reliability(sets, limits[:1]), alive, self.reliability(sets, limits[-1:])
+        ]
+        if len(steep := np.flatnonzero(np.diff(steps).min(axis=1) < -0.1)):
+            found[steep] = self._mean(taken(sets, steep), limits)
+        return found[:, back]
+
+    def _mean(self, sets: Sets, limits: np.ndarray) -> np.ndarray:
+        """Integrate in log time, on panels that end at each set's own quantiles.
+
+        About the middle of its rise, 1 - F is a step and two tails.
+        """
+        start, end = np.split(self.scores(sets, [0.0, np.inf]), 2, axis=1)
+        with np.errstate(all="ignore"):
+            alive, never = special.ndtr(-start), special.ndtr(-end) * (end < BEYOND_DOUBLES - 1)
+            failing = np.where(end < 0, special.ndtr(end) - special.ndtr(start), alive - never)
+            below = special.ndtr(start) + failing * special.ndtr(_KNOTS)
+            goals = score_of(np.log(below), np.log(never + failing * special.ndtr(-_KNOTS)))
+            moving = (failing > 0) & (np.isfinite(limits).any() | (never == 0))
+            knots = self._log_ages(sets, goals, moving & np.isfinite(goals), 0.02)
+            middle = np.clip(knots[:, _KNOTS == 0], -600, 600)
+            knots = np.sort(np.clip(knots, middle - 25, middle + 200), axis=1)
+            columns, pieces = [], _PIECES[len(knots) > _FEW] if self.kinked else (1,)
+            for limit in limits - self.origin:
+                cut = np.minimum(knots, np.log(max(limit, 1e-300)))
+                *rough, total = (
+                    self._tails(sets, _divided(cut, n), alive, never, np.flatnonzero(moving))
+                    for n in pieces
+                )
+                doubt = abs(total - rough[0]) if rough else 0.0
+                half = np.minimum(np.exp(middle), limit)
+                total += alive * (self.origin + half) + np.where(
+                    never > 0, never * (limit - half), 0
+                )
+                if rough:
+                    self.error = max(self.error, float(np.nan_to_num(doubt / total).max()))
+                columns.append(
+                    total + (self._far_tail(sets, knots) * moving if limit == np.inf else 0)
+                )
+        return np.where(
+            np.isnan(start), np.nan, np.nan_to_num(np.hstack(columns), nan=0.0, posinf=np.inf)
+        )
+
+    def _tails(
+        self,
+        sets: Sets,
+        knots: np.ndarray,
+        alive: np.ndarray,
+        never: np.ndarray,
+        moving: np.ndarray,
+    ) -> np.ndarray:
+        """Integrate 1 - F, less its value at the nearer end, between log ages."""
+        row, panel = np.nonzero(np.diff(knots[moving]) > 0)
+        row = moving[row]
+        low, width = knots[row, panel, None], np.diff(knots)[row, panel, None]
+        ages = np.exp(low + width * (_NODES + 1) / 2)
+        if not len(row):
+            return np.zeros_like(alive)
+        z = self.scores_at(taken(sets, np.repeat(row, len(_NODES))), self.origin + ages.ravel())
+        pieces = (knots.shape[1] - 1) // (len(_KNOTS) - 1)
+        ends = np.where(_KNOTS[panel // pieces, None] < 0, alive[row], never[row])
+        areas = ((special.ndtr(-z.reshape(ages.shape)) - ends) * ages * width / 2) @ _WEIGHTS
+        return np.bincount(row, areas, len(knots))[:, None]
+
+    def _far_tail(self, sets: Sets, knots: np.ndarray) -> np.ndarray:
+        """Integrate beyond the last knot, where 1 - F is taken as a power of the age."""
+        ends = knots[:, -2:]
+        z = self.scores_at(
+            taken(sets, np.repeat(np.arange(len(ends)), 2)), self.origin + np.exp(ends.ravel())
+        )
+        logs = special.log_ndtr(-z.reshape(ends.shape))
+        power = -np.diff(logs) / np.diff(ends)
+        tail = np.where(power > 1.001, np.exp(logs[:, 1:] + ends[:, 1:]) / (power - 1), np.inf)
+        return np.where(np.isfinite(power) & (np.diff(ends) > 1e-6), tail, 0.0)
+
+
+class _FromHazards(LifeCurve):
+    """A life whose hazard follows from those of others, with no loss of digits."""
+
+    def pdf(self, sets: Sets, times: ArrayLike) -> np.ndarray:
+        return np.nan_to_num(self.hazard(sets, times), posinf=0.0) * self.reliability(sets, times)
+
+
+class After(_FromHazards):
+    """The further life of a unit that has survived to an age."""
+
+    def __init__(self, whole: LifeCurve, age: float) -> None:
+        self.whole, self.age, self.method = whole, age, whole.method
+        self.origin = max(whole.origin - age, 0.0)
+
+    def weights(self, sets: Sets) -> np.ndarray:
+        return self.whole.weights(sets) * self.whole.reliability(sets, [self.age])[:, 0]
+
+    def _given(self, z: np.ndarray, before: np.ndarray) -> np.ndarray:
+        with np.errstate(all="ignore"):
+            alive = np.minimum(special.log_ndtr(-z) - special.log_ndtr(-before), 0.0)
+            return np.where(before == np.inf, np.inf, score_of(np.log(-np.expm1(alive)), alive))
+
+    def scores(self, sets: Sets, times: ArrayLike) -> np.ndarray:
+        z = self.whole.scores(sets, self.age + np.r_[0.0, times])
+        return self._given(z[:, 1:], z[:, :1])
+
+    def scores_at(self, sets: Sets, times: np.ndarray) -> np.ndarray:
+        return self._given(*(self.whole.scores_at(sets, self.age + t) for t in (times, 0 * times)))
+
+    def hazard(self, sets: Sets, times: ArrayLike) -> np.ndarray:
+        return self.whole.hazard(sets, self.age + np.asarray(times))
+
+
+class FirstOf(_FromHazards):
+    """The earliest of independent lives. The sets name mode i's parameters ``i:name``."""
+
+    def __init__(self, modes: Sequence[LifeCurve]) -> None:
+        self.modes, self.origin = modes, min(mode.origin for mode in modes)
+        self.method = max((mode.method for mode in modes), key=_STEPS.__getitem__)
+
+    def _each(self, sets: Sets) -> list[tuple[LifeCurve, Sets]]:
+        pairs = [(*name.split(":", 1), values) for name, values in sets.items()]
+        return [
+            (mode, {name: values for owner, name, values in pairs if owner == str(i)})
+            for i, mode in enumerate(self.modes)
+        ]
+
+    def weights(self, sets: Sets) -> np.ndarray:
+        return np.prod([mode.weights(own) for mode, own in self._each(sets)], axis=0)
+
+    def _joined(self, scores: list[np.ndarray]) -> np.ndarray:
+        alive = special.log_ndtr(-np.array(scores)).sum(axis=0)
+        with np.errstate(divide="ignore"):
+            return score_of(np.log(-np.expm1(alive)), alive)
+
+    def scores(self, sets: Sets, times: ArrayLike) -> np.ndarray:
+        return self._joined([mode.scores(own, times) for mode, own in self._each(sets)])
+
+    def scores_at(self, sets: Sets, times: np.ndarray) -> np.ndarray:
+        return self._joined([mode.scores_at(own, times) for mode, own in self._each(sets)])
+
+    def hazard(self, sets: Sets, times: ArrayLike) -> np.ndarray:
+        return np.sum([mode.hazard(own, times) for mode, own in self._each(sets)], axis=0)
+
+    def shares(self, sets: Sets, times: np.ndarray) -> np.ndarray:
+        """Return each mode's share of the failures by each time, as (sets, times × modes).
+
+        Over each short step, the failures are shared out as the cumulative hazards rise.
+        """
+        each, (ages, scores) = self._each(sets), self._outline(sets)
+        # While few have failed, the shares are those of the cumulative hazards, so one step serves.
+        early = special.ndtri(special.ndtr(scores[[0, -1]]) @ [0.999, 0.001])
+        first = self.origin + np.exp(np.interp(early, scores, ages))
+        last = min(times.max(), self.origin + 10 * np.exp(ages[-1]))
+        rises = [mode.origin + np.exp(mode._outline(own)[0]) for mode, own in each]
+        grid = np.concatenate([np.geomspace(first, max(first, last), _GRID), *rises])
+        grid = np.unique(np.r_[0.0, grid[(grid >= first) & (grid < last)], times])
+        hazards = np.minimum(
+            [-special.log_ndtr(-mode.scores(own, grid)) for mode, own in each], 1e4
+        )
+        steps = np.maximum(np.diff(hazards, axis=-1, prepend=0.0), 0.0)
+        total = steps.sum(axis=0)
+        failed = np.exp(total - np.cumsum(total, axis=-1)) * -np.expm1(-total)
+        by_cause = np.cumsum(steps * (failed / np.maximum(total, 1e-300)), axis=-1)
+        by_cause = by_cause[..., np.searchsorted(grid, times)]
+        with np.errstate(invalid="ignore"):
+            return np.moveaxis(by_cause / by_cause.sum(axis=0), 0, -1).reshape(_count(sets), -1)

@@ -1,0 +1,115 @@
+"""The failure time under a profile of stress."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from degradation_bayes._errors import DegradationError
+from degradation_bayes._life.engine.distribution import Distribution
+from degradation_bayes._life.engine.induced import Sets
+from degradation_bayes._life.engine.integration import Integrator
+from degradation_bayes._life.engine.life_curve import LifeCurve, taken
+from degradation_bayes._life.engine.variables import Cases
+from degradation_bayes._life.engine.wandering import Wandering
+from degradation_bayes._spec.histories import CELLS, Exposure, Profile
+
+
+class Mission(LifeCurve):
+    """`held` is the failure time at the reference stress, with the same covariates and lot.
+
+    Where stress only speeds the clock, a time under the profile stands for its exposure there.
+    """
+
+    kinked = True
+
+    def __init__(self, held: Distribution, profile: Profile) -> None:
+        self.held, self.profile, self.event, self.origin = held, profile, held.event, held.origin
+        self._clock, self._speeds = held.structure.clock, held.event.follows_clock
+        if not (self._speeds or isinstance(held.event, Wandering)):
+            raise DegradationError(
+                "history does not cover variance='time' by observed degradation: that scatter "
+                "does not follow the clock. Use variance='level', or a constant stress."
+            )
+        self.method = held.method if self._speeds else "quadrature"
+
+    @property
+    def error(self) -> float:
+        return self.held.error
+
+    @error.setter
+    def error(self, value: float) -> None:
+        self.held.error = value
+
+    def _each(self, sets: Sets, work: Callable[[Sets, Exposure, slice], np.ndarray]) -> np.ndarray:
+        """Work on few enough sets at a time for their exposures to be held."""
+        slopes = np.broadcast_arrays(*self._clock.slopes(sets), *map(np.atleast_1d, sets.values()))
+        slopes = slopes[: len(self._clock.stresses)]
+        new = np.flatnonzero(np.r_[True, np.diff(slopes).any(axis=0)])
+        firsts = np.array_split(new, len(new) * len(self.profile.starts) // CELLS + 1)
+        ends = [*(part[0] for part in firsts if len(part)), len(slopes[0])]
+        found = []
+        for part in map(slice, ends, ends[1:]):
+            exposure = Exposure(self.profile, [np.nan_to_num(x[part]) for x in slopes])
+            if not self._speeds:
+                self.held.event = self.event.under(exposure)  # type: ignore[attr-defined]
+            try:
+                with np.errstate(all="ignore"):
+                    found.append(work(taken(sets, part), exposure, part))  # type: ignore[arg-type]
+            finally:
+                self.held.event = self.event
+        return np.concatenate(found)
+
+    def _held_scores(self, sets: Sets, ages: np.ndarray) -> np.ndarray:
+        """Return the scores at the reference, after ages of (sets, outputs) that rise."""
+        tau = self._clock.of_exposure(ages)
+
+        def work(cases: Cases, integrator: Integrator) -> np.ndarray:
+            own = tau[cases.known["its row"]]
+            return self.held.along(replace(cases, clock=np.ones(len(own))), integrator, own)
+
+        return self.held._blockwise(sets, tau.shape[1], work, numbered="its row")
+
+    def scores(self, sets: Sets, times: ArrayLike, stretch: Any = 1.0) -> np.ndarray:
+        ages, back = np.unique(np.maximum(np.atleast_1d(times) - self.origin, 0.0), False, True)
+
+        def work(own: Sets, exposure: Exposure, _: slice) -> np.ndarray:
+            if not self._speeds:
+                return self.held.scores(own, self.origin + ages)
+            return self._held_scores(own, stretch * exposure.at(ages, exposure.sets[:, None]))
+
+        return self._each(sets, work)[:, back]
+
+    def scores_at(self, sets: Sets, times: np.ndarray) -> np.ndarray:
+        def work(own: Sets, exposure: Exposure, part: slice) -> np.ndarray:
+            age = np.maximum(times[part] - self.origin, 0.0)
+            age = exposure.at(age, exposure.sets) if self._speeds else age
+            return self.held.scores_at(own, self.origin + age)
+
+        return self._each(sets, work)
+
+    def quantile(self, sets: Sets, p: ArrayLike) -> np.ndarray:
+        def work(own: Sets, exposure: Exposure, _: slice) -> np.ndarray:
+            times = self.held.quantile(own, p)
+            if not self._speeds:
+                return times
+            ages = exposure.when(np.maximum(times - self.origin, 0.0), exposure.sets[:, None])
+            return np.where(times > 0, self.origin + ages, times)
+
+        return self._each(sets, work)
+
+    def _around(self, sets: Sets, ages: np.ndarray, step: float) -> tuple[Any, Any, Any]:
+        if not self._speeds:
+            return super()._around(sets, ages, step)
+
+        def spans(_: Sets, exposure: Exposure, __: slice) -> np.ndarray:
+            rows = exposure.sets[:, None]
+            return 2 * step * exposure.at(ages, rows) / exposure.speed(ages, rows)
+
+        # A step in the exposure, and not in time, keeps the density's jumps sharp.
+        early, late = (self.scores(sets, self.origin + ages, np.exp(x)) for x in (-step, step))
+        return early, late, self._each(sets, spans)

@@ -1,0 +1,194 @@
+"""Quantities that follow from a result: levels of degradation, rates and acceleration factors."""
+
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from degradation_bayes._errors import DegradationError, unknown
+from degradation_bayes._life.engine.distribution import Levels
+from degradation_bayes._life.intervals import Scale, Sets
+from degradation_bayes._life.results import extrapolation
+from degradation_bayes._life.results.base import Result
+from degradation_bayes._life.results.life import annotate
+from degradation_bayes._life.results.questions import (
+    At,
+    Conditions,
+    checked_basis,
+    checked_probabilities,
+    checked_times,
+    numbers,
+)
+from degradation_bayes._spec.group_keywords import plain
+from degradation_bayes._spec.laws import scaled
+from degradation_bayes._spec.structure import Structure
+from degradation_bayes._spec.symbolic import Value
+
+
+def degradation_quantile(
+    result: Result,
+    p: ArrayLike,
+    times: ArrayLike,
+    at: At,
+    basis: str | None,
+    level: float,
+    side: str,
+) -> pd.DataFrame:
+    """Tabulate quantiles of the level, by condition, p and time."""
+    scale: Scale = "real" if result.structure.response.power == 1 else "positive"
+    index = pd.Index(checked_probabilities(p), name="p")
+    return _of_levels(result, Levels.quantile, index, scale, times, at, basis, level, side)
+
+
+def degradation_cdf(
+    result: Result,
+    values: ArrayLike,
+    times: ArrayLike,
+    at: At,
+    basis: str | None,
+    level: float,
+    side: str,
+) -> pd.DataFrame:
+    """Tabulate the fraction of units below values of the response, by condition, value and time."""
+    response, name = result.structure.response, result.model.response
+    rule = f"a value that {response.text(name)} allows"
+    checked = numbers(values, "values", lambda v: np.isfinite(v) & response.allows(v), rule)
+    index = pd.Index(checked, name=name)
+    return _of_levels(result, Levels.cdf, index, "probability", times, at, basis, level, side)
+
+
+def _of_levels(
+    result: Result,
+    function: Callable[[Levels, Sets, np.ndarray], np.ndarray],
+    index: pd.Index,
+    scale: Scale,
+    times: ArrayLike,
+    at: At,
+    basis: str | None,
+    level: float,
+    side: str,
+) -> pd.DataFrame:
+    s, times = result.structure, checked_times(times)
+    conditions, basis = (
+        extrapolation.checked_conditions(result, at),
+        checked_basis(result.model, basis),
+    )
+    laws = [[Levels(s, t, offsets, basis) for t in times] for offsets in conditions.offsets]
+
+    def quantity(sets: Sets) -> np.ndarray:
+        parts = (
+            np.stack([function(law, sets, index.to_numpy()) for law in row], 2) for row in laws
+        )
+        return np.hstack([part.reshape(len(part), -1) for part in parts])
+
+    rows = conditions.index(index, pd.Index(times, name=result.model.time))
+    frame = result.uncertainty.table(quantity, scale, rows, level, side)
+    notes: list[str] = []
+    for condition in conditions.each:
+        notes += extrapolation.stress_notes(result, condition)
+        notes += extrapolation.time_notes(result, condition, times)
+    annotate(frame, laws[0][0].method, max(law.error for row in laws for law in row), notes)
+    return frame
+
+
+def acceleration_factor(
+    result: Result, at: At, versus: At, level: float, side: str
+) -> pd.DataFrame:
+    """Tabulate how many times faster the clock runs under each condition than under another."""
+    s = result.structure
+    if not s.stresses:
+        raise DegradationError("The model has no accelerating variable. Add acceleration to it.")
+    clock = plain(result.model).structure  # Lots and covariates do not act on it.
+    versus = dict(clock.reference) if versus is None else versus
+    conditions, base = Conditions(clock, at), Conditions(clock, versus, "versus")
+    extrapolation.warn_of_slips(result, conditions.each)
+    extrapolation.warn_of_slips(result, base.each, "versus")
+    if base.several:
+        raise DegradationError("versus takes one condition. List the others in at.")
+
+    def quantity(sets: Sets) -> np.ndarray:
+        logs = [s.log_acceleration(sets, x - base.offsets[0]) for x in conditions.offsets]
+        return np.exp(_columns(sets, logs))
+
+    frame = result.uncertainty.table(quantity, "positive", conditions.labels(), level, side)
+    frame.attrs["notes"] = _notes(result, [*conditions.each, *base.each])
+    if s.time.power != 1:
+        frame.attrs["notes"].append(
+            f"The factor acts on {s.time.text(result.model.time)}. Lifetimes differ by its power "
+            f"{1 / s.time.power:g}{', apart from time_origin' if s.origin else ''}."
+        )
+    return frame
+
+
+def parameter(result: Result, name: str, at: At, level: float, side: str) -> pd.DataFrame:
+    """Tabulate a parameter, with any acceleration moved into it."""
+    s = result.structure
+    population = {p.name: p for p in s.every}
+    if name not in population and name not in s.laws:
+        raise unknown("parameter", name, dict.fromkeys([*s.path.parameters, *population]))
+    of = name if name in s.laws else population[name].of
+    role = "common" if name in s.laws else population[name].role
+    moves = (
+        bool(s.stresses)
+        and role not in ("correlation", "link", "acceleration")
+        and of in s.path.parameters
+    )
+    moves = moves and of in s.path.accelerated(s.median_unit(result.point), 0.0, s.sign)
+    shifts = role in ("common", "location") and of in s.groups.shifted
+    needed = moves or at is not None or (shifts and bool(s.groups.covariates))
+    if role == "process" and at is not None:
+        raise DegradationError(f"{name} is per unit of L, the same at any stress. Leave at out.")
+    conditions = extrapolation.checked_conditions(result, at) if needed else None
+
+    def value(sets: Sets, offsets: np.ndarray | None) -> Value:
+        sets = sets if offsets is None else dict(s.local(sets, offsets))
+        unit = s.median_unit(sets)
+        log_factor = s.log_acceleration(sets, offsets) if moves else 0.0
+        moved = {**unit, **s.path.accelerated(unit, log_factor, s.sign)} if moves else unit
+        if role == "common":
+            return moved[name]
+        if not moves:
+            return s.value(sets, name)
+        return scaled(
+            s.value(sets, name), population[name].scaling, _log_factor(s, name, unit, log_factor)
+        )
+
+    def quantity(sets: Sets) -> np.ndarray:
+        return _columns(
+            sets, [value(sets, x) for x in (conditions.offsets if conditions else [None])]
+        )
+
+    scale: Scale
+    if name in s.laws:
+        scale = "positive" if s.laws[name].positive else "real"
+    else:
+        scale = population[name].scale
+    index = pd.Index([name], name="parameter")
+    if conditions and conditions.columns:
+        index = conditions.labels()
+    frame = result.uncertainty.table(quantity, scale, index, level, side)
+    frame.attrs["notes"] = _notes(result, conditions.each) if conditions and moves else []
+    return frame
+
+
+def _log_factor(s: Structure, name: str, unit: dict[str, Value], log_clock: Value) -> Value:
+    """Return the log of the factor on the rate, which must be the same for every unit."""
+    factor = s.path.log_rate_factor(log_clock, 0.0, unit)
+    other = s.path.log_rate_factor(log_clock, 0.0, unit | {n: unit[n] + 1 for n in s.laws})
+    if s.path.rate_name is None or not np.array_equal(factor, other):
+        raise DegradationError(
+            f"Stress does not multiply this parameter by one factor for all units, so {name} has "
+            "no value at another stress. Ask for the path parameter itself, or for "
+            "degradation_quantile."
+        )
+    return factor
+
+
+def _columns(sets: Sets, columns: list[Value]) -> np.ndarray:
+    size = len(next(iter(sets.values())))
+    return np.column_stack([np.broadcast_to(column, size) for column in columns])
+
+
+def _notes(result: Result, conditions: list[dict[str, float]]) -> list[str]:
+    return [note for each in conditions for note in extrapolation.stress_notes(result, each)]

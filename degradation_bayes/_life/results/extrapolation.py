@@ -1,0 +1,169 @@
+"""How far a question lies beyond the test that a result came from."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from degradation_bayes._data import scales
+from degradation_bayes._errors import warn
+from degradation_bayes._life.results.base import Fitted, Result
+from degradation_bayes._life.results.imported import Imported
+from degradation_bayes._life.results.questions import At, Conditions, condition_text
+from degradation_bayes._spec import labels
+from degradation_bayes._spec.error_laws import Kind
+from degradation_bayes._spec.failures import Failure
+from degradation_bayes._spec.parameters import acceleration_name
+from degradation_bayes._text import number
+
+
+def checked_conditions(result: Result, at: At, keyword: str = "at") -> Conditions:
+    """Return the conditions, and warn of a stress whose units or effect look wrong."""
+    conditions = Conditions(result.structure, at, keyword)
+    warn_of_slips(result, conditions.each, keyword)
+    return conditions
+
+
+def warn_of_slips(
+    result: Result, conditions: Sequence[Mapping[str, Any]], keyword: str = "at"
+) -> None:
+    """Warn of each of the `scale_slips`."""
+    # A plain Result is a working copy at the estimates: its source has been judged.
+    if type(result) is Result or result.on_trial:
+        return
+    for message in scale_slips(result, *conditions, keyword=keyword):
+        warn(message)
+
+
+def scale_slips(
+    result: Result, *conditions: Mapping[str, Any], keyword: str = "at"
+) -> Iterator[str]:
+    """Find stresses that are not on the data's scale, and effects that materials do not show."""
+    model, r = result.model, result.readings
+    for name, relationship in model.acceleration.items():
+        known = (
+            model.reference[name] if r is None else r.stresses(result.structure)[name].to_numpy()
+        )
+        asked = np.concatenate([[], *(np.ravel(c[name]) for c in conditions if name in c)])
+        found = (
+            scales.column_slip(name, relationship, known) if r is None else None,
+            scales.asked_slip(name, relationship, asked, known, keyword),
+            _effect_slip(result, name, known),
+        )
+        yield from filter(None, found)
+
+
+def _effect_slip(result: Result, name: str, known: ArrayLike) -> str | None:
+    s, coefficient = result.structure, acceleration_name(name)
+    prior_alone = result.readings is not None and not isinstance(result, Fitted | Imported)
+    if prior_alone and coefficient not in s.fixed:
+        return None
+
+    def judged(*effect: Any) -> str | None:
+        # The clock may run in a power of time; materials are compared in time itself.
+        of_life = np.divide(effect, s.time.power)
+        return scales.effect_slip(name, result.model.acceleration[name], of_life, known)
+
+    estimate = s.value(result.point, coefficient)
+    doubt = judged(estimate, estimate, estimate)
+    if doubt is None or coefficient in s.fixed:
+        return doubt
+    lower, upper = np.quantile(result.uncertainty.plausible_sets()[coefficient], [0.025, 0.975])
+    return judged(lower, estimate, upper)
+
+
+def reach(result: Result, condition: Mapping[str, float], times: np.ndarray) -> pd.DataFrame:
+    """Compare times under one condition with the test, at the estimates. NaN without data."""
+    s, r = result.structure, result.readings
+    columns = ["time_ratio", "exposure_ratio", *(f"{name}_beyond" for name in s.stresses)]
+    if r is None:
+        return pd.DataFrame(np.nan, index=range(len(times)), columns=columns)
+    point = result.point
+    tested = s.clock.ages(point, r)
+    asked = s.clock.factor(point, s.offsets(condition)) * s.tau(times)
+    beyond = [
+        condition[name] - np.clip(condition[name], *_range(result, name)) for name in s.stresses
+    ]
+    values = [times / s.time_of(r.tau.max()), asked / tested.max(), *beyond]
+    return pd.DataFrame(dict(zip(columns, values, strict=True)))
+
+
+def stress_notes(result: Result, condition: Mapping[str, float]) -> Iterator[str]:
+    """Say which stresses lie outside the tested range, and by how much."""
+    s = result.structure
+    yield from scale_slips(result, condition)
+    for name, value in condition.items() if result.readings is not None else ():
+        if isinstance(value, str) or name == s.groups.lot:
+            continue
+        low, high = _range(result, name)
+        nearest = min(max(value, low), high)
+        if value != nearest and name not in s.stresses:
+            yield f"Extrapolation: {name} = {value:g} is outside the tested {low:g} to {high:g}."
+        elif value != nearest:
+            ends = (s.offsets({**s.usual, **condition, name: v}) for v in (value, nearest))
+            # The clock may run in a power of time; the note is about time itself.
+            log_factor = s.log_acceleration(result.point, np.subtract(*ends))
+            with np.errstate(over="ignore"):
+                factor = float(np.exp(abs(log_factor) / s.time.power))
+            yield (
+                f"Extrapolation: {labels.condition(result.model, {name: float(value)})} is outside "
+                f"the tested {low:g} to {high:g}. The "
+                f"relationship alone says that ageing there is {number(factor)} "
+                f"times {'faster' if log_factor > 0 else 'slower'} than at {nearest:g}."
+            )
+
+
+def time_notes(result: Result, condition: Mapping[str, float], times: np.ndarray) -> Iterator[str]:
+    """Say how far the latest finite time lies beyond the test."""
+    latest = times[np.isfinite(times)].max(initial=0.0)
+    row = reach(result, condition, np.array([latest])).iloc[0]
+    if row["time_ratio"] > 1 or row["exposure_ratio"] > 1:
+        text = (
+            f"Extrapolation: {result.model.time} = {number(latest)}{condition_text(condition)} is "
+            f"{row['time_ratio']:.3g} times the length of the test"
+        )
+        if result.model.acceleration:
+            text += f", and {row['exposure_ratio']:.3g} times the most ageing of any tested unit"
+        yield text + "."
+
+
+def level_notes(result: Result, failure: Failure) -> Iterator[str]:
+    """Say so if no reading came as far as the threshold."""
+    s, r = result.structure, result.readings
+    threshold = failure.typical(s, result.point)
+    if r is not None and threshold is not None and not (r.kind == Kind.FAILED).any():
+        furthest = s.sign * np.max(s.sign * np.r_[r.y[r.measured], r.upper[r.measured]])
+        if s.sign * (s.response.forward(threshold) - furthest) > 0:
+            yield (
+                f"Extrapolation: no reading reached {threshold:g}; the furthest was "
+                f"{number(float(s.response.inverse(furthest)))}. Beyond that, the path's form is "
+                "assumed."
+            )
+
+
+def level_slip(result: Result, threshold: float) -> str | None:
+    """Find a threshold in percent for readings that are fractions, and the reverse."""
+    if result.readings is None:
+        return None
+    model, r = result.model, result.readings
+    values = r.frame[model.response].to_numpy()[r.row[r.measured]]
+    low, high, size = values.min(), values.max(), np.abs(values).max()
+    if model.direction == "decreasing" and 0.3 <= threshold < 1 and low > 30 and 90 <= high <= 120:
+        taken, meant = "a fraction, and they are in percent", 100 * threshold
+    elif size <= 2 and 30 * size < abs(threshold) <= min(300 * size, 200):
+        taken, meant = "in percent, and they are fractions", threshold / 100
+    else:
+        return None
+    return (
+        f"The threshold {threshold:g} is far from the readings of {model.response!r}, {low:.3g} to "
+        f"{high:.3g}. If it is {taken}, give {meant:g}."
+    )
+
+
+def _range(result: Result, name: str) -> tuple[float, float]:
+    assert result.readings is not None
+    r = result.readings
+    tested = (r.stresses(result.structure) if name in r.conditions else r.groups)[name]
+    return float(tested.min()), float(tested.max())

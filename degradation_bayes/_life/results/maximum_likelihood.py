@@ -1,0 +1,219 @@
+"""The maximum-likelihood fit, with Wald or profile-likelihood intervals."""
+
+import dataclasses
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from degradation_bayes._data.frames import counted
+from degradation_bayes._data.readings import Readings
+from degradation_bayes._errors import ConvergenceWarning, warn
+from degradation_bayes._inference.likelihood.integrand import is_affine
+from degradation_bayes._inference.likelihood.marginal import unit_modes
+from degradation_bayes._inference.ml.likelihood import Maximum
+from degradation_bayes._inference.ml.modes import highest_maximum
+from degradation_bayes._life.intervals import (
+    LEVEL,
+)
+from degradation_bayes._life.results.base import Fitted, Result
+from degradation_bayes._life.wald import MarginalWald, ProfileLikelihood, Wald
+from degradation_bayes._spec.error_laws import Kind
+from degradation_bayes._spec.model import ModelSpec
+from degradation_bayes._text import Block, Described, Lines
+
+_MANY_LOTS = 10
+
+
+@dataclass(frozen=True, repr=False)
+class MLDiagnostics(Described):
+    """Whether a maximum-likelihood fit, or its bootstrap, can be relied on.
+
+    Attributes
+    ----------
+    problems
+        One sentence for each fault, with its remedy.
+    converged
+        Whether the optimiser reached a maximum.
+    boundary
+        The parameters whose estimates are on the boundary, or are undefined because of it.
+    """
+
+    problems: tuple[str, ...]
+    converged: bool
+    boundary: tuple[str, ...]
+
+    @property
+    def ok(self) -> bool:
+        """Whether nothing is wrong."""
+        return not self.problems
+
+    def title(self) -> str:
+        return (
+            f"Diagnostics: {'no problem' if self.ok else counted(len(self.problems), 'problem')}."
+        )
+
+    def blocks(self) -> list[Block]:
+        return list(self.problems)
+
+
+class FromMaximum(Fitted):
+    """A result whose estimates are those of maximum likelihood."""
+
+    top: Maximum
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What was done to the data, what looks doubtful, and what they do not determine."""
+        s, notes = self.structure, list(super().notes)
+        additive = all(s.groups.additive(n) for n in (*s.laws, *(x.of for x in s.groups.shared)))
+        normal = s.observation.gaussian and not self.readings.kind.any()
+        if s.shared and not (additive and normal and is_affine(s) and s.path.name == "linear"):
+            notes.append("The effects that units share are integrated out by Laplace's method.")
+        if 0 < len(s.groups.lots) < _MANY_LOTS:
+            notes.append(
+                f"With {len(s.groups.lots)} lots, maximum likelihood understates how lots vary, "
+                "and its intervals are too narrow. Use model.fit."
+            )
+        return tuple(notes)
+
+    @property
+    def diagnostics(self) -> MLDiagnostics:
+        """Whether the result can be relied on: `.ok`, and if not, `.problems`."""
+        return MLDiagnostics(self._problems(), self.top.converged, self.top.boundary)
+
+    def _problems(self) -> tuple[str, ...]:
+        return self.top.problems
+
+    @cached_property
+    def _modes(self) -> dict[str, np.ndarray]:
+        return unit_modes(self.model, self.readings, self.sets).parameters
+
+    def unit_values(self) -> dict[str, np.ndarray]:
+        return {name: values.copy() for name, values in self._modes.items()}
+
+    def _state(self) -> dict[str, Any]:
+        """Return what `_restore` needs, as arrays and plain values."""
+        state = dataclasses.asdict(self.top)
+        return {name: list(v) if isinstance(v, tuple) else v for name, v in state.items()}
+
+    @staticmethod
+    def saved_maximum(state: Mapping[str, Any]) -> Maximum:
+        saved = {field.name: state[field.name] for field in dataclasses.fields(Maximum)}
+        saved |= {name: tuple(saved[name]) for name in ("boundary", "undetermined", "problems")}
+        return Maximum(**saved)
+
+
+class AtMaximum(Result):
+    """A result with intervals from the shape of the likelihood."""
+
+    top: Maximum
+    uncertainty: Wald
+    profiled = False
+
+    def _with_warnings(self, problems: Iterable[str]) -> Self:
+        for problem in problems:
+            warn(problem, ConvergenceWarning)
+        return self
+
+    def summary(self, level: float = LEVEL) -> pd.DataFrame:
+        """Return each parameter's `estimate`, `std_error`, and interval from `lower` to `upper`.
+
+        A parameter on the boundary has no standard error and no Wald interval: they are NaN.
+        """
+        frame = super().summary(level)
+        undefined = ["std_error"] if self.profiled else ["std_error", "lower", "upper"]
+        frame.loc[list(self.top.boundary), undefined] = np.nan
+        return frame
+
+    @property
+    def covariance(self) -> pd.DataFrame:
+        """The estimates' covariance, from the observed information.
+
+        It is NaN for a parameter on the boundary, and throughout if there is no clear maximum.
+        """
+        return self.uncertainty.covariance(self.structure.names)
+
+
+class MaximumLikelihood(FromMaximum, AtMaximum):
+    """The maximum of the marginal likelihood, and the intervals that follow from its shape."""
+
+    _method = "Maximum likelihood"
+
+    def __init__(
+        self, model: ModelSpec, readings: Readings, top: Maximum, profiled: bool = False
+    ) -> None:
+        kind = ProfileLikelihood if profiled else MarginalWald
+        super().__init__(model, kind(model, readings, top), readings)
+        self.top, self.profiled = top, profiled
+
+    @classmethod
+    def _run(cls, model: ModelSpec, readings: Readings) -> Self:
+        """Fit prepared readings, and warn of any problem."""
+        fit = cls(model, readings, highest_maximum(model, readings))
+        return fit._with_warnings(fit.diagnostics.problems)
+
+    @property
+    def log_likelihood(self) -> float:
+        """The maximised log likelihood of the transformed response, with all its constants.
+
+        It cannot be compared between response transforms; `aic` and `bic` can.
+        """
+        return self.top.log_likelihood
+
+    @property
+    def aic(self) -> float:
+        """Akaike's criterion, for the readings in the data's own units. Smaller is better.
+
+        It includes the Jacobian of the response transform, so it can be compared between any
+        models of the same rows. With no transform it is ``2 * k - 2 * log_likelihood``.
+        """
+        return self._criterion(2.0)
+
+    @property
+    def bic(self) -> float:
+        """Schwarz's criterion, on the same scale as `aic`. Its n is the number of readings."""
+        return self._criterion(np.log(self.readings.count[self.readings.measured].sum()))
+
+    def _criterion(self, penalty: float) -> float:
+        s, r = self.structure, self.readings
+        exact, failed = r.kind == Kind.EXACT, r.kind == Kind.FAILED
+        jacobian = r.count[exact] @ s.response.log_slope(s.response.inverse(r.y[exact]))
+        jacobian += s.time.log_slope(s.time_of(r.tau[failed])).sum()
+        value = penalty * len(s.names) - 2 * (self.log_likelihood + jacobian)
+        return float(value) if np.isfinite(value) else np.nan
+
+    def profile(self) -> Self:
+        """Return the same fit, with profile-likelihood intervals in all its tables and plots.
+
+        They follow the likelihood's true shape, so they are more accurate than Wald intervals
+        in small samples, far from the data, and near the boundary. Each bound is a search of
+        its own, so they are slower.
+
+        Examples
+        --------
+        >>> ml.profile().summary()  # doctest: +SKIP
+        >>> ml.profile().failure_time(threshold=1.6).cdf([0.08, 0.12])  # doctest: +SKIP
+        """
+        return type(self)(self.model, self.readings, self.top, profiled=True)
+
+    def blocks(self) -> list[Block]:
+        scores = [
+            f"log likelihood {self.log_likelihood:.4f}",
+            f"AIC {self.aic:.2f}, BIC {self.bic:.2f}",
+        ]
+        if self.structure.response.power != 1:
+            scores[0] += f", of {self.structure.response.text(self.model.response)}"
+            scores[1] += f", of {self.model.response} itself"
+        return [*super().blocks(), Lines(scores), *self._problems()]
+
+    def _state(self) -> dict[str, Any]:
+        return super()._state() | {"profiled": self.profiled}
+
+    @classmethod
+    def _restore(cls, model: ModelSpec, readings: Readings, state: Mapping[str, Any]) -> Self:
+        """Rebuild the fit from `_state`, with no refit."""
+        return cls(model, readings, cls.saved_maximum(state), bool(state["profiled"]))

@@ -1,0 +1,116 @@
+"""One unit's readings, and whether the fit has already seen them."""
+
+import dataclasses
+from collections import Counter
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from degradation_bayes._data.frames import folded, listed
+from degradation_bayes._data.readings import Readings, read
+from degradation_bayes._errors import DegradationError, unknown, warn
+from degradation_bayes._life.results.base import Result
+from degradation_bayes._spec.error_laws import Kind
+from degradation_bayes._spec.model import ModelSpec
+from degradation_bayes._spec.support import Method, require
+
+
+class OneUnit(NamedTuple):
+    """What is known of a unit, and what the fit used of it: None for a new unit."""
+
+    readings: Readings
+    counted: Readings | None
+    label: str
+
+
+def one_unit(result: Result, given: Any) -> OneUnit:
+    """Read a unit from its rows, or from its id if it was tested."""
+    model, tested = result.model, result.readings
+    require(Method.REMAINING_LIFE, model)
+    assert model.unit is not None
+    labels = {} if tested is None else {_key(label): label for label in tested.labels}
+    if not isinstance(given, pd.DataFrame):
+        if tested is None or np.ndim(given) or isinstance(given, dict):
+            raise DegradationError(
+                f"readings must be a DataFrame with one unit's {model.time!r} and "
+                f"{model.response!r}, or the id of a unit that the fit has seen."
+            )
+        if _key(given) not in labels:
+            raise unknown(f"tested {model.unit}", given, labels.values())
+        own = _tested(model, tested, labels[_key(given)])
+        return OneUnit(own, own, f"{model.unit} {given}")
+
+    named = any(folded(column) == folded(model.unit) for column in given)
+    new = _read(model, given if named else given.assign(**{model.unit: "new"}))
+    for message in new.concerns:
+        warn(message)
+    label = labels.get(_key(new.labels[0])) if named else _recognised(tested, new)
+    if label is None or tested is None:
+        return OneUnit(new, None, f"new {model.unit}{f' {new.labels[0]}' if named else ''}")
+    own = _tested(model, tested, label)
+    shared = [_rows(r, np.isin(r.tau, other.tau)) for r, other in ((new, own), (own, new))]
+    lot = model.structure.groups.lot
+    if lot is not None and folded(lot) not in map(folded, given):
+        new = _read(model, new.frame.assign(**{lot: own.frame[lot].iloc[0]}))
+    aged = new.tau.any() and own.tau.any()
+    first = len(model.acceleration) * bool(model.varying_stress)
+    if not (shared[0] <= shared[1] or shared[1] <= shared[0]) or (
+        aged and not np.allclose(new.offsets[first:], own.offsets[first:])
+    ):
+        raise DegradationError(
+            f"The fit has seen {model.unit} {label}, with other readings or stresses than these. "
+            "If this is another unit, give it another id. If the readings were corrected, refit."
+        )
+    if new.tau.min() > own.tau.max():
+        new = _read(model, pd.concat([own.frame, new.frame.assign(**{model.unit: label})]))
+    return OneUnit(new, own, f"{model.unit} {label}")
+
+
+def _key(label: Any) -> str:
+    """Let 7, 7.0 and "7" name the same unit."""
+    return str(int(label) if isinstance(label, float) and label.is_integer() else label)
+
+
+def _read(model: ModelSpec, frame: pd.DataFrame) -> Readings:
+    present = {folded(column) for column in frame}
+    plain = {model.failed: False, model.censoring: "exact", model.count: 1}
+    plain |= {model.response_upper: np.nan, model.structure.groups.lot: "(new)"}
+    missing = {n: value for n, value in plain.items() if n and folded(n) not in present}
+    readings = read(model, frame.assign(**missing))[1]
+    if model.batches and not model.structure.groups.lots:  # No lot was tested, so this is new.
+        readings.offsets[-1] = 0
+    if readings.units > 1:
+        raise DegradationError(
+            f"readings holds several units ({listed(readings.labels)}). Give one at a time."
+        )
+    if (readings.kind == Kind.FAILED).any():
+        raise DegradationError(f"Column {model.failed!r} says that this unit has already failed.")
+    return readings
+
+
+def _tested(model: ModelSpec, tested: Readings, label: Any) -> Readings:
+    """Return exactly the rows of one unit that entered the fit."""
+    rows = tested.unit == tested.labels.get_loc(label)
+    if (tested.kind[rows] == Kind.FAILED).any():
+        raise DegradationError(f"{model.unit} {label} failed during the test: it has no life left.")
+    frame = tested.frame[tested.frame[model.unit] == label]
+    return dataclasses.replace(tested.subset(rows), frame=frame, row=np.arange(rows.sum()))
+
+
+def _rows(readings: Readings, chosen: np.ndarray) -> Counter[tuple[float, ...]]:
+    columns = (readings.tau, readings.y, readings.upper, readings.kind)
+    rows = np.column_stack(columns)[chosen & readings.measured]
+    return Counter(tuple(float(f"{value:.10g}") for value in row) for row in rows)
+
+
+def _recognised(tested: Readings | None, new: Readings) -> Any:
+    """Return the tested unit, if any, whose readings are all among these that have no id."""
+    if tested is None:
+        return None
+    rows = _rows(new, new.measured)
+    for index in np.unique(tested.unit[np.isclose(tested.y, new.y[0], rtol=1e-9, atol=0)]):
+        own = _rows(tested, tested.unit == index)
+        if own.total() > 1 and own <= rows:
+            return tested.labels[index]
+    return None

@@ -1,0 +1,136 @@
+"""What lies ahead of one unit: its limit, its age and its stresses from now on."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from degradation_bayes._data import logs
+from degradation_bayes._data.readings import Readings
+from degradation_bayes._data.steps import Steps
+from degradation_bayes._errors import DegradationError
+from degradation_bayes._life.engine.history import Future
+from degradation_bayes._life.engine.two_sided import event_of
+from degradation_bayes._life.intervals import Sets
+from degradation_bayes._life.results import extrapolation
+from degradation_bayes._life.results.base import Result
+from degradation_bayes._life.results.one_unit import OneUnit
+from degradation_bayes._life.results.questions import (
+    checked_threshold,
+    condition_text,
+)
+from degradation_bayes._life.results.remaining_process import process_lives
+from degradation_bayes._spec.failures import failure_of
+from degradation_bayes._spec.frozen import finite_number
+from degradation_bayes._spec.model import ModelSpec
+from degradation_bayes._spec.parameters import THRESHOLD
+
+
+class Prospect:
+    """One response of one unit. The arguments are those of `remaining_life`."""
+
+    def __init__(
+        self,
+        result: Result,
+        unit: OneUnit,
+        threshold: Any,
+        at: Mapping[str, float] | None,
+        now: float | None,
+        threshold_correlation: Mapping[str, float] | None = None,
+        history: Any = None,
+        period: float | None = None,
+    ) -> None:
+        model, s = result.model, result.structure
+        self._result, self.unit = result, unit
+        self.failure = failure_of(s, checked_threshold(model, threshold, threshold_correlation))
+        own = unit.readings
+        self.now = _checked_now(model, own, now)
+        past = own.conditions.iloc[0].dropna().to_dict()
+        if own.history is not None and past:
+            latest = s.clock.latest(own.at(0, s.tau([self.now])))  # type: ignore[attr-defined]
+            past = {name: float(x[0]) for name, x in logs.in_units(s, latest).items()}
+        self.steps = steps = _checked_steps(model, history, period, self.now)
+        if steps is not None:
+            held = {name: x for name, x in past.items() if name not in steps.stresses}
+            at = steps.beside(s, held if at is None else at)[0]
+        self.at = s.clock.condition(past if at is None else at)
+        self._profile = None if steps is None else steps.profile(s, self.at)
+        self.future = future = np.r_[
+            s.offsets(s.usual | self.at)[: s.groups.first], own.offsets[s.groups.first :, 0]
+        ]
+        # A unit that has not aged yet has no stress of its own.
+        self._past = own if own.tau.any() else replace(own, offsets=future[:, None], history=None)
+
+    def lives(
+        self, sets: Sets, normals: np.ndarray, spare: np.ndarray, stream: int = 0
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Return each sampled unit's remaining life, and its chance of having survived so far.
+
+        Responses of one unit need different `stream`s of random numbers.
+        """
+        s, future = self._result.structure, self.future
+        event = event_of(s, self.failure, "actual")
+        clock = s.clock.ages(sets, self._past.at(0, s.tau([self.now])))
+        units = event.given(event.cases(s.local(sets, future), clock), s.laws, normals)
+        ahead = Future(s, sets, future, self._profile)
+        if s.process is not None:
+            rng = np.random.default_rng(stream)
+            level = rng.standard_normal(spare.shape)
+            units = event.given(units, [THRESHOLD], [level]) if THRESHOLD in event.laws else units
+            target = event.failure.target(s, units.known)
+            return process_lives(s, sets, units, target, self._past, self.now, ahead, spare, rng)
+        survives = special.ndtr(-event.score(units))
+        if THRESHOLD in event.laws:
+            # Draw the threshold from the part of its law that the unit has not yet reached.
+            units = event.given(units, [THRESHOLD], [-s.sign * special.ndtri(spare * survives)])
+        goal, each = event.crossing(units), np.arange(spare.shape[1])
+        # A unit that started past the threshold has failed, even if it has since moved back.
+        survives = survives * (event.score(replace(units, clock=np.zeros(()))) < 0)
+        left = np.nan_to_num(ahead.wait(clock, goal, each), nan=0.0, posinf=np.inf)
+        return np.broadcast_to(np.maximum(left, 0.0), spare.shape), survives
+
+    def review(self, wait: float) -> tuple[list[str], list[str]]:
+        """Return what deserves a warning, and the lesser notes, for a typical remaining life."""
+        result, steps, s = self._result, self.steps, self._result.structure
+        at = self.at if steps is None else steps.equivalent(s, result.point, self.at, wait)
+        concerns = list(extrapolation.scale_slips(result, at))
+        concerns += [found.text for found in result.weak_data if not found.settled]
+        notes = [*extrapolation.stress_notes(result, at)]
+        if steps is not None:
+            concerns += steps.doubts(result.model.time, wait)
+            notes += steps.beyond(s, result.readings)
+            if s.process is not None and s.process.drift_only:
+                notes.append(
+                    "With accelerate='drift' the passage is solved on a coarse grid. Under a "
+                    "history of quick, large steps a probability may be off by 0.02."
+                )
+        return concerns, [*notes, *extrapolation.level_notes(result, self.failure)]
+
+    @property
+    def where(self) -> str:
+        """Say under which stresses, as in `` at celsius = 80``."""
+        if self.steps is None:
+            return condition_text(self.at)
+        return f" under {self.steps.text(self._result.model.time)}"
+
+
+def _checked_steps(model: ModelSpec, history: Any, period: Any, now: float) -> Steps | None:
+    """A history that starts at 0 counts from now. One that starts later is in the unit's age."""
+    steps = Steps.of(model, history, period, now if period is None else 0.0)
+    if steps is not None and np.isclose(steps.times[0], -now) and period is None:
+        return Steps.of(model, history, None, 0.0)
+    return steps
+
+
+def _checked_now(model: ModelSpec, readings: Readings, now: float | None) -> float:
+    last = float(f"{model.structure.time_of(readings.tau.max()):.13g}")
+    if now is not None and finite_number(now, "now") < last * (1 - 1e-12):
+        raise DegradationError(
+            f"now is {now:g}, but the unit has a reading at {model.time} = {last:g}. Leave now "
+            "out, or give only the readings up to it."
+        )
+    return last if now is None else float(now)

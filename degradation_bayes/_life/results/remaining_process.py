@@ -1,0 +1,174 @@
+"""The remaining lives of sampled units under a process, from their latest readings."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+from scipy import special
+
+from degradation_bayes._data.readings import Readings
+from degradation_bayes._life.engine import curves, passage
+from degradation_bayes._life.engine.history import Future
+from degradation_bayes._life.engine.variables import Cases
+from degradation_bayes._spec.histories import Profile
+from degradation_bayes._spec.processes import Walk, grain_of
+from degradation_bayes._spec.structure import Structure, Values
+from degradation_bayes._spec.symbolic import Value
+
+_CELLS, _BENDS = 1_000_000, 6
+
+type Sags = Callable[[int], Iterator[tuple[Value, Value]]]
+"""For the step before a reading: shares of its variance, and the mean's height over its chord."""
+
+
+def process_lives(
+    s: Structure,
+    sets: Values,
+    units: Cases,
+    target: Value,
+    past: Readings,
+    now: float,
+    future: Future,
+    spare: np.ndarray,
+    rng: np.random.Generator,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return each unit's remaining life and its chance to have survived, by point and set."""
+    process, shape = s.process, spare.shape
+    assert process is not None
+    law, runs, grain = process.increments, process.runs(past.unit), grain_of(past.y)
+    profile = None if past.history is None else past.profiles[past.history[0]]
+    before, each = Future(s, sets, past.offsets[:, 0], profile), np.arange(shape[1])
+
+    columns = {name: np.reshape(x, (-1, 1)) for name, x in sets.items()}
+    clocks = s.clock.ages(columns, past) + np.zeros((shape[1], 1))
+    unit = {name: np.broadcast_to(units.known[name], shape) for name in s.path.parameters}
+    goal, (rise, survives) = s.sign * (target - unit["initial"]), np.empty((2, *shape))
+    for part in np.array_split(np.arange(shape[0]), spare.size * len(past.tau) // _CELLS + 1):
+        own = {name: x[part, :, None] for name, x in unit.items()}
+        walk = process.walk(columns, own, clocks, past.tau, runs, grain)
+        sags = _sags(s, past, before, profile, {name: x[part] for name, x in unit.items()}, each)
+        read = s.sign * (past.y - own["initial"])
+        rise[part], survives[part] = _now(walk, read, goal[part], sags, rng)
+
+    which = np.tile(np.arange(shape[1]), shape[0])
+    unit = {name: x.ravel() for name, x in unit.items()}
+    distance, c = (goal - rise).ravel(), (process.c(sets) + np.zeros(shape)).ravel()
+    last, then, clock = s.time_of(past.tau[-1]), clocks[:, -1], units.clock + np.zeros(shape[1])
+    wait = max(now - last, 0.0)
+
+    def course(rows: np.ndarray, time: np.ndarray) -> tuple[Value, Value]:
+        """Return the mean rise and its L, some time after the last reading."""
+        own, j = {name: x[rows] for name, x in unit.items()}, which[rows]
+        between = before.clock(0.0, last - s.origin + np.minimum(time, wait), j) if wait else 0.0
+        aged = np.where(time < wait, between, future.clock(clock[j], np.maximum(time - wait, 0), j))
+        ends = process.progress(aged, s.tau(last + time), own)
+        mean, worn = map(np.subtract, ends, process.progress(then[j], past.tau[-1], own))
+        return own[process.multiplier] * np.maximum(mean, 0.0), np.maximum(worn, 0.0)
+
+    steady = future.steady and (profile is None or len(profile.starts) == 1)
+    steady = steady and np.allclose(clock, future.factor * s.tau(now), rtol=1e-9)
+    straight = not process.drift_only or (
+        s.path.name != "asymptotic" and (steady or (future.steady and _is_line(s) and not wait))
+    )
+
+    def score(rows: np.ndarray, time: np.ndarray) -> np.ndarray:
+        time = np.minimum(time, passage.LATEST)
+        if straight:
+            found = law.passage(distance[rows], *course(rows, time), c[rows])
+        else:
+            found = passage.curved(distance[rows], _shares(course, rows, time, c), time)
+        return np.nan_to_num(found, nan=-np.inf, posinf=np.inf, neginf=-np.inf)
+
+    alive, left = np.flatnonzero(survives.ravel() > 0), np.zeros(spare.size)
+    lasts = special.ndtr(-score(alive, np.full(len(alive), wait))) if wait else 1.0
+    survives.ravel()[alive] *= lasts
+    goals = -special.ndtri(lasts * spare.ravel()[alive])
+    mean_time = s.path.crossing(np.ravel(target + np.zeros(shape)), unit, s.sign)[alive]
+    guess = np.log(future.wait(0 * mean_time, mean_time, which[alive]))
+    guess += np.log(np.clip(distance / goal.ravel(), 1e-9, 1e9))[alive]
+    roots = curves.solve(
+        lambda rows, x: score(alive[rows], wait + np.exp(x)),
+        goals,
+        np.where(np.isfinite(guess), guess, 0.0),
+        np.full(len(alive), 3.0),
+        1e-4,
+    )
+    left[alive] = np.exp(roots)
+    return left.reshape(shape), survives
+
+
+def _is_line(s: Structure) -> bool:
+    return s.path.name == "linear" and s.time.power == 1
+
+
+def _shares(
+    course: Callable[..., tuple[Value, Value]], rows: np.ndarray, time: np.ndarray, c: np.ndarray
+) -> passage.Course:
+    def of_shares(part: np.ndarray | slice, share: np.ndarray) -> tuple[Value, Value]:
+        mean, worn = course(rows[part], time[part] * share)
+        return mean, c[rows[part]] ** 2 * worn
+
+    return of_shares
+
+
+def _sags(
+    s: Structure, past: Readings, before: Future, profile: Profile | None, unit: Values, each: Value
+) -> Sags:
+    """Say how far the mean leaves its chord between readings, if only it is accelerated."""
+    process, ends = s.process, np.r_[0.0, s.time_of(past.tau) - s.origin]
+    assert process is not None
+    if not process.drift_only:
+        return lambda row: iter(())
+    even = _BENDS * (s.path.name == "asymptotic" or (profile is not None and not _is_line(s)))
+
+    def sags(row: int) -> Iterator[tuple[Value, Value]]:
+        start, end = ends[row : row + 2]
+        changes = np.empty(0) if profile is None else profile.starts
+        changes = changes[(changes > start) & (changes < end)]
+        times = np.union1d(changes, np.linspace(start, end, even + 2))
+        if len(times) > 4 * _BENDS:
+            times = np.linspace(start, end, 4 * _BENDS)
+        if len(times) < 3:
+            return
+        first, *inner, last = (
+            process.progress(before.clock(0.0, t, each), s.tau(s.origin + t), unit) for t in times
+        )
+        for mean, worn in inner:
+            share = np.nan_to_num((worn - first[1]) / (last[1] - first[1]))
+            yield share, unit[process.multiplier] * (mean - first[0] - share * (last[0] - first[0]))
+
+    return sags
+
+
+def _now(
+    walk: Walk, rise: np.ndarray, goal: np.ndarray, sags: Sags, rng: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray]:
+    """Draw the actual rise at the last reading. Return it, and the chance of no passage so far.
+
+    The earlier levels are drawn backwards from it, and a bridge spans each pair.
+    """
+    law, (mean, doubt, _) = walk.law, walk.filtered(rise)
+    parts = np.broadcast_arrays(mean, doubt, walk.mean, walk.worn, walk.c)
+    mean, doubt, steps, worn, c = (np.moveaxis(x, -1, 0) for x in parts)
+    last = later = mean[-1] + np.sqrt(doubt[-1]) * rng.standard_normal(goal.shape)
+    if law.monotone:
+        return last, 1.0 * ((goal > 0) & (goal > last))
+
+    def bridge(row: int, start: Value, end: Value) -> Value:
+        """Where the mean sags, the bridge is drawn there, and each piece is one of its own."""
+        clear, done, noise, gap = 1.0, 0.0, 0.0, goal - start
+        for share, sag in sags(row):
+            piece, kept = worn[row] * (share - done), np.nan_to_num((1 - share) / (1 - done))
+            noise = noise * kept + c[row] * np.sqrt(piece * kept) * rng.standard_normal(goal.shape)
+            after = goal - (start + share * (end - start) + sag + noise)
+            clear, done, gap = clear * law.bridge(gap, after, piece, c[row]), share, after
+        return clear * law.bridge(gap, goal - end, worn[row] * (1 - done), c[row])
+
+    clear = np.ones(goal.shape)
+    for j in reversed(range(len(mean) - 1)):
+        pull = np.nan_to_num(doubt[j] / (doubt[j] + law.variance(0.0, worn[j + 1], c[j + 1])))
+        level = mean[j] + pull * (later - steps[j + 1] - mean[j])
+        level += np.sqrt(doubt[j] * (1 - pull)) * rng.standard_normal(goal.shape)
+        clear, later = clear * bridge(j + 1, level, later), level
+    return last, clear * bridge(0, 0.0, later)

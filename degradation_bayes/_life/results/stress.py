@@ -1,0 +1,151 @@
+"""The stress at which a life is reached: F(t), solved for a condition."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from degradation_bayes._errors import DegradationError, unknown, warn
+from degradation_bayes._life.intervals import Bounds, Sets, table
+from degradation_bayes._life.results import extrapolation
+from degradation_bayes._life.results.base import Result
+from degradation_bayes._life.results.life import Life
+from degradation_bayes._life.results.questions import checked_probabilities, numbers
+from degradation_bayes._life.uncertainty import Uncertainty
+from degradation_bayes._spec.parameters import acceleration_name
+from degradation_bayes._spec.structure import Structure
+
+_UNSURE = 0.025
+
+
+def varied(s: Structure, vary: str | None, at: Any) -> tuple[str, dict[str, Any]]:
+    """Return the stress to solve for, and the whole condition with that one at its reference."""
+    if not s.stresses:
+        raise DegradationError("The model has no accelerating variable. Add acceleration to it.")
+    if not isinstance(at, Mapping | None):
+        raise DegradationError(f"at must give the other stresses one value each, not be {at!r}.")
+    left = [name for name in s.stresses if name not in (at or {})]
+    if vary is None and len(left) != 1:
+        raise DegradationError(
+            f"Say which stress to solve for, as in vary={s.stresses[0]!r}. Give the rest in at."
+        )
+    vary = left[0] if vary is None else vary
+    if vary not in s.stresses:
+        raise unknown("stress in vary", vary, s.stresses)
+    if vary not in left:
+        raise DegradationError(f"{vary!r} is the stress to solve for. Leave it out of at.")
+    return vary, s.condition({**(at or {}), vary: s.reference[vary]})
+
+
+def targets(life: ArrayLike, p: ArrayLike, origin: float) -> pd.MultiIndex:
+    """Check the lives and the fractions, and return each pair of them."""
+    rule = f"a finite time after {origin:g}, in the data's units"
+    lives = numbers(life, "life", lambda t: (t > origin) & (t < np.inf), rule)
+    return pd.MultiIndex.from_product([lives, checked_probabilities(p)], names=["life", "p"])
+
+
+def stress_table(
+    source: Uncertainty,
+    s: Structure,
+    vary: str,
+    coefficient: Callable[[Sets], Any],
+    needed: Callable[[Sets], np.ndarray],
+    index: pd.Index,
+    bounds: Bounds,
+) -> pd.DataFrame:
+    """Tabulate the stress at which ``-coefficient * (x - x0)`` is what each target needs.
+
+    The bounds are found for x, in which the log life is linear.
+    """
+    relationship, point = (
+        s.relationships[vary],
+        {n: np.array([v]) for n, v in source.point.items()},
+    )
+    way, centre = (
+        np.sign(np.ravel(coefficient(point))[0]),
+        relationship.forward(np.asarray(s.reference[vary])),
+    )
+    if not way:
+        raise DegradationError(f"The coefficient of {vary!r} is 0, so it does not change the life.")
+    with np.errstate(all="ignore"):
+        step = 1e-6 * np.maximum(np.abs(centre), 1)
+        rising = relationship.inverse(centre + step) > relationship.inverse(centre)
+    turn = 1.0 if rising else -1.0
+
+    def quantity(sets: Sets) -> np.ndarray:
+        slope, wanted = np.reshape(coefficient(sets), (-1, 1)), needed(sets)
+        # Where a set has the other sign, no change of the stress in the usual direction helps.
+        with np.errstate(all="ignore"):
+            return turn * (centre - wanted / np.where(slope * way > 0, slope, way * 0.0))
+
+    found = source.estimates(quantity, "real", bounds)
+    ends = np.sort(np.multiply(turn, relationship.forward_range()))
+    with np.errstate(all="ignore"):
+        estimate, lower, upper = (
+            np.where(
+                x <= ends[0],
+                relationship.low,
+                np.where(x >= ends[1], relationship.high, relationship.inverse(turn * x)),
+            )
+            for x in (found.estimate, found.lower, found.upper)
+        )
+    frame = table(
+        found._replace(estimate=estimate, lower=lower, upper=upper),
+        index,
+        bounds,
+        "real",
+        source.kind,
+    )
+    notes = []
+    if np.mean(np.ravel(coefficient(source.plausible_sets())) * way <= 0) > _UNSURE:
+        notes.append(
+            f"The data do not show which way {vary!r} acts, so one bound on it is open. Test a "
+            "wider range of it, or give its coefficient a prior."
+        )
+    if not relationship.allows(estimate).all():
+        notes.append(
+            f"No value of {vary!r} gives that life: the target is met at all of them, or at none. "
+            "See atoms() for the fractions that fail at once or never."
+        )
+    for note in notes:
+        warn(note)
+    frame.attrs |= {"stress": vary, "notes": notes}
+    return frame
+
+
+def stress_for_life(
+    result: Result,
+    threshold: Any,
+    life: ArrayLike,
+    p: ArrayLike,
+    vary: str | None,
+    at: Any,
+    basis: str | None,
+    bounds: Bounds,
+) -> pd.DataFrame:
+    """Tabulate the stress at which a fraction `p` fails by `life`."""
+    s = result.structure
+    vary, at = varied(s, vary, at)
+    index, known = targets(life, p, s.origin), Life(result, threshold, at, basis, progress=False)
+    for message in known._concerns:
+        warn(message)
+    times, fractions = (index.get_level_values(name).to_numpy() for name in index.names)
+    frame = stress_table(
+        result.uncertainty,
+        s,
+        vary,
+        lambda sets: s.value(sets, acceleration_name(str(vary))),
+        lambda sets: known._distributions[0].log_speeds(sets, times, fractions),
+        index,
+        bounds,
+    )
+    notes = [*frame.attrs["notes"], *known._concerns]
+    for time, stress in zip(times, frame["estimate"], strict=True):
+        if s.relationships[vary].allows(stress):
+            where = at | {vary: float(f"{stress:.4g}")}
+            notes += extrapolation.stress_notes(result, where)
+            notes += extrapolation.time_notes(result, where, np.array([time]))
+    frame.attrs["notes"] = list(dict.fromkeys(notes))
+    return frame

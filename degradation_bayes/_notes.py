@@ -1,0 +1,55 @@
+"""A note: one thing that a user should know of a result, as a value with a code."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import Any, Literal
+
+from degradation_bayes._errors import DegradationWarning, warn
+
+type Severity = Literal["remark", "concern"]
+
+
+class Note(str):
+    """Something to know before relying on a result. It prints and compares as its words.
+
+    Attributes
+    ----------
+    code
+        What kind of note it is, such as ``"extrapolation.time"``. The words may change between
+        releases; test the code.
+    severity
+        A ``"concern"`` may make the answer wrong: it is given as a warning, and reaches the verdict
+        and `Checks.ok`. A ``"remark"`` only informs.
+    """
+
+    code: str
+    severity: Severity
+
+    def __new__(cls, code: str, words: str, severity: Severity = "remark") -> Note:
+        note = super().__new__(cls, words)
+        note.code, note.severity = code, severity
+        return note
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Note, (self.code, str(self), self.severity)
+
+    def about(self, name: str) -> Note:
+        """Return the note with the name of the response or the mode that it is about in front."""
+        return Note(self.code, f"{name}: {self}", self.severity)
+
+
+def concern(code: str, words: str) -> Note:
+    """Return a note of something that may make the answer wrong: one cause and one remedy."""
+    return Note(code, words, "concern")
+
+
+def concerns(notes: Iterable[Note]) -> list[Note]:
+    """Return the notes that deserve a warning, each once."""
+    return [note for note in dict.fromkeys(notes) if note.severity == "concern"]
+
+
+def warn_of(notes: Iterable[Note], category: type[DegradationWarning] = DegradationWarning) -> None:
+    """Warn of each concern. The warning's first argument is the note."""
+    for note in concerns(notes):
+        warn(note, category)

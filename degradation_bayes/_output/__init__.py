@@ -1,0 +1,1 @@
+"""What leaves the program: plots of a fit, its report, and files."""

@@ -1,0 +1,247 @@
+"""A whole analysis in a TOML file: its data, model, method of fitting and question."""
+
+import dataclasses
+import os
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from degradation_bayes._data import cleaning
+from degradation_bayes._data.bundled import bundled
+from degradation_bayes._data.datasets import load_dataset
+from degradation_bayes._data.frames import as_path, folded, listed, with_notes
+from degradation_bayes._data.joining import with_history
+from degradation_bayes._data.reading.options import Options
+from degradation_bayes._data.reading.reader import read_by_line
+from degradation_bayes._errors import DegradationError, unknown
+from degradation_bayes._output.saving import question
+from degradation_bayes._output.saving.toml_tables import (
+    ANYTHING,
+    FLAG,
+    NUMBER,
+    TABLE,
+    TEXT,
+    WHOLE,
+    as_list,
+    checked,
+    one_or_more,
+)
+from degradation_bayes._output.saving.toml_text import read_toml
+from degradation_bayes._output.saving.toml_words import reworded
+from degradation_bayes._spec.model import ModelSpec
+from degradation_bayes._spec.time_units import TIMES_ARE_IN, column_unit
+
+METHODS = {
+    "bayes": ("seed", "draws", "tune", "chains", "target_accept"),
+    "ml": (),
+    "bootstrap": ("seed", "resamples"),
+}
+_READING = [item.name for item in dataclasses.fields(Options)]
+DATA_KEYS = {
+    "dataset": TEXT,
+    "file": TEXT,
+    "exclude": one_or_more(TABLE),
+    "normalise_at": NUMBER,
+    "drop_before": NUMBER,
+    "log": TEXT,
+    "log_by": TEXT,
+    **dict.fromkeys(_READING, ANYTHING),
+}
+REPORT_KEYS = {"title": TEXT, "author": TEXT, "notes": TEXT, "sensitivity": FLAG}
+FIT_KEYS = {name: WHOLE for names in METHODS.values() for name in names}
+FIT_KEYS |= {"method": TEXT, "target_accept": NUMBER}
+_TABLES = (
+    "data",
+    "model",
+    "responses",
+    "joint",
+    "fit",
+    "failure",
+    "report",
+    "values",
+    "plan",
+    "shelf_life",
+    "thermal_index",
+)
+KEYS_BY_TABLE = {
+    "model": [item.name for item in dataclasses.fields(ModelSpec)],
+    "data": DATA_KEYS,
+    "failure": question.KEYS,
+    "fit": FIT_KEYS.keys() - {"method"},  # Several functions have a method of their own.
+}
+
+
+@dataclass(frozen=True)
+class Analysis[M: ModelSpec]:
+    """A file's tables, checked as far as they can be without the data."""
+
+    path: Path
+    model: M
+    tables: Mapping[str, Any]
+
+    @property
+    def method(self) -> str:
+        """One of `METHODS`."""
+        return self.tables["fit"].get("method", "bayes")
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """The arguments of the method."""
+        return {key: value for key, value in self.tables["fit"].items() if key != "method"}
+
+    def source(self) -> Path | None:
+        """Return the data file that the analysis names, if it names one."""
+        name = self.tables["data"].get("file")
+        return None if name is None else self.path.parent / Path(name).expanduser()
+
+    def load_data(self, file: str | os.PathLike[str] | None = None) -> pd.DataFrame:
+        """Return the cleaned data: the analysis's own, or those of another file."""
+        settings, file = self.tables["data"], file or self.source()
+        options = {key: value for key, value in settings.items() if key in _READING}
+        if file is not None:
+            data = _read_for(self.model, file, options, logged="log" in settings)
+        elif "dataset" not in settings:
+            raise DegradationError(
+                f'{self.path.name} names no data. Add file = "readings.csv" under [data].'
+            )
+        elif options:
+            raise DegradationError(
+                f"{self.path.name}: [data] {listed(options)} applies to a file, not to an example "
+                "data set. Remove it, or name a file."
+            )
+        else:
+            data = load_dataset(settings["dataset"])
+        with about(self.path):
+            data, model = _cleaned(data, self.model, settings), self.model
+            if "log" not in settings:
+                return data
+            log = read_by_line(self.path.parent / Path(settings["log"]).expanduser(), {})
+            by, origin = settings.get("log_by"), model.time_origin
+            return with_history(data, log, time=model.time, unit=model.unit, by=by, origin=origin)
+
+
+@contextmanager
+def about(path: Path) -> Iterator[None]:
+    """Put a file's name in front of any error about it."""
+    try:
+        yield
+    except DegradationError as error:
+        raise DegradationError(f"{path}: {error}") from None
+
+
+@contextmanager
+def in_toml_words() -> Iterator[None]:
+    """Show TOML, and not Python, in any error."""
+    try:
+        yield
+    except DegradationError as error:
+        raise DegradationError(reworded(str(error), KEYS_BY_TABLE)) from None
+
+
+def read_analysis[M: ModelSpec](path: str | os.PathLike[str], kind: type[M]) -> Analysis[M]:
+    """Read and check a file, making its model an instance of `kind`."""
+    path = as_path(path)
+    with about(path), in_toml_words():
+        found = read_tables(path)
+        if found.keys() & {"responses", "joint"}:
+            raise DegradationError("It has several responses. Read it with db.Joint.from_toml.")
+        if not isinstance(found.get("model"), dict):
+            raise DegradationError("It has no model. Add one table headed [model].")
+        model = kind.from_dict(found["model"])
+        tables = found | {
+            name: checked(name, found.get(name, {}), keys)
+            for name, keys in (
+                ("data", DATA_KEYS),
+                ("fit", FIT_KEYS),
+                ("failure", question.KEYS),
+                ("report", REPORT_KEYS),
+            )
+        }
+        if "other_modes" in (failure := tables["failure"]):
+            failure["other_modes"] = question.with_files(failure["other_modes"], path.parent)
+        if isinstance(failure.get("history"), str):
+            failure["history"] = str(path.parent / Path(failure["history"]).expanduser())
+        analysis = Analysis(path, model, tables)
+        check_settings(analysis)
+    return analysis
+
+
+def read_tables(path: Path) -> dict[str, Any]:
+    """Return a file's tables, if each is one that an analysis may have."""
+    found = read_toml(path)
+    for name, value in found.items():
+        if name not in _TABLES:
+            if isinstance(value, dict | list):
+                raise unknown("table", name, _TABLES)
+            raise DegradationError(f"{name} is above the first heading. Move it under one.")
+    return found
+
+
+def examples() -> dict[str, Path]:
+    """Return the files of the worked examples by name."""
+    return {path.stem: path for path in sorted(bundled("models").glob("*.toml"))}
+
+
+def example_path(name: str) -> Path:
+    """Return the file of one worked example."""
+    if name not in (known := examples()):
+        raise unknown("example", name, known)
+    return known[name]
+
+
+def check_settings(analysis: Analysis[Any]) -> None:
+    data = analysis.tables["data"]
+    if "dataset" in data and "file" in data:
+        raise DegradationError("[data] has both dataset and file. Keep one.")
+    if "normalise_at" in data and analysis.model.unit is None:
+        raise DegradationError("[data] normalise_at needs repeated measures: add unit to [model].")
+    if ("log" in data and not analysis.model.varying_stress) or data.keys() & {"log", "log_by"} == {
+        "log_by"
+    }:
+        raise DegradationError("[data] log needs varying_stress = true, and log_by needs log.")
+    if analysis.method not in METHODS:
+        raise unknown("[fit] method", analysis.method, METHODS)
+    for key in analysis.settings:
+        if key not in METHODS[analysis.method]:
+            raise DegradationError(
+                f"[fit] {key} has no effect with method = {analysis.method!r}. Remove it."
+            )
+
+
+def _read_for(
+    model: ModelSpec, file: str | os.PathLike[str], options: Mapping[str, Any], logged: bool = False
+) -> pd.DataFrame:
+    """Read a file, telling the reader which column is which."""
+    roles: dict[str, Any] = {"stresses": [] if logged else list(model.acceleration)}
+    # A column called "censoring" is found by its name, and may only arise from cells like >40.
+    if model.censoring is not None and folded(model.censoring) != "censoring":
+        roles["censoring"] = model.censoring
+    columns = {"unit": model.unit, "time": model.time, "response": model.response}
+    if options.get("layout", "long") == "long":
+        return read_by_line(file, roles | columns | dict(options))
+    data = read_by_line(file, roles | dict(options))
+    if model.time != "time" and (unit := column_unit("time", data.attrs["notes"])):
+        data = with_notes(data, TIMES_ARE_IN.format(column=model.time, unit=unit))
+    return data.rename(columns={role: name for role, name in columns.items() if name})
+
+
+def _cleaned(data: pd.DataFrame, model: ModelSpec, settings: Mapping[str, Any]) -> pd.DataFrame:
+    for condition in as_list(settings.get("exclude", [])):
+        data = cleaning.exclude(data, condition)
+    if "normalise_at" in settings and model.unit is not None:
+        data = cleaning.normalise(
+            data,
+            response=model.response,
+            time=model.time,
+            unit=model.unit,
+            at=settings["normalise_at"],
+            response_upper=model.response_upper,
+            censoring=model.censoring,
+        )
+    if "drop_before" in settings:
+        data = cleaning.drop_before(data, model.time, settings["drop_before"])
+    return data
