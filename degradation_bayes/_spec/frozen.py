@@ -37,8 +37,10 @@ def finite_number(value: Any, what: str) -> float:
     return float(value)
 
 
-def whole_number(value: Any, what: str, least: int = 1) -> int:
+def whole_number(value: Any, what: str, least: int = 1, most: float = math.inf) -> int:
     """Return a count as an int, or say what it should have been."""
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
         raise DegradationError(f"{what} must be a whole number, at least {least}, not {value!r}.")
+    if int(value) > most:
+        raise DegradationError(f"{what} may be at most {most:,.0f}, not {int(value):,}.")
     return int(value)
