@@ -200,6 +200,13 @@ class MaximumLikelihood(FromMaximum, AtMaximum):
         """
         return type(self)(self.model, self.readings, self.top, profiled=True)
 
+    def wald(self) -> Self:
+        """Return the same fit, with Wald intervals in all its tables and plots.
+
+        They are what books and other software print, and are too narrow in small tests.
+        """
+        return type(self)(self.model, self.readings, self.top)
+
     def blocks(self) -> list[Block]:
         scores = [
             f"log likelihood {self.log_likelihood:.4f}",
