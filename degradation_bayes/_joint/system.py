@@ -20,8 +20,10 @@ from scipy import special
 from degradation_bayes._joint.orthant import all_below, others_below
 from degradation_bayes._joint.spec import Stack
 from degradation_bayes._life.engine import curves, sobol
+from degradation_bayes._life.engine.composed import After
 from degradation_bayes._life.engine.distribution import Distribution
-from degradation_bayes._life.engine.life_curve import LifeCurve, Sets, taken
+from degradation_bayes._life.engine.life_curve import LifeCurve, Sets, roughest, taken
+from degradation_bayes._life.engine.mission import Mission
 from degradation_bayes._life.engine.quadrature import CHUNK
 from degradation_bayes._life.engine.variables import Cases
 from degradation_bayes._life.engine.wandering import LUCK
@@ -67,16 +69,18 @@ class System(LifeCurve):
         every: bool,
     ) -> None:
         self._stack, self._lives, self._profiles, self._every = stack, lives, profiles, every
-        self.origin = min(life.origin for life in lives.values())
-        self.kinked = any(profile is not None for profile in profiles.values())
+        self.parts = [
+            life if (profile := profiles[name]) is None else Mission(life, profile)
+            for name, life in lives.items()
+        ]
         self._inner: dict[str, list[str]] = {}
         sizes = [
             len(life.event.laws) - len(self._closed(life, [*life.event.laws]))
             for life in lives.values()
         ]
         self._dimensions = sum(sizes) + max(len(lives) - 2, 0)
-        exact = not self._dimensions and all(x.method == "closed_form" for x in lives.values())
-        self.method = "closed_form" if exact else "quadrature" if self._dimensions < 4 else "qmc"
+        if self._dimensions:
+            self.method = roughest(self.method, "quadrature" if self._dimensions < 4 else "qmc")
 
     @staticmethod
     def _closed(life: Distribution, ranked: Sequence[str]) -> list[str]:
@@ -244,7 +248,7 @@ class System(LifeCurve):
                 break
             before = after
         if len(rules) > 1:
-            self.error = max(self.error, error)
+            self.note_error(error)
         return number + (not many and len(rules) > 1)
 
     def _curve(self, sets: Sets, times: np.ndarray) -> tuple[curves.Curve, int]:
@@ -296,35 +300,31 @@ class System(LifeCurve):
         with np.errstate(all="ignore"):
             return self._curve(sets, times[:, None])[0](np.arange(len(times)), times)
 
-    def shares(self, sets: Sets, times: np.ndarray) -> np.ndarray:
-        """Return each response's share of the failures by each time, as (sets, times × responses).
+    def shares(self, sets: Sets, times: np.ndarray, age: float | None = None) -> np.ndarray:
+        """A failure belongs to the response that completes it.
 
-        A failure belongs to the response that completes it. Each step's failures are split by how
-        fast each response's own clock adds to them, in the middle of the step.
+        Each step's failures are split by how fast each response's own clock adds to them, midway
+        between its clocks at the two ends of the step.
         """
         sets = {name: np.atleast_1d(x) for name, x in sets.items()}
+        life, since = (self, 0.0) if age is None else (After(self, age), age)
         with np.errstate(all="ignore"):
-            ages, rise = self._outline(sets)
+            ages, rise = life.outline(sets)
             inner = np.interp(np.linspace(rise[0], rise[-1], _STEPS), rise, ages)
             outer = np.r_[ages[0] - [4, 2, 1, 0.5], ages[-1] + [0.5, 1, 2, 4]]
-            grid = np.unique(np.r_[0.0, self.origin + np.exp(np.r_[inner, outer]), times])
+            grid = np.unique(np.r_[0.0, life.origin + np.exp(np.r_[inner, outer]), times])
             grid = grid[grid <= times.max()]
-            starts = np.r_[0.0, grid[:-1]]
-            middles = np.where(grid < np.inf, (grid + starts) / 2, starts)
-            late = middles + (grid - middles) * _NUDGE
-            early = middles + (starts - middles) * _NUDGE
             cases, count = self._cases(sets), len(sets[self._stack.names[0]])
             rows, zeros = np.repeat(np.arange(count), len(grid)), np.zeros((count, 1))
+            clocks = self._clocks(sets, since + grid + zeros)
             between, *ends = (
-                self._timed(
-                    cases, rows, {n: x.ravel() for n, x in self._clocks(sets, t + zeros).items()}
-                )
-                for t in (middles, early, late)
+                self._timed(cases, rows, {n: _within(x, way).ravel() for n, x in clocks.items()})
+                for way in (0.0, -_NUDGE, _NUDGE)
             )
             if self.method == "qmc":
                 rule = _SHARE_RULES[count > _FEW_SETS]
             else:
-                rule = self._curve(sets, grid + zeros)[1]
+                rule = self._curve(sets, since + grid + zeros)[1]
 
             speeds = np.full((len(self._lives), count, len(grid)), 1e-300)
             for speed, name in zip(speeds, self._lives, strict=True):
@@ -333,13 +333,20 @@ class System(LifeCurve):
                 # Units that have failed at the start are split by the responses' own chances.
                 clock = between.known[f"{name}.{_CLOCK}"][:: len(grid)]
                 speed[:, 0] += special.ndtr(self._margin(name, sets, clock))
-            steps = np.diff(special.ndtr(self.scores(sets, grid)), prepend=0.0).clip(0.0)
+            steps = np.diff(life.cdf(sets, grid), prepend=0.0).clip(0.0)
             by_cause = np.cumsum(speeds / speeds.sum(axis=0) * steps, axis=-1)
             by_cause = by_cause[..., np.searchsorted(grid, times)]
             return np.moveaxis(by_cause / by_cause.sum(axis=0), 0, -1).reshape(count, -1)
 
 
 _CLOCK = "its clock"
+
+
+def _within(clocks: np.ndarray, way: float) -> np.ndarray:
+    """Return the clock in each step of (sets, ends): 0 is its middle, and -1 and 1 are its ends."""
+    starts = np.c_[clocks[:, :1], clocks[:, :-1]]
+    endless = np.where(way > 0, np.inf, starts)
+    return np.where(clocks < np.inf, starts + (clocks - starts) * (1 + way) / 2, endless)
 
 
 def _own(cases: Cases, name: str) -> Cases:

@@ -1,6 +1,7 @@
 """The distributions that a degradation model induces: of the failure time, and of the level."""
 
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -23,8 +24,8 @@ class Distribution(Induced, LifeCurve):
     Each method takes sets of population values, and returns an array of (sets, outputs).
     """
 
-    @property
-    def origin(self) -> float:  # type: ignore[override]
+    @cached_property
+    def origin(self) -> float:
         return self.structure.origin
 
     def scores_at(self, sets: Sets, times: np.ndarray, speed: ArrayLike = 1.0) -> np.ndarray:

@@ -11,6 +11,7 @@ import numpy as np
 from scipy import special
 
 from degradation_bayes._errors import DegradationError
+from degradation_bayes._life.engine.accuracy import Approximation
 from degradation_bayes._life.engine.solving import Solver
 from degradation_bayes._life.engine.variables import ERROR, Cases
 from degradation_bayes._spec.failures import Threshold as Threshold
@@ -42,14 +43,13 @@ class _Shift:
 _SHIFT = _Shift()
 
 
-class Event:
+class Event(Approximation):
     """A unit's level, or a reading of it, being at or past the threshold."""
 
     final = False
     """Whether a unit that has once been past it counts as failed, wherever it goes next."""
     dear = rough = False
-    """Whether its `closed` forms are slow; and whether they are numerical, with some `error`."""
-    error = 0.0
+    """Whether its `closed` forms are slow; and whether they are numerical, with some error."""
     few = False
     """Whether it is asked about so few sets of values that time is no concern."""
 

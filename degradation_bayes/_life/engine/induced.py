@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from degradation_bayes._errors import DegradationError
+from degradation_bayes._life.engine.accuracy import Approximation
 from degradation_bayes._life.engine.event import Threshold
 from degradation_bayes._life.engine.integration import FINE, STANDARD, Integrator, choose_method
 from degradation_bayes._life.engine.two_sided import event_of
@@ -20,8 +21,8 @@ _FEW_SETS = 64
 _BLOCK, _SLOW_BLOCK = 4096, 512
 
 
-class Induced:
-    """An event under one condition. `error` is the largest estimated relative error so far."""
+class Induced(Approximation):
+    """An event under one condition."""
 
     _at_once = False
 
@@ -39,7 +40,7 @@ class Induced:
             structure, threshold, basis, structure.groups.is_new_lot(self.offsets), self._at_once
         )
         self.method = choose_method(self.event, method)
-        self.error, self._progress = 0.0, progress
+        self._progress = progress
 
     def _blockwise(
         self,
@@ -76,8 +77,7 @@ class Induced:
                     update(part.stop)
         for value in values.values():
             result[np.broadcast_to(np.isnan(value), size)] = np.nan
-        self.error = max(self.error, integrator.error, self.event.error)
-        self.event.error = 0.0
+        self.note_error(max(integrator.take_error(), self.event.take_error()))
         return result
 
     def _order(self, cases: Cases) -> list[str]:

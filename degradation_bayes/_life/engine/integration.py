@@ -11,6 +11,7 @@ from scipy import special
 
 from degradation_bayes._errors import DegradationError, unknown
 from degradation_bayes._life.engine import quadrature, sobol
+from degradation_bayes._life.engine.accuracy import Approximation
 from degradation_bayes._life.engine.event import Event
 from degradation_bayes._life.engine.quadrature import Tails
 from degradation_bayes._life.engine.variables import Cases
@@ -79,15 +80,14 @@ def choose_method(event: Event, method: str) -> str:
     return method
 
 
-class Integrator:
+class Integrator(Approximation):
     """The score of an event's probability, for cases along one axis.
 
-    `order` lists the variables from the least influential to the most. `error` keeps the largest
-    estimated relative error of the smaller tail so far.
+    `order` lists the variables from the least influential to the most.
     """
 
     def __init__(self, event: Event, method: str, precision: Precision, order: list[str]) -> None:
-        self.event, self.method, self.order, self.error = event, method, order, 0.0
+        self.event, self.method, self.order = event, method, order
         nested = method == "quadrature" and depth(event, order) > 1
         self.precision = ROUGH if event.rough else STANDARD if nested else precision
         self.slow = nested or method == "qmc" or (event.dear and method != "closed_form")
@@ -120,7 +120,7 @@ class Integrator:
 
     def _record(self, tails: Tails) -> None:
         relative = tails.error / np.maximum(tails.smaller, _SMALLEST_CHECKED)
-        self.error = float(relative.max(initial=self.error))
+        self.note_error(relative.max(initial=0.0))
 
     def _candidates(self, cases: Cases) -> list[str]:
         """Return the variables that leave the least to integrate, from the weakest."""

@@ -1,10 +1,13 @@
-"""Whatever follows from F(t): its density, hazard, mean and quantiles, and other lives made of it.
+"""Whatever follows from F(t): its density, hazard, mean and quantiles.
 
 F is carried as its normal score, which is smooth in log time and keeps its digits in both tails.
 Each method takes sets of parameter values, and returns an array of (sets, outputs).
 """
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -12,6 +15,7 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from degradation_bayes._life.engine import curves
+from degradation_bayes._life.engine.accuracy import Approximation
 from degradation_bayes._life.engine.quadrature import BEYOND_DOUBLES
 from degradation_bayes._spec.laws import score_of
 from degradation_bayes._spec.symbolic import normal_log_pdf
@@ -23,7 +27,6 @@ _STEPS = {"closed_form": 1e-5, "quadrature": 1e-3, "qmc": 1e-2}
 _UNRESOLVED = 8.0
 _KNOTS = np.array([-6.5, -4.5, -2.5, 0.0, 2.0, 4.0, 5.8, 7.5])
 _NODES, _WEIGHTS = special.roots_legendre(8)
-_GRID = 100
 _GENTLE = 0.03
 """The widest shared panel, in log time."""
 _FEW, _PIECES = 64, ((32, 64), (2, 4))
@@ -40,18 +43,38 @@ def taken(sets: Sets, rows: np.ndarray) -> Sets:
     return {name: np.atleast_1d(values)[rows] for name, values in sets.items()}
 
 
-def _count(sets: Sets) -> int:
+def count_of(sets: Sets) -> int:
+    """Return how many sets there are."""
     return np.size(next(iter(sets.values())))
 
 
-class LifeCurve:
-    """A failure-time distribution. Nothing ages before `origin`."""
+def roughest(*methods: str) -> str:
+    """Return the least exact of some methods."""
+    return max(("closed_form", *methods), key=_STEPS.__getitem__)
 
-    origin = 0.0
-    method = "closed_form"
-    error = 0.0
-    kinked = False
-    """Whether F has corners, as under steps of stress."""
+
+class LifeCurve(Approximation):
+    """A failure-time distribution. A subclass gives `scores` and `scores_at`.
+
+    One that is made from other curves lists them as `parts`, and its properties follow from theirs.
+    """
+
+    parts: Sequence[LifeCurve] = ()
+
+    @cached_property
+    def origin(self) -> float:
+        """The time before which nothing ages."""
+        return min((part.origin for part in self.parts), default=0.0)
+
+    @cached_property
+    def method(self) -> str:
+        """How F is computed."""
+        return roughest(*(part.method for part in self.parts))
+
+    @cached_property
+    def kinked(self) -> bool:
+        """Whether F has corners, as under steps of stress, or where one part starts to age."""
+        return any(part.kinked for part in self.parts) or len({x.origin for x in self.parts}) > 1
 
     def scores(self, sets: Sets, times: ArrayLike) -> np.ndarray:
         """Return the standard normal quantile of F(t)."""
@@ -63,7 +86,14 @@ class LifeCurve:
 
     def weights(self, sets: Sets) -> np.ndarray:
         """Return how likely each set makes what is known of the unit."""
-        return np.ones(_count(sets))
+        return np.ones(count_of(sets))
+
+    def shares(self, sets: Sets, times: np.ndarray, age: float | None = None) -> np.ndarray:
+        """Return each cause's share of the failures by each time, as (sets, times × causes).
+
+        With an `age`, they are the failures of its survivors, and the times count from it.
+        """
+        raise NotImplementedError
 
     def cdf(self, sets: Sets, times: ArrayLike) -> np.ndarray:
         """Return the fraction failing by each time."""
@@ -96,7 +126,7 @@ class LifeCurve:
     def _density(self, sets: Sets, times: np.ndarray, hazard: bool) -> np.ndarray:
         age, step = times - self.origin, _STEPS[self.method]
         inside = (age > 0) & (age < np.inf)
-        found = np.zeros((_count(sets), len(times)))
+        found = np.zeros((count_of(sets), len(times)))
         with np.errstate(all="ignore"):
             if inside.any():
                 early, late, span = self._around(sets, age[inside], step)
@@ -120,7 +150,7 @@ class LifeCurve:
     def quantile(self, sets: Sets, p: ArrayLike) -> np.ndarray:
         """Return the first time at which F reaches each p. It may be 0 or infinite."""
         goals = special.ndtri(np.atleast_1d(np.asarray(p, dtype=float))) + np.zeros(
-            (_count(sets), 1)
+            (count_of(sets), 1)
         )
         start, end = np.split(self.scores(sets, [0.0, np.inf]), 2, axis=1)
         tolerance = 1e-10 if self.method == "closed_form" else 1e-6
@@ -143,7 +173,7 @@ class LifeCurve:
         found, (rows, columns) = np.zeros(goals.shape), np.nonzero(wanted)
         if len(rows):
             with np.errstate(all="ignore"):
-                x, z = self._outline(sets)
+                x, z = self.outline(sets)
                 guess = np.interp(goals[wanted], z, x)
                 slope = np.interp(guess, x, np.gradient(z, x)) if len(x) > 1 else guess * 0 + 1
                 found[rows, columns] = solved(
@@ -151,7 +181,7 @@ class LifeCurve:
                 )
         return found
 
-    def _outline(self, sets: Sets) -> tuple[np.ndarray, np.ndarray]:
+    def outline(self, sets: Sets) -> tuple[np.ndarray, np.ndarray]:
         """Return log ages over the rise of the middle set's F, and its scores there."""
         middle = {
             name: np.nanmedian(values, keepdims=True).ravel() for name, values in sets.items()
@@ -170,7 +200,7 @@ class LifeCurve:
         return found
 
     def _typical_log_age(self, sets: Sets) -> float:
-        x, z = self._outline(sets)
+        x, z = self.outline(sets)
         return float(np.interp(special.ndtri(special.ndtr(z[[0, -1]]).mean()), z, x))
 
     def mean(self, sets: Sets, until: ArrayLike) -> np.ndarray:
@@ -224,7 +254,7 @@ class LifeCurve:
                     never > 0, never * (limit - half), 0
                 )
                 if rough:
-                    self.error = max(self.error, float(np.nan_to_num(doubt / total).max()))
+                    self.note_error(np.nan_to_num(doubt / total).max())
                 columns.append(
                     total + (self._far_tail(sets, knots) * moving if limit == np.inf else 0)
                 )
@@ -265,90 +295,9 @@ class LifeCurve:
         return np.where(np.isfinite(power) & (np.diff(ends) > 1e-6), tail, 0.0)
 
 
-class _FromHazards(LifeCurve):
-    """A life whose hazard follows from those of others, with no loss of digits."""
+def __getattr__(name: str) -> Any:
+    if name not in ("After", "FirstOf"):
+        raise AttributeError(name)
+    from degradation_bayes._life.engine import composed
 
-    def pdf(self, sets: Sets, times: ArrayLike) -> np.ndarray:
-        return np.nan_to_num(self.hazard(sets, times), posinf=0.0) * self.reliability(sets, times)
-
-
-class After(_FromHazards):
-    """The further life of a unit that has survived to an age."""
-
-    def __init__(self, whole: LifeCurve, age: float) -> None:
-        self.whole, self.age, self.method = whole, age, whole.method
-        self.origin = max(whole.origin - age, 0.0)
-
-    def weights(self, sets: Sets) -> np.ndarray:
-        return self.whole.weights(sets) * self.whole.reliability(sets, [self.age])[:, 0]
-
-    def _given(self, z: np.ndarray, before: np.ndarray) -> np.ndarray:
-        with np.errstate(all="ignore"):
-            alive = np.minimum(special.log_ndtr(-z) - special.log_ndtr(-before), 0.0)
-            return np.where(before == np.inf, np.inf, score_of(np.log(-np.expm1(alive)), alive))
-
-    def scores(self, sets: Sets, times: ArrayLike) -> np.ndarray:
-        z = self.whole.scores(sets, self.age + np.r_[0.0, times])
-        return self._given(z[:, 1:], z[:, :1])
-
-    def scores_at(self, sets: Sets, times: np.ndarray) -> np.ndarray:
-        return self._given(*(self.whole.scores_at(sets, self.age + t) for t in (times, 0 * times)))
-
-    def hazard(self, sets: Sets, times: ArrayLike) -> np.ndarray:
-        return self.whole.hazard(sets, self.age + np.asarray(times))
-
-
-class FirstOf(_FromHazards):
-    """The earliest of independent lives. The sets name mode i's parameters ``i:name``."""
-
-    def __init__(self, modes: Sequence[LifeCurve]) -> None:
-        self.modes, self.origin = modes, min(mode.origin for mode in modes)
-        self.method = max((mode.method for mode in modes), key=_STEPS.__getitem__)
-
-    def _each(self, sets: Sets) -> list[tuple[LifeCurve, Sets]]:
-        pairs = [(*name.split(":", 1), values) for name, values in sets.items()]
-        return [
-            (mode, {name: values for owner, name, values in pairs if owner == str(i)})
-            for i, mode in enumerate(self.modes)
-        ]
-
-    def weights(self, sets: Sets) -> np.ndarray:
-        return np.prod([mode.weights(own) for mode, own in self._each(sets)], axis=0)
-
-    def _joined(self, scores: list[np.ndarray]) -> np.ndarray:
-        alive = special.log_ndtr(-np.array(scores)).sum(axis=0)
-        with np.errstate(divide="ignore"):
-            return score_of(np.log(-np.expm1(alive)), alive)
-
-    def scores(self, sets: Sets, times: ArrayLike) -> np.ndarray:
-        return self._joined([mode.scores(own, times) for mode, own in self._each(sets)])
-
-    def scores_at(self, sets: Sets, times: np.ndarray) -> np.ndarray:
-        return self._joined([mode.scores_at(own, times) for mode, own in self._each(sets)])
-
-    def hazard(self, sets: Sets, times: ArrayLike) -> np.ndarray:
-        return np.sum([mode.hazard(own, times) for mode, own in self._each(sets)], axis=0)
-
-    def shares(self, sets: Sets, times: np.ndarray) -> np.ndarray:
-        """Return each mode's share of the failures by each time, as (sets, times × modes).
-
-        Over each short step, the failures are shared out as the cumulative hazards rise.
-        """
-        each, (ages, scores) = self._each(sets), self._outline(sets)
-        # While few have failed, the shares are those of the cumulative hazards, so one step serves.
-        early = special.ndtri(special.ndtr(scores[[0, -1]]) @ [0.999, 0.001])
-        first = self.origin + np.exp(np.interp(early, scores, ages))
-        last = min(times.max(), self.origin + 10 * np.exp(ages[-1]))
-        rises = [mode.origin + np.exp(mode._outline(own)[0]) for mode, own in each]
-        grid = np.concatenate([np.geomspace(first, max(first, last), _GRID), *rises])
-        grid = np.unique(np.r_[0.0, grid[(grid >= first) & (grid < last)], times])
-        hazards = np.minimum(
-            [-special.log_ndtr(-mode.scores(own, grid)) for mode, own in each], 1e4
-        )
-        steps = np.maximum(np.diff(hazards, axis=-1, prepend=0.0), 0.0)
-        total = steps.sum(axis=0)
-        failed = np.exp(total - np.cumsum(total, axis=-1)) * -np.expm1(-total)
-        by_cause = np.cumsum(steps * (failed / np.maximum(total, 1e-300)), axis=-1)
-        by_cause = by_cause[..., np.searchsorted(grid, times)]
-        with np.errstate(invalid="ignore"):
-            return np.moveaxis(by_cause / by_cause.sum(axis=0), 0, -1).reshape(_count(sets), -1)
+    return getattr(composed, name)

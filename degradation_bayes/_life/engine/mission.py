@@ -13,7 +13,7 @@ from degradation_bayes._errors import DegradationError
 from degradation_bayes._life.engine.distribution import Distribution
 from degradation_bayes._life.engine.induced import Sets
 from degradation_bayes._life.engine.integration import Integrator
-from degradation_bayes._life.engine.life_curve import LifeCurve, taken
+from degradation_bayes._life.engine.life_curve import LifeCurve, roughest, taken
 from degradation_bayes._life.engine.variables import Cases
 from degradation_bayes._life.engine.wandering import Wandering
 from degradation_bayes._spec.histories import CELLS, Exposure, Profile
@@ -28,14 +28,15 @@ class Mission(LifeCurve):
     kinked = True
 
     def __init__(self, held: Distribution, profile: Profile) -> None:
-        self.held, self.profile, self.event, self.origin = held, profile, held.event, held.origin
+        self.held, self.profile, self.event, self.parts = held, profile, held.event, [held]
         self._clock, self._speeds = held.structure.clock, held.event.follows_clock
         if not (self._speeds or isinstance(held.event, Wandering)):
             raise DegradationError(
                 "history does not cover variance='time' by observed degradation: that scatter "
                 "does not follow the clock. Use variance='level', or a constant stress."
             )
-        self.method = held.method if self._speeds else "quadrature"
+        if not self._speeds:
+            self.method = roughest(held.method, "quadrature")
 
     @property
     def error(self) -> float:

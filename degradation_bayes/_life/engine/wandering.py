@@ -127,7 +127,7 @@ class Wandering(Event):
         if len(some := np.flatnonzero((scores > -5) & (scores < 2))):
             some = some[:: -(-len(some) // _PROBES)]
             change = abs(solved(cases.take(some), 3 * nodes) - scores[some])
-            self.error = max(self.error, float((change * (1 + np.maximum(-scores[some], 0))).max()))
+            self.note_error((change * (1 + np.maximum(-scores[some], 0))).max())
         return scores.reshape(shape)
 
     def closed(self, names: Iterable[str]) -> bool:
