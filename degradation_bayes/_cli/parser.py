@@ -29,6 +29,15 @@ READING_OPTIONS = {
     "time_unit": "the unit that dates become, such as hours",
     "date_order": "dmy, mdy or ymd",
 }
+_SEARCH_FLAGS = (*READING_OPTIONS, "at", "threshold", "direction", "acceleration", "covariates")
+_STANDARD_FLAGS = (*READING_OPTIONS, "level", "seed")
+FLAGS = {
+    "init": _SEARCH_FLAGS,
+    "explore": _SEARCH_FLAGS,
+    "shelf-life": (*_STANDARD_FLAGS, "batch", "lower", "upper", "mse", "storage", "at"),
+    "thermal-index": (*_STANDARD_FLAGS, "temperature", "method", "fraction", "life"),
+}
+"""By command, the library's keywords that its messages show as options."""
 _THRESHOLD = "the level at which a unit fails, or a multiple of its start such as 0.8x"
 _LISTS = ("stresses", "missing", "text_columns")
 
