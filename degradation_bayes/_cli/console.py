@@ -23,14 +23,13 @@ COMMAND: ContextVar[str] = ContextVar("command", default="fit")
 
 def worded(message: str) -> str:
     """Return one of the library's messages as the user of the running command would type it."""
-    from degradation_bayes._cli.parser import READING_OPTIONS
+    from degradation_bayes._cli.parser import FLAGS
     from degradation_bayes._output.saving.analysis import KEYS_BY_TABLE as tables
     from degradation_bayes._output.saving.toml_words import reworded
 
     if COMMAND.get() == "plan":
         return reworded(message, {"plan": ("at", "start", "length", "seed")} | tables)
-    reading = (*READING_OPTIONS, "at", "threshold")
-    flags = {"init": reading, "explore": reading, "predict": tables["failure"]}
+    flags = {**FLAGS, "predict": tables["failure"]}
     return reworded(message, tables, flags.get(COMMAND.get(), ()))
 
 

@@ -3,7 +3,6 @@
 import importlib
 import io
 import os
-import shlex
 import sys
 import warnings
 from collections.abc import Sequence
@@ -11,6 +10,7 @@ from collections.abc import Sequence
 from degradation_bayes._cli.console import COMMAND, Status, complain, plain_warnings
 from degradation_bayes._cli.parser import build_parser
 from degradation_bayes._errors import DegradationError
+from degradation_bayes._shell import command_line
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -20,8 +20,10 @@ def main(argv: Sequence[str] | None = None) -> int:
             stream.reconfigure(errors="backslashreplace")
     parser, argv = build_parser(), sys.argv[1:] if argv is None else list(argv)
     arguments = parser.parse_args(argv)
-    arguments.typed = shlex.join([parser.prog, *argv])
+    arguments.typed = command_line([parser.prog, *argv])
     COMMAND.set(arguments.command)
+    if getattr(arguments, "show", False) and isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8")  # It prints TOML, which has no other encoding.
     try:
         with warnings.catch_warnings():
             plain_warnings()
