@@ -9,6 +9,7 @@ import pandas as pd
 
 from degradation_bayes._data.frames import counted, find_column, listed, with_notes
 from degradation_bayes._errors import DegradationError
+from degradation_bayes._notes import Note
 
 _RELATIVE_TOLERANCE = 1e-12  # Lets 0.1 + 0.2 match 0.3, and no two real inspection times.
 
@@ -40,7 +41,7 @@ def drop_before(data: pd.DataFrame, time: str, start: float) -> pd.DataFrame:
             f"Give the start in the units of {column!r}."
         )
     note = f"Left out {counted(early.sum(), 'reading')} before {column} = {start:.12g}."
-    return with_notes(data[~early], note)
+    return with_notes(data[~early], Note("cleaning.drop_before", note))
 
 
 def normalise(
@@ -113,11 +114,11 @@ def normalise(
     if response_upper is not None:
         upper = find_column(data, response_upper)
         result[upper] = _numbers(data, upper) / divisor[codes]
-    return with_notes(
-        result,
+    note = (
         f"Divided {counted(np.sum(~np.isnan(values)), 'reading')} of {reading} by each unit's "
-        f"reading at {clock} = {at:.12g}.",
+        f"reading at {clock} = {at:.12g}."
     )
+    return with_notes(result, Note("cleaning.normalise", note))
 
 
 def exclude(data: pd.DataFrame, condition: Mapping[str, object]) -> pd.DataFrame:
@@ -156,7 +157,8 @@ def exclude(data: pd.DataFrame, condition: Mapping[str, object]) -> pd.DataFrame
         raise DegradationError(f"No row has {text} together. Check the combination.")
     if matched.all():
         raise DegradationError(f"Every row has {text}, so none would be left. Narrow it.")
-    return with_notes(data[~matched], f"Left out {counted(matched.sum(), 'reading')} with {text}.")
+    note = f"Left out {counted(matched.sum(), 'reading')} with {text}."
+    return with_notes(data[~matched], Note("cleaning.exclude", note))
 
 
 def _rows_with(column: pd.Series, value: object) -> np.ndarray:

@@ -1,13 +1,15 @@
 """Take a model's columns out of a data frame, refusing cells that cannot be analysed."""
 
+import re
 from collections.abc import Callable
 from functools import partial
 
 import numpy as np
 import pandas as pd
 
-from degradation_bayes._data.frames import counted, find_column
+from degradation_bayes._data.frames import counted, find_column, folded
 from degradation_bayes._errors import DegradationError
+from degradation_bayes._notes import Note
 from degradation_bayes._spec.error_laws import Kind
 from degradation_bayes._spec.model import ModelSpec
 
@@ -15,6 +17,8 @@ KINDS = {kind.name.lower(): kind for kind in Kind if kind <= Kind.INTERVAL}
 _FLAGS = dict.fromkeys(["1", "1.0", "true", "yes", "failed"], True) | dict.fromkeys(
     ["0", "0.0", "false", "no", "survived", ""], False
 )
+_LASTING = ("data.staggered_dates", "data.log_gap", "data.log_ends")
+"""The concerns of reading a table that its rows no longer show."""
 
 
 def refuse(column: pd.Series, bad: np.ndarray | pd.Series, problem: str) -> None:
@@ -85,7 +89,7 @@ def _covariate(column: pd.Series) -> pd.Series:
     """Return amounts as numbers, and labels as they are. A category keeps its order."""
     values = _identifiers(column, "its value")
     if isinstance(column.dtype, pd.CategoricalDtype):
-        return column
+        return column.cat.remove_unused_categories()
     if values.dtype.kind in "iuf" or pd.api.types.infer_dtype(column) == "mixed-integer-float":
         return as_numbers(column)
     numbers = pd.to_numeric(as_words(values).drop_duplicates(), errors="coerce")
@@ -125,13 +129,34 @@ def model_columns(model: ModelSpec, data: pd.DataFrame) -> pd.DataFrame:
             "The data have no rows. Check the file, or the filter applied to it."
         )
     frame = pd.DataFrame(columns, index=data.index)
-    frame.attrs["notes"] = list(data.attrs.get("notes", ()))
+    frame.attrs["notes"] = _inherited(data, set(columns))
     _check_times(model, frame)
     _check_responses(model, frame)
     _check_stresses(model, frame)
     if model.censoring is None:
         _check_unused_censoring(data, set(columns))
     return frame
+
+
+def _inherited(data: pd.DataFrame, used: set[str]) -> list[Note]:
+    """Return the notes of a table's reading and cleaning that belong with these columns.
+
+    The guards judge the rows again, under the model. No cell of another column is quoted.
+    """
+    taken, kept = set(map(folded, used)), []
+    for given in data.attrs.get("notes", ()):
+        note = given if isinstance(given, Note) else Note("read.table", str(given))
+        if note.code in _LASTING:
+            kept.append(note)
+        elif note.code == "cleaning.exclude":
+            left, _, condition = note.partition(" with ")
+            own = taken.issuperset(map(folded, re.findall(r"(?:^| and )(.+?) = ", condition)))
+            kept.append(note if own else Note(note.code, f"{left} by a column outside the model."))
+        elif not note.code.startswith(("data.", "refuted.")):
+            about = [name for name in data.columns if repr(name) in note]
+            if not about or not taken.isdisjoint(map(folded, about)):
+                kept.append(Note(note.code, str(note)))
+    return kept
 
 
 def _filled(model: ModelSpec, data: pd.DataFrame) -> pd.DataFrame:

@@ -10,6 +10,7 @@ import pandas as pd
 from degradation_bayes._data.columns import refuse
 from degradation_bayes._data.frames import counted, listed
 from degradation_bayes._errors import DegradationError
+from degradation_bayes._notes import Note
 from degradation_bayes._spec.model import ModelSpec
 
 if TYPE_CHECKING:
@@ -18,7 +19,7 @@ if TYPE_CHECKING:
 _NOISY = "If readings have an error, add measurement_error=True"
 
 
-def with_start[M: ModelSpec](model: M, frame: pd.DataFrame, notes: list[str]) -> M:
+def with_start[M: ModelSpec](model: M, frame: pd.DataFrame, notes: list[Note]) -> M:
     """Fix a process's start if every unit is read there alike: nothing is left to estimate."""
     s = model.structure
     stated = (*model.fixed, *model.random, *model.priors, *s.groups.shifted)
@@ -26,7 +27,8 @@ def with_start[M: ModelSpec](model: M, frame: pd.DataFrame, notes: list[str]) ->
     alike = starts.nunique() == 1 and (len(starts) > 1 or not model.measurement_error)
     if s.process is None or "initial" in stated or not alike:
         return model
-    notes.append(f"Every reading at the start is {starts.iloc[0]:g}, so initial is fixed there.")
+    words = f"Every reading at the start is {starts.iloc[0]:g}, so initial is fixed there."
+    notes.append(Note("data.start_fixed", words))
     return model.replace(
         fixed={**model.fixed, "initial": float(s.response.forward(starts.iloc[0]))}
     )

@@ -11,6 +11,7 @@ import pandas as pd
 from degradation_bayes._data.columns import refuse
 from degradation_bayes._data.frames import find_column, folded
 from degradation_bayes._errors import DegradationError
+from degradation_bayes._notes import Note, concern
 from degradation_bayes._spec.histories import Profile
 from degradation_bayes._spec.model import ModelSpec
 from degradation_bayes._spec.structure import Structure
@@ -133,7 +134,7 @@ def usual_step(times: np.ndarray) -> float | None:
     return step if np.mean((gaps > step / 1.5) & (gaps < 1.5 * step)) >= _REGULAR else None
 
 
-def log_doubts(times: np.ndarray, end: Any, log: str, time: str) -> Iterator[str]:
+def log_doubts(times: np.ndarray, end: Any, log: str, time: str) -> Iterator[Note]:
     """Say if a dense log has a long gap before `end`, or stops well short of it."""
     if (step := usual_step(times)) is None:
         return
@@ -141,13 +142,15 @@ def log_doubts(times: np.ndarray, end: Any, log: str, time: str) -> Iterator[str
     if (long := gaps > _LONG * step).any():
         first = times[gaps.argmax()]
         more = f" (the longest of {long.sum()} gaps)" * int(long.sum() > 1)
-        yield (
+        yield concern(
+            "data.log_gap",
             f"{log} has a row every {step:g}, but none from {time} = {first:g} to "
             f"{first + gaps.max():g}{more}. The last value is taken to hold throughout: if it did "
-            "not, fill the gap."
+            "not, fill the gap.",
         )
     if times[-1] + _LONG * step < end < np.inf:
-        yield (
+        yield concern(
+            "data.log_ends",
             f"{log} ends at {time} = {times[-1]:g}, but is needed until {end:g}. Its last value is "
-            "taken to hold from then on: if it does not, extend the log."
+            "taken to hold from then on: if it does not, extend the log.",
         )

@@ -12,6 +12,7 @@ from degradation_bayes._data.columns import KINDS, model_columns, refuse
 from degradation_bayes._data.frames import counted, listed
 from degradation_bayes._data.time_label import with_time_label
 from degradation_bayes._errors import DegradationError
+from degradation_bayes._notes import Note, concern
 from degradation_bayes._spec.error_laws import Kind
 from degradation_bayes._spec.model import ModelSpec
 from degradation_bayes._spec.seam import Schedule
@@ -42,15 +43,23 @@ class Readings(Schedule):
     """The model's columns of the data as given, with the rows that were left out."""
     row: np.ndarray
     """Each row's position in `frame`."""
-    notes: tuple[str, ...] = ()
-    concerns: tuple[str, ...] = ()
-    """The notes that deserve a warning."""
+    notes: tuple[Note, ...] = ()
+    concerns: tuple[Note, ...] = ()
     groups: pd.DataFrame = field(default_factory=pd.DataFrame)
     """Each unit's covariates and lot."""
     spare: pd.DataFrame = field(default_factory=pd.DataFrame)
-    """The data's other columns that could be lots, beside `frame`."""
+    """The data's other columns that could be lots, beside `frame`, with numbers for levels."""
     power: float = 1.0
     """That of the time transform."""
+
+    def __post_init__(self) -> None:
+        found = tuple(x for x in self.notes if getattr(x, "severity", "") == "concern")
+        object.__setattr__(self, "concerns", found)
+
+    @cached_property
+    def condition(self) -> np.ndarray:
+        """Numbers the units that share their stresses, covariates and lot."""
+        return np.unique(self.offsets.T, axis=0, return_inverse=True)[1]
 
     @property
     def stress_offsets(self) -> np.ndarray:
@@ -134,15 +143,14 @@ def read[M: ModelSpec](model: M, data: pd.DataFrame, afresh: bool = False) -> tu
     """
     model = logs.with_chambers(model, data)
     frame = model_columns(model, data)
-    notes: list[str] = []
+    notes: list[Note] = list(frame.attrs["notes"])
     model = increments.with_start(model, frame, notes) if afresh else model
-    concerns: list[str] = []
     tau = model.structure.tau(frame[model.time].to_numpy())
     kind = np.zeros(len(frame), dtype=np.int64)
     if model.censoring is not None:
         kind = frame[model.censoring].map(KINDS).to_numpy(np.int64)
     count = np.ones(len(frame)) if model.count is None else frame[model.count].to_numpy()
-    used = _usable(model, frame, tau, kind, count, notes, concerns)
+    used = _usable(model, frame, tau, kind, count, notes)
     stresses = _stresses(model, frame, tau, used)
 
     row = np.flatnonzero(used)
@@ -162,7 +170,8 @@ def read[M: ModelSpec](model: M, data: pd.DataFrame, afresh: bool = False) -> tu
     unit, labels = _units(model, rows, alike, members)
     occasion = groups.occasions(model, rows, stresses.iloc[row]) if model.occasion else None
     if model.unit is not None and len(lost := pd.Index(frame[model.unit]).difference(labels)):
-        concerns.append(f"Left out {counted(len(lost), 'unit')} with no reading: {listed(lost)}.")
+        words = f"Left out {counted(len(lost), 'unit')} with no reading: {listed(lost)}."
+        notes.append(concern("data.unread_units", words))
 
     s = model.structure
     y = upper = s.response.forward(frame[model.response].to_numpy()[row])
@@ -192,8 +201,7 @@ def read[M: ModelSpec](model: M, data: pd.DataFrame, afresh: bool = False) -> tu
         conditions=conditions,
         frame=frame,
         row=row,
-        notes=(*frame.attrs["notes"], *notes, *concerns),
-        concerns=tuple(concerns),
+        notes=tuple(notes),
         groups=members,
         power=s.time.power,
         occasion=None if occasion is None else occasion[order],
@@ -222,22 +230,26 @@ def _usable(
     tau: np.ndarray,
     kind: np.ndarray,
     count: np.ndarray,
-    notes: list[str],
-    concerns: list[str],
+    notes: list[Note],
 ) -> np.ndarray:
     """Say which rows are measurements, and note the others."""
     s, response = model.structure, frame[model.response]
     missing = response.isna().to_numpy()
     lost = missing if model.failed is None else missing & ~frame[model.failed].to_numpy()
+    found = []
     if lost.any() and model.varying_stress:
-        notes.append(f"Took {counted(lost.sum(), 'row')} with no reading as a record of stress.")
+        words = f"Took {counted(lost.sum(), 'row')} with no reading as a record of stress."
+        found.append(Note("data.stress_records", words))
     elif lost.any():
-        concerns.append(
+        words = (
             f"Left out {counted(lost.sum(), 'row')} with no {model.response!r}: row "
-            f"{listed(frame.index[lost])}. If they were off the scale, record them as censored."
+            f"{listed(frame.index[lost])}. If they were off the scale, record them as censored; "
+            "if not, remove them."
         )
+        found.append(concern("data.missing", words))
     if (count == 0).any():
-        notes.append(f"Left out {counted((count == 0).sum(), 'row')} with a count of 0.")
+        words = f"Left out {counted((count == 0).sum(), 'row')} with a count of 0."
+        found.append(Note("data.zero_count", words))
     used = ~missing & (count > 0)
     unaged = used & (tau == 0)
     start = fixed_start(s)
@@ -251,14 +263,16 @@ def _usable(
         y = s.response.forward(response.to_numpy())
         if np.allclose(y[unaged], start, rtol=1e-9, atol=0) and not kind[unaged].any():
             used &= ~unaged
-            notes.append(
+            words = (
                 f"Left out {counted(unaged.sum(), 'row')} at {model.time} = {s.origin:g}: they all "
                 "equal the fixed start, so they define it and are not measurements."
             )
+            found.append(Note("data.start_rows", words))
     if not used.any():
         raise DegradationError(
-            f"Column {model.response!r} has no measurement to analyse. {' '.join(concerns + notes)}"
+            f"Column {model.response!r} has no measurement to analyse. {' '.join(found)}"
         )
+    notes += found
     return used
 
 

@@ -1,6 +1,6 @@
 """Stresses whose header, values or estimated effect do not fit their relationship.
 
-Each detector gives a message or None.
+Each detector gives a note or None.
 """
 
 import re
@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from degradation_bayes._data.frames import listed
 from degradation_bayes._data.vocabulary import words_of
+from degradation_bayes._notes import Note, concern
 from degradation_bayes._spec.relationships import RELATIONSHIPS, ZERO_CELSIUS
 
 _CELSIUS, _KELVIN, _FAHRENHEIT = "arrhenius", "arrhenius_kelvin", "arrhenius_fahrenheit"
@@ -34,14 +35,14 @@ _FURNACE = 550.0
 """Above this many degrees Celsius, creep and diffusion reach twice the highest of those."""
 
 
-def tested_slip(name: str, relationship: str, tested: ArrayLike, reference: float) -> str | None:
+def tested_slip(name: str, relationship: str, tested: ArrayLike, reference: float) -> Note | None:
     """Find a stress column, or else its reference, that is in the wrong units."""
     return column_slip(name, relationship, tested) or asked_slip(
         name, relationship, reference, tested, "reference"
     )
 
 
-def column_slip(name: str, relationship: str, values: ArrayLike) -> str | None:
+def column_slip(name: str, relationship: str, values: ArrayLike) -> Note | None:
     """Find a stress column that is not in the units of its relationship."""
     levels = _levels(values)
     if not len(levels):
@@ -49,40 +50,48 @@ def column_slip(name: str, relationship: str, values: ArrayLike) -> str | None:
     if message := _other_quantity(name, relationship):
         return message
     if relationship == "humidity" and (levels[-1] <= 1 or 0.3 <= levels[0] < 1):
-        return (
+        return concern(
+            "data.humidity_fraction",
             f"Column {name!r} is taken as a humidity in percent, but holds "
-            f"{_shown(levels[levels <= 1])}. If that is a fraction, multiply it by 100."
+            f"{_shown(levels[levels <= 1])}. If that is a fraction, multiply it by 100.",
         )
     if relationship not in _SCALES:
         return None
     taken = f"Column {name!r} is taken as {_SCALES[relationship]}, but"
     stated = stated_scale(name)
+    plain = _plainly_other(relationship, levels, stated)
+    code = "refuted.temperature_scale" if plain else "data.temperature_scale"
     # A column that was converted in place keeps its old name.
     if stated not in (None, relationship) and not (
         relationship == _KELVIN and _round_in(_KELVIN, levels)
     ):
         assert stated is not None
-        return (
+        return concern(
+            code,
             f"{taken} its name says {_SCALES[stated]}. Use the relationship {stated!r}; or, if "
-            "the values were converted, rename the column."
+            "the values were converted, rename the column.",
         )
     if meant := _scale_of_values(relationship, levels, named=stated == relationship):
         celsius = _convert(levels[[0, -1]], meant, _CELSIUS)
         same = "" if meant == _CELSIUS else f" ({celsius[0]:.4g} to {celsius[1]:.4g} C)"
-        return (
+        return concern(
+            code,
             f"{taken} its values, {levels[0]:g} to {levels[-1]:g}, look like {_SCALES[meant]}"
             f"{same}. If they are, use the relationship {meant!r}."
-            + ("" if stated else " If not, put the unit in the column's name.")
+            + " If not, put the unit in the column's name."
+            * (not (stated or plain)),
         )
     hot = levels[levels >= 273]
     if relationship == _CELSIUS and levels[0] < 200 and len(hot) and _round_in(_KELVIN, hot):
-        return f"{taken} {_shown(hot)} looks like kelvins. Put every row on one scale."
+        return concern(
+            code, f"{taken} {_shown(hot)} looks like kelvins. Put every row on one scale."
+        )
     return None
 
 
 def asked_slip(
     name: str, relationship: str, values: ArrayLike, known: ArrayLike, keyword: str = "at"
-) -> str | None:
+) -> Note | None:
     """Find stresses in a question that are not in the units of those `known`.
 
     Those are the tested levels; or, where nothing was tested, the reference alone.
@@ -93,10 +102,13 @@ def asked_slip(
     low, high = known[[0, -1]]
     like = f"the tested {low:g} to {high:g}" if low < high else f"the model's {low:g}"
 
-    def slip(value: float, taken: str, other: str, meant: float) -> str:
-        return (
+    code = "question.stress_scale"
+
+    def slip(value: float, taken: str, other: str, meant: float) -> Note:
+        return concern(
+            code,
             f"In {keyword}, {name} = {value:g} is taken as {taken}, like {like}. "
-            f"If it is {other}, give {meant:g}."
+            f"If it is {other}, give {meant:g}.",
         )
 
     if relationship in _SCALES:
@@ -111,9 +123,10 @@ def asked_slip(
         if high <= 1 < asked[-1]:
             return slip(asked[-1], "a fraction", "in percent", asked[-1] / 100)
     elif low > 0 and (asked[0] > 100 * high or 0 < asked[-1] < low / 100):
-        return (
+        return concern(
+            code,
             f"In {keyword}, {name} = {asked[0]:g} is over 100 times "
-            f"{'above' if asked[0] > high else 'below'} {like}. Give it in the same units."
+            f"{'above' if asked[0] > high else 'below'} {like}. Give it in the same units.",
         )
     return None
 
@@ -125,7 +138,7 @@ def effect_slip(
     known: ArrayLike,
     *,
     energy: bool = True,
-) -> str | None:
+) -> Note | None:
     """Find an effect of stress that materials do not show.
 
     `effect` is the lower bound, the estimate and the upper bound of d log(life) / dx. Without
@@ -137,10 +150,13 @@ def effect_slip(
         size = f" (activation energy {estimate:.2g} eV)" if energy else ""
         if estimate < 0:
             remedy = "Check that no conditions are swapped, and that all age by one mechanism."
-            return (
+            return concern(
+                "effect.sign",
                 f"Units age faster where {name!r} is cooler{size}, so life at a use temperature "
                 f"comes out shorter than in the oven. "
-                + (remedy if lower < upper else "An activation energy is positive: check its sign.")
+                + (
+                    remedy if lower < upper else "An activation energy is positive: check its sign."
+                ),
             )
         hot = _convert(levels[-1], relationship, _CELSIUS) > _FURNACE
         if energy and (upper < _ENERGIES[0] or lower > _ENERGIES[1] * (1 + hot)):
@@ -150,27 +166,29 @@ def effect_slip(
                 if lower < upper
                 else "Give it in eV: divide kJ/mol by 96.49, kcal/mol by 23.06, or Ea/k by 11,605."
             )
-            return (
+            return concern(
+                "effect.activation_energy",
                 f"The activation energy for {name!r} is {estimate:.3g} eV, far "
                 f"{'below' if upper < _ENERGIES[0] else 'above'} the 0.3 to 1.5 eV that most "
-                f"materials show. {remedy}"
+                f"materials show. {remedy}",
             )
     elif relationship == "humidity" or _says(name, f"{_TEMPERATURE}|{_HUMIDITY}|{_LOAD}"):
         least = -upper if relationship == "reciprocal" else lower
         if least > 0:
-            return (
+            return concern(
+                "effect.sign",
                 f"Units age faster where {name!r} is lower, so life at a milder stress comes out "
                 "shorter. "
                 + (
                     "Check that no conditions are swapped."
                     if lower < upper
                     else "Check the coefficient's sign: it is that of the slope of log life."
-                )
+                ),
             )
     return None
 
 
-def stated_scale(name: str) -> str | None:
+def stated_scale(name: str) -> Note | None:
     """Return the Arrhenius relationship for the scale that a temperature's header names."""
     words = words_of(name)
     if re.fullmatch(r"(?:oven|chamber|lot|group|zone|sensor) [cfk]", words) and "(" not in name:
@@ -179,7 +197,7 @@ def stated_scale(name: str) -> str | None:
     return found[0] if len(found) == 1 else None
 
 
-def _other_quantity(name: str, relationship: str) -> str | None:
+def _other_quantity(name: str, relationship: str) -> Note | None:
     if sum(_says(name, form) for form in (_TEMPERATURE, _HUMIDITY, _LOAD)) != 1:
         return None
     if not _says(name, _TEMPERATURE):
@@ -194,13 +212,22 @@ def _other_quantity(name: str, relationship: str) -> str | None:
         wrong = relationship == "humidity" or (needs_zero and not _says(name, _DIFFERENCE))
     if not wrong:
         return None
-    return (
+    return concern(
+        "data.other_quantity",
         f"Column {name!r} seems to be {quantity}, which the relationship {relationship!r} does "
-        f"not suit. Use {right!r}; or, if it is something else, rename the column."
+        f"not suit. Use {right!r}; or, if it is something else, rename the column.",
     )
 
 
-def _scale_of_values(relationship: str, levels: np.ndarray, named: bool) -> str | None:
+def _plainly_other(relationship: str, levels: np.ndarray, stated: str | None) -> bool:
+    """Tell whether another scale is beyond doubt: by set points such as 358.15, or by two signs."""
+    hot = levels[levels >= ZERO_CELSIUS]
+    if relationship != _KELVIN and len(hot) and np.allclose(hot % 1, ZERO_CELSIUS % 1):
+        return True
+    return stated is not None and stated == _scale_of_values(relationship, levels, named=False)
+
+
+def _scale_of_values(relationship: str, levels: np.ndarray, named: bool) -> Note | None:
     """Return another scale that the levels suggest. A header outweighs their range alone."""
     low, high = levels[[0, -1]]
     if relationship == _KELVIN:

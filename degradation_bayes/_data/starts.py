@@ -1,10 +1,11 @@
-"""Find clocks and paths that do not start where the model says. Each gives a message or None."""
+"""Find clocks and paths that do not start where the model says. Each gives a note or None."""
 
 import numpy as np
 import pandas as pd
 
 from degradation_bayes._data.frames import counted, listed
 from degradation_bayes._data.readings import Readings, fixed_start
+from degradation_bayes._notes import Note, concern
 from degradation_bayes._numerics.groups import centred, lines
 from degradation_bayes._spec.error_laws import Kind
 from degradation_bayes._spec.model import ModelSpec
@@ -35,7 +36,7 @@ class _Firsts:
         )
 
 
-def staggered_dates(units: pd.Series, times: np.ndarray, time_unit: str) -> str | None:
+def staggered_dates(units: pd.Series, times: np.ndarray, time_unit: str) -> Note | None:
     """Find units whose dates begin later than others', though all count from one start."""
     kept = np.isfinite(times) & units.notna().to_numpy()
     if not kept.any():
@@ -51,13 +52,14 @@ def staggered_dates(units: pd.Series, times: np.ndarray, time_unit: str) -> str 
     own_dates = (late[f.unit] & ~np.isin(f.times, f.times[~f.late[f.unit]])).any()
     if not own_dates and late.sum() < max(2, len(late) / 3):
         return None
-    return (
+    return concern(
+        "data.staggered_dates",
         f"{f.text(late, time_unit)}, yet all count as aged from one start. If those units went "
-        "on test later, give date_origin='first_of_unit'."
+        "on test later, give date_origin='first_of_unit'.",
     )
 
 
-def late_entries(model: ModelSpec, readings: Readings) -> str | None:
+def late_entries(model: ModelSpec, readings: Readings) -> Note | None:
     """Find units that are first read late, and have not aged by then."""
     s, frame = model.structure, readings.frame
     times, response = frame[model.time].to_numpy(), frame[model.response].to_numpy()
@@ -82,27 +84,29 @@ def late_entries(model: ModelSpec, readings: Readings) -> str | None:
         return None
     if due.mean() - gone.mean() < 4 * error:
         return None
-    return (
+    return concern(
+        "data.late_entry",
         f"{f.text(late, f'in {model.time!r}')}, and show no ageing yet. If those units went on "
         "test later, count each unit's time from its own start; for dates, give "
-        "date_origin='first_of_unit' to read_data."
+        "date_origin='first_of_unit' to read_data.",
     )
 
 
-def distant_origin(model: ModelSpec, readings: Readings) -> str | None:
+def distant_origin(model: ModelSpec, readings: Readings) -> Note | None:
     """Find times that are day numbers, years or meter readings, and not ages."""
     times = readings.frame[model.time].to_numpy()
     first, last = times.min(), times.max()
     if not 0 < 10 * (last - first) < first - model.time_origin:
         return None
-    return (
+    return concern(
+        "data.distant_origin",
         f"Column {model.time!r} runs from {first:.10g} to {last:.10g}, so every unit counts as "
         "long aged before its first reading. If these are dates or meter readings, subtract the "
-        "start of the test."
+        "start of the test.",
     )
 
 
-def misplaced_start(model: ModelSpec, readings: Readings) -> str | None:
+def misplaced_start(model: ModelSpec, readings: Readings) -> Note | None:
     """Find a fixed start that is not where the readings start, or not on the path's scale."""
     s, r = model.structure, readings
     exact, start = r.kind == Kind.EXACT, fixed_start(s)
@@ -120,15 +124,19 @@ def misplaced_start(model: ModelSpec, readings: Readings) -> str | None:
     if model.fixed.get("initial") == start and s.response.allows(start):
         meant = float(s.response.forward(start))
         if abs(seen - meant) < gap / 3:
-            return f"{wrong_scale(model)} But {begins}: fix initial at {meant:.6g}."
+            return concern(
+                "data.start_scale",
+                f"{wrong_scale(model)} But {begins}: fix initial at {meant:.6g}.",
+            )
     # Without unaged readings, a path that bends may have come a long way before the first.
     ahead = s.sign * (start - seen) > 0
     if gap < span * (0.5 if unaged or ahead else 3 if model.path == "linear" else np.inf):
         return None
-    return (
+    return concern(
+        "data.fixed_start",
         f"The fixed values start every path at {model.response} = "
         f"{float(s.response.inverse(start)):.4g}, but {begins}. Correct them, or leave the start "
-        "to be estimated."
+        "to be estimated.",
     )
 
 

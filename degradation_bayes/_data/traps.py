@@ -1,4 +1,4 @@
-"""Detectors for faults of real files that would pass unnoticed. Each gives a message or None.
+"""Detectors for faults of real files that would pass unnoticed. Each gives a note or None.
 
 Columns are named by the frame's own labels.
 """
@@ -12,6 +12,7 @@ import pandas as pd
 from degradation_bayes._data.frames import counted, folded, listed
 from degradation_bayes._data.scales import column_slip
 from degradation_bayes._data.vocabulary import role_of
+from degradation_bayes._notes import Note, concern
 
 _NINES = (99, 99.9, 99.99, 999, 999.9, 999.99, 9999, 9999.9, 9999.99, 99999, 999999)
 _OVERLOAD = 1e30  # Instruments report an overload as 9.9e37.
@@ -19,7 +20,7 @@ _OVERLOAD = 1e30  # Instruments report an overload as 9.9e37.
 
 def repeated_baseline(
     frame: pd.DataFrame, time: str, response: str, stresses: Iterable[str], origin: float = 0.0
-) -> str | None:
+) -> Note | None:
     """Find the same unaged readings listed under several conditions, which overstates them."""
     stresses = list(stresses)
     if not stresses:
@@ -33,12 +34,13 @@ def repeated_baseline(
         distinct = len(set(readings))
         if min(distinct, len(under)) >= 2 and max(distinct, len(under)) >= 3:
             where = listed("/".join(map(_level, condition)) for condition in under)
-            return (
+            return concern(
+                "data.repeated_baseline",
                 f"The same {len(readings)} readings of {response!r} at {time} = {origin:g} appear "
                 f"under {len(under)} conditions ({'/'.join(map(str, stresses))} = {where}). If "
                 f"they are one set of unaged units, {len(readings) * (len(under) - 1)} rows are "
                 "copies, and make the results look more certain than they are. Keep the set "
-                "once; its stress cells may be empty."
+                "once; its stress cells may be empty.",
             )
     return None
 
@@ -47,29 +49,30 @@ def _level(value: object) -> str:
     return str(value).removesuffix(".0")
 
 
-def reused_unit_ids(frame: pd.DataFrame, unit: str, stresses: Iterable[str]) -> str | None:
+def reused_unit_ids(frame: pd.DataFrame, unit: str, stresses: Iterable[str]) -> Note | None:
     """Find ids that appear under several conditions, which would join different units' paths."""
     for stress in stresses:
         levels = frame.groupby(unit, sort=False, observed=True)[stress].nunique()
         reused = levels.index[levels > 1]
         if len(reused):
             values = frame.loc[frame[unit] == reused[0], stress].dropna().unique()
-            return (
+            return concern(
+                "data.reused_ids",
                 f"Column {stress!r} changes within {counted(len(reused), 'unit')}: {unit} "
                 f"{reused[0]} has {listed(values)}. If the ids start again in each condition, "
                 f"give each unit its own, for example by joining {unit!r} and {stress!r}. "
                 "If the stress did change, add varying_stress=True; if it only wobbled, use its "
-                "set point."
+                "set point.",
             )
     return None
 
 
-def kelvins_as_celsius(frame: pd.DataFrame, column: str) -> str | None:
+def kelvins_as_celsius(frame: pd.DataFrame, column: str) -> Note | None:
     """Find a Celsius column whose values look like those of another scale."""
     return column_slip(column, "arrhenius", pd.to_numeric(frame[column], errors="coerce"))
 
 
-def placeholders(frame: pd.DataFrame, column: str) -> str | None:
+def placeholders(frame: pd.DataFrame, column: str) -> Note | None:
     """Find codes for no reading, such as -999, that lie far from the column's other values."""
     values = frame[column].to_numpy(dtype=float, na_value=np.nan)
     values = values[~np.isnan(values)]
@@ -82,14 +85,15 @@ def placeholders(frame: pd.DataFrame, column: str) -> str | None:
     if not len(far):
         return None
     written = listed(f"{code:.10g}" for code in np.unique(far))
-    return (
+    return concern(
+        "data.placeholder",
         f"Column {column!r} holds {written} in {counted(len(far), 'row')}, far from its other "
         f"values ({rest.min():g} to {rest.max():g}). If that stands for no reading, give "
-        f"missing=[{written}] to read_data; if it was off the scale, record it as censored."
+        f"missing=[{written}] to read_data; if it was off the scale, record it as censored.",
     )
 
 
-def copied_readings(frame: pd.DataFrame, unit: str, time: str, response: str) -> str | None:
+def copied_readings(frame: pd.DataFrame, unit: str, time: str, response: str) -> Note | None:
     """Find units whose every reading is there more than once, as after pasting a block twice."""
     rows = frame[[unit, time, response]].dropna()
     copied = rows.duplicated(keep=False)
@@ -100,14 +104,15 @@ def copied_readings(frame: pd.DataFrame, unit: str, time: str, response: str) ->
     varied = rows.groupby(unit, observed=True)[response].nunique() >= 3
     if not len(found := whole.index[whole & varied]):
         return None
-    return (
+    return concern(
+        "data.copied_readings",
         f"Every reading of {counted(len(found), 'unit')} ({listed(found)}) appears more than "
         "once, with the same time and value. Copies make the results look more certain than they "
-        "are. If they are not separate measurements, use data.drop_duplicates()."
+        "are. If they are not separate measurements, use data.drop_duplicates().",
     )
 
 
-def ids_alike(frame: pd.DataFrame, unit: str) -> str | None:
+def ids_alike(frame: pd.DataFrame, unit: str) -> Note | None:
     """Find ids that differ only in case or spacing, which would split one unit in two."""
     spellings: dict[str, str] = {}
     for label in frame[unit].unique():
@@ -115,23 +120,25 @@ def ids_alike(frame: pd.DataFrame, unit: str) -> str | None:
             isinstance(label, str)
             and (first := spellings.setdefault(folded(label), label)) != label
         ):
-            return (
+            return concern(
+                "data.ids_alike",
                 f"Column {unit!r} holds {first!r} and {label!r}, which count as two units. "
-                "If they are one, write its id in one way."
+                "If they are one, write its id in one way.",
             )
     return None
 
 
-def overlooked_units(data: pd.DataFrame, time: str, used: Iterable[str]) -> str | None:
+def overlooked_units(data: pd.DataFrame, time: str, used: Iterable[str]) -> Note | None:
     """Find a column of ids with readings at several times, in data taken as destructive."""
-    for name in _unused(data, used, "unit"):
+    for name in unused(data, used, "unit"):
         times = data.groupby(name, observed=True)[time].nunique()
         if len(times) > 1 and (times > 1).mean() > 0.5:
-            return (
+            return concern(
+                "data.overlooked_units",
                 f"The model has no unit, so each row counts as a separate specimen, but column "
                 f"{name!r} has the same ids at several times. If these are repeated readings, the "
                 f"answers are wrong: add unit={name!r} and, for example, random={{'rate': "
-                "'lognormal'}. If they are not, drop the column."
+                "'lognormal'}. If they are not, drop the column.",
             )
     return None
 
@@ -140,7 +147,7 @@ def overlooked_stress(
     data: pd.DataFrame, used: Iterable[str], aged: np.ndarray | slice = slice(None)
 ) -> str | None:
     """Find a column of test conditions that the model pools, among the rows that were aged."""
-    for name in _unused(data, used, "celsius", "stress"):
+    for name in unused(data, used, "celsius", "stress"):
         column = data[name].iloc[aged]
         levels = column.dropna().unique()
         if 1 < len(levels) <= len(column) / 4:
@@ -152,6 +159,7 @@ def overlooked_stress(
     return None
 
 
-def _unused(data: pd.DataFrame, used: Iterable[str], *roles: str) -> list[str]:
+def unused(data: pd.DataFrame, used: Iterable[str], *roles: str) -> list[str]:
+    """Return the columns that are not among `used`, and whose names give them one of the roles."""
     taken, names = set(map(folded, used)), data.columns.drop_duplicates(keep=False)
     return [name for name in names if folded(name) not in taken and role_of(str(name)) in roles]

@@ -11,10 +11,10 @@ from typing import TYPE_CHECKING, Literal, NamedTuple
 import numpy as np
 
 from degradation_bayes._data.frames import listed
-from degradation_bayes._errors import warn
 from degradation_bayes._inference.graph.anchor import is_anchored
 from degradation_bayes._inference.graph.default_priors import driver
 from degradation_bayes._life.results.signal import Signal
+from degradation_bayes._notes import Note, Severity, warn_of
 from degradation_bayes._spec.error_laws import Kind
 from degradation_bayes._spec.laws import scaled
 from degradation_bayes._spec.parameters import acceleration_name
@@ -55,8 +55,10 @@ class Finding(NamedTuple):
         return self.cause + self.consequence
 
     @property
-    def text(self) -> str:
-        return f"{self.finding} {self.remedy}"
+    def text(self) -> Note:
+        """The finding as a note: a concern, unless it is settled."""
+        severity: Severity = "remark" if self.settled else "concern"
+        return Note(f"weak_data.{self.kind}", f"{self.finding} {self.remedy}", severity)
 
 
 def findings(fit: Fitted) -> tuple[Finding, ...]:
@@ -79,9 +81,7 @@ def warned[F: Fitted](fit: F) -> F:
     """Warn of what the data leave undetermined, and return the fit."""
     # Maximum likelihood has already warned of a ridge that it met.
     ridge = getattr(getattr(fit, "_top", None), "undetermined", ())
-    for finding in () if ridge else fit.weak_data:
-        if not finding.settled:
-            warn(finding.text)
+    warn_of(finding.text for finding in (() if ridge else fit.weak_data))
     return fit
 
 
