@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+from collections.abc import Mapping
 from functools import cached_property
 from typing import Any, Self
 
@@ -27,7 +28,7 @@ class JointMLFit(BaseJointFit, AtMaximum):
     `profile` and `bootstrap` use that response's readings alone.
     """
 
-    _method = "Maximum likelihood"
+    _method, saved_as = "Maximum likelihood", MLFit.saved_as
 
     def __init__(self, joint: JointSpec, data: Matched, top: Maximum) -> None:
         super().__init__(joint, Wald(top, JointCoordinates(joint, data, top.origin)))  # type: ignore[arg-type]
@@ -37,6 +38,15 @@ class JointMLFit(BaseJointFit, AtMaximum):
     def _run(cls, joint: JointSpec, data: Matched) -> Self:
         fit = cls(joint, data, joint_maximum(joint, data))
         return fit._with_warnings(fit.diagnostics.problems)
+
+    def state(self) -> dict[str, Any]:
+        """Return what `restored` needs, as arrays and plain values."""
+        return dataclasses.asdict(self.top)
+
+    @classmethod
+    def restored(cls, joint: JointSpec, data: Matched, state: Mapping[str, Any]) -> Self:
+        """Rebuild the fit from `state`, with no refit."""
+        return cls(joint, data, MLFit.saved_maximum(state))
 
     @cached_property
     def _parts(self) -> dict[str, Any]:

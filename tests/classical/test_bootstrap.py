@@ -162,9 +162,9 @@ def test_the_state_restores_the_bootstrap():
     boot = line()[1].with_interval("percentile")
     plain = {
         k: v if isinstance(v, np.ndarray) else json.loads(json.dumps(v))
-        for k, v in boot._state().items()
+        for k, v in boot.state().items()
     }
-    assert repr(db.Bootstrap._restore(boot.model, boot.readings, plain)) == repr(boot)
+    assert repr(db.Bootstrap.restored(boot.model, boot.readings, plain)) == repr(boot)
 
 
 def repeats(model, data, values, count, stop=None):

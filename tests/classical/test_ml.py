@@ -270,11 +270,11 @@ def test_unit_values_are_at_the_reference_stress():
 
 def test_the_state_restores_the_fit():
     fit = cases.laser()
-    state = fit._state()
+    state = fit.state()
     plain = {
         k: v if isinstance(v, np.ndarray) else json.loads(json.dumps(v)) for k, v in state.items()
     }
-    again = db.MLFit._restore(fit.model, fit.readings, plain)
+    again = db.MLFit.restored(fit.model, fit.readings, plain)
     pd.testing.assert_frame_equal(again.summary(), fit.summary(), check_exact=True)
     assert repr(again) == repr(fit)
 

@@ -33,6 +33,7 @@ from degradation_bayes._text import Block
 
 _INTERVALS = {"bias_corrected": "bias-corrected", "percentile": "percentile"}
 _MOST_FAILED = 0.01
+_MOST_REPLICATES = 100_000
 
 
 @dataclass(frozen=True)
@@ -108,7 +109,7 @@ class Bootstrapped(FromMaximum):
     ) -> Self:
         model, readings, top = fit.model, fit.readings, fit.top
         n, settings = (
-            whole_number(n, "n", least=2),
+            whole_number(n, "n", least=2, most=_MOST_REPLICATES),
             Settings(method, interval, None, settle_seed(seed)),
         )
         if not top.converged:
@@ -188,16 +189,16 @@ class Bootstrapped(FromMaximum):
             text += f" A unit leaves the test at a reading of {self.stop_at:g} or worse."
         return [*super().blocks(), text, *self._problems()]
 
-    def _state(self) -> dict[str, Any]:
+    def state(self) -> dict[str, Any]:
         made = {
             "replicates": self._made.values,
             "on_boundary": self._made.on_boundary.astype(np.int8),
         }
-        return super()._state() | made | dataclasses.asdict(self.settings)
+        return super().state() | made | dataclasses.asdict(self.settings)
 
     @classmethod
-    def _restore(cls, model: ModelSpec, readings: Readings, state: Mapping[str, Any]) -> Self:
-        """Rebuild the bootstrap from `_state`, with no refit."""
+    def restored(cls, model: ModelSpec, readings: Readings, state: Mapping[str, Any]) -> Self:
+        """Rebuild the bootstrap from `state`, with no refit."""
         made = Replicates(np.asarray(state["replicates"]), np.asarray(state["on_boundary"], bool))
         settings = Settings(*(state[field.name] for field in dataclasses.fields(Settings)))
         return cls(model, readings, cls.saved_maximum(state), made, settings)

@@ -95,8 +95,8 @@ class FromMaximum(Fitted):
     def unit_values(self) -> dict[str, np.ndarray]:
         return {name: values.copy() for name, values in self._modes.items()}
 
-    def _state(self) -> dict[str, Any]:
-        """Return what `_restore` needs, as arrays and plain values."""
+    def state(self) -> dict[str, Any]:
+        """Return what `restored` needs, as arrays and plain values."""
         state = dataclasses.asdict(self.top)
         return {name: list(v) if isinstance(v, tuple) else v for name, v in state.items()}
 
@@ -217,10 +217,10 @@ class MaximumLikelihood(FromMaximum, AtMaximum):
             scores[1] += f", of {self.model.response} itself"
         return [*super().blocks(), Lines(scores), *self._problems()]
 
-    def _state(self) -> dict[str, Any]:
-        return super()._state() | {"profiled": self.profiled}
+    def state(self) -> dict[str, Any]:
+        return super().state() | {"profiled": self.profiled}
 
     @classmethod
-    def _restore(cls, model: ModelSpec, readings: Readings, state: Mapping[str, Any]) -> Self:
-        """Rebuild the fit from `_state`, with no refit."""
+    def restored(cls, model: ModelSpec, readings: Readings, state: Mapping[str, Any]) -> Self:
+        """Rebuild the fit from `state`, with no refit."""
         return cls(model, readings, cls.saved_maximum(state), bool(state["profiled"]))
