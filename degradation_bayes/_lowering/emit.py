@@ -13,9 +13,12 @@ import numpy as np
 from degradation_bayes._lowering.plan import IDENTITY, Step
 from degradation_bayes._lowering.scalar import Code, Operand
 
+type Groups = Sequence[Sequence[tuple[Step, int]]]
+
 LANES = 8
 NOT_FINITE = 4
 """What the function returns if an output is not finite; nutpie counts that as a divergence."""
+NO_MEMORY = -1
 
 _DECLARATIONS = {
     "malloc": "declare noalias ptr @malloc(i64)",
@@ -33,12 +36,11 @@ class Function:
     """``i64 run(i64 ignored..., point*, output*..., data*)``, and the layout of its data.
 
     Each group of outputs is laid end to end behind one pointer. The data are only read, and
-    each call has its own workspace, so threads may share them.
+    each call has its own workspace, so threads may share them. Unless `finite`, an output may be
+    NaN or infinite.
     """
 
-    def __init__(
-        self, steps: list[Step], groups: Sequence[Sequence[tuple[Step, int]]], ignored: int
-    ) -> None:
+    def __init__(self, steps: list[Step], groups: Groups, ignored: int, finite: bool) -> None:
         self._lines: list[str] = []
         self._declarations = dict(_DECLARATIONS)
         self._scalar = Code(self._lines, self._declarations)
@@ -55,16 +57,18 @@ class Function:
                 o for o in user.operands if user.waits_for(o) or o.stage < user.stage
             )
         self._body(steps)
-        self._finish(groups)
+        self._finish(groups, finite)
         pointers = ["point", *(f"out{i}" for i in range(len(groups))), "data"]
         arguments = ", ".join(["i64"] * ignored + [f"ptr noalias %{name}" for name in pointers])
         self.text = "\n".join([
             *self._declarations.values(),
-            f"define i64 @run({arguments}) nounwind {{\nentry:",
+            f"define i64 @run({arguments}) nounwind {{\nallocate:",
             "%start = load i64, ptr %data",
             "%header = getelementptr i64, ptr %data, i64 %start",
             "%bytes = load i64, ptr %header",
             "%work = call ptr @malloc(i64 %bytes)",
+            "%none = icmp eq ptr %work, null",
+            f"br i1 %none, label %refused, label %entry\nrefused:\nret i64 {NO_MEMORY}\nentry:",
             *self._lines,
             "}",
         ])  # fmt: skip
@@ -249,7 +253,7 @@ class Function:
         places = (code.once(f"load i32, ptr {cell}") for cell in cells)
         return [self._at(array, code.once(f"zext i32 {place} to i64")) for place in places]
 
-    def _finish(self, groups: Sequence[Sequence[tuple[Step, int]]]) -> None:
+    def _finish(self, groups: Groups, finite: bool) -> None:
         """Copy the outputs out, and say whether all are finite."""
         scalar, worst = self._scalar, self._scalar.new("alloca i1")
         self._lines.append(f"store i1 false, ptr {worst}")
@@ -271,7 +275,7 @@ class Function:
                 either = code.new(f"or i1 {bad}, {code.new(f'load i1, ptr {worst}')}")
                 self._lines.append(f"store i1 {either}, ptr {worst}")
 
-            if start:
+            if start and finite:
                 self._loop(start, check, lanes=1)
         bad = scalar.new(f"load i1, ptr {worst}")
         self._lines.append("call void @free(ptr %work)")

@@ -27,7 +27,7 @@ def _cut(vector: Variable, shapes: Shapes) -> tuple[dict[Variable, Variable], in
 
 
 def compile_with_numba(
-    point: Shapes, data: Shapes, groups: Sequence[Sequence[Variable]], ignored: int
+    point: Shapes, data: Shapes, groups: Sequence[Sequence[Variable]], ignored: int, finite: bool
 ) -> Any:
     """Return a C function like `emit.Function`'s, whose data are the values laid end to end."""
     vectors = pt.dvector("point"), pt.dvector("data")
@@ -39,6 +39,7 @@ def compile_with_numba(
     # Numba needs a function with a fixed number of arguments.
     outs = [f"out{i}" for i in range(len(groups))]
     names = ", ".join([*(f"ignored{i}" for i in range(ignored)), "point", *outs, "data"])
+    checked = range(len(outs) if finite else 0)
     lines = [
         f"def run({names}):",
         "    try:",
@@ -46,7 +47,7 @@ def compile_with_numba(
         "    except Exception:",
         f"        return {NOT_FINITE}",
         *(f"    carray({o}, found[{i}].size)[:] = found[{i}]" for i, o in enumerate(outs)),
-        *(f"    if not isfinite(found[{i}]).all(): return {NOT_FINITE}" for i in range(len(outs))),
+        *(f"    if not isfinite(found[{i}]).all(): return {NOT_FINITE}" for i in checked),
         "    return 0",
     ]
     scope = {"inner": compiled.vm.jit_fn, "carray": numba.carray, "isfinite": np.isfinite}

@@ -17,7 +17,7 @@ from pytensor.compile import SharedVariable
 from pytensor.graph import Variable
 from pytensor.graph.traversal import graph_inputs, toposort
 
-from degradation_bayes._lowering.emit import Function
+from degradation_bayes._lowering.emit import NO_MEMORY, Function
 from degradation_bayes._lowering.evaluate import Values, simplified
 from degradation_bayes._lowering.plan import Cells
 from degradation_bayes._lowering.translate import Translation, Unsupported
@@ -95,7 +95,8 @@ class Bound:
             point[:] = x
             for out in outs:
                 out.fill(np.nan)
-            call(*arguments)
+            if call(*arguments) == NO_MEMORY:
+                raise MemoryError
             return [out.copy() for out in outs]
 
         return evaluate
@@ -108,10 +109,14 @@ class Program:
     """
 
     def __init__(
-        self, point: Sequence[Variable], groups: Sequence[Sequence[Variable]], ignored: int = 0
+        self,
+        point: Sequence[Variable],
+        groups: Sequence[Sequence[Variable]],
+        ignored: int = 0,
+        finite: bool = True,
     ) -> None:
         outputs = iter(flat := simplified([v for group in groups for v in group]))
-        self.point, self._ignored = list(point), ignored
+        self.point, self._ignored, self._finite = list(point), ignored, finite
         self._groups = [[next(outputs) for _ in group] for group in groups]
         self._nodes = list(toposort(flat))
         self._shared = [v for v in graph_inputs(flat) if isinstance(v, SharedVariable)]
@@ -130,8 +135,8 @@ class Program:
         """Return the function for a point with parts of given shapes, and for given data.
 
         Shared variables that `data` leaves out keep their own values. New machine code is
-        compared with PyTensor at the first few `starts`. If it disagrees, or if the graph has an
-        op that the lowering lacks, PyTensor's numba back end takes over.
+        compared with PyTensor at the first few `starts`. If it disagrees, does not compile, or
+        needs an op that the lowering lacks, PyTensor's numba back end takes over.
         """
         point = dict(zip(self.point, map(tuple, shapes), strict=True))
         values = {v: np.asarray(data[v] if v in data else v.get_value()) for v in self._shared}
@@ -141,6 +146,8 @@ class Program:
                     return self._verified(self._quick(point, values), point, values, starts)
                 except Unsupported as error:
                     self._fault = f"the quick compiler cannot take {error}"
+                except RuntimeError as error:  # LLVM's
+                    self._fault = f"the quick compiler failed ({' '.join(str(error).split()):.80})"
             return self._numba(point, values, self._fault if backend == "auto" else "")
 
     def reference(self, point: Shapes, data: Mapping[Variable, Any], x: np.ndarray) -> list[Any]:
@@ -162,7 +169,7 @@ class Program:
         cells = [[made.cells(v) for v in group] for group in self._groups]
         groups = [[(_whole(made, c), c.array.size) for c in g if c.array.size] for g in cells]
         steps = made.plan.schedule([step for group in groups for step, _ in group])
-        function = Function(steps, groups, self._ignored)
+        function = Function(steps, groups, self._ignored, self._finite)
         shapes = tuple(tuple(c.array.shape for c in group) for group in cells)
         rest = [made.size, shapes, self._ignored, "quick"]
         if made.reusable:
@@ -189,7 +196,7 @@ class Program:
         if (key := (*point.values(), *data.values())) not in self._by_numba:
             found = self.reference(point, values, np.zeros(size))
             shapes = tuple(tuple(array.shape for array in group) for group in found)
-            code = compile_with_numba(point, data, self._groups, self._ignored)
+            code = compile_with_numba(point, data, self._groups, self._ignored, self._finite)
             self._by_numba[key] = code, shapes
         code, shapes = self._by_numba[key]
         flat = np.concatenate([*(value.ravel() for value in values.values()), [0.0]], dtype=float)

@@ -115,7 +115,7 @@ class Compiled:
         gradient = pt.grad(density, point, disconnected_inputs="ignore")
         # These are the signatures that nutpie calls.
         self.density = Program(point, [gradient, [density]], ignored=1)
-        self.stored = Program(point, [stored], ignored=2)
+        self.stored = Program(point, [stored], ignored=2, finite=False)
 
 
 class Density:

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from degradation_bayes._errors import ConvergenceWarning, warn
+from degradation_bayes._notes import Note, concern
 from degradation_bayes._text import Block, Described
 
 MAX_R_HAT = 1.01
@@ -30,7 +31,7 @@ class Diagnostics(Described):
     max_depth_hits
         The number of draws whose trajectory was cut short at the largest tree depth.
     problems
-        One sentence for each failed check, with its remedy.
+        A note for each failed check, with its remedy.
     retried
         Whether a first run was poor, and was replaced by one with safer settings.
     backend
@@ -42,7 +43,7 @@ class Diagnostics(Described):
     table: pd.DataFrame
     divergences: int
     max_depth_hits: int
-    problems: tuple[str, ...]
+    problems: tuple[Note, ...]
     retried: bool = False
     backend: str = ""
     fallback: str = ""
@@ -62,12 +63,17 @@ class Diagnostics(Described):
         )
 
     def blocks(self) -> list[Block]:
-        return [*self.problems, *self._notes, self.table]
+        return [*self.notes, self.table]
 
     @property
-    def _notes(self) -> tuple[str, ...]:
-        note = f"The model was compiled by numba, which takes longer, because {self.fallback}."
-        return (note,) if self.fallback else ()
+    def notes(self) -> tuple[Note, ...]:
+        """The problems, and why the model was slow to compile."""
+        words = f"The model was compiled by numba, which takes longer, because {self.fallback}."
+        return (*self.problems, *([Note("sampler.fallback", words)] if self.fallback else []))
+
+    @property
+    def _notes(self) -> tuple[Note, ...]:
+        return self.notes[len(self.problems) :]
 
 
 def diagnose(
@@ -97,32 +103,34 @@ def diagnose(
         problems = _mixing(table)
         for name in [name for name in draws if name not in population]:
             flat = draws[name].reshape(*draws[name].shape[:2], -1)
-            worst = np.max(
-                array_stats.rhat(_two_chains(np.moveaxis(flat, -1, 0)), method="identity")
-            )
+            worst = np.max(array_stats.rhat(_two_chains(np.moveaxis(flat, -1, 0)), method="split"))
             if not worst <= _MAX_UNIT_R_HAT:
-                problems.append(
+                words = (
                     f"The chains disagree on parts of {name!r} (R-hat {worst:.2f}). Raise tune and "
                     "draws, or give it a narrower prior."
                     if name in (added or {})
                     else f"The chains disagree on {name!r} of some units (R-hat {worst:.2f}). Look "
                     "for units that do not follow the path, or raise tune and draws."
                 )
+                problems.append(concern("sampler.unit_r_hat", words))
     diverging = np.asarray(statistics["diverging"], dtype=bool)
     saturated = np.asarray(statistics["reached_max_treedepth"], dtype=bool)
     if diverging.any():
-        problems.append(
+        words = (
             f"{diverging.sum()} of {diverging.size} draws diverged, most clearly at unusual values "
             f"of {_culprit(population, diverging)!r}, so the tails may be wrong. Give it an "
             "informative prior, or use a path or law with fewer parameters."
         )
+        problems.append(concern("sampler.divergences", words))
     if saturated.mean() > _MAX_SATURATED:
-        problems.append(
+        words = (
             f"{saturated.sum()} of {saturated.size} draws hit the largest tree depth; "
             f"{table['ess_bulk'].fillna(0).idxmin()!r} moved least. The data hardly separate the "
             "parameters: fix one, or give it an informative prior."
         )
-    problems += filter(None, [record.get("other_mode")])
+        problems.append(concern("sampler.tree_depth", words))
+    if missed := record.get("other_mode"):
+        problems.append(concern("sampler.other_mode", missed))
     how = bool(record.get("retried")), record.get("backend", ""), record.get("fallback", "")
     return Diagnostics(table, int(diverging.sum()), int(saturated.sum()), tuple(problems), *how)
 
@@ -130,8 +138,8 @@ def diagnose(
 def warn_if_poor(diagnostics: Diagnostics) -> None:
     """Raise a `ConvergenceWarning` that lists the failed checks, if there are any."""
     if not diagnostics.ok:
-        problems = " ".join(diagnostics.problems)
-        warn(f"The sampler did not converge: do not rely on it. {problems}", ConvergenceWarning)
+        words = f"The sampler did not converge: do not rely on it. {' '.join(diagnostics.problems)}"
+        warn(concern("sampler.not_converged", words), ConvergenceWarning)
 
 
 def _two_chains(draws: np.ndarray) -> np.ndarray:
@@ -142,20 +150,22 @@ def _two_chains(draws: np.ndarray) -> np.ndarray:
     return draws[..., : 2 * half].reshape(*draws.shape[:-2], 2, half)
 
 
-def _mixing(table: pd.DataFrame) -> list[str]:
+def _mixing(table: pd.DataFrame) -> list[Note]:
     problems = []
     r_hat = table["r_hat"].fillna(np.inf)
     if r_hat.max() > MAX_R_HAT:
-        problems.append(
+        words = (
             f"The chains disagree on {r_hat.idxmax()!r} (R-hat {r_hat.max():.3f}, above "
             f"{MAX_R_HAT}). Raise draws; if that fails, fix it or give it an informative prior."
         )
+        problems.append(concern("sampler.r_hat", words))
     ess = table[["ess_bulk", "ess_tail"]].fillna(0).min(axis=1)
     if ess.min() < MIN_ESS:
-        problems.append(
+        words = (
             f"{ess.idxmin()!r} has only {ess.min():.0f} effective draws, and intervals need "
             f"{MIN_ESS}. Raise draws, or give it an informative prior."
         )
+        problems.append(concern("sampler.effective_draws", words))
     return problems
 
 

@@ -2,7 +2,7 @@
 
 import pickle
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any, Self
 
 from degradation_bayes._errors import DegradationError
@@ -14,8 +14,12 @@ class Extension:
 
     function: Callable[[Any], object] | None
     name: str
-    variables: tuple[str, ...] = field(default=())
+    variables: tuple[str, ...] = ()
     """The random variables that it added, observed or not."""
+    on_units: bool = True
+    """Whether anything that it added may depend on the values of units or lots."""
+    potentials: tuple[str, ...] = ()
+    """Those of such terms that need not be the probability of any data."""
 
     @classmethod
     def of(cls, function: Any) -> Self | None:
@@ -38,22 +42,27 @@ class Extension:
         return self.function
 
     def text(self) -> str:
-        added = ", ".join(self.variables) or "no random variable"
-        return f"Extended by {self.name}, which adds {added}. F(t) follows from the parameters."
+        added = (
+            ", ".join(dict.fromkeys([*self.variables, *self.potentials])) or "no random variable"
+        )
+        return f"Extended by {self.name}, which adds {added}."
 
     def to_dict(self) -> dict[str, Any]:
-        return {"name": self.name, "variables": list(self.variables)}
+        """Return all but the function."""
+        return {key: getattr(self, key) for key in ("name", "variables", "on_units", "potentials")}
 
     @classmethod
-    def from_dict(cls, saved: Mapping[str, Any], function: Any) -> Self:
-        cls.of(function)
-        return cls(function, saved["name"], tuple(saved["variables"]))
+    def from_dict(cls, saved: Mapping[str, Any]) -> Self:
+        """Undo `to_dict`. The user may have put the function back."""
+        cls.of(saved.get("function"))
+        given = {key: tuple(x) if isinstance(x, list) else x for key, x in saved.items()}
+        return cls(**{"function": None} | given)
 
     def __reduce__(self) -> tuple[Any, ...]:
         import cloudpickle  # A function from a notebook cannot cross to a worker by its name.
 
-        return _restored, (cloudpickle.dumps(self.function), self.name, self.variables)
+        return _restored, (cloudpickle.dumps(self.function), self.to_dict())
 
 
-def _restored(function: bytes, name: str, variables: tuple[str, ...]) -> Extension:
-    return Extension(pickle.loads(function), name, variables)
+def _restored(function: bytes, rest: Mapping[str, Any]) -> Extension:
+    return Extension(pickle.loads(function), **rest)

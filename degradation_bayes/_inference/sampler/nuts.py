@@ -2,6 +2,8 @@
 
 import contextlib
 import math
+import os
+import sys
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -9,7 +11,7 @@ from typing import Any
 import numpy as np
 import nutpie
 import pyarrow
-from nutpie import _lib
+from nutpie.compiled_pyfunc import from_pyfunc
 from nutpie.sample import CompiledModel
 
 from degradation_bayes._errors import DegradationError
@@ -54,11 +56,14 @@ def run_nuts(
     def count(states: Any) -> None:
         done[0] = sum(state.finished_draws for state in states)
 
+    direct = _Model(dims={}, density=density, stored=stored, start=start)
+    allowed = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count()
     sampler = nutpie.sample(
-        _Model(dims={}, density=density, stored=stored, start=start),
+        direct if density.backend == "quick" else _through_python(density, stored, start),
         draws=draws * thin,
         tune=tune,
         chains=chains,
+        cores=min(chains, allowed or 1),
         seed=int(np.random.SeedSequence(seed).generate_state(1, np.uint64)[0]),
         target_accept=target_accept,
         max_step_size=longest_step,
@@ -87,9 +92,38 @@ def run_nuts(
     return _collect(trace, stored.shapes[0], tune, draws, thin)
 
 
+def _through_python(
+    density: Bound, stored: Bound, start: Callable[[np.random.Generator], np.ndarray]
+) -> CompiledModel:
+    """Use nutpie's public interface alone, so that numba is a way round all of the quick route."""
+
+    def make_density() -> Callable[[np.ndarray], tuple[float, np.ndarray]]:
+        function = density.function()
+
+        def log_density(x: np.ndarray) -> tuple[float, np.ndarray]:
+            gradient, (height,) = function(x)
+            return height if np.isfinite(gradient).all() else -np.inf, gradient
+
+        return log_density
+
+    def make_stored(*_: int) -> Callable[[np.ndarray], dict[str, np.ndarray]]:
+        function = stored.function()
+        return lambda x: {"values": function(x)[0]}
+
+    return from_pyfunc(
+        density.size,
+        make_density,
+        make_stored,
+        [np.dtype("float64")],
+        [(sum(map(math.prod, stored.shapes[0])),)],
+        ["values"],
+        make_initial_point_fn=lambda seed: start(np.random.default_rng(seed)),
+    )
+
+
 @dataclass(frozen=True, kw_only=True)
 class _Model(CompiledModel):
-    """nutpie's own wrapper would give both functions the same data."""
+    """Calls machine code with no Python between. nutpie's own wrapper has one block of data."""
 
     density: Bound
     stored: Bound
@@ -100,7 +134,9 @@ class _Model(CompiledModel):
         return self.density.size
 
     def _make_sampler(self, settings: Any, init_mean: Any, cores: int, *rest: Any) -> Any:
-        size = sum(math.prod(shape) for shape in self.stored.shapes[0])
+        from nutpie import _lib
+
+        size = sum(map(math.prod, self.stored.shapes[0]))
         density, stored = (
             (bound.code.address, bound.data.ctypes.data, bound)
             for bound in (self.density, self.stored)

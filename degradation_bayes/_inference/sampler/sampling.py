@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -19,6 +20,7 @@ from degradation_bayes._inference.sampler.tuning import (
     missed_mode,
     whitened,
 )
+from degradation_bayes._notes import concern
 from degradation_bayes._spec.frozen import finite_number, whole_number
 
 if TYPE_CHECKING:
@@ -31,6 +33,7 @@ type Starts = Sequence[tuple[Problem, np.ndarray]]
 DRAWS, TUNE, CHAINS, TARGET_ACCEPT = 1000, 400, 4, 0.8
 _BACKENDS = ("auto", "numba")
 _SAFE_THIN = 3
+MAX_CHAINS, MAX_ITERATIONS, MAX_NUMBERS = 1000, 10**7, 2 * 10**9
 
 
 @dataclass(frozen=True)
@@ -79,11 +82,11 @@ def tuned(density: Density, starts: Starts) -> tuple[Problem, list[Mode]]:
     return whitened(density, modes[0].problem, modes[0].z, modes[0].covariance)[0], modes
 
 
-def tuned_graph(starts: Starts, extend: Extend | None = None) -> pm.Model:
+def tuned_graph(starts: Starts, extend: Extend | None = None, backend: str = "auto") -> pm.Model:
     """Return the PyMC model, with the transforms that make it easy to sample."""
     from degradation_bayes._inference.sampler.density import Density, build
 
-    return build(tuned(Density(), starts)[0], extend)
+    return build(tuned(Density(backend), starts)[0], extend)
 
 
 def sample_chains(
@@ -92,6 +95,8 @@ def sample_chains(
     """Return the first run if it passes its checks, and otherwise a longer, more careful one."""
     from degradation_bayes._lowering.program import collection_paused
 
+    if excess := _excess(starts[0][0], settings):
+        raise DegradationError(excess)
     with collection_paused():  # Importing these makes many objects, and no garbage.
         import degradation_bayes._inference.sampler.nuts  # noqa: F401
         from degradation_bayes._inference.sampler.density import Density
@@ -99,7 +104,7 @@ def sample_chains(
     density = Density(settings.backend, extend)
     problem, modes = tuned(density, starts)
     chains = _run(density, problem, settings, progress)
-    if not chains.diagnostics.ok:
+    if not chains.diagnostics.ok and not _excess(problem, settings, _SAFE_THIN):
         problem = learn_from(density, problem, chains.draws)
         share = chains.statistics["diverging"].mean()
         # Rare divergences hardly move the acceptance rate, so the step is capped as well.
@@ -110,13 +115,27 @@ def sample_chains(
         )
         chains = _run(density, problem, safer, progress, retry=True, longest_step=step)
     if missed := missed_mode(modes, chains.draws):
-        problems = (*chains.diagnostics.problems, missed)
+        problems = (*chains.diagnostics.problems, concern("sampler.other_mode", missed))
         return dataclasses.replace(
             chains,
             record=chains.record | {"other_mode": missed},
             diagnostics=dataclasses.replace(chains.diagnostics, problems=problems),
         )
     return chains
+
+
+def _excess(problem: Problem, settings: Settings, times: int = 1) -> str:
+    """Say why a run of some `times` the settings' length is too large, if it is."""
+    if settings.chains > MAX_CHAINS:
+        return f"chains may be at most {MAX_CHAINS:,}, not {settings.chains:,}."
+    size = len(problem.names) + sum(math.prod(shape) for shape in problem.latent.values())
+    most = min(MAX_ITERATIONS, MAX_NUMBERS // size)
+    if (asked := times * settings.chains * (settings.tune + settings.draws)) <= most:
+        return ""
+    return (
+        f"chains × (tune + draws) is {asked:,}, and with {size:,} unknowns it may be at most "
+        f"{most:,}, since every draw is kept in memory. Lower draws or tune."
+    )
 
 
 def _run(

@@ -98,11 +98,13 @@ def unpacked(
             idata = xr.DataTree.from_dict(_relabelled(groups, header["units"], readings))
         if issubclass(kind, Posterior):
             priors = PriorSet.from_dict(model, state["priors"])
-            extension = state.get("extension") and Extension.from_dict(state["extension"], extend)
+            extension = state.get("extension") and Extension.from_dict(
+                state["extension"] | {"function": extend}
+            )
             fit = kind(model, readings, priors, idata, Settings(**state["sampler"]), extension)
             fit._beside = tuple(state.get("beside", ()))
         elif issubclass(kind, Sampled):
-            fit = kind(model, readings, idata)
+            fit = kind(model, readings, None, idata)
         else:
             fit = kind._restore(model, readings, with_arrays(state, groups[_ARRAYS]))
         fit._versions, fit._question = header["versions"], dict(header.get("question", {}))
