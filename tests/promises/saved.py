@@ -49,7 +49,7 @@ def answers(fit, question):
     if fit.model.random:
         found["unit_effects"] = fit.unit_effects()
     for name in ("priors", "covariance", "replicates"):
-        if hasattr(type(fit), name):
+        if hasattr(type(fit), name) and getattr(fit, name) is not None:
             found[name] = getattr(fit, name)
     if hasattr(type(fit), "initiation"):
         found["initiation_times"] = fit.initiation_times()

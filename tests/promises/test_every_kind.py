@@ -17,6 +17,9 @@ AGAIN = ("joint_ml", "joint_posterior", "joint_part_posterior", "posterior_exten
 def assert_answers(fit, name):
     expected = dict(RECORD[name])
     found = kinds.answers(fit, expected.pop("question"))
+    if name == "posterior_extension":  # Its own unknown has a row as well.
+        assert found["summary"]["index"][-1] == "bias"
+        found["summary"] = {column: values[:-1] for column, values in found["summary"].items()}
     for topic, columns in expected.items():
         relative = 1e-3 if topic.endswith(COMPUTED) else 1e-6
         for column, values in columns.items():

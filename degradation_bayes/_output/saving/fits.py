@@ -48,15 +48,11 @@ def packed(fit: Any, kind: str) -> tuple[dict[str, Any], dict[str, xr.Dataset]]:
     if not readings.spare.empty:
         groups[_SPARE] = tables.to_group(readings.spare)
     if isinstance(fit, Sampled):
-        state: dict[str, Any] = {}
-        if isinstance(fit, Posterior):
-            state = {"priors": fit._priors.to_dict(), "sampler": fit.settings.to_dict()}
-            state |= {"extension": fit.extension.to_dict()} if fit.extension else {}
-            state |= {"beside": fit._beside} if fit._beside else {}
+        state = {key: x for key, x in fit.state().items() if x and key != "idata"}
         groups = {node.path[1:]: node.to_dataset() for node in fit.idata.descendants} | groups
     else:
         arrays: dict[str, xr.Variable] = {}
-        state = without_arrays(fit._state(), arrays)
+        state = without_arrays(fit.state(), arrays)
         groups[_ARRAYS] = xr.Dataset(arrays)
     header = {
         "kind": kind,
@@ -104,9 +100,9 @@ def unpacked(
             fit = kind(model, readings, priors, idata, Settings(**state["sampler"]), extension)
             fit._beside = tuple(state.get("beside", ()))
         elif issubclass(kind, Sampled):
-            fit = kind(model, readings, None, idata)
+            fit = kind.restored(model, readings, state | {"idata": idata})
         else:
-            fit = kind._restore(model, readings, with_arrays(state, groups[_ARRAYS]))
+            fit = kind.restored(model, readings, with_arrays(state, groups[_ARRAYS]))
         fit._versions, fit._question = header["versions"], dict(header.get("question", {}))
     except DegradationError as error:
         raise DegradationError(f"{path}: {error}") from None
