@@ -1,24 +1,34 @@
 """One table of verdicts on a fit."""
 
+from weakref import WeakKeyDictionary
+
 from degradation_bayes._checks import inference
 from degradation_bayes._checks.against_ml import against_ml
-from degradation_bayes._checks.doubts import TESTS, Asked, Inquiry
+from degradation_bayes._checks.doubts import TESTS, Asked, Remedies, RemedySearch
 from degradation_bayes._checks.simulated import SEED, run_tests
 from degradation_bayes._checks.summary import Checks
-from degradation_bayes._checks.verdicts import Verdict
+from degradation_bayes._checks.verdicts import Verdict, of_concerns
 from degradation_bayes._life.results.base import Fitted, Result
 from degradation_bayes._life.results.maximum_likelihood import FromMaximum
 from degradation_bayes._life.results.posterior import Posterior
+from degradation_bayes._notes import Note, concerns
 from degradation_bayes._text import Block
 
 _MOST_ROWS_REFITTED = 2000
+_KNOWN: WeakKeyDictionary[Fitted, tuple[dict[str, Verdict], Remedies]] = WeakKeyDictionary()
+"""What has been found of each fit, which serves any question."""
 
 
 def check(fit: Fitted, asked: Asked | None = None, progress: bool = True) -> Checks:
     """Run every check, once for each fit. Remedies are tried when the verdict is read."""
-    if "_verdicts" not in vars(fit):
-        vars(fit)["_verdicts"] = _verdicts(fit)
-    return Checks(Inquiry(fit, vars(fit)["_verdicts"], asked, progress))
+    if fit not in _KNOWN:
+        _KNOWN[fit] = _verdicts(fit), {}
+    own, remedies = _KNOWN[fit]
+    verdicts = {"data": of_concerns(fit.readings.concerns, "No guard finds fault with the data.")}
+    if asked is not None:
+        notes = (x for x in asked.life.notes if isinstance(x, Note) and x not in fit.notes)
+        verdicts["question"] = of_concerns(concerns(notes), "No guard finds fault with it.")
+    return Checks({"": RemedySearch(fit, verdicts | own, remedies, asked, progress)})
 
 
 def verdict_blocks(result: Result, asked: Asked | None = None) -> list[Block]:
@@ -30,7 +40,7 @@ def verdict_blocks(result: Result, asked: Asked | None = None) -> list[Block]:
 
 
 def _verdicts(fit: Fitted) -> dict[str, Verdict]:
-    tested = run_tests(fit, TESTS, SEED)
+    tested = run_tests(fit, TESTS, SEED, explained=True)
     return (
         {"convergence": inference.convergence(fit)}
         | {test.name: tested[test.name] for test in TESTS}

@@ -83,7 +83,8 @@ class Backtest(Described):
 
     def plot(self, *, ax: Axes | None = None) -> Axes:
         """Draw the early readings, the predictions with their intervals, and what came after."""
-        return backtest_plot.plot_backtest(self, ax)
+        found = self._early, self._bands, self._inside
+        return backtest_plot.plot_backtest(self._fit, *found, self.fraction, self.level, ax)
 
     @property
     def _inside(self) -> pd.arrays.BooleanArray:

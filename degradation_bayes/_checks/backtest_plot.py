@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -12,15 +12,23 @@ from degradation_bayes._spec import labels
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from degradation_bayes._checks.backtest import Backtest
+    from degradation_bayes._life.results.base import Fitted
 
 
-def plot_backtest(test: Backtest, ax: Axes | None) -> Axes:
+def plot_backtest(
+    fit: Fitted,
+    early: np.ndarray,
+    bands: np.ndarray,
+    inside: Any,
+    fraction: float,
+    coverage: float,
+    ax: Axes | None,
+) -> Axes:
     """Draw each unit's predictions as a band, over its early and later readings."""
-    model, s, r = test._fit.model, test._fit.structure, test._fit.readings
-    ax, late, early = style.new_axes(ax), test._late, test._early
+    model, s, r = fit.model, fit.structure, fit.readings
+    ax, late = style.new_axes(ax), np.flatnonzero(r.measured & ~early)
     time, level = s.time_of(r.tau), s.response.inverse(r.middle)
-    middle, lower, upper = s.response.inverse(test._bands)
+    middle, lower, upper = s.response.inverse(bands)
     seen = level[r.measured]
     reach = np.ptp(seen) / 2
     lower, upper = (np.clip(end, seen.min() - reach, seen.max() + reach) for end in (lower, upper))
@@ -31,9 +39,8 @@ def plot_backtest(test: Backtest, ax: Axes | None) -> Axes:
         ax.fill_between(times, lower[own], upper[own], color=style.BLUE, alpha=0.12, linewidth=0)
         label = "predicted" if first else None
         ax.plot(times, middle[own], color=style.BLUE, linewidth=0.9, label=label)
-    label = f"{100 * test.level:g}% prediction interval"
+    label = f"{100 * coverage:g}% prediction interval"
     ax.vlines(time[late], lower, upper, color=style.BLUE, alpha=0.35, linewidth=2, label=label)
-    inside = test._inside
     for rows, marker, colour, name in (
         (np.flatnonzero(early), ".", style.GREY, "early reading, fitted"),
         (late[inside.fillna(False).to_numpy(bool)], ".", style.INK, "later reading, inside"),
@@ -42,7 +49,7 @@ def plot_backtest(test: Backtest, ax: Axes | None) -> Axes:
     ):
         if len(rows):
             ax.plot(time[rows], level[rows], marker, color=colour, markersize=5, label=name)
-    title = f"Predicted from the first {test.fraction:.0%} of the test"
+    title = f"Predicted from the first {fraction:.0%} of the test"
     style.label_axes(
         ax, labels.label(model, model.time), labels.label(model, model.response), title
     )

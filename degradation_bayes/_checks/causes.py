@@ -57,10 +57,6 @@ class Cause:
     applies: Callable[[Fitted], bool] = lambda fit: True
     gives_way: bool = False
 
-    def __getstate__(self) -> dict[str, Any]:
-        """Leave the functions behind: a finished check needs only the words."""
-        return {name: part for name, part in vars(self).items() if not callable(part)}
-
 
 def in_shapes(model: ModelSpec, shapes: Iterable[Shape]) -> Iterator[ModelSpec]:
     """Yield the model in each other shape that keeps the meaning of what the user fixed."""

@@ -15,9 +15,15 @@ from numpy.typing import ArrayLike
 from degradation_bayes._checks import errors, lots, trends, units, walks
 from degradation_bayes._checks.causes import Cause, Trial, Without
 from degradation_bayes._checks.simulated import SEED, Test, run_tests
-from degradation_bayes._checks.variants import FAILURES, changes, ml_fit, rough_aic
+from degradation_bayes._checks.variants import (
+    FAILURES,
+    accepts,
+    changes,
+    every_column,
+    ml_fit,
+    rough_aic,
+)
 from degradation_bayes._checks.verdicts import WARN, Verdict
-from degradation_bayes._data.readings import read
 from degradation_bayes._errors import DegradationError
 from degradation_bayes._life.results.answer import nearest_customary
 from degradation_bayes._life.results.base import Fitted, Result
@@ -29,6 +35,8 @@ from degradation_bayes._spec import labels
 from degradation_bayes._spec.group_keywords import DEFAULTS
 
 type Remedy = tuple[Trial, MaximumLikelihood]
+type Remedies = dict[str, Remedy | None]
+"""By the claim of each cause that has been tried."""
 
 TESTS: tuple[type[Test], ...] = (*trends.TESTS, *errors.TESTS, *units.TESTS, *lots.TESTS)
 
@@ -58,8 +66,8 @@ CAUSES = (
     ),
     Cause("", ("information",), presumed=1.25),
 )
-"""In the order in which they claim warnings. A warning that none claims is of the gravest kind:
-it says that the fit did not converge, or that the data do not determine the answer."""
+"""In the order in which they claim warnings. One that none claims comes from a guard, or says
+that the fit did not converge, or that the data do not determine the answer."""
 
 _BETTER = 6.0
 """The gain in AIC that makes a remedy. The best of several trials gains a little by chance."""
@@ -135,7 +143,7 @@ class Move(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Doubt:
+class Diagnosis:
     """A cause that some warnings point to, and what a refit made of it."""
 
     claim: str
@@ -144,7 +152,6 @@ class Doubt:
     presumed: float
     remedy: str = ""
     """The keywords that were changed, or what was left out."""
-    refit: MaximumLikelihood | None = None
     left_out: bool = False
     cured: bool = False
     move: Move | None = None
@@ -174,42 +181,44 @@ class Doubt:
         return self.blocking, self.large, self.presumed if self.move is None else self.move.size
 
 
-class Inquiry:
-    """The doubts about one fit. Both sides of every move are ML fits, so like meets like."""
+class RemedySearch:
+    """The causes of one fit's warnings. Both sides of a move are ML fits, so like meets like."""
 
     def __init__(
         self,
         fit: Fitted,
         verdicts: Mapping[str, Verdict],
+        remedies: Remedies,
         asked: Asked | None,
         progress: bool,
     ) -> None:
         self.fit, self.verdicts, self.asked, self.progress = fit, verdicts, asked, progress
-        self._remedies = vars(fit).setdefault("_remedies", {})  # they serve any question
+        self._remedies = remedies
 
     @cached_property
-    def _causes(self) -> list[Cause]:
-        warned = {name for name, found in self.verdicts.items() if found.verdict == WARN}
-        return [c for c in CAUSES if not warned.isdisjoint(c.signs) and c.applies(self.fit)]
-
-    @cached_property
-    def doubts(self) -> list[Doubt]:
+    def diagnoses(self) -> list[Diagnosis]:
         """Give each warning to the first cause that accounts for it; the gravest comes first."""
         left = [name for name, found in self.verdicts.items() if found.verdict == WARN]
-        causes, doubts = self._causes, list[Doubt]()
-        known = {sign for cause in causes for sign in cause.signs}
-        grave = [Cause("", (name,), presumed=math.inf) for name in left if name not in known]
+        causes = [c for c in CAUSES if {*left} & {*c.signs} and c.applies(self.fit)]
+        known, found = {sign for cause in causes for sign in cause.signs}, list[Diagnosis]()
+        unexplained = [
+            Cause("", (name,), presumed=math.inf if self.verdicts[name].grave else _SLIGHT)
+            for name in left
+            if name not in known
+        ]
         with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
-            for cause in (*grave, *causes):
+            for cause in (*unexplained, *causes):
                 if signs := [name for name in cause.signs if name in left]:
-                    blocked = any(doubt.blocking for doubt in doubts)
-                    if cause.gives_way and not blocked and self._is_outdone(cause):
+                    blocked = any(each.blocking for each in found)
+                    if cause.gives_way and not blocked and self._is_outdone(cause, causes):
                         continue
-                    doubts.append(self._doubt(cause, signs, left, refit=not blocked))
-                    left = [name for name in left if name not in doubts[-1].checks]
-        return sorted(doubts, key=lambda doubt: doubt.rank, reverse=True)
+                    found.append(self._diagnosis(cause, causes, signs, left, refit=not blocked))
+                    left = [name for name in left if name not in found[-1].checks]
+        return sorted(found, key=lambda each: each.rank, reverse=True)
 
-    def _doubt(self, cause: Cause, signs: list[str], left: list[str], refit: bool) -> Doubt:
+    def _diagnosis(
+        self, cause: Cause, causes: list[Cause], signs: list[str], left: list[str], refit: bool
+    ) -> Diagnosis:
         sign, others = self.verdicts[signs[0]], [name for name in left if name in cause.explains]
         told: dict[str, Any] = {
             "claim": cause.claim or sign.finding.removesuffix("."),
@@ -219,19 +228,18 @@ class Inquiry:
         tried, found = self._tried(cause, sign) if refit else (0, None)
         if tried:
             aic = (found[1] if found and not isinstance(found[0], Without) else self._baseline).aic  # type: ignore[union-attr]
-            others = [name for name in others if not self._better_alone(name, aic)]
+            others = [name for name in others if not self._better_alone(name, causes, aic)]
         if found is None:
-            return Doubt(**told, checks=(*signs, *others), tried=tried)
+            return Diagnosis(**told, checks=(*signs, *others), tried=tried)
         trial, better = found
         tests = [test for test in TESTS if test.name in (*signs, *others)]
         still = {n for n, v in run_tests(better, tests, SEED).items() if v.verdict == WARN}
         cured = still.isdisjoint(signs)
-        return Doubt(
+        return Diagnosis(
             **told,
             # A remedy that only eases the fault leaves its side effects too.
             checks=(*signs, *(name for name in others if name not in still or not cured)),
             remedy=trial.words if isinstance(trial, Without) else changes(self.fit.model, trial),
-            refit=better,
             left_out=isinstance(trial, Without),
             cured=cured,
             move=self._move(better),
@@ -247,17 +255,17 @@ class Inquiry:
             self._remedies[cause.claim] = self._remedy(trials)
         return len(trials), self._remedies[cause.claim]
 
-    def _is_outdone(self, cause: Cause) -> bool:
+    def _is_outdone(self, cause: Cause, causes: list[Cause]) -> bool:
         sign = cause.signs[0]
-        rival = next(other for other in reversed(self._causes) if sign in other.signs)
+        rival = next(other for other in reversed(causes) if sign in other.signs)
         own, other = (self._tried(each, self.verdicts[sign])[1] for each in (cause, rival))
         return other is not None and (own is None or other[1].aic < own[1].aic - _BETTER)
 
-    def _better_alone(self, check: str, aic: float) -> bool:
+    def _better_alone(self, check: str, causes: list[Cause], aic: float) -> bool:
         """Say whether a side effect is a fault in itself: its own remedy fits clearly better."""
         if check not in errors.KEYWORDS:
             return False
-        cause = next(cause for cause in self._causes if check in cause.signs)
+        cause = next(cause for cause in causes if check in cause.signs)
         found = self._tried(cause, self.verdicts[check])[1]
         return found is not None and found[1].aic < aic - _BETTER
 
@@ -265,12 +273,7 @@ class Inquiry:
     def _data(self) -> pd.DataFrame:
         """The rows that were fitted, so that every model is scored on the same readings."""
         readings = self.fit.readings
-        return readings.given(self.fit.model, np.unique(readings.row), self._frame)
-
-    @cached_property
-    def _frame(self) -> pd.DataFrame:
-        readings = self.fit.readings
-        return readings.frame.assign(**{name: c.to_numpy() for name, c in readings.spare.items()})
+        return readings.given(self.fit.model, np.unique(readings.row), every_column(readings))
 
     @cached_property
     def _baseline(self) -> MaximumLikelihood | None:
@@ -286,7 +289,8 @@ class Inquiry:
                 kept = np.setdiff1d(readings.row, readings.row[trial.rows])
                 found = ml_fit(self.fit.model, readings.given(self.fit.model, kept), self.fit.point)
             else:
-                read(trial, self._frame)  # the user must be able to fit it to every row
+                if not accepts(self.fit, trial):
+                    return None
                 found = ml_fit(trial, self._data)
                 if len(found.readings.row) != len(readings.row):
                     return None

@@ -22,6 +22,7 @@ from degradation_bayes._data.frames import listed
 from degradation_bayes._life.results.base import Fitted
 
 _FEWEST_PAIRS = 5
+_SCALES = [{"response_transform": scale} for scale in ("identity", "log", "sqrt")]
 
 
 class ResidualShape(Test):
@@ -43,12 +44,12 @@ class ResidualShape(Test):
                 "process gives.",
                 "See plot_residuals(), and try another process, or a random rate.",
             )
-        laws = [("'sev'", "'lev'"), ("'normal'", "'student_t' or 'logistic'")][which][excess > 0]
-        error = self.setting.model.error
-        advice = "another error law" if repr(error) in laws else f"error={laws}"
+        laws = [(["sev"], ["lev"]), (["normal"], ["student_t", "logistic"])][which][excess > 0]
+        choices = [*({"error": law} for law in laws), *_other_scales(self.setting.fit)]
         return (
-            f"The residuals have {shape_words(which, excess)} than the {error} law.",
-            f"See plot_residuals(), and try {advice}, or another response_transform.",
+            f"The residuals have {shape_words(which, excess)} than the "
+            f"{self.setting.model.error} law.",
+            self.advice("See plot_residuals(), and try {}.", "See plot_residuals().", *choices),
         )
 
 
@@ -73,8 +74,8 @@ class OutlyingReadings(Test):
         size = np.abs(np.median(observed.standard, axis=1)).max()
         return (
             f"Row {rows}: up to {size:.1f} times the mean distance from the path.",
-            "Look the readings up. If they are real, "
-            + ("try another process." if self.setting.model.process else "use error='student_t'."),
+            "Look the readings up."
+            + self.advice(" If they are real, use {}.", "", {"error": "student_t"}),
         )
 
 
@@ -117,28 +118,19 @@ class SerialCorrelation(_Cells):
             f"The correlation of a unit's successive residuals is {abs(excess):.2f} "
             f"{'above' if excess > 0 else 'below'} what independent errors give."
         )
-        model = self.setting.model
-        if model.process:
-            exact = excess < 0 and not model.measurement_error
-            return finding, (
-                "Add measurement_error=True." if exact else "Try a random rate, or another path."
-            )
+        other = "Try another path, or one more random parameter."
+        if self.setting.model.process:
+            noisy = [{"measurement_error": True}] * (excess < 0)
+            return finding, self.advice("Add {}.", other, *noisy)
         if excess < 0:
             return finding, "Look for alternating gauges or operators, or for coarse rounding."
+        wandering = self.advice("If the path fits, add {}.", other, {"autocorrelation": True})
         if is_walk(self.setting.fit):
-            return finding, (
-                "The residuals move like a random walk. Add process='wiener'; if only the gauge "
-                "drifts, autocorrelation=True."
-            )
-        if any(with_keywords(model, autocorrelation=True)):
-            return (
-                finding,
-                "Intervals may be too narrow. If the path fits, add autocorrelation=True.",
-            )
-        return (
-            finding,
-            "Intervals may be too narrow. Try another path, or one more random parameter.",
-        )
+            walk = {"process": "wiener"}
+            form = "The residuals move like a random walk. Add {}."
+            noisy_walk = self.advice(form, wandering, walk | {"measurement_error": True})
+            return finding, self.advice(form, noisy_walk, walk)
+        return finding, f"Intervals may be too narrow. {wandering}"
 
 
 class BatchEffects(_Cells):
@@ -164,11 +156,11 @@ class BatchEffects(_Cells):
             "Readings that share a condition and a time stray from the path together, by "
             f"{excess:.0%} more of the residual variance than chance gives.",
             "Intervals are too narrow. "
-            + (
-                "Look for a gauge set-up, or a change of stress, that the data do not record."
-                if self.setting.model.process
-                else "If the path and the acceleration fit, add occasion=True, for an error that "
-                "an oven pull or a gauge set-up gives to all its readings."
+            + self.advice(
+                "If the path and the acceleration fit, add {}, for an error that an oven pull or "
+                "a gauge set-up gives to all its readings.",
+                "Look for a gauge set-up, or a change of stress, that the data do not record.",
+                {"occasion": True},
             ),
         )
 
@@ -205,16 +197,20 @@ class ConstantVariance(Test):
         low, high = np.quantile(ranks, [0.25, 0.75])
         low, high = (low, high) if low < high else (ranks.min(), ranks.max())
         ratio = size[ranks >= high].mean() / size[ranks <= low].mean()
-        keyword = "time" if name == repr(self.setting.model.time) else "level"
-        known = self.setting.model.variance == keyword
-        first = "another variance" if known else f"variance={keyword!r}"
-        if self.setting.model.process:
-            first = "another process or accelerate"
+        model = self.setting.model
+        kinds = ["time", "level"] if name == repr(model.time) else ["level", "time"]
+        choices = [*({"variance": kind} for kind in kinds), *_other_scales(self.setting.fit)]
+        other = "Try another process." if model.process else "See plot_residuals_against()."
         return (
             f"The scatter {'grows' if excess > 0 else 'shrinks'} with {name}: at high values it "
             f"is {ratio:.2g} times that at low ones.",
-            f"Try {first}, or another response_transform.",
+            self.advice("Try {}.", other, *choices),
         )
+
+
+def _other_scales(fit: Fitted) -> list[dict[str, str]]:
+    """A fixed start is on the scale of the path, so the scale cannot change alone."""
+    return [] if "initial" in fit.model.fixed else _SCALES
 
 
 def _row_names(fit: Fitted, rows: np.ndarray) -> str:
@@ -223,8 +219,7 @@ def _row_names(fit: Fitted, rows: np.ndarray) -> str:
 
 def _other_scatter(fit: Fitted, _: None) -> Iterator[Trial]:
     own = Shape.of(fit.model)
-    scales = ("identity", "log", "sqrt")
-    yield from in_shapes(fit.model, (own._replace(response_transform=s) for s in scales))
+    yield from in_shapes(fit.model, (own._replace(**scale) for scale in _SCALES))
     yield from with_one_more_random(fit.model)
     for variance in KEYWORDS[ConstantVariance.name][1]:
         yield from with_keywords(fit.model, variance=variance)

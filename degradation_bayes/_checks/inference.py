@@ -25,12 +25,13 @@ def convergence(fit: Fitted) -> Verdict:
 
 def determined(fit: Fitted) -> Verdict:
     """Say what the data leave undetermined, and what data would settle it."""
+    notes = tuple(finding.text for finding in fit.weak_data)
     unsettled = [finding for finding in fit.weak_data if not finding.settled]
     if unsettled:
         findings, remedies = zip(*((f.finding, f.remedy) for f in unsettled), strict=True)
-        return Verdict(WARN, " ".join(findings), " ".join(remedies))
-    settled = " ".join(finding.text for finding in fit.weak_data)
-    return Verdict(PASS, settled or "The data show the trend, and determine what shapes it.")
+        return Verdict(WARN, " ".join(findings), " ".join(remedies), repeats=notes)
+    passed = " ".join(notes) or "The data show the trend, and determine what shapes it."
+    return Verdict(PASS, passed, repeats=notes)
 
 
 def information(fit: Fitted, seed: int) -> Verdict:

@@ -1,78 +1,89 @@
-"""The verdict: a fit's doubts in a few plain sentences."""
+"""The verdict: a fit's faults in a few plain sentences."""
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
 
-from degradation_bayes._checks.doubts import Doubt, Move
+from degradation_bayes._checks.doubts import Diagnosis, Move
 from degradation_bayes._checks.verdicts import NOT_RUN, Verdict
 from degradation_bayes._data.frames import counted
 from degradation_bayes._spec.labels import amount
 
-_UNTESTED = {
+CLEAR = "No check finds fault with the model."
+_MAIN = {
     "path shape": "the shape of the path",
     "acceleration": "the acceleration relationship",
     "unit laws": "the distribution of the units",
+    "units between responses": "how the responses go together",
 }
+"""The assumptions that an answer rests on most, by the check of each."""
 _MOST_TOLD = 2
 
 
-def judgement(doubts: Sequence[Doubt], verdicts: Mapping[str, Verdict], asked: bool) -> str:
-    """Say how far to trust the answer, the gravest doubt, what to try, and then the rest."""
-    untested = [text for name, text in _UNTESTED.items() if verdicts[name].verdict == NOT_RUN]
-    assumed = [f"The data cannot test {' or '.join(untested)}, so that is assumed."] * bool(
-        untested
-    )
-    if not doubts:
-        return " ".join(["No check finds fault with the model.", *assumed])
-    first, *others = doubts
-    sentences = [
-        _opening(doubts, "answer" if asked else "model"),
-        *_leading(first),
-        *_lesser(others),
-        *assumed,
-    ]
-    if not asked and not first.blocking:
+def judgement(
+    found: Sequence[Diagnosis], verdicts: Mapping[str, Verdict], asked: bool | None
+) -> str:
+    """Say how far to trust the answer, the gravest fault, what to try, and then the rest.
+
+    `asked` says whether there is a question, and is None where one would bring no refits.
+    """
+    untested = [name for name, each in verdicts.items() if each.verdict == NOT_RUN]
+    main = " or ".join(_MAIN[name] for name in untested if name in _MAIN)
+    assumed = [f"The data cannot test {main}, so that is assumed."] * bool(main)
+    if not found and untested:
+        lesser = [f"These checks could not run: {', '.join(untested)}."]
+        opening = "The model is only partly checked."
+        return " ".join([opening, *(assumed or lesser), "The other checks pass."])
+    if not found:
+        return CLEAR
+    first, *others = found
+    sentences = [_opening(found, "answer" if asked else "model"), *_leading(first)]
+    sentences += [*_lesser(others), *assumed]
+    if (
+        asked is False
+        and not first.blocking
+        and not all(verdicts[each.checks[0]].repeats for each in found)
+    ):
         sentences.append(
             "With a threshold, the verdict tries each remedy and says how far it matters."
         )
     return " ".join(sentences)
 
 
-def _opening(doubts: Sequence[Doubt], noun: str) -> str:
-    if doubts[0].large:
+def _opening(found: Sequence[Diagnosis], noun: str) -> str:
+    if found[0].large:
         return f"Do not rely on this {noun} yet."
-    if all(doubt.slight for doubt in doubts):
+    if all(each.slight for each in found):
         return "The answer stands up to the remedies tried."
     return f"Use this {noun} with care."
 
 
-def _leading(doubt: Doubt) -> Iterator[str]:
-    several = f", which accounts for {len(doubt.checks)} warnings" * (len(doubt.checks) > 1)
-    yield f"{doubt.claim[0].upper()}{doubt.claim[1:]}{several}."
-    effect = f", and {_moved(doubt.move)}" if doubt.move else ""
-    if doubt.left_out:
-        if doubt.move:
-            yield f"Leaving out {doubt.remedy} {_moved(doubt.move)}."
-        yield doubt.advice
-    elif doubt.remedy:
-        opening = "If you try one thing, try" if doubt.slight else "First try"
-        result = "removes the misfit" if doubt.cured else "fits better, though not fully"
-        yield f"{opening} {doubt.remedy}: it {result}{effect}."
+def _leading(each: Diagnosis) -> Iterator[str]:
+    several = f", which accounts for {len(each.checks)} warnings" * (len(each.checks) > 1)
+    yield f"{each.claim[0].upper()}{each.claim[1:]}{several}."
+    effect = f", and {_moved(each.move)}" if each.move else ""
+    if each.left_out:
+        if each.move:
+            yield f"Leaving out {each.remedy} {_moved(each.move)}."
+        yield each.advice
+    elif each.remedy:
+        opening = "If you try one thing, try" if each.slight else "First try"
+        result = "removes the misfit" if each.cured else "fits better, though not fully"
+        yield f"{opening} {each.remedy}: it {result}{effect}."
     else:
-        if doubt.tried:
+        if each.tried:
             yield (
-                f"No other model ({doubt.tried} tried) fits clearly better, so the effect on "
+                f"No other model ({each.tried} tried) fits clearly better, so the effect on "
                 "the answer is unknown."
             )
-        yield doubt.advice
+        yield each.advice
 
 
-def _lesser(doubts: Sequence[Doubt]) -> Iterator[str]:
-    for doubt in doubts[:_MOST_TOLD]:
-        effect = f" ({doubt.remedy_text} {_moved(doubt.move)})" if doubt.move else ""
-        claim = doubt.claim[0].lower() + doubt.claim[1:]
-        yield f"{'A footnote:' if doubt.slight else 'Also,'} {claim}{effect}."
-    if rest := doubts[_MOST_TOLD:]:
+def _lesser(found: Sequence[Diagnosis]) -> Iterator[str]:
+    for each in found[:_MOST_TOLD]:
+        effect = f" ({each.remedy_text} {_moved(each.move)})" if each.move else ""
+        claim = each.claim[0].lower() + each.claim[1:]
+        yield f"{'A footnote:' if each.slight else 'Also,'} {claim}{effect}."
+    if rest := found[_MOST_TOLD:]:
         yield f"The checks list {counted(len(rest), 'lesser doubt')}."
 
 

@@ -69,7 +69,7 @@ def summing(group: np.ndarray, groups: int) -> sparse.csr_array:
     return sparse.csr_array((np.ones(len(group)), (group, rows)), shape=(groups, len(group)))
 
 
-class Linearised:
+class LinearMixedModel:
     """The linear mixed model of some rows of a fit's readings, each with a weight."""
 
     def __init__(self, fit: Fitted, rows: np.ndarray, weights: Value = 1.0) -> None:

@@ -1,7 +1,7 @@
 """Look for lots that the model ignores, among the data's unused columns."""
 
 from collections.abc import Iterator
-from contextlib import suppress
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,10 +9,9 @@ import pandas as pd
 from degradation_bayes._checks.causes import Cause, Trial
 from degradation_bayes._checks.linearised import summing
 from degradation_bayes._checks.simulated import Sample, Setting, Test
+from degradation_bayes._checks.variants import with_keywords
 from degradation_bayes._checks.verdicts import NOT_APPLICABLE, NoVerdict
-from degradation_bayes._data.readings import Readings
 from degradation_bayes._life.results.base import Fitted
-from degradation_bayes._spec.model import ModelSpec
 
 
 class Lots(Test):
@@ -48,32 +47,33 @@ class Lots(Test):
         squares = [[((m @ sample.residuals) ** 2).sum(axis=0) for m in pair] for pair in self.sums]
         return np.array([lots / np.maximum(units, 1e-300) for lots, units in squares])
 
-    def culprits(self, which: int, observed: Sample) -> tuple[str, str]:  # type: ignore[override]
+    def culprits(self, which: int, observed: Sample) -> tuple[str, str]:
         return self.tried[which]
 
     def explain(self, which: int, excess: float, observed: Sample) -> tuple[str, str]:
         column, name = self.tried[which]
-        keyword = _keyword(self.setting.model, self.setting.readings, column)
-        unless = "; or covariates, if no other such group will ever be made"
+        choice = _grouping(self.setting.fit, column, [name])
+        unless = "; or covariates, if no other such group will ever be made" * ("batches" in choice)
         return (
             f"Column {column!r} sorts the units into groups that differ in {name}, by "
             f"{min(excess, 1):.0%} more of its variance than chance gives.",
-            f"Add {keyword}={{{column!r}: [{name!r}]}}{unless if keyword == 'batches' else ''}.",
+            self.advice(f"Add {{}}{unless}.", "Fit each group alone.", choice),
         )
 
 
-def _keyword(model: ModelSpec, readings: Readings, column: str) -> str:
-    """Name the keyword for a column's groups. Lots need three, and a model takes one column."""
-    return "covariates" if readings.spare[column].nunique() < 3 or model.batches else "batches"
+def _grouping(fit: Fitted, column: str, names: list[str]) -> dict[str, Any]:
+    """Return the keyword for a column's groups. Lots need three, and a model takes one column."""
+    if fit.readings.spare[column].nunique() < 3 or fit.model.batches:
+        return {
+            "covariates": {c: list(n) for c, n in fit.model.covariates.items()} | {column: names}
+        }
+    return {"batches": {column: names}}
 
 
 def _with_groups(fit: Fitted, found: tuple[str, str]) -> Iterator[Trial]:
-    (column, name), model = found, fit.model
-    keyword = _keyword(model, fit.readings, column)
-    others = [each for each in fit.structure.laws if each != name]
-    for names in ([name], *([name, other] for other in others)):
-        with suppress(ValueError):
-            yield model.replace(**{keyword: {**getattr(model, keyword), column: names}})
+    column, name = found
+    for names in ([name], *([name, other] for other in fit.structure.laws if other != name)):
+        yield from with_keywords(fit.model, **_grouping(fit, column, names))
 
 
 TESTS = (Lots,)

@@ -137,7 +137,8 @@ class Predictive(Described):
 
         A band that is far wider than the data, as a prior's often is, runs off the panels.
         """
-        return plot_predictive(self, level)
+        model = self._result.model
+        return plot_predictive(model, self._design, self._source, level, self._interval)
 
     def _coverage(self) -> str:
         total, below, above = self.table()[["readings", "below", "above"]].sum()

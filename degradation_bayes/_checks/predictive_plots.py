@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -9,25 +10,30 @@ import pandas as pd
 
 from degradation_bayes._checks.rows import evenly
 from degradation_bayes._data.conditions import Conditions, sort_by_condition
+from degradation_bayes._data.readings import Readings
 from degradation_bayes._drawing import style
 from degradation_bayes._drawing.data import condition_looks, degradation_panels, draw_readings
-from degradation_bayes._life.intervals import Bounds
+from degradation_bayes._life.intervals import Bounds, Estimates
+from degradation_bayes._spec.model import ModelSpec
 from degradation_bayes._spec.seam import Schedule
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-    from degradation_bayes._checks.predictive import Predictive
 
 
 _MOST_PANELS, _MOST_TIMES = 12, 100
 _REACH = 2.0  # how far the panels follow a band beyond the data, in ranges of the data
 
 
-def plot_predictive(check: Predictive, level: float) -> Figure:
-    """Draw a panel for each condition."""
-    model, readings, bounds = check._result.model, check._design, Bounds(level)
-    s = model.structure
+def plot_predictive(
+    model: ModelSpec,
+    readings: Readings,
+    source: str,
+    level: float,
+    interval: Callable[[np.ndarray, np.ndarray, Bounds, Schedule], Estimates],
+) -> Figure:
+    """Draw a panel for each condition. `interval` summarises a new unit's readings."""
+    s, bounds = model.structure, Bounds(level)
     conditions = sort_by_condition(model, readings.frame, [] if s.clock.changes else list(s.usual))
     if readings.history is not None:
         kinds = np.unique(readings.kinds_of_unit.T, axis=0, return_inverse=True)[1]
@@ -35,7 +41,7 @@ def plot_predictive(check: Predictive, level: float) -> Figure:
         conditions = Conditions(conditions.frame.iloc[numbers.index], numbers.to_frame("history"))
     keys = [conditions.keys[i] for i in evenly(len(conditions.keys), _MOST_PANELS)]
     figure, axes = degradation_panels(model, (None, None), len(keys))
-    label = f"{100 * level:g}% {check._source.lower()}\npredictive interval"
+    label = f"{100 * level:g}% {source.lower()}\npredictive interval"
     y = readings.middle[readings.measured]
     reach = y.min() - _REACH * np.ptp(y), y.max() + _REACH * np.ptp(y)
     drawn, looks = [y], condition_looks(model, conditions)
@@ -48,7 +54,7 @@ def plot_predictive(check: Predictive, level: float) -> Figure:
             test, unit = Schedule(times, times, s.offsets(at)[:, None]), 0
         else:
             unit = int(np.argmax(kinds + 1 == at["history"]))
-        middle, _, *ends = check._interval(s.tau(times), np.full(len(times), unit), bounds, test)
+        middle, _, *ends = interval(s.tau(times), np.full(len(times), unit), bounds, test)
         # The limits are cut far off the panels, so that the band keeps its slope within them.
         far = reach[0] - 1e3 * np.ptp(y), reach[1] + 1e3 * np.ptp(y)
         if s.response.power == 0:

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from degradation_bayes._checks.linearised import Linearised, own_values
+from degradation_bayes._checks.linearised import LinearMixedModel, own_values
 from degradation_bayes._checks.rows import evenly
 from degradation_bayes._errors import DegradationError
 from degradation_bayes._inference.likelihood.marginal import unit_modes
@@ -26,10 +26,10 @@ def level_draws(fit: Fitted, rows: np.ndarray, draws: np.ndarray) -> np.ndarray:
     return np.broadcast_to(level, (len(draws), len(rows)))
 
 
-def _measured(fit: Fitted) -> tuple[np.ndarray, Linearised]:
+def _measured(fit: Fitted) -> tuple[np.ndarray, LinearMixedModel]:
     readings = fit.readings
     rows = np.flatnonzero(readings.measured)
-    return rows, Linearised(fit, rows, readings.count[rows])
+    return rows, LinearMixedModel(fit, rows, readings.count[rows])
 
 
 def row_residuals(fit: Fitted) -> pd.DataFrame:

@@ -4,16 +4,17 @@ Each simulated data set has the design of the real one and is fitted in the same
 shrinkage and the negative correlation that fitting causes are in the reference too.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from functools import cached_property
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
 from degradation_bayes._checks.censored import draw_between, reading_range
-from degradation_bayes._checks.linearised import Linearised, Split, summing
+from degradation_bayes._checks.linearised import LinearMixedModel, Split, summing
 from degradation_bayes._checks.residuals import MIN_FREEDOM
 from degradation_bayes._checks.rows import one_by_one
+from degradation_bayes._checks.variants import usable
 from degradation_bayes._checks.verdicts import NOT_RUN, PASS, WARN, NoVerdict, Verdict
 from degradation_bayes._life.results.base import Fitted
 from degradation_bayes._spec.error_laws import Normal
@@ -34,7 +35,7 @@ class Setting:
     def __init__(self, fit: Fitted, rng: np.random.Generator) -> None:
         self.fit, self.model, self.readings = fit, fit.model, fit.readings
         self.rows = one_by_one(self.readings, rng)
-        self.linear = linear = Linearised(fit, self.rows)
+        self.linear = linear = LinearMixedModel(fit, self.rows)
         self.unit, self.tau = linear.unit, linear.tau
         self.freedom = 1 - linear.leverage
         self.free = self.freedom > MIN_FREEDOM
@@ -122,7 +123,12 @@ class Test:
         """Return the finding and the remedy, when one statistic exceeds its usual value."""
         raise NotImplementedError
 
-    def culprits(self, which: int, observed: Sample) -> np.ndarray | None:
+    def advice(self, form: str, otherwise: str, *choices: Mapping[str, Any]) -> str:
+        """Put into `form` those choices of keywords that the data allow, if there are any."""
+        found = usable(self.setting.fit, *choices)
+        return form.format(" or ".join(found)) if found else otherwise
+
+    def culprits(self, which: int, observed: Sample) -> Any:
         """Return the places of the readings or the units that `explain` names, if it names any."""
         return None
 
@@ -130,7 +136,7 @@ class Test:
         """Say which statistics depart by enough to matter."""
         return np.abs(excess) >= self.floor
 
-    def judge(self, observed: Sample, replicated: np.ndarray) -> Verdict:
+    def judge(self, observed: Sample, replicated: np.ndarray, explained: bool) -> Verdict:
         """Rank the data's most unusual statistic among each replicate's most unusual one."""
         own = self.statistics(observed)
         if not (np.isfinite(own).all() and np.isfinite(replicated).all()):
@@ -147,13 +153,17 @@ class Test:
         large = (p_values <= ALPHA) & self.matters(excess[:, 0], observed)
         if not large.any():
             return Verdict(PASS, "A departure can be detected, but it is slight.", p_value=p)
+        if not explained:
+            return Verdict(WARN, "", p_value=p)
         which = int(np.argmax(np.where(large, distance[:, 0], -np.inf)))
         told = self.explain(which, float(excess[which, 0]), observed)
         return Verdict(WARN, *told, p, self.culprits(which, observed))
 
 
-def run_tests(fit: Fitted, kinds: Iterable[type[Test]], seed: int) -> dict[str, Verdict]:
-    """Run tests on one common set of replicates."""
+def run_tests(
+    fit: Fitted, kinds: Iterable[type[Test]], seed: int, explained: bool = False
+) -> dict[str, Verdict]:
+    """Run tests on one common set of replicates. Only `explained` warnings have words."""
     rng = np.random.default_rng(seed)
     setting = Setting(fit, rng)
     verdicts: dict[str, Verdict] = {}
@@ -168,7 +178,8 @@ def run_tests(fit: Fitted, kinds: Iterable[type[Test]], seed: int) -> dict[str, 
         for sample in setting.replicates(rng):
             for test, blocks in tests.items():
                 blocks.append(test.statistics(sample))
-        return verdicts | {t.name: t.judge(observed, np.hstack(b)) for t, b in tests.items()}
+        judged = {t.name: t.judge(observed, np.hstack(b), explained) for t, b in tests.items()}
+    return verdicts | judged
 
 
 def centred_ranks(values: np.ndarray) -> np.ndarray:

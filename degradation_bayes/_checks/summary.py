@@ -2,40 +2,70 @@
 
 import math
 import textwrap
+from collections.abc import Mapping
 
 import pandas as pd
 
-from degradation_bayes._checks.doubts import Inquiry
-from degradation_bayes._checks.judgement import judgement
-from degradation_bayes._checks.verdicts import NOT_APPLICABLE, NOT_RUN, PASS, WARN
+from degradation_bayes._checks.doubts import Diagnosis, RemedySearch
+from degradation_bayes._checks.judgement import CLEAR, judgement
+from degradation_bayes._checks.verdicts import NOT_APPLICABLE, NOT_RUN, PASS, WARN, Verdict
 from degradation_bayes._data.frames import counted
+from degradation_bayes._notes import Note, concerns
 from degradation_bayes._text import WIDTH, Block, Described, Lines, as_html
+
+_PRESUMED = {"convergence": math.inf}
+"""As `Cause.presumed`, for the checks of a whole of several responses."""
 
 
 class Checks(Described):
-    """The verdicts on a fit, from `Fit.check`."""
+    """The verdicts on a fit, from `Fit.check`.
 
-    def __init__(self, inquiry: Inquiry) -> None:
-        self._inquiry, self._verdicts = inquiry, inquiry.verdicts
+    For several responses, rows are named ``response: check``, apart from those of the whole.
+    """
+
+    def __init__(
+        self, searches: Mapping[str, RemedySearch], whole: Mapping[str, Verdict] | None = None
+    ) -> None:
+        # A single response goes by the name "".
+        self.searches, self._whole = searches, whole or {}
+        self._rows = [("", check, found) for check, found in self._whole.items()]
+        self._rows += [
+            (name, check, found)
+            for name, search in searches.items()
+            for check, found in search.verdicts.items()
+            if check not in self._whole
+        ]
+        self._verdicts = {f"{name}: " * bool(name) + check: v for name, check, v in self._rows}
 
     @property
     def verdict(self) -> str:
         """A few plain sentences: how far to trust the answer, and the one thing to try first."""
-        return judgement(self._inquiry.doubts, self._verdicts, self._inquiry.asked is not None)
+        faults = [
+            Diagnosis(v.finding.removesuffix("."), v.remedy, (check,), _PRESUMED.get(check, 1.0))
+            for check, v in self._whole.items()
+            if v.verdict == WARN
+        ]
+        texts = [("", judgement(faults, self._whole, asked=None))]
+        for name, s in () if any(x.blocking for x in faults) else self.searches.items():
+            texts.append((name, judgement(s.diagnoses, s.verdicts, s.asked is not None)))
+        told = (f"For {name}: " * bool(name) + x for name, x in texts if x != CLEAR)
+        return " ".join(told) or CLEAR
 
     @property
     def causes(self) -> pd.DataFrame:
-        """The likely causes of the warnings, the gravest first.
+        """The likely causes of the warnings, the gravest first; for several responses, by response.
 
         `checks` lists the warnings that each accounts for. Where a refit found a `remedy`,
         `factor` is what it multiplies the `answer` by, and `cured` says whether the warning goes.
         """
+        found = [(name, d) for name, search in self.searches.items() for d in search.diagnoses]
         rows = [
             (d.claim, d.checks, d.remedy_text, d.cured, *(d.move or ("", math.nan))[:2], d.advice)
-            for d in self._inquiry.doubts
+            for _, d in found
         ]
+        index = pd.Index([name for name, _ in found], name="response") if self._whole else None
         names = ["cause", "checks", "remedy", "cured", "answer", "factor", "advice"]
-        return pd.DataFrame(rows, columns=names)
+        return pd.DataFrame(rows, index, names)
 
     @property
     def table(self) -> pd.DataFrame:
@@ -48,17 +78,26 @@ class Checks(Described):
         return frame[["verdict", "p_value", "finding", "remedy"]]
 
     @property
-    def problems(self) -> tuple[str, ...]:
-        """A sentence or two for each check that warns, or that applies but could not run."""
+    def notes(self) -> tuple[Note, ...]:
+        """What the checks found, each with a `code`.
+
+        The guards' notes keep their own. A check that warns gives one such as
+        ``"check.path_shape"``, and one that could not run ``"untested.path_shape"``.
+        """
         return tuple(
-            f"{name.capitalize()[0]}{name[1:]} ({v.verdict}): {v.finding} {v.remedy}".strip()
-            for name, v in self._verdicts.items()
-            if v.verdict in (WARN, NOT_RUN)
+            note.about(name) if name else note
+            for name, check, found in self._rows
+            for note in found.notes(check)
         )
 
     @property
+    def problems(self) -> tuple[Note, ...]:
+        """The `notes` that are concerns."""
+        return tuple(concerns(self.notes))
+
+    @property
     def ok(self) -> bool:
-        """Whether every check that applies was run, and passed."""
+        """Whether no guard has a concern, and every check that applies was run and passed."""
         return not self.problems
 
     def __bool__(self) -> bool:

@@ -10,7 +10,7 @@ from functools import partial
 import numpy as np
 
 from degradation_bayes._checks.causes import Cause, Trial, Without, in_shapes
-from degradation_bayes._checks.linearised import Linearised, whitener
+from degradation_bayes._checks.linearised import LinearMixedModel, whitener
 from degradation_bayes._checks.rows import pooled_conditions
 from degradation_bayes._checks.simulated import Sample, Setting, Test, centred_ranks
 from degradation_bayes._checks.variants import (
@@ -35,7 +35,7 @@ _FEW_LEVELS = (
 )
 
 
-def _lacking(linear: Linearised, terms: np.ndarray, sizes: np.ndarray) -> np.ndarray:
+def _lacking(linear: LinearMixedModel, terms: np.ndarray, sizes: np.ndarray) -> np.ndarray:
     """Return the combinations of terms that the model lacks, with independent standard scores."""
     return terms @ whitener(terms.T @ linear.split(terms).residuals, sizes)
 

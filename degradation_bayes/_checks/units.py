@@ -1,7 +1,6 @@
 """Checks of how units differ, which sets the tails of the life distribution."""
 
 from collections.abc import Iterator
-from contextlib import suppress
 
 import numpy as np
 
@@ -13,6 +12,7 @@ from degradation_bayes._checks.simulated import (
     shape_ratios,
     shape_words,
 )
+from degradation_bayes._checks.variants import with_keywords
 from degradation_bayes._checks.verdicts import NOT_APPLICABLE, NOT_RUN, NoVerdict
 from degradation_bayes._data.frames import listed
 from degradation_bayes._life.results.base import Fitted
@@ -118,11 +118,9 @@ def _without_units(fit: Fitted, units: np.ndarray) -> Iterator[Trial]:
 
 
 def _other_laws(fit: Fitted, _: None) -> Iterator[Trial]:
-    for name, own in fit.model.random.items():
+    for name in fit.model.random:
         for law in ("normal", "lognormal", "weibull"):
-            with suppress(ValueError):
-                changed = {**fit.model.random, name: law}
-                yield from [fit.model.replace(random=changed, priors={})] * (law != own)
+            yield from with_keywords(fit.model, random={**fit.model.random, name: law})
 
 
 TESTS = (OutlyingUnits, UnitLaws)

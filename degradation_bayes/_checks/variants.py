@@ -9,11 +9,14 @@ import numpy as np
 import pandas as pd
 
 from degradation_bayes._data.design import prepare
+from degradation_bayes._data.groups import check_groups
+from degradation_bayes._data.readings import Readings, read
 from degradation_bayes._inference.graph.pilot import pilot
 from degradation_bayes._inference.likelihood.marginal import unit_log_likelihood
 from degradation_bayes._inference.ml.likelihood import find_maximum
 from degradation_bayes._inference.ml.modes import highest_maximum
-from degradation_bayes._life.results.maximum_likelihood import MaximumLikelihood
+from degradation_bayes._life.results.base import Fitted
+from degradation_bayes._life.results.maximum_likelihood import FromMaximum, MaximumLikelihood
 from degradation_bayes._spec.error_laws import Kind
 from degradation_bayes._spec.group_keywords import DEFAULTS
 from degradation_bayes._spec.increments import PROCESSES
@@ -70,6 +73,33 @@ def ml_fit(
     model, readings = prepare(model, data, quiet=True)
     top = find_maximum(model, readings, start) if start else highest_maximum(model, readings)
     return MaximumLikelihood(model, readings, top)
+
+
+def every_column(readings: Readings) -> pd.DataFrame:
+    """Return the rows as they were given, with the columns that could be lots."""
+    return readings.frame.assign(**{name: c.to_numpy() for name, c in readings.spare.items()})
+
+
+def accepts(fit: Fitted, model: ModelSpec) -> bool:
+    """Say whether a fit's method would take another model, on every row that it was given."""
+    with suppress(ValueError):
+        if isinstance(fit, FromMaximum):
+            require(Method.ML, model)
+        check_groups(*read(model, every_column(fit.readings), afresh=True))
+        return True
+    return False
+
+
+def usable(fit: Fitted, *choices: Mapping[str, Any]) -> list[str]:
+    """Write each choice of keywords that would change a fit's model, and would not be refused.
+
+    Advice names a keyword only through this.
+    """
+    return [
+        ", ".join(f"{keyword}={value!r}" for keyword, value in choice.items())
+        for choice in choices
+        if any(accepts(fit, model) for model in with_keywords(fit.model, **choice))
+    ]
 
 
 def rough_aic(model: ModelSpec, data: pd.DataFrame) -> float:
@@ -169,9 +199,7 @@ def other_relationships[M: ModelSpec](model: M) -> Iterator[M]:
     for column, own in model.acceleration.items():
         if not own.startswith("arrhenius") and acceleration_name(column) not in model.fixed:
             for other in ("log", "linear"):
-                with suppress(ValueError):
-                    changed = {**model.acceleration, column: other}
-                    yield from [model.replace(acceleration=changed, priors={})] * (other != own)
+                yield from with_keywords(model, acceleration={**model.acceleration, column: other})
 
 
 def changes(old: ModelSpec, new: ModelSpec) -> str:

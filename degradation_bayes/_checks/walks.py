@@ -35,10 +35,6 @@ def is_walk(fit: Fitted) -> bool:
     return bool(_WALK[0] < np.mean(steps[pairs] * steps[pairs + 1]) / np.mean(steps**2) < _WALK[1])
 
 
-def _walks(fit: Fitted, _: None) -> Iterator[Trial]:
-    yield from with_processes(fit.model)
-
-
 def _other_walks(fit: Fitted, _: None) -> Iterator[Trial]:
     yield from with_processes(fit.model)
     yield from with_keywords(fit.model, process=None)
@@ -48,8 +44,7 @@ CAUSES = (
     Cause(
         "each unit's level wanders like a random walk, so the interval is too narrow",
         ("serial correlation",),
-        "Model it as a process: add process='wiener', or 'gamma' if the level can only worsen.",
-        _walks,
+        trials=lambda fit, _: with_processes(fit.model),
         explains=(
             "path shape",
             "constant variance",

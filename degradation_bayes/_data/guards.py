@@ -60,7 +60,8 @@ def _of_a_fit(model: ModelSpec, readings: Readings, data: pd.DataFrame) -> Itera
     frame, pooled = readings.frame, series.pooled_stress(model, readings, data)
     if model.unit is None:
         read = data.iloc[np.unique(readings.row)] if model.varying_stress else data
-        ids = traps.overlooked_units(read, find_column(data, model.time), frame.columns)
+        held = [find_column(data, name) for name in model.acceleration if not model.varying_stress]
+        ids = traps.overlooked_units(read, find_column(data, model.time), frame.columns, held)
         yield from (ids, pooled or (None if ids else series.pooled_series(model, readings, data)))
         yield traps.repeated_baseline(
             frame, model.time, model.response, model.acceleration, model.time_origin

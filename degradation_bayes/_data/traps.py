@@ -128,17 +128,22 @@ def ids_alike(frame: pd.DataFrame, unit: str) -> Note | None:
     return None
 
 
-def overlooked_units(data: pd.DataFrame, time: str, used: Iterable[str]) -> Note | None:
+def overlooked_units(
+    data: pd.DataFrame, time: str, used: Iterable[str], stresses: Iterable[str] = ()
+) -> Note | None:
     """Find a column of ids with readings at several times, in data taken as destructive."""
     for name in unused(data, used, "unit"):
         times = data.groupby(name, observed=True)[time].nunique()
         if len(times) > 1 and (times > 1).mean() > 0.5:
+            own = "give each condition's units ids of their own, and " * bool(
+                reused_unit_ids(data, name, stresses)
+            )
             return concern(
                 "data.overlooked_units",
                 f"The model has no unit, so each row counts as a separate specimen, but column "
                 f"{name!r} has the same ids at several times. If these are repeated readings, the "
-                f"answers are wrong: add unit={name!r} and, for example, random={{'rate': "
-                "'lognormal'}. If they are not, drop the column.",
+                f"answers are wrong: {own}add unit={name!r}, random={{'rate': 'lognormal'}}. If "
+                "they are not, drop the column.",
             )
     return None
 

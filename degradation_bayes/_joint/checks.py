@@ -7,7 +7,6 @@ from itertools import combinations
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from scipy import special
 
 from degradation_bayes._checks import inference
@@ -19,47 +18,19 @@ from degradation_bayes._joint.plots import unit_effects
 from degradation_bayes._spec.groups import level_name
 
 _FEWEST_PAIRS, _FEWEST_UNITS, _SLIGHT = 20, 6, 0.2
-_CLEAR = "No check finds fault with the model."
 
 
-class JointChecks(Checks):
-    """Its rows are named ``response: check``, apart from those of the whole."""
+def joint_checks(fit: Any, parts: Mapping[str, Checks]) -> Checks:
+    """Return each response's checks, with those of what joins them."""
+    whole = {
+        "convergence": inference.convergence(fit),
+        "errors between responses": _errors(fit),
+        "units between responses": _units(fit),
+    }
+    return Checks({name: part.searches[""] for name, part in parts.items()}, whole)
 
-    def __init__(self, fit: Any, parts: Mapping[str, Checks]) -> None:
-        self._parts = parts
-        self._whole = {
-            "convergence": inference.convergence(fit),
-            "errors between responses": _errors(fit),
-            "units between responses": _units(fit),
-        }
-        self._verdicts = self._whole | {
-            f"{name}: {check}": found
-            for name, part in parts.items()
-            for check, found in part._verdicts.items()
-            if check != "convergence"
-        }
 
-    @property
-    def verdict(self) -> str:
-        """A few plain sentences on what joins the responses, and then on each."""
-        found = [f"{v.finding} {v.remedy}" for v in self._whole.values() if v.verdict == WARN]
-        if self._whole["convergence"].verdict == WARN:
-            return f"Do not rely on this fit yet. {found[0]}"
-        each = {name: part.verdict for name, part in self._parts.items()}
-        found += [f"For {name}: {text}" for name, text in each.items() if text != _CLEAR]
-        return " ".join(found) or _CLEAR
-
-    @property
-    def causes(self) -> pd.DataFrame:
-        """Each response's `Checks.causes`."""
-        each = {name: part.causes for name, part in self._parts.items()}
-        return pd.concat(each, names=["response"]).droplevel(1)
-
-    @property
-    def problems(self) -> tuple[str, ...]:
-        """A sentence or two for each check that warns, or that applies but could not run."""
-        found = (x for x in self._verdicts.items() if x[1].verdict in (WARN, NOT_RUN))
-        return tuple(f"{name} ({v.verdict}): {v.finding} {v.remedy}".strip() for name, v in found)
+JointChecks = joint_checks
 
 
 def _errors(fit: Any) -> Verdict:

@@ -7,7 +7,6 @@ import pytest
 from checks import scenarios
 
 import degradation_bayes as db
-from degradation_bayes._checks.verdicts import WARN, Verdict
 
 LINE = db.Model(
     response="y", time="t", unit="unit", fixed={"initial": 0}, random={"rate": "lognormal"}
@@ -57,12 +56,14 @@ def test_with_no_question_every_warning_has_one_cause_and_nothing_is_refitted(be
     assert pickle.loads(pickle.dumps(checks)).verdict == checks.verdict
 
 
-def test_a_warning_about_the_inference_outranks_every_misfit():
-    fit = LINE.fit_ml(powers(1.4))
-    fit.check()
-    fit._verdicts["trend"] = Verdict(WARN, "No trend is detected.", "Test for longer.")
-    told = "Do not rely on this answer yet. No trend is detected. Test for longer."
-    assert fit.check(30).verdict.startswith(told)
+@pytest.mark.filterwarnings("ignore::degradation_bayes.DegradationWarning")
+def test_a_guard_outranks_every_misfit():
+    data = powers(1.4)
+    checks = LINE.fit_ml(data.assign(y=data["y"].mask(data.index == 79, 999))).check(30)
+    assert checks.notes[0].code == "data.placeholder"
+    assert checks.causes["checks"][0] == ("data",)
+    assert checks.causes["factor"].isna().all()
+    assert checks.verdict.startswith("Do not rely on this answer yet.")
 
 
 def test_a_wild_reading_is_left_out_to_see_what_it_does():

@@ -40,7 +40,9 @@ def test_a_check_finds_its_fault_in_most_tests(check, kind, fault):
     [test] = [test for test in TESTS if test.name == check]
     model, found = scenarios.MODELS[kind], []
     for seed in range(5):
-        found.append(run_tests(model.fit_ml(scenarios.data(kind, seed, fault)), [test], 0)[check])
+        found.append(
+            run_tests(model.fit_ml(scenarios.data(kind, seed, fault)), [test], 0, True)[check]
+        )
     assert sum(v.verdict == "warn" and v.remedy != "" for v in found) >= 3
 
 
@@ -132,7 +134,7 @@ def test_a_sound_posterior_passes_and_prints():
     assert checks.ok
     assert checks.problems == ()
     assert set(checks.table.verdict.drop("lots")) == {"pass"}
-    assert "13 passed" in repr(checks)
+    assert "14 passed" in repr(checks)
     assert "<table" in checks._repr_html_()
     pd.testing.assert_frame_equal(checks.table, fits.posterior("asymptotic").check().table)
 
@@ -158,7 +160,7 @@ def test_what_the_design_cannot_show_does_not_pass():
     known = DESTRUCTIVE.replace(fixed={"acceleration[celsius]": 0.3})
     assert verdicts(known.fit_ml(two_levels))["acceleration"] == "warn"
     assert verdicts(LINEAR.fit_ml(scenarios.data("linear", 1, times=2)))["path shape"] == "not run"
-    assert "pass" not in set(verdicts(LINE.fit_ml(scenarios.data("linear", 1)[:4])).iloc[1:-3])
+    assert "pass" not in set(verdicts(LINE.fit_ml(scenarios.data("linear", 1)[:4])).iloc[2:-3])
 
 
 def test_verdicts_do_not_depend_on_units_or_row_order():

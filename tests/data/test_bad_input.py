@@ -94,25 +94,19 @@ def test_bad_data(data, change, keywords, message):
 
 
 @pytest.mark.parametrize(
-    ("change", "keywords", "message"),
+    ("change", "keywords", "code"),
     [
-        (lambda d: d, {"direction": "decreasing"}, "'y' is increasing.*direction='increasing'"),
-        (lambda d: with_cell(d, "y", None), {}, "Left out 1 row with no 'y': row 7"),
-        (lambda d: d.assign(c=d["c"] + 273.15), {}, "like kelvins"),
-        (lambda d: d, {"random": {}}, "No parameter is random"),
-        (lambda d: d, {"unit": None, "random": {}}, "add unit='id'"),
-        (
-            lambda d: d.rename(columns={"c": "celsius"}),
-            {"acceleration": {}, "reference": {}},
-            "the model pools them",
-        ),
-        (lambda d: pd.concat([d, d]), {}, "appears more than once"),
+        (lambda d: with_cell(d, "y", None), {}, "data.missing"),
+        (lambda d: d.assign(c=d["c"] + 273), {}, "data.temperature_scale"),
+        (lambda d: d, {"unit": None, "random": {}}, "data.overlooked_units"),
+        (lambda d: pd.concat([d, d]), {}, "data.copied_readings"),
     ],
 )
-def test_doubtful_data_are_called_out_and_recorded(data, change, keywords, message):
-    with pytest.warns(db.DegradationWarning, match=message) as caught:
+def test_doubtful_data_are_called_out_and_recorded(data, change, keywords, code):
+    with pytest.warns(db.DegradationWarning) as caught:
         _, readings = prepare(MODEL.replace(**keywords), change(data))
-    assert str(caught[0].message) in readings.notes
+    assert [w.message.args[0].code for w in caught] == [code]
+    assert [note.code for note in readings.concerns] == [code]
     assert caught[0].filename == __file__
 
 
@@ -121,7 +115,7 @@ def test_a_fixed_start_is_a_definition_only_if_every_reading_equals_it(data):
     assert len(prepare(model, data)[1].y) == len(data)
     _, readings = prepare(model, data.assign(y=data["y"].where(data["t"] > 0, 5)))
     assert len(readings.y) == len(data) - 6
-    assert "Left out 6 rows at t = 0" in readings.notes[-1]
+    assert readings.notes[-1].code == "data.start_rows"
 
 
 def test_unaged_units_need_no_stress_and_do_not_move_the_reference():

@@ -20,13 +20,12 @@ OVEN = db.Model(response="response", time="time", acceleration={"oven": "arrheni
 
 
 @contextmanager
-def warns(*patterns):
-    """Expect a warning for each pattern, whatever else comes with it."""
+def warns(*codes):
+    """Expect a warning with each code, whatever else comes with it."""
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         yield
-    for pattern in patterns:
-        assert pd.Series([str(w.message) for w in caught], dtype=str).str.contains(pattern).any()
+    assert set(codes) <= {getattr(w.message.args[0], "code", None) for w in caught}
 
 
 def median(result, threshold=10, at=None):
@@ -34,7 +33,7 @@ def median(result, threshold=10, at=None):
 
 
 def concerns(model, data):
-    return " ".join(prepare(model, data, quiet=True)[1].concerns)
+    return {note.code: note for note in prepare(model, data, quiet=True)[1].concerns}
 
 
 def stacked():
@@ -78,42 +77,50 @@ def lifetimes(energy=0.7):
 
 @pytest.mark.parametrize("name", sorted(worked_examples().keys() - {"magnet_brake"}))
 def test_the_worked_examples_raise_no_alarm(name):
-    assert concerns(examples.model(name), examples.data(name)) == ""
+    assert not concerns(examples.model(name), examples.data(name))
 
 
 def test_stacked_series_are_named_and_one_alone_gives_the_right_life():
-    with warns(r"'metric' \(.*wear.*\) splits 'response' into 2 unlike series"):
+    with warns("data.pooled_series"):
         WEAR.fit_ml(stacked())
-    with warns("'metric'"):
+    with warns("data.pooled_series"):
         WEAR.pseudo_failure_times(stacked(), 10)
     alone = db.exclude(stacked(), {"metric": "noise"})
     assert median(WEAR.fit_ml(alone)) == pytest.approx(10.0, abs=0.1)
 
 
 @pytest.mark.parametrize(
-    ("change", "keywords", "message"),
+    ("change", "keywords", "code"),
     [
-        (lambda d: d.assign(metric=d["metric"].map({"wear": 1, "noise": 2})), {}, "'metric'"),
-        (lambda d: d.sample(frac=1, random_state=0), {}, "'metric'"),
-        (lambda d: d.assign(time=d["time"] + 0.01 * (d["metric"] == "wear")), {}, "'metric'"),
-        (lambda d: d.drop(columns="unit"), {"unit": None, "random": {}}, "'metric'"),
-        (lambda d: d.drop(columns="metric"), {}, "in the order of their rows"),
-        (lambda d: d.assign(unit=d["unit"].astype(str) + d["metric"]), {}, "very different rates"),
+        (
+            lambda d: d.assign(metric=d["metric"].map({"wear": 1, "noise": 2})),
+            {},
+            "data.pooled_series",
+        ),
+        (lambda d: d.sample(frac=1, random_state=0), {}, "data.pooled_series"),
+        (
+            lambda d: d.assign(time=d["time"] + 0.01 * (d["metric"] == "wear")),
+            {},
+            "data.pooled_series",
+        ),
+        (lambda d: d.drop(columns="unit"), {"unit": None, "random": {}}, "data.pooled_series"),
+        (lambda d: d.drop(columns="metric"), {}, "data.pooled_series"),
+        (lambda d: d.assign(unit=d["unit"].astype(str) + d["metric"]), {}, "data.unlike_units"),
     ],
 )
-def test_series_stacked_in_other_ways(change, keywords, message):
+def test_series_stacked_in_other_ways(change, keywords, code):
     data = pd.concat([stacked(), stacked().assign(unit=lambda d: d["unit"] + 3)])
-    assert message in concerns(WEAR.replace(**keywords), change(data))
+    assert code in concerns(WEAR.replace(**keywords), change(data))
 
 
 def test_repeats_phases_and_verdicts_are_not_series():
     data, rng = wear(), np.random.default_rng(1)
     twice = pd.concat([data.assign(repeat=k) for k in (1, 2)], ignore_index=True)
     twice["response"] += rng.normal(0, 0.1, len(twice))
-    assert concerns(WEAR, twice) == ""
-    assert concerns(WEAR, twice.sort_values("response")) == ""
+    assert not concerns(WEAR, twice)
+    assert not concerns(WEAR, twice.sort_values("response"))
     bent = data.assign(response=data["response"] ** 2, phase=data["time"] // 100)
-    assert concerns(WEAR.replace(path="power"), bent.assign(result=bent["response"] > 30)) == ""
+    assert not concerns(WEAR.replace(path="power"), bent.assign(result=bent["response"] > 30))
 
 
 @pytest.mark.parametrize(
@@ -165,22 +172,19 @@ def test_each_temperature_scale_gives_the_true_life(relationship, on_scale):
 
 
 @pytest.mark.parametrize(
-    ("name", "relationship", "levels", "message"),
+    ("name", "relationship", "levels", "meant"),
     [
-        ("oven", "arrhenius_kelvin", [85, 105, 125], "look like degrees Celsius"),
-        ("oven", "arrhenius_kelvin", [215, 237], "look like degrees Celsius"),
-        ("Temp (°C)", "arrhenius_kelvin", [300, 350], "name says degrees Celsius"),
-        ("oven", "arrhenius", [320, 340], "look like kelvins"),
-        ("celsius", "arrhenius", [358, 378], "look like kelvins"),
-        ("T [K]", "arrhenius", [900, 1000], "name says kelvins"),
-        ("TempF", "arrhenius", [150, 200], "name says degrees Fahrenheit"),
-        ("oven", "arrhenius", [185, 221, 257], r"Fahrenheit \(85 to 125 C\)"),
-        ("oven", "arrhenius", [85, 105, 398.15], "398.15 looks like kelvins"),
-        ("rh", "humidity", [0.6, 0.85], "fraction"),
-        ("rh", "humidity", [60, 0.85], "holds 0.85"),
-        ("RH (%)", "arrhenius", [60, 85], "Use 'humidity'"),
-        ("temperature", "humidity", [60, 85], "Use 'arrhenius'"),
-        ("Temp C", "log", [60, 85], "Use 'arrhenius'"),
+        ("oven", "arrhenius_kelvin", [85, 105, 125], "arrhenius"),
+        ("oven", "arrhenius_kelvin", [215, 237], "arrhenius"),
+        ("Temp (°C)", "arrhenius_kelvin", [300, 350], "arrhenius"),
+        ("oven", "arrhenius", [320, 340], "arrhenius_kelvin"),
+        ("celsius", "arrhenius", [358, 378], "arrhenius_kelvin"),
+        ("T [K]", "arrhenius", [900, 1000], "arrhenius_kelvin"),
+        ("TempF", "arrhenius", [150, 200], "arrhenius_fahrenheit"),
+        ("oven", "arrhenius", [185, 221, 257], "arrhenius_fahrenheit"),
+        ("RH (%)", "arrhenius", [60, 85], "humidity"),
+        ("temperature", "humidity", [60, 85], "arrhenius"),
+        ("Temp C", "log", [60, 85], "arrhenius"),
         ("Temp C", "arrhenius", [300, 325, 350], None),
         ("kelvin", "arrhenius_kelvin", [77, 120], None),
         ("oven", "arrhenius", [83, 133, 173], None),
@@ -189,9 +193,19 @@ def test_each_temperature_scale_gives_the_true_life(relationship, on_scale):
         ("humidity", "log", [0.6, 0.85], None),
     ],
 )
-def test_a_column_on_another_scale(name, relationship, levels, message):
+def test_a_column_on_another_scale(name, relationship, levels, meant):
     found = scales.column_slip(name, relationship, levels)
-    assert found is None if message is None else pd.Series([found]).str.contains(message).all()
+    assert (found is None) == (meant is None)
+    if found:
+        assert repr(meant) in found
+        assert scales.column_slip(name, meant, levels) is None
+
+
+def test_rows_on_two_scales_and_fractions_of_humidity():
+    mixed = scales.column_slip("oven", "arrhenius", [85, 105, 398.15])
+    assert mixed.code == "refuted.temperature_scale"
+    for levels in ([0.6, 0.85], [60, 0.85]):
+        assert scales.column_slip("rh", "humidity", levels).code == "data.humidity_fraction"
 
 
 @pytest.mark.parametrize(
@@ -220,14 +234,12 @@ def test_a_question_on_another_scale(name, relationship, asked, known, message):
 
 def test_celsius_as_kelvins_shows_in_the_values_and_in_the_estimate():
     wrong = {"oven": "arrhenius_kelvin"}
-    both = ("look like degrees Celsius", "activation energy .* far below")
+    both = ("data.temperature_scale", "effect.activation_energy")
     with warns(*both):
         OVEN.replace(acceleration=wrong).fit_ml(ovens()).failure_time(10, {"oven": 40})
     with warns(*both):
         db.fit_lifetimes(lifetimes(), method="ml", acceleration=wrong)
-    assert "In reference, oven = 298.15" in concerns(
-        OVEN.replace(reference={"oven": 298.15}), ovens()
-    )
+    assert "question.stress_scale" in concerns(OVEN.replace(reference={"oven": 298.15}), ovens())
 
 
 def test_every_kind_of_question_checks_its_stress():
@@ -250,14 +262,14 @@ def test_every_kind_of_question_checks_its_stress():
         lambda: planning.standard_error(given, good, planning.FailureQuantile(0.1, 10, hot)),
         lambda: planning.standard_error(given, good, planning.DegradationQuantile(0.1, 10, hot)),
     ):
-        with warns("If it is in kelvins"):
+        with warns("question.stress_scale"):
             ask()
 
 
-@pytest.mark.parametrize(("energy", "message"), [(67.5, "divide kJ/mol"), (-0.7, "its sign")])
-def test_an_activation_energy_given_in_other_terms(energy, message):
+@pytest.mark.parametrize(("energy", "code"), [(67.5, "activation_energy"), (-0.7, "sign")])
+def test_an_activation_energy_given_in_other_terms(energy, code):
     model = OVEN.replace(reference={"oven": 85}, fixed={"acceleration[oven]": energy})
-    with warns(message):
+    with warns(f"effect.{code}"):
         model.given({"initial": 0, "rate": 0.01, "sigma": 0.1}).failure_time(10, {"oven": 80})
 
 
@@ -268,9 +280,9 @@ def test_a_plot_does_not_judge_the_estimates_without_their_data():
 
 def test_units_that_age_faster_when_cooler():
     fit = OVEN.fit_ml(ovens(-0.4))
-    with pytest.warns(db.DegradationWarning, match=r"faster where 'oven' is cooler .* -0.4 eV"):
-        assert any("cooler" in note for note in fit.failure_time(10, {"oven": 40}).notes)
-    with pytest.warns(db.DegradationWarning, match="is cooler"):
+    with warns("effect.sign"):
+        assert any("-0.4 eV" in note for note in fit.failure_time(10, {"oven": 40}).notes)
+    with warns("effect.sign"):
         db.fit_lifetimes(lifetimes(-0.4), "normal", "ml", acceleration={"oven": "arrhenius"})
 
 
@@ -282,25 +294,26 @@ def test_staggered_starts_are_named_and_the_remedy_gives_the_true_life(tmp_path)
     for origin in ("first", "2024-01-01"):
         with pytest.warns(db.DegradationWarning, match=r"6 units .* 14 days .*'first_of_unit'"):
             db.read_data(file, date_origin=origin, time_unit="days")
-    assert "show no ageing yet" in concerns(WEAR, data.assign(time=days))
+    assert "data.late_entry" in concerns(WEAR, data.assign(time=days))
     own = db.read_data(file, date_origin="first_of_unit", time_unit="days")
     assert median(WEAR.fit_ml(own)) == pytest.approx(200, rel=0.005)
 
 
 def test_a_missed_first_reading_is_no_late_start():
-    assert concerns(WEAR, wear().query("unit < 6 or time > 0")) == ""
+    assert not concerns(WEAR, wear().query("unit < 6 or time > 0"))
 
 
 def test_day_numbers_are_not_ages():
     data = wear().assign(time=lambda d: d["time"] + 45292)
-    assert "runs from 45292" in concerns(WEAR.replace(fixed={}), data)
+    assert "data.distant_origin" in concerns(WEAR.replace(fixed={}), data)
 
 
 def test_one_reading_for_each_unit_is_destructive_data():
     data = wear().assign(unit=lambda d: d.index)
-    assert "Leave out unit and random" in concerns(WEAR, data)
-    assert "Leave out unit:" in concerns(WEAR.replace(random={}), data)
-    assert concerns(WEAR.replace(fixed={"initial": 0, "sigma": 0.05}), data) == ""
+    assert "Leave out unit and random" in concerns(WEAR, data)["data.read_once"]
+    assert "Leave out unit:" in concerns(WEAR.replace(random={}), data)["data.read_once"]
+    assert not concerns(WEAR.replace(unit=None, random={}), data)
+    assert not concerns(WEAR.replace(fixed={"initial": 0, "sigma": 0.05}), data)
 
 
 def test_remaining_life_asks_for_a_unit():
@@ -315,7 +328,10 @@ def test_a_fixed_start_is_on_the_scale_of_the_path(sign, first):
     data["response"] = np.exp(sign * data["response"] / 30)
     direction = "increasing" if sign > 0 else "decreasing"
     model = WEAR.replace(response_transform="log", direction=direction)
-    assert "fix initial at 0." in concerns(model.replace(fixed={"initial": 1}), data)
+    assert (
+        "fix initial at 0."
+        in concerns(model.replace(fixed={"initial": 1}), data)["data.start_scale"]
+    )
     assert median(model.fit_ml(data), np.exp(sign / 3)) == pytest.approx(200, rel=0.005)
 
 
@@ -330,8 +346,8 @@ def test_a_fixed_start_past_the_threshold_is_blamed_and_not_the_threshold():
 
 def test_a_fixed_start_that_the_readings_do_not_have():
     data = wear().assign(response=lambda d: 100 + d["response"])
-    assert "start near 100" in concerns(WEAR, data)
-    assert "start near 100" in concerns(WEAR, data.query("time > 0"))
+    assert "data.fixed_start" in concerns(WEAR, data)
+    assert "data.fixed_start" in concerns(WEAR, data.query("time > 0"))
 
 
 def test_a_threshold_in_percent_for_fractions_and_the_reverse():

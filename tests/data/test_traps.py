@@ -60,8 +60,6 @@ def test_columns_that_a_model_overlooks_are_found():
     )
     assert "unit='Serial'" in traps.overlooked_units(data, "hours", ["hours"])
     assert traps.overlooked_units(data.assign(Serial=range(8)), "hours", ["hours"]) is None
-    assert "2 levels (85, 105)" in traps.overlooked_stress(data, ["hours"])
-    assert traps.overlooked_stress(data, ["temp(c)"]) is None
 
 
 def test_results_never_take_the_place_of_the_data(tmp_path):

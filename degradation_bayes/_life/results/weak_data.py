@@ -116,7 +116,7 @@ def _trend(fit: Fitted, signal: Signal) -> Finding | None:
         elif piled := _piled_up(fit, priors, name):
             finding += f" So may its lower bound: the prior for {piled} favours no change."
             yours = priors.entries[piled].origin.startswith("yours")
-            how = "the default prior" if yours else "path='linear'"
+            how = "the default prior" if yours else "a straight line"
             remedy = f"For a lower bound that the data support, fit again with {how}."
         elif len(moving) > 1:
             finding += " Beyond the test the lower bound does too, through the path's shape."
@@ -215,7 +215,10 @@ def _span(values: np.ndarray) -> str:
 
 
 def _known(fit: Fitted, name: str) -> str:
-    return f"give {name} an informative prior" if _is_posterior(fit) else f"fix {name}"
+    if _is_posterior(fit):
+        return f"give {name} an informative prior"
+    of_law = any(p.name == name and p.role == "location" for p in fit.structure.parameters)
+    return f"use model.fit with an informative prior for {name}" if of_law else f"fix {name}"
 
 
 def _shape(fit: Fitted, signal: Signal, rate_is_loose: bool) -> Iterator[Finding]:
@@ -238,14 +241,15 @@ def _shape(fit: Fitted, signal: Signal, rate_is_loose: bool) -> Iterator[Finding
     remedy = "Add readings at later or more varied times, choose a simpler path"
     if isinstance(s.path, Asymptotic) and "span" in loose:
         cause = "The readings do not level off, as the asymptotic path does"
-        remedy = "Test until they do, use path='linear'"
+        remedy = "Test until they do, fit a straight line"
     elif isinstance(s.path, Asymptotic) and signal.typical["rate"] * signal.clock.max() > 3:
         cause = "The readings have levelled off by the first inspection"
         remedy = "Add readings at earlier times"
     finding = (
         f"{cause}, so the data do not determine {listed(loose)}, nor life beyond the readings."
     )
-    yield Finding("shape", loose, finding, f"{remedy}, or {_known(fit, loose[-1])}.")
+    centre = next(p.name for p in s.parameters if p.of == loose[-1] and p.role in _CENTRES)
+    yield Finding("shape", loose, finding, f"{remedy}, or {_known(fit, centre)}.")
 
 
 def _informed(fit: Fitted, subjects: tuple[str, ...]) -> bool:
