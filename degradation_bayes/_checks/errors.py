@@ -15,7 +15,7 @@ from degradation_bayes._checks.simulated import (
     shape_ratios,
     shape_words,
 )
-from degradation_bayes._checks.variants import Shape, with_keywords, with_one_more_random
+from degradation_bayes._checks.variants import Shape, usable, with_keywords, with_one_more_random
 from degradation_bayes._checks.verdicts import NOT_APPLICABLE, NOT_RUN, NoVerdict
 from degradation_bayes._checks.walks import is_walk
 from degradation_bayes._data.frames import listed
@@ -124,13 +124,13 @@ class SerialCorrelation(_Cells):
             return finding, self.advice("Add {}.", other, *noisy)
         if excess < 0:
             return finding, "Look for alternating gauges or operators, or for coarse rounding."
-        wandering = self.advice("If the path fits, add {}.", other, {"autocorrelation": True})
-        if is_walk(self.setting.fit):
-            walk = {"process": "wiener"}
-            form = "The residuals move like a random walk. Add {}."
-            noisy_walk = self.advice(form, wandering, walk | {"measurement_error": True})
-            return finding, self.advice(form, noisy_walk, walk)
-        return finding, f"Intervals may be too narrow. {wandering}"
+        correlated, walk = {"autocorrelation": True}, {"process": "wiener"}
+        fit = self.setting.fit
+        if is_walk(fit) and (walks := usable(fit, walk, walk | {"measurement_error": True})):
+            gauge = self.advice("; if only the gauge drifts, {}", "", correlated)
+            return finding, f"The residuals move like a random walk. Add {walks[0]}{gauge}."
+        remedy = self.advice("If the path fits, add {}.", other, correlated)
+        return finding, f"Intervals may be too narrow. {remedy}"
 
 
 class BatchEffects(_Cells):

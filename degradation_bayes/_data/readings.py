@@ -234,8 +234,10 @@ def _usable(
 ) -> np.ndarray:
     """Say which rows are measurements, and note the others."""
     s, response = model.structure, frame[model.response]
-    missing = response.isna().to_numpy()
-    lost = missing if model.failed is None else missing & ~frame[model.failed].to_numpy()
+    lost = missing = response.isna().to_numpy()
+    if model.failed is not None:  # A unit's last row says when it failed, or that it had not.
+        last = pd.Series(tau).groupby(frame[model.unit].array).transform("max").to_numpy()
+        lost = missing & ~frame[model.failed].to_numpy() & (tau < last)
     found = []
     if lost.any() and model.varying_stress:
         words = f"Took {counted(lost.sum(), 'row')} with no reading as a record of stress."
