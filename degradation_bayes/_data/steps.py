@@ -23,7 +23,7 @@ _TITLE = "The history"
 
 @dataclass(frozen=True, eq=False)
 class Steps:
-    """A checked log, whose `times` count from where it takes over."""
+    """A checked log, whose `times` count from where it takes over. A cycle begins at the first."""
 
     times: np.ndarray
     stresses: dict[str, np.ndarray]
@@ -57,15 +57,14 @@ class Steps:
                 logs.check_log(times, cells.to_numpy(), start, _TITLE, time)
         length = np.inf if period is None else finite_number(period, "period")
         closes = (table.iloc[-1][names] == table.iloc[0][names]).all()
-        if not (
-            length > 0 and (times[-1] - start < length or (times[-1] - start == length and closes))
-        ):
+        last = times[-1] - times[0]
+        if not (length > 0 and (last < length or (last == length and closes))):
             raise DegradationError(
-                f"period is {length:g}, but the history's last step begins {times[-1] - start:g} "
+                f"period is {length:g}, but the history's last step begins {last:g} "
                 f"after its start. Give the whole length of one cycle, in {time}."
             )
         given = {"history": table.to_dict("list")} | ({} if period is None else {"period": period})
-        table = table[times - start < length].drop_duplicates(time)
+        table = table[times - times[0] < length].drop_duplicates(time)
         stresses = {name: table[name].to_numpy() for name in names}
         return cls(table[time].to_numpy() - start, stresses, length, given)
 
@@ -107,7 +106,7 @@ class Steps:
 
     def doubts(self, time: str, end: float = 0.0) -> list[str]:
         """Find a dense log with a long gap, or one that stops short of its period or of `end`."""
-        end = self.period if self.period < np.inf else max(end, self.times[-1])
+        end = self.times[0] + self.period if self.period < np.inf else max(end, self.times[-1])
         found = logs.log_doubts(self.times, end, _TITLE, time)
         return [text.replace("extend the log", "extend it, or give period") for text in found]
 

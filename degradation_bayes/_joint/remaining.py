@@ -19,8 +19,8 @@ from degradation_bayes._joint.likelihood import JointMarginal
 from degradation_bayes._joint.tables import Matched, about, check_tables, table_of
 from degradation_bayes._life.engine import sobol
 from degradation_bayes._life.intervals import Sets
+from degradation_bayes._life.results.future_use import FutureUse
 from degradation_bayes._life.results.one_unit import OneUnit, one_unit
-from degradation_bayes._life.results.prospect import Prospect
 from degradation_bayes._life.results.questions import threshold_text
 from degradation_bayes._life.results.remaining import RemainingLife, proposed, some_sets
 from degradation_bayes._spec.error_laws import Kind
@@ -56,13 +56,13 @@ class JointRemaining(RemainingLife):
                 joint.models[n].structure.time_of(x.readings.tau.max()) for n, x in units.items()
             )
             now = float(f"{max(ends):.13g}")
-        self._result, self._fails, self._prospects = result, fails, {}
+        self._result, self._fails, self._futures = result, fails, {}
         for name, threshold in thresholds.items():
             asked = own_stresses(joint, name, at, history, period)
             with about(name):
                 unit = units.get(name) or _unread(result[name], units, now, readings)
                 own = asked.pop("at") or None
-                self._prospects[name] = Prospect(result[name], unit, threshold, own, now, **asked)
+                self._futures[name] = FutureUse(result[name], unit, threshold, own, now, **asked)
         sets = some_sets(result)
         count = len(sets[stack.names[0]])
         slow = 4 if any(s.process for s in stack.parts.values()) else 1
@@ -76,7 +76,7 @@ class JointRemaining(RemainingLife):
             places = dict(zip(stack.parts, stack.places(), strict=True))
             each = [
                 np.broadcast_arrays(*x.lives(stack.own(sets, n), normals[places[n]], spare[k], k))
-                for k, (n, x) in enumerate(self._prospects.items())
+                for k, (n, x) in enumerate(self._futures.items())
             ]
             left, survives = np.swapaxes(each, 0, 1)
             if fails == "any":
@@ -107,7 +107,7 @@ class JointRemaining(RemainingLife):
 
     def title(self) -> str:
         models = self._result.model.models
-        events = (threshold_text(models[name], x.failure) for name, x in self._prospects.items())
+        events = (threshold_text(models[name], x.failure) for name, x in self._futures.items())
         joiner = " or " if self._fails == "any" else " and "
         return f"Remaining life of {self._unit.label}, until {joiner.join(events)}"
 
@@ -177,3 +177,6 @@ def _unread(result: Any, units: Mapping[str, OneUnit], now: float, given: Any) -
     return OneUnit(
         replace(readings, kind=readings.kind + Kind.SURVIVED), first.counted, first.label
     )
+
+
+remaining_life = JointRemaining

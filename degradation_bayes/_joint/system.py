@@ -17,16 +17,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from degradation_bayes._joint.orthant import all_below, others_below
 from degradation_bayes._joint.spec import Stack
 from degradation_bayes._life.engine import curves, sobol
 from degradation_bayes._life.engine.composed import After
 from degradation_bayes._life.engine.distribution import Distribution
+from degradation_bayes._life.engine.event import Event
+from degradation_bayes._life.engine.first_passage import PROCESS_SCORE
 from degradation_bayes._life.engine.life_curve import LifeCurve, Sets, roughest, taken
 from degradation_bayes._life.engine.mission import Mission
+from degradation_bayes._life.engine.orthant import all_below, others_below
 from degradation_bayes._life.engine.quadrature import CHUNK
 from degradation_bayes._life.engine.variables import Cases
-from degradation_bayes._life.engine.wandering import LUCK
 from degradation_bayes._spec.histories import CELLS, Profile
 from degradation_bayes._spec.symbolic import normal_log_pdf
 
@@ -73,22 +74,17 @@ class System(LifeCurve):
             life if (profile := profiles[name]) is None else Mission(life, profile)
             for name, life in lives.items()
         ]
-        self._inner: dict[str, list[str]] = {}
-        sizes = [
-            len(life.event.laws) - len(self._closed(life, [*life.event.laws]))
-            for life in lives.values()
-        ]
-        self._dimensions = sum(sizes) + max(len(lives) - 2, 0)
+        self._events = {name: life.event for name, life in lives.items()}
+        self._ranked: dict[str, list[str]] = {}
+        self._split({name: _inner(x.closed, [*x.laws]) for name, x in self._events.items()})
+
+    def _split(self, inner: Mapping[str, list[str]]) -> None:
+        """Take some variables of each response in closed form, and integrate the others."""
+        each = ((name, key) for name, event in self._events.items() for key in event.laws)
+        self._outer = [(name, key) for name, key in each if key not in inner[name]]
+        self._dimensions = len(self._outer) + max(len(inner) - 2, 0)
         if self._dimensions:
             self.method = roughest(self.method, "quadrature" if self._dimensions < 4 else "qmc")
-
-    @staticmethod
-    def _closed(life: Distribution, ranked: Sequence[str]) -> list[str]:
-        """Return the most variables in which the event is a half-space, the strongest first."""
-        if LUCK in ranked:
-            return [LUCK]
-        groups = (own for size in range(len(ranked), 0, -1) for own in combinations(ranked, size))
-        return list(next((own for own in groups if life.event.closed(own)), ranked[:1]))
 
     def _clocks(self, sets: Sets, times: np.ndarray) -> dict[str, np.ndarray]:
         """Return each response's clock, for times of (sets, outputs)."""
@@ -115,8 +111,9 @@ class System(LifeCurve):
             s, own = life.structure, stack.own(sets, name)
             factor = s.clock.factor(own, life.offsets) + zeros
             cases = life.event.cases(s.local(own, life.offsets), factor, factor).flat()
-            if name not in self._inner:
-                self._inner[name] = self._closed(life, life._order(cases)[::-1])
+            self._events[name] = life.event.simplest(cases, _SMALLEST * TOLERANCE)
+            if name not in self._ranked:
+                self._ranked[name] = life.ranked(cases)[::-1]
             for part in ("known", "arguments", "mean"):
                 getattr(whole, part).update(
                     {f"{name}.{k}": x for k, x in getattr(cases, part).items()}
@@ -124,6 +121,7 @@ class System(LifeCurve):
             whole.covariance.update(
                 {(f"{name}.{a}", f"{name}.{b}"): x for (a, b), x in cases.covariance.items()}
             )
+        self._split({n: _inner(x.half_space, self._ranked[n]) for n, x in self._events.items()})
         matrix, place = stack.correlation(sets), {name: j for j, name in enumerate(stack.random)}
         for a in whole.mean:
             for b in whole.mean:
@@ -131,21 +129,17 @@ class System(LifeCurve):
                 whole.covariance.setdefault((a, b), matrix[place[a]][place[b]] if linked else 0.0)
         return whole
 
-    def _outer(self) -> list[tuple[str, str]]:
-        each = ((name, key) for name, life in self._lives.items() for key in life.event.laws)
-        return [(name, key) for name, key in each if key not in self._inner[name]]
-
     def _planes(self, cases: Cases, x: Any, turned: bool = True) -> tuple[dict[str, Any], Any]:
         """Fix the outer variables. Return each response's score, and the scores' correlations."""
-        for (name, key), value in zip(self._outer(), x, strict=False):
+        for (name, key), value in zip(self._outer, x, strict=False):
             cases = cases.given(f"{name}.{key}", self._lives[name].event.laws[key], value)
         scores, loadings = {}, {}
-        for name, life in self._lives.items():
+        for name, event in self._events.items():
             own = _own(cases, name)
-            scores[name] = np.clip(life.event.score(own), -1e3, 1e3)
-            linked = (key for key in own.mean if key in life.structure.laws and turned)
+            scores[name] = np.clip(event.score(own), -1e3, 1e3)
+            linked = (key for key in own.mean if key in event.structure.laws and turned)
             loadings[name] = {
-                f"{name}.{key}": _loading(life, own, key, scores[name]) for key in linked
+                f"{name}.{key}": _loading(event, own, key, scores[name]) for key in linked
             }
         pairs = [(a, b) for a in scores for b in scores]
         rho = {
@@ -167,7 +161,7 @@ class System(LifeCurve):
         A side is 1 past a response's limit, and -1 short of it. With two `ends`, it is instead
         the chance that the first crosses between them while the others are on their sides.
         """
-        size, outer, names = len(cases.clock), len(self._outer()), list(sides)
+        size, outer, names = len(cases.clock), len(self._outer), list(sides)
         rules = _rules(outer + max(len(names) - 2, 0))
         nodes, weights = rules[min(rule, len(rules) - 1)]
         found, width = np.empty(size), max(CHUNK // len(weights), 1)
@@ -197,7 +191,7 @@ class System(LifeCurve):
 
     def _centre(self, cases: Cases, name: str, side: float) -> np.ndarray:
         """Return about the mean of the outer variables, given that a response is on a side."""
-        size, count = len(self._outer()), len(cases.clock)
+        size, count = len(self._outer), len(cases.clock)
         if not size:
             return np.zeros((0, count))
         steps = 0.5 * np.c_[np.zeros(size), np.eye(size)][..., None]
@@ -274,7 +268,7 @@ class System(LifeCurve):
     def _margin(self, name: str, sets: Sets, clocks: np.ndarray) -> np.ndarray:
         life, own = self._lives[name], self._stack.own(sets, name)
         tau = clocks / life.structure.clock.factor(own, life.offsets)
-        return life._blockwise(own, 1, lambda cases, found: found(cases)[:, None], tau)[:, 0]
+        return life.blockwise(own, 1, lambda cases, found: found(cases)[:, None], tau)[:, 0]
 
     def scores(self, sets: Sets, times: ArrayLike) -> np.ndarray:
         sets = {name: np.atleast_1d(x) for name, x in sets.items()}
@@ -342,6 +336,14 @@ class System(LifeCurve):
 _CLOCK = "its clock"
 
 
+def _inner(half_space: Callable[[Sequence[str]], bool], ranked: Sequence[str]) -> list[str]:
+    """Return the most variables in which an event is a half-space, the strongest first."""
+    if PROCESS_SCORE in ranked:
+        return [PROCESS_SCORE]
+    groups = (own for size in range(len(ranked), 0, -1) for own in combinations(ranked, size))
+    return list(next(filter(half_space, groups), ranked[:1]))
+
+
 def _within(clocks: np.ndarray, way: float) -> np.ndarray:
     """Return the clock in each step of (sets, ends): 0 is its middle, and -1 and 1 are its ends."""
     starts = np.c_[clocks[:, :1], clocks[:, :-1]]
@@ -363,7 +365,7 @@ def _own(cases: Cases, name: str) -> Cases:
     return Cases(known.pop(_CLOCK), known, part(cases.arguments), mean, covariance)
 
 
-def _loading(life: Distribution, cases: Cases, key: str, score: np.ndarray) -> np.ndarray:
+def _loading(event: Event, cases: Cases, key: str, score: np.ndarray) -> np.ndarray:
     """Return the slope of a response's score in the mean of one of its own scores."""
-    moved = life.event.score(replace(cases, mean=cases.mean | {key: cases.mean[key] + 0.01}))
+    moved = event.score(replace(cases, mean=cases.mean | {key: cases.mean[key] + 0.01}))
     return np.where(abs(score) < 1e3, np.nan_to_num(moved - score, posinf=0, neginf=0) / 0.01, 0.0)

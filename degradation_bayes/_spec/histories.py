@@ -36,7 +36,14 @@ class Profile:
 
     @classmethod
     def of(cls, starts: np.ndarray, offsets: np.ndarray, period: float = np.inf) -> Self:
-        """Return the profile from time 0 on, without the steps that change nothing."""
+        """Return the profile from time 0 on, without the steps that change nothing.
+
+        A cycle begins at the first start, which may be before 0.
+        """
+        if period < np.inf:
+            order = np.argsort(starts % period)
+            starts = np.r_[-1.0, starts[order] % period]
+            offsets = offsets[:, np.r_[order[-1], order]]
         first = max(int(np.searchsorted(starts, 0.0, "right")) - 1, 0)
         starts, offsets = np.r_[0.0, starts[first + 1 :]], offsets[:, first:]
         changes = np.r_[True, np.diff(offsets).any(axis=0)]

@@ -5,8 +5,6 @@ import pytest
 from engine.known import LINES, estimates, law, lines, model
 from scipy import stats
 
-import degradation_bayes as db
-
 SIGNS = {"increasing": 1, "decreasing": -1}
 ERRORS = {
     "normal": stats.norm(),
@@ -98,26 +96,6 @@ def test_forced_methods_meet_the_closed_form(method, rel, basis):
     assert forced.method == method
     expected = estimates(lines().failure_time(4, basis=basis).cdf(times))
     assert estimates(forced.cdf(times)) == exact(expected, rel)
-
-
-def test_a_start_past_the_threshold_that_recovers_is_told():
-    given = lines(mu_rate=0.5, sigma_initial=1.0, rho_initial_rate=-0.8)
-    with pytest.warns(db.DegradationWarning, match="need not be monotone") as caught:
-        life = given.failure_time(2)
-    both = stats.multivariate_normal([0, 0], [[1, 0.8], [0.8, 1]]).cdf([-1, -0.5 / 0.4])
-    assert float(str(caught[0].message).split()[2]) == pytest.approx(both, rel=0.05)
-    assert any("monotone" in note for note in life.notes)
-
-
-def test_a_quantile_on_a_hump_above_the_final_fraction_is_the_first_passage():
-    given = lines(mu_rate=0.4, sigma_initial=1.0, rho_initial_rate=-0.95)
-    with pytest.warns(db.DegradationWarning, match="monotone"):
-        life = given.failure_time(1.2)
-    times = np.linspace(0, 30, 30_001)
-    cdf = estimates(life.cdf(times))
-    p = (cdf.max() + stats.norm.cdf(1)) / 2
-    assert cdf.max() > p > 1 - estimates(life.atoms())[1]
-    assert estimates(life.quantile(p)) == pytest.approx(times[np.argmax(cdf >= p)], abs=1e-3)
 
 
 def test_levels_of_the_bivariate_normal():

@@ -38,8 +38,6 @@ CENTRES = {"initial": 1, "offset": 1, "rate": 0.5, "span": 2, "exponent": 2.5, "
 POSITIVE = {"paris", "exponential", "sigmoid", "nth_order", "two_phase"}
 SIZE = 40_000
 
-pytestmark = pytest.mark.filterwarnings("ignore:A fraction .* moves back")
-
 
 def population(name, direction, kinds):
     """Return given values, simulated units, and the threshold that the centre meets at time 1."""

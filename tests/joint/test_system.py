@@ -7,7 +7,7 @@ from joint.together import LINE, known, units
 from scipy import integrate, special, stats
 
 import degradation_bayes as db
-from degradation_bayes._joint.orthant import both_below
+from degradation_bayes._life.engine.orthant import both_below
 
 LIMITS = {"a": 9, "b": 10, "c": 8.5, "d": 11}
 TIMES = np.array([4.5, 6, 8, 12])

@@ -100,9 +100,9 @@ def test_remaining_life_starts_from_the_latest_reading_and_the_units_own_rate(pr
     np.testing.assert_allclose(estimates(left.cdf(waits)), expected, atol=0.005)
 
 
-def test_by_observed_degradation_a_wiener_unit_counts_only_while_it_is_past_the_limit():
+def test_by_observed_degradation_a_wiener_unit_that_comes_back_stays_failed():
     life = given(model(process="wiener", **START), diffusion=2).failure_time(5, basis="observed")
-    assert estimates(life.cdf(6)) == pytest.approx(stats.norm.sf(5, 6, 2 * np.sqrt(6)))
+    assert estimates(life.cdf(6)) == pytest.approx(stats.invgauss(0.8, scale=6.25).cdf(6))
 
 
 @pytest.mark.parametrize("read_again", [False, True])

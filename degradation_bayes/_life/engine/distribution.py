@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from degradation_bayes._life.engine import curves, sobol
+from degradation_bayes._life.engine import curves, peaks, sobol
+from degradation_bayes._life.engine.ever import Ever
 from degradation_bayes._life.engine.induced import Induced, Sets
 from degradation_bayes._life.engine.integration import FINE, Integrator
 from degradation_bayes._life.engine.life_curve import LifeCurve, taken
@@ -18,7 +19,7 @@ from degradation_bayes._spec.structure import Structure
 
 
 class Distribution(Induced, LifeCurve):
-    """The failure time under one condition, with F(t) = Pr(past the threshold at t).
+    """The failure time under one condition, with F(t) = Pr(has been past the threshold by t).
 
     `threshold` and times are in the data's units; `offsets` is x - x(reference) for each stress.
     Each method takes sets of population values, and returns an array of (sets, outputs).
@@ -30,9 +31,7 @@ class Distribution(Induced, LifeCurve):
 
     def scores_at(self, sets: Sets, times: np.ndarray, speed: ArrayLike = 1.0) -> np.ndarray:
         tau = self.structure.tau(times)
-        return self._blockwise(sets, 1, lambda cases, found: found(cases)[:, None], tau, speed)[
-            :, 0
-        ]
+        return self.blockwise(sets, 1, lambda cases, found: found(cases)[:, None], tau, speed)[:, 0]
 
     def log_speeds(self, sets: Sets, times: np.ndarray, p: np.ndarray) -> np.ndarray:
         """Return the log of the further acceleration under which a fraction fails by each time."""
@@ -59,7 +58,7 @@ class Distribution(Induced, LifeCurve):
             result = self.along(cases, integrator, tau)
             return result if np.array_equal(back, np.arange(len(tau))) else result[:, back]
 
-        return self._blockwise(sets, len(back), work)
+        return self.blockwise(sets, len(back), work)
 
     def along(self, cases: Cases, integrator: Integrator, tau: np.ndarray) -> np.ndarray:
         """Return the cases' scores at rising multiples of their clocks: one row, or one each."""
@@ -69,11 +68,11 @@ class Distribution(Induced, LifeCurve):
             return integrator(replace(chosen, clock=chosen.clock * np.exp(log_tau)))
 
         each = np.atleast_2d(tau)
-        if self.method == "closed_form":
+        if integrator.method == "closed_form":
             return integrator(replace(cases, clock=cases.clock * each.T)).T
         rows, direct = np.arange(len(cases.clock)), np.ones(each.shape[1], dtype=bool)
         result = np.empty((len(rows), len(direct)))
-        if self.method == "qmc" or integrator.precision is not FINE:
+        if integrator.method == "qmc" or integrator.precision is not FINE:
             direct = ((each == 0) | (each == np.inf)).any(axis=0)
             x = np.log(tau[..., ~direct])
             result[:, ~direct] = curves.interpolate(curve, rows, x, integrator.tolerance)
@@ -88,7 +87,7 @@ class Distribution(Induced, LifeCurve):
             tau = np.exp(self._log_clocks(cases, integrator, goals)) / cases.clock
             return np.where(tau > 0, self.structure.time_of(tau), 0.0).T
 
-        return self._blockwise(sets, len(goals), work)
+        return self.blockwise(sets, len(goals), work)
 
     def quantile_elsewhere(self, sets: Sets, p: ArrayLike, offsets: list[np.ndarray]) -> np.ndarray:
         """Return `quantile` under other stresses, along a last axis.
@@ -104,41 +103,38 @@ class Distribution(Induced, LifeCurve):
         factor = s.clock.factor(values, (self.offsets - np.array(offsets)).T)
         return np.where(own > 0, s.time_of(s.tau(own) * factor), 0.0)
 
-    @property
-    def reversible(self) -> bool:
-        """Whether some units may move away from failure, so that F(t) could fall."""
-        s = self.structure
-        signed = any(name in s.path.positive and not law.positive for name, law in s.laws.items())
-        return (
-            (signed and not self.event.final)
-            or self.event.uneven
-            or not isinstance(s.path, BuiltIn)
-        )
+    reversible = False
 
     def irregular(self, values: Sets) -> tuple[float, float]:
-        """Return two fractions of units, for one set of values.
+        return self.undefined(values), 0.0
 
-        The first has parameters for which the path has no value. The second starts past the
-        threshold and ends short of it: by up to that much, F(t) is below the chance of a first
-        crossing by t.
-        """
-        if not self.reversible or not self.event.laws or self.structure.process:
-            return 0.0, 0.0
-        names, spread, values = (
-            list(self.event.laws),
-            3.0,
-            self.structure.local(values, self.offsets),
-        )
+    def undefined(self, values: Sets) -> float:
+        """Return the fraction of units for which the path has no value, for one set of values."""
+        s, event = self.structure, self.event
+        signed = any(name in s.path.positive and not law.positive for name, law in s.laws.items())
+        if not event.laws or s.process or (isinstance(s.path, BuiltIn) and not signed):
+            return 0.0
+        names, spread = list(event.laws), 3.0
         points = special.ndtri(sobol.lattice(len(names), 2**15))
         weight = np.exp((1 - spread**2) * (points**2).sum(axis=0) / 2) * spread ** len(names)
         with np.errstate(all="ignore"):
-            units = self.event.given(self.event.cases(values), names, spread * points)
-            clock = self._typical(self.event.cases(values)).clock
-            undefined = np.isnan(self.event.margin(replace(units, clock=clock * 1e-3)))
-            start, end = (
-                self.event.score(replace(units, clock=np.float64(u))) for u in (0, np.inf)
-            )
-        return float(np.mean(weight * undefined)), float(np.mean(weight * (start > end)))
+            cases = event.cases(s.local(values, self.offsets))
+            early = replace(cases, clock=self._typical(cases).clock * 1e-3)
+            missing = np.isnan(event.past_by(event.given(early, names, spread * points)))
+        return float(np.mean(weight * missing))
+
+    def _prepared(self, cases: Cases, integrator: Integrator) -> Cases:
+        """Where scatter changes, the chance that a reading is past can fall: find its peaks."""
+        event = integrator.event
+        if not (event.uneven and isinstance(event, Ever)):
+            return cases
+        others = [name for name in cases.mean if name != ERROR]
+
+        def of_median_unit(own: Cases) -> np.ndarray:
+            return event.score(event.given(own, others, np.zeros(len(others))))
+
+        found = peaks.with_peaks(event.midlife(cases), integrator, of_median_unit)
+        return replace(found, clock=cases.clock)
 
     def _log_clocks(self, cases: Cases, integrator: Integrator, goals: np.ndarray) -> np.ndarray:
         guess, spread = self._first_order(cases, lambda c: np.log(self.event.crossing(c)), goals)
@@ -155,27 +151,14 @@ class Distribution(Induced, LifeCurve):
         later = np.nonzero(start < goals[:, None])
         goal, row = goals[later[0]], later[1]
 
-        def solved(index: np.ndarray, first: np.ndarray) -> np.ndarray:
-            def curve(rows: np.ndarray, log_clock: np.ndarray) -> np.ndarray:
-                if len(rows) == guess.size:  # all goals of all sets, which can share work
-                    return integrator(
-                        replace(cases, clock=np.exp(log_clock).reshape(guess.shape))
-                    ).ravel()
-                return integrator(replace(cases.take(row[index[rows]]), clock=np.exp(log_clock)))
+        def curve(rows: np.ndarray, log_clock: np.ndarray) -> np.ndarray:
+            if len(rows) == guess.size:  # all goals of all sets, which can share work
+                every = replace(cases, clock=np.exp(log_clock).reshape(guess.shape))
+                return integrator(every).ravel()
+            return integrator(replace(cases.take(row[rows]), clock=np.exp(log_clock)))
 
-            tolerance = integrator.tolerance
-            return curves.solve(curve, goal[index], first, slope[later][index], tolerance)
-
-        roots = solved(np.arange(len(row)), guess[later])
-        never = np.flatnonzero(roots == np.inf)
-        if self.reversible and len(never):
-            # F may pass p on a hump that the search stepped over.
-            grid = guess[later][never] + np.linspace(-8, 8, 49)[:, None]
-            past = integrator(replace(cases.take(row[never]), clock=np.exp(grid))) >= goal[never]
-            hump = np.flatnonzero(past.any(axis=0))
-            roots[never[hump]] = solved(never[hump], grid[past.argmax(axis=0)[hump], hump])
         result = np.full(guess.shape, -np.inf)
-        result[later] = roots
+        result[later] = curves.solve(curve, goal, guess[later], slope[later], integrator.tolerance)
         return result
 
     def _typical(self, cases: Cases) -> Cases:
@@ -208,7 +191,7 @@ class Levels(Induced):
         def work(cases: Cases, integrator: Integrator) -> np.ndarray:
             return special.ndtr(self._below(self._typical(cases), integrator, y)).T
 
-        return self._blockwise(sets, len(y), work)
+        return self.blockwise(sets, len(y), work)
 
     def density(self, sets: Sets, levels: ArrayLike) -> np.ndarray:
         """Return the density at each level; 0 where the level does not vary."""
@@ -225,7 +208,7 @@ class Levels(Induced):
             jacobian = np.exp(self.structure.response.log_slope(levels))
             return np.nan_to_num((mass / (2 * step)).T * jacobian)
 
-        return self._blockwise(sets, len(y), work)
+        return self.blockwise(sets, len(y), work)
 
     def quantile(self, sets: Sets, p: ArrayLike) -> np.ndarray:
         """Return the level that a fraction p of the units are below."""
@@ -252,7 +235,7 @@ class Levels(Induced):
             level = centre + scale * np.sinh(np.where(np.abs(x) < 1e-14, 0.0, x))
             return self.structure.response.inverse(level).reshape(-1, size).T
 
-        return self._blockwise(sets, len(goals), work)
+        return self.blockwise(sets, len(goals), work)
 
     def _typical(self, cases: Cases) -> Cases:
         return replace(cases, clock=cases.clock * self._tau)

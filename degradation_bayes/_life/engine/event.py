@@ -3,6 +3,8 @@
 Probabilities are carried as normal scores, which keep their digits in both tails.
 """
 
+from __future__ import annotations
+
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from functools import cache, reduce
@@ -19,7 +21,6 @@ from degradation_bayes._spec.failures import failure_of
 from degradation_bayes._spec.laws import LAWS, Marginal, score_of
 from degradation_bayes._spec.observations import POWER
 from degradation_bayes._spec.parameters import THRESHOLD
-from degradation_bayes._spec.path import first_clock
 from degradation_bayes._spec.paths import BuiltIn
 from degradation_bayes._spec.structure import Structure, Values
 from degradation_bayes._spec.symbolic import Value
@@ -47,7 +48,7 @@ class Event(Approximation):
     """A unit's level, or a reading of it, being at or past the threshold."""
 
     final = False
-    """Whether a unit that has once been past it counts as failed, wherever it goes next."""
+    """Whether it is a process's first passage."""
     dear = rough = False
     """Whether its `closed` forms are slow; and whether they are numerical, with some error."""
     few = False
@@ -84,11 +85,9 @@ class Event(Approximation):
             if (self._varying[name].positive if name in self._varying else name in path.positive)
         ]
         self._solver = Solver(path, self.sign, positive)
-        self.random_start = bool({ERROR, THRESHOLD} & self.laws.keys()) or self._solver.moves_start(
-            self._varying
-        )
-        moving = (name for name in path.parameters if self._solver.moves_start([name]))
-        self._involved = frozenset(moving) if self.failure.from_start else self.failure.involves
+        self._starting = frozenset(filter(self._solver.moves_start, path.parameters))
+        self.random_start = bool({ERROR, THRESHOLD, *self._starting} & self.laws.keys())
+        self._involved = self._starting if self.failure.from_start else self.failure.involves
         """The parameters on which a unit's own threshold depends."""
         self._gaussian = cache(self._is_gaussian)
 
@@ -152,6 +151,10 @@ class Event(Approximation):
                 cases = self._in_lot(cases, name, *arguments)
         return cases
 
+    def simplest(self, cases: Cases, floor: float) -> Event:
+        """Return the cheapest event that differs for no more than `floor` of these cases' units."""
+        return self
+
     def smoothed(self, cases: Cases, name: str, x: Value) -> tuple[Value, Callable[[Value], Value]]:
         """Change a variable of integration so that it has no step.
 
@@ -186,14 +189,16 @@ class Event(Approximation):
         level = self._level(cases)
         return level + cases.known[ERROR] * self._growth(cases) if ERROR in cases.known else level
 
-    def margin(self, cases: Cases) -> Value:
-        """Return how far past the threshold each case is."""
+    def past_by(self, cases: Cases) -> Value:
+        """Return how far past the threshold each case is at its clock."""
         return self.sign * (self.reading(cases) - self.failure.target(self.structure, cases.known))
+
+    def margin(self, cases: Cases) -> Value:
+        """Return what is 0 or more where the event has happened."""
+        return self.past_by(cases)
 
     def crossing(self, cases: Cases) -> np.ndarray:
         """Return the clock at which each case first reaches the threshold."""
-        if self.uneven:
-            return first_clock(lambda clock: self.margin(replace(cases, clock=clock)))
         return self.structure.path.crossing(self._target(cases), cases.known, self.sign)
 
     def closed(self, names: Iterable[str]) -> bool:
@@ -214,6 +219,10 @@ class Event(Approximation):
             if name in (ERROR, THRESHOLD) or self._solver.solves(name):
                 return True
         return self._gaussian(names)
+
+    def half_space(self, names: Iterable[str]) -> bool:
+        """Say whether, given the others, the event is one side of a plane in these scores."""
+        return self.closed(names)
 
     def score(self, cases: Cases) -> np.ndarray:
         """Return the score of the probability, for a closed form or a single random variable."""
@@ -264,7 +273,7 @@ class Event(Approximation):
 
     def _normal_margin(self, cases: Cases) -> Value:
         """The margin is a sum of multiples of normal variables, and so is normal itself."""
-        centre, score = self._normal_score(self.margin, cases)
+        centre, score = self._normal_score(self.past_by, cases)
         limit = np.isinf(centre) & ((cases.clock == 0) | (cases.clock == np.inf))
         if limit.any():
             # The level grows without bound, so only the term that grows counts.

@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 from degradation_bayes._errors import DegradationError
 from degradation_bayes._life.engine.accuracy import Approximation
 from degradation_bayes._life.engine.event import Threshold
+from degradation_bayes._life.engine.ever import event_of
 from degradation_bayes._life.engine.integration import FINE, STANDARD, Integrator, choose_method
-from degradation_bayes._life.engine.two_sided import event_of
 from degradation_bayes._life.engine.variables import Cases
 from degradation_bayes._progress import progress_bar
 from degradation_bayes._spec.structure import Structure
@@ -40,9 +40,9 @@ class Induced(Approximation):
             structure, threshold, basis, structure.groups.is_new_lot(self.offsets), self._at_once
         )
         self.method = choose_method(self.event, method)
-        self._progress = progress
+        self._asked, self._progress = method, progress
 
-    def _blockwise(
+    def blockwise(
         self,
         sets: Sets,
         outputs: int,
@@ -68,32 +68,38 @@ class Induced(Approximation):
                 cases.known[numbered] = np.arange(size)
             precision = FINE if size <= _FEW_SETS else STANDARD
             self.event.few = size <= _FEW_SETS and len(self.event.laws) == 1
-            integrator = Integrator(self.event, self.method, precision, self._order(cases))
+            event = self.event.simplest(cases, STANDARD.floor)
+            method = self.method if event is self.event else choose_method(event, self._asked)
+            integrator = Integrator(event, method, precision, self.ranked(cases))
             block = _SLOW_BLOCK if integrator.slow else _BLOCK
             with progress_bar("Integrating", size, self._progress and size > block) as update:
                 for start in range(0, size if outputs else 0, block):
                     part = slice(start, min(start + block, size))
-                    result[part] = work(cases.take(part), integrator)
+                    result[part] = work(self._prepared(cases.take(part), integrator), integrator)
                     update(part.stop)
         for value in values.values():
             result[np.broadcast_to(np.isnan(value), size)] = np.nan
         self.note_error(max(integrator.take_error(), self.event.take_error()))
         return result
 
-    def _order(self, cases: Cases) -> list[str]:
-        """Rank the variables by their pull on a typical unit, from the weakest."""
+    def _prepared(self, cases: Cases, integrator: Integrator) -> Cases:
+        """Add what the integrator needs to know of a block of cases."""
+        return cases
+
+    def ranked(self, cases: Cases) -> list[str]:
+        """Rank the variables by their influence on a typical unit, from the weakest."""
         names = list(cases.mean)
         if self.method == "closed_form":
             return names
         cases = self._typical(cases.map(lambda array: np.median(array, keepdims=True)))
 
-        def pull(name: str) -> float:
+        def influence(name: str) -> float:
             order = [*(other for other in names if other != name), name]
             normals = [*np.zeros(len(names) - 1), np.array([-0.5, 0.5])]
             ends = self.event.margin(self.event.given(cases, order, normals))
             return float(np.nan_to_num(np.ptp(ends)))
 
-        return sorted(names, key=pull)
+        return sorted(names, key=influence)
 
     def _typical(self, cases: Cases) -> Cases:
         """Set the clock to where the variables' influence matters."""

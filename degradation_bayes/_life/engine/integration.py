@@ -10,7 +10,7 @@ import numpy as np
 from scipy import special
 
 from degradation_bayes._errors import DegradationError, unknown
-from degradation_bayes._life.engine import quadrature, sobol
+from degradation_bayes._life.engine import peaks, quadrature, sobol
 from degradation_bayes._life.engine.accuracy import Approximation
 from degradation_bayes._life.engine.event import Event
 from degradation_bayes._life.engine.quadrature import Tails
@@ -101,6 +101,9 @@ class Integrator(Approximation):
         return 1e-13 if self.method == "closed_form" else self.precision.tolerance / 8
 
     def __call__(self, cases: Cases) -> np.ndarray:
+        return peaks.held(cases, self._scores(cases))
+
+    def _scores(self, cases: Cases) -> np.ndarray:
         cases = replace(cases, floor=self.precision.floor)
         if self.method == "closed_form" or (self.event.rough and len(self.order) == 1):
             return np.broadcast_to(self.event.score(cases), cases.shape)

@@ -130,7 +130,7 @@ class LifeCurve(Approximation):
         with np.errstate(all="ignore"):
             if inside.any():
                 early, late, span = self._around(sets, age[inside], step)
-                z, slope = (early + late) / 2, (late - early) / span
+                z, slope = (early + late) / 2, np.maximum(late - early, 0.0) / span
                 log_ratio = normal_log_pdf(z) - (special.log_ndtr(-z) if hazard else 0.0)
                 own = np.where(np.isfinite(z), slope * np.exp(log_ratio), 0.0)
                 gone = late > (np.inf if self.method == "closed_form" else _UNRESOLVED)

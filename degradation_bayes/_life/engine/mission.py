@@ -11,11 +11,11 @@ from numpy.typing import ArrayLike
 
 from degradation_bayes._errors import DegradationError
 from degradation_bayes._life.engine.distribution import Distribution
+from degradation_bayes._life.engine.first_passage import FirstPassage
 from degradation_bayes._life.engine.induced import Sets
 from degradation_bayes._life.engine.integration import Integrator
 from degradation_bayes._life.engine.life_curve import LifeCurve, roughest, taken
 from degradation_bayes._life.engine.variables import Cases
-from degradation_bayes._life.engine.wandering import Wandering
 from degradation_bayes._spec.histories import CELLS, Exposure, Profile
 
 
@@ -30,7 +30,7 @@ class Mission(LifeCurve):
     def __init__(self, held: Distribution, profile: Profile) -> None:
         self.held, self.profile, self.event, self.parts = held, profile, held.event, [held]
         self._clock, self._speeds = held.structure.clock, held.event.follows_clock
-        if not (self._speeds or isinstance(held.event, Wandering)):
+        if not (self._speeds or isinstance(held.event, FirstPassage)):
             raise DegradationError(
                 "history does not cover variance='time' by observed degradation: that scatter "
                 "does not follow the clock. Use variance='level', or a constant stress."
@@ -73,7 +73,7 @@ class Mission(LifeCurve):
             own = tau[cases.known["its row"]]
             return self.held.along(replace(cases, clock=np.ones(len(own))), integrator, own)
 
-        return self.held._blockwise(sets, tau.shape[1], work, numbered="its row")
+        return self.held.blockwise(sets, tau.shape[1], work, numbered="its row")
 
     def scores(self, sets: Sets, times: ArrayLike, stretch: Any = 1.0) -> np.ndarray:
         ages, back = np.unique(np.maximum(np.atleast_1d(times) - self.origin, 0.0), False, True)

@@ -11,12 +11,15 @@ from degradation_bayes._data.layout import laid_out, with_changes
 from degradation_bayes._data.plan import Plan
 from degradation_bayes._errors import DegradationError
 from degradation_bayes._life.engine.event import Event, Threshold
-from degradation_bayes._life.engine.two_sided import event_of
+from degradation_bayes._life.engine.ever import event_of
 from degradation_bayes._life.engine.variables import Cases
 from degradation_bayes._spec.failures import failure_of
 from degradation_bayes._spec.model import ModelSpec
 from degradation_bayes._spec.parameters import THRESHOLD
 from degradation_bayes._spec.structure import Values
+
+MOST_SIMULATED = 10_000_000
+"""The most failure times, or readings, in one simulation."""
 
 
 def draw_units(

@@ -1,6 +1,7 @@
 """Solve "the path is at or past this level" for one parameter, by undoing the path's formula."""
 
 from collections.abc import Callable, Collection, Iterable
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,7 @@ from scipy import special
 
 from degradation_bayes._spec import symbolic
 from degradation_bayes._spec.path import Parameters, Path
+from degradation_bayes._spec.paths import BuiltIn
 from degradation_bayes._spec.symbolic import Expr, Value
 
 type HalfLine = tuple[Value, Value]
@@ -92,11 +94,19 @@ class Solver:
         degrees = self._degrees(names)
         return degrees[self._level] <= 1
 
-    def moves_start(self, names: Collection[str]) -> bool:
-        """Say whether the level at clock 0 may depend on any of these parameters."""
+    def moves_start(self, name: str) -> bool:
+        """Say whether the level at clock 0 may depend on a parameter."""
+        if isinstance(self._path, BuiltIn):
+            signs = ((1,) if x in self._positive else (1, -1) for x in self._symbols.values())
+            values = dict(zip(self._symbols, 1.5 * np.array([*product(*signs)]).T, strict=True))
+            others = (
+                values[name],
+                values[name] * (2 if self._symbols[name] in self._positive else -2),
+            )
+            first, second = (self._path.level(0.0, values | {name: x}, self._sign) for x in others)
+            return not np.array_equal(first, second, equal_nan=True)
         start = self._path.level(symbolic.as_expr(0.0), self._symbols, self._sign)
-        used = set(symbolic.ordered([symbolic.as_expr(start)]))
-        return any(self._symbols[name] in used for name in names)
+        return self._symbols[name] in set(symbolic.ordered([symbolic.as_expr(start)]))
 
     def _degrees(self, names: Collection[str]) -> dict[Expr, int]:
         """Return 0 for each node that is free of the names, 1 if it is affine in them, or more."""

@@ -8,8 +8,8 @@ import pandas as pd
 
 from degradation_bayes._errors import DegradationError, unknown
 from degradation_bayes._life.engine import history as engine
-from degradation_bayes._life.engine.simulate import draw_units
-from degradation_bayes._life.engine.two_sided import event_of
+from degradation_bayes._life.engine.ever import event_of
+from degradation_bayes._life.engine.simulate import MOST_SIMULATED, draw_units
 from degradation_bayes._life.results.base import Result
 from degradation_bayes._life.results.extrapolation import warn_of_slips
 from degradation_bayes._life.results.questions import (
@@ -45,7 +45,7 @@ def first_crossings(
 ) -> pd.DataFrame:
     """Simulate new units, each from its own set of the population values."""
     model, s, seed = result.model, result.structure, settle_seed(seed)
-    units, rng = whole_number(units, "units"), np.random.default_rng(seed)
+    units, rng = whole_number(units, "units", most=MOST_SIMULATED), np.random.default_rng(seed)
     if until is not None and finite_number(until, "until") <= 0:
         raise DegradationError(f"until must be a time above 0, not {until:g}.")
     threshold = checked_threshold(model, threshold, threshold_correlation)

@@ -21,8 +21,8 @@ from degradation_bayes._inference.likelihood.walking import integrand_of
 from degradation_bayes._life.engine import sobol
 from degradation_bayes._life.intervals import LEVEL, Bounds, Estimates, Scale, Sets, table
 from degradation_bayes._life.results.base import Result
+from degradation_bayes._life.results.future_use import FutureUse
 from degradation_bayes._life.results.one_unit import one_unit
-from degradation_bayes._life.results.prospect import Prospect
 from degradation_bayes._life.results.questions import (
     checked_probabilities,
     checked_times,
@@ -67,8 +67,8 @@ class RemainingLife(Described):
         period: float | None = None,
     ) -> None:
         model, s, unit = result.model, result.structure, one_unit(result, readings)
-        ahead = Prospect(result, unit, threshold, at, now, threshold_correlation, history, period)
-        self._result, self._prospects, own = result, {"": ahead}, unit.readings
+        ahead = FutureUse(result, unit, threshold, at, now, threshold_correlation, history, period)
+        self._result, self._futures, own = result, {"": ahead}, unit.readings
         sets = some_sets(result)
         with np.errstate(all="ignore"):
             read, count, of_lot = own.take(own.measured), len(sets[s.names[0]]), np.zeros(())
@@ -89,7 +89,7 @@ class RemainingLife(Described):
         order = np.argsort(left, axis=0)
         self._left = np.take_along_axis(left, order, axis=0)
         self._weight = np.take_along_axis(weight, order, axis=0)
-        self._unit, self.now = next((x.unit, x.now) for x in self._prospects.values())
+        self._unit, self.now = next((x.unit, x.now) for x in self._futures.values())
         self.effective_draws = _effective(self._weight)
         self.notes = self._review(survival)
 
@@ -151,7 +151,7 @@ class RemainingLife(Described):
                 f"{self.now:g}, so it has no life left. Check the threshold and the units."
             )
         wait = float(_quantiles(self._left.ravel(), self._weight.ravel(), 0.5))
-        each = [(f"{name}: " * bool(name), *x.review(wait)) for name, x in self._prospects.items()]
+        each = [(f"{name}: " * bool(name), *x.review(wait)) for name, x in self._futures.items()]
         concerns = [owner + text for owner, texts, _ in each for text in texts]
         if survival < 0.05:
             concerns.append(
@@ -173,20 +173,24 @@ class RemainingLife(Described):
         return tuple(dict.fromkeys(notes))
 
     def title(self) -> str:
-        failure = threshold_text(self._result.model, self._prospects[""].failure)
+        failure = threshold_text(self._result.model, self._futures[""].failure)
         return f"Remaining life of {self._unit.label}, until {failure}"
 
     def blocks(self) -> list[Block]:
-        count = sum(x.unit.readings.measured.sum() for x in self._prospects.values())
+        count = sum(x.unit.readings.measured.sum() for x in self._futures.values())
         time, where = (
             self._result.model.time,
-            max((x.where for x in self._prospects.values()), key=len),
+            max((x.where for x in self._futures.values()), key=len),
         )
         start = (
             f"From {time} = {number(self.now)}{where}, given "
             f"its readings ({count}) and that it has not failed."
         )
         return [start, *self.notes, self.summary()]
+
+
+def remaining_life(result: Result, *arguments: Any, **keywords: Any) -> RemainingLife:
+    return RemainingLife(result, *arguments, **keywords)
 
 
 def some_sets(result: Result) -> Sets:

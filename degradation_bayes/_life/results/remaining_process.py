@@ -8,7 +8,7 @@ import numpy as np
 from scipy import special
 
 from degradation_bayes._data.readings import Readings
-from degradation_bayes._life.engine import curves, passage
+from degradation_bayes._life.engine import curved_boundary, curves
 from degradation_bayes._life.engine.history import Future
 from degradation_bayes._life.engine.variables import Cases
 from degradation_bayes._spec.histories import Profile
@@ -73,11 +73,11 @@ def process_lives(
     )
 
     def score(rows: np.ndarray, time: np.ndarray) -> np.ndarray:
-        time = np.minimum(time, passage.LATEST)
+        time = np.minimum(time, curved_boundary.LATEST)
         if straight:
             found = law.passage(distance[rows], *course(rows, time), c[rows])
         else:
-            found = passage.curved(distance[rows], _shares(course, rows, time, c), time)
+            found = curved_boundary.curved(distance[rows], _shares(course, rows, time, c), time)
         return np.nan_to_num(found, nan=-np.inf, posinf=np.inf, neginf=-np.inf)
 
     alive, left = np.flatnonzero(survives.ravel() > 0), np.zeros(spare.size)
@@ -104,7 +104,7 @@ def _is_line(s: Structure) -> bool:
 
 def _shares(
     course: Callable[..., tuple[Value, Value]], rows: np.ndarray, time: np.ndarray, c: np.ndarray
-) -> passage.Course:
+) -> curved_boundary.Course:
     def of_shares(part: np.ndarray | slice, share: np.ndarray) -> tuple[Value, Value]:
         mean, worn = course(rows[part], time[part] * share)
         return mean, c[rows[part]] ** 2 * worn

@@ -13,6 +13,7 @@ from degradation_bayes._life.results.extrapolation import warn_of_slips
 from degradation_bayes._life.results.questions import checked_threshold
 from degradation_bayes._progress import settle_seed
 from degradation_bayes._spec.frozen import finite_number
+from degradation_bayes._spec.model import ModelSpec
 from degradation_bayes._spec.support import Method, require
 
 
@@ -21,17 +22,7 @@ def simulate(
 ) -> pd.DataFrame:
     """Return one simulated test, from one of the result's sets of values."""
     model, seed = result.model, settle_seed(seed)
-    require(Method.SIMULATION, model)
-    if not isinstance(plan, Plan):
-        raise DegradationError(
-            "simulate takes a plan, such as db.planning.Plan.from_times(10, [0, 100, 200]), "
-            f"not {type(plan).__name__}."
-        )
-    if any(group.times[0] < model.time_origin for group in plan.groups):
-        raise DegradationError(
-            f"The plan inspects before time_origin = {model.time_origin:g}, where the model says "
-            "nothing. Start its times there."
-        )
+    check_plan(model, plan)
     if threshold is not None:
         if model.unit is None:
             raise DegradationError(
@@ -52,6 +43,26 @@ def simulate(
     if result.uncertainty.size > 1:
         frame.attrs["notes"].append("They come from one draw of the parameters: attrs['values'].")
     return frame
+
+
+def check_plan(model: ModelSpec, plan: Plan) -> None:
+    """Refuse what is no plan, or one that cannot be simulated under the model."""
+    require(Method.SIMULATION, model)
+    if not isinstance(plan, Plan):
+        raise DegradationError(
+            "simulate takes a plan, such as db.planning.Plan.from_times(10, [0, 100, 200]), "
+            f"not {type(plan).__name__}."
+        )
+    if any(group.times[0] < model.time_origin for group in plan.groups):
+        raise DegradationError(
+            f"The plan inspects before time_origin = {model.time_origin:g}, where the model says "
+            "nothing. Start its times there."
+        )
+    if plan.measurements > engine.MOST_SIMULATED:
+        raise DegradationError(
+            f"The plan has {plan.measurements:,} readings, and simulate takes at most "
+            f"{engine.MOST_SIMULATED:,}. Use fewer units or times."
+        )
 
 
 def _checked_limits(result: Result, limits: Any) -> tuple[float, float]:

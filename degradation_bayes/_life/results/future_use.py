@@ -13,8 +13,8 @@ from degradation_bayes._data import logs
 from degradation_bayes._data.readings import Readings
 from degradation_bayes._data.steps import Steps
 from degradation_bayes._errors import DegradationError
+from degradation_bayes._life.engine.ever import event_of
 from degradation_bayes._life.engine.history import Future
-from degradation_bayes._life.engine.two_sided import event_of
 from degradation_bayes._life.intervals import Sets
 from degradation_bayes._life.results import extrapolation
 from degradation_bayes._life.results.base import Result
@@ -30,7 +30,7 @@ from degradation_bayes._spec.model import ModelSpec
 from degradation_bayes._spec.parameters import THRESHOLD
 
 
-class Prospect:
+class FutureUse:
     """One response of one unit. The arguments are those of `remaining_life`."""
 
     def __init__(
@@ -88,8 +88,6 @@ class Prospect:
             # Draw the threshold from the part of its law that the unit has not yet reached.
             units = event.given(units, [THRESHOLD], [-s.sign * special.ndtri(spare * survives)])
         goal, each = event.crossing(units), np.arange(spare.shape[1])
-        # A unit that started past the threshold has failed, even if it has since moved back.
-        survives = survives * (event.score(replace(units, clock=np.zeros(()))) < 0)
         left = np.nan_to_num(ahead.wait(clock, goal, each), nan=0.0, posinf=np.inf)
         return np.broadcast_to(np.maximum(left, 0.0), spare.shape), survives
 
@@ -120,10 +118,9 @@ class Prospect:
 
 def _checked_steps(model: ModelSpec, history: Any, period: Any, now: float) -> Steps | None:
     """A history that starts at 0 counts from now. One that starts later is in the unit's age."""
-    steps = Steps.of(model, history, period, now if period is None else 0.0)
-    if steps is not None and np.isclose(steps.times[0], -now) and period is None:
-        return Steps.of(model, history, None, 0.0)
-    return steps
+    steps = Steps.of(model, history, period, now)
+    from_now = steps is not None and steps.times[0] == -now
+    return Steps.of(model, history, period, 0.0) if from_now else steps
 
 
 def _checked_now(model: ModelSpec, readings: Readings, now: float | None) -> float:

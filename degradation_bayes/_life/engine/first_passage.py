@@ -1,7 +1,8 @@
-"""The event "past the threshold" for a process.
+"""The event "has reached the threshold" for a process.
 
-A unit's luck is one more standard normal variable: it has failed once the score of the process's
-own probability exceeds that. So the engine integrates a process as it does any other variable.
+A unit's process score is one more standard normal variable: it has failed once the score of the
+process's own probability exceeds that.
+So the engine integrates a process as it does any other variable.
 """
 
 from __future__ import annotations
@@ -14,7 +15,7 @@ from typing import Self
 import numpy as np
 
 from degradation_bayes._errors import DegradationError
-from degradation_bayes._life.engine import curves, passage
+from degradation_bayes._life.engine import curved_boundary, curves
 from degradation_bayes._life.engine.event import FACTOR, Event, Threshold
 from degradation_bayes._life.engine.variables import ERROR, Cases
 from degradation_bayes._spec.histories import Exposure
@@ -22,12 +23,12 @@ from degradation_bayes._spec.laws import LAWS
 from degradation_bayes._spec.structure import Structure, Values
 from degradation_bayes._spec.symbolic import Value
 
-LUCK, _SET = "the process", "the set"
+PROCESS_SCORE, _SET = "the process", "the set"
 _PROBES = 4
 
 
-class Wandering(Event):
-    """By actual degradation it is the first passage; by a reading, or `at_once`, being past now."""
+class FirstPassage(Event):
+    """The first passage, of the level plus any error; or `at_once`, being past now."""
 
     def __init__(
         self,
@@ -44,7 +45,7 @@ class Wandering(Event):
             raise DegradationError(
                 "Limits do not cover a process. Give the limit that units head for."
             )
-        self.laws[LUCK], self._at_once = LAWS["normal"], at_once or basis == "observed"
+        self.laws[PROCESS_SCORE], self._at_once = LAWS["normal"], at_once
         self.final = self._law.monotone or not self._at_once
         self._exposure: Exposure | None = None
         self._settle()
@@ -73,12 +74,12 @@ class Wandering(Event):
         known = {c: np.asarray(self.process.c(values), float), FACTOR: np.asarray(factor)}
         if self._exposure is not None:
             known[_SET] = self._exposure.sets
-        arguments = cases.arguments | {LUCK: (0.0, 1.0)}
+        arguments = cases.arguments | {PROCESS_SCORE: (0.0, 1.0)}
         return replace(cases, known=cases.known | known, arguments=arguments)
 
     def _progress(self, known: Values, clock: Value) -> tuple[Value, Value]:
         """Return the L of the mean and that of the variance."""
-        clock = np.minimum(clock, passage.LATEST)
+        clock = np.minimum(clock, curved_boundary.LATEST)
         tau, ticks = clock / known[FACTOR], self.structure.clock
         if self._exposure is not None:
             sets = np.asarray(known[_SET], int)
@@ -89,7 +90,7 @@ class Wandering(Event):
         return self.sign * (self._target(cases) - cases.known["initial"])
 
     def _chance(self, cases: Cases) -> Value:
-        """Return the score of the event, for units whose luck alone is unknown."""
+        """Return the score of the event, for units whose process score alone is unknown."""
         known, distance, name = cases.known, self._distance(cases), self.process.multiplier
         (shape, worn), c = self._progress(known, cases.clock), known[self._law.parameter]
         if name in cases.mean:
@@ -112,17 +113,17 @@ class Wandering(Event):
             def course(part: np.ndarray | slice, share: np.ndarray) -> tuple[Value, Value]:
                 own = cases.take(part)
                 mean, worn = self._progress(
-                    own.known, np.minimum(own.clock, passage.LATEST) * share
+                    own.known, np.minimum(own.clock, curved_boundary.LATEST) * share
                 )
                 c = own.known[self._law.parameter]
                 return own.known[self.process.multiplier] * mean, c * c * worn
 
-            return passage.curved(
+            return curved_boundary.curved(
                 self._distance(cases) + np.zeros(cases.shape), course, cases.clock, nodes
             )
 
         cases = replace(cases, clock=cases.clock + np.zeros(int(np.prod(shape))))
-        nodes = passage.FINE_NODES if self.few else passage.NODES
+        nodes = curved_boundary.FINE_NODES if self.few else curved_boundary.NODES
         scores = solved(cases, nodes)
         if len(some := np.flatnonzero((scores > -5) & (scores < 2))):
             some = some[:: -(-len(some) // _PROBES)]
@@ -133,19 +134,19 @@ class Wandering(Event):
     def closed(self, names: Iterable[str]) -> bool:
         names, m = set(names), self.process.multiplier
         normal = self.laws.get(m) is LAWS["normal"] and self.final and not self.rough
-        return names == {LUCK} or (names == {LUCK, m} and normal)
+        return names == {PROCESS_SCORE} or (names == {PROCESS_SCORE, m} and normal)
 
     def _closed_score(self, cases: Cases) -> np.ndarray:
         return self._chance(cases)
 
     def margin(self, cases: Cases) -> Value:
-        return np.clip(self._chance(cases), -1e100, 1e100) - cases.known[LUCK]
+        return np.clip(self._chance(cases), -1e100, 1e100) - cases.known[PROCESS_SCORE]
 
     def reading(self, cases: Cases) -> Value:
-        """Return about the level that a unit of some luck has: enough to start a search."""
+        """Return about the level of a unit with some process score: enough to start a search."""
         known, (shape, worn) = cases.known, self._progress(cases.known, cases.clock)
         mean = known[self.process.multiplier] * shape
-        rise = self._law.near(-known[LUCK], mean, worn, known[self._law.parameter])
+        rise = self._law.near(-known[PROCESS_SCORE], mean, worn, known[self._law.parameter])
         return known["initial"] + self.sign * rise + known.get(ERROR, 0.0)
 
     def crossing(self, cases: Cases) -> np.ndarray:
@@ -163,5 +164,5 @@ class Wandering(Event):
             return self._chance(replace(cases.take(rows), clock=np.exp(x)))
 
         tolerance = 1e-4 if self.rough else 1e-9
-        roots = curves.solve(curve, cases.known[LUCK] * ones, guess, 5 * ones, tolerance)
+        roots = curves.solve(curve, cases.known[PROCESS_SCORE] * ones, guess, 5 * ones, tolerance)
         return np.where(self._distance(cases) > 0, np.exp(roots), 0.0).reshape(shape)
