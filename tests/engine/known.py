@@ -2,7 +2,7 @@
 
 import examples
 import numpy as np
-from scipy import stats
+from scipy import integrate, stats
 
 import degradation_bayes as db
 from degradation_bayes._population import Population
@@ -87,6 +87,18 @@ def copula(correlation, laws, size, seed=0):
     rng = np.random.default_rng(seed)
     z = rng.multivariate_normal(np.zeros(len(laws)), correlation, size).T
     return [each.ppf(stats.norm.cdf(score)) for each, score in zip(laws, z, strict=True)]
+
+
+def come_back(start, now, rho):
+    """Return the chance of being past at the start and not now, for correlated normal margins."""
+
+    def density(x, z, r):
+        return stats.norm.pdf(x) * stats.norm.cdf(-(z + r * x) / np.sqrt(max(1 - r * r, 1e-30)))
+
+    pairs = zip(now, rho, strict=True)
+    return np.array(
+        [integrate.quad(density, -start, 12, x, epsabs=0, epsrel=1e-10)[0] for x in pairs]
+    )
 
 
 def assert_matches_share(found, simulated):

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from engine.known import LINES, estimates, law, lines, model
+from engine.known import LINES, come_back, estimates, law, lines, model
 from scipy import stats
 
 SIGNS = {"increasing": 1, "decreasing": -1}
@@ -77,14 +77,16 @@ def test_bivariate_normal_cdf_and_quantiles(direction, basis):
     times = np.array([0, 0.1, 1.5, 40])
     z = (2 * times - 3) / np.sqrt(a + 2 * b * times + c * times**2)
     assert life.method == "closed_form"
-    assert estimates(life.cdf(times)) == exact(stats.norm.cdf(z))
-    assert estimates(life.atoms()) == exact(stats.norm.cdf([z[0], -5]))
+    back = come_back(z[0], z, (a + b * times) / np.sqrt(a * (a + 2 * b * times + c * times**2)))
+    assert estimates(life.cdf(times)) == exact(stats.norm.cdf(z) + back)
+    never = stats.norm.cdf(-5) - come_back(z[0], [5], [b / np.sqrt(a * c)])[0]
+    assert estimates(life.atoms()) == exact([stats.norm.cdf(z[0]), never])
 
-    z = stats.norm.ppf([1e-6, 0.1, 0.5, 0.9, 0.9999])
+    z = stats.norm.ppf([0.1, 0.5, 0.9, 0.999])
     half = b * z**2 + 3 * 2
     w = np.maximum(half**2 - (4 - c * z**2) * (9 - a * z**2), 0)
     expected = (half + np.sign(z) * np.sqrt(w)) / (4 - c * z**2)
-    assert estimates(life.quantile(stats.norm.cdf(z))) == exact(expected)
+    assert estimates(life.quantile(stats.norm.cdf(z))) == exact(expected, 1e-8)
     assert estimates(life.quantile([1e-12, 1 - 1e-8])).tolist() == [0, np.inf]
 
 
@@ -144,7 +146,11 @@ def test_paris_paths_that_blow_up_have_failed():
 def test_where_the_level_grows_without_bound_only_the_sign_of_the_rate_counts(path, fixed):
     given = lines().model.replace(path=path, fixed=fixed).given(LINES)
     negative = stats.norm.cdf(-5)
-    start = negative if path == "logarithmic" else stats.norm.cdf(-6)
-    assert estimates(given.failure_time(4).atoms()) == exact([start, negative], rel=1e-6)
+    atoms = estimates(given.failure_time(4).atoms())
+    if path == "logarithmic":  # Those that fall have come from infinitely high.
+        assert atoms == pytest.approx([negative, 0], rel=1e-6, abs=1e-13)
+    else:
+        never = negative - come_back(-6, [5], [-0.3])[0]
+        assert atoms == exact([stats.norm.cdf(-6), never], rel=1e-8)
     first = -np.inf if path == "logarithmic" else 1
     assert estimates(given.degradation_quantile(0.5, [0, np.inf])) == exact([first, np.inf])

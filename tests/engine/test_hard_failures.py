@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from engine.known import alloy, assert_matches_share, copula, estimates, lines, model
+from engine.known import alloy, assert_matches_share, come_back, copula, estimates, lines, model
 from scipy import stats
 
 import degradation_bayes as db
@@ -16,11 +16,13 @@ def test_a_correlated_normal_threshold_keeps_the_closed_form(basis):
     )
     # The start is tied to the threshold only through the rate.
     correlation = np.array([[1, -0.3, -0.15], [-0.3, 1, 0.5], [-0.15, 0.5, 1]])
-    times = np.array([0.5, 2, 6])
+    times = np.array([0, 0.5, 2, 6])
     slopes = np.array([[0.5, 0.4 * time, -0.7] for time in times])
-    variance = np.diag(slopes @ correlation @ slopes.T) + 0.04 * (basis == "observed")
+    covariance = slopes @ correlation @ slopes.T + 0.04 * (basis == "observed")
+    sd = np.sqrt(np.diag(covariance))
     assert life.method == "closed_form"
-    expected = stats.norm.cdf((1 + 2 * times - 6) / np.sqrt(variance))
+    z = (1 + 2 * times - 6) / sd
+    expected = stats.norm.cdf(z) + come_back(z[0], z, covariance[0] / (sd[0] * sd))
     assert estimates(life.cdf(times)) == pytest.approx(expected, rel=1e-9)
 
 
