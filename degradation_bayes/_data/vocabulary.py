@@ -10,7 +10,7 @@ DATA_SUFFIXES = frozenset(
 MINUS = "[\u2212\u2010\u2011\u2012\u2013\u2014\ufe63\uff0d]"
 GROUPING = "[ '\u2019\u00a0\u2009\u202f]"
 BOUND = "(?:[<>]=?|[≤≥])"
-TIME_UNIT = r"(?:s|secs?|seconds?|mins?|minutes?|k?h|hrs?|hours?|d|days?|wks?|weeks?|months?|y|yrs?|years?|[km]?cycles?)"  # noqa: E501
+TIME_UNIT = r"(?:s|secs?|seconds?|mins?|minutes?|k?h|hrs?|hours?|d|days?|wks?|weeks?|mos?|mths?|months?|y|yrs?|years?|[km]?cycles?)"  # noqa: E501
 SYMBOL = r"(?:[%％]|% ?rh|[°º℃]c?|°f|deg ?c|[ckn]|[nuµμmc]m|in|mils?|[muµμk]?[vaw]|[km]?(?:ohms?|Ω)|dbm?|[kmg]?pa|psi|kn|[mk]?g|ppm|lm)"  # noqa: E501
 SUFFIX = f"(?:{SYMBOL}|{TIME_UNIT})"
 
@@ -23,6 +23,11 @@ NAMED_DATE = (
 )
 DATE = f"(?:{NUMERIC_DATE}|{NAMED_DATE})"
 DURATION = r"\d+:[0-5]\d:[0-5]\d(?:\.\d+)?"
+START = (
+    r"(?:initial(?:ly)?|init\.?|base ?line|start|unaged|fresh|as[ -]received|(?:time[ -]?)?zero"
+    r"|t[ _=]*0)(?: ?\((?:t[ =]*)?0[ a-z]*\))?"
+)
+"""What tables call time 0."""
 UNCALCULATED = "#uncalculated"
 """Stands in a workbook's cell whose formula has no value."""
 MISSING = (
@@ -47,7 +52,8 @@ _NAMES = {
     "unit": rf"(?:test )?(?:{_ID}){_NUMBERED}|s n|(?:{_MAYBE_ID}) ?(?:id|no|nr|number|name)",
     "maybe unit": _MAYBE_ID,
     "label": rf"(?:lot|batch|wafer|comments?|notes?|remarks?){_NUMBERED}|.* id|row name",
-    "time": r"(?:.* )?(?:time|age|hours?|hrs|days?|weeks?|months?|years?|\w*cycles)(?: .*)?|t",
+    "time": r"(?:.* )?(?:time|timepoints?|age|hours?|hrs|days?|weeks?|months?|years?|\w*cycles)"
+    rf"(?: .*)?|t|cycle(?: index| count|{_NUMBERED})",
     "celsius": r"(?:.* )?(?:celsius|centigrade|deg(?:rees?)? ?c|temp(?:erature)? ?c|t c)",
     "stress": r"(?:.* )?(?:temp(?:erature)?(?: [kf])?|kelvins?|humidity|rh|stress|condition)",
     "censoring": r"(?:.* )?(?:cens|censor(?:ed|ing)?)(?: .*)?",
@@ -68,6 +74,11 @@ def words_of(name: str) -> str:
     """Return a column's name as lower-case words between single spaces."""
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", unicodedata.normalize("NFKC", name[:200]))
     return " ".join(re.findall(r"[^\W_]+", spaced.casefold()))
+
+
+def stem_of(name: str) -> str:
+    """Return a name without the numbers or the last letter that tell it from others of its kind."""
+    return re.sub(r"\d+|\b[a-z]$| ", "", words_of(name))
 
 
 def role_of(name: str) -> str | None:

@@ -51,7 +51,7 @@ def test_other_data_and_options_override_the_file_and_warnings_are_plain(run):
     options = ["--data", "mine.csv", "--method", "ml", "--level", 0.8, "--threshold", 1.5]
     status, _, err = run("fit", example_path("alloy_a"), *QUICK[2:], *options)
     assert status == 0
-    assert err == "warning: mine.csv: Left out 1 row above the header: line 1 'Rig 4'.\n"
+    assert err == "warning: mine.csv: Left out 1 row above the header (line 1).\n"
     expected = examples.model("alloy_a").fit_ml(data).failure_time(1.5).quantile(0.1, level=0.8)
     found = pd.read_csv("out/quantiles.csv", index_col="p")
     np.testing.assert_allclose(found.loc[[0.1], list(expected)], expected, rtol=1e-6)

@@ -308,7 +308,7 @@ DAYS = {"date_origin": "2024-01-01", "time_unit": "days"}
         ("date,y\n2024-02-01 08:00,1\n2024-03-02T09:30:15.;Z,2\n", DAYS, "time zones"),
         ("date,y\n2023-12-31,1\n", DAYS, "before the origin"),
         ("date,y\n2024-02-30,1\n2024-02-01,2\n", DAYS, "not a date"),
-        ("id,0 h,2 d\na,1,2\n", {"layout": "times_in_columns"}, "several units"),
+        ("id,0 h,2 cycles\na,1,2\n", {"layout": "times_in_columns"}, "several units"),
         (TEXT, {"response": "waer"}, "Did you mean 'wear'"),
         (TEXT, {"layout": "wide"}, "units_in_columns"),
         (TEXT, {"encoding": "klingon"}, "Unknown encoding"),

@@ -51,8 +51,9 @@ def from_column(column: Column, options: Options, notes: Notes) -> pd.Series:
     if (changed := kinds != keys).any():
         pairs = dict(zip(column.text[changed], kinds[changed], strict=True))
         notes.warn(
+            "read.censoring",
             f"In {column.name!r}, read {listed(f'{a!r} as {b}' for a, b in pairs.items())} "
-            f"({counted(changed.sum(), 'cell')})."
+            f"({counted(changed.sum(), 'cell')}).",
         )
     return kinds
 
@@ -71,10 +72,14 @@ def _from_flags(column: Column, keys: pd.Series, options: Options, notes: Notes)
         )
     censored = keys == flag
     if censored.all():
-        notes.warn(f"Every reading has {column.name} = {value}. Check censored_value=.")
+        notes.warn(
+            "read.all_censored",
+            f"Every reading has {column.name} = {value}. Check censored_value=.",
+        )
     notes.record(
+        "read.censoring",
         f"Took {counted(censored.sum(), 'reading')} with {column.name} = {value} as "
-        f"{options.censored_side}-censored, and the others as exact."
+        f"{options.censored_side}-censored, and the others as exact.",
     )
     return pd.Series("exact", index=keys.index).mask(censored, options.censored_side)
 
@@ -91,7 +96,8 @@ def from_bounds(cells: Scan, stated: pd.Series | None, name: str, notes: Notes) 
             )
         kinds = stated
     notes.warn(
+        "read.censoring",
         f"Took {counted(np.sum(bounded), 'cell')} of {cells.column.name!r} with > or < as "
-        f"censored, and marked them in the column {name!r}, for the model's censoring=."
+        f"censored, and marked them in the column {name!r}, for the model's censoring=.",
     )
     return kinds

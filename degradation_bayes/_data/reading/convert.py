@@ -4,12 +4,15 @@ import numpy as np
 import pandas as pd
 
 from degradation_bayes._data.reading import censoring, dates
+from degradation_bayes._data.reading.durations import durations, holds_durations
 from degradation_bayes._data.reading.grid import Column
 from degradation_bayes._data.reading.notes import Notes
-from degradation_bayes._data.reading.numbers import Convention, Scan, scan, to_numbers
+from degradation_bayes._data.reading.numbers import Convention, Scan, scan, to_numbers, whole_if_all
 from degradation_bayes._data.reading.options import Options
 from degradation_bayes._data.reading.roles import Roles
+from degradation_bayes._data.reading.spans import Spans, holds_spans, in_one_unit, split_spans
 from degradation_bayes._errors import DegradationError
+from degradation_bayes._spec.time_units import column_unit
 
 
 def to_frame(
@@ -22,11 +25,17 @@ def to_frame(
     """Return the columns as text, numbers, elapsed times and censoring words."""
     typed: dict[str, pd.Series | np.ndarray] = {}
     scans: dict[str, Scan] = {}
+    worded: dict[str, Spans] = {}
     for name, column in columns.items():
+        timed = name == roles.time and name not in roles.text
         if name == roles.censoring:
             typed[name] = censoring.from_column(column, options, notes)
-        elif name == roles.time and name not in roles.text and _is_clock(column, options):
-            typed[name] = _clock(column, columns, roles, options, notes)
+        elif timed and (dates.holds_dates(column) or holds_durations(column)):
+            convert = durations if holds_durations(column) else dates.elapsed
+            ids = columns[roles.unit].text if roles.unit else None
+            typed[name] = convert(column, ids, options, notes)
+        elif (timed or _is_further_time(column, roles)) and (spans := split_spans(column)):
+            worded[name], scans[name] = spans, scan(spans.numbers, options.missing)
         elif name not in roles.text and _is_numeric(cells := scan(column, options.missing), roles):
             scans[name] = cells
         elif name == roles.unit and name not in roles.verbatim and _holds_counts(column):
@@ -34,13 +43,19 @@ def to_frame(
         else:
             typed[name] = column.text.mask(column.text == "")
 
+    if roles.time and roles.time not in roles.text and roles.time in scans:
+        _check_times(columns[roles.time], scans[roles.time], roles.time in worded, options)
     proven = {mark for cells in scans.values() for mark in cells.marks()}
     convention = Convention(options.decimal, proven, delimiter)
     for name, cells in scans.items():
         # In a header of times, 10,000 is ten thousand unless the file shows otherwise.
         in_header = options.layout == "times_in_columns" and name == "time" and delimiter != ";"
         fallback = "." if in_header and cells.digits.str.contains(",").any() else None
-        typed[name] = to_numbers(cells, convention, notes, fallback)
+        values = to_numbers(cells, convention, notes, fallback)
+        if name in worded:
+            wanted = options.time_unit if name == roles.time else None
+            values = in_one_unit(columns[name], worded[name], values, wanted, notes)
+        typed[name] = whole_if_all(values)
 
     frame = pd.DataFrame({name: typed[name] for name in columns}, copy=False)
     if (bounded := _bounded(scans, roles)) is not None:
@@ -55,23 +70,31 @@ def _holds_counts(column: Column) -> bool:
     return any(ids.str.fullmatch(f"(?:0|[1-9][0-9]{{0,14}}){end}").all() for end in ("", r"\.0+"))
 
 
-def _is_clock(column: Column, options: Options) -> bool:
-    asked = options.date_origin is not None or options.time_unit is not None
-    return asked or dates.holds_dates(column) or dates.holds_durations(column)
+def _is_further_time(column: Column, roles: Roles) -> bool:
+    """Tell a column of times in words beside the one that is analysed."""
+    return column.name not in (*roles.text, *roles.stresses, roles.response) and holds_spans(column)
 
 
-def _clock(
-    column: Column, columns: dict[str, Column], roles: Roles, options: Options, notes: Notes
-) -> np.ndarray:
-    if dates.holds_durations(column) and options.date_origin is None:
-        return dates.durations(column, options, notes)
-    if not dates.holds_dates(column):
+def _check_times(column: Column, cells: Scan, worded: bool, options: Options) -> None:
+    if options.date_origin is not None or (options.time_unit and not worded):
+        named = options.date_origin is None and column_unit(column.name) == options.time_unit
+        if not named:
+            raise DegradationError(
+                f"{column.cite(column.text != '')}, which is not a date. date_origin applies only "
+                "to dates, and time_unit to dates and to times that are written with a unit. "
+                "Remove them, name the column of dates as time=, or write the dates as in "
+                "2024-01-31."
+            )
+    if (words := ~cells.numeric & ~cells.missing).any():
         raise DegradationError(
-            f"{column.cite(column.text != '')}, which is not a date, and date_origin and "
-            "time_unit apply only to dates. Remove them, name the column of dates as time=, or "
-            "write the dates as in 2024-01-31."
+            f"{column.cite(words)}, which is not a number or a time such as '2 weeks'. Write the "
+            "time there, 0 for the start; or name another column as time=."
         )
-    return dates.elapsed(column, columns[roles.unit].text if roles.unit else None, options, notes)
+    if options.layout == "levels_in_rows" and cells.side.any():
+        raise DegradationError(
+            f"{column.cite(cells.side != 0)}, but a time cannot be censored. If the unit never "
+            f"reached that level, give missing=[{column.text[cells.side != 0].iloc[0]!r}]."
+        )
 
 
 def _is_numeric(cells: Scan, roles: Roles) -> bool:

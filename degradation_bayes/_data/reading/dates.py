@@ -1,67 +1,42 @@
-"""Dates and clock durations as elapsed time."""
+"""Dates as elapsed time."""
 
 import datetime
-import re
 import warnings
 
 import numpy as np
 import pandas as pd
 
+from degradation_bayes._data.reading.durations import holds_durations, rough_seconds
 from degradation_bayes._data.reading.grid import Column
 from degradation_bayes._data.reading.notes import Notes
 from degradation_bayes._data.reading.numbers import is_missing, note_missing, rough_numbers
 from degradation_bayes._data.reading.options import Options
+from degradation_bayes._data.reading.spans import split_spans
 from degradation_bayes._data.starts import staggered_dates
-from degradation_bayes._data.vocabulary import DATE, DURATION, NAMED_DATE, NUMERIC_DATE
+from degradation_bayes._data.vocabulary import DATE, NAMED_DATE, NUMERIC_DATE
 from degradation_bayes._errors import DegradationError
-from degradation_bayes._spec.time_units import SECONDS
+from degradation_bayes._spec.time_units import SECONDS, column_unit
 
 _PARTS = r"^(\d+)[-/.] ?(\d+)[-/.] ?(\d+),?(.*)$"
 _ZONE = r"(?i).*:\d\d(?:\.\d+)? ?(?:z|utc|gmt|[-+]\d\d(?::?\d\d)?)"
-_SAMPLE_CELLS = 200
 
 
 def holds_dates(column: Column) -> bool:
     """Tell whether most of a column's first cells are dates."""
-    return _mostly(column, DATE)
-
-
-def holds_durations(column: Column) -> bool:
-    """Tell whether most of a column's first cells are like ``120:30:00``."""
-    return _mostly(column, DURATION)
-
-
-def _mostly(column: Column, pattern: str) -> bool:
-    sample = list(filter(None, column.text.iloc[:_SAMPLE_CELLS].tolist()))
-    matches = re.compile(pattern, re.IGNORECASE | re.ASCII).fullmatch
-    return 2 * sum(matches(cell[:100]) is not None for cell in sample) > len(sample)
+    return column.mostly(DATE)
 
 
 def rough_times(column: Column, options: Options) -> np.ndarray:
     """Return numbers in the order of a column's times, whatever their form; NaN where unclear."""
     if holds_durations(column):
-        text = column.text.where(column.text.str.fullmatch(DURATION), "nan:0:0")
-        return text.str.split(":", expand=True).astype(float).to_numpy() @ [3600.0, 60.0, 1.0]
+        return rough_seconds(column)
     if holds_dates(column):
         dates = _parse(column, options, Notes())
         return (dates - dates.min()).dt.total_seconds().to_numpy()
+    if spans := split_spans(column):
+        lengths = spans.seconds(column_unit(column.name))
+        return rough_numbers(spans.numbers, options.missing)[0] * lengths
     return rough_numbers(column, options.missing)[0]
-
-
-def durations(column: Column, options: Options, notes: Notes) -> np.ndarray:
-    """Return hours:minutes:seconds in the stated unit."""
-    if options.time_unit is None:
-        raise DegradationError(
-            f"{column.cite(column.text != '')}. To read such cells as elapsed "
-            "hours:minutes:seconds, give time_unit=, as in time_unit='hours'."
-        )
-    missing = is_missing(column.text, options.missing)
-    if (wrong := ~missing & ~column.text.str.fullmatch(DURATION)).any():
-        raise DegradationError(f"{column.cite(wrong)}, not hours:minutes:seconds. Correct it.")
-    note_missing(column, missing, notes)
-    parts = column.text.mask(missing).str.split(":", expand=True).astype(float).to_numpy()
-    notes.record(f"Converted the durations in {column.name!r} to {options.time_unit}.")
-    return parts @ [3600.0, 60.0, 1.0] / SECONDS[options.time_unit]
 
 
 def elapsed(column: Column, units: pd.Series | None, options: Options, notes: Notes) -> np.ndarray:
@@ -87,9 +62,12 @@ def elapsed(column: Column, units: pd.Series | None, options: Options, notes: No
             f"{column.cite(times < 0)}, which is before the origin, {since}. "
             "Check date_origin= and date_order=."
         )
-    notes.record(f"Converted the dates in {column.name!r} to {options.time_unit} since {since}.")
+    notes.record(
+        "read.time_unit",
+        f"Converted the dates in {column.name!r} to {options.time_unit} since {since}.",
+    )
     if units is not None and (late := staggered_dates(units, times, options.time_unit)):
-        notes.warn(late)
+        notes.add(late)
     return times
 
 

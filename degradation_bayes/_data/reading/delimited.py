@@ -115,8 +115,9 @@ def _detect_encoding(raw: bytes, notes: Notes) -> str:
         r"[^,;\t\n]{0,15}[^\x00-\x7f][^,;\t\n]{0,15}", sample.decode(encoding, "replace")
     )
     notes.warn(
+        "read.encoding",
         f"The file is not UTF-8 and was read as {encoding}, giving text such as "
-        f"{example[0] if example else ''!r}. If that is wrong, give encoding=."
+        f"{example[0] if example else ''!r}. If that is wrong, give encoding=.",
     )
     return encoding
 

@@ -47,4 +47,7 @@ def check_formulas(grid: Grid, columns: Mapping[str, Column], roles: Roles, note
     for name, column in columns.items():
         if name in used or roles.response is None:
             refuse_uncalculated(column)
-    notes.warn(f"The formulas in {listed(grid.uncalculated, 4)} have no stored value. {_REMEDY}")
+    notes.warn(
+        "read.formulas",
+        f"The formulas in {listed(grid.uncalculated, 4)} have no stored value. {_REMEDY}",
+    )

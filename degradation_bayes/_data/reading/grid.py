@@ -1,5 +1,6 @@
 """A file's cells as text, before any of them has a meaning."""
 
+import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from unicodedata import normalize
@@ -11,7 +12,7 @@ import pyarrow.compute as pc
 
 from degradation_bayes._data.limits import MAX_CELLS, MAX_COLUMNS, check_size
 
-_BATCH_CELLS = 20_000
+_BATCH_CELLS, _SAMPLE_CELLS = 20_000, 200
 _FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
 _PADDING = " \t\r\n\x00\x1a\u00a0\u2007\u2009\u200b\u200e\u200f\u202f\u3000\ufeff"
 
@@ -32,6 +33,13 @@ class Column:
         """Return the cells at some positions, or under a mask."""
         text = self.text.iloc[rows].reset_index(drop=True)
         return Column(self.name, text, self.lines[rows], self.stored[rows])
+
+    def mostly(self, pattern: str, ignoring: str = "") -> bool:
+        """Tell whether most of the first cells that are not empty have a form."""
+        matches, ignored = (re.compile(p, re.I | re.ASCII).fullmatch for p in (pattern, ignoring))
+        sample = [cell[:100] for cell in self.text.iloc[:_SAMPLE_CELLS].tolist() if cell]
+        found = [matches(cell) is not None for cell in sample if not ignored(cell)]
+        return 2 * sum(found) > len(found)
 
     def cite(self, mask: np.ndarray | pd.Series) -> str:
         """Return the start of a message about the first marked cell."""

@@ -9,6 +9,7 @@ import numpy as np
 from degradation_bayes._data.frames import folded
 from degradation_bayes._data.reading.grid import Grid
 from degradation_bayes._data.reading.options import Options
+from degradation_bayes._data.reading.side_by_side import groups_of
 from degradation_bayes._data.vocabulary import SUFFIX, is_value, is_word, role_of
 from degradation_bayes._errors import DegradationError
 
@@ -43,14 +44,22 @@ def find_header(grid: Grid, options: Options) -> int:
             f"No numbers were found in the first {len(rows)} rows. Check that this is the file of "
             "readings; if it is, give delimiter= or header_row=."
         )
-    header = _long(rows, values) if options.layout == "long" else _wide(rows, values, grid)
-    if header is not None and options.layout == "long":
+    header = _long(rows, values) if options.layout in ("long", "units_in_columns") else None
+    if header is not None:
+        # Series side by side may have a row of their units of measure below their names.
+        for index in range(max(header - 1, 0), header + 1):
+            timed = index == header or "time" in map(role_of, rows[index][:3])
+            if timed and not values[index] and groups_of(rows[index], options.layout != "long"):
+                return index
+    if options.layout != "long":
+        header = _wide(rows, values, grid)
+    elif header is not None:
         header = _names_row(rows, values, header, options)
     if header is None:
         raise DegradationError(
             "No row of column names was found above the readings. Add one, or give its line as "
             "header_row=. If the names are times or unit numbers, give "
-            "layout='times_in_columns' or layout='units_in_columns'."
+            "layout='times_in_columns', 'units_in_columns' or 'levels_in_rows'."
         )
     return header
 

@@ -1,20 +1,38 @@
-"""The account of what reading a file did to it."""
+"""The account of what reading a file did to it.
+
+Notes reach fits, reports and saved files, so they name lines and never quote what was left out.
+"""
 
 from dataclasses import dataclass, field
+
+import numpy as np
+
+from degradation_bayes._data.frames import listed
+from degradation_bayes._notes import Note
+
+
+def on_lines(numbers: np.ndarray | list[int], noun: str = "line") -> str:
+    """Return ``line 3`` or ``lines 3, 8``."""
+    distinct = np.unique(numbers)
+    return f"{noun}{'s' * (len(distinct) > 1)} {listed(distinct, 6)}"
 
 
 @dataclass(frozen=True)
 class Notes:
-    """Sentences for the frame's ``attrs["notes"]``, and those of them that go into a warning."""
+    """Notes for the frame's ``attrs["notes"]``, and those of them that reading warns of."""
 
-    every: list[str] = field(default_factory=list)
-    unasked: list[str] = field(default_factory=list)
+    every: list[Note] = field(default_factory=list)
+    unasked: list[Note] = field(default_factory=list)
 
-    def record(self, sentence: str) -> None:
-        """Note a step that the user's options asked for."""
-        self.every.append(sentence)
+    def record(self, code: str, words: str) -> None:
+        """Note a step that the options asked for, or that the file leaves in no doubt."""
+        self.every.append(Note(code, words))
 
-    def warn(self, sentence: str) -> None:
-        """Note a step that the reader decided on."""
-        self.every.append(sentence)
-        self.unasked.append(sentence)
+    def warn(self, code: str, words: str) -> None:
+        """Note something that the reader left out, retyped or guessed unasked."""
+        self.add(Note(code, words))
+
+    def add(self, note: Note) -> None:
+        """Keep a note, and warn of it."""
+        self.every.append(note)
+        self.unasked.append(note)

@@ -8,9 +8,9 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from degradation_bayes._data.frames import counted, listed
+from degradation_bayes._data.frames import counted
 from degradation_bayes._data.reading.grid import Column
-from degradation_bayes._data.reading.notes import Notes
+from degradation_bayes._data.reading.notes import Notes, on_lines
 from degradation_bayes._data.vocabulary import BOUND, GROUPING, MINUS, MISSING, SUFFIX
 from degradation_bayes._errors import DegradationError
 
@@ -138,7 +138,7 @@ class Convention:
 def to_numbers(
     cells: Scan, convention: Convention, notes: Notes, fallback: str | None = None
 ) -> np.ndarray:
-    """Return the column's values, as integers if every cell is written as one."""
+    """Return the column's values."""
     column = cells.column
     if (text := ~cells.numeric & ~cells.missing).any():
         if (signed := text & _matches(column.text, r"\([\d.,' ]+\)|\d[\d.,' ]*-")).any():
@@ -160,7 +160,10 @@ def to_numbers(
                 "Correct the cell or the option."
             )
     elif len(cells.marks()) == 2:
-        notes.warn(f"Column {column.name!r} mixes decimal points and commas; both were read.")
+        notes.warn(
+            "read.decimal_marks",
+            f"Column {column.name!r} mixes decimal points and commas; both were read.",
+        )
     if cells.either.any():
         mark = convention.stated or _settle(cells, convention, notes, fallback)
         comma = comma | (cells.either & (mark == ","))
@@ -172,6 +175,11 @@ def to_numbers(
         raise DegradationError(f"{column.cite(np.isinf(values))}, which is too large. Correct it.")
     _note_suffix(cells, values, notes)
     note_missing(column, cells.missing, notes)
+    return values
+
+
+def whole_if_all(values: np.ndarray) -> np.ndarray:
+    """Return integers, if every value is one."""
     whole = (values == np.trunc(values)).all() and (np.abs(values) < 2**53).all()
     return values.astype(np.int64) if whole else values
 
@@ -180,11 +188,11 @@ def note_missing(column: Column, missing: np.ndarray, notes: Notes) -> None:
     """Record the cells with content that were taken as empty."""
     if not missing.any():
         return
-    marks = column.text[missing]
-    if len(marks := marks[marks != ""]):
+    if (marked := missing & (column.text != "").to_numpy()).any():
         notes.warn(
-            f"Took {counted(len(marks), 'cell')} of {column.name!r} as empty "
-            f"({listed(map(repr, marks.unique()))})."
+            "read.missing",
+            f"Took {counted(marked.sum(), 'cell')} of {column.name!r} as empty "
+            f"({on_lines(column.lines[marked])}).",
         )
 
 
@@ -210,8 +218,10 @@ def _settle(cells: Scan, convention: Convention, notes: Notes, fallback: str | N
     grouped = cells.either & ~cells.digits.str.contains(mark, regex=False).to_numpy()
     if grouped.any():
         notes.warn(
-            f"{cells.column.cite(grouped)}; such marks were read as separating thousands. "
-            f"If they are decimal marks, give decimal={',' if mark == '.' else '.'!r}."
+            "read.thousands",
+            f"The marks in {cells.column.name!r} were read as separating thousands "
+            f"({on_lines(cells.column.lines[grouped])}). "
+            f"If they are decimal marks, give decimal={',' if mark == '.' else '.'!r}.",
         )
     return mark
 
@@ -234,6 +244,7 @@ def _note_suffix(cells: Scan, values: np.ndarray, notes: Notes) -> None:
             "Write the whole column in one unit."
         )
     notes.warn(
+        "read.signs",
         f"Removed {sign!r} from {counted(len(cells.suffixes), 'cell')} of {cells.column.name!r}, "
-        f"without rescaling: 5 {sign} is 5."
+        f"without rescaling: 5 {sign} is 5.",
     )

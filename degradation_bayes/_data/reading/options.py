@@ -10,7 +10,7 @@ from degradation_bayes._errors import DegradationError, unknown
 from degradation_bayes._spec.time_units import SECONDS
 
 _CHOICES = {
-    "layout": ("long", "units_in_columns", "times_in_columns"),
+    "layout": ("long", "units_in_columns", "times_in_columns", "levels_in_rows"),
     "decimal": (None, ".", ","),
     "censored_side": ("right", "left"),
     "time_unit": (None, *SECONDS),
@@ -34,6 +34,8 @@ class Options:
     decimal: str | None
     missing: Sequence[Any]
     text_columns: Sequence[str]
+    ignore: Sequence[str]
+    ids_within: Sequence[str]
     censoring: str | None
     censored_value: str | float | None
     censored_side: str
@@ -42,7 +44,7 @@ class Options:
     date_order: str | None
 
     def __post_init__(self) -> None:
-        for name in ("stresses", "missing", "text_columns"):
+        for name in ("stresses", "missing", "text_columns", "ignore", "ids_within"):
             object.__setattr__(self, name, _as_texts(name, getattr(self, name)))
         for name, choices in _CHOICES.items():
             if getattr(self, name) not in choices:
@@ -56,6 +58,11 @@ class Options:
         mark = self.delimiter or ""
         single = len(mark) == 1 and mark not in '"\r\n'
         self._require("delimiter", single or mark == "whitespace", "one character or 'whitespace'")
+        if self.layout == "levels_in_rows" and (self.unit or self.time):
+            raise DegradationError(
+                "With layout='levels_in_rows' the units are the columns and the times are the "
+                f"cells. Remove {'unit' if self.unit else 'time'}=."
+            )
         if self.encoding is not None:
             try:
                 codecs.lookup(self.encoding)
@@ -65,6 +72,11 @@ class Options:
                     f"Unknown encoding {self.encoding!r}. Common ones are 'utf-8', 'utf-16', "
                     "'cp1252', 'cp1251' and 'cp932'."
                 ) from None
+
+    @property
+    def column_a_unit(self) -> bool:
+        """Whether the layout has a column for each unit."""
+        return self.layout in ("units_in_columns", "levels_in_rows")
 
     def _require(self, name: str, valid: bool, expected: str) -> None:
         value = getattr(self, name)

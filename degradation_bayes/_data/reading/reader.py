@@ -4,6 +4,7 @@ import dataclasses
 import datetime
 import os
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -13,19 +14,23 @@ import pandas as pd
 from degradation_bayes._data import traps
 from degradation_bayes._data.containers.cells import Cells
 from degradation_bayes._data.containers.unpack import unpack
-from degradation_bayes._data.frames import as_path, with_notes
+from degradation_bayes._data.frames import as_path, counted, find_name, folded, with_notes
 from degradation_bayes._data.limits import MAX_BYTES, MAX_VARIABLES, check_size
-from degradation_bayes._data.reading import wide
+from degradation_bayes._data.reading import layouts, side_by_side, wide
 from degradation_bayes._data.reading.convert import to_frame
+from degradation_bayes._data.reading.dates import holds_dates
 from degradation_bayes._data.reading.delimited import read_delimited
+from degradation_bayes._data.reading.durations import holds_durations
 from degradation_bayes._data.reading.formulas import check_formulas, uncalculated_first
 from degradation_bayes._data.reading.grid import Column, Grid, build_grid
 from degradation_bayes._data.reading.notes import Notes
 from degradation_bayes._data.reading.options import Options
 from degradation_bayes._data.reading.roles import Roles, assign_roles
-from degradation_bayes._data.reading.table import find_table
+from degradation_bayes._data.reading.spans import holds_spans
+from degradation_bayes._data.reading.table import Table, find_table
 from degradation_bayes._data.vocabulary import role_of
 from degradation_bayes._errors import DegradationError, warn
+from degradation_bayes._notes import Note, concern, warn_of
 
 
 def read_data(
@@ -43,6 +48,8 @@ def read_data(
     decimal: str | None = None,
     missing: Sequence[str | float] = (),
     text_columns: Sequence[str] = (),
+    ignore: Sequence[str] = (),
+    ids_within: Sequence[str] = (),
     censoring: str | None = None,
     censored_value: str | float | None = None,
     censored_side: str = "right",
@@ -60,9 +67,11 @@ def read_data(
     ----------
     path : str or path-like
         A local file of at most 250 MB and 25 million cells.
-    layout : {"long", "units_in_columns", "times_in_columns"}
-        One reading a row, or a wide table. A wide table is returned as ``unit``, ``time`` and
-        ``response``, followed by its other columns.
+    layout : {"long", "units_in_columns", "times_in_columns", "levels_in_rows"}
+        One reading a row, or a wide table; the last has a row for each level, a column for each
+        unit, and times in the cells. A wide table is returned as ``unit``, ``time`` and
+        ``response``, followed by its other columns. Pairs of time and reading columns that stand
+        side by side need no layout.
     unit, time, response : str, optional
         The file's columns, ignoring case and spacing. Ids stay as written (as integers if
         all are plain whole numbers); times and readings must be numbers. Common names are
@@ -71,7 +80,7 @@ def read_data(
         The columns of test conditions.
     sheet : str or int, optional
         A workbook's sheet, an R file's data frame or a ZIP's table, by name or counting from 1.
-        Needed if there are several.
+        Needed if several hold a table. Hidden sheets are not counted.
     encoding : str, optional
         A text encoding, such as ``"cp1251"``.
     delimiter : str, optional
@@ -84,6 +93,10 @@ def read_data(
         Further cells that mean no reading, such as ``["broken", -999]``.
     text_columns : list of str, optional
         Columns to keep as they are written.
+    ignore : list of str, optional
+        Columns to leave out.
+    ids_within : list of str, optional
+        Columns in each of whose levels the units' ids start again. Unit 1 at 50 becomes ``1 (50)``.
     censoring : str, optional
         The censoring column. It is returned as exact, right, left or interval.
     censored_value : str or number, optional
@@ -94,7 +107,8 @@ def read_data(
         For dates as time: the start, as in ``"2024-01-31 08:00"``, or ``"first"`` for the
         earliest date, or ``"first_of_unit"`` for each unit's own.
     time_unit : {"seconds", "minutes", "hours", "days", "weeks", "months", "years"}, optional
-        The unit that dates and durations are converted to. A year is 365.25 days.
+        The unit that dates, durations and times such as ``2 weeks`` are converted to.
+        A year is 365.25 days.
     date_order : {"dmy", "mdy", "ymd"}, optional
         The order in dates such as 01/02/2024.
 
@@ -103,27 +117,8 @@ def read_data(
     pandas.DataFrame
         One reading a row, in the file's order.
     """
-    options = Options(
-        layout=layout,
-        unit=unit,
-        time=time,
-        response=response,
-        stresses=stresses,
-        sheet=sheet,
-        encoding=encoding,
-        delimiter=delimiter,
-        header_row=header_row,
-        decimal=decimal,
-        missing=missing,
-        text_columns=text_columns,
-        censoring=censoring,
-        censored_value=censored_value,
-        censored_side=censored_side,
-        date_origin=date_origin,
-        time_unit=time_unit,
-        date_order=date_order,
-    )
-    return _read(as_path(path), options)[0]
+    options = {name: value for name, value in locals().items() if name != "path"}
+    return _read(as_path(path), Options(**options))[0]
 
 
 def read_by_line(path: str | os.PathLike[str], options: Mapping[str, Any]) -> pd.DataFrame:
@@ -131,27 +126,83 @@ def read_by_line(path: str | os.PathLike[str], options: Mapping[str, Any]) -> pd
 
     Later messages about a row then lead to the right place in the file.
     """
-    settled = Options(**{**(read_data.__kwdefaults__ or {}), **options})
+    settled = _options(options)
     frame, lines = _read(as_path(path), settled)
-    return frame.set_axis(pd.Index(lines, np.int64)) if settled.layout == "long" else frame
+    index = pd.Index(lines, np.int64)
+    return frame.set_axis(index) if settled.layout == "long" and index.is_unique else frame
+
+
+def plausible_layouts(path: str | os.PathLike[str], **options: Any) -> dict[str, str]:
+    """Return the layouts that a file may have, likeliest first, each with its reason."""
+    file, notes = as_path(path), Notes()
+    with _about(file):
+        grid, settled = _grid(file, _options(options | {"layout": "long"}), notes)
+        for layout in ("times_in_columns", "units_in_columns"):
+            with suppress(DegradationError):
+                trial = dataclasses.replace(settled, layout=layout)
+                if (table := find_table(grid, trial, notes)).series:
+                    if len(table.series.groups[0]) == 2 and find_table(grid, settled, notes).series:
+                        return {"long": "pairs of times and readings stand side by side"}
+                    return {layout: "series stand side by side, each with times of its own"}
+                found = layouts.wide_layouts(table.without({*map(folded, trial.ignore)}), settled)
+                if found and (layout in found or layout == "units_in_columns"):
+                    return found
+        find_table(grid, settled, notes)
+    return {"long": "each row is one reading"}
+
+
+def _options(given: Mapping[str, Any]) -> Options:
+    return Options(**{**(read_data.__kwdefaults__ or {}), **given})
+
+
+@contextmanager
+def _about(file: Path) -> Iterator[None]:
+    try:
+        yield
+    except DegradationError as error:
+        raise DegradationError(f"{file.name or file}: {error}") from None
 
 
 def _read(file: Path, options: Options) -> tuple[pd.DataFrame, np.ndarray]:
     notes = Notes()
-    try:
+    with _about(file):
         grid, options = _grid(file, options, notes)
         with uncalculated_first(grid):
             columns = _columns(grid, options, notes)
-        roles = assign_roles(columns, options)
+        roles = assign_roles(columns, _with_time(columns, options))
+        if options.ids_within:
+            columns = _with_distinct_ids(columns, roles.unit, options.ids_within)
         check_formulas(grid, columns, roles, notes)
         frame = to_frame(columns, roles, options, grid.delimiter, notes)
-    except DegradationError as error:
-        raise DegradationError(f"{file.name or file}: {error}") from None
     if notes.unasked:
-        warn(f"{file.name}: {' '.join(notes.unasked)}")
-    for message in filter(None, _traps(frame, roles)):
-        warn(f"{file.name}: {message}")
+        warn(concern("read.unasked", " ".join(notes.unasked)).about(file.name))
+    warn_of(note.about(file.name) for note in _traps(frame, roles) if note)
     return with_notes(frame, *notes.every), next(iter(columns.values())).lines
+
+
+def _with_time(columns: dict[str, Column], options: Options) -> Options:
+    """Name the time, if it is the one column whose cells are elapsed times."""
+    if options.time or options.layout != "long" or any(map(holds_dates, columns.values())):
+        return options
+    stated = {options.unit, options.response, *options.stresses, *options.text_columns}
+    names = [name for name in columns if role_of(name) == "time"][:1] or columns.keys() - stated
+    found = [name for name in names if holds_spans(columns[name]) or holds_durations(columns[name])]
+    return dataclasses.replace(options, time=found[0]) if len(found) == 1 else options
+
+
+def _with_distinct_ids(
+    columns: dict[str, Column], unit: str | None, within: Sequence[str]
+) -> dict[str, Column]:
+    """Add to each id the levels within which it is unique."""
+    if unit is None:
+        raise DegradationError("ids_within needs the column of ids. Name it as unit=.")
+    ids, first, *rest = (
+        columns[find_name(name, columns)].text.str.replace(r"^(-?\d+)[.,]0$", r"\1", regex=True)
+        for name in (unit, *within)
+    )
+    levels = first.str.cat(rest, sep=", ") if rest else first
+    text = ids.mask((ids != "") & (levels != ""), ids + " (" + levels + ")")
+    return columns | {unit: dataclasses.replace(columns[unit], text=text)}
 
 
 def _grid(file: Path, options: Options, notes: Notes) -> tuple[Grid, Options]:
@@ -169,11 +220,11 @@ def _grid(file: Path, options: Options, notes: Notes) -> tuple[Grid, Options]:
         ) from None
     unpacked = unpack(raw, options.sheet)
     for sentence in unpacked.notes:
-        notes.record(sentence)
+        notes.record("read.archive", sentence)
     if not isinstance(cells := unpacked.content, Cells):
         return read_delimited(cells, options, notes), options
     for sentence in cells.warnings:
-        notes.warn(sentence)
+        notes.warn("read.workbook", sentence)
     grid = build_grid(cells.rows, None, np.frombuffer(cells.stored, bool))
     return (
         dataclasses.replace(grid, uncalculated=tuple(cells.uncalculated)),
@@ -182,18 +233,34 @@ def _grid(file: Path, options: Options, notes: Notes) -> tuple[Grid, Options]:
 
 
 def _columns(grid: Grid, options: Options, notes: Notes) -> dict[str, Column]:
-    table = find_table(grid, options, notes)
+    table, ignored = find_table(grid, options, notes), set(map(folded, options.ignore))
+    columns = _unfolded(table.without(ignored), options, notes)
+    if ignored:
+        # The rows of conditions above a wide table have only now become columns.
+        names = [*table.positions, *(table.series.names if table.series else ())]
+        for name in options.ignore:
+            find_name(name, dict.fromkeys([*names, *(column.name for column in columns)]))
+        notes.record("read.ignored", f"Left out {counted(len(ignored), 'column')}, as asked.")
+    # A wide layout's own three columns may be named as one of the file's was.
+    own = ("unit", "time", "response") * (options.layout != "long")
+    return {c.name: c for c in columns if c.name in own or folded(c.name) not in ignored}
+
+
+def _unfolded(table: Table, options: Options, notes: Notes) -> list[Column]:
+    if table.series:
+        columns = side_by_side.stacked(table.series, table.body, options, notes)
+        if options.layout == "long":
+            return columns
+        return wide.readings_only(side_by_side.as_wide(columns, options, notes), options, notes)
+    layouts.refuse_levels_in_rows(table, options)
     if options.layout == "long":
         check_size(len(table.positions), MAX_VARIABLES, "columns in the long layout")
-        columns = [table.column(name) for name in table.positions]
-    elif options.layout == "units_in_columns":
-        columns = wide.units_in_columns(table, options, notes)
-    else:
-        columns = wide.times_in_columns(table, options, notes)
-    return {column.name: column for column in columns}
+        return [table.column(name) for name in table.positions]
+    unfold = wide.units_in_columns if options.column_a_unit else wide.times_in_columns
+    return unfold(table, options, notes)
 
 
-def _traps(frame: pd.DataFrame, roles: Roles) -> Iterator[str | None]:
+def _traps(frame: pd.DataFrame, roles: Roles) -> Iterator[Note | None]:
     numeric = list(frame.select_dtypes("number").columns)
     for name in numeric:
         if role_of(name) == "celsius":

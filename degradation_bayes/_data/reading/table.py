@@ -2,11 +2,12 @@
 
 import re
 from collections import Counter
-from dataclasses import dataclass
+from collections.abc import Collection
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from degradation_bayes._data.frames import counted, listed
+from degradation_bayes._data.frames import counted, folded
 from degradation_bayes._data.reading.formulas import refuse_uncalculated
 from degradation_bayes._data.reading.grid import Column, Grid
 from degradation_bayes._data.reading.header import (
@@ -15,8 +16,10 @@ from degradation_bayes._data.reading.header import (
     is_further_header,
     is_units_row,
 )
-from degradation_bayes._data.reading.notes import Notes
+from degradation_bayes._data.reading.notes import Notes, on_lines
 from degradation_bayes._data.reading.options import Options
+from degradation_bayes._data.reading.side_by_side import SideBySide, groups_of, side_by_side
+from degradation_bayes._data.reading.spans import span_of
 from degradation_bayes._data.vocabulary import LESSER_SUMMARY, SUMMARY, is_value, is_word, role_of
 from degradation_bayes._errors import DegradationError
 
@@ -32,10 +35,24 @@ class Table:
     body: Grid
     positions: dict[str, int]
     header: Column
+    series: SideBySide | None = None
+    """In place of `positions`, where the names repeat."""
 
     def column(self, name: str) -> Column:
         """Return one column."""
         return self.body.column(name, self.positions[name])
+
+    def without(self, names: Collection[str]) -> "Table":
+        """Return the table without the columns that have these folded names."""
+        kept = {name: at for name, at in self.positions.items() if folded(name) not in names}
+        if series := self.series:
+            wanted = [folded(name) not in names for name in series.names]
+            groups = [[at for at in group if wanted[at]] for group in series.groups]
+            series = replace(series, groups=groups)
+        if not (min(map(len, series.groups)) > 1 if series else kept):
+            raise DegradationError("No readings are left. Take their columns out of ignore=.")
+        header = self.header.take(np.flatnonzero([name in kept for name in self.positions]))
+        return Table(self.body, kept, header, series)
 
 
 def find_table(grid: Grid, options: Options, notes: Notes) -> Table:
@@ -43,12 +60,21 @@ def find_table(grid: Grid, options: Options, notes: Notes) -> Table:
     if not len(grid.lines):
         raise DegradationError("The file is empty. Check that the export finished.")
     top = find_header(grid, options)
-    _report(grid.rows(slice(top)), "above the header", notes)
-    names, header_cells = grid.row(top), grid.where[top]
+    names, header_cells, above = grid.row(top), grid.where[top], grid.rows(slice(top))
+    series, numbered = None, options.layout == "units_in_columns"
+    if (numbered or options.layout == "long") and (groups := groups_of(names, numbered)):
+        series, used = side_by_side(names, groups, above)
+        above, options = above.rows(~used), replace(options, layout="long")
+    _report(above, "read.titles", "above the header", notes)
     body = grid.rows(slice(top + 1, None))
     refuse_uncalculated(grid.gather("header", header_cells, grid.lines[top].repeat(len(names))))
     further = _further_headers(body, names, options)
-    _report(body.rows(slice(further)), "of symbols or units of measure", notes)
+    _report(
+        body.rows(slice(further)),
+        "read.further_headers",
+        "of symbols or units of measure",
+        notes,
+    )
     body = body.rows(slice(further, None))
     body = _without_remarks(body, names, notes)
     if not len(body.lines):
@@ -59,12 +85,14 @@ def find_table(grid: Grid, options: Options, notes: Notes) -> Table:
         names, header_cells, length = [*names[1:], ""], np.roll(header_cells, -1), length - 1
     if _has_row_names(body, length):
         names, header_cells, length = ["", *names[:-1]], np.roll(header_cells, 1), length + 1
-    _check_lengths(body, length, options, notes)
-    positions = _name_columns(names, body, options, notes)
+    _check_lengths(body, length, options.layout == "long" and not series, notes)
+    positions = {} if series else _name_columns(names, body, options, notes)
+    if series and (stray := (body.where > 0) & np.equal(names, "")).any():
+        lines = on_lines(body.lines[stray.any(axis=1)])
+        notes.warn("read.remarks", f"Left out the cells that are under no name ({lines}).")
     where = header_cells[list(positions.values())]
-    return Table(
-        body, positions, grid.gather("header", where, np.full(len(where), grid.lines[top]))
-    )
+    header = grid.gather("header", where, np.full(len(where), grid.lines[top]))
+    return Table(body, positions, header, series)
 
 
 def _further_headers(body: Grid, names: list[str], options: Options) -> int:
@@ -82,7 +110,7 @@ def _further_headers(body: Grid, names: list[str], options: Options) -> int:
             return count
         if any(_MISTYPED.match(row[at]) for at in numeric):
             return count
-        if options.layout == "units_in_columns":
+        if options.column_a_unit:
             # There a row of words with a label of its own, such as "lot", describes the units.
             label = next(cell for cell, name in zip(row, names, strict=True) if name or cell)
             if label and role_of(label) != "time" and not is_units_row([label]):
@@ -92,13 +120,9 @@ def _further_headers(body: Grid, names: list[str], options: Options) -> int:
     return len(rows)
 
 
-def _report(rows: Grid, what: str, notes: Notes) -> None:
-    if len(rows.lines):
-        shown = (
-            f"line {line} {' '.join(filter(None, rows.row(index)))[:50]!r}"
-            for index, line in enumerate(rows.lines)
-        )
-        notes.warn(f"Left out {counted(len(rows.lines), 'row')} {what}: {listed(shown, 4)}.")
+def _report(rows: Grid, code: str, what: str, notes: Notes) -> None:
+    if count := len(rows.lines):
+        notes.warn(code, f"Left out {counted(count, 'row')} {what} ({on_lines(rows.lines)}).")
 
 
 def _without_remarks(body: Grid, names: list[str], notes: Notes) -> Grid:
@@ -131,9 +155,9 @@ def _without_remarks(body: Grid, names: list[str], notes: Notes) -> Grid:
                 break
             remark[index] = True
 
-    _report(body.rows(repeated), "repeating the header", notes)
-    _report(body.rows(summary & ~repeated), "of summary figures", notes)
-    _report(body.rows(remark & ~summary & ~repeated), "of remarks", notes)
+    _report(body.rows(repeated), "read.repeated_header", "repeating the header", notes)
+    _report(body.rows(summary & ~repeated), "read.summaries", "of summary figures", notes)
+    _report(body.rows(remark & ~summary & ~repeated), "read.remarks", "of remarks", notes)
     return body.rows(~(repeated | summary | remark))
 
 
@@ -146,7 +170,7 @@ def _is_note(row: list[str], numeric: list[bool], usual: int) -> bool:
     """Tell a note at the foot of the table from a last reading with a typing error."""
     cells = [(cell, wanted) for cell, wanted in zip(row, numeric, strict=True) if cell]
     opening, in_numeric_column = cells[0]
-    if not is_word(opening):
+    if not is_word(opening) or (span_of(opening) and len(cells) > 1):
         return False
     values = sum(is_value(cell) for cell, wanted in cells if wanted)
     words = sum(is_word(cell) for cell, wanted in cells if wanted)
@@ -170,7 +194,7 @@ def _has_row_names(body: Grid, length: int) -> bool:
     return labels.is_unique
 
 
-def _check_lengths(body: Grid, length: int, options: Options, notes: Notes) -> None:
+def _check_lengths(body: Grid, length: int, full_rows: bool, notes: Notes) -> None:
     short, long = body.lengths < length, body.where[:, length:].any(axis=1)
     spaced = body.delimiter == "whitespace"
     wrong = long | short if spaced else long
@@ -185,12 +209,13 @@ def _check_lengths(body: Grid, length: int, options: Options, notes: Notes) -> N
             f"Line {body.lines[row]} has {body.lengths[row]} cells, but the header has {length}. "
             f"{remedy} If the file was split wrongly, give delimiter= or header_row=."
         )
-    if options.layout == "long" and body.delimiter is not None:
+    if full_rows and body.delimiter is not None:
         last = np.flatnonzero(body.where.any(axis=0))[-1]
         if (cut := body.lengths <= last).any():
             notes.warn(
+                "read.short_rows",
                 f"Took the last cells of {counted(cut.sum(), 'short row')} as empty "
-                f"(line {listed(body.lines[cut], 4)})."
+                f"({on_lines(body.lines[cut])}).",
             )
 
 
@@ -202,18 +227,20 @@ def _name_columns(names: list[str], body: Grid, options: Options, notes: Notes) 
         start = int(labels.iloc[0] == "1")
         counting = np.arange(start, start + len(labels)).astype(str)
         if options.layout == "long" and (labels == counting).all():
-            notes.warn("Left out the unnamed first column, which only numbers the rows.")
+            notes.warn(
+                "read.unnamed", "Left out the unnamed first column, which only numbers the rows."
+            )
             named = named[1:]
         else:
             named[0] = (ROW_NAMES, named[0][1])
             if options.layout == "long":
-                notes.warn(f"Named the unnamed first column {ROW_NAMES!r}.")
+                notes.warn("read.unnamed", f"Named the unnamed first column {ROW_NAMES!r}.")
     for index, (name, at) in enumerate(named):
         if not name:
             if options.layout != "long":
                 raise DegradationError(f"Column {at + 1} has cells but no name. Name or remove it.")
             named[index] = (f"column_{at + 1}", at)
-            notes.warn(f"Named the unnamed column {at + 1} 'column_{at + 1}'.")
+            notes.warn("read.unnamed", f"Named the unnamed column {at + 1} 'column_{at + 1}'.")
     for name, count in Counter(name for name, _ in named).items():
         if count > 1:
             raise DegradationError(

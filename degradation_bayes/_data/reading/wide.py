@@ -15,12 +15,13 @@ from degradation_bayes._data.reading.blocks import find_blocks
 from degradation_bayes._data.reading.dates import rough_times
 from degradation_bayes._data.reading.formulas import refuse_uncalculated
 from degradation_bayes._data.reading.grid import Column
-from degradation_bayes._data.reading.notes import Notes
-from degradation_bayes._data.reading.numbers import is_missing
+from degradation_bayes._data.reading.notes import Notes, on_lines
+from degradation_bayes._data.reading.numbers import is_missing, rough_numbers
 from degradation_bayes._data.reading.options import Options
+from degradation_bayes._data.reading.spans import span_of
 from degradation_bayes._data.reading.table import Table
 from degradation_bayes._errors import DegradationError
-from degradation_bayes._spec.time_units import TIMES_ARE_IN, column_unit, time_unit_of
+from degradation_bayes._spec.time_units import SECONDS, TIMES_ARE_IN, column_unit, time_unit_of
 
 _TIME_NAME = re.compile(
     rf"(?:(?:time|t|x|(?P<before>{words.TIME_UNIT}))[ =_.]*)?(?P<number>\d(?:[\d.,' ]*\d)?"
@@ -30,40 +31,50 @@ _TIME_NAME = re.compile(
 
 
 def units_in_columns(table: Table, options: Options, notes: Notes) -> list[Column]:
-    """Unfold a table with a row for each time. Labelled rows above the first time are stresses."""
-    names = _without_summaries(table, notes)
-    roles = {name: words.role_of(name) for name in names}
-    recognised = [name for name in names if roles[name] == "time"]
-    time = find_name(options.time, names) if options.time else (recognised or names)[0]
-    labels = table.column(time).text
-    count = next((at for at, label in enumerate(labels) if not words.is_word(label)), len(labels))
-    if count == len(labels):
-        raise DegradationError(f"Column {time!r} holds no times. Name the right one as time=.")
-    settings, body = table.body.rows(slice(count)), table.body.rows(slice(count, None))
+    """Unfold a table with a row for each time, or for each level with times in the cells.
+
+    Labelled rows above the first of these are stresses.
+    """
+    names, by_level = _without_summaries(table, notes), options.layout == "levels_in_rows"
+    of_rows, of_cells = ("response", "time") if by_level else ("time", "response")
     stated = {folded(name) for name in (*options.stresses, *options.text_columns)}
-    shared = [
-        name
-        for name in names
-        if name != time
-        and (folded(name) in stated or roles[name] in ("time", "celsius", "stress", "label"))
-    ]
-    taken = {time, *shared}
-    units = [name for name in names if name not in taken]
-    if not units:
-        raise DegradationError(f"There is no column of readings beside {time!r}. Check layout=.")
-    for name in units if options.time else (time, *units):
+    roles = {name: words.role_of(name) for name in names}
+    beside = ("celsius", "stress", "label") if by_level else ("celsius", "stress", "label", "time")
+    shared = [name for name in names if folded(name) in stated or roles[name] in beside]
+    key = _key_column(roles, shared, options)
+    labels = table.column(key).text
+    timed = (
+        not words.is_word(label) or (span_of(label) and folded(label) not in stated)
+        for label in labels
+    )
+    if (count := next(compress(range(len(labels)), timed), None)) is None:
+        raise DegradationError(
+            f"Column {key!r} holds no numbers. Name the right one as {of_rows}=."
+        )
+    settings, body = table.body.rows(slice(count)), table.body.rows(slice(count, None))
+    taken, shared = {key, *shared}, [name for name in shared if name != key]
+    if not (units := [name for name in names if name not in taken]):
+        raise DegradationError(f"There is no column of readings beside {key!r}. Check layout=.")
+    for name in units if options.time or options.response else (key, *units):
         if roles[name] == "unit":
             raise DegradationError(
                 f"Column {name!r} seems to hold the units' ids, but in this layout each column is "
-                "one unit or the time. Use layout='long' or layout='times_in_columns'; or, if the "
-                "layout is right, rename the column."
+                f"one unit or the {of_rows}. Use layout='long' or layout='times_in_columns'; or, "
+                "if the layout is right, rename the column."
             )
-    times = body.column("time", table.positions[time])
-    if (written := column_unit(time)) and not options.time_unit:
-        notes.record(TIMES_ARE_IN.format(column="time", unit=written))
+    keys = body.column(key, table.positions[key])
+    if by_level:
+        order = rough_numbers(keys, options.missing)[0]
+        order = order * (-1 if np.nansum(np.sign(np.diff(order))) < 0 else 1)
+        found_units = {column_unit(re.sub(r"[\s_]+\S+?$", "", name)) for name in units}
+        written = found_units.pop() if len(found_units) == 1 else None
+    else:
+        order, written = rough_times(keys, options), column_unit(key)
+    if written:
+        notes.record("read.time_unit", TIMES_ARE_IN.format(column="time", unit=written))
     blocks = find_blocks(
         body,
-        rough_times(times, options),
+        order,
         [table.positions[name] for name in units],
         [table.positions[name] for name in shared if roles[name] != "time"],
         options,
@@ -71,21 +82,22 @@ def units_in_columns(table: Table, options: Options, notes: Notes) -> list[Colum
     if found := list(compress(units, blocks.conditions)):
         constant = "constant in each block of times" if blocks.of_row.any() else "constant"
         notes.warn(
+            "read.condition",
             f"Took {listed(map(repr, found))} as a test condition, not as a unit, since it is "
-            f"{constant}. If so, list it in stresses=; if not, use the long layout."
+            f"{constant}. If so, list it in stresses=; if not, use the long layout.",
         )
     shared, units = shared + found, list(compress(units, ~blocks.conditions))
     _check_carried(len(shared) + count, len(body.lines) * len(units))
     where = body.where[:, [table.positions[name] for name in units]]
     unit, row = np.nonzero(where.T)
     lines = body.lines[row]
-    _note_unread(units, unit, notes)
+    _note_unread([table.positions[name] + 1 for name in units], "column", unit, notes)
 
     ids = _ids(units, unit, blocks.of_row[row], body.lines[blocks.of_row == 1], notes)
     columns = [
         Column("unit", ids, lines, np.zeros(len(row), bool)),
-        times.take(row),
-        body.gather("response", where[row, unit], lines),
+        replace(keys.take(row), name=of_rows),
+        body.gather(of_cells, where[row, unit], lines),
     ]
     for name in shared:
         cells = body.where[:, table.positions[name]]
@@ -95,7 +107,43 @@ def units_in_columns(table: Table, options: Options, notes: Notes) -> list[Colum
     for at in range(count):
         cells = settings.where[at, [table.positions[name] for name in units]][unit]
         columns.append(settings.gather(labels[at], cells, np.full(len(row), settings.lines[at])))
-    return _readings_only(columns, options, notes)
+    if by_level:
+        _check_rising(columns[2], ids, order[row], options, notes)
+    ids_column, first, second, *rest = readings_only(columns, options, notes)
+    return [ids_column, *((second, first) if by_level else (first, second)), *rest]
+
+
+def _key_column(roles: dict[str, str | None], shared: list[str], options: Options) -> str:
+    """Return the column that gives each row's time, or its level."""
+    if options.layout != "levels_in_rows":
+        times = (name for name, role in roles.items() if role == "time")
+        return find_name(options.time, roles) if options.time else next(times, next(iter(roles)))
+    if options.response:
+        return find_name(options.response, roles)
+    others = set(roles) - set(shared)
+    key = next((name for name in roles if name in others), next(iter(roles)))
+    if roles[key] == "time":
+        raise DegradationError(
+            f"Column {key!r} seems to hold times, not levels. If each row is a time, give "
+            "layout='units_in_columns'; if not, name the column of levels as response=."
+        )
+    return key
+
+
+def _check_rising(
+    times: Column, ids: pd.Series, levels: np.ndarray, options: Options, notes: Notes
+) -> None:
+    """Find units that reach a further level sooner than a nearer one."""
+    table = pd.DataFrame({"id": ids, "level": levels, "time": rough_times(times, options)})
+    steps = table.dropna().sort_values("level", kind="stable").groupby("id")["time"].diff()
+    # The levels may be listed from the last one reached to the first.
+    back = min(steps.index[steps < 0], steps.index[steps > 0], key=len)
+    if len(back):
+        notes.warn(
+            "read.times_fall",
+            f"A unit reaches a level before the one that precedes it ({on_lines(times.lines[back])}"
+            "). Correct the times; if the cells are readings, give layout='units_in_columns'.",
+        )
 
 
 def _ids(
@@ -110,9 +158,10 @@ def _ids(
         return ids
     renamed = ids.mask(spread, ids + " (block " + pd.Series(block + 1).astype("str") + ")")
     notes.warn(
-        f"The times start again on line {second[0]}, so each of the {block.max() + 1} blocks was "
+        "read.blocks",
+        f"The rows start again on line {second[0]}, so each of the {block.max() + 1} blocks was "
         f"taken to have units of its own, such as {renamed[spread].iloc[0]!r}. If they are the "
-        "same units, use the long layout."
+        "same units, use the long layout.",
     )
     return renamed
 
@@ -148,15 +197,19 @@ def times_in_columns(table: Table, options: Options, notes: Notes) -> list[Colum
     if unit is None:
         text = pd.Series(np.arange(1, len(body.lines) + 1)).astype("str")
         ids = Column("unit", text, body.lines, np.zeros(len(text), bool))
-        notes.warn("Numbered the units by row. If a column holds their ids, name it as unit=.")
+        notes.warn(
+            "read.numbered_units",
+            "Numbered the units by row. If a column holds their ids, name it as unit=.",
+        )
     else:
         ids = replace(table.column(unit), name="unit")
-    _note_unread(ids.text.tolist(), row, notes)
+    _note_unread(body.lines, "line", row, notes)
     unknown = [n for n in others if n != unit and folded(n) not in stated and not words.role_of(n)]
     if unknown:
         notes.warn(
+            "read.condition",
             f"Took {listed(map(repr, unknown))} as describing the units, not as readings. If so, "
-            "list them in stresses=; if not, name them by their times."
+            "list them in stresses=; if not, name them by their times.",
         )
     order = {name: at for at, name in enumerate(table.positions)}
     header = table.header.take(np.array([order[name] for name in times]))
@@ -167,7 +220,7 @@ def times_in_columns(table: Table, options: Options, notes: Notes) -> list[Colum
         body.gather("response", body.where[:, positions][row, time], body.lines[row]),
         *(table.column(name).take(row) for name in others if name != unit),
     ]
-    return _readings_only(columns, options, notes)
+    return readings_only(columns, options, notes)
 
 
 def _without_limits(table: Table, unit: str | None, notes: Notes) -> Table:
@@ -175,7 +228,8 @@ def _without_limits(table: Table, unit: str | None, notes: Notes) -> Table:
         return table
     ids = table.column(unit).text
     if (limits := ids.str.fullmatch(words.LIMIT, case=False).to_numpy()).any():
-        notes.warn(f"Left out the rows of limits: {listed(map(repr, ids[limits]))}.")
+        lines = on_lines(table.body.lines[limits])
+        notes.warn("read.limits", f"Left out the rows of limits ({lines}).")
     return replace(table, body=table.body.rows(~limits))
 
 
@@ -205,33 +259,41 @@ def _unit_column(names: list[str], options: Options) -> str | None:
     return next((name for name in names[:1] if roles.get(name, "") in (None, "label")), None)
 
 
+def time_in_name(name: str) -> tuple[str, str] | None:
+    """Return the time and its unit in a name such as ``10,000``, ``500 h`` or ``Initial``."""
+    if re.fullmatch(f"{words.DATE}|{words.DURATION}", name, re.IGNORECASE):
+        return name, ""
+    if match := _TIME_NAME.fullmatch(name):
+        written = (match["before"] or match["after"] or "").lower()
+        return match["number"], time_unit_of(written) or written.rstrip("s")
+    span = span_of(name)
+    return span if span and (name[0].isdigit() or len(name.strip("0123456789 ")) > 1) else None
+
+
 def _times(names: list[str], notes: Notes) -> dict[str, str]:
-    """Return the time in each name that is one, such as ``10,000``, ``500 h`` or ``X500``."""
-    times, units = {}, set()
+    """Return the time in each name that is one, with its unit where that can be converted."""
+    times = {name: time for name in names if (time := time_in_name(name))}
     for name in names:
-        if re.fullmatch(f"{words.DATE}|{words.DURATION}", name, re.IGNORECASE):
-            times[name] = name
-        elif match := _TIME_NAME.fullmatch(name):
-            times[name] = match["number"]
-            if written := match["before"] or match["after"]:
-                units.add(time_unit_of(written) or written.lower().rstrip("s"))
-        elif re.match(r"[-+.]?\d|(?:initial|baseline|start)$", name, re.IGNORECASE):
+        if name not in times and re.match(r"[-+.]?\d", name):
             raise DegradationError(
                 f"The column name {name!r} cannot be read as a time. Rename it to a number, or "
                 "list it in stresses= if it holds no readings."
             )
-    if len(units) > 1:
-        raise DegradationError(
-            f"The times in the header are in several units ({listed(sorted(units))}). Use one."
-        )
     if not times:
         raise DegradationError(
             f"No column is named by a time: the names are {listed(map(repr, names))}. "
             "Check layout= and header_row=."
         )
-    for written in units:
-        notes.record(TIMES_ARE_IN.format(column="time", unit=written))
-    return times
+    units = {unit for _, unit in times.values() if unit}
+    if not units or units <= {*SECONDS, "m"}:
+        only = units.pop() if len(units) == 1 else ""
+        return {name: f"{time} {unit or only}".strip() for name, (time, unit) in times.items()}
+    if len(units) > 1:
+        raise DegradationError(
+            f"The times in the header are in several units ({listed(sorted(units))}). Use one."
+        )
+    notes.record("read.time_unit", TIMES_ARE_IN.format(column="time", unit=units.pop()))
+    return {name: time for name, (time, _) in times.items()}
 
 
 def _without_summaries(table: Table, notes: Notes) -> list[str]:
@@ -239,39 +301,44 @@ def _without_summaries(table: Table, notes: Notes) -> list[str]:
         return [name for name in table.positions if re.fullmatch(pattern, name, re.IGNORECASE)]
 
     summaries = named(words.SUMMARY) and named(f"{words.SUMMARY}|{words.LESSER_SUMMARY}")
-    if summaries:
-        notes.warn(f"Left out the columns of summary figures: {listed(map(repr, summaries))}.")
-    if limits := named(words.LIMIT):
-        notes.warn(f"Left out the columns of limits: {listed(map(repr, limits))}.")
+    limits = named(words.LIMIT)
+    for found, code, what in (
+        (summaries, "summaries", "summary figures"),
+        (limits, "limits", "limits"),
+    ):
+        if found:
+            places = on_lines([table.positions[name] + 1 for name in found], "column")
+            notes.warn(f"read.{code}", f"Left out the columns of {what} ({places}).")
     dropped = {*summaries, *limits}
     if not (kept := [name for name in table.positions if name not in dropped]):
         raise DegradationError("The table has no readings. Check layout= and header_row=.")
     return kept
 
 
-def _note_unread(units: list[str], read: np.ndarray, notes: Notes) -> None:
-    if len(unread := np.flatnonzero(np.bincount(read, minlength=len(units)) == 0)):
+def _note_unread(places: np.ndarray | list[int], noun: str, read: np.ndarray, notes: Notes) -> None:
+    if len(unread := np.delete(places, np.unique(read))):
         notes.warn(
-            f"Left out {counted(len(unread), 'unit')} with no readings: "
-            f"{listed(units[at] for at in unread)}."
+            "read.unread_units",
+            f"Left out {counted(len(unread), 'unit')} with no readings ({on_lines(unread, noun)}).",
         )
 
 
-def _readings_only(columns: list[Column], options: Options, notes: Notes) -> list[Column]:
+def readings_only(columns: list[Column], options: Options, notes: Notes) -> list[Column]:
+    """Leave out the rows whose cell of the wide table, the third column, marks no reading."""
     for name, count in Counter(column.name for column in columns).items():
         if count > 1:
             raise DegradationError(
                 f"The unfolded table would have two columns named {name!r}. Rename the file's."
             )
     refuse_uncalculated(columns[2])
-    marks = columns[2].text
-    missing = is_missing(marks, options.missing)
+    missing = is_missing(columns[2].text, options.missing)
     if missing.all():
         raise DegradationError("The table has no readings. Check layout= and header_row=.")
     if not missing.any():
         return columns
     notes.warn(
+        "read.missing",
         f"Left out {counted(missing.sum(), 'cell')} marked as having no reading "
-        f"({listed(map(repr, marks[missing].unique()))})."
+        f"({on_lines(columns[2].lines[missing])}).",
     )
     return [column.take(~missing) for column in columns]
