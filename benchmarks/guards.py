@@ -1,13 +1,12 @@
-"""False alarms of the guards, on the worked examples and on simulated tests with no fault.
+"""False alarms and false refusals of the guards, on the worked examples and on sound simulated tests.
 
 Also the time that reading and guarding a table takes, at two sizes.
 """
 
-import re
 import time
 import warnings
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 import pandas as pd
@@ -15,22 +14,10 @@ import pandas as pd
 import degradation_bayes as db
 from degradation_bayes._data import scales, starts
 from degradation_bayes._data.design import prepare
+from degradation_bayes._notes import Note
 from degradation_bayes._output.saving.analysis import examples, read_analysis
 
-TESTS, FITS, LEVELS = 1000, 100, 5000
-GUARDS = {
-    "stacked series": "unlike series",
-    "unlike groups of units": "very different rates",
-    "late entry": "show no ageing",
-    "staggered dates": "count as aged from one start",
-    "distant origin": "long aged",
-    "fixed start": "ixed values",
-    "one reading a unit": "has one reading",
-    "stress column": r"^Column .* (is taken as|seems to be)",
-    "stress asked for": "^In ",
-    "effect of stress": "activation energy|age faster",
-    "threshold": "^The threshold .* is far",
-}
+TESTS, HARD_TESTS, FITS, LEVELS = 1000, 500, 100, 5000
 PATHS = {
     "linear": lambda u: u,
     "power": lambda u: u**0.6,
@@ -80,46 +67,64 @@ def good_test(rng: np.random.Generator) -> tuple[db.Model, pd.DataFrame]:
     return db.Model(**keywords), data
 
 
-def fitted(model: db.Model, data: pd.DataFrame, threshold: float, at: dict | None) -> Iterator[str]:
-    """Yield the warnings of a fit by maximum likelihood, and of a question to it."""
+def fitted(model: db.Model, data: pd.DataFrame, threshold: float, at: dict | None) -> list[Note]:
+    """Return the guards' warnings on a fit by maximum likelihood, and on a question to it."""
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        model.fit_ml(data).failure_time(threshold, at)
-    yield from (str(warning.message) for warning in caught)
+        model.fit_ml(data).wald().failure_time(threshold, at)
+    found = (warning.message.args[0] for warning in caught)
+    return [x for x in found if isinstance(x, Note) and not x.code.startswith(("ml.", "weak_data"))]
 
 
-def tally(title: str, runs: list[list[str]]) -> None:
-    """Print how many of the runs each guard fired on."""
-    counts = Counter(
-        guard
-        for messages in runs
-        for guard, pattern in GUARDS.items()
-        if any(re.search(pattern, message) for message in messages)
-    )
-    print(f"{title}, {len(runs)}: {dict(counts) or 'no alarm'}")
+def guarded(model: db.Model, data: pd.DataFrame) -> list[Note]:
+    """Return the concerns of a table, with the refusals."""
+    return list(prepare(model, data, quiet=True)[1].concerns)
 
 
-def worked() -> Iterator[list[str]]:
+def tally(title: str, runs: Iterable[list[Note]]) -> None:
+    """Print how many of the runs each guard fired on. A code of "refuted." is a refusal."""
+    codes = [{note.code for note in notes} for notes in runs]
+    counts = Counter(code for each in codes for code in each)
+    print(f"{title}, {len(codes)}: {dict(counts) or 'no alarm'}")
+
+
+def worked() -> Iterator[list[Note]]:
     """Fit each worked example of one response, and ask its question."""
     for path in (path for name, path in examples().items() if name != "magnet_brake"):
         analysis = read_analysis(path, db.Model)
         failure = analysis.tables["failure"]
         data = analysis.load_data()
-        yield list(fitted(analysis.model, data, failure["threshold"], failure.get("at")))
+        yield fitted(analysis.model, data, failure["threshold"], failure.get("at"))
 
 
-def unfitted(rng: np.random.Generator) -> Iterator[list[str]]:
+def unfitted(rng: np.random.Generator) -> Iterator[list[Note]]:
     """Guard simulated tests, as tables and as the dates that they were read from."""
     for _ in range(TESTS):
         model, data = good_test(rng)
-        messages = list(prepare(model, data, quiet=True)[1].concerns)
+        notes = guarded(model, data)
         if model.unit:
             dated = starts.staggered_dates(data["unit"], data["hours"].to_numpy(), "hours")
-            messages += [dated] if dated else []
-        yield messages
+            notes += [dated] if dated else []
+        yield notes
 
 
-def with_fits(rng: np.random.Generator) -> Iterator[list[str]]:
+def idle_stress(rng: np.random.Generator) -> Iterator[list[Note]]:
+    """Guard simulated tests with a column that is named as a stress, and has no effect."""
+    for _ in range(HARD_TESTS):
+        model, data = good_test(rng)
+        yield guarded(model, data.assign(humidity=data.pop("lot").map({"X": 30, "Y": 50, "Z": 70})))
+
+
+def no_trend(rng: np.random.Generator, spread: float) -> Iterator[list[Note]]:
+    """Guard 3 to 30 units with no trend on average, whose own drifts have some spread."""
+    model = db.Model(response="y", time="t", unit="unit", random={"rate": "normal"})
+    for _ in range(HARD_TESTS):
+        unit, t = np.indices((rng.integers(3, 31), rng.integers(3, 11))).reshape(2, -1)
+        y = rng.normal(0, spread, unit.max() + 1)[unit] * t + rng.normal(size=len(t))
+        yield guarded(model, pd.DataFrame({"unit": unit, "t": t, "y": y}))
+
+
+def with_fits(rng: np.random.Generator) -> Iterator[list[Note]]:
     """Fit simulated accelerated tests with straight paths, and ask about use at 20 to 45 C."""
     done = 0
     while done < FITS:
@@ -127,10 +132,10 @@ def with_fits(rng: np.random.Generator) -> Iterator[list[str]]:
         if model.acceleration and model.path == "linear":
             done += 1
             threshold = data["y"].quantile(0.9 if model.direction == "increasing" else 0.1)
-            yield list(fitted(model, data, threshold, {"celsius": rng.integers(20, 46)}))
+            yield fitted(model, data, threshold, {"celsius": rng.integers(20, 46)})
 
 
-def odd_ovens(rng: np.random.Generator) -> Iterator[list[str]]:
+def odd_ovens(rng: np.random.Generator) -> Iterator[list[Note]]:
     """Guard two or three ovens at any whole degrees Celsius, under a name that has no unit."""
     for _ in range(LEVELS):
         ovens = rng.choice(np.arange(40, 251), rng.integers(2, 4), replace=False)
@@ -139,7 +144,7 @@ def odd_ovens(rng: np.random.Generator) -> Iterator[list[str]]:
             scales.column_slip("oven", "arrhenius", ovens),
             scales.asked_slip("oven", "arrhenius", use, ovens),
         )
-        yield [message for message in found if message]
+        yield list(filter(None, found))
 
 
 def seconds(rows: int) -> float:
@@ -164,9 +169,13 @@ def seconds(rows: int) -> float:
 
 
 if __name__ == "__main__":
-    tally("Worked examples", list(worked()))
-    tally("Simulated tests", list(unfitted(np.random.default_rng(1))))
-    tally("Simulated tests, fitted", list(with_fits(np.random.default_rng(2))))
-    tally("Ovens at any whole degree", list(odd_ovens(np.random.default_rng(3))))
+    seeded = np.random.default_rng
+    tally("Worked examples", worked())
+    tally("Simulated tests", unfitted(seeded(1)))
+    tally("Simulated tests, fitted", with_fits(seeded(2)))
+    tally("An idle stress", idle_stress(seeded(4)))
+    tally("No trend", no_trend(seeded(5), 0))
+    tally("Drift both ways", no_trend(seeded(6), 3))
+    tally("Ovens at any whole degree", odd_ovens(seeded(3)))
     for rows in (600, 6_000, 60_000):
         print(f"{rows:,} rows: {1000 * seconds(rows):.1f} ms")
