@@ -1,4 +1,4 @@
-"""False alarms and false refusals of the guards, on the worked examples and on sound simulated tests.
+"""The guards' false alarms and refusals, on the worked examples and on sound simulated tests.
 
 Also the time that reading and guarding a table takes, at two sizes.
 """

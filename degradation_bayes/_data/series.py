@@ -158,14 +158,23 @@ def _age_apart(
         freedom = len(first) - place.max() - 1
         # Rates vary in proportion to their size, so their logarithms are the keener test.
         scales = [slopes, np.log(abs(slopes))] if slopes.min() * slopes.max() > 0 else [slopes]
-        scatters = (_Scatter(centred(place, x), 0 * x, place, freedom) for x in scales)
+        scatters = (
+            _Scatter(_levelled(place, centred(place, x)), 0 * x, place, freedom) for x in scales
+        )
         return any(x.follows(label[first], _PLAIN_SHARE, _PLAIN_CHANCE) for x in scatters)
     # Levels that only follow each other, such as "new" and "worn", are phases of a path.
     times = pd.Series(tau).groupby(label)
     if (np.sort(times.min())[1:] >= np.sort(times.max())[:-1]).all():
         return False
-    about = _Scatter(lines(condition, tau, y)[1], tau, condition, len(y) - 2 * condition.max() - 2)
+    residuals = _levelled(condition, lines(condition, tau, y)[1])
+    about = _Scatter(residuals, tau, condition, len(y) - 2 * condition.max() - 2)
     return about.follows(label, _PLAIN_SHARE, _PLAIN_CHANCE)
+
+
+def _levelled(condition: np.ndarray, residuals: np.ndarray) -> np.ndarray:
+    """Give each condition the same scatter, so that the hottest does not decide a test alone."""
+    size = np.sqrt(np.bincount(condition, residuals**2) / np.bincount(condition))
+    return residuals / np.where(size > 0, size, 1.0)[condition]
 
 
 def possible_lots(model: ModelSpec, readings: Readings, data: pd.DataFrame) -> pd.DataFrame:
