@@ -115,6 +115,16 @@ def idle_stress(rng: np.random.Generator) -> Iterator[list[Note]]:
         yield guarded(model, data.assign(humidity=data.pop("lot").map({"X": 30, "Y": 50, "Z": 70})))
 
 
+def mistaken(rng: np.random.Generator, **keywords: object) -> Iterator[list[Note]]:
+    """Guard falling, accelerated tests under a model with the wrong keywords."""
+    done = 0
+    while done < FITS:
+        model, data = good_test(rng)
+        if model.acceleration and model.direction == "decreasing":
+            done += 1
+            yield guarded(model.replace(**keywords), data)
+
+
 def no_trend(rng: np.random.Generator, spread: float) -> Iterator[list[Note]]:
     """Guard 3 to 30 units with no trend on average, whose own drifts have some spread."""
     model = db.Model(response="y", time="t", unit="unit", random={"rate": "normal"})
@@ -177,5 +187,7 @@ if __name__ == "__main__":
     tally("No trend", no_trend(seeded(5), 0))
     tally("Drift both ways", no_trend(seeded(6), 3))
     tally("Ovens at any whole degree", odd_ovens(seeded(3)))
+    tally("Ovens pooled", mistaken(seeded(7), acceleration={}))
+    tally("The wrong direction", mistaken(seeded(7), direction="increasing"))
     for rows in (600, 6_000, 60_000):
         print(f"{rows:,} rows: {1000 * seconds(rows):.1f} ms")
