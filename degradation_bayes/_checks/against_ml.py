@@ -92,7 +92,7 @@ class _Comparison:
         return dict(zip(self.names, points.T, strict=True))
 
     def log_prior(self, points: np.ndarray) -> np.ndarray:
-        return np.sum(list(self.fit._priors.log_densities(self.sets(points)).values()), axis=0)
+        return np.sum(list(self.fit.prior_set.log_densities(self.sets(points)).values()), axis=0)
 
     def log_likelihood(self, points: np.ndarray) -> np.ndarray:
         low, high = np.array([(p.low, p.high) for p in self.fit.structure.parameters]).T

@@ -38,9 +38,9 @@ def information(fit: Fitted, seed: int) -> Verdict:
     """Name the parameters that the data hardly inform."""
     if not isinstance(fit, Posterior):
         return _from_intervals(fit)
-    prior = fit._priors.sample(_PRIOR_DRAWS, np.random.default_rng(seed), fit.sets)
+    prior = fit.prior_set.sample(_PRIOR_DRAWS, np.random.default_rng(seed), fit.sets)
     weak = {}
-    for name in (name for name in fit.structure.names if name not in fit._priors.improper):
+    for name in (name for name in fit.structure.names if name not in fit.prior_set.improper):
         draws = fit.sets[name]
         # On the scale of prior ranks, the answer is the same for a parameter and its logarithm.
         low, high = np.searchsorted(np.sort(prior[name]), np.quantile(draws, [0.1, 0.9]))

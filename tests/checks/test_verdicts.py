@@ -197,7 +197,7 @@ def test_a_prior_that_outweighs_the_data_is_named():
 
 def with_priors_of(fit, other):
     """Return one fit's draws under the other's priors, as a faulty sampler would."""
-    return Posterior(fit.model, fit.readings, other._priors, fit.idata, fit.settings)
+    return Posterior(fit.model, fit.readings, other.prior_set, fit.idata, fit.settings)
 
 
 def test_a_gap_is_flagged_only_if_the_priors_do_not_explain_it():

@@ -6,7 +6,7 @@ The tests use the readings and the estimates, so they serve any method, and take
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Literal, NamedTuple
+from typing import TYPE_CHECKING, Literal, NamedTuple, cast
 
 import numpy as np
 
@@ -23,6 +23,8 @@ from degradation_bayes._spec.paths import Asymptotic
 if TYPE_CHECKING:
     from degradation_bayes._inference.graph.priors import PriorSet
     from degradation_bayes._life.results.base import Fitted
+    from degradation_bayes._life.results.maximum_likelihood import FromMaximum
+    from degradation_bayes._life.results.sampled import Sampled
 
 _DETECTED, _CLEAR = 0.025, 0.005
 """One-sided p values of a trend."""
@@ -80,13 +82,17 @@ def findings(fit: Fitted) -> tuple[Finding, ...]:
 def warned[F: Fitted](fit: F) -> F:
     """Warn of what the data leave undetermined, and return the fit."""
     # Maximum likelihood has already warned of a ridge that it met.
-    ridge = getattr(getattr(fit, "_top", None), "undetermined", ())
+    ridge = not _is_posterior(fit) and cast("FromMaximum", fit).top.undetermined
     warn_of(finding.text for finding in (() if ridge else fit.weak_data))
     return fit
 
 
 def _is_posterior(fit: Fitted) -> bool:
     return fit.uncertainty.kind == "credible"
+
+
+def _priors_of(fit: Fitted) -> PriorSet | None:
+    return cast("Sampled", fit).prior_set if _is_posterior(fit) else None
 
 
 def _trend(fit: Fitted, signal: Signal) -> Finding | None:
@@ -101,7 +107,7 @@ def _trend(fit: Fitted, signal: Signal) -> Finding | None:
     way = "rise" if s.sign > 0 else "fall"
     seen = f"its {way} is {size:.1f} standard errors" if size > 0.05 else f"it does not {way}"
     cause = f"{opening} in {model.response!r}: {seen}."
-    priors = getattr(fit, "_priors", None)
+    priors = _priors_of(fit)
     more = "A longer test, a higher stress or more readings would show the trend."
     name = driver(s, signal.typical, float(signal.clock.max()))
     if not _is_posterior(fit):
@@ -254,8 +260,8 @@ def _shape(fit: Fitted, signal: Signal, rate_is_loose: bool) -> Iterator[Finding
 
 def _informed(fit: Fitted, subjects: tuple[str, ...]) -> bool:
     """Say whether the user gave a posterior outside knowledge of some parameters or stresses."""
-    priors = getattr(fit, "_priors", None)
-    if priors is None or getattr(fit, "extension", None) is not None:
+    priors = _priors_of(fit)
+    if priors is None or cast("Sampled", fit).extension is not None:
         return _is_posterior(fit)
     stated = (p for p in fit.structure.parameters if p.of in subjects and p.role in _CENTRES)
     return any(priors.entries[p.name].origin.startswith("yours") for p in stated)
@@ -263,7 +269,7 @@ def _informed(fit: Fitted, subjects: tuple[str, ...]) -> bool:
 
 def _with_priors(fit: Fitted, finding: Finding) -> Finding:
     """Mark a finding as settled if the user's knowledge has narrowed what the data could not."""
-    s, priors = fit.structure, getattr(fit, "_priors", None)
+    s, priors = fit.structure, _priors_of(fit)
     if not _informed(fit, finding.parameters):
         return finding
     for p in s.parameters:
