@@ -4,18 +4,24 @@ import os
 from collections.abc import Callable, Mapping
 from typing import Any
 
+from degradation_bayes import initiation
 from degradation_bayes._data.frames import as_path
+from degradation_bayes._data.readings import Readings
+from degradation_bayes._errors import ConvergenceWarning
 from degradation_bayes._fit import Bootstrap, Draws, Fit, MLFit
-from degradation_bayes._joint import saving as joint_saving
+from degradation_bayes._inference.graph.priors import PriorSet
+from degradation_bayes._inference.sampler.sampling import Settings
+from degradation_bayes._joint.fit import JointFit
+from degradation_bayes._joint.ml_fit import JointMLFit
 from degradation_bayes._joint.model import Joint
+from degradation_bayes._joint.priors import JointPriors
+from degradation_bayes._joint.tables import Matched
 from degradation_bayes._model import Model
-from degradation_bayes._output.saving import archive, fits, models
+from degradation_bayes._notes import concern, warn_of
+from degradation_bayes._output.saving import fits, models
 from degradation_bayes._spec.path import Path
 from degradation_bayes._spec.paths import PATHS
 from degradation_bayes.initiation._delayed import Delayed
-from degradation_bayes.initiation._joint import JointFit, JointModel
-
-_KINDS: dict[str, type] = {kind.saved_as: kind for kind in (Fit, MLFit, Bootstrap, Draws)}
 
 
 def load_fit(
@@ -42,18 +48,42 @@ def load_fit(
         Whichever was saved. One that had not converged warns of it again.
     """
 
-    def rebuild(saved: Mapping[str, Any], kind: str) -> tuple[Model, type]:
+    def model_of(saved: Mapping[str, Any], response: str | None) -> Model:
         own: Any = custom_path
+        if response is not None and isinstance(own, Mapping):
+            own = own.get(response)
+        elif response is not None and isinstance(saved["path"], str):
+            own = None
         keywords = models.from_plain(saved, own)
         if (power := keywords.pop(models.GROWTH_POWER, None)) is None:
-            return Model.from_dict(keywords), _KINDS[kind]
+            return Model.from_dict(keywords)
         growth = PATHS[keywords["path"]] if own is None else own
-        model = JointModel.from_dict(keywords | {"path": Delayed(growth, power)})
-        return model, (_KINDS | {"posterior": JointFit})[kind]
+        return initiation.JointModel.from_dict(keywords | {"path": Delayed(growth, power)})
 
-    header, groups = archive.read(file := as_path(path))
-    if isinstance(header, dict) and "responses" in header:
-        return fits.warned(
-            joint_saving.unpacked(file, header, groups, Joint, custom_path, extend), file
-        )
-    return fits.warned(fits.unpacked(file, header, groups, rebuild, extend), file)
+    fit = fits.load(file := as_path(path), model_of, _assembled, extend)
+    if not fit.diagnostics.ok:
+        words = f"The fit in {file.name} failed its checks. {' '.join(fit.diagnostics.problems)}"
+        warn_of([concern("saved.not_converged", words)], ConvergenceWarning)
+    return fit
+
+
+def _assembled(
+    header: Mapping[str, Any], parts: Mapping[str, tuple[Model, Readings]]
+) -> tuple[Any, Any, Any]:
+    """Return the class, the model and the readings of the whole fit."""
+    if "joint" in header:
+        joint = Joint({name: model for name, (model, _) in parts.items()}, **header["joint"])
+        matched = Matched({name: readings for name, (_, readings) in parts.items()})
+        return JointMLFit if header["kind"] == MLFit.saved_as else _Joint, joint, matched
+    ((model, readings),) = parts.values()
+    posterior = initiation.JointFit if isinstance(model, initiation.JointModel) else Fit
+    kinds = {kind.saved_as: kind for kind in (posterior, MLFit, Bootstrap, Draws)}
+    return kinds[header["kind"]], model, readings
+
+
+class _Joint:
+    @staticmethod
+    def restored(joint: Joint, data: Matched, state: Mapping[str, Any]) -> JointFit:
+        own = {n: PriorSet.from_dict(m, state["priors"][n]) for n, m in joint.models.items()}
+        settings = Settings(**state["sampler"])
+        return JointFit(joint, data, JointPriors.of(joint, own), state["idata"], settings)

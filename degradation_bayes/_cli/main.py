@@ -6,6 +6,7 @@ import os
 import sys
 import warnings
 from collections.abc import Sequence
+from pathlib import Path
 
 from degradation_bayes._cli.console import COMMAND, Status, complain, plain_warnings
 from degradation_bayes._cli.parser import build_parser
@@ -20,7 +21,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             stream.reconfigure(errors="backslashreplace")
     parser, argv = build_parser(), sys.argv[1:] if argv is None else list(argv)
     arguments = parser.parse_args(argv)
-    arguments.typed = command_line([parser.prog, *argv])
+    arguments.typed = command_line([parser.prog, *map(_shareable, argv)])
     COMMAND.set(arguments.command)
     if getattr(arguments, "show", False) and isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding="utf-8")  # It prints TOML, which has no other encoding.
@@ -43,3 +44,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         complain("interrupted", "the command did not finish.")
         return Status.INTERRUPTED
     return status
+
+
+def _shareable(word: str) -> str:
+    """Cut an absolute path to its last name: a report shows the command, but not one's folders."""
+    key, sign, value = ("", "", word) if Path(word).anchor else word.rpartition("=")
+    return key + sign + Path(value).name if Path(value).anchor or value[:1] == "~" else word

@@ -60,7 +60,7 @@ def test_a_header_of_nested_brackets(saved):
     header = "[" * 100_000
     with h5py.File(saved, "r+") as file:
         checksum = archive._checksum(
-            header, archive.read(FIXTURES / "format_1_maximum_likelihood.nc")[1]
+            header, archive.read(FIXTURES / "format_1_maximum_likelihood.nc")[2]
         )
         file.attrs.update(degradation_bayes=header, degradation_bayes_crc32=checksum)
     with pytest.raises(db.DegradationError, match="damaged"):
@@ -70,7 +70,7 @@ def test_a_header_of_nested_brackets(saved):
 def test_the_draws_of_3000_units_open(tmp_path):
     draws = (("chain", "draw", "unit"), np.random.default_rng(0).random((4, 1000, 3000)))
     archive.write(tmp_path / "a.nc", {}, {"posterior": xr.Dataset({"a": draws, "b": draws})})
-    assert np.array_equal(archive.read(tmp_path / "a.nc")[1]["posterior"]["b"], draws[1])
+    assert np.array_equal(archive.read(tmp_path / "a.nc")[2]["posterior"]["b"], draws[1])
 
 
 def test_nothing_is_saved_that_could_not_be_opened(saved, monkeypatch):

@@ -13,7 +13,7 @@ import xarray as xr
 from pandas.testing import assert_frame_equal
 
 import degradation_bayes as db
-from degradation_bayes._output.saving import tables
+from degradation_bayes._output.saving import archive, tables
 
 NAMES = {"response": "Δ wear / µm", "time": "時間 (h)", "unit": "part/no"}
 STRESS = "field V/m"
@@ -179,10 +179,11 @@ def test_bad_files_are_refused(fit, tmp_path):
     fit.save(file)
     whole = file.read_bytes()
     refused("built-in linear path", custom_path=db.Path(lambda u, rate: rate * u))
+    os.truncate(file, len(whole) - len(archive._SEAL) - 32)
     with h5py.File(file, "r+") as opened:
         draws = opened["posterior/sigma"].id.get_chunk_info(0).byte_offset + 100
-        opened.attrs["degradation_bayes_format"] = 2
-    refused("format 2, which is newer")
+        opened.attrs["degradation_bayes_format"] = 3
+    refused("format 3, which is newer")
     flipped = whole[:draws] + bytes([whole[draws] ^ 1]) + whole[draws + 1 :]
     edited = whole.replace(b'"seed": 3', b'"seed": 4')
     for content in (b"", whole[:500], whole[:-100], flipped, edited):

@@ -253,7 +253,8 @@ class Sampled(Fitted):
             if names:
                 dataset.coords[dim] = list(names)
                 dataset[variable] = (*dims, dim), np.stack(free.pop(variable), -1)
-        posterior.dataset = dataset.assign({name: (dims, value) for name, value in free.items()})
+        own = set(map(variable_name, s.names))
+        posterior.dataset = dataset.assign({n: (dims, x) for n, x in free.items() if n not in own})
 
     def _graph(self, purpose: str) -> pm.Model:
         """Return the PyMC model that was sampled."""

@@ -1,4 +1,7 @@
-"""What is kept of each kind of fit, and how it is put together again."""
+"""What is kept of a fit, and how it is put together again.
+
+A fit is its responses' models and readings, and a `state` that its class gives and takes back.
+"""
 
 import dataclasses
 import platform
@@ -8,18 +11,15 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from degradation_bayes._data.readings import Readings, read
 from degradation_bayes._data.time_label import without_time_label
-from degradation_bayes._errors import ConvergenceWarning, DegradationError, warn
-from degradation_bayes._inference.graph.priors import PriorSet
-from degradation_bayes._inference.sampler.extension import Extension
-from degradation_bayes._inference.sampler.sampling import Settings
-from degradation_bayes._life.results.base import Fitted
-from degradation_bayes._life.results.posterior import Posterior
-from degradation_bayes._life.results.sampled import Sampled
-from degradation_bayes._output.saving import archive, models, tables
+from degradation_bayes._errors import DegradationError
+from degradation_bayes._life.results.provenance import Provenance
+from degradation_bayes._notes import Note
+from degradation_bayes._output.saving import archive, format_1, models, tables
 from degradation_bayes._spec.model import ModelSpec
 
 _DATA, _ARRAYS, _SPARE = "degradation_data", "degradation_arrays", "degradation_possible_lots"
@@ -35,124 +35,136 @@ _LIBRARIES = (
     "pytensor",
 )
 
-
-def save(fit: Any, kind: str, path: Path) -> None:
-    """Write a fit."""
-    archive.write(path, *packed(fit, kind))
+type Assemble = Callable[[Mapping[str, Any], dict[str, tuple[Any, Readings]]], tuple[Any, Any, Any]]
+"""From a header, and each response's model and readings: the fit's class, model and readings."""
 
 
-def packed(fit: Any, kind: str) -> tuple[dict[str, Any], dict[str, xr.Dataset]]:
-    """Return a fit's header and groups. A fit that was loaded keeps the versions that made it."""
-    readings: Readings = fit.readings
-    groups = {_DATA: tables.to_group(readings.frame)}
-    if not readings.spare.empty:
-        groups[_SPARE] = tables.to_group(readings.spare)
-    if isinstance(fit, Sampled):
-        state = {key: x for key, x in fit.state().items() if x and key != "idata"}
-        groups = {node.path[1:]: node.to_dataset() for node in fit.idata.descendants} | groups
-    else:
-        arrays: dict[str, xr.Variable] = {}
-        state = without_arrays(fit.state(), arrays)
-        groups[_ARRAYS] = xr.Dataset(arrays)
+def save(fit: Any, *where: Any, question: Mapping[str, Any] | None = None) -> None:
+    """Write a fit, with the command line's question. A loaded fit keeps its `Provenance`."""
+    path = where[-1]
+    several = not isinstance(fit.model, ModelSpec)
+    parts = {name: fit[name] for name in fit.model.models} if several else {fit.model.response: fit}
+    state, arrays, groups, responses = (
+        fit.state() if hasattr(fit, "state") else _joint_state(fit, parts),
+        {},
+        {},
+        {},
+    )
+    if "idata" in state:
+        groups = {node.path[1:]: node.to_dataset() for node in state.pop("idata").descendants}
+    for number, (name, part) in enumerate(parts.items()):
+        r, prefix = part.readings, f"response_{number}_" * several
+        responses[name] = {
+            "model": models.to_plain(without_time_label(part.model, r.frame)),
+            "notes": _plain(r.notes, arrays),
+            "data_notes": _plain(r.frame.attrs["notes"], arrays),
+        }
+        groups[prefix + _DATA] = tables.to_group(r.frame)
+        if not r.spare.empty:
+            groups[prefix + _SPARE] = tables.to_group(r.spare)
+    earlier = getattr(fit, "provenance", Provenance())
+    question = question or getattr(fit, "_question", None)
     header = {
-        "kind": kind,
-        "versions": getattr(fit, "_versions", None) or library_versions(),
-        "model": models.to_plain(without_time_label(fit.model, readings.frame)),
-        "units": [str(label) for label in readings.labels],
-        "data_notes": readings.frame.attrs["notes"],
-        "notes": readings.notes,
-        "concerns": readings.concerns,
-        "state": state,
+        "kind": getattr(fit, "saved_as", "posterior"),
+        "versions": dict(earlier.versions or library_versions()),
+        "question": dict(earlier.question if question is None else question),
+        "responses": responses,
+        "state": _plain(state, arrays),
     }
-    if question := getattr(fit, "_question", None):
-        header["question"] = question
-    return header, groups
+    if several:
+        links = fit.model.priors.keys() & fit.structure.link_names
+        header["joint"] = {"priors": {n: fit.model.priors[n].to_dict() for n in sorted(links)}}
+    archive.write(path, header, groups | ({_ARRAYS: xr.Dataset(arrays)} if arrays else {}))
 
 
-def unpacked(
+def _joint_state(fit: Any, parts: Mapping[str, Any]) -> dict[str, Any]:
+    priors = {name: part.prior_set.to_dict() for name, part in parts.items()}
+    return {"idata": fit.idata, "priors": priors, "sampler": fit.settings.to_dict()}
+
+
+def load(
     path: Path,
-    header: Mapping[str, Any],
-    groups: dict[str, xr.Dataset],
-    rebuild: Callable[[Mapping[str, Any], str], tuple[ModelSpec, Any]],
-    extend: Any = None,
-) -> Fitted:
-    """Undo `packed`. `rebuild` turns the saved model and kind into a model and a class of fit."""
+    model_of: Callable[[Mapping[str, Any], str | None], ModelSpec],
+    assemble: Assemble,
+    extend: Any,
+) -> Any:
+    """Undo `save`. `model_of` takes a saved model and, in a joint fit, its response's name."""
+    number, header, groups = archive.read(path)
     try:
-        model, kind = rebuild(header["model"], header["kind"])
-        frame = tables.from_group(groups.pop(_DATA))
-        frame.attrs["notes"] = header["data_notes"]
-        model, readings = read(model, frame)
-        readings = dataclasses.replace(
-            readings, notes=tuple(header["notes"]), concerns=tuple(header["concerns"])
-        )
-        if _SPARE in groups:
-            readings = dataclasses.replace(readings, spare=tables.from_group(groups.pop(_SPARE)))
-        state = header["state"]
-        if extend is not None and "extension" not in state:
-            raise DegradationError("The fit's model was not extended. Remove extend.")
-        if issubclass(kind, Sampled):
-            idata = xr.DataTree.from_dict(_relabelled(groups, header["units"], readings))
-        if issubclass(kind, Posterior):
-            priors = PriorSet.from_dict(model, state["priors"])
-            extension = state.get("extension") and Extension.from_dict(
-                state["extension"] | {"function": extend}
-            )
-            fit = kind(model, readings, priors, idata, Settings(**state["sampler"]), extension)
-            fit._beside = tuple(state.get("beside", ()))
-        elif issubclass(kind, Sampled):
-            fit = kind.restored(model, readings, state | {"idata": idata})
-        else:
-            fit = kind.restored(model, readings, with_arrays(state, groups[_ARRAYS]))
-        fit._versions, fit._question = header["versions"], dict(header.get("question", {}))
+        if number == 1:
+            header, groups = format_1.migrated(header, groups)
+        several, arrays, parts = "joint" in header, groups.pop(_ARRAYS, xr.Dataset()), {}
+        for number, (name, saved) in enumerate(header["responses"].items()):
+            prefix = f"response_{number}_" * several
+            frame = tables.from_group(groups.pop(prefix + _DATA))
+            frame.attrs["notes"] = _whole(saved["data_notes"], arrays)
+            model, r = read(model_of(saved["model"], name if several else None), frame)
+            r = dataclasses.replace(r, notes=tuple(_whole(saved["notes"], arrays)))
+            if prefix + _SPARE in groups:
+                r = dataclasses.replace(r, spare=tables.from_group(groups.pop(prefix + _SPARE)))
+            parts[name] = model, r
+        kind, model, readings = assemble(header, parts)
+        state = _whole(header["state"], arrays)
+        if groups:
+            state["idata"] = _relabelled(groups, readings.labels)
+        if extend is not None:
+            if not state.get("extension"):
+                raise DegradationError("The fit's model was not extended. Remove extend.")
+            state["extension"]["function"] = extend
+        fit = kind.restored(model, readings, state)
+        fit.provenance = Provenance(header["versions"], header["question"])
+        fit._question = header["question"]
+        return fit
     except DegradationError as error:
         raise DegradationError(f"{path}: {error}") from None
-    except (LookupError, TypeError, ValueError) as error:
+    except (LookupError, TypeError, ValueError, AttributeError) as error:
         raise archive.damaged(path) from error
-    return fit
 
 
-def warned(fit: Any, path: Path) -> Any:
-    """Warn again of a loaded fit that had not converged, and return it."""
-    if not fit.diagnostics.ok:
-        problems = " ".join(fit.diagnostics.problems)
-        warn(f"The fit in {path.name} failed its checks. {problems}", ConvergenceWarning)
-    return fit
-
-
-def _relabelled(
-    groups: Mapping[str, xr.Dataset], saved: list[str], readings: Readings
-) -> dict[str, xr.Dataset]:
+def _relabelled(groups: Mapping[str, xr.Dataset], labels: pd.Index) -> xr.DataTree:
     """Give the draws their units' ids again, in the type and order that the data have."""
-    position = {label: at for at, label in enumerate(saved)}
-    order = [position[str(label)] for label in readings.labels]
-    return {
-        name: group.isel(unit=order).assign_coords(unit=readings.labels.to_numpy())
-        if group.sizes.get("unit") == len(saved)
-        else group
-        for name, group in groups.items()
-    }
+
+    def ordered(group: xr.Dataset) -> xr.Dataset:
+        position = {str(label): at for at, label in enumerate(group.indexes.get("unit", ()))}
+        if position.keys() != set(map(str, labels)):
+            if group is groups["posterior"] and position:
+                raise LookupError("The draws are of other units than the data's.")
+            return group
+        order = [position[str(label)] for label in labels]
+        return group.isel(unit=order).assign_coords(unit=labels.to_numpy())
+
+    return xr.DataTree.from_dict({name: ordered(group) for name, group in groups.items()})
 
 
-def without_arrays(value: Any, arrays: dict[str, xr.Variable]) -> Any:
-    """Move the arrays of a nested dictionary into `arrays`, leaving their names behind."""
+def _plain(value: Any, arrays: dict[str, xr.Variable]) -> Any:
+    """Return nested values as JSON holds them. Arrays move to `arrays`, and leave their names."""
     if isinstance(value, np.ndarray):
         name = f"array_{len(arrays)}"
         arrays[name] = xr.Variable([f"{name}_axis_{axis}" for axis in range(value.ndim)], value)
         return {"$array": name}
+    if isinstance(value, Note):
+        return {"$note": [value.code, str(value), value.severity]}
     if isinstance(value, Mapping):
-        return {key: without_arrays(item, arrays) for key, item in value.items()}
+        return {key: _plain(item, arrays) for key, item in value.items()}
+    return [_plain(item, arrays) for item in value] if isinstance(value, list | tuple) else value
+
+
+def _whole(value: Any, arrays: xr.Dataset) -> Any:
+    """Undo `_plain`."""
+    match value:
+        case {"$array": name}:
+            return arrays[name].to_numpy()
+        case {"$note": parts}:
+            return Note(*parts)
+        case dict():
+            return {key: _whole(item, arrays) for key, item in value.items()}
+        case list():
+            return [_whole(item, arrays) for item in value]
     return value
 
 
-def with_arrays(value: Any, arrays: xr.Dataset) -> Any:
-    if not isinstance(value, dict):
-        return value
-    if "$array" in value:
-        return arrays[value["$array"]].to_numpy()
-    return {key: with_arrays(item, arrays) for key, item in value.items()}
-
-
 def library_versions() -> dict[str, str]:
+    """Return the versions of Python and of the libraries that the numbers depend on."""
     versions = {"python": platform.python_version()}
     for name in _LIBRARIES:
         try:
