@@ -29,8 +29,8 @@ if TYPE_CHECKING:
     from degradation_bayes._joint.ml_fit import JointMLFit
     from degradation_bayes._joint.model import Joint
     from degradation_bayes._joint.result import JointGiven
-    from degradation_bayes._life.lifetimes.distribution import LifeDistribution
-    from degradation_bayes._life.lifetimes.first_of import CompetingModes, first_of
+    from degradation_bayes._life.distribution import LifeDistribution
+    from degradation_bayes._life.first_of import CompetingModes, first_of
     from degradation_bayes._life.lifetimes.fit import fit_lifetimes
     from degradation_bayes._life.lifetimes.tables import LifetimeFit
     from degradation_bayes._life.results.remaining import RemainingLife
@@ -62,8 +62,8 @@ _HOMES = {
     "_joint.life": ("SystemLife",),
     "_joint.model": ("Joint",),
     "_joint.result": ("JointGiven",),
-    "_life.lifetimes.distribution": ("LifeDistribution",),
-    "_life.lifetimes.first_of": ("CompetingModes", "first_of"),
+    "_life.distribution": ("LifeDistribution",),
+    "_life.first_of": ("CompetingModes", "first_of"),
     "_life.lifetimes.fit": ("fit_lifetimes",),
     "_life.lifetimes.tables": ("LifetimeFit",),
     "_loading": ("load_fit",),

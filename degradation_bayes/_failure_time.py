@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
@@ -12,10 +11,11 @@ from degradation_bayes._checks import verdict_blocks
 from degradation_bayes._checks.doubts import Asked
 from degradation_bayes._life.intervals import LEVEL
 from degradation_bayes._life.lifetimes.crossings import failure_points
-from degradation_bayes._life.lifetimes.distribution import LifeDistribution, survivors
+from degradation_bayes._life.noted import METHOD_NAMES
+from degradation_bayes._life.plot import Series
 from degradation_bayes._life.results.answer import in_words
-from degradation_bayes._life.results.life import Life
-from degradation_bayes._output.plots.life import At, plot_life
+from degradation_bayes._life.results.life import InducedLife
+from degradation_bayes._output.plots.life import AlsoAt, by_condition
 from degradation_bayes._output.plots.quantiles import plot_life_stress
 from degradation_bayes._text import Block
 
@@ -23,72 +23,35 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-class FailureTime(Life):
-    """The failure-time distribution that a result induces, from its `failure_time`.
+class FailureTime(InducedLife):
+    """The `LifeDistribution` that a result induces, from its `failure_time`.
 
-    F(t) is the fraction of units at or past the threshold at time t. Every table has `estimate`,
-    `lower` and `upper`, and is headed by what its bounds are. Its ``attrs`` hold the `method`,
-    the largest estimated relative `numerical_error`, and `notes`.
+    F(t) is the fraction of units that have crossed the threshold by time t. Its `plot` also takes:
+
+    - `also_at`: more conditions, drawn without bands; ``"tested"`` for those of the data.
+    - `points`: failure times to plot at their Kaplan-Meier positions, each with the curve of its
+      own condition. Give ``"observed"`` for the times at which the readings cross the threshold,
+      ``"pseudo"`` for pseudo failure times, or a DataFrame with `time`, any stresses and,
+      optionally, `censored`.
     """
 
+    def _series(  # type: ignore[override]
+        self, also_at: AlsoAt = None, points: pd.DataFrame | str | None = None
+    ) -> list[Series]:
+        return by_condition(self, also_at, *failure_points(self, points))
+
     def blocks(self) -> list[Block]:
-        if self._at.several:
-            return super().blocks()
+        how = f"By {self.basis} degradation. Method: {METHOD_NAMES[self.method]}."
+        if len(self.curves) > 1:
+            return [how, *super().blocks()]
         quantiles = self.quantile([0.01, 0.1, 0.5])
         words = in_words(self, quantiles)
-        lead: list[Block] = [*words.answer]
+        lead: list[Any] = [*words.answer]
         if words.extrapolation:
             lead.append(f"Extrapolation: {' '.join(words.extrapolation)}")
-        lead += verdict_blocks(self._result, Asked.about(self, None, None))
-        return [*lead, *self._details(quantiles, extrapolation=False)]
-
-    def after(self, age: float) -> LifeDistribution:
-        """Return the further life of a unit that is known only to have survived to `age`.
-
-        Its times count from that age. If you have the unit's readings, use `remaining_life`.
-        """
-        return survivors(self, age, self.notes)
-
-    def plot(
-        self,
-        paper: str = "lognormal",
-        *,
-        times: ArrayLike | None = None,
-        mark: ArrayLike | None = None,
-        also_at: str | At | Sequence[At] | None = None,
-        points: pd.DataFrame | str | None = None,
-        level: float = LEVEL,
-        side: str = "both",
-        label: str | None = None,
-        color: Any = None,
-        ax: Axes | None = None,
-    ) -> Axes:
-        """Draw `cdf` on probability paper, with its pointwise band.
-
-        Parameters
-        ----------
-        paper
-            ``"lognormal"``, ``"weibull"`` or ``"loglogistic"``, with time on a log scale; or
-            ``"normal"``, ``"logistic"``, ``"sev"``, ``"lev"`` or ``"linear"``, with linear time.
-        times
-            The ends of the time axis. By default it covers the rise of every curve.
-        mark
-            The times that you ask about. Each gets a line, and the axes grow to show F(t) there.
-        also_at
-            More conditions, drawn without bands; ``"tested"`` for those of the data.
-        points
-            Failure times to plot at their Kaplan-Meier positions: ``"observed"`` for the times at
-            which the readings cross the threshold, ``"pseudo"`` for pseudo failure times, or a
-            DataFrame with `time`, any stresses and, optionally, `censored`. Each is plotted with
-            the curve of its own condition.
-        level, side
-            The band, as in `cdf`.
-        label, color, ax
-            A name and a colour for the curve, and the axes to draw on: with these, several fits
-            can share one sheet.
-        """
-        shown = failure_points(self, points)
-        return plot_life(self, paper, times, also_at, *shown, level, side, label, color, ax, mark)
+        lead += verdict_blocks(self.result, Asked.about(self, None, None))
+        notes = (x for x in quantiles.attrs["notes"] if not x.code.startswith("extrapolation."))
+        return [*lead, how, *notes, f"Quantiles, in {self.axis.name}:", quantiles]
 
     def plot_stress(
         self,
@@ -114,4 +77,4 @@ class FailureTime(Life):
         level, ax
             The level of the bands, and the axes to draw on.
         """
-        return plot_life_stress(self, stress, p, level, ax, mark)
+        return plot_life_stress(self, stress, p, level, ax, self.axis.read(mark))

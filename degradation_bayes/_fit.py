@@ -6,7 +6,7 @@ import os
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, ClassVar, Literal
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, Unpack
 
 import pandas as pd
 from numpy.typing import ArrayLike
@@ -26,10 +26,10 @@ from degradation_bayes._data.frames import as_path
 from degradation_bayes._drawing import data as data_plots
 from degradation_bayes._drawing.style import ScaleName
 from degradation_bayes._life.intervals import LEVEL
+from degradation_bayes._life.question import Asking, Question
 from degradation_bayes._life.results.base import Fitted
 from degradation_bayes._life.results.bootstrap import Bootstrapped
 from degradation_bayes._life.results.imported import Imported
-from degradation_bayes._life.results.life import Life
 from degradation_bayes._life.results.lots import lot_effects
 from degradation_bayes._life.results.maximum_likelihood import MaximumLikelihood
 from degradation_bayes._life.results.posterior import Posterior
@@ -62,17 +62,14 @@ class BaseFit(Population, Fitted):
         *,
         times: ArrayLike | None = None,
         p: ArrayLike | None = None,
-        basis: str | None = None,
-        threshold_correlation: Mapping[str, float] | None = None,
-        history: Any = None,
-        period: float | None = None,
         progress: bool = True,
+        **asking: Unpack[Asking],
     ) -> Checks:
         """Check the fit and the model's assumptions, and say how far to trust the answer.
 
         Parameters
         ----------
-        threshold, at, basis, threshold_correlation, history, period
+        threshold, at, asking
             The question, as in `failure_time`, for one condition. With it, the verdict tries each
             remedy by maximum likelihood, and says how far the answer moves. Without it, nothing
             is refitted, and the causes are ranked by how much they usually matter.
@@ -89,13 +86,10 @@ class BaseFit(Population, Fitted):
             has one row a check, `problems` holds the warnings as sentences, and `ok` says whether
             every check that applies was passed. The same fit always gets the same verdicts.
         """
-        question = (threshold, at, times, p, basis, threshold_correlation, history, period)
-        if all(part is None for part in question):
+        question = Question(threshold, at, **asking)
+        if not question and times is None and p is None:
             return check(self)
-        life = Life(
-            self, threshold, at, basis, "auto", threshold_correlation, progress, history, period
-        )
-        return check(self, Asked.about(life, times, p), progress)
+        return check(self, Asked.about(self.life(question, progress), times, p), progress)
 
     def backtest(
         self,
@@ -300,27 +294,14 @@ class BaseFit(Population, Fitted):
         path: str | os.PathLike[str],
         threshold: Any = None,
         at: At | None = None,
-        *,
-        basis: str | None = None,
-        times: ArrayLike | None = None,
-        p: ArrayLike = (0.01, 0.1, 0.5),
-        level: float = LEVEL,
-        side: str = "both",
-        paper: str = "lognormal",
-        threshold_correlation: Mapping[str, float] | None = None,
-        history: Any = None,
-        period: float | None = None,
-        title: str | None = None,
-        sensitivity: bool = True,
-        command: str | None = None,
-        author: str | None = None,
-        notes: str | None = None,
+        **options: Any,
     ) -> Path:
         """Write one self-contained HTML page, and return its path.
 
         Its first printed page has the question, the answer and how far it extrapolates, the plot
-        of F(t), the life table and the verdict. Then come the data, acceleration factors, checks,
-        the model and the code that repeats it; and last the priors and the sampler.
+        of F(t), the life table and the verdict. Then come any further answers, the data,
+        acceleration factors, checks, the model and the code that repeats it; and last the priors
+        and the sampler.
 
         Parameters
         ----------
@@ -332,42 +313,27 @@ class BaseFit(Population, Fitted):
             Where to give F(t). The page opens with the latest; without any, with the time by
             which 10% fail, or the nearest fraction in `p`.
         p
-            The fractions failed whose times are given.
+            The fractions failed whose times are given; by default 0.01, 0.1 and 0.5.
         level, side
             The bounds of F(t). Life gets the opposite side, which makes the same claim: an upper
             bound on the fraction failing goes with a lower bound on life.
         paper
-            The probability paper, as in `FailureTime.plot`.
+            The probability paper, as in `LifeDistribution.plot`.
+        hazard, mean, after, life, vary, other_modes
+            Further answers: the density and failure rate; the mean life, if True, or that up to a
+            time; the life after an age; the stress `vary` that gives a life; and F(t) with other
+            lives, by name, as in `first_of`.
         title, author, notes
             The heading, by default the failure and the condition; who made the report; and your
             own words under the question, such as the product and the purpose of the test.
         sensitivity
-            Whether to include a posterior's prior sensitivity.
+            False leaves out a posterior's prior sensitivity.
         command
             A command line that repeats the analysis, to be shown beside the Python.
         """
         from degradation_bayes._output.report.page import write_report  # slow: jinja2 and xarray
 
-        return write_report(
-            self,
-            path,
-            threshold,
-            at,
-            basis=basis,
-            times=times,
-            p=p,
-            level=level,
-            side=side,
-            paper=paper,
-            threshold_correlation=threshold_correlation,
-            history=history,
-            period=period,
-            title=title,
-            sensitivity=sensitivity,
-            command=command,
-            author=author,
-            notes=notes,
-        )
+        return write_report(self, path, threshold, at, **options)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the fit to one netCDF file, which `load_fit` restores and ArviZ opens.
@@ -455,12 +421,8 @@ class Fit(BayesianFit, Posterior):
     def prior_sensitivity(
         self,
         threshold: Any = None,
+        at: At | None = None,
         *,
-        at: Mapping[str, float] | None = None,
-        basis: str | None = None,
-        threshold_correlation: Mapping[str, float] | None = None,
-        history: Any = None,
-        period: float | None = None,
         times: ArrayLike | None = None,
         p: ArrayLike | None = None,
         alternatives: Alternatives | None = None,
@@ -471,6 +433,7 @@ class Fit(BayesianFit, Posterior):
         seed: int | None = None,
         executor: Executor | None = None,
         progress: bool = True,
+        **asking: Unpack[Asking],
     ) -> PriorSensitivity:
         """Find how far F(t), life quantiles and the parameters depend on the priors.
 
@@ -479,7 +442,7 @@ class Fit(BayesianFit, Posterior):
 
         Parameters
         ----------
-        threshold, at, basis, threshold_correlation, history, period
+        threshold, at, asking
             The failure-time distribution at one condition, as in `failure_time`. Without them, the
             study covers the parameters only.
         times, p
@@ -508,7 +471,7 @@ class Fit(BayesianFit, Posterior):
         PriorSensitivity
             With `power_scaling`, `by_prior` and `verdict`; `table`, `methods` and `cdf`; and plots.
         """
-        targets = Targets(threshold, at, basis, times, p, threshold_correlation, history, period)
+        targets = Targets(Question(threshold, at, **asking), times, p)
         return PriorSensitivity(
             self, targets, alternatives, sweep, method, level, side, seed, executor, progress
         )

@@ -34,6 +34,7 @@ from degradation_bayes._output.saving.analysis import read_analysis
 from degradation_bayes._population import Given, PriorPredictive
 from degradation_bayes._progress import settle_seed
 from degradation_bayes._spec.model import ModelSpec
+from degradation_bayes._spec.path import Path
 from degradation_bayes._spec.support import Method, require
 
 if TYPE_CHECKING:
@@ -199,6 +200,15 @@ class Model(ModelSpec):
 
     def _prepare(self, data: pd.DataFrame, quiet: bool = False) -> tuple[Self, Readings]:
         return prepare(self, data, quiet)
+
+    def code(self) -> str:
+        defaults = {field.name: field.default for field in dataclasses.fields(self)}
+        keywords = (
+            f"    {name}={value.name if isinstance(value, Path) else repr(value)},\n"
+            for name, value in self.to_dict().items()
+            if value != defaults[name] and (value != {} or name == "random")
+        )
+        return f"db.Model(\n{''.join(keywords)})"
 
     def given(self, values: Mapping[str, float]) -> Given:
         """Take the parameters as known, to compute F(t), simulate data or plan a test."""

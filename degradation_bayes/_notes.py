@@ -36,7 +36,7 @@ class Note(str):
 
     def about(self, name: str) -> Note:
         """Return the note with the name of the response or the mode that it is about in front."""
-        return Note(self.code, f"{name}: {self}", self.severity)
+        return Note(self.code, f"{name}: {self}", self.severity) if name else self
 
 
 def concern(code: str, words: str) -> Note:

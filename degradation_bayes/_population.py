@@ -13,15 +13,16 @@ from degradation_bayes._checks.prior_draws import prior_sets
 from degradation_bayes._data.plan import Plan
 from degradation_bayes._data.readings import Readings
 from degradation_bayes._drawing.style import ScaleName
-from degradation_bayes._errors import warn
 from degradation_bayes._failure_time import FailureTime
 from degradation_bayes._inference.graph.priors import resolve_priors
 from degradation_bayes._life.intervals import LEVEL, Bounds
+from degradation_bayes._life.question import Question
 from degradation_bayes._life.results import crossings, derived, simulation
 from degradation_bayes._life.results.base import Result
 from degradation_bayes._life.results.questions import At, checked_values, with_named_levels
 from degradation_bayes._life.results.remaining import RemainingLife
 from degradation_bayes._life.results.stress import stress_for_life
+from degradation_bayes._notes import warn_of
 from degradation_bayes._output.plots.quantiles import plot_degradation
 from degradation_bayes._output.plots.simulated import plot_simulated
 from degradation_bayes._progress import settle_seed
@@ -47,7 +48,7 @@ class Population(Result):
         threshold_correlation: Mapping[str, float] | None = None,
         progress: bool = True,
         history: Any = None,
-        period: float | None = None,
+        period: float | str | None = None,
     ) -> FailureTime:
         """Return the distribution of the time at which a unit reaches a threshold.
 
@@ -77,12 +78,15 @@ class Population(Result):
         period
             The time after which the history starts again. Without it, its last step holds for ever.
         """
-        life = FailureTime(
-            self, threshold, at, basis, method, threshold_correlation, progress, history, period
+        question = Question(
+            threshold, at, basis, threshold_correlation, history, period, method=method
         )
-        for message in life._concerns:
-            warn(message)
+        life = self.life(question, progress)
+        warn_of(life.notes)
         return life
+
+    def life(self, question: Question, progress: bool = False) -> FailureTime:
+        return FailureTime(self, question, progress)
 
     def stress_for_life(
         self,
@@ -93,6 +97,7 @@ class Population(Result):
         at: Mapping[str, Any] | None = None,
         *,
         basis: str | None = None,
+        threshold_correlation: Mapping[str, float] | None = None,
         level: float = LEVEL,
         side: str = "both",
     ) -> pd.DataFrame:
@@ -102,7 +107,7 @@ class Population(Result):
 
         Parameters
         ----------
-        threshold, basis
+        threshold, basis, threshold_correlation
             As in `failure_time`.
         life, p
             The target: one or more times in the data's units, and fractions failed by then.
@@ -118,7 +123,8 @@ class Population(Result):
         DataFrame
             By `life` and `p`. Its ``attrs["notes"]`` say if the answer is outside the tested range.
         """
-        return stress_for_life(self, threshold, life, p, vary, at, basis, Bounds(level, side))  # type: ignore[arg-type]
+        question = Question(threshold, at, basis, threshold_correlation)
+        return stress_for_life(self, question, life, p, vary, Bounds(level, side))  # type: ignore[arg-type]
 
     def degradation_quantile(
         self,

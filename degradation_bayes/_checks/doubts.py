@@ -27,11 +27,13 @@ from degradation_bayes._checks.verdicts import WARN, Verdict
 from degradation_bayes._errors import DegradationError
 from degradation_bayes._life.results.answer import nearest_customary
 from degradation_bayes._life.results.base import Fitted, Result
-from degradation_bayes._life.results.life import Life
+from degradation_bayes._life.results.life import InducedLife
 from degradation_bayes._life.results.maximum_likelihood import FromMaximum, MaximumLikelihood
-from degradation_bayes._life.results.questions import checked_probabilities, checked_times
+from degradation_bayes._life.results.questions import (
+    checked_probabilities,
+    listed_conditions,
+)
 from degradation_bayes._progress import run_all
-from degradation_bayes._spec import labels
 from degradation_bayes._spec.group_keywords import DEFAULTS
 
 type Remedy = tuple[Trial, MaximumLikelihood]
@@ -83,16 +85,16 @@ _WIDER = 1.25
 class Asked:
     """The numbers that lead an answer: the life at `p`, and the fraction failing by `time`."""
 
-    life: Life
+    life: InducedLife
     p: float | None
     time: float | None
 
     @classmethod
-    def about(cls, life: Life, times: ArrayLike | None, p: ArrayLike | None) -> Self:
+    def about(cls, life: InducedLife, times: ArrayLike | None, p: ArrayLike | None) -> Self:
         """Take the latest time, and the fraction nearest 10%; with neither, the 10% life."""
         if len(life.conditions) > 1:
             raise DegradationError("A verdict is about one answer. Give one condition in at.")
-        time = None if times is None else float(checked_times(times).max())
+        time = None if times is None else float(life.axis.index(times).max())
         if p is None and time is not None:
             return cls(life, None, time)
         fractions = checked_probabilities(0.1 if p is None else p)
@@ -102,7 +104,7 @@ class Asked:
     def names(self) -> list[str]:
         names = [] if self.p is None else [f"the {100 * self.p:.10g}% life"]
         if self.time is not None:
-            by = labels.duration(self.life._result.model, self.time, 12)
+            by = self.life.axis.words(self.time, 12)
             names.append(f"the fraction failing by {by}")
         return names
 
@@ -115,8 +117,8 @@ class Asked:
             for name in result.model.covariates
             if name not in asked.at
         }
-        where: dict[str, Any] = asked._asked | {"at": at | (asked._asked["at"] or {})}
-        life = Life(result, asked._failure, basis=asked.basis, progress=False, **where)
+        own = listed_conditions(asked.question.at)[0] or {}
+        life = result.life(asked.question.replace(at=at | own, basis=asked.basis))
         rows = [] if self.p is None else [life.quantile(self.p).sort_values("estimate").iloc[0]]
         if self.time is not None:
             rows.append(life.cdf(self.time).clip(lower=_RARE).sort_values("estimate").iloc[-1])

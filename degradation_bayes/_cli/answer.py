@@ -1,168 +1,125 @@
-"""Print and write the answer to a question about failure, for `fit` and `predict` alike."""
+"""Read, print and write a question about failure, for `fit` and `predict` alike."""
 
 import argparse
 import textwrap
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import fields
 from itertools import zip_longest
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from degradation_bayes._cli import more
-from degradation_bayes._cli.console import Status, complain, worded
-from degradation_bayes._cli.output import Folder
-from degradation_bayes._drawing.paper import find_paper
+from degradation_bayes._cli.transcript import POOR, Transcript
+from degradation_bayes._data.reading import read_data
+from degradation_bayes._data.reading.reader import read_by_line
 from degradation_bayes._errors import DegradationError
-from degradation_bayes._life.results.answer import in_words
-from degradation_bayes._life.results.questions import condition_text
-from degradation_bayes._output.report.tables import Answers, closed_ends
-from degradation_bayes._output.saving.atomic import replacing
-from degradation_bayes._output.saving.question import KEYS, Question, with_files
-from degradation_bayes._text import WIDTH, Block, Lines, as_text, number
+from degradation_bayes._joint.model import Joint
+from degradation_bayes._life.lifetimes.fit import fit_lifetimes
+from degradation_bayes._life.question import Question
+from degradation_bayes._loading import load_fit
+from degradation_bayes._output.report.answers import TABLES, Answers, Wanted, closed_ends
+from degradation_bayes._output.saving.question import KEYS, with_files
+from degradation_bayes._output.saving.toml_tables import TEXT, WHOLE, checked
+from degradation_bayes._text import WIDTH, Block, Lines, number
 
 SAVED_FIT = "fit.nc"
-FILES = ("cdf.csv", "quantiles.csv", "cdf.png", *more.FILES, "results.txt")
-_POOR = "NOT CONVERGED: do not rely on these numbers."
+FILES = (*(f"{name}.csv" for name in TABLES), "cdf.png", "results.txt", "report.html")
+_OF_LIFETIMES = dict.fromkeys(("file", "distribution", "method", "time", "censored", "upper"), TEXT)
 
 
 def asked(
-    arguments: argparse.Namespace,
-    table: Mapping[str, Any],
-    time: str,
-    data: pd.DataFrame,
-    joint: bool = False,
-) -> Question:
-    """Return the question in a `[failure]` table, with the command's options put over it."""
-    if not joint and (arguments.thresholds or arguments.fails):
+    arguments: argparse.Namespace, table: Mapping[str, Any], model: Any
+) -> tuple[Question, Wanted]:
+    """Return what a `[failure]` table asks, with the command's options put over it."""
+    given = {key: x for key in KEYS if (x := getattr(arguments, key, None)) is not None}
+    if not (several := isinstance(model, Joint)) and (arguments.thresholds or arguments.fails):
         raise DegradationError(
             "--thresholds and --fails are for several responses. Use --threshold."
         )
-    given = {key: value for key in KEYS if (value := getattr(arguments, key)) is not None}
-    if "other_modes" in given:
-        given["other_modes"] = with_files(dict(given["other_modes"]), Path())
-    for key in given.keys() & {"at", "other_modes"}:
-        given[key] = table.get(key, {}) | given[key]
+    if several and "threshold" in given:
+        raise DegradationError(
+            "Each response has its own threshold: give --thresholds x=240 y=170."
+        )
     if isinstance(given.get("threshold"), list):
         given["threshold"] = dict(zip(("lower", "upper"), given["threshold"], strict=True))
-    question = Question.from_table({**table, **given}, time, data.attrs.get("notes", ()))
-    find_paper(question.paper)
-    return question
+    if "other_modes" in given:
+        given = with_files(given | {"other_modes": dict(given["other_modes"])}, Path())
+    if arguments.thresholds:
+        known = table.get("threshold")
+        given["threshold"] = (known if isinstance(known, dict) else {}) | dict(arguments.thresholds)
+    for key in given.keys() & {"at", "other_modes"}:
+        given[key] = table.get(key, {}) | given[key]
+    table = checked("failure", {**table, **given}, KEYS)
+    if isinstance(table.get("history"), str):
+        table["history"] = read_by_line(table["history"], {"time": model.time}).to_dict("list")
+    if "other_modes" in table:
+        table["other_modes"] = {name: _mode(name, x) for name, x in table["other_modes"].items()}
+    if "quantiles" in table:
+        table["p"] = table["quantiles"]
+    wanted = Wanted(**{f.name: table[f.name] for f in fields(Wanted) if f.name in table})
+    return Question.from_table(table, several), wanted
 
 
-@dataclass
-class Answer:
-    """What a command says about a fit. If the fit did not converge, every piece says so."""
-
-    fit: Any
-    folder: Folder | None
-    transcript: str = "results.txt"
-    text: str = ""
-    verbose: bool = False
-    progress: bool = True
-
-    @property
-    def poor(self) -> bool:
-        """Whether the fit failed to converge. An ML estimate on a boundary has converged."""
-        diagnostics = getattr(self.fit, "diagnostics", None)  # Given values have none.
-        return diagnostics is not None and not getattr(diagnostics, "converged", diagnostics.ok)
-
-    def say(self, title: str, blocks: list[Block], detail: bool = False) -> None:
-        """Print a passage, and add it to the text file. Detail is printed only if `verbose`."""
-        blocks = [worded(block) if isinstance(block, str) else block for block in blocks]
-        passage = as_text(title, [*([_POOR] if self.poor else []), *blocks])
-        if self.verbose or not detail:
-            print(f"{passage}\n", flush=True)
-        self.text += f"{passage}\n\n"
-        if self.folder is not None:
-            self.folder.write(self.transcript, self.text)
-
-    def table(self, name: str, table: pd.DataFrame, **about: str) -> None:
-        """Write a table, with columns that say what it is."""
-        if "bounds" in table.attrs:
-            about["bounds"] = table.attrs["bounds"]
-        if self.poor:
-            about["warning"] = _POOR
-        if self.folder is not None:
-            self.folder.write(name, table.assign(**about))
-
-    def failure(self, question: Question, checked: bool = True) -> None:
-        """Give the answer and, if `checked`, its verdict; then the tables, and the plot of F(t)."""
-        if question.life is not None:
-            self._tell(*more.stress(self.fit, question))
-            if not question.has_condition(self.fit.model):
-                return
-        life = self.fit.failure_time(question.threshold, basis=question.basis, **question.where)
-        times = question.times or None
-        found = Answers(life, times, question.quantiles, question.level, question.side)
-        cdf, quantiles = found.cdf, found.quantiles
-        words = in_words(life, quantiles, cdf if times else None)
-        lead: list[Block] = [*words.answer, f"Extrapolation: {' '.join(words.extrapolation)}"]
-        if checked:
-            checks = self.fit.check(
-                question.threshold,
-                **question.where,
-                times=times,
-                p=question.quantiles,
-                basis=question.basis,
-                progress=self.progress,
-            )
-            lead.append(f"Verdict: {checks.verdict}")
-        self.say(textwrap.fill(words.question, WIDTH), [*lead, side_by_side(cdf, quantiles)])
-        where = life._where() if life._steps else condition_text(life.at)
-        title = f"{life.title()}{where}, by {life.basis} degradation"
-        self.say(
-            title,
-            [
-                *dict.fromkeys([*cdf.attrs["notes"], *quantiles.attrs["notes"]]),
-                f"F(t), the fraction failing, with its {cdf.attrs['bounds']}:",
-                _for_reading(cdf),
-                f"The time ({self.fit.model.time}) by which a fraction p has failed, with its "
-                f"{quantiles.attrs['bounds']}:",
-                _for_reading(quantiles),
-            ],
-            detail=True,
+def _mode(name: str, given: Mapping[str, Any]) -> Any:
+    """Return the life in a saved fit, or fit the lifetimes in a table."""
+    settings = checked(f"failure.other_modes.{name}", given, _OF_LIFETIMES | {"seed": WHOLE})
+    if "file" not in settings:
+        raise DegradationError(f"The mode {name!r} needs a file: a saved fit, or its lifetimes.")
+    file = Path(settings.pop("file"))
+    if file.suffix != ".nc":
+        settings.setdefault("seed", 0)
+        return fit_lifetimes(read_data(file), **settings)
+    if settings:
+        raise DegradationError(
+            f"{file.name} is a saved fit, so {', '.join(settings)} has no effect."
         )
-        self.table("cdf.csv", cdf, question=title)
-        self.table("quantiles.csv", quantiles, question=title)
-        self.finish_life(life, question, found.span, cdf)
+    fit = load_fit(file)
+    question = Question.from_table(fit._question, isinstance(fit.model, Joint))
+    return fit.failure_time(question.threshold, **question.asking())
 
-    def finish_life(self, life: Any, question: Question, span: Any, cdf: pd.DataFrame) -> None:
-        """Draw F(t), and give the further answers."""
-        if self.folder is not None:
-            self._draw(life, question, span, self.folder)
-        for told in more.others(life, question, cdf.index.to_numpy()):
-            self._tell(*told, known=cdf.attrs["notes"])
 
-    def _tell(self, name: str, title: str, table: pd.DataFrame, known: Sequence[str] = ()) -> None:
+def tell(told: Transcript, answers: Answers, checks: Any = None) -> None:
+    """Give the answer and any verdict; then the tables, and the plot of F(t)."""
+    life, words, cdf, quantiles = answers.life, answers.words, answers.cdf, answers.quantiles
+    lead: list[Block] = [*words.answer, f"Extrapolation: {' '.join(words.extrapolation)}"]
+    lead += [] if checks is None else [f"Verdict: {checks.verdict}"]
+    told.say(textwrap.fill(words.question, WIDTH), [*lead, _side_by_side(cdf, quantiles)])
+    bases = " and ".join(dict.fromkeys(part.basis for part in life.by_response().values()))
+    title = f"{life.title()}{life.where()}, by {bases} degradation"
+    known = [*dict.fromkeys([*cdf.attrs["notes"], *quantiles.attrs["notes"]])]
+    details = [
+        f"F(t), the fraction failing, with its {cdf.attrs['bounds']}:",
+        _for_reading(cdf),
+        f"The time ({life.axis.name}) by which a fraction p has failed, with its "
+        f"{quantiles.attrs['bounds']}:",
+        _for_reading(quantiles),
+    ]
+    told.say(title, [*known, *details], detail=True)
+    for name, answer in answers.leading.items():
+        told.table(f"{name}.csv", answer.table, question=title)
+    for name, (title, table, _) in answers.further.items():
         notes = [note for note in table.attrs["notes"] if note not in known]
         shown = table[["estimate", *closed_ends(table)]].rename_axis(columns=None)
-        self.say(f"{title} ({table.attrs['bounds']}):", [shown, *notes])
-        self.table(name, table, question=title)
-
-    def finish(self) -> Status:
-        """Name the files, and return the exit status."""
-        if self.folder is not None:
-            self.folder.announce()
-        if self.poor:
-            complain("error", f"{_POOR} The warning above says what to try.")
-        return Status.NOT_CONVERGED if self.poor else Status.DONE
-
-    def _draw(self, life: Any, asked: Question, span: tuple[float, float], folder: Folder) -> None:
-        from matplotlib.figure import Figure
-
-        from degradation_bayes._drawing.style import SIZE
-
-        figure = Figure(SIZE, layout="constrained")
-        life.plot(asked.paper, times=span, level=asked.level, side=asked.side, ax=figure.subplots())
-        if self.poor:
-            figure.suptitle(_POOR, color="firebrick")
-        with replacing(folder.path / "cdf.png") as scratch:
-            figure.savefig(scratch, dpi=150)
+        told.say(f"{title} ({table.attrs['bounds']}):", [shown, *notes])
+        told.table(f"{name}.csv", table, question=title)
+    if told.folder is not None:
+        told.folder.write("cdf.png", _figure(answers, told.poor))
 
 
-def side_by_side(cdf: pd.DataFrame, quantiles: pd.DataFrame) -> Lines:
+def _figure(answers: Answers, poor: bool) -> Any:
+    from matplotlib.figure import Figure
+
+    from degradation_bayes._drawing.style import SIZE
+
+    figure, w = Figure(SIZE, layout="constrained"), answers.wanted
+    answers.life.plot(w.paper, times=answers.span, level=w.level, side=w.side, ax=figure.subplots())
+    if poor:
+        figure.suptitle(POOR, color="firebrick")
+    return figure
+
+
+def _side_by_side(cdf: pd.DataFrame, quantiles: pd.DataFrame) -> Lines:
     """Set the table of F(t) beside that of the lives, to save the screen's height."""
     left, right = (
         _for_reading(table).rename(columns={"estimate": name}).to_string(float_format=number)

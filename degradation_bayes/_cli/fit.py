@@ -2,21 +2,21 @@
 
 import argparse
 import dataclasses
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from degradation_bayes._cli import answer
 from degradation_bayes._cli.console import Status, complain
-from degradation_bayes._cli.joint import Asked
-from degradation_bayes._cli.output import Folder
-from degradation_bayes._data.design import prepare
+from degradation_bayes._cli.output import Draft, results_folder
+from degradation_bayes._cli.transcript import Transcript
 from degradation_bayes._data.frames import as_path
 from degradation_bayes._errors import DegradationError
 from degradation_bayes._joint.analysis import read_joint
 from degradation_bayes._joint.model import Joint
 from degradation_bayes._model import Model
+from degradation_bayes._output.report.answers import Answers
+from degradation_bayes._output.report.page import Page
 from degradation_bayes._output.saving.analysis import (
     FIT_KEYS,
     METHODS,
@@ -28,7 +28,7 @@ from degradation_bayes._output.saving.analysis import (
     read_tables,
 )
 
-_FILES = (answer.SAVED_FIT, "summary.csv", *answer.FILES, "report.html")
+_FILES = (answer.SAVED_FIT, "summary.csv", *answer.FILES)
 
 
 def run(arguments: argparse.Namespace) -> Status:
@@ -38,77 +38,53 @@ def run(arguments: argparse.Namespace) -> Status:
     path = example_path(arguments.name) if arguments.command == "example" else arguments.analysis
     with about(path := as_path(path)):
         several = "responses" in read_tables(path)
-    if several:
-        return _run_joint(_with_options(read_joint(path, Joint), arguments), arguments)
-    analysis = _with_options(read_analysis(path, Model), arguments)
-    folder = _folder(analysis, arguments, [analysis.source()])
-    data = analysis.load_data(arguments.data)
-    question = answer.asked(arguments, analysis.tables["failure"], analysis.model.time, data)
-    settled, _ = prepare(analysis.model, data, quiet=True)
-    answerable = question.threshold is not None or settled.failed is not None
-    if answerable or question.times or question.at:
-        with about(analysis.path):
-            question.check(settled)
+    analysis = read_joint(path, Joint) if several else read_analysis(path, Model)
+    analysis = _with_options(analysis, arguments)
+    if several and analysis.method == "bootstrap":
+        raise DegradationError("The method bootstrap does not cover several responses. Use bayes.")
+    inputs = [path, *([arguments.data] if arguments.data else analysis.sources())]
+    out = arguments.out or f"{path.stem}_results"
+    with results_folder(out, _FILES, arguments.overwrite, inputs) as folder:
+        assert folder is not None
+        return _analyse(analysis, arguments, folder)
 
-    fit = _fitted(analysis, data, not arguments.no_progress)
-    folder.clear()
-    fit._question = question.remembered()
+
+def _analyse(analysis: Analysis[Any], arguments: argparse.Namespace, folder: Draft) -> Status:
+    data, progress = analysis.load_data(arguments.data), not arguments.no_progress
+    question, wanted = answer.asked(arguments, analysis.tables["failure"], analysis.model)
+    answerable = question.threshold is not None or getattr(analysis.model, "failed", None)
+    if answerable or wanted.times is not None or question.at:
+        with about(analysis.path):
+            analysis.vet(data, question, wanted)
+
+    fit = _fitted(analysis, data, progress)
+    fit._question = question.to_table()
     fit.save(folder.path / answer.SAVED_FIT)
-    told = answer.Answer(fit, folder, verbose=arguments.verbose, progress=not arguments.no_progress)
+    told, checks = Transcript(fit, folder, verbose=arguments.verbose), None
     if answerable:
-        told.failure(question, checked=not arguments.no_report)
+        answers = Answers(fit, question, wanted)
+        checks = None if arguments.no_report else answers.check(progress)
+        answer.tell(told, answers, checks)
     else:
         complain("note", "for F(t) and the report, give a threshold under [failure].")
-    _summarise(told, question.level, answerable)
-    if not arguments.no_report:
+    _summarise(told, wanted.level, bool(answerable))
+    if checks is not None:
+        told.say(checks.title(), [*checks.problems], detail=True)
+        page = Page(command=arguments.typed, **analysis.tables["report"])
+        page.write(folder.path / "report.html", lambda: answers)
+    elif not arguments.no_report:
         checks = fit.check()
-        verdict = [] if answerable else [f"Verdict: {checks.verdict}"]
-        told.say(checks.title(), [*verdict, *checks.problems], detail=answerable)
-        if answerable and question.has_condition(settled):
-            options = {"command": arguments.typed, **analysis.tables["report"], **question.page}
-            fit.report(folder.path / "report.html", question.threshold, **options)
+        told.say(checks.title(), [f"Verdict: {checks.verdict}", *checks.problems])
     return told.finish()
 
 
-def _run_joint(analysis: Any, arguments: argparse.Namespace) -> Status:
-    if analysis.method == "bootstrap":
-        raise DegradationError("The method bootstrap does not cover several responses. Use bayes.")
-    folder, data = (
-        _folder(analysis, arguments, analysis.sources()),
-        analysis.load_data(arguments.data),
-    )
-    with about(analysis.path):
-        failure, first = analysis.tables.get("failure", {}), next(iter(data.values()))
-        asked = Asked(arguments, failure, analysis.model, first, analysis.path.parent)
-    fit = _fitted(analysis, data, not arguments.no_progress)
-    folder.clear()
-    fit._question = asked.remembered()
-    fit.save(folder.path / answer.SAVED_FIT)
-    told = answer.Answer(fit, folder, verbose=arguments.verbose, progress=not arguments.no_progress)
-    if asked.thresholds:
-        asked.tell(told, checked=not arguments.no_report)
-    else:
-        complain("note", "for F(t) and the report, give each response's threshold under [failure].")
-    _summarise(told, asked.question.level, bool(asked.thresholds))
-    if asked.thresholds and not arguments.no_report:
-        asked.report(fit, folder.path / "report.html", arguments.typed, analysis.tables["report"])
-    return told.finish()
-
-
-def _folder(analysis: Any, arguments: argparse.Namespace, sources: list[Any]) -> Folder:
-    out = Path(arguments.out or f"{analysis.path.stem}_results").expanduser()
-    folder = Folder(out, _FILES, arguments.overwrite)
-    folder.check([analysis.path, *([arguments.data] if arguments.data else sources)])
-    return folder
-
-
-def _summarise(told: answer.Answer, level: float, detail: bool) -> None:
-    summary = told.fit.summary(level)
+def _summarise(told: Transcript, level: float, detail: bool) -> None:
+    summary = told.result.summary(level)
     blocks = [
         summary.rename_axis(index=None, columns=None) if _is_summary(block, summary) else block
-        for block in told.fit.blocks()
+        for block in told.result.blocks()
     ]
-    told.say(told.fit.title(), [*blocks, f"lower and upper: {summary.attrs['bounds']}."], detail)
+    told.say(told.result.title(), [*blocks, f"lower and upper: {summary.attrs['bounds']}."], detail)
     told.table("summary.csv", summary)
 
 

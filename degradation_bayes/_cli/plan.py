@@ -8,14 +8,14 @@ from pathlib import Path
 from typing import Any
 
 from degradation_bayes import planning
-from degradation_bayes._cli.answer import Answer
 from degradation_bayes._cli.console import Status
-from degradation_bayes._cli.output import Folder
+from degradation_bayes._cli.output import Draft, results_folder
+from degradation_bayes._cli.transcript import Transcript
 from degradation_bayes._errors import DegradationError, unknown
+from degradation_bayes._life.question import as_threshold
 from degradation_bayes._loading import load_fit
 from degradation_bayes._model import Model
 from degradation_bayes._output.saving.analysis import about, read_analysis, read_tables
-from degradation_bayes._output.saving.question import as_threshold
 from degradation_bayes._output.saving.toml_tables import (
     ANYTHING,
     NUMBER,
@@ -72,11 +72,14 @@ _FILES = ("plans.csv", "goal.csv", "budget.csv", "plan.txt")
 
 def run(arguments: argparse.Namespace) -> Status:
     """Compare the file's plans, and search for the best under its goal and its budget."""
-    path, folder = Path(arguments.analysis).expanduser(), None
-    if arguments.out is not None:
-        folder = Folder(Path(arguments.out).expanduser(), _FILES, arguments.overwrite)
-        folder.check([path, arguments.fit])
-    values = None if arguments.fit is None else load_fit(arguments.fit)
+    path = Path(arguments.analysis).expanduser()
+    with results_folder(
+        arguments.out, _FILES, arguments.overwrite, [path, arguments.fit]
+    ) as folder:
+        return _planned(path, None if arguments.fit is None else load_fit(arguments.fit), folder)
+
+
+def _planned(path: Path, values: Any, folder: Draft | None) -> Status:
     model = read_analysis(path, Model).model if values is None else None
     with about(path):
         tables = read_tables(path)
@@ -85,9 +88,7 @@ def run(arguments: argparse.Namespace) -> Status:
             raise DegradationError("Give the planning values once: under [values], or with --fit.")
         values = values if model is None else model.given(tables["values"])
         findings = list(_findings(values, settings))
-    if folder is not None:
-        folder.clear()
-    told = Answer(values, folder, "plan.txt")
+    told = Transcript(values, folder, "plan.txt")
     for name, finding in findings:
         told.say(finding.title(), finding.blocks())
         if name in _SEARCHES:

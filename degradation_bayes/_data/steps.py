@@ -13,6 +13,7 @@ from degradation_bayes._data import logs
 from degradation_bayes._data.columns import as_numbers, refuse
 from degradation_bayes._data.readings import Readings
 from degradation_bayes._errors import DegradationError, unknown
+from degradation_bayes._notes import Note, concern
 from degradation_bayes._spec.frozen import finite_number
 from degradation_bayes._spec.histories import Profile
 from degradation_bayes._spec.model import ModelSpec
@@ -104,20 +105,23 @@ class Steps:
         repeats = f", repeated every {self.period:g} {time}" * (self.period < np.inf)
         return f"the history ({', '.join(spans)}{repeats})"
 
-    def doubts(self, time: str, end: float = 0.0) -> list[str]:
+    def doubts(self, time: str, end: float = 0.0) -> list[Note]:
         """Find a dense log with a long gap, or one that stops short of its period or of `end`."""
         end = self.times[0] + self.period if self.period < np.inf else max(end, self.times[-1])
         found = logs.log_doubts(self.times, end, _TITLE, time)
-        return [text.replace("extend the log", "extend it, or give period") for text in found]
+        return [
+            concern(x.code, x.replace("extend the log", "extend it, or give period")) for x in found
+        ]
 
-    def beyond(self, s: Structure, r: Readings | None) -> Iterator[str]:
+    def beyond(self, s: Structure, r: Readings | None) -> Iterator[Note]:
         """Say which of its stresses leave the tested range."""
         for name, x in self.stresses.items() if r is not None else ():
             low, high = r.stresses(s)[name].agg(["min", "max"])  # type: ignore[union-attr]
             if x.min() < low or x.max() > high:
-                yield (
+                yield Note(
+                    "extrapolation.stress",
                     f"Extrapolation: the history takes {name} from {x.min():.4g} to {x.max():.4g}, "
-                    f"and the test from {low:.4g} to {high:.4g}."
+                    f"and the test from {low:.4g} to {high:.4g}.",
                 )
 
 

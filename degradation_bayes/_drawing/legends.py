@@ -29,8 +29,8 @@ _LINE_INCHES = 0.215
 _MOST_SWATCHES = 3
 
 
-def legend(ax: Axes, title: object = None, *, of_figure: bool = False) -> None:
-    """Put the legend to the right of the axes, or of the whole figure.
+def legend(ax: Axes, title: object = None, *, of_figure: bool = False, below: bool = False) -> None:
+    """Put the legend to the right of the axes or of the whole figure, or `below` the figure.
 
     Each label appears once. If its artists differ in colour, the swatch shows several of them.
     """
@@ -48,7 +48,12 @@ def legend(ax: Axes, title: object = None, *, of_figure: bool = False) -> None:
     lines = len(texts) + 0.7 * sum(text.count("\n") for text in texts)
     room = max(figure.get_figheight() - 0.45, 1.2)
     place: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1.01, 1), "borderaxespad": 0}
-    owner: Any = ax.figure if of_figure else ax
+    place["ncols"] = math.ceil(lines * _LINE_INCHES / room)
+    if of_figure:
+        place = {"loc": "outside right center", "ncols": place["ncols"]}
+    if below:
+        place, ax.legend_ = {"loc": "outside lower center", "ncols": 2}, None
+    owner: Any = ax.figure if of_figure or below else ax
     drawn = owner.legend(
         [_swatch(named[label]) for label in labels],
         texts,
@@ -59,8 +64,7 @@ def legend(ax: Axes, title: object = None, *, of_figure: bool = False) -> None:
         alignment="left",
         handlelength=2.6,
         handler_map={tuple: HandlerTuple(ndivide=None, pad=0.1)},
-        ncols=math.ceil(lines * _LINE_INCHES / room),
-        **({"loc": "outside right center"} if of_figure else place),
+        **place,
     )
     widen(figure, "legend", drawn.get_window_extent().width / figure.dpi)
 

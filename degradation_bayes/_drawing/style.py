@@ -159,6 +159,13 @@ def _fitted(text: object, inches: float, points: float) -> str:
     return wrapped(literal(text), max(int(inches / points / _LETTER), 12))
 
 
+def even_grid(ax: Axes, start: float, end: float, points: int) -> np.ndarray:
+    """Return values that are evenly spaced along the axis."""
+    scale = ax.xaxis.get_transform()
+    first, last = scale.transform(np.array([start, end]))
+    return np.clip(scale.inverted().transform(np.linspace(first, last, points)), start, end)
+
+
 def mark_times(ax: Axes, times: Iterable[float], which: Which = "x") -> None:
     """Rule a line at each time that was asked about. Call it once the limits are set."""
     rule, look = ax.axvline if which == "x" else ax.axhline, {"linewidth": 1.1, "zorder": 2.5}

@@ -14,8 +14,8 @@ from degradation_bayes._checks.variants import FAILURES, ml_fit
 from degradation_bayes._checks.verdicts import WARN
 from degradation_bayes._errors import DegradationError
 from degradation_bayes._inference.ml.likelihood import LogLikelihood
+from degradation_bayes._life.question import Question
 from degradation_bayes._life.results.extrapolation import scale_slips
-from degradation_bayes._life.results.life import Life
 from degradation_bayes._life.results.maximum_likelihood import MaximumLikelihood
 from degradation_bayes._numerics.differences import local_shape
 from degradation_bayes._numerics.optimiser import ascend
@@ -64,7 +64,7 @@ class Scorer:
         row = Scored(aic=fit.aic, problem=" ".join(fit.diagnostics.problems))
         if fit.top.converged and (self.threshold is not None or fit.model.failed is not None):
             fit.on_trial = True
-            asked = Life(fit, self.threshold, self.at, progress=False)
+            asked = fit.life(Question(self.threshold, self.at))
             life = asked.quantile(self.p, self.level)
             row = row._replace(slips=tuple(scale_slips(fit, *asked.conditions)))
             row = row._replace(**dict(zip(("life", "lower", "upper"), life.iloc[0], strict=True)))

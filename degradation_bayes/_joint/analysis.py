@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -10,9 +11,12 @@ from typing import Any
 
 from degradation_bayes._data.frames import as_path
 from degradation_bayes._errors import DegradationError
+from degradation_bayes._joint.life import by_response
 from degradation_bayes._joint.tables import about as about_response
 from degradation_bayes._joint.tables import table_of
+from degradation_bayes._life.question import Question
 from degradation_bayes._model import Model
+from degradation_bayes._output.report.answers import Wanted
 from degradation_bayes._output.saving.analysis import (
     DATA_KEYS,
     FIT_KEYS,
@@ -23,6 +27,7 @@ from degradation_bayes._output.saving.analysis import (
     in_toml_words,
     read_tables,
 )
+from degradation_bayes._output.saving.question import with_files
 from degradation_bayes._output.saving.toml_tables import TABLE, checked
 
 
@@ -34,6 +39,15 @@ class JointAnalysis(Analysis[Any]):
 
     def sources(self) -> list[Path | None]:
         return [part.source() for part in self.parts.values()]
+
+    def vet(self, data: Any, asked: Question, wanted: Wanted) -> None:
+        for name, own in by_response(self.model, asked).items():
+            with about_response(name):
+                self.parts[name].vet(
+                    data[name], own, dataclasses.replace(wanted, life=None, vary=None)
+                )
+        if wanted.life is not None:
+            wanted.solved_for(self.model, asked)
 
     def load_data(self, file: str | os.PathLike[str] | None = None) -> Any:
         """Return each response's table. In one that they share, empty cells are no loss."""
@@ -61,6 +75,7 @@ def read_joint(path: str | os.PathLike[str], kind: Any) -> JointAnalysis:
             "joint": {"priors": TABLE},
         }
         tables = found | {name: checked(name, found.get(name, {}), x) for name, x in keys.items()}
+        tables["failure"] = with_files(found.get("failure", {}), path.parent)
         for name, own in responses.items():
             with about_response(name):
                 data = checked(f"responses.{name}.data", own.get("data", tables["data"]), DATA_KEYS)

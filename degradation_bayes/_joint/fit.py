@@ -5,7 +5,6 @@ from __future__ import annotations
 import dataclasses
 import os
 from collections.abc import Mapping, Sequence
-from concurrent.futures import Executor
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
@@ -14,20 +13,22 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from degradation_bayes._checks.sensitivity.study import PriorSensitivity
 from degradation_bayes._data.frames import as_path, counted
 from degradation_bayes._fit import Fit
 from degradation_bayes._inference.sampler.diagnostics import Diagnostics, diagnose, warn_if_poor
 from degradation_bayes._inference.sampler.sampling import Settings, sample_chains
 from degradation_bayes._joint import plots
 from degradation_bayes._joint.checks import JointChecks
-from degradation_bayes._joint.life import checked_question, own_stresses
+from degradation_bayes._joint.life import by_response, checked_question
 from degradation_bayes._joint.priors import JointPriors
 from degradation_bayes._joint.problem import starts
 from degradation_bayes._joint.result import JointResult
-from degradation_bayes._joint.sensitivity import JointRefitter, JointSensitivity, JointTargets
+from degradation_bayes._joint.sensitivity import JointRefitter
 from degradation_bayes._joint.spec import JointSpec
 from degradation_bayes._joint.tables import Matched, about
 from degradation_bayes._life.intervals import LEVEL
+from degradation_bayes._life.question import Question
 from degradation_bayes._life.results.sampled import as_tree
 from degradation_bayes._life.results.weak_data import warned
 from degradation_bayes._output.plots import posterior
@@ -38,7 +39,6 @@ if TYPE_CHECKING:
     import xarray as xr
     from matplotlib.figure import Figure
 
-    from degradation_bayes._checks.sensitivity.study import PriorSensitivity
     from degradation_bayes._checks.summary import Checks
 
 
@@ -71,22 +71,21 @@ class BaseJointFit(JointResult):
         *,
         times: ArrayLike | None = None,
         p: ArrayLike | None = None,
-        history: Any = None,
-        period: float | None = None,
         progress: bool = True,
+        **asking: Any,
     ) -> Checks:
         """Check each response as `Fit.check` does, and what joins them.
 
         With `thresholds`, a response's remedies are tried on it alone, and judged by its life.
         """
-        asks = any(x is not None for x in (thresholds, at, times, p, history, period))
-        limits, parts = checked_question(self.model, thresholds, "any") if asks else {}, {}
+        question, parts = Question(thresholds, at, **asking), {}
+        asks = question or times is not None or p is not None
+        each = by_response(self.model, question) if asks else {}
         for name, part in self._parts.items():
-            asked = {"times": times, "p": p} | own_stresses(self.model, name, at, history, period)
             with about(name):
                 parts[name] = (
-                    part.check(limits[name], progress=progress, **asked)
-                    if name in limits
+                    part.check(times=times, p=p, progress=progress, **each[name].keywords())
+                    if name in each
                     else part.check()
                 )
         return JointChecks(self, parts)
@@ -121,11 +120,11 @@ class BaseJointFit(JointResult):
         """Write one self-contained HTML page on the system's life, and return its path.
 
         `thresholds`, `at` and `fails` are as in `failure_time`. The `options` are those of
-        `Fit.report`, apart from `threshold_correlation`.
+        `Fit.report`, apart from `threshold_correlation` and `life`.
         """
-        from degradation_bayes._joint.report import write_report  # slow: jinja2
+        from degradation_bayes._output.report.page import write_report  # slow: jinja2
 
-        return write_report(self, path, thresholds, at, fails, **options)
+        return write_report(self, path, thresholds, at, fails=fails, **options)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the fit to one netCDF file, which `load_fit` restores."""
@@ -142,16 +141,6 @@ class BaseJointFit(JointResult):
 
     def blocks(self) -> list[Block]:
         return [*self.model.blocks(), self.data_text(), *self.notes, self.summary()]
-
-
-class Response(Fit):
-    """One response of a `JointFit`. Its refits take the other responses along."""
-
-    _whole: JointFit
-    _name: str
-
-    def _refitter(self, settings: Settings) -> JointRefitter:
-        return dataclasses.replace(self._whole._refitter(settings), response=self._name)
 
 
 class JointFit(BaseJointFit):
@@ -225,8 +214,8 @@ class JointFit(BaseJointFit):
             }
             draws |= {key: draws[key][..., self._data.places(name)] for key in s.laws}
             tree = as_tree(model, r, draws, flags, {str(k): x for k, x in statistics.attrs.items()})
-            parts[name] = part = Response(model, r, self._priors.parts[name], tree, self.settings)
-            part._whole, part._name = self, name
+            parts[name] = part = Fit(model, r, self._priors.parts[name], tree, self.settings)
+            part.whole = self
             part._beside = tuple(other for other in self.model.models if other != name)
             # A response has converged only if the whole has.
             own = self.diagnostics.table.loc[[f"{name}.{key}" for key in s.names]]
@@ -235,8 +224,10 @@ class JointFit(BaseJointFit):
             )
         return parts
 
-    def _refitter(self, settings: Settings) -> JointRefitter:
-        return JointRefitter(self._sample, self.model, self._data, self._priors, settings)
+    def refitter(self, settings: Settings, of: Any) -> JointRefitter:
+        # The refits of one response take the others along.
+        name = next((name for name, part in self._parts.items() if part is of), None)
+        return JointRefitter(self._sample, self.model, self._data, self._priors, settings, name)
 
     @property
     def idata(self) -> xr.DataTree:
@@ -266,35 +257,13 @@ class JointFit(BaseJointFit):
         return frame
 
     def prior_sensitivity(
-        self,
-        thresholds: Mapping[str, Any] | None = None,
-        *,
-        at: Mapping[str, float] | None = None,
-        fails: str = "any",
-        basis: str | None = None,
-        history: Any = None,
-        period: float | None = None,
-        times: ArrayLike | None = None,
-        p: ArrayLike | None = None,
-        alternatives: Any = None,
-        sweep: Any = None,
-        method: str = "auto",
-        level: float = LEVEL,
-        side: str = "both",
-        seed: int | None = None,
-        executor: Executor | None = None,
-        progress: bool = True,
+        self, thresholds: Mapping[str, Any] | None = None, at: Any = None, **options: Any
     ) -> PriorSensitivity:
         """Find how far the system's life and the parameters depend on the priors.
 
         The question is as in `failure_time`, and the rest as in `Fit.prior_sensitivity`.
         """
-        if fails != "any":
-            checked_question(self.model, thresholds, fails)
-        targets = JointTargets(thresholds, at, basis, times, p, None, history, period)
-        targets.fails, fit = fails, self
-        study = (alternatives, sweep, method, level, side, seed, executor, progress)
-        return JointSensitivity(fit, targets, *study)  # type: ignore[arg-type]
+        return Fit.prior_sensitivity(self, thresholds, at, **options)  # type: ignore[arg-type]
 
     def plot_pairs(self, parameters: str | Sequence[str] | None = None) -> Figure:
         """Draw the draws of each pair of parameters, with divergences marked."""

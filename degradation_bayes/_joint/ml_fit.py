@@ -72,7 +72,7 @@ class JointMLFit(BaseJointFit, AtMaximum):
                 boundary=tuple(key for key in values if f"{name}.{key}" in top.boundary),
             )
             parts[name] = MLFit(model, r, own)
-            parts[name]._whole = self  # type: ignore[attr-defined]
+            parts[name].whole = self
         return parts
 
     @property

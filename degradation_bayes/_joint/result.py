@@ -18,9 +18,11 @@ from degradation_bayes._joint.spec import JointSpec, Stack
 from degradation_bayes._joint.tables import Matched, about
 from degradation_bayes._life.engine import simulate as engine
 from degradation_bayes._life.intervals import LEVEL
+from degradation_bayes._life.question import Question
 from degradation_bayes._life.results.base import Result
 from degradation_bayes._life.results.questions import At
 from degradation_bayes._life.results.remaining import RemainingLife
+from degradation_bayes._notes import warn_of
 from degradation_bayes._population import Given
 from degradation_bayes._progress import settle_seed
 from degradation_bayes._spec.frozen import finite_number
@@ -72,7 +74,15 @@ class JointResult(Result):
         fails
             ``"any"`` if one crossed limit is a failure, and ``"all"`` if it takes every one.
         """
-        return SystemLife(self, thresholds, at, fails, basis, history, period)._warned()
+        life = self.life(Question(thresholds, at, basis, None, history, period, fails))
+        warn_of(life.notes)
+        return life
+
+    def life(self, question: Question, progress: bool = False) -> SystemLife:
+        return SystemLife(self, question)
+
+    def responses(self) -> dict[str, Any]:
+        return self._parts
 
     def remaining_life(
         self,
@@ -198,7 +208,7 @@ class JointGiven(JointResult):
         super().__init__(joint, stack.joined(each, rhos))  # type: ignore[arg-type]
         self._parts = parts
         for part in parts.values():
-            part._whole = self  # type: ignore[attr-defined]
+            part.whole = self
 
     @property
     def values(self) -> dict[str, float]:

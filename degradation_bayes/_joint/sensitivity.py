@@ -1,4 +1,4 @@
-"""Refits of a joint posterior, and how its answers depend on the priors."""
+"""Refits of a joint posterior."""
 
 from __future__ import annotations
 
@@ -7,20 +7,18 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
+from degradation_bayes._checks.sensitivity.held_out import Cases
 from degradation_bayes._checks.sensitivity.refit import unconverged
-from degradation_bayes._checks.sensitivity.study import PriorSensitivity
-from degradation_bayes._checks.sensitivity.targets import Targets
-from degradation_bayes._errors import DegradationError
 from degradation_bayes._inference.sampler.sampling import Settings
-from degradation_bayes._joint.life import SystemLife
 from degradation_bayes._joint.likelihood import JointMarginal
 from degradation_bayes._joint.priors import JointPriors
 from degradation_bayes._joint.spec import JointSpec
 from degradation_bayes._joint.tables import Matched
+from degradation_bayes._life.intervals import Sets
 from degradation_bayes._life.results.base import Result
-from degradation_bayes._output.plots.curves import rise
+
+_STEP = 250
 
 
 @dataclass(frozen=True)
@@ -39,6 +37,14 @@ class JointRefitter:
         """What one response's own posterior leaves out."""
         return "the other responses"
 
+    def log_likelihood(self, sets: Sets) -> np.ndarray:
+        if (name := self.response) is not None:
+            cases = Cases(self.joint.models[name], self.data.parts[name])
+            return cases.integrals(sets).value @ cases.count
+        marginal, size = JointMarginal(self.joint, self.data), len(next(iter(sets.values())))
+        parts = ({n: x[i : i + _STEP] for n, x in sets.items()} for i in range(0, size, _STEP))
+        return np.concatenate([*map(marginal.total, parts)])
+
     def run(self, *, priors: Any = None, readings: Any = None) -> tuple[Any, tuple[str, ...]]:
         data, name = self.data, self.response
         if name is not None:
@@ -49,46 +55,3 @@ class JointRefitter:
             return fit, unconverged(fit)
         own = {key: values.reshape(fit.uncertainty.shape) for key, values in fit[name].sets.items()}
         return Result(fit[name].model, own, data.parts[name]), unconverged(fit)
-
-
-class _Draws(SystemLife):
-    """A system's life, with its draws as `Targets` takes them."""
-
-    def _drawn(self, name: str, points: Any) -> Any:
-        return pd.DataFrame(self._quantity(name, np.asarray(points, float))(self._result.sets))
-
-    def cdf_draws(self, times: Any) -> Any:
-        return self._drawn("cdf", times)
-
-    def quantile_draws(self, p: Any) -> Any:
-        return self._drawn("quantile", p)
-
-
-class JointTargets(Targets):
-    """The system's F(t) and quantiles, and then the parameters."""
-
-    fails = "any"
-
-    def life(self, result: Any) -> Any:
-        if not self.on_life:
-            return super().life(result)
-        life = _Draws(result, self.threshold, self.at, self.fails, self.basis, *self._history)
-        if len(life.conditions) > 1:
-            raise DegradationError("A sensitivity study is of one condition. Run one for each.")
-        return life
-
-    def rise(self, result: Result) -> tuple[float, float]:
-        return rise(self.life(result))
-
-
-class JointSensitivity(PriorSensitivity):
-    """Its likelihood is that of `JointMarginal`."""
-
-    def _log_likelihood(self) -> np.ndarray:
-        fit: Any = self._fit
-        marginal, step = JointMarginal(fit.model, fit._data), 250
-        parts = (
-            {n: x[i : i + step] for n, x in fit.sets.items()}
-            for i in range(0, fit.uncertainty.size, step)
-        )
-        return np.concatenate([*map(marginal.total, parts)])

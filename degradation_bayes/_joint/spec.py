@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import textwrap
 from collections.abc import Mapping
 from typing import Any, Self
 
@@ -152,6 +153,12 @@ class JointSpec(Described):
 
     def __hash__(self) -> int:
         return hash(self.models)
+
+    def code(self) -> str:
+        models = "".join(f"{name!r}: {model.code()},\n" for name, model in self.models.items())
+        priors = {name: prior.to_dict() for name, prior in self._links.items()}
+        stated = f", priors={priors!r}" * bool(priors)
+        return f"db.Joint({{\n{textwrap.indent(models, '    ')}}}{stated})"
 
     def title(self) -> str:
         return f"Joint degradation model of {', '.join(self.models)}"

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -80,9 +80,42 @@ class Uncertainty:
         found = from_draws(quantity(self.sets), bounds)
         return found if self._point is None else found._replace(estimate=self.at_estimate(quantity))
 
+    def summary(self, values: Quantity, scales: Mapping[str, Scale], level: float) -> pd.DataFrame:
+        """Return the table of parameters, which are the outputs of `values`, each on its scale."""
+        bounds = Bounds(level)
+
+        def row(place: int, scale: Scale) -> Estimates:
+            return self.estimates(lambda sets: values(sets)[:, [place]], scale, bounds)
+
+        found = Estimates(*np.hstack([row(*each) for each in enumerate(scales.values())]))
+        frame = table(found, pd.Index(scales, name="parameter"), bounds, "real", self.kind)
+        frame.insert(1, "std_error", found.std_error)
+        return frame
+
     def table(
         self, quantity: Quantity, scale: Scale, index: pd.Index, level: float, side: str = "both"
     ) -> pd.DataFrame:
         """Return the table of a quantity, with one row for each of its outputs."""
         bounds = Bounds(level, side)
         return table(self.estimates(quantity, scale, bounds), index, bounds, scale, self.kind)
+
+
+def independent(
+    parts: Sequence[Uncertainty], kind: str = "approximate", most: int = 4000
+) -> Uncertainty:
+    """Return several uncertainties as one, with part i's parameters named ``i:name``.
+
+    Their draws are paired at random. The bounds are of `kind`, unless every part's are credible.
+    """
+    each, rng = [part.plausible_sets() for part in parts], np.random.default_rng(0)
+    sizes = [len(next(iter(sets.values()))) for sets in each]
+    draws, point = dict[str, np.ndarray](), dict[str, float]()
+    for i, (part, sets, size) in enumerate(zip(parts, each, sizes, strict=True)):
+        # Fits that share a seed share their random numbers; shuffling makes them independent.
+        rows = np.resize(rng.permutation(size), min(max(sizes), most))
+        draws |= {f"{i}:{name}": values[rows] for name, values in sets.items()}
+        point |= {f"{i}:{name}": part.point[name] for name in sets}
+    kinds = {part.kind for part in parts} - {""}
+    if kinds - {"credible"}:
+        return Uncertainty(draws, kind, point)
+    return Uncertainty(draws, "".join(kinds))

@@ -8,6 +8,7 @@ narrow stage nor a far tail is missed.
 from collections.abc import Callable
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import special
 
 from degradation_bayes._life.lifetimes.laws import Lifetime
@@ -70,7 +71,7 @@ class Sum:
         neither = self.first.sf(times / 2) * self.second.sf(times / 2)
         return np.minimum(self._halves(times, alive, alive) + neither, 1.0)
 
-    def log_odds(self, times: np.ndarray) -> np.ndarray:
+    def standard(self, times: np.ndarray) -> np.ndarray:
         """Return log(F / R), from whichever of the two is the smaller and keeps its digits."""
         failed = self.cdf(times)
         alive, nearly = 1 - failed, (failed > 0.99).any(axis=0)
@@ -89,8 +90,11 @@ class Sum:
             lambda other, spent, left: slope(left) * other.pdf(left),
         )
 
-    def quantile(self, p: float) -> np.ndarray:
-        """Return the time by which a fraction has failed, for each set."""
+    def quantile(self, p: ArrayLike) -> np.ndarray:
+        """Return the time by which each fraction has failed."""
+        return np.column_stack([self._quantile(each) for each in np.atleast_1d(p)])
+
+    def _quantile(self, p: float) -> np.ndarray:
         from scipy.optimize.elementwise import find_root
 
         # Failing needs one stage within its time, and follows if both are.

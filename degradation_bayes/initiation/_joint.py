@@ -16,9 +16,11 @@ from degradation_bayes._fit import Fit
 from degradation_bayes._life.intervals import LEVEL
 from degradation_bayes._life.lifetimes.laws import LifeLaw
 from degradation_bayes._life.lifetimes.tables import LifeTables
-from degradation_bayes._life.lifetimes.uncertainty import Uncertainty
+from degradation_bayes._life.lifetimes.uncertainty import named
+from degradation_bayes._life.uncertainty import Uncertainty
 from degradation_bayes._model import Model
 from degradation_bayes._spec.parameters import acceleration_name
+from degradation_bayes._spec.paths import PATHS
 from degradation_bayes._spec.prior import Prior
 from degradation_bayes._spec.support import Method, require
 from degradation_bayes.initiation._delayed import INITIATION, Delayed
@@ -50,9 +52,7 @@ class JointFit(Fit):
         slopes = [s.value(self.sets, acceleration_name(column)) for column in s.stresses]
         columns = np.broadcast_arrays(*s.law_arguments(self.sets, INITIATION), *slopes)
         draws = law.coordinates(dict(zip(law.names, columns, strict=True))).T
-        return LifeTables(
-            law, Uncertainty("credible", np.median(draws, axis=0), draws), self._method
-        )
+        return LifeTables(law, Uncertainty(named(draws)), self._method)
 
     def initiation_times(self, level: float = LEVEL, side: str = "both") -> pd.DataFrame:
         """Return each unit's initiation time at its own stress.
@@ -74,6 +74,21 @@ class JointModel(Model):
     """
 
     _fit = JointFit
+
+    def code(self) -> str:
+        path: Any = self.path
+        own = {name: x for name, x in self.priors.items() if INITIATION in name}
+        growth = Model.from_dict(
+            self.to_dict()
+            | {
+                "path": next((n for n, x in PATHS.items() if x == path.growth), path.growth),
+                "time_transform": "identity" if path.power == 1 else path.power,
+                "random": {name: law for name, law in self.random.items() if name != INITIATION},
+                "priors": {name: x for name, x in self.priors.items() if name not in own},
+            }
+        )
+        priors = f", priors={ {name: x.to_dict() for name, x in own.items()}!r}" * bool(own)
+        return f"db.initiation.joint_model({growth.code()}, {self.random[INITIATION]!r}{priors})"
 
     def _prepare(self, data: pd.DataFrame, quiet: bool = False) -> tuple[Self, Readings]:
         require(Method.INITIATION, self)

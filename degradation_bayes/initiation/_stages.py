@@ -2,21 +2,28 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from typing import TYPE_CHECKING
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import partial
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from scipy import special
 
 from degradation_bayes._errors import DegradationError, unknown
-from degradation_bayes._life.intervals import LEVEL, Bounds, Scale
-from degradation_bayes._life.lifetimes.distribution import OfLifetimes
-from degradation_bayes._life.lifetimes.tables import At, LifeTables, fraction_index, time_index
-from degradation_bayes._life.lifetimes.uncertainty import Function
-from degradation_bayes._output.plots.paths import checked_marks
-from degradation_bayes._text import Block, Described, Lines
+from degradation_bayes._life.intervals import LEVEL, Bounds, Estimates, table
+from degradation_bayes._life.lifetimes.curve import LawCurve
+from degradation_bayes._life.lifetimes.tables import (
+    At,
+    ByCondition,
+    LifeTables,
+)
+from degradation_bayes._life.lifetimes.uncertainty import estimate_of, joined, stacked
+from degradation_bayes._life.results.questions import checked_marks
+from degradation_bayes._life.time_axis import TimeAxis
+from degradation_bayes._notes import Note
+from degradation_bayes._spec.error_laws import ERROR_LAWS
+from degradation_bayes._text import Block, Lines
 from degradation_bayes.initiation import _plots
 from degradation_bayes.initiation._convolution import Sum
 
@@ -27,10 +34,10 @@ if TYPE_CHECKING:
 STAGES = ("initiation", "growth")
 
 
-class TwoStage(OfLifetimes, Described):
+class TwoStage(ByCondition):
     """Life as the time to initiation plus an independent time to grow to the threshold.
 
-    Every table has `estimate`, `lower` and `upper`, and takes `level` and `side`. The intervals
+    It has the tables of a `LifeDistribution`. The intervals
     are of the stages' own kind: credible for posteriors, and confidence intervals otherwise.
     Where a stage depends on stresses or design variables, `at` gives their values.
 
@@ -47,7 +54,14 @@ class TwoStage(OfLifetimes, Described):
         What looks doubtful about the analysis.
     """
 
-    def __init__(self, initiation: LifeTables, growth: LifeTables) -> None:
+    def __init__(
+        self,
+        initiation: LifeTables,
+        growth: LifeTables,
+        *,
+        times: pd.DataFrame | None = None,
+        notes: Sequence[Note] = (),
+    ) -> None:
         for name, stage in zip(STAGES, (initiation, growth), strict=True):
             if not isinstance(stage, LifeTables):
                 raise DegradationError(
@@ -55,39 +69,15 @@ class TwoStage(OfLifetimes, Described):
                     f"{type(stage).__name__}."
                 )
         self.initiation, self.growth = initiation, growth
-        self.times: pd.DataFrame | None = None
-        self.notes: tuple[str, ...] = ()
+        self.times, self.notes = times, tuple(notes)
+        if times is not None:
+            self.axis = TimeAxis("time", {"time": str(times.attrs.get("time", "time"))})
         self._stages = dict(zip(STAGES, (initiation, growth), strict=True))
-        self._uncertainty = initiation._uncertainty.joined(growth._uncertainty)
+        self.uncertainty = joined(initiation.uncertainty, growth.uncertainty)
 
     def summary(self, level: float = LEVEL) -> pd.DataFrame:
         """Return the parameters of both stages, indexed by stage and parameter."""
         return pd.concat({n: s.summary(level) for n, s in self._stages.items()}, names=["stage"])
-
-    def cdf(
-        self, times: ArrayLike, level: float = LEVEL, side: str = "both", *, at: At = None
-    ) -> pd.DataFrame:
-        """Return the fraction failing by each time."""
-        return self._probability(1, time_index(times), Bounds(level, side), at)
-
-    def reliability(
-        self, times: ArrayLike, level: float = LEVEL, side: str = "both", *, at: At = None
-    ) -> pd.DataFrame:
-        """Return R(t): the fraction that has not started, or not yet grown to the threshold."""
-        return self._probability(-1, time_index(times), Bounds(level, side), at)
-
-    def quantile(
-        self, p: ArrayLike, level: float = LEVEL, side: str = "both", *, at: At = None
-    ) -> pd.DataFrame:
-        """Return the time by which each fraction `p` has failed."""
-        index, bounds = fraction_index(p), Bounds(level, side)
-        positive = self.initiation._law.logged and self.growth._law.logged
-        forward, back = (np.log, np.exp) if positive else (np.positive, np.positive)
-
-        def working(life: Sum) -> np.ndarray:
-            return forward(np.column_stack([life.quantile(q) for q in index]))
-
-        return self._table(working, back, "positive" if positive else "real", index, bounds, at)
 
     def importance(
         self, times: ArrayLike, level: float = LEVEL, side: str = "both", *, at: At = None
@@ -97,7 +87,7 @@ class TwoStage(OfLifetimes, Described):
         That is the other stage's fraction failing. The rows are ``"initiation"``, ``"growth"``
         and their ``"ratio"``, each by time. A ratio above 1 favours work on initiation.
         """
-        index, bounds = time_index(times), Bounds(level, side)
+        index, bounds = self.axis.index(times), Bounds(level, side)
         (first, at_first), (second, at_second) = zip(
             self._stages.values(), self._split(at), strict=True
         )
@@ -109,7 +99,7 @@ class TwoStage(OfLifetimes, Described):
         parts = {
             "initiation": second.cdf(index, level, side, at=at_second),
             "growth": first.cdf(index, level, side, at=at_first),
-            "ratio": self._table(log_ratio, np.exp, "positive", index, bounds, at),
+            "ratio": self._table(log_ratio, index, bounds, at),
         }
         joined = pd.concat(parts, names=["stage"]).rename_axis(columns=parts["ratio"].columns.name)
         joined.attrs = parts["ratio"].attrs
@@ -123,7 +113,7 @@ class TwoStage(OfLifetimes, Described):
         For a law of log time, 0.01 times this is the gain in R(t) from a stage that lasts 1%
         longer. The rows are as in `importance`.
         """
-        index = time_index(times)
+        index = self.axis.index(times)
         rows = pd.MultiIndex.from_product([[*STAGES, "ratio"], index], names=["stage", "time"])
 
         def working(life: Sum) -> np.ndarray:
@@ -131,7 +121,7 @@ class TwoStage(OfLifetimes, Described):
             first, second = (np.log(part.location_slope(index.to_numpy())) for part in both)
             return np.hstack([first, second, first - second])
 
-        return self._table(working, np.exp, "positive", rows, Bounds(level, side), at)
+        return self._table(working, rows, Bounds(level, side), at)
 
     def plot(
         self,
@@ -147,12 +137,12 @@ class TwoStage(OfLifetimes, Described):
 
         Each time in `mark` gets a line, and the axis grows to show it.
         """
-        marks = checked_marks(mark)
+        marks = checked_marks(self.axis.read(mark))
         times = np.union1d(self._grid(times, at, from_zero=True), np.r_[marks, 1.05 * marks])
         stages = zip(self._stages.items(), self._split(at), strict=True)
         tables = {name: stage.reliability(times, at=own) for (name, stage), own in stages}
         whole = self.reliability(times, level, side, at=at)
-        return _plots.reliability(whole, tables, self._label, at, marks, ax)
+        return _plots.reliability(whole, tables, self.axis.label, at, marks, ax)
 
     def plot_importance(
         self, times: ArrayLike | None = None, *, at: At = None, level: float = LEVEL
@@ -160,16 +150,12 @@ class TwoStage(OfLifetimes, Described):
         """Draw both importance measures of each stage, with their ratios below."""
         times = self._grid(times, at, from_zero=False)
         tables = [kind(times, level, at=at) for kind in (self.importance, self.location_importance)]
-        return _plots.importance(*tables, label=self._label, at=at)
-
-    @property
-    def _label(self) -> str:  # type: ignore[override]
-        return "time" if self.times is None else str(self.times.attrs.get("time", "time"))
+        return _plots.importance(*tables, label=self.axis.label, at=at)
 
     def _grid(self, times: ArrayLike | None, at: At, from_zero: bool) -> np.ndarray:
         if times is not None:
-            return np.sort(time_index(times))
-        life = self._life(at)(self._uncertainty.point[None])
+            return np.sort(self.axis.index(times))
+        life = self.curve(at).law(estimate_of(self.uncertainty))
         end = life.quantile(0.995).item()
         if from_zero:
             return np.linspace(0, end, 61)
@@ -179,7 +165,7 @@ class TwoStage(OfLifetimes, Described):
 
     def _split(self, at: At) -> list[At]:
         """Give each stage the part of a condition that it depends on."""
-        used = [stage._law.acceleration for stage in self._stages.values()]
+        used = [stage.law.acceleration for stage in self._stages.values()]
         if not any(used) or not hasattr(at, "items"):
             return [at, at]
         assert at is not None
@@ -188,32 +174,28 @@ class TwoStage(OfLifetimes, Described):
                 raise unknown("stress in at", name, [*used[0], *used[1]])
         return [{name: value for name, value in at.items() if name in own} for own in used]
 
-    def _life(self, at: At) -> Callable[[np.ndarray], Sum]:
-        one, two = self.initiation._law, self.growth._law
+    def curve(self, at: At) -> LawCurve:
         first, second = (
-            law.stresses.offsets(own) for law, own in zip((one, two), self._split(at), strict=True)
+            x.curve(own) for x, own in zip(self._stages.values(), self._split(at), strict=True)
         )
-        size = len(one.names)
-        return lambda x: Sum(one.at(x[:, :size], first), two.at(x[:, size:], second))
+        law = partial(_summed, first.law, second.law, len(self.initiation.law.names))
+        return LawCurve(law, ERROR_LAWS["logistic"](), first.logged and second.logged)
 
-    def _probability(self, sign: int, index: pd.Index, bounds: Bounds, at: At) -> pd.DataFrame:
-        def working(life: Sum) -> np.ndarray:
-            return sign * life.log_odds(index.to_numpy())
+    def condition_notes(self, at: Mapping[str, float]) -> Iterator[Note]:
+        for stage, own in zip(self._stages.values(), self._split(at), strict=True):
+            yield from stage.condition_notes(own or {})
 
-        return self._table(working, special.expit, "probability", index, bounds, at)
+    def sources(self) -> list[object]:
+        return [*self._stages.values()]
 
+    @np.errstate(all="ignore")
     def _table(
-        self,
-        working: Callable[[Sum], np.ndarray],
-        back: Function,
-        scale: Scale,
-        index: pd.Index,
-        bounds: Bounds,
-        at: At,
+        self, logged: Callable[[Sum], np.ndarray], index: pd.Index, bounds: Bounds, at: At
     ) -> pd.DataFrame:
-        life = self._life(at)
-        with np.errstate(all="ignore"):
-            return self._uncertainty.table(lambda x: working(life(x)), back, scale, index, bounds)
+        """Tabulate a positive quantity, which `logged` gives as its logarithm."""
+        life = self.curve(at).law
+        logs = self.uncertainty.estimates(lambda sets: logged(life(stacked(sets))), "real", bounds)
+        return table(Estimates(*np.exp(logs)), index, bounds, "positive", self.uncertainty.kind)
 
     def title(self) -> str:
         return "Two-stage life: initiation, and then growth, taken as independent"
@@ -223,3 +205,7 @@ class TwoStage(OfLifetimes, Described):
         for name, stage in self._stages.items():
             blocks += [Lines([""]), f"{name.capitalize()}. {stage.title()}", *stage.blocks()]
         return blocks
+
+
+def _summed(first: Any, second: Any, size: int, coordinates: np.ndarray) -> Sum:
+    return Sum(first(coordinates[:, :size]), second(coordinates[:, size:]))

@@ -7,12 +7,14 @@ import numpy as np
 import pandas as pd
 
 from degradation_bayes._data.frames import find_column, listed
-from degradation_bayes._errors import DegradationError, unknown, warn
+from degradation_bayes._errors import DegradationError, unknown
 from degradation_bayes._life.lifetimes.fit import fit_lifetimes
 from degradation_bayes._life.lifetimes.laws import LifeLaw
 from degradation_bayes._life.lifetimes.pseudo import LOOSE, NEVER
 from degradation_bayes._life.lifetimes.tables import LifeTables, LifetimeFit
-from degradation_bayes._life.lifetimes.uncertainty import Uncertainty
+from degradation_bayes._life.lifetimes.uncertainty import estimate_of, named
+from degradation_bayes._life.uncertainty import Uncertainty
+from degradation_bayes._notes import Note, concern, warn_of
 from degradation_bayes._progress import settle_seed
 from degradation_bayes._spec.error_laws import Kind
 from degradation_bayes._spec.frozen import finite_number
@@ -46,7 +48,7 @@ def given_stage(
     if set(law.reference) != set(law.acceleration):
         raise DegradationError("Given values hold at a reference: give one for every stress.")
     point = law.coordinates({name: finite_number(value, name) for name, value in values.items()})
-    return LifeTables(law, Uncertainty("", point))
+    return LifeTables(law, Uncertainty(named(point), ""))
 
 
 def fit_stages(
@@ -95,11 +97,8 @@ def fit_stages(
             fits.append(fit_lifetimes(times, laws[k], method, **options))
         except DegradationError as error:
             raise DegradationError(f"In the {stage} stage: {error}") from None
-    result = TwoStage(*fits)
-    result.times, result.notes = times.copy(), (*_doubtful(times), *_dependent(*fits))
-    for note in result.notes:
-        warn(note)
-    return result
+    warn_of(notes := [*_doubtful(times), *_dependent(*fits)])
+    return TwoStage(*fits, times=times.copy(), notes=notes)
 
 
 def two_step(
@@ -129,23 +128,26 @@ def _by_stage(setting: Any, missing: Any) -> list[Any]:
     return [setting.get(name, missing) for name in STAGES]
 
 
-def _doubtful(times: pd.DataFrame) -> list[str]:
+def _doubtful(times: pd.DataFrame) -> list[Note]:
     if "flag" not in times or not (odd := times["flag"].isin([LOOSE, NEVER, NO_GROWTH])).any():
         return []
     return [
-        f"The growth path suits unit {listed(times.index[odd])} poorly "
-        f"({listed(times['flag'][odd].unique())}). See plot_growth, or use joint_model."
+        concern(
+            "initiation.poor_path",
+            f"The growth path suits unit {listed(times.index[odd])} poorly "
+            f"({listed(times['flag'][odd].unique())}). See plot_growth, or use joint_model.",
+        )
     ]
 
 
-def _dependent(*fits: LifetimeFit) -> list[str]:
+def _dependent(*fits: LifetimeFit) -> list[Note]:
     """Test the independence of the stages, on the units that show both exactly."""
     from scipy import stats
 
     residuals = {}
     for stage, fit in zip(STAGES, fits, strict=True):
-        sample = fit._sample
-        z = fit._law.at(fit._uncertainty.point[None], sample.offsets).standard(sample.time)[0]
+        sample = fit.sample
+        z = fit.law.at(estimate_of(fit.uncertainty), sample.offsets).standard(sample.time)[0]
         residuals[stage] = pd.Series(z, sample.row)[sample.kind == Kind.EXACT]
     pairs = pd.DataFrame(residuals).dropna().to_numpy()
     if len(pairs) < 8 or not np.ptp(pairs, axis=0).all():
@@ -154,7 +156,10 @@ def _dependent(*fits: LifetimeFit) -> list[str]:
     if test.pvalue >= 0.01:
         return []
     return [
-        f"Initiation and growth times are correlated (rank correlation {test.statistic:.2f}), but "
-        f"the two-step method takes them as independent, so the spread of life is too "
-        f"{'small' if test.statistic > 0 else 'large'}. Use joint_model, which allows for it."
+        concern(
+            "initiation.dependent_stages",
+            f"Initiation and growth times are correlated (rank correlation {test.statistic:.2f}), "
+            "but the two-step method takes them as independent, so the spread of life is too "
+            f"{'small' if test.statistic > 0 else 'large'}. Use joint_model, which allows for it.",
+        )
     ]

@@ -4,8 +4,8 @@ import pytest
 from data_access import example
 
 import degradation_bayes as db
+from degradation_bayes._life.question import Question
 from degradation_bayes._output.saving.analysis import read_analysis
-from degradation_bayes._output.saving.question import Question
 
 MODEL = '[model]\nresponse = "wear"\ntime = "hours"\nunit = "piece"\n'
 

@@ -94,7 +94,7 @@ def plot_rates(
         style.key(ax, style.band_label(rates), marker="|", markersize=11, mew=1.5, **look)
         if against is not None:
             ends = [*rows[stress], *([at[stress]] if at else [])]
-            grid = paths.time_grid(ax, min(ends), max(ends), 25)
+            grid = style.even_grid(ax, min(ends), max(ends), 25)
             line = derived.parameter(against, name, held | {stress: grid}, level, "both")
             ax.plot(grid, line["estimate"], color=colour, linewidth=1.2)
             style.key(ax, "acceleration model", color=colour, linewidth=1.2)

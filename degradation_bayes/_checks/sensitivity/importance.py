@@ -43,7 +43,8 @@ def require_draws(result: Result) -> None:
     """Refuse a posterior that is too short to show the tail of any weights."""
     if result.uncertainty.size < _FEWEST_DRAWS:
         raise DegradationError(
-            f"The fit has {result.uncertainty.size} draws, too few to reweight. Fit again with draws=1000."
+            f"The fit has {result.uncertainty.size} draws, too few to reweight. Fit again with "
+            "draws=1000."
         )
 
 

@@ -4,13 +4,17 @@ import dataclasses
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
+from degradation_bayes._checks.sensitivity.held_out import Cases
 from degradation_bayes._data.readings import Readings
 from degradation_bayes._errors import DegradationError
 from degradation_bayes._inference.graph.priors import PriorSet
 from degradation_bayes._inference.sampler.extension import Extension
 from degradation_bayes._inference.sampler.sampling import Settings
+from degradation_bayes._life.intervals import Sets
 from degradation_bayes._life.results.base import Result
-from degradation_bayes._life.results.posterior import sample
+from degradation_bayes._life.results.posterior import Posterior, sample
 from degradation_bayes._life.results.sampled import Sampled
 from degradation_bayes._progress import settle_seed
 from degradation_bayes._spec.model import ModelSpec
@@ -32,9 +36,14 @@ class Refitter:
         """Keep the fit's settings, and its seed unless another is given."""
         seed = fit.seed if seed is None else settle_seed(seed)
         settings = dataclasses.replace(fit.settings, seed=seed)
-        if hasattr(fit, "_refitter"):
-            return fit._refitter(settings)
+        if not isinstance(whole := fit.whole or fit, Posterior):
+            return whole.refitter(settings, fit)
         return cls(fit.model, fit.readings, fit._priors, settings, fit.extension, fit._beside)
+
+    def log_likelihood(self, sets: Sets) -> np.ndarray:
+        """Return each set's marginal log likelihood."""
+        cases = Cases(self.model, self.readings)
+        return cases.integrals(sets).value @ cases.count
 
     def run(
         self, *, priors: PriorSet | None = None, readings: Readings | None = None

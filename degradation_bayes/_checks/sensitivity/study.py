@@ -13,7 +13,6 @@ from numpy.typing import ArrayLike
 
 from degradation_bayes._checks.sensitivity import power_scaling, study_plots
 from degradation_bayes._checks.sensitivity.alternatives import AS_FITTED, named_priors
-from degradation_bayes._checks.sensitivity.held_out import Cases
 from degradation_bayes._checks.sensitivity.importance import (
     effective_draws,
     require_draws,
@@ -28,7 +27,8 @@ from degradation_bayes._inference.graph.priors import PriorSet
 from degradation_bayes._life.intervals import LEVEL, Bounds, Scale, from_draws, table
 from degradation_bayes._life.results.base import Result
 from degradation_bayes._life.results.posterior import Posterior
-from degradation_bayes._life.results.questions import checked_times
+from degradation_bayes._life.time_axis import TimeAxis
+from degradation_bayes._notes import warn_of
 from degradation_bayes._progress import run_all
 from degradation_bayes._text import Block, Described
 
@@ -72,9 +72,8 @@ class PriorSensitivity(Described):
             raise unknown("method", method, _METHODS)
         self._fit, self._targets, self._bounds = fit, targets, Bounds(level, side)
         self._others = others = named_priors(fit, alternatives, sweep)
-        refitter = Refitter.of(fit, seed)
-        for concern in targets.life(fit)._concerns if targets.on_life else ():
-            warn(concern)
+        self._refitter = refitter = Refitter.of(fit, seed)
+        warn_of(targets.life(fit).notes if targets.on_life else ())
         base = _Variant(
             "fitted", fit, targets.draws(fit), effective_draws(fit), problems=unconverged(fit)
         )
@@ -148,7 +147,7 @@ class PriorSensitivity(Described):
 
     def cdf(self, times: ArrayLike) -> pd.DataFrame:
         """Return F(t) and its bounds by set of priors and time, with no further fit."""
-        times = checked_times(times)
+        times = TimeAxis.of(self._fit.model).index(times).to_numpy()
         drawn: dict[Result, np.ndarray] = {}
         tables = {}
         for name, variant in self._variants.items():
@@ -243,14 +242,10 @@ class PriorSensitivity(Described):
             draws,
             self._targets.index(fit),
             fit._priors.log_densities(fit.sets),
-            self._log_likelihood(),
+            self._refitter.log_likelihood(fit.sets),
             fit.uncertainty.shape,
         )
         return power_scaling.flag_limits(scaled, draws, fit._priors), by_prior
-
-    def _log_likelihood(self) -> np.ndarray:
-        cases = Cases(self._fit.model, self._fit.readings)
-        return cases.integrals(self._fit.sets).value @ cases.count
 
     def _summary(
         self, variant: _Variant, draws: np.ndarray, scale: Scale, index: Any

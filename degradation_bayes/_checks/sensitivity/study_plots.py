@@ -126,7 +126,7 @@ def cdf_bands(
     ax.margins(x=0)
     estimates = table.loc[names, "estimate"]
     floor = float(np.clip(estimates.groupby(level=0).min().max(), papers.FLOOR, 1e-4))
-    asked = [time for time in study._targets.times if times[0] <= time <= times[-1]]
+    asked = [time for time in study._targets.times(study._fit) if times[0] <= time <= times[-1]]
     if asked:
         there = study.cdf(asked).loc[names, "estimate"]
         floor = max(min(floor, there.min() / 2), papers.FLOOR)
@@ -142,6 +142,6 @@ def cdf_bands(
 def _times(study: PriorSensitivity, log_time: bool) -> np.ndarray:
     """Return times that cover the rise of the fitted F(t), and those that the user asked about."""
     targets = study._targets
-    marks = np.r_[targets.rise(study._fit), targets.times]
+    marks = np.r_[targets.life(study._fit).rise(), targets.times(study._fit)]
     marks = marks[np.isfinite(marks) & (marks > 0)]
     return (np.geomspace if log_time else np.linspace)(marks.min() / 1.1, marks.max() * 1.1, 40)

@@ -293,11 +293,3 @@ class LifeCurve(Approximation):
         power = -np.diff(logs) / np.diff(ends)
         tail = np.where(power > 1.001, np.exp(logs[:, 1:] + ends[:, 1:]) / (power - 1), np.inf)
         return np.where(np.isfinite(power) & (np.diff(ends) > 1e-6), tail, 0.0)
-
-
-def __getattr__(name: str) -> Any:
-    if name not in ("After", "FirstOf"):
-        raise AttributeError(name)
-    from degradation_bayes._life.engine import composed
-
-    return getattr(composed, name)

@@ -38,14 +38,6 @@ class Mission(LifeCurve):
         if not self._speeds:
             self.method = roughest(held.method, "quadrature")
 
-    @property
-    def error(self) -> float:
-        return self.held.error
-
-    @error.setter
-    def error(self, value: float) -> None:
-        self.held.error = value
-
     def _each(self, sets: Sets, work: Callable[[Sets, Exposure, slice], np.ndarray]) -> np.ndarray:
         """Work on few enough sets at a time for their exposures to be held."""
         slopes = np.broadcast_arrays(*self._clock.slopes(sets), *map(np.atleast_1d, sets.values()))

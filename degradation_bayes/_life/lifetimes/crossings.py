@@ -15,7 +15,7 @@ from degradation_bayes._life.lifetimes.pseudo import (
     pseudo_failure_times,
     reading_times,
 )
-from degradation_bayes._life.results.life import Life
+from degradation_bayes._life.results.life import InducedLife
 from degradation_bayes._spec.error_laws import Kind
 from degradation_bayes._spec.failures import failure_of
 from degradation_bayes._spec.model import ModelSpec
@@ -54,14 +54,14 @@ def observed_crossings(model: ModelSpec, readings: Readings, threshold: Any) -> 
     return times.join(readings.conditions).join(readings.groups)
 
 
-def failure_points(life: Life, points: Any) -> tuple[pd.DataFrame | None, str]:
+def failure_points(life: InducedLife, points: Any) -> tuple[pd.DataFrame | None, str]:
     """Return the failure times that a probability plot shows, and their name in its legend."""
     if not isinstance(points, str):
         pseudo = "flag" in getattr(points, "columns", ())
         return points, "pseudo failure times" if pseudo else "failure times"
     if points not in ("observed", "pseudo"):
         raise unknown("points (a DataFrame, or a word)", points, ("observed", "pseudo"))
-    model, readings = life._result.model, life._result.readings
+    model, readings = life.result.model, life.result.readings
     if readings is None:
         raise DegradationError("Given values have no data. Pass a DataFrame as points.")
     if points == "observed":

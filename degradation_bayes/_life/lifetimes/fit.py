@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from degradation_bayes._data import guards
 from degradation_bayes._data.frames import counted, listed
 from degradation_bayes._data.scales import effect_slip
 from degradation_bayes._errors import ConvergenceWarning, DegradationError, unknown, warn
@@ -19,7 +20,9 @@ from degradation_bayes._life.lifetimes.laws import LifeLaw
 from degradation_bayes._life.lifetimes.likelihood import log_likelihood, rough_fit
 from degradation_bayes._life.lifetimes.sample import Sample, read_sample
 from degradation_bayes._life.lifetimes.tables import METHODS, LifetimeFit
-from degradation_bayes._life.lifetimes.uncertainty import Uncertainty
+from degradation_bayes._life.lifetimes.uncertainty import Normal, estimate_of, named, stacked
+from degradation_bayes._life.uncertainty import Uncertainty
+from degradation_bayes._notes import Note, concern
 from degradation_bayes._numerics.differences import gradient
 from degradation_bayes._numerics.optimiser import maximise
 from degradation_bayes._progress import settle_seed
@@ -103,47 +106,51 @@ def _fit(law: LifeLaw, sample: Sample, method: str, priors: Any, settings: Setti
             "Every time is censored, so the data cannot show the law's shape. Check that censored "
             "is True for survivors. With no failure at all, use method='bayes' and your own priors."
         )
-    concerns, extras = list(sample.concerns), dict[str, Any]()
+    notes, extras = list(sample.notes), dict[str, Any]()
     if method == "ml":
         uncertainty = _most_likely(law, sample)
     elif method == "rank_regression":
         point, draws = ranks.rank_regression(law, sample, settings.seed)
-        uncertainty, extras = (
-            Uncertainty("pivotal confidence", point, draws),
-            {"seed": settings.seed},
-        )
+        estimate = {name: float(x) for name, x in named(point).items()}
+        uncertainty = Uncertainty(named(draws), "pivotal confidence", estimate)
+        extras = {"seed": settings.seed}
         if vague := np.isin(sample.kind, (Kind.LEFT, Kind.INTERVAL)).sum():
-            concerns.append(
-                f"Rank regression needs exact times, so it took the midpoint of "
-                f"{counted(int(vague), 'left- or interval-censored time')}. "
-                "Use method='bayes' or 'ml'."
+            notes.append(
+                concern(
+                    "lifetimes.midpoints",
+                    f"Rank regression needs exact times, so it took the midpoint of "
+                    f"{counted(int(vague), 'left- or interval-censored time')}. "
+                    "Use method='bayes' or 'ml'.",
+                )
             )
     else:
         resolved = bayes.life_priors(law, sample, priors)
         chains, diagnostics = bayes.posterior(law, sample, resolved, settings)
         draws = chains.reshape(-1, len(law.names))
-        uncertainty = Uncertainty("credible", np.median(draws, axis=0), draws)
+        uncertainty = Uncertainty(named(chains))
         extras = {"seed": settings.seed, "priors": resolved, "diagnostics": diagnostics}
         if not diagnostics.ok:
             problems = " ".join(diagnostics.problems)
             warn(f"The {law.name} fit did not converge. {problems}", ConvergenceWarning)
         if led := bayes.prior_led(law, sample, resolved, draws):
-            concerns.append(
-                f"With {counted(sample.failed.sum(), 'failure')}, the data say little about "
-                f"{listed(led)}, so the answer rests on a default prior. Give priors of your own."
+            notes.append(
+                concern(
+                    "weak_data.prior_led",
+                    f"With {counted(sample.failed.sum(), 'failure')}, the data say little about "
+                    f"{listed(led)}, so the answer rests on a default prior. Give priors of your "
+                    "own.",
+                )
             )
-    concerns += filter(None, _odd_effects(law, sample, uncertainty))
-    for concern in concerns:
-        warn(concern)
-    height = float(log_likelihood(law, sample)(uncertainty.point[None])[0])
-    notes = (*sample.notes, *concerns)
+    notes += filter(None, _odd_effects(law, sample, uncertainty))
+    guards.enforce(notes)
+    height = float(log_likelihood(law, sample)(estimate_of(uncertainty))[0])
     return LifetimeFit(
-        law, uncertainty, sample, method=method, log_likelihood=height, notes=notes, **extras
+        law, uncertainty, sample, method=method, log_likelihood=height, notes=tuple(notes), **extras
     )
 
 
-def _odd_effects(law: LifeLaw, sample: Sample, uncertainty: Uncertainty) -> Iterator[str | None]:
-    found = uncertainty.estimates(lambda x: x, lambda x: x, Bounds(LEVEL))
+def _odd_effects(law: LifeLaw, sample: Sample, uncertainty: Uncertainty) -> Iterator[Note | None]:
+    found = uncertainty.estimates(stacked, "real", Bounds(LEVEL))
     for j, (name, relationship) in enumerate(law.acceleration.items(), start=2):
         effect = found.lower[j], found.estimate[j], found.upper[j]
         yield effect_slip(name, relationship, effect, sample.conditions[name], energy=law.logged)
@@ -159,7 +166,7 @@ def _most_likely(law: LifeLaw, sample: Sample) -> Uncertainty:
         point = best.point + root @ gradient(objective, best.point, root, 1e-4)
         locations = sample.design @ np.delete(root, 1, axis=0) / np.exp(point[1])
         if np.linalg.norm(np.vstack([locations, root[1]]), axis=1).max() < _LOOSEST:
-            return Uncertainty("Wald confidence", point, root=root)
+            return Normal(point, root)
     raise DegradationError(
         f"The {law.name} likelihood has no maximum for these times: it needs failures at "
         "different times, and at two levels of each stress. Use method='bayes' with priors."

@@ -152,10 +152,6 @@ class Lifetime:
         with np.errstate(all="ignore"):
             return np.exp(self.law.error.log_sf(self.standard(time)))
 
-    def log_odds(self, time: ArrayLike) -> np.ndarray:
-        z = self.standard(time)
-        return self.law.error.log_cdf(z) - self.law.error.log_sf(z)
-
     def quantile(self, p: ArrayLike) -> np.ndarray:
         return self.time(self.law.error.quantile(np.asarray(p)))
 

@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from degradation_bayes._data.design import slips
+from degradation_bayes._data import guards
 from degradation_bayes._data.readings import Readings, read
 from degradation_bayes._data.series import pooled_series
-from degradation_bayes._errors import DegradationError, warn
+from degradation_bayes._errors import DegradationError
 from degradation_bayes._life.lifetimes.unit_fits import UnitFit, fit_units
+from degradation_bayes._notes import Note
 from degradation_bayes._spec.error_laws import Kind
 from degradation_bayes._spec.frozen import finite_number
 from degradation_bayes._spec.model import ModelSpec
@@ -29,14 +30,15 @@ def read_units[M: ModelSpec](model: M, data: pd.DataFrame) -> tuple[M, Readings]
     """Read repeated measures for an analysis of each unit alone."""
     require(Method.PSEUDO_TIMES, model)
     model, readings = read(model, data)
-    for concern in readings.concerns:
-        if "with no reading" not in concern:  # Such units stay in the table here.
-            warn(concern)
-    for slip in filter(
-        None, (*slips(model, readings), pooled_series(model, readings, data, groups=False))
-    ):
-        warn(slip)
+    pooled = pooled_series(model, readings, data, groups=False)
+    notes = [*_kept(readings), *guards.of_any_analysis(model, readings), pooled]
+    guards.enforce(notes, told=data.attrs.get("notes", ()))
     return model, readings
+
+
+def _kept(readings: Readings) -> list[Note]:
+    """Return the data's notes, but that of units with no reading: they stay in the table."""
+    return [note for note in readings.notes if note.code != "data.unread_units"]
 
 
 def path_level(s: Structure, value: Any, keyword: str) -> float:
@@ -88,7 +90,7 @@ def unit_table(
     table = pd.DataFrame([by_unit.get(label, unread) for label in stresses.index], stresses.index)
     table = table.join(stresses).reindex(columns=headings)
     table.attrs = {
-        "notes": [note for note in readings.notes if "with no reading" not in note],
+        "notes": _kept(readings),
         "time": model.time,
         "acceleration": dict(model.acceleration),
     }

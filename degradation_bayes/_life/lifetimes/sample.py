@@ -12,6 +12,7 @@ from degradation_bayes._data.columns import KINDS, as_censoring, as_numbers, as_
 from degradation_bayes._data.frames import counted, find_column, folded, listed
 from degradation_bayes._errors import DegradationError
 from degradation_bayes._life.lifetimes.laws import LifeLaw
+from degradation_bayes._notes import Note, concern
 from degradation_bayes._spec.error_laws import Kind
 
 _MARKS = dict.fromkeys(["1", "1.0", "true", "yes", "censored"], "right") | dict.fromkeys(
@@ -33,8 +34,7 @@ class Sample:
     row: np.ndarray
     """Each time's position among those given."""
     label: str
-    notes: tuple[str, ...]
-    concerns: tuple[str, ...]
+    notes: tuple[Note, ...]
 
     @property
     def design(self) -> np.ndarray:
@@ -80,9 +80,10 @@ def read_sample(
     used = ~((kind == Kind.RIGHT) & (values == 0).to_numpy())
     if not used.any():
         raise DegradationError("There is no time above 0 to fit. Check the data, or its filter.")
-    notes = []
+    notes: list[Note | None] = []
     if not used.all():
-        notes.append(f"Censored at time 0, and so without effect: {listed(frame.index[~used])}.")
+        words = f"Censored at time 0, and so without effect: {listed(frame.index[~used])}."
+        notes.append(Note("lifetimes.censored_at_start", words))
 
     if acceleration is None:
         inherited = frame.attrs.get("acceleration", {})
@@ -111,9 +112,8 @@ def read_sample(
         conditions=conditions,
         row=np.flatnonzero(used),
         label=str(frame.attrs.get("time", values.name)),
-        notes=tuple(notes),
-        concerns=tuple(
-            filter(None, _concerns(law, conditions, frame[used], values[used], kind[used]))
+        notes=tuple(
+            filter(None, notes + _concerns(law, conditions, frame[used], values[used], kind[used]))
         ),
     )
     _check_design(sample)
@@ -218,7 +218,7 @@ def _check_design(sample: Sample) -> None:
 
 def _concerns(
     law: LifeLaw, conditions: pd.DataFrame, frame: pd.DataFrame, values: pd.Series, kind: np.ndarray
-) -> list[str | None]:
+) -> list[Note | None]:
     found = [
         scales.tested_slip(name, relationship, conditions[name], law.reference[name])
         for name, relationship in law.acceleration.items()
@@ -229,14 +229,20 @@ def _concerns(
     flag, exact = as_words(frame["flag"]), kind == Kind.EXACT
     if (doubtful := exact & (flag != "")).any():
         found.append(
-            f"The times of unit {listed(frame.index[doubtful])} are flagged "
-            f"({listed(flag[doubtful].unique())}) but count as exact. Look at their paths, or fit "
-            "the degradation model itself."
+            concern(
+                "lifetimes.flagged",
+                f"The times of unit {listed(frame.index[doubtful])} are flagged "
+                f"({listed(flag[doubtful].unique())}) but count as exact. Look at their paths, or "
+                "fit the degradation model itself.",
+            )
         )
     if (early := flag.str.startswith("never") & (values < values[exact].max())).any():
         found.append(
-            f"Unit {listed(frame.index[early])} never reaches the threshold, yet is censored "
-            "before others fail, which makes life look shorter. Give pseudo_failure_times a "
-            "horizon, so that all units are censored alike."
+            concern(
+                "lifetimes.uneven_censoring",
+                f"Unit {listed(frame.index[early])} never reaches the threshold, yet is censored "
+                "before others fail, which makes life look shorter. Give pseudo_failure_times a "
+                "horizon, so that all units are censored alike.",
+            )
         )
     return found

@@ -2,26 +2,35 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
-from functools import partial
-from typing import TYPE_CHECKING
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
+from functools import partial, wraps
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from degradation_bayes._data.scales import asked_slip
-from degradation_bayes._errors import warn
+from degradation_bayes._drawing import style
+from degradation_bayes._drawing.paper import plotting_positions
 from degradation_bayes._inference.graph.priors import Resolved, prior_table
 from degradation_bayes._inference.sampler.diagnostics import Diagnostics
-from degradation_bayes._life.intervals import LEVEL, Bounds, Estimates, table
-from degradation_bayes._life.lifetimes.distribution import OfLifetimes
-from degradation_bayes._life.lifetimes.laws import LifeLaw, Lifetime
-from degradation_bayes._life.lifetimes.plots import probability_plot
+from degradation_bayes._life.distribution import LifeDistribution
+from degradation_bayes._life.intervals import LEVEL, Bounds, Scale, Sets
+from degradation_bayes._life.lifetimes import ranks
+from degradation_bayes._life.lifetimes.curve import LawCurve, LawLife
+from degradation_bayes._life.lifetimes.laws import LifeLaw
 from degradation_bayes._life.lifetimes.sample import Sample
-from degradation_bayes._life.lifetimes.uncertainty import Coordinates, Uncertainty
-from degradation_bayes._life.results.questions import checked_probabilities, checked_times
+from degradation_bayes._life.lifetimes.uncertainty import stacked
+from degradation_bayes._life.noted import noted
+from degradation_bayes._life.plot import Series, draw
+from degradation_bayes._life.results.extrapolation import outside
 from degradation_bayes._life.results.stress import stress_table, targets, varied
+from degradation_bayes._life.time_axis import TimeAxis
+from degradation_bayes._life.uncertainty import Uncertainty
+from degradation_bayes._notes import Note, warn_of
+from degradation_bayes._spec.error_laws import Kind
 from degradation_bayes._text import Block, Described, Lines
 
 if TYPE_CHECKING:
@@ -30,74 +39,76 @@ if TYPE_CHECKING:
 
 type At = Mapping[str, float] | None
 
-
-def time_index(times: ArrayLike) -> pd.Index:
-    """Check the times that the user asks about."""
-    return pd.Index(checked_times(times), name="time")
+_MOST_NAMED = 8
 
 
-def fraction_index(p: ArrayLike) -> pd.Index:
-    """Check the fractions failing that the user asks about."""
-    return pd.Index(checked_probabilities(p), name="p")
+def _under_condition(table: Callable[..., Any]) -> Callable[..., Any]:
+    @wraps(table)
+    def method(self: ByCondition, *arguments: Any, at: At = None, **keywords: Any) -> Any:
+        return table(self.at(at), *arguments, **keywords)
+
+    return method
 
 
-class LifeTables(OfLifetimes, Described):
-    """A Weibull, lognormal, normal or loglogistic law, with what is known of its parameters."""
+class ByCondition(Described):
+    """A law of lifetimes. It has the tables of a `LifeDistribution`, and each takes `at`."""
+
+    uncertainty: Uncertainty
+    axis = TimeAxis("time")
+    notes: tuple[Note, ...] = ()
+
+    def at(self, at: At = None) -> LifeDistribution:
+        """Return the distribution under one condition, as `first_of` takes it."""
+        curve, notes = self.curve(at), [*self.condition_notes(at or {})]
+        warn_of(notes)
+        return LawLife(self, curve, at, [*self.notes, *notes])
+
+    def curve(self, at: At) -> LawCurve:
+        raise NotImplementedError
+
+    def condition_notes(self, at: Mapping[str, float]) -> Iterator[Note]:
+        raise NotImplementedError
+
+    def sources(self) -> list[object]:
+        return [self]
+
+    cdf = _under_condition(LifeDistribution.cdf)
+    reliability = _under_condition(LifeDistribution.reliability)
+    quantile = _under_condition(LifeDistribution.quantile)
+    pdf = _under_condition(LifeDistribution.pdf)
+    hazard = _under_condition(LifeDistribution.hazard)
+    mean = _under_condition(LifeDistribution.mean)
+    after = _under_condition(LifeDistribution.after)
+
+
+class LifeTables(ByCondition):
+    """A Weibull, lognormal, normal or loglogistic law, with what is known of its parameters.
+
+    It has the tables of a `LifeDistribution`, and each takes the stresses as `at`.
+    """
 
     def __init__(
         self, law: LifeLaw, uncertainty: Uncertainty, method: str = "Given values"
     ) -> None:
-        self._law, self._uncertainty, self._method = law, uncertainty, method
+        self.law, self.uncertainty, self._method = law, uncertainty, method
 
     @property
     def distribution(self) -> str:
         """The name of the law."""
-        return self._law.name
+        return self.law.name
 
     @property
     def reference(self) -> dict[str, float]:
         """The stresses at which the location holds."""
-        return dict(self._law.reference)
+        return dict(self.law.reference)
 
     def summary(self, level: float = LEVEL) -> pd.DataFrame:
         """Return each parameter's `estimate`, `std_error`, and interval from `lower` to `upper`."""
-        law, bounds = self._law, Bounds(level)
-        turned = np.where(np.array(law.powers) < 0, -1.0, 1.0)
-        found: Estimates = self._uncertainty.estimates(
-            lambda x: turned * x, lambda x: law.parameters(turned * x), bounds
-        )
-        index = pd.Index(law.names, name="parameter")
-        frame = table(found, index, bounds, "real", self._uncertainty.kind)
-        frame.insert(1, "std_error", found.std_error)
-        return frame
-
-    def cdf(
-        self, times: ArrayLike, level: float = LEVEL, side: str = "both", *, at: At = None
-    ) -> pd.DataFrame:
-        """Return the fraction failing by each time, under the stresses `at`."""
-        return self._probability(times, at, Bounds(level, side), failing=True)
-
-    def reliability(
-        self, times: ArrayLike, level: float = LEVEL, side: str = "both", *, at: At = None
-    ) -> pd.DataFrame:
-        """Return the fraction surviving each time, under the stresses `at`."""
-        return self._probability(times, at, Bounds(level, side), failing=False)
-
-    def quantile(
-        self, p: ArrayLike, level: float = LEVEL, side: str = "both", *, at: At = None
-    ) -> pd.DataFrame:
-        """Return the time by which each fraction `p` has failed, under the stresses `at`."""
-        law, index, offsets = self._law, fraction_index(p), self._offsets(at)
-        z = law.error.quantile(index.to_numpy())
-
-        def working(x: np.ndarray) -> np.ndarray:
-            life = law.at(x, offsets)
-            return life.location + life.spread * z
-
-        bounds = Bounds(level, side)
-        return self._uncertainty.table(
-            working, law.natural, "positive" if law.logged else "real", index, bounds
-        )
+        scales: dict[str, Scale] = {
+            name: "positive" if power else "real"
+            for name, power in zip(self.law.names, self.law.powers, strict=True)
+        }
+        return self.uncertainty.summary(lambda x: self.law.parameters(stacked(x)), scales, level)
 
     def stress_for_life(
         self,
@@ -110,58 +121,44 @@ class LifeTables(OfLifetimes, Described):
         side: str = "both",
     ) -> pd.DataFrame:
         """Return the value of the stress `vary` at which a fraction `p` fails by `life`."""
-        law = self._law
-        (stress, at), index = varied(law.stresses, vary, at), targets(life, p, 0.0)
+        law, bounds = self.law, Bounds(level, side)
+        (stress, at), index = varied(law.stresses, vary, at), targets(self.axis.read(life), p, 0.0)
         times, fractions = (index.get_level_values(name).to_numpy() for name in index.names)
-        lives, place = self._life(at), str(2 + law.stresses.stresses.index(stress))
+        lives, place = self.curve(at).law, str(2 + law.stresses.stresses.index(stress))
 
-        def needed(sets: Mapping[str, np.ndarray]) -> np.ndarray:
-            own = lives(np.column_stack([*sets.values()]))
+        def needed(sets: Sets) -> np.ndarray:
+            own = lives(stacked(sets))
             return own.location + own.spread * law.error.quantile(fractions) - law.working(times)
 
-        source, bounds = Coordinates(self._uncertainty), Bounds(level, side)
         frame = stress_table(
-            source, law.stresses, stress, lambda sets: sets[place], needed, index, bounds
+            self.uncertainty, law.stresses, stress, lambda x: x[place], needed, index, bounds
         )
-        low, high = np.quantile(np.asarray(self._known(stress), float), [0, 1])
-        for value in frame["estimate"][~frame["estimate"].between(low, high)] if low < high else ():
-            note = (
-                f"Extrapolation: {stress} = {value:.4g} is outside the tested {low:g} to {high:g}."
-            )
-            frame.attrs["notes"].append(note)
-        return frame
+        warn_of(self.condition_notes(at))
+        found = (note for x in frame["estimate"] for note in self.condition_notes(at | {stress: x}))
+        return noted(frame, [*frame.attrs["notes"], *found])
 
-    def _life(self, at: At) -> Callable[[np.ndarray], Lifetime]:
-        return partial(self._law.at, offsets=self._offsets(at))
+    def curve(self, at: At) -> LawCurve:
+        law = self.law
+        return LawCurve(partial(law.at, offsets=law.stresses.offsets(at)), law.error, law.logged)
 
-    def _offsets(self, at: At) -> np.ndarray:
-        """Check a condition, and warn if it is not in the units of those that are known."""
-        offsets = self._law.stresses.offsets(at)
-        for name, value in (at or {}).items():
-            if slip := asked_slip(name, self._law.acceleration[name], value, self._known(name)):
-                warn(slip)
-        return offsets
+    def condition_notes(self, at: Mapping[str, float]) -> Iterator[Note]:
+        for name, value in at.items():
+            known = np.atleast_1d(np.asarray(self._known(name), float))
+            if np.isfinite(value):
+                yield from filter(
+                    None, [asked_slip(name, self.law.acceleration[name], value, known)]
+                )
+            if np.ptp(known) and not known.min() <= value <= known.max():
+                yield outside(name, value, known.min(), known.max())
 
     def _known(self, stress: str) -> ArrayLike:
-        return self._law.reference[stress]
-
-    def _probability(self, times: ArrayLike, at: At, bounds: Bounds, failing: bool) -> pd.DataFrame:
-        law, index, offsets = self._law, time_index(times), self._offsets(at)
-        sign, log_tail = (1, law.error.log_cdf) if failing else (-1, law.error.log_sf)
-        with np.errstate(over="ignore"):
-            return self._uncertainty.table(
-                lambda x: sign * law.at(x, offsets).standard(index),
-                lambda z: np.exp(log_tail(sign * z)),
-                "probability",
-                index,
-                bounds,
-            )
+        return self.law.reference[stress]
 
     def title(self) -> str:
-        return f"{self._method}. Life distribution: {self._law.name}"
+        return f"{self._method}. Life distribution: {self.law.name}"
 
     def blocks(self) -> list[Block]:
-        return [Lines(self._law.equations()), self.summary()]
+        return [Lines(self.law.equations()), self.summary()]
 
 
 class LifetimeFit(LifeTables):
@@ -189,15 +186,16 @@ class LifetimeFit(LifeTables):
         *,
         method: str,
         log_likelihood: float,
-        notes: tuple[str, ...],
+        notes: tuple[Note, ...],
         seed: int | None = None,
         priors: Mapping[str, Resolved] | None = None,
         diagnostics: Diagnostics | None = None,
     ) -> None:
         super().__init__(law, uncertainty, METHODS[method])
-        self._sample, self._priors = sample, priors or {}
+        self.sample, self._priors = sample, priors or {}
         self.method, self.log_likelihood, self.notes = method, log_likelihood, notes
         self.seed, self.diagnostics = seed, diagnostics
+        self.axis = TimeAxis("time", {"time": sample.label})
 
     @property
     def priors(self) -> pd.DataFrame:
@@ -211,30 +209,44 @@ class LifetimeFit(LifeTables):
             frame[name] = column
         return frame
 
-    def plot(
-        self,
-        *,
-        at: At = None,
-        paper: str | None = None,
-        mark: ArrayLike | None = None,
-        level: float = LEVEL,
-        side: str = "both",
-        ax: Axes | None = None,
-    ) -> Axes:
+    def plot(self, paper: str | None = None, *, at: At = None, **options: Any) -> Axes:
         """Draw the times and the fitted law on probability paper, with pointwise bands.
 
         Each tested condition gets its own points and line. With `at`, that condition is added,
-        and it alone has a band. `paper` is by default the law's own. Each time in `mark` gets
-        a line, and the axes grow to show F(t) there.
+        and it alone has a band. `paper` is by default the law's own. The `options` are those of
+        `LifeDistribution.plot`.
         """
-        return probability_plot(self, at, paper, level, side, ax, mark)
+        sample, stresses = self.sample, list(self.sample.conditions)
+        rows = {tuple(sample.conditions.iloc[own[0]]): own for own in sample.groups()}
+        looks, series = style.looks(list(rows), stresses, self.law.acceleration), []
+        use = at and tuple(self.law.stresses.condition(at)[name] for name in stresses)
+        for key in dict.fromkeys([*rows, *([use] if use else [])]):
+            where, own = dict(zip(stresses, key, strict=True)), rows.get(key)
+            name = style.condition_text(where) if where else f"{self.law.name.capitalize()} fit"
+            name = name if len(rows) <= _MOST_NAMED or own is None else "tested conditions"
+            shown = Series(self.at(where), name, looks.get(key), asked=not use or key == use)
+            if own is not None:
+                survivors = sample.time[own][~sample.failed[own]]
+                shown = replace(shown, points=self._positions(own), survivors=survivors)
+            series.append(shown)
+        return draw(series, self._method, paper or self.law.name, **options)
+
+    def _positions(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the distribution-free estimate of F that suits the method and the censoring."""
+        sample = self.sample
+        if self.method == "rank_regression":
+            failures, positions, _ = ranks.median_ranks(sample, rows)
+            return ranks.midpoints(sample)[failures], positions
+        if np.isin(sample.kind[rows], (Kind.LEFT, Kind.INTERVAL)).any():
+            return ranks.turnbull(sample, rows)
+        return plotting_positions(sample.time[rows], ~sample.failed[rows])
 
     def _known(self, stress: str) -> ArrayLike:
-        return self._sample.conditions[stress]
+        return self.sample.conditions[stress]
 
     def blocks(self) -> list[Block]:
         equations, summary = super().blocks()
-        about: list[Block] = [self._sample.text(), *self.notes]
+        about: list[Block] = [self.sample.text(), *self.notes]
         if self.diagnostics is None:
             return [equations, *about, f"Log likelihood {self.log_likelihood:.4f}.", summary]
         priors = Lines(f"{n} ~ {p.prior}  [{p.origin}]" for n, p in self._priors.items())

@@ -7,9 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from degradation_bayes._life.results import extrapolation
-from degradation_bayes._life.results.life import Life
-from degradation_bayes._spec import labels
+from degradation_bayes._life.distribution import LifeDistribution
 from degradation_bayes._spec.labels import amount
 
 _NEGLIGIBLE = 1e-9
@@ -25,7 +23,9 @@ class InWords(NamedTuple):
     extrapolation: tuple[str, ...]
 
 
-def in_words(life: Life, quantiles: pd.DataFrame, cdf: pd.DataFrame | None = None) -> InWords:
+def in_words(
+    life: LifeDistribution, quantiles: pd.DataFrame, cdf: pd.DataFrame | None = None
+) -> InWords:
     """Word the tables of one condition: F(t) at the latest time, and the `headline` life.
 
     Give `cdf` only if its times were asked for.
@@ -38,9 +38,9 @@ def in_words(life: Life, quantiles: pd.DataFrame, cdf: pd.DataFrame | None = Non
         answer.insert(0, _fraction(life, cdf, latest))
         times, fractions = [*times, latest.name], [*fractions, latest["estimate"]]
         asks = f"what fraction of units {_failing_by(life, latest.name)}?"
-    where = f"{life._where().lstrip()}, " if life.at else ""
+    where = f"{life.where().lstrip()}, " if life.where() else ""
     return InWords(
-        f"{_sentence(where + asks)} {definition(life)}",
+        f"{_sentence(where + asks)} {life.definition()}",
         (_sentence(where + answer[0]), *map(_sentence, answer[1:]), *_atoms(life)),
         tuple(_beyond(life, np.array(times), min(fractions))),
     )
@@ -69,25 +69,6 @@ def percent(fraction: float) -> str:
     return f"{amount(100 * fraction, 2 if fraction < 0.9 else 3 if fraction < 0.999 else 4)}%"
 
 
-def event(life: Life) -> str:
-    """Name the failure, as in ``strength falls to 40 N``."""
-    model = life._result.model
-    name, unit = labels.name_and_unit(model, model.response)
-    if model.response in model.labels and name[1:2].islower() and name == name.capitalize():
-        name = name.lower()
-    return f"{name} {life._failure.happens(model.direction, unit)}"
-
-
-def definition(life: Life) -> str:
-    """Say what counts as a failure."""
-    model = life._result.model
-    which = "measured" if life.basis == "observed" else "actual"
-    of = "" if model.response in model.labels else "value of "
-    lot = life._result.structure.groups.lot
-    unit = f"A unit of a new {lot}" if lot and lot not in life.conditions[0] else "A unit"
-    return f"{unit} fails when its {which} {of}{event(life)}."
-
-
 def _share(p: float) -> str:
     return f"{100 * p:.10g}%"
 
@@ -96,19 +77,19 @@ def _sentence(text: str) -> str:
     return text[0].upper() + text[1:]
 
 
-def _failing_by(life: Life, time: float) -> str:
-    by = labels.duration(life._result.model, time, digits=12)
+def _failing_by(life: LifeDistribution, time: float) -> str:
+    by = life.axis.words(time, digits=12)
     return "ever fail" if time == math.inf else f"fail by {by}"
 
 
-def _fraction(life: Life, cdf: pd.DataFrame, row: pd.Series) -> str:
+def _fraction(life: LifeDistribution, cdf: pd.DataFrame, row: pd.Series) -> str:
     return (
         f"the fraction of units that {_failing_by(life, row.name)} is estimated at "
         f"{percent(row['estimate'])}{bounds_text(cdf, row, percent)}."
     )
 
 
-def _life(life: Life, quantiles: pd.DataFrame) -> str:
+def _life(life: LifeDistribution, quantiles: pd.DataFrame) -> str:
     row = headline(quantiles)
     share, time = _share(row.name), row["estimate"]
     if time == math.inf:
@@ -116,7 +97,7 @@ def _life(life: Life, quantiles: pd.DataFrame) -> str:
     elif time == 0:
         claim = f"at least {share} of units are estimated to be past the threshold from the start"
     else:
-        by = labels.duration(life._result.model, time)
+        by = life.axis.words(time)
         claim = f"{share} of units are estimated to fail by {by}"
     of = "" if 0 < time < math.inf else f" for the time by which {share} fail"
     ends = bounds_text(quantiles, row, lambda t: "never" if t == math.inf else amount(t), of)
@@ -134,7 +115,7 @@ def bounds_text(
     return f" ({kind}{of}: {' to '.join(ends)})"
 
 
-def _atoms(life: Life) -> Iterator[str]:
+def _atoms(life: LifeDistribution) -> Iterator[str]:
     """Say so if a notable fraction fails at once, or never."""
     claims = ("are past the threshold from the start", "never reach the threshold")
     for claim, fraction in zip(claims, life.atoms()["estimate"], strict=True):
@@ -142,29 +123,19 @@ def _atoms(life: Life) -> Iterator[str]:
             yield f"An estimated {percent(fraction)} of units {claim}."
 
 
-def _beyond(life: Life, times: np.ndarray, smallest: float) -> Iterator[str]:
+def _beyond(life: LifeDistribution, times: np.ndarray, smallest: float) -> Iterator[str]:
     """Say how an answer, at some times and down to a fraction, lies outside what the test saw."""
-    fit, readings = life._result, life._result.readings
-    if readings is None:
+    if (units := life.units_tested()) == np.inf:
         return
-    latest = times[np.isfinite(times)].max(initial=0.0)
-    notes = list(extrapolation.stress_notes(fit, life.at))
-    row = extrapolation.reach(fit, life.at, np.array([latest])).iloc[0]
-    if row["time_ratio"] > 1 or row["exposure_ratio"] > 1:
-        when = labels.duration(fit.model, latest)
-        text = f"{when} is {amount(row['time_ratio'], 2)} times the length of the test"
-        if fit.model.acceleration:
-            text += f", and {amount(row['exposure_ratio'], 2)} times the most ageing of any unit"
-        notes.append(f"{text}.")
-    notes += extrapolation.level_notes(fit, life._failure)
+    every = dict.fromkeys([*life.notes, *life.notes_at(times)])
+    notes = [x for x in every if x.code.startswith("extrapolation.")]
     for note in notes:
-        text = note.removeprefix("Extrapolation: ")
-        yield _sentence(text) if text.startswith("no reading") else text
+        text = note.replace("Extrapolation: ", "", 1)
+        yield _sentence(text) if text.startswith(("no ", "the history")) else text
     if not notes:
         yield "The answer lies within the times, levels and conditions of the test."
-    units = readings.units if fit.model.unit is not None else int(readings.count.sum())
     if smallest < 1 / units:
         yield (
-            f"{units:,} units were tested, so fractions below about {percent(1 / units)} rest on "
-            "the assumed shape of the distribution, which the data cannot check."
+            f"{units:,.0f} units were tested, so fractions below about {percent(1 / units)} rest "
+            "on the assumed shape of the distribution, which the data cannot check."
         )

@@ -14,12 +14,10 @@ from degradation_bayes._data.frames import counted
 from degradation_bayes._data.readings import Readings
 from degradation_bayes._life.intervals import (
     LEVEL,
-    Bounds,
-    Estimates,
-    Quantity,
     Sets,
-    table,
 )
+from degradation_bayes._life.question import Question
+from degradation_bayes._life.results.life import InducedLife
 from degradation_bayes._life.results.weak_data import Finding, findings
 from degradation_bayes._life.uncertainty import Uncertainty
 from degradation_bayes._spec.describe import equations, title
@@ -41,6 +39,10 @@ class Result(Described):
     """
 
     _method, _interval_kind = "Result", "credible"
+    fitted = False
+    """Whether the values were estimated from the `readings`."""
+    whole: Result | None = None
+    """The result of several responses that it is a part of."""
     on_trial = False
     """Whether it is one candidate of many, whose slips deserve no warning unless it is chosen."""
 
@@ -68,18 +70,20 @@ class Result(Described):
     @cached_property
     def weak_data(self) -> tuple[Finding, ...]:
         """What the data, if the result was fitted to any, do not determine."""
-        return findings(self) if isinstance(self, Fitted) else ()
+        return findings(self) if self.fitted else ()
+
+    def life(self, question: Question, progress: bool = False) -> Any:
+        return InducedLife(self, question, progress)
+
+    def responses(self) -> dict[str, Any]:
+        return {self.model.response: self}
 
     def summary(self, level: float = LEVEL) -> pd.DataFrame:
         """Return each parameter's `estimate`, `std_error`, and interval from `lower` to `upper`."""
-        bounds = Bounds(level)
-        parameters = self.structure.parameters
-        rows = [self.uncertainty.estimates(_column(p.name), p.scale, bounds) for p in parameters]
-        estimates = Estimates(*(np.concatenate(part) for part in zip(*rows, strict=True)))
-        index = pd.Index(self.structure.names, name="parameter")
-        frame = table(estimates, index, bounds, "real", self.uncertainty.kind)
-        frame.insert(1, "std_error", estimates.std_error)
-        return frame
+        scales = {p.name: p.scale for p in self.structure.parameters}
+        return self.uncertainty.summary(
+            lambda sets: np.column_stack([sets[name] for name in scales]), scales, level
+        )
 
     def title(self) -> str:
         return f"{self._method}. {title(self.model)}"
@@ -88,14 +92,11 @@ class Result(Described):
         return [Lines(equations(self.model)), self.summary()]
 
 
-def _column(name: str) -> Quantity:
-    return lambda sets: sets[name][:, None]
-
-
 class Fitted(Result):
     """A result that came from data."""
 
     readings: Readings
+    fitted = True
     unit_draws = False
     """Whether `_unit_values` are draws, and not modes."""
 

@@ -9,17 +9,18 @@ from numpy.typing import ArrayLike
 from degradation_bayes._errors import DegradationError, unknown
 from degradation_bayes._life.engine.distribution import Levels
 from degradation_bayes._life.intervals import Scale, Sets
+from degradation_bayes._life.noted import noted
 from degradation_bayes._life.results import extrapolation
 from degradation_bayes._life.results.base import Result
-from degradation_bayes._life.results.life import annotate
 from degradation_bayes._life.results.questions import (
     At,
     Conditions,
     checked_basis,
     checked_probabilities,
-    checked_times,
     numbers,
 )
+from degradation_bayes._life.time_axis import TimeAxis
+from degradation_bayes._notes import Note
 from degradation_bayes._spec.group_keywords import plain
 from degradation_bayes._spec.laws import scaled
 from degradation_bayes._spec.structure import Structure
@@ -69,7 +70,7 @@ def _of_levels(
     level: float,
     side: str,
 ) -> pd.DataFrame:
-    s, times = result.structure, checked_times(times)
+    s, times = result.structure, TimeAxis.of(result.model).index(times).to_numpy()
     conditions, basis = (
         extrapolation.checked_conditions(result, at),
         checked_basis(result.model, basis),
@@ -84,12 +85,13 @@ def _of_levels(
 
     rows = conditions.index(index, pd.Index(times, name=result.model.time))
     frame = result.uncertainty.table(quantity, scale, rows, level, side)
-    notes: list[str] = []
+    notes: list[Note] = []
     for condition in conditions.each:
         notes += extrapolation.stress_notes(result, condition)
         notes += extrapolation.time_notes(result, condition, times)
-    annotate(frame, laws[0][0].method, max(law.error for row in laws for law in row), notes)
-    return frame
+    return noted(
+        frame, notes, laws[0][0].method, max(law.take_error() for row in laws for law in row)
+    )
 
 
 def acceleration_factor(
@@ -112,13 +114,14 @@ def acceleration_factor(
         return np.exp(_columns(sets, logs))
 
     frame = result.uncertainty.table(quantity, "positive", conditions.labels(), level, side)
-    frame.attrs["notes"] = _notes(result, [*conditions.each, *base.each])
+    notes = _notes(result, [*conditions.each, *base.each])
     if s.time.power != 1:
-        frame.attrs["notes"].append(
+        words = (
             f"The factor acts on {s.time.text(result.model.time)}. Lifetimes differ by its power "
             f"{1 / s.time.power:g}{', apart from time_origin' if s.origin else ''}."
         )
-    return frame
+        notes.append(Note("acceleration.of_rate", words))
+    return noted(frame, notes)
 
 
 def parameter(result: Result, name: str, at: At, level: float, side: str) -> pd.DataFrame:
@@ -168,8 +171,7 @@ def parameter(result: Result, name: str, at: At, level: float, side: str) -> pd.
     if conditions and conditions.columns:
         index = conditions.labels()
     frame = result.uncertainty.table(quantity, scale, index, level, side)
-    frame.attrs["notes"] = _notes(result, conditions.each) if conditions and moves else []
-    return frame
+    return noted(frame, _notes(result, conditions.each) if conditions and moves else [])
 
 
 def _log_factor(s: Structure, name: str, unit: dict[str, Value], log_clock: Value) -> Value:
@@ -190,5 +192,5 @@ def _columns(sets: Sets, columns: list[Value]) -> np.ndarray:
     return np.column_stack([np.broadcast_to(column, size) for column in columns])
 
 
-def _notes(result: Result, conditions: list[dict[str, float]]) -> list[str]:
+def _notes(result: Result, conditions: list[dict[str, float]]) -> list[Note]:
     return [note for each in conditions for note in extrapolation.stress_notes(result, each)]

@@ -1,22 +1,25 @@
 """How far a question lies beyond the test that a result came from."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from degradation_bayes._data import scales
-from degradation_bayes._errors import warn
-from degradation_bayes._life.results.base import Fitted, Result
-from degradation_bayes._life.results.imported import Imported
 from degradation_bayes._life.results.questions import At, Conditions, condition_text
+from degradation_bayes._notes import Note, concern, warn_of
 from degradation_bayes._spec import labels
 from degradation_bayes._spec.error_laws import Kind
 from degradation_bayes._spec.failures import Failure
 from degradation_bayes._spec.parameters import acceleration_name
 from degradation_bayes._text import number
+
+if TYPE_CHECKING:
+    from degradation_bayes._life.results.base import Result
 
 
 def checked_conditions(result: Result, at: At, keyword: str = "at") -> Conditions:
@@ -30,16 +33,13 @@ def warn_of_slips(
     result: Result, conditions: Sequence[Mapping[str, Any]], keyword: str = "at"
 ) -> None:
     """Warn of each of the `scale_slips`."""
-    # A plain Result is a working copy at the estimates: its source has been judged.
-    if type(result) is Result or result.on_trial:
-        return
-    for message in scale_slips(result, *conditions, keyword=keyword):
-        warn(message)
+    if not result.on_trial:
+        warn_of(scale_slips(result, *conditions, keyword=keyword))
 
 
 def scale_slips(
     result: Result, *conditions: Mapping[str, Any], keyword: str = "at"
-) -> Iterator[str]:
+) -> Iterator[Note]:
     """Find stresses that are not on the data's scale, and effects that materials do not show."""
     model, r = result.model, result.readings
     for name, relationship in model.acceleration.items():
@@ -57,7 +57,7 @@ def scale_slips(
 
 def _effect_slip(result: Result, name: str, known: ArrayLike) -> str | None:
     s, coefficient = result.structure, acceleration_name(name)
-    prior_alone = result.readings is not None and not isinstance(result, Fitted | Imported)
+    prior_alone = result.readings is not None and not result.fitted
     if prior_alone and coefficient not in s.fixed:
         return None
 
@@ -90,7 +90,7 @@ def reach(result: Result, condition: Mapping[str, float], times: np.ndarray) -> 
     return pd.DataFrame(dict(zip(columns, values, strict=True)))
 
 
-def stress_notes(result: Result, condition: Mapping[str, float]) -> Iterator[str]:
+def stress_notes(result: Result, condition: Mapping[str, float]) -> Iterator[Note]:
     """Say which stresses lie outside the tested range, and by how much."""
     s = result.structure
     yield from scale_slips(result, condition)
@@ -100,50 +100,71 @@ def stress_notes(result: Result, condition: Mapping[str, float]) -> Iterator[str
         low, high = _range(result, name)
         nearest = min(max(value, low), high)
         if value != nearest and name not in s.stresses:
-            yield f"Extrapolation: {name} = {value:g} is outside the tested {low:g} to {high:g}."
+            yield outside(name, value, low, high)
         elif value != nearest:
             ends = (s.offsets({**s.usual, **condition, name: v}) for v in (value, nearest))
             # The clock may run in a power of time; the note is about time itself.
             log_factor = s.log_acceleration(result.point, np.subtract(*ends))
             with np.errstate(over="ignore"):
                 factor = float(np.exp(abs(log_factor) / s.time.power))
-            yield (
+            yield Note(
+                "extrapolation.stress",
                 f"Extrapolation: {labels.condition(result.model, {name: float(value)})} is outside "
                 f"the tested {low:g} to {high:g}. The "
                 f"relationship alone says that ageing there is {number(factor)} "
-                f"times {'faster' if log_factor > 0 else 'slower'} than at {nearest:g}."
+                f"times {'faster' if log_factor > 0 else 'slower'} than at {nearest:g}.",
             )
 
 
-def time_notes(result: Result, condition: Mapping[str, float], times: np.ndarray) -> Iterator[str]:
-    """Say how far the latest finite time lies beyond the test."""
-    latest = times[np.isfinite(times)].max(initial=0.0)
+def outside(name: str, value: float, low: float, high: float) -> Note:
+    """Say that a value lies outside the tested range."""
+    words = f"Extrapolation: {name} = {value:.4g} is outside the tested {low:g} to {high:g}."
+    return Note("extrapolation.stress", words)
+
+
+def time_notes(
+    result: Result, condition: Mapping[str, float], times: np.ndarray, named: bool = True
+) -> Iterator[Note]:
+    """Say how far the latest time lies beyond the test, and under which condition if `named`."""
+    latest, where = times[np.isfinite(times)].max(initial=0.0), condition_text(condition) * named
     row = reach(result, condition, np.array([latest])).iloc[0]
     if row["time_ratio"] > 1 or row["exposure_ratio"] > 1:
-        text = (
-            f"Extrapolation: {result.model.time} = {number(latest)}{condition_text(condition)} is "
-            f"{row['time_ratio']:.3g} times the length of the test"
-        )
+        when, ratio = labels.duration(result.model, latest), labels.amount(row["time_ratio"], 2)
+        text = f"Extrapolation: {when}{where} is {ratio} times the length of the test"
         if result.model.acceleration:
-            text += f", and {row['exposure_ratio']:.3g} times the most ageing of any tested unit"
-        yield text + "."
+            ratio = labels.amount(row["exposure_ratio"], 2)
+            text += f", and {ratio} times the most ageing of any unit"
+        yield Note("extrapolation.time", f"{text}.")
+    if result.readings is not None and np.isposinf(times).any():
+        words = "Extrapolation: no test can show whether units last for ever."
+        yield Note("extrapolation.for_ever", words)
 
 
-def level_notes(result: Result, failure: Failure) -> Iterator[str]:
+def as_worn(result: Result, at: Mapping[str, float] | None) -> float | None:
+    """Return the time by which a unit has aged as much as any tested one; None with no test."""
+    s, point = result.structure, result.point
+    if result.readings is None:
+        return None
+    clock = np.max(s.clock.ages(point, result.readings))
+    return float(s.time_of(clock / s.clock.factor(point, s.offsets(at))))
+
+
+def level_notes(result: Result, failure: Failure) -> Iterator[Note]:
     """Say so if no reading came as far as the threshold."""
     s, r = result.structure, result.readings
     threshold = failure.typical(s, result.point)
     if r is not None and threshold is not None and not (r.kind == Kind.FAILED).any():
         furthest = s.sign * np.max(s.sign * np.r_[r.y[r.measured], r.upper[r.measured]])
         if s.sign * (s.response.forward(threshold) - furthest) > 0:
-            yield (
+            yield Note(
+                "extrapolation.level",
                 f"Extrapolation: no reading reached {threshold:g}; the furthest was "
                 f"{number(float(s.response.inverse(furthest)))}. Beyond that, the path's form is "
-                "assumed."
+                "assumed.",
             )
 
 
-def level_slip(result: Result, threshold: float) -> str | None:
+def level_slip(result: Result, threshold: float) -> Note | None:
     """Find a threshold in percent for readings that are fractions, and the reverse."""
     if result.readings is None:
         return None
@@ -156,9 +177,10 @@ def level_slip(result: Result, threshold: float) -> str | None:
         taken, meant = "in percent, and they are fractions", threshold / 100
     else:
         return None
-    return (
+    return concern(
+        "threshold.scale",
         f"The threshold {threshold:g} is far from the readings of {model.response!r}, {low:.3g} to "
-        f"{high:.3g}. If it is {taken}, give {meant:g}."
+        f"{high:.3g}. If it is {taken}, give {meant:g}.",
     )
 
 

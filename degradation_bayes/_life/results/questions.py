@@ -53,6 +53,19 @@ def checked_times(times: ArrayLike) -> np.ndarray:
     return checked
 
 
+def checked_time(time: Any, origin: float, keyword: str) -> float:
+    """Return a time that the user gave, if it is after the origin."""
+    if finite_number(time, keyword) <= origin:
+        raise DegradationError(f"{keyword} must be after {origin:g}, not {time:g}.")
+    return float(time)
+
+
+def checked_marks(mark: ArrayLike | None, origin: float = 0.0, keyword: str = "mark") -> np.ndarray:
+    """Return the times that the user asks about, in order."""
+    given: Any = [] if mark is None else np.ravel(np.asarray(mark, dtype=object))
+    return np.unique([checked_time(time, origin, keyword) for time in given])
+
+
 def checked_probabilities(p: ArrayLike) -> np.ndarray:
     """Return probabilities strictly between 0 and 1."""
     return numbers(p, "p", lambda p: (p > 0) & (p < 1), "between 0 and 1: 0.1 for 10%")
@@ -211,7 +224,7 @@ class Conditions:
             raise DegradationError(f"{keyword} lists no condition. Give at least one.")
         self.each = [structure.condition(condition, keyword) for condition in listed]
         self.offsets = [structure.offsets(condition) for condition in self.each]
-        self.columns = tuple(dict.fromkeys(name for condition in self.each for name in condition))
+        self.columns = _rows(self.each)[0]
 
     @property
     def several(self) -> bool:
@@ -219,20 +232,25 @@ class Conditions:
 
     def labels(self) -> pd.Index:
         """Return an index with one row for each condition."""
-        index = pd.MultiIndex.from_tuples(self._rows(), names=self.columns)
+        index = pd.MultiIndex.from_tuples(_rows(self.each)[1], names=self.columns)
         return index if len(self.columns) > 1 else index.get_level_values(0)
 
-    def _rows(self) -> list[tuple[Any, ...]]:
-        return [tuple(each.get(name, "new") for name in self.columns) for each in self.each]
-
     def index(self, *inner: pd.Index) -> pd.Index:
-        """Return each combination of the inner labels, by condition if there are several."""
-        if not self.several and len(inner) == 1:
-            return inner[0]
-        outer = self._rows() if self.several else [()]
-        rows = [(*condition, *rest) for condition, *rest in product(outer, *inner)]
-        names = [*(self.columns if self.several else ()), *(index.name for index in inner)]
-        return pd.MultiIndex.from_tuples(rows, names=names)
+        return condition_index(self.each, *inner)
+
+
+def _rows(each: Sequence[Mapping[str, Any]]) -> tuple[tuple[str, ...], list[tuple[Any, ...]]]:
+    columns = tuple(dict.fromkeys(name for condition in each for name in condition))
+    return columns, [tuple(condition.get(name, "new") for name in columns) for condition in each]
+
+
+def condition_index(each: Sequence[Mapping[str, Any]], *inner: pd.Index) -> pd.Index:
+    """Return each combination of the inner labels, by condition if there are several."""
+    if len(each) == len(inner) == 1:
+        return inner[0]
+    columns, outer = _rows(each) if len(each) > 1 else ((), [()])
+    rows = [(*condition, *rest) for condition, *rest in product(outer, *inner)]
+    return pd.MultiIndex.from_tuples(rows, names=[*columns, *(index.name for index in inner)])
 
 
 def condition_text(condition: Mapping[str, float]) -> str:

@@ -1,17 +1,24 @@
 """What a user should know about a failure-time distribution before relying on it."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from degradation_bayes._data.starts import wrong_scale
+from degradation_bayes._errors import DegradationError
 from degradation_bayes._life.engine.distribution import Distribution
 from degradation_bayes._life.engine.event import Threshold
 from degradation_bayes._life.results import extrapolation
-from degradation_bayes._life.results.base import Result
+from degradation_bayes._notes import Note, concern
 from degradation_bayes._spec.seam import Values
 
+if TYPE_CHECKING:
+    from degradation_bayes._life.results.base import Result
+
+_PLAINLY_PAST = 0.9
 _WORTH_A_NOTE = 1e-9
 _WORTH_A_WARNING = 1e-6
 _UNDEFINED, _RECOVERING = range(2)
@@ -21,32 +28,40 @@ _UNDEFINED, _RECOVERING = range(2)
 class Review:
     """Checks of one group at the estimates. They hold at any stress, which rescales the clock.
 
-    `concerns` deserve a warning.
+    A fit refuses a threshold that nearly all its units are past from the start.
     """
 
     def __init__(self, result: Result, threshold: Threshold, basis: str, group: Any) -> None:
-        s, self._result, self._threshold = result.structure, result, threshold
+        s, self._result = result.structure, result
         self._law = Distribution(s, threshold, np.r_[np.zeros(len(s.stresses)), group], basis)
         self._start, self._never = self._law.atoms(result.point)[0]
-        self._undefined, self._recovering = self._law.irregular(result.point)
-        self.concerns = tuple(self._concerns())
-
-    def _concerns(self) -> Iterator[str]:
-        yield from (found.text for found in self._result.weak_data if not found.settled)
         level = self._law.event.failure.level
-        slip = None if level is None else extrapolation.level_slip(self._result, level)
-        if self._start > 0.5:
-            yield self._past_at_start(level) if slip is None else slip
-        elif slip:
-            yield slip
-        if self._undefined > _WORTH_A_WARNING:
-            yield (
+        self._slip = None if level is None else extrapolation.level_slip(result, level)
+        if self._start > 0.5 and self._slip is None:
+            self._slip = concern("threshold.wrong_side", self._past_at_start(level))
+        if result.fitted and self._start > _PLAINLY_PAST:
+            raise DegradationError(self._slip)
+
+    def notes(self) -> Iterator[Note]:
+        """Yield what is doubtful or unusual."""
+        point = self._result.point
+        yield from filter(None, [self._slip])
+        if (undefined := self._law.irregular(point)[_UNDEFINED]) > _WORTH_A_WARNING:
+            yield concern(
+                "life.undefined_path",
                 f"The {self._law.structure.path.name} path has no value for a fraction "
-                f"{self._undefined:.2g} of units, so F(t) is in doubt by that much. "
-                + self._remedy(self._result.point, _UNDEFINED)
+                f"{undefined:.2g} of units, so F(t) is in doubt by that much. "
+                + self._remedy(point, _UNDEFINED),
             )
-        if self._recovering > _WORTH_A_WARNING:
-            yield self._not_monotone("A", self._recovering, self._result.point)
+        if _WORTH_A_NOTE < self._start <= 0.5:
+            words = f"A fraction {self._start:.3g} is past the threshold from the start."
+            yield Note("life.failed_at_start", words)
+        if self._never > _WORTH_A_NOTE:
+            words = f"A fraction {self._never:.3g} never fails, so the last quantiles are infinite."
+            yield Note("life.never_fails", words)
+        if not self._law.event.laws:
+            yield Note("life.no_spread", "Nothing varies between units, so all fail at one time.")
+        yield from extrapolation.level_notes(self._result, self._law.event.failure)
 
     def _past_at_start(self, level: float | None) -> str:
         model, s = self._result.model, self._result.structure
@@ -66,41 +81,6 @@ class Review:
             f"The threshold is on the wrong side of the start: {past}. With "
             f"direction={model.direction!r} it should lie {side} the starting value of "
             f"{model.response!r}. Check its sign and its units."
-        )
-
-    def remarks(self) -> Iterator[str]:
-        """Yield the lesser notes."""
-        yield from (found.text for found in self._result.weak_data if found.settled)
-        if _WORTH_A_NOTE < self._recovering <= _WORTH_A_WARNING:
-            yield self._not_monotone("A", self._recovering, self._result.point)
-        elif self._recovering <= _WORTH_A_NOTE and (draw := self._far_draw()):
-            in_draw = self._law.irregular(draw)[_RECOVERING]
-            if in_draw > _WORTH_A_NOTE:
-                yield self._not_monotone("In some draws, a", in_draw, draw)
-        if _WORTH_A_NOTE < self._start <= 0.5:
-            yield f"A fraction {self._start:.3g} is past the threshold from the start."
-        if self._never > _WORTH_A_NOTE:
-            yield f"A fraction {self._never:.3g} never fails, so the last quantiles are infinite."
-        if not self._law.event.laws:
-            yield "Nothing varies between units, so all fail at one time."
-        yield from extrapolation.level_notes(self._result, self._law.event.failure)
-
-    def _far_draw(self) -> Values | None:
-        """Return a draw with much of its population past the threshold from the start."""
-        size = int(np.prod(self._result.uncertainty.shape))
-        if size == 1 or not self._law.reversible:
-            return None
-        sets = {name: draws[:: max(1, size // 100)] for name, draws in self._result.sets.items()}
-        start = self._law.cdf(sets, [0.0])[:, 0]
-        chosen = np.argsort(start)[int(0.975 * len(start))]
-        return {name: draws[chosen] for name, draws in sets.items()}
-
-    def _not_monotone(self, opening: str, fraction: float, values: Values) -> str:
-        return (
-            f"{opening} fraction {fraction:.2g} of units starts past the threshold and moves back. "
-            "F(t) is the fraction past the threshold at t, so it need not be monotone, and it is "
-            "up to that much below the fraction that has ever been past it. "
-            + self._remedy(values, _RECOVERING)
         )
 
     def _remedy(self, values: Values, fault: int) -> str:

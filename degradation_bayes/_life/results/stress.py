@@ -7,13 +7,15 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from degradation_bayes._errors import DegradationError, unknown, warn
+from degradation_bayes._errors import DegradationError, unknown
 from degradation_bayes._life.intervals import Bounds, Sets, table
+from degradation_bayes._life.noted import noted
+from degradation_bayes._life.question import Question
 from degradation_bayes._life.results import extrapolation
 from degradation_bayes._life.results.base import Result
-from degradation_bayes._life.results.life import Life
 from degradation_bayes._life.results.questions import checked_probabilities, numbers
-from degradation_bayes._life.uncertainty import Uncertainty
+from degradation_bayes._life.uncertainty import Uncertainty, as_sets
+from degradation_bayes._notes import concern, concerns, warn_of
 from degradation_bayes._spec.parameters import acceleration_name
 from degradation_bayes._spec.structure import Structure
 
@@ -59,10 +61,7 @@ def stress_table(
 
     The bounds are found for x, in which the log life is linear.
     """
-    relationship, point = (
-        s.relationships[vary],
-        {n: np.array([v]) for n, v in source.point.items()},
-    )
+    relationship, point = s.relationships[vary], as_sets(source.point)
     way, centre = (
         np.sign(np.ravel(coefficient(point))[0]),
         relationship.forward(np.asarray(s.reference[vary])),
@@ -101,51 +100,55 @@ def stress_table(
     notes = []
     if np.mean(np.ravel(coefficient(source.plausible_sets())) * way <= 0) > _UNSURE:
         notes.append(
-            f"The data do not show which way {vary!r} acts, so one bound on it is open. Test a "
-            "wider range of it, or give its coefficient a prior."
+            concern(
+                "stress.unknown_sign",
+                f"The data do not show which way {vary!r} acts, so one bound on it is open. Test a "
+                "wider range of it, or give its coefficient a prior.",
+            )
         )
     if not relationship.allows(estimate).all():
         notes.append(
-            f"No value of {vary!r} gives that life: the target is met at all of them, or at none. "
-            "See atoms() for the fractions that fail at once or never."
+            concern(
+                "stress.unreachable",
+                f"No value of {vary!r} gives that life: the target is met at all of them, or at "
+                "none. See atoms() for the fractions that fail at once or never.",
+            )
         )
-    for note in notes:
-        warn(note)
+    warn_of(notes)
     frame.attrs |= {"stress": vary, "notes": notes}
     return frame
 
 
 def stress_for_life(
     result: Result,
-    threshold: Any,
+    question: Question,
     life: ArrayLike,
     p: ArrayLike,
     vary: str | None,
-    at: Any,
-    basis: str | None,
     bounds: Bounds,
 ) -> pd.DataFrame:
     """Tabulate the stress at which a fraction `p` fails by `life`."""
     s = result.structure
-    vary, at = varied(s, vary, at)
-    index, known = targets(life, p, s.origin), Life(result, threshold, at, basis, progress=False)
-    for message in known._concerns:
-        warn(message)
+    vary, at = varied(s, vary, question.at)
+    if life is None:
+        raise DegradationError("Give the target as life=, and the level of failure as threshold=.")
+    known = result.life(question.replace(at=at))
+    index, doubts = targets(known.axis.read(life), p, s.origin), concerns(known.notes)
+    warn_of(doubts)
     times, fractions = (index.get_level_values(name).to_numpy() for name in index.names)
     frame = stress_table(
         result.uncertainty,
         s,
         vary,
         lambda sets: s.value(sets, acceleration_name(str(vary))),
-        lambda sets: known._distributions[0].log_speeds(sets, times, fractions),
+        lambda sets: known.curves[0].log_speeds(sets, times, fractions),
         index,
         bounds,
     )
-    notes = [*frame.attrs["notes"], *known._concerns]
+    notes = [*frame.attrs["notes"], *doubts]
     for time, stress in zip(times, frame["estimate"], strict=True):
         if s.relationships[vary].allows(stress):
             where = at | {vary: float(f"{stress:.4g}")}
             notes += extrapolation.stress_notes(result, where)
             notes += extrapolation.time_notes(result, where, np.array([time]))
-    frame.attrs["notes"] = list(dict.fromkeys(notes))
-    return frame
+    return noted(frame, notes)

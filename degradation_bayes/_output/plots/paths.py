@@ -17,8 +17,9 @@ from degradation_bayes._errors import DegradationError, unknown
 from degradation_bayes._inference.likelihood.marginal import unit_modes
 from degradation_bayes._life.intervals import Bounds, Sets, from_draws, table
 from degradation_bayes._life.results.base import Fitted, Result
+from degradation_bayes._life.results.extrapolation import as_worn
+from degradation_bayes._life.results.questions import checked_marks, checked_time
 from degradation_bayes._spec.failures import given_failure
-from degradation_bayes._spec.frozen import finite_number
 from degradation_bayes._spec.seam import Schedule
 
 if TYPE_CHECKING:
@@ -81,13 +82,6 @@ class UnitPaths:
         return table(estimates, pd.Index(times), bounds, "real", self._fit.uncertainty.kind)
 
 
-def time_grid(ax: Axes, start: float, end: float, points: int = _POINTS) -> np.ndarray:
-    """Return times that are evenly spaced along the axis."""
-    scale = ax.xaxis.get_transform()
-    first, last = scale.transform(np.array([start, end]))
-    return np.clip(scale.inverted().transform(np.linspace(first, last, points)), start, end)
-
-
 def first_time(ax: Axes, result: Result, times: pd.Series) -> float:
     """Return the origin, or the first reading after it where the origin cannot be drawn."""
     s = result.structure
@@ -97,22 +91,9 @@ def first_time(ax: Axes, result: Result, times: pd.Series) -> float:
     return float(times[times > s.origin].min())
 
 
-def checked_time(time: Any, origin: float, keyword: str) -> float:
-    """Return a time that the user gave, if it is after the origin."""
-    if finite_number(time, keyword) <= origin:
-        raise DegradationError(f"{keyword} must be after {origin:g}, not {time:g}.")
-    return float(time)
-
-
 def checked_until(result: Result, until: Any) -> float | None:
     """Return the end of an extrapolation, if the user asked for one."""
     return None if until is None else checked_time(until, result.structure.origin, "until")
-
-
-def checked_marks(mark: ArrayLike | None, origin: float = 0.0, keyword: str = "mark") -> np.ndarray:
-    """Return the times that the user asks about, in order."""
-    given: Any = [] if mark is None else np.ravel(np.asarray(mark, dtype=object))
-    return np.unique([checked_time(time, origin, keyword) for time in given])
 
 
 def typical_level(result: Result, threshold: Any, p: float = 0.5) -> float:
@@ -124,7 +105,7 @@ def typical_level(result: Result, threshold: Any, p: float = 0.5) -> float:
 
 def horizon(result: Result, threshold: Any, at: Mapping[str, float] | None) -> float | None:
     """Return a time by which a typical unit is well past the threshold, or as worn as in test."""
-    s, point, readings = result.structure, result.point, result.readings
+    s, point = result.structure, result.point
     clock = np.nan
     if threshold is not None:
         level = s.response.forward(typical_level(result, threshold))
@@ -132,9 +113,7 @@ def horizon(result: Result, threshold: Any, at: Mapping[str, float] | None) -> f
             s.path.crossing(level, s.median_unit(s.local(point, s.offsets(at))), s.sign)
         )
     if not 0 < clock < np.inf:
-        if readings is None:
-            return None
-        clock = float(np.max(s.clock.ages(point, readings)))
+        return as_worn(result, at)
     return float(s.time_of(clock / s.clock.factor(point, s.offsets(at))))
 
 
@@ -275,8 +254,12 @@ def _chosen(fit: Fitted, units: Sequence[Any] | None) -> list[int]:
 def times_through(ax: Axes, start: float, end: float, until: float | None) -> np.ndarray:
     """Return times up to `until` that include `end`, the time of the last reading."""
     until = until or end
-    tested = time_grid(ax, start, max(min(end, until), start), _POINTS // 2)
-    return tested if until <= end else np.union1d(tested, time_grid(ax, tested[-1], until))
+    tested = style.even_grid(ax, start, max(min(end, until), start), _POINTS // 2)
+    return (
+        tested
+        if until <= end
+        else np.union1d(tested, style.even_grid(ax, tested[-1], until, _POINTS))
+    )
 
 
 class Frame:

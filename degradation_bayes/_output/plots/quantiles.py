@@ -16,12 +16,16 @@ from degradation_bayes._drawing.data import Scales
 from degradation_bayes._errors import DegradationError, unknown
 from degradation_bayes._life.engine.distribution import Levels
 from degradation_bayes._life.intervals import Sets
+from degradation_bayes._life.question import Question
 from degradation_bayes._life.results import derived
 from degradation_bayes._life.results.base import Result
-from degradation_bayes._life.results.life import Life
-from degradation_bayes._life.results.questions import checked_basis, checked_probabilities
+from degradation_bayes._life.results.life import InducedLife
+from degradation_bayes._life.results.questions import (
+    checked_basis,
+    checked_marks,
+    checked_probabilities,
+)
 from degradation_bayes._output.plots import paths
-from degradation_bayes._output.plots.life import at_estimates, life_title, time_range
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -45,7 +49,7 @@ def plot_degradation(
     """Draw quantiles of degradation, its density at some times, and the fraction failing."""
     model, s, readings = result.model, result.structure, result.readings
     at = s.condition(at)
-    life = None if threshold is None else Life(result, threshold, at, basis)
+    life = None if threshold is None else result.life(Question(threshold, at, basis))
     ax = data.degradation_axes(model, scales, ax)
     marks = _marks(ax, result, life, at, times)
     if readings is not None and not s.clock.changes:
@@ -82,7 +86,7 @@ def plot_degradation(
     ax.update_datalim(np.c_[np.linspace(start, end, len(shown)), shown])
     frame = paths.Frame(ax, threshold)
     _draw_lines(ax, grid, lines, "{:g} quantile".format, bool(result.uncertainty.kind))
-    fixed = life is not None and life._failure.level is not None
+    fixed = life is not None and life.failure.level is not None
     failing = None if life is None else life.cdf(marks, level=level)["estimate"].to_numpy()
     for number, time in enumerate(marks):
         past = (threshold, s.sign) if fixed else None
@@ -143,21 +147,21 @@ def _bulk(ax: Axes, quantiles: np.ndarray) -> np.ndarray:
 
 
 def _marks(
-    ax: Axes, result: Result, life: Life | None, at: Any, times: ArrayLike | None
+    ax: Axes, result: Result, life: InducedLife | None, at: Any, times: ArrayLike | None
 ) -> np.ndarray:
     """Return the times at which densities are drawn."""
     s = result.structure
     if times is not None:
-        marks = paths.checked_marks(times, s.origin, "times")
+        marks = checked_marks(times, s.origin, "times")
         if not len(marks):
             raise DegradationError("times is empty. Give the times at which to draw densities.")
         return marks
-    last = paths.horizon(result, None, at) if life is None else time_range(life, (0.001, 0.6))[1]
+    last = paths.horizon(result, None, at) if life is None else life.rise((0.001, 0.6))[1]
     if life is not None:
         last = min(last or np.inf, paths.horizon(result, life.threshold, at) or np.inf)
     if last is None:
         raise DegradationError("Given values have no time scale of their own: pass times.")
-    even = paths.time_grid(ax, s.origin or last / 300 * (ax.get_xscale() == "log"), last, 6)[2:]
+    even = style.even_grid(ax, s.origin or last / 300 * (ax.get_xscale() == "log"), last, 6)[2:]
     rounded = np.unique([float(f"{time:.2g}") for time in even])
     return rounded if len(rounded) == len(even) and rounded[0] > s.origin else even
 
@@ -215,7 +219,7 @@ def _draw_density(
 
 
 def plot_life_stress(
-    life: Life,
+    life: InducedLife,
     stress: str | None,
     p: ArrayLike,
     level: float,
@@ -223,15 +227,15 @@ def plot_life_stress(
     mark: ArrayLike | None = None,
 ) -> Axes:
     """Draw quantiles of life against one stress, from the use condition to the tested ones."""
-    result, at = life._result, life.conditions[0]
+    result, at = life.result, life.conditions[0]
     if len(life.conditions) > 1:
         raise DegradationError(
             "This plot starts from one use condition. Give failure_time only one."
         )
-    if life._steps is not None:
-        life = Life(result, life.threshold, at, life.basis)
+    if life.steps is not None:
+        life = life.held_at(at)
     model, s, readings = result.model, result.structure, result.readings
-    marks = paths.checked_marks(mark)
+    marks = checked_marks(mark)
     if not s.stresses:
         raise DegradationError("The model has no accelerating variable to plot life against.")
     stress = s.stresses[0] if stress is None else stress
@@ -251,9 +255,10 @@ def plot_life_stress(
     span = np.ptp(places)
     width = np.clip(0.7 * np.diff(places).min(), 0.03 * span, 0.1 * span)
     ends = axis.inverted().transform(np.array([places[0] - 0.04 * span, places[-1] + 1.2 * width]))
-    grid = np.union1d(paths.time_grid(ax, ends[0], ends[1], _LINE_POINTS), marked)
+    grid = np.union1d(style.even_grid(ax, ends[0], ends[1], _LINE_POINTS), marked)
     lines = _across_stress(life, [at | {stress: value} for value in grid], p, level)
-    spread = _across_stress(at_estimates(life), [at | {stress: v} for v in marked], _RANKS, level)
+    estimated = Result(model, result.point).life(life.question)
+    spread = _across_stress(estimated, [at | {stress: v} for v in marked], _RANKS, level)
     shapes = spread["estimate"].to_numpy().reshape(len(_RANKS), len(marked))
 
     _draw_lines(ax, grid, lines, lambda p: f"{100 * p:.10g}% failed", bool(result.uncertainty.kind))
@@ -275,21 +280,21 @@ def plot_life_stress(
     ax.set(xlim=ends, ylim=(shown.min() / 1.5, shown.max() * 1.5))
     style.mark_times(ax, marks, "y")
     up = f"Life: {style.label(model, model.time)} (log scale)"
-    style.label_axes(ax, y=up, title=life_title(life))
+    style.label_axes(ax, y=up, title=life.title())
     style.legend(ax)
     return ax
 
 
 def _across_stress(
-    life: Life, conditions: list[dict[str, float]], p: ArrayLike, level: float
+    life: InducedLife, conditions: list[dict[str, float]], p: ArrayLike, level: float
 ) -> pd.DataFrame:
     """Return life quantiles by p and condition."""
-    s, p = life._result.structure, np.unique(checked_probabilities(p))
+    s, p = life.result.structure, np.unique(checked_probabilities(p))
     offsets = [s.offsets(at) for at in conditions]
 
     def quantity(sets: Sets) -> np.ndarray:
-        times = life._distributions[0].quantile_elsewhere(sets, p, offsets)
+        times = life.curves[0].quantile_elsewhere(sets, p, offsets)  # type: ignore[attr-defined]
         return times.reshape(len(times), -1)
 
     index = pd.MultiIndex.from_product([p, range(len(conditions))])
-    return life._result.uncertainty.table(quantity, "positive", index, level)
+    return life.result.uncertainty.table(quantity, "positive", index, level)

@@ -14,7 +14,7 @@ _MOST_CONDITIONS = 12
 _ENDS = ["estimate", "lower", "upper"]
 
 
-def tested(fit: Any) -> pd.DataFrame:
+def _tested(fit: Any) -> pd.DataFrame:
     """Return each tested condition's `units`, `readings` and `end`. Unaged specimens have NaN."""
     readings = fit.readings
     counts = readings.total(readings.count * readings.measured).astype(int)
@@ -26,14 +26,27 @@ def tested(fit: Any) -> pd.DataFrame:
     return groups.agg({"units": "sum", "readings": "sum", "end": "max"})
 
 
-def condition_cells(key: Any) -> list[str]:
-    """Write the stresses of one of the `tested` conditions."""
+def _cells(key: Any) -> list[str]:
+    """Write the stresses of one of the tested conditions."""
     return ["unaged" if np.isnan(value) else f"{value:g}" for value in np.atleast_1d(key)]
+
+
+def conditions(fit: Any) -> Table:
+    """Return what was tested at each condition."""
+    model = fit.model
+    rows = [
+        [*_cells(key), f"{units:,}", f"{readings:,}", labels.amount(end, 6)]
+        for key, units, readings, end in _tested(fit).itertuples()
+    ]
+    stresses = [labels.label(model, name) for name in model.acceleration]
+    last = f"last reading ({labels.time_unit(model) or labels.label(model, model.time)})"
+    numeric = [False] * len(stresses) + [True] * 3
+    return Table([*stresses, "units", "readings", last], rows, numeric, keyed=True)
 
 
 def parts(life: Any, level: float, mark: float | None) -> Iterator[Part]:
     """Yield the section."""
-    fit, model = life._result, life._result.model
+    fit, model = life.result, life.result.model
     summary = fit.summary(level)
     for column, relationship in model.acceleration.items():
         name, heat = acceleration_name(column), relationship.startswith("arrhenius")
@@ -59,9 +72,9 @@ def parts(life: Any, level: float, mark: float | None) -> Iterator[Part]:
 
 
 def _factors(life: Any, level: float) -> Table:
-    fit, model = life._result, life._result.model
+    fit, model = life.result, life.result.model
     s, names = fit.structure, list(model.acceleration)
-    ends = tested(fit)["end"]
+    ends = _tested(fit)["end"]
     if model.varying_stress:  # No level was held throughout, so the test has no length at any.
         levels = fit.readings.stresses(s).drop_duplicates().sort_values(names)
         ends = pd.Series(np.nan, pd.MultiIndex.from_frame(levels))
@@ -75,7 +88,7 @@ def _factors(life: Any, level: float) -> Table:
     factors = table[_ENDS].to_numpy() ** (1 / s.time.power)
     rows = [
         [
-            *condition_cells(key),
+            *_cells(key),
             *map(labels.amount, factor),
             labels.duration(model, s.origin + factor[0] * (end - s.origin)),
         ]

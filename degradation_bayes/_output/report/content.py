@@ -2,15 +2,15 @@
 
 import dataclasses
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 import pandas as pd
 
 from degradation_bayes._errors import DegradationError
-from degradation_bayes._life.results.posterior import Posterior
 from degradation_bayes._output.report import acceleration, reproduce
 from degradation_bayes._output.report.parts import Part, Section, Table, picture
-from degradation_bayes._output.report.summary import Summary
+from degradation_bayes._output.report.summary import Summary, answers
 from degradation_bayes._spec import labels
 from degradation_bayes._spec.describe import equations
 from degradation_bayes._text import Lines
@@ -29,29 +29,23 @@ class Content:
     warnings: list[str] = dataclasses.field(default_factory=list)
 
     def __post_init__(self) -> None:
-        self.life, found = self.summary.life, self.summary.found
-        self.fit, self.model = self.life._result, self.summary.model
-        self.cdf, self.quantiles, self.level = found.cdf, found.quantiles, found.cdf.attrs["level"]
-        self._at, self._bayes = self.life.at or None, isinstance(self.fit, Posterior)
-        self._knows_lots = self.fit.uncertainty.kind in ("credible", "Wald confidence")
+        self.answers = self.summary.found
+        self.fit, self.level = self.answers.fit, self.answers.wanted.level
+        self._lives, self._parts = self.answers.life.by_response(), self.fit.responses()
+        self._bayes = hasattr(self.fit, "prior_sensitivity")
 
     def sections(self) -> Iterator[Section]:
         """Build the sections in turn. They add to `warnings`."""
+        summary, fit, models = self.summary, self.fit, [x.model for x in self._parts.values()]
+        hastened = any(life.result.model.acceleration for life in self._lives.values())
+        lots = any(m.batches for m in models) and "bootstrap" not in fit.uncertainty.kind
         for key, title, parts, wanted in (
-            (
-                "tables",
-                "Life tables",
-                lambda: self.summary.tables(whole=True),
-                self.summary.abridged,
-            ),
+            ("tables", "Life tables", lambda: summary.tables(whole=True), summary.abridged),
+            ("further", "Further answers", self._further, self.answers.further),
             ("data", "Data and fitted paths", self._data, True),
-            (
-                "acceleration",
-                "Acceleration",
-                lambda: acceleration.parts(self.life, self.level, self.summary.mark),
-                self.model.acceleration,
-            ),
-            ("lots", "Lots", self._lots, self.model.batches and self._knows_lots),
+            ("acceleration", "Acceleration", self._acceleration, hastened),
+            ("lots", "Lots", self._lots, lots and not getattr(fit, "profiled", False)),
+            ("correlations", "Correlations", self._correlations, len(models) > 1),
             ("checks", "Checks", self._checks, True),
             ("model", "Model", self._model, True),
             ("reproduce", "How to reproduce this", self._reproduce, True),
@@ -70,32 +64,41 @@ class Content:
             yield Section(key, title, built)
 
     def _named(self, table: pd.DataFrame) -> pd.DataFrame:
-        return table.rename(lambda name: labels.parameter_label(self.model, name))
+        return table.rename(lambda name: labels.parameter_label(self.fit.model, name))
+
+    def _of(self, name: str) -> str:
+        return f" of {name}" * (len(self._parts) > 1)
+
+    def _further(self) -> Iterator[Part]:
+        known = self.answers.cdf.attrs["notes"]
+        for title, table, _ in self.answers.further.values():
+            shown = table.reset_index(allow_duplicates=True).set_index(table.index.names[0])
+            yield answers(shown, f"{title}.", labels.amount)
+            yield from (note for note in table.attrs["notes"] if note not in known)
 
     def _data(self) -> Iterator[Part]:
-        fit, model = self.fit, self.model
-        yield " ".join([fit.data_text().removeprefix("Data: "), *fit.notes])
-        if model.acceleration and not model.varying_stress:
-            rows = [
-                [
-                    *acceleration.condition_cells(key),
-                    f"{units:,}",
-                    f"{readings:,}",
-                    labels.amount(end, 6),
-                ]
-                for key, units, readings, end in acceleration.tested(fit).itertuples()
-            ]
-            stresses = [labels.label(model, name) for name in model.acceleration]
-            last = f"last reading ({labels.time_unit(model) or labels.label(model, model.time)})"
-            numeric = [False] * len(stresses) + [True] * 3
-            yield Table([*stresses, "units", "readings", last], rows, numeric, keyed=True)
-        yield picture(lambda: fit.plot_data(self.life.threshold), "The readings.")
-        yield picture(
-            lambda: fit.plot_paths(
-                self.life.threshold, at=self._at, level=self.level, mark=self.summary.mark
-            ),
-            "Fitted paths over the readings.",
-        )
+        yield " ".join([self.fit.data_text().removeprefix("Data: "), *self.fit.notes])
+        for name, part in self._parts.items():
+            if part.model.acceleration and not part.model.varying_stress:
+                yield acceleration.conditions(part)
+            life, of = self._lives.get(name), self._of(name)
+            threshold, at = (life.threshold, life.at or None) if life else (None, None)
+            asked = {"at": at, "level": self.level, "mark": self.summary.mark}
+            yield picture(partial(part.plot_data, threshold), f"The readings{of}.")
+            yield picture(
+                partial(part.plot_paths, threshold, **asked), f"Fitted paths{of} over the readings."
+            )
+
+    def _acceleration(self) -> Iterator[Part]:
+        for name, life in self._lives.items():
+            if life.result.model.acceleration:
+                yield from [f"For {name}:"] * (len(self._parts) > 1)
+                yield from acceleration.parts(life, self.level, self.summary.mark)
+
+    def _correlations(self) -> Iterator[Part]:
+        draw = partial(self.fit.plot_correlations, level=self.level)
+        yield picture(draw, "How the units' parameters correlate.")
+        yield picture(self.fit.plot_unit_effects, "Each unit's own parameters, at the reference.")
 
     def _lots(self) -> Iterator[Part]:
         table = self.fit.lot_effects(self.level)
@@ -111,12 +114,16 @@ class Content:
         table["finding"] = (table["finding"] + " " + table.pop("remedy")).str.strip()
         caption = "A check can find a fault only within the range of the test."
         yield Table.of(table.rename(columns={"p_value": "p-value"}), caption, "{:.2g}".format)
-        yield picture(self.fit.plot_residuals, "Residuals. A pattern points to a fault.")
+        for name, part in self._parts.items():
+            caption = f"Residuals{self._of(name)}. A pattern points to a fault."
+            yield picture(part.plot_residuals, caption)
 
     def _model(self) -> Iterator[Part]:
-        fit, model = self.fit, self.model
+        fit = self.fit
         yield f"{fit.title()}."
-        yield Lines([*equations(model), *(f"{c}: {text}" for c, text in model.labels.items())])
+        for name, part in self._parts.items():
+            named = (f"{column}: {text}" for column, text in part.model.labels.items())
+            yield Lines([f"{name}:"] * (len(self._parts) > 1) + [*equations(part.model), *named])
         summary = fit.summary(self.level)
         caption = f"Lower and upper: {summary.attrs['bounds']}."
         caption += " Estimates are posterior medians." * self._bayes
@@ -152,15 +159,8 @@ class Content:
         if not self.sensitivity:
             yield "The study of prior sensitivity was left out on request."
             return
-        life = self.life
-        study = self.fit.prior_sensitivity(
-            life.threshold,
-            **life._asked,
-            basis=life.basis,
-            times=self.cdf.index.astype(float).tolist() if self.summary.timed else None,
-            p=self.quantiles.index.astype(float).tolist(),
-            progress=False,
-        )
+        threshold, asked = self.answers.question.threshold, self.answers.watched
+        study = self.fit.prior_sensitivity(threshold, progress=False, **asked)
         table = study.power_scaling
         if table.pop("flagged").any():
             self.warnings.append(f"Prior sensitivity: {study.verdict}")
@@ -174,12 +174,14 @@ class Content:
     def _reproduce(self) -> Iterator[Part]:
         if self.command:
             yield Lines([self.command])
-        custom = "" if isinstance(self.model.path, str) else " and your own db.Path"
-        yield f"In Python, with the readings in a DataFrame named data{custom}:"
-        yield reproduce.script(self.life, self.cdf, self.quantiles)
+        needs, script = reproduce.script(self.answers)
+        yield from (f"In Python, with {needs}:", script)
         yield f"This page was made with {reproduce.versions()}."
-        yield (
-            f"The data are not in this page as a table. The SHA-256 digest of their "
-            f"{len(self.fit.data):,} rows, as fit.data.to_csv(index=False, lineterminator='\\n') "
-            f"writes them, is {reproduce.fingerprint(self.fit)}."
-        )
+        yield "The data are not in this page as a table."
+        for name, part in self._parts.items():
+            data = f"fit[{name!r}].data" if len(self._parts) > 1 else "fit.data"
+            yield (
+                f"The SHA-256 digest of the {len(part.data):,} rows{self._of(name)}, as "
+                f"{data}.to_csv(index=False, lineterminator='\\n') writes them, is "
+                f"{reproduce.fingerprint(part.data)}."
+            )

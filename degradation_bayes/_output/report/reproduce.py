@@ -5,71 +5,81 @@ import hashlib
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from degradation_bayes._life.results.bootstrap import Bootstrapped
-from degradation_bayes._life.results.life import Life
 from degradation_bayes._life.results.posterior import Posterior
-from degradation_bayes._life.results.sampled import Sampled
-from degradation_bayes._output.saving.fits import library_versions
-from degradation_bayes._spec.path import Path
+from degradation_bayes._output.report.answers import Answers, arguments
+from degradation_bayes._output.saving.archive import library_versions
 from degradation_bayes._text import Lines
 
-_LONGEST = 400
+_LONGEST = 2000
+"""A history with more characters than this is left to the reader."""
 
 
-def script(life: Life, cdf: pd.DataFrame, quantiles: pd.DataFrame) -> Lines:
-    """Return Python that repeats the fit and its answers, given the frame `data`."""
-    fit = life._result
-    lines = ["import degradation_bayes as db"]
-    if "stats." in (threshold := life._failure.code()):
-        lines.append("from scipy import stats")
-    lines += ["", "model = db.Model(", *(f"    {item}," for item in keywords(fit.model)), ")"]
-    asked = {key: repr(x) for key, x in life._asked.items() if x}
-    if len(asked.get("history", "")) > _LONGEST:
-        asked["history"] = "history"
-        lines.append("# history is your table of the stresses in use.")
-    where = "".join(f", {key}={text}" for key, text in asked.items())
-    return Lines(
-        [
-            *lines,
-            f"fit = {_fitting(fit)}",
-            f"life = fit.failure_time({threshold}{where}, basis={life.basis!r})",
-            f"cdf = life.cdf({_asked(cdf)})",
-            f"quantiles = life.quantile({_asked(quantiles)})",
-        ]
-    )
-
-
-def _asked(table: pd.DataFrame) -> str:
-    side = "" if table.attrs["side"] == "both" else f", side={table.attrs['side']!r}"
-    values = repr(table.index.tolist()).replace("inf", "float('inf')")
-    return f"{values}, level={float(table.attrs['level'])!r}{side}"
-
-
-def keywords(model: Any) -> list[str]:
-    defaults = {field.name: field.default for field in dataclasses.fields(model)}
-    return [
-        f"{name}={value.name}" if isinstance(value, Path) else f"{name}={value!r}"
-        for name, value in model.to_dict().items()
-        if value != {} and value != defaults[name]
+def script(answers: Answers) -> tuple[str, Lines]:
+    """Return what the reader must supply, and Python that then repeats the fit and its answers."""
+    fit, asking = answers.fit, _plain(answers.question.asking())
+    several = isinstance(answers.question.threshold, Mapping)
+    needs = [
+        f"the readings in a {'dictionary of DataFrames' if several else 'DataFrame'} named data"
     ]
+    if any(not isinstance(part.model.path, str) for part in fit.responses().values()):
+        needs.append("your own db.Path")
+    keywords = {name: repr(value) for name, value in asking.items()}
+    if len(keywords.get("history", "")) > _LONGEST:
+        keywords["history"] = "history"
+        needs.append("the table of stresses in use named history")
+    if answers.wanted.other_modes:
+        needs.append("the other modes' lives in a dictionary named other_modes")
+    threshold = _threshold(answers.question.threshold)
+    asked = "".join(f", {name}={text}" for name, text in keywords.items())
+    lines = [
+        *f"model = {fit.model.code()}".splitlines(),
+        f"fit = {_fitting(fit)}",
+        f"threshold = {threshold}",
+        f"life = fit.failure_time(threshold{asked})",
+        *(f"{name} = {x.code}" for name, x in (answers.leading | answers.further).items()),
+    ]
+    imports = ["from math import inf"] * bool(np.isinf(answers.times).any())
+    imports += ["from scipy import stats"] * ("stats." in threshold)
+    return " and ".join(needs), Lines([*imports, "import degradation_bayes as db", "", *lines])
 
 
-def arguments(settings: Mapping[str, Any]) -> str:
-    return ", ".join(f"{name}={value!r}" for name, value in settings.items())
+def _plain(value: Any) -> Any:
+    """Return a value whose repr needs no import."""
+    if isinstance(value, pd.DataFrame):
+        return value.to_dict("list")
+    if isinstance(value, Mapping):
+        return {name: _plain(each) for name, each in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(each) for each in value]
+    return value.tolist() if hasattr(value, "tolist") else value
+
+
+def _threshold(given: Any) -> str:
+    if isinstance(given, Mapping):
+        return f"{{{', '.join(f'{name!r}: {_threshold(x)}' for name, x in given.items())}}}"
+    if hasattr(given, "dist"):
+        each = [*map(repr, _plain(given.args)), arguments(_plain(given.kwds))]
+        return f"stats.{given.dist.name}({', '.join(filter(None, each))})"
+    return "db." * dataclasses.is_dataclass(given) + repr(_plain(given))
 
 
 def _fitting(fit: Any) -> str:
-    if isinstance(fit, Posterior):
-        extend = f", extend={fit.extension.name}" if fit.extension else ""
-        return f"model.fit(data, {arguments(fit.settings.to_dict())}{extend})"
-    if isinstance(fit, Sampled):
-        return "model.from_draws(idata, data)"
     if isinstance(fit, Bootstrapped):
         settings = arguments(dataclasses.asdict(fit.settings))
         return f"model.fit_ml(data).bootstrap({len(fit.replicates)}, {settings})"
-    return "model.fit_ml(data)" + ".profile()" * fit.profiled
+    if not hasattr(fit, "idata"):
+        rule = {"Wald confidence": ".wald()", "profile-likelihood": ".profile()"}
+        return "model.fit_ml(data)" + rule.get(fit.uncertainty.kind, "")
+    if getattr(fit, "settings", None) is None:
+        return "model.from_draws(idata, data)"
+    extend = (
+        f", extend={fit.extension.name}" if isinstance(fit, Posterior) and fit.extension else ""
+    )
+    return f"model.fit(data, {arguments(fit.settings.to_dict())}{extend})"
 
 
 def versions() -> str:
@@ -77,7 +87,6 @@ def versions() -> str:
     return ", ".join(f"{name} {version}" for name, version in library_versions().items())
 
 
-def fingerprint(fit: Any) -> str:
+def fingerprint(data: pd.DataFrame) -> str:
     """Return a digest of the fitted columns, by which a copy of the data can be recognised."""
-    text = fit.data.to_csv(index=False, lineterminator="\n")
-    return hashlib.sha256(text.encode()).hexdigest()
+    return hashlib.sha256(data.to_csv(index=False, lineterminator="\n").encode()).hexdigest()

@@ -9,8 +9,8 @@ import pandas as pd
 
 from degradation_bayes._drawing import style
 from degradation_bayes._life.results import answer
+from degradation_bayes._output.report.answers import Answers, closed_ends
 from degradation_bayes._output.report.parts import Part, Table, picture
-from degradation_bayes._output.report.tables import Answers, closed_ends
 from degradation_bayes._spec import labels
 
 _ROWS = 6
@@ -21,33 +21,20 @@ _PLOT_SIZE = (4.9, 4.0)
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Summary:
-    """A failure-time distribution and its answers. `timed` says whether times were asked about."""
+    """The first page of some answers."""
 
-    life: Any
     found: Answers
-    timed: bool
-    paper: str
-
-    @property
-    def model(self) -> Any:
-        return self.life._result.model
 
     def title(self) -> str:
         """Name the failure and the condition."""
-        at = f",{self.life._where()}" if self.life.at else ""
-        return f"Life until {answer.event(self.life)}{at}"
-
-    def words(self) -> answer.InWords:
-        """Return the question, the answer and its extrapolation."""
-        return answer.in_words(
-            self.life, self.found.quantiles, self.found.cdf if self.timed else None
-        )
+        life = self.found.life
+        return f"Life until {life.event}{',' * bool(life.where())}{life.where()}"
 
     @property
     def mark(self) -> float | None:
         """The time of the headline, for the plots to rule."""
         latest = float(self.found.cdf.index.max())
-        return latest if self.timed and 0 < latest < np.inf else None
+        return latest if self.found.timed and 0 < latest < np.inf else None
 
     def plot(self) -> Part:
         """Draw F(t), with the failures that the test saw if it ran at the condition of use."""
@@ -58,18 +45,21 @@ class Summary:
     def _draw(self) -> Any:
         from matplotlib import pyplot
 
-        life, cdf = self.life, self.found.cdf
-        shown = life.threshold is None or life._failure.level is not None
+        life, wanted, more = self.found.life, self.found.wanted, {}
+        if life in life.by_response().values() and life.result.model.unit and not life.at:
+            shown = life.threshold is None or life.failure.level is not None
+            more = {"points": "observed"} if shown else {}
         ax = life.plot(
-            self.paper,
-            times=self.found.span if self.timed else None,
-            points="observed" if self.model.unit and not life.at and shown else None,
+            wanted.paper,
+            times=self.found.span if self.found.timed else None,
             mark=self.mark,
-            level=cdf.attrs["level"],
-            side=cdf.attrs["side"],
+            level=wanted.level,
+            side=wanted.side,
             ax=style.dress(pyplot.subplots(figsize=_PLOT_SIZE, layout="constrained")[1]),
+            **more,
         )
         ax.set_title("", loc="left")  # The question stands above it.
+        style.legend(ax, below=True)
         return ax
 
     @property
@@ -79,7 +69,7 @@ class Summary:
 
     def tables(self, whole: bool = False) -> list[Table]:
         """Return the life table and the table of F(t): whole, or as much as the page takes."""
-        model, cdf, quantiles = self.model, self.found.cdf, self.found.quantiles
+        model, cdf, quantiles = self.found.fit.model, self.found.cdf, self.found.quantiles
         time = labels.label(model, model.time)
         lives = answers(
             quantiles.rename(lambda p: f"{100 * p:.10g}%").rename_axis("failed"),
@@ -98,7 +88,7 @@ class Summary:
 
     def _with_years(self, table: Table, times: np.ndarray, at: int, heading: str) -> Table:
         """Add a column of the times in years, if some are a year or more."""
-        years = [labels.in_years(self.model, time) or 0.0 for time in times]
+        years = [labels.in_years(self.found.fit.model, time) or 0.0 for time in times]
         if not any(1 <= value < np.inf for value in years):
             return table
         cells = [labels.years(value) if value < np.inf else "" for value in years]
@@ -109,7 +99,8 @@ def answers(table: pd.DataFrame, caption: str, write: Callable[[float], str]) ->
     """Lay out estimates and their bounds, without the open end of a one-sided bound."""
     ends = closed_ends(table)
     caption += f" {' and '.join(ends).capitalize()}: {table.attrs['bounds']}."
-    return dataclasses.replace(Table.of(table[["estimate", *ends]], caption, write), compact=True)
+    shown = table.drop(columns=[end for end in ("lower", "upper") if end not in ends])
+    return dataclasses.replace(Table.of(shown, caption, write), compact=True)
 
 
 def _abridged(table: Table) -> Table:

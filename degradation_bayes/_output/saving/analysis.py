@@ -13,11 +13,17 @@ import pandas as pd
 from degradation_bayes._data import cleaning
 from degradation_bayes._data.bundled import bundled
 from degradation_bayes._data.datasets import load_dataset
+from degradation_bayes._data.design import prepare
 from degradation_bayes._data.frames import as_path, folded, listed, with_notes
 from degradation_bayes._data.joining import with_history
 from degradation_bayes._data.reading.options import Options
 from degradation_bayes._data.reading.reader import read_by_line
+from degradation_bayes._data.steps import Steps
 from degradation_bayes._errors import DegradationError, unknown
+from degradation_bayes._life.question import Question
+from degradation_bayes._life.results.questions import checked_basis, checked_threshold
+from degradation_bayes._life.time_axis import TimeAxis
+from degradation_bayes._output.report.answers import Wanted
 from degradation_bayes._output.saving import question
 from degradation_bayes._output.saving.toml_tables import (
     ANYTHING,
@@ -98,6 +104,21 @@ class Analysis[M: ModelSpec]:
         name = self.tables["data"].get("file")
         return None if name is None else self.path.parent / Path(name).expanduser()
 
+    def sources(self) -> list[Path | None]:
+        """Return the data files of all its responses."""
+        return [self.source()]
+
+    def vet(self, data: Any, asked: Question, wanted: Wanted) -> None:
+        """Refuse, before the fit, a question that the model cannot answer."""
+        model = prepare(self.model, data, quiet=True)[0]
+        open_stress = wanted.open_stress(model, asked)
+        s, period = model.structure, TimeAxis.of(model).read(asked.period)
+        checked_threshold(model, asked.threshold, asked.threshold_correlation)
+        checked_basis(model, asked.basis)
+        if open_stress is None:
+            steps = Steps.of(model, asked.history, period, s.origin)
+            s.offsets(asked.at if steps is None else steps.beside(s, asked.at)[0])
+
     def load_data(self, file: str | os.PathLike[str] | None = None) -> pd.DataFrame:
         """Return the cleaned data: the analysis's own, or those of another file."""
         settings, file = self.tables["data"], file or self.source()
@@ -157,14 +178,10 @@ def read_analysis[M: ModelSpec](path: str | os.PathLike[str], kind: type[M]) -> 
             for name, keys in (
                 ("data", DATA_KEYS),
                 ("fit", FIT_KEYS),
-                ("failure", question.KEYS),
                 ("report", REPORT_KEYS),
             )
         }
-        if "other_modes" in (failure := tables["failure"]):
-            failure["other_modes"] = question.with_files(failure["other_modes"], path.parent)
-        if isinstance(failure.get("history"), str):
-            failure["history"] = str(path.parent / Path(failure["history"]).expanduser())
+        tables["failure"] = question.with_files(found.get("failure", {}), path.parent)
         analysis = Analysis(path, model, tables)
         check_settings(analysis)
     return analysis

@@ -1,0 +1,129 @@
+"""What is asked of a result: what counts as failure, and under which conditions."""
+
+from __future__ import annotations
+
+import copy
+import dataclasses
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, Self, TypedDict
+
+import pandas as pd
+
+from degradation_bayes._errors import DegradationError, unknown
+from degradation_bayes._life.results.questions import At
+from degradation_bayes._spec.frozen import finite_number
+from degradation_bayes._spec.thresholds import Limits, Relative, from_text
+
+
+class Asking(TypedDict, total=False):
+    """The keywords of a `Question` that follow the threshold and the condition."""
+
+    basis: str | None
+    threshold_correlation: Mapping[str, float] | None
+    history: Any
+    period: float | str | None
+
+
+@dataclass(frozen=True, eq=False)
+class Question:
+    """The arguments of `failure_time`. For several responses, `threshold` is by response.
+
+    What depends on the model is checked by the life that answers it.
+    """
+
+    threshold: Any = None
+    at: At = None
+    basis: str | None = None
+    threshold_correlation: Mapping[str, float] | None = None
+    history: Any = None
+    period: float | str | None = None
+    fails: str = "any"
+    method: str = "auto"
+
+    def __post_init__(self) -> None:
+        if self.fails not in ("any", "all"):
+            raise unknown("fails", self.fails, ("any", "all"))
+        if self.fails == "all" and not isinstance(self.threshold, Mapping):
+            raise DegradationError("fails is for several responses, with a threshold for each.")
+        for name in ("at", "threshold_correlation", "history"):  # The user may change them later.
+            object.__setattr__(self, name, copy.deepcopy(getattr(self, name)))
+
+    def __bool__(self) -> bool:
+        return bool(self.keywords())
+
+    def replace(self, **changes: Any) -> Self:
+        return dataclasses.replace(self, **changes)
+
+    def keywords(self) -> dict[str, Any]:
+        """Return the arguments that are not at their defaults."""
+        given = ((f.name, getattr(self, f.name), f.default) for f in dataclasses.fields(self))
+        return {
+            name: value
+            for name, value, default in given
+            if value is not None and not (isinstance(value, str) and value == default)
+        }
+
+    def asking(self) -> dict[str, Any]:
+        """Return the `keywords` that follow the threshold."""
+        return {name: value for name, value in self.keywords().items() if name != "threshold"}
+
+    def to_table(self) -> dict[str, Any]:
+        """Return the keys of a `[failure]` table."""
+        table = self.keywords()
+        if "threshold" in table:
+            table["threshold"] = _as_table(self.threshold)
+        if isinstance(self.history, pd.DataFrame):
+            table["history"] = self.history.to_dict("list")
+        return {
+            key: value
+            for key, value in table.items()
+            if not (isinstance(value, dict) and not value)
+        }
+
+    @classmethod
+    def from_table(cls, table: Mapping[str, Any], by_response: bool = False) -> Self:
+        """Undo `to_table`. Other keys of the table are left to their readers."""
+        given = {f.name: table[f.name] for f in dataclasses.fields(cls) if f.name in table}
+        limits = given.pop("threshold", None)
+        if by_response and isinstance(limits, dict):
+            return cls({name: as_threshold(x) for name, x in limits.items()}, **given)
+        return cls(as_threshold(limits), **given)
+
+
+def _as_table(threshold: Any) -> Any:
+    if isinstance(threshold, Mapping):
+        return {name: _as_table(each) for name, each in threshold.items()}
+    if hasattr(threshold, "dist"):
+        placed = dict(zip(_arguments(threshold.dist), threshold.args, strict=False))
+        return {"distribution": threshold.dist.name, "scale": 1.0, **placed, **threshold.kwds}
+    if isinstance(threshold, Relative):
+        return f"{threshold.multiple!r}x"
+    return dataclasses.asdict(threshold) if isinstance(threshold, Limits) else threshold
+
+
+def as_threshold(table: Any) -> Any:
+    """Return the threshold that a table or a text describes; a level stays as it is."""
+    if not isinstance(table, dict):
+        return from_text(table)
+    if table.keys() == {"lower", "upper"}:
+        return Limits(**table)
+    from scipy import stats
+
+    arguments = dict(table)
+    name = arguments.pop("distribution", None)
+    if not isinstance(family := getattr(stats, str(name), None), stats.rv_continuous):
+        common = ("norm", "lognorm", "weibull_min", "gamma", "uniform", "logistic")
+        raise unknown("SciPy distribution for the threshold", name, common)
+    names = _arguments(family)
+    for key in arguments:
+        if key not in names:
+            raise unknown(f"argument of {name}", key, names)
+        finite_number(arguments[key], f"{key} of the threshold")
+    if absent := [key for key in names if key not in (*arguments, "loc")]:
+        raise DegradationError(f"The threshold's {name} distribution needs {', '.join(absent)}.")
+    return family(**arguments)
+
+
+def _arguments(family: Any) -> tuple[str, ...]:
+    return (*(family.shapes or "").replace(",", " ").split(), "loc", "scale")
