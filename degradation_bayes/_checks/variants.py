@@ -85,6 +85,8 @@ def accepts(fit: Fitted, model: ModelSpec) -> bool:
     with suppress(ValueError):
         if isinstance(fit, FromMaximum):
             require(Method.ML, model)
+        if fit.whole is not None:
+            require(Method.JOINT, model)
         check_groups(*read(model, every_column(fit.readings), afresh=True))
         return True
     return False

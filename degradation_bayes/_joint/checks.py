@@ -30,9 +30,6 @@ def joint_checks(fit: Any, parts: Mapping[str, Checks]) -> Checks:
     return Checks({name: part.searches[""] for name, part in parts.items()}, whole)
 
 
-JointChecks = joint_checks
-
-
 def _errors(fit: Any) -> Verdict:
     """Test the errors of two responses that are read together, which the model takes as apart."""
     scores, found = {}, []

@@ -19,7 +19,7 @@ from degradation_bayes._fit import Fit
 from degradation_bayes._inference.sampler.diagnostics import Diagnostics, diagnose, warn_if_poor
 from degradation_bayes._inference.sampler.sampling import Settings, sample_chains
 from degradation_bayes._joint import plots
-from degradation_bayes._joint.checks import JointChecks
+from degradation_bayes._joint.checks import joint_checks
 from degradation_bayes._joint.life import by_response, checked_question
 from degradation_bayes._joint.priors import JointPriors
 from degradation_bayes._joint.problem import starts
@@ -88,7 +88,7 @@ class BaseJointFit(JointResult):
                     if name in each
                     else part.check()
                 )
-        return JointChecks(self, parts)
+        return joint_checks(self, parts)
 
     def unit_effects(self, level: float = LEVEL) -> pd.DataFrame:
         """Return each response's `Fit.unit_effects`, by parameter and unit."""

@@ -79,7 +79,7 @@ def lifetimes(method="ml", seed=0):
 
 LIVES = {kind: lambda kind=kind: fit(kind).failure_time(*question(kind)) for kind in FITS} | {
     "given": lambda: HOT.given(TRUTH).failure_time(12, USE),
-    "prior": lambda: HOT.prior_predictive(data(), draws=50, seed=1).failure_time(12, USE),
+    "prior": lambda: GROWTH.prior_predictive(late_starts(), draws=51, seed=1).failure_time(12),
     "history": lambda: fit("wald").failure_time(12, **DAY),
     "random threshold": lambda: fit("wald").failure_time(stats.norm(12, 1), USE),
     "joint given": lambda: JOINT.given(BOTH).failure_time(LIMITS, fails="all", **DAY),
@@ -117,13 +117,15 @@ def test_f_never_falls_and_quantiles_invert_it(kind):
     draws = life(kind).cdf_draws(grid).to_numpy()
     assert np.diff(draws).min() >= -1e-9
     found = life(kind).cdf(times(kind))["estimate"]
-    np.testing.assert_allclose(found, [0.05, 0.2, 0.4], rtol=5e-3 if kind != "prior" else 0.2)
+    np.testing.assert_allclose(found, [0.05, 0.2, 0.4], rtol=5e-3)
 
 
 @every_life
 def test_after_no_time_is_the_same_life(kind):
     whole, rest, last = life(kind), life(kind).after(0), times(kind)[-1]
-    np.testing.assert_allclose(rest.cdf_draws(times(kind)), whole.cdf_draws(times(kind)), 1e-6, 1e-9)
+    np.testing.assert_allclose(
+        rest.cdf_draws(times(kind)), whole.cdf_draws(times(kind)), 1e-6, 1e-9
+    )
     if kind not in ("profile", "joint", "initiation"):  # These take long, and add no kind of curve.
         means = (each.mean(last)["estimate"] for each in (rest, whole))
         np.testing.assert_allclose(*means, rtol=1e-6)
@@ -191,7 +193,16 @@ def test_a_report_holds_every_further_answer(tmp_path):
     page = fit("wald").report(tmp_path / "r.html", 12, USE, other_modes=modes, **more).read_text()
     names = run_script(page, data=data(), other_modes=modes)
     section = page[page.index('<section id="further">') : page.index('<section id="data">')]
-    for name in ("pdf", "hazard", "mean", "after", "after_quantiles", "stress", "first_of", "shares"):
+    for name in (
+        "pdf",
+        "hazard",
+        "mean",
+        "after",
+        "after_quantiles",
+        "stress",
+        "first_of",
+        "shares",
+    ):
         value = float(f"{names[name]['estimate'].iloc[-1]:.3g}")
         assert f">{value:,.12g}<" in section or f">{value:g}<" in section, name
 
@@ -200,7 +211,9 @@ def test_a_life_that_never_ends_is_not_said_to_lie_within_the_test(tmp_path):
     plain = db.Model(response="y", **COLUMNS, fixed={"initial": 0}, random={"rate": "normal"})
     joint = db.Joint({"y": plain, "z": plain.replace(response="z")})
     own = {"mu_rate": 0.3, "sigma_rate": 1, "sigma": 0.1}
-    values = {f"{r}.{name}": x for r in "yz" for name, x in own.items()} | {"rho[y.rate, z.rate]": 0.8}
+    values = {f"{r}.{name}": x for r in "yz" for name, x in own.items()} | {
+        "rho[y.rate, z.rate]": 0.8
+    }
     readings = joint.given(values).simulate(db.planning.Plan.from_times(30, [1, 2, 3]), seed=1)
     page = joint.fit_ml(readings).report(tmp_path / "r.html", {"y": 1, "z": 1}, p=[0.9]).read_text()
     assert "lies within" not in page
@@ -223,7 +236,11 @@ def test_a_table_shows_its_notes_in_a_notebook():
 
 def test_modes_from_the_same_data_are_not_independent():
     once = lifetimes()
-    for a, b in (once, once), (life("ml"), life("bootstrap")), (life("joint"), life("one response")):
+    for a, b in (
+        (once, once),
+        (life("ml"), life("bootstrap")),
+        (life("joint"), life("one response")),
+    ):
         with pytest.raises(db.DegradationError, match="not independent"):
             db.first_of({"a": a, "b": b})
 

@@ -5,6 +5,7 @@ from data_access import example
 
 import degradation_bayes as db
 from degradation_bayes._life.question import Question
+from degradation_bayes._output.report.answers import Wanted
 from degradation_bayes._output.saving.analysis import read_analysis
 
 MODEL = '[model]\nresponse = "wear"\ntime = "hours"\nunit = "piece"\n'
@@ -98,11 +99,12 @@ def test_a_threshold_may_be_a_distribution():
         ({"threshold": {"distribution": "normal"}}, "Did you mean 'norm'"),
         ({"threshold": {"distribution": "norm", "mu": 1}}, "'loc'"),
         ({"threshold": {"distribution": "norm", "loc": 1}}, "needs scale"),
-        ({"quantiles": [10]}, "0.1 for 10%"),
+        ({"p": [10]}, "0.1 for 10%"),
         ({"times": -1}, "0 or more"),
         ({"level": 95}, "such as 0.95"),
     ],
 )
 def test_impossible_questions(table, message):
     with pytest.raises(db.DegradationError, match=message):
-        Question.from_table(table)
+        question = Question.from_table(table)
+        Wanted(**table).open_stress(db.Model(response="y", time="t"), question)

@@ -29,7 +29,7 @@ class Mission(LifeCurve):
 
     def __init__(self, held: Distribution, profile: Profile) -> None:
         self.held, self.profile, self.event, self.parts = held, profile, held.event, [held]
-        self._clock, self._speeds = held.structure.clock, held.event.follows_clock
+        self._speeds = held.event.follows_clock
         if not (self._speeds or isinstance(held.event, FirstPassage)):
             raise DegradationError(
                 "history does not cover variance='time' by observed degradation: that scatter "
@@ -37,6 +37,10 @@ class Mission(LifeCurve):
             )
         if not self._speeds:
             self.method = roughest(held.method, "quadrature")
+
+    @property
+    def _clock(self) -> Any:
+        return self.held.structure.clock
 
     def _each(self, sets: Sets, work: Callable[[Sets, Exposure, slice], np.ndarray]) -> np.ndarray:
         """Work on few enough sets at a time for their exposures to be held."""

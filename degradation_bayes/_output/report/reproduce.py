@@ -11,7 +11,7 @@ import pandas as pd
 from degradation_bayes._life.results.bootstrap import Bootstrapped
 from degradation_bayes._life.results.posterior import Posterior
 from degradation_bayes._output.report.answers import Answers, arguments
-from degradation_bayes._output.saving.archive import library_versions
+from degradation_bayes._output.saving.fits import library_versions
 from degradation_bayes._text import Lines
 
 _LONGEST = 2000
