@@ -20,7 +20,7 @@ from degradation_bayes._life.question import Question
 from degradation_bayes._life.results import crossings, derived, simulation
 from degradation_bayes._life.results.base import Result
 from degradation_bayes._life.results.questions import At, checked_values, with_named_levels
-from degradation_bayes._life.results.remaining import RemainingLife
+from degradation_bayes._life.results.remaining import RemainingLife, remaining_life
 from degradation_bayes._life.results.stress import stress_for_life
 from degradation_bayes._notes import warn_of
 from degradation_bayes._output.plots.quantiles import plot_degradation
@@ -275,7 +275,7 @@ class Population(Result):
             The stresses from now on, as in `failure_time`. A history that starts at 0 counts from
             `now`; one that starts later is in the unit's own age.
         """
-        return RemainingLife(
+        return remaining_life(
             self, readings, threshold, at, now, threshold_correlation, history, period
         )
 

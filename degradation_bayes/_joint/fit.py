@@ -31,6 +31,7 @@ from degradation_bayes._life.intervals import LEVEL
 from degradation_bayes._life.question import Question
 from degradation_bayes._life.results.sampled import as_tree
 from degradation_bayes._life.results.weak_data import warned
+from degradation_bayes._notes import Note
 from degradation_bayes._output.plots import posterior
 from degradation_bayes._spec.parameters import variable_name
 from degradation_bayes._text import Block
@@ -53,9 +54,9 @@ class BaseJointFit(JointResult):
         return {name: r.frame.copy() for name, r in self._data.parts.items()}
 
     @property
-    def notes(self) -> tuple[str, ...]:
+    def notes(self) -> tuple[Note, ...]:
         """What was done to the data, what looks doubtful, and what they do not determine."""
-        each = (f"{name}: {note}" for name, part in self._parts.items() for note in part.notes)
+        each = (note.about(name) for name, part in self._parts.items() for note in part.notes)
         return (*self._data.notes, *each)
 
     def _warned(self) -> Self:

@@ -13,7 +13,7 @@ from degradation_bayes._data.plan import Plan
 from degradation_bayes._errors import DegradationError, unknown
 from degradation_bayes._joint import plots
 from degradation_bayes._joint.life import SystemLife
-from degradation_bayes._joint.remaining import JointRemaining
+from degradation_bayes._joint.remaining import remaining_life
 from degradation_bayes._joint.spec import JointSpec, Stack
 from degradation_bayes._joint.tables import Matched, about
 from degradation_bayes._life.engine import simulate as engine
@@ -22,6 +22,7 @@ from degradation_bayes._life.question import Question
 from degradation_bayes._life.results.base import Result
 from degradation_bayes._life.results.questions import At
 from degradation_bayes._life.results.remaining import RemainingLife
+from degradation_bayes._life.results.simulation import check_plan
 from degradation_bayes._notes import warn_of
 from degradation_bayes._population import Given
 from degradation_bayes._progress import settle_seed
@@ -107,17 +108,16 @@ class JointResult(Result):
         at, now, history, period
             As in `Fit.remaining_life`.
         """
-        return JointRemaining(self, readings, thresholds, at, now, fails, history, period)
+        return remaining_life(self, readings, thresholds, at, now, fails, history, period)
 
     def simulate(self, plan: Plan, seed: int | None = None) -> Any:
         """Return one simulated test, in which every response is read at each time.
 
         It is one table; or a dictionary of tables, if the models' columns do not fit in one.
         """
-        if not isinstance(plan, Plan):
-            raise DegradationError(
-                "simulate takes a plan, such as db.planning.Plan.from_times(...)."
-            )
+        for name, model in self.model.models.items():
+            with about(name):
+                check_plan(model, plan)
         stack, seed, models = self.structure, settle_seed(seed), self.model.models
         rng = np.random.default_rng([seed, 1])
         chosen = rng.integers(self.uncertainty.size)

@@ -18,6 +18,7 @@ from degradation_bayes._data.frames import counted, find_column, folded, listed
 from degradation_bayes._data.readings import Readings
 from degradation_bayes._errors import DegradationError, warn
 from degradation_bayes._joint.spec import JointSpec
+from degradation_bayes._notes import Note
 from degradation_bayes._spec.groups import level_name
 from degradation_bayes._spec.model import ModelSpec
 
@@ -30,10 +31,15 @@ def about(name: str) -> Iterator[None]:
         with warnings.catch_warnings(record=True) as caught:
             yield
     except DegradationError as error:
-        raise DegradationError(f"{name}: {error}") from None
+        raise DegradationError(_about(name, error.args[0])) from None
     finally:
         for item in caught:
-            warn(f"{name}: {item.message}", item.category)  # type: ignore[arg-type]
+            told = item.message.args[0]  # type: ignore[union-attr]
+            warn(_about(name, told), item.category)  # type: ignore[arg-type]
+
+
+def _about(name: str, told: Any) -> str:
+    return told.about(name) if isinstance(told, Note) else f"{name}: {told}"
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,11 +59,11 @@ class Matched:
         return self.labels.get_indexer(pd.Index(map(level_name, self.parts[name].labels)))
 
     @property
-    def notes(self) -> Iterator[str]:
+    def notes(self) -> Iterator[Note]:
         for name in self.parts:
             if len(lacking := self.labels.delete(self.places(name))):
                 units = f"{counted(len(lacking), 'unit')} ({listed(lacking)})"
-                yield f"{name} was not read on {units}."
+                yield Note("data.unread_response", f"{name} was not read on {units}.")
 
 
 def table_of(data: Any, name: str, model: ModelSpec) -> pd.DataFrame:

@@ -167,7 +167,7 @@ class LifeDistribution(Described):
         times, causes = index.to_numpy(), pd.Index(self.causes(), name="cause")
 
         def sole(sets: Sets) -> np.ndarray:
-            return np.where(self._quantity("cdf", times)(sets) > 0, 1.0, np.nan)
+            return np.ones((len(next(iter(sets.values()))), len(self.curves) * len(times)))
 
         quantity = self._quantity("shares", times) if len(causes) > 1 else sole
         found = self._working.thinned(_SHARE_DRAWS).estimates(quantity, "probability", bounds)

@@ -105,9 +105,6 @@ class Distribution(Induced, LifeCurve):
 
     reversible = False
 
-    def irregular(self, values: Sets) -> tuple[float, float]:
-        return self.undefined(values), 0.0
-
     def undefined(self, values: Sets) -> float:
         """Return the fraction of units for which the path has no value, for one set of values."""
         s, event = self.structure, self.event

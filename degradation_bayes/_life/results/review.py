@@ -21,8 +21,6 @@ if TYPE_CHECKING:
 _PLAINLY_PAST = 0.9
 _WORTH_A_NOTE = 1e-9
 _WORTH_A_WARNING = 1e-6
-_UNDEFINED, _RECOVERING = range(2)
-"""Places in the answer of `Distribution.irregular`."""
 
 
 class Review:
@@ -46,12 +44,12 @@ class Review:
         """Yield what is doubtful or unusual."""
         point = self._result.point
         yield from filter(None, [self._slip])
-        if (undefined := self._law.irregular(point)[_UNDEFINED]) > _WORTH_A_WARNING:
+        if (undefined := self._law.undefined(point)) > _WORTH_A_WARNING:
             yield concern(
                 "life.undefined_path",
                 f"The {self._law.structure.path.name} path has no value for a fraction "
                 f"{undefined:.2g} of units, so F(t) is in doubt by that much. "
-                + self._remedy(point, _UNDEFINED),
+                + self._remedy(point),
             )
         if _WORTH_A_NOTE < self._start <= 0.5:
             words = f"A fraction {self._start:.3g} is past the threshold from the start."
@@ -83,19 +81,19 @@ class Review:
             f"{model.response!r}. Check its sign and its units."
         )
 
-    def _remedy(self, values: Values, fault: int) -> str:
-        """Name the random parameter without whose spread the least of a fault would be left."""
+    def _remedy(self, values: Values) -> str:
+        """Name the random parameter without whose spread the fewest paths would have no value."""
         s = self._result.structure
         signed = [name for name, law in s.laws.items() if not law.positive]
         suspects = [name for name in signed if name in s.path.positive] or signed
 
         def left(name: str) -> float:
             spread = f"sigma_{name}"
-            return self._law.irregular({**values, spread: 1e-9 * values[spread]})[fault]
+            return self._law.undefined({**values, spread: 1e-9 * values[spread]})
 
         if suspects:
             name = min(suspects, key=left) if len(suspects) > 1 else suspects[0]
-            if name in s.path.positive or left(name) < self._law.irregular(values)[fault] / 2:
+            if name in s.path.positive or left(name) < self._law.undefined(values) / 2:
                 return (
                     f"The normal law of {name} lets it be negative: give {name} a law that keeps "
                     "it positive (lognormal, truncnormal)."
