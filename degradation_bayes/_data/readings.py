@@ -236,7 +236,9 @@ def _usable(
     s, response = model.structure, frame[model.response]
     lost = missing = response.isna().to_numpy()
     if model.failed is not None:  # A unit's last row says when it failed, or that it had not.
-        last = pd.Series(tau).groupby(frame[model.unit].array).transform("max").to_numpy()
+        last = (
+            pd.Series(tau).groupby(pd.factorize(frame[model.unit])[0]).transform("max").to_numpy()
+        )
         lost = missing & ~frame[model.failed].to_numpy() & (tau < last)
     found = []
     if lost.any() and model.varying_stress:
