@@ -12,7 +12,8 @@ import pandas as pd
 from degradation_bayes._checks.each.fit import EachFit
 from degradation_bayes._data.conditions import By, sort_by_condition
 from degradation_bayes._data.design import prepare
-from degradation_bayes._data.readings import Readings
+from degradation_bayes._data.readings import Readings, read
+from degradation_bayes._data.references import with_path_references
 from degradation_bayes._data.time_label import with_time_label
 from degradation_bayes._drawing import data as data_plots
 from degradation_bayes._drawing.style import ScaleName
@@ -33,8 +34,10 @@ from degradation_bayes._life.results.weak_data import warned
 from degradation_bayes._output.saving.analysis import read_analysis
 from degradation_bayes._population import Given, PriorPredictive
 from degradation_bayes._progress import settle_seed
+from degradation_bayes._spec.frozen import whole_number
 from degradation_bayes._spec.model import ModelSpec
 from degradation_bayes._spec.path import Path
+from degradation_bayes._spec.references import as_given
 from degradation_bayes._spec.support import Method, require
 
 if TYPE_CHECKING:
@@ -42,6 +45,8 @@ if TYPE_CHECKING:
     import xarray as xr
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
+
+_MOST_PRIOR_DRAWS = 100_000
 
 
 class Model(ModelSpec):
@@ -70,16 +75,21 @@ class Model(ModelSpec):
         or of "sigma".
     random
         For each parameter that varies from unit to unit, its law: "normal", "lognormal",
-        "truncnormal" or "weibull".
+        "truncnormal" or "weibull". ``{}`` says that units share all parameters. Leaving it out is
+        refused if they clearly differ.
     correlated
         Whether a Gaussian copula joins the random parameters.
     acceleration
         For each stress column, its relationship: "arrhenius" (degrees Celsius),
         "arrhenius_kelvin", "arrhenius_fahrenheit", "log", "linear", "reciprocal", "sqrt" or
-        "humidity" (percent). JMP's and Minitab's names work too, here and for `path`.
+        "humidity" (percent). Common synonyms work too, here and for `path`.
     reference
         The stresses and covariates at which the parameters hold, and under `variance` the time or
         the response at which `sigma` does. By default, the middle of the data, or the first level.
+        It also takes the time or the level at which the path is stated, as in ``{"hours": 1000}``,
+        which matters under a random exponent: a fit takes that from the data, and `given` takes 1.
+        If the path and `sigma` need different ones, give the latter's as ``"sigma"``. A prior or a
+        fixed value that depends on a reference needs it stated.
     error, error_df
         "normal", "logistic", "sev", "lev", or "student_t" with `error_df` degrees of freedom.
     censoring
@@ -212,7 +222,7 @@ class Model(ModelSpec):
 
     def given(self, values: Mapping[str, float]) -> Given:
         """Take the parameters as known, to compute F(t), simulate data or plan a test."""
-        return Given(self, values)
+        return Given(as_given(self), values)
 
     def fit_ml(self, data: pd.DataFrame) -> MLFit:
         """Fit by maximum likelihood, with the units' own parameters integrated out."""
@@ -258,7 +268,10 @@ class Model(ModelSpec):
             own = dataclasses.replace(settings, seed=settings.seed + number)
             return model.fit(rows, **dataclasses.asdict(own), progress=False)
 
-        return EachFit(self, data, by, fit_one, progress)
+        model = self
+        if self.references.tied:  # The conditions compare only at one reference.
+            model = with_path_references(self, read(self, data)[1])
+        return EachFit(model, data, by, fit_one, progress)
 
     def pseudo_failure_times(
         self, data: pd.DataFrame, threshold: float, *, horizon: float | None = None
@@ -298,7 +311,7 @@ class Model(ModelSpec):
         data
             The test's readings. They give the design, and the scales of the default priors.
         draws
-            The number of draws from the priors.
+            The number of draws from the priors, at most 100,000.
         seed
             Makes the draws repeatable; by default a fresh one, kept as `seed`.
 
@@ -313,6 +326,7 @@ class Model(ModelSpec):
         >>> prior = model.prior_predictive(data, seed=1)  # doctest: +SKIP
         >>> prior.failure_time(threshold=1.6).quantile([0.1])  # doctest: +SKIP
         """
+        draws = whole_number(draws, "draws", most=_MOST_PRIOR_DRAWS)
         return PriorPredictive(*self._prepare(data), draws, seed)
 
     def to_pymc(self, data: pd.DataFrame) -> pm.Model:

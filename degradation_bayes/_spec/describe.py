@@ -15,7 +15,8 @@ def equations(model: ModelSpec) -> list[str]:
     s = model.structure
     lines = [
         *s.observation.equations(),
-        f"level = {s.path._text(s.sign)}",
+        f"level = {s.path.equation(s.sign)}",
+        *model.references.equations(),
         *s.clock.equations(),
         *(f"{name} = {value:g} (fixed)" for name, value in s.fixed.items()),
         *s.effects.equations(),

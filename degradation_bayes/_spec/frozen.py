@@ -30,17 +30,25 @@ class FrozenMap[V](Mapping[str, V]):
         return repr(self._items)
 
 
+def brief(value: Any) -> str:
+    """Show a wrong value in a message: itself if it is short, and otherwise its type."""
+    text = repr(value)
+    return text if len(text) <= 80 and "\n" not in text else f"a {type(value).__name__}"
+
+
 def finite_number(value: Any, what: str) -> float:
     """Return a finite number as a float, or say what it should have been."""
     if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
-        raise DegradationError(f"{what} must be a finite number, not {value!r}.")
+        raise DegradationError(f"{what} must be a finite number, not {brief(value)}.")
     return float(value)
 
 
 def whole_number(value: Any, what: str, least: int = 1, most: float = math.inf) -> int:
     """Return a count as an int, or say what it should have been."""
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
-        raise DegradationError(f"{what} must be a whole number, at least {least}, not {value!r}.")
+        raise DegradationError(
+            f"{what} must be a whole number, at least {least}, not {brief(value)}."
+        )
     if int(value) > most:
         raise DegradationError(f"{what} may be at most {most:,.0f}, not {int(value):,}.")
     return int(value)

@@ -123,7 +123,6 @@ def plain[M: ModelSpec](model: M) -> M:
     """Return a model without these keywords, and without its priors."""
     if all(getattr(model, keyword) == default for keyword, default in DEFAULTS.items()):
         return model
-    reference = {c: value for c, value in model.reference.items() if c in model.acceleration}
-    bare = model.replace(**DEFAULTS, reference=reference, priors={}, fixed={})
+    bare = model.replace(**DEFAULTS, priors={}, fixed={})
     names = {p.name for p in bare.structure.every} - ({"sigma"} if model.process else set())
     return bare.replace(fixed={n: value for n, value in model.fixed.items() if n in names})

@@ -9,11 +9,12 @@ from typing import Any, Self
 from degradation_bayes._errors import DegradationError, unknown
 from degradation_bayes._spec import describe, group_keywords
 from degradation_bayes._spec.error_laws import ERROR_LAWS
-from degradation_bayes._spec.frozen import FrozenMap, finite_number
+from degradation_bayes._spec.frozen import FrozenMap, brief, finite_number
 from degradation_bayes._spec.laws import LAWS
 from degradation_bayes._spec.path import Path
 from degradation_bayes._spec.prior import Prior
 from degradation_bayes._spec.processes import check_process
+from degradation_bayes._spec.references import References
 from degradation_bayes._spec.structure import Structure
 from degradation_bayes._spec.synonyms import PATH_NAMES, RELATIONSHIP_NAMES
 from degradation_bayes._text import Block, Described
@@ -23,8 +24,10 @@ _LISTS = ("batches", "covariates", "levels")
 _MAPPINGS = ("fixed", "random", "acceleration", "reference", "priors", "labels", *_LISTS)
 _OF_PROCESS = ("measurement_error", "accelerate")
 _MAX_DF = 200
-_LATER: dict[str, Any] = {"labels": {}, "varying_stress": False, "threshold_correlated": False}
-"""Format 1 began without these and the `DEFAULTS`, so each is saved only if it is used."""
+
+
+class LeftOut(FrozenMap[str]):
+    """No random parameters, because the user named none. An empty mapping says it outright."""
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -40,7 +43,7 @@ class ModelSpec(Described):
     time_transform: str | float = "identity"
     time_origin: float = 0.0
     fixed: Mapping[str, float] = field(default_factory=FrozenMap)
-    random: Mapping[str, str] = field(default_factory=FrozenMap)
+    random: Mapping[str, str] = field(default_factory=LeftOut)
     correlated: bool = True
     acceleration: Mapping[str, str] = field(default_factory=FrozenMap)
     reference: Mapping[str, Any] = field(default_factory=FrozenMap)
@@ -82,6 +85,15 @@ class ModelSpec(Described):
     def structure(self) -> Structure:
         return Structure(self)
 
+    @cached_property
+    def references(self) -> References:
+        return References(self)
+
+    @property
+    def states_random(self) -> bool:
+        """Whether `random` was given, if only as ``{}``."""
+        return not isinstance(self.random, LeftOut)
+
     @property
     def parameter_names(self) -> tuple[str, ...]:
         """The population parameters that are estimated, in the order of a summary."""
@@ -90,11 +102,11 @@ class ModelSpec(Described):
     def replace(self, **keywords: Any) -> Self:
         """Return a variant of the model, with the given keywords changed."""
         # What was said of a column goes with the column, unless it is said again.
-        new = self._keywords() | keywords
-        if keywords.keys() & {"variance", "batches", "covariates"}:
+        own = self.references
+        new = self._keywords() | {"reference": own.keyword({}, None)} | keywords
+        if keywords.keys() & {"batches", "covariates"}:
             old = {*self.batches, *self.covariates}
             gone = old - {*(new["batches"] or ()), *(new["covariates"] or ())}
-            gone |= {self.time, self.response} if new["variance"] != self.variance else set()
             for name in {"levels", "reference"} - keywords.keys():
                 new[name] = {c: v for c, v in new[name].items() if c not in gone}
         if keywords.get("process", True) is None:
@@ -104,7 +116,10 @@ class ModelSpec(Described):
         if "labels" not in keywords and self.labels:
             columns = self.from_dict(new | {"labels": {}}).columns()
             new["labels"] = {c: v for c, v in self.labels.items() if c in columns}
-        return self.from_dict(new)
+        model = self.from_dict(new)
+        if "reference" in keywords or not (own.stated or own.of_sigma):
+            return model
+        return self.from_dict(new | {"reference": model.references.carried(own)})
 
     def title(self) -> str:
         return describe.title(self)
@@ -124,9 +139,8 @@ class ModelSpec(Described):
         plain |= {name: {c: list(v) for c, v in plain[name].items()} for name in _LISTS}
         if isinstance(self.occasion, tuple):
             plain["occasion"] = list(self.occasion)
-        for name, default in (_LATER | group_keywords.DEFAULTS).items():
-            if plain[name] == default:
-                del plain[name]
+        if not self.states_random:
+            del plain["random"]
         return plain | {"priors": {name: prior.to_dict() for name, prior in self.priors.items()}}
 
     @classmethod
@@ -143,9 +157,14 @@ class ModelSpec(Described):
     def _freeze(self) -> None:
         for keyword in _MAPPINGS:
             given = getattr(self, keyword)
+            if keyword == "random" and (given is None or isinstance(given, LeftOut)):
+                object.__setattr__(self, keyword, LeftOut())
+                continue
             given = {} if given is None else given
             if not isinstance(given, Mapping):
-                raise DegradationError(f"{keyword} must map names to settings, not be {given!r}.")
+                raise DegradationError(
+                    f"{keyword} must map names to settings, not be {brief(given)}."
+                )
             if keyword == "fixed":
                 given = {k: finite_number(v, f"{keyword}[{k!r}]") for k, v in given.items()}
             if keyword == "priors":
@@ -302,13 +321,5 @@ class ModelSpec(Described):
         return found is not None and found[0] not in self.levels
 
     def _check_reference(self) -> None:
-        scatter = {"time": [self.time], "level": [self.response]}.get(self.variance or "", [])
-        for column, value in self.reference.items():
-            if column in self.acceleration:
-                self.structure.check_stress(column, value, "reference")
-            elif column not in (allowed := (*self.acceleration, *self.covariates, *scatter)):
-                raise unknown("stress in reference", column, allowed)
-            elif column in scatter and (value == 0 or (value < 0 and column == self.time)):
-                raise DegradationError(
-                    f"sigma cannot hold at {column} = {value:g}. Choose another."
-                )
+        for column in self.acceleration.keys() & self.reference.keys():
+            self.structure.check_stress(column, self.reference[column], "reference")

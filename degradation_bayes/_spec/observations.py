@@ -75,7 +75,9 @@ class Observation(Seam):
         self.fixed, self._model = model.fixed, model
         law = ERROR_LAWS[model.error]
         self.law = law(model.error_df if law.has_df else None)
-        self.serial = model.autocorrelation
+        self.serial, own = model.autocorrelation, model.references
+        self.reference = {own.scatter: own.of_sigma} if own.scatter and own.of_sigma else {}
+        """The time or the response at which sigma holds, by its column, once it is settled."""
         self.shared = (OCCASIONS,) if model.occasion else ()
         self._time = transform(model.time_transform, "time_transform")
         self.gaussian = isinstance(self.law, Normal) and not self.follows_level
@@ -161,7 +163,7 @@ class Observation(Seam):
 
     def equations(self) -> Iterator[str]:
         model = self._model
-        response = transform(model.response_transform, "response_transform").text(model.response)
+        response = model.references.response.text(model.response)
         law = model.error + (f"(df={self.law.df:g})" if self.law.has_df else "")
         shift = " + shift" * len(self.shared)
         yield f"{response} = level{shift} + {self._scale_text()} * error,  error ~ {law}"
@@ -194,7 +196,7 @@ class PowerOfTime(Observation):
         return self.time_of(tau)
 
     def constants(self) -> dict[str, float]:
-        return {_REFERENCE: float(np.log(abs(self._model.reference.get(self.column, 1.0))))}
+        return {_REFERENCE: float(np.log(abs(self.reference.get(self.column, 1.0))))}
 
     def scale(self, values: Values, level: Value, tau: Value) -> Value:
         log_reference = values[_REFERENCE] if _REFERENCE in values else self.constants()[_REFERENCE]
@@ -208,7 +210,7 @@ class PowerOfTime(Observation):
         yield Parameter(POWER, "error")
 
     def _scale_text(self) -> str:
-        reference = self._model.reference.get(self.column)
+        reference = self.reference.get(self.column)
         size = f"typical {self.column}" if reference is None else f"{reference:g}"
         return f"sigma * ({'path of ' * self.follows_level}{self.column} / {size})^{POWER}"
 
@@ -223,8 +225,8 @@ class PowerOfLevel(PowerOfTime):
         return self._model.response
 
     def base(self, level: Value, tau: Value) -> Value:
-        power = transform(self._model.response_transform, "response_transform").power
-        return abs(level) ** (1 / power) if power else np.exp(level)
+        scale = self._model.references.response
+        return abs(level) ** (1 / scale.power) if scale.power else scale.unit * np.exp(level)
 
 
 def observation_of(model: ModelSpec) -> Observation:

@@ -1,10 +1,13 @@
 """A degradation path: one formula for the level, from which everything else follows."""
 
+import copy
 import inspect
 import math
+import re
 from collections.abc import Callable, Iterable, Mapping
 from functools import cached_property
-from typing import Any
+from itertools import permutations
+from typing import Any, Self
 
 import numpy as np
 
@@ -67,6 +70,8 @@ class Path:
     """
 
     _bounded: tuple[str, ...] = ()
+    clock_unit = level_unit = 1.0
+    """The clock and the level that the formula counts as 1: see `Model`'s `reference`."""
 
     def __init__(
         self,
@@ -101,13 +106,39 @@ class Path:
         return f"Path({self.name}: {', '.join(self.parameters)})"
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Path) and self._identity == other._identity
+        return isinstance(other, Path) and self._key == other._key
 
     def __hash__(self) -> int:
-        return hash(self._identity)
+        return hash(self._key)
+
+    @property
+    def _key(self) -> tuple[Any, ...]:
+        return (*self._identity, self.clock_unit, self.level_unit)
+
+    @property
+    def core(self) -> "Path":
+        """The path whose formula counts in `clock_unit` and `level_unit`."""
+        return self
+
+    def stated_at(self, clock: float, level: float) -> Self:
+        """Return the same family of curves, with the formula's 1 at this clock and this level."""
+        if (clock, level) == (self.clock_unit, self.level_unit):
+            return self
+        path = copy.copy(self)
+        path.clock_unit, path.level_unit = clock, level
+        return path
+
+    def log_sizes(self, clock: float, level: float) -> tuple[float, float]:
+        """Return a clock and a level as `log_rate_factor` takes them."""
+        return math.log(clock / self.clock_unit), math.log(abs(level) / self.level_unit or 1.0)
 
     def level(self, u: Value, parameters: Parameters, sign: Value = 1.0) -> Value:
         """Return the level at clock `u`, on the scale of the path. Arguments broadcast."""
+        u = u if self.clock_unit == 1 else _as_numpy(u) / self.clock_unit
+        level = self._evaluate(u, parameters, sign)
+        return level if self.level_unit == 1 else self.level_unit * level
+
+    def _evaluate(self, u: Value, parameters: Parameters, sign: Value) -> Value:
         arguments = {name: _as_numpy(parameters[name]) for name in self.parameters}
         if self._signed:
             arguments["sign"] = _as_numpy(sign)
@@ -134,7 +165,14 @@ class Path:
     def _text(self, sign: float) -> str:
         """Write the formula out."""
         names = {name: symbolic.symbol(name) for name in self.parameters}
-        return symbolic.text(symbolic.as_expr(self.level(symbolic.symbol("u"), names, sign)))
+        return symbolic.text(symbolic.as_expr(self._evaluate(symbolic.symbol("u"), names, sign)))
+
+    def equation(self, sign: float) -> str:
+        """Write the formula out, with the clock and the level at which it is stated."""
+        text = self._text(sign)
+        if self.clock_unit != 1:
+            text = re.sub(r"\(u\)|\bu\b", f"(u / {self.clock_unit:g})", text)
+        return text if self.level_unit == 1 else f"{self.level_unit:g} * ({text})"
 
     def guesses(self, first: float, change: float, clock: float) -> dict[str, list[float]]:
         """Return candidate values of each parameter, from the data's own scales.
@@ -142,32 +180,38 @@ class Path:
         `first` is the level at the start of the test, `change` the size of the change during
         it, and `clock` its length.
         """
+        first, change = first / self.level_unit, change / self.level_unit
+        clock = clock / self.clock_unit
         sizes = [1.0, change, abs(first) + change, 1 / clock, clock, change / clock]
-        return {
-            name: [self.start[name]]
-            if name in self.start
-            else sizes
-            if name in self.positive
-            else [first, *sizes, *(-size for size in sizes)]
-            for name in self.parameters
-        }
+        signed = [first, *sizes, *(-size for size in sizes)]
+        found = {name: sizes if name in self.positive else signed for name in self.parameters}
+        # A start is for the formula as it was written, so elsewhere it is one candidate of many.
+        elsewhere = (self.clock_unit, self.level_unit) != (1, 1)
+        return found | {name: [x, *found[name] * elsewhere] for name, x in self.start.items()}
 
     @cached_property
     def clock_rate(self) -> str | None:
         """The parameter, if any, that enters only through its product with the clock."""
-        rng = np.random.default_rng(0)
+        return next((name for name in self.parameters if self._multiplies(name)), None)
+
+    @cached_property
+    def _power_law(self) -> tuple[str, str] | None:
+        """The rate and the exponent, if the clock enters only as ``rate * u^exponent``."""
+        pairs = () if self.clock_rate else permutations(self.parameters, 2)
+        return next((pair for pair in pairs if self._multiplies(*pair)), None)
+
+    def _multiplies(self, name: str, exponent: str | None = None) -> bool:
+        rng, path = np.random.default_rng(0), self.stated_at(1.0, 1.0)
         u = rng.uniform(0.05, 0.5, 16)
-        values = {name: rng.uniform(0.5, 1.5, 16) for name in self.parameters}
-        for name in self.parameters:
-            traded = self.level(u / math.e, {**values, name: values[name] * math.e})
-            if np.allclose(traded, self.level(u, values), rtol=1e-11, atol=0):
-                return name
-        return None
+        values = {each: rng.uniform(0.5, 1.5, 16) for each in self.parameters}
+        faster = values[name] * np.exp(values[exponent] if exponent else 1.0)
+        traded = path.level(u / math.e, {**values, name: faster})
+        return np.allclose(traded, path.level(u, values), rtol=1e-11, atol=0)
 
     @property
     def rate_name(self) -> str | None:
-        """The parameter that acceleration multiplies, and `_log_rate_factor` standardises."""
-        return self.clock_rate
+        """The parameter that acceleration multiplies, and `log_rate_factor` standardises."""
+        return self._power_law[0] if self._power_law else self.clock_rate
 
     def accelerated(self, parameters: Parameters, log_factor: Value, sign: float) -> Parameters:
         """Return the parameters that change when a factor on the clock is moved into them."""
@@ -192,4 +236,4 @@ class Path:
         Only the terms that involve the clock or other parameters matter: they are what makes a
         prior on the rate depend on the reference stress and on the units.
         """
-        return log_clock
+        return typical[self._power_law[1]] * log_clock if self._power_law else log_clock

@@ -29,7 +29,7 @@ class BuiltIn(Path):
         level = np.asarray(level, dtype=float)
         with np.errstate(all="ignore"):
             at_once = sign * (self.level(0.0, parameters, sign) - level) >= 0
-            clock = self._inverse(level, parameters, sign)
+            clock = self.clock_unit * self._inverse(level, parameters, sign)
         return np.where(at_once, 0.0, np.where(clock >= 0, clock, np.inf))
 
 
@@ -77,7 +77,7 @@ def _power_law_growth(log_factor: Value, k: Value) -> Value:
 
 
 class Paris(BuiltIn):
-    """The solution of d(level)/du = ± rate * level^(exponent/2)."""
+    """The solution of d(level)/du = ± rate * (level / level_unit)^(exponent/2)."""
 
     template = "(initial^k ± k * rate * u)^(1/k), with k = 1 - exponent/2"
     signed_parameters = ()
@@ -88,10 +88,21 @@ class Paris(BuiltIn):
         k = 1 - exponent / 2
         return initial * _power_law_factor(sign * rate * np.exp(-k * np.log(initial)) * u, k)
 
+    def _evaluate(self, u: Value, parameters: Parameters, sign: Value) -> Value:
+        if self.level_unit != 1:  # These two stay in the data's units.
+            own = {name: np.divide(parameters[name], self.level_unit) for name in self._bounded}
+            parameters = {**parameters, **own}
+        return super()._evaluate(u, parameters, sign)
+
+    def equation(self, sign: float) -> str:
+        rate = "rate" if self.level_unit == 1 else f"rate / {self.level_unit:g}^(exponent/2)"
+        return self._text(sign).replace("rate", rate)
+
     def _inverse(self, level: Value, p: Parameters, sign: float) -> Value:
-        k, log_start = 1 - p["exponent"] / 2, np.log(p["initial"])
-        change = np.exp(k * log_start) * _power_law_growth(np.log(level) - log_start, k)
-        return change * (sign / p["rate"])
+        k, unit = 1 - p["exponent"] / 2, self.level_unit
+        log_start = np.log(p["initial"] / unit)
+        change = np.exp(k * log_start) * _power_law_growth(np.log(level / unit) - log_start, k)
+        return change * (sign * unit / p["rate"])
 
     def _bound(
         self, name: str, u: Value, level: Value, parameters: Parameters, sign: float
@@ -105,7 +116,8 @@ class Paris(BuiltIn):
 
     def guesses(self, first: float, change: float, clock: float) -> dict[str, list[float]]:
         first = first if first > 0 else change / 10
-        return {"initial": [first], "rate": [np.log1p(change / first) / clock], "exponent": [2.0]}
+        rate = self.level_unit * np.log1p(change / first) / clock
+        return {"initial": [first], "rate": [rate], "exponent": [2.0]}
 
     def log_rate_factor(self, log_clock: Value, log_level: Value, typical: Parameters) -> Value:
         return log_clock - (1 - typical["exponent"] / 2) * log_level
@@ -157,14 +169,7 @@ class Power(BuiltIn):
         return np.where(ratio >= 0, ratio ** (1 / p["exponent"]), np.nan)
 
     def guesses(self, first: float, change: float, clock: float) -> dict[str, list[float]]:
-        return {"initial": [first], "rate": [change / clock], "exponent": [1.0]}
-
-    @property
-    def rate_name(self) -> str:
-        return "rate"
-
-    def log_rate_factor(self, log_clock: Value, log_level: Value, typical: Parameters) -> Value:
-        return typical["exponent"] * log_clock
+        return {"initial": [first], "rate": [change * self.clock_unit / clock], "exponent": [1.0]}
 
 
 class Logarithmic(BuiltIn):
@@ -264,7 +269,7 @@ class TwoPhase(BuiltIn):
         return {name: parameters[name] * np.exp(log_factor) for name in ("rate", "extra_rate")}
 
 
-PATHS: dict[str, Path] = {
+PATHS: dict[str, BuiltIn] = {
     path.name: path
     for path in (
         Linear("linear"),

@@ -8,7 +8,7 @@ from typing import Any, Self
 from scipy import special
 
 from degradation_bayes._errors import DegradationError
-from degradation_bayes._spec.frozen import FrozenMap, finite_number
+from degradation_bayes._spec.frozen import FrozenMap, brief, finite_number
 from degradation_bayes._spec.prior_arguments import Argument, completed, kept
 from degradation_bayes._spec.prior_preliz import from_preliz
 
@@ -96,7 +96,7 @@ class Prior:
                 return cls(_BETWEEN, **{"low": ends[0], "high": ends[1], "prob": 0.99, **rest})
         raise DegradationError(
             f"The prior for {name!r} must be a db.Prior or a PreliZ distribution, not "
-            f"{setting!r}. In TOML, write "
+            f"{brief(setting)}. In TOML, write "
             '{distribution = "Normal", mu = 0, sigma = 1} or {between = [0.5, 0.8], prob = 0.99}.'
         )
 

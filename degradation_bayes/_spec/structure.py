@@ -15,13 +15,10 @@ from degradation_bayes._spec.failures import Estimated
 from degradation_bayes._spec.links import Links
 from degradation_bayes._spec.observations import observation_of
 from degradation_bayes._spec.parameters import THRESHOLD
-from degradation_bayes._spec.path import Path
-from degradation_bayes._spec.paths import PATHS
 from degradation_bayes._spec.processes import Process, Walk
 from degradation_bayes._spec.seam import ALL, Rows, Schedule, Shared
 from degradation_bayes._spec.seam import Values as Values
 from degradation_bayes._spec.symbolic import Expr, Value, pull_back
-from degradation_bayes._spec.transforms import transform
 
 if TYPE_CHECKING:
     from degradation_bayes._spec.model import ModelSpec
@@ -35,9 +32,9 @@ class Structure:
 
     def __init__(self, model: ModelSpec) -> None:
         self._model, self.fixed = model, model.fixed
-        self.path = model.path if isinstance(model.path, Path) else PATHS[model.path]
+        self.path = model.references.path
         self.sign = 1.0 if model.direction == "increasing" else -1.0
-        self.response = transform(model.response_transform, "response_transform")
+        self.response = model.references.response
         self.clock = clock = clock_of(model)
         self.effects = effects = effects_of(model, self.path)
         self.groups = effects.groups
@@ -55,7 +52,8 @@ class Structure:
         self.names = tuple(p.name for p in self.parameters)
 
         # Short names for what is the same under every choice.
-        self.time, self.origin, self.reference = clock.time, clock.origin, clock.reference
+        self.time, self.origin = clock.time, clock.origin
+        self.reference = model.references.keyword({}, None) | self.observation.reference
         self.stresses, self.relationships = clock.stresses, clock.relationships
         self.tau, self.time_of, self.check_stress = clock.tau, clock.time_of, clock.check_stress
         self.offset, self.local = clock.offset, self.groups.local

@@ -137,7 +137,7 @@ CHOICES = (
         "errors shared by an occasion",
         ("occasion",),
         lambda m: m.occasion,
-        _ALL - _ALONE - {Method.REMAINING_LIFE, Method.JOINT},
+        _ALL - _ALONE - {Method.JOINT},
         "Use model.replace(occasion=None), which counts them among the other errors.",
     ),
     Choice(

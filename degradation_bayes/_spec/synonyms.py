@@ -1,4 +1,7 @@
-"""The names that JMP, Minitab and the literature give to our relationships and paths."""
+"""Other names for our relationships and paths.
+
+A program's own name for a model is taken only where its formula has been checked against ours.
+"""
 
 import difflib
 import re
@@ -46,22 +49,31 @@ def _key(name: str) -> str:
     return "".join(word for word in words if word not in idle)
 
 
+def _by_formula(*names: str) -> str:
+    """Advise on a name that programs give to different formulas."""
+    formulas = " or ".join(f"{name!r}, which is {PATHS[name].template}" for name in names)
+    return f"That name does not settle the formula. Compare yours with {formulas}; u is the clock."
+
+
 RELATIONSHIP_NAMES = Synonyms(
     RELATIONSHIPS,
     {
-        "arrhenius": "Arrhenius Celsius, Arrhenius C, Arrhenius centigrade, Inverse temp",
+        "arrhenius": "Arrhenius Celsius, Arrhenius C, Arrhenius centigrade",
         "arrhenius_kelvin": "Arrhenius K, Arrhenius kelvins",
         "arrhenius_fahrenheit": "Arrhenius F",
         "log": "Inverse power, Power, Ln (Power), Loge (Power), Ln, IPL, Coffin-Manson",
         "linear": "Exponential, Log-linear",
         "sqrt": "Square root",
-        "humidity": "Logit, Relative humidity",
+        "humidity": "Relative humidity",
     },
     {
         "Eyring": "Use 'arrhenius' for the temperature, which differs little from it, and give "
         "each other stress its own relationship.",
         "Peck": "It has two stresses: use 'arrhenius' for the temperature and 'log' for the "
         "humidity.",
+        "Inverse temp": "Use 'arrhenius' (degrees Celsius) or 'arrhenius_kelvin': x is 11605 / "
+        "kelvins, so the coefficient is in eV.",
+        "Logit": "Use 'humidity', with the stress in percent: x is log(percent / (100 - percent)).",
         "Box-Cox": "Add a column that holds the stress raised to your power, and use 'linear'.",
     },
     " 'arrhenius' takes degrees Celsius, and 'humidity' percent.",
@@ -71,22 +83,21 @@ PATH_NAMES = Synonyms(
     PATHS,
     {
         "linear": "Constant rate, Simple linear, Straight line, Zero order, Zero-order kinetics",
-        "asymptotic": "Reaction rate, Asymptotic regression, Mechanistic growth, "
-        "First-order chemical reaction, First-order kinetics type 2, First-order kinetics type 3",
-        "exponential": "Reaction rate type I, Reaction rate type 1, Exponential 2P, "
-        "First-order kinetics type 1",
+        "asymptotic": "Asymptotic regression, First-order chemical reaction, "
+        "First-order kinetics type 1",  # JMP 15, destructive degradation: b0 - b1 * exp(...)
+        "exponential": "First-order kinetics type 4",  # The same: b0 * exp(...)
         "paris": "Paris-Erdogan, Paris crack growth",
         "logarithmic": "Log",
         "sigmoid": "Sigmoidal, Log-logistic",
         "nth_order": "Nth-order kinetics, Nth-order reaction",
-        "two_phase": "Two-phase decay, Two-phase exponential, Biexponential, Biexponential 4P, "
-        "Double exponential",
+        "two_phase": "Two-phase decay, Two-phase exponential, Biexponential, Double exponential",
     },
     {
-        "First order, First-order kinetics": "Use 'exponential' if the response decays to 0, or "
-        "'asymptotic' if it levels off elsewhere.",
-        "Exponential 3P": "Use 'asymptotic' if the response levels off, or 'offset_exponential' "
-        "if it speeds up.",
+        "First order, First-order kinetics, First-order kinetics type 2, First-order kinetics type "
+        "3, Reaction rate, Reaction rate type I, Reaction rate type 1, Mechanistic growth, "
+        "Exponential 2P": _by_formula("asymptotic", "exponential"),
+        "Exponential 3P": _by_formula("asymptotic", "offset_exponential"),
+        "Biexponential 4P, Biexponential 5P": _by_formula("two_phase"),
         "Square root, Sqrt, Parabolic": "Use 'linear', with time_transform='sqrt'.",
         "Second order, Second-order kinetics": "Use 'nth_order', with fixed={'order': 2}.",
         "Logistic": "Use 'sigmoid' if the response falls towards 0, or write a db.Path.",

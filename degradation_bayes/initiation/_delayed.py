@@ -1,6 +1,7 @@
 """A path that stays at its start until the unit's initiation time, and then grows."""
 
-from typing import Any
+import copy
+from typing import Any, Self
 
 import numpy as np
 
@@ -37,6 +38,15 @@ class Delayed(Path):
         self.start = FrozenMap(growth.start)
         self._identity = (self.name, self.parameters, self.positive, self._text(1), self._text(-1))
 
+    @property
+    def core(self) -> Path:
+        return self.growth
+
+    def stated_at(self, clock: float, level: float) -> Self:
+        path = copy.copy(super().stated_at(clock, level))
+        path.growth = self.growth.stated_at(clock**self.power, level)
+        return path
+
     def level(self, u: Value, parameters: Parameters, sign: Value = 1.0) -> Value:
         age = np.maximum(u - parameters[INITIATION], 0.0)
         return self.growth.level(age**self.power, parameters, sign)
@@ -46,8 +56,14 @@ class Delayed(Path):
         return np.where(growth > 0, parameters[INITIATION] + growth, 0.0)
 
     def _text(self, sign: float) -> str:
+        return self._delayed(self.growth._text(sign))
+
+    def equation(self, sign: float) -> str:
+        return self._delayed(self.growth.equation(sign))
+
+    def _delayed(self, growth: str) -> str:
         age = f"max(u - {INITIATION}, 0)" + ("" if self.power == 1 else f"^{self.power:g}")
-        return f"{self.growth._text(sign)},  with {age} in place of u"
+        return f"{growth},  with {age} in place of u"
 
     def guesses(self, first: float, change: float, clock: float) -> dict[str, list[float]]:
         growth = self.growth.guesses(first, change, (clock / 2) ** self.power)

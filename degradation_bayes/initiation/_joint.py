@@ -48,7 +48,7 @@ class JointFit(Fit):
     def initiation(self) -> LifeTables:
         """The law of the initiation time, with `cdf`, `reliability`, `quantile` and `summary`."""
         model, s = self.model, self.structure
-        law = LifeLaw.of(model.random[INITIATION], model.acceleration, model.reference)
+        law = LifeLaw.of(model.random[INITIATION], model.acceleration, s.reference)
         slopes = [s.value(self.sets, acceleration_name(column)) for column in s.stresses]
         columns = np.broadcast_arrays(*s.law_arguments(self.sets, INITIATION), *slopes)
         draws = law.coordinates(dict(zip(law.names, columns, strict=True))).T

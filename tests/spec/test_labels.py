@@ -5,8 +5,6 @@ import pandas as pd
 import pytest
 
 import degradation_bayes as db
-from degradation_bayes._output.saving import archive
-from degradation_bayes._output.saving.models import to_plain
 from degradation_bayes._spec import labels
 
 PLAIN = db.Model(response="y", time="t", acceleration={"c": "arrhenius"})
@@ -50,8 +48,7 @@ def test_labels_are_checked_and_follow_their_columns():
     assert set(NAMED.replace(acceleration={}).labels) == {"y", "t"}
 
 
-def test_labels_are_saved_only_when_given(tmp_path):
-    assert "labels" not in to_plain(PLAIN)
+def test_labels_are_saved(tmp_path):
     text = '[model]\nresponse = "y"\ntime = "t"\nlabels = {y = "Wear [µm]"}\n'
     (tmp_path / "a.toml").write_text(text, encoding="utf-8")
     model = db.Model.from_toml(tmp_path / "a.toml")
@@ -69,7 +66,6 @@ def test_dates_that_became_hours_are_called_hours(tmp_path):
     model = db.Model(response="wear", time="Date")
     assert labels.duration(model.fit_ml(data).model, 48) == "48 hours"
     model.fit_ml(data).save(tmp_path / "fit.nc")
-    assert "labels" not in archive.read(tmp_path / "fit.nc")[0]["model"]
     assert labels.duration(db.load_fit(tmp_path / "fit.nc").model, 48) == "48 hours"
     own = model.replace(labels={"Date": "Age [h]"})
     assert labels.duration(own.fit_ml(data).model, 48) == "48 h"

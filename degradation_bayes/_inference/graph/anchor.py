@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from degradation_bayes._spec.laws import Scaling
 from degradation_bayes._spec.parameters import Parameter, correlation_name
 from degradation_bayes._spec.paths import Logarithmic, Paris, Power
 from degradation_bayes._spec.structure import Structure, Values
@@ -52,6 +53,19 @@ class Anchor:
             found["diffusion"] = s.path.log_rate_factor(log_clock, 0.0, s.median_unit(values)) / 2
         return found
 
+    def run_up(self, s: Structure, values: Values, typical: Values) -> Value:
+        """Return how far a logarithmic path moves from a clock of 1 to the middle of the test."""
+        log_clock = self.log_clock + s.log_acceleration(values, self.offsets)
+        return s.sign * typical["rate"] * log_clock
+
+    def moves(self, s: Structure, values: Values) -> dict[str, tuple[Scaling, Value]]:
+        """Return, for each parameter whose default prior is anchored, what `scaled` needs."""
+        scalings = {p.name: p.scaling for p in s.parameters}
+        found = {name: (scalings[name], x) for name, x in self.log_factors(s, values).items()}
+        for p in (p for p in s.parameters if is_log_start(s, p)):
+            found[p.name] = "add", self.run_up(s, values, s.median_unit(values))
+        return found
+
     def stated(self) -> "Anchor":
         """Return the anchor as part of a statement, in which `shear` is form and not a number."""
         numbers = map(float, (self.log_clock, self.log_level, self.base))
@@ -90,6 +104,13 @@ def is_anchored(s: Structure, parameter: Parameter) -> bool:
     if parameter.role == "process":  # An asymptotic path's L has no units.
         return parameter.scaling != "none" and s.path.name != "asymptotic"
     return parameter.of == s.path.rate_name and parameter.scaling != "none"
+
+
+def is_log_start(s: Structure, parameter: Parameter) -> bool:
+    """Say whether a parameter is the mean level of a logarithmic path at a clock of 1."""
+    law = s.laws.get("initial")
+    usual = isinstance(s.path, Logarithmic) and (law is None or not law.positive)
+    return usual and parameter.of == "initial" and parameter.role in ("common", "location")
 
 
 def tied_pair(s: Structure) -> tuple[str, str] | None:

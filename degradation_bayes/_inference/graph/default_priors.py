@@ -5,7 +5,12 @@ import math
 import numpy as np
 
 from degradation_bayes._data.readings import Readings
-from degradation_bayes._inference.graph.anchor import Anchor, is_anchored, sheared_names
+from degradation_bayes._inference.graph.anchor import (
+    Anchor,
+    is_anchored,
+    is_log_start,
+    sheared_names,
+)
 from degradation_bayes._inference.graph.pilot import Pilot, usual_gap
 from degradation_bayes._inference.graph.pooled import stress_ranges
 from degradation_bayes._spec.observations import CORRELATION_TIME, POWER
@@ -145,6 +150,9 @@ def _of_path(s: Structure, p: Parameter, readings: Readings, start: Pilot) -> tu
     log_centre = math.log(centre if centre > 0 else size / 100)
     if p.role != "spread":
         origin = f"around {source}"
+        if is_log_start(s, p):
+            centre += float(pooled.anchor.run_up(s, pooled.acceleration, pooled.path))
+            origin += "; holds for the level in the middle of the test"
         if p.scaling != "add" and p.low != 0:
             return Prior("Normal", mu=centre, sigma=_WIDTH * reach), origin
         name, error, weakness = _trend(s, readings, start)

@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from degradation_bayes._spec.model import ModelSpec
+from degradation_bayes._spec.references import SIGMA
 from degradation_bayes._spec.structure import Structure
 
 SCALAR, UNIT, ROW = 0, 1, 2
@@ -84,7 +85,9 @@ def bare(leaf: Any) -> Any:
 def _bare_structure(model: ModelSpec, order_of_columns: tuple[str, ...]) -> Structure:
     levels = {column: names for column, names in model.levels.items() if column in model.covariates}
     fixed = dict.fromkeys(model.fixed, 1.0)
-    plain = model.replace(priors={}, reference={}, levels=levels, fixed=fixed)
+    own = model.references  # The path's are part of its formula, and so of the form.
+    reference = own.stated | ({SIGMA: 1.0} if own.scatter in own.stated else {})
+    plain = model.replace(priors={}, reference=reference, levels=levels, fixed=fixed)
     return model.structure if plain == model else _bare_structure(plain, order_of_columns)
 
 

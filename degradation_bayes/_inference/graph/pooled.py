@@ -18,7 +18,7 @@ from degradation_bayes._numerics import optimiser
 from degradation_bayes._numerics.differences import Function
 from degradation_bayes._numerics.points import combinations_of
 from degradation_bayes._spec.parameters import acceleration_name
-from degradation_bayes._spec.paths import BuiltIn
+from degradation_bayes._spec.paths import BuiltIn, Logarithmic
 from degradation_bayes._spec.structure import Structure, Values
 
 _RIDGE_SD = 3.0
@@ -99,8 +99,7 @@ class _Problem:
         self.grid = combinations_of(list(self.guessed.values()), _CANDIDATES)
         self.anchor = Anchor(
             tuple(map(float, np.average(self.offsets[:, aged], 1, self.weight[aged]))),
-            math.log(self.tau.max() / 2),
-            math.log(abs(mean) or 1.0),
+            *s.path.log_sizes(self.tau.max() / 2, mean),
             shear=float(bool(sheared_names(s))),
         )
 
@@ -317,6 +316,9 @@ class _Problem:
                     anchor.log_factor(self.s, acceleration, p) for p in (typical, moved)
                 )
                 moved[self.s.path.rate_name] *= math.exp(before - after)
+            elif isinstance(self.s.path, Logarithmic) and "initial" in self.free:
+                before, after = (anchor.run_up(self.s, acceleration, p) for p in (typical, moved))
+                moved["initial"] += before - after
             return self.level(moved, acceleration)
 
         slopes = np.zeros((len(self.free), len(self.y)))

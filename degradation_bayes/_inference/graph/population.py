@@ -108,7 +108,8 @@ def add_population(
             continue
         if (prior := priors[p.name]).anchored:
             known = dict.fromkeys(s.names, 1.0) | values  # The factor does not involve the rest.
-            prior = moved(prior, p.scaling, -anchor.log_factors(s, known)[p.name])
+            scaling, shift = anchor.moves(s, known)[p.name]
+            prior = moved(prior, scaling, -shift)
         if p.name not in joint:
             values[p.name] = add_prior(label(s, anchor, p.name), prior, axes[p.name], trace)
     if late:

@@ -12,7 +12,12 @@ import pandas as pd
 
 from degradation_bayes._data.readings import Readings
 from degradation_bayes._errors import DegradationError, unknown
-from degradation_bayes._inference.graph.anchor import Anchor, is_anchored, sheared_names
+from degradation_bayes._inference.graph.anchor import (
+    Anchor,
+    is_anchored,
+    is_log_start,
+    sheared_names,
+)
 from degradation_bayes._inference.graph.default_priors import default_prior
 from degradation_bayes._inference.graph.pilot import Pilot, pilot
 from degradation_bayes._spec.laws import scaled
@@ -135,13 +140,13 @@ class PriorSet:
 
     def as_stated(self, sets: Values) -> tuple[dict[str, np.ndarray], dict[str, Any]]:
         """Return the quantities that the priors are stated for, and the change's log Jacobians."""
-        log_factors = self.anchor.log_factors(self.s, sets)
+        moves = self.anchor.moves(self.s, sets)
         given, (sets, log_shear) = sets, self.anchor.sheared(self.s, sets)
         values, log_jacobians = {}, {}
         for p in self.s.parameters:
-            shift = log_factors[p.name] if self.entries[p.name].anchored else 0.0
-            values[p.name] = np.asarray(scaled(sets[p.name], p.scaling, shift))
-            log_jacobians[p.name] = shift if p.scaling == "multiply" else 0.0
+            scaling, shift = moves[p.name] if self.entries[p.name].anchored else ("none", 0.0)
+            values[p.name] = np.asarray(scaled(sets[p.name], scaling, shift))
+            log_jacobians[p.name] = shift if scaling == "multiply" else 0.0
         for name in sheared_names(self.s)[:1]:
             log_jacobians[name] = log_jacobians[name] + log_shear
         for name in self.s.links[:1]:  # They are flat where the other correlations leave room.
@@ -166,10 +171,9 @@ class PriorSet:
                 sets[name] = rng.choice(instead[name], n)
         if s.correlated and len(s.laws) > 2:
             sets |= self.valid_correlations(n, rng)
-        log_factors = self.anchor.log_factors(s, sets)
-        for p in s.parameters:
-            if self.entries[p.name].anchored:
-                sets[p.name] = scaled(sets[p.name], p.scaling, -log_factors[p.name])
+        for name, (scaling, shift) in self.anchor.moves(s, sets).items():
+            if self.entries[name].anchored:
+                sets[name] = scaled(sets[name], scaling, -shift)
         sets = self.anchor.sheared(s, sets, -1)[0]
         if s.links:
             sets.update(zip(s.links, self.valid_links(s.linking(sets)[1], n, rng), strict=True))
@@ -282,5 +286,6 @@ def resolve_priors(model: ModelSpec, readings: Readings, start: Pilot | None = N
     for p in s.parameters:
         prior, origin = default_prior(s, p, readings, start)
         origin += _SHEARED if p.name in sheared_names(s) else ""
-        entries[p.name] = Resolved.of(prior, p, f"default: {origin}", is_anchored(s, p))
+        anchored = is_anchored(s, p) or is_log_start(s, p)
+        entries[p.name] = Resolved.of(prior, p, f"default: {origin}", anchored)
     return PriorSet(s, entries, start.pooled.anchor).replace(model.priors)

@@ -139,7 +139,7 @@ class Signal:
         """Differentiate the level by each parameter's logarithm, then by each coefficient."""
         s, r, clock = self.s, self.readings, self.clock[rows]
         with np.errstate(all="ignore"):
-            middle = np.log(clock.max() / 2), np.log(abs(r.middle[rows].mean()) or 1.0)
+            middle = s.path.log_sizes(clock.max() / 2, r.middle[rows].mean())
 
             def level(name: str, step: float) -> np.ndarray:
                 moved = {**unit, name: unit[name] * (1 + step)}
