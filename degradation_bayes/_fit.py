@@ -25,15 +25,14 @@ from degradation_bayes._data.conditions import By, sort_by_condition
 from degradation_bayes._data.frames import as_path
 from degradation_bayes._drawing import data as data_plots
 from degradation_bayes._drawing.style import ScaleName
+from degradation_bayes._errors import DegradationError
 from degradation_bayes._life.intervals import LEVEL
 from degradation_bayes._life.question import Asking, Question
 from degradation_bayes._life.results.base import Fitted
 from degradation_bayes._life.results.bootstrap import Bootstrapped
-from degradation_bayes._life.results.imported import Imported
 from degradation_bayes._life.results.lots import lot_effects
 from degradation_bayes._life.results.maximum_likelihood import MaximumLikelihood
 from degradation_bayes._life.results.posterior import Posterior
-from degradation_bayes._life.results.sampled import Sampled
 from degradation_bayes._output.plots import paths, posterior
 from degradation_bayes._population import Population
 from degradation_bayes._progress import settle_seed
@@ -349,11 +348,13 @@ class BaseFit(Population, Fitted):
         """
         from degradation_bayes._output.saving import fits  # slow: xarray
 
-        fits.save(self, self.saved_as, as_path(path))
+        fits.save(self, as_path(path))
 
 
-class BayesianFit(BaseFit, Sampled):
-    """What any posterior can do, whoever sampled it."""
+class Fit(BaseFit, Posterior):
+    """The posterior of a model, from `Model.fit`."""
+
+    saved_as = "posterior"
 
     def posterior_predictive(self, *, seed: int | None = None) -> PosteriorPredictive:
         """Simulate the test again with new units, to compare with the data.
@@ -368,7 +369,8 @@ class BayesianFit(BaseFit, Sampled):
         PosteriorPredictive
             With `table()`, `statistics()`, `replicates()` and `plot()`.
         """
-        seed = settle_seed(getattr(self, "seed", None) if seed is None else seed)
+        self.require_population()
+        seed = settle_seed(self.seed if seed is None else seed)
         return PosteriorPredictive(self, self.readings, seed)
 
     def plot_pairs(self, parameters: str | Sequence[str] | None = None) -> Figure:
@@ -383,40 +385,21 @@ class BayesianFit(BaseFit, Sampled):
         """Draw ArviZ's rank plot: how far each chain's ranks are from uniform."""
         return posterior.plot_chains(self, parameters, "rank")
 
-
-class Draws(BayesianFit, Imported):
-    """A posterior that was sampled elsewhere, from `Model.from_draws`.
-
-    Its priors are unknown, so it has no `prior_sensitivity`. If the draws lack the units' own
-    parameters, those are estimated as for maximum likelihood.
-    """
-
-    saved_as = "draws"
-
-    def loo(self, *, by: str | None = None) -> CrossValidation:
-        """Score the prediction of each unit from the others, as `Fit.loo` does with no refit."""
-        return CrossValidation(self, max_refits=0, by=by)
-
-
-class Fit(BayesianFit, Posterior):
-    """The posterior of a model, from `Model.fit`."""
-
-    saved_as = "posterior"
-
     def to_arviz(self) -> xr.DataTree:
         """Return `idata` with every group that ArviZ's functions look for.
 
         It adds `log_likelihood`, `log_prior`, `prior`, `prior_predictive` and
         `posterior_predictive`, all from the PyMC graph and on the scale of the path. The
         likelihood and the posterior predictions are those of single readings of the tested units.
-        `loo` and `posterior_predictive` answer for new units instead. An improper prior has no
-        draws, so it leaves out the two groups that need them.
+        `loo` and `posterior_predictive` answer for new units instead. An improper prior or a
+        `pm.Potential` has no draws, so it leaves out the two groups that need them.
         """
+        self._require_priors("to_arviz")
         from degradation_bayes._inference.sampler.inference_data import (
             completed,  # PyMC is slow to import
         )
 
-        return completed(self.idata, self._graph("to_arviz"), self.seed, not self._priors.improper)
+        return completed(self.idata, self.graph("to_arviz"), self.seed, not self.prior_set.improper)
 
     def prior_sensitivity(
         self,
@@ -471,6 +454,7 @@ class Fit(BayesianFit, Posterior):
         PriorSensitivity
             With `power_scaling`, `by_prior` and `verdict`; `table`, `methods` and `cdf`; and plots.
         """
+        self._require_priors("prior_sensitivity")
         targets = Targets(Question(threshold, at, **asking), times, p)
         return PriorSensitivity(
             self, targets, alternatives, sweep, method, level, side, seed, executor, progress
@@ -506,6 +490,7 @@ class Fit(BayesianFit, Posterior):
         CrossValidation
             With `elpd`, `std_error`, `p_loo`, `pointwise`, `problems` and `plot`.
         """
+        max_refits = 0 if self.prior_set is None else max_refits
         return CrossValidation(self, max_refits, seed, executor, progress, by=by)
 
     def plot_priors(self, parameters: str | Sequence[str] | None = None) -> Figure:
@@ -515,7 +500,25 @@ class Fit(BayesianFit, Posterior):
         posterior is shown there too, and the panel says so. A prior that lies flat along the
         axis has little effect on that parameter.
         """
+        self._require_priors("plot_priors")
         return posterior.plot_priors(self, parameters)
+
+    def _require_priors(self, method: str) -> None:
+        if self.prior_set is None:
+            raise DegradationError(
+                f"{method} needs the priors, which draws from elsewhere lack. Use model.fit."
+            )
+
+
+class Draws(Fit):
+    """A posterior that was sampled elsewhere, from `Model.from_draws`.
+
+    Its priors are unknown, so it refuses `prior_sensitivity`, `plot_priors` and `to_arviz`, and
+    its `loo` makes no refit. If the draws lack the units' own parameters, those are estimated as
+    for maximum likelihood.
+    """
+
+    saved_as = "draws"
 
 
 class MLFit(BaseFit, MaximumLikelihood):

@@ -9,12 +9,9 @@ from degradation_bayes._data.frames import as_path
 from degradation_bayes._data.readings import Readings
 from degradation_bayes._errors import ConvergenceWarning
 from degradation_bayes._fit import Bootstrap, Draws, Fit, MLFit
-from degradation_bayes._inference.graph.priors import PriorSet
-from degradation_bayes._inference.sampler.sampling import Settings
 from degradation_bayes._joint.fit import JointFit
 from degradation_bayes._joint.ml_fit import JointMLFit
 from degradation_bayes._joint.model import Joint
-from degradation_bayes._joint.priors import JointPriors
 from degradation_bayes._joint.tables import Matched
 from degradation_bayes._model import Model
 from degradation_bayes._notes import concern, warn_of
@@ -74,16 +71,8 @@ def _assembled(
     if "joint" in header:
         joint = Joint({name: model for name, (model, _) in parts.items()}, **header["joint"])
         matched = Matched({name: readings for name, (_, readings) in parts.items()})
-        return JointMLFit if header["kind"] == MLFit.saved_as else _Joint, joint, matched
+        return JointMLFit if header["kind"] == MLFit.saved_as else JointFit, joint, matched
     ((model, readings),) = parts.values()
     posterior = initiation.JointFit if isinstance(model, initiation.JointModel) else Fit
     kinds = {kind.saved_as: kind for kind in (posterior, MLFit, Bootstrap, Draws)}
     return kinds[header["kind"]], model, readings
-
-
-class _Joint:
-    @staticmethod
-    def restored(joint: Joint, data: Matched, state: Mapping[str, Any]) -> JointFit:
-        own = {n: PriorSet.from_dict(m, state["priors"][n]) for n, m in joint.models.items()}
-        settings = Settings(**state["sampler"])
-        return JointFit(joint, data, JointPriors.of(joint, own), state["idata"], settings)

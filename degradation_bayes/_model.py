@@ -202,9 +202,7 @@ class Model(ModelSpec):
         require(Method.POSTERIOR, self)
         extension = Extension.of(extend)
         prepared = self._prepare(data)
-        return warned(
-            self._fit._sample(*prepared, settings, progress=progress, extension=extension)
-        )
+        return warned(self._fit.sample(*prepared, settings, progress=progress, extension=extension))
 
     _fit: ClassVar[type[Fit]] = Fit
 
@@ -349,7 +347,7 @@ class Model(ModelSpec):
         data
             The data given to `to_pymc`, which settle the reference and the tested range.
         """
-        return Draws._taken(*self._prepare(data, quiet=True), idata)
+        return Draws.taken(*self._prepare(data, quiet=True), idata)
 
     def plot_data(
         self,

@@ -140,6 +140,7 @@ class Population(Result):
         The rows are indexed by `p` and time, after the stresses if `at` lists several conditions.
         `at` and `basis` are as in `failure_time`; `level` and `side` choose the bounds.
         """
+        self.require_population()
         return derived.degradation_quantile(self, p, times, at, basis, level, side)
 
     def degradation_cdf(
@@ -152,6 +153,7 @@ class Population(Result):
         side: str = "both",
     ) -> pd.DataFrame:
         """Return the fraction of units below each of `values`: `degradation_quantile`, inverted."""
+        self.require_population()
         return derived.degradation_cdf(self, values, times, at, basis, level, side)
 
     def acceleration_factor(
@@ -199,6 +201,7 @@ class Population(Result):
         limits
             The instrument's range, as (low, high). Readings beyond it are censored.
         """
+        self.require_population()
         return simulation.simulate(self, plan, seed, threshold, limits)
 
     def first_crossings(
@@ -240,6 +243,7 @@ class Population(Result):
         DataFrame
             By unit: `time`, `censored`, and the unit's random parameters at the reference stress.
         """
+        self.require_population()
         return crossings.first_crossings(
             self, threshold, at, history, units, until, seed, threshold_correlation
         )
@@ -275,6 +279,7 @@ class Population(Result):
             The stresses from now on, as in `failure_time`. A history that starts at 0 counts from
             `now`; one that starts later is in the unit's own age.
         """
+        self.require_population()
         return remaining_life(
             self, readings, threshold, at, now, threshold_correlation, history, period
         )
@@ -308,6 +313,7 @@ class Population(Result):
         xscale, yscale, ax
             As in `Model.plot_data`.
         """
+        self.require_population()
         return plot_degradation(self, threshold, at, basis, p, times, level, (xscale, yscale), ax)
 
     def plot_simulated(
@@ -346,6 +352,7 @@ class Population(Result):
         xscale, yscale, ax
             As in `Model.plot_data`.
         """
+        self.require_population()
         scales = xscale, yscale
         return plot_simulated(self, threshold, at, history, units, until, seed, label, scales, ax)
 
@@ -377,14 +384,14 @@ class PriorPredictive(Predictive, Population):
 
     def __init__(self, model: ModelSpec, readings: Readings, draws: int, seed: int | None) -> None:
         draws, seed = whole_number(draws, "draws"), settle_seed(seed)
-        self._priors = resolve_priors(model, readings)
-        Result.__init__(self, model, prior_sets(model, self._priors, draws, seed), readings)
+        self.prior_set = resolve_priors(model, readings)
+        Result.__init__(self, model, prior_sets(model, self.prior_set, draws, seed), readings)
         Predictive.__init__(self, self, readings, seed)
 
     @property
     def priors(self) -> pd.DataFrame:
         """Each parameter's prior, and where it came from."""
-        return self._priors.table()
+        return self.prior_set.table()
 
     def blocks(self) -> list[Block]:
         return [Lines(equations(self.model)), self._coverage(), self.summary()]

@@ -5,7 +5,7 @@ from __future__ import annotations
 import html
 import textwrap
 from collections.abc import Iterable
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -53,17 +53,23 @@ def as_html(title: str, blocks: Iterable[Block]) -> str:
     return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
 
 
+def text_of(described: Any) -> str:
+    """Return the text repr of something with `title` and `blocks`."""
+    return as_text(described.title(), described.blocks())
+
+
+def html_of(described: Any) -> str:
+    """Return its HTML repr."""
+    return as_html(described.title(), described.blocks())
+
+
 class Described:
-    """Gives text and HTML reprs to a class that has `_title` and `_blocks`."""
+    """Gives text and HTML reprs to a class that has `title` and `blocks`."""
+
+    __repr__, _repr_html_ = text_of, html_of
 
     def title(self) -> str:
         raise NotImplementedError
 
     def blocks(self) -> list[Block]:
         raise NotImplementedError
-
-    def __repr__(self) -> str:
-        return as_text(self.title(), self.blocks())
-
-    def _repr_html_(self) -> str:
-        return as_html(self.title(), self.blocks())

@@ -39,9 +39,9 @@ _REMEDY = (
 
 def against_ml(fit: Fitted) -> Verdict:
     """Compare a posterior with the ML fit, and flag a gap that the priors do not explain."""
-    if not isinstance(fit, Posterior):
+    if not isinstance(fit, Posterior) or fit.prior_set is None:
         return Verdict(NOT_APPLICABLE, "This is not a posterior with known priors.")
-    if fit._beside:
+    if fit.beside:
         return Verdict(NOT_APPLICABLE, "The other responses of the joint fit inform it too.")
     if fit.extension is not None:
         return Verdict(NOT_APPLICABLE, "Maximum likelihood does not know the model's extension.")

@@ -19,7 +19,7 @@ from degradation_bayes._inference.ml.modes import highest_maximum
 from degradation_bayes._life.intervals import Bounds
 from degradation_bayes._life.results.base import Fitted
 from degradation_bayes._life.results.maximum_likelihood import MaximumLikelihood
-from degradation_bayes._life.results.posterior import Posterior, sample
+from degradation_bayes._life.results.posterior import Posterior
 from degradation_bayes._spec.frozen import finite_number
 from degradation_bayes._spec.model import ModelSpec
 from degradation_bayes._spec.processes import grain_of
@@ -127,8 +127,8 @@ def _refit(fit: Fitted, early: np.ndarray, fraction: float, progress: bool) -> F
         part = readings.subset(early)
         check_spread(model, part)
         check_stress_levels(model, part)
-        if isinstance(fit, Posterior):
-            return sample(model, part, fit.settings, progress=progress, quiet=True)
+        if isinstance(fit, Posterior) and fit.prior_set is not None:
+            return Posterior.sample(model, part, fit.settings, progress=progress, quiet=True)
         top = highest_maximum(model, part)
         if not top.quadratic:
             raise DegradationError(" ".join(top.problems))

@@ -6,7 +6,6 @@ from degradation_bayes._checks.verdicts import PASS, WARN, Verdict
 from degradation_bayes._data.frames import listed
 from degradation_bayes._life.results.base import Fitted
 from degradation_bayes._life.results.posterior import Posterior
-from degradation_bayes._life.results.sampled import Sampled
 
 _PRIOR_DRAWS = 4000
 # For normal laws, the share that is left when the data weigh as much as the prior.
@@ -18,7 +17,7 @@ def convergence(fit: Fitted) -> Verdict:
     """Repeat the verdict of the sampler or the optimiser."""
     diagnostics = fit.diagnostics  # type: ignore[attr-defined]
     if diagnostics.ok:
-        sampled = isinstance(fit, Sampled)
+        sampled = isinstance(fit, Posterior)
         return Verdict(PASS, diagnostics.title() if sampled else "A clear maximum was reached.")
     return Verdict(WARN, " ".join(diagnostics.problems), "Settle this before the other verdicts.")
 
@@ -36,7 +35,7 @@ def determined(fit: Fitted) -> Verdict:
 
 def information(fit: Fitted, seed: int) -> Verdict:
     """Name the parameters that the data hardly inform."""
-    if not isinstance(fit, Posterior):
+    if not isinstance(fit, Posterior) or fit.prior_set is None:
         return _from_intervals(fit)
     prior = fit.prior_set.sample(_PRIOR_DRAWS, np.random.default_rng(seed), fit.sets)
     weak = {}

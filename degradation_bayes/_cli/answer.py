@@ -75,7 +75,7 @@ def _mode(name: str, given: Mapping[str, Any]) -> Any:
             f"{file.name} is a saved fit, so {', '.join(settings)} has no effect."
         )
     fit = load_fit(file)
-    question = Question.from_table(fit._question, isinstance(fit.model, Joint))
+    question = Question.from_table(fit.provenance.question, isinstance(fit.model, Joint))
     return fit.failure_time(question.threshold, **question.asking())
 
 

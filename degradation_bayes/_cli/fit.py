@@ -17,6 +17,7 @@ from degradation_bayes._joint.model import Joint
 from degradation_bayes._model import Model
 from degradation_bayes._output.report.answers import Answers
 from degradation_bayes._output.report.page import Page
+from degradation_bayes._output.saving import fits
 from degradation_bayes._output.saving.analysis import (
     FIT_KEYS,
     METHODS,
@@ -58,8 +59,7 @@ def _analyse(analysis: Analysis[Any], arguments: argparse.Namespace, folder: Dra
             analysis.vet(data, question, wanted)
 
     fit = _fitted(analysis, data, progress)
-    fit._question = question.to_table()
-    fit.save(folder.path / answer.SAVED_FIT)
+    fits.save(fit, folder.path / answer.SAVED_FIT, question.to_table())
     told, checks = Transcript(fit, folder, verbose=arguments.verbose), None
     if answerable:
         answers = Answers(fit, question, wanted)

@@ -17,7 +17,7 @@ def run(arguments: argparse.Namespace) -> Status:
     if saved.is_dir():
         saved /= answer.SAVED_FIT
     fit = load_fit(saved)
-    remembered = dict(fit._question)
+    remembered = dict(fit.provenance.question)
     if arguments.threshold is not None or not (arguments.thresholds or "threshold" in remembered):
         for key in ("basis", "threshold_correlation"):  # They were part of the earlier failure.
             remembered.pop(key, None)

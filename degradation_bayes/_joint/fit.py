@@ -14,8 +14,10 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from degradation_bayes._checks.sensitivity.study import PriorSensitivity
+from degradation_bayes._checks.sensitivity.targets import Targets
 from degradation_bayes._data.frames import as_path, counted
 from degradation_bayes._fit import Fit
+from degradation_bayes._inference.graph.priors import PriorSet
 from degradation_bayes._inference.sampler.diagnostics import Diagnostics, diagnose, warn_if_poor
 from degradation_bayes._inference.sampler.sampling import Settings, sample_chains
 from degradation_bayes._joint import plots
@@ -28,8 +30,8 @@ from degradation_bayes._joint.sensitivity import JointRefitter
 from degradation_bayes._joint.spec import JointSpec
 from degradation_bayes._joint.tables import Matched, about
 from degradation_bayes._life.intervals import LEVEL
-from degradation_bayes._life.question import Question
-from degradation_bayes._life.results.sampled import as_tree
+from degradation_bayes._life.question import Asking, Question
+from degradation_bayes._life.results.posterior import as_tree
 from degradation_bayes._life.results.weak_data import warned
 from degradation_bayes._notes import Note
 from degradation_bayes._output.plots import posterior
@@ -129,9 +131,9 @@ class BaseJointFit(JointResult):
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the fit to one netCDF file, which `load_fit` restores."""
-        from degradation_bayes._joint import saving  # slow: xarray
+        from degradation_bayes._output.saving import fits  # slow: xarray
 
-        saving.save(self, as_path(path))
+        fits.save(self, as_path(path))
 
     def data_text(self) -> str:
         rows = (
@@ -147,7 +149,7 @@ class BaseJointFit(JointResult):
 class JointFit(BaseJointFit):
     """The posterior of a `Joint`. ``fit["torque"]`` is that response's own `Fit`."""
 
-    _method = "Bayesian fit"
+    _method, saved_as = "Bayesian fit", Fit.saved_as
 
     def __init__(
         self,
@@ -157,7 +159,7 @@ class JointFit(BaseJointFit):
         idata: xr.DataTree,
         settings: Settings,
     ) -> None:
-        self._data, self._priors, self._idata, self.settings = data, priors, idata, settings
+        self._data, self.prior_set, self._idata, self.settings = data, priors, idata, settings
         super().__init__(joint, self._draws(joint.parameter_names))  # type: ignore[arg-type]
 
     @classmethod
@@ -193,10 +195,20 @@ class JointFit(BaseJointFit):
             "sample_stats": group(chains.statistics, **chains.record),
         }
         fit = cls(joint, data, priors, xr.DataTree.from_dict(tree), settings)
-        fit.__dict__["diagnostics"] = chains.diagnostics
+        fit.diagnostics = chains.diagnostics
         if not quiet:
             warn_if_poor(chains.diagnostics)
         return fit
+
+    def state(self) -> dict[str, Any]:
+        priors = {name: own.to_dict() for name, own in self.prior_set.parts.items()}
+        return {"idata": self._idata, "priors": priors, "sampler": self.settings.to_dict()}
+
+    @classmethod
+    def restored(cls, joint: JointSpec, data: Matched, state: Mapping[str, Any]) -> Self:
+        own = {n: PriorSet.from_dict(m, state["priors"][n]) for n, m in joint.models.items()}
+        priors, settings = JointPriors.of(joint, own), Settings(**state["sampler"])
+        return cls(joint, data, priors, state["idata"], settings)
 
     def _draws(self, names: Any) -> dict[str, np.ndarray]:
         return {name: self._idata["posterior"][variable_name(name)].to_numpy() for name in names}
@@ -215,20 +227,21 @@ class JointFit(BaseJointFit):
             }
             draws |= {key: draws[key][..., self._data.places(name)] for key in s.laws}
             tree = as_tree(model, r, draws, flags, {str(k): x for k, x in statistics.attrs.items()})
-            parts[name] = part = Fit(model, r, self._priors.parts[name], tree, self.settings)
-            part.whole = self
-            part._beside = tuple(other for other in self.model.models if other != name)
             # A response has converged only if the whole has.
             own = self.diagnostics.table.loc[[f"{name}.{key}" for key in s.names]]
-            part.__dict__["diagnostics"] = dataclasses.replace(
-                self.diagnostics, table=own.set_axis(pd.Index(s.names, name="parameter"))
+            table = own.set_axis(pd.Index(s.names, name="parameter"))
+            parts[name] = Fit(
+                *(model, r, self.prior_set.parts[name], tree, self.settings),
+                beside=[other for other in self.model.models if other != name],
+                diagnostics=dataclasses.replace(self.diagnostics, table=table),
             )
+            parts[name].whole = self
         return parts
 
     def refitter(self, settings: Settings, of: Any) -> JointRefitter:
         # The refits of one response take the others along.
         name = next((name for name, part in self._parts.items() if part is of), None)
-        return JointRefitter(self._sample, self.model, self._data, self._priors, settings, name)
+        return JointRefitter(self._sample, self.model, self._data, self.prior_set, settings, name)
 
     @property
     def idata(self) -> xr.DataTree:
@@ -243,7 +256,7 @@ class JointFit(BaseJointFit):
     @property
     def priors(self) -> pd.DataFrame:
         """Each parameter's prior, its middle 95% from `lower` to `upper`, and its origin."""
-        return self._priors.table()
+        return self.prior_set.table()
 
     @cached_property
     def diagnostics(self) -> Diagnostics:
@@ -258,13 +271,21 @@ class JointFit(BaseJointFit):
         return frame
 
     def prior_sensitivity(
-        self, thresholds: Mapping[str, Any] | None = None, at: Any = None, **options: Any
+        self,
+        thresholds: Mapping[str, Any] | None = None,
+        at: Any = None,
+        *,
+        times: ArrayLike | None = None,
+        p: ArrayLike | None = None,
+        **options: Any,
     ) -> PriorSensitivity:
         """Find how far the system's life and the parameters depend on the priors.
 
         The question is as in `failure_time`, and the rest as in `Fit.prior_sensitivity`.
         """
-        return Fit.prior_sensitivity(self, thresholds, at, **options)  # type: ignore[arg-type]
+        names = options.keys() & {"fails", *Asking.__optional_keys__}
+        question = Question(thresholds, at, **{name: options.pop(name) for name in names})
+        return PriorSensitivity(self, Targets(question, times, p), **options)  # type: ignore[arg-type]
 
     def plot_pairs(self, parameters: str | Sequence[str] | None = None) -> Figure:
         """Draw the draws of each pair of parameters, with divergences marked."""
@@ -282,4 +303,4 @@ class JointFit(BaseJointFit):
         *before, summary = super().blocks()
         (chains, draws), checks = self.uncertainty.shape, self.diagnostics
         run = f"{chains} chains of {draws:,} draws, seed {self.seed}. {checks.title()}"
-        return [*before, run, *checks.problems, *checks._notes, summary]
+        return [*before, run, *checks.notes, summary]

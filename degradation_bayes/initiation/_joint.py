@@ -33,8 +33,8 @@ class JointFit(Fit):
     """The posterior of a `JointModel`. It does all that any `Fit` does."""
 
     @classmethod
-    def _sample(cls, *arguments: Any, **options: Any) -> Self:
-        fit = super()._sample(*arguments, **options)
+    def sample(cls, *arguments: Any, **options: Any) -> Self:
+        fit = super().sample(*arguments, **options)
         if (started := fit.initiation_times()["started"].sum()) < min(3, fit.readings.units - 0.5):
             message = (
                 f"Only about {started:.0f} of the units started during the test, so the answer "

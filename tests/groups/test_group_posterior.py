@@ -44,7 +44,7 @@ def test_the_draws_follow_the_priors_times_the_dense_likelihood():
     proposal = stats.multivariate_t(draws.mean(axis=0), 1.1 * np.cov(draws.T), df=6, seed=0)
     points = proposal.rvs(5000)
     values = np.where(logged, np.exp(points), points)
-    weight = sum(fit._priors.log_densities(dict(zip(names, values.T, strict=True))).values())
+    weight = sum(fit.prior_set.log_densities(dict(zip(names, values.T, strict=True))).values())
     weight += points[:, logged].sum(axis=1) - proposal.logpdf(points)
     for i, row in enumerate(values):
         try:
@@ -138,7 +138,7 @@ def test_leaving_out_a_lot_against_the_dense_likelihood():
     data = lines(lots=6, each=3, lot_sd=0.2)
     fit = LOTS.fit(data, seed=1, progress=False)
     found = fit.loo(by="lot", progress=False).pointwise["elpd"]
-    rest = LOTS.replace(priors={n: e.prior for n, e in fit._priors.entries.items()})
+    rest = LOTS.replace(priors={n: e.prior for n, e in fit.prior_set.entries.items()})
     draws = pd.DataFrame(rest.fit(data.query("lot != 'L2'"), seed=1, progress=False).sets)
     own = data.query("lot == 'L2'")
     each = [normal_law(own, row).logpdf(own["y"]) for _, row in draws[::4].iterrows()]

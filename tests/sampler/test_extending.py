@@ -43,7 +43,7 @@ def plain():
 
 
 def test_an_outside_measurement_equals_the_prior_that_it_implies():
-    default = 1 / plain()._priors.entries[ENERGY].arguments["sigma"] ** 2
+    default = 1 / plain().prior_set.entries[ENERGY].arguments["sigma"] ** 2
     precision = default + 2 / 0.005**2
     prior = db.Prior("Normal", mu=0.84 / 0.005**2 / precision, sigma=precision**-0.5)
     same = CASE.model.replace(priors={ENERGY: prior}).fit(DATA, seed=2).summary()

@@ -231,7 +231,7 @@ def test_an_informative_activation_energy_narrows_the_band_of_device_b():
 def test_a_sweep_of_a_default_prior_on_a_rate_keeps_its_meaning():
     # The default holds at the middle of the test, not at the reference stress.
     fit = examples.fit("adhesive_bond_b")
-    width = fit._priors.entries["rate"].prior.arguments["sigma"]
+    width = fit.prior_set.entries["rate"].prior.arguments["sigma"]
     study = fit.prior_sensitivity(sweep={"rate": {"sigma": [width]}})
     assert study.methods["ess"].nunique() == 1
     assert np.isnan(study.methods["pareto_k"]).all()

@@ -43,15 +43,15 @@ def named_priors(fit: Posterior, alternatives: Any, sweep: Any) -> dict[str, Alt
             )
         try:
             changes = fit.model.replace(priors=priors).priors
-            changed = fit._priors.replace(changes)
+            changed = fit.prior_set.replace(changes)
         except DegradationError as error:
             raise DegradationError(f"In alternative {name!r}: {error}") from None
         if adjusted:
             entries = dict(changed.entries)
             # A default prior on a rate holds at the middle of the test, and so must its variants.
-            anchored = fit._priors.entries[adjusted].anchored
+            anchored = fit.prior_set.entries[adjusted].anchored
             entries[adjusted] = dataclasses.replace(entries[adjusted], anchored=anchored)
-            changed = dataclasses.replace(fit._priors, entries=entries)
+            changed = dataclasses.replace(fit.prior_set, entries=entries)
         named[name] = Alternative(changed, changes)
     return named
 
@@ -85,7 +85,7 @@ def _swept(fit: Posterior, sweep: Any) -> Iterator[tuple[str, Mapping[str, Any],
         if own is None or (
             own.distribution == "between" and not set(settings) <= set(own.arguments)
         ):
-            own = fit._priors.entries[parameter].prior
+            own = fit.prior_set.entries[parameter].prior
         family = FAMILIES.get(str(settings.get("distribution", own.distribution)))
         lists = [key for key, value in settings.items() if _is_swept(family, key, value)]
         if len(lists) != 1 or not len(settings[lists[0]]):

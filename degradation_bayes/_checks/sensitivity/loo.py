@@ -24,7 +24,6 @@ from degradation_bayes._data.frames import counted, listed
 from degradation_bayes._errors import DegradationError, warn
 from degradation_bayes._life.intervals import Sets
 from degradation_bayes._life.results.posterior import Posterior
-from degradation_bayes._life.results.sampled import Sampled
 from degradation_bayes._progress import run_all
 from degradation_bayes._spec.frozen import whole_number
 from degradation_bayes._spec.support import Method, require
@@ -48,7 +47,7 @@ class CrossValidation(Described):
 
     def __init__(
         self,
-        fit: Sampled,
+        fit: Posterior,
         max_refits: int = MAX_REFITS,
         seed: int | None = None,
         executor: Executor | None = None,
@@ -57,9 +56,10 @@ class CrossValidation(Described):
         by: str | None = None,
     ) -> None:
         require_draws(fit)
+        fit.require_population()
         require(Method.LOO, fit.model)
         max_refits = whole_number(max_refits, "max_refits", least=0)
-        own: Any = fit if isinstance(fit, Posterior) else None
+        own: Any = None if fit.prior_set is None else fit
         refitter: Any = own and Refitter.of(own, seed)
         self._cases = cases = cases_of(fit.model, fit.readings, by)
         if cases.count.sum() < 2:

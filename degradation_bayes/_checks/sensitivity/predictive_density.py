@@ -60,7 +60,7 @@ class Constants:
 
     def __init__(self, fit: Posterior, seed: int) -> None:
         start = pilot(fit.model, fit.readings)
-        limits = {name: (entry.low, entry.high) for name, entry in fit._priors.entries.items()}
+        limits = {name: (entry.low, entry.high) for name, entry in fit.prior_set.entries.items()}
         self._fit, self._seed = fit, seed
         self._coordinates = Coordinates.around(
             fit.structure, fit.readings, start.pooled, start.values, limits
@@ -83,7 +83,7 @@ class Constants:
             sets, log_jacobian = self._coordinates.forward((centre + points @ factor.T).T)
             log_ratio = (
                 unit_log_likelihood(self._fit.model, readings, sets, tolerance=0.01).sum(axis=1)
-                + sum(self._fit._priors.log_densities(sets).values())
+                + sum(self._fit.prior_set.log_densities(sets).values())
                 + log_jacobian
                 + np.log(np.diag(factor)).sum()
                 - proposal.logpdf(points)

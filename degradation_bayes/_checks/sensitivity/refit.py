@@ -14,8 +14,7 @@ from degradation_bayes._inference.sampler.extension import Extension
 from degradation_bayes._inference.sampler.sampling import Settings
 from degradation_bayes._life.intervals import Sets
 from degradation_bayes._life.results.base import Result
-from degradation_bayes._life.results.posterior import Posterior, sample
-from degradation_bayes._life.results.sampled import Sampled
+from degradation_bayes._life.results.posterior import Posterior
 from degradation_bayes._progress import settle_seed
 from degradation_bayes._spec.model import ModelSpec
 
@@ -38,7 +37,7 @@ class Refitter:
         settings = dataclasses.replace(fit.settings, seed=seed)
         if not isinstance(whole := fit.whole or fit, Posterior):
             return whole.refitter(settings, fit)
-        return cls(fit.model, fit.readings, fit._priors, settings, fit.extension, fit._beside)
+        return cls(fit.model, fit.readings, fit.prior_set, settings, fit.extension, fit.beside)
 
     def log_likelihood(self, sets: Sets) -> np.ndarray:
         """Return each set's marginal log likelihood."""
@@ -54,7 +53,7 @@ class Refitter:
                 f"This response was fitted with {', '.join(self.beside)}, and saved alone, so it "
                 "cannot be refitted. Save and load the whole joint fit."
             )
-        fit = sample(
+        fit = Posterior.sample(
             self.model,
             readings or self.readings,
             self.settings,
@@ -67,7 +66,7 @@ class Refitter:
         return Result(self.model, sets, fit.readings), unconverged(fit)
 
 
-def unconverged(fit: Sampled) -> tuple[str, ...]:
+def unconverged(fit: Posterior) -> tuple[str, ...]:
     """Say what is wrong with a run, if anything."""
     problems = fit.diagnostics.problems
     return (f"The sampler did not converge. {' '.join(problems)}",) if problems else ()

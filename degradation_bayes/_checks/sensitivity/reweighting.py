@@ -34,18 +34,18 @@ class Attempt(NamedTuple):
 
 def reweight(fit: Posterior, priors: PriorSet, changed: Collection[str], ess: float) -> Attempt:
     """Try to move a fit, of effective sample size `ess`, to priors that differ in `changed`."""
-    if priors.anchor != fit._priors.anchor:
+    if priors.anchor != fit.prior_set.anchor:
         return Attempt(None, reason="the new prior replaces a part of a joint default")
     if set(changed) & set(priors.improper):
         return Attempt(None, reason="the new prior is improper")
-    log_ratio = _log_ratio(fit._priors, priors, fit.sets, changed)
+    log_ratio = _log_ratio(fit.prior_set, priors, fit.sets, changed)
     draws = len(log_ratio)
     if not np.isfinite(log_ratio).any():
         return Attempt(None, reason="the new prior excludes every draw")
     weights = smoothed(log_ratio, ess / draws)
     left = ess * weights.share
     highest = sum(_highest(fit, priors, name) for name in changed)
-    pairs = [(fit._priors.entries[name], priors.entries[name]) for name in changed]
+    pairs = [(fit.prior_set.entries[name], priors.entries[name]) for name in changed]
     if any(new.low < old.low or new.high > old.high for old, new in pairs):
         reason = "the new prior allows values that the old one ruled out"
     elif weights.pareto_k > good_k(draws):
@@ -70,8 +70,8 @@ def _highest(fit: Posterior, priors: PriorSet, name: str) -> float:
     # A default prior on a rate moves with other parameters: take each of those at its extremes.
     own = {other: fit.sets[other] for other in fit.structure.names}
     rows = [pick(values) for values in own.values() for pick in (np.argmin, np.argmax)]
-    rows = rows if fit._priors.entries[name].anchored else rows[:1]
+    rows = rows if fit.prior_set.entries[name].anchored else rows[:1]
     sets = {other: np.repeat(values[rows], len(grid)) for other, values in own.items()}
     sets[name] = np.tile(grid, len(rows))
     with np.errstate(all="ignore"):
-        return float(np.nanmax(_log_ratio(fit._priors, priors, sets, [name])))
+        return float(np.nanmax(_log_ratio(fit.prior_set, priors, sets, [name])))

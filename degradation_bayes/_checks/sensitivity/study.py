@@ -241,11 +241,11 @@ class PriorSensitivity(Described):
         scaled, by_prior = power_scaling.power_scale(
             draws,
             self._targets.index(fit),
-            fit._priors.log_densities(fit.sets),
+            fit.prior_set.log_densities(fit.sets),
             self._refitter.log_likelihood(fit.sets),
             fit.uncertainty.shape,
         )
-        return power_scaling.flag_limits(scaled, draws, fit._priors), by_prior
+        return power_scaling.flag_limits(scaled, draws, fit.prior_set), by_prior
 
     def _summary(
         self, variant: _Variant, draws: np.ndarray, scale: Scale, index: Any

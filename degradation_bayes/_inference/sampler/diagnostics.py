@@ -71,10 +71,6 @@ class Diagnostics(Described):
         words = f"The model was compiled by numba, which takes longer, because {self.fallback}."
         return (*self.problems, *([Note("sampler.fallback", words)] if self.fallback else []))
 
-    @property
-    def _notes(self) -> tuple[Note, ...]:
-        return self.notes[len(self.problems) :]
-
 
 def diagnose(
     draws: Mapping[str, np.ndarray],

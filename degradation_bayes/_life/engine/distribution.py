@@ -103,8 +103,6 @@ class Distribution(Induced, LifeCurve):
         factor = s.clock.factor(values, (self.offsets - np.array(offsets)).T)
         return np.where(own > 0, s.time_of(s.tau(own) * factor), 0.0)
 
-    reversible = False
-
     def undefined(self, values: Sets) -> float:
         """Return the fraction of units for which the path has no value, for one set of values."""
         s, event = self.structure, self.event

@@ -18,15 +18,17 @@ from degradation_bayes._life.intervals import (
 )
 from degradation_bayes._life.question import Question
 from degradation_bayes._life.results.life import InducedLife
+from degradation_bayes._life.results.provenance import Provenance
 from degradation_bayes._life.results.weak_data import Finding, findings
 from degradation_bayes._life.uncertainty import Uncertainty
+from degradation_bayes._notes import Note
 from degradation_bayes._spec.describe import equations, title
 from degradation_bayes._spec.error_laws import Kind
 from degradation_bayes._spec.model import ModelSpec
-from degradation_bayes._text import Block, Described, Lines
+from degradation_bayes._text import Block, Lines, html_of, text_of
 
 
-class Result(Described):
+class Result:
     """A model with values for its population parameters.
 
     `values` is an `Uncertainty`, or draws: for each free parameter an array of (chains, draws), and
@@ -39,6 +41,8 @@ class Result(Described):
     """
 
     _method, _interval_kind = "Result", "credible"
+    __repr__, _repr_html_ = text_of, html_of
+    provenance = Provenance()
     fitted = False
     """Whether the values were estimated from the `readings`."""
     whole: Result | None = None
@@ -72,6 +76,9 @@ class Result(Described):
         """What the data, if the result was fitted to any, do not determine."""
         return findings(self) if self.fitted else ()
 
+    def require_population(self) -> None:
+        """Refuse to speak of new units, if the values may be of another law of units."""
+
     def life(self, question: Question, progress: bool = False) -> Any:
         return InducedLife(self, question, progress)
 
@@ -98,7 +105,7 @@ class Fitted(Result):
     readings: Readings
     fitted = True
     unit_draws = False
-    """Whether `_unit_values` are draws, and not modes."""
+    """Whether `unit_values` are draws, and not modes."""
 
     @property
     def data(self) -> pd.DataFrame:
@@ -106,7 +113,7 @@ class Fitted(Result):
         return self.readings.frame.copy()
 
     @property
-    def notes(self) -> tuple[str, ...]:
+    def notes(self) -> tuple[Note, ...]:
         """What was done to the data, what looks doubtful, and what they do not determine."""
         weak = (finding.text for finding in self.weak_data)
         return tuple(dict.fromkeys([*self.readings.notes, *weak]))

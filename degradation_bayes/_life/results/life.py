@@ -44,6 +44,7 @@ class InducedLife(LifeDistribution):
     """
 
     def __init__(self, result: Result, question: Question, progress: bool = True) -> None:
+        result.require_population()
         model, s, axis = result.model, result.structure, TimeAxis.of(result.model)
         self.result, self.question = result, question
         self._threshold = checked_threshold(

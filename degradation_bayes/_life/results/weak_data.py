@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from degradation_bayes._inference.graph.priors import PriorSet
     from degradation_bayes._life.results.base import Fitted
     from degradation_bayes._life.results.maximum_likelihood import FromMaximum
-    from degradation_bayes._life.results.sampled import Sampled
+    from degradation_bayes._life.results.posterior import Posterior
 
 _DETECTED, _CLEAR = 0.025, 0.005
 """One-sided p values of a trend."""
@@ -92,7 +92,7 @@ def _is_posterior(fit: Fitted) -> bool:
 
 
 def _priors_of(fit: Fitted) -> PriorSet | None:
-    return cast("Sampled", fit).prior_set if _is_posterior(fit) else None
+    return cast("Posterior", fit).prior_set if _is_posterior(fit) else None
 
 
 def _trend(fit: Fitted, signal: Signal) -> Finding | None:
@@ -261,7 +261,7 @@ def _shape(fit: Fitted, signal: Signal, rate_is_loose: bool) -> Iterator[Finding
 def _informed(fit: Fitted, subjects: tuple[str, ...]) -> bool:
     """Say whether the user gave a posterior outside knowledge of some parameters or stresses."""
     priors = _priors_of(fit)
-    if priors is None or cast("Sampled", fit).extension is not None:
+    if priors is None or cast("Posterior", fit).extension is not None:
         return _is_posterior(fit)
     stated = (p for p in fit.structure.parameters if p.of in subjects and p.role in _CENTRES)
     return any(priors.entries[p.name].origin.startswith("yours") for p in stated)

@@ -12,7 +12,7 @@ import numpy as np
 
 from degradation_bayes._drawing import style
 from degradation_bayes._errors import DegradationError, unknown
-from degradation_bayes._life.results.sampled import Sampled
+from degradation_bayes._life.results.posterior import Posterior
 from degradation_bayes._spec.labels import parameter_label
 from degradation_bayes._spec.parameters import variable_name
 
@@ -24,7 +24,7 @@ type Names = str | Sequence[str] | None
 _PAIR_POINTS = 4000
 
 
-def _chosen(fit: Sampled, parameters: Names) -> list[str]:
+def _chosen(fit: Posterior, parameters: Names) -> list[str]:
     every = fit.structure.names
     names = (
         every if parameters is None else [parameters] if isinstance(parameters, str) else parameters
@@ -37,7 +37,7 @@ def _chosen(fit: Sampled, parameters: Names) -> list[str]:
     return list(dict.fromkeys(names))
 
 
-def _tree(fit: Sampled, names: list[str]) -> Any:
+def _tree(fit: Posterior, names: list[str]) -> Any:
     """Return the draws under names that matplotlib shows as they are, with any divergences."""
     import xarray as xr
 
@@ -77,7 +77,7 @@ def _grid(count: int) -> dict[str, Any]:
     return {"col_wrap": columns, "figure_kwargs": {"figsize": size, "layout": "constrained"}}
 
 
-def plot_pairs(fit: Sampled, parameters: Names) -> Figure:
+def plot_pairs(fit: Posterior, parameters: Names) -> Figure:
     """Draw each pair of parameters, with divergent draws marked."""
     names = _chosen(fit, parameters)
     if len(names) < 2:
@@ -107,7 +107,7 @@ def plot_pairs(fit: Sampled, parameters: Names) -> Figure:
     return figure
 
 
-def plot_chains(fit: Sampled, parameters: Names, kind: str) -> Figure:
+def plot_chains(fit: Posterior, parameters: Names, kind: str) -> Figure:
     """Draw ArviZ's ``trace`` or ``rank`` plot of each parameter, with a colour for each chain."""
     names = _chosen(fit, parameters)
     colours = style.colours(fit.uncertainty.shape[0])
@@ -131,12 +131,12 @@ def plot_priors(fit: Any, parameters: Names) -> Figure:
     from arviz_stats.base import array_stats
 
     names = _chosen(fit, parameters)
-    stated, _ = fit._priors.as_stated(fit.sets)
+    stated, _ = fit.prior_set.as_stated(fit.sets)
     figure, axes = style.new_panels(len(names), panel=(2.6, 1.9))
     figure.set_layout_engine("constrained", w_pad=0.12)
     by_name = {p.name: p for p in fit.structure.parameters}
     for ax, parameter in zip(axes, (by_name[name] for name in names), strict=True):
-        draws, prior = stated[parameter.name], fit._priors.entries[parameter.name]
+        draws, prior = stated[parameter.name], fit.prior_set.entries[parameter.name]
         low, high = np.quantile(draws, [0.001, 0.999])
         # A prior that is about as narrow as the posterior is shown whole, wherever it lies.
         improper, width = not prior.proper, high - low

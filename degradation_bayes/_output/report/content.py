@@ -32,7 +32,7 @@ class Content:
         self.answers = self.summary.found
         self.fit, self.level = self.answers.fit, self.answers.wanted.level
         self._lives, self._parts = self.answers.life.by_response(), self.fit.responses()
-        self._bayes = hasattr(self.fit, "prior_sensitivity")
+        self._bayes = getattr(self.fit, "prior_set", None) is not None
 
     def sections(self) -> Iterator[Section]:
         """Build the sections in turn. They add to `warnings`."""

@@ -39,17 +39,11 @@ type Assemble = Callable[[Mapping[str, Any], dict[str, tuple[Any, Readings]]], t
 """From a header, and each response's model and readings: the fit's class, model and readings."""
 
 
-def save(fit: Any, *where: Any, question: Mapping[str, Any] | None = None) -> None:
+def save(fit: Any, path: Path, question: Mapping[str, Any] | None = None) -> None:
     """Write a fit, with the command line's question. A loaded fit keeps its `Provenance`."""
-    path = where[-1]
     several = not isinstance(fit.model, ModelSpec)
-    parts = {name: fit[name] for name in fit.model.models} if several else {fit.model.response: fit}
-    state, arrays, groups, responses = (
-        fit.state() if hasattr(fit, "state") else _joint_state(fit, parts),
-        {},
-        {},
-        {},
-    )
+    parts = fit.responses()
+    state, arrays, groups, responses = (fit.state(), {}, {}, {})
     if "idata" in state:
         groups = {node.path[1:]: node.to_dataset() for node in state.pop("idata").descendants}
     for number, (name, part) in enumerate(parts.items()):
@@ -62,10 +56,9 @@ def save(fit: Any, *where: Any, question: Mapping[str, Any] | None = None) -> No
         groups[prefix + _DATA] = tables.to_group(r.frame)
         if not r.spare.empty:
             groups[prefix + _SPARE] = tables.to_group(r.spare)
-    earlier = getattr(fit, "provenance", Provenance())
-    question = question or getattr(fit, "_question", None)
+    earlier = fit.provenance
     header = {
-        "kind": getattr(fit, "saved_as", "posterior"),
+        "kind": fit.saved_as,
         "versions": dict(earlier.versions or library_versions()),
         "question": dict(earlier.question if question is None else question),
         "responses": responses,
@@ -75,11 +68,6 @@ def save(fit: Any, *where: Any, question: Mapping[str, Any] | None = None) -> No
         links = fit.model.priors.keys() & fit.structure.link_names
         header["joint"] = {"priors": {n: fit.model.priors[n].to_dict() for n in sorted(links)}}
     archive.write(path, header, groups | ({_ARRAYS: xr.Dataset(arrays)} if arrays else {}))
-
-
-def _joint_state(fit: Any, parts: Mapping[str, Any]) -> dict[str, Any]:
-    priors = {name: part.prior_set.to_dict() for name, part in parts.items()}
-    return {"idata": fit.idata, "priors": priors, "sampler": fit.settings.to_dict()}
 
 
 def load(
@@ -113,7 +101,6 @@ def load(
             state["extension"]["function"] = extend
         fit = kind.restored(model, readings, state)
         fit.provenance = Provenance(header["versions"], header["question"])
-        fit._question = header["question"]
         return fit
     except DegradationError as error:
         raise DegradationError(f"{path}: {error}") from None
