@@ -72,7 +72,7 @@ def measure(layout: str, path: Path, warm_up: Path) -> tuple[float, int]:
 
 
 def usual_files(folder: Path) -> None:
-    """Time one table in each format by the clock, since some are opened by a child process."""
+    """Time one table in each format by the clock."""
     import rdata
 
     table = readings(USUAL_ROWS)

@@ -16,6 +16,7 @@ import platformdirs
 
 from degradation_bayes._data.bundled import bundled
 from degradation_bayes._errors import DegradationError, unknown
+from degradation_bayes._notes import Note
 
 FOLDER_VARIABLE = "DEGRADATION_BAYES_DATA"
 _TIMEOUT_SECONDS = 20
@@ -78,7 +79,9 @@ def load_dataset(name: str) -> pd.DataFrame:
         frame = pd.read_csv(bundled("datasets") / f"{name}.csv")
     frame.attrs = {"name": name, "credit": entry["credit"], "simulated": entry["simulated"]}
     if entry["simulated"]:
-        frame.attrs["notes"] = [f"The data set {name} is simulated, not measured."]
+        frame.attrs["notes"] = [
+            Note("read.simulated", f"The data set {name} is simulated, not measured.")
+        ]
     return frame
 
 
@@ -145,7 +148,7 @@ def _fetch(name: str, download: Mapping[str, Any]) -> Path:
 
 
 def _with_retries(download: Callable[[], object]) -> object:
-    """Try again if the server is busy or the transfer breaks off. Being offline fails at once."""
+    """Try again if the server is busy or the transfer stops short. Being offline fails at once."""
     for pause in _PAUSES:
         try:
             return download()
@@ -153,12 +156,19 @@ def _with_retries(download: Callable[[], object]) -> object:
             answer, wait = getattr(error, "response", None), float(pause)
             if answer is not None and answer.status_code in _BUSY:
                 wait = max(wait, _asked_pause(answer.headers.get("Retry-After", "")))
-            elif type(error).__name__ != "ChunkedEncodingError":
+            elif not _broke_off(error):
                 raise
             if wait > _LONGEST_PAUSE:
                 raise
             sleep(wait)
     return download()
+
+
+def _broke_off(error: OSError) -> bool:
+    """Tell a transfer that broke or stalled. To requests, a stall is a mere ConnectionError."""
+    from urllib3.exceptions import ProtocolError, ReadTimeoutError
+
+    return any(isinstance(cause, ProtocolError | ReadTimeoutError) for cause in error.args)
 
 
 def _asked_pause(retry_after: str) -> float:

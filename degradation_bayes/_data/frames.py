@@ -1,19 +1,15 @@
 """Column look-up, paths, notes and wording shared by the code that reads and cleans tables."""
 
-from __future__ import annotations
-
 import os
 import re
 import unicodedata
 from collections.abc import Iterable
 from itertools import islice
 from pathlib import Path
-from typing import TYPE_CHECKING
+
+import pandas as pd
 
 from degradation_bayes._errors import DegradationError, unknown
-
-if TYPE_CHECKING:  # The process that opens workbooks starts without pandas.
-    import pandas as pd
 
 
 def folded(name: object) -> str:
@@ -38,8 +34,6 @@ def find_name(name: str, names: Iterable[str], what: str = "column") -> str:
 
 def find_column(data: pd.DataFrame, name: str) -> str:
     """Return the frame's own label for a column."""
-    import pandas as pd
-
     if not isinstance(data, pd.DataFrame):
         raise DegradationError(
             f"The data must be a pandas DataFrame, not {type(data).__name__}. "

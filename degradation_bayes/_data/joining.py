@@ -8,7 +8,8 @@ import pandas as pd
 from degradation_bayes._data import logs
 from degradation_bayes._data.columns import as_numbers, refuse
 from degradation_bayes._data.frames import find_column, folded, listed
-from degradation_bayes._errors import DegradationError, warn
+from degradation_bayes._errors import DegradationError
+from degradation_bayes._notes import Note, concern, warn_of
 from degradation_bayes._spec.frozen import finite_number
 from degradation_bayes._spec.groups import level_name
 
@@ -69,7 +70,7 @@ def with_history(
                 f"{unit} {name} is in more than one {by} ({listed(own, 4)}). For a unit that "
                 f"moves, give the log its rows by unit, and by={unit!r}."
             )
-    of_log, parts, doubts = _chambers(log, by), [], list[str]()
+    of_log, parts, doubts = _chambers(log, by), [], list[Note]()
     for name, rows in pd.Series(chamber).groupby(chamber).indices.items():
         title, own = "The log" + f" of {by} {name}" * bool(by), np.flatnonzero(of_log == name)
         own = own[np.argsort(starts[own], kind="stable")]
@@ -98,9 +99,9 @@ def with_history(
         table[key] = plain[key].array.take(source)
     table[find_column(readings, time)] = times
     table[list(stresses)] = np.transpose(held)
-    doubts = doubts[:3] + [f"{len(doubts) - 3} more logs have such faults."] * (len(doubts) > 3)
-    for doubt in doubts:
-        warn(doubt)
+    if more_logs := doubts[3:]:
+        doubts[3:] = [concern(doubts[3].code, f"{len(more_logs)} more logs have such faults.")]
+    warn_of(doubts)
     notes = [*readings.attrs.get("notes", ()), *doubts]
     table.attrs = readings.attrs | {"notes": notes, logs.CHAMBERS: keys[0] if keys else None}
     return table

@@ -28,12 +28,10 @@ START = (
     r"|t[ _=]*0)(?: ?\((?:t[ =]*)?0[ a-z]*\))?"
 )
 """What tables call time 0."""
-UNCALCULATED = "#uncalculated"
-"""Stands in a workbook's cell whose formula has no value."""
 MISSING = (
     *("", "na", "n/a", "n.a.", "nan", "<na>", "null", "none", "missing"),
     *(".", "?", "*", "•", "-", "--", "---", "–", "—"),
-    *("#n/a", "#div/0!", "#value!", "#num!", "#ref!", "#null!", "#name?", UNCALCULATED),
+    *("#n/a", "#div/0!", "#value!", "#num!", "#ref!", "#null!", "#name?"),
 )
 SUMMARY = r"(?:mean|average|avg|median|(?:grand |sub)?totals?|st(?:d|andard)?\.? ?dev\w*)\.?:?"
 LESSER_SUMMARY = r"(?:min|max|minimum|maximum|sd|std|sum|count|n)\.?:?"
@@ -48,6 +46,7 @@ _VALUE = re.compile(f"{_NUMBER}|{DATE}|{DURATION}", re.IGNORECASE)
 _ID = r"unit|specimen|device|dut|serial|sn|id|coupon|subject|part|item"
 _MAYBE_ID = r"sample|led|resistor|laser|cell|module|board|component|battery"
 _NUMBERED = r"(?: ?(?:id|no|nr|num|number|name|code|label))?"
+_LEVEL = r"(?:.* )?(?:[nuμmc]m|inch(?:es)?|mils?|microns?|levels?|crack|length|depth|wear)(?: .*)?"
 _NAMES = {
     "unit": rf"(?:test )?(?:{_ID}){_NUMBERED}|s n|(?:{_MAYBE_ID}) ?(?:id|no|nr|number|name)",
     "maybe unit": _MAYBE_ID,
@@ -74,6 +73,11 @@ def words_of(name: str) -> str:
     """Return a column's name as lower-case words between single spaces."""
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", unicodedata.normalize("NFKC", name[:200]))
     return " ".join(re.findall(r"[^\W_]+", spaced.casefold()))
+
+
+def names_level(name: str) -> bool:
+    """Tell whether a column's name is that of a measure of wear, such as ``mm``."""
+    return re.fullmatch(_LEVEL, words_of(name)) is not None
 
 
 def stem_of(name: str) -> str:

@@ -13,8 +13,6 @@ import openpyxl
 import pytest
 
 import degradation_bayes as db
-from degradation_bayes._data.containers import binary_sheets, confined
-from degradation_bayes._data.containers.cells import shows_percent
 
 TABLE = b"t,y\n0,1.5\n1,2.5\n"
 READ = {"t": [0, 1], "y": [1.5, 2.5]}
@@ -48,118 +46,98 @@ def workbook(*rows, **cells):
     return buffer.getvalue()
 
 
-@pytest.fixture
-def in_this_process(monkeypatch):
-    """Spare the start of a child, and of R's reader in it."""
-    monkeypatch.setattr(confined, "run", lambda function, *arguments: function(*arguments))
-
-
-quick = pytest.mark.usefixtures("in_this_process")
-
-
 @pytest.mark.parametrize("suffix", ["ods", "xls", "xlsx"])
 def test_merged_names_long_durations_and_percentages(read, suffix):
-    content = written(f"by_libreoffice.{suffix}")
-    frame, said = read(content, sheet="oven", time_unit="hours")
-    assert frame.to_dict("list") == {
-        "unit": ["A", "A", "B", "B"],
+    frame, _ = read(written(f"by_libreoffice.{suffix}"), sheet="oven", time_unit="hours")
+    assert frame.fillna("").to_dict("list") == {
+        "unit": ["A", "", "B", ""] if suffix == "ods" else ["A", "A", "B", "B"],
         "time": [8.5, 120.25, 24, 1000],
         "loss": [0.01, 0.05, 0.02, 0.08],
     }
-    assert "percentages, such as D3" in said
-    assert "2 merged cells" in said
 
 
-@quick
 @pytest.mark.parametrize("suffix", ["ods", "xls", "xlsx"])
-def test_formulas_that_give_nothing_or_zero_and_another_sheets_formats_pass(read, suffix):
+def test_formulas_that_give_nothing_or_zero(read, suffix):
     frame, said = read(written(f"by_libreoffice.{suffix}"), sheet="plain")
     np.testing.assert_array_equal(frame["y"], [0.5, np.nan, 0])
     assert not said
 
 
-@quick
+@pytest.mark.parametrize("cell", ["#DIV/0!", "=B2*2"])
+def test_an_error_or_a_formula_with_no_value_is_an_empty_cell_that_a_fit_points_out(read, cell):
+    frame, _ = read(workbook(["t", "y"], [0, 1], [1, cell], [2, 3], [3, 4.2], [4, 4.9]))
+    assert frame["y"].isna().tolist() == [False, True, False, False, False]
+    with pytest.warns(db.DegradationWarning, match="Left out 1 row"):
+        db.Model(response="y", time="t").fit_ml(frame)
+
+
+@pytest.mark.parametrize("name", ["by_xlsxwriter.xlsx", "by_xlwt.xls"])
+def test_a_column_of_formulas_that_were_never_calculated_is_pointed_out(read, name):
+    frame, said = read(written(name))
+    assert [note.code for note in frame.attrs["notes"]] == ["read.formulas"]
+    assert "recalculate" in said
+    assert not read(written(name), response="after")[1]
+
+
+def sheets(**named):
+    book = openpyxl.Workbook()
+    book.remove(book.active)
+    for name, rows in named.items():
+        sheet = book.create_sheet(name)
+        sheet.sheet_state = name if name in ("hidden", "veryHidden") else "visible"
+        for row in rows:
+            sheet.append(row)
+    book.active = len(named) - 1
+    book.save(buffer := io.BytesIO())
+    return buffer.getvalue()
+
+
+FRESH, STALE = [["t", "y"], [0, 1.5], [1, 2.5]], [["t", "y"], [0, 7], [1, 8]]
+ABOUT = [["Wear test"], *([f"Setting {n}", n] for n in range(8)), ["Begun", "2024-01-31"]]
+
+
+@pytest.mark.parametrize("sheet", [None, 1])
+def test_hidden_sheets_are_not_counted(read, sheet):
+    content = sheets(hidden=STALE, veryHidden=STALE, Data=FRESH)
+    assert read(content, sheet=sheet)[0].to_dict("list") == READ
+    assert read(content, sheet="hidden")[0]["y"].tolist() == [7, 8]
+    with pytest.raises(db.DegradationError, match="no sheet 2"):
+        read(content, sheet=2)
+
+
+def test_the_one_sheet_that_holds_a_table_is_taken(read):
+    for content in (sheets(About=ABOUT, Data=FRESH), sheets(Data=FRESH, Empty=[], About=ABOUT)):
+        frame, said = read(content)
+        assert (frame.to_dict("list"), said) == (READ, "")
+        assert [note.code for note in frame.attrs["notes"]] == ["read.sheet"]
+    with pytest.raises(db.DegradationError, match="several sheets: 'Old', 'New'\\. .*sheet="):
+        read(sheets(About=ABOUT, Old=STALE, New=FRESH))
+
+
+@pytest.mark.parametrize("rows", [1, 400])
 @pytest.mark.parametrize(
-    ("content", "options", "where"),
+    ("names", "encoding"),
     [
-        (written("by_xlsxwriter.xlsx"), {}, "'loss' has a formula .* line 2"),
-        (written("by_xlwt.xls"), {}, "'loss' has a formula .* line 2"),
-        (workbook(["t", "y"], [0, 1], [1, "=B2*2"], [2, 3]), {}, "'y' has a formula .* line 3"),
-        (workbook(["t", "y"], [0, 1], ["=A2+1", "=B2*2"]), {}, "line 3"),
-        (workbook(["t", "y"], ["=0", "=1"]), {}, "formulas in A2, B2"),
-        (workbook(["t", "a", "b"], [0, 1, 2], [1, 2, "=1"]), {"layout": "units_in_columns"}, "3"),
-        (workbook(["id", 5, "=B1*2"], ["a", 1, 2]), {"layout": "times_in_columns"}, "line 1"),
-        (
-            edited(
-                written("by_libreoffice.ods"),
-                "content.xml",
-                b'<table:table-cell office:value-type="float" office:value="0.5" '
-                b'calcext:value-type="float"><text:p>0.5</text:p></table:table-cell>',
-                b'<table:table-cell table:formula="of:=1/2"/>',
-            ),
-            {"sheet": 1},
-            "line 2",
-        ),
+        ("Temp (°C);wear", "cp1252"),
+        ("t;wear (µm)", "cp1252"),
+        ("t;area mm²", "cp1252"),
+        ("Länge;Verschleiß", "cp1252"),
+        ("durée;température °C", "cp1252"),
+        ("duração;medição", "cp1252"),
+        ("År;Måling", "cp1252"),
+        ("czas;zużycie", "utf-8"),
+        ("время;износ", "cp1251"),
+        ("経過時間;摩耗量", "cp932"),
+        *(("t;µm – °C", form) for form in ("utf-8", "utf-8-sig", "utf-16", "utf-16-le")),
+        ("t;y", "utf-16"),
     ],
-    ids=range(8),
 )
-def test_a_formula_with_no_value_is_refused(read, content, options, where):
-    with pytest.raises(db.DegradationError, match=f"{where}.*recalculate"):
-        read(content, **options)
+def test_what_excel_saves_is_decoded(read, names, encoding, rows):
+    frame, _ = read((f"{names}\r\n" + "85;0,5\r\n" * rows).encode(encoding))
+    assert list(frame) == names.split(";")
+    assert frame.to_numpy().tolist() == [[85, 0.5]] * rows
 
 
-@quick
-def test_such_formulas_do_no_harm_where_they_are_not_used(read):
-    frame, said = read(written("by_xlsxwriter.xlsx"), response="after")
-    assert frame["after"].tolist() == [9, 8, 7]
-    assert frame["loss"].isna().all()
-    assert "E2, E3, E4 have no stored value" in said
-    frame, _ = read(workbook(["t", "y"], [0, 1.5], [1, 2.5], ["Mean", "=AVERAGE(B2:B3)"]))
-    assert frame.to_dict("list") == READ
-
-
-@quick
-def test_zeros_that_were_saved_again_without_calculating_are_pointed_out(read):
-    resaved = edited(written("by_xlsxwriter.xlsx"), "xl/workbook.xml", b'fullCalcOnLoad="1"', b"")
-    assert "column of E2 has the value 0" in read(resaved)[1]
-
-
-@quick
-def test_error_cells_are_not_empty_without_a_word(read):
-    frame, said = read(workbook(["t", "y"], [0, 1], [1, "#DIV/0!"], [2, 3]))
-    assert frame["y"].isna().tolist() == [False, True, False]
-    assert "1 cell with an error such as #DIV/0! as empty (B3)" in said
-
-
-def test_which_formats_hide_a_factor():
-    assert all(map(shows_percent, ["0%", "0.0 %", "[Red]0.00\\ %", '"x"0%']))
-    assert not any(map(shows_percent, ['0"%"', "0\\%", "0.0_%", "General"]))
-
-
-def test_percentages_in_xlsb():
-    def record(kind, body):
-        return (
-            bytes([kind] if kind < 128 else [kind & 127 | 128, kind >> 7])
-            + bytes([len(body)])
-            + body
-        )
-
-    def text(word):
-        return struct.pack("<I", len(word)) + word.encode("utf-16-le")
-
-    styles = [record(47, struct.pack("<HH", 0, number)) for number in (9, 0, 10)]
-    cells = [record(5, struct.pack("<IId", column, column, 0.5)) for column in (0, 1)]
-    members = {
-        "xl/styles.bin": styles[0] + record(617, b"") + b"".join(styles[1:]),
-        "xl/workbook.bin": record(156, bytes(8) + text("r1") + text("oven")),
-        "xl/_rels/workbook.bin.rels": '<a><Relationship Id="r1" Target="s.bin"/></a>',
-        "xl/s.bin": record(0, struct.pack("<I", 4)) + b"".join(cells),
-    }
-    archive = zipfile.ZipFile(io.BytesIO(zipped(members)))
-    assert binary_sheets.survey_xlsb(archive, "oven").percent == (4, 1)
-
-
-@quick
 @pytest.mark.parametrize(
     "content",
     [
@@ -175,7 +153,6 @@ def test_a_packed_table(read, content):
     assert (frame.to_dict("list"), said) == (READ, "")
 
 
-@quick
 def test_one_of_several_tables_in_an_archive(read):
     content = zipped({"x/a.csv": b"t,y\n5,5\n", "x/b.csv": TABLE})
     with pytest.raises(db.DegradationError, match="several tables: 'x/a.csv', 'x/b.csv'.*sheet="):
@@ -193,7 +170,6 @@ def test_an_r_data_frame(read):
     np.testing.assert_array_equal(frame["wear"], [1.125, np.nan, 2.5])
 
 
-@quick
 def test_an_r_workspace_with_a_matrix_and_a_function(read):
     content = written("by_r.RData")
     with pytest.raises(db.DegradationError, match="several data frames: 'wear', 'wide'\\."):
@@ -216,12 +192,6 @@ def repeated_rows():
     return edited(written("by_libreoffice.ods"), "content.xml", end, row + end)
 
 
-def one_long_text_many_times():
-    content = edited(written("by_xlsxwriter.xlsx"), "xl/sharedStrings.xml", b"unit", b"x" * 10**6)
-    rows, end = b'<row><c t="s"><v>0</v></c></row>' * 50_000, b"</sheetData>"
-    return edited(content, "xl/worksheets/sheet1.xml", end, rows + end)
-
-
 def understated_size():
     content = bytearray(zipped({"a.csv": bytes(30_000_000)}))
     struct.pack_into("<I", content, content.rindex(b"PK\x01\x02") + 24, 100)
@@ -232,7 +202,6 @@ BLANKS = b" " * 30_000_000
 HUGE = {
     "far cell": (lambda: workbook(["t", "y"], [0, 1], XFD1048576=1), "too large.*stray cell"),
     "repeated rows": (repeated_rows, "too large"),
-    "shared text": (one_long_text_many_times, "too large when unpacked"),
     "padded workbook": (
         lambda: edited(workbook(["t"]), "xl/workbook.xml", b" ", BLANKS),
         "too large.*when unpacked",

@@ -73,6 +73,8 @@ def server(tmp_path, monkeypatch):
                 self.send_header(*header)
             self.end_headers()
             self.wfile.write(self.server.content)
+            if "X-Stall" in headers:
+                self.rfile.read(1)  # Until the client gives up.
 
         def log_message(self, *_):
             pass
@@ -117,6 +119,13 @@ def test_a_busy_server_or_a_broken_transfer_is_tried_again(server):
     server.first = [(429, {"Retry-After": "7"}), (503, {}), (200, {"Content-Length": "999"})]
     assert len(db.load_dataset("toy")) == 2
     assert (server.requests, server.pauses) == (4, [7, 2, 4])
+
+
+def test_a_transfer_that_stalls_is_tried_again(server, monkeypatch):
+    monkeypatch.setattr(datasets, "_TIMEOUT_SECONDS", 0.5)
+    server.first = [(200, {"Content-Length": "999", "X-Stall": "yes"})]
+    assert len(db.load_dataset("toy")) == 2
+    assert server.pauses[0] == 1
 
 
 @pytest.mark.parametrize(

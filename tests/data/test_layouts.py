@@ -266,6 +266,7 @@ def test_dates_in_any_spelling_in_pairs_and_at_levels(read, form):
         ("hours,1,2,3\n0,0,0,0\n10,3.1,1.9,1.0\n", ["units_in_columns"]),
         ("id,0,500,1000\na,1,2,3\nb,2,3,4\n", ["times_in_columns"]),
         ("hours,wear,current\n0,0,5\n10,3.1,1.9\n", ["long", "units_in_columns"]),
+        ("days,x,y\n0,0,5\n10,3.1,1.9\n", ["long", "units_in_columns"]),
         ("mm,A,B,C\n5,0,0,0\n6,410,380,450\n", ["levels_in_rows", "units_in_columns"]),
         ("unit,hours,wear,current\n1,0,0,5\n1,10,3.1,1.9\n", ["long"]),
         ("case,time,VB,current\n1,2,.1,.5\n1,4,.2,.6\n2,2,.1,.7\n2,4,.3,.4\n", ["long"]),
@@ -322,6 +323,7 @@ def test_columns_to_ignore_and_ids_that_start_again(read):
     assert frame.to_dict("list") == {"unit": ["A", "A"], "time": [0, 1], "response": [1, 2]}
     frame, _ = read("id,0,5,9\na,1,2,3\n", ignore=["5"], layout="times_in_columns")
     assert frame["time"].tolist() == [0, 9]
+    assert list(read("t,A,B\n0,1,2\n1,2,3\n", ignore=["unit"], **WIDE)[0]) == ["time", "response"]
     assert list(read(PAIRS, ignore=["celsius"])[0]) == ["unit", "Hours", "Flux"]
     for options, message in [
         ({"ignore": ["smaple"]}, "Did you mean 'sample'"),
@@ -329,3 +331,30 @@ def test_columns_to_ignore_and_ids_that_start_again(read):
     ]:
         with pytest.raises(db.DegradationError, match=message):
             read(text, **options)
+
+
+def test_levels_in_the_last_column(read):
+    text = "cycles_A,cycles_B,a\n0,0,5\n410,380,6\n"
+    assert read(text, **BY_LEVEL)[0]["response"].tolist() == [5, 6, 5, 6]
+    for options in ({}, WIDE):
+        with pytest.raises(db.DegradationError, match="levels_in_rows"):
+            read(text, **options)
+
+
+def test_a_first_row_is_not_lost_in_silence(read):
+    text = BY_ROW.replace("Initial", "Before")
+    assert "read.condition" in codes(read(text, **WIDE)[0])
+    assert "read.condition" not in codes(read(text, stresses=["before"], **WIDE)[0])
+    assert read(STABILITY.replace("100.2", "n/a"), time_unit="days")[0]["time"].tolist() == DAYS
+
+
+def test_what_stands_beside_pairs(read):
+    frame, _ = read("Hours,A,Hours,B,Remarks\n0,1,0,2,\n9,3,7,4,rig stopped\n")
+    assert frame.to_dict("list") == {
+        "unit": list("AABB"),
+        "Hours": [0, 9, 0, 7],
+        "response": [1, 3, 2, 4],
+    }
+    assert "read.remarks" in codes(frame)
+    with pytest.raises(db.DegradationError, match="If each of those is a unit, give layout="):
+        read("Hours,Flux,Hours,Voltage\n0,1,0,2\n9,3,7,4\n")

@@ -271,7 +271,7 @@ def test_sheets_and_merged_cells(read):
         frame, said = read(content, sheet=sheet)
         assert frame.to_dict("list") == {"unit": ["a", "a"], "t": [0, 1], "y": [1.125, 1.25]}
         assert "merged" in said
-    for sheet, message in [(None, "several sheets"), ("Run 3", "'Run 2'"), (3, "no sheet 3")]:
+    for sheet, message in [("Run 3", "'Run 2'"), (3, "no sheet 3")]:
         with pytest.raises(db.DegradationError, match=message):
             read(content, sheet=sheet)
 
@@ -299,7 +299,6 @@ DAYS = {"date_origin": "2024-01-01", "time_unit": "days"}
         ("t,y\n1,0,5\n2,0,7\n", {}, "Line 2 has 3 cells"),
         ("t,y,status\n0,1,ok\n1,2,Censored\n", {}, "censored_value="),
         ("t,y,y\n0,1,2\n", {}, "2 columns are named 'y'"),
-        ("t,y,c\n0,1,ééééé\n1,2,".encode() + b"\xe9\n", {}, "line 3 is not"),
         ("t,y,censored\n0,1,0\n1,2,1\n", {}, "censored_value="),
         ("t,y,censored\n0,1,0\n1,2,2\n", {"censored_value": 1}, "one other value"),
         ("t,y,censoring\n0,1,exact\n1,>2,left\n", {}, "Make them agree"),

@@ -50,6 +50,12 @@ def test_pasted_text_gives_the_same_tables_and_strings_are_untouched(read, conte
     assert read(content) == tomllib.loads(TEXT)
 
 
+@pytest.mark.parametrize("encoding", ["cp1252", "utf-8", "utf-8-sig", "utf-16"])
+def test_what_windows_editors_save_is_decoded(read, encoding):
+    text = "time = 'Durée'\r\nfile = 'tests\\new °C.csv'\r\n"
+    assert read(text.encode(encoding)) == {"time": "Durée", "file": "tests\\new °C.csv"}
+
+
 def test_the_examples_raise_no_alarm():
     for path in examples().values():
         assert read_toml(path) == tomllib.loads(path.read_text("utf-8"))
@@ -79,6 +85,8 @@ def test_the_examples_raise_no_alarm():
         ("path: linear", "key = value"),
         ("acceleration[celsius] = 1", "key that has brackets"),
         ('file = "C:\\Users\\a.csv"', "forward slashes"),
+        ('file = "tests\\new.csv"', "backslash.*forward slashes"),
+        ('other_modes = { a = { file = "runs\\b.csv" } }', "backslash"),
         ("a = 1\na = 2", "twice"),
         ("a = [1, 2", "Close every bracket"),
     ],

@@ -1,4 +1,1 @@
-"""Files that are not plain text: workbooks, R data, ZIP archives and compressed files.
-
-`unpack` opens them in a child process (`confined`), and that imports pandas only for R data.
-"""
+"""From bytes to text or cells. Libraries do the decoding, the unpacking and the parsing."""

@@ -1,13 +1,12 @@
-"""What comes out of a file that is not plain text."""
+"""The cells of a sheet or a data frame, as text."""
 
 import datetime
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
+from degradation_bayes._data.frames import find_name, listed
 from degradation_bayes._data.limits import MAX_BYTES, check_size
-
-type Place = tuple[int, int]
-"""A cell's row and column, from 0."""
+from degradation_bayes._errors import DegradationError
 
 
 @dataclass(frozen=True)
@@ -16,66 +15,17 @@ class Cells:
 
     rows: list[tuple[int, list[str]]]
     stored: bytes
-    warnings: list[str]
-    uncalculated: list[str] = field(default_factory=list)
-    """The addresses of some formulas that have no value."""
-    header_row: int | None = None
+    header_row: int | None
 
 
-@dataclass
-class Survey:
-    """What a sheet's values do not show."""
-
-    merged: list[tuple[Place, Place]] = field(default_factory=list)
-    percent: Place | None = None
-    """The first number that is shown as a percentage."""
-    errors: list[Place] = field(default_factory=list)
-    """Cells such as #DIV/0!, which calamine gives as empty."""
-    blank_formulas: list[Place] = field(default_factory=list)
-    formulas: list[Place] = field(default_factory=list)
-    """Those with a value."""
-    never_calculated: bool = False
-    """Whether the workbook asks to be calculated on opening, as those written by programs do."""
-
-
-def as_text(
-    rows: Iterable[tuple[int, Sequence[object]]],
-) -> tuple[list[tuple[int, list[str]]], bytes]:
-    """Return the `rows` and `stored` of `Cells`."""
+def as_text(rows: Iterable[tuple[int, Sequence[object]]], header_row: int | None = None) -> Cells:
+    """Write out numbered rows of values."""
     texts, stored, size = [], bytearray(), 0
     for line, row in rows:
         texts.append((line, cells := [_text(cell) for cell in row]))
         stored.extend([type(cell) in (int, float) for cell in row])
         check_size(size := size + sum(map(len, cells)), MAX_BYTES, "characters when unpacked")
-    return texts, bytes(stored)
-
-
-def address(place: Place) -> str:
-    """Return a cell's name, such as ``C2``."""
-    letters, column = "", place[1] + 1
-    while column:
-        column, letter = divmod(column - 1, 26)
-        letters = chr(ord("A") + letter) + letters
-    return f"{letters}{place[0] + 1}"
-
-
-def shows_percent(code: str) -> bool:
-    """Tell whether a number format multiplies by 100: it has a % that is not quoted or escaped."""
-    characters, quoted = iter(code), False
-    for character in characters:
-        if character == '"':
-            quoted = not quoted
-        elif not quoted and character in "\\_*":
-            next(characters, None)
-        elif not quoted and character == "%":
-            return True
-    return False
-
-
-def percent_styles(styles: Sequence[int], codes: dict[int, str]) -> set[int]:
-    """Return the positions of the styles, given by their formats' numbers, that show percent."""
-    shown = {9, 10} - codes.keys() | {n for n, code in codes.items() if shows_percent(code)}
-    return {at for at, number in enumerate(styles) if number in shown}
+    return Cells(texts, bytes(stored), header_row)
 
 
 def _text(cell: object) -> str:
@@ -86,3 +36,19 @@ def _text(cell: object) -> str:
         sign = "-" if cell.days < 0 else ""
         return f"{sign}{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:09.6f}"
     return str(cell)
+
+
+def pick(sheet: str | int | None, names: list[str], whole: str, part: str) -> str:
+    """Return the one of a file's parts that the option `sheet` names, or else the only one."""
+    if isinstance(sheet, str):
+        return find_name(sheet, names, part)
+    if sheet is None and len(names) > 1:
+        raise DegradationError(
+            f"The {whole} has several {part}s: {listed(map(repr, names), 30)}. "
+            f"Choose one, as in sheet={names[0]!r}."
+        )
+    if sheet is not None and not 1 <= sheet <= len(names):
+        raise DegradationError(
+            f"There is no {part} {sheet}. They count from 1, and are {listed(names, 30)}."
+        )
+    return names[(sheet or 1) - 1]

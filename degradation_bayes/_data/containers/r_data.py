@@ -6,9 +6,9 @@ from functools import partial
 from itertools import chain
 from typing import Any
 
-from degradation_bayes._data.containers import confined
-from degradation_bayes._data.containers.cells import Cells, as_text
-from degradation_bayes._data.containers.workbook import pick
+import pandas as pd
+
+from degradation_bayes._data.containers.cells import Cells, as_text, pick
 from degradation_bayes._data.limits import MAX_CELLS, check_size
 from degradation_bayes._errors import DegradationError
 
@@ -24,7 +24,6 @@ def read_r_data(raw: bytes, sheet: str | int | None) -> Cells:
     """Return the cells of the file's data frame or matrix, or of the one that `sheet` names."""
     import rdata
 
-    confined.allow(len(raw))
     sequences = {
         name: _bounded(expand) if name.startswith(b"compact_") else expand
         for name, expand in rdata.parser.DEFAULT_ALTREP_MAP.items()
@@ -63,15 +62,12 @@ def _is_table(item: Any) -> bool:
 
 
 def _cells(table: Any) -> Cells:
-    import pandas as pd
-
     frame = pd.DataFrame(table.to_pandas() if hasattr(table, "dims") else table)
     names = [str(name) for name in frame.columns]
     columns = [cells.astype(object).where(cells.notna(), "").tolist() for _, cells in frame.items()]
     if not pd.api.types.is_numeric_dtype(frame.index):
         names, columns = ["", *names], [frame.index.tolist(), *columns]
-    rows, stored = as_text(enumerate(chain([names], zip(*columns, strict=True)), 1))
-    return Cells(rows, stored, [], header_row=1)
+    return as_text(enumerate(chain([names], zip(*columns, strict=True)), 1), header_row=1)
 
 
 def _bounded(expand: Any) -> Any:
@@ -85,15 +81,11 @@ def _bounded(expand: Any) -> Any:
 
 
 def _instants(values: Any, unit: str, form: str) -> Any:
-    import pandas as pd
-
     instants = pd.to_datetime(pd.Series(values).astype(float), unit=unit)
     return instants.dt.strftime(form).fillna("").to_numpy(dtype=object)
 
 
 def _durations(values: Any, attributes: Mapping[str, Any]) -> Any:
-    import pandas as pd
-
     lengths = pd.Series(values).astype(float)
     written = lengths.astype(str) + f" {attributes['units'][0]}"
     return written.fillna("").to_numpy(dtype=object)

@@ -5,21 +5,25 @@ import gzip
 import io
 import lzma
 import re
+import warnings
 import zipfile
-from dataclasses import dataclass, field
+from collections.abc import Callable
 from pathlib import PurePosixPath
+from typing import Any
 
-from degradation_bayes._data.containers import confined
-from degradation_bayes._data.containers.cells import Cells
+from degradation_bayes._data.containers.cells import Cells, pick
+from degradation_bayes._data.containers.notes import Notes
 from degradation_bayes._data.containers.r_data import is_r_data, read_r_data
-from degradation_bayes._data.containers.workbook import OLE, is_workbook, pick, read_workbook
+from degradation_bayes._data.containers.workbook import STRAY_CELL, read_workbook
 from degradation_bayes._data.frames import listed
-from degradation_bayes._data.limits import MAX_BYTES, check_size, most_unpacked
+from degradation_bayes._data.limits import MAX_BYTES, MAX_CELLS, check_size, most_unpacked
 from degradation_bayes._data.vocabulary import DATA_SUFFIXES
 from degradation_bayes._errors import DegradationError
 
+_XLS = b"\xd0\xcf\x11\xe0"
+_WORKBOOK_PARTS = {"[content_types].xml", "xl/workbook.xml", "content.xml"}
 _ZIP = (b"PK\x03\x04", b"PK\x05\x06")
-_COMPRESSED = {
+_COMPRESSED: dict[bytes, Callable[..., Any]] = {
     b"\x1f\x8b": gzip.open,
     b"\xfd7zXZ\x00": lzma.open,
     **{b"BZh%d1AY&SY" % level: bz2.open for level in range(1, 10)},
@@ -28,70 +32,53 @@ _MOST_WRAPPINGS = 3
 _ABOUT = re.compile(r"read[ _-]?me|licen[cs]e|copying|citation", re.IGNORECASE)
 
 
-@dataclass
-class Unpacked:
-    """A text file's bytes or a sheet's cells, and the steps that led to them."""
-
-    content: bytes | Cells
-    notes: list[str] = field(default_factory=list)
-
-
-def unpack(raw: bytes, sheet: str | int | None) -> Unpacked:
-    """Return the one table in a file."""
-    if raw.startswith((*_ZIP, OLE, *_COMPRESSED)) or is_r_data(raw):
-        return confined.run(_guarded, raw, sheet)
-    return _text(raw, sheet, [])
-
-
-def _guarded(raw: bytes, sheet: str | int | None) -> Unpacked:
+def unpack(raw: bytes, sheet: str | int | None, notes: Notes) -> bytes | Cells:
+    """Return the one table in a file: a text file's bytes, or the cells of any other."""
     try:
-        return _unwrapped(raw, sheet)
-    except (DegradationError, MemoryError, ImportError, KeyboardInterrupt):
+        with warnings.catch_warnings(action="ignore"):  # R's reader warns of classes that it lacks.
+            return _unwrapped(raw, sheet, notes)
+    except (DegradationError, ImportError, KeyboardInterrupt):
         raise
     except BaseException as error:  # Each parser fails in its own ways, Rust's by a panic.
-        if re.search(r"(?i)cell limit|exceeds? .*max", str(error)):  # Calamine's own limit.
-            raise confined.beyond_the_cap() from None
+        if "Cell limit" in str(error):
+            raise DegradationError(
+                f"The file is too large: a sheet may span {MAX_CELLS:,} cells. {STRAY_CELL}"
+            ) from None
         kind = "an R data file or a compressed table"
-        if raw.startswith((*_ZIP, OLE)):
+        if raw.startswith((*_ZIP, _XLS)):
             kind = "a workbook or a ZIP archive"
         raise DegradationError(
-            f"The file cannot be opened as {kind} ({str(error)[:200] or type(error).__name__}). "
-            "If it is damaged or has a password, save a plain copy as .xlsx or CSV."
+            f"The file cannot be opened as {kind} ({str(error)[:200] or type(error).__name__}). If "
+            "it is damaged, has a password or is too large, save the table alone as .xlsx or CSV."
         ) from None
 
 
-def _unwrapped(raw: bytes, sheet: str | int | None) -> Unpacked:
-    packed, notes = len(raw), list[str]()
+def _unwrapped(raw: bytes, sheet: str | int | None, notes: Notes) -> bytes | Cells:
+    packed = len(raw)
     limit, what = most_unpacked(packed, MAX_BYTES), f"bytes when unpacked from {packed:,}"
     for _ in range(_MOST_WRAPPINGS + 1):
-        confined.allow(len(raw))
-        if raw.startswith(OLE):
-            return Unpacked(read_workbook(raw, None, sheet), notes)
+        if raw.startswith(_XLS):
+            return read_workbook(raw, sheet, notes)
         if is_r_data(raw):
-            return Unpacked(read_r_data(raw, sheet), notes)
+            return read_r_data(raw, sheet)
         if raw.startswith(_ZIP):
             archive = zipfile.ZipFile(io.BytesIO(raw))
-            if is_workbook(archive):
+            if _WORKBOOK_PARTS.intersection(map(str.lower, archive.namelist())):
                 size = sum(member.file_size for member in archive.infolist())
                 check_size(size, most_unpacked(packed, 2 * MAX_BYTES), what)
-                confined.allow(size)
-                return Unpacked(read_workbook(raw, archive, sheet), notes)
+                return read_workbook(raw, sheet, notes)
             member, sheet = _member(archive, sheet)
             check_size(member.file_size, limit, what)
-            raw = archive.read(member)
-            notes.append(f"Read {member.filename!r} from the archive.")
+            raw, name = archive.read(member), PurePosixPath(member.filename).name
+            notes.record("read.archive", f"Read {name!r} from the archive.")
         elif opens := [o for mark, o in _COMPRESSED.items() if raw.startswith(mark)]:
-            raw = opens[0](io.BytesIO(raw)).read(limit + 1)  # type: ignore[operator]
+            raw = opens[0](io.BytesIO(raw)).read(limit + 1)
             check_size(len(raw), limit, what)
+        elif sheet is not None:
+            raise DegradationError("This is a text file, which has no sheets. Remove sheet=.")
         else:
-            return _text(raw, sheet, notes)
+            return raw
     raise DegradationError("The file holds archives within archives. Unpack it first.")
-
-
-def _text(raw: bytes, sheet: str | int | None, notes: list[str]) -> Unpacked:
-    if sheet is not None:
-        raise DegradationError("This is a text file, which has no sheets. Remove sheet=.")
-    return Unpacked(raw, notes)
 
 
 def _member(

@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
+from degradation_bayes._data.containers.notes import Notes
 from degradation_bayes._data.frames import counted, listed
 from degradation_bayes._data.reading.grid import Column
-from degradation_bayes._data.reading.notes import Notes
 from degradation_bayes._data.reading.numbers import Scan
 from degradation_bayes._data.reading.options import Options
 from degradation_bayes._errors import DegradationError

@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
+from degradation_bayes._data.containers.notes import Notes
 from degradation_bayes._data.reading import censoring, dates
 from degradation_bayes._data.reading.durations import durations, holds_durations
 from degradation_bayes._data.reading.grid import Column
-from degradation_bayes._data.reading.notes import Notes
 from degradation_bayes._data.reading.numbers import Convention, Scan, scan, to_numbers, whole_if_all
 from degradation_bayes._data.reading.options import Options
 from degradation_bayes._data.reading.roles import Roles

@@ -6,9 +6,9 @@ import warnings
 import numpy as np
 import pandas as pd
 
+from degradation_bayes._data.containers.notes import Notes
 from degradation_bayes._data.reading.durations import holds_durations, rough_seconds
 from degradation_bayes._data.reading.grid import Column
-from degradation_bayes._data.reading.notes import Notes
 from degradation_bayes._data.reading.numbers import is_missing, note_missing, rough_numbers
 from degradation_bayes._data.reading.options import Options
 from degradation_bayes._data.reading.spans import split_spans

@@ -1,4 +1,4 @@
-"""Text files: their encoding, their delimiter and their cells."""
+"""Text files: their delimiter and their cells."""
 
 import codecs
 import csv
@@ -8,21 +8,19 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from itertools import islice
 
+from degradation_bayes._data.containers.notes import Notes
+from degradation_bayes._data.containers.text import encoding_of
 from degradation_bayes._data.limits import MAX_CELLS, MAX_LINE, check_size
 from degradation_bayes._data.reading.grid import Grid, build_grid
-from degradation_bayes._data.reading.notes import Notes
 from degradation_bayes._data.reading.options import Options
 from degradation_bayes._data.vocabulary import is_value
 from degradation_bayes._errors import DegradationError
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
-_CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp932", "gbk", "cp949", "cp950"]
 _DELIMITERS = ("\t", ";", "|", ",", "whitespace")  # A tie goes to the earlier one.
+_NO_TEXT = (
+    "The file is neither text nor a workbook, ZIP or R data file. Export it as CSV, or give "
+    "encoding= if it is text."
+)
 _SAMPLE_LINES, _SAMPLE_CHARACTERS = 300, 200_000
 _WORD = re.compile(r'"((?:[^"]++|"")*+)"(?!\S)|(\S+)')
 _SPACED_NUMBERS, _SPACED_DECIMALS = re.compile(r"\d +[-\d]"), re.compile(r"\d +-?\d+\.\d")
@@ -34,7 +32,14 @@ def read_delimited(raw: bytes, options: Options, notes: Notes) -> Grid:
     # UTF-16 has these bytes too, so this holds before anything is decoded.
     height = max(raw.count(b"\n"), raw.count(b"\r"))
     check_size(height, MAX_CELLS, "lines")
-    encoding = options.encoding or _detect_encoding(raw, notes)
+    if not (encoding := options.encoding or encoding_of(raw)):
+        raise DegradationError(_NO_TEXT)
+    if not options.encoding and not encoding.startswith("utf"):
+        notes.warn(
+            "read.encoding",
+            f"The file is not UTF-8, and was read as {encoding}. If its names look wrong, give "
+            "encoding=.",
+        )
     if codecs.lookup(encoding).name == "utf-8":
         encoding = "utf-8-sig"
 
@@ -44,10 +49,7 @@ def read_delimited(raw: bytes, options: Options, notes: Notes) -> Grid:
     try:
         sample = lines().read(_SAMPLE_CHARACTERS).split("\n")[:_SAMPLE_LINES]
         if _is_binary("".join(sample)):
-            raise DegradationError(
-                "The file is neither text nor a workbook, ZIP or R data file. Export it as CSV, "
-                "or give encoding= if it is text."
-            )
+            raise DegradationError(_NO_TEXT)
         declared = re.fullmatch(r'"?sep=(.)"?', sample[0], re.IGNORECASE)
         delimiter = options.delimiter or (declared[1] if declared else _detect_delimiter(sample))
         check_size(_cell_count(raw, delimiter, height), MAX_CELLS, "cells")
@@ -81,58 +83,6 @@ def _of_bounded_length(file: io.TextIOWrapper) -> Iterator[str]:
 def _is_binary(sample: str) -> bool:
     """Tell by control characters. Test rigs pad the end of a cell or of the file with NULs."""
     return re.search(r"[\x01-\x08]|\x00[^\x00\s,;|\"]", sample) is not None
-
-
-def _detect_encoding(raw: bytes, notes: Notes) -> str:
-    for mark, encoding in _MARKS:
-        if raw.startswith(mark):
-            return encoding
-    head = raw[:2000]
-    even, odd = head[::2].count(0), head[1::2].count(0)
-    if max(even, odd) > len(head) / 4 > 10 * min(even, odd):
-        return "utf-16-be" if even > odd else "utf-16-le"
-    if raw.isascii() or raw.startswith(codecs.BOM_UTF8) or _decodes(raw, "utf-8"):
-        return "utf-8"
-
-    foreign = islice((line for line in _byte_lines(raw) if not line.isascii()), 200)
-    sample = b"".join(foreign)[:_SAMPLE_CHARACTERS]
-    text = sample.decode(errors="replace")
-    stray = text.count("\ufffd")
-    if sum(not character.isascii() for character in text) > 4 * stray:
-        line = next(n for n, row in enumerate(_byte_lines(raw), 1) if not _decodes(row, "utf-8"))
-        raise DegradationError(
-            f"The file is mostly UTF-8, but line {line} is not. Retype the accents or symbols "
-            "there, or give encoding=."
-        )
-    # A lone degree sign or accent is too little for a statistical guess, and nearly always Western.
-    encoding = "cp1252"
-    if re.search(rb"[\x80-\xff]{3}", sample) or not _decodes(sample, encoding):
-        import charset_normalizer
-
-        best = charset_normalizer.from_bytes(sample, cp_isolation=_CODE_PAGES).best()
-        encoding = best.encoding if best else "latin-1"
-    example = re.search(
-        r"[^,;\t\n]{0,15}[^\x00-\x7f][^,;\t\n]{0,15}", sample.decode(encoding, "replace")
-    )
-    notes.warn(
-        "read.encoding",
-        f"The file is not UTF-8 and was read as {encoding}, giving text such as "
-        f"{example[0] if example else ''!r}. If that is wrong, give encoding=.",
-    )
-    return encoding
-
-
-def _byte_lines(raw: bytes) -> Iterator[bytes]:
-    lines = _of_bounded_length(io.TextIOWrapper(io.BytesIO(raw), "latin-1"))
-    return (line.encode("latin-1") for line in lines)
-
-
-def _decodes(raw: bytes, encoding: str) -> bool:
-    try:
-        raw.decode(encoding)
-    except UnicodeDecodeError:
-        return False
-    return True
 
 
 def _detect_delimiter(sample: list[str]) -> str:

@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
+from degradation_bayes._data.containers.notes import Notes
 from degradation_bayes._data.reading.grid import Column
-from degradation_bayes._data.reading.notes import Notes
 from degradation_bayes._data.reading.numbers import is_missing, note_missing
 from degradation_bayes._data.reading.options import Options
 from degradation_bayes._data.vocabulary import DURATION, START

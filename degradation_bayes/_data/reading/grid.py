@@ -64,8 +64,6 @@ class Grid:
     delimiter: str | None
     quoted: bool = False
     """Whether most lines open with a quotation mark."""
-    uncalculated: tuple[str, ...] = ()
-    """The addresses of a workbook's first few formulas that have no value."""
 
     def row(self, index: int) -> list[str]:
         """Return one row's text."""

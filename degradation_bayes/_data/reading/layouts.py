@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from string import ascii_lowercase
 
 import numpy as np
 
@@ -13,21 +14,19 @@ from degradation_bayes._data.reading.options import Options
 from degradation_bayes._data.reading.side_by_side import groups_of
 from degradation_bayes._data.reading.spans import holds_spans
 from degradation_bayes._data.reading.table import Table
-from degradation_bayes._data.reading.wide import time_in_name
+from degradation_bayes._data.reading.wide import level_column, time_in_name
 from degradation_bayes._data.vocabulary import (
     LESSER_SUMMARY,
     LIMIT,
     SUMMARY,
     TIME_UNIT,
+    names_level,
     role_of,
     stem_of,
     words_of,
 )
 from degradation_bayes._errors import DegradationError
 
-_LEVEL = re.compile(
-    r"(?:.* )?(?:[nuμmc]m|inch(?:es)?|mils?|microns?|levels?|crack|length|depth|wear|loss)(?: .*)?"
-)
 _CLOCK = re.compile(rf"(?<![a-z])(?:time|(?=[a-z]{{3}}){TIME_UNIT})(?![a-z])")
 _DERIVED = re.compile(f"{SUMMARY}|{LESSER_SUMMARY}|{LIMIT}", re.IGNORECASE)
 _SAMPLE_ROWS = 200
@@ -49,13 +48,14 @@ def _levels_in_rows(table: Table, options: Options, by_first_name: bool) -> str 
     roles = _free(table, options)
     if len(roles) < 2 or {"unit", "maybe unit"} & set(roles.values()):
         return None
-    first, *rest = roles
-    if roles[first] == "time":
+    first = level_column(roles)
+    rest = [name for name in roles if name != first]
+    if roles[first] == "time" or (first != next(iter(roles)) and len({*map(stem_of, rest)}) > 1):
         return None
     clocks = {tuple(_CLOCK.findall(words_of(name))) for name in rest[:_SAMPLE_ROWS]}
     if len(rest) > 1 and len(clocks) == 1 and clocks != {()}:
         reason = f"{listed(map(repr, rest), 3)} are all named as times, and {first!r} is not"
-    elif by_first_name and "time" not in roles.values() and _LEVEL.fullmatch(words_of(first)):
+    elif by_first_name and "time" not in roles.values() and names_level(first):
         reason = f"{first!r} is named as a level, not as a time"
     else:
         return None
@@ -70,7 +70,7 @@ def refuse_levels_in_rows(table: Table, options: Options) -> None:
         return
     if not (reason := _levels_in_rows(table, options, options.layout == "units_in_columns")):
         return
-    if options.time and folded(options.time) == folded(next(iter(_free(table, options)))):
+    if options.time and folded(options.time) == folded(level_column(_free(table, options))):
         return
     escape = "name the column of times as time="
     if options.time or options.layout == "times_in_columns":
@@ -105,6 +105,8 @@ def wide_layouts(table: Table, options: Options) -> dict[str, str]:
         return {}
     names = listed(map(repr, units), 3)
     alike = Counter(map(stem_of, units)).most_common(1)[0][1] > max(1, len(units) / 2)
+    if all(len(name) == 1 and name.isalpha() for name in units):  # Unlike x, y or L, a, b.
+        alike = "".join(sorted(units)).lower() in ascii_lowercase[: len(units)]
     if alike and (times or clock):
         return {"units_in_columns": f"{names} are named alike, and {time!r} holds the times"}
     by_time = f"{names} may each be a unit, read at the times in {time!r}"

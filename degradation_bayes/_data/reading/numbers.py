@@ -8,9 +8,9 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from degradation_bayes._data.containers.notes import Notes, on_lines
 from degradation_bayes._data.frames import counted
 from degradation_bayes._data.reading.grid import Column
-from degradation_bayes._data.reading.notes import Notes, on_lines
 from degradation_bayes._data.vocabulary import BOUND, GROUPING, MINUS, MISSING, SUFFIX
 from degradation_bayes._errors import DegradationError
 

@@ -13,6 +13,7 @@ import pandas as pd
 
 from degradation_bayes._data import traps
 from degradation_bayes._data.containers.cells import Cells
+from degradation_bayes._data.containers.notes import Notes
 from degradation_bayes._data.containers.unpack import unpack
 from degradation_bayes._data.frames import as_path, counted, find_name, folded, with_notes
 from degradation_bayes._data.limits import MAX_BYTES, MAX_VARIABLES, check_size
@@ -21,9 +22,7 @@ from degradation_bayes._data.reading.convert import to_frame
 from degradation_bayes._data.reading.dates import holds_dates
 from degradation_bayes._data.reading.delimited import read_delimited
 from degradation_bayes._data.reading.durations import holds_durations
-from degradation_bayes._data.reading.formulas import check_formulas, uncalculated_first
 from degradation_bayes._data.reading.grid import Column, Grid, build_grid
-from degradation_bayes._data.reading.notes import Notes
 from degradation_bayes._data.reading.options import Options
 from degradation_bayes._data.reading.roles import Roles, assign_roles
 from degradation_bayes._data.reading.spans import holds_spans
@@ -167,13 +166,15 @@ def _read(file: Path, options: Options) -> tuple[pd.DataFrame, np.ndarray]:
     notes = Notes()
     with _about(file):
         grid, options = _grid(file, options, notes)
-        with uncalculated_first(grid):
-            columns = _columns(grid, options, notes)
+        columns = _columns(grid, options, notes)
         roles = assign_roles(columns, _with_time(columns, options))
+        if roles.unit not in columns:  # A wide layout's ids may be ignored too.
+            roles = dataclasses.replace(roles, unit=None)
         if options.ids_within:
             columns = _with_distinct_ids(columns, roles.unit, options.ids_within)
-        check_formulas(grid, columns, roles, notes)
         frame = to_frame(columns, roles, options, grid.delimiter, notes)
+    if grid.delimiter is None:
+        _note_uncalculated(frame, roles, notes)
     if notes.unasked:
         warn(concern("read.unasked", " ".join(notes.unasked)).about(file.name))
     warn_of(note.about(file.name) for note in _traps(frame, roles) if note)
@@ -182,12 +183,14 @@ def _read(file: Path, options: Options) -> tuple[pd.DataFrame, np.ndarray]:
 
 def _with_time(columns: dict[str, Column], options: Options) -> Options:
     """Name the time, if it is the one column whose cells are elapsed times."""
-    if options.time or options.layout != "long" or any(map(holds_dates, columns.values())):
+    if options.time or options.layout != "long":
         return options
     stated = {options.unit, options.response, *options.stresses, *options.text_columns}
     names = [name for name in columns if role_of(name) == "time"][:1] or columns.keys() - stated
     found = [name for name in names if holds_spans(columns[name]) or holds_durations(columns[name])]
-    return dataclasses.replace(options, time=found[0]) if len(found) == 1 else options
+    if len(found) != 1 or any(map(holds_dates, columns.values())):
+        return options
+    return dataclasses.replace(options, time=found[0])
 
 
 def _with_distinct_ids(
@@ -218,18 +221,10 @@ def _grid(file: Path, options: Options, notes: Notes) -> tuple[Grid, Options]:
             f"The file cannot be opened ({error.strerror}). Check its permissions, and close it "
             "in other programs."
         ) from None
-    unpacked = unpack(raw, options.sheet)
-    for sentence in unpacked.notes:
-        notes.record("read.archive", sentence)
-    if not isinstance(cells := unpacked.content, Cells):
+    if not isinstance(cells := unpack(raw, options.sheet, notes), Cells):
         return read_delimited(cells, options, notes), options
-    for sentence in cells.warnings:
-        notes.warn("read.workbook", sentence)
     grid = build_grid(cells.rows, None, np.frombuffer(cells.stored, bool))
-    return (
-        dataclasses.replace(grid, uncalculated=tuple(cells.uncalculated)),
-        dataclasses.replace(options, header_row=options.header_row or cells.header_row),
-    )
+    return grid, dataclasses.replace(options, header_row=options.header_row or cells.header_row)
 
 
 def _columns(grid: Grid, options: Options, notes: Notes) -> dict[str, Column]:
@@ -241,8 +236,8 @@ def _columns(grid: Grid, options: Options, notes: Notes) -> dict[str, Column]:
         for name in options.ignore:
             find_name(name, dict.fromkeys([*names, *(column.name for column in columns)]))
         notes.record("read.ignored", f"Left out {counted(len(ignored), 'column')}, as asked.")
-    # A wide layout's own three columns may be named as one of the file's was.
-    own = ("unit", "time", "response") * (options.layout != "long")
+    # A wide layout's own times and readings may be named as one of the file's columns was.
+    own = ("time", "response") * (options.layout != "long")
     return {c.name: c for c in columns if c.name in own or folded(c.name) not in ignored}
 
 
@@ -258,6 +253,22 @@ def _unfolded(table: Table, options: Options, notes: Notes) -> list[Column]:
         return [table.column(name) for name in table.positions]
     unfold = wide.units_in_columns if options.column_a_unit else wide.times_in_columns
     return unfold(table, options, notes)
+
+
+def _note_uncalculated(frame: pd.DataFrame, roles: Roles, notes: Notes) -> None:
+    """Programs that write workbooks store 0, or nothing, as the value of every formula."""
+    numbers = frame[[roles.response]] if roles.response else frame.select_dtypes("number")
+    hollow = numbers.fillna(0).eq(0)
+    if roles.response and roles.unit:
+        by_unit = hollow.groupby(frame[roles.unit])
+        hollow = by_unit.all()[by_unit.size() >= 3].any().to_frame().T
+    if len(frame) >= 3:
+        for name in hollow.columns[hollow.all()][:1]:
+            notes.warn(
+                "read.formulas",
+                f"Column {name!r} is 0 or empty all along a series. If its cells are formulas, "
+                "recalculate the workbook in a spreadsheet program, and save it.",
+            )
 
 
 def _traps(frame: pd.DataFrame, roles: Roles) -> Iterator[Note | None]:

@@ -8,10 +8,10 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
+from degradation_bayes._data.containers.notes import Notes
 from degradation_bayes._data.frames import find_name, folded, listed
 from degradation_bayes._data.limits import MAX_CELLS, check_size
 from degradation_bayes._data.reading.grid import Column, Grid
-from degradation_bayes._data.reading.notes import Notes
 from degradation_bayes._data.reading.options import Options
 from degradation_bayes._data.vocabulary import SUFFIX, is_word, role_of, stem_of
 from degradation_bayes._errors import DegradationError
@@ -42,6 +42,8 @@ def groups_of(names: list[str], numbered: bool) -> list[list[int]]:
     With `numbered`, it may come back as ``Hours 2`` or ``Hours.1``.
     """
     named = [at for at, name in enumerate(names) if name]
+    if named and role_of(last := names[named[-1]]) == "label" and names.count(last) == 1:
+        named.pop()  # One column of remarks serves all the series.
     if len(named) < 4:
         return []
     first = names[named[0]]
@@ -173,7 +175,8 @@ def _places(
             if count > 1:
                 raise DegradationError(f"Each series has {count} columns named {name!r}. Keep one.")
         return headers[0], np.array(series.groups), np.arange(len(headers)), []
-    if options.layout == "long" and max(map(len, headers)) > 2:
+    kinds = {tuple(map(stem_of, header[1:])) for header in headers}
+    if options.layout == "long" and (len(kinds) > 1 or len(headers[0]) > 2):
         raise DegradationError(
             f"Several columns are named {headers[0][0]!r}, and the names after them differ. If "
             "each of those is a unit, give layout='units_in_columns'; if not, give each series "

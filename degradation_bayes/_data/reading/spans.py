@@ -7,8 +7,8 @@ from statistics import median_low
 import numpy as np
 import pandas as pd
 
+from degradation_bayes._data.containers.notes import Notes
 from degradation_bayes._data.reading.grid import Column
-from degradation_bayes._data.reading.notes import Notes
 from degradation_bayes._data.vocabulary import BOUND, START
 from degradation_bayes._errors import DegradationError
 from degradation_bayes._spec.time_units import SECONDS, TIMES_ARE_IN, column_unit, time_unit_of

@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from degradation_bayes._data.containers.notes import Notes, on_lines
 from degradation_bayes._data.frames import counted, folded
-from degradation_bayes._data.reading.formulas import refuse_uncalculated
 from degradation_bayes._data.reading.grid import Column, Grid
 from degradation_bayes._data.reading.header import (
     MOST_HEADER_ROWS,
@@ -16,7 +16,6 @@ from degradation_bayes._data.reading.header import (
     is_further_header,
     is_units_row,
 )
-from degradation_bayes._data.reading.notes import Notes, on_lines
 from degradation_bayes._data.reading.options import Options
 from degradation_bayes._data.reading.side_by_side import SideBySide, groups_of, side_by_side
 from degradation_bayes._data.reading.spans import span_of
@@ -67,7 +66,6 @@ def find_table(grid: Grid, options: Options, notes: Notes) -> Table:
         above, options = above.rows(~used), replace(options, layout="long")
     _report(above, "read.titles", "above the header", notes)
     body = grid.rows(slice(top + 1, None))
-    refuse_uncalculated(grid.gather("header", header_cells, grid.lines[top].repeat(len(names))))
     further = _further_headers(body, names, options)
     _report(
         body.rows(slice(further)),
@@ -87,9 +85,9 @@ def find_table(grid: Grid, options: Options, notes: Notes) -> Table:
         names, header_cells, length = ["", *names[:-1]], np.roll(header_cells, 1), length + 1
     _check_lengths(body, length, options.layout == "long" and not series, notes)
     positions = {} if series else _name_columns(names, body, options, notes)
-    if series and (stray := (body.where > 0) & np.equal(names, "")).any():
+    if series and (stray := np.delete(body.where, np.concatenate(series.groups), axis=1)).any():
         lines = on_lines(body.lines[stray.any(axis=1)])
-        notes.warn("read.remarks", f"Left out the cells that are under no name ({lines}).")
+        notes.warn("read.remarks", f"Left out the cells that belong to no series ({lines}).")
     where = header_cells[list(positions.values())]
     header = grid.gather("header", where, np.full(len(where), grid.lines[top]))
     return Table(body, positions, header, series)
@@ -108,7 +106,7 @@ def _further_headers(body: Grid, names: list[str], options: Options) -> int:
             return count
         if not any(is_word(row[at]) and row[at].lower() not in absent for at in numeric):
             return count
-        if any(_MISTYPED.match(row[at]) for at in numeric):
+        if any(_MISTYPED.match(row[at]) or span_of(row[at]) for at in numeric):
             return count
         if options.column_a_unit:
             # There a row of words with a label of its own, such as "lot", describes the units.

@@ -9,13 +9,12 @@ import numpy as np
 import pandas as pd
 
 from degradation_bayes._data import vocabulary as words
+from degradation_bayes._data.containers.notes import Notes, on_lines
 from degradation_bayes._data.frames import counted, find_name, folded, listed
 from degradation_bayes._data.limits import MAX_CELLS, MAX_VARIABLES, check_size
 from degradation_bayes._data.reading.blocks import find_blocks
 from degradation_bayes._data.reading.dates import rough_times
-from degradation_bayes._data.reading.formulas import refuse_uncalculated
 from degradation_bayes._data.reading.grid import Column
-from degradation_bayes._data.reading.notes import Notes, on_lines
 from degradation_bayes._data.reading.numbers import is_missing, rough_numbers
 from degradation_bayes._data.reading.options import Options
 from degradation_bayes._data.reading.spans import span_of
@@ -107,6 +106,14 @@ def units_in_columns(table: Table, options: Options, notes: Notes) -> list[Colum
     for at in range(count):
         cells = settings.where[at, [table.positions[name] for name in units]][unit]
         columns.append(settings.gather(labels[at], cells, np.full(len(row), settings.lines[at])))
+    settled = stated | set(map(folded, options.ignore))
+    for label, line in zip(labels, settings.lines, strict=False):
+        if not (words.role_of(label) or folded(label) in settled):
+            notes.warn(
+                "read.condition",
+                f"Took line {line} as describing the units, not as readings. If so, list its "
+                f"label in stresses=; if not, write its {'level' if by_level else 'time'} there.",
+            )
     if by_level:
         _check_rising(columns[2], ids, order[row], options, notes)
     ids_column, first, second, *rest = readings_only(columns, options, notes)
@@ -120,14 +127,21 @@ def _key_column(roles: dict[str, str | None], shared: list[str], options: Option
         return find_name(options.time, roles) if options.time else next(times, next(iter(roles)))
     if options.response:
         return find_name(options.response, roles)
-    others = set(roles) - set(shared)
-    key = next((name for name in roles if name in others), next(iter(roles)))
+    taken = set(shared)
+    key = level_column({name: roles[name] for name in roles if name not in taken} or roles)
     if roles[key] == "time":
         raise DegradationError(
             f"Column {key!r} seems to hold times, not levels. If each row is a time, give "
             "layout='units_in_columns'; if not, name the column of levels as response=."
         )
     return key
+
+
+def level_column(roles: dict[str, str | None]) -> str:
+    """Return the one column that is not named as a time, or is named as a level, or the first."""
+    untimed = [name for name, role in roles.items() if role != "time"]
+    named = [name for name in untimed if words.names_level(name)]
+    return next((found[0] for found in (untimed, named) if len(found) == 1), next(iter(roles)))
 
 
 def _check_rising(
@@ -197,10 +211,11 @@ def times_in_columns(table: Table, options: Options, notes: Notes) -> list[Colum
     if unit is None:
         text = pd.Series(np.arange(1, len(body.lines) + 1)).astype("str")
         ids = Column("unit", text, body.lines, np.zeros(len(text), bool))
-        notes.warn(
-            "read.numbered_units",
-            "Numbered the units by row. If a column holds their ids, name it as unit=.",
-        )
+        if "unit" not in map(folded, options.ignore):
+            notes.warn(
+                "read.numbered_units",
+                "Numbered the units by row. If a column holds their ids, name it as unit=.",
+            )
     else:
         ids = replace(table.column(unit), name="unit")
     _note_unread(body.lines, "line", row, notes)
@@ -330,7 +345,6 @@ def readings_only(columns: list[Column], options: Options, notes: Notes) -> list
             raise DegradationError(
                 f"The unfolded table would have two columns named {name!r}. Rename the file's."
             )
-    refuse_uncalculated(columns[2])
     missing = is_missing(columns[2].text, options.missing)
     if missing.all():
         raise DegradationError("The table has no readings. Check layout= and header_row=.")

@@ -7,9 +7,11 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+from degradation_bayes._data.containers.text import encoding_of
 from degradation_bayes._data.thousands import joined_thousands
 from degradation_bayes._data.vocabulary import DATA_SUFFIXES, MINUS
 from degradation_bayes._errors import DegradationError, warn
+from degradation_bayes._notes import concern
 
 MAX_BYTES, MAX_DEPTH, MAX_DIGITS = 1_000_000, 32, 100
 
@@ -25,6 +27,8 @@ _PASTED = str.maketrans(
 )
 _FENCE = re.compile(r"^[ \t]*+(?:```|~~~)[^\n]*+$", re.MULTILINE)
 _NUMBERS = re.compile(r"(?:(?<![\w-])([\w-]++)[ \t]*+=[ \t]*+)?\[([-+\d.,_\s]++)\]")
+_PATH_KEYS = ("file", "log", "history")
+_SLASHES = 'Write paths with forward slashes, as in "tests/new.csv", or within single quotes.'
 _HINTS = {
     "[“”„‘’]": 'Type straight quotation marks (") in place of the curly ones.',
     r"[=\[,] *+-?\d++(?:[, ]\d{3}\b|,\d++ *+(?:$|}))": (
@@ -57,7 +61,23 @@ def read_toml(path: str | os.PathLike[str]) -> dict[str, Any]:
     except tomllib.TOMLDecodeError as error:
         raise DegradationError(_explained(str(error), text, bare)) from None
     _check_commas(bare, Path(path).name)
+    _check_paths(tables)
     return tables
+
+
+def _check_paths(value: object, key: str = "") -> None:
+    """Refuse a Windows path whose backslash was read as the start of a tab or a new line."""
+    if isinstance(value, dict):
+        for name, item in value.items():
+            _check_paths(item, name)
+    elif isinstance(value, list):
+        for item in value:
+            _check_paths(item, key)
+    elif key in _PATH_KEYS and isinstance(value, str) and re.search(r"[\x00-\x1f]", value):
+        raise DegradationError(
+            f"The path {value[:200]!r} has a backslash that TOML reads as a control character. "
+            + _SLASHES
+        )
 
 
 def _decoded(path: Path) -> str:
@@ -76,16 +96,9 @@ def _decoded(path: Path) -> str:
             f"It is too large: the limit for a TOML file is {MAX_BYTES:,} bytes. Keep the readings "
             "in a data file, and name that under [data]."
         )
-    encoding = "utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"
-    if 0 in raw[:2] and len(raw) > 1:
-        encoding = "utf-16-le" if raw[0] else "utf-16-be"
-    try:
-        text = raw.decode(encoding)
-    except UnicodeDecodeError as error:
-        line = raw.count(b"\n", 0, error.start) + 1
-        raise DegradationError(
-            f"It is not UTF-8 text (see line {line}). Give a TOML file, saved as UTF-8."
-        ) from None
+    if (encoding := encoding_of(raw)) is None:
+        raise DegradationError("It is not text. Give a TOML file, saved as UTF-8.")
+    text = raw.decode(encoding).removeprefix("\ufeff")
     return re.sub("\r+\n?", lambda ends: "\n" * (ends[0][-1] == "\n" or len(ends[0])), text)
 
 
@@ -117,7 +130,7 @@ def _explained(error: str, text: str, bare: str) -> str:
     if "overwrite" in error or "twice" in error or "Duplicate" in error:
         hint = "A key or a heading is there twice. Keep one."
     elif "\\" in lines[at] and re.search(r"hex|scape|Unicode", error):
-        hint = "Write paths with forward slashes."
+        hint = _SLASHES
     else:
         hints = (hint for pattern, hint in _HINTS.items() if re.search(pattern, line))
         usual = "Close every bracket and quotation mark, and put commas between items."
@@ -154,7 +167,7 @@ def _check_commas(bare: str, name: str) -> None:
         )
         if not rising:
             raise DegradationError(message)
-        warn(f"{name}: {message}")
+        warn(concern("read.commas", message).about(name))
         return
 
 
