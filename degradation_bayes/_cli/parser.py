@@ -4,13 +4,14 @@ import argparse
 import contextlib
 import math
 import re
+from collections.abc import Iterable
 from typing import Any
 
 from degradation_bayes import __version__
 from degradation_bayes._spec.time_units import is_duration
 
 READING_OPTIONS = {
-    "layout": "long, units_in_columns or times_in_columns",
+    "layout": "long, units_in_columns, times_in_columns or levels_in_rows",
     "unit": "the column of unit ids",
     "time": "the column of times",
     "response": "the column of readings",
@@ -22,6 +23,8 @@ READING_OPTIONS = {
     "decimal": "the decimal mark: . or ,",
     "missing": "cells that mean no reading",
     "text_columns": "columns to keep as text",
+    "ignore": "columns to leave out",
+    "ids_within": "the columns in each of whose levels the unit ids start again",
     "censoring": "the censoring column",
     "censored_value": "the flag that means censored",
     "censored_side": "right or left",
@@ -29,7 +32,9 @@ READING_OPTIONS = {
     "time_unit": "the unit that dates become, such as hours",
     "date_order": "dmy, mdy or ymd",
 }
-_SEARCH_FLAGS = (*READING_OPTIONS, "at", "threshold", "direction", "acceleration", "covariates")
+NONE = "none"
+_MODEL_FLAGS = ("direction", "acceleration", "batches", "covariates", "varying_stress")
+_SEARCH_FLAGS = (*READING_OPTIONS, *_MODEL_FLAGS, "at", "threshold")
 _STANDARD_FLAGS = (*READING_OPTIONS, "level", "seed")
 FLAGS = {
     "init": _SEARCH_FLAGS,
@@ -39,7 +44,8 @@ FLAGS = {
 }
 """By command, the library's keywords that its messages show as options."""
 _THRESHOLD = "the level at which a unit fails, or a multiple of its start such as 0.8x"
-_LISTS = ("stresses", "missing", "text_columns")
+_LISTS = ("stresses", "missing", "text_columns", "ignore", "ids_within")
+_MANY: dict[str, Any] = {"nargs": "+", "action": "extend"}
 
 
 def build_parser() -> argparse.ArgumentParser:
@@ -79,6 +85,7 @@ def build_parser() -> argparse.ArgumentParser:
 
     init = command("init", "init", "write an analysis for a data file, with the best model")
     init.add_argument("--out", metavar="FILE.toml", help="by default, named after the data")
+    init.add_argument("--no-search", action="store_true", help="write a straight line, at once")
     _add_search(init)
 
     explore = command("explore", "explore", "rank the usual models on a data file")
@@ -92,18 +99,18 @@ def build_parser() -> argparse.ArgumentParser:
     shelf = command("shelf-life", "standards", "estimate a shelf life by the ICH Q1E procedure")
     _add_standard(
         shelf,
-        batch="the column of batches",
+        batch="the column of batches, if there are several",
         mse="pooled (default) or separate",
         storage="room (default) or refrigerator",
     )
     for name in ("lower", "upper"):
         shelf.add_argument(f"--{name}", type=_number, help=f"the {name} acceptance limit")
+    _add_at(shelf, "the storage condition to analyse, if the file holds several")
 
     thermal = command("thermal-index", "standards", "estimate the thermal index of a material")
     _add_standard(
         thermal,
         temperature="the column of ageing temperatures, in degrees Celsius",
-        censoring="the censoring column",
         method="bayes (default), ml or least_squares",
     )
     thermal.add_argument(
@@ -121,22 +128,52 @@ def _add_search(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--no-progress", action="store_true", help="show no progress bars")
     parser.add_argument("--threshold", type=_threshold, help=_THRESHOLD)
     _add_at(parser)
+    _add_reading(parser, READING_OPTIONS)
+    model = parser.add_argument_group("in place of a guess")
+    model.add_argument(
+        "--no-unit",
+        dest="unit",
+        action="store_const",
+        const=NONE,
+        help="each row is a specimen of its own, as in a destructive test",
+    )
+    model.add_argument("--direction", choices=("increasing", "decreasing"))
+    model.add_argument(
+        "--start", type=_start, help="the level at which every unit starts, or estimate"
+    )
+    for name, form, text in (
+        ("acceleration", "STRESS=RELATIONSHIP", "such as oven=arrhenius_kelvin or volts=log"),
+        ("batches", "COLUMN[=PARAMETER]", "lots, which differ in rate or in initial"),
+        ("covariates", "COLUMN[=PARAMETER]", "other causes of another rate or initial"),
+    ):
+        kind = _relationship if name == "acceleration" else _shift
+        model.add_argument(f"--{name}", metavar=form, type=kind, help=text, **_MANY)
+    model.add_argument(
+        "--varying-stress",
+        nargs="?",
+        const="True",
+        choices=["True"],
+        metavar="",
+        help="the stresses changed as units aged",
+    )
+
+
+def _add_reading(parser: argparse.ArgumentParser, names: Iterable[str]) -> None:
     reading = parser.add_argument_group("reading the file")
-    for name, text in READING_OPTIONS.items():
+    for name in names:
         reading.add_argument(
             f"--{name.replace('_', '-')}",
-            help=text,
-            nargs="+" if name in _LISTS else None,
-            type=int if name == "header_row" else str,
+            help=READING_OPTIONS[name],
+            type={"header_row": int, "sheet": _sheet}.get(name, str),
+            **_MANY if name in _LISTS else {},
         )
 
 
 def _add_standard(parser: argparse.ArgumentParser, **own: str) -> None:
     parser.add_argument("data", metavar="DATA", help="a data file, or a TOML file that names one")
     _add_output(parser, "also write the tables, the plot and a report to this folder")
-    for name, text in (
-        {name: READING_OPTIONS[name] for name in ("response", "time")} | own
-    ).items():
+    _add_reading(parser, (name for name in READING_OPTIONS if name != "ids_within"))
+    for name, text in own.items():
         parser.add_argument(f"--{name}", help=text)
     parser.add_argument("--level", type=_number, help="of the bounds (default: 0.95)")
     parser.add_argument("--seed", type=int, help="the same seed gives the same posterior")
@@ -191,12 +228,11 @@ def _add_question(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--fails", choices=("any", "all"), help="how many of them make a failure")
     group.add_argument("--history", metavar="FILE", help="a log of the stresses in use")
     group.add_argument("--period", type=_time, help="after which the history repeats, such as 1y")
-    many: dict[str, Any] = {"nargs": "+", "action": "extend"}
     group.add_argument(
-        "--times", metavar="T", type=_time, help="of the F(t) table, such as 5000 or 10y", **many
+        "--times", metavar="T", type=_time, help="of the F(t) table, such as 5000 or 10y", **_MANY
     )
     group.add_argument(
-        "--quantiles", metavar="P", type=_number, help="fractions failing, such as 0.1", **many
+        "--quantiles", metavar="P", type=_number, help="fractions failing, such as 0.1", **_MANY
     )
     group.add_argument("--basis", choices=("actual", "observed"))
     group.add_argument("--level", type=_number, help="of the intervals (default: 0.95)")
@@ -215,18 +251,21 @@ def _add_question(parser: argparse.ArgumentParser) -> None:
         metavar="NAME=FILE",
         type=_mode,
         help="saved fits, or tables of lifetimes",
-        **many,
+        **_MANY,
     )
 
 
-def _add_at(parser: argparse._ActionsContainer) -> None:
+def _add_at(
+    parser: argparse._ActionsContainer,
+    text: str = "the conditions of use: stresses, covariates, and a tested lot",
+) -> None:
     parser.add_argument(
         "--at",
         metavar="STRESS=VALUE",
         type=_stress,
         nargs="+",
         action=_OneCondition,
-        help="the conditions of use: stresses, covariates, and a tested lot",
+        help=text,
     )
 
 
@@ -258,6 +297,30 @@ def _number(text: str) -> float:
 def _threshold(text: str) -> float | str:
     """Return a number, or text such as 0.8x, which is checked with the rest of the question."""
     return text if re.fullmatch(r"[\d.e-]+\s*[x×%]", text.strip().lower()) else _number(text)
+
+
+def _sheet(text: str) -> int | str:
+    """Return a sheet's number, or its name, which may be a year or a temperature."""
+    return int(text) if text.isdecimal() and len(text) < 3 else text
+
+
+def _start(text: str) -> float | str:
+    return text if text == "estimate" else _number(text)
+
+
+def _relationship(text: str) -> tuple[str, str]:
+    name, _, relationship = text.rpartition("=")
+    if not name:
+        raise argparse.ArgumentTypeError(
+            f"{text!r} is not a column and a relationship, as in volts=log"
+        )
+    return name, relationship
+
+
+def _shift(text: str) -> tuple[str, str]:
+    """Return a column, and the parameter of a straight line that it shifts."""
+    name, _, parameter = text.rpartition("=")
+    return (name, parameter) if name and parameter in ("initial", "rate") else (text, "rate")
 
 
 def _limit(text: str) -> tuple[str, float | str]:

@@ -9,11 +9,10 @@ import pandas as pd
 
 from degradation_bayes import standards
 from degradation_bayes._cli.console import Status, worded
-from degradation_bayes._cli.output import Folder
-from degradation_bayes._data.reading import read_data
+from degradation_bayes._cli.output import results_folder
+from degradation_bayes._cli.parser import READING_OPTIONS
 from degradation_bayes._errors import DegradationError
 from degradation_bayes._output.saving.analysis import DATA_KEYS, Analysis, about, read_tables
-from degradation_bayes._output.saving.atomic import replacing
 from degradation_bayes._output.saving.toml_tables import ANYTHING, checked
 from degradation_bayes._spec.model import ModelSpec
 from degradation_bayes._text import as_text
@@ -38,37 +37,33 @@ def run(arguments: argparse.Namespace) -> Status:
         raise DegradationError(
             f"Name the columns: add {' '.join(f'--{key} COLUMN' for key in absent)}."
         )
-    folder = None
-    if arguments.out is not None:
-        folder = Folder(Path(arguments.out).expanduser(), _FILES, arguments.overwrite)
-        folder.check([source])
     if name == "thermal_index":
         settings.setdefault("life", "100000h")
-    study = procedure(_data(source, tables, settings), **settings)
-    text = as_text(study.title(), [worded(b) if isinstance(b, str) else b for b in study.blocks()])
-    print(text)
-    if folder is not None:
-        from matplotlib.figure import Figure
+    with results_folder(arguments.out, _FILES, arguments.overwrite, [source]) as draft:
+        study = procedure(_data(arguments, source, tables, settings), **settings)
+        blocks = [worded(block) if isinstance(block, str) else block for block in study.blocks()]
+        print(text := as_text(study.title(), blocks))
+        if draft is not None:
+            from matplotlib.figure import Figure
 
-        folder.clear()
-        folder.write("results.txt", f"{text}\n")
-        for file, (_, table) in study._tables().items():
-            folder.write(f"{file}.csv", table)
-        with replacing(folder.path / "plot.png") as scratch:
-            study.plot(ax=Figure((7, 4.5), layout="constrained").subplots()).figure.savefig(
-                scratch, dpi=150
-            )
-        study.report(folder.path / "report.html")
-        folder.announce()
-    diagnostics = getattr(study._posterior(), "diagnostics", None)
-    converged = diagnostics is None or getattr(diagnostics, "converged", diagnostics.ok)
-    return Status.DONE if converged else Status.NOT_CONVERGED
+            draft.write("results.txt", f"{text}\n")
+            for file, (_, table) in study.tables().items():
+                draft.write(f"{file}.csv", table)
+            figure = Figure((7, 4.5), layout="constrained")
+            study.plot(ax=figure.subplots())
+            draft.write("plot.png", figure)
+            study.report(draft.path / "report.html")
+    return Status.DONE if study.converged else Status.NOT_CONVERGED
 
 
-def _data(source: Path, tables: dict[str, Any], settings: dict[str, Any]) -> pd.DataFrame:
-    columns = {key: settings[key] for key in ("response", "time")}
-    if not tables:
-        return read_data(source, **columns)
+def _data(
+    arguments: argparse.Namespace, source: Path, tables: dict[str, Any], settings: dict[str, Any]
+) -> pd.DataFrame:
+    """Read the data as `fit` does, with the command's options put over any `[data]`."""
+    columns = {key: settings.get(key) for key in ("response", "time", "censoring")}
     with about(source):
         data = checked("data", tables.get("data", {}), DATA_KEYS)
-    return Analysis(source, ModelSpec(**columns), {"data": data}).load_data()
+    given = {key: getattr(arguments, key, None) for key in READING_OPTIONS.keys() - columns}
+    data |= {key: value for key, value in given.items() if value is not None}
+    model = ModelSpec(**columns, unit=None if "layout" not in data else settings.get("batch"))
+    return Analysis(source, model, {"data": data}).load_data(None if tables else source)

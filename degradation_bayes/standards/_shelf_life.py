@@ -3,37 +3,45 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+import re
+from collections.abc import Iterator, Mapping
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from degradation_bayes._data import traps
-from degradation_bayes._data.frames import counted, listed
-from degradation_bayes._data.readings import read
+from degradation_bayes._data import guards, series
+from degradation_bayes._data.columns import as_numbers, as_words, refuse
+from degradation_bayes._data.frames import counted, find_column, listed, with_notes
+from degradation_bayes._data.readings import Readings, read
+from degradation_bayes._data.vocabulary import words_of
 from degradation_bayes._drawing import style
 from degradation_bayes._drawing.data import draw_threshold
-from degradation_bayes._errors import DegradationError, unknown, warn
+from degradation_bayes._errors import DegradationError, unknown
 from degradation_bayes._fit import Fit
 from degradation_bayes._life.engine.distribution import Distribution
 from degradation_bayes._life.intervals import LEVEL, Bounds
 from degradation_bayes._model import Model
+from degradation_bayes._notes import Note, concern
+from degradation_bayes._numerics.groups import lines
 from degradation_bayes._progress import settle_seed
 from degradation_bayes._spec import labels
+from degradation_bayes._spec.error_laws import Kind
 from degradation_bayes._spec.frozen import finite_number
 from degradation_bayes._spec.thresholds import Limits
 from degradation_bayes._spec.time_units import SECONDS, time_unit_of
 from degradation_bayes.standards import _q1e
-from degradation_bayes.standards._study import Study
+from degradation_bayes.standards._study import Study, censoring_column
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _FEWEST = 3
+_ONE_CONDITION = "Analyse one level at a time: name the column and that level in at=."
 _ALLOWED = {"room": (2.0, 12.0), "refrigerator": (1.5, 6.0)}
 """At most this multiple of the time that the data cover, and this many months more."""
+_CENSORED = {-1: ("v", "below this value"), 1: ("^", "above this value")}
 _POOLING = {
     "common": "The batches share one line.",
     "common_slope": "The batches share a slope, and each has its own intercept.",
@@ -52,11 +60,11 @@ class ShelfLife(Study):
     pooling
         ``"common"``, ``"common_slope"`` or ``"separate"``.
     tests
-        The F test of equal `slopes` and, if those pool, of equal `intercepts`.
+        The F test of equal `slopes` and, if those pool, of equal `intercepts`. One batch has none.
     batches
         Each batch's `intercept`, `slope` and `shelf_life` under that model, and the `limit` met.
     allowed
-        The longest shelf life that Q1E's most generous case allows for data of this length.
+        The longest shelf life that Q1E's most generous case allows, by the shortest batch.
     notes
         What to know before relying on it.
     seed
@@ -70,40 +78,41 @@ class ShelfLife(Study):
         limits: dict[float, float],
         level: float,
         settings: dict[str, Any],
+        only_batch: str,
     ) -> None:
         self._model, r = read(model, data, afresh=True)
         self._rows, self._limits, self._level = r.frame.iloc[np.sort(r.row)], limits, level
         self._one_sided = level if len(limits) == 1 else (1 + level) / 2
         self.seed, self.settings, self._last = settings["seed"], settings, float(r.tau.max())
-        names, self._batch = (
-            self._model.structure.groups.lots,
-            r.offsets[-1, r.unit].astype(int) - 1,
+        groups, side = (
+            self._model.structure.groups,
+            (r.kind == Kind.RIGHT) * 1 - (r.kind == Kind.LEFT),
         )
-        self._time, self._y = r.tau, r.y
-        _check_design(names, self._batch, r.tau, r.y)
-        self.pooling, self.tests, self._lines = _q1e.pooled(
-            self._batch, r.tau, r.y, settings["mse"] == "separate"
-        )
+        batch = r.offsets[-1, r.unit].astype(int) - 1 if groups.lot else 0 * r.unit
+        names, self._results = groups.lots or (only_batch,), _q1e.Results(batch, r.tau, r.y, side)
+        doubts = [_pooled_conditions(self._model, r, data), *guards.of_any_analysis(self._model, r)]
+        guards.enforce(doubts, told=filter(None, doubts))
+        own_squares = settings["mse"] == "separate"
+        _check_design(names, self._results, own_squares)
+        self.pooling, self.tests, self._lines = _q1e.pooled(self._results, own_squares)
         rows = []
         for line in self._lines:
             time, limit = min(
                 (line.meets(x, self._one_sided, side), x) for side, x in limits.items()
             )
             rows.append((*line.coefficients, time, limit if time < math.inf else math.nan))
-        index = pd.Index(names, name=self._model.structure.groups.lot)
+        index = pd.Index(names, name=groups.lot or "batch")
         self.batches = pd.DataFrame(rows, index, ["intercept", "slope", "shelf_life", "limit"])
         self._earliest = float(self.batches["shelf_life"].min())
         self.estimate = self._earliest if 0 < self._earliest < math.inf else math.nan
         self._unit = time_unit_of(labels.time_unit(self._model))
         factor, months = _ALLOWED[settings["storage"]]
         more = months * SECONDS["months"] / SECONDS[self._unit or "months"]
-        self.allowed = min(factor * self._last, self._last + more)
-        doubts = [*r.concerns, traps.placeholders(r.frame, model.response)]
-        doubts += self._answer_by_q1e() if math.isnan(self.estimate) else []
-        self._concerns = tuple(filter(None, doubts))
-        self.notes = tuple(dict.fromkeys([*r.notes, *self._concerns, self._reach()]))
-        for concern in self._concerns:
-            warn(concern)
+        self._covered = float(pd.Series(r.tau).groupby(batch).max().min())
+        self.allowed = min(factor * self._covered, self._covered + more)
+        found = [*r.notes, *doubts, self._no_estimate(), *self._remarks(), self._reach()]
+        self.notes = tuple(dict.fromkeys(filter(None, found)))
+        guards.enforce(self.notes, told=data.attrs.get("notes", ()))
 
     @cached_property
     def fit(self) -> Fit:
@@ -118,9 +127,12 @@ class ShelfLife(Study):
 
         The chance is ``1 - level``. It allows for how lots vary and for how little a few lots
         show of that. It is 0 if the chance is higher at release, and infinite if it never comes.
+        One batch says nothing of other lots, and gives NaN.
         """
         from scipy.optimize import brentq
 
+        if len(self.batches) == 1:
+            return math.nan
         limits, s = sorted(self._limits.values()), self.fit.structure
         side = next(iter(self._limits))
         if len(limits) == 1 and side != s.sign:  # Lots move away from it, but may start past it.
@@ -145,15 +157,15 @@ class ShelfLife(Study):
         for k, (line, colour) in enumerate(
             zip(self._lines, style.colours(len(names)), strict=True)
         ):
-            own = self._batch == k
+            batch, time, y, censored = self._results
             look: dict[str, Any] = {"color": colour, "markersize": 4.5, "linestyle": "none"}
+            own = (batch == k) & (censored == 0)
             ax.plot(
-                self._time[own],
-                self._y[own],
-                marker=style.marker(k),
-                label=style.literal(names[k]),
-                **look,
+                time[own], y[own], marker=style.marker(k), label=style.literal(names[k]), **look
             )
+            for way, (marker, _) in _CENSORED.items():
+                own = (batch == k) & (censored == way)
+                ax.plot(time[own], y[own], marker=marker, markerfacecolor="none", **look)
             colour = style.INK if self.pooling == "common" else colour
             ax.plot(times, line.bound(times, 0.5, 0), color=colour, linewidth=1.2)
             for side in self._limits:
@@ -164,6 +176,10 @@ class ShelfLife(Study):
                     color=colour,
                     linewidth=1.2,
                 )
+        for way in _CENSORED.keys() & {*self._results.side}:
+            marker, words = _CENSORED[way]
+            look = {"marker": marker, "markerfacecolor": "none", "linestyle": "none"}
+            style.key(ax, words, color=style.INK, **look)
         style.key(ax, self._bound_name(), color=style.INK, linestyle=":")
         for limit in self._limits.values():
             draw_threshold(ax, limit)
@@ -188,35 +204,62 @@ class ShelfLife(Study):
     def _question(self) -> str:
         return f"For how long does the mean of {self._model.response} stay {self._limit_text()}?"
 
-    def _answer_by_q1e(self) -> list[str]:
-        worst = self.batches["shelf_life"].idxmin()
+    def _no_estimate(self) -> Note | None:
         if self._earliest == math.inf:
-            return [
+            return concern(
+                "shelf_life.never_met",
                 "No batch's bound ever meets a limit, so these data give no shelf life. Check the "
-                "limit and its side; if they are right, the length of the data is what limits it."
-            ]
-        limit = self.batches.loc[worst, "limit"]
-        if self._earliest == 0:
-            return [
-                f"The bound of batch {worst} is past {limit:g} from the start, so there is no "
-                "shelf life. Check the limit, its side and its units."
-            ]
-        whose = "the mean" if self.pooling == "common" else f"the mean of batch {worst}"
-        return [
-            f"The shelf life by ICH Q1E is {self._when(self.estimate)}: there the "
-            f"{self._bound_name()} of {whose} meets {limit:g}."
-        ]
+                "limit and its side; if they are right, the length of the data is what limits it.",
+            )
+        if self._earliest > 0:
+            return None
+        worst = self.batches["shelf_life"].idxmin()
+        limit, rising = self.batches.loc[worst, "limit"], self.batches["slope"].mean() > 0
+        past = f"There is no shelf life: batch {worst}'s bound is past {limit:g} from the start"
+        if len(self._limits) == 2 and limit == self._limits[-1.0 if rising else 1.0]:
+            way, idle = ("rises", "lower") if rising else ("falls", "upper")
+            return concern(
+                "shelf_life.other_limit",
+                f"{past}. But {self._model.response} {way}, away from that limit. If it is known "
+                f"to move only that way, Q1E takes the one-sided bound: leave out {idle}=.",
+            )
+        return concern("shelf_life.past_limit", f"{past}. Check the limit, its side and its units.")
+
+    def _remarks(self) -> Iterator[Note]:
+        if (count := len(self.batches)) < _FEWEST:
+            yield Note(
+                "shelf_life.few_batches",
+                f"This holds for {'this batch' if count == 1 else 'these batches'} alone. For a "
+                f"product's shelf life, Q1E expects at least {_FEWEST}.",
+            )
+        if censored := np.count_nonzero(self._results.side):
+            yield Note(
+                "shelf_life.censored",
+                f"{censored} of {len(self._results.y)} results are only known to lie beyond a "
+                "limit, and were fitted as censored.",
+            )
+        if self._covered < self._last:
+            yield Note(
+                "shelf_life.unequal_lengths",
+                f"The batches cover {self._when(self._covered)} to {self._when(self._last)}. What "
+                "Q1E allows goes by the shortest.",
+            )
 
     def _answer(self) -> list[str]:
-        told, chance = (
-            [*self._answer_by_q1e(), _POOLING[self.pooling]],
-            f"{100 * (1 - self._level):.3g}%",
+        if refusal := self._no_estimate():
+            return [refusal]
+        worst, chance = self.batches["shelf_life"].idxmin(), f"{100 * (1 - self._level):.3g}%"
+        whose = "the mean" if self.pooling == "common" else f"the mean of batch {worst}"
+        answer = (
+            f"The shelf life by ICH Q1E is {self._when(self.estimate)}: there the "
+            f"{self._bound_name()} of {whose} meets {self.batches.loc[worst, 'limit']:g}."
         )
-        if math.isnan(self.estimate):
-            return told
+        if len(self.batches) == 1:
+            return [answer]
         when = {0.0: "already at release", math.inf: "at no time"}.get(self.future_lot)
         return [
-            *told,
+            answer,
+            _POOLING[self.pooling],
             f"For a future lot, the Bayesian chance that its mean is out of limits reaches "
             f"{chance} {when or f'at {self._when(self.future_lot)}'}.",
             f"The two differ because Q1E bounds the means of these {len(self.batches)} batches, "
@@ -224,67 +267,116 @@ class ShelfLife(Study):
             "any of them, and a few batches say little of how lots vary.",
         ]
 
-    def _reach(self) -> str:
+    def _reach(self) -> Note:
         assumed = "" if self._unit else f" That takes {self._model.time!r} to be in months."
-        covered = f"The data cover {self._when(self._last)}"
+        covered, most = f"The data cover {self._when(self._covered)}", self._when(self.allowed)
         if not self.estimate > self.allowed:
-            return f"{covered}, for which Q1E allows at most {self._when(self.allowed)}.{assumed}"
-        return (
-            f"{covered}, so the estimate goes further past them than Q1E allows: at most "
-            f"{self._when(self.allowed)}, in its most generous case.{assumed}"
+            words = f"{covered}, for which Q1E allows at most {most}.{assumed}"
+            return Note("shelf_life.allowed", words)
+        return Note(
+            "shelf_life.beyond_allowed",
+            f"{covered}, so the estimate goes further past them than Q1E allows: at most {most}, "
+            f"in its most generous case.{assumed}",
         )
 
-    def _tables(self) -> dict[str, tuple[str, pd.DataFrame]]:
-        return {
-            "batches": (
-                "Each batch's line, and the time at which its bound meets a limit.",
-                self.batches,
-            ),
-            "tests": (
+    def tables(self) -> dict[str, tuple[str, pd.DataFrame]]:
+        """Return each table with its caption, by the name of its file."""
+        caption = "Each batch's line, and the time at which its bound meets a limit."
+        tables = {"batches": (caption, self.batches)}
+        if len(self.tests):
+            tables["tests"] = (
                 f"The pooling tests. Batches pool if p is at least {_q1e.POOLING_LEVEL}.",
                 self.tests.assign(pooled=np.where(self.tests["pooled"], "yes", "no")),
-            ),
-        }
+            )
+        return tables
 
     def _procedure(self) -> Iterator[str]:
         own = "each batch's own" if self.settings["mse"] == "separate" else "one pooled"
-        yield (
-            "This follows ICH Q1E, appendix B.2.2.1, for one factor and straight lines, by least "
-            "squares. Equal slopes are tested first and then equal intercepts, each at the 0.25 "
-            "level over the mean square of the model with separate lines. The bounds are those of "
-            f"the simplest model that is not rejected; separate lines use {own} mean square."
-        )
+        if len(self.batches) == 1:
+            yield "This follows ICH Q1E, appendix B.1, for one batch and a straight line."
+        else:
+            yield (
+                "This follows ICH Q1E, appendix B.2.2.1, for one factor and straight lines. Equal "
+                "slopes are tested first and then equal intercepts, each at the 0.25 level over "
+                "the mean square of the model with separate lines. The bounds are those of the "
+                f"simplest model that is not rejected; separate lines use {own} mean square."
+            )
+        if self._results.side.any():
+            yield (
+                "Q1E does not cover censored results. Here the lines are fitted by maximum "
+                "likelihood, the tests compare likelihoods, and only quantified results count "
+                "towards a bound's degrees of freedom."
+            )
         yield (
             "The limit on extrapolation is that of the guideline's most generous case for "
             f"{self.settings['storage']} storage. Whether that case applies depends on the "
             "accelerated data, which are not judged here."
         )
 
-    def _posterior(self) -> Fit | None:
-        return None if math.isnan(self.estimate) else self.fit
+    def _fitted(self) -> Fit | None:
+        return None if math.isnan(self.estimate) or len(self.batches) == 1 else self.fit
 
     def title(self) -> str:
         return f"Shelf life of {self._model.response}, from {counted(len(self.batches), 'lot')}"
 
 
-def _check_design(
-    names: tuple[str, ...], batch: np.ndarray, time: np.ndarray, y: np.ndarray
-) -> None:
-    if len(names) < _FEWEST:
+def _pooled_conditions(model: Model, readings: Readings, data: pd.DataFrame) -> Note | None:
+    """Find storage conditions, packs or strengths that one line would pool."""
+    if note := series.pooled_stress(model, readings, data, remedy=_ONE_CONDITION):
+        return note
+    if note := series.pooled_series(model, readings, data):
+        return concern("refuted.pooled_series", f"{note.rpartition('. ')[0]}. {_ONE_CONDITION}")
+    return None
+
+
+def _check_design(names: tuple[str, ...], results: _q1e.Results, own_squares: bool) -> None:
+    def fewer(least: int, rows: np.ndarray | bool) -> list[str]:
+        times = (results.time[rows & (results.batch == k)] for k in range(len(names)))
+        return [name for name, own in zip(names, times, strict=True) if len({*own}) < least]
+
+    remedy = "Add later pulls" + ", or leave the batch out" * (len(names) > 1)
+    if short := fewer(_FEWEST, True):
         raise DegradationError(
-            f"The data have too few batches ({listed(names)}): ICH Q1E needs at least {_FEWEST}. "
-            "Add batches, or fit a db.Model to these alone."
+            f"Batch {listed(short)} has too few times: a line and its scatter need {_FEWEST}. "
+            f"{remedy}."
         )
-    if short := [name for k, name in enumerate(names) if len({*time[batch == k]}) < _FEWEST]:
+    exact = results.side == 0
+    least = _FEWEST if own_squares or exact.sum() <= 2 * len(names) else 2
+    if short := fewer(least, exact):
         raise DegradationError(
-            f"Batch {listed(short)} has too few times: a line and its scatter need {_FEWEST}. Add "
-            "later pulls, or leave the batch out."
+            f"Batch {listed(short)} has quantified results at fewer than {least} times, which "
+            f"cannot give its line and a bound. {remedy}."
         )
-    if _q1e.regression(batch, time, y, "separate").squares <= 1e-24 * (y @ y):
+    batch, time, y, _ = results.take(exact)
+    if abs(lines(batch, time, y)[1]).max() <= 1e-12 * abs(y).max():
         raise DegradationError(
             "Every reading lies exactly on its batch's line, so there is no scatter to give a "
             "bound. Check that the response holds the measured values."
         )
+
+
+def _stored_at(data: pd.DataFrame, time: str, at: Mapping[str, Any]) -> pd.DataFrame:
+    """Return the rows of one condition, with the initial results that are listed under none."""
+    if not isinstance(at, Mapping):
+        raise DegradationError(f"at must map columns to levels, as in {{'celsius': 25}}: {at!r}.")
+    for name, level in at.items():
+        column = data[find_column(data, name)]
+        words, wanted = as_words(column), as_words(pd.Series([level]))[0]
+        own = (words == wanted) | (
+            pd.to_numeric(words, "coerce") == pd.to_numeric(wanted, "coerce")
+        )
+        if not own.any():
+            raise unknown(f"level of {name} in at", level, column.dropna().unique().tolist())
+        initial = (words == "") & (as_numbers(data[find_column(data, time)]) == 0)
+        note = Note(
+            "shelf_life.condition", f"Only the results with {name} = {_level(level)} count."
+        )
+        data = with_notes(data[own | initial], note)
+    return data
+
+
+def _level(value: object) -> str:
+    return str(value).removesuffix(".0")
 
 
 def shelf_life(
@@ -292,9 +384,11 @@ def shelf_life(
     *,
     response: str,
     time: str,
-    batch: str,
+    batch: str | None = None,
     lower: float | None = None,
     upper: float | None = None,
+    at: Mapping[str, Any] | None = None,
+    censoring: str | None = None,
     mse: str = "pooled",
     storage: str = "room",
     level: float = LEVEL,
@@ -309,9 +403,14 @@ def shelf_life(
     Parameters
     ----------
     data, response, time, batch
-        The long-term readings of three or more batches, and their columns.
+        The long-term results, and their columns. One batch needs no `batch`.
     lower, upper
         The acceptance limits: one or both.
+    at
+        The storage condition to analyse, as in ``{"celsius": 25}``, if the data hold several.
+    censoring
+        A column of "exact", "left" (below a limit of quantitation) or "right". By default it is
+        the one named ``censoring``, which `read_data` makes from cells such as ``<0.1``.
     mse
         Where the lines are separate: ``"pooled"`` for one mean square, or ``"separate"`` for each
         batch's own.
@@ -341,7 +440,24 @@ def shelf_life(
         Limits(*limits.values())
     if Bounds(level).level <= 0.5:
         raise DegradationError(f"level must be above 0.5, such as 0.95: {level:g}.")
-    model = Model(response=response, time=time, batches={batch: ["initial", "rate"]})
-    return ShelfLife(
-        model, data, limits, level, {"mse": mse, "storage": storage, "seed": settle_seed(seed)}
-    )
+    data = data if at is None else _stored_at(data, time, at)
+    if censoring := censoring or censoring_column(data):
+        marks = data[find_column(data, censoring)]
+        refuse(marks, as_words(marks) == "interval", "shelf_life takes exact, left or right.")
+    lots = ["1"] if batch is None else data[find_column(data, batch)].unique()
+    batches = {batch: ["initial", "rate"]} if batch is not None and len(lots) != 1 else {}
+    if batch is None:
+        _check_one_batch(data)
+    model = Model(response=response, time=time, censoring=censoring, batches=batches)
+    only = _level(next(iter(lots), ""))
+    settings = {"mse": mse, "storage": storage, "seed": settle_seed(seed)}
+    return ShelfLife(model, data, limits, level, settings, only)
+
+
+def _check_one_batch(data: pd.DataFrame) -> None:
+    for name in getattr(data, "columns", ()):
+        if re.match(r"(?:lot|batch)\b", words_of(str(name))) and data[name].nunique() > 1:
+            raise DegradationError(
+                f"Column {name!r} holds several batches, which Q1E tests before it pools them. "
+                f"Add batch={name!r}."
+            )

@@ -10,6 +10,8 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from degradation_bayes._data.frames import folded
+from degradation_bayes._notes import Note, concerns
 from degradation_bayes._output.saving.atomic import as_path, replacing
 from degradation_bayes._text import Block, Described
 
@@ -19,11 +21,15 @@ if TYPE_CHECKING:
 NOT_CERTIFIED = "This software is not certified or validated by any regulator or standards body."
 
 
+def censoring_column(data: pd.DataFrame) -> str | None:
+    """Return the column in which `read_data` marks cells such as ``<0.1``, if there is one."""
+    return next((n for n in getattr(data, "columns", ()) if folded(n) == "censoring"), None)
+
+
 class Study(Described):
     """The outcome of a procedure."""
 
-    notes: tuple[str, ...]
-    _concerns: tuple[str, ...] = ()
+    notes: tuple[Note, ...]
 
     def _question(self) -> str:
         raise NotImplementedError
@@ -31,20 +37,27 @@ class Study(Described):
     def _answer(self) -> list[str]:
         raise NotImplementedError
 
-    def _reach(self) -> str:
+    def _reach(self) -> Note:
         """Say how far the answer lies beyond the data."""
         raise NotImplementedError
 
-    def _tables(self) -> dict[str, tuple[str, pd.DataFrame]]:
+    def tables(self) -> dict[str, tuple[str, pd.DataFrame]]:
         """Return each table with its caption, by the name of its file."""
         raise NotImplementedError
 
     def _procedure(self) -> Iterator[str]:
         raise NotImplementedError
 
-    def _posterior(self) -> Any:
+    def _fitted(self) -> Any:
         """Return the fit of a model behind the answer, if there is one."""
         raise NotImplementedError
+
+    @property
+    def converged(self) -> bool:
+        """Whether the fit behind the answer, if there is one, converged."""
+        if (fit := self._fitted()) is None:
+            return True
+        return bool(getattr(fit.diagnostics, "converged", fit.diagnostics.ok))
 
     def plot(self, *, ax: Axes | None = None) -> Axes:
         raise NotImplementedError
@@ -68,7 +81,7 @@ class Study(Described):
         )
 
         page.check_page(path, title, author, notes)
-        fit, tables = self._posterior(), [parts.Table.of(t, c) for c, t in self._tables().values()]
+        fit, tables = self._fitted(), [parts.Table.of(t, c) for c, t in self.tables().values()]
         sections = [parts.Section("procedure", "Procedure", [*self._procedure(), NOT_CERTIFIED])]
         verdict, trusted = "The procedure makes no check of its own model.", False
         unreliable: Sequence[str] = ()
@@ -80,11 +93,9 @@ class Study(Described):
                 parts.Table.of(summary, summary.attrs["bounds"]),
             ]
             sections.append(parts.Section("model", "Model", model))
-            checks, diagnostics = fit.check(), fit.diagnostics
+            checks = fit.check()
             verdict, trusted = f"Of the fitted model: {checks.verdict}", checks.ok
-            unreliable = (
-                [] if getattr(diagnostics, "converged", diagnostics.ok) else diagnostics.problems
-            )
+            unreliable = [] if self.converged else fit.diagnostics.problems
         sections.append(
             parts.Section("versions", "Software", [f"Made with {reproduce.versions()}."])
         )
@@ -100,7 +111,7 @@ class Study(Described):
             "tables": tables[:1],
             "verdict": verdict,
             "trusted": trusted,
-            "warnings": self._concerns,
+            "warnings": concerns(self.notes),
             "sections": [
                 *[parts.Section("tables", "Details", [*tables[1:]])] * bool(tables[1:]),
                 *sections,
@@ -112,5 +123,5 @@ class Study(Described):
 
     def blocks(self) -> list[Block]:
         told = [*self._answer(), *self.notes]
-        tables = (part for pair in self._tables().values() for part in pair)
+        tables = (part for pair in self.tables().values() for part in pair)
         return [*dict.fromkeys(told), *tables]

@@ -13,15 +13,16 @@ import pandas as pd
 from degradation_bayes._data.design import prepare
 from degradation_bayes._data.readings import Readings
 from degradation_bayes._drawing import style
-from degradation_bayes._errors import ConvergenceWarning, DegradationError, unknown, warn
+from degradation_bayes._errors import ConvergenceWarning, DegradationError, unknown
 from degradation_bayes._life.intervals import LEVEL, Bounds, Sets
 from degradation_bayes._model import Model
+from degradation_bayes._notes import Note, concern, warn_of
 from degradation_bayes._spec import labels
 from degradation_bayes._spec.frozen import finite_number
 from degradation_bayes._spec.parameters import acceleration_name
 from degradation_bayes._spec.relationships import RELATIONSHIPS
 from degradation_bayes._spec.time_units import SECONDS, column_unit, in_column_unit, is_duration
-from degradation_bayes.standards._study import Study
+from degradation_bayes.standards._study import Study, censoring_column
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -74,21 +75,26 @@ class ThermalIndex(Study):
                 _HEAT.forward(seen.dropna().index.to_numpy()), np.log(seen.dropna()), 1
             )
         else:
-            self.fit = _fitted(self._model, data, method, seed)
+            self.fit = _fit(self._model, data, method, seed)
         self.estimate, self.lower, self.upper = self._index()
         self.times = pd.DataFrame(
             {"interpolated": seen, "fitted": self._lives(seen.index.to_numpy())["estimate"]}
         )
-        left_out = seen.index[seen.isna() & (method == "least_squares")]
-        doubts = [
-            f"The means at {t:g} °C never fall that far, so it is left out." for t in left_out
-        ]
         own = readings.notes if self.fit is None else self.fit.notes
-        self._concerns = (
-            *readings.concerns,
-            *(f.text for f in getattr(self.fit, "weak_data", ())),
-        )
-        self.notes = (*own, *doubts, self._reach())
+        self.notes = (*own, *self._remarks(seen), self._reach())
+
+    def _remarks(self, seen: pd.Series) -> Iterator[Note]:
+        if self.fit is None:
+            for heat in seen.index[seen.isna()]:
+                words = f"The means at {heat:g} °C never fall that far, so it is left out."
+                yield Note("thermal_index.left_out", words)
+            seen = seen.dropna()
+        if len(seen) == 2:
+            yield Note(
+                "thermal_index.two_temperatures",
+                "The index rests on two temperatures, which cannot show whether the Arrhenius line "
+                "bends. IEC 60216 is said to ask for at least three.",
+            )
 
     def _log_life(self, sets: Sets | None) -> tuple[Any, Any]:
         """Return the slope and the intercept of the log life, in the Arrhenius x."""
@@ -181,26 +187,29 @@ class ThermalIndex(Study):
             f"There the mean of {self._model.response} falls {self._fall()}.",
         ]
 
-    def _reach(self) -> str:
+    def _reach(self) -> Note:
         low, high = self.times.index.min(), self.times.index.max()
         beyond = max(low - self.estimate, self.estimate - high)
         if beyond <= 0:
-            return f"The index lies within the tested {low:g} to {high:g} °C."
-        return (
+            words = f"The index lies within the tested {low:g} to {high:g} °C."
+            return Note("thermal_index.within", words)
+        return Note(
+            "extrapolation.stress",
             f"Extrapolation: the index is outside the tested {low:g} to {high:g} °C, by "
-            f"{beyond:.0f} °C. The Arrhenius line is assumed."
+            f"{beyond:.0f} °C. The Arrhenius line is assumed.",
         )
 
-    def _tables(self) -> dict[str, tuple[str, pd.DataFrame]]:
+    def tables(self) -> dict[str, tuple[str, pd.DataFrame]]:
         return {"times": ("The time to that fraction at each tested temperature.", self.times)}
 
     def _procedure(self) -> Iterator[str]:
         if self.fit is None:
             yield (
                 "This follows the least-squares method of R's ADDT package, version 2.0. Each "
-                "temperature's means are taken as fractions of the unaged mean, with 1 added at "
-                "time 0. A cubic through them (a quadratic through three) gives the first crossing "
-                "within the test. The log of that time is regressed on 1 / kelvins."
+                "temperature's means are taken as fractions of its own unaged mean, or else of "
+                "that of all unaged specimens, with 1 added at time 0. A cubic through them (a "
+                "quadratic through three) gives the first crossing within the test. The log of "
+                "that time is regressed on 1 / kelvins."
             )
         else:
             yield (
@@ -208,16 +217,19 @@ class ThermalIndex(Study):
                 "time, an Arrhenius relationship, and normal errors of which the specimens of one "
                 f"temperature and time share a part. It is fitted by {_METHODS[self.method]}."
             )
-        yield "It has not been checked against the text of UL 746B or IEC 60216."
+        yield (
+            "It has not been checked against the text of UL 746B or IEC 60216. By second-hand "
+            "accounts, IEC 60216 uses a life of 20,000 hours and at least three temperatures."
+        )
 
-    def _posterior(self) -> Any:
+    def _fitted(self) -> Any:
         return self.fit
 
     def title(self) -> str:
         return f"Thermal index of {self._model.response}"
 
 
-def _fitted(model: Model, data: pd.DataFrame, method: str, seed: int | None) -> Any:
+def _fit(model: Model, data: pd.DataFrame, method: str, seed: int | None) -> Any:
     if method == "bayes":
         return model.fit(data, seed=seed, progress=False)
     with warnings.catch_warnings():
@@ -225,24 +237,24 @@ def _fitted(model: Model, data: pd.DataFrame, method: str, seed: int | None) -> 
         warnings.filterwarnings(
             "ignore", r"The estimate is on the boundary: sigma\[occ", ConvergenceWarning
         )
-        return model.fit_ml(data)
+        return model.fit_ml(data).wald()
 
 
 def _interpolated(readings: Readings, fraction: float) -> pd.Series:
     """Return the time at which a polynomial through each temperature's means meets the fraction."""
     r = readings
-    rows = pd.DataFrame(
-        {"heat": r.conditions.iloc[r.unit, 0].to_numpy(), "time": r.tau, "y": r.middle}
-    )
-    start = rows["y"][r.tau == 0].mean()
-    if not start > 0:
+    heats = r.frame[r.conditions.columns[0]].to_numpy()[r.row]
+    rows = pd.DataFrame({"heat": heats, "time": r.tau, "y": r.middle})
+    unaged = rows[r.tau == 0]
+    start, starts = unaged["y"].mean(), unaged.groupby("heat")["y"].mean()
+    if not start > 0 or (starts <= 0).any():
         raise DegradationError(
             "A thermal index needs unaged specimens, at time 0, with a mean above 0: the fraction "
             "is of that. Add them."
         )
     found = {}
-    for heat, own in rows.dropna().groupby("heat"):
-        means = own.groupby("time")["y"].mean() / start
+    for heat, own in rows[r.tau > 0].groupby("heat"):
+        means = own.groupby("time")["y"].mean() / starts.get(heat, start)
         times, levels = np.r_[0.0, means.index], np.r_[1.0, means] - fraction
         found[heat] = math.nan
         if len(times) > 2 and levels.min() <= 0:
@@ -282,13 +294,16 @@ def thermal_index(
     fraction
         What is left of the unaged mean at the end of life.
     life
-        The target, in the units of `time`; or a duration such as ``"100000h"``.
+        The target, in the units of `time`; or a duration such as ``"100000h"``. By second-hand
+        accounts IEC 60216 uses ``"20000h"``, and at least three temperatures.
     method
         ``"least_squares"``: each temperature's crossing time by a polynomial through its means,
         and a line through their logs. ``"ml"``: a sigmoid path, with an error that the specimens
-        of one temperature and time share. ``"bayes"``: the posterior of that model.
+        of one temperature and time share, and ADDT's Wald interval. ``"bayes"``: the posterior
+        of that model.
     censoring
-        A column of "exact", "right" or "left". Least squares cannot take censored readings.
+        A column of "exact", "right" or "left"; by default the one named ``censoring``, if any.
+        Least squares cannot take censored readings.
     level
         The probability of the interval.
     seed
@@ -311,7 +326,7 @@ def thermal_index(
         path="sigmoid",
         direction="decreasing",
         acceleration={temperature: "arrhenius"},
-        censoring=censoring,
+        censoring=censoring or censoring_column(data),
         occasion=True,
     )
     readings = prepare(model.replace(occasion=None), data, quiet=True)[1]
@@ -325,10 +340,11 @@ def thermal_index(
     notes = readings.frame.attrs["notes"]
     if life == _CUSTOMARY_HOURS and (unit := column_unit(time, notes)) not in (None, "hours"):
         meant = _CUSTOMARY_HOURS * SECONDS["hours"] / SECONDS[str(unit)]
-        warn(
+        words = (
             f"life is in the units of {time!r}, so this is {life:,} {unit}. For {life:,} hours, "
             f"give life='100000h', which is {meant:,.0f} {unit}."
         )
+        warn_of([concern("thermal_index.life_unit", words)])
     target = (
         in_column_unit(str(life), time, notes) if is_duration(life) else finite_number(life, "life")
     )

@@ -108,7 +108,7 @@ def test_shelf_life_from_flags_and_from_a_file(run):
         'batch = "batch"\nlower = 95\nseed = 1\n'
     )
     assert out.startswith(run("shelf-life", "p.toml").out)
-    assert "--batch COLUMN" in run("shelf-life", "p.csv", *columns[:4]).err
+    assert "--batch batch" in run("shelf-life", "p.csv", *columns[:4], "--lower", 95).err
 
 
 def test_the_thermal_index_is_for_100_000_hours_whatever_the_datas_unit(run):

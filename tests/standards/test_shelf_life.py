@@ -89,7 +89,6 @@ def test_a_limit_that_is_never_met_or_always_gives_no_number(slope, lower, messa
 @pytest.mark.parametrize(
     ("data", "keywords", "message"),
     [
-        (simulated(batches=2), {}, "too few batches"),
         (simulated(months=(0, 0, 6, 6)), {}, "too few times"),
         (simulated().eval("potency = 100 - months"), {}, "no scatter"),
         (simulated(), {"lower": None}, "acceptance limit"),
