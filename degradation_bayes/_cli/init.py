@@ -4,21 +4,21 @@ import argparse
 import json
 import os
 import re
-import shlex
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
-
 from degradation_bayes._cli.console import Status, complain, worded
-from degradation_bayes._cli.starter import search, start_from
+from degradation_bayes._cli.starter import Start, search, start_from
 from degradation_bayes._errors import DegradationError
+from degradation_bayes._explore.search import NothingFitsError
+from degradation_bayes._shell import command_line
+from degradation_bayes._spec.model import ModelSpec
 from degradation_bayes._spec.paths import PATHS
 from degradation_bayes._spec.relationships import RELATIONSHIPS
 from degradation_bayes._text import as_text
 
-_CHOSEN = ("path", "response_transform", "time_transform", "fixed", "random", "acceleration")
+_ALWAYS = ("response", "time", "path", "direction")
 _COMMENTS = {
     "unit": "The column that tells the units apart.",
     "path": f"One of {', '.join(PATHS)}.",
@@ -26,6 +26,12 @@ _COMMENTS = {
     "fixed": "Every unit starts at this level, on the scale of any response_transform.",
     "random": "What differs between units, and its law: normal, lognormal, truncnormal, weibull.",
     "acceleration": f"Each is one of {', '.join(RELATIONSHIPS)}.\n# arrhenius takes Celsius.",
+    "process": "Wear comes in random steps, as a wiener, gamma or inverse_gaussian process.",
+}
+_EXAMPLES = {
+    "response_transform": "log",
+    "time_transform": "sqrt",
+    "priors": {"sigma": {"between": [0.01, 0.1], "prob": 0.99}},
 }
 
 
@@ -35,76 +41,80 @@ def run(arguments: argparse.Namespace) -> Status:
     target = Path(arguments.out or f"{source.stem}.toml").expanduser()
     if os.path.lexists(target):
         raise DegradationError(f"{target} exists already. Name another file with --out.")
+    if not target.parent.is_dir():
+        raise DegradationError(f"The folder {target.parent} does not exist. Change --out.")
     start = start_from(arguments)
-    data, model, at, options, unused = start
-    try:
-        found = search(start, arguments)
-    except DegradationError as error:
-        complain("warning", f"The model is only a straight line. {error}")
-        ranking = ["# No model could be fitted, so this straight line is a guess."]
-    else:
-        best = found.best.to_dict()
-        model = {key: value for key, value in model.items() if key not in _CHOSEN}
-        model |= {key: best[key] for key in _CHOSEN if best[key] and best[key] != "identity"}
-        told = as_text(found.title(), found.blocks(3)[:2])
-        print(f"{worded(told)}\n")
-        ranking = [f"# {_toml(line)[1:-1]}".rstrip() for line in told.splitlines()]
-    settings = {"file": _relative(source, target.parent)}
-    settings |= options
+    model, ranking = start.line, "This straight line is only a start: it has not been fitted."
+    if not arguments.no_search:
+        try:
+            found = search(start, arguments)
+        except NothingFitsError as error:
+            complain("warning", f"The model is only a straight line. {error}")
+        else:
+            model, ranking = found.best, as_text(found.title(), found.blocks(3)[:2])
+            print(f"{worded(ranking)}\n")
     lines = [
-        f"# A starter analysis of {_toml(source.name)}. Check every line.",
-        *([f"# Columns that it does not use: {_toml(unused)}"] if unused else []),
-        *_data_lines(settings, model),
-        *_model_lines(model, ranking),
+        *_commented(f"A starter analysis. Check every line.\n\n{start.account}"),
+        *_data_lines({"file": _relative(source, target.parent)} | start.settings, model),
+        *("", *_commented(ranking), *model_lines(model)),
         *("", "[fit]", "seed = 1", '# method = "bayes"  # Or "ml", or "bootstrap".'),
-        *_failure_lines(data, model, arguments.threshold, at),
+        *_failure_lines(start, arguments.threshold),
     ]
     with target.open("x", encoding="utf-8") as file:
         file.write("\n".join(lines) + "\n")
-    print(f"Wrote {target}. Check it, complete [failure], then run:")
-    print(f"  degradation-bayes fit {shlex.quote(str(target))}")
+    complete = arguments.threshold is not None and (start.at or not model.acceleration)
+    print(f"Wrote {target}. Check it{'' if complete else ', complete [failure]'}, then run:")
+    name = f".{os.sep}{target}" if str(target).startswith("-") else target
+    print(f"  {command_line(['degradation-bayes', 'fit', name])}")
     return Status.DONE
 
 
-def _data_lines(settings: Mapping[str, Any], model: Mapping[str, Any]) -> Iterator[str]:
+def _commented(text: str) -> Iterator[str]:
+    for line in text.split("\n"):
+        yield f"# {''.join(c if c.isprintable() else '?' for c in line)}".rstrip()
+
+
+def _data_lines(settings: Mapping[str, Any], model: ModelSpec) -> Iterator[str]:
     yield from ("", "[data]")
     yield from (f"{key} = {_toml(value)}" for key, value in settings.items())
     yield "# drop_before = 100  # Leave out the readings of a burn-in."
-    if "unit" in model:
+    if model.unit is not None:
         yield "# normalise_at = 100  # Divide each unit's readings by its reading at this time."
-        yield f"# exclude = [{_toml({model['unit']: 3})}]  # Leave out a unit or a condition."
+        yield f"# exclude = [{_toml({model.unit: 3})}]  # Leave out a unit or a condition."
 
 
-def _model_lines(model: Mapping[str, Any], ranking: list[str]) -> Iterator[str]:
-    yield from ("", *ranking, "[model]")
-    for key, value in model.items():
+def model_lines(model: ModelSpec) -> Iterator[str]:
+    """Yield the `[model]` table, with every keyword that is not at its default."""
+    default = ModelSpec(response=model.response, time=model.time).to_dict()
+    stated = {
+        key: value
+        for key, value in model.to_dict().items()
+        if key in _ALWAYS or value != default.get(key)
+    }
+    yield "[model]"
+    for key, value in stated.items():
         if key in _COMMENTS:
             yield f"# {_COMMENTS[key]}"
         yield f"{key} = {_toml(value)}"
-    if "unit" not in model:
-        yield "# Each row is taken as a unit of its own. If units were measured repeatedly, add:"
-        yield from ('# unit = "the column of ids"', '# random = { rate = "lognormal" }')
-    for key, example in (("response_transform", "log"), ("time_transform", "sqrt")):
-        if key not in model:
-            yield f'# {key} = "{example}"'
-    yield "# priors = { sigma = { between = [0.01, 0.1], prob = 0.99 } }"
+    for key, example in _EXAMPLES.items():
+        if key not in stated:
+            yield f"# {key} = {_toml(example)}"
 
 
-def _failure_lines(
-    data: pd.DataFrame, model: Mapping[str, Any], threshold: float | None, at: Mapping[str, float]
-) -> Iterator[str]:
+def _failure_lines(start: Start, threshold: float | str | None) -> Iterator[str]:
     """A threshold and a condition of use are facts about the product, and are never guessed."""
-    readings, last = data[model["response"]], float(data[model["time"]].max())
+    data, model, at = start.data, start.line, start.at
+    readings, last = data[model.response], float(data[model.time].max())
     yield from ("", "[failure]")
     yield (
         f"# The level at which a unit fails, which F(t) needs. The readings run from "
         f"{readings.min():g} to {readings.max():g}."
     )
     yield "# threshold =" if threshold is None else f"threshold = {_toml(threshold)}"
-    if at or "acceleration" in model:
-        yield "# The conditions of use." + ("" if at else " Shown here: the mildest tested.")
-        mildest = {name: float(data[name].min()) for name in model.get("acceleration", ())}
-        yield f"at = {_toml(at)}" if at else f"# at = {_toml(mildest)}"
+    columns = (*model.acceleration, *model.covariates)
+    if lowest := {name: data[name].dropna().sort_values().tolist()[0] for name in columns} or at:
+        yield "# The conditions of use." + ("" if at else " Shown here: the lowest tested.")
+        yield f"at = {_toml(at)}" if at else f"# at = {_toml(lowest)}"
     yield f"# times = {_toml([last, 2 * last])}  # The rows of the F(t) table."
     yield "# quantiles = [0.01, 0.1, 0.5]"
 
@@ -120,9 +130,9 @@ def _toml(value: Any) -> str:
     if isinstance(value, Mapping):
         keys = [key if re.fullmatch(r"[A-Za-z0-9_-]+", key) else _toml(key) for key in value]
         pairs = (f"{key} = {_toml(item)}" for key, item in zip(keys, value.values(), strict=True))
-        return f"{{ {', '.join(pairs)} }}"
-    if isinstance(value, list):
+        return f"{{ {', '.join(pairs)} }}" if value else "{}"
+    if isinstance(value, list | tuple):
         return f"[{', '.join(map(_toml, value))}]"
-    if isinstance(value, str):
+    if isinstance(value, str | bool):
         return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
-    return repr(value).removesuffix(".0")
+    return str(value).removesuffix(".0")

@@ -15,6 +15,7 @@ from degradation_bayes._checks.variants import (
     with_one_more_random,
 )
 from degradation_bayes._data.columns import model_columns
+from degradation_bayes._data.direction import direction_of
 from degradation_bayes._data.frames import find_column, folded
 from degradation_bayes._data.scales import stated_scale
 from degradation_bayes._data.vocabulary import role_of
@@ -23,6 +24,7 @@ from degradation_bayes._model import Model
 from degradation_bayes._spec.model import ModelSpec
 
 _SEARCHED = ("path", "response_transform", "time_transform", "random", "acceleration", "priors")
+_USUAL_RANDOM = {"initial": "normal", "rate": "lognormal"}
 
 
 def straight_line(
@@ -36,44 +38,27 @@ def straight_line(
         raise DegradationError(f"explore does not take {name}. {remedy}")
     named = stresses if isinstance(stresses, Mapping) else dict.fromkeys(stresses, "linear")
     model = Model.from_dict({**keywords, "acceleration": named})
-    frame = model_columns(model, data)
-    guessed = usual_line(frame, model.response, model.time, model.unit, model.time_origin)
-    guessed["fixed"] = {**guessed.get("fixed", {}), **model.fixed}
-    guessed["random"] = {
-        name: law for name, law in guessed.get("random", {}).items() if name not in model.fixed
-    }
-    if "initial" in {
-        n for names in (*model.batches.values(), *model.covariates.values()) for n in names
-    }:
-        guessed["fixed"].pop("initial", None)
-    if "direction" in keywords:
-        del guessed["direction"]
-    if not isinstance(stresses, Mapping):
-        guessed["acceleration"] = {name: usual_relationship(data, name) for name in stresses}
-    return model.replace(**guessed)
-
-
-def usual_line(
-    data: pd.DataFrame, response: str, time: str, unit: str | None, origin: float = 0.0
-) -> dict[str, Any]:
-    """Return the direction of the readings, their start if it is exact, and how units differ."""
-    data = data.dropna(subset=[time, response]).reset_index(drop=True)
-    pairs = data[[time, response]]
-    centred = pairs - pairs.mean()
-    if unit is not None:
-        within = pairs - pairs.groupby(data[unit]).transform("mean")
-        centred = within if within[time].any() else centred
-    keywords: dict[str, Any] = {
-        "direction": "decreasing" if centred.prod(axis=1).sum() < 0 else "increasing"
-    }
-    if unit is not None:
-        starts = pairs.loc[pairs[time] == origin, response]
-        if len(starts) > 1 and starts.nunique() == 1:
-            keywords["fixed"] = {"initial": float(starts.iloc[0])}
-        start = {} if "fixed" in keywords else {"initial": "normal"}
-        if data[unit].nunique() > 1:
-            keywords["random"] = start | {"rate": "lognormal"}
-    return keywords
+    frame, origin = model_columns(model, data), model.time_origin
+    fixed, random = dict(model.fixed), dict[str, str]()
+    if model.unit is not None:
+        starts = frame.loc[frame[model.time] == origin, model.response].dropna()
+        shifted = any("initial" in n for n in (*model.batches.values(), *model.covariates.values()))
+        bounded = model.censoring and (frame[model.censoring][starts.index] != "exact").any()
+        estimated = shifted or bounded or keywords.get("fixed") == {}
+        if len(starts) > 1 and starts.nunique() == 1 and not estimated:
+            fixed.setdefault("initial", float(starts.iloc[0]))
+        if frame[model.unit].nunique() > 1:
+            random = {name: law for name, law in _USUAL_RANDOM.items() if name not in fixed}
+    conditions = [*model.acceleration, *model.batches, *model.covariates]
+    return model.replace(
+        fixed=fixed,
+        random=random,
+        direction=keywords.get("direction")
+        or direction_of(frame, model.response, model.time, model.unit, conditions, origin),
+        acceleration=named
+        if named is stresses
+        else {n: usual_relationship(data, n) for n in named},
+    )
 
 
 def usual_relationship(data: pd.DataFrame, name: str) -> str:

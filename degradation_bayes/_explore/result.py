@@ -13,6 +13,7 @@ from degradation_bayes._data.frames import counted
 from degradation_bayes._drawing import style
 from degradation_bayes._explore.scoring import Scored
 from degradation_bayes._model import Model
+from degradation_bayes._notes import Note, concern
 from degradation_bayes._spec import labels
 from degradation_bayes._spec.labels import amount
 from degradation_bayes._text import Block, Described, Lines
@@ -73,8 +74,9 @@ class Exploration(Described):
 
         `score` is a log predictive density in the data's units, in which the later readings count
         twice as much as the early ones: higher is better, and a gap under 3 is small. `life`,
-        `lower` and `upper` answer the question, with a Wald interval. `warnings` counts the
-        `checks` that warn. A candidate that failed has no score, and `problem` says why.
+        `lower` and `upper` answer the question: the best has the interval of `fit_ml`, and the
+        others Wald's. `warnings` counts the `checks` that warn. A candidate that failed has no
+        score, and `problem` says why.
         """
         rows = [
             {name: x for name, x in c.scored._asdict().items() if name != "slips"}
@@ -103,15 +105,15 @@ class Exploration(Described):
         parts = [f"Best: {best.name}."]
         if not np.isnan(best["life"]):
             parts.append(
-                f"Its {self._question()} is {labels.duration(self._line, best['life'])}, with a "
-                f"{100 * self._level:g}% interval of {amount(best['lower'])} to "
-                f"{amount(best['upper'])}."
+                f"Its {self._question()} is {labels.duration(self._line, best['life'])} by maximum "
+                f"likelihood, with a {100 * self._level:g}% interval of {amount(best['lower'])} "
+                f"to {amount(best['upper'])}."
             )
         if not rivals:
             parts.append("No other candidate predicts as well.")
         else:
             close = f"About as good: {counted(rivals, 'other candidate')}."
-            parts.append(self._disagreement() or close)
+            parts += self.notes or [close]
         if best["warnings"]:
             parts.append(f"Even the best gets warnings ({best['checks']}): see its check().")
         return " ".join(filter(None, [*parts, best["problem"]]))
@@ -155,16 +157,18 @@ class Exploration(Described):
         table = self.table
         return table[table["score"] >= table["score"].iloc[0] - CLOSE]
 
-    def _disagreement(self) -> str:
-        """Say so if models that the data cannot tell apart give lives that are far apart."""
+    @property
+    def notes(self) -> tuple[Note, ...]:
+        """A concern, if models that the data cannot tell apart give lives that are far apart."""
         lives = self._close()["life"].dropna()
         if not lives.max() > _DISAGREE * lives.min():
-            return ""
-        return (
+            return ()
+        words = (
             f"{len(lives)} candidates predict about equally well, yet their {self._question()} "
             f"runs from {amount(lives.min())} to {amount(lives.max())}. The data cannot choose: "
             "go by the physics, test for longer, or take the shortest."
         )
+        return (concern("explore.disagreement", words),)
 
     def title(self) -> str:
         return f"Explored {counted(len(self._candidates), 'candidate model')}."

@@ -19,19 +19,25 @@ from degradation_bayes._checks.variants import (
 )
 from degradation_bayes._data.design import prepare
 from degradation_bayes._data.readings import read
-from degradation_bayes._errors import DegradationError, warn
+from degradation_bayes._errors import DegradationError
 from degradation_bayes._explore.candidates import neighbours, remedies, straight_line
 from degradation_bayes._explore.result import CLOSE, Candidate, Exploration
-from degradation_bayes._explore.scoring import Scored, Scorer
+from degradation_bayes._explore.scoring import WRONG_SIDE, Scored, Scorer
 from degradation_bayes._life.intervals import LEVEL, Bounds
+from degradation_bayes._life.question import Question
 from degradation_bayes._life.results.questions import checked_probabilities, checked_threshold
 from degradation_bayes._model import Model
+from degradation_bayes._notes import Note, warn_of
 from degradation_bayes._progress import run_all
 from degradation_bayes._spec.frozen import finite_number
 
 _FOLLOWED = 3
 _UNUSUAL = 1.0
 """The score that an uncustomary relationship loses, so that chance seldom picks it."""
+
+
+class NothingFitsError(DegradationError):
+    """No candidate could be fitted."""
 
 
 def explore(
@@ -73,7 +79,7 @@ def explore(
         Other keywords of `Model`, which every candidate gets: `censoring`, `count`, `error`,
         `batches`, `labels`... Where the best one's checks call for `autocorrelation`, `variance`
         or `occasion`, those are tried too, unless you set them. `direction` and a fixed
-        start are read from the data unless given.
+        start are read from the data unless given; ``fixed={}`` has the start estimated.
 
     Returns
     -------
@@ -91,9 +97,11 @@ def explore(
     # Rows that only define a fixed start are left out for all, so that the scores compare.
     rows = readings.given(settled, np.unique(readings.row))
     line = line.replace(varying_stress=settled.varying_stress)
-    search = _Search(line, Scorer(rows, threshold, at, p, level), executor, progress)
+    scorer = Scorer(data, rows, Question(threshold, at), p, level)
+    search = _Search(line, scorer, executor, progress)
     free = not isinstance(stresses, Mapping)
-    search.shapes(data)
+    search.shapes()
+    search.check_threshold()
     simplest = search.ranked()[0]
     leaders = enumerate(search.leaders(_FOLLOWED))
     near = (new for i, old in leaders for new in neighbours(old, free, 2 if i else 3))
@@ -104,16 +112,15 @@ def explore(
         search.run(remedies(simplest.model, check, keywords), "Trying correlated errors")
     search.errors(keywords)
     if "process" not in keywords:
-        search.processes(data, keywords)
+        search.processes(keywords)
+    search.check_threshold()
+    search.confirm()
     found = Exploration(search.ranked(), settled, at, p, level)
     if np.isnan(found.table["score"].iloc[0]):
-        raise DegradationError(
+        raise NothingFitsError(
             f"No candidate could be fitted. For a straight line: {search.tried[0].scored.problem}"
         )
-    for slip in search.ranked()[0].scored.slips:
-        warn(slip)
-    if found._disagreement():
-        warn(found._disagreement())
+    warn_of([*search.ranked()[0].scored.slips, *found.notes])
     return found
 
 
@@ -138,13 +145,13 @@ class _Search:
             equals = [c.model for c in others if c.scored.score > first.scored.score - CLOSE]
             self.run((new for x in equals if x for new in with_keywords(x, **found)), "Comparing")
 
-    def processes(self, data: pd.DataFrame, given: Mapping[str, Any]) -> None:
+    def processes(self, given: Mapping[str, Any]) -> None:
         """Try each process on the best shape that one can follow, and the best on other shapes."""
 
         def suited(models: Iterable[Model]) -> Iterator[Model]:
             for model in models:
                 with suppress(ValueError):
-                    read(model, data)
+                    read(model, self.scorer.data)
                     yield model
 
         plain = [c.model for c in self.ranked() if c.model and not c.model.autocorrelation]
@@ -160,12 +167,27 @@ class _Search:
             if "autocorrelation" not in given:
                 self.run((new for each in rivals for new in each), "Comparing")
 
-    def shapes(self, data: pd.DataFrame) -> None:
+    def check_threshold(self) -> None:
+        """Refuse a threshold that the best candidate's units are past from the start."""
+        problem = self.ranked()[0].scored.problem
+        if isinstance(problem, Note) and problem.code == WRONG_SIDE:
+            raise DegradationError(problem)
+
+    def confirm(self) -> None:
+        """Fit the best as its user will. If anything refuses it, the next takes its place."""
+        for best in self.ranked():
+            if best.model is None or np.isnan(best.scored.score):
+                return
+            scored = self.scorer.confirmed(best.model, best.scored)
+            self.tried = [best._replace(scored=scored) if c is best else c for c in self.tried]
+            if not np.isnan(scored.score):
+                return
+
+    def shapes(self) -> None:
         models, refused = [], []
         for shape in usual_shapes(self.line):
             try:
-                model = reshaped(self.line, shape)
-                read(model, data)  # it must suit every row, as well as those that are scored
+                read(model := reshaped(self.line, shape), self.scorer.data)
                 models.append(model)
             except ValueError as error:
                 refused.append(Candidate(shape, None, Scored(problem=str(error))))

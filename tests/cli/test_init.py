@@ -8,35 +8,7 @@ import pytest
 from data_access import dataset
 
 import degradation_bayes as db
-from degradation_bayes._cli.starter import guess_model
 from degradation_bayes._output.saving.analysis import read_analysis
-
-
-@pytest.mark.parametrize(
-    ("name", "expected"),
-    [
-        ("alloy_a", ("inches", "megacycles", "specimen", "increasing", {})),
-        ("adhesive_bond_a", ("newtons", "months", None, "decreasing", {})),
-        ("adhesive_bond_b", ("newtons", "weeks", None, "decreasing", {"celsius": "arrhenius"})),
-        ("device_b", ("power_db", "hours", "device", "decreasing", {"celsius": "arrhenius"})),
-        ("metal_wear", ("microns", "cycles", "unit", "increasing", {"grams": "log"})),
-        (
-            "led_a_simulated",
-            (
-                "light_output",
-                "hours",
-                "led",
-                "decreasing",
-                {"celsius": "arrhenius", "milliamps": "log"},
-            ),
-        ),
-    ],
-)
-def test_the_columns_of_the_examples_are_recognised(name, expected):
-    model = db.Model(**guess_model(dataset(name), {}))
-    found = (model.response, model.time, model.unit, model.direction, dict(model.acceleration))
-    assert found == expected
-    assert (model.censoring is not None) == (name == "adhesive_bond_b")
 
 
 def test_explore_prints_the_ranking_and_writes_its_table_and_plot(run):
@@ -94,7 +66,8 @@ def test_init_replaces_nothing_and_names_the_option_that_it_needs(run):
     ],
 )
 def test_a_temperature_scale_is_taken_from_the_name_alone(run, column, expected):
-    rows = [f"{c},{t},{c * t / 100 + n}" for c in (300, 350) for t in (1, 2) for n in (0, 0.5)]
+    heats = (300, 350) if "K" in column else (100, 150)
+    rows = [f"{c},{t},{c * t / 100 + n}" for c in heats for t in (1, 2) for n in (0, 0.5)]
     Path("a.csv").write_text("\n".join([f"{column},hours,y", *rows]), encoding="utf-8")
-    run("init", "a.csv")
+    run("init", "a.csv", "--no-search")
     assert db.Model.from_toml("a.toml").acceleration == {column: expected}

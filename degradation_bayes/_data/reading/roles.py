@@ -35,7 +35,7 @@ def assign_roles(columns: dict[str, Column], options: Options) -> Roles:
     unit, time, response = (
         map(stated, (options.unit, options.time, options.response))
         if long
-        else ("unit", "time", "response")
+        else ("unit" if "unit" in columns else None, "time", "response")
     )
     censoring = stated(options.censoring)
     stresses = [find_name(name, columns) for name in options.stresses]
