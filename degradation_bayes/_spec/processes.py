@@ -22,7 +22,6 @@ from degradation_bayes._spec.paths import PATHS
 from degradation_bayes._spec.runs import Runs
 from degradation_bayes._spec.seam import Schedule, Values
 from degradation_bayes._spec.symbolic import Value, normal_log_pdf
-from degradation_bayes._spec.transforms import transform
 
 if TYPE_CHECKING:
     from degradation_bayes._spec.model import ModelSpec
@@ -147,7 +146,7 @@ class Process(EvenScatter):
     def __init__(self, model: ModelSpec) -> None:
         super().__init__(model)
         self.increments = PROCESSES[str(model.process)]
-        self.multiplier, self._path = MULTIPLIERS[str(model.path)], PATHS[str(model.path)]
+        self.multiplier, self._path = MULTIPLIERS[str(model.path)], model.references.path
         self.noisy, self.drift_only = model.measurement_error, model.accelerate == "drift"
         self.gaussian, self.plain_normal = not self.increments.monotone, False
         self.latent = self.noisy and self.increments.monotone
@@ -202,7 +201,7 @@ class Process(EvenScatter):
 
     def equations(self) -> Iterator[str]:
         model = self._model
-        response = transform(model.response_transform, "response_transform").text(model.response)
+        response = model.references.response.text(model.response)
         yield f"{response} = actual level" + " + sigma * error,  error ~ normal" * self.noisy
         worn = "dL at the reference stress" if self.drift_only else "dL"
         law = self.increments.template.format(m=self.multiplier, worn=worn)
