@@ -10,7 +10,7 @@ import pytest
 from engine.known import USE, alloy, device, estimates, model, scattered
 
 import degradation_bayes as db
-from degradation_bayes._life.results import curve_tables
+from degradation_bayes._life import distribution
 
 TWO = [{"celsius": 80}, {"celsius": 100}]
 
@@ -48,7 +48,7 @@ def test_a_band_survives_infinite_quantiles():
 
 @pytest.mark.parametrize("at", [TWO, {"celsius": [80, 100]}, pd.DataFrame(TWO)])
 def test_several_conditions(at, monkeypatch):
-    monkeypatch.setattr(curve_tables, "_VALUES_AT_ONCE", 500)
+    monkeypatch.setattr(distribution, "_VALUES_AT_ONCE", 500)
     result, times = scattered(device()), [2e5, 5e4, 1e5, 5e4]
     life = result.failure_time(-0.5, at)
     table = life.cdf(times)
