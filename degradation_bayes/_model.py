@@ -37,7 +37,6 @@ from degradation_bayes._progress import settle_seed
 from degradation_bayes._spec.frozen import whole_number
 from degradation_bayes._spec.model import ModelSpec
 from degradation_bayes._spec.path import Path
-from degradation_bayes._spec.references import as_given
 from degradation_bayes._spec.support import Method, require
 
 if TYPE_CHECKING:
@@ -220,7 +219,7 @@ class Model(ModelSpec):
 
     def given(self, values: Mapping[str, float]) -> Given:
         """Take the parameters as known, to compute F(t), simulate data or plan a test."""
-        return Given(as_given(self), values)
+        return Given(self, values)
 
     def fit_ml(self, data: pd.DataFrame) -> MLFit:
         """Fit by maximum likelihood, with the units' own parameters integrated out."""

@@ -29,6 +29,7 @@ from degradation_bayes._progress import settle_seed
 from degradation_bayes._spec.describe import equations
 from degradation_bayes._spec.frozen import whole_number
 from degradation_bayes._spec.model import ModelSpec
+from degradation_bayes._spec.references import as_given
 from degradation_bayes._text import Block, Lines
 
 if TYPE_CHECKING:
@@ -364,7 +365,7 @@ class Given(Population):
     _interval_kind = ""
 
     def __init__(self, model: ModelSpec, values: Mapping[str, float]) -> None:
-        model = with_named_levels(model, values)
+        model = with_named_levels(as_given(model), values)
         super().__init__(model, checked_values(model, values))
 
     @property

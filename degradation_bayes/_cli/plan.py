@@ -133,7 +133,7 @@ def _stepped(plans: Mapping[str, planning.Plan], steps: Mapping[str, Any]) -> di
     """Return each plan again, with all its units under a history."""
     return {
         f"{text} in steps": planning.Plan(
-            g._with(at={n: x for n, x in g.at.items() if n not in steps}, history=steps)
+            g.replace(at={n: x for n, x in g.at.items() if n not in steps}, history=steps)
             for g in plan.groups
         )
         for text, plan in plans.items()

@@ -65,11 +65,11 @@ class Group:
         object.__setattr__(self, "at", FrozenMap(stresses))
         object.__setattr__(self, "history", None if history is None else _steps(history))
 
-    def _with(self, **changes: Any) -> Self:
+    def replace(self, **changes: Any) -> Self:
         return dataclasses.replace(self, **changes)
 
     @property
-    def _stresses(self) -> dict[str, Any]:
+    def conditions(self) -> dict[str, Any]:
         """What to show of its condition. A history is written out, with its times."""
         steps = (self.history or {}).items()
         return {**self.at, **{f"steps of {name}": _times_text(x, " > ") for name, x in steps}}
@@ -161,7 +161,7 @@ class Plan(Described):
             {"units": g.units, "inspections": len(g.times), "times": _times_text(g.times)}
             for g in self.groups
         ]
-        stresses = pd.DataFrame([group._stresses for group in self.groups])
+        stresses = pd.DataFrame([group.conditions for group in self.groups])
         frame = pd.concat([stresses, pd.DataFrame(rows)], axis=1)
         return frame.set_axis(pd.RangeIndex(1, len(frame) + 1, name="group"))
 
@@ -174,7 +174,7 @@ class Plan(Described):
             raise DegradationError(
                 f"The plan has no inspection by {time:g}: its first is {first:g}."
             )
-        return type(self)(g._with(times=[t for t in g.times if t <= limit]) for g in seen)
+        return type(self)(g.replace(times=[t for t in g.times if t <= limit]) for g in seen)
 
     def __add__(self, other: "Plan") -> Self:
         if not isinstance(other, Plan):
@@ -183,7 +183,7 @@ class Plan(Described):
 
     def __mul__(self, factor: int) -> Self:
         factor = whole_number(factor, "The factor on a plan's units")
-        return type(self)(g._with(units=factor * g.units) for g in self.groups)
+        return type(self)(g.replace(units=factor * g.units) for g in self.groups)
 
     __rmul__ = __mul__
 

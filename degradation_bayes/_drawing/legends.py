@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from itertools import combinations
 from typing import TYPE_CHECKING, Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import pandas as pd
@@ -27,6 +28,9 @@ _OVERLAP = 0.25
 _ENTRY_WIDTH = 38
 _LINE_INCHES = 0.215
 _MOST_SWATCHES = 3
+_BANDS: WeakKeyDictionary[Any, tuple[np.ndarray, ...]] = WeakKeyDictionary()
+MARGINS: WeakKeyDictionary[Any, dict[str, float]] = WeakKeyDictionary()
+"""For each figure, the inches that were added to its width, by purpose."""
 
 
 def legend(ax: Axes, title: object = None, *, of_figure: bool = False, below: bool = False) -> None:
@@ -72,7 +76,7 @@ def legend(ax: Axes, title: object = None, *, of_figure: bool = False, below: bo
 def widen(figure: Any, purpose: str, inches: float) -> None:
     """Make room beside the axes of a figure of our own, in place of any made for that purpose."""
     if figure.get_gid() == OURS:
-        margins = vars(figure).setdefault("_margins", {})
+        margins = MARGINS.setdefault(figure, {})
         figure.set_figwidth(figure.get_figwidth() + inches - margins.get(purpose, 0))
         margins[purpose] = inches
 
@@ -89,7 +93,7 @@ def _swatch(handles: list[Any]) -> Any:
         look = [getattr(handle, getter)() for getter in getters if hasattr(handle, getter)]
         distinct.setdefault(repr(look), handle)
     every = list(distinct.values())
-    most = _MOST_SWATCHES * (2 if hasattr(every[0], "_bounds") else 1)
+    most = _MOST_SWATCHES * (2 if every[0] in _BANDS else 1)
     chosen = np.linspace(0, len(every) - 1, min(len(every), most)).round().astype(int)
     return every[0] if len(every) == 1 else tuple(every[index] for index in chosen)
 
@@ -115,9 +119,9 @@ def band(ax: Axes, x: ArrayLike, table: pd.DataFrame, colour: Any, label: str | 
         label=None if label is None else literal(label),
         gid=KEY,
     )
-    vars(drawn)["_bounds"] = bounds
+    _BANDS[drawn] = bounds
     bands = _bands(ax)
-    if any(_overlap(a._bounds, b._bounds) > _OVERLAP for a, b in combinations(bands[-8:], 2)):
+    if any(_overlap(_BANDS[a], _BANDS[b]) > _OVERLAP for a, b in combinations(bands[-8:], 2)):
         alpha = max(BAND_ALPHA / len(bands), _PALEST)
         for each in bands:
             own = each.get_facecolor()[0, :3]
@@ -127,7 +131,7 @@ def band(ax: Axes, x: ArrayLike, table: pd.DataFrame, colour: Any, label: str | 
 
 
 def _bands(ax: Axes) -> list[Any]:
-    return [each for each in ax.collections if hasattr(each, "_bounds")]
+    return [each for each in ax.collections if each in _BANDS]
 
 
 def _overlap(first: tuple[np.ndarray, ...], second: tuple[np.ndarray, ...]) -> float:

@@ -11,7 +11,7 @@ import numpy as np
 from degradation_bayes._data.conditions import condition_text as condition_text
 from degradation_bayes._drawing.legends import BAND_ALPHA as BAND_ALPHA
 from degradation_bayes._drawing.legends import KEY as KEY
-from degradation_bayes._drawing.legends import OURS, widen
+from degradation_bayes._drawing.legends import MARGINS, OURS, widen
 from degradation_bayes._drawing.legends import band as band
 from degradation_bayes._drawing.legends import band_key as band_key
 from degradation_bayes._drawing.legends import band_label as band_label
@@ -151,7 +151,7 @@ def _room(ax: Axes) -> tuple[float, float]:
     if figure.get_gid() != OURS:
         return ax.bbox.width / figure.dpi, ax.bbox.height / figure.dpi
     grid: Any = ax.get_gridspec()
-    width = figure.get_figwidth() - sum(vars(figure).get("_margins", {}).values())
+    width = figure.get_figwidth() - sum(MARGINS.get(figure, {}).values())
     return (width - 0.9) / grid.ncols, (figure.get_figheight() - 0.5) / grid.nrows
 
 

@@ -48,20 +48,20 @@ if TYPE_CHECKING:
 class BaseJointFit(JointResult):
     """What every joint fit can do, whatever its method."""
 
-    _data: Matched
+    matched: Matched
 
     @property
     def data(self) -> dict[str, pd.DataFrame]:
         """A copy of each response's columns of the data."""
-        return {name: r.frame.copy() for name, r in self._data.parts.items()}
+        return {name: r.frame.copy() for name, r in self.matched.parts.items()}
 
     @property
     def notes(self) -> tuple[Note, ...]:
         """What was done to the data, what looks doubtful, and what they do not determine."""
         each = (note.about(name) for name, part in self._parts.items() for note in part.notes)
-        return (*self._data.notes, *each)
+        return (*self.matched.notes, *each)
 
-    def _warned(self) -> Self:
+    def with_warnings(self) -> Self:
         for name, part in self._parts.items():
             with about(name):
                 warned(part)
@@ -138,9 +138,9 @@ class BaseJointFit(JointResult):
     def data_text(self) -> str:
         rows = (
             f"{counted(int(r.count[r.measured].sum()), 'reading')} of {name}"
-            for name, r in self._data.parts.items()
+            for name, r in self.matched.parts.items()
         )
-        return f"Data: {counted(len(self._data.labels), 'unit')}, with {', '.join(rows)}."
+        return f"Data: {counted(len(self.matched.labels), 'unit')}, with {', '.join(rows)}."
 
     def blocks(self) -> list[Block]:
         return [*self.model.blocks(), self.data_text(), *self.notes, self.summary()]
@@ -159,11 +159,11 @@ class JointFit(BaseJointFit):
         idata: xr.DataTree,
         settings: Settings,
     ) -> None:
-        self._data, self.prior_set, self._idata, self.settings = data, priors, idata, settings
+        self.matched, self.prior_set, self._idata, self.settings = data, priors, idata, settings
         super().__init__(joint, self._draws(joint.parameter_names))  # type: ignore[arg-type]
 
     @classmethod
-    def _sample(
+    def sample(
         cls,
         joint: JointSpec,
         data: Matched,
@@ -218,14 +218,14 @@ class JointFit(BaseJointFit):
         parts, statistics = {}, self._idata["sample_stats"]
         flags = {str(key): x.to_numpy() for key, x in statistics.data_vars.items()}
         for name, model in self.model.models.items():
-            r, s, posterior = self._data.parts[name], model.structure, self._idata["posterior"]
+            r, s, posterior = self.matched.parts[name], model.structure, self._idata["posterior"]
             keys = (str(key).partition(".") for key in posterior.data_vars)
             draws = {
                 key: posterior[f"{name}.{key}"].to_numpy()
                 for owner, _, key in keys
                 if owner == name
             }
-            draws |= {key: draws[key][..., self._data.places(name)] for key in s.laws}
+            draws |= {key: draws[key][..., self.matched.places(name)] for key in s.laws}
             tree = as_tree(model, r, draws, flags, {str(k): x for k, x in statistics.attrs.items()})
             # A response has converged only if the whole has.
             own = self.diagnostics.table.loc[[f"{name}.{key}" for key in s.names]]
@@ -241,7 +241,7 @@ class JointFit(BaseJointFit):
     def refitter(self, settings: Settings, of: Any) -> JointRefitter:
         # The refits of one response take the others along.
         name = next((name for name, part in self._parts.items() if part is of), None)
-        return JointRefitter(self._sample, self.model, self._data, self.prior_set, settings, name)
+        return JointRefitter(self.sample, self.model, self.matched, self.prior_set, settings, name)
 
     @property
     def idata(self) -> xr.DataTree:

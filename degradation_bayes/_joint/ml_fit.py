@@ -32,7 +32,7 @@ class JointMLFit(BaseJointFit, AtMaximum):
 
     def __init__(self, joint: JointSpec, data: Matched, top: Maximum) -> None:
         super().__init__(joint, Wald(top, JointCoordinates(joint, data, top.origin)))  # type: ignore[arg-type]
-        self._data, self.top = data, top
+        self.matched, self.top = data, top
 
     @classmethod
     def _run(cls, joint: JointSpec, data: Matched) -> Self:
@@ -59,7 +59,7 @@ class JointMLFit(BaseJointFit, AtMaximum):
         for (name, model), rows in zip(
             self.model.models.items(), map(slice, ends, ends[1:]), strict=True
         ):
-            values, r = stack.own(top.values, name), self._data.parts[name]
+            values, r = stack.own(top.values, name), self.matched.parts[name]
             axes, sizes, _ = np.linalg.svd(top.axes[rows], full_matrices=False)
             own = dataclasses.replace(
                 top,

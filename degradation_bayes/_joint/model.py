@@ -81,11 +81,11 @@ class Joint(JointSpec):
         The other arguments are those of `Model.fit`.
         """
         settings = Settings(settle_seed(seed), draws, tune, chains, target_accept, backend)
-        return JointFit._sample(*matched(self, data), settings, progress)._warned()
+        return JointFit.sample(*matched(self, data), settings, progress).with_warnings()
 
     def fit_ml(self, data: Any) -> JointMLFit:
         """Fit by maximum likelihood, if each path is linear in normal random parameters."""
-        return JointMLFit._run(*matched(self, data))._warned()
+        return JointMLFit._run(*matched(self, data)).with_warnings()
 
     def given(self, values: Mapping[str, float]) -> JointGiven:
         """Take the parameters as known, to compute the system's F(t) or to simulate data."""

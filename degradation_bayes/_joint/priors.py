@@ -29,8 +29,8 @@ class JointPriors:
     def of(cls, joint: JointSpec, own: Mapping[str, PriorSet]) -> Self:
         stack, any_value = joint.structure, Prior("Uniform", lower=-1, upper=1)
         links = [
-            users_prior(joint._links[p.name], p)
-            if p.name in joint._links
+            users_prior(joint.link_priors[p.name], p)
+            if p.name in joint.link_priors
             else Resolved.of(any_value, p, "default: any correlation")
             for p in stack.parameters
             if p.role == "link"

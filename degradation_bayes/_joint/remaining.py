@@ -128,14 +128,14 @@ def _units(result: JointResult, readings: Any) -> dict[str, OneUnit]:
         if not given:
             responses = ", ".join(repr(model.response) for model in joint.models.values())
             raise DegradationError(f"readings holds no value of {responses}. Give the unit's rows.")
-    elif result._data is None:
+    elif result.matched is None:
         raise DegradationError(
             "readings must be the unit's rows: given values have no tested unit."
         )
     else:
-        if (key := level_name(readings)) not in result._data.labels:
-            raise unknown("tested unit", readings, result._data.labels)
-        parts = result._data.parts.items()
+        if (key := level_name(readings)) not in result.matched.labels:
+            raise unknown("tested unit", readings, result.matched.labels)
+        parts = result.matched.parts.items()
         given = {name: key for name, r in parts if key in map(level_name, r.labels)}
     units = {}
     for name, own in given.items():

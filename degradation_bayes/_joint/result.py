@@ -37,7 +37,7 @@ class JointResult(Result):
     """The questions that every joint result answers. ``result["torque"]`` is one response's own."""
 
     structure: Stack  # type: ignore[assignment]
-    _data: Matched | None = None
+    matched: Matched | None = None
 
     @cached_property
     def _parts(self) -> dict[str, Any]:
@@ -127,7 +127,7 @@ class JointResult(Result):
         for (name, model), place in zip(models.items(), stack.places(), strict=True):
             others = every - set(model.columns())
             groups = (
-                g._with(at=_without(g.at, others), history=_steps(g.history, others))
+                g.replace(at=_without(g.at, others), history=_steps(g.history, others))
                 for g in plan.groups
             )
             with about(name):
@@ -182,7 +182,7 @@ class JointGiven(JointResult):
             names = ", ".join(joint.parameter_names)
             raise DegradationError(f"given takes a dictionary of values for {names}.")
         values, links = (
-            {joint._settled(k): x for k, x in values.items()},
+            {joint.settled_name(k): x for k, x in values.items()},
             joint.structure.link_names,
         )
         split = {key: str(key).partition(".") for key in values.keys() - set(links)}
@@ -197,7 +197,7 @@ class JointGiven(JointResult):
                     key: values[whole] for whole, (owner, _, key) in split.items() if owner == name
                 }
                 parts[name] = Given(model, own)
-        joint = joint._with({name: part.model for name, part in parts.items()})
+        joint = joint.with_models({name: part.model for name, part in parts.items()})
         stack, rhos = joint.structure, [finite_number(values[name], name) for name in links]
         each = [part.values for part in parts.values()]
         if not stack.links.are_valid(stack.blocks(each), rhos):

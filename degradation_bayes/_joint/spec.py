@@ -89,7 +89,7 @@ class JointSpec(Described):
 
     def __init__(self, models: Mapping[str, Any], priors: Mapping[str, Any] | None = None) -> None:
         _check(models)
-        models, self._links = dict(models), {}
+        models, self.link_priors = dict(models), {}
         self.structure = stack = Stack({name: m.structure for name, m in models.items()})
         if not stack.link_names:
             raise DegradationError(
@@ -100,8 +100,8 @@ class JointSpec(Described):
             raise DegradationError(f"priors must map names to db.Prior objects, not be {priors!r}.")
         for key, prior in (priors or {}).items():
             name, _, own = str(key).partition(".")
-            if self._settled(key) in stack.link_names:
-                self._links[self._settled(key)] = parsed = Prior.parse(prior, key)
+            if self.settled_name(key) in stack.link_names:
+                self.link_priors[self.settled_name(key)] = parsed = Prior.parse(prior, key)
                 parsed._within(-1.0, 1.0, key)
             elif name in models and own:
                 models[name] = models[name].replace(priors={**models[name].priors, own: prior})
@@ -110,7 +110,7 @@ class JointSpec(Described):
         self.models: Mapping[str, Any] = FrozenMap(models)
         """Each response's model."""
 
-    def _settled(self, key: Any) -> Any:
+    def settled_name(self, key: Any) -> Any:
         """Let a correlation name its two parameters in either order."""
         if isinstance(key, str) and key.startswith("rho[") and key.endswith("]"):
             pair = [part.strip() for part in key[4:-1].split(",")]
@@ -128,7 +128,7 @@ class JointSpec(Described):
         """The priors that you gave, here or in the responses' models."""
         each = self.models.items()
         own = {f"{name}.{key}": x for name, model in each for key, x in model.priors.items()}
-        return FrozenMap(own | self._links)
+        return FrozenMap(own | self.link_priors)
 
     @property
     def time(self) -> str:
@@ -144,11 +144,11 @@ class JointSpec(Described):
         """Return the model with these priors in place of any that you gave."""
         return type(self)({n: m.replace(priors={}) for n, m in self.models.items()}, priors)
 
-    def _with(self, models: Mapping[str, Any]) -> Self:
-        return type(self)(models, self._links)
+    def with_models(self, models: Mapping[str, Any]) -> Self:
+        return type(self)(models, self.link_priors)
 
     def __eq__(self, other: object) -> bool:
-        same = isinstance(other, JointSpec) and self._links == other._links
+        same = isinstance(other, JointSpec) and self.link_priors == other.link_priors
         return same and [*self.models.items()] == [*other.models.items()]  # type: ignore[attr-defined]
 
     def __hash__(self) -> int:
@@ -156,7 +156,7 @@ class JointSpec(Described):
 
     def code(self) -> str:
         models = "".join(f"{name!r}: {model.code()},\n" for name, model in self.models.items())
-        priors = {name: prior.to_dict() for name, prior in self._links.items()}
+        priors = {name: prior.to_dict() for name, prior in self.link_priors.items()}
         stated = f", priors={priors!r}" * bool(priors)
         return f"db.Joint({{\n{textwrap.indent(models, '    ')}}}{stated})"
 

@@ -101,7 +101,7 @@ def matched[J: JointSpec](joint: J, data: Any, quiet: bool = False) -> tuple[J, 
     found = Matched(parts)
     for first, second in combinations(parts, 2):
         _check_pair(found, first, second)
-    return joint._with(models), found
+    return joint.with_models(models), found
 
 
 def _check_pair(found: Matched, first: str, second: str) -> None:

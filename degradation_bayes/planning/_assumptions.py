@@ -73,14 +73,19 @@ class Assumptions(Described):
             object.__setattr__(
                 self,
                 "uncertain",
-                self.uncertain if isinstance(self.uncertain, Mapping) else self._model.priors,
+                self.uncertain if isinstance(self.uncertain, Mapping) else self.model.priors,
             )
         if not isinstance(self.values, Result):
             raise DegradationError(
                 "Planning values must be model.given({...}), an ML fit or a posterior, not "
                 f"{type(self.values).__name__}."
             )
-        require(Method.PLANNING, self._model)
+        if len(self.values.responses()) > 1:
+            raise DegradationError(
+                "Planning does not cover a Joint. Plan for one response, as in values['torque']."
+            )
+        self.values.require_population()
+        require(Method.PLANNING, self.model)
         if self.method not in _METHODS:
             raise unknown("method", self.method, _METHODS)
         whole_number(self.draws, "draws", 2)
@@ -90,49 +95,49 @@ class Assumptions(Described):
         if self.prior is not None and not isinstance(self.prior, Result):
             object.__setattr__(self, "prior", self._priors(self.prior, "prior"))
         self._check_autocorrelation()
-        if not self._limits[0] < self._limits[1]:
+        if not self.path_limits[0] < self.path_limits[1]:
             raise DegradationError(f"limits must be (lowest, highest), not {self.limits!r}.")
 
     @property
-    def _model(self) -> ModelSpec:
+    def model(self) -> ModelSpec:
         return self.values.model
 
     @cached_property
     def sets(self) -> Sets:
         """The planning values as set 0, followed by any draws of them."""
         drawn = drawn_sets(self.values, self.uncertain, self.draws, self.seed)
-        return off_the_edge(self._model.structure, drawn)
+        return off_the_edge(self.model.structure, drawn)
 
     @property
     def point(self) -> dict[str, float]:
         return {name: float(column[0]) for name, column in self.sets.items()}
 
     @property
-    def _autocorrelation(self) -> Autocorrelation | None:
+    def errors(self) -> Autocorrelation | None:
         return Autocorrelation(self.autocorrelation, self.lag) if self.autocorrelation else None
 
     @property
-    def _limits(self) -> tuple[float, float]:
+    def path_limits(self) -> tuple[float, float]:
         """The limits on the scale of the path."""
         given = (None, None) if self.limits is None else self.limits
         if not isinstance(given, Sequence) or len(given) != 2:
             raise DegradationError(f"limits must be a pair, such as (None, 80), not {given!r}.")
-        response, ends = self._model.structure.response, [-math.inf, math.inf]
+        response, ends = self.model.structure.response, [-math.inf, math.inf]
         for side, limit in enumerate(given):
             if limit is not None:
                 if not response.allows(finite_number(limit, "A limit")):
                     raise DegradationError(
                         f"The limit {limit:g} is outside the range of "
-                        f"{response.text(self._model.response)}. Use None for no limit."
+                        f"{response.text(self.model.response)}. Use None for no limit."
                     )
                 ends[side] = float(response.forward(limit))
         return ends[0], ends[1]
 
-    def _truth(self, values: Mapping[str, float]) -> Truth:
-        return Truth(self._model, dict(values), self._autocorrelation, self._limits)
+    def truth(self, values: Mapping[str, float]) -> Truth:
+        return Truth(self.model, dict(values), self.errors, self.path_limits)
 
     def _priors(self, priors: Any, keyword: str) -> FrozenMap[Prior]:
-        names = self._model.parameter_names
+        names = self.model.parameter_names
         if not isinstance(priors, Mapping) or not priors:
             raise DegradationError(
                 f"{keyword} must map one or more parameters to db.Prior objects, not be "
@@ -150,18 +155,18 @@ class Assumptions(Described):
             )
         if finite_number(self.lag, "lag") <= 0:
             raise DegradationError(f"lag is a time, and must be above 0, not {self.lag:g}.")
-        if self.autocorrelation and (self._model.autocorrelation or self._model.structure.shared):
+        if self.autocorrelation and (self.model.autocorrelation or self.model.structure.shared):
             raise DegradationError(
                 "Under this model, autocorrelation belongs in the model: give it "
                 "autocorrelation=True and a correlation_time, and leave it out here."
             )
-        if self.autocorrelation and self._model.unit is None:
+        if self.autocorrelation and self.model.unit is None:
             raise DegradationError(
                 "A destructive test reads each specimen once, so its errors cannot be "
                 "autocorrelated. Leave out autocorrelation."
             )
 
-    def _notes(self) -> list[str]:
+    def remarks(self) -> list[str]:
         notes = []
         if not getattr(getattr(self.values, "diagnostics", None), "ok", True):
             notes.append(
@@ -184,7 +189,7 @@ class Assumptions(Described):
         return f"Planning assumptions. {self.values.title()}"
 
     def blocks(self) -> list[Block]:
-        return [*self._notes(), pd.Series(self.point).to_frame("planning value")]
+        return [*self.remarks(), pd.Series(self.point).to_frame("planning value")]
 
 
 def _stated(priors: Mapping[str, Prior]) -> str:

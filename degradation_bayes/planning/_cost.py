@@ -31,9 +31,9 @@ class Cost:
 
     def of(self, plan: Plan, *, destructive: bool = False) -> float:
         """Return the cost of a plan. A `destructive` one uses up a unit in every measurement."""
-        return float(self._total(plan.units, plan.measurements, plan.length, destructive))
+        return float(self.total(plan.units, plan.measurements, plan.length, destructive))
 
-    def _total(self, units: Any, measurements: Any, length: float, destructive: bool) -> Any:
+    def total(self, units: Any, measurements: Any, length: float, destructive: bool) -> Any:
         used = measurements if destructive else units
         return self.fixed + self.time * length + self.unit * used + self.measurement * measurements
 

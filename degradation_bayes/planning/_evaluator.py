@@ -24,15 +24,15 @@ class Evaluator:
                 "target must be a FailureQuantile, FailureProbability, DegradationQuantile or "
                 f"Parameter, not {target!r:.60}."
             )
-        if single and len(target._points) > 1:
+        if single and len(target.points) > 1:
             raise DegradationError(
-                f"This needs one target, but {target._axis} has {len(target._points)} values. "
+                f"This needs one target, but {target.axis} has {len(target.points)} values. "
                 "Give one, or use bands or compare."
             )
         self.assumptions, self.target = assume(values), target
         self.information = Information(self.assumptions, progress)
         self.model = self.information.model
-        self.quantity = target._quantity(self.assumptions.values)
+        self.quantity = target.quantity(self.assumptions.values)
         # Many sets are integrated less finely than a few, and need a longer step.
         step = 3e-3 if self.assumptions.uncertain else 1e-4
         probes = Probes(self.model.structure, self.information.sets, step)
@@ -48,9 +48,10 @@ class Evaluator:
     def _check_target(self, regular: np.ndarray) -> None:
         for index in np.flatnonzero(~regular[0]).tolist():
             raise DegradationError(
-                f"Under the planning values, {self.target._at(index)} is {self.estimate[index]:g} "
-                "and does not move with the parameters, so it has no standard error. Check the "
-                "threshold, the time, the stress and the model's direction."
+                f"Under the planning values, {self.target.at_point(index)} is "
+                f"{self.estimate[index]:g} and does not move with the parameters, so it has no "
+                "standard error. Check the threshold, the time, the stress and the model's "
+                "direction."
             )
         self.gradient = np.where(regular[:, None], self.gradient, np.nan)
 
@@ -72,13 +73,13 @@ class Evaluator:
     def check(self, plan: Plan) -> None:
         """Warn if a plan's standard errors are absurdly wide, or rest on a poor linearisation."""
         errors = np.sqrt(variances(self.information.of_plan(plan)[0], self.gradient[0]))
-        wide = errors > self.target._too_wide(self.estimate, self.model)
+        wide = errors > self.target.too_wide(self.estimate, self.model)
         for index in np.flatnonzero(wide)[:1].tolist():
             warn(
-                f"The plan {plan} barely determines {self.target._at(index)}: the standard error "
-                f"is {errors[index]:.3g} on a value of {self.estimate[index]:.3g}, far outside "
-                "large-sample theory. Test longer, spread the stresses, or keep the readings "
-                "within the instrument's limits."
+                f"The plan {plan} barely determines {self.target.at_point(index)}: the standard "
+                f"error is {errors[index]:.3g} on a value of {self.estimate[index]:.3g}, far "
+                "outside large-sample theory. Test longer, spread the stresses, or keep the "
+                "readings within the instrument's limits."
             )
         self.information.check_linearisation(plan, self.gradient[0])
 

@@ -216,7 +216,7 @@ def accuracy(table: pd.DataFrame, factors: Sequence[str]) -> Figure:
 
 
 def _labels(target: Target, model: ModelSpec) -> tuple[str, str]:
-    x, y = target._labels(model)
+    x, y = target.axis_labels(model)
     return style.label(model, x), style.label(model, y)
 
 
@@ -226,5 +226,5 @@ def _heading(target: Target, plan: Plan) -> str:
 
 
 def _end_of_test(ax: Axes, target: Target, plan: Plan) -> None:
-    if target._axis == "time" and target._points.min() < plan.length < target._points.max():
+    if target.axis == "time" and target.points.min() < plan.length < target.points.max():
         ax.axvline(plan.length, color=style.GREY, linestyle=":", label="last inspection")

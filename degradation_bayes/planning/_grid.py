@@ -28,19 +28,19 @@ class Grid(Finding):
 
     _length: float
     _start: float
-    _at: tuple[Any, ...]
-    _check: Callable[[Plan], None]
+    at_point: tuple[Any, ...]
+    verify: Callable[[Plan], None]
 
     def plan(self, units: int, measurements: int) -> Plan:
         """Return the plan of one cell."""
         times = equally_spaced(measurements, self._length, self._start)
-        return Plan.from_times(units, times, self._at)
+        return Plan.from_times(units, times, self.at_point)
 
     def costs(self, cost: Cost) -> pd.DataFrame:
         """Return the cost of each plan, laid out like `table`."""
-        units = len(self._at) * self.table.index.to_numpy()[:, None]
+        units = len(self.at_point) * self.table.index.to_numpy()[:, None]
         readings = units * self.table.columns.to_numpy()
-        total = checked_cost(cost)._total(units, readings, self._length, self._model.unit is None)
+        total = checked_cost(cost).total(units, readings, self._length, self.model.unit is None)
         return pd.DataFrame(total, self.table.index, self.table.columns, dtype=float)
 
     def cheapest(self, cost: Cost, goal: float) -> Optimum:
@@ -52,7 +52,7 @@ class Grid(Finding):
             raise DegradationError(
                 f"No plan with up to {self.table.index[-1]} units and {self.table.columns[-1]} "
                 f"measurements reaches a standard error of {goal:g}. The best attainable is "
-                f"{best._summary()}. Allow more units, test longer, or relax the goal."
+                f"{best.in_words()}. Allow more units, test longer, or relax the goal."
             )
         return self._best(cost, costs, errors, allowed, f"standard error at most {goal:g}", goal)
 
@@ -64,13 +64,13 @@ class Grid(Finding):
             best = self._best(cost, costs, errors, np.isfinite(errors), "")
             raise DegradationError(
                 f"A budget of {number(budget)} pays for no plan that identifies the model. The "
-                f"cheapest is {best._summary()}. Raise the budget."
+                f"cheapest is {best.in_words()}. Raise the budget."
             )
         return self._best(cost, errors, costs, allowed, f"cost at most {number(budget)}", budget)
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw contours of the standard error."""
-        return _contours.grid(self.table, self.target, self._model, ax)
+        return _contours.grid(self.table, self.target, self.model, ax)
 
     def _best(
         self,
@@ -86,7 +86,7 @@ class Grid(Finding):
         row, column = np.unravel_index(best, allowed.shape)
         cell = int(self.table.index[row]), int(self.table.columns[column])
         error, price = self.table.iat[row, column], self.costs(cost).iat[row, column]
-        self._check(self.plan(*cell))
+        self.verify(self.plan(*cell))
         return Optimum(self.plan(*cell), float(error), float(price), self, cost, cell, limit, bound)
 
     def title(self) -> str:
@@ -125,9 +125,9 @@ class Optimum(Described):
         g, costs = self.grid, self.grid.costs(self._prices)
         excess = (costs if self._limit.startswith("cost") else g.table) / self._bound
         title = f"{g.target}: {self._limit}"
-        return _contours.optimum(g.table, costs, excess, self._cell, title, g._model, ax)
+        return _contours.optimum(g.table, costs, excess, self._cell, title, g.model, ax)
 
-    def _summary(self) -> str:
+    def in_words(self) -> str:
         return (
             f"{self.plan}, with a standard error of {number(self.standard_error)} at a cost of "
             f"{number(self.cost)}"
@@ -137,4 +137,4 @@ class Optimum(Described):
         return f"Best plan for {self.grid.target}, {self._limit}"
 
     def blocks(self) -> list[Block]:
-        return [f"{self._summary()}.", self.plan.table, *self.notes]
+        return [f"{self.in_words()}.", self.plan.table, *self.notes]

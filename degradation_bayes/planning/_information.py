@@ -37,7 +37,7 @@ class Information:
         self, assumptions: Assumptions, progress: bool = True, simulated: int = _scores.UNITS
     ) -> None:
         self._simulated = simulated
-        self.assumptions, self.model, self._progress = assumptions, assumptions._model, progress
+        self.assumptions, self.model, self._progress = assumptions, assumptions.model, progress
         s = self.structure = self.model.structure
         self.sets = assumptions.sets
         self.names = (*s.names, *(["autocorrelation"] if assumptions.autocorrelation else []))
@@ -64,7 +64,7 @@ class Information:
     @property
     def notes(self) -> tuple[str, ...]:
         """How the standard errors were found, and under which assumptions."""
-        notes = [_NOTES[self.method], *self.assumptions._notes()]
+        notes = [_NOTES[self.method], *self.assumptions.remarks()]
         if self._left_out:
             notes.append("The start is fixed, so readings at the origin add no information.")
         return tuple(notes)
@@ -75,7 +75,7 @@ class Information:
             conflicts = {
                 "batches or occasion": self.structure.shared,
                 "method='linearised'": a.method == "linearised",
-                "limits": np.isfinite(a._limits).any(),
+                "limits": np.isfinite(a.path_limits).any(),
                 "the assumption of autocorrelation": a.autocorrelation,
             }
             for what in (what for what, found in conflicts.items() if found):
@@ -90,9 +90,9 @@ class Information:
                     "method='monte_carlo' does not cover batches or occasion. Leave it out, and "
                     "confirm the plan with simulate."
                 )
-            return "exact" if _shared.check_linear(self.model, a._limits) else "linearised"
+            return "exact" if _shared.check_linear(self.model, a.path_limits) else "linearised"
         normal = (
-            units.gaussian and self.structure.observation.gaussian and np.isinf(a._limits).all()
+            units.gaussian and self.structure.observation.gaussian and np.isinf(a.path_limits).all()
         )
         if normal and (units.linear or a.method != "monte_carlo"):
             return "exact" if units.linear else "linearised"
@@ -101,7 +101,7 @@ class Information:
                 "A linearisation needs normal errors, normal or lognormal laws, and no limits. "
                 "Leave out method, and the information is simulated."
             )
-        if a.autocorrelation or (self.model.autocorrelation and np.isfinite(a._limits).any()):
+        if a.autocorrelation or (self.model.autocorrelation and np.isfinite(a.path_limits).any()):
             raise DegradationError(
                 "Autocorrelation is covered for normal errors with normal or lognormal laws, "
                 "without limits, and not by Monte Carlo. Simplify the model, or leave it out."
@@ -128,7 +128,7 @@ class Information:
             return group
         self._left_out = True
         times = [time for time in group.times if time > origin]
-        return group._with(times=times) if times else None
+        return group.replace(times=times) if times else None
 
     def units(self, plan: Plan) -> int:
         """Return the number of units that a plan uses; in a destructive test, of specimens."""
@@ -166,19 +166,19 @@ class Information:
             return each, each[0]
         if not (self.structure.laws or a.autocorrelation or self.model.autocorrelation):
             levels = self._finite_levels(times, offsets)
-            full = independent_information(self.structure, self._probes, levels, a._limits)
+            full = independent_information(self.structure, self._probes, levels, a.path_limits)
             return full, full[0]
         self._finite_levels(times, offsets)
-        central = self._units.information(times, offsets, a._autocorrelation, central=True)
+        central = self._units.information(times, offsets, a.errors, central=True)
         if self.method == "monte_carlo":
             return self._simulate(_scores.simulated_information, group), central[0]
         if self.method == "linearised":
-            return self._units.information(times, offsets, a._autocorrelation), central[0]
+            return self._units.information(times, offsets, a.errors), central[0]
         return central, central[0]
 
     def _simulate(self, information: Callable[..., np.ndarray], group: Group) -> np.ndarray:
         a, rows = self.assumptions, zip(*self.sets.values(), strict=True)
-        truths = [a._truth(dict(zip(self.sets, row, strict=True))) for row in rows]
+        truths = [a.truth(dict(zip(self.sets, row, strict=True))) for row in rows]
         each = run_all(
             lambda truth: information(truth, group, self._simulated, a.seed),
             truths,

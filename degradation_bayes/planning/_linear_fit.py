@@ -78,7 +78,7 @@ class LinearFitter:
 
     def __init__(self, truth: Truth, groups: Sequence[Group], readings: list[np.ndarray]) -> None:
         s = self.structure = truth.model.structure
-        self._truth, self._groups = truth, groups
+        self.truth, self._groups = truth, groups
         self._tests = len(readings[0])
         self._count = sum(group.units * len(group.times) for group in groups)
         self._offsets = [offsets_of(truth.model, group) for group in groups]
@@ -87,7 +87,7 @@ class LinearFitter:
         # Levels are taken from the true start, so that a large one costs no digits.
         self.readings = [y - self._line["initial"] for y in readings]
         self._accelerations = [p for p in s.parameters if p.role == "acceleration"]
-        self._start, self._scale = self._coordinates()
+        self._start, self.scale = self._coordinates()
         self._reduced: dict[bytes, list[_Reduced]] = {}
         self._independent = None
         if truth.autocorrelation is None:
@@ -96,7 +96,7 @@ class LinearFitter:
 
     def _coordinates(self) -> tuple[dict[str, float], dict[str, float]]:
         """Return the true value and natural size of each quantity that Newton's method moves."""
-        s, values = self.structure, self._truth.values
+        s, values = self.structure, self.truth.values
         sigma = s.observation.sigma(values)
         clocks = [
             s.clock.factor(values, offsets) * tau
@@ -119,7 +119,7 @@ class LinearFitter:
         for p in self._accelerations:
             start[p.name] = values[p.name]
             scale[p.name] = 0.3 / np.ptp([o[s.stresses.index(p.of)] for o in self._offsets])
-        if (serial := self._truth.autocorrelation) is not None:
+        if (serial := self.truth.autocorrelation) is not None:
             self._gap = min(np.diff(g.times).min() for g in self._groups if len(g.times) > 1)
             nearest = np.clip(serial.value ** (self._gap / serial.lag), 0.05, 0.999)
             start["serial"], scale["serial"] = special.logit(nearest), 2.0
@@ -127,7 +127,7 @@ class LinearFitter:
 
     def fit(self) -> tuple[Sets, np.ndarray, np.ndarray]:
         """Return the estimates, their log likelihoods, and which of the fits converged."""
-        start = np.array([self._start[name] / self._scale[name] for name in self._start])
+        start = np.array([self._start[name] / self.scale[name] for name in self._start])
         x, converged = minimise(
             lambda x, tests: self._profile(x, tests)[0], np.tile(start, (self._tests, 1))
         )
@@ -148,7 +148,7 @@ class LinearFitter:
         return {name: sets[name] for name in s.names}, log_likelihood, converged
 
     def _named(self, x: np.ndarray) -> dict[str, np.ndarray]:
-        return {name: x[:, j] * self._scale[name] for j, name in enumerate(self._start)}
+        return {name: x[:, j] * self.scale[name] for j, name in enumerate(self._start)}
 
     def _factor(self, found: dict[str, np.ndarray]) -> tuple[Value, Value, Value, Value]:
         """Return the entries of L, row by row, where L L' is the unit covariance over sigma²."""

@@ -90,9 +90,9 @@ def bands(
     """
     bounds, evaluator = Bounds(level, side), Evaluator(values, target)
     errors = evaluator.standard_errors(plan)
-    scale = target._scale(evaluator.model)
+    scale = target.scale(evaluator.model)
     estimates = _wald(evaluator.estimate, errors, scale, bounds)
-    frame = table(estimates, target._index, bounds, scale, "confidence")
+    frame = table(estimates, target.index, bounds, scale, "confidence")
     frame.insert(1, "std_error", errors)
     return Bands(frame, target, evaluator.information.notes, evaluator.model, plan)
 
@@ -156,9 +156,9 @@ def compare(
             if cost is not None:
                 row["cost"] = checked_cost(cost).of(plan, destructive=destructive)
             row["std_error"] = evaluator.standard_errors(plan)
-            rows[name, np.inf if date is None else date] = pd.DataFrame(row, index=target._index)
+            rows[name, np.inf if date is None else date] = pd.DataFrame(row, index=target.index)
     frame = pd.concat(rows, names=["plan", "interim"])
-    single = [False, interim is None, len(target._points) == 1]
+    single = [False, interim is None, len(target.points) == 1]
     frame = frame.droplevel(np.flatnonzero(single).tolist())
     ends = {name: plan.length for name, plan in named.items()}
     return Comparison(frame, target, evaluator.information.notes, evaluator.model, ends)

@@ -28,9 +28,9 @@ def simulated_information(truth: Truth, group: Group, units: int, seed: int) -> 
 
 def engine_information(truth: Truth, group: Group, units: int, seed: int) -> np.ndarray:
     """Return the same for a process, or under changing stress, from plainly simulated units."""
-    frame = engine.simulate(truth.analysis, truth.values, Plan([group._with(units=units)]), seed)
+    frame = engine.simulate(truth.analysis, truth.values, Plan([group.replace(units=units)]), seed)
     model, readings = read(truth.analysis, frame)
-    scores = _scores(truth, model, Cases(model, readings)._singles)
+    scores = _scores(truth, model, Cases(model, readings).singles)
     return scores @ scores.T / units
 
 

@@ -95,14 +95,14 @@ def _changed(assumptions: Assumptions, name: str, value: float) -> Assumptions:
     assumptions = dataclasses.replace(assumptions, limits=assumptions.limits or (None, None))
     if name == "autocorrelation":
         return dataclasses.replace(assumptions, autocorrelation=value)
-    model = assumptions._model
+    model = assumptions.model
     if name not in model.parameter_names:
         raise unknown("parameter in vary", name, (*model.parameter_names, "autocorrelation"))
     return dataclasses.replace(assumptions, values=Given(model, assumptions.point | {name: value}))
 
 
 def _default_ranges(assumptions: Assumptions) -> dict[str, Iterable[float]]:
-    s, point = assumptions._model.structure, assumptions.point
+    s, point = assumptions.model.structure, assumptions.point
     ranges: dict[str, Iterable[float]] = {}
     for p in s.parameters:
         value = point[p.name]

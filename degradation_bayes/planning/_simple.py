@@ -51,7 +51,7 @@ def grid(
     """
     found = _grid(values, target, length, units, measurements, at, start, probability, progress, 30)
     for count in {found.table.columns[0], found.table.columns[-1]}:
-        found._check(found.plan(found.table.index[-1], count))
+        found.verify(found.plan(found.table.index[-1], count))
     return found
 
 

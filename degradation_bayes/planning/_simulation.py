@@ -109,7 +109,7 @@ def run(
         )
     evaluator = Evaluator(assumptions, target, progress=progress)
     theory, source = evaluator.standard_errors(plan, check=False), evaluator.information
-    truth = assumptions._truth(assumptions.point)
+    truth = assumptions.truth(assumptions.point)
     groups = [group for group in map(source.measured, plan.groups) if group is not None]
     together = _linear_fit.covers(truth)
     n = (10_000 if together else 200) if n is None else whole_number(n, "n", 10)
@@ -130,14 +130,14 @@ def run(
             "too weak for this model. Add units or inspections, test longer, or simplify the model."
         )
     found = evaluator.quantity({name: parameters[name].to_numpy() for name in parameters})
-    frame = _table(found, evaluator.estimate, theory, bounds).set_axis(target._index)
+    frame = _table(found, evaluator.estimate, theory, bounds).set_axis(target.index)
     concerns = _concerns(frame, found, n, target)
     notes = [*concerns, *source.notes]
     if len(found) < n:
         notes.append(f"{n - len(found):,} of {n:,} fits have no clear maximum, and are left out.")
     if truth.autocorrelation is not None and not together:
         notes.append("The fits take the errors as independent. To fit them, put it in the model.")
-    estimates = pd.DataFrame(found, parameters.index, target._index)
+    estimates = pd.DataFrame(found, parameters.index, target.index)
     model = evaluator.model
     return Simulation(
         frame, target, tuple(notes), model, plan, estimates, parameters, seed
@@ -212,8 +212,9 @@ def _concerns(frame: pd.DataFrame, found: np.ndarray, n: int, target: Target) ->
         worst = int(np.argmax(np.where(apart, gap / frame["large_sample"], 0)))
         row = frame.iloc[worst]
         concerns.append(
-            f"For {target._at(worst)}, the simulated standard error is {number(row['empirical'])} "
-            f"and the large-sample one {number(row['large_sample'])}. Large-sample theory does not "
-            "hold for this plan: go by the simulation, or add units and inspections."
+            f"For {target.at_point(worst)}, the simulated standard error is "
+            f"{number(row['empirical'])} and the large-sample one {number(row['large_sample'])}. "
+            "Large-sample theory does not hold for this plan: go by the simulation, or add units "
+            "and inspections."
         )
     return concerns

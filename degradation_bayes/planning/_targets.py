@@ -31,28 +31,28 @@ _WIDEST = 5.0
 class Target:
     """A function of the population parameters, at one point or along an axis."""
 
-    _axis: ClassVar[str]
+    axis: ClassVar[str]
     at: Mapping[str, float] | None
 
     @property
-    def _points(self) -> np.ndarray:
-        return np.atleast_1d(getattr(self, self._axis))
+    def points(self) -> np.ndarray:
+        return np.atleast_1d(getattr(self, self.axis))
 
     @property
-    def _index(self) -> pd.Index:
-        return pd.Index(self._points, name=self._axis)
+    def index(self) -> pd.Index:
+        return pd.Index(self.points, name=self.axis)
 
-    def _quantity(self, result: Result) -> Quantity:
+    def quantity(self, result: Result) -> Quantity:
         raise NotImplementedError
 
-    def _scale(self, model: ModelSpec) -> Scale:
+    def scale(self, model: ModelSpec) -> Scale:
         raise NotImplementedError
 
-    def _labels(self, model: ModelSpec) -> tuple[str, str]:
+    def axis_labels(self, model: ModelSpec) -> tuple[str, str]:
         """Name the axis and the value, in the model's words."""
         raise NotImplementedError
 
-    def _too_wide(self, estimate: np.ndarray, model: ModelSpec) -> np.ndarray | float:
+    def too_wide(self, estimate: np.ndarray, model: ModelSpec) -> np.ndarray | float:
         """Return the standard error beyond which a plan says next to nothing of the target."""
         widest: dict[str, Any] = {
             "real": np.inf,
@@ -60,30 +60,33 @@ class Target:
             "probability": _WIDEST,
             "correlation": np.inf,
         }
-        return _WIDEST if getattr(self, "log", False) else widest[self._scale(model)]
+        return _WIDEST if getattr(self, "log", False) else widest[self.scale(model)]
 
     def _text(self, point: str | None) -> str:
         raise NotImplementedError
 
-    def _at(self, index: int) -> str:
+    def at_point(self, index: int) -> str:
         """Name the target at one of its points."""
-        return self._text(f"{self._points[index]:g}") + condition_text(self.at or {})
+        return self._text(f"{self.points[index]:g}") + condition_text(self.at or {})
 
     def __str__(self) -> str:
-        if len(self._points) == 1:
-            return self._at(0)
+        if len(self.points) == 1:
+            return self.at_point(0)
         return self._text(None) + condition_text(self.at or {})
 
     def _settle(self, points: np.ndarray) -> None:
         """Store the checked points, and the condition, in a form that cannot change."""
         distinct = tuple(dict.fromkeys(points.tolist()))
-        object.__setattr__(self, self._axis, distinct if len(distinct) > 1 else distinct[0])
+        object.__setattr__(self, self.axis, distinct if len(distinct) > 1 else distinct[0])
         if self.at is not None:
             if not isinstance(self.at, Mapping):
                 raise DegradationError(
                     f"A target's at is one condition, such as {{'celsius': 80}}, not {self.at!r}."
                 )
-            stresses = {n: finite_number(value, f"at[{n!r}]") for n, value in self.at.items()}
+            stresses = {
+                n: x if isinstance(x, str) else finite_number(x, f"at[{n!r}]")
+                for n, x in self.at.items()
+            }
             object.__setattr__(self, "at", FrozenMap(stresses))
 
 
@@ -95,8 +98,8 @@ def _distribution(result: Result, target: "FailureQuantile | FailureProbability"
             f"A plan's target is for a new lot. Leave {s.groups.lot!r} out of at."
         )
     given = Given(result.model, {name: result.point[name] for name in s.names})
-    life = given.failure_time(target.threshold, target.at, target.basis)
-    return Distribution(s, life.threshold, s.offsets(target.at), life.basis)
+    at = target.at and dict(target.at)
+    return given.failure_time(target.threshold, at, target.basis).curves[0]  # type: ignore[return-value]
 
 
 @dataclass(frozen=True)
@@ -120,25 +123,25 @@ class FailureQuantile(Target):
     basis: str | None = None
     _: KW_ONLY
     log: bool = False
-    _axis: ClassVar[str] = "p"
+    axis: ClassVar[str] = "p"
 
     def __post_init__(self) -> None:
         self._settle(checked_probabilities(self.p))
 
-    def _quantity(self, result: Result) -> Quantity:
+    def quantity(self, result: Result) -> Quantity:
         distribution = _distribution(result, self)
 
         def quantity(sets: Mapping[str, np.ndarray]) -> np.ndarray:
-            times = distribution.quantile(sets, self._points)
+            times = distribution.quantile(sets, self.points)
             with np.errstate(divide="ignore"):
                 return np.log(times) if self.log else times
 
         return quantity
 
-    def _scale(self, model: ModelSpec) -> Scale:
+    def scale(self, model: ModelSpec) -> Scale:
         return "real" if self.log else "positive"
 
-    def _labels(self, model: ModelSpec) -> tuple[str, str]:
+    def axis_labels(self, model: ModelSpec) -> tuple[str, str]:
         return "fraction failing", f"log({model.time})" if self.log else model.time
 
     def _text(self, point: str | None) -> str:
@@ -156,19 +159,19 @@ class FailureProbability(Target):
     threshold: Any
     at: Mapping[str, float] | None = None
     basis: str | None = None
-    _axis: ClassVar[str] = "time"
+    axis: ClassVar[str] = "time"
 
     def __post_init__(self) -> None:
         self._settle(checked_times(self.time))
 
-    def _quantity(self, result: Result) -> Quantity:
+    def quantity(self, result: Result) -> Quantity:
         distribution = _distribution(result, self)
-        return lambda sets: distribution.cdf(sets, self._points)
+        return lambda sets: distribution.cdf(sets, self.points)
 
-    def _scale(self, model: ModelSpec) -> Scale:
+    def scale(self, model: ModelSpec) -> Scale:
         return "probability"
 
-    def _labels(self, model: ModelSpec) -> tuple[str, str]:
+    def axis_labels(self, model: ModelSpec) -> tuple[str, str]:
         return model.time, "fraction failing"
 
     def _text(self, point: str | None) -> str:
@@ -186,22 +189,22 @@ class DegradationQuantile(Target):
     time: Points
     at: Mapping[str, float] | None = None
     basis: str | None = None
-    _axis: ClassVar[str] = "time"
+    axis: ClassVar[str] = "time"
 
     def __post_init__(self) -> None:
         checked_probabilities(finite_number(self.p, "p of a DegradationQuantile"))
         self._settle(checked_times(self.time))
 
-    def _quantity(self, result: Result) -> Quantity:
+    def quantity(self, result: Result) -> Quantity:
         s, basis = result.structure, checked_basis(result.model, self.basis)
-        laws = [Levels(s, time, s.offsets(self.at), basis) for time in self._points]
+        laws = [Levels(s, time, s.offsets(self.at), basis) for time in self.points]
         warn_of_slips(result, [self.at or {}])
         return lambda sets: np.hstack([law.quantile(sets, self.p) for law in laws])
 
-    def _scale(self, model: ModelSpec) -> Scale:
+    def scale(self, model: ModelSpec) -> Scale:
         return "real" if model.structure.response.power == 1 else "positive"
 
-    def _labels(self, model: ModelSpec) -> tuple[str, str]:
+    def axis_labels(self, model: ModelSpec) -> tuple[str, str]:
         return model.time, model.response
 
     def _text(self, point: str | None) -> str:
@@ -213,18 +216,18 @@ class Parameter(Target):
     """One population parameter, by its name in a summary."""
 
     name: str
-    _axis: ClassVar[str] = "name"
+    axis: ClassVar[str] = "name"
 
-    def _quantity(self, result: Result) -> Quantity:
+    def quantity(self, result: Result) -> Quantity:
         if self.name not in result.structure.names:
             raise unknown("parameter", self.name, result.structure.names)
         return lambda sets: sets[self.name][:, None]
 
-    def _scale(self, model: ModelSpec) -> Scale:
+    def scale(self, model: ModelSpec) -> Scale:
         return next(p.scale for p in model.structure.parameters if p.name == self.name)
 
-    def _labels(self, model: ModelSpec) -> tuple[str, str]:
+    def axis_labels(self, model: ModelSpec) -> tuple[str, str]:
         return "parameter", self.name
 
-    def _at(self, index: int) -> str:
+    def at_point(self, index: int) -> str:
         return self.name

@@ -46,14 +46,14 @@ class EachFit(Described, Mapping[Any, Any]):
     def __init__(
         self, model: ModelSpec, data: pd.DataFrame, by: By, fitter: Fitter, progress: bool = False
     ) -> None:
-        self._model = model
+        self.model = model
         named = [by] if isinstance(by, str) else by
         if model.varying_stress and (named is None or {*named} & {*model.acceleration}):
             raise DegradationError(
                 "fit_each by stress does not cover varying_stress: no unit has one condition. "
                 "Use check(), which tests the relationship, or give another column in by."
             )
-        self._conditions = conditions = sort_by_condition(model, data, by)
+        self.grouping = conditions = sort_by_condition(model, data, by)
         if not conditions.by:
             raise DegradationError(
                 "The model has no accelerating variable, so say which column holds the test "
@@ -65,36 +65,36 @@ class EachFit(Described, Mapping[Any, Any]):
             stresses = [name for name in conditions.by if conditions.values[name].isna().any()]
             copies = traps.repeated_baseline(frame, model.time, model.response, stresses, origin)
             concerns += [copies] if copies else []
-        self._fits: dict[Key, Fitted] = {}
+        self.fits: dict[Key, Fitted] = {}
         refusals = []
         with progress_bar("Fitting each condition", len(conditions.keys), progress) as update:
             for number, key in enumerate(conditions.keys):
                 where = condition_text(conditions.at(key))
                 try:
                     rows = conditions.frame[conditions.rows(key)]
-                    self._fits[key] = _naming(where, fitter, single, rows, number)
+                    self.fits[key] = _naming(where, fitter, single, rows, number)
                 except DegradationError as error:
                     refusals.append(f"No fit at {where}. {error}")
                 update(number + 1)
-        if not self._fits:
+        if not self.fits:
             raise DegradationError(refusals[0] if refusals else "No unit was aged. Add aged units.")
         for message in concerns + refusals:
             warn(message)
         self._notes = (*_sharing(conditions), *concerns, *refusals)
 
     def __getitem__(self, condition: Any) -> Any:
-        return self._fits[condition if isinstance(condition, tuple) else (condition,)]
+        return self.fits[condition if isinstance(condition, tuple) else (condition,)]
 
     def __iter__(self) -> Iterator[Any]:
-        return (key if len(key) > 1 else key[0] for key in self._fits)
+        return (key if len(key) > 1 else key[0] for key in self.fits)
 
     def __len__(self) -> int:
-        return len(self._fits)
+        return len(self.fits)
 
     @property
     def by(self) -> tuple[str, ...]:
         """The columns that define a condition."""
-        return self._conditions.by
+        return self.grouping.by
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -103,7 +103,7 @@ class EachFit(Described, Mapping[Any, Any]):
 
     def summary(self, level: float = LEVEL) -> pd.DataFrame:
         """Return the summaries of all the fits, indexed by condition and parameter."""
-        parts = {key: fit.summary(level) for key, fit in self._fits.items()}
+        parts = {key: fit.summary(level) for key, fit in self.fits.items()}
         return pd.concat(parts, names=list(self.by))
 
     def rates(
@@ -119,9 +119,9 @@ class EachFit(Described, Mapping[Any, Any]):
         level, side
             The level of the bounds, and ``"both"``, ``"lower"`` or ``"upper"``.
         """
-        name = self._parameter(parameter)
+        name = self.rate_parameter(parameter)
         rows = {}
-        for key, fit in self._fits.items():
+        for key, fit in self.fits.items():
             at = fit.structure.usual or None
             rows[key] = derived.parameter(fit, name, at, level, side).set_axis([name])
         return pd.concat(rows, names=list(self.by)).droplevel(-1)
@@ -177,8 +177,8 @@ class EachFit(Described, Mapping[Any, Any]):
         """
         return plots.plot_rates(self, against, stress, parameter, at, relationship, level, ax)
 
-    def _parameter(self, parameter: str | None) -> str:
-        path = self._model.structure.path
+    def rate_parameter(self, parameter: str | None) -> str:
+        path = self.model.structure.path
         name = path.rate_name if parameter is None else parameter
         if name is None:
             raise DegradationError(
@@ -190,11 +190,11 @@ class EachFit(Described, Mapping[Any, Any]):
         return name
 
     def title(self) -> str:
-        method = next(iter(self._fits.values()))._method
+        method = next(iter(self.fits.values())).title().partition(".")[0]
         return f"{method}, for each of {counted(len(self), 'condition')}"
 
     def blocks(self) -> list[Block]:
-        s = self._model.structure
+        s = self.model.structure
         if s.path.rate_name is None:
             return [*self._notes, self.summary()]
         what = (

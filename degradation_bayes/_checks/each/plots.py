@@ -30,16 +30,16 @@ def plot_fits(
     ax: Axes | None,
 ) -> Axes:
     """Draw the data with the path that was fitted to each condition alone."""
-    model, conditions = each._model, each._conditions
+    model, conditions = each.model, each.grouping
     times = conditions.frame[model.time]
     first = next(iter(each.values()))
     until = paths.checked_until(first, until)
     ax = data.degradation_axes(model, scales, ax)
     data.keep_room([ax], model, scales, times.max(), until)
     colours = data.draw_conditions(ax, model, conditions, joined=False)
-    data.draw_threshold(ax, data.drawable(threshold, next(iter(each._fits.values()))))
+    data.draw_threshold(ax, data.drawable(threshold, next(iter(each.fits.values()))))
     frame = paths.Frame(ax, threshold)
-    for key, fit in each._fits.items():
+    for key, fit in each.fits.items():
         end = times[conditions.rows(key)].max()
         grid = paths.times_through(ax, paths.first_time(ax, fit, times), end, until)
         path = paths.typical_path(fit, grid, fit.structure.usual, level)
@@ -64,14 +64,14 @@ def plot_rates(
     ax: Axes | None,
 ) -> Axes:
     """Draw each condition's rate with its interval, on axes where the relationship is a line."""
-    name, stress = each._parameter(parameter), each.by[0] if stress is None else stress
+    name, stress = each.rate_parameter(parameter), each.by[0] if stress is None else stress
     if stress not in each.by:
         raise unknown("stress", stress, each.by)
     _check_against(each, against, at)
-    rates, model = each.rates(name, level=level), each._model
+    rates, model = each.rates(name, level=level), each.model
     rows, others = rates.reset_index(), [column for column in each.by if column != stress]
     ax = style.new_axes(ax)
-    known = {**(against.model.acceleration if against else {}), **each._model.acceleration}
+    known = {**(against.model.acceleration if against else {}), **each.model.acceleration}
     relationship = known.get(stress, "linear") if relationship is None else relationship
     relationship = RELATIONSHIP_NAMES.own_name(relationship, "relationship")
     if pd.api.types.is_numeric_dtype(rows[stress]):
@@ -80,9 +80,9 @@ def plot_rates(
         rows[stress] = rows[stress].map(style.literal).astype("str")
         style.label_axes(ax, style.label(model, stress))
         ax.margins(x=0.2)
-    logarithmic = name == each._model.structure.path.rate_name and bool((rates["lower"] > 0).all())
+    logarithmic = name == each.model.structure.path.rate_name and bool((rates["lower"] > 0).all())
     style.scale_axis(ax, "y", "log" if logarithmic else "linear")
-    what = f"median {name}" if name in each._model.random else name
+    what = f"median {name}" if name in each.model.random else name
     style.label_axes(ax, y=what + " (log scale)" * logarithmic)
     groups: dict[Any, pd.DataFrame] = dict(list(rows.groupby(others))) if others else {(): rows}
     for key, (colour, marker) in style.looks(groups, others, known).items():
@@ -129,7 +129,7 @@ def _check_against(each: EachFit, against: Result | None, at: Mapping[str, float
         "time_transform",
         "time_origin",
     ):
-        if getattr(against.model, keyword) != getattr(each._model, keyword):
+        if getattr(against.model, keyword) != getattr(each.model, keyword):
             raise DegradationError(
                 f"against has another {keyword}, so its rates are not comparable. Fit the same "
                 "path to the same columns."

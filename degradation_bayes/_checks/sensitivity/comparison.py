@@ -42,7 +42,7 @@ class Comparison(Described):
         orders, counts = zip(*(cases[name].order(stresses) for name in self._loos), strict=True)
         runs, self._count = paired(counts)
         rows = [order[run] for order, run in zip(orders, runs, strict=True)]
-        scores = [loo._elpd[own] for loo, own in zip(self._loos.values(), rows, strict=True)]
+        scores = [loo.case_scores[own] for loo, own in zip(self._loos.values(), rows, strict=True)]
         self._scores = pd.DataFrame(
             np.transpose(scores), cases[self.best].labels[rows[0]], list(self._loos)
         ).rename_axis(columns="model")
@@ -122,9 +122,7 @@ def _cases(fits: Any, by: str | None) -> dict[str, Cases]:
         if str(name) in cases:
             raise DegradationError(f"Two fits are called {str(name)!r}. Rename one.")
         cases[str(name)] = (
-            fit._cases
-            if isinstance(fit, CrossValidation)
-            else cases_of(fit.model, fit.readings, by)
+            fit.cases if isinstance(fit, CrossValidation) else cases_of(fit.model, fit.readings, by)
         )
     return cases
 
@@ -161,7 +159,7 @@ def _rank(
         "clearly_worse": difference < -np.maximum(2 * error, _SMALL_DIFFERENCE),
         "weight": _stacking(scores, count / count.sum()).round(6),
         "p_loo": [loo.p_loo for loo in loos.values()],
-        "unreliable": [int(loo._unreliable.sum()) for loo in loos.values()],
+        "unreliable": [int(loo.unreliable.sum()) for loo in loos.values()],
     }
     return pd.DataFrame(columns, pd.Index(list(loos), name="model"))
 

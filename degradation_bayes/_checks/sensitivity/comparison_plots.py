@@ -44,7 +44,7 @@ def influence(loo: CrossValidation, ax: Axes | None) -> Axes:
     ax = style.new_axes(ax)
     k = table["pareto_k"].to_numpy()
     k = np.minimum(k, np.max(k[np.isfinite(k)], initial=1.0))
-    elpd, refitted, high = table["elpd"].to_numpy(), table["refitted"].to_numpy(), k > loo._good_k
+    elpd, refitted, high = table["elpd"].to_numpy(), table["refitted"].to_numpy(), k > loo.good_k
     for chosen, marker, colour, label in (
         (~high, "o", style.BLUE, "reweighted"),
         (refitted, "D", style.GREEN, "refitted"),
@@ -52,8 +52,8 @@ def influence(loo: CrossValidation, ax: Axes | None) -> Axes:
     ):
         if chosen.any():
             ax.plot(elpd[chosen], k[chosen], marker, color=colour, markersize=5, label=label)
-    ax.axhline(loo._good_k, color=style.INK, linestyle="--", linewidth=1, label="limit of k")
-    x = f"Log predictive density of the {loo._cases.noun} left out"
+    ax.axhline(loo.good_k, color=style.INK, linestyle="--", linewidth=1, label="limit of k")
+    x = f"Log predictive density of the {loo.cases.noun} left out"
     style.label_axes(ax, x=x, y="Pareto k (influence on the fit)")
     named = np.argsort(-k)[: min(high.sum(), _MOST_NAMED)]
     _name_points(ax, table.index[named], elpd[named], k[named])

@@ -48,7 +48,7 @@ class Cases:
 
     def integrals(self, draws: Sets) -> Integrals:
         """Return each case's log likelihood on the scale of the path, by draw and case."""
-        found = Marginal(self.model, self._singles).refined(draws, _TOLERANCE)
+        found = Marginal(self.model, self.singles).refined(draws, _TOLERANCE)
         if (lost := ~np.isfinite(found.value).all(axis=0)).any():
             raise DegradationError(
                 f"The likelihood of {self.noun} {listed(self.labels[lost])} cannot be computed at "
@@ -58,7 +58,7 @@ class Cases:
 
     def log_likelihood_of(self, case: int, sets: Sets) -> np.ndarray:
         """Return one case's log likelihood."""
-        alone = self._singles.subset(self._singles.unit == case)
+        alone = self.singles.subset(self.singles.unit == case)
         return Marginal(self.model, alone).refined(sets, _TOLERANCE).value[:, 0]
 
     def without(self, case: int) -> Readings:
@@ -74,7 +74,7 @@ class Cases:
 
         A censored row is a probability, which no transformation changes.
         """
-        model, r, s = self.model, self._singles, self.model.structure
+        model, r, s = self.model, self.singles, self.model.structure
         by_row = np.zeros(len(r.row))
         for kind, column, scale in (
             (Kind.EXACT, model.response, s.response),
@@ -97,7 +97,7 @@ class Cases:
         if self.noun != "specimen":
             order = np.argsort(self.labels.astype(str), kind="stable")
         else:
-            order = self._used(stresses).index.to_numpy()
+            order = self.used(stresses).index.to_numpy()
         return order, self.count[order]
 
     def difference(self, other: "Cases", stresses: list[str]) -> str | None:
@@ -106,7 +106,7 @@ class Cases:
             return f"one leaves out {self.noun}s and the other {other.noun}s"
         if (self.model.failed is None) != (other.model.failed is None):
             return "one also predicts hard failures"
-        ours, theirs = self._used(stresses), other._used(stresses)
+        ours, theirs = self.used(stresses), other.used(stresses)
         counts = self.readings.count[ours.index], other.readings.count[theirs.index]
         if (sizes := [int(count.sum()) for count in counts])[0] != sizes[1]:
             return f"they use {sizes[0]:,} and {counted(sizes[1], 'row')}"
@@ -121,7 +121,7 @@ class Cases:
                 return f"their {role} differ"
         return None
 
-    def _used(self, stresses: list[str]) -> pd.DataFrame:
+    def used(self, stresses: list[str]) -> pd.DataFrame:
         """Return the rows in the likelihood, in the user's units, sorted."""
         model, r = self.model, self.readings
         given = r.frame.iloc[r.row]
@@ -138,7 +138,7 @@ class Cases:
         return table.sort_values(list(table)).drop(columns="position")
 
     @cached_property
-    def _singles(self) -> Readings:
+    def singles(self) -> Readings:
         """The readings with each case as a unit of its own."""
         r = self.readings
         if self.model.unit is not None:
@@ -178,9 +178,7 @@ class Lots(Cases):
     def log_jacobian(self) -> np.ndarray:
         r = self.readings
         count = r.count if self.model.unit is None else 1.0
-        return np.bincount(
-            self._singles.offsets[-1].astype(int) - 1, count * super().log_jacobian()
-        )
+        return np.bincount(self.singles.offsets[-1].astype(int) - 1, count * super().log_jacobian())
 
     def difference(self, other: Cases, stresses: list[str]) -> str | None:
         if isinstance(other, Lots) and sorted(self.labels) != sorted(other.labels):

@@ -61,7 +61,7 @@ class CrossValidation(Described):
         max_refits = whole_number(max_refits, "max_refits", least=0)
         own: Any = None if fit.prior_set is None else fit
         refitter: Any = own and Refitter.of(own, seed)
-        self._cases = cases = cases_of(fit.model, fit.readings, by)
+        self.cases = cases = cases_of(fit.model, fit.readings, by)
         if cases.count.sum() < 2:
             raise DegradationError(
                 f"The data hold one {cases.noun}, so leaving it out leaves nothing. To leave out "
@@ -73,14 +73,14 @@ class CrossValidation(Described):
         draws = len(log_likelihood)
         efficiency = effective_draws(fit) / draws
 
-        self._good_k = good_k(draws)
+        self.good_k = good_k(draws)
         self._pareto_k, elpd = np.empty((2, len(jacobian)))
         for case, column in enumerate(log_likelihood.T):
             weights = smoothed(-column, efficiency)
             self._pareto_k[case] = weights.pareto_k
             elpd[case] = special.logsumexp(weights.log + column)
 
-        high = np.flatnonzero(self._pareto_k > self._good_k)
+        high = np.flatnonzero(self._pareto_k > self.good_k)
         worst = high[np.argsort(-self._pareto_k[high], kind="stable")][:max_refits]
         refits = run_all(
             partial(_refit_without, refitter, cases),
@@ -111,14 +111,14 @@ class CrossValidation(Described):
                 "since its own parameters are hard to integrate out. Do not rely on a small "
                 "difference in elpd, or make fewer parameters random."
             )
-        self._elpd = elpd + jacobian
+        self.case_scores = elpd + jacobian
         self._p_loo = special.logsumexp(log_likelihood, axis=0) - np.log(draws) - elpd
-        self._unreliable = (self._pareto_k > self._good_k) & ~self._refitted
-        if self._unreliable.any():
+        self.unreliable = (self._pareto_k > self.good_k) & ~self._refitted
+        if self.unreliable.any():
             self._problems.append(
-                f"Pareto k is above {self._good_k:.2g} for "
-                f"{counted(int(self._unreliable.sum()), cases.noun)} "
-                f"({listed(cases.labels[self._unreliable])}), so elpd may be too high. "
+                f"Pareto k is above {self.good_k:.2g} for "
+                f"{counted(int(self.unreliable.sum()), cases.noun)} "
+                f"({listed(cases.labels[self.unreliable])}), so elpd may be too high. "
                 + (f"Pass max_refits={len(high)}" if own else "Use model.fit, with extend,")
                 + " to refit without each of them."
             )
@@ -128,17 +128,17 @@ class CrossValidation(Described):
     @property
     def elpd(self) -> float:
         """The sum of the log predictive densities. Higher is better."""
-        return float(self._cases.count @ self._elpd)
+        return float(self.cases.count @ self.case_scores)
 
     @property
     def std_error(self) -> float:
         """The standard error of `elpd`, from its spread over the cases."""
-        return float(error_of_sum(self._elpd, self._cases.count))
+        return float(error_of_sum(self.case_scores, self.cases.count))
 
     @property
     def p_loo(self) -> float:
         """The effective number of population parameters. Far above their count, it shows misfit."""
-        return float(self._cases.count @ self._p_loo)
+        return float(self.cases.count @ self._p_loo)
 
     @property
     def pointwise(self) -> pd.DataFrame:
@@ -147,16 +147,16 @@ class CrossValidation(Described):
         The figures are for one specimen of a row, and `count` says how many it stands for.
         """
         columns = {
-            "elpd": self._elpd,
+            "elpd": self.case_scores,
             "p_loo": self._p_loo,
             "pareto_k": self._pareto_k,
             "refitted": self._refitted,
-            "count": self._cases.count,
+            "count": self.cases.count,
         }
-        table = pd.DataFrame(columns, self._cases.labels)
-        if self._cases.noun != "specimen":
+        table = pd.DataFrame(columns, self.cases.labels)
+        if self.cases.noun != "specimen":
             return table
-        return table.iloc[np.argsort(self._cases.readings.row)]
+        return table.iloc[np.argsort(self.cases.readings.row)]
 
     @property
     def problems(self) -> tuple[str, ...]:
@@ -168,7 +168,7 @@ class CrossValidation(Described):
         return comparison_plots.influence(self, ax)
 
     def title(self) -> str:
-        cases = counted(int(self._cases.count.sum()), self._cases.noun)
+        cases = counted(int(self.cases.count.sum()), self.cases.noun)
         return f"Cross-validation: each of {cases} left out in turn"
 
     def blocks(self) -> list[Block]:
@@ -176,12 +176,12 @@ class CrossValidation(Described):
         blocks: list[Block] = [pd.DataFrame([totals], [""])]
         if self._refitted.any():
             blocks.append(
-                f"Refitted without {self._cases.noun} {listed(self._cases.labels[self._refitted])}"
-                f", whose Pareto k is above {self._good_k:.2g}. The fit leans on these: check them."
+                f"Refitted without {self.cases.noun} {listed(self.cases.labels[self._refitted])}"
+                f", whose Pareto k is above {self.good_k:.2g}. The fit leans on these: check them."
             )
-        elif not self._unreliable.any():
-            blocks.append(f"Every Pareto k is at most {self._good_k:.2g}.")
-        if (process := self._cases.model.structure.process) is not None and process.latent:
+        elif not self.unreliable.any():
+            blocks.append(f"Every Pareto k is at most {self.good_k:.2g}.")
+        if (process := self.cases.model.structure.process) is not None and process.latent:
             blocks.append("The latent increments are integrated out by an approximate filter.")
         return [*blocks, *self._problems]
 

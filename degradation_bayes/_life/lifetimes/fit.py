@@ -91,6 +91,16 @@ def fit_lifetimes(
         acceleration=acceleration,
         reference=reference,
     )
+    if law.names[0] in (priors if isinstance(priors, Mapping) else ()) and (
+        moving := {
+            n: float(f"{x:.3g}") for n, x in law.reference.items() if n not in (reference or {})
+        }
+    ):
+        raise DegradationError(
+            f"Your prior for {law.names[0]!r} holds at one value of {listed(map(repr, moving))}, "
+            "so it would mean something else in each test. Add the reference that you had in mind, "
+            f"as in reference={dict(reference or {}) | moving}."
+        )
     settings = Settings(settle_seed(seed), draws=draws, chains=chains)
     return _fit(law, sample, method, priors, settings)
 
