@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from degradation_bayes import initiation, planning, standards
     from degradation_bayes._checks.backtest import Backtest
-    from degradation_bayes._checks.each.fit import EachFit
     from degradation_bayes._checks.predictive import PosteriorPredictive
     from degradation_bayes._checks.sensitivity.comparison import Comparison, compare
     from degradation_bayes._checks.sensitivity.loo import CrossValidation
@@ -19,6 +18,7 @@ if TYPE_CHECKING:
     from degradation_bayes._data.datasets import list_datasets, load_dataset
     from degradation_bayes._data.joining import with_history
     from degradation_bayes._data.reading import read_data
+    from degradation_bayes._each.fit import EachFit
     from degradation_bayes._errors import ConvergenceWarning, DegradationError, DegradationWarning
     from degradation_bayes._explore.result import Exploration
     from degradation_bayes._explore.search import explore
@@ -51,7 +51,7 @@ _HOMES = {
     "_data.datasets": ("list_datasets", "load_dataset"),
     "_data.joining": ("with_history",),
     "_data.reading": ("read_data",),
-    "_checks.each.fit": ("EachFit",),
+    "_each.fit": ("EachFit",),
     "_errors": ("ConvergenceWarning", "DegradationError", "DegradationWarning"),
     "_explore.result": ("Exploration",),
     "_explore.search": ("explore",),

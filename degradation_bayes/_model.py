@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import pandas as pd
 
-from degradation_bayes._checks.each.fit import EachFit
 from degradation_bayes._data.conditions import By, sort_by_condition
 from degradation_bayes._data.design import prepare
 from degradation_bayes._data.readings import Readings, read
@@ -17,6 +16,7 @@ from degradation_bayes._data.references import with_path_references
 from degradation_bayes._data.time_label import with_time_label
 from degradation_bayes._drawing import data as data_plots
 from degradation_bayes._drawing.style import ScaleName
+from degradation_bayes._each.fit import EachFit
 from degradation_bayes._errors import unknown
 from degradation_bayes._fit import Draws, Fit, MLFit
 from degradation_bayes._inference.sampler.extension import Extension

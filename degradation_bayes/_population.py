@@ -15,11 +15,11 @@ from degradation_bayes._data.readings import Readings
 from degradation_bayes._drawing.style import ScaleName
 from degradation_bayes._failure_time import FailureTime
 from degradation_bayes._inference.graph.priors import resolve_priors
+from degradation_bayes._life.arguments import At, checked_values, with_named_levels
 from degradation_bayes._life.intervals import LEVEL, Bounds
 from degradation_bayes._life.question import Question
 from degradation_bayes._life.results import crossings, derived, simulation
 from degradation_bayes._life.results.base import Result
-from degradation_bayes._life.results.questions import At, checked_values, with_named_levels
 from degradation_bayes._life.results.remaining import RemainingLife, remaining_life
 from degradation_bayes._life.results.stress import stress_for_life
 from degradation_bayes._notes import warn_of

@@ -25,14 +25,14 @@ from degradation_bayes._checks.variants import (
 )
 from degradation_bayes._checks.verdicts import WARN, Verdict
 from degradation_bayes._errors import DegradationError
+from degradation_bayes._life.arguments import (
+    checked_probabilities,
+    listed_conditions,
+)
 from degradation_bayes._life.results.answer import nearest_customary
 from degradation_bayes._life.results.base import Fitted, Result
 from degradation_bayes._life.results.life import InducedLife
 from degradation_bayes._life.results.maximum_likelihood import FromMaximum, MaximumLikelihood
-from degradation_bayes._life.results.questions import (
-    checked_probabilities,
-    listed_conditions,
-)
 from degradation_bayes._progress import run_all
 from degradation_bayes._spec.group_keywords import DEFAULTS
 

@@ -19,7 +19,7 @@ from degradation_bayes._errors import DegradationError
 from degradation_bayes._explore.candidates import straight_line, usual_relationship
 from degradation_bayes._explore.result import Exploration
 from degradation_bayes._explore.search import explore
-from degradation_bayes._life.results.questions import checked_threshold
+from degradation_bayes._life.arguments import checked_threshold
 from degradation_bayes._model import Model
 from degradation_bayes._output.saving.analysis import Analysis
 from degradation_bayes._spec.model import ModelSpec

@@ -23,9 +23,9 @@ from degradation_bayes._errors import DegradationError
 from degradation_bayes._explore.candidates import neighbours, remedies, straight_line
 from degradation_bayes._explore.result import CLOSE, Candidate, Exploration
 from degradation_bayes._explore.scoring import WRONG_SIDE, Scored, Scorer
+from degradation_bayes._life.arguments import checked_probabilities, checked_threshold
 from degradation_bayes._life.intervals import LEVEL, Bounds
 from degradation_bayes._life.question import Question
-from degradation_bayes._life.results.questions import checked_probabilities, checked_threshold
 from degradation_bayes._model import Model
 from degradation_bayes._notes import Note, warn_of
 from degradation_bayes._progress import run_all

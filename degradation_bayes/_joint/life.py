@@ -11,13 +11,13 @@ from degradation_bayes._errors import DegradationError, unknown
 from degradation_bayes._joint.spec import JointSpec
 from degradation_bayes._joint.system import System
 from degradation_bayes._joint.tables import about
+from degradation_bayes._life.arguments import (
+    listed_conditions,
+)
 from degradation_bayes._life.distribution import LifeDistribution
 from degradation_bayes._life.engine.mission import Mission
 from degradation_bayes._life.question import Question
 from degradation_bayes._life.results.life import InducedLife
-from degradation_bayes._life.results.questions import (
-    listed_conditions,
-)
 from degradation_bayes._life.time_axis import TimeAxis
 from degradation_bayes._spec.model import ModelSpec
 

@@ -17,11 +17,11 @@ from degradation_bayes._inference.likelihood.walking import integrand_of
 from degradation_bayes._joint.life import checked_question, own_stresses
 from degradation_bayes._joint.likelihood import JointMarginal
 from degradation_bayes._joint.tables import Matched, about, check_tables, table_of
+from degradation_bayes._life.arguments import threshold_text
 from degradation_bayes._life.engine import sobol
 from degradation_bayes._life.intervals import Sets
 from degradation_bayes._life.results.future_use import FutureUse
 from degradation_bayes._life.results.one_unit import OneUnit, one_unit
-from degradation_bayes._life.results.questions import threshold_text
 from degradation_bayes._life.results.remaining import RemainingLife, proposed, some_sets
 from degradation_bayes._spec.error_laws import Kind
 from degradation_bayes._spec.groups import level_name

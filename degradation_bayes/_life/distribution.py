@@ -12,16 +12,16 @@ from numpy.typing import ArrayLike
 
 from degradation_bayes._data.conditions import condition_text
 from degradation_bayes._errors import DegradationError
+from degradation_bayes._life.arguments import (
+    checked_probabilities,
+    condition_index,
+    numbers,
+)
 from degradation_bayes._life.engine.composed import After
 from degradation_bayes._life.engine.life_curve import LifeCurve
 from degradation_bayes._life.intervals import LEVEL, Bounds, Estimates, Quantity, Scale, Sets, table
 from degradation_bayes._life.noted import noted
 from degradation_bayes._life.plot import Series, draw, series_of
-from degradation_bayes._life.results.questions import (
-    checked_probabilities,
-    condition_index,
-    numbers,
-)
 from degradation_bayes._life.time_axis import TimeAxis
 from degradation_bayes._life.uncertainty import Uncertainty, as_sets
 from degradation_bayes._notes import Note, warn_of

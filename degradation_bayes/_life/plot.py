@@ -20,8 +20,8 @@ from degradation_bayes._drawing.paper import (
     probability_paper,
 )
 from degradation_bayes._errors import DegradationError
+from degradation_bayes._life.arguments import checked_marks, checked_times
 from degradation_bayes._life.intervals import LEVEL, Bounds
-from degradation_bayes._life.results.questions import checked_marks, checked_times
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

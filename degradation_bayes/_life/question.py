@@ -11,7 +11,7 @@ from typing import Any, Self, TypedDict
 import pandas as pd
 
 from degradation_bayes._errors import DegradationError, unknown
-from degradation_bayes._life.results.questions import At
+from degradation_bayes._life.arguments import At
 from degradation_bayes._spec.frozen import finite_number
 from degradation_bayes._spec.thresholds import Limits, Relative, from_text
 

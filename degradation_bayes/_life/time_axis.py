@@ -9,7 +9,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from degradation_bayes._life.results.questions import checked_times
+from degradation_bayes._life.arguments import checked_times
 from degradation_bayes._spec import labels
 from degradation_bayes._spec.time_units import in_column_unit, is_duration
 

@@ -11,6 +11,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from degradation_bayes._errors import DegradationError, unknown
+from degradation_bayes._life.arguments import checked_marks
 from degradation_bayes._life.intervals import LEVEL, Bounds, Estimates, table
 from degradation_bayes._life.lifetimes.curve import LawCurve
 from degradation_bayes._life.lifetimes.tables import (
@@ -19,7 +20,6 @@ from degradation_bayes._life.lifetimes.tables import (
     LifeTables,
 )
 from degradation_bayes._life.lifetimes.uncertainty import estimate_of, joined, stacked
-from degradation_bayes._life.results.questions import checked_marks
 from degradation_bayes._life.time_axis import TimeAxis
 from degradation_bayes._notes import Note
 from degradation_bayes._spec.error_laws import ERROR_LAWS

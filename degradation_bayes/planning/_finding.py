@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from degradation_bayes._errors import DegradationError
-from degradation_bayes._life.results import questions
+from degradation_bayes._life import arguments as questions
 from degradation_bayes._spec.frozen import finite_number, whole_number
 from degradation_bayes._spec.model import ModelSpec
 from degradation_bayes._text import Block, Described

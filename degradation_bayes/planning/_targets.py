@@ -8,16 +8,16 @@ import numpy as np
 import pandas as pd
 
 from degradation_bayes._errors import DegradationError, unknown
-from degradation_bayes._life.engine.distribution import Distribution, Levels
-from degradation_bayes._life.intervals import Quantity, Scale
-from degradation_bayes._life.results.base import Result
-from degradation_bayes._life.results.extrapolation import warn_of_slips
-from degradation_bayes._life.results.questions import (
+from degradation_bayes._life.arguments import (
     checked_basis,
     checked_probabilities,
     checked_times,
     condition_text,
 )
+from degradation_bayes._life.engine.distribution import Distribution, Levels
+from degradation_bayes._life.intervals import Quantity, Scale
+from degradation_bayes._life.results.base import Result
+from degradation_bayes._life.results.extrapolation import warn_of_slips
 from degradation_bayes._population import Given
 from degradation_bayes._spec.frozen import FrozenMap, finite_number
 from degradation_bayes._spec.model import ModelSpec

@@ -14,7 +14,7 @@ from degradation_bayes._checks.sensitivity.power_scaling import CUT_OFF, THRESHO
 from degradation_bayes._drawing import paper as papers
 from degradation_bayes._drawing import style
 from degradation_bayes._errors import DegradationError, unknown
-from degradation_bayes._life.results.questions import checked_times
+from degradation_bayes._life.arguments import checked_times
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

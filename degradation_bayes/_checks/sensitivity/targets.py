@@ -8,11 +8,11 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from degradation_bayes._errors import DegradationError
+from degradation_bayes._life.arguments import checked_probabilities
 from degradation_bayes._life.distribution import LifeDistribution
 from degradation_bayes._life.intervals import Scale
 from degradation_bayes._life.question import Question
 from degradation_bayes._life.results.base import Result
-from degradation_bayes._life.results.questions import checked_probabilities
 from degradation_bayes._life.time_axis import TimeAxis
 
 _USUAL_P = (0.01, 0.1)

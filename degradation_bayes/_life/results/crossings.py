@@ -7,16 +7,16 @@ import numpy as np
 import pandas as pd
 
 from degradation_bayes._errors import DegradationError, unknown
+from degradation_bayes._life.arguments import (
+    checked_basis,
+    checked_threshold,
+    numbers,
+)
 from degradation_bayes._life.engine import history as engine
 from degradation_bayes._life.engine.ever import event_of
 from degradation_bayes._life.engine.simulate import MOST_SIMULATED, draw_units
 from degradation_bayes._life.results.base import Result
 from degradation_bayes._life.results.extrapolation import warn_of_slips
-from degradation_bayes._life.results.questions import (
-    checked_basis,
-    checked_threshold,
-    numbers,
-)
 from degradation_bayes._progress import settle_seed
 from degradation_bayes._spec.frozen import finite_number, whole_number
 from degradation_bayes._spec.histories import Exposure, Profile

@@ -7,18 +7,18 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from degradation_bayes._errors import DegradationError, unknown
-from degradation_bayes._life.engine.distribution import Levels
-from degradation_bayes._life.intervals import Scale, Sets
-from degradation_bayes._life.noted import noted
-from degradation_bayes._life.results import extrapolation
-from degradation_bayes._life.results.base import Result
-from degradation_bayes._life.results.questions import (
+from degradation_bayes._life.arguments import (
     At,
     Conditions,
     checked_basis,
     checked_probabilities,
     numbers,
 )
+from degradation_bayes._life.engine.distribution import Levels
+from degradation_bayes._life.intervals import Scale, Sets
+from degradation_bayes._life.noted import noted
+from degradation_bayes._life.results import extrapolation
+from degradation_bayes._life.results.base import Result
 from degradation_bayes._life.time_axis import TimeAxis
 from degradation_bayes._notes import Note
 from degradation_bayes._spec.group_keywords import plain

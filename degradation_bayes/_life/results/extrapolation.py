@@ -10,7 +10,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from degradation_bayes._data import scales
-from degradation_bayes._life.results.questions import At, Conditions, condition_text
+from degradation_bayes._life.arguments import At, Conditions, condition_text
 from degradation_bayes._notes import Note, concern, warn_of
 from degradation_bayes._spec import labels
 from degradation_bayes._spec.error_laws import Kind

@@ -13,16 +13,16 @@ from degradation_bayes._data import logs
 from degradation_bayes._data.readings import Readings
 from degradation_bayes._data.steps import Steps
 from degradation_bayes._errors import DegradationError
+from degradation_bayes._life.arguments import (
+    checked_threshold,
+    condition_text,
+)
 from degradation_bayes._life.engine.ever import event_of
 from degradation_bayes._life.engine.history import Future
 from degradation_bayes._life.intervals import Sets
 from degradation_bayes._life.results import extrapolation
 from degradation_bayes._life.results.base import Result
 from degradation_bayes._life.results.one_unit import OneUnit
-from degradation_bayes._life.results.questions import (
-    checked_threshold,
-    condition_text,
-)
 from degradation_bayes._life.results.remaining_process import process_lives
 from degradation_bayes._spec.failures import failure_of
 from degradation_bayes._spec.frozen import finite_number

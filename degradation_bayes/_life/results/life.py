@@ -10,12 +10,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from degradation_bayes._data.steps import Steps
-from degradation_bayes._life.distribution import LifeDistribution
-from degradation_bayes._life.engine.distribution import Distribution
-from degradation_bayes._life.engine.mission import Mission
-from degradation_bayes._life.question import Question
-from degradation_bayes._life.results import extrapolation
-from degradation_bayes._life.results.questions import (
+from degradation_bayes._life.arguments import (
     Conditions,
     checked_basis,
     checked_threshold,
@@ -23,6 +18,11 @@ from degradation_bayes._life.results.questions import (
     condition_text,
     listed_conditions,
 )
+from degradation_bayes._life.distribution import LifeDistribution
+from degradation_bayes._life.engine.distribution import Distribution
+from degradation_bayes._life.engine.mission import Mission
+from degradation_bayes._life.question import Question
+from degradation_bayes._life.results import extrapolation
 from degradation_bayes._life.results.review import Review
 from degradation_bayes._life.time_axis import TimeAxis
 from degradation_bayes._life.uncertainty import as_sets

@@ -18,16 +18,16 @@ from degradation_bayes._errors import DegradationError, warn
 from degradation_bayes._inference.likelihood.marginal import unit_log_likelihood, unit_modes
 from degradation_bayes._inference.likelihood.shared import SharedEffects
 from degradation_bayes._inference.likelihood.walking import integrand_of
+from degradation_bayes._life.arguments import (
+    checked_probabilities,
+    checked_times,
+    threshold_text,
+)
 from degradation_bayes._life.engine import sobol
 from degradation_bayes._life.intervals import LEVEL, Bounds, Estimates, Scale, Sets, table
 from degradation_bayes._life.results.base import Result
 from degradation_bayes._life.results.future_use import FutureUse
 from degradation_bayes._life.results.one_unit import one_unit
-from degradation_bayes._life.results.questions import (
-    checked_probabilities,
-    checked_times,
-    threshold_text,
-)
 from degradation_bayes._spec.model import ModelSpec
 from degradation_bayes._spec.small_matrix import cholesky, solve_upper
 from degradation_bayes._text import Block, Described, number

@@ -7,10 +7,10 @@ import pandas as pd
 
 from degradation_bayes._data.plan import Plan
 from degradation_bayes._errors import DegradationError
+from degradation_bayes._life.arguments import checked_threshold
 from degradation_bayes._life.engine import simulate as engine
 from degradation_bayes._life.results.base import Result
 from degradation_bayes._life.results.extrapolation import warn_of_slips
-from degradation_bayes._life.results.questions import checked_threshold
 from degradation_bayes._progress import settle_seed
 from degradation_bayes._spec.frozen import finite_number
 from degradation_bayes._spec.model import ModelSpec

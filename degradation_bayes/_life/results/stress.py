@@ -8,12 +8,12 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from degradation_bayes._errors import DegradationError, unknown
+from degradation_bayes._life.arguments import checked_probabilities, numbers
 from degradation_bayes._life.intervals import Bounds, Sets, table
 from degradation_bayes._life.noted import noted
 from degradation_bayes._life.question import Question
 from degradation_bayes._life.results import extrapolation
 from degradation_bayes._life.results.base import Result
-from degradation_bayes._life.results.questions import checked_probabilities, numbers
 from degradation_bayes._life.uncertainty import Uncertainty, as_sets
 from degradation_bayes._notes import concern, concerns, warn_of
 from degradation_bayes._spec.parameters import acceleration_name

@@ -16,10 +16,10 @@ from degradation_bayes._drawing.paper import (
     plotting_positions,
 )
 from degradation_bayes._errors import DegradationError, unknown
+from degradation_bayes._life.arguments import Conditions
 from degradation_bayes._life.plot import Series
 from degradation_bayes._life.results.base import Result
 from degradation_bayes._life.results.life import InducedLife
-from degradation_bayes._life.results.questions import Conditions
 
 type At = Mapping[str, Any]
 type AlsoAt = str | At | Sequence[At] | None

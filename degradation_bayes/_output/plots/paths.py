@@ -15,10 +15,10 @@ from degradation_bayes._drawing.data import Scales
 from degradation_bayes._drawing.steps import draw_steps
 from degradation_bayes._errors import DegradationError, unknown
 from degradation_bayes._inference.likelihood.marginal import unit_modes
+from degradation_bayes._life.arguments import checked_marks, checked_time
 from degradation_bayes._life.intervals import Bounds, Sets, from_draws, table
 from degradation_bayes._life.results.base import Fitted, Result
 from degradation_bayes._life.results.extrapolation import as_worn
-from degradation_bayes._life.results.questions import checked_marks, checked_time
 from degradation_bayes._spec.failures import given_failure
 from degradation_bayes._spec.seam import Schedule
 

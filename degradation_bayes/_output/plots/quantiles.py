@@ -14,17 +14,17 @@ from degradation_bayes._data.conditions import sort_by_condition
 from degradation_bayes._drawing import data, style
 from degradation_bayes._drawing.data import Scales
 from degradation_bayes._errors import DegradationError, unknown
+from degradation_bayes._life.arguments import (
+    checked_basis,
+    checked_marks,
+    checked_probabilities,
+)
 from degradation_bayes._life.engine.distribution import Levels
 from degradation_bayes._life.intervals import Sets
 from degradation_bayes._life.question import Question
 from degradation_bayes._life.results import derived
 from degradation_bayes._life.results.base import Result
 from degradation_bayes._life.results.life import InducedLife
-from degradation_bayes._life.results.questions import (
-    checked_basis,
-    checked_marks,
-    checked_probabilities,
-)
 from degradation_bayes._output.plots import paths
 
 if TYPE_CHECKING:

@@ -10,9 +10,9 @@ import numpy as np
 from degradation_bayes._drawing import data, style
 from degradation_bayes._drawing.data import Scales
 from degradation_bayes._errors import DegradationError
+from degradation_bayes._life.arguments import At, Conditions
 from degradation_bayes._life.results import crossings
 from degradation_bayes._life.results.base import Result
-from degradation_bayes._life.results.questions import At, Conditions
 from degradation_bayes._output.plots import paths
 from degradation_bayes._progress import settle_seed
 from degradation_bayes._spec.frozen import whole_number

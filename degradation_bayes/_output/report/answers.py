@@ -13,11 +13,11 @@ from numpy.typing import ArrayLike
 
 from degradation_bayes._drawing.paper import find_paper
 from degradation_bayes._errors import DegradationError
+from degradation_bayes._life.arguments import checked_probabilities
 from degradation_bayes._life.first_of import first_of
 from degradation_bayes._life.intervals import LEVEL, Bounds
 from degradation_bayes._life.question import Question
 from degradation_bayes._life.results.answer import InWords, headline, in_words
-from degradation_bayes._life.results.questions import checked_probabilities
 from degradation_bayes._life.results.stress import varied
 from degradation_bayes._life.time_axis import TimeAxis
 

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
@@ -20,10 +20,9 @@ from degradation_bayes._data.reading.options import Options
 from degradation_bayes._data.reading.reader import read_by_line
 from degradation_bayes._data.steps import Steps
 from degradation_bayes._errors import DegradationError, unknown
+from degradation_bayes._life.arguments import checked_basis, checked_threshold
 from degradation_bayes._life.question import Question
-from degradation_bayes._life.results.questions import checked_basis, checked_threshold
 from degradation_bayes._life.time_axis import TimeAxis
-from degradation_bayes._output.report.answers import Wanted
 from degradation_bayes._output.saving import question
 from degradation_bayes._output.saving.toml_tables import (
     ANYTHING,
@@ -40,6 +39,9 @@ from degradation_bayes._output.saving.toml_text import read_toml
 from degradation_bayes._output.saving.toml_words import reworded
 from degradation_bayes._spec.model import ModelSpec
 from degradation_bayes._spec.time_units import TIMES_ARE_IN, column_unit
+
+if TYPE_CHECKING:
+    from degradation_bayes._output.report.answers import Wanted
 
 METHODS = {
     "bayes": ("seed", "draws", "tune", "chains", "target_accept"),
@@ -108,7 +110,7 @@ class Analysis[M: ModelSpec]:
         """Return the data files of all its responses."""
         return [self.source()]
 
-    def vet(self, data: Any, asked: Question, wanted: Wanted) -> None:
+    def vet(self, data: Any, asked: Question, wanted: "Wanted") -> None:
         """Refuse, before the fit, a question that the model cannot answer."""
         model = prepare(self.model, data, quiet=True)[0]
         open_stress = wanted.open_stress(model, asked)

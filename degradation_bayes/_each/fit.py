@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from degradation_bayes._checks.each import plots
 from degradation_bayes._data import traps
 from degradation_bayes._data.conditions import (
     By,
@@ -19,6 +18,7 @@ from degradation_bayes._data.conditions import (
     sort_by_condition,
 )
 from degradation_bayes._data.frames import counted
+from degradation_bayes._each import plots
 from degradation_bayes._errors import DegradationError, DegradationWarning, unknown, warn
 from degradation_bayes._life.intervals import LEVEL
 from degradation_bayes._life.results import derived

@@ -18,7 +18,7 @@ from degradation_bayes._spec.synonyms import RELATIONSHIP_NAMES
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from degradation_bayes._checks.each.fit import EachFit
+    from degradation_bayes._each.fit import EachFit
 
 
 def plot_fits(
