@@ -42,6 +42,12 @@ SAMPLES = [
         "date,y\n01/02/24,1\n13/02/24,2\n",
         DATES | {"date_order": "dmy", "date_origin": "2024-01-01"},
     ),
+    ("mm,cycles_A,cycles_B\n5,0,0\n6,410,380\n8,900,\n", {"layout": "levels_in_rows"}),
+    ("85 C,,105 C,\nHours,Flux,Hours,Flux\n0,1,0,1\n900,0.99,800,0.97\n", {}),
+    ("a,,b,,\nt,y,t,y,z\n0,1,0,1,2\n9,2,8,3,4\n", {"layout": "units_in_columns"}),
+    ("id,time,y\na,Initial,1\na,2 weeks,2\na,Month 3,3\n", {}),
+    ("id,Initial,2 weeks,1 year\na,1,2,3\n", {"layout": "times_in_columns", "time_unit": "days"}),
+    ("time,y\n12:00:00,1\n1900-02-28,2\n1900-02-28,3\n1900-03-01,4\n", {"time_unit": "days"}),
     ("time,y\n0:30:00,1\n120:15:00.5,2\n", {"time_unit": "days"}),
 ]
 PIECES = [

@@ -358,3 +358,11 @@ def test_what_stands_beside_pairs(read):
     assert "read.remarks" in codes(frame)
     with pytest.raises(db.DegradationError, match="If each of those is a unit, give layout="):
         read("Hours,Flux,Hours,Voltage\n0,1,0,2\n9,3,7,4\n")
+
+
+def test_labels_that_look_like_times_stay_labels(read):
+    frame, _ = read("run,x,y\nDay 1,0,1\nDay 2,5,2\n")
+    assert frame["run"].tolist() == ["Day 1", "Day 2"]
+    for cells in (("Initial", "500 cycles"), ("spring", "autumn")):
+        with pytest.raises(db.DegradationError, match="time_unit to dates"):
+            read("time,y\n{},1\n{},2\n".format(*cells), time_unit="days")

@@ -28,9 +28,10 @@ def to_frame(
     worded: dict[str, Spans] = {}
     for name, column in columns.items():
         timed = name == roles.time and name not in roles.text
+        clocked = timed and (dates.holds_dates(column) or holds_durations(column))
         if name == roles.censoring:
             typed[name] = censoring.from_column(column, options, notes)
-        elif timed and (dates.holds_dates(column) or holds_durations(column)):
+        elif clocked:
             convert = durations if holds_durations(column) else dates.elapsed
             ids = columns[roles.unit].text if roles.unit else None
             typed[name] = convert(column, ids, options, notes)
@@ -42,9 +43,9 @@ def to_frame(
             typed[name] = column.text.str.replace(r"\.0+$", "", regex=True).astype(np.int64)
         else:
             typed[name] = column.text.mask(column.text == "")
+        if timed and not clocked:
+            _check_times(column, scans.get(name), name in worded, options)
 
-    if roles.time and roles.time not in roles.text and roles.time in scans:
-        _check_times(columns[roles.time], scans[roles.time], roles.time in worded, options)
     proven = {mark for cells in scans.values() for mark in cells.marks()}
     convention = Convention(options.decimal, proven, delimiter)
     for name, cells in scans.items():
@@ -75,16 +76,17 @@ def _is_further_time(column: Column, roles: Roles) -> bool:
     return column.name not in (*roles.text, *roles.stresses, roles.response) and holds_spans(column)
 
 
-def _check_times(column: Column, cells: Scan, worded: bool, options: Options) -> None:
-    if options.date_origin is not None or (options.time_unit and not worded):
-        named = options.date_origin is None and column_unit(column.name) == options.time_unit
-        if not named:
-            raise DegradationError(
-                f"{column.cite(column.text != '')}, which is not a date. date_origin applies only "
-                "to dates, and time_unit to dates and to times that are written with a unit. "
-                "Remove them, name the column of dates as time=, or write the dates as in "
-                "2024-01-31."
-            )
+def _check_times(column: Column, cells: Scan | None, worded: bool, options: Options) -> None:
+    convertible = cells is not None and worded and not len(cells.suffixes)
+    settled = convertible or options.time_unit in (None, column_unit(column.name))
+    if options.date_origin is not None or not settled:
+        raise DegradationError(
+            f"{column.cite(column.text != '')}, which is not a date. date_origin applies only to "
+            "dates, and time_unit to dates and to times that are written with a unit. Remove "
+            "them, name the column of dates as time=, or write the dates as in 2024-01-31."
+        )
+    if cells is None:
+        return
     if (words := ~cells.numeric & ~cells.missing).any():
         raise DegradationError(
             f"{column.cite(words)}, which is not a number or a time such as '2 weeks'. Write the "

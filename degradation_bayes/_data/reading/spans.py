@@ -21,7 +21,7 @@ _SPAN = re.compile(
 )
 _START = re.compile(START, re.IGNORECASE)
 _MONTHS_OR_MINUTES = "m"
-_SAMPLE_CELLS = 200
+_SAMPLE_CELLS = 50
 
 
 def span_of(cell: str) -> tuple[str, str] | None:
@@ -38,12 +38,13 @@ def span_of(cell: str) -> tuple[str, str] | None:
 
 
 def holds_spans(column: Column) -> bool:
-    """Tell a column of times by its cells alone. ``5 W`` and ``D1`` could be anything."""
+    """Tell a column of times by its cells alone. ``5 W`` and ``Day 1`` may be other things."""
     cells = set(column.text.iloc[:_SAMPLE_CELLS].tolist()) - {"", "0"}
     if not cells or not all(map(span_of, cells)):
         return False
     starts = set(filter(_START.fullmatch, cells))
-    return starts < cells and any(re.search("[A-Za-z]{3}|[0-9] ?h$", cell) for cell in cells)
+    spelt = (re.search(r"\d ?(?:h$|[A-Za-z]{3})", cell) for cell in cells)
+    return starts < cells and (bool(starts) or any(spelt))
 
 
 @dataclass(frozen=True)

@@ -143,8 +143,9 @@ def _without_remarks(body: Grid, names: list[str], notes: Notes) -> Grid:
     numeric = [_mostly_values(cells) for cells in zip(*sample, strict=True)]
     usual = int(np.median(counts))
     lone = (counts == 1) & (usual > 1)
-    comment = first.str.match(r"#(?:\s|$|[#A-Za-z])").to_numpy()
-    hashed_ids = first.str.startswith("#").all()
+    comment = first.str.startswith("#").to_numpy(copy=True)
+    hashed_ids = comment.all()
+    comment[comment] = first[comment].str.match(r"#(?:\s|$|[#A-Za-z])")
     for index in np.flatnonzero(lone if hashed_ids else lone | comment).tolist():
         remark[index] = is_word(first.iloc[index])
     for index in reversed(range(len(first))):
