@@ -456,7 +456,8 @@ def shelf_life(
 
 def _check_one_batch(data: pd.DataFrame) -> None:
     for name in getattr(data, "columns", ()):
-        if re.match(r"(?:lot|batch)\b", words_of(str(name))) and data[name].nunique() > 1:
+        named = re.match(r"(?:lot|batch|unit)\b", words_of(str(name)))
+        if named and 1 < data[name].nunique() <= len(data) / 2:
             raise DegradationError(
                 f"Column {name!r} holds several batches, which Q1E tests before it pools them. "
                 f"Add batch={name!r}."

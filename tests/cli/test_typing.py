@@ -66,7 +66,7 @@ def test_init_checks_the_condition_of_use(run):
     for at, message in [("Oven Tmp=55", "Did you mean 'Oven Temp'"), ("volts=3", "not a stress")]:
         status, _, err = run("init", "w.csv", "--at", at)
         assert (status, message in err, Path("w.toml").exists()) == (1, True, False)
-    assert run("init", "w.csv", "--at", "oven_temp=55").status == 0
+    assert run("init", "w.csv", "--no-search", "--at", "oven_temp=55").status == 0
     assert 'at = { "Oven Temp" = 55 }' in Path("w.toml").read_text()
 
 

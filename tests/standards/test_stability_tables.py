@@ -164,3 +164,15 @@ def test_least_squares_takes_each_temperature_from_its_own_start():
     three, two = index({150: 104, 170: 100, 190: 96}), index({150: 104, 190: 96})
     assert (three.estimate, two.estimate) == pytest.approx((120, 120))
     assert codes(two) - codes(three) == {"thermal_index.two_temperatures"}
+
+
+def test_a_wide_stability_table_goes_through_the_command(tmp_path, capsys):
+    file = tmp_path / "a.csv"
+    file.write_text("lot,Initial,3 months,6 months,1 year\nA,100,99.2,97.9,96.1\nB,99,98.1,97,95\n")
+    options = "--layout times_in_columns --response y --time months --lower 95"
+    assert main(["shelf-life", str(file), *options.split()]) == 1
+    assert "Add --batch unit" in capsys.readouterr().err
+    assert main(["shelf-life", str(file), *options.split(), "--batch=lot", "--at", "lot=A"]) == 0
+    alone = pd.DataFrame({"months": [0, 3, 6, 12], "y": [100, 99.2, 97.9, 96.1]})
+    expected = db.standards.shelf_life(alone, **Y, lower=95).estimate
+    assert f"{expected:.3g} months" in capsys.readouterr().out
