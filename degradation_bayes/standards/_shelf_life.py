@@ -11,10 +11,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from degradation_bayes._data import guards, series
-from degradation_bayes._data.columns import as_numbers, as_words, refuse
-from degradation_bayes._data.frames import counted, find_column, listed, with_notes
-from degradation_bayes._data.readings import Readings, read
+from degradation_bayes._data import guards
+from degradation_bayes._data.columns import as_words, refuse
+from degradation_bayes._data.frames import counted, find_column, listed
+from degradation_bayes._data.readings import read
 from degradation_bayes._data.vocabulary import words_of
 from degradation_bayes._drawing import style
 from degradation_bayes._drawing.data import draw_threshold
@@ -32,13 +32,13 @@ from degradation_bayes._spec.frozen import finite_number
 from degradation_bayes._spec.thresholds import Limits
 from degradation_bayes._spec.time_units import SECONDS, time_unit_of
 from degradation_bayes.standards import _q1e
+from degradation_bayes.standards._conditions import pooled_conditions, stored_at
 from degradation_bayes.standards._study import Study, censoring_column
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _FEWEST = 3
-_ONE_CONDITION = "Analyse one level at a time: name the column and that level in at=."
 _ALLOWED = {"room": (2.0, 12.0), "refrigerator": (1.5, 6.0)}
 """At most this multiple of the time that the data cover, and this many months more."""
 _CENSORED = {-1: ("v", "below this value"), 1: ("^", "above this value")}
@@ -90,7 +90,7 @@ class ShelfLife(Study):
         )
         batch = r.offsets[-1, r.unit].astype(int) - 1 if groups.lot else 0 * r.unit
         names, self._results = groups.lots or (only_batch,), _q1e.Results(batch, r.tau, r.y, side)
-        doubts = [_pooled_conditions(self._model, r, data), *guards.of_any_analysis(self._model, r)]
+        doubts = [pooled_conditions(self._model, r, data), *guards.of_any_analysis(self._model, r)]
         guards.enforce(doubts, told=filter(None, doubts))
         own_squares = settings["mse"] == "separate"
         _check_design(names, self._results, own_squares)
@@ -320,15 +320,6 @@ class ShelfLife(Study):
         return f"Shelf life of {self._model.response}, from {counted(len(self.batches), 'lot')}"
 
 
-def _pooled_conditions(model: Model, readings: Readings, data: pd.DataFrame) -> Note | None:
-    """Find storage conditions, packs or strengths that one line would pool."""
-    if note := series.pooled_stress(model, readings, data, remedy=_ONE_CONDITION):
-        return note
-    if note := series.pooled_series(model, readings, data):
-        return concern("refuted.pooled_series", f"{note.rpartition('. ')[0]}. {_ONE_CONDITION}")
-    return None
-
-
 def _check_design(names: tuple[str, ...], results: _q1e.Results, own_squares: bool) -> None:
     def fewer(least: int, rows: np.ndarray | bool) -> list[str]:
         times = (results.time[rows & (results.batch == k)] for k in range(len(names)))
@@ -353,30 +344,6 @@ def _check_design(names: tuple[str, ...], results: _q1e.Results, own_squares: bo
             "Every reading lies exactly on its batch's line, so there is no scatter to give a "
             "bound. Check that the response holds the measured values."
         )
-
-
-def _stored_at(data: pd.DataFrame, time: str, at: Mapping[str, Any]) -> pd.DataFrame:
-    """Return the rows of one condition, with the initial results that are listed under none."""
-    if not isinstance(at, Mapping):
-        raise DegradationError(f"at must map columns to levels, as in {{'celsius': 25}}: {at!r}.")
-    for name, level in at.items():
-        column = data[find_column(data, name)]
-        words, wanted = as_words(column), as_words(pd.Series([level]))[0]
-        own = (words == wanted) | (
-            pd.to_numeric(words, "coerce") == pd.to_numeric(wanted, "coerce")
-        )
-        if not own.any():
-            raise unknown(f"level of {name} in at", level, column.dropna().unique().tolist())
-        initial = (words == "") & (as_numbers(data[find_column(data, time)]) == 0)
-        note = Note(
-            "shelf_life.condition", f"Only the results with {name} = {_level(level)} count."
-        )
-        data = with_notes(data[own | initial], note)
-    return data
-
-
-def _level(value: object) -> str:
-    return str(value).removesuffix(".0")
 
 
 def shelf_life(
@@ -440,7 +407,7 @@ def shelf_life(
         Limits(*limits.values())
     if Bounds(level).level <= 0.5:
         raise DegradationError(f"level must be above 0.5, such as 0.95: {level:g}.")
-    data = data if at is None else _stored_at(data, time, at)
+    data = data if at is None else stored_at(data, time, at)
     if censoring := censoring or censoring_column(data):
         marks = data[find_column(data, censoring)]
         refuse(marks, as_words(marks) == "interval", "shelf_life takes exact, left or right.")
@@ -449,7 +416,7 @@ def shelf_life(
     if batch is None:
         _check_one_batch(data)
     model = Model(response=response, time=time, censoring=censoring, batches=batches)
-    only = _level(next(iter(lots), ""))
+    only = str(next(iter(lots), ""))
     settings = {"mse": mse, "storage": storage, "seed": settle_seed(seed)}
     return ShelfLife(model, data, limits, level, settings, only)
 

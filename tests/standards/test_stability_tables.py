@@ -124,6 +124,19 @@ def test_pooled_conditions_are_refused_and_the_remedy_works(column, levels):
     assert found.estimate == pytest.approx(15.75, abs=0.005)
 
 
+def test_a_short_accelerated_arm_is_refused_under_any_name_and_replicates_are_not():
+    rng, asked = np.random.default_rng(0), Y | {"batch": "batch", "lower": 95}
+    arms = [("long", 0.2, PULLS), ("hot", 0.6, PULLS[:3])]
+    rows = [(b, arm, t, 100 - k * t) for b in "ABC" for arm, k, pulls in arms for t in pulls]
+    data = pd.DataFrame(rows, columns=["batch", "arm", "months", "y"])
+    with pytest.raises(db.DegradationError, match="'arm'"):
+        db.standards.shelf_life(data.assign(y=data.y + rng.normal(0, 0.5, len(data))), **asked)
+    twice = pd.concat(data.query("arm == 'long'").assign(replicate=k) for k in (1, 2))
+    twice["y"] += rng.normal(0, 0.5, len(twice))
+    twice["verdict"] = np.where(twice.y > 96, "pass", "fail")
+    assert db.standards.shelf_life(twice, **asked).estimate == pytest.approx(24, abs=1.5)
+
+
 def test_initial_results_under_no_condition_serve_the_one_that_is_chosen():
     data = two_conditions().query("months > 0 or celsius == 25")
     data["celsius"] = data.celsius.where(data.months > 0)

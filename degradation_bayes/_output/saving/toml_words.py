@@ -3,8 +3,9 @@
 import ast
 import json
 import re
-import shlex
 from collections.abc import Collection, Mapping
+
+from degradation_bayes._shell import quoted
 
 _TOKEN = re.compile(
     r"""(?<!\w)'[^'\n]{0,200}+'(?!\w)|"[^"\n]{0,200}+"|--[a-z-]++ \S++"""  # Left as they are.
@@ -138,5 +139,5 @@ def _option(node: ast.expr) -> str:
     if isinstance(node, ast.List | ast.Tuple):
         return " ".join(map(_option, node.elts))
     if isinstance(node, ast.Constant) and isinstance(node.value, str):
-        return shlex.quote(node.value)
+        return quoted(node.value)
     return ast.unparse(node)
