@@ -11,7 +11,7 @@ from degradation_bayes._checks.verdicts import Verdict, of_concerns
 from degradation_bayes._life.results.base import Fitted, Result
 from degradation_bayes._life.results.maximum_likelihood import FromMaximum
 from degradation_bayes._life.results.posterior import Posterior
-from degradation_bayes._notes import Note, concerns
+from degradation_bayes._notes import concerns
 from degradation_bayes._text import Block
 
 _MOST_ROWS_REFITTED = 2000
@@ -26,7 +26,7 @@ def check(fit: Fitted, asked: Asked | None = None, progress: bool = True) -> Che
     own, remedies = _KNOWN[fit]
     verdicts = {"data": of_concerns(fit.readings.concerns, "No guard finds fault with the data.")}
     if asked is not None:
-        notes = (x for x in asked.life.notes if isinstance(x, Note) and x not in fit.notes)
+        notes = (note for note in asked.notes if note not in fit.notes)
         verdicts["question"] = of_concerns(concerns(notes), "No guard finds fault with it.")
     return Checks({"": RemedySearch(fit, verdicts | own, remedies, asked, progress)})
 

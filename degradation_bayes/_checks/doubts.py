@@ -33,6 +33,8 @@ from degradation_bayes._life.results.answer import nearest_customary
 from degradation_bayes._life.results.base import Fitted, Result
 from degradation_bayes._life.results.life import InducedLife
 from degradation_bayes._life.results.maximum_likelihood import FromMaximum, MaximumLikelihood
+from degradation_bayes._life.uncertainty import as_sets
+from degradation_bayes._notes import Note
 from degradation_bayes._progress import run_all
 from degradation_bayes._spec.group_keywords import DEFAULTS
 
@@ -107,6 +109,16 @@ class Asked:
             by = self.life.axis.words(self.time, 12)
             names.append(f"the fraction failing by {by}")
         return names
+
+    @property
+    def notes(self) -> list[Note]:
+        """Those of the question, and of its answer where a log of stress may fall short of it."""
+        times = [] if self.time is None else [self.time]
+        if self.life.steps is not None and self.p is not None:
+            times += list(
+                self.life.curves[0].quantile(as_sets(self.life.result.point), self.p).flat
+            )
+        return [*self.life.notes, *(self.life.notes_at(np.array(times)) if times else ())]
 
     def of(self, result: Result) -> np.ndarray:
         """Return a result's estimate, lower and upper bound of each number."""

@@ -18,7 +18,6 @@ from degradation_bayes._inference.ml.modes import highest_maximum
 from degradation_bayes._life.results.base import Fitted
 from degradation_bayes._life.results.maximum_likelihood import FromMaximum, MaximumLikelihood
 from degradation_bayes._spec.error_laws import Kind
-from degradation_bayes._spec.group_keywords import DEFAULTS
 from degradation_bayes._spec.increments import PROCESSES
 from degradation_bayes._spec.model import ModelSpec
 from degradation_bayes._spec.parameters import acceleration_name
@@ -147,7 +146,7 @@ def reshaped[M: ModelSpec](model: M, shape: Shape) -> M:
         plain = reshaped(model.replace(random=kept), shape)
         return plain.replace(random={**plain.random, "span": "lognormal"})
     new = model.replace(**shape._asdict(), **groups, fixed=fixed, random={}, priors={})
-    if "initial" in model.fixed and "initial" in names:
+    if "initial" in model.fixed and "initial" in names and shape.path != "logarithmic":
         start = old.response.inverse(model.fixed["initial"])
         scale = transform(shape.response_transform, "response_transform")
         if not scale.allows(start) or (start <= 0 and "initial" in new.structure.path.positive):
@@ -207,7 +206,8 @@ def other_relationships[M: ModelSpec](model: M) -> Iterator[M]:
 def changes(old: ModelSpec, new: ModelSpec) -> str:
     """Write the keywords that turn one model into another."""
     before, after = old.to_dict(), new.to_dict()
-    after |= {key: DEFAULTS[key] for key in DEFAULTS if key in before and key not in after}
+    before.setdefault("random", {})
+    after.setdefault("random", {})
     keys = [
         k for k in after if k not in ("priors", "reference", "levels") and after[k] != before.get(k)
     ]

@@ -12,7 +12,7 @@ from degradation_bayes._data.columns import KINDS, model_columns, refuse
 from degradation_bayes._data.frames import counted, listed
 from degradation_bayes._data.time_label import with_time_label
 from degradation_bayes._errors import DegradationError
-from degradation_bayes._notes import Note, concern
+from degradation_bayes._notes import Note, concern, concerns
 from degradation_bayes._spec.error_laws import Kind
 from degradation_bayes._spec.model import ModelSpec
 from degradation_bayes._spec.seam import Schedule
@@ -44,7 +44,6 @@ class Readings(Schedule):
     row: np.ndarray
     """Each row's position in `frame`."""
     notes: tuple[Note, ...] = ()
-    concerns: tuple[Note, ...] = ()
     groups: pd.DataFrame = field(default_factory=pd.DataFrame)
     """Each unit's covariates and lot."""
     spare: pd.DataFrame = field(default_factory=pd.DataFrame)
@@ -52,9 +51,10 @@ class Readings(Schedule):
     power: float = 1.0
     """That of the time transform."""
 
-    def __post_init__(self) -> None:
-        found = tuple(x for x in self.notes if getattr(x, "severity", "") == "concern")
-        object.__setattr__(self, "concerns", found)
+    @property
+    def concerns(self) -> list[Note]:
+        """The notes that deserve a warning."""
+        return concerns(self.notes)
 
     @cached_property
     def condition(self) -> np.ndarray:

@@ -148,22 +148,6 @@ def overlooked_units(
     return None
 
 
-def overlooked_stress(
-    data: pd.DataFrame, used: Iterable[str], aged: np.ndarray | slice = slice(None)
-) -> str | None:
-    """Find a column of test conditions that the model pools, among the rows that were aged."""
-    for name in unused(data, used, "celsius", "stress"):
-        column = data[name].iloc[aged]
-        levels = column.dropna().unique()
-        if 1 < len(levels) <= len(column) / 4:
-            return (
-                f"Column {name!r} has {len(levels)} levels ({listed(map(_level, levels), 4)}), but "
-                "the model pools them, so its answers hold at none. Add it to acceleration, or "
-                "use fit_each. If it has no effect, drop the column."
-            )
-    return None
-
-
 def unused(data: pd.DataFrame, used: Iterable[str], *roles: str) -> list[str]:
     """Return the columns that are not among `used`, and whose names give them one of the roles."""
     taken, names = set(map(folded, used)), data.columns.drop_duplicates(keep=False)

@@ -103,6 +103,18 @@ def test_the_remedy_of_a_verdict_is_accepted(fault):
     assert apply(UNITS, data, " ".join([checks.verdict, *checks.causes["remedy"]]))
 
 
+def test_a_model_with_a_settled_reference_is_offered_other_paths():
+    rng, t = np.random.default_rng(0), np.linspace(100, 1000, 10)
+    y = rng.lognormal(0, 0.1, (10, 1)) * -np.expm1(-t / 250) + rng.normal(0, 0.01, (10, 10))
+    data = scenarios.frame(t, y, unit=np.arange(10))
+    random = {"rate": "lognormal", "exponent": "lognormal"}
+    model = UNITS.replace(path="power", fixed={"initial": 0}, random=random)
+    fit = model.fit_ml(data)
+    remedy = fit.check(0.9, progress=False).causes["remedy"][0]
+    assert advised(remedy)[0]["path"] == "asymptotic"
+    assert apply(model, data, remedy) == apply(fit.model, data, remedy) == 1
+
+
 def test_overlooked_units_are_added_as_the_guard_says():
     data = scenarios.data("asymptotic", 1)
     model = LINE.replace(**scenarios.ARRHENIUS)

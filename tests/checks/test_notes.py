@@ -63,6 +63,12 @@ def test_a_concern_of_the_question_fails_that_question_alone():
     assert fit.check().ok
 
 
+def test_a_log_that_ends_before_the_answer_is_a_concern_of_the_question():
+    fit, log = BAKED.fit_ml(ovens()), {"t": np.arange(0.0, 3000, 100), "c": np.resize([50, 60], 30)}
+    assert codes(fit.check(4, history=log).problems) == ["data.log_ends"]
+    assert fit.check(4, history=log, times=2000).ok
+
+
 def test_a_missing_reading_calls_for_care_and_stops_no_refit():
     data = ovens()
     data.loc[5, "y"] = np.nan

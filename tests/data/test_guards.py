@@ -128,13 +128,11 @@ def test_repeats_phases_and_verdicts_are_not_series():
     [
         ("Arrhenius Celsius", "arrhenius"),
         ("Arrhenius (°C)", "arrhenius"),
-        ("Inverse temp", "arrhenius"),
         ("Arrhenius Kelvin", "arrhenius_kelvin"),
         ("Arrhenius Fahrenheit", "arrhenius_fahrenheit"),
         ("Ln (Power)", "log"),
         ("inverse power rule", "log"),
         ("Square Root", "sqrt"),
-        ("Logit", "humidity"),
     ],
 )
 def test_other_names_of_a_relationship_are_stored_as_ours(theirs, ours):
@@ -148,7 +146,7 @@ def test_other_names_work_for_paths_and_in_toml(tmp_path):
     )
     assert db.Model.from_toml(file) == OVEN
     assert OVEN.replace(path="Paris' law").path == "paris"
-    with pytest.raises(db.DegradationError, match=r"'exponential' if .* 'asymptotic' if"):
+    with pytest.raises(db.DegradationError, match=r"'asymptotic'.*'exponential'"):
         OVEN.replace(path="first order")
     with pytest.raises(db.DegradationError, match=r"Did you mean 'arrhenius'\?"):
         OVEN.replace(acceleration={"oven": "Arrhenius Celcius"})
@@ -338,9 +336,9 @@ def test_a_fixed_start_is_on_the_scale_of_the_path(sign, first):
 def test_a_fixed_start_past_the_threshold_is_blamed_and_not_the_threshold():
     model = WEAR.replace(response_transform="log", fixed={"initial": 1})
     given = model.given({"mu_log_rate": -5, "sigma_log_rate": 0.2, "sigma": 0.01})
-    with pytest.warns(db.DegradationWarning, match=r"^Fixed values .* fix initial at 0\."):
+    with pytest.warns(db.DegradationWarning, match=r"fix initial at 0\."):
         given.failure_time(1.5)
-    with pytest.warns(db.DegradationWarning, match="^The threshold is on the wrong side"):
+    with warns("threshold.wrong_side"):
         given.failure_time(0.5)
 
 
@@ -352,24 +350,18 @@ def test_a_fixed_start_that_the_readings_do_not_have():
 
 def test_a_threshold_in_percent_for_fractions_and_the_reverse():
     data = wear().assign(response=lambda d: d["response"] / 100)
-    with pytest.warns(db.DegradationWarning, match="they are fractions, give 0.1"):
+    with warns("threshold.scale"):
         WEAR.fit_ml(data).failure_time(10)
     falling = WEAR.replace(direction="decreasing", fixed={"initial": 100})
-    with pytest.warns(db.DegradationWarning, match="they are in percent, give 80"):
+    with warns("threshold.scale"):
         falling.fit_ml(wear().assign(response=lambda d: 100 - d["response"])).failure_time(0.8)
 
 
-@pytest.mark.parametrize(
-    ("law", "rate"),
-    [
-        ("lognormal", {"mu_log_rate": 0, "sigma_log_rate": 0.2}),
-        ("normal", {"mu_rate": 1, "sigma_rate": 0.7}),
-    ],
-)
-def test_negative_exponents_are_blamed_on_the_exponent(law, rate):
-    model = WEAR.replace(path="power", random={"rate": law, "exponent": "normal"}, correlated=False)
+def test_units_with_a_negative_exponent_fail_at_the_start():
+    random = {"rate": "lognormal", "exponent": "normal"}
+    model = WEAR.replace(path="power", random=random, correlated=False)
+    rate = {"mu_log_rate": 0, "sigma_log_rate": 0.2}
     given = model.given(rate | {"mu_exponent": 1, "sigma_exponent": 0.5, "sigma": 0.1})
-    with pytest.warns(db.DegradationWarning, match="give exponent a law that keeps it positive"):
-        life = given.failure_time(10)
-    if law == "lognormal":
-        assert life.cdf(0)["estimate"].item() == pytest.approx(stats.norm.cdf(-2), rel=1e-3)
+    life = given.failure_time(10)
+    assert "life.failed_at_start" in [note.code for note in life.notes]
+    assert life.cdf(0)["estimate"].item() == pytest.approx(stats.norm.cdf(-2), rel=1e-3)

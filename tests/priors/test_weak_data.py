@@ -25,10 +25,14 @@ QUICK = {"seed": 1, "draws": 500, "progress": False}
 
 
 def told(function, *arguments, **options):
-    """Return a result, and its warnings as one text."""
+    """Return a result, and its warnings."""
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        return function(*arguments, **options), " ".join(str(w.message) for w in caught)
+        return function(*arguments, **options), [w.message.args[0] for w in caught]
+
+
+def codes(notes):
+    return [note.code for note in notes]
 
 
 def ovens(levels, rate=lambda c: np.exp((c - 70) / 12), times=(0, 2, 4, 8, 12)):
@@ -78,46 +82,50 @@ def redundant(u, initial, a, b):
 
 LINE = ovens([70]).drop(columns="c")
 WEAK = {
-    "noise": (FALLING, FLAT, "No trend is detected"),
-    "noise, power path": (FALLING.replace(path="power"), FLAT, "No trend is detected"),
-    "noise, known start": (FALLING.replace(fixed={"initial": 100}), FLAT, "No trend is detected"),
-    "noise, ovens": (HEATED, ovens([50, 70], lambda c: 0 * c), "No trend is detected"),
+    "noise": (FALLING, FLAT, "weak_data.trend"),
+    "noise, power path": (FALLING.replace(path="power"), FLAT, "weak_data.trend"),
+    "noise, known start": (FALLING.replace(fixed={"initial": 100}), FLAT, "weak_data.trend"),
+    "noise, ovens": (HEATED, ovens([50, 70], lambda c: 0 * c), "weak_data.trend"),
     "noise, units": (
         FALLING.replace(unit="id", random={"initial": "normal"}),
         steady_units(),
-        "No trend is detected",
+        "weak_data.trend",
     ),
-    "wobble": (HEATED, wobbling(), "one stress level with its wobble"),
+    "wobble": (HEATED, wobbling(), "weak_data.wobble"),
     "wobble in volts": (
         FALLING.replace(acceleration={"c": "log"}),
         wobbling(),
-        "one stress level with its wobble",
+        "weak_data.wobble",
     ),
     "in step": (
         FALLING.replace(acceleration={"c": "arrhenius", "rh": "humidity"}),
         in_step(),
-        "'rh' moves in step with c",
+        "weak_data.wobble",
     ),
-    "cold censored": (HEATED.replace(censoring="kind"), cold_censored(), "at c = 40 is censored"),
-    "hot censored": (HEATED.replace(censoring="kind"), hot_censored(), "at c = 100 is censored"),
+    "cold censored": (HEATED.replace(censoring="kind"), cold_censored(), "weak_data.levels"),
+    "hot censored": (HEATED.replace(censoring="kind"), hot_censored(), "weak_data.levels"),
     "cold unchanged": (
         HEATED,
         ovens([40, 70], lambda c: 1.0 * (c == 70)),
-        "detected only at c = 70",
+        "weak_data.levels",
     ),
-    "straight": (FALLING.replace(path="asymptotic"), LINE, "do not level off"),
+    "straight": (FALLING.replace(path="asymptotic"), LINE, "weak_data.shape"),
     "level at once": (
         FALLING.replace(path="asymptotic"),
         LINE.assign(y=LINE["y"] + LINE["t"] - 8 * (LINE["t"] > 0)),
-        "levelled off by the first inspection",
+        "weak_data.shape",
     ),
     "straight, offset exponential": (
         FALLING.replace(path="offset_exponential"),
         LINE,
-        "do not show the shape",
+        "weak_data.shape",
     ),
-    "two times": (FALLING.replace(path="power"), LINE[LINE["t"].isin([0, 12])], "exponent"),
-    "a product": (FALLING.replace(path=db.Path(redundant, positive=["a", "b"])), LINE, "a, b"),
+    "two times": (FALLING.replace(path="power"), LINE[LINE["t"].isin([0, 12])], "weak_data.shape"),
+    "a product": (
+        FALLING.replace(path=db.Path(redundant, positive=["a", "b"])),
+        LINE,
+        "weak_data.shape",
+    ),
 }
 BAYESIAN = ("noise", "wobble", "straight")
 
@@ -142,32 +150,32 @@ def test_with_no_trend_the_lower_bound_is_one_that_the_data_support(tmp_path):
 
 def test_a_log_scale_prior_of_the_users_own_is_not_vouched_for():
     model = FALLING.replace(priors={"rate": db.Prior("LogNormal", mu=-6, sigma=2.5)})
-    assert "So may its lower bound" in told(model.fit, FLAT, **QUICK)[1]
+    assert "So may its lower bound" in " ".join(told(model.fit, FLAT, **QUICK)[1])
     level = FALLING.replace(priors={"rate": db.Prior("HalfNormal", sigma=1)})
-    assert "Quote only the lower bound" in told(level.fit, FLAT, **QUICK)[1]
+    assert "Quote only the lower bound" in " ".join(told(level.fit, FLAT, **QUICK)[1])
 
 
 @pytest.mark.parametrize("name", WEAK)
 def test_maximum_likelihood_says_what_is_undetermined(name):
-    model, data, words = WEAK[name]
+    model, data, code = WEAK[name]
     fit, warned = told(model.fit_ml, data)
-    assert words in warned or "ridge" in warned
-    assert words in " ".join(fit.notes)
+    assert fit.top.undetermined or code in codes(warned)
+    assert code in codes(fit.notes)
 
 
 @pytest.mark.parametrize(
     "name", [n if n in BAYESIAN else pytest.param(n, marks=pytest.mark.slow) for n in WEAK]
 )
 def test_a_posterior_says_what_is_undetermined(name):
-    model, data, words = WEAK[name]
+    model, data, code = WEAK[name]
     fit, warned = told(model.fit, data, **QUICK)
-    assert words in warned
-    assert words in told(fit.failure_time, 80, dict.fromkeys(model.acceleration, 25))[1]
+    assert code in codes(warned)
+    assert code in codes(told(fit.failure_time, 80, dict.fromkeys(model.acceleration, 25))[1])
     if name in BAYESIAN:
         for result in (fit, told(model.fit_ml, data)[0]):
             checks = told(result.check)[0]
             assert not checks.ok
-            assert words in checks.table.loc["weak data", "finding"]
+            assert code in codes(checks.problems)
 
 
 def test_an_informative_prior_settles_one_oven_and_a_vague_one_does_not():
@@ -177,8 +185,8 @@ def test_an_informative_prior_settles_one_oven_and_a_vague_one_does_not():
 
     fit, warned = fitted(0.1)
     assert not warned
-    assert "Your prior knowledge supplies" in " ".join(fit.failure_time(80, {"c": 25}).notes)
-    assert "wobble" in fitted(50)[1]
+    assert "weak_data.wobble" in codes(fit.failure_time(80, {"c": 25}).notes)
+    assert "weak_data.wobble" in codes(fitted(50)[1])
 
 
 def at_the_truth(model, data, truth):
