@@ -135,12 +135,12 @@ def test_extrapolation_is_measured():
     assert (row["time_ratio"], row["celsius_beyond"]) == (260 / 16, -25)
     expected = rates[0] * 260**0.5 / (rates[1:] * weeks**0.5).max()
     assert row["exposure_ratio"] == pytest.approx(expected, rel=0.03)
-    notes = " ".join(life.cdf(260).attrs["notes"])
-    assert "outside the tested 50 to 70" in notes
-    assert "16.2 times the length of the test" in notes
-    assert "no reading reached 10" in notes
+    notes = {note.code: note for note in life.cdf(260).attrs["notes"]}
+    assert {f"extrapolation.{way}" for way in ("stress", "time", "level")} <= notes.keys()
+    assert "50 to 70" in notes["extrapolation.stress"]
+    assert "16 times" in notes["extrapolation.time"]
     inside = fit.failure_time(40, {"celsius": 60}).cdf(10).attrs["notes"]
-    assert not any("Extrapolation" in note for note in inside)
+    assert not any(note.code.startswith("extrapolation.") for note in inside)
 
 
 def test_the_text_names_the_failure_and_the_method():
