@@ -17,12 +17,13 @@ from degradation_bayes._inference.likelihood.walking import integrand_of
 from degradation_bayes._joint.life import checked_question, own_stresses
 from degradation_bayes._joint.likelihood import JointMarginal
 from degradation_bayes._joint.tables import Matched, about, check_tables, table_of
-from degradation_bayes._life.arguments import threshold_text
 from degradation_bayes._life.engine import sobol
 from degradation_bayes._life.intervals import Sets
 from degradation_bayes._life.results.future_use import FutureUse
 from degradation_bayes._life.results.one_unit import OneUnit, one_unit
-from degradation_bayes._life.results.remaining import RemainingLife, proposed, some_sets
+from degradation_bayes._life.results.remaining import RemainingLife
+from degradation_bayes._life.results.unit_sample import UnitSample, proposed, some_sets
+from degradation_bayes._life.time_axis import TimeAxis
 from degradation_bayes._spec.error_laws import Kind
 from degradation_bayes._spec.groups import level_name
 from degradation_bayes._spec.symbolic import normal_log_pdf
@@ -33,83 +34,60 @@ if TYPE_CHECKING:
 _POINTS = 2**18
 
 
-class JointRemaining(RemainingLife):
+def remaining_life(
+    result: JointResult,
+    readings: Any,
+    thresholds: Any,
+    at: Mapping[str, float] | None,
+    now: float | str | None,
+    fails: str,
+    history: Any,
+    period: float | str | None,
+) -> RemainingLife:
     """A response with no reading is predicted from the others, through the copula."""
+    joint, stack = result.model, result.structure
+    thresholds, units = checked_question(joint, thresholds, fails), _units(result, readings)
+    ends = (joint.models[n].structure.time_of(x.readings.tau.max()) for n, x in units.items())
+    axis = TimeAxis.of(next(iter(joint.models.values())))
+    age, futures = float(f"{max(ends):.13g}") if now is None else axis.read(now), {}
+    for name, threshold in thresholds.items():
+        asked = own_stresses(joint, name, at, history, period)
+        with about(name):
+            unit = units.get(name) or _unread(result[name], units, age, readings)
+            own = asked.pop("at") or None
+            futures[name] = FutureUse(result[name], unit, threshold, own, age, **asked)
+    sets = some_sets(result)
+    count = len(sets[stack.names[0]])
+    slow = 4 if any(s.process for s in stack.parts.values()) else 1
+    shape = (stack.links.size + 2 * len(thresholds), count, _POINTS // slow // count)
+    uniform = sobol.lattice(shape[0], shape[1] * shape[2]).reshape(shape).swapaxes(1, 2)
+    first, spare = np.split(uniform, [stack.links.size])
+    with np.errstate(all="ignore"):
+        normals, log_weight = _sample(
+            result, {n: x.readings for n, x in units.items()}, sets, first
+        )
+        if counted := {n: x.counted for n, x in units.items() if x.counted is not None}:
+            log_weight -= special.logsumexp(_sample(result, counted, sets, first)[1], axis=0)
+    places = zip(stack.parts, stack.places(), strict=True)
+    each = {name: (stack.own(sets, name), normals[place]) for name, place in places}
+    return RemainingLife(result, futures, UnitSample(each, spare, log_weight, count), fails)
 
-    _result: JointResult
 
-    def __init__(
-        self,
-        result: JointResult,
-        readings: Any,
-        thresholds: Any,
-        at: Mapping[str, float] | None,
-        now: float | None,
-        fails: str,
-        history: Any,
-        period: float | None,
-    ) -> None:
-        joint, stack = result.model, result.structure
-        thresholds, units = checked_question(joint, thresholds, fails), _units(result, readings)
-        if now is None:
-            ends = (
-                joint.models[n].structure.time_of(x.readings.tau.max()) for n, x in units.items()
-            )
-            now = float(f"{max(ends):.13g}")
-        self._result, self._fails, self._futures = result, fails, {}
-        for name, threshold in thresholds.items():
-            asked = own_stresses(joint, name, at, history, period)
-            with about(name):
-                unit = units.get(name) or _unread(result[name], units, now, readings)
-                own = asked.pop("at") or None
-                self._futures[name] = FutureUse(result[name], unit, threshold, own, now, **asked)
-        sets = some_sets(result)
-        count = len(sets[stack.names[0]])
-        slow = 4 if any(s.process for s in stack.parts.values()) else 1
-        shape = (stack.links.size + 2 * len(thresholds), count, _POINTS // slow // count)
-        uniform = sobol.lattice(shape[0], shape[1] * shape[2]).reshape(shape).swapaxes(1, 2)
-        own, spare = np.split(uniform, [stack.links.size])
-        with np.errstate(all="ignore"):
-            normals, log_weight = self._sample({n: x.readings for n, x in units.items()}, sets, own)
-            if counted := {n: x.counted for n, x in units.items() if x.counted is not None}:
-                log_weight -= special.logsumexp(self._sample(counted, sets, own)[1], axis=0)
-            places = dict(zip(stack.parts, stack.places(), strict=True))
-            each = [
-                np.broadcast_arrays(*x.lives(stack.own(sets, n), normals[places[n]], spare[k], k))
-                for k, (n, x) in enumerate(self._futures.items())
-            ]
-            left, survives = np.swapaxes(each, 0, 1)
-            if fails == "any":
-                self._weigh(left.min(axis=0), survives.prod(axis=0), log_weight, count)
-            else:  # Some limits may have been crossed already.
-                alive = spare[len(left) :] < survives
-                self._weigh(
-                    (np.where(alive, left, 0.0)).max(axis=0), alive.any(axis=0), log_weight, count
-                )
-
-    def _sample(
-        self, readings: Mapping[str, Readings], sets: Sets, uniform: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """Return the unit's normals and their log weights, by point and set."""
-        joint, stack = self._result.model, self._result.structure
-        one = {name: replace(r, labels=pd.Index([0])) for name, r in readings.items()}
-        found = JointMarginal(joint, Matched(one)).pooled(sets)
-        w, log_proposal = proposed(found.mean[:, 0], found.precision[:, 0], uniform)
-        normals = np.einsum("sij,jps->ips", stack.root(sets), w)
-        log_weight = normal_log_pdf(w).sum(axis=0) - log_proposal
-        for name, place in zip(stack.parts, stack.places(), strict=True):
-            if name in readings:
-                integrand = integrand_of(joint.models[name], readings[name], stack.own(sets, name))
-                log_weight += integrand.value(normals[place]) - normal_log_pdf(normals[place]).sum(
-                    0
-                )
-        return normals, log_weight
-
-    def title(self) -> str:
-        models = self._result.model.models
-        events = (threshold_text(models[name], x.failure) for name, x in self._futures.items())
-        joiner = " or " if self._fails == "any" else " and "
-        return f"Remaining life of {self._unit.label}, until {joiner.join(events)}"
+def _sample(
+    result: JointResult, readings: Mapping[str, Readings], sets: Sets, uniform: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the unit's standardised effects and their log weights, by point and set."""
+    joint, stack = result.model, result.structure
+    one = {name: replace(r, labels=pd.Index([0])) for name, r in readings.items()}
+    found = JointMarginal(joint, Matched(one)).pooled(sets)
+    w, log_proposal = proposed(found.mean[:, 0], found.precision[:, 0], uniform)
+    normals = np.einsum("sij,jps->ips", stack.root(sets), w)
+    log_weight = normal_log_pdf(w).sum(axis=0) - log_proposal
+    for name, place in zip(stack.parts, stack.places(), strict=True):
+        if name in readings:
+            integrand = integrand_of(joint.models[name], readings[name], stack.own(sets, name))
+            log_weight += integrand.value(normals[place]) - normal_log_pdf(normals[place]).sum(0)
+    return normals, log_weight
 
 
 def _units(result: JointResult, readings: Any) -> dict[str, OneUnit]:
@@ -177,6 +155,3 @@ def _unread(result: Any, units: Mapping[str, OneUnit], now: float, given: Any) -
     return OneUnit(
         replace(readings, kind=readings.kind + Kind.SURVIVED), first.counted, first.label
     )
-
-
-remaining_life = JointRemaining

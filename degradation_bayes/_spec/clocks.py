@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -19,6 +20,8 @@ from degradation_bayes._spec.transforms import transform
 
 if TYPE_CHECKING:
     from degradation_bayes._spec.model import ModelSpec
+
+_EXPOSURE_TABLES: WeakKeyDictionary[Schedule, Tally] = WeakKeyDictionary()
 
 
 class Clock(Seam):
@@ -169,10 +172,10 @@ class ChangingStress(ConstantStress):
     def tally(self, schedule: Schedule) -> Tally:
         """Return the time that a schedule's rows have spent at each stress."""
         assert schedule.history is not None
-        if "_tally" not in vars(schedule):
+        if schedule not in _EXPOSURE_TABLES:
             which, times = schedule.history[schedule.unit], self.elapsed(schedule.tau)
-            vars(schedule)["_tally"] = Tally.of(schedule.profiles, which, times)
-        return vars(schedule)["_tally"]
+            _EXPOSURE_TABLES[schedule] = Tally.of(schedule.profiles, which, times)
+        return _EXPOSURE_TABLES[schedule]
 
     def latest(self, schedule: Schedule) -> np.ndarray:
         """Return the offsets of the stress that has held until each row."""

@@ -13,6 +13,7 @@ from degradation_bayes._errors import DegradationError
 from degradation_bayes._life.engine.event import Event, Threshold
 from degradation_bayes._life.engine.ever import event_of
 from degradation_bayes._life.engine.variables import Cases
+from degradation_bayes._notes import Note
 from degradation_bayes._spec.failures import failure_of
 from degradation_bayes._spec.model import ModelSpec
 from degradation_bayes._spec.parameters import THRESHOLD
@@ -52,7 +53,7 @@ def simulate(
     s, unit, offsets = model.structure, test.unit, test.offsets
     values = s.renewed(values, test, rng)
     values = {**values, **tested}
-    notes = [f"These data are simulated (seed {seed})."]
+    notes = [Note("simulated.data", f"These data are simulated (seed {seed}).")]
     stop = None if threshold is None and s.failure is None else failure_of(s, threshold)
     # A known limit stops a unit at a reading; a random level of its own breaks it.
     hard = stop is not None and (s.failure is not None or stop.marginal(s) is not None)
@@ -87,7 +88,8 @@ def simulate(
     rows["y"] = np.where(np.isnan(rows["y"]), np.nan, s.response.inverse(rows["y"]))
     usable = np.isfinite(rows["y"].clip(*limits)) & (s.response.allows(rows["y"].clip(*limits)))
     if not usable.all():
-        notes.append(f"Left out {counted((~usable).sum(), 'reading')} with no finite level.")
+        words = f"Left out {counted((~usable).sum(), 'reading')} with no finite level."
+        notes.append(Note("simulated.no_level", words))
     frame = _as_named(model, rows[usable], layout, limits)
     if test.history is not None:
         frame = with_changes(model, frame, test, rows[usable]["unit"].to_numpy())
@@ -96,12 +98,13 @@ def simulate(
 
 
 def _until_broken(
-    rows: pd.DataFrame, failure: np.ndarray, model: ModelSpec, notes: list[str]
+    rows: pd.DataFrame, failure: np.ndarray, model: ModelSpec, notes: list[Note]
 ) -> pd.DataFrame:
     """Keep the inspections before each hard failure, and the failure if the model records it."""
     before = rows["time"].to_numpy() < failure[rows["unit"]]
     if (failure == 0).any():
-        notes.append(f"Left out {counted((failure == 0).sum(), 'unit')} broken from the start.")
+        words = f"Left out {counted((failure == 0).sum(), 'unit')} broken from the start."
+        notes.append(Note("simulated.broken", words))
     if model.failed is None:
         return rows[before].copy()
     broken = np.setdiff1d(rows["unit"][~before], np.flatnonzero(failure == 0))

@@ -17,6 +17,7 @@ from degradation_bayes._life.engine.ever import event_of
 from degradation_bayes._life.engine.simulate import MOST_SIMULATED, draw_units
 from degradation_bayes._life.results.base import Result
 from degradation_bayes._life.results.extrapolation import warn_of_slips
+from degradation_bayes._notes import Note
 from degradation_bayes._progress import settle_seed
 from degradation_bayes._spec.frozen import finite_number, whole_number
 from degradation_bayes._spec.histories import Exposure, Profile
@@ -84,7 +85,10 @@ def first_crossings(
             columns[THRESHOLD] = s.response.inverse(drawn.known[THRESHOLD])
         parts.append(pd.DataFrame(columns))
     frame = pd.concat(parts).set_axis(pd.RangeIndex(1, units + 1, name=model.unit or "unit"))
-    frame.attrs = {"seed": seed, "notes": [f"These failure times are simulated (seed {seed})."]}
+    frame.attrs = {
+        "seed": seed,
+        "notes": [Note("simulated.times", f"These failure times are simulated (seed {seed}).")],
+    }
     return frame
 
 

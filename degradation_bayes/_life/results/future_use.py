@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -16,6 +16,7 @@ from degradation_bayes._errors import DegradationError
 from degradation_bayes._life.arguments import (
     checked_threshold,
     condition_text,
+    threshold_text,
 )
 from degradation_bayes._life.engine.ever import event_of
 from degradation_bayes._life.engine.history import Future
@@ -24,10 +25,13 @@ from degradation_bayes._life.results import extrapolation
 from degradation_bayes._life.results.base import Result
 from degradation_bayes._life.results.one_unit import OneUnit
 from degradation_bayes._life.results.remaining_process import process_lives
+from degradation_bayes._life.time_axis import TimeAxis
+from degradation_bayes._notes import Note
 from degradation_bayes._spec.failures import failure_of
 from degradation_bayes._spec.frozen import finite_number
 from degradation_bayes._spec.model import ModelSpec
 from degradation_bayes._spec.parameters import THRESHOLD
+from degradation_bayes._spec.symbolic import Value
 
 
 class FutureUse:
@@ -39,40 +43,44 @@ class FutureUse:
         unit: OneUnit,
         threshold: Any,
         at: Mapping[str, float] | None,
-        now: float | None,
+        now: float | str | None,
         threshold_correlation: Mapping[str, float] | None = None,
         history: Any = None,
-        period: float | None = None,
+        period: float | str | None = None,
     ) -> None:
         model, s = result.model, result.structure
         self._result, self.unit = result, unit
         self.failure = failure_of(s, checked_threshold(model, threshold, threshold_correlation))
-        own = unit.readings
-        self.now = _checked_now(model, own, now)
+        own, axis = unit.readings, TimeAxis.of(model)
+        self.now = _checked_now(model, own, axis.read(now))
         past = own.conditions.iloc[0].dropna().to_dict()
         if own.history is not None and past:
             latest = s.clock.latest(own.at(0, s.tau([self.now])))  # type: ignore[attr-defined]
             past = {name: float(x[0]) for name, x in logs.in_units(s, latest).items()}
-        self.steps = steps = _checked_steps(model, history, period, self.now)
+        self.steps = steps = _checked_steps(model, history, axis.read(period), self.now)
         if steps is not None:
             held = {name: x for name, x in past.items() if name not in steps.stresses}
             at = steps.beside(s, held if at is None else at)[0]
         self.at = s.clock.condition(past if at is None else at)
         self._profile = None if steps is None else steps.profile(s, self.at)
-        self.future = future = np.r_[
+        self._offsets = future = np.r_[
             s.offsets(s.usual | self.at)[: s.groups.first], own.offsets[s.groups.first :, 0]
         ]
         # A unit that has not aged yet has no stress of its own.
-        self._past = own if own.tau.any() else replace(own, offsets=future[:, None], history=None)
+        self._past = own if own.tau.any() else replace(own, offsets=np.c_[future], history=None)
+        self.new_lot = s.groups.is_new_lot(future)
+        if self.new_lot:  # Its effects are drawn, as those of the first lot.
+            self._offsets[-1] = 1
 
     def lives(
         self, sets: Sets, normals: np.ndarray, spare: np.ndarray, stream: int = 0
-    ) -> tuple[np.ndarray, np.ndarray]:
+    ) -> tuple[np.ndarray, np.ndarray, Value]:
         """Return each sampled unit's remaining life, and its chance of having survived so far.
 
+        The third value corrects the log likelihood of its readings, where that is approximate.
         Responses of one unit need different `stream`s of random numbers.
         """
-        s, future = self._result.structure, self.future
+        s, future = self._result.structure, self._offsets
         event = event_of(s, self.failure, "actual")
         clock = s.clock.ages(sets, self._past.at(0, s.tau([self.now])))
         units = event.given(event.cases(s.local(sets, future), clock), s.laws, normals)
@@ -89,24 +97,27 @@ class FutureUse:
             units = event.given(units, [THRESHOLD], [-s.sign * special.ndtri(spare * survives)])
         goal, each = event.crossing(units), np.arange(spare.shape[1])
         left = np.nan_to_num(ahead.wait(clock, goal, each), nan=0.0, posinf=np.inf)
-        return np.broadcast_to(np.maximum(left, 0.0), spare.shape), survives
+        return np.broadcast_to(np.maximum(left, 0.0), spare.shape), survives, 0.0
 
-    def review(self, wait: float) -> tuple[list[str], list[str]]:
-        """Return what deserves a warning, and the lesser notes, for a typical remaining life."""
+    def notes(self, wait: float) -> Iterator[Note]:
+        """Yield what to know of the answer, for a typical remaining life."""
         result, steps, s = self._result, self.steps, self._result.structure
+        yield from (found.text for found in result.weak_data if not found.settled)
         at = self.at if steps is None else steps.equivalent(s, result.point, self.at, wait)
-        concerns = list(extrapolation.scale_slips(result, at))
-        concerns += [found.text for found in result.weak_data if not found.settled]
-        notes = [*extrapolation.stress_notes(result, at)]
+        yield from extrapolation.stress_notes(result, at)
         if steps is not None:
-            concerns += steps.doubts(result.model.time, wait)
-            notes += steps.beyond(s, result.readings)
-            if s.process is not None and s.process.drift_only:
-                notes.append(
-                    "With accelerate='drift' the passage is solved on a coarse grid. Under a "
-                    "history of quick, large steps a probability may be off by 0.02."
-                )
-        return concerns, [*notes, *extrapolation.level_notes(result, self.failure)]
+            yield from steps.doubts(result.model.time, wait)
+            yield from steps.beyond(s, result.readings)
+        yield from extrapolation.level_notes(result, self.failure)
+
+    def sources(self) -> list[object]:
+        """Return what the answer comes from, as a life's `sources` does."""
+        return [self._result.whole or self._result.readings or self._result]
+
+    @property
+    def event(self) -> str:
+        """Say what counts as failure."""
+        return threshold_text(self._result.model, self.failure)
 
     @property
     def where(self) -> str:

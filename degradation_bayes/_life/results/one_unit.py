@@ -12,6 +12,7 @@ from degradation_bayes._data.readings import Readings, read
 from degradation_bayes._errors import DegradationError, unknown, warn
 from degradation_bayes._life.results.base import Result
 from degradation_bayes._spec.error_laws import Kind
+from degradation_bayes._spec.group_keywords import occasion_columns
 from degradation_bayes._spec.model import ModelSpec
 from degradation_bayes._spec.support import Method, require
 
@@ -76,6 +77,8 @@ def _read(model: ModelSpec, frame: pd.DataFrame) -> Readings:
     present = {folded(column) for column in frame}
     plain = {model.failed: False, model.censoring: "exact", model.count: 1}
     plain |= {model.response_upper: np.nan, model.structure.groups.lot: "(new)"}
+    # With no word on which readings were taken together, each has an occasion of its own.
+    plain |= {name: np.arange(len(frame)) for name in _occasion_labels(model)}
     missing = {n: value for n, value in plain.items() if n and folded(n) not in present}
     readings = read(model, frame.assign(**missing))[1]
     if model.batches and not model.structure.groups.lots:  # No lot was tested, so this is new.
@@ -87,6 +90,15 @@ def _read(model: ModelSpec, frame: pd.DataFrame) -> Readings:
     if (readings.kind == Kind.FAILED).any():
         raise DegradationError(f"Column {model.failed!r} says that this unit has already failed.")
     return readings
+
+
+def _occasion_labels(model: ModelSpec) -> set[str]:
+    """Name the columns that only mark occasions."""
+    return (
+        set(occasion_columns(model)) - set(model.replace(occasion=None).columns())
+        if model.occasion
+        else set()
+    )
 
 
 def _tested(model: ModelSpec, tested: Readings, label: Any) -> Readings:

@@ -14,9 +14,9 @@ from degradation_bayes._life.engine.variables import Cases
 from degradation_bayes._spec.histories import Profile
 from degradation_bayes._spec.processes import Walk, grain_of
 from degradation_bayes._spec.structure import Structure, Values
-from degradation_bayes._spec.symbolic import Value
+from degradation_bayes._spec.symbolic import Value, normal_log_pdf
 
-_CELLS, _BENDS = 1_000_000, 6
+_CELLS, _BENDS, _PARTICLES = 1_000_000, 6, 64
 
 type Sags = Callable[[int], Iterator[tuple[Value, Value]]]
 """For the step before a reading: shares of its variance, and the mean's height over its chord."""
@@ -32,8 +32,8 @@ def process_lives(
     future: Future,
     spare: np.ndarray,
     rng: np.random.Generator,
-) -> tuple[np.ndarray, np.ndarray]:
-    """Return each unit's remaining life and its chance to have survived, by point and set."""
+) -> tuple[np.ndarray, np.ndarray, Value]:
+    """Return what `FutureUse.lives` does, by point and set."""
     process, shape = s.process, spare.shape
     assert process is not None
     law, runs, grain = process.increments, process.runs(past.unit), grain_of(past.y)
@@ -44,12 +44,27 @@ def process_lives(
     clocks = s.clock.ages(columns, past) + np.zeros((shape[1], 1))
     unit = {name: np.broadcast_to(units.known[name], shape) for name in s.path.parameters}
     goal, (rise, survives) = s.sign * (target - unit["initial"]), np.empty((2, *shape))
+    if process.latent:
+        # Particle filters of a slow and of a fast unit correct the normal filter of all.
+        middle = {name: np.median(x, axis=0)[:, None] for name, x in unit.items()}
+        read, log_rate = s.sign * (past.y - middle["initial"]), np.log(unit[process.multiplier])
+        ends = np.quantile(log_rate, [0.15, 0.85], axis=0)[..., None]
+        each_end = (middle | {process.multiplier: np.exp(end)} for end in ends)
+        (slow, low), (fast, high) = (
+            _particles(process.walk(columns, own, clocks, past.tau, runs), read, shape[0], rng)
+            for own in each_end
+        )
+        place = np.nan_to_num((log_rate - ends[0].T) / (ends[1] - ends[0]).T, nan=0.5).clip(-1, 2)
+        scatter = np.where(rng.random(shape) < place, fast, slow)
+        log_ratio = (place - 0.5) * np.nanmedian(high - low)
+    else:
+        scatter, log_ratio = rng.standard_normal(shape), 0.0
     for part in np.array_split(np.arange(shape[0]), spare.size * len(past.tau) // _CELLS + 1):
         own = {name: x[part, :, None] for name, x in unit.items()}
         walk = process.walk(columns, own, clocks, past.tau, runs, grain)
         sags = _sags(s, past, before, profile, {name: x[part] for name, x in unit.items()}, each)
         read = s.sign * (past.y - own["initial"])
-        rise[part], survives[part] = _now(walk, read, goal[part], sags, rng)
+        rise[part], survives[part] = _now(walk, read, goal[part], scatter[part], sags, rng)
 
     which = np.tile(np.arange(shape[1]), shape[0])
     unit = {name: x.ravel() for name, x in unit.items()}
@@ -95,7 +110,7 @@ def process_lives(
         1e-4,
     )
     left[alive] = np.exp(roots)
-    return left.reshape(shape), survives
+    return left.reshape(shape), survives, log_ratio
 
 
 def _is_line(s: Structure) -> bool:
@@ -141,8 +156,44 @@ def _sags(
     return sags
 
 
+def _particles(
+    walk: Walk, rise: np.ndarray, points: int, rng: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return draws of a rising process's latest level, by point and set, from a particle filter.
+
+    They count in sds from the normal filter's mean, so that units of other rates can share their
+    skewed shape. Beside them is each set's log likelihood, less that filter's. Half of the steps
+    are drawn from the process, and half from the reading.
+    """
+    law, shape = walk.law, (max(points, _PARTICLES), len(rise))
+    level, lanes, total = np.zeros(shape), np.arange(shape[1]), np.zeros(shape[1])
+    c, sigma = (np.ravel(x) + np.zeros(shape) for x in (walk.c, walk.sigma))
+    for y, mean in zip(rise.T, walk.mean.T, strict=True):
+        gap, mean = y - level, mean + np.zeros(shape)
+        own = (np.arange(shape[0])[:, None] % 2 == 0) | (mean == 0)
+        step = np.where(own, law.draw(mean, mean, c, rng), rng.normal(gap, sigma))
+        prior = np.where(own & (step == 0), np.inf, law.log_pdf(step, mean, mean, c))
+        reading = normal_log_pdf((gap - step) / sigma) - np.log(sigma)
+        log_weight = -np.logaddexp(-prior, -reading) + np.log(2) * (mean > 0)
+        total += special.logsumexp(log_weight, axis=0) - np.log(shape[0])
+        weight = special.softmax(log_weight, axis=0)
+        order = np.argsort(level + step, axis=0)
+        running = np.cumsum(np.nan_to_num(weight[order, lanes], nan=1 / shape[0]), axis=0) + lanes
+        ranks = (np.arange(shape[0])[:, None] + rng.random(shape[1])) / shape[0] + lanes
+        chosen = np.searchsorted(running.T.ravel(), ranks.T.ravel()).clip(0, level.size - 1)
+        level = (level + step)[order, lanes].T.ravel()[chosen].reshape(shape[::-1]).T
+    centre, variance, density = walk.filtered(rise)
+    scatter = (level - centre[:, -1]) / np.sqrt(variance[:, -1])
+    return rng.permuted(np.nan_to_num(scatter), axis=0)[:points], total - density.sum(axis=-1)
+
+
 def _now(
-    walk: Walk, rise: np.ndarray, goal: np.ndarray, sags: Sags, rng: np.random.Generator
+    walk: Walk,
+    rise: np.ndarray,
+    goal: np.ndarray,
+    scatter: np.ndarray,
+    sags: Sags,
+    rng: np.random.Generator,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Draw the actual rise at the last reading. Return it, and the chance of no passage so far.
 
@@ -151,7 +202,7 @@ def _now(
     law, (mean, doubt, _) = walk.law, walk.filtered(rise)
     parts = np.broadcast_arrays(mean, doubt, walk.mean, walk.worn, walk.c)
     mean, doubt, steps, worn, c = (np.moveaxis(x, -1, 0) for x in parts)
-    last = later = mean[-1] + np.sqrt(doubt[-1]) * rng.standard_normal(goal.shape)
+    last = later = mean[-1] + np.sqrt(doubt[-1]) * scatter
     if law.monotone:
         return last, 1.0 * ((goal > 0) & (goal > last))
 
@@ -167,8 +218,8 @@ def _now(
 
     clear = np.ones(goal.shape)
     for j in reversed(range(len(mean) - 1)):
-        pull = np.nan_to_num(doubt[j] / (doubt[j] + law.variance(0.0, worn[j + 1], c[j + 1])))
-        level = mean[j] + pull * (later - steps[j + 1] - mean[j])
-        level += np.sqrt(doubt[j] * (1 - pull)) * rng.standard_normal(goal.shape)
+        gain = np.nan_to_num(doubt[j] / (doubt[j] + law.variance(0.0, worn[j + 1], c[j + 1])))
+        level = mean[j] + gain * (later - steps[j + 1] - mean[j])
+        level += np.sqrt(doubt[j] * (1 - gain)) * rng.standard_normal(goal.shape)
         clear, later = clear * bridge(j + 1, level, later), level
     return last, clear * bridge(0, 0.0, later)

@@ -11,6 +11,7 @@ from degradation_bayes._life.arguments import checked_threshold
 from degradation_bayes._life.engine import simulate as engine
 from degradation_bayes._life.results.base import Result
 from degradation_bayes._life.results.extrapolation import warn_of_slips
+from degradation_bayes._notes import Note
 from degradation_bayes._progress import settle_seed
 from degradation_bayes._spec.frozen import finite_number
 from degradation_bayes._spec.model import ModelSpec
@@ -41,7 +42,8 @@ def simulate(
         )
     frame.attrs |= {"seed": seed, "values": values}
     if result.uncertainty.size > 1:
-        frame.attrs["notes"].append("They come from one draw of the parameters: attrs['values'].")
+        words = "They come from one draw of the parameters: attrs['values']."
+        frame.attrs["notes"].append(Note("simulated.one_draw", words))
     return frame
 
 

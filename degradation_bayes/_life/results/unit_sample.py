@@ -1,0 +1,144 @@
+"""Importance samples of one unit's own parameters, given its readings.
+
+For each set of population values they are drawn around the unit's conditional mode. The weights
+also update the population by whatever the fit has not yet seen.
+"""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import special
+
+from degradation_bayes._data.readings import Readings
+from degradation_bayes._inference.likelihood.marginal import unit_log_likelihood, unit_modes
+from degradation_bayes._inference.likelihood.shared import SharedEffects
+from degradation_bayes._inference.likelihood.walking import integrand_of
+from degradation_bayes._life.engine import sobol
+from degradation_bayes._life.intervals import Sets
+from degradation_bayes._life.results.base import Result
+from degradation_bayes._life.results.one_unit import OneUnit
+from degradation_bayes._spec.model import ModelSpec
+from degradation_bayes._spec.observations import OCCASIONS
+from degradation_bayes._spec.small_matrix import cholesky, solve_upper
+
+_MOST_SETS = 1000
+_POINTS, _LEAST_POINTS = 512, 2**17
+_LOTS, _OCCASIONS = 8192, 32_768
+"""Draws in all of the effects of a new lot, and of those of new occasions."""
+_LOGISTIC_SCALE = 0.75
+
+
+class UnitSample(NamedTuple):
+    """Draws of a unit, by point and set. The sets may be several copies of `distinct` ones."""
+
+    responses: Mapping[str, tuple[Sets, np.ndarray]]
+    """For each response, its sets and the unit's standardised effects."""
+    spare: np.ndarray
+    """Uniform numbers: one for each response, or two if every response must fail."""
+    log_weight: np.ndarray
+    distinct: int
+
+
+def some_sets(result: Result) -> Sets:
+    """Return few enough plausible sets to sample a unit under each."""
+    sets = result.uncertainty.plausible_sets()
+    step = -(-len(sets[result.structure.names[0]]) // _MOST_SETS)
+    return {name: draws[::step] for name, draws in sets.items()}
+
+
+def proposed(mode: np.ndarray, curvature: np.ndarray, uniform: np.ndarray) -> tuple[Any, Any]:
+    """Return points of (variables, points, sets) around each set's mode, and their log density.
+
+    The proposal is logistic along each axis of the curvature, so its tails are the heavier.
+    """
+    factor = cholesky(np.moveaxis(curvature, 0, -1))  # type: ignore[arg-type]
+    shifts = solve_upper(factor, _LOGISTIC_SCALE * special.logit(uniform))
+    log_density = np.log(uniform * (1 - uniform)).sum(axis=0) + sum(np.log(x[-1]) for x in factor)
+    return mode.T[:, None] + np.reshape(shifts, uniform.shape), log_density
+
+
+def sample_unit(result: Result, unit: OneUnit, new_lot: bool) -> UnitSample:
+    """Sample a unit of one response. A lot that was not tested becomes the sets' lot 1."""
+    model, sets = result.model, some_sets(result)
+    s, readings = model.structure, unit.readings.take(unit.readings.measured)
+    distinct = len(sets[s.names[0]])
+    log_weight = np.zeros(distinct)
+    if unit.counted is not None:
+        log_weight -= unit_log_likelihood(model, unit.counted, sets)[:, 0]
+    if model.occasion:
+        readings, sets = _own_occasions(readings, unit.counted, sets)
+    if new_lot:
+        model = model.replace(levels={**model.levels, s.groups.lot: ["new"]})
+        readings = replace(readings, offsets=np.vstack([readings.offsets[:-1], [1.0]]))
+    sets, of_shared = _sample_shared(model, readings, sets, new_lot)
+    size, count = len(s.laws), len(of_shared)
+    points = max(_POINTS * distinct, _LEAST_POINTS, 8 * count) // count
+    if s.process is not None:  # Each point then needs a search.
+        points = max(points // (16 if s.process.drift_only else 4), 8)
+    uniform = sobol.lattice(size + 1, count * points).reshape(-1, count, points).swapaxes(1, 2)
+    modes = unit_modes(model, readings, sets)
+    normals, log_proposal = proposed(modes.normals[:, 0], modes.curvature[:, 0], uniform[:size])
+    own = integrand_of(model, readings, sets).value(normals) - log_proposal
+    log_weight = own + of_shared + np.resize(log_weight, count) + 0 * uniform[size]
+    return UnitSample({"": (sets, normals)}, uniform[size:], log_weight, distinct)
+
+
+def _own_occasions(
+    readings: Readings, counted: Readings | None, sets: Sets
+) -> tuple[Readings, Sets]:
+    """Number a unit's occasions from 1, and keep the errors of those of its tested readings."""
+    assert readings.occasion is not None
+    _, first, own = np.unique(readings.occasion, return_index=True, return_inverse=True)
+    kept = {name: x for name, x in sets.items() if not name.startswith(f"{OCCASIONS.name}[")}
+    if counted is not None and counted.occasion is not None:
+        tested = dict(zip(zip(counted.tau, counted.y, strict=True), counted.occasion, strict=True))
+        for number, row in enumerate(first, 1):
+            if (key := OCCASIONS.key(tested.get((readings.tau[row], readings.y[row]), 0))) in sets:
+                kept[OCCASIONS.key(number)] = sets[key]
+    return replace(readings, occasion=own + 1, occasions=len(first)), kept
+
+
+def _sample_shared(
+    model: ModelSpec, readings: Readings, sets: Sets, new_lot: bool
+) -> tuple[Sets, np.ndarray]:
+    """Draw the effects of an untested lot and of new occasions, for copies of the sets.
+
+    Return the copies and their log weights. The proposal is Laplace's approximation, given the
+    effects that are known. For a lot alone it has logistic tails, which many effects cannot afford.
+    """
+    s, count = model.structure, len(sets[model.parameter_names[0]])
+    which = tuple(x for x in s.shared if new_lot or not x.of)
+    sizes = s.shared_sizes(readings)
+    each = [(x, x.key(k + 1)) for x in which for k in range(sizes[x])]
+    new = np.array([bool(x.of) or key not in sets for x, key in each], dtype=bool)
+    if not new.any():
+        return sets, np.zeros(count)
+    effects = SharedEffects(model, readings, which)
+    mode, precision = effects.modes(sets)
+    centre = np.array(mode)
+    for j in np.flatnonzero(~new):
+        centre[:, j] = np.nan_to_num(sets[each[j][1]] / s.value(sets, each[j][0].spread))
+    own = precision[:, new][..., new]
+    centre[:, new] -= np.linalg.solve(own, precision[:, new] @ (centre - mode)[..., None])[..., 0]
+    root, copies = (
+        np.linalg.inv(np.linalg.cholesky(own)),
+        -(-(_OCCASIONS if model.occasion else _LOTS) // count),
+    )
+    if model.occasion:
+        z = np.random.default_rng(0).standard_normal((count, copies, new.sum()))
+        log_proposal = -(z * z).sum(axis=-1) / 2
+    else:
+        uniform = sobol.lattice(new.sum(), copies * count).T.reshape(count, copies, -1)
+        z, log_proposal = (
+            _LOGISTIC_SCALE * special.logit(uniform),
+            np.log(uniform * (1 - uniform)).sum(axis=-1),
+        )
+    normals = np.tile(centre, (copies, 1, 1))
+    normals[..., new] += (z @ root).swapaxes(0, 1)
+    log_weight = (
+        np.linalg.slogdet(root)[1] - (normals[..., new] ** 2).sum(axis=-1) / 2 - log_proposal.T
+    )
+    sets = {name: np.tile(values, copies) for name, values in sets.items()}
+    return effects.completed(sets, np.concatenate(normals)), log_weight.ravel()
