@@ -31,7 +31,9 @@ def beside_surpyval(process: str) -> None:
     from surpyval import degradation
 
     data = db.load_dataset("gaas_laser").assign(hours=lambda d: d["hours"] / 1000)
-    model = db.Model(response="percent_increase", time="hours", unit="unit", process=process)
+    model = db.Model(
+        response="percent_increase", time="hours", unit="unit", process=process, random={}
+    )
     peer = getattr(degradation, f"{process.title()}Process")
     given = [data[column].to_numpy() for column in ("hours", "percent_increase", "unit")] + [10]
 

@@ -326,14 +326,28 @@ class Model(ModelSpec):
         draws = whole_number(draws, "draws", most=_MOST_PRIOR_DRAWS)
         return PriorPredictive(*self._prepare(data), draws, seed)
 
-    def to_pymc(self, data: pd.DataFrame) -> pm.Model:
+    def to_pymc(self, data: pd.DataFrame, *, tuned: bool = True) -> pm.Model:
         """Return the PyMC model that `fit` samples, to inspect or to sample yourself.
 
         Its variables have the names of a summary. ``pm.sample()`` runs on it as it is, and PyMC's
         other functions take a fit's `idata` under it.
+
+        Parameters
+        ----------
+        data
+            The readings.
+        tuned
+            Whether variables have the transforms that make them quick to sample. PyMC shows a
+            transform's inputs as arguments and edges, so give False to print or draw the model.
+            The posterior is the same.
         """
         require(Method.POSTERIOR, self)
-        return tuned_graph(starts(*self._prepare(data))[0])
+        found = starts(*self._prepare(data))[0]
+        if tuned:
+            return tuned_graph(found)
+        from degradation_bayes._inference.sampler.density import build
+
+        return build(dataclasses.replace(found[0][0], tuned=False))  # type: ignore[call-arg]
 
     def from_draws(self, idata: xr.DataTree, data: pd.DataFrame) -> Draws:
         """Turn a posterior that you sampled yourself into a result with F(t), checks and a report.

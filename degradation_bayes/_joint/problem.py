@@ -52,9 +52,9 @@ class JointProblem(Problem):
         return forward(self.stack, [part.coordinates for part in self.parts], z)[:2]
 
     def statement(self) -> Any:
-        from degradation_bayes._joint.statement import JointStatement
+        from degradation_bayes._joint.statement import JointBuilder
 
-        return JointStatement.of(self)
+        return JointBuilder.of(self)
 
     def locate(self, values: Mapping[str, Any]) -> np.ndarray:
         each = self.stack.each(values)

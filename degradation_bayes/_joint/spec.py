@@ -102,7 +102,7 @@ class JointSpec(Described):
             name, _, own = str(key).partition(".")
             if self.settled_name(key) in stack.link_names:
                 self.link_priors[self.settled_name(key)] = parsed = Prior.parse(prior, key)
-                parsed._within(-1.0, 1.0, key)
+                parsed.within(-1.0, 1.0, key)
             elif name in models and own:
                 models[name] = models[name].replace(priors={**models[name].priors, own: prior})
             else:

@@ -12,7 +12,7 @@ import pymc as pm
 from degradation_bayes._inference.graph.inputs import ROW, UNIT, Context, Vectors
 from degradation_bayes._inference.graph.linking import add_links
 from degradation_bayes._inference.graph.priors import drawn_links
-from degradation_bayes._inference.graph.statement import Statement, add_units
+from degradation_bayes._inference.graph.statement import ModelBuilder, add_units
 from degradation_bayes._inference.graph.tracing import Tracer
 from degradation_bayes._inference.graph.variables import LINKS, Stated, free_values
 from degradation_bayes._joint.spec import Stack
@@ -21,7 +21,7 @@ from degradation_bayes._spec import small_matrix as sm
 from degradation_bayes._spec.symbolic import Value
 
 
-def _among(part: Statement, name: str, places: np.ndarray, units: int) -> Statement:
+def _among(part: ModelBuilder, name: str, places: np.ndarray, units: int) -> ModelBuilder:
     """Return a response's statement with all the units. Those that lack it have no rows."""
 
     def spread(own: Vectors, held: bool = False) -> Vectors:
@@ -42,11 +42,11 @@ def _among(part: Statement, name: str, places: np.ndarray, units: int) -> Statem
 
 
 @dataclass(frozen=True)
-class JointStatement:
+class JointBuilder:
     """See `inputs` for how its numbers become symbols."""
 
     names: list[str]
-    parts: list[Statement]
+    parts: list[ModelBuilder]
     links: dict[str, Stated]
     problem: Context
     centre: Any
@@ -87,7 +87,10 @@ class JointStatement:
         matrix, order = stack.links.matrix(blocks, [*links.values()]), range(stack.links.size)[::-1]
         pairs = list(zip(self.parts, each, strict=True))
         log_af = [part.s.log_acceleration(values, part.offsets) for part, values in pairs]
-        near = [p._near(values, 0.0, own) for (p, values), own in zip(pairs, traces, strict=True)]
+        near = [
+            p.linearisation(values, 0.0, own)
+            for (p, values), own in zip(pairs, traces, strict=True)
+        ]
         frames = StackedBlock(stack, matrix).frames(each, log_af, near, order)  # type: ignore[arg-type]
         units = add_units(pairs, matrix, frames, order, trace)
         for (part, values), unit, tracer in zip(pairs, units, traces, strict=True):

@@ -74,14 +74,14 @@ def _step(law: Rising, gap: Value, blur: Value, mean: Value, c: Value) -> tuple[
     mean = np.where(moves, mean, 1.0)
     (a, b, g, constant), variance = law.terms(mean, c), law.variance(mean, mean, c)
     # The peak in t = log increment: in closed form for a gamma law, and then by Newton's steps.
-    shape, pull = mean * mean / variance, gap - blur * mean / variance
-    root = np.sqrt(pull * pull + 4 * shape * blur)
-    x = np.where(pull > 0, (pull + root) / 2, 2 * shape * blur / (root - pull))
+    shape, excess = mean * mean / variance, gap - blur * mean / variance
+    root = np.sqrt(excess * excess + 4 * shape * blur)
+    x = np.where(excess > 0, (excess + root) / 2, 2 * shape * blur / (root - excess))
     for _ in range(5):
-        bend = np.maximum(b * x + g / x + x * (2 * x - gap) / blur, x * x / blur + g / x)
-        x = x * np.exp(np.clip((a - b * x + g / x + x * (gap - x) / blur) / bend, -2, 2))
+        hessian = np.maximum(b * x + g / x + x * (2 * x - gap) / blur, x * x / blur + g / x)
+        x = x * np.exp(np.clip((a - b * x + g / x + x * (gap - x) / blur) / hessian, -2, 2))
     # Towards 0 the density may fall as slowly as x^shape, so the nodes spread out that way.
-    width = np.minimum(bend**-0.5, 1.5)
+    width = np.minimum(hessian**-0.5, 1.5)
     slow = np.maximum(width, np.where(a > 0, 0.35 / np.maximum(a, 1e-3), 0.0)) / 4
     t = np.log(x) + width * 1.8 * _NODES - slow * np.expm1(-_NODES)
     x, lengths = np.exp(t), (width * 1.8 + slow * np.exp(-_NODES)) * (_NODES[1] - _NODES[0])

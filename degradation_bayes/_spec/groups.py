@@ -11,7 +11,7 @@ import numpy as np
 
 from degradation_bayes._errors import DegradationError, unknown
 from degradation_bayes._spec.frozen import finite_number
-from degradation_bayes._spec.laws import Law, Scaling
+from degradation_bayes._spec.laws import Distribution, Scaling
 from degradation_bayes._spec.parameters import Parameter
 from degradation_bayes._spec.path import Path
 from degradation_bayes._spec.seam import Seam, Shared, Values
@@ -46,7 +46,7 @@ class Groups(Seam):
     in which 0 is a lot that was not tested.
     """
 
-    def __init__(self, model: ModelSpec, path: Path, laws: Mapping[str, Law]) -> None:
+    def __init__(self, model: ModelSpec, path: Path, laws: Mapping[str, Distribution]) -> None:
         self.fixed, self._model, self._path, self._laws = model.fixed, model, path, laws
         self.lot = next(iter(model.batches), None)
         self.lots = tuple(model.levels.get(self.lot, ())) if self.lot else ()

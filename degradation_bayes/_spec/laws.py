@@ -40,7 +40,7 @@ def score_of(log_below: Value, log_above: Value) -> Value:
     return np.where(log_below < log_above, tail, -tail)
 
 
-class Law:
+class Distribution:
     """A two-parameter law. The defaults serve laws that are normal on their working scale."""
 
     prefixes: ClassVar[tuple[str, str]] = ("mu", "sigma")
@@ -91,18 +91,18 @@ class Law:
         return mean, sd
 
 
-class Normal(Law):
+class Normal(Distribution):
     positive = False
     pymc = ("Normal", "mu", "sigma")
 
 
-class Lognormal(Law):
+class Lognormal(Distribution):
     prefixes = ("mu_log", "sigma_log")
     scalings = ("add", "none")
     pymc = ("LogNormal", "mu", "sigma")
 
 
-class TruncatedNormal(Law):
+class TruncatedNormal(Distribution):
     """A normal law cut off at 0; `a` and `b` are the mean and sd before the cut."""
 
     gaussian = False
@@ -129,7 +129,7 @@ class TruncatedNormal(Law):
         return math.exp(mean), math.exp(mean) * min(sd, 1.0)
 
 
-class Weibull(Law):
+class Weibull(Distribution):
     prefixes = ("scale", "shape")
     scalings = ("multiply", "none")
     positive_location = True
@@ -154,7 +154,7 @@ class Weibull(Law):
         return math.exp(mean + np.euler_gamma / shape), shape
 
 
-LAWS: dict[str, Law] = {
+LAWS: dict[str, Distribution] = {
     "normal": Normal(),
     "lognormal": Lognormal(),
     "truncnormal": TruncatedNormal(),

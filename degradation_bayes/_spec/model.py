@@ -313,7 +313,7 @@ class ModelSpec(Described):
                 continue
             if name not in free:
                 raise unknown("parameter in priors", name, free)
-            prior._within(free[name].low, free[name].high, name)
+            prior.within(free[name].low, free[name].high, name)
 
     def _awaits_data(self, name: str) -> bool:
         """Say whether a name is that of a covariate's level, where the levels are not yet known."""

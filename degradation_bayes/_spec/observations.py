@@ -53,8 +53,8 @@ class Links(NamedTuple):
 
     def log_ratio_slopes(self, z: np.ndarray) -> np.ndarray:
         """Return the slope of the total of `log_ratio` in each standard error."""
-        pull = self.innovations(z) / self.rest
-        return z - pull + np.roll(np.where(self.carry > 0, self.carry * pull, 0.0), -1, -1)
+        gradient = self.innovations(z) / self.rest
+        return z - gradient + np.roll(np.where(self.carry > 0, self.carry * gradient, 0.0), -1, -1)
 
 
 class Observation(Seam):

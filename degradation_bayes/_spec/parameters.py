@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 from typing import Literal
 
-from degradation_bayes._spec.laws import Law, Scaling
+from degradation_bayes._spec.laws import Distribution, Scaling
 
 type Role = Literal[
     "common",
@@ -59,7 +59,7 @@ def variable_name(name: str) -> str:
     return name.replace("/", "\N{DIVISION SLASH}")
 
 
-def law_parameters(name: str, law: Law) -> tuple[Parameter, Parameter]:
+def law_parameters(name: str, law: Distribution) -> tuple[Parameter, Parameter]:
     """Return the location and the spread of a quantity that varies from unit to unit."""
     location, spread = law.names(name)
     low = 0.0 if law.positive_location else -math.inf

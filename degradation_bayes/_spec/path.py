@@ -7,7 +7,7 @@ import re
 from collections.abc import Callable, Iterable, Mapping
 from functools import cached_property
 from itertools import permutations
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
@@ -70,6 +70,8 @@ class Path:
     """
 
     _bounded: tuple[str, ...] = ()
+    problem_type: ClassVar[Any] = None
+    """The class that tunes its posterior, if the usual one cannot."""
     clock_unit = level_unit = 1.0
     """The clock and the level that the formula counts as 1: see `Model`'s `reference`."""
 

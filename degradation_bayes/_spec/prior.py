@@ -100,7 +100,7 @@ class Prior:
             '{distribution = "Normal", mu = 0, sigma = 1} or {between = [0.5, 0.8], prob = 0.99}.'
         )
 
-    def _within(self, low: float, high: float, name: str) -> "Prior":
+    def within(self, low: float, high: float, name: str) -> "Prior":
         """Return the named distribution that this statement means for a bounded parameter."""
         if self.distribution != _BETWEEN:
             return self

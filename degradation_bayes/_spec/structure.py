@@ -31,7 +31,7 @@ class Structure:
     """
 
     def __init__(self, model: ModelSpec) -> None:
-        self._model, self.fixed = model, model.fixed
+        self.model, self.fixed = model, model.fixed
         self.path = model.references.path
         self.sign = 1.0 if model.direction == "increasing" else -1.0
         self.response = model.references.response
@@ -66,7 +66,7 @@ class Structure:
         self.threshold_law = None if self.failure is None else self.failure.law
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Structure, (self._model,)
+        return Structure, (self.model,)
 
     def condition(self, at: Mapping[str, Any] | None, keyword: str = "at") -> dict[str, Any]:
         """Check one condition that the user gave: its stresses, its covariates and any lot."""

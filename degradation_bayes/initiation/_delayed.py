@@ -16,7 +16,7 @@ class Delayed(Path):
     """``growth(max(u - initiation, 0) ** power)``."""
 
     clock_rate: Any = None  # A faster clock also brings initiation forward.
-    _problem = DelayedDegradation
+    problem_type = DelayedDegradation
 
     def __init__(self, growth: Path, power: float = 1.0) -> None:
         if INITIATION in growth.parameters:

@@ -19,6 +19,7 @@ from degradation_bayes._life.lifetimes.tables import LifeTables
 from degradation_bayes._life.lifetimes.uncertainty import named
 from degradation_bayes._life.uncertainty import Uncertainty
 from degradation_bayes._model import Model
+from degradation_bayes._notes import concern
 from degradation_bayes._spec.parameters import acceleration_name
 from degradation_bayes._spec.paths import PATHS
 from degradation_bayes._spec.prior import Prior
@@ -36,11 +37,12 @@ class JointFit(Fit):
     def sample(cls, *arguments: Any, **options: Any) -> Self:
         fit = super().sample(*arguments, **options)
         if (started := fit.initiation_times()["started"].sum()) < min(3, fit.readings.units - 0.5):
-            message = (
+            message = concern(
+                "weak_data.few_started",
                 f"Only about {started:.0f} of the units started during the test, so the answer "
-                "rests on the priors. Test for longer, or give priors of your own."
+                "rests on the priors. Test for longer, or give priors of your own.",
             )
-            fit.readings = dataclasses.replace(fit.readings, notes=(*fit.notes, message))
+            fit.readings = dataclasses.replace(fit.readings, notes=(*fit.readings.notes, message))
             warn(message)
         return fit
 

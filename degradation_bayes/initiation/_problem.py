@@ -43,15 +43,15 @@ class StartedFits(UnitFits):
     def linearise(self, values: Values, b: np.ndarray, cross: bool = True) -> Linearisation:
         near, share = super().linearise(values, b, cross), self.share(values, b)
         variance = self.block.s.observation.sigma(values) ** 2 + near.blur
-        gradient, bend = near.gradient.copy(), variance * share / (1 - share) ** 2
+        gradient, hessian = near.gradient.copy(), variance * share / (1 - share) ** 2
         gradient[-1] -= variance * share / (1 - share)
         # The Jacobian's curvature is added along the likelihood's ridge, so as not to turn it.
         row = np.concatenate([near.curvature[-1], near.cross[-1]])
-        own = near.curvature[-1, -1] + 1e-3 * bend
+        own = near.curvature[-1, -1] + 1e-3 * hessian
         row[len(b) - 1] = own
         if self.block.s.stresses:  # The last shared value is log AF, which moves the limit.
-            row[-1] -= 1e-3 * bend
-        added = bend * (row[: len(b), None] / own) * (row / own)
+            row[-1] -= 1e-3 * hessian
+        added = hessian * (row[: len(b), None] / own) * (row / own)
         curvature, moved = near.curvature + added[:, : len(b)], near.cross + added[:, len(b) :]
         return dataclasses.replace(near, gradient=gradient, curvature=curvature, cross=moved)
 
@@ -77,9 +77,9 @@ class DelayedDegradation(Degradation):
         return super().latent | {INITIATION: (2, self.readings.units)}
 
     def statement(self) -> Any:
-        from degradation_bayes.initiation._statement import DelayedStatement
+        from degradation_bayes.initiation._statement import DelayedBuilder
 
-        return DelayedStatement.of(self)
+        return DelayedBuilder.of(self)
 
     def _linearised(self, values: Mapping[str, float]) -> Linearisation:
         return self.fits.linearise(values, self.fits.modes(values, self.near.point))

@@ -16,7 +16,7 @@ from pymc.logprob.transforms import Transform
 from scipy import special
 
 from degradation_bayes._inference.graph.inputs import ROW, UNIT, Vectors
-from degradation_bayes._inference.graph.statement import Statement, conditional_log_density
+from degradation_bayes._inference.graph.statement import ModelBuilder, conditional_log_density
 from degradation_bayes._inference.graph.tracing import Tracer, lift, lift_as, traced
 from degradation_bayes._spec import small_matrix as sm
 from degradation_bayes._spec.structure import Values
@@ -24,7 +24,7 @@ from degradation_bayes._spec.symbolic import Value, as_expr, normal_log_pdf
 
 
 @dataclass(frozen=True)
-class DelayedStatement(Statement):
+class DelayedBuilder(ModelBuilder):
     """The same model as any other, with a transform of its own for the initiation time."""
 
     ends: Value
@@ -43,11 +43,11 @@ class DelayedStatement(Statement):
         last, *others = super()._order()
         return [*others, last]
 
-    def _add_unit(
+    def add_unit(
         self, name: str, arguments: sm.Vector, frame: sm.Vector, known: Values, trace: Tracer
     ) -> Any:
         if name != self.s.path.parameters[-1]:
-            return super()._add_unit(name, arguments, frame, known, trace)
+            return super().add_unit(name, arguments, frame, known, trace)
         limit = self.ends * self.s.clock.factor(known, self.offsets)
         transform = StartedOrNot(self, len(arguments), known)
         used = slice(len(arguments), len(arguments) + 2)
@@ -89,7 +89,7 @@ class _Unit:
     def _log_likelihood(self, time: Value) -> Value:
         model, s, trace = self.model, self.model.s, self.trace
         own = {name: self.known.get(name, time) for name in s.path.parameters}
-        level = model._level(self.known, own, None)
+        level = model.level(self.known, own, None)
         scale = trace(s.observation.scale(self.known, level, model.tau), ROW)
         y = model.measured.y.payload
         terms = model.measured.log_likelihood(s.observation.law, y, trace(level), scale)
@@ -131,7 +131,7 @@ class StartedOrNot(Transform):
 
     name = "started"
 
-    def __init__(self, statement: DelayedStatement, used: int, known: Values) -> None:
+    def __init__(self, statement: DelayedBuilder, used: int, known: Values) -> None:
         self.statement, self.used, self.known = statement, used, list(known)
 
     def forward(self, value: Any, *inputs: Any) -> Any:

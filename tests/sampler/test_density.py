@@ -1,4 +1,4 @@
-"""The graph has the release's posterior, and the sampler's coordinates do not change it."""
+"""The graph has the reference posterior, and the sampler's coordinates do not change it."""
 
 import json
 from pathlib import Path
@@ -24,6 +24,7 @@ from degradation_bayes._joint.tables import matched
 from degradation_bayes._life.lifetimes.bayes import LifeProblem, life_priors
 from degradation_bayes._life.lifetimes.sample import read_sample
 from degradation_bayes._life.results.posterior import starts
+from degradation_bayes._spec.references import as_saved
 
 FROZEN = json.loads((Path(__file__).parents[1] / "fixtures" / "densities.json").read_text())
 PYTHON = pytensor.Mode(linker="py", optimizer=None)
@@ -39,7 +40,7 @@ def restored(record):
         model = db.initiation.joint_model(db.Model(**keywords, random=random), law)
     else:
         model = db.Model(**keywords)
-    model, readings = model._prepare(pd.DataFrame(**record["data"]), quiet=True)
+    model, readings = as_saved(model)._prepare(pd.DataFrame(**record["data"]), quiet=True)
     return model, readings, PriorSet.from_dict(model, record["priors"])
 
 

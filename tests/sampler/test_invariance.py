@@ -4,6 +4,7 @@ import examples
 import numpy as np
 import pytest
 from cases import CASES
+from units.test_any_units import EVERY, both
 
 from degradation_bayes._data.design import prepare
 from degradation_bayes._inference.graph.priors import resolve_priors
@@ -36,17 +37,26 @@ def test_a_change_of_units(name, threshold, at, column, factor):
     assert_same_law(log_life(examples.fit(name), threshold, at), life)
 
 
-@pytest.mark.parametrize("factor", [1e6, 1e-6])
-def test_a_change_of_units_under_a_random_paris_exponent(factor):
-    model = examples.model("alloy_a").replace(random={"rate": "lognormal", "exponent": "normal"})
-    data = examples.data("alloy_a")
+@pytest.mark.parametrize(("factor", "law"), [(1e6, "normal"), (1e-6, "lognormal")])
+def test_a_change_of_units_under_a_random_paris_exponent(factor, law):
+    random = {"rate": "lognormal", "exponent": law}
+    model, data = (
+        examples.model("alloy_a").replace(random=random, reference={}),
+        examples.data("alloy_a"),
+    )
     scaled = data.assign(inches=data["inches"] * factor, megacycles=data["megacycles"] / factor)
     fit = model.replace(fixed={"initial": 0.9 * factor}).fit(scaled, seed=2, progress=False)
     life = log_life(fit, 1.6 * factor, None) + np.log(factor)
     assert_same_law(log_life(model.fit(data, seed=1, progress=False), 1.6, None), life)
-    assert not any("depends on that column's units" in note for note in fit.notes)
-    tied = examples.model("alloy_a").replace(fixed={"initial": 0.9 * factor})
-    assert "depends on that column's units" in prepare(tied, scaled)[1].notes[-1]
+
+
+@pytest.mark.parametrize("name", ["linear", "power, lognormal exponent"])
+def test_an_offset_of_the_response(name):
+    (model, data, *_), (_, moved, _, time, _) = both(name, offset=True)
+    at = EVERY[name].at[-1] or None
+    fit, other = (model.fit(x, seed=seed, progress=False) for seed, x in enumerate((data, moved)))
+    threshold, far = data["y"].max(), moved["y"].max()
+    assert_same_law(log_life(fit, threshold, at), log_life(other, far, at) - np.log(time))
 
 
 @pytest.mark.parametrize("factor", [1e6, 1e-6])

@@ -60,7 +60,7 @@ def log_likelihoods(m, data, **changes):
 @pytest.mark.parametrize(("keywords", "estimates", "height", "cdf", "tenth"), LASER)
 def test_the_laser_has_the_reference_fits(keywords, estimates, height, cdf, tenth):
     data = dataset("gaas_laser").assign(t=lambda d: d["hours"] / 1000).drop(columns="hours")
-    fit = model(response="percent_increase", unit="unit", **keywords).fit_ml(data)
+    fit = model(response="percent_increase", unit="unit", **{"random": {}} | keywords).fit_ml(data)
     life = fit.failure_time(10)
     assert sorted(fit.summary()["estimate"]) == pytest.approx(sorted(estimates), rel=5e-5)
     assert fit.log_likelihood == pytest.approx(height, abs=1e-4)

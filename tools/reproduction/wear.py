@@ -14,14 +14,17 @@ TEXT = (
 )
 NORMAL = {"random": {"rate": "normal"}}
 LASER = {
-    "Wiener": ({"process": "wiener"}, "2.03791 0.40033 45.5195 0.01171 0.6011 4.3635"),
+    "Wiener": (
+        {"process": "wiener", "random": {}},
+        "2.03791 0.40033 45.5195 0.01171 0.6011 4.3635",
+    ),
     "Wiener with a normal rate": (
         {"process": "wiener", **NORMAL},
         "2.03791 0.41774 0.34153 69.0718 0.1560 0.5392 3.8107",
     ),
-    "gamma": ({"process": "gamma"}, "2.03791 0.070801 69.6352 0.01070 0.5780 4.3991"),
+    "gamma": ({"process": "gamma", "random": {}}, "2.03791 0.070801 69.6352 0.01070 0.5780 4.3991"),
     "inverse Gaussian": (
-        {"process": "inverse_gaussian"},
+        {"process": "inverse_gaussian", "random": {}},
         "2.03791 13.147 75.1154 0.01501 0.5692 4.3788",
     ),
 }

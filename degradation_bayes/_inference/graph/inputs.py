@@ -77,7 +77,7 @@ def mapped(
 def bare(leaf: Any) -> Any:
     """Strip a part of a form of whatever could differ between models of that form."""
     if isinstance(leaf, Structure):
-        return _bare_structure(leaf._model, (*leaf.stresses, *leaf.groups.columns))
+        return _bare_structure(leaf.model, (*leaf.stresses, *leaf.groups.columns))
     return Context(None) if isinstance(leaf, Context) else leaf
 
 

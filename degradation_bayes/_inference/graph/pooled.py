@@ -116,7 +116,7 @@ class _Problem:
         for guess, z in ends:
             if len(found) >= _MOST_MODES or not self.is_new(self.at(guess, z), found):
                 continue
-            # The guesses for a user's path depend on the units, so their pull must not remain.
+            # The guesses for a user's path depend on the units, so their penalty must not remain.
             for _ in range(0 if built_in else 3):
                 z = self.solve(guess, z)
             if self.is_new(minimum := self.at(guess, z), found):
@@ -127,10 +127,10 @@ class _Problem:
     def around(self, guess: Values, z: np.ndarray) -> Iterator[tuple[Values, np.ndarray]]:
         """Descend from either side of a built-in path's guess, which is an informed one."""
         known, step = self.at(guess, z), _DISPERSION * np.resize([1.0, -1.0], len(z))
-        pulled = self.pulled(guess, 0 * z, known.sigma)
-        for rough in (_descend(pulled, start, 0.03) for start in (step, -step)):
+        penalised = self.penalised(guess, 0 * z, known.sigma)
+        for rough in (_descend(penalised, start, 0.03) for start in (step, -step)):
             if self.parted(self.at(guess, rough), known):
-                yield guess, _descend(pulled, rough)
+                yield guess, _descend(penalised, rough)
 
     def anywhere(self, noise: float) -> Iterator[tuple[Values, np.ndarray]]:
         """Descend from the best of each of several batches of guesses for a user's path."""
@@ -140,10 +140,10 @@ class _Problem:
             batch = rng.choice(self.grid, _CANDIDATES // _DISPERSED)
             batch *= np.exp(rng.normal(0, _DISPERSION * rng.random(batch.shape)))
             for _, guess in sorted(self.tried(batch), key=itemgetter(0))[:1]:
-                z = _descend(self.pulled(guess, zero, noise / 30), zero)
+                z = _descend(self.penalised(guess, zero, noise / 30), zero)
                 # A term that is over before the first reading has no slope to follow: leap.
                 leap = z + scan[np.linalg.norm(self.misfit(guess, z + scan), axis=-1).argmin()]
-                yield guess, _descend(self.pulled(guess, leap, noise / 30), leap)
+                yield guess, _descend(self.penalised(guess, leap, noise / 30), leap)
 
     def is_new(self, minimum: _Minimum, known: list[_Minimum]) -> bool:
         """Say whether a minimum could matter, and a ridge parts it from each known one."""
@@ -273,27 +273,27 @@ class _Problem:
         return _Minimum(path, acceleration, max(rms, 1e-9) * self.spread)
 
     def solve(self, guess: Values, centre: np.ndarray | None = None) -> np.ndarray:
-        """Descend from the centre; then again, with the pull that the first misfit calls for."""
+        """Descend from the centre; then again, with the penalty that the first misfit calls for."""
         from scipy.optimize import least_squares
 
-        z = pull = np.zeros(len(self.free) + len(self.stresses)) if centre is None else centre
+        z = target = np.zeros(len(self.free) + len(self.stresses)) if centre is None else centre
         for turn in range(2 if len(z) else 0):
             noise = self.at(guess, z).sigma if turn else self.response_sd / 3
-            pulled = self.pulled(guess, pull, noise)
+            penalised = self.penalised(guess, target, noise)
             z = least_squares(
-                pulled,
+                penalised,
                 z,
-                partial(optimiser.residual_slopes, pulled),
+                partial(optimiser.residual_slopes, penalised),
                 ftol=1e-6,
                 gtol=None,
                 max_nfev=100,
             ).x
         return z
 
-    def pulled(self, guess: Values, pull: np.ndarray, noise: float) -> Function:
-        """Return the residuals, followed by those of a weak pull on z."""
+    def penalised(self, guess: Values, target: np.ndarray, noise: float) -> Function:
+        """Return the residuals, followed by those of a weak penalty on z."""
         ridge = noise / self.spread / math.sqrt(self.effective_rows) / _RIDGE_SD
-        return lambda z: np.concatenate([self.misfit(guess, z), ridge * (z - pull)], axis=-1)
+        return lambda z: np.concatenate([self.misfit(guess, z), ridge * (z - target)], axis=-1)
 
     def described(self, minimum: _Minimum) -> Pooled:
         """Anchor a minimum's rate, and measure how its path responds to each parameter."""

@@ -76,7 +76,7 @@ def _add_start(prior: Stated, change: Value, trace: Tracer) -> Expr:
         logp=lambda x, mu, sigma, _: pm.logp(pm.Normal.dist(mu, sigma), x),
         random=lambda mu, sigma, _, rng, size: rng.normal(mu, sigma, size),
         support_point=lambda variable, size, mu, *_: mu,
-        class_name="Normal",
+        class_name="TunedNormal",
         default_transform=Standardised(lambda *x: (x[-3] - x[-1], _STEP * x[-2])),
     )
     return lift(variable)
@@ -90,6 +90,7 @@ def add_population(
     fixed: Values,
     source: Any,
     trace: Tracer,
+    tuned: bool,
 ) -> dict[str, Value]:
     """Add every population parameter, and return their symbols with the fixed ones.
 
@@ -101,7 +102,7 @@ def add_population(
         for j, name in enumerate(joint):
             values[name] = lift(pm.Deterministic(label(s, anchor, name), matrix[j]))
     start = priors.get("initial")
-    adds = start is not None and not (s.laws or s.process) and s.path.name == "linear"
+    adds = tuned and start is not None and not (s.laws or s.process) and s.path.name == "linear"
     late = adds and (start.family, start.low, start.high) == ("Normal", None, None)  # type: ignore[union-attr]
     for p in sorted(s.parameters, key=lambda p: priors[p.name].anchored):
         if (late and p.name == "initial") or p.role == "link":

@@ -267,7 +267,7 @@ def proper(entry: Resolved, name: str) -> Resolved:
 
 def users_prior(stated: Prior, p: Parameter) -> Resolved:
     """Resolve a prior that the user stated for a parameter."""
-    prior = stated._within(p.low, p.high, p.name)
+    prior = stated.within(p.low, p.high, p.name)
     entry = Resolved.of(prior, p, "yours" if prior is stated else f"yours: {stated}")
     whole = Resolved.of(prior, dataclasses.replace(p, low=-math.inf, high=math.inf), "")
     if any(entry.cuts) and not entry.mass > (_LEAST_MASS * whole.mass if whole.proper else 0.0):

@@ -95,6 +95,8 @@ class Degradation(Problem):
     block: SharedBlock
     tilt: float
     """That of the `UnitBlock` in which `near` is stated."""
+    tuned: bool = True
+    """Whether its graph has the transforms that depend on other variables."""
 
     @staticmethod
     def starts(
@@ -127,7 +129,7 @@ class Degradation(Problem):
         starts += [(best.values | at_odds, best.modes)] * bool(at_odds)
         return [
             (
-                getattr(s.path, "_problem", Degradation)(
+                (s.path.problem_type or Degradation)(
                     centre=np.zeros(size),
                     whitening=np.eye(size),
                     model=model,
@@ -193,9 +195,9 @@ class Degradation(Problem):
         )
 
     def statement(self) -> Any:
-        from degradation_bayes._inference.graph.statement import Statement
+        from degradation_bayes._inference.graph.statement import ModelBuilder
 
-        return Statement.of(self)
+        return ModelBuilder.of(self)
 
     def locate(self, values: Mapping[str, Any]) -> np.ndarray:
         z = self.coordinates.inverse(values)

@@ -21,7 +21,7 @@ from degradation_bayes._spec.symbolic import Value
 class ProcessFits(UnitFits):
     """The units of a process. Latent increments are taken as normal, which costs speed only."""
 
-    def _walk(self, values: Values, b: np.ndarray) -> tuple[Value, Walk]:
+    def walk(self, values: Values, b: np.ndarray) -> tuple[Value, Walk]:
         """Return the rise of the readings, and the process along them."""
         s, r = self.block.s, self.readings
         working = zip(s.laws.items(), self.block.at_reference(b, self.log_af(values)), strict=True)
@@ -35,7 +35,7 @@ class ProcessFits(UnitFits):
 
     def fits(self, values: Values) -> Callable[[np.ndarray], np.ndarray]:
         def fit(b: np.ndarray) -> np.ndarray:
-            rise, walk = self._walk(values, b)
+            rise, walk = self.walk(values, b)
             return self.readings.total(walk.log_densities(rise, rough=True))
 
         return fit
@@ -44,7 +44,7 @@ class ProcessFits(UnitFits):
         r, size, fit = self.readings, self.block.size, self.fits(values)
         with np.errstate(all="ignore"):
             shared, level, slopes = self._slopes(values, b, cross)
-            rise, walk = self._walk(values, b)
+            rise, walk = self.walk(values, b)
             whiten = walk.whitener(working=True)
             white = np.nan_to_num(whiten(slopes))
             sums = r.total(white[:size, None] * white)
@@ -73,7 +73,7 @@ def process_start(
     assert process is not None
     name, fits = process.increments.parameter, ProcessFits(UnitBlock(s), r)
     values = values | {name: 1.0}
-    rise, walk = fits._walk(values, modes)
+    rise, walk = fits.walk(values, modes)
     first = walk.runs.follows == 0
     if not process.noisy and "initial" not in s.fixed:
         # The start must agree with a reading there, and leave room for a first step.
@@ -84,12 +84,12 @@ def process_start(
             modes[0] = np.nan_to_num(law.working(law.natural(modes[0]) + back), neginf=-30)
         elif process.increments.monotone:
             values["initial"] += s.sign * float((s.sign * back).min())
-        rise, walk = fits._walk(values, modes)
+        rise, walk = fits.walk(values, modes)
     aged, off = walk.worn > 0, walk.runs.steps(rise) - walk.mean
     total = max(float(np.mean(off[aged] ** 2)), 1e-12 * np.ptp(r.y) ** 2)
     if process.noisy:
-        pull = -np.sum(off * walk.runs.before(off)) / max(walk.runs.follows.sum(), 1)
-        values["sigma"] = float(np.sqrt(np.clip(pull, 0.05 * total, 0.45 * total)))
+        error_variance = -np.sum(off * walk.runs.before(off)) / max(walk.runs.follows.sum(), 1)
+        values["sigma"] = float(np.sqrt(np.clip(error_variance, 0.05 * total, 0.45 * total)))
         total = max(total - 2 * s.fixed.get("sigma", values["sigma"]) ** 2, total / 10)
     means = (float(abs(x[aged]).mean()) for x in (walk.mean, walk.worn))
     return values | {name: process.increments.from_variance(total, *means)}, modes

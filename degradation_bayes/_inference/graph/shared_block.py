@@ -45,7 +45,7 @@ class Frame(NamedTuple):
     centre: Any
     basis: Any
     curvature: Any
-    pull: Any
+    gradient: Any
     """h, with the variables before it at their centres."""
     couplings: list[Any]
     """How h falls as each of those moves."""
@@ -105,13 +105,13 @@ class SharedBlock:
         found: list[Any] = []
         precisions = []
         for frame, spread, standard in zip(self.frames, spreads, w, strict=True):
-            pull = frame.pull
+            gradient = frame.gradient
             for coupling, effects, earlier in zip(
                 frame.couplings, found, self.frames, strict=False
             ):
-                pull = pull - _times(coupling, effects - earlier.centre)
+                gradient = gradient - _times(coupling, effects - earlier.centre)
             precisions.append(frame.curvature + 1 / (spread * spread))
-            turned = pull / precisions[-1] + standard / precisions[-1] ** 0.5
+            turned = gradient / precisions[-1] + standard / precisions[-1] ** 0.5
             found.append(turned if frame.basis is None else _times(frame.basis, turned))
         return found, precisions
 

@@ -14,11 +14,12 @@ import pytensor.tensor as pt
 
 from degradation_bayes._inference.graph.anchor import Anchor
 from degradation_bayes._inference.graph.coordinates import Coordinates
-from degradation_bayes._inference.graph.fates import Fates
+from degradation_bayes._inference.graph.hard_failures import HardFailures
 from degradation_bayes._inference.graph.inputs import ROW, UNIT, Context, Vectors, Whole
 from degradation_bayes._inference.graph.mean_scaling import MeanScaling, blocks
 from degradation_bayes._inference.graph.observed import Measured
 from degradation_bayes._inference.graph.population import add_population
+from degradation_bayes._inference.graph.process_readings import ProcessReadings, of_tensors, stated
 from degradation_bayes._inference.graph.shared_block import (
     Frame,
     SharedBlock,
@@ -29,11 +30,10 @@ from degradation_bayes._inference.graph.tracing import Tracer, lift, traced
 from degradation_bayes._inference.graph.transforms import Standardised
 from degradation_bayes._inference.graph.unit_block import Layout, Linearisation, RowTerms, UnitBlock
 from degradation_bayes._inference.graph.variables import Stated, free_values
-from degradation_bayes._inference.graph.walking import Walking, of_tensors, stated
 from degradation_bayes._spec import small_matrix as sm
 from degradation_bayes._spec.error_laws import Kind
 from degradation_bayes._spec.histories import Tally
-from degradation_bayes._spec.laws import Law
+from degradation_bayes._spec.laws import Distribution
 from degradation_bayes._spec.structure import Structure, Values
 from degradation_bayes._spec.symbolic import Value
 
@@ -64,7 +64,9 @@ def _each(block: SharedBlock, function: Any) -> SharedBlock:
     return SharedBlock([Frame(*map(visit, frame)) for frame in block.frames])
 
 
-def conditional_log_density(law: Law, value: Value, a: Value, b: Value, *given: Value) -> Value:
+def conditional_log_density(
+    law: Distribution, value: Value, a: Value, b: Value, *given: Value
+) -> Value:
     """Return the log density of a random parameter.
 
     Under a copula, `given` has the mean and sd of its score, given the parameters before it.
@@ -79,7 +81,7 @@ def conditional_log_density(law: Law, value: Value, a: Value, b: Value, *given: 
 
 
 @dataclass(frozen=True)
-class Statement:
+class ModelBuilder:
     """A model with its data and its tuning. See `inputs` for how its numbers become symbols."""
 
     s: Structure
@@ -90,10 +92,10 @@ class Statement:
     unit: Any
     tau: Value
     measured: Measured
-    fates: Fates | None
+    failures: HardFailures | None
     serial: Serial | None
     tally: Tally | None
-    walking: Walking | None
+    process: ProcessReadings | None
     members: list[Any]
     """For each shared variable: each unit's lot or each row's occasion, from 0."""
     problem: Context
@@ -107,6 +109,8 @@ class Statement:
     block: SharedBlock
     exact: Value
     """How many exact readings each row holds, if the occasions' errors `are_direct`."""
+    tuned: bool
+    """Without it, each variable's inputs are just those of its distribution."""
     prefix: str = dataclasses.field(default="", kw_only=True)
     """What its variables' names begin with, as one of several responses."""
 
@@ -119,7 +123,7 @@ class Statement:
         gaps = s.observation.gaps(r, rows)
         earlier = np.arange(len(gaps)) - (gaps > 0)
         exact = 1.0 * r.count * (r.kind == Kind.EXACT)
-        *by_unit, terms = vars(problem.near).values()
+        *by_unit, terms = (getattr(problem.near, x.name) for x in dataclasses.fields(Linearisation))
         steady = (
             s.observation.even and not s.observation.serial and not s.observation.shared
         ) or not s.laws
@@ -135,9 +139,9 @@ class Statement:
             unit=Vectors(r.unit[rows], ROW),
             tau=Vectors(r.tau[rows], ROW),
             measured=Measured.of(r.y[rows], r.upper[rows], r.kind[rows], weight),
-            fates=Fates.of(s, r) if ends.any() else None,
+            failures=HardFailures.of(s, r) if ends.any() else None,
             tally=_tally(s, r),
-            walking=Walking.of(s, r) if s.process else None,
+            process=ProcessReadings.of(s, r) if s.process else None,
             serial=Serial(Vectors(gaps, ROW), Whole(earlier)) if s.observation.serial else None,
             members=[Whole(s.numbers(x, r)[r.starts[:-1] if x.of else rows] - 1) for x in s.shared],
             problem=Context(problem),
@@ -149,17 +153,18 @@ class Statement:
             scaling=problem.scaling,
             block=_each(problem.block, Whole),
             exact=Vectors(exact[rows], ROW) if are_direct(s) else None,
+            tuned=problem.tuned,
             **more,
         )
 
     def state(self) -> None:
         """Add the model to the current PyMC model."""
         s, trace, problem = self.s, Tracer(self.unit), self.problem.value
-        if problem is not None and (s.laws or self.fates):
+        if problem is not None and (s.laws or self.failures):
             pm.modelcontext(None).add_coord("unit", problem.readings.labels)
         values, shift = self.add_parameters(trace)
         log_af, order = s.log_acceleration(values, self.offsets), self._order()
-        near = self._near(values, shift, trace)
+        near = self.linearisation(values, shift, trace)
         frames = UnitBlock(s, self.tilt).frames(values, log_af, near, order)
         (own,) = add_units([(self, values)], s.correlation(values), frames, order, trace)
         self.add_readings(values, s.common(values) | own, shift, trace)
@@ -173,36 +178,38 @@ class Statement:
         s, problem, graph = self.s, self.problem.value, pm.modelcontext(None)
         if problem is not None:
             readings = problem.readings
-            graph.add_coord(self._dims("reading"), range(readings.measured.sum()))
+            graph.add_coord(self.dims("reading"), range(readings.measured.sum()))
             for shared, size in s.shared_sizes(readings).items():
                 graph.add_coord(shared.dimension, s.groups.lots if shared.of else range(size))
             if s.process is not None and s.process.latent:
-                graph.add_coord(self._dims("step"), range(s.process.moves(readings).sum()))
+                graph.add_coord(self.dims("step"), range(s.process.moves(readings).sum()))
         axes = dict(zip(s.names, self.coordinates.axes, strict=True))
         priors = None if problem is None else problem.priors
-        values = add_population(s, self.priors, self.anchor, axes, self.fixed, priors, trace)
+        values = add_population(
+            s, self.priors, self.anchor, axes, self.fixed, priors, trace, self.tuned
+        )
         lots, shift = self._add_shared(values, trace)
         return dict(s.local(values, self.offsets, lots)), shift
 
     def add_readings(self, values: Values, unit: Values, shift: Value, trace: Tracer) -> None:
         """Add what was observed, given each unit's parameters."""
         s, spans = self.s, self._exposures(values)
-        if self.walking is not None:
+        if self.process is not None:
             ages, y = (self._clock(values, spans), self.tau), self.measured.y.payload
-            self.walking.add(s, values, unit, ages, y, trace, self._dims)
+            self.process.add(s, values, unit, ages, y, trace, self.dims, self.tuned)
             return
-        level = self._level(values, unit, spans)
+        level = self.level(values, unit, spans)
         tensors = [
             trace(x, ROW) for x in (level + shift, s.observation.scale(values, level, self.tau))
         ]
-        law, dims = s.observation.law, self._dims("reading")
+        law, dims = s.observation.law, self.dims("reading")
         if self.serial is None:
             self.measured.add("response", law, *tensors, dims)  # type: ignore[call-arg]
         else:
             tensors += map(trace, s.observation.links(values, self.serial.gaps))
             self.measured.add_serial("response", law, tensors, self.serial.earlier.payload, dims)
-        if self.fates is not None:
-            self.fates.add(self, values, unit, spans, trace)
+        if self.failures is not None:
+            self.failures.add(self, values, unit, spans, trace)
 
     def population(self, x: sm.Vector, *w: Any) -> tuple[dict[str, Any], Value]:
         """Return the population's variables and the shared ones at x and w, and the log Jacobian.
@@ -239,14 +246,14 @@ class Statement:
         """Return the occasions' errors at w, and their precisions, given the exact readings."""
         s, trace = self.s, Tracer(self.unit)
         local = s.local(values, self.offsets, {})
-        level = self._level(local, s.common(local), self._exposures(values))
+        level = self.level(local, s.common(local), self._exposures(values))
         weight = self.exact / s.observation.scale(values, level, self.tau) ** 2
-        total, pull = (
+        total, gradient = (
             pt.zeros_like(w)[self.members[0].payload].inc(trace(x, ROW))
             for x in (weight, weight * (self.measured.y - level))
         )
         precision = total + trace(values[s.shared[0].spread]) ** -2
-        return [pull / precision + w / pt.sqrt(precision)], [precision]
+        return [gradient / precision + w / pt.sqrt(precision)], [precision]
 
     def _add_shared(self, values: Values, trace: Tracer) -> tuple[dict[str, Value], Value]:
         """Add the effects of lots and occasions. Return each unit's shifts, and each row's."""
@@ -259,7 +266,7 @@ class Statement:
                 shared.name,
                 pt.zeros_like(frame.centre.payload),
                 trace(values[shared.spread]),
-                dims=self._dims(shared.dimension),
+                dims=self.dims(shared.dimension),
                 default_transform=Standardised(lambda *x, k=data: (0.0, (k + x[-1] ** -2) ** -0.5)),
             )
             if shared.of:
@@ -268,7 +275,7 @@ class Statement:
                 shift = lift(effects[member.payload], ROW)
         return lots, shift
 
-    def _near(self, values: Values, shift: Value, trace: Tracer) -> Linearisation:
+    def linearisation(self, values: Values, shift: Value, trace: Tracer) -> Linearisation:
         """Return the units' quadratic log likelihoods under the current errors."""
         if self.near.rows is None:
             return self.near
@@ -281,12 +288,12 @@ class Statement:
             return lift(trace(x, ROW)[earlier.payload], ROW)  # type: ignore[union-attr]
 
         layout = Layout(self.tau, gaps, shift, total, before)
-        if self.walking is not None:
+        if self.process is not None:
             ages = self._clock(values, self._exposures(values)), self.tau
-            layout = layout._replace(whiten=self.walking.whitener(self.s, values, ages, trace))
+            layout = layout._replace(whiten=self.process.whitener(self.s, values, ages, trace))
         return self.near.summed(self.s, values, layout)
 
-    def _dims(self, name: str) -> str | None:
+    def dims(self, name: str) -> str | None:
         return None if self.problem.value is None else self.prefix * (name != "unit") + name
 
     def _exposures(self, values: Values) -> Any:
@@ -303,7 +310,7 @@ class Statement:
             return self.s.clock.factor(values, self.offsets) * self.tau
         return self.s.clock.of_exposure(lift(spans[self.tally.row.payload], ROW))
 
-    def _level(self, values: Values, unit: Values, spans: Any) -> Value:
+    def level(self, values: Values, unit: Values, spans: Any) -> Value:
         s, rate = self.s, self.s.path.clock_rate
         if rate is None or self.tally is not None:
             return s.path.level(self._clock(values, spans), unit, s.sign)
@@ -315,7 +322,7 @@ class Statement:
         """Return the order in which the random parameters are stated, each given those before."""
         return list(reversed(range(len(self.s.laws))))
 
-    def _add_unit(
+    def add_unit(
         self, name: str, arguments: sm.Vector, frame: sm.Vector, known: Values, trace: Tracer
     ) -> Any:
         """Add one random parameter. A transform sees only its own variable's inputs, so the
@@ -335,21 +342,30 @@ class Statement:
             mean, sd = given or (0.0, 1.0)
             return law.from_normal(mean + sd * rng.standard_normal(size), a, b)
 
+        family, *keywords = law.pymc
+        if not self.tuned:
+            tuning, transform = (), pm.distributions.transforms.log if law.positive else None
+            start = traced(lambda a, b, *_: law.from_normal(0.0, a, b) + 0 * self.near.blur)
+        if not self.tuned and used == len(keywords):
+            own = dict(zip(keywords, map(trace, arguments), strict=True))
+            own |= {"lower": 0.0} if family == "TruncatedNormal" else {}
+            return getattr(pm, family)(name, **own, dims=self.dims("unit"))
         return pm.CustomDist(
             name,
             *map(trace, (*arguments, *tuning)),
             logp=traced(lambda x, *inputs: conditional_log_density(law, x, *inputs[:used])),
             random=random,
             support_point=lambda variable, size, *inputs: start(*inputs),
-            dims=self._dims("unit"),
+            class_name=f"{'Tuned' * self.tuned}{family}{'InCopula' * (used > len(keywords))}",
+            dims=self.dims("unit"),
             default_transform=transform,
         )
 
-    def _name_working_values(self, working: dict[int, Value], trace: Tracer) -> None:
+    def name_working_values(self, working: dict[int, Value], trace: Tracer) -> None:
         s, tensors = self.s, [trace(working[j]) for j in sorted(working)]
         if s.correlated and all(law.gaussian for law in s.laws.values()):
-            pm.modelcontext(None).add_coord(self._dims("random"), list(s.laws))
-            dims = ("unit", self._dims("random"))
+            pm.modelcontext(None).add_coord(self.dims("random"), list(s.laws))
+            dims = ("unit", self.dims("random"))
             pm.Deterministic("unit_effects", pt.stack(tensors, axis=1), dims=dims)
             return
         for (name, law), tensor in zip(s.laws.items(), tensors, strict=True):
@@ -365,7 +381,7 @@ class _Response(pm.Model):
 
 
 def add_units(
-    parts: Sequence[tuple[Statement, Values]],
+    parts: Sequence[tuple[ModelBuilder, Values]],
     correlation: sm.Matrix,
     frames: Callable[..., sm.Vector],
     order: Sequence[int],
@@ -387,14 +403,14 @@ def add_units(
         given = (mean, row[-1]) if normals and (part.s.correlated or parts[1:]) else ()
         with part.scope():
             known = {**values, **own}
-            variable = part._add_unit(name, [*arguments, *given], frames(j, working), known, trace)
+            variable = part.add_unit(name, [*arguments, *given], frames(j, working), known, trace)
         own[name] = lift(variable, UNIT)
         working[j] = np.log(own[name]) if law.positive else own[name]
         normals.append((law.score(working[j], *arguments) - mean) / row[-1])
     for k, (part, _) in enumerate(parts):
         if part.problem.value is not None:
             with part.scope():
-                part._name_working_values(
+                part.name_working_values(
                     {j: working[j] for j in working if places[j][0] == k}, trace
                 )
     return units

@@ -60,11 +60,11 @@ class Tracer:
 
     def __init__(self, unit: Expr | None = None, beside: Tracer | None = None) -> None:
         self._unit = unit
-        self._made: dict[Any, Any] = {} if beside is None else beside._made
+        self.made: dict[Any, Any] = {} if beside is None else beside.made
 
     def __call__(self, value: Value, stage: int = SCALAR) -> Any:
         """Return the tensor of an expression; with `stage`, as that stage uses it."""
-        made, output = self._made, as_expr(value)
+        made, output = self.made, as_expr(value)
         for node in ordered([output], known=made.__contains__):
             if node in made:
                 continue
@@ -80,15 +80,15 @@ class Tracer:
 
     def _at(self, node: Expr, stage: int) -> Any:
         if (node.stage, stage) != (UNIT, ROW):
-            return self._made[node]
+            return self.made[node]
         assert self._unit is not None
-        return self._once(pt.take, self._made[node], self._unit.payload)
+        return self._once(pt.take, self.made[node], self._unit.payload)
 
     def _once(self, function: Callable[..., Any], *arguments: Any) -> Any:
         key = (function, *arguments)
-        if key not in self._made:
-            self._made[key] = function(*arguments)
-        return self._made[key]
+        if key not in self.made:
+            self.made[key] = function(*arguments)
+        return self.made[key]
 
 
 def lift_as(tensor: Any, stage: int) -> Value:

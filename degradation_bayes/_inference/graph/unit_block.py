@@ -111,7 +111,7 @@ class UnitBlock:
         self.absorbed = s.path.clock_rate if s.path.clock_rate in s.laws else None
         self.common = [p.name for p in s.parameters if p.role == "common"]
         self.on_clock = bool(s.stresses) and self.absorbed is None
-        self.bending = [acceleration_name(name) for name in s.stresses if s.clock.changes]
+        self.reshaping = [acceleration_name(name) for name in s.stresses if s.clock.changes]
         """The coefficients that change the shape of a unit's clock, and not only its speed."""
 
     def shared(self, values: Values, log_af: Value) -> sm.Vector:
@@ -119,8 +119,8 @@ class UnitBlock:
         common = [
             np.log(values[n]) if n in self.s.path.positive else values[n] for n in self.common
         ]
-        bending = (self.s.value(values, name) for name in self.bending)
-        return [*common, *bending, *[log_af] * self.on_clock]
+        reshaping = (self.s.value(values, name) for name in self.reshaping)
+        return [*common, *reshaping, *[log_af] * self.on_clock]
 
     def _common(self, shared: Any) -> dict[str, Value]:
         pairs = zip(self.common, shared, strict=False)
@@ -182,9 +182,9 @@ class UnitBlock:
         weight = 1 / (self.s.observation.weighting(values) ** 2 + near.blur)
         moved = [a - b for a, b in zip(self.shared(values, log_af), near.shared, strict=True)]
         pairs = zip(near.gradient, near.cross, strict=True)
-        pull = [weight * (gradient - sm.dot(cross, moved)) for gradient, cross in pairs]
+        gradient = [weight * (own - sm.dot(cross, moved)) for own, cross in pairs]
         curvature = [[weight * entry for entry in row] for row in near.curvature]
-        return self._followed(values, log_af, near), pull, curvature
+        return self._followed(values, log_af, near), gradient, curvature
 
     def _conditional(
         self, values: Values, log_af: Value, near: Linearisation, order: Sequence[int]
@@ -193,9 +193,9 @@ class UnitBlock:
         mean, precision = self.moments(values, log_af)
         point, own, curvature = self.evidence(values, log_af, near)
         away = [a - b for a, b in zip(mean, point, strict=True)]
-        pull = [sm.dot(precision[i], away) + own[i] for i in order]
+        gradient = [sm.dot(precision[i], away) + own[i] for i in order]
         factor = sm.cholesky([[precision[i][j] + curvature[i][j] for j in order] for i in order])
-        step = sm.solve_upper(factor, sm.solve_lower(factor, pull))
+        step = sm.solve_upper(factor, sm.solve_lower(factor, gradient))
         return [point[i] + d for i, d in zip(order, step, strict=True)], factor
 
     def _followed(self, values: Values, log_af: Value, near: Linearisation) -> sm.Vector:
@@ -277,8 +277,8 @@ class UnitFits:
 
         def level(x: np.ndarray) -> np.ndarray:
             x, tau = x[:, r.unit], r.tau
-            if block.bending:  # The time that ages a unit as much at its mean stress.
-                own = dict(zip(block.bending, x[size + len(block.common) :], strict=False))
+            if block.reshaping:  # The time that ages a unit as much at its mean stress.
+                own = dict(zip(block.reshaping, x[size + len(block.common) :], strict=False))
                 tau = block.s.clock.ages(own, r) / block.s.clock.factor(own, r.offsets[:, r.unit])
             return block.level(values, x[:size], x[size:], tau)
 
@@ -353,15 +353,15 @@ class UnitFits:
             down, here, up = (self._log_likelihood(values, level + k * h) for k in (-1, 0, 1))
             variance = sigma**2 + self._blur[r.unit]
             score = (up - down) / (2 * h) * variance
-            bend = (2 * here - up - down) / h**2 * variance
+            hessian = (2 * here - up - down) / h**2 * variance
             # In a heavy tail the curvature vanishes, and a step that trusted it would overshoot.
             secant = np.clip(np.nan_to_num(score / (r.middle - shift - level)), 0.1, 2.0)
-            bend = np.maximum(bend, np.where(self._one_sided, 0.0, secant))
-            sound = np.isfinite(score + bend + slopes.sum(axis=0))
-        slopes, score, bend = (np.where(sound, part, 0.0) for part in (slopes, score, bend))
-        bend = np.maximum(bend, 1e-9)
+            hessian = np.maximum(hessian, np.where(self._one_sided, 0.0, secant))
+            sound = np.isfinite(score + hessian + slopes.sum(axis=0))
+        slopes, score, hessian = (np.where(sound, part, 0.0) for part in (slopes, score, hessian))
+        hessian = np.maximum(hessian, 1e-9)
         rows = RowTerms(
-            np.where(sound, level, 1.0), slopes, score / bend + shift, self._count * bend
+            np.where(sound, level, 1.0), slopes, score / hessian + shift, self._count * hessian
         )
         near = Linearisation(b, None, None, shared, None, self._blur, rows)
         with np.errstate(all="ignore"):

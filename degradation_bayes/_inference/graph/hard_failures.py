@@ -16,7 +16,7 @@ from degradation_bayes._spec.structure import Structure, Values
 from degradation_bayes._spec.symbolic import Value
 
 
-class Fates(NamedTuple):
+class HardFailures(NamedTuple):
     """When each unit failed hard, or was last seen working."""
 
     tau: Value
@@ -28,16 +28,16 @@ class Fates(NamedTuple):
     @classmethod
     def of(cls, s: Structure, r: Any) -> Self:
         ends = ~r.measured
-        fates = cls(Vectors(r.tau[ends], UNIT), by_kind(r.kind[ends]))
+        failures = cls(Vectors(r.tau[ends], UNIT), by_kind(r.kind[ends]))
         if r.history is None:
-            return fates
+            return failures
         span, latest = s.clock.tally(r).row[ends], s.clock.latest(r)[:, ends]  # type: ignore[attr-defined]
-        return fates._replace(span=Whole(span), latest=Vectors(latest, UNIT))
+        return failures._replace(span=Whole(span), latest=Vectors(latest, UNIT))
 
     def add(self, part: Any, values: Values, unit: Values, spans: Any, trace: Tracer) -> None:
         """Add each unit's transformed time of hard failure. A survivor's is censored.
 
-        `part` is the model's `Statement`.
+        `part` is the model's `ModelBuilder`.
         """
         s, failure = part.s, part.s.failure
         assert failure is not None
@@ -78,5 +78,5 @@ class Fates(NamedTuple):
             logp=lambda *tensors: assembled(self.kinds, term, *tensors),
             random=random,
             observed=self.tau.payload,
-            dims=part._dims("unit"),
+            dims=part.dims("unit"),
         )

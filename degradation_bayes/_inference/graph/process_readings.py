@@ -40,7 +40,7 @@ class Latent(NamedTuple):
     """For every row, the last of them so far."""
 
 
-class Walking(NamedTuple):
+class ProcessReadings(NamedTuple):
     """How the rows of a process follow each other, as part of a statement."""
 
     runs: Runs
@@ -89,6 +89,7 @@ class Walking(NamedTuple):
         y: Any,
         trace: Tracer,
         dims: Callable[[str], str | None],
+        tuned: bool,
     ) -> None:
         """Add the readings `y`, whose clocks and times are `ages`, and any latent increments."""
         process, runs = s.process, of_tensors(self.runs)
@@ -99,7 +100,7 @@ class Walking(NamedTuple):
         settings = {"observed": y, "dims": dims("reading")}
         if self.latent is not None:
             rise = _add_increments(
-                self.latent, law, mean, s.sign * (y - start), c, sigma, dims("step")
+                self.latent, law, mean, s.sign * (y - start), c, sigma, dims("step"), tuned
             )
             pm.Normal("response", start + s.sign * (1 - unaged) * rise, sigma, **settings)
             return
@@ -123,7 +124,14 @@ class Walking(NamedTuple):
 
 
 def _add_increments(
-    latent: Latent, law: Any, mean: Any, rise: Any, c: Any, sigma: Any, dims: str | None
+    latent: Latent,
+    law: Any,
+    mean: Any,
+    rise: Any,
+    c: Any,
+    sigma: Any,
+    dims: str | None,
+    tuned: bool,
 ) -> Any:
     """Add the increments, and return each row's actual rise."""
     runs, backwards = of_tensors(latent.runs), of_tensors(latent.backwards)
@@ -131,20 +139,23 @@ def _add_increments(
     variance = law.variance(mean, mean, c)
     kalman = Kalman(runs, variance, sigma**2)
     doubt, later = kalman.gain * sigma**2, backwards.before(variance[::-1])[::-1]
-    pull = backwards.follows[::-1] * doubt / (doubt + later)
-    centre = (1 - pull) * kalman.state(rise - runs.totals(mean))
+    gain = backwards.follows[::-1] * doubt / (doubt + later)
+    centre = (1 - gain) * kalman.state(rise - runs.totals(mean))
     knee = 0.7 * (1 / variance + 0.5 / sigma**2) ** -0.5
     transform = Smoothed(runs, backwards)
     increments = pm.CustomDist(
         INCREMENTS,
-        *(c, mean, centre, pull, pt.sqrt(doubt * (1 - pull)), knee),
+        *(c, mean),
+        *(centre, gain, pt.sqrt(doubt * (1 - gain)), knee) * tuned,
         logp=lambda x, c, mean, *_: traced(law.log_pdf, ROW)(x, mean, mean, c),
         random=lambda c, mean, *_, rng, size: law.draw(
             *(np.broadcast_to(x, size or np.shape(mean)) for x in (mean, mean, c)), rng
         ),
-        support_point=lambda variable, size, *x: transform.backward(pt.zeros_like(x[1]), *x),
+        support_point=lambda variable, size, *x: (
+            transform.backward(pt.zeros_like(x[1]), *x) if tuned else x[1]
+        ),
         dims=dims,
-        default_transform=transform,
+        default_transform=transform if tuned else pm.distributions.transforms.log,
     )
     return runs.totals(increments)[latent.latest.payload]
 
@@ -162,16 +173,16 @@ class Smoothed(Transform):
         self.runs, self.backwards, self._made = runs, backwards, dict[Any, Any]()
 
     def _unfloored(self, w: Any, *inputs: Any) -> Any:
-        key = mean, centre, pull, sd, knee = inputs[-5:]
+        key = mean, centre, gain, sd, knee = inputs[-5:]
         if (w, *key) not in self._made:
-            away = self.backwards.totals((centre + sd * w)[::-1], pull[::-1])[::-1]
+            away = self.backwards.totals((centre + sd * w)[::-1], gain[::-1])[::-1]
             self._made[w, *key] = (mean + self.runs.steps(away)) / knee
         return self._made[w, *key]
 
     def forward(self, value: Any, *inputs: Any) -> Any:
-        mean, centre, pull, sd, knee = inputs[-5:]
+        mean, centre, gain, sd, knee = inputs[-5:]
         away = self.runs.totals(value + knee * pt.log1mexp(-value / knee) - mean)
-        return (away - centre - pull * self.backwards.before(away[::-1])[::-1]) / sd
+        return (away - centre - gain * self.backwards.before(away[::-1])[::-1]) / sd
 
     def backward(self, value: Any, *inputs: Any) -> Any:
         return inputs[-1] * pt.softplus(self._unfloored(value, *inputs))
