@@ -54,14 +54,16 @@ _NAMES = {
     "time": r"(?:.* )?(?:time|timepoints?|age|hours?|hrs|days?|weeks?|months?|years?|\w*cycles)"
     rf"(?: .*)?|t|cycle(?: index| count|{_NUMBERED})",
     "celsius": r"(?:.* )?(?:celsius|centigrade|deg(?:rees?)? ?c|temp(?:erature)? ?c|t c)",
-    "stress": r"(?:.* )?(?:temp(?:erature)?(?: [kf])?|kelvins?|humidity|rh|stress|condition)",
+    "stress": r"(?:.* )?(?:temp(?:erature)?(?: [kf])?|kelvins?|humidity|rh|stress|condition"
+    r"|storage)",
     "censoring": r"(?:.* )?(?:cens|censor(?:ed|ing)?)(?: .*)?",
 }
 
 
 def is_value(cell: str) -> bool:
     """Tell whether a cell looks like a number or a date, in any convention."""
-    return len(cell) < 60 and _VALUE.fullmatch(cell) is not None
+    plain = cell.replace(".", "", 1).isdecimal()
+    return len(cell) < 60 and (plain or _VALUE.fullmatch(cell) is not None)
 
 
 def is_word(cell: str) -> bool:

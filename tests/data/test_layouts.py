@@ -366,3 +366,7 @@ def test_labels_that_look_like_times_stay_labels(read):
     for cells in (("Initial", "500 cycles"), ("spring", "autumn")):
         with pytest.raises(db.DegradationError, match="time_unit to dates"):
             read("time,y\n{},1\n{},2\n".format(*cells), time_unit="days")
+
+
+def test_steps_of_stress_are_not_taken_for_ids_that_start_again(read):
+    assert not read("unit,celsius,t,y\n1,85,1,1.5\n1,105,2,2.5\n2,85,1,1.6\n2,105,2,2.7\n")[1]

@@ -12,6 +12,7 @@ import pyarrow.compute as pc
 
 from degradation_bayes._data.limits import MAX_CELLS, MAX_COLUMNS, check_size
 
+NO_READINGS = "The table has no readings. Check layout= and header_row=."
 _BATCH_CELLS, _SAMPLE_CELLS = 20_000, 50
 _FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
 _PADDING = " \t\r\n\x00\x1a\u00a0\u2007\u2009\u200b\u200e\u200f\u202f\u3000\ufeff"

@@ -280,8 +280,14 @@ def _traps(frame: pd.DataFrame, roles: Roles) -> Iterator[Note | None]:
             yield traps.placeholders(frame, name)
     if roles.unit:
         yield traps.ids_alike(frame, roles.unit)
-    # One value throughout is a unit of measure, not an id.
-    if roles.unit and roles.stresses and frame[roles.unit].nunique() > 1:
+    # One value throughout is a unit of measure, not an id. Step stress repeats no time.
+    keys = [name for name in (roles.unit, roles.time) if name]
+    if (
+        roles.unit
+        and roles.stresses
+        and frame[roles.unit].nunique() > 1
+        and frame.duplicated(keys).any()
+    ):
         yield traps.reused_unit_ids(frame, roles.unit, roles.stresses)
     if roles.time in numeric:
         others = [name for name in numeric if name not in (roles.time, *roles.stresses)]

@@ -11,7 +11,7 @@ import pandas as pd
 from degradation_bayes._data.containers.notes import Notes
 from degradation_bayes._data.frames import find_name, folded, listed
 from degradation_bayes._data.limits import MAX_CELLS, check_size
-from degradation_bayes._data.reading.grid import Column, Grid
+from degradation_bayes._data.reading.grid import NO_READINGS, Column, Grid
 from degradation_bayes._data.reading.options import Options
 from degradation_bayes._data.vocabulary import SUFFIX, is_word, role_of, stem_of
 from degradation_bayes._errors import DegradationError
@@ -138,7 +138,7 @@ def stacked(series: SideBySide, body: Grid, options: Options, notes: Notes) -> l
     at = names.index(_time_of(names, options))
     unit, row = np.nonzero(np.delete(where, at, axis=2).any(axis=2).T)
     if not len(row):
-        raise DegradationError("The table has no readings. Check layout= and header_row=.")
+        raise DegradationError(NO_READINGS)
     described = {name: column.take(owner) for name, column in series.described.items()}
     ids = pd.Series(own_names or np.arange(1, len(places) + 1)).astype("str")
     if own_names and "unit" in described:

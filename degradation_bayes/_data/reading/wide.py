@@ -14,7 +14,7 @@ from degradation_bayes._data.frames import counted, find_name, folded, listed
 from degradation_bayes._data.limits import MAX_CELLS, MAX_VARIABLES, check_size
 from degradation_bayes._data.reading.blocks import find_blocks
 from degradation_bayes._data.reading.dates import rough_times
-from degradation_bayes._data.reading.grid import Column
+from degradation_bayes._data.reading.grid import NO_READINGS, Column
 from degradation_bayes._data.reading.numbers import is_missing, rough_numbers
 from degradation_bayes._data.reading.options import Options
 from degradation_bayes._data.reading.spans import span_of
@@ -326,7 +326,7 @@ def _without_summaries(table: Table, notes: Notes) -> list[str]:
             notes.warn(f"read.{code}", f"Left out the columns of {what} ({places}).")
     dropped = {*summaries, *limits}
     if not (kept := [name for name in table.positions if name not in dropped]):
-        raise DegradationError("The table has no readings. Check layout= and header_row=.")
+        raise DegradationError(NO_READINGS)
     return kept
 
 
@@ -347,7 +347,7 @@ def readings_only(columns: list[Column], options: Options, notes: Notes) -> list
             )
     missing = is_missing(columns[2].text, options.missing)
     if missing.all():
-        raise DegradationError("The table has no readings. Check layout= and header_row=.")
+        raise DegradationError(NO_READINGS)
     if not missing.any():
         return columns
     notes.warn(
