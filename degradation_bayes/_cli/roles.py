@@ -11,6 +11,7 @@ from scipy import special
 
 from degradation_bayes._data.columns import KINDS
 from degradation_bayes._data.frames import counted, listed
+from degradation_bayes._data.scales import stated_scale
 from degradation_bayes._data.vocabulary import role_of, words_of
 from degradation_bayes._errors import DegradationError
 from degradation_bayes._shell import command_line
@@ -215,12 +216,14 @@ class _Table:
             return
         stresses, aged = having(self.roles, "stress"), self.aged
         if changing := [n for n in stresses if aged.groupby(unit)[n].nunique().max() > 1]:
+            named = [] if _names_ids(self.data[unit]) else ["--unit", unit]
             answers = [
                 ("if each row is a specimen of its own, as in a destructive test", ["--no-unit"]),
-                ("if the ids start again in each condition", ["--ids-within", *changing]),
+                ("if the ids start again in each condition", [*named, "--ids-within", *changing]),
             ]
             if _once(aged, [unit, self.time]):
                 answers.insert(0, ("if the stress changed as units aged", ["--varying-stress"]))
+                answers.append(("if it only wobbled about one set point", ["--ignore", *changing]))
             raise question(
                 f"The same {unit!r} appears at several levels of {listed(map(repr, changing))}.",
                 *answers,
@@ -240,8 +243,8 @@ class _Table:
                 continue
             if len(measures) == 1 and not self.one("response"):
                 return  # They are coarse readings.
-            if _LOAD.search(words_of(name)):
-                self.roles[name] = Role("stress", "it is named as a load, and has a few levels")
+            if _LOAD.search(words_of(name)) or stated_scale(name):
+                self.roles[name] = Role("stress", "it is named as a stress, and has a few levels")
             else:
                 doubtful.append(name)
         if doubtful:
@@ -281,7 +284,8 @@ class _Table:
     def find_response(self) -> None:
         if self.one("response"):
             return
-        found, why = self._measures(), "the only other column of measured numbers"
+        found = [name for name in self._measures() if not _holds_flags(self.data[name])]
+        why = "the only other column of measured numbers"
         named = [name for name in found if _READING.fullmatch(words_of(name))]
         if len(found) > 1 and len(named) == 1:
             found, why = named, "it is named as the reading"
@@ -337,6 +341,10 @@ def _could_be_ids(column: pd.Series) -> bool:
     return unnamed and not load and _whole(column) and bool(column.notna().all())
 
 
+def _holds_flags(column: pd.Series) -> bool:
+    return bool(column.dropna().isin([0, 1]).all())
+
+
 def _counts_rows(column: pd.Series) -> bool:
     return len(column) > 5 and column.iloc[0] in (0, 1) and bool((column.diff()[1:] == 1).all())
 
@@ -359,6 +367,8 @@ def _unused(column: pd.Series) -> Role:
         why = "its ids are not needed to follow a unit through time"
     elif not is_numeric(column):
         why = "it holds text; name it in --unit or --covariates if it matters"
+    elif _holds_flags(column):
+        why = "it holds flags; if they mark hard failures, name it as failed under [model]"
     else:
         why = "it is not the time, the response or a stress"
     return Role("not used", why)

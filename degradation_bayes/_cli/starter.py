@@ -21,6 +21,7 @@ from degradation_bayes._explore.result import Exploration
 from degradation_bayes._explore.search import explore
 from degradation_bayes._life.arguments import checked_threshold
 from degradation_bayes._model import Model
+from degradation_bayes._notes import Note
 from degradation_bayes._output.saving.analysis import Analysis
 from degradation_bayes._spec.model import ModelSpec
 from degradation_bayes._text import Lines, as_text
@@ -99,7 +100,12 @@ def start_from(arguments: argparse.Namespace) -> Start:
     at = {find_column(data, name): value for name, value in (arguments.at or {}).items()}
     account = _account(arguments, layout, roles, line, len(data))
     print(f"{account}\n", flush=True)
-    settled, _ = prepare(line, data)
+    try:
+        settled, _ = prepare(line, data)
+    except DegradationError as error:
+        if isinstance(note := error.args[0], Note) and note.code == "refuted.temperature_scale":
+            raise DegradationError(f"{note} Give --acceleration COLUMN=RELATIONSHIP.") from None
+        raise
     if at:
         settled.structure.offsets(at)
     if arguments.threshold is not None:

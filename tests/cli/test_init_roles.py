@@ -84,6 +84,11 @@ TOOL = wear(
         ),
         (wear("tag,days,gap", "wxyz", row=range(1, 21), note="fine"), ("gap", "days", "tag")),
         (wear("resistor,days,drift", board=np.repeat([1, 2], 10)), ("drift", "days", "resistor")),
+        (wear("unit,days,gap", failed=lambda d: 1 * (d.gap > 0.3)), ("gap", "days", "unit")),
+        (
+            wear("unit,days,gap", **{"Ofen (°C)": np.repeat([60, 80], 10)}),
+            ("gap", "days", "unit", "Ofen (°C)"),
+        ),
         (wear("volts,days,drift", (5, 10, 20, 40)), ("drift", "days", None, "volts")),
         (wear("serial,days,drift").assign(serial=range(20)), ("drift", "days", None)),
     ],
@@ -114,7 +119,13 @@ def test_each_column_is_recognised_and_printed_with_its_reason(run, data, expect
             },
         ),
         (replicates("specimen"), {"--no-unit": ("strength", "days", None, "celsius")}),
-        (replicates("no"), {"--no-unit": ("strength", "days", None, "celsius")}),
+        (
+            replicates("no"),
+            {
+                "--no-unit": ("strength", "days", None, "celsius"),
+                "--unit no --ids-within celsius": ("strength", "days", "no", "celsius"),
+            },
+        ),
         (
             replicates(heats=[(50, 1)]),
             {
@@ -206,6 +217,12 @@ def test_the_columns_of_a_wide_table_may_be_replicates(run):
     write("hours,C1,C2,C3" + CAPS.replace("0,0,0,0", "0,0.1,0,0.2"))
     assert run(*INIT, "--no-unit")[::2] == (0, "")
     assert written()[0].unit is None
+
+
+def test_a_temperature_in_kelvins_is_refused_with_the_option_to_give(run):
+    write(wear("unit,days,y", temp=np.repeat([333.15, 363.15], 10)))
+    assert "--acceleration COLUMN=RELATIONSHIP" in run(*INIT).err
+    assert run(*INIT, "--acceleration", "temp=arrhenius_kelvin")[::2] == (0, "")
 
 
 def test_every_guess_about_the_model_can_be_overruled(run):
