@@ -39,8 +39,8 @@ def test_options_and_odd_names_reach_the_file_and_its_comments_are_valid(run):
     Path("lab").mkdir()
     rows = [f"{u};{c};{u / 9};{1 + u / 5};{2 + u / 3}" for u, c in enumerate([80, 80, 99, 99])]
     Path("wide.csv").write_text("\n".join(['id;Temp "°C";0;5;10', *rows]).replace(".", ","))
-    options = ["--layout", "times_in_columns", "--decimal", ",", "--no-search", "--out", "lab/a.toml"]
-    assert run("init", "wide.csv", *options, "--threshold", 9).status == 0
+    options = ["--layout", "times_in_columns", "--decimal", ",", "--out", "lab/a.toml"]
+    assert run("init", "wide.csv", *options, "--threshold", 9, "--no-search").status == 0
     text = re.sub(r"(?m)^# (\w+ = )", r"\1", Path("lab/a.toml").read_text())
     assert tomllib.loads(text)["failure"]["at"] == {'Temp "°C"': 80}
     assert len(read_analysis("lab/a.toml", db.Model).load_data()) == 12

@@ -269,6 +269,7 @@ def test_every_keyword_of_a_model_survives_the_file():
 
 def test_the_file_gives_the_model_and_the_life_that_were_printed(run, monkeypatch):
     monkeypatch.setattr(search, "usual_shapes", lambda model: [Shape("linear")])
+    monkeypatch.setattr(search, "neighbours", lambda *_: [])
     steps = np.random.default_rng(0).normal(1, 0.4, (10, 15))
     paths = np.c_[np.zeros(10), steps.cumsum(axis=1)]
     write(table([(u, t, y) for (u, t), y in np.ndenumerate(paths)], "unit,days,y"))

@@ -13,6 +13,8 @@ Y = {"response": "y", "time": "t", "progress": False}
 
 @pytest.fixture
 def only(monkeypatch):
+    monkeypatch.setattr(search, "neighbours", lambda *_: [])
+
     def only(*paths):
         monkeypatch.setattr(search, "usual_shapes", lambda model: [Shape(p) for p in paths])
 
