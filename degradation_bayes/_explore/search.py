@@ -66,8 +66,8 @@ def explore(
     data, response, time, unit
         The readings, and their columns as in `Model`.
     stresses
-        As `Model`'s `acceleration`; or a list of columns, whose relationships are then tried. A
-        column that is named as a temperature keeps the Arrhenius relationship.
+        As `Model`'s `acceleration`, which may stand in its place; or a list of columns, whose
+        relationships are then tried. One that is named as a temperature keeps Arrhenius's.
     threshold, at, p, level
         The life that each candidate gives, with its interval: the time by which a fraction `p`
         reaches `threshold` under the condition `at`. Without a threshold there is only a ranking.
@@ -86,11 +86,13 @@ def explore(
     Exploration
         With `table`, `best`, `models`, `verdict` and `plot()`.
     """
+    Bounds(level)
+    checked_probabilities(finite_number(p, "p"))
+    if stresses is None:
+        stresses = keywords.pop("acceleration", None)
     stresses = [stresses] if isinstance(stresses, str) else () if stresses is None else stresses
     line = straight_line(data, stresses, dict(response=response, time=time, unit=unit, **keywords))
     settled, readings = prepare(line, data)
-    Bounds(level)
-    checked_probabilities(finite_number(p, "p"))
     if threshold is not None or at is not None or line.failed is not None:
         checked_threshold(settled, threshold)
         settled.structure.offsets(at)

@@ -93,3 +93,12 @@ def test_a_threshold_on_the_wrong_side_is_refused_and_chooses_no_model(only):
     with pytest.raises(db.DegradationError) as refusal:
         db.explore(data, **Y, threshold=5)
     assert refusal.value.args[0].code == "threshold.wrong_side"
+
+
+def test_the_advice_on_a_pooled_stress_can_be_followed(only):
+    only("linear")
+    data = pd.DataFrame([(c, t) for c in (60, 90) for t in range(1, 9)], columns=["celsius", "t"])
+    data["y"] = data.t * data.celsius / 60 + np.random.default_rng(0).normal(0, 0.1, 16)
+    with pytest.raises(db.DegradationError, match="acceleration"):
+        db.explore(data, **Y)
+    assert db.explore(data, **Y, acceleration={"celsius": "arrhenius"}).best.acceleration
