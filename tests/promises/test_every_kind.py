@@ -46,3 +46,7 @@ def test_predict_answers_the_question_that_a_file_remembers(name, tmp_path):
     assert main(["predict", str(kinds.FOLDER / f"{name}.nc"), "--out", str(tmp_path)]) == 0
     then, now = pd.read_csv(kinds.FOLDER / f"{name}.csv"), pd.read_csv(tmp_path / "quantiles.csv")
     pd.testing.assert_frame_equal(now[["p", "estimate"]], then, rtol=1e-3)
+
+
+def test_a_path_that_had_no_reference_keeps_that_of_one_unit_of_time():
+    assert kinds.load(kinds.FOLDER / "ml_power_exponent.nc").model.reference == {"t": 1}

@@ -87,7 +87,20 @@ def assert_refused(fit, message, folder):
         loaded = db.load_fit(folder / "fit.nc")
     for each in (fit, loaded, pickle.loads(pickle.dumps(fit))):
         with pytest.raises(db.DegradationError, match=message):
-            each.require_population()
+            each.failure_time(10)
+    plan = db.planning.Plan.from_times(5, TIMES)
+    for about_new_units in (
+        lambda: fit.degradation_quantile(0.1, [5]),
+        lambda: fit.simulate(plan),
+        lambda: fit.remaining_life(0, threshold=30),
+        lambda: fit.check(10),
+        lambda: fit.report(folder / "report.html", 10),
+        lambda: db.planning.standard_error(fit, plan, db.planning.FailureQuantile(0.1, 10)),
+        fit.posterior_predictive,
+        fit.loo,
+    ):
+        with pytest.raises(db.DegradationError, match=message):
+            about_new_units()
 
 
 def test_an_extension_that_changes_the_units_law_gives_no_life(tmp_path):
@@ -101,7 +114,6 @@ def test_an_extension_that_changes_the_units_law_gives_no_life(tmp_path):
 
 def test_evidence_on_units_or_on_the_population_leaves_the_life():
     fit = with_evidence()
-    fit.require_population()
     truth = 10 / np.exp(ALIKE.mean())
     assert fit.failure_time(10).quantile(0.5)["estimate"].item() == pytest.approx(truth, rel=0.02)
     assert fit.summary().index[-3:].tolist() == ["bias", "spare[0]", "spare[1]"]
@@ -116,7 +128,6 @@ def test_draws_of_another_law_give_no_life(tmp_path):
 @pytest.mark.parametrize("log_rates", [ALIKE, ALIKE[:5], SOME_WEAK])
 def test_draws_of_the_same_law_give_a_life_however_well_it_fits(log_rates):
     draws = elsewhere(log_rates, stats.norm)
-    draws.require_population()
     median = draws.failure_time(10).quantile(0.5)["estimate"].item()
     assert median == pytest.approx(10 / np.exp(log_rates.mean()), rel=0.03)
 

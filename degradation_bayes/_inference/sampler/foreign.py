@@ -9,7 +9,7 @@ import pandas as pd
 from degradation_bayes._data.readings import Readings
 from degradation_bayes._errors import DegradationError
 from degradation_bayes._inference.graph.variables import CORRELATIONS, LINKS
-from degradation_bayes._inference.likelihood.marginal import unit_log_likelihood
+from degradation_bayes._inference.likelihood.marginal import Marginal
 from degradation_bayes._spec.model import ModelSpec
 from degradation_bayes._spec.parameters import variable_name
 
@@ -17,7 +17,8 @@ type Arrays = dict[str, np.ndarray]
 
 _FLAGS = ("diverging", "reached_max_treedepth", "maxdepth_reached")
 _MOST_STANDARD_ERRORS = 2.0
-_SCORED_DRAWS, _STEP = 100, 0.05
+_FEWEST_DRAWS, _MOST_DRAWS, _ROWS = 25, 100, 50_000
+_NODES, _STEP = 3, 0.05
 
 
 def taken(model: ModelSpec, readings: Readings, idata: Any) -> tuple[Arrays, Arrays]:
@@ -114,11 +115,14 @@ def strayed_spreads(
     if s.process is not None and s.process.latent:
         return
     size = len(sets[s.names[0]])
-    chosen = np.linspace(0, size - 1, min(size, _SCORED_DRAWS)).astype(int)
+    count = np.clip(_ROWS // len(readings.tau), _FEWEST_DRAWS, _MOST_DRAWS)
+    chosen = np.linspace(0, size - 1, min(size, count)).astype(int)
+    marginal = Marginal(model, readings)
+    nodes = np.full(readings.units, 1 if marginal.exact else _NODES)
     some = {name: values[chosen] for name, values in sets.items()}
 
     def height(values: Arrays) -> float:
-        density = unit_log_likelihood(model, readings, values, 1e-5).sum(axis=1)
+        density = marginal.fixed(values, nodes).sum(axis=1)
         return float(np.mean(density + sum(log_priors(values).values())))
 
     spreads = [p.name for p in s.parameters if p.role == "spread"]

@@ -21,6 +21,7 @@ from degradation_bayes._life.results.provenance import Provenance
 from degradation_bayes._notes import Note
 from degradation_bayes._output.saving import archive, format_1, models, tables
 from degradation_bayes._spec.model import ModelSpec
+from degradation_bayes._spec.references import as_saved
 
 _DATA, _ARRAYS, _SPARE = "degradation_data", "degradation_arrays", "degradation_possible_lots"
 _LIBRARIES = (
@@ -42,11 +43,11 @@ type Assemble = Callable[[Mapping[str, Any], dict[str, tuple[Any, Readings]]], t
 def save(fit: Any, path: Path, question: Mapping[str, Any] | None = None) -> None:
     """Write a fit, with the command line's question. A loaded fit keeps its `Provenance`."""
     several = not isinstance(fit.model, ModelSpec)
-    parts = fit.responses()
-    state, arrays, groups, responses = (fit.state(), {}, {}, {})
+    state, responses, groups = fit.state(), {}, {}
+    arrays: dict[str, xr.Variable] = {}
     if "idata" in state:
         groups = {node.path[1:]: node.to_dataset() for node in state.pop("idata").descendants}
-    for number, (name, part) in enumerate(parts.items()):
+    for number, (name, part) in enumerate(fit.responses().items()):
         r, prefix = part.readings, f"response_{number}_" * several
         responses[name] = {
             "model": models.to_plain(without_time_label(part.model, r.frame)),
@@ -77,16 +78,17 @@ def load(
     extend: Any,
 ) -> Any:
     """Undo `save`. `model_of` takes a saved model and, in a joint fit, its response's name."""
-    number, header, groups = archive.read(path)
+    version, header, groups = archive.read(path)
     try:
-        if number == 1:
+        if version == 1:
             header, groups = format_1.migrated(header, groups)
         several, arrays, parts = "joint" in header, groups.pop(_ARRAYS, xr.Dataset()), {}
         for number, (name, saved) in enumerate(header["responses"].items()):
             prefix = f"response_{number}_" * several
             frame = tables.from_group(groups.pop(prefix + _DATA))
             frame.attrs["notes"] = _whole(saved["data_notes"], arrays)
-            model, r = read(model_of(saved["model"], name if several else None), frame)
+            model = model_of(saved["model"], name if several else None)
+            model, r = read(as_saved(model) if version == 1 else model, frame)
             r = dataclasses.replace(r, notes=tuple(_whole(saved["notes"], arrays)))
             if prefix + _SPARE in groups:
                 r = dataclasses.replace(r, spare=tables.from_group(groups.pop(prefix + _SPARE)))
