@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from degradation_bayes._data.frames import listed
 from degradation_bayes._data.readings import Readings
 from degradation_bayes._errors import DegradationError
 from degradation_bayes._inference.graph.pilot import pilot
 from degradation_bayes._inference.likelihood.integrand import is_linear_normal
 from degradation_bayes._inference.likelihood.marginal import Marginal
+from degradation_bayes._inference.ml import problems
 from degradation_bayes._inference.ml.likelihood import Maximum
 from degradation_bayes._inference.ml.modes import highest_maximum
 from degradation_bayes._inference.ml.parameterisation import Parameterisation
@@ -28,9 +28,9 @@ _EDGE = 1e-4
 
 
 class Pooling(NamedTuple):
-    """By set and unit: the normal law of the standard numbers w behind all a unit's normals.
+    """By set and unit: the normal law of the standard numbers w behind a unit's effects.
 
-    The normals are ``Stack.root @ w``. `gain` is what the links add to its log likelihood.
+    Its standardised effects are ``Stack.root @ w``. The links add `gain` to its log likelihood.
     """
 
     mean: np.ndarray
@@ -51,18 +51,22 @@ class JointMarginal:
     def pooled(self, sets: Values) -> Pooling:
         stack, root = self._stack, self._stack.root(sets)
         shape = (len(root), len(self._data.labels), stack.links.size)
-        pull, bend, gain = np.zeros(shape), np.zeros((*shape, shape[-1])), np.zeros(shape[:2])
+        gradient, information, gain = (
+            np.zeros(shape),
+            np.zeros((*shape, shape[-1])),
+            np.zeros(shape[:2]),
+        )
         for name, rows in zip(stack.parts, stack.places(), strict=True):
             if name in self._own and stack.parts[name].laws:
                 mode, curvature, _ = self._own[name].modes(stack.own(sets, name))
                 units, own = self._data.places(name), (curvature @ mode[..., None])[..., 0]
-                pull[:, units, rows] = own
-                bend[:, units, rows, rows] = curvature - np.eye(mode.shape[-1])
+                gradient[:, units, rows] = own
+                information[:, units, rows, rows] = curvature - np.eye(mode.shape[-1])
                 gain[:, units] -= ((own * mode).sum(axis=-1) - np.linalg.slogdet(curvature)[1]) / 2
-        precision = np.eye(shape[-1]) + root.mT[:, None] @ bend @ root[:, None]
-        pull = pull @ root
-        mean = np.linalg.solve(precision, pull[..., None])[..., 0]
-        gain += ((mean * pull).sum(axis=-1) - np.linalg.slogdet(precision)[1]) / 2
+        precision = np.eye(shape[-1]) + root.mT[:, None] @ information @ root[:, None]
+        gradient = gradient @ root
+        mean = np.linalg.solve(precision, gradient[..., None])[..., 0]
+        gain += ((mean * gradient).sum(axis=-1) - np.linalg.slogdet(precision)[1]) / 2
         return Pooling(mean, precision, gain)
 
     def total(self, sets: Values) -> np.ndarray:
@@ -81,7 +85,22 @@ class JointCoordinates:
             for name, model in joint.models.items()
         ]
         self.ends = np.cumsum([len(part.logged) for part in self.parts])
-        self.logged = np.r_[*(part.logged for part in self.parts), [False] * len(stack.link_names)]
+        links, size = [False] * len(stack.link_names), len(stack.names)
+        self.logged = np.r_[*(part.logged for part in self.parts), links]
+        self.linear = np.r_[*(part.linear for part in self.parts), links]
+        each = list(zip([0, *self.ends], self.parts, strict=False))
+        self.shared: list[int] = []
+        self.spreads = [first + j for first, part in each for j in part.spreads]
+        self.correlations = [first + j for first, part in each for j in part.correlations]
+        self.correlations += range(self.ends[-1], size)
+        self.scales = [
+            (
+                {first + j: power for j, power in powers.items()},
+                np.isin(np.arange(size), first + np.flatnonzero(members)),
+            )
+            for first, part in each
+            for powers, members in part.scales
+        ]
 
     def sets(self, points: np.ndarray) -> dict[str, np.ndarray]:
         *own, angles = np.split(np.atleast_2d(points), self.ends, axis=1)
@@ -91,6 +110,46 @@ class JointCoordinates:
                 self._stack.blocks(each), _MOST * np.sin(angles.T)
             )
         return self._stack.joined(each, links[0])
+
+    def covariance(self, point: np.ndarray) -> np.ndarray:
+        own = zip(self.parts, np.split(point, self.ends), strict=False)
+        sds = np.sqrt(np.concatenate([np.diag(part.covariance(x)) for part, x in own]))
+        values = {name: x[0] for name, x in self.sets(point).items()}
+        return np.array(self._stack.correlation(values)) * np.outer(sds, sds)
+
+    def with_covariance(self, points: np.ndarray, covariance: np.ndarray) -> np.ndarray:
+        places, eye = self._stack.places(), np.eye(covariance.shape[-1])
+        each = zip(self.parts, np.split(points, self.ends, axis=1), places, strict=False)
+        own = [part.with_covariance(x, covariance[:, at, at]) for part, x, at in each]
+        sds = np.sqrt(np.einsum("sii->si", covariance) * (1 + 1e-9) + 1e-30)
+        whole = np.moveaxis(np.where(eye, 1.0, covariance / sds[:, None] / sds[..., None]), 0, -1)
+        blocks, links = [whole[at, at] for at in places], self._stack.links
+        partial = links.to_partial(blocks, [whole[pair] for pair in links.pairs])
+        return np.column_stack([*own, *np.arcsin(np.clip(partial, -1, 1))])
+
+
+class JointLikelihood:
+    """The log likelihood as a function of the points of `JointCoordinates`."""
+
+    shared = None
+
+    def __init__(self, joint: JointSpec, data: Matched, origin: Mapping[str, float]) -> None:
+        self._stack, self._marginal = joint.structure, JointMarginal(joint, data)
+        self.coordinates = JointCoordinates(joint, data, origin)
+
+    @np.errstate(all="ignore")
+    def __call__(self, points: np.ndarray) -> np.ndarray:
+        try:
+            total = self._marginal.total(self.coordinates.sets(points))
+        except np.linalg.LinAlgError:
+            return np.full(len(np.atleast_2d(points)), -np.inf)
+        return np.where(np.isfinite(total), total, -np.inf)
+
+    def unit_effects(self, sets: Values) -> tuple[np.ndarray, np.ndarray]:
+        """Return the modes and the precision of effects standardised by a Cholesky factor."""
+        root, (mean, precision, _) = self._stack.root(sets), self._marginal.pooled(sets)
+        turn = np.linalg.solve(np.linalg.cholesky(root @ root.mT), root)[:, None]
+        return np.matvec(turn, mean), turn @ precision @ turn.mT
 
 
 def joint_maximum(joint: JointSpec, data: Matched) -> Maximum:
@@ -105,16 +164,8 @@ def joint_maximum(joint: JointSpec, data: Matched) -> Maximum:
             found = Marginal(model, r).modes(each[-1]).parameters
             units.append(np.reshape([*found.values()], (len(found), r.units)))
     origin = stack.joined(each)
-    coordinates, marginal = JointCoordinates(joint, data, origin), JointMarginal(joint, data)
-
-    def likelihood(points: np.ndarray) -> np.ndarray:
-        with np.errstate(all="ignore"):
-            try:
-                total = marginal.total(coordinates.sets(points))
-            except np.linalg.LinAlgError:
-                return np.full(len(np.atleast_2d(points)), -np.inf)
-        return np.where(np.isfinite(total), total, -np.inf)
-
+    likelihood = JointLikelihood(joint, data, origin)
+    coordinates = likelihood.coordinates
     own = (part.point(values) for part, values in zip(coordinates.parts, each, strict=True))
     point, logged = np.r_[*own, np.arcsin(rough_links(stack, data, units))], coordinates.logged
     best = optimiser.maximise(
@@ -129,18 +180,7 @@ def joint_maximum(joint: JointSpec, data: Matched) -> Maximum:
         if p.role == "spread" and values[p.name] < _EDGE * origin[p.name]
     ]
     flat = bool(best.doubtful.any()) and not boundary
-    problems = []
-    if not best.stationary or flat:
-        problems.append(
-            "The likelihood has no clear maximum, so there are no Wald intervals. Let fewer "
-            "parameters be random, or use fit."
-        )
-    if boundary:
-        problems.append(
-            f"The estimate is on the boundary ({listed(boundary, 4)}): some random parameter is "
-            "constant, or an exact function of others. Wald intervals take that as known, and are "
-            "too narrow. Use fit, or let fewer parameters be random."
-        )
+    undetermined = stack.names if flat else ()
     return Maximum(
         values=values,
         log_likelihood=float(best.value),
@@ -150,8 +190,10 @@ def joint_maximum(joint: JointSpec, data: Matched) -> Maximum:
         inward=np.empty((len(point), 0)),
         converged=bool(best.stationary),
         boundary=tuple(boundary),
-        undetermined=stack.names if flat else (),
-        problems=tuple(problems),
+        undetermined=undetermined,
+        problems=tuple(
+            problems.of_search(stack.parameters, best.stationary, undetermined, boundary)
+        ),
     )
 
 

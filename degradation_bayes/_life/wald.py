@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,9 +11,9 @@ from degradation_bayes._data.frames import counted
 from degradation_bayes._data.readings import Readings
 from degradation_bayes._errors import ConvergenceWarning, warn
 from degradation_bayes._inference.likelihood.marginal import Marginal
-from degradation_bayes._inference.likelihood.shared import SharedEffects
+from degradation_bayes._inference.likelihood.shared import SharedEffects, SharedLaw
 from degradation_bayes._inference.ml.likelihood import LogLikelihood, Maximum
-from degradation_bayes._inference.ml.parameterisation import Parameterisation
+from degradation_bayes._inference.ml.parameterisation import Coordinates, Parameterisation
 from degradation_bayes._inference.ml.profile import Profiler
 from degradation_bayes._life.intervals import (
     LINKS,
@@ -26,6 +25,7 @@ from degradation_bayes._life.intervals import (
     from_draws,
 )
 from degradation_bayes._life.uncertainty import Uncertainty, as_sets
+from degradation_bayes._notes import concern
 from degradation_bayes._numerics.differences import slopes, stencil
 from degradation_bayes._numerics.points import normal_points
 from degradation_bayes._spec.model import ModelSpec
@@ -33,10 +33,16 @@ from degradation_bayes._spec.model import ModelSpec
 _STEP = 0.01
 
 
+def _warn(code: str, words: str) -> None:
+    warn(concern(code, words), ConvergenceWarning)
+
+
 class Wald(Uncertainty):
     """The delta method, from the curvature at a maximum. `coordinates` turn points into sets."""
 
-    def __init__(self, top: Maximum, coordinates: Any, kind: str = "Wald confidence") -> None:
+    def __init__(
+        self, top: Maximum, coordinates: Coordinates, kind: str = "Wald confidence"
+    ) -> None:
         super().__init__(top.values, kind)
         self.top, self.coordinates = top, coordinates
 
@@ -60,13 +66,21 @@ class Wald(Uncertainty):
     def plausible_sets(self) -> Sets:
         """Return draws from the normal approximation."""
         if not self.top.quadratic:
-            warn(
+            _warn(
+                "ml.estimates_as_known",
                 "The likelihood has no clear maximum, so this prediction takes the estimates as "
                 "known, and is too certain. Use model.fit.",
-                ConvergenceWarning,
             )
             return as_sets(self.point)
         return self._sets_at(normal_points(1024, self._freedom))
+
+    def _around(self, quantity: Quantity) -> np.ndarray:
+        steps = stencil(np.zeros(self._freedom), np.eye(self._freedom), _STEP)
+        return quantity(self._sets_at(steps))
+
+    def std_errors(self, quantity: Quantity) -> np.ndarray:
+        """Return the standard error of each output of a quantity, by the delta method."""
+        return np.linalg.norm(slopes(self._around(quantity), _STEP), axis=0)
 
     @np.errstate(all="ignore")
     def estimates(self, quantity: Quantity, scale: Scale, bounds: Bounds) -> Estimates:
@@ -74,9 +88,7 @@ class Wald(Uncertainty):
         if not self.top.quadratic:
             estimate = self.at_estimate(quantity)
             return Estimates(estimate, *np.full((3, len(estimate)), np.nan))
-        around = quantity(
-            self._sets_at(stencil(np.zeros(self._freedom), np.eye(self._freedom), _STEP))
-        )
+        around = self._around(quantity)
         error, width = (
             np.linalg.norm(slopes(values, _STEP), axis=0) for values in (around, link(around))
         )
@@ -97,6 +109,8 @@ def completed_estimate(model: ModelSpec, readings: Readings, top: Maximum) -> di
 class MarginalWald(Wald):
     """Wald's intervals for one response, which also cover the effects of its lots and occasions."""
 
+    coordinates: Parameterisation
+
     def __init__(
         self, model: ModelSpec, readings: Readings, top: Maximum, kind: str = "Wald confidence"
     ) -> None:
@@ -108,25 +122,24 @@ class MarginalWald(Wald):
         return completed_estimate(self._model, self._readings, self.top)
 
     @cached_property
-    def _shared(self) -> tuple[SharedEffects, np.ndarray, np.ndarray] | None:
-        """The normals of lots and occasions: their mode, and their slopes in `_sets_at`."""
+    def _shared(self) -> tuple[SharedEffects, SharedLaw] | None:
         if not (shared := self._model.structure.shared):
             return None
         effects, top = SharedEffects(self._model, self._readings, shared), self.top
-        modes = effects.modes(self.coordinates.sets(stencil(top.point, top.axes, _STEP)))
-        own = np.linalg.inv(np.linalg.cholesky(modes.precision[0]))
-        return effects, modes.normals[0], np.vstack([slopes(modes.normals, _STEP), own])
+        return effects, effects.law(
+            self.coordinates.sets(stencil(top.point, top.axes, _STEP)), _STEP
+        )
 
     @property
     def _freedom(self) -> int:
-        return self.top.axes.shape[1] if self._shared is None else len(self._shared[2])
+        return self.top.axes.shape[1] if self._shared is None else len(self._shared[1].moves)
 
     def _sets_at(self, steps: np.ndarray) -> Sets:
         sets = super()._sets_at(steps)
         if self._shared is None:
             return sets
-        effects, mode, moves = self._shared
-        return effects.completed(sets, mode + steps @ moves)
+        effects, law = self._shared
+        return effects.completed(sets, law.mode + steps @ law.moves)
 
 
 class ProfileLikelihood(MarginalWald):
@@ -160,15 +173,15 @@ class ProfileLikelihood(MarginalWald):
             if bounds.side in ("both", side):
                 ends[i] = profiler.ends(sign * np.sign(radius))
         if profiler.gain > 0.02:
-            warn(
+            _warn(
+                "ml.local_maximum",
                 f"Profiling found a log likelihood higher by {profiler.gain:.2g}, so the "
                 "estimate is only a local maximum and these bounds are wrong. Use model.fit.",
-                ConvergenceWarning,
             )
         if np.isnan(ends).any():
-            warn(
+            _warn(
+                "ml.profile_unsettled",
                 f"The search for {counted(np.isnan(ends).sum(), 'profile-likelihood bound')} "
                 "did not settle, and gave NaN. Use bootstrap() or model.fit there.",
-                ConvergenceWarning,
             )
         return ends

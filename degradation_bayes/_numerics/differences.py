@@ -61,8 +61,8 @@ def local_shape(
     size = axes.shape[1]
     i, j = np.triu_indices(size, 1)
     values = function(stencil(point, np.hstack([axes, axes[:, i] + axes[:, j]]), step))
-    bends, matrix = curvatures(values, step), np.empty((size, size, *values.shape[1:]))
-    matrix[np.diag_indices(size)] = bends[:size]
+    along, matrix = curvatures(values, step), np.empty((size, size, *values.shape[1:]))
+    matrix[np.diag_indices(size)] = along[:size]
     with np.errstate(invalid="ignore"):
-        matrix[i, j] = matrix[j, i] = (bends[size:] - bends[i] - bends[j]) / 2
+        matrix[i, j] = matrix[j, i] = (along[size:] - along[i] - along[j]) / 2
     return values[0], slopes(values, step)[:size].T, matrix.T

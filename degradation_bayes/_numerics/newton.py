@@ -29,8 +29,8 @@ def minimise(objective: Objective, start: np.ndarray) -> tuple[np.ndarray, np.nd
         for _ in range(_ITERATIONS):
             if not len(active):
                 break
-            value, gradient, bend = local_shape(each, x[active], np.eye(x.shape[1]), _STEP)
-            hessian = -bend
+            value, gradient, information = local_shape(each, x[active], np.eye(x.shape[1]), _STEP)
+            hessian = -information
             usable = np.isfinite(hessian).all(axis=(1, 2))
             active, value = active[usable], value[usable]
             step, gain = _step(gradient[usable], hessian[usable])

@@ -83,13 +83,13 @@ def ascend(
                 break
             step = step * _BACK[shorter.argmax()]
             trial = objective(stencil(point + axes @ step, axes))
-            if not np.isfinite(trial).all():
+            if not (np.isfinite(trial).all() and trial[0] > around[0]):
                 break
         point, around, before = point + axes @ step, trial, slope
         slope, curvature = slopes(around), curvatures(around)
-        if (bend := step @ (before - slope)) > 1e-4 * step @ before:
-            turn = identity - np.outer(step, before - slope) / bend
-            inverse = turn @ inverse @ turn.T + np.outer(step, step) / bend
+        if (fall := step @ (before - slope)) > 1e-4 * step @ before:
+            turn = identity - np.outer(step, before - slope) / fall
+            inverse = turn @ inverse @ turn.T + np.outer(step, step) / fall
         else:
             inverse = 3 * inverse  # the objective is not concave here: stride out
     stationary = bool(slope @ slope < max(_STATIONARY, tolerance))

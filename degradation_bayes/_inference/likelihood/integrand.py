@@ -21,6 +21,7 @@ from degradation_bayes._spec import symbolic
 from degradation_bayes._spec.error_laws import Kind
 from degradation_bayes._spec.model import ModelSpec
 from degradation_bayes._spec.observations import Links
+from degradation_bayes._spec.parameters import THRESHOLD
 from degradation_bayes._spec.small_matrix import dot
 from degradation_bayes._spec.structure import Structure, Values
 from degradation_bayes._spec.symbolic import Expr, Value, as_expr, normal_log_pdf, symbol
@@ -52,6 +53,19 @@ def _function(outputs: Iterable[Value]) -> Callable[[Mapping[Any, Value]], list[
     return run
 
 
+def _intercepts(s: Structure, level: Value, unit: Mapping[str, Expr]) -> tuple[str, ...]:
+    """Name the parameters that take up a constant added to every reading; none if none can."""
+    slopes = zip(unit, _slopes(level, [*unit.values()]), strict=True)
+    adding = [
+        n for n, x in slopes if x.op == "constant" and x.payload == 1 and s.groups.additive(n)
+    ]
+    laws = [s.laws.get(name) for name in adding[:1]] + [s.threshold_law]
+    if not adding or s.observation.follows_level or any(law and law.positive for law in laws):
+        return ()
+    threshold = s.threshold_law.names(THRESHOLD)[:1] if s.threshold_law else ()
+    return s.groups.location(adding[0]), *threshold
+
+
 class _Formulas:
     """The exact derivatives that a model's integrand needs."""
 
@@ -75,6 +89,7 @@ class _Formulas:
         # A comparison has no slope, but a path that switches on a random parameter is not linear.
         switches = [n for n in symbolic.ordered([as_expr(level)]) if n.op.startswith("less")]
         self.affine = set(random).isdisjoint(symbolic.ordered([*slopes, *switches]))
+        self.intercepts = _intercepts(s, level, unit)
 
     def _of_rows(self, s: Structure, values: Values) -> None:
         at, self.rows, self.shifts = symbol("the level"), {}, {}
@@ -107,6 +122,17 @@ def is_linear_normal(structure: Structure, readings: Readings) -> bool:
 def is_affine(structure: Structure) -> bool:
     """Say whether the path is linear in its random parameters, taken together."""
     return formulas_of(structure).affine
+
+
+def centred(structure: Structure, readings: Readings, values: Values) -> tuple[Values, float]:
+    """Return the values for readings less a constant, and that constant.
+
+    Readings far from 0, such as an oscillator's, otherwise leave too few digits for differences.
+    """
+    if not (names := formulas_of(structure).intercepts):
+        return values, 0.0
+    zero = float(readings.y[readings.measured.argmax()])
+    return {**values} | {name: structure.value(values, name) - zero for name in names}, zero
 
 
 class Linearised(NamedTuple):
@@ -154,22 +180,27 @@ class Integrand:
     values: dict[str, np.ndarray]
     unit: np.ndarray
     least_squares: bool = False
-    """Take each reading as exact with normal error: a stand-in whose mode is easy to find."""
+    """Take each reading as exact with normal error: an approximation whose mode is easy to find."""
     shifts: tuple[np.ndarray, np.ndarray] | None = None
     """The occasions' errors by set and row, and each pair's set."""
+    zero: float = 0.0
+    """What `centred` has taken from `values`, and is to be taken from the readings."""
 
     @classmethod
     def of(cls, model: ModelSpec, readings: Readings, sets: Values) -> Integrand:
         """Pair each set, with its lots and occasions, with each unit; the unit changes fastest."""
         s, columns = model.structure, {name: np.reshape(v, (-1, 1)) for name, v in sets.items()}
-        local, shape = (
-            s.local(columns, readings.offsets),
+        shape, (moved, zero) = (
             (len(columns[s.names[0]]), readings.units),
+            centred(s, readings, columns),
         )
-        values = {n: np.broadcast_to(local[n], shape).astype(float).ravel() for n in s.names}
+        local, names = s.local(moved, readings.offsets), (*s.names, *formulas_of(s).intercepts)
+        values = {
+            n: np.broadcast_to(local[n], shape).astype(float).ravel() for n in dict.fromkeys(names)
+        }
         owner, unit = np.divmod(np.arange(shape[0] * shape[1]), readings.units)
         shifts = (s.observation.shift(columns, readings), owner) if model.occasion else None
-        return cls(s, readings, values, unit, shifts=shifts)
+        return cls(s, readings, values, unit, shifts=shifts, zero=zero)
 
     def take(self, pairs: np.ndarray) -> Self:
         """Return the given pairs, which may repeat."""
@@ -214,7 +245,8 @@ class Integrand:
         r, owner, row = self.readings, self._layout[1][where], self._layout[2][where]
         shift = 0.0 if self.shifts is None else self.shifts[0][self.shifts[1][owner], row]
         inputs = Rows(self.values, owner)
-        inputs.update(zip(_ROW, (r.tau[row], r.y[row] - shift, r.upper[row] - shift), strict=True))
+        ends = (end[row] - self.zero - shift for end in (r.y, r.upper))
+        inputs.update(zip(_ROW, (r.tau[row], *ends), strict=True))
         return inputs
 
     @cached_property
@@ -245,7 +277,7 @@ class Integrand:
         if not has_normal_readings(self.structure, r):
             return None
         constant = r.total(r.count)[self.unit] * (normal_log_pdf(0.0) - np.log(sigma))
-        return r.y[self._layout[2]], constant, -0.5 / sigma**2
+        return r.y[self._layout[2]] - self.zero, constant, -0.5 / sigma**2
 
     def total(self, by_row: np.ndarray) -> np.ndarray:
         """Sum over each pair's rows, each as often as it occurred."""
@@ -324,8 +356,8 @@ class Integrand:
                     information[i][j] = information[j][i] = self.total(weighted * slopes[j])
             # columns[j][k] is the slope of parameter k in normal j.
             columns = [drawn[1 + j :: size + 1] for j in range(size)]
-            pulled = [[dot(row, column) for row in information] for column in columns]
-            curvature = np.array([[dot(a, b) for b in pulled] for a in columns])
+            weighted_columns = [[dot(row, column) for row in information] for column in columns]
+            curvature = np.array([[dot(a, b) for b in weighted_columns] for a in columns])
             gradient = np.array([dot(column, score) for column in columns]) - normals
             value = self.total(terms) + normal_log_pdf(normals).sum(axis=0)
             usable = np.isfinite(value + gradient.sum(axis=0) + curvature.sum(axis=(0, 1)))
@@ -348,13 +380,13 @@ class Integrand:
         if not self.structure.observation.serial or self.least_squares:
             return ByLevel(terms, first, weight, by_shift=by_shift)
         (links, _, read), (z, by_level, by_reading) = self._chain, self._standard(level)
-        pull, scaling = links.log_ratio_slopes(z), np.where(read, by_reading, 1.0)
+        gradient, scaling = links.log_ratio_slopes(z), np.where(read, by_reading, 1.0)
         return ByLevel(
             terms + links.log_ratio(z),
-            first + pull * by_level,
+            first + gradient * by_level,
             np.where(read, 1.0, weight),
             lambda slope: links.innovations(slope * scaling),
-            by_shift - pull * by_reading,
+            by_shift - gradient * by_reading,
         )
 
     def _row_derivatives(self, level: np.ndarray) -> np.ndarray:

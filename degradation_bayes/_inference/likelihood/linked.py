@@ -21,7 +21,9 @@ class Linked(Integrand):
         values = s.failure.given_unit(s, self.values, normals)
         centre, spread = s.failure.law.names(THRESHOLD)
         values[centre] = values[centre] + moved * values[spread]
-        return Integrand(s, self.readings, values, self.unit, self.least_squares, self.shifts)
+        return Integrand(
+            s, self.readings, values, self.unit, self.least_squares, self.shifts, self.zero
+        )
 
     def value(self, normals: np.ndarray) -> np.ndarray:
         size, points, pairs = normals.shape
@@ -38,11 +40,13 @@ class Linked(Integrand):
         if self.least_squares:
             return Linearised(value, gradient, curvature)
         loadings, rest = self.structure.failure.loadings(self.structure, self.values)
-        pull = np.array(loadings) / rest
+        loading = np.array(loadings) / rest
         down, up = (self._given(normals, h).value(normals[:, None])[0] for h in (-_STEP, _STEP))
         with np.errstate(invalid="ignore"):
-            slope, bend = (up - down) / (2 * _STEP), (2 * value - up - down) / _STEP**2
-        slope, bend = (np.where(np.isfinite(up + down + value), x, 0.0) for x in (slope, bend))
+            slope, second = (up - down) / (2 * _STEP), (2 * value - up - down) / _STEP**2
+        slope, second = (np.where(np.isfinite(up + down + value), x, 0.0) for x in (slope, second))
         return Linearised(
-            value, gradient + slope * pull, curvature + np.clip(bend, 0, 1) * pull * pull[:, None]
+            value,
+            gradient + slope * loading,
+            curvature + np.clip(second, 0, 1) * loading * loading[:, None],
         )

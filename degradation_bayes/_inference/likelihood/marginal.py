@@ -82,6 +82,7 @@ class Marginal:
         self._size = len(model.structure.laws)
         self.exact = not self._size or is_linear_normal(model.structure, readings)
         self._anchor: tuple[Integrand, np.ndarray] | None = None
+        self._highest = -np.inf
         self._shared: dict[tuple[Shared, ...], SharedEffects] = {}
 
     def completed(self, sets: Values) -> tuple[dict[str, np.ndarray], np.ndarray]:
@@ -101,7 +102,7 @@ class Marginal:
 
     def forget(self) -> None:
         """Search for the modes from scratch at the next call."""
-        self._anchor, self._shared = None, {}
+        self._anchor, self._highest, self._shared = None, -np.inf, {}
 
     def fixed(self, sets: Values, order: np.ndarray) -> np.ndarray:
         """Return (sets, units), with each unit's number of nodes held: smooth in the sets."""
@@ -208,8 +209,9 @@ class Marginal:
         if len(lost := np.flatnonzero(~np.isfinite(peak.value))):
             for part, new in zip(peak, quadrature.search(integrand.take(lost)), strict=True):
                 part[..., lost] = new
-        if np.isfinite(peak.value[first]).all():
+        if (height := peak.value[first].sum()) > self._highest - quadrature.ASTRAY:
             self._anchor = integrand.take(first), peak.normals[:, first]
+            self._highest = max(height, self._highest)
         return peak
 
     def _start(self, integrand: Integrand, old: Integrand, normals: np.ndarray) -> np.ndarray:

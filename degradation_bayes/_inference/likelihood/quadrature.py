@@ -16,6 +16,10 @@ _MOST_ELEMENTS = 1_000_000
 _BENT_FROM = 11
 _SETTLED = 1e-8
 """The squared distance to the mode, in standard deviations, at which a search stops."""
+ASTRAY = 30.0
+"""The modes at values whose log density is this far below the best so far start no later search.
+
+An optimiser's trial step can land anywhere, and the modes there can lead to lesser ones."""
 
 
 class Peak(NamedTuple):

@@ -13,6 +13,7 @@ from degradation_bayes._data.readings import Readings
 from degradation_bayes._inference.likelihood import quadrature
 from degradation_bayes._inference.likelihood.integrand import Integrand
 from degradation_bayes._inference.likelihood.walking import integrand_of
+from degradation_bayes._numerics import differences
 from degradation_bayes._spec.model import ModelSpec
 from degradation_bayes._spec.seam import Shared, Values
 
@@ -34,6 +35,33 @@ class SharedModes(NamedTuple):
         return -((self.normals**2).sum(axis=1) + np.linalg.slogdet(self.precision)[1]) / 2
 
 
+class SharedLaw(NamedTuple):
+    """The normal law of the standardised effects, given the readings, near some estimates."""
+
+    mode: np.ndarray
+    precision: np.ndarray
+    moves: np.ndarray
+    """The mode's slope along each axis of the estimates, and then the effects' own axes."""
+
+    def draws(
+        self, steps: np.ndarray, priors: np.ndarray, noise: np.ndarray, normals: np.ndarray
+    ) -> np.ndarray:
+        """Return the effects at `steps` along the estimates' axes, each over its prior's sd.
+
+        `priors` and `noise` multiply the variances of the effects, and of all that hides them.
+        """
+        eye, noise = np.eye(len(self.mode)), np.sqrt(np.maximum(noise, 1e-6))
+        weights, parts = np.sqrt(np.maximum(priors, 0.0)) / noise, []
+        scores = (
+            (self.mode + steps @ self.moves[: steps.shape[1]]) @ self.precision * weights / noise
+        )
+        for rows in np.array_split(np.arange(len(steps)), 1 + len(steps) * eye.size // _CELLS):
+            precision = eye + weights[rows, None] * (self.precision - eye) * weights[rows, :, None]
+            noisy = scores[rows] + np.matvec(np.linalg.cholesky(precision), normals[rows])
+            parts.append(np.linalg.solve(precision, noisy[..., None])[..., 0])
+        return np.concatenate(parts)
+
+
 class SharedEffects:
     """Some of a model's shared effects, for one set of readings. It remembers the last mode."""
 
@@ -43,7 +71,13 @@ class SharedEffects:
         ends = np.cumsum([sizes[shared] for shared in which])
         self.places = {x: slice(end - sizes[x], end) for x, end in zip(which, ends, strict=True)}
         self.size = int(ends[-1])
+        free = [place for x, place in self.places.items() if x.spread in self.s.names]
+        self.kinds = np.zeros((self.size, len(free)))
+        """Which of the spreads that are not fixed each effect has."""
+        for column, place in enumerate(free):
+            self.kinds[place, column] = 1.0
         self._last: tuple[np.ndarray, np.ndarray] | None = None
+        self._highest = -np.inf
 
     def completed(self, sets: Values, normals: np.ndarray) -> dict[str, np.ndarray]:
         """Return the sets with the effects that have these normals."""
@@ -60,6 +94,14 @@ class SharedEffects:
         chunks = ({n: v[i : i + step] for n, v in sets.items()} for i in range(0, count, step))
         with np.errstate(all="ignore"):
             return SharedModes(*map(np.concatenate, zip(*map(self._climb, chunks), strict=True)))
+
+    def law(self, around: Values, step: float) -> SharedLaw:
+        """Return the effects' law, from the sets of a stencil about the estimates."""
+        normals, precision = self.modes(around)
+        own = np.linalg.inv(np.linalg.cholesky(precision[0]))
+        return SharedLaw(
+            normals[0], precision[0], np.vstack([differences.slopes(normals, step), own])
+        )
 
     def _integrand(self, sets: Values, normals: np.ndarray) -> Integrand:
         return integrand_of(self.model, self.readings, self.completed(sets, normals))
@@ -101,7 +143,10 @@ class SharedEffects:
             height, length = np.where(better, value, height), np.where(better, 1.0, length / 4)
             if promise.max() < 1e-9:
                 break
-        self._last = (normals[:1], own[:, :units]) if np.isfinite(height[0]) else None
+        if height[0] > self._highest - quadrature.ASTRAY:
+            self._last, self._highest = (normals[:1], own[:, :units]), max(height[0], self._highest)
+        elif self._highest == -np.inf:
+            self._last = None
         return SharedModes(normals, precision)
 
     def _expand(

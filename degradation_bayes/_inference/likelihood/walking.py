@@ -22,8 +22,8 @@ from degradation_bayes._spec.structure import Values
 from degradation_bayes._spec.symbolic import Value, normal_log_pdf
 
 
-class Walking(Integrand):
-    """With latent increments, the modes are those of a normal likeness; `value` is not."""
+class ProcessIntegrand(Integrand):
+    """With latent increments, the modes are those of a normal approximation; `value` is not."""
 
     @cached_property
     def _process(self) -> Process:
@@ -40,7 +40,7 @@ class Walking(Integrand):
         walk = self._process.walk(
             Rows(self.values, owner), unit, unit["the clock"], r.tau[row], self._runs, grain_of(r.y)
         )
-        return self.structure.sign * (r.y[row] - unit["initial"]), walk
+        return self.structure.sign * (r.y[row] - self.zero - unit["initial"]), walk
 
     def walk(self, normals: np.ndarray) -> tuple[Value, Walk]:
         """Return the same, for the units that have some normals."""
@@ -97,5 +97,7 @@ class Walking(Integrand):
 
 def integrand_of(model: ModelSpec, readings: Readings, sets: Values) -> Integrand:
     """Return the integrand that suits a model; see `Integrand.of`."""
-    kind = Walking if model.process else Linked if model.threshold_correlated else Integrand
+    kind = (
+        ProcessIntegrand if model.process else Linked if model.threshold_correlated else Integrand
+    )
     return kind.of(model, readings, sets)

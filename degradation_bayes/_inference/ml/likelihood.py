@@ -1,19 +1,24 @@
 """Maximum likelihood: the estimate, its curvature, and what went wrong on the way."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
+from functools import cached_property
+from typing import Any, Self
 
 import numpy as np
 
-from degradation_bayes._data.frames import listed
 from degradation_bayes._data.readings import Readings
 from degradation_bayes._errors import DegradationError
 from degradation_bayes._inference.likelihood.marginal import Marginal
+from degradation_bayes._inference.likelihood.shared import SharedEffects
+from degradation_bayes._inference.ml import problems
 from degradation_bayes._inference.ml.parameterisation import Parameterisation
 from degradation_bayes._inference.ml.reweighted import head_start
+from degradation_bayes._notes import Note, concern
 from degradation_bayes._numerics import optimiser
 from degradation_bayes._numerics.optimiser import LocalMaximum
 from degradation_bayes._spec.model import ModelSpec
+from degradation_bayes._spec.structure import Values
 
 _FINE, _COARSE = 2e-4, 3e-3
 """The quadrature error allowed in each unit: for a fit, and for a bootstrap replicate."""
@@ -38,7 +43,16 @@ class Maximum:
     converged: bool
     boundary: tuple[str, ...]
     undetermined: tuple[str, ...]
-    problems: tuple[str, ...]
+    problems: tuple[Note, ...]
+
+    @classmethod
+    def restored(cls, state: Mapping[str, Any]) -> Self:
+        """Undo `dataclasses.asdict`. Format 1 holds its problems as bare sentences."""
+        saved = {field.name: state[field.name] for field in fields(cls)}
+        saved["problems"] = [
+            x if isinstance(x, Note) else concern("ml.saved", x) for x in saved["problems"]
+        ]
+        return cls(**saved | {n: tuple(saved[n]) for n in ("boundary", "undetermined", "problems")})
 
     @property
     def quadratic(self) -> bool:
@@ -67,6 +81,17 @@ class LogLikelihood:
         with np.errstate(all="ignore"):
             total = self.marginal.fixed(self.coordinates.sets(points), self._order).sum(axis=1)
         return np.where(np.isfinite(total), total, -np.inf)
+
+    @cached_property
+    def shared(self) -> SharedEffects | None:
+        """The effects of lots and occasions."""
+        model, readings = self.marginal.model, self.marginal.readings
+        which = model.structure.shared
+        return SharedEffects(model, readings, which) if which else None
+
+    def unit_effects(self, sets: Values) -> tuple[np.ndarray, np.ndarray]:
+        """Return the modes of the standardised effects by set and unit, and their precision."""
+        return self.marginal.modes(sets)[:2]
 
     def tune(self, point: np.ndarray, tolerance: float, most: int = 2000) -> bool:
         """Give each unit enough nodes for this point. Say whether any needed more than it had."""
@@ -140,40 +165,12 @@ def _described(
 ) -> Maximum:
     coordinates, labels = likelihood.coordinates, likelihood.marginal.readings.labels
     value, errors = likelihood.audit(best.point)
-    spreads, correlations = coordinates.on_boundary(best.point)
+    boundary = coordinates.on_boundary(best.point)
     undetermined = _undetermined(model, likelihood, best) if best.stationary else []
-    problems = []
-    if not best.stationary:
-        problems.append(
-            "The optimiser did not reach a maximum, so the estimates are not to be used, and "
-            "there are no Wald intervals. Simplify the model, or use model.fit."
-        )
-    if undetermined:
-        problems.append(
-            f"The data do not determine {listed(undetermined)}: the likelihood has a flat ridge, "
-            "or rises towards a limit. There are no Wald intervals. Fix a parameter, choose a "
-            "simpler path, or use model.fit with a prior."
-        )
-    if spreads or correlations:
-        what = f"{listed(spreads)} shows no variation between units"
-        remedy = "let fewer parameters be random"
-        if others := [
-            p.name for p in model.structure.parameters if p.name in spreads and p.role != "spread"
-        ]:
-            what, remedy = f"{listed(spreads)} is 0", f"leave out the keyword that adds {others[0]}"
-        if not spreads:
-            what = f"{listed(correlations)} makes one random parameter an exact function of others"
-        problems.append(
-            f"The estimate is on the boundary: {what}. Wald intervals take that as known, and are "
-            f"too narrow. Use profile() or model.fit, or {remedy}."
-        )
+    found = problems.of_search(model.structure.parameters, best.stationary, undetermined, boundary)
     if not errors.sum() < _MOST_QUADRATURE_ERROR + _FINE * len(errors):
         worst = labels[np.argsort(-errors)[: max(1, (errors > _FINE * 10).sum())]]
-        problems.append(
-            f"The quadrature did not converge: the log likelihood may be off by "
-            f"{errors.sum():.2g}, most of all in unit {listed(worst)}. Use model.fit, which needs "
-            "no quadrature."
-        )
+        found.append(problems.of_quadrature(errors.sum(), worst))
     return Maximum(
         values=coordinates.values(best.point),
         log_likelihood=value,
@@ -182,9 +179,9 @@ def _described(
         axes=best.axes,
         inward=inward,
         converged=best.stationary,
-        boundary=(*spreads, *correlations),
+        boundary=tuple(boundary),
         undetermined=tuple(undetermined),
-        problems=tuple(problems),
+        problems=tuple(found),
     )
 
 

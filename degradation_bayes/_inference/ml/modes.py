@@ -9,6 +9,7 @@ import numpy as np
 from degradation_bayes._data.readings import Readings
 from degradation_bayes._errors import DegradationError
 from degradation_bayes._inference.graph.pilot import pilots
+from degradation_bayes._inference.ml import problems
 from degradation_bayes._inference.ml.likelihood import Maximum, find_maximum
 from degradation_bayes._inference.ml.parameterisation import Parameterisation
 from degradation_bayes._numerics.differences import slopes, stencil
@@ -37,7 +38,8 @@ def highest_maximum(model: ModelSpec, readings: Readings) -> Maximum:
     for rival in sorted(found, key=lambda top: -top.log_likelihood):
         close = rival is not best and rival.log_likelihood > highest - _WEIGHTY
         if close and best.quadratic and _paths_differ(model, readings, best, rival):
-            return dataclasses.replace(best, problems=(*best.problems, _warning(best, rival)))
+            note = problems.of_rival(best.log_likelihood - rival.log_likelihood, rival.values)
+            return dataclasses.replace(best, problems=(*best.problems, note))
     return best
 
 
@@ -101,13 +103,3 @@ def _level_quantiles(model: ModelSpec, readings: Readings, sets: Values) -> np.n
         units = s.unit_parameters(values, normals[..., None, None])
         levels = s.level(values, units, readings.tau.max() * _TIMES, offsets[..., None])
         return np.moveaxis(np.quantile(levels, [0.1, 0.5, 0.9], axis=1), 0, 1)
-
-
-def _warning(best: Maximum, rival: Maximum) -> str:
-    values = ", ".join(f"{name} = {value:.3g}" for name, value in rival.values.items())
-    return (
-        "The likelihood has a second maximum, whose log is lower by only "
-        f"{max(best.log_likelihood - rival.log_likelihood, 0):.2f}, and which gives other paths: "
-        f"{values}. The intervals leave it out. Rule one of the two out, by fixing a parameter or "
-        "with priors and model.fit."
-    )

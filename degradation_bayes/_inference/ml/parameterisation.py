@@ -8,6 +8,7 @@ occasions, which is held with a free sign too, and a correlation time of 0.
 
 from collections.abc import Iterator, Mapping
 from itertools import combinations
+from typing import Protocol
 
 import numpy as np
 
@@ -16,11 +17,39 @@ from degradation_bayes._inference.graph.pilot import usual_gap
 from degradation_bayes._spec.laws import scaled
 from degradation_bayes._spec.model import ModelSpec
 from degradation_bayes._spec.observations import CORRELATION_TIME
-from degradation_bayes._spec.parameters import correlation_name
+from degradation_bayes._spec.parameters import THRESHOLD, correlation_name
 from degradation_bayes._spec.structure import Values
 
 _LEAST_SPREAD = 1e-8
 _MOST_CORRELATION, _MOST_LINK = 1 - 1e-10, 1 - 1e-4
+
+
+class Coordinates(Protocol):
+    """Vectors that stand for sets of values, and the places of the variances among them."""
+
+    logged: np.ndarray
+    """Which places hold a logarithm."""
+    linear: np.ndarray
+    """Which places hold a standard deviation or a part of one."""
+    spreads: list[int]
+    correlations: list[int]
+    shared: list[int]
+    """The places of the spreads of lots and occasions."""
+    scales: list[tuple[dict[int, float], np.ndarray]]
+    """For each response, and for the level of hard failure: the places of the parameters of its
+    scatter, each with the power that makes it a variance; and a mask of all its places."""
+
+    def sets(self, points: np.ndarray) -> dict[str, np.ndarray]:
+        """Return the values of each row of `points`."""
+        ...
+
+    def covariance(self, point: np.ndarray) -> np.ndarray:
+        """Return the covariance of the units' random parameters, in the coordinates' own units."""
+        ...
+
+    def with_covariance(self, points: np.ndarray, covariance: np.ndarray) -> np.ndarray:
+        """Return the points, each with one of some such covariances."""
+        ...
 
 
 class Parameterisation:
@@ -35,8 +64,8 @@ class Parameterisation:
         self.origin = dict(origin)
         self._s = s = model.structure
         aged = readings.measured & (readings.tau > 0)
-        self._log_tau = np.log(readings.tau[aged].mean())
-        self._log_level = np.log(abs(readings.middle[aged]).mean() or 1.0)
+        sizes = readings.tau[aged].mean(), abs(readings.middle[aged]).mean()
+        self._log_tau, self._log_level = s.path.log_sizes(*sizes)
         self._offsets = readings.offsets[:, readings.unit[aged]].mean(axis=1)
 
         self._random = names = list(s.laws)
@@ -52,10 +81,26 @@ class Parameterisation:
         self.logged = np.array(
             [p.low == 0 and p.name not in {*owned, *signed} for p in s.parameters]
         )
-        """Which places hold a logarithm."""
+        self.spreads = [self._places[j, j] for j in range(len(names))]
+        self.correlations = [place for (j, k), place in self._places.items() if j != k]
+        self.shared = [s.names.index(x.spread) for x in s.shared if x.spread in s.names]
+        self.linear = np.isin(np.arange(len(s.names)), [*self._places.values(), *self.shared])
+        self.scales = list(self._scales())
         standard = self._rescaled(origin, 1.0)
         self._sds = np.array([self._moments(standard, name)[1] for name in names])
         self._sizes = {j: standard[s.names[j]] for j in self._signed}
+
+    def _scales(self) -> Iterator[tuple[dict[int, float], np.ndarray]]:
+        s, of_readings, of_threshold = self._s, {"sigma": 2.0}, {}
+        if s.process is not None:
+            law = s.process.increments
+            of_readings[law.parameter] = np.log2(law.variance(1, 1, 2) / law.variance(1, 1, 1))
+        if (spread := s.threshold_law) is not None:
+            of_threshold[spread.names(THRESHOLD)[1]] = -2.0 if spread.positive_location else 2.0
+        threshold = np.array([p.of == THRESHOLD for p in s.parameters])
+        for powers, members in ((of_readings, ~threshold), (of_threshold, threshold)):
+            if free := {s.names.index(n): power for n, power in powers.items() if n in s.names}:
+                yield free, members
 
     def _rescaled(self, values: Values, power: float) -> dict[str, np.ndarray]:
         s = self._s
@@ -79,8 +124,17 @@ class Parameterisation:
     def _with_factor(self, point: np.ndarray, factor: np.ndarray) -> np.ndarray:
         point = point.copy()
         for entry, place in self._places.items():
-            point[place] = factor[entry]
+            point[..., place] = factor[..., *entry]
         return point
+
+    def covariance(self, point: np.ndarray) -> np.ndarray:
+        return (factor := self._factor(point)) @ factor.T
+
+    def with_covariance(self, points: np.ndarray, covariance: np.ndarray) -> np.ndarray:
+        eye = np.eye(len(self._random))
+        covariance = covariance if self._s.correlated else covariance * eye
+        factor = np.linalg.cholesky(covariance * (1 + 1e-9 * eye) + _LEAST_SPREAD**2 * eye)
+        return self._with_factor(points, factor * np.copysign(1.0, points[:, None, self.spreads]))
 
     def point(self, values: Mapping[str, float]) -> np.ndarray:
         """Return the vector of one set of values."""
@@ -107,7 +161,6 @@ class Parameterisation:
         return self._with_factor(point, factor)
 
     def sets(self, points: np.ndarray) -> dict[str, np.ndarray]:
-        """Return the values of each row of `points`."""
         s, points = self._s, np.atleast_2d(points)
         with np.errstate(all="ignore"):
             values = dict(
@@ -167,7 +220,7 @@ class Parameterisation:
             held = [at for (a, b), at in self._places.items() if b == j or (a == j and b >= first)]
             yield self._with_factor(point, factor), held
 
-    def on_boundary(self, point: np.ndarray) -> tuple[list[str], list[str]]:
+    def on_boundary(self, point: np.ndarray) -> list[str]:
         """Name the spreads that are 0, and the correlations that are singular or undefined."""
         names, factor = self._s.names, self._factor(point)
         constant = ~factor.any(axis=1)
@@ -180,4 +233,4 @@ class Parameterisation:
             if j != k and (constant[j] or constant[k] or singular[j])
         ]
         pairs = zip(names, abs(np.cos(point)), strict=True)
-        return spreads, correlations + [n for n, x in pairs if n in self._s.links and x < 0.01]
+        return spreads + correlations + [n for n, x in pairs if n in self._s.links and x < 0.01]

@@ -1,4 +1,4 @@
-"""A cheap likeness of the log likelihood near one point, for a head start on its maximum.
+"""An importance-sampling approximation to the log likelihood, for a head start on its maximum.
 
 The quadrature nodes are held at the same unit *paths*, so that the sums of squares are worked
 out once. Other population values only change the nodes' weights.
@@ -7,7 +7,7 @@ out once. Other population values only change the nodes' weights.
 import numpy as np
 
 from degradation_bayes._inference.likelihood import quadrature
-from degradation_bayes._inference.likelihood.integrand import has_normal_readings
+from degradation_bayes._inference.likelihood.integrand import centred, has_normal_readings
 from degradation_bayes._inference.likelihood.marginal import Marginal
 from degradation_bayes._inference.ml.parameterisation import Parameterisation
 from degradation_bayes._numerics import optimiser
@@ -55,8 +55,8 @@ class Reweighted:
         self._log_weights = (log_weights + prior)[:, None] - self._log_density(values)
 
     def __call__(self, points: np.ndarray) -> np.ndarray:
-        values = {name: value[:, None] for name, value in self._coordinates.sets(points).items()}
-        sigma = self._s.observation.sigma(values)
+        sets = {name: value[:, None] for name, value in self._coordinates.sets(points).items()}
+        values, sigma = centred(self._s, self.readings, sets)[0], self._s.observation.sigma(sets)
         terms = self._log_weights + self._log_density(values) + self._misfit / sigma**2
         total = (quadrature.log_sum(terms) + self._constant(sigma)).sum(axis=1)
         return np.where(np.isfinite(total), total, -np.inf)

@@ -11,7 +11,7 @@ import pandas as pd
 from scipy import special
 
 from degradation_bayes._data.readings import Readings
-from degradation_bayes._errors import ConvergenceWarning, DegradationError, unknown, warn
+from degradation_bayes._errors import ConvergenceWarning, DegradationError, unknown
 from degradation_bayes._inference.ml.likelihood import Maximum
 from degradation_bayes._inference.ml.replicates import Replicates, Replicator
 from degradation_bayes._inference.ml.scheme import Scheme, Stop, check_resampling, stopping_level
@@ -23,9 +23,10 @@ from degradation_bayes._life.intervals import (
     from_draws,
     ranked,
 )
-from degradation_bayes._life.results.maximum_likelihood import FromMaximum
+from degradation_bayes._life.results.maximum_likelihood import FromMaximum, MaximumLikelihood
 from degradation_bayes._life.uncertainty import Uncertainty
 from degradation_bayes._life.wald import completed_estimate
+from degradation_bayes._notes import Note, concern, warn_of
 from degradation_bayes._progress import settle_seed
 from degradation_bayes._spec.frozen import whole_number
 from degradation_bayes._spec.model import ModelSpec
@@ -98,7 +99,7 @@ class Bootstrapped(FromMaximum):
     @classmethod
     def _run(
         cls,
-        fit: FromMaximum,
+        fit: MaximumLikelihood,
         n: int,
         seed: int | None,
         method: str,
@@ -107,7 +108,7 @@ class Bootstrapped(FromMaximum):
         executor: Executor | None,
         progress: bool,
     ) -> Self:
-        model, readings, top = fit.model, fit.readings, fit.top
+        model, readings, top = fit.model, fit.readings, fit.own_maximum()
         n, settings = (
             whole_number(n, "n", least=2, most=_MOST_REPLICATES),
             Settings(method, interval, None, settle_seed(seed)),
@@ -134,8 +135,7 @@ class Bootstrapped(FromMaximum):
                 "determines this model. Simplify the model, or use model.fit."
             )
         result = cls(model, readings, top, made, settings)
-        for problem in result._problems()[len(top.problems) :]:
-            warn(problem, ConvergenceWarning)
+        warn_of(result.diagnostics.problems[len(top.problems) :], ConvergenceWarning)
         return result
 
     @property
@@ -164,16 +164,17 @@ class Bootstrapped(FromMaximum):
         settings = dataclasses.replace(self.settings, interval=interval)
         return type(self)(self.model, self.readings, self.top, self._made, settings)
 
-    def _problems(self) -> tuple[str, ...]:
+    def _problems(self) -> tuple[Note, ...]:
         count = len(self._made.values)
         if self.failed <= _MOST_FAILED * count:
             return self.top.problems
-        return (
-            *self.top.problems,
+        failed = concern(
+            "ml.failed_replicates",
             f"{self.failed:,} of {count:,} replicates could not be fitted. They are likely the "
             "most extreme ones, so the intervals may be too narrow. Simplify the model, or use "
             "model.fit.",
         )
+        return *self.top.problems, failed
 
     def blocks(self) -> list[Block]:
         how = (
@@ -201,4 +202,4 @@ class Bootstrapped(FromMaximum):
         """Rebuild the bootstrap from `state`, with no refit."""
         made = Replicates(np.asarray(state["replicates"]), np.asarray(state["on_boundary"], bool))
         settings = Settings(*(state[field.name] for field in dataclasses.fields(Settings)))
-        return cls(model, readings, cls.saved_maximum(state), made, settings)
+        return cls(model, readings, Maximum.restored(state), made, settings)

@@ -1,31 +1,32 @@
-"""The maximum-likelihood fit, with Wald or profile-likelihood intervals."""
+"""The maximum-likelihood fit, with small-sample, Wald or profile-likelihood intervals."""
 
 import dataclasses
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property
-from typing import Any, Self
+from functools import cached_property, partial
+from typing import Any, Literal, Self
 
 import numpy as np
 import pandas as pd
 
 from degradation_bayes._data.frames import counted
 from degradation_bayes._data.readings import Readings
-from degradation_bayes._errors import ConvergenceWarning, warn
+from degradation_bayes._errors import ConvergenceWarning
 from degradation_bayes._inference.likelihood.integrand import is_affine
 from degradation_bayes._inference.likelihood.marginal import unit_modes
 from degradation_bayes._inference.ml.likelihood import Maximum
 from degradation_bayes._inference.ml.modes import highest_maximum
-from degradation_bayes._life.intervals import (
-    LEVEL,
-)
+from degradation_bayes._inference.ml.pivots import pivotal_draws
+from degradation_bayes._life.intervals import LEVEL
 from degradation_bayes._life.results.base import Fitted, Result
+from degradation_bayes._life.small_sample import Draw, SmallSample, Stored
 from degradation_bayes._life.wald import MarginalWald, ProfileLikelihood, Wald
+from degradation_bayes._notes import Note, warn_of
 from degradation_bayes._spec.error_laws import Kind
 from degradation_bayes._spec.model import ModelSpec
 from degradation_bayes._text import Block, Described, Lines
 
-_MANY_LOTS = 10
+type Intervals = Literal["small_sample", "wald", "profile"]
 
 
 @dataclass(frozen=True, repr=False)
@@ -35,14 +36,14 @@ class MLDiagnostics(Described):
     Attributes
     ----------
     problems
-        One sentence for each fault, with its remedy.
+        A note for each fault, with its remedy.
     converged
         Whether the optimiser reached a maximum.
     boundary
         The parameters whose estimates are on the boundary, or are undefined because of it.
     """
 
-    problems: tuple[str, ...]
+    problems: tuple[Note, ...]
     converged: bool
     boundary: tuple[str, ...]
 
@@ -72,12 +73,8 @@ class FromMaximum(Fitted):
         additive = all(s.groups.additive(n) for n in (*s.laws, *(x.of for x in s.groups.shared)))
         normal = s.observation.gaussian and not self.readings.kind.any()
         if s.shared and not (additive and normal and is_affine(s) and s.path.name == "linear"):
-            notes.append("The effects that units share are integrated out by Laplace's method.")
-        if 0 < len(s.groups.lots) < _MANY_LOTS:
-            notes.append(
-                f"With {len(s.groups.lots)} lots, maximum likelihood understates how lots vary, "
-                "and its intervals are too narrow. Use model.fit."
-            )
+            words = "The effects that units share are integrated out by Laplace's method."
+            notes.append(Note("ml.laplace", words))
         return tuple(notes)
 
     @property
@@ -85,7 +82,7 @@ class FromMaximum(Fitted):
         """Whether the result can be relied on: `.ok`, and if not, `.problems`."""
         return MLDiagnostics(self._problems(), self.top.converged, self.top.boundary)
 
-    def _problems(self) -> tuple[str, ...]:
+    def _problems(self) -> tuple[Note, ...]:
         return self.top.problems
 
     @cached_property
@@ -97,27 +94,26 @@ class FromMaximum(Fitted):
 
     def state(self) -> dict[str, Any]:
         """Return what `restored` needs, as arrays and plain values."""
-        state = dataclasses.asdict(self.top)
-        return {name: list(v) if isinstance(v, tuple) else v for name, v in state.items()}
-
-    @staticmethod
-    def saved_maximum(state: Mapping[str, Any]) -> Maximum:
-        saved = {field.name: state[field.name] for field in dataclasses.fields(Maximum)}
-        saved |= {name: tuple(saved[name]) for name in ("boundary", "undetermined", "problems")}
-        return Maximum(**saved)
+        return dataclasses.asdict(self.top)
 
 
 class AtMaximum(Result):
-    """A result with intervals from the shape of the likelihood."""
+    """A result with intervals from the shape of the likelihood.
+
+    Attributes
+    ----------
+    intervals
+        Their kind: ``"small_sample"``, ``"wald"`` or ``"profile"``.
+    """
 
     top: Maximum
-    uncertainty: Wald
-    profiled = False
+    intervals: Intervals
+    _wald: Wald
 
-    def _with_warnings(self, problems: Iterable[str]) -> Self:
-        for problem in problems:
-            warn(problem, ConvergenceWarning)
-        return self
+    @property
+    def profiled(self) -> bool:
+        """Whether its intervals are those of the profile likelihood."""
+        return self.intervals == "profile"
 
     def summary(self, level: float = LEVEL) -> pd.DataFrame:
         """Return each parameter's `estimate`, `std_error`, and interval from `lower` to `upper`.
@@ -125,7 +121,7 @@ class AtMaximum(Result):
         A parameter on the boundary has no standard error and no Wald interval: they are NaN.
         """
         frame = super().summary(level)
-        undefined = ["std_error"] if self.profiled else ["std_error", "lower", "upper"]
+        undefined = ["std_error", "lower", "upper"] if self.intervals == "wald" else ["std_error"]
         frame.loc[list(self.top.boundary), undefined] = np.nan
         return frame
 
@@ -135,26 +131,45 @@ class AtMaximum(Result):
 
         It is NaN for a parameter on the boundary, and throughout if there is no clear maximum.
         """
-        return self.uncertainty.covariance(self.structure.names)
+        return self._wald.covariance(self.structure.names)
 
 
 class MaximumLikelihood(FromMaximum, AtMaximum):
-    """The maximum of the marginal likelihood, and the intervals that follow from its shape."""
+    """The maximum of the marginal likelihood, and the intervals that follow from its shape.
+
+    If it is one response of a joint fit, `top` is its part of the joint maximum, and `joint_draws`
+    gives its part of the joint fit's draws.
+    """
 
     _method = "Maximum likelihood"
 
     def __init__(
-        self, model: ModelSpec, readings: Readings, top: Maximum, profiled: bool = False
+        self,
+        model: ModelSpec,
+        readings: Readings,
+        top: Maximum,
+        intervals: Intervals = "wald",
+        joint_draws: Draw | None = None,
+        whole: Result | None = None,
     ) -> None:
-        kind = ProfileLikelihood if profiled else MarginalWald
-        super().__init__(model, kind(model, readings, top), readings)
-        self.top, self.profiled = top, profiled
+        self.top, self.intervals, self._joint_draws = top, intervals, joint_draws
+        kind = ProfileLikelihood if self.profiled else MarginalWald
+        self._wald = wald = kind(model, readings, top)
+        draw = joint_draws or partial(pivotal_draws, model, readings, top)
+        uncertainty = SmallSample(wald, draw) if intervals == "small_sample" else wald
+        super().__init__(model, uncertainty, readings)
+        self.whole = whole
 
     @classmethod
     def _run(cls, model: ModelSpec, readings: Readings) -> Self:
         """Fit prepared readings, and warn of any problem."""
-        fit = cls(model, readings, highest_maximum(model, readings))
-        return fit._with_warnings(fit.diagnostics.problems)
+        top = highest_maximum(model, readings)
+        warn_of(top.problems, ConvergenceWarning)
+        return cls(model, readings, top, "small_sample")
+
+    def own_maximum(self) -> Maximum:
+        """Return the maximum for these readings alone. It is `top`, unless that is a joint one."""
+        return self._run(self.model, self.readings).top if self._joint_draws else self.top
 
     @property
     def log_likelihood(self) -> float:
@@ -189,23 +204,24 @@ class MaximumLikelihood(FromMaximum, AtMaximum):
     def profile(self) -> Self:
         """Return the same fit, with profile-likelihood intervals in all its tables and plots.
 
-        They follow the likelihood's true shape, so they are more accurate than Wald intervals
-        in small samples, far from the data, and near the boundary. Each bound is a search of
-        its own, so they are slower.
+        They follow the likelihood's true shape, so they show which ends the data leave open. With
+        few units they are too narrow. Each bound is a search of its own, so they are slow.
 
         Examples
         --------
         >>> ml.profile().summary()  # doctest: +SKIP
         >>> ml.profile().failure_time(threshold=1.6).cdf([0.08, 0.12])  # doctest: +SKIP
         """
-        return type(self)(self.model, self.readings, self.top, profiled=True)
+        return type(self)(self.model, self.readings, self.own_maximum(), "profile")
 
     def wald(self) -> Self:
         """Return the same fit, with Wald intervals in all its tables and plots.
 
         They are what books and other software print, and are too narrow in small tests.
         """
-        return type(self)(self.model, self.readings, self.top)
+        return type(self)(
+            self.model, self.readings, self.top, "wald", self._joint_draws, self.whole
+        )
 
     def blocks(self) -> list[Block]:
         scores = [
@@ -218,9 +234,18 @@ class MaximumLikelihood(FromMaximum, AtMaximum):
         return [*super().blocks(), Lines(scores), *self._problems()]
 
     def state(self) -> dict[str, Any]:
-        return super().state() | {"profiled": self.profiled}
+        state = super().state() | {"intervals": self.intervals}
+        if self._joint_draws:
+            state["joint_draws"] = self.uncertainty.plausible_sets() if self.top.quadratic else {}
+        return state
 
     @classmethod
     def restored(cls, model: ModelSpec, readings: Readings, state: Mapping[str, Any]) -> Self:
         """Rebuild the fit from `state`, with no refit."""
-        return cls(model, readings, cls.saved_maximum(state), bool(state["profiled"]))
+        draws = Stored(state["joint_draws"]) if "joint_draws" in state else None
+        return cls(model, readings, Maximum.restored(state), saved_intervals(state), draws)
+
+
+def saved_intervals(state: Mapping[str, Any]) -> Intervals:
+    """Return a saved fit's kind of intervals. Format 1 says only whether it was profiled."""
+    return state.get("intervals", "profile" if state.get("profiled") else "wald")

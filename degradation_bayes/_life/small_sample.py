@@ -1,0 +1,76 @@
+"""The default intervals of maximum likelihood, which hold their level in small tests."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from degradation_bayes._life.intervals import (
+    RANGES,
+    Bounds,
+    Estimates,
+    Quantity,
+    Scale,
+    Sets,
+    ranked,
+)
+from degradation_bayes._life.uncertainty import Uncertainty
+from degradation_bayes._life.wald import Wald
+
+DRAWS, _MOST_DRAWS, _IN_TAIL = 2048, 2**17, 10
+
+type Draw = Callable[[int], Sets]
+"""Gives about so many equally likely sets, the same ones at every call."""
+
+
+@dataclass(frozen=True, eq=False)
+class Stored:
+    """Draws that cannot be made again."""
+
+    sets: Sets
+
+    def __call__(self, count: int) -> Sets:
+        return {name: values[:count] for name, values in self.sets.items()}
+
+
+class SmallSample(Uncertainty):
+    """Wald's estimates and standard errors, with bounds at the percentiles of pivotal draws.
+
+    `draw` gives a number of those. It is first called when a bound is wanted.
+    """
+
+    def __init__(self, wald: Wald, draw: Draw) -> None:
+        super().__init__(wald.sets, "small-sample confidence")
+        self._wald, self._draw = wald, draw
+        self._drawn: dict[int, Sets] = {}
+
+    @cached_property
+    def point(self) -> dict[str, float]:
+        return self._wald.point
+
+    def _draws(self, count: int) -> Sets:
+        if count not in self._drawn:
+            self._drawn[count] = self._draw(count)
+        return self._drawn[count]
+
+    def plausible_sets(self) -> Sets:
+        return self._draws(DRAWS) if self._wald.top.quadratic else self._wald.plausible_sets()
+
+    def thinned(self, most: int) -> Uncertainty:
+        if most >= DRAWS or not self._wald.top.quadratic:
+            return self
+        return Uncertainty(self._draws(2 ** round(np.log2(most))), self.kind, self.point)
+
+    @np.errstate(all="ignore")
+    def estimates(self, quantity: Quantity, scale: Scale, bounds: Bounds) -> Estimates:
+        if not self._wald.top.quadratic:
+            return self._wald.estimates(quantity, scale, bounds)
+        count = 2 ** int(np.ceil(np.log2(_IN_TAIL / min(bounds.probabilities))))
+        drawn = quantity(self._draws(min(max(count, DRAWS), _MOST_DRAWS)))
+        # A draw at which the quantity is undefined counts against each bound.
+        lower, upper = (
+            ranked(np.where(np.isnan(drawn), limit, drawn), rank)
+            for limit, rank in zip(RANGES[scale], bounds.probabilities, strict=True)
+        )
+        return Estimates(self.at_estimate(quantity), self._wald.std_errors(quantity), lower, upper)
