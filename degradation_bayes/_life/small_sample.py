@@ -18,7 +18,9 @@ from degradation_bayes._life.intervals import (
 from degradation_bayes._life.uncertainty import Uncertainty
 from degradation_bayes._life.wald import Wald
 
-DRAWS, _MOST_DRAWS, _IN_TAIL = 2048, 2**17, 10
+DRAWS, _PLAUSIBLE = 4096, 1024
+_IN_TAIL, _MOST_DRAWS = 32, 2**17
+"""A high level has more draws, so that so many lie beyond each bound."""
 
 type Draw = Callable[[int], Sets]
 """Gives about so many equally likely sets, the same ones at every call."""
@@ -31,7 +33,7 @@ class Stored:
     sets: Sets
 
     def __call__(self, count: int) -> Sets:
-        return {name: values[:count] for name, values in self.sets.items()}
+        return self.sets
 
 
 class SmallSample(Uncertainty):
@@ -50,12 +52,13 @@ class SmallSample(Uncertainty):
         return self._wald.point
 
     def _draws(self, count: int) -> Sets:
-        if count not in self._drawn:
-            self._drawn[count] = self._draw(count)
-        return self._drawn[count]
+        if (made := max(count, DRAWS)) not in self._drawn:
+            self._drawn[made] = self._draw(made)
+        # The first of them are evenly spread too.
+        return {name: values[:count] for name, values in self._drawn[made].items()}
 
     def plausible_sets(self) -> Sets:
-        return self._draws(DRAWS) if self._wald.top.quadratic else self._wald.plausible_sets()
+        return self._draws(_PLAUSIBLE) if self._wald.top.quadratic else self._wald.plausible_sets()
 
     def thinned(self, most: int) -> Uncertainty:
         if most >= DRAWS or not self._wald.top.quadratic:

@@ -64,7 +64,7 @@ def test_the_covariance_is_the_inverse_of_the_observed_information():
 
 
 def test_wald_intervals_are_symmetric_on_scales_with_no_bounds():
-    fit, z = cases.laser(), stats.norm.ppf(0.95) * np.array([-1, 1])
+    fit, z = cases.laser().wald(), stats.norm.ppf(0.95) * np.array([-1, 1])
     table = fit.summary(0.9)
     for name, ends in {
         "mu_rate": lambda x, se: x + z * se,
@@ -192,8 +192,9 @@ def test_a_spread_of_zero_is_reported(random, boundary):
     )
     assert set(fit.diagnostics.boundary) == boundary
     assert fit.diagnostics.converged
-    assert len(fit.diagnostics.problems) == 1
-    assert set(fit.summary().index[fit.summary()["upper"].isna()]) == boundary
+    assert [problem.code for problem in fit.diagnostics.problems] == ["ml.boundary"]
+    assert set(fit.summary().index[fit.wald().summary()["upper"].isna()]) == boundary
+    assert fit.summary()["upper"].notna().all()
     assert "on the boundary" in repr(fit)
 
 

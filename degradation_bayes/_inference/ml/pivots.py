@@ -43,7 +43,7 @@ class Hierarchical(Protocol):
     def __call__(self, points: np.ndarray) -> np.ndarray: ...
 
     def unit_effects(self, sets: Sets) -> tuple[np.ndarray, np.ndarray]:
-        """Return the modes of the standardised effects by set and unit, and their precision."""
+        """Return the units' modes and precision, standardised by the lower Cholesky factor."""
         ...
 
 
@@ -88,7 +88,7 @@ class Pivots:
         inside = np.diag(_INSIDE * lone) ** 2
         self._places = [places for places in (c.shared, c.spreads) if places]
         each = zip(self._variances(top.point), self._places, strict=True)
-        self._roots = [np.linalg.cholesky(x + np.diag(inside[places])) for x, places in each]
+        self._roots = [_upper_root(x + np.diag(inside[places])) for x, places in each]
         self._shared, strata = self._linearised()
         self._anova = Anova(strata, len(free)) if strata else None
 
@@ -121,9 +121,12 @@ class Pivots:
                 strata.append(Stratum(kinds * basis.sum(0), kinds * law.moves.T[:, None], basis))
         if c.spreads:
             modes, precision = self._likelihood.unit_effects(sets)
-            explained = np.eye(len(c.spreads)) - np.linalg.inv(precision[0])
+            root = self._roots[-1]
+            turn = np.linalg.solve(root, np.linalg.cholesky(root @ root.T))
+            explained = np.eye(len(root)) - turn @ np.linalg.inv(precision[0]) @ turn.T
+            moves = turn @ np.moveaxis(slopes(modes, _MEAN_STEP), 0, -1)
             basis = anova.symmetric_basis(len(c.spreads), bool(c.correlations))
-            strata.append(Stratum(explained, np.moveaxis(slopes(modes, _MEAN_STEP), 0, -1), basis))
+            strata.append(Stratum(explained, moves, basis))
         return law, strata
 
     def _score(self, table: Anova) -> np.ndarray:
@@ -191,6 +194,14 @@ class Pivots:
             points[:, place] += np.log(ratio) / power
             moved[:, place] = (np.sqrt(ratio) - 1) * 2 / power
         return points, moved, sds
+
+
+def _upper_root(covariance: np.ndarray) -> np.ndarray:
+    """Return the root whose standardised effects are the same in any units.
+
+    A change of units adds a multiple of a later parameter, such as an exponent, to an earlier one.
+    """
+    return np.flip(np.linalg.cholesky(np.flip(covariance)))
 
 
 def pivotal_draws(model: ModelSpec, readings: Readings, top: Maximum, count: int) -> Sets:

@@ -19,7 +19,7 @@ from degradation_bayes._inference.ml.modes import highest_maximum
 from degradation_bayes._inference.ml.pivots import pivotal_draws
 from degradation_bayes._life.intervals import LEVEL
 from degradation_bayes._life.results.base import Fitted, Result
-from degradation_bayes._life.small_sample import Draw, SmallSample, Stored
+from degradation_bayes._life.small_sample import DRAWS, Draw, SmallSample, Stored
 from degradation_bayes._life.wald import MarginalWald, ProfileLikelihood, Wald
 from degradation_bayes._notes import Note, warn_of
 from degradation_bayes._spec.error_laws import Kind
@@ -236,7 +236,7 @@ class MaximumLikelihood(FromMaximum, AtMaximum):
     def state(self) -> dict[str, Any]:
         state = super().state() | {"intervals": self.intervals}
         if self._joint_draws:
-            state["joint_draws"] = self.uncertainty.plausible_sets() if self.top.quadratic else {}
+            state["joint_draws"] = self._joint_draws(DRAWS) if self.top.quadratic else {}
         return state
 
     @classmethod
