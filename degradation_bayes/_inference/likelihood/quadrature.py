@@ -41,6 +41,11 @@ def _project(found: Linearised, basis: np.ndarray | None) -> Linearised:
     return Linearised(found.value, gradient, curvature)
 
 
+def hopeless(value: np.ndarray, promise: np.ndarray) -> np.ndarray:
+    """Say where a log density is so low that rounding keeps its search from settling."""
+    return (value < -1e15) & (promise < 1e-3 * -value)
+
+
 def climb(
     integrand: Integrand,
     start: np.ndarray,
@@ -60,7 +65,7 @@ def climb(
             promise = (step * gradient[:, active]).sum(axis=0) * length[active]
         step = np.nan_to_num(step) * length[active]
         step = step if along is None else np.einsum("irp,rp->ip", along, step)
-        going = promise > settled
+        going = (promise > settled) & ~hopeless(value[active], promise)
         if not going.any():
             normals[:, active] += step
             break

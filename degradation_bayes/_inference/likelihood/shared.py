@@ -131,6 +131,7 @@ class SharedEffects:
             gradient, precision, follow = self._expand(sets, normals, own)
             step = np.linalg.solve(precision, gradient[..., None])[..., 0]
             promise = (step * gradient).sum(axis=1) * length
+            promise[quadrature.hopeless(height, promise)] = 0.0
             if not (promise > _SETTLED).any():
                 break
             step *= length[:, None]
