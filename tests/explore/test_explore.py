@@ -50,7 +50,7 @@ def test_the_forecast_score_is_the_regression_predictive_density_of_the_readings
     t = np.repeat(np.arange(11.0), 30)
     z = 3 + 0.1 * t + np.random.default_rng(1).normal(0, 0.1, len(t))
     model = db.Model(**COLUMNS, response_transform="log")
-    score = forecast_score(model.fit_ml(pd.DataFrame({"t": t, "y": np.exp(z)})))
+    score = forecast_score(model.fit_ml(pd.DataFrame({"t": t, "y": np.exp(z)})).wald())
     x, early = np.c_[np.ones(len(t)), t], t <= 6
     beta, squares = np.linalg.lstsq(x[early], z[early])[:2]
     freedom, late = early.sum() - 2, x[~early]
