@@ -47,7 +47,7 @@ def test_an_outside_measurement_equals_the_prior_that_it_implies():
     precision = default + 2 / 0.005**2
     prior = db.Prior("Normal", mu=0.84 / 0.005**2 / precision, sigma=precision**-0.5)
     same = CASE.model.replace(priors={ENERGY: prior}).fit(DATA, seed=2).summary()
-    found = extended().summary()
+    found = extended().summary().drop(["bias[0]", "bias[1]"])
     assert (abs(found["estimate"] - same["estimate"]) < 0.15 * same["std_error"]).all()
     assert found.loc[ENERGY, "std_error"] == pytest.approx(same.loc[ENERGY, "std_error"], rel=0.1)
     assert found.loc[ENERGY, "std_error"] < plain().summary().loc[ENERGY, "std_error"] / 3

@@ -132,6 +132,14 @@ def test_draws_of_the_same_law_give_a_life_however_well_it_fits(log_rates):
     assert median == pytest.approx(10 / np.exp(log_rates.mean()), rel=0.03)
 
 
+def test_draws_under_a_tight_prior_give_a_life_once_the_model_states_it():
+    tight = RAY.replace(priors={"sigma_log_rate": db.Prior.between(0.18, 0.2)})
+    idata = tight.fit(rays(ALIKE), seed=1, progress=False).idata
+    with pytest.raises(db.DegradationError, match=r"Model\(priors=\)"):
+        RAY.from_draws(idata, rays(ALIKE)).failure_time(10)
+    assert tight.from_draws(idata, rays(ALIKE)).failure_time(10).cdf(10)["estimate"].item() > 0.3
+
+
 def test_a_stored_value_may_be_nan():
     drawn = with_evidence().idata["posterior"]
     with np.errstate(invalid="ignore"):

@@ -16,7 +16,6 @@ from degradation_bayes._spec.parameters import variable_name
 type Arrays = dict[str, np.ndarray]
 
 _FLAGS = ("diverging", "reached_max_treedepth", "maxdepth_reached")
-_MOST_STANDARD_ERRORS = 2.0
 _FEWEST_DRAWS, _MOST_DRAWS, _ROWS = 25, 100, 50_000
 _NODES, _STEP = 3, 0.05
 
@@ -73,15 +72,18 @@ def _units(posterior: Any, names: list[str], labels: pd.Index) -> Arrays:
     }
 
 
+def has_more_evidence(model: ModelSpec, idata: Any) -> bool:
+    """Say whether anything was observed besides the model's own data."""
+    observed = idata["observed_data"].data_vars if "observed_data" in idata.children else ()
+    return len(observed) > 1 + (model.failed is not None)
+
+
 def other_unknowns(model: ModelSpec, idata: Any) -> list[str]:
-    """Name the unknowns that the model lacks, unless added observations may account for them.
+    """Name the unknowns that the model lacks.
 
     A mixture's weight is one, and so are a t law's degrees of freedom. Values by unit or reading,
     and one parameter on another scale, are not.
     """
-    observed = idata["observed_data"].data_vars if "observed_data" in idata.children else ()
-    if len(observed) > 1 + (model.failed is not None):
-        return []
     s, posterior = model.structure, idata["posterior"]
     own = {*map(variable_name, s.names), CORRELATIONS, LINKS, *(each.name for each in s.shared)}
     own |= {prefix + name for name in own for prefix in ("log_", "anchored_", "log_anchored_")}
@@ -103,13 +105,14 @@ def strayed_spreads(
     model: ModelSpec,
     readings: Readings,
     sets: Mapping[str, np.ndarray],
+    most: float,
     log_priors: Callable[[Arrays], Mapping[str, np.ndarray]] = lambda sets: {},
 ) -> Iterable[str]:
     """Name each spread between units whose draws are not where the model's likelihood puts it.
 
     Over a posterior, the slope of its log density has a mean of 0. So the mean slope in the
     spread's logarithm, over the root of the mean curvature, is how many standard errors off the
-    draws are. Weak priors that are left out move it by a fraction of one.
+    draws are; `most` are allowed. Weak priors that are left out move it by a fraction of one.
     """
     s = model.structure
     if s.process is not None and s.process.latent:
@@ -133,5 +136,5 @@ def strayed_spreads(
             (above - below) / (2 * _STEP) + 1,
             (2 * middle - above - below) / _STEP**2,
         )
-        if abs(slope) > _MOST_STANDARD_ERRORS * np.sqrt(max(curvature, 1.0)):
+        if abs(slope) > most * np.sqrt(max(curvature, 1.0)):
             yield name

@@ -67,8 +67,9 @@ class Posterior(Fitted):
     ----------
     beside
         The other responses of the joint fit, if it is a part of one.
-    unknowns
-        What draws from elsewhere held that the model does not account for.
+    unknowns, more_evidence
+        What draws from elsewhere held that the model lacks, and whether more than the model's
+        own data may have been observed.
     diagnostics
         The convergence checks, if they are already made.
     """
@@ -84,6 +85,7 @@ class Posterior(Fitted):
         *,
         beside: Sequence[str] = (),
         unknowns: Sequence[str] = (),
+        more_evidence: bool = True,
         diagnostics: Diagnostics | None = None,
     ) -> None:
         self._idata = idata
@@ -95,6 +97,7 @@ class Posterior(Fitted):
         self.prior_set: Any = prior_set
         self.settings: Any = settings
         self.extension, self.beside, self._unknowns = extension, tuple(beside), tuple(unknowns)
+        self._more_evidence = more_evidence
         self._method = "Your own posterior" if prior_set is None else "Bayesian fit"
         if prior_set is not None:
             self._add_free_variables()
@@ -132,14 +135,16 @@ class Posterior(Fitted):
     def taken(cls, model: ModelSpec, readings: Readings, idata: Any) -> Self:
         """Check what the user sampled, and keep the model's own variables."""
         own = as_tree(model, readings, *foreign.taken(model, readings, idata), {})
-        result = cls(model, readings, None, own, unknowns=foreign.other_unknowns(model, idata))
+        others, more = foreign.other_unknowns(model, idata), foreign.has_more_evidence(model, idata)
+        result = cls(model, readings, None, own, unknowns=others, more_evidence=more)
         warn_if_poor(result.diagnostics)
         return result
 
     def state(self) -> dict[str, Any]:
         """Return what `restored` needs."""
         if self.prior_set is None:
-            return {"idata": self._idata, "unknowns": self._unknowns}
+            signs = {"unknowns": self._unknowns, "more_evidence": self._more_evidence}
+            return {"idata": self._idata, "signs": signs}
         return {
             "idata": self._idata,
             "priors": self.prior_set.to_dict(),
@@ -152,7 +157,7 @@ class Posterior(Fitted):
     def restored(cls, model: ModelSpec, readings: Readings, state: Mapping[str, Any]) -> Self:
         """Rebuild the posterior from its `state`, with no refit."""
         if "priors" not in state:
-            return cls(model, readings, None, state["idata"], unknowns=state.get("unknowns", ()))
+            return cls(model, readings, None, state["idata"], **state.get("signs", {}))
         priors, settings = PriorSet.from_dict(model, state["priors"]), Settings(**state["sampler"])
         extension = Extension.from_dict(saved) if (saved := state.get("extension")) else None
         beside = state.get("beside", ())
@@ -217,13 +222,16 @@ class Posterior(Fitted):
             return ""
         if added is not None and added.potentials:
             return f"{added.name} adds {_listed(added.potentials)}, a density on the units' values."
-        if self._unknowns:
+        if self._unknowns and not self._more_evidence:
             return f"The draws have unknowns that the model lacks: {_listed(self._unknowns)}."
-        known = () if priors is None else (priors.log_densities,)
-        if strayed := [*foreign.strayed_spreads(self.model, self.readings, self.sets, *known)]:
-            return (
-                f"The draws of {_listed(strayed)} are not where the model's likelihood puts them."
-            )
+        # Evidence that the likelihood lacks may itself move a spread by a standard error or so.
+        scored = (self.model, self.readings, self.sets, 2.0 if self._more_evidence else 1.0)
+        if priors is None:
+            if not any(foreign.strayed_spreads(*scored)):
+                return ""
+            priors = resolve_priors(self.model, self.readings)
+        if strayed := _listed(foreign.strayed_spreads(*scored, priors.log_densities)):
+            return f"The draws of {strayed} are not where the model and the data put them."
         return ""
 
     def unit_values(self) -> dict[str, np.ndarray]:
