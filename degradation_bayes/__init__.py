@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from degradation_bayes._data.reading import read_data
     from degradation_bayes._each.fit import EachFit
     from degradation_bayes._errors import ConvergenceWarning, DegradationError, DegradationWarning
+    from degradation_bayes._explore.average import Average, average
     from degradation_bayes._explore.result import Exploration
     from degradation_bayes._explore.search import explore
     from degradation_bayes._failure_time import FailureTime
@@ -33,9 +34,11 @@ if TYPE_CHECKING:
     from degradation_bayes._life.first_of import CompetingModes, first_of
     from degradation_bayes._life.lifetimes.fit import fit_lifetimes
     from degradation_bayes._life.lifetimes.tables import LifetimeFit
+    from degradation_bayes._life.requirement import Decision, Requirement
     from degradation_bayes._life.results.remaining import RemainingLife
     from degradation_bayes._loading import load_fit
     from degradation_bayes._model import Model
+    from degradation_bayes._notes import Note
     from degradation_bayes._population import Given, PriorPredictive
     from degradation_bayes._spec.path import Path
     from degradation_bayes._spec.prior import Prior
@@ -53,6 +56,8 @@ _HOMES = {
     "_data.reading": ("read_data",),
     "_each.fit": ("EachFit",),
     "_errors": ("ConvergenceWarning", "DegradationError", "DegradationWarning"),
+    "_explore.average": ("Average", "average"),
+    "_notes": ("Note",),
     "_explore.result": ("Exploration",),
     "_explore.search": ("explore",),
     "_failure_time": ("FailureTime",),
@@ -66,6 +71,7 @@ _HOMES = {
     "_life.first_of": ("CompetingModes", "first_of"),
     "_life.lifetimes.fit": ("fit_lifetimes",),
     "_life.lifetimes.tables": ("LifetimeFit",),
+    "_life.requirement": ("Decision", "Requirement"),
     "_loading": ("load_fit",),
     "_model": ("Model",),
     "_population": ("Given", "PriorPredictive"),
@@ -79,6 +85,7 @@ _HOMES = {
 }
 
 __all__ = [
+    "Average",
     "Backtest",
     "Bootstrap",
     "Checks",
@@ -86,6 +93,7 @@ __all__ = [
     "CompetingModes",
     "ConvergenceWarning",
     "CrossValidation",
+    "Decision",
     "DegradationError",
     "DegradationWarning",
     "Draws",
@@ -103,6 +111,7 @@ __all__ = [
     "Limits",
     "MLFit",
     "Model",
+    "Note",
     "Path",
     "PosteriorPredictive",
     "Prior",
@@ -110,7 +119,9 @@ __all__ = [
     "PriorSensitivity",
     "Relative",
     "RemainingLife",
+    "Requirement",
     "SystemLife",
+    "average",
     "compare",
     "drop_before",
     "exclude",

@@ -308,6 +308,8 @@ class BaseFit(Population, Fitted):
             The file. If writing fails, an earlier file there is left whole.
         threshold, at, basis, threshold_correlation, history, period
             As in `failure_time`, for one condition.
+        requirement
+            A `Requirement`. The page then opens with a pass or a fail, and its time joins `times`.
         times
             Where to give F(t). The page opens with the latest; without any, with the time by
             which 10% fail, or the nearest fraction in `p`.
@@ -524,8 +526,8 @@ class Draws(Fit):
 class MLFit(BaseFit, MaximumLikelihood):
     """A maximum-likelihood fit, from `Model.fit_ml`.
 
-    It has the tables and plots of a posterior, with Wald intervals. `profile` and `bootstrap`
-    give the same with more accurate ones. The model's priors play no part.
+    It has the tables and plots of a posterior, with intervals that hold their level in small tests.
+    `wald`, `profile` and `bootstrap` give the same with other kinds. The priors play no part.
     """
 
     saved_as = "maximum_likelihood"
@@ -546,7 +548,7 @@ class MLFit(BaseFit, MaximumLikelihood):
         Parameters
         ----------
         n
-            The number of replicates. A 95% interval needs 1,000 or more to settle.
+            The number of replicates, at most 100,000. A 95% interval needs 1,000 or more to settle.
         seed
             Makes the result repeatable. Without it, one is drawn and kept as ``.seed``.
         method

@@ -8,6 +8,7 @@ from degradation_bayes import initiation
 from degradation_bayes._data.frames import as_path
 from degradation_bayes._data.readings import Readings
 from degradation_bayes._errors import ConvergenceWarning
+from degradation_bayes._explore.average import Average
 from degradation_bayes._fit import Bootstrap, Draws, Fit, MLFit
 from degradation_bayes._joint.fit import JointFit
 from degradation_bayes._joint.ml_fit import JointMLFit
@@ -35,13 +36,13 @@ def load_fit(
         The file.
     custom_path : Path, optional
         If the model has a degradation path of your own, that same `Path`. It is checked against
-        the formula in the file. For a `Joint`, give them by response.
+        the formula in the file. For a `Joint` or an `Average`, give them by name.
     extend : callable, optional
         If the model was extended, that same function. Only refits and `Fit.to_arviz` need it.
 
     Returns
     -------
-    Fit, MLFit, Bootstrap, Draws, JointFit, JointMLFit or initiation.JointFit
+    Fit, MLFit, Bootstrap, Draws, Average, JointFit, JointMLFit or initiation.JointFit
         Whichever was saved. One that had not converged warns of it again.
     """
 
@@ -68,6 +69,8 @@ def _assembled(
     header: Mapping[str, Any], parts: Mapping[str, tuple[Model, Readings]]
 ) -> tuple[Any, Any, Any]:
     """Return the class, the model and the readings of the whole fit."""
+    if header["kind"] == Average.saved_as:
+        return Average, None, None
     if "joint" in header:
         joint = Joint({name: model for name, (model, _) in parts.items()}, **header["joint"])
         matched = Matched({name: readings for name, (_, readings) in parts.items()})

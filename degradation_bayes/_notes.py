@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from typing import Any, Literal
 
-from degradation_bayes._errors import DegradationWarning, warn
+from degradation_bayes._errors import DegradationError, DegradationWarning, warn
 
 type Severity = Literal["remark", "concern"]
 
@@ -53,3 +55,21 @@ def warn_of(notes: Iterable[Note], category: type[DegradationWarning] = Degradat
     """Warn of each concern. The warning's first argument is the note."""
     for note in concerns(notes):
         warn(note, category)
+
+
+@contextmanager
+def about(name: str) -> Iterator[None]:
+    """Put the name of a response or a model in front of any error or warning about it."""
+
+    def named(told: Any) -> str:
+        return told.about(name) if isinstance(told, Note) else f"{name}: " * bool(name) + str(told)
+
+    caught: list[warnings.WarningMessage] = []
+    try:
+        with warnings.catch_warnings(record=True) as caught:
+            yield
+    except DegradationError as error:
+        raise DegradationError(named(error.args[0])) from None
+    finally:
+        for item in caught:
+            warn(named(item.message.args[0]), item.category)  # type: ignore[arg-type,union-attr]

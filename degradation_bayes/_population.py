@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Unpack
 
 import pandas as pd
 from numpy.typing import ArrayLike
@@ -17,7 +17,7 @@ from degradation_bayes._failure_time import FailureTime
 from degradation_bayes._inference.graph.priors import resolve_priors
 from degradation_bayes._life.arguments import At, checked_values, with_named_levels
 from degradation_bayes._life.intervals import LEVEL, Bounds
-from degradation_bayes._life.question import Question
+from degradation_bayes._life.question import Asking, Question
 from degradation_bayes._life.results import crossings, derived, simulation
 from degradation_bayes._life.results.base import Result
 from degradation_bayes._life.results.remaining import RemainingLife, remaining_life
@@ -29,6 +29,7 @@ from degradation_bayes._progress import settle_seed
 from degradation_bayes._spec.describe import equations
 from degradation_bayes._spec.frozen import whole_number
 from degradation_bayes._spec.model import ModelSpec
+from degradation_bayes._spec.prior import Prior
 from degradation_bayes._spec.references import as_given
 from degradation_bayes._text import Block, Lines
 
@@ -50,6 +51,7 @@ class Population(Result):
         progress: bool = True,
         history: Any = None,
         period: float | str | None = None,
+        discrepancy: bool | Prior = False,
     ) -> FailureTime:
         """Return the distribution of the time at which a unit reaches a threshold.
 
@@ -78,9 +80,20 @@ class Population(Result):
             from 0, and the stresses that hold from each time until the next. `at` gives any others.
         period
             The time after which the history starts again. Without it, its last step holds for ever.
+        discrepancy
+            True widens the band for what no reading has shown: the path beyond the ageing that was
+            tested, and the relationship beyond the stresses. A `Prior` sets its size.
         """
         question = Question(
-            threshold, at, basis, threshold_correlation, history, period, method=method
+            threshold,
+            at,
+            basis,
+            threshold_correlation,
+            history,
+            period,
+            "any",
+            method,
+            discrepancy or None,
         )
         life = self.life(question, progress)
         warn_of(life.notes)
@@ -97,10 +110,9 @@ class Population(Result):
         vary: str | None = None,
         at: Mapping[str, Any] | None = None,
         *,
-        basis: str | None = None,
-        threshold_correlation: Mapping[str, float] | None = None,
         level: float = LEVEL,
         side: str = "both",
+        **asking: Unpack[Asking],
     ) -> pd.DataFrame:
         """Return the value of a stress at which a fraction `p` fails by `life`.
 
@@ -108,8 +120,8 @@ class Population(Result):
 
         Parameters
         ----------
-        threshold, basis, threshold_correlation
-            As in `failure_time`.
+        threshold, asking
+            As in `failure_time`, under constant stresses.
         life, p
             The target: one or more times in the data's units, and fractions failed by then.
         vary
@@ -124,7 +136,7 @@ class Population(Result):
         DataFrame
             By `life` and `p`. Its ``attrs["notes"]`` say if the answer is outside the tested range.
         """
-        question = Question(threshold, at, basis, threshold_correlation)
+        question = Question(threshold, at, **asking)
         return stress_for_life(self, question, life, p, vary, Bounds(level, side))  # type: ignore[arg-type]
 
     def degradation_quantile(

@@ -48,8 +48,8 @@ def asked(
     if arguments.thresholds:
         known = table.get("threshold")
         given["threshold"] = (known if isinstance(known, dict) else {}) | dict(arguments.thresholds)
-    for key in given.keys() & {"at", "other_modes"}:
-        given[key] = table.get(key, {}) | given[key]
+    for key in given.keys() & {"at", "other_modes", "requirement"}:
+        given[key] = table.get(key, {}) | dict(given[key])
     table = checked("failure", {**table, **given}, KEYS)
     if isinstance(table.get("history"), str):
         table["history"] = read_by_line(table["history"], {"time": model.time}).to_dict("list")

@@ -2,11 +2,12 @@
 
 import argparse
 import dataclasses
+from functools import partial
 from typing import Any
 
 import pandas as pd
 
-from degradation_bayes._cli import answer
+from degradation_bayes._cli import answer, averaged
 from degradation_bayes._cli.console import Status, complain
 from degradation_bayes._cli.output import Draft, results_folder
 from degradation_bayes._cli.transcript import Transcript
@@ -41,6 +42,8 @@ def run(arguments: argparse.Namespace) -> Status:
         several = "responses" in read_tables(path)
     analysis = read_joint(path, Joint) if several else read_analysis(path, Model)
     analysis = _with_options(analysis, arguments)
+    if several and "average" in analysis.tables:
+        raise DegradationError("[[average]] does not cover several responses. Remove it.")
     if several and analysis.method == "bootstrap":
         raise DegradationError("The method bootstrap does not cover several responses. Use bayes.")
     inputs = [path, *([arguments.data] if arguments.data else analysis.sources())]
@@ -58,7 +61,12 @@ def _analyse(analysis: Analysis[Any], arguments: argparse.Namespace, folder: Dra
         with about(analysis.path):
             analysis.vet(data, question, wanted)
 
-    fit = _fitted(analysis, data, progress)
+    fit_one = partial(_fitted, analysis, data, progress)
+    fit = (
+        averaged.fitted(analysis, fit_one)
+        if "average" in analysis.tables
+        else fit_one(analysis.model)
+    )
     fits.save(fit, folder.path / answer.SAVED_FIT, question.to_table())
     told, checks = Transcript(fit, folder, verbose=arguments.verbose), None
     if answerable:
@@ -107,11 +115,11 @@ def _with_options[A: Analysis[Any]](analysis: A, arguments: argparse.Namespace) 
     return dataclasses.replace(analysis, tables={**analysis.tables, "fit": kept | given})
 
 
-def _fitted(analysis: Analysis[Model], data: pd.DataFrame, progress: bool) -> Any:
+def _fitted(analysis: Analysis[Model], data: pd.DataFrame, progress: bool, model: Model) -> Any:
     settings = analysis.settings
     if analysis.method == "bayes":
-        return analysis.model.fit(data, progress=progress, **settings)
-    fit = analysis.model.fit_ml(data)
+        return model.fit(data, progress=progress, **settings)
+    fit = model.fit_ml(data)
     if analysis.method == "ml":
         return fit
     if "resamples" in settings:

@@ -8,15 +8,17 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
+from degradation_bayes._cli import averaged
 from degradation_bayes._cli.console import Status, complain, worded
 from degradation_bayes._cli.starter import Start, search, start_from
 from degradation_bayes._errors import DegradationError
+from degradation_bayes._explore.result import Exploration
 from degradation_bayes._explore.search import NothingFitsError
 from degradation_bayes._shell import command_line
 from degradation_bayes._spec.model import ModelSpec
 from degradation_bayes._spec.paths import PATHS
 from degradation_bayes._spec.relationships import RELATIONSHIPS
-from degradation_bayes._text import as_text
+from degradation_bayes._text import Lines, as_text
 
 _ALWAYS = ("response", "time", "path", "direction")
 _COMMENTS = {
@@ -33,6 +35,11 @@ _EXAMPLES = {
     "time_transform": "sqrt",
     "priors": {"sigma": {"between": [0.01, 0.1], "prob": 0.99}},
 }
+_DISCREPANCY = (
+    "# Widens the band beyond the ageing and the stresses that were tested. Remove it only if the",
+    "# physics settles the model.",
+    "discrepancy = true",
+)
 
 
 def run(arguments: argparse.Namespace) -> Status:
@@ -45,6 +52,7 @@ def run(arguments: argparse.Namespace) -> Status:
         raise DegradationError(f"The folder {target.parent} does not exist. Change --out.")
     start = start_from(arguments)
     model, ranking = start.line, "This straight line is only a start: it has not been fitted."
+    others: list[str] = []
     if not arguments.no_search:
         try:
             found = search(start, arguments)
@@ -52,13 +60,15 @@ def run(arguments: argparse.Namespace) -> Status:
             complain("warning", f"The model is only a straight line. {error}")
         else:
             model, ranking = found.best, as_text(found.title(), found.blocks(3)[:2])
-            print(f"{worded(ranking)}\n")
+            others = list(_average_lines(found))
+            print(f"{worded(ranking)}\n\n{_what_fit_does(found)}\n")
     lines = [
         *_commented(f"A starter analysis. Check every line.\n\n{start.account}"),
         *_data_lines({"file": _relative(source, target.parent)} | start.settings, model),
-        *("", *_commented(ranking), *model_lines(model)),
+        *("", *_commented(ranking), *model_lines(model), *others),
         *("", "[fit]", "seed = 1", '# method = "bayes"  # Or "ml", or "bootstrap".'),
         *_failure_lines(start, arguments.threshold),
+        *([] if arguments.no_search else _DISCREPANCY),
     ]
     with target.open("x", encoding="utf-8") as file:
         file.write("\n".join(lines) + "\n")
@@ -99,6 +109,23 @@ def model_lines(model: ModelSpec) -> Iterator[str]:
     for key, example in _EXAMPLES.items():
         if key not in stated:
             yield f"# {key} = {_toml(example)}"
+
+
+def _what_fit_does(found: Exploration) -> str:
+    shares = Lines(f"{weight:4.0%}  {name}" for name, weight in found.weights.items())
+    return as_text("fit will average these models, and widen the band beyond the test:", [shares])
+
+
+def _average_lines(found: Exploration) -> Iterator[str]:
+    """Yield the other models that predict nearly as well."""
+    if len(others := found.weights.iloc[1:]):
+        yield ""
+        yield "# The answer averages [model] with these changes to it; it has the weight that they"
+        yield "# leave. Delete them to use [model] alone."
+    for name, weight in others.items():
+        table = averaged.changes(found.best, found.models[str(name)]) | {"weight": round(weight, 3)}
+        yield from (*_commented(str(name)), "[[average]]")
+        yield from (f"{key} = {_toml(value)}" for key, value in table.items())
 
 
 def _failure_lines(start: Start, threshold: float | str | None) -> Iterator[str]:

@@ -234,6 +234,18 @@ def _add_question(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--quantiles", metavar="P", type=_number, help="fractions failing, such as 0.1", **_MANY
     )
+    group.add_argument(
+        "--discrepancy",
+        action=argparse.BooleanOptionalAction,
+        help="widen the band beyond the ageing and the stresses that were tested",
+    )
+    group.add_argument(
+        "--requirement",
+        metavar="KEY=VALUE",
+        type=_required,
+        nargs="+",
+        help="what must be shown, as in time=10y reliability=0.99 confidence=0.9",
+    )
     group.add_argument("--basis", choices=("actual", "observed"))
     group.add_argument("--level", type=_number, help="of the intervals (default: 0.95)")
     group.add_argument("--side", choices=("both", "lower", "upper"), help="the bounds on F(t)")
@@ -330,6 +342,13 @@ def _limit(text: str) -> tuple[str, float | str]:
             f"{text!r} is not a response and a level, as in torque=240"
         )
     return name, _threshold(level)
+
+
+def _required(text: str) -> tuple[str, float | str]:
+    name, _, value = text.partition("=")
+    if not value:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a key and a value, as in time=10y")
+    return name, _time(value)
 
 
 def _mode(text: str) -> tuple[str, str]:

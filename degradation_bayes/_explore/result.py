@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,9 +12,13 @@ import pandas as pd
 from degradation_bayes._checks.variants import Shape
 from degradation_bayes._data.frames import counted
 from degradation_bayes._drawing import style
+from degradation_bayes._errors import ConvergenceWarning, DegradationWarning
+from degradation_bayes._explore.average import Average
 from degradation_bayes._explore.scoring import Scored
+from degradation_bayes._explore.weights import from_scores
 from degradation_bayes._model import Model
-from degradation_bayes._notes import Note, concern
+from degradation_bayes._notes import Note, concern, warn_of
+from degradation_bayes._progress import settle_seed
 from degradation_bayes._spec import labels
 from degradation_bayes._spec.labels import amount
 from degradation_bayes._text import Block, Described, Lines
@@ -25,6 +30,7 @@ CLOSE = 3.0
 """Scores within this of the best are about as good."""
 _DISAGREE = 1.5
 _SHOWN = 8
+_MOST_AVERAGED, _LEAST_WEIGHT = 5, 0.02
 
 
 class Candidate(NamedTuple):
@@ -54,6 +60,11 @@ class Candidate(NamedTuple):
         return ", ".join(parts) + (f"; random {' + '.join(random)}" if random else "")
 
 
+def name_of(model: Model, usual: Mapping[str, str]) -> str:
+    """Name a model as a search does. Only a relationship that is not `usual` is named."""
+    return Candidate(Shape.of(model), model, Scored()).name({**model.acceleration, **usual})
+
+
 class Exploration(Described):
     """Candidate models, best first, from `explore`."""
 
@@ -61,12 +72,14 @@ class Exploration(Described):
         self,
         ranked: Sequence[Candidate],
         line: Model,
+        data: pd.DataFrame,
         at: Mapping[str, float] | None,
         p: float,
         level: float,
     ) -> None:
         self._candidates = {c.name(line.acceleration): c for c in ranked}
         self._line, self._at, self._p, self._level = line, at, p, level
+        self._data = data.copy()
 
     @property
     def table(self) -> pd.DataFrame:
@@ -97,6 +110,32 @@ class Exploration(Described):
     def best(self) -> Model:
         """The model that predicts best, ready for `fit`."""
         return next(iter(self.models.values()))
+
+    @property
+    def weights(self) -> pd.Series:
+        """The candidates that `fit` averages, and their weights.
+
+        Each is the best with its shape and process, and predicts nearly as well as the best of all.
+        """
+        table = self.table.dropna(subset="score").drop_duplicates([*Shape._fields, "process"])
+        weights = from_scores(table["score"].head(_MOST_AVERAGED))
+        weights = weights[weights >= _LEAST_WEIGHT]
+        return (weights / weights.sum()).rename("weight")
+
+    def fit(self, *, seed: int | None = None, **settings: Any) -> Average:
+        """Sample the leading candidates that differ, and average them by their `weights`.
+
+        The result's life allows for `discrepancy`. The `settings` are those of `Model.fit`. A
+        candidate that cannot be sampled well is left out, unless none can.
+        """
+        seed, weights, fits = settle_seed(seed), self.weights, {}
+        with warnings.catch_warnings(action="ignore", category=DegradationWarning):
+            for name in weights.index:
+                fits[name] = self.models[name].fit(self._data, seed=seed, **settings)
+        sound = {name: fit for name, fit in fits.items() if fit.diagnostics.ok} or fits
+        result = Average(sound, weights[list(sound)], discrepancy=True)
+        warn_of(result.diagnostics.problems, ConvergenceWarning)
+        return result
 
     @property
     def verdict(self) -> str:
@@ -166,7 +205,7 @@ class Exploration(Described):
         words = (
             f"{len(lives)} candidates predict about equally well, yet their {self._question()} "
             f"runs from {amount(lives.min())} to {amount(lives.max())}. The data cannot choose: "
-            "go by the physics, test for longer, or take the shortest."
+            "average them with fit(), go by the physics, or test for longer."
         )
         return (concern("explore.disagreement", words),)
 

@@ -84,7 +84,7 @@ def explore(
     Returns
     -------
     Exploration
-        With `table`, `best`, `models`, `verdict` and `plot()`.
+        With `table`, `best`, `models`, `verdict`, `plot()`, and `fit()` for their average.
     """
     Bounds(level)
     checked_probabilities(finite_number(p, "p"))
@@ -117,7 +117,7 @@ def explore(
         search.processes(keywords)
     search.check_threshold()
     search.confirm()
-    found = Exploration(search.ranked(), settled, at, p, level)
+    found = Exploration(search.ranked(), settled, data, at, p, level)
     if np.isnan(found.table["score"].iloc[0]):
         raise NothingFitsError(
             f"No candidate could be fitted. For a straight line: {search.tried[0].scored.problem}"

@@ -12,10 +12,10 @@ from typing import Any
 from degradation_bayes._data.frames import as_path
 from degradation_bayes._errors import DegradationError
 from degradation_bayes._joint.life import by_response
-from degradation_bayes._joint.tables import about as about_response
 from degradation_bayes._joint.tables import table_of
 from degradation_bayes._life.question import Question
 from degradation_bayes._model import Model
+from degradation_bayes._notes import about as about_response
 from degradation_bayes._output.report.answers import Wanted
 from degradation_bayes._output.saving.analysis import (
     DATA_KEYS,

@@ -28,12 +28,12 @@ from degradation_bayes._joint.problem import starts
 from degradation_bayes._joint.result import JointResult
 from degradation_bayes._joint.sensitivity import JointRefitter
 from degradation_bayes._joint.spec import JointSpec
-from degradation_bayes._joint.tables import Matched, about
+from degradation_bayes._joint.tables import Matched
 from degradation_bayes._life.intervals import LEVEL
 from degradation_bayes._life.question import Asking, Question
 from degradation_bayes._life.results.posterior import as_tree
 from degradation_bayes._life.results.weak_data import warned
-from degradation_bayes._notes import Note
+from degradation_bayes._notes import Note, about
 from degradation_bayes._output.plots import posterior
 from degradation_bayes._spec.parameters import variable_name
 from degradation_bayes._text import Block

@@ -10,7 +10,6 @@ import pandas as pd
 from degradation_bayes._errors import DegradationError, unknown
 from degradation_bayes._joint.spec import JointSpec
 from degradation_bayes._joint.system import System
-from degradation_bayes._joint.tables import about
 from degradation_bayes._life.arguments import (
     listed_conditions,
 )
@@ -19,6 +18,7 @@ from degradation_bayes._life.engine.mission import Mission
 from degradation_bayes._life.question import Question
 from degradation_bayes._life.results.life import InducedLife
 from degradation_bayes._life.time_axis import TimeAxis
+from degradation_bayes._notes import about
 from degradation_bayes._spec.model import ModelSpec
 
 if TYPE_CHECKING:
@@ -65,8 +65,9 @@ def own_stresses(joint: JointSpec, name: str, at: Any, history: Any, period: Any
 
 def by_response(joint: JointSpec, question: Question) -> dict[str, Question]:
     """Return what a question asks of each response that has a threshold."""
-    if question.threshold_correlation is not None:
-        raise DegradationError("A Joint does not cover threshold_correlation. Leave it out.")
+    for keyword in ("threshold_correlation", "discrepancy"):
+        if getattr(question, keyword):
+            raise DegradationError(f"A Joint does not cover {keyword}. Leave it out.")
     questions = {}
     for name, threshold in checked_question(joint, question.threshold, question.fails).items():
         each = [

@@ -18,7 +18,8 @@ from degradation_bayes._inference.ml.modes import highest_maximum
 from degradation_bayes._inference.ml.parameterisation import Parameterisation
 from degradation_bayes._joint.problem import rough_links
 from degradation_bayes._joint.spec import JointSpec
-from degradation_bayes._joint.tables import Matched, about
+from degradation_bayes._joint.tables import Matched
+from degradation_bayes._notes import about
 from degradation_bayes._numerics import optimiser
 from degradation_bayes._spec.model import ModelSpec
 from degradation_bayes._spec.structure import Values

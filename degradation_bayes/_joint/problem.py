@@ -16,8 +16,9 @@ from degradation_bayes._inference.graph.problem import Degradation, Problem
 from degradation_bayes._inference.graph.unit_block import UnitBlock
 from degradation_bayes._joint.priors import JointPriors
 from degradation_bayes._joint.spec import JointSpec, Stack
-from degradation_bayes._joint.tables import Matched, about
+from degradation_bayes._joint.tables import Matched
 from degradation_bayes._joint.tuning import Spreading, forward, linear_places
+from degradation_bayes._notes import about
 from degradation_bayes._spec.structure import Values
 from degradation_bayes._spec.symbolic import Value
 

@@ -16,14 +16,15 @@ from degradation_bayes._errors import DegradationError, unknown
 from degradation_bayes._inference.likelihood.walking import integrand_of
 from degradation_bayes._joint.life import checked_question, own_stresses
 from degradation_bayes._joint.likelihood import JointMarginal
-from degradation_bayes._joint.tables import Matched, about, check_tables, table_of
+from degradation_bayes._joint.tables import Matched, check_tables, table_of
 from degradation_bayes._life.engine import sobol
 from degradation_bayes._life.intervals import Sets
 from degradation_bayes._life.results.future_use import FutureUse
 from degradation_bayes._life.results.one_unit import OneUnit, one_unit
-from degradation_bayes._life.results.remaining import RemainingLife
+from degradation_bayes._life.results.remaining import RemainingLife, weighted_lives
 from degradation_bayes._life.results.unit_sample import UnitSample, proposed, some_sets
 from degradation_bayes._life.time_axis import TimeAxis
+from degradation_bayes._notes import about
 from degradation_bayes._spec.error_laws import Kind
 from degradation_bayes._spec.groups import level_name
 from degradation_bayes._spec.symbolic import normal_log_pdf
@@ -70,7 +71,8 @@ def remaining_life(
             log_weight -= special.logsumexp(_sample(result, counted, sets, first)[1], axis=0)
     places = zip(stack.parts, stack.places(), strict=True)
     each = {name: (stack.own(sets, name), normals[place]) for name, place in places}
-    return RemainingLife(result, futures, UnitSample(each, spare, log_weight, count), fails)
+    sample = UnitSample(each, spare, log_weight, count)
+    return RemainingLife(result, futures, weighted_lives(futures, sample, fails), fails)
 
 
 def _sample(

@@ -15,7 +15,7 @@ from degradation_bayes._joint import plots
 from degradation_bayes._joint.life import SystemLife
 from degradation_bayes._joint.remaining import remaining_life
 from degradation_bayes._joint.spec import JointSpec, Stack
-from degradation_bayes._joint.tables import Matched, about
+from degradation_bayes._joint.tables import Matched
 from degradation_bayes._life.arguments import At
 from degradation_bayes._life.engine import simulate as engine
 from degradation_bayes._life.intervals import LEVEL
@@ -23,7 +23,7 @@ from degradation_bayes._life.question import Question
 from degradation_bayes._life.results.base import Result
 from degradation_bayes._life.results.remaining import RemainingLife
 from degradation_bayes._life.results.simulation import check_plan
-from degradation_bayes._notes import warn_of
+from degradation_bayes._notes import about, warn_of
 from degradation_bayes._population import Given
 from degradation_bayes._progress import settle_seed
 from degradation_bayes._spec.frozen import finite_number

@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import combinations
@@ -16,30 +14,11 @@ import pandas as pd
 from degradation_bayes._data.design import prepare
 from degradation_bayes._data.frames import counted, find_column, folded, listed
 from degradation_bayes._data.readings import Readings
-from degradation_bayes._errors import DegradationError, warn
+from degradation_bayes._errors import DegradationError
 from degradation_bayes._joint.spec import JointSpec
-from degradation_bayes._notes import Note
+from degradation_bayes._notes import Note, about
 from degradation_bayes._spec.groups import level_name
 from degradation_bayes._spec.model import ModelSpec
-
-
-@contextmanager
-def about(name: str) -> Iterator[None]:
-    """Put a response's name in front of any error or warning about it."""
-    caught: list[warnings.WarningMessage] = []
-    try:
-        with warnings.catch_warnings(record=True) as caught:
-            yield
-    except DegradationError as error:
-        raise DegradationError(_about(name, error.args[0])) from None
-    finally:
-        for item in caught:
-            told = item.message.args[0]  # type: ignore[union-attr]
-            warn(_about(name, told), item.category)  # type: ignore[arg-type]
-
-
-def _about(name: str, told: Any) -> str:
-    return told.about(name) if isinstance(told, Note) else f"{name}: {told}"
 
 
 @dataclass(frozen=True, eq=False)

@@ -22,6 +22,7 @@ from degradation_bayes._life.engine.life_curve import LifeCurve
 from degradation_bayes._life.intervals import LEVEL, Bounds, Estimates, Quantity, Scale, Sets, table
 from degradation_bayes._life.noted import noted
 from degradation_bayes._life.plot import Series, draw, series_of
+from degradation_bayes._life.requirement import Decision, Requirement
 from degradation_bayes._life.time_axis import TimeAxis
 from degradation_bayes._life.uncertainty import Uncertainty, as_sets
 from degradation_bayes._notes import Note, warn_of
@@ -34,6 +35,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _VALUES_AT_ONCE = 1_000_000
+_USUAL_SETS = 4096
+"""A rule that is not made of draws may evaluate this many sets."""
 _SHARE_DRAWS = 500
 
 
@@ -108,6 +111,13 @@ class LifeDistribution(Described):
     ) -> pd.DataFrame:
         """Return the fraction surviving each time, exact in its own tail. See `cdf`."""
         return self._over_times("reliability", "probability", times, Bounds(level, side))
+
+    def meets(self, requirement: Requirement) -> Decision:
+        """Return the `probability` that a requirement is met, the `bound`, and if it `passed`."""
+        asked = Requirement.parse(requirement)
+        found = self.reliability(asked.time, asked.confidence, "lower")
+        reliability = self._quantity("reliability", self.axis.index(asked.time).to_numpy())
+        return Decision(asked, found, reliability, self._working, self.axis)
 
     def pdf(self, times: ArrayLike, level: float = LEVEL, side: str = "both") -> pd.DataFrame:
         """Return the density of the failure time, dF/dt. See `cdf`.
@@ -331,7 +341,10 @@ class LifeDistribution(Described):
     def _over_times(self, name: str, scale: Scale, times: Any, bounds: Bounds) -> pd.DataFrame:
         """Tabulate neighbouring times together, few enough at once to bound the memory."""
         index, conditions = self.axis.index(times), len(self.curves)
-        times, values = index.to_numpy(), len(index) * conditions * self._working.size
+        times, values = (
+            index.to_numpy(),
+            len(index) * conditions * max(self._working.size, _USUAL_SETS),
+        )
         found = np.empty((len(Estimates._fields), conditions, len(times)))
         count = min(-(-values // _VALUES_AT_ONCE), len(times))
         for group in np.array_split(np.argsort(times), count):

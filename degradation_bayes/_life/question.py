@@ -12,7 +12,9 @@ import pandas as pd
 
 from degradation_bayes._errors import DegradationError, unknown
 from degradation_bayes._life.arguments import At
+from degradation_bayes._life.discrepancy import checked_discrepancy
 from degradation_bayes._spec.frozen import finite_number
+from degradation_bayes._spec.prior import Prior
 from degradation_bayes._spec.thresholds import Limits, Relative, from_text
 
 
@@ -23,6 +25,7 @@ class Asking(TypedDict, total=False):
     threshold_correlation: Mapping[str, float] | None
     history: Any
     period: float | str | None
+    discrepancy: bool | Prior | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,12 +43,14 @@ class Question:
     period: float | str | None = None
     fails: str = "any"
     method: str = "auto"
+    discrepancy: bool | Prior | None = None
 
     def __post_init__(self) -> None:
         if self.fails not in ("any", "all"):
             raise unknown("fails", self.fails, ("any", "all"))
         if self.fails == "all" and not isinstance(self.threshold, Mapping):
             raise DegradationError("fails is for several responses, with a threshold for each.")
+        object.__setattr__(self, "discrepancy", checked_discrepancy(self.discrepancy))
         for name in ("at", "threshold_correlation", "history"):  # The user may change them later.
             object.__setattr__(self, name, copy.deepcopy(getattr(self, name)))
 
@@ -73,6 +78,8 @@ class Question:
         table = self.keywords()
         if "threshold" in table:
             table["threshold"] = _as_table(self.threshold)
+        if isinstance(self.discrepancy, Prior):
+            table["discrepancy"] = self.discrepancy.to_dict()
         if isinstance(self.history, pd.DataFrame):
             table["history"] = self.history.to_dict("list")
         return {

@@ -24,6 +24,7 @@ HOT = db.Model(
     acceleration={"c": "arrhenius"},
     reference={"c": 80},
 )
+BENT = HOT.replace(path="power")
 TRUTH = {"mu_rate": 0.01, "sigma_rate": 0.0015, "acceleration[c]": 0.5, "sigma": 0.1}
 JOINT = db.Joint({"y": HOT, "z": HOT.replace(response="z")})
 BOTH = {f"{r}.{name}": x for r in "yz" for name, x in TRUTH.items()} | {"rho[y.rate, z.rate]": 0.5}
@@ -57,6 +58,7 @@ FITS = {
     "profile": lambda: fit("ml").profile(),
     "bootstrap": lambda: fit("ml").bootstrap(20, seed=1, progress=False),
     "draws": lambda: HOT.from_draws(fit("posterior").idata, data()),
+    "average": lambda: db.average({"line": fit("posterior"), "bent": BENT.fit_ml(data())}),
     "joint": lambda: JOINT.fit(data(), **QUICK),
     "joint ml": lambda: JOINT.fit_ml(data()),
     "initiation": lambda: db.initiation.joint_model(GROWTH).fit(late_starts(), **QUICK),
@@ -80,6 +82,8 @@ def lifetimes(method="ml", seed=0):
 LIVES = {kind: lambda kind=kind: fit(kind).failure_time(*question(kind)) for kind in FITS} | {
     "given": lambda: HOT.given(TRUTH).failure_time(12, USE),
     "prior": lambda: GROWTH.prior_predictive(late_starts(), draws=51, seed=1).failure_time(12),
+    "discrepancy": lambda: fit("posterior").failure_time(12, USE, discrepancy=True),
+    "discrepancy by ml": lambda: fit("ml").failure_time(12, **DAY, discrepancy=True),
     "history": lambda: fit("wald").failure_time(12, **DAY),
     "random threshold": lambda: fit("wald").failure_time(stats.norm(12, 1), USE),
     "joint given": lambda: JOINT.given(BOTH).failure_time(LIMITS, fails="all", **DAY),
@@ -118,6 +122,19 @@ def test_f_never_falls_and_quantiles_invert_it(kind):
     assert np.diff(draws).min() >= -1e-9
     found = life(kind).cdf(times(kind))["estimate"]
     np.testing.assert_allclose(found, [0.05, 0.2, 0.4], rtol=5e-3)
+
+
+@every_life
+def test_a_requirement_is_decided_by_the_lower_bound(kind):
+    time = times(kind)[1]
+    bound = life(kind).reliability(time, 0.8, "lower")["lower"].item()
+    easy, hard = (life(kind).meets(db.Requirement(time, bound * x, 0.8)) for x in (0.999, 1.001))
+    assert easy.passed
+    assert not hard.passed
+    assert easy.bound == hard.bound == bound
+    assert easy.probability >= 0.8 > hard.probability
+    if life(kind).uncertainty.kind:
+        assert easy.probability - hard.probability < 0.11
 
 
 @every_life

@@ -74,6 +74,7 @@ class ByCondition(Described):
 
     cdf = _under_condition(LifeDistribution.cdf)
     reliability = _under_condition(LifeDistribution.reliability)
+    meets = _under_condition(LifeDistribution.meets)
     quantile = _under_condition(LifeDistribution.quantile)
     pdf = _under_condition(LifeDistribution.pdf)
     hazard = _under_condition(LifeDistribution.hazard)

@@ -149,6 +149,18 @@ def as_worn(result: Result, at: Mapping[str, float] | None) -> float | None:
     return float(s.time_of(clock / s.clock.factor(point, s.offsets(at))))
 
 
+def limits(result: Result, at: Mapping[str, Any]) -> tuple[float, float]:
+    """Return where the test ends under a condition, at the estimates.
+
+    That is the greatest tested age there, and the log of the factor on life between the condition
+    and the nearest tested stresses.
+    """
+    s = result.structure
+    nearest = {name: float(np.clip(at[name], *_range(result, name))) for name in s.stresses}
+    beyond = s.log_acceleration(result.point, s.offsets(at) - s.offsets({**at, **nearest}))
+    return (as_worn(result, at) or 0.0) - s.origin, abs(float(beyond)) / s.time.power
+
+
 def level_notes(result: Result, failure: Failure) -> Iterator[Note]:
     """Say so if no reading came as far as the threshold."""
     s, r = result.structure, result.readings

@@ -10,6 +10,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from degradation_bayes._data.steps import Steps
+from degradation_bayes._errors import DegradationError
 from degradation_bayes._life.arguments import (
     Conditions,
     checked_basis,
@@ -18,14 +19,17 @@ from degradation_bayes._life.arguments import (
     condition_text,
     listed_conditions,
 )
+from degradation_bayes._life.discrepancy import widened
 from degradation_bayes._life.distribution import LifeDistribution
+from degradation_bayes._life.engine.by_set import Warped
 from degradation_bayes._life.engine.distribution import Distribution
+from degradation_bayes._life.engine.life_curve import LifeCurve
 from degradation_bayes._life.engine.mission import Mission
 from degradation_bayes._life.question import Question
 from degradation_bayes._life.results import extrapolation
 from degradation_bayes._life.results.review import Review
 from degradation_bayes._life.time_axis import TimeAxis
-from degradation_bayes._life.uncertainty import as_sets
+from degradation_bayes._life.uncertainty import Uncertainty, as_sets
 from degradation_bayes._notes import Note
 from degradation_bayes._spec import labels
 from degradation_bayes._spec.failures import failure_of
@@ -72,9 +76,20 @@ class InducedLife(LifeDistribution):
         event = curves[0].event
         if event.rough or (steps is not None and event.final and not event.follows_clock):
             self.most_draws = _ROUGH_DRAWS
-        super().__init__(curves, result.uncertainty, axis, self._event(), conditions)
+        super().__init__(*self._composed(curves, conditions), axis, self._event(), conditions)
         groups = dict.fromkeys(tuple(s.offsets(each)[len(s.stresses) :]) for each in conditions)
         self._reviews = [Review(result, self._threshold, self._basis, group) for group in groups]
+
+    def _composed(self, curves: list[LifeCurve], conditions: Any) -> tuple[list[Any], Uncertainty]:
+        """Return the curves and the uncertainty of the answer, given the model's own curves."""
+        result, discrepancy = self.result, self.question.discrepancy
+        if not discrepancy:
+            return curves, result.uncertainty
+        if not result.fitted:
+            raise DegradationError("discrepancy widens a fit beyond its test. Leave it out here.")
+        pairs = zip(curves, conditions, strict=True)
+        warped = [Warped(curve, *extrapolation.limits(result, at)) for curve, at in pairs]
+        return warped, widened(result.uncertainty, discrepancy)
 
     @property
     def threshold(self) -> Any:
@@ -124,6 +139,11 @@ class InducedLife(LifeDistribution):
         if self._working is not self.uncertainty:
             words = f"The first passage is solved numerically, for {self._working.size} draws."
             yield Note("life.fewer_draws", words)
+        if self.question.discrepancy:
+            words = (
+                "Beyond the ageing and the stresses of the test, the band allows for a wrong model."
+            )
+            yield Note("life.discrepancy", words)
         if steps is not None:
             where = " or ".join(condition_text(each)[4:] for each in self.conditions)
             words = f"On average, the history ages units as a constant {where} does."

@@ -1,6 +1,6 @@
 """The remaining life of one unit, given its readings and that it has survived so far."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -8,10 +8,14 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from degradation_bayes._errors import DegradationError
+from degradation_bayes._life.discrepancy import drawn
 from degradation_bayes._life.distribution import LifeDistribution
+from degradation_bayes._life.engine.by_set import POWER, SHIFT, warped
 from degradation_bayes._life.engine.sampled import POOLED, SET, SampledCurve, effective_size
 from degradation_bayes._life.intervals import LEVEL, Bounds, Estimates, Quantity, Scale, Sets, table
 from degradation_bayes._life.noted import noted
+from degradation_bayes._life.question import Question
+from degradation_bayes._life.results import extrapolation
 from degradation_bayes._life.results.base import Result
 from degradation_bayes._life.results.future_use import FutureUse
 from degradation_bayes._life.results.one_unit import one_unit
@@ -20,6 +24,8 @@ from degradation_bayes._life.time_axis import TimeAxis
 from degradation_bayes._life.uncertainty import Uncertainty
 from degradation_bayes._notes import Note, concern, warn_of
 from degradation_bayes._text import Block, number
+
+type WeightedLives = tuple[np.ndarray, np.ndarray, float]
 
 
 class RemainingLife(LifeDistribution):
@@ -41,12 +47,12 @@ class RemainingLife(LifeDistribution):
         self,
         result: Result,
         futures: Mapping[str, FutureUse],
-        sample: UnitSample,
+        sample: WeightedLives,
         fails: str = "any",
     ) -> None:
         self._futures, self._time = futures, result.model.time
         self._unit, self.now = next((x.unit, x.now) for x in futures.values())
-        lives, weight, self._survival = _weighted_lives(futures, sample, fails)
+        lives, weight, self._survival = sample
         if not self._survival > 1e-3:
             raise DegradationError(
                 f"By the model, {self._unit.label} is past the threshold at {self._time} = "
@@ -126,17 +132,53 @@ def remaining_life(
     period: float | str | None = None,
 ) -> RemainingLife:
     """Return the remaining life of a unit with one response."""
-    unit = one_unit(result, readings)
-    future = FutureUse(result, unit, threshold, at, now, threshold_correlation, history, period)
-    with np.errstate(all="ignore"):
-        sample = sample_unit(result, unit, future.new_lot)
-    return RemainingLife(result, {"": future}, sample)
+    question = Question(threshold, at, None, threshold_correlation, history, period)
+    return pooled_remaining_life([(result, 1.0)], readings, question, now)
+
+
+def pooled_remaining_life(
+    weighted: Sequence[tuple[Result, float]], readings: Any, question: Question, now: Any
+) -> RemainingLife:
+    """Return a unit's remaining life by some models. Each counts by its weight and its survival."""
+    for keyword in question.keywords().keys() & {"basis", "method"}:
+        raise DegradationError(f"remaining_life takes no {keyword}. Leave it out.")
+    futures, each, q = [], [], question
+    for result, share in weighted:
+        result.require_population()
+        unit = one_unit(result, readings)
+        future = FutureUse(
+            result, unit, q.threshold, q.at, now, q.threshold_correlation, q.history, q.period
+        )
+        with np.errstate(all="ignore"):
+            sample = sample_unit(result, unit, future.new_lot)
+        lives, weight, survival = weighted_lives({"": future}, sample, "any")
+        if q.discrepancy:
+            lives = _with_discrepancy(lives, result, future, q.discrepancy)
+        futures.append(future)
+        each.append((lives, weight * share * survival / (weight.sum() or 1.0), share * survival))
+    points = max(len(lives) for lives, _, _ in each)
+    lives, weight = (
+        np.hstack([np.pad(own[k], ((0, points - len(own[k])), (0, 0)), mode) for own in each])
+        for k, mode in enumerate(("edge", "constant"))
+    )
+    return RemainingLife(weighted[0][0], {"": futures[0]}, (lives, weight, sum(x[2] for x in each)))
+
+
+def _with_discrepancy(
+    lives: np.ndarray, result: Result, future: FutureUse, discrepancy: Any
+) -> np.ndarray:
+    """Warp each sampled life. The ageing that the unit itself has shown counts as tested."""
+    s = result.structure
+    tested, reach = extrapolation.limits(result, s.usual | future.at)
+    age, warp = future.now - s.origin, drawn(discrepancy, lives.size)
+    power, shift = (warp[name].reshape(lives.shape) for name in (POWER, SHIFT))
+    return (warped(age + lives, max(tested, age), power, 0.0) - age) * np.exp(shift * reach)
 
 
 @np.errstate(all="ignore")
-def _weighted_lives(
+def weighted_lives(
     futures: Mapping[str, FutureUse], sample: UnitSample, fails: str
-) -> tuple[np.ndarray, np.ndarray, float]:
+) -> WeightedLives:
     """Return the lives and their weights given survival so far, and the chance of that survival."""
     each = [
         np.broadcast_arrays(*future.lives(*sample.responses[name], sample.spare[k], k))

@@ -1,6 +1,7 @@
 """The stress at which a life is reached: F(t), solved for a condition."""
 
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from degradation_bayes._errors import DegradationError, unknown
 from degradation_bayes._life.arguments import checked_probabilities, numbers
+from degradation_bayes._life.engine.distribution import Distribution
 from degradation_bayes._life.intervals import Bounds, Sets, table
 from degradation_bayes._life.noted import noted
 from degradation_bayes._life.question import Question
@@ -20,6 +22,7 @@ from degradation_bayes._spec.parameters import acceleration_name
 from degradation_bayes._spec.structure import Structure
 
 _UNSURE = 0.025
+_GRID = 13
 
 
 def varied(s: Structure, vary: str | None, at: Any) -> tuple[str, dict[str, Any]]:
@@ -128,6 +131,8 @@ def stress_for_life(
     bounds: Bounds,
 ) -> pd.DataFrame:
     """Tabulate the stress at which a fraction `p` fails by `life`."""
+    if question.history is not None:
+        raise DegradationError("life finds a constant stress, so history has no effect on it.")
     s = result.structure
     vary, at = varied(s, vary, question.at)
     if life is None:
@@ -136,19 +141,48 @@ def stress_for_life(
     index, doubts = targets(known.axis.read(life), p, s.origin), concerns(known.notes)
     warn_of(doubts)
     times, fractions = (index.get_level_values(name).to_numpy() for name in index.names)
-    frame = stress_table(
-        result.uncertainty,
-        s,
-        vary,
-        lambda sets: s.value(sets, acceleration_name(str(vary))),
-        lambda sets: known.curves[0].log_speeds(sets, times, fractions),
-        index,
-        bounds,
-    )
+    if isinstance(curve := known.curves[0], Distribution):
+        needed = partial(curve.log_speeds, times=times, p=fractions)
+        slope = partial(s.value, name=acceleration_name(vary))
+        frame = stress_table(result.uncertainty, s, vary, slope, needed, index, bounds)
+    else:
+        frame = _interpolated(known, vary, index, bounds)
     notes = [*frame.attrs["notes"], *doubts]
     for time, stress in zip(times, frame["estimate"], strict=True):
         if s.relationships[vary].allows(stress):
             where = at | {vary: float(f"{stress:.4g}")}
-            notes += extrapolation.stress_notes(result, where)
-            notes += extrapolation.time_notes(result, where, np.array([time]))
+            notes += extrapolation.stress_notes(known.result, where)
+            notes += extrapolation.time_notes(known.result, where, np.array([time]))
     return noted(frame, notes)
+
+
+def _interpolated(known: Any, vary: str, index: pd.MultiIndex, bounds: Bounds) -> pd.DataFrame:
+    """Solve each set on a grid of the stress, where no one factor carries a life to another.
+
+    The log life is nearly linear in x. The grid spans the test and the model's own solutions.
+    """
+    result, (times, fractions) = (
+        known.result,
+        (index.get_level_values(k).to_numpy() for k in (0, 1)),
+    )
+    s, rule = result.structure, result.structure.relationships[vary]
+    plain = result.life(known.question.replace(discrepancy=None)).curves[0]
+    slope = float(s.value(result.point, acceleration_name(vary)))
+    solved = -plain.log_speeds(as_sets(result.point), times, fractions) / slope
+    ends = np.r_[s.offset(vary, result.readings.stresses(s)[vary].to_numpy()), solved.ravel()]
+    ends = ends[np.isfinite(ends)]
+    x = np.linspace(ends.min() - np.ptp(ends) / 4, ends.max() + np.ptp(ends) / 4, _GRID)
+    with np.errstate(all="ignore"):
+        grid = rule.inverse(rule.forward(np.asarray(s.reference[vary])) + x)
+    x, grid = x[rule.allows(grid)], grid[rule.allows(grid)]
+    life = known.held_at([known.at | {vary: float(value)} for value in grid])
+
+    @np.errstate(all="ignore")
+    def needed(sets: Sets) -> np.ndarray:
+        lives = np.array([curve.quantile(sets, fractions) for curve in life.curves]) - s.origin
+        gaps = np.sign(slope) * np.log(np.clip(lives, 1e-300, 1e300) / (times - s.origin))
+        after = np.clip((gaps < 0).sum(axis=0), 1, len(x) - 1)
+        low, high = (np.take_along_axis(gaps, place[None], 0)[0] for place in (after - 1, after))
+        return -slope * (x[after] - high * (x[after] - x[after - 1]) / (high - low))
+
+    return stress_table(life.uncertainty, s, vary, lambda _: slope, needed, index, bounds)

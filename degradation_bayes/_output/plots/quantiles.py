@@ -19,7 +19,7 @@ from degradation_bayes._life.arguments import (
     checked_marks,
     checked_probabilities,
 )
-from degradation_bayes._life.engine.distribution import Levels
+from degradation_bayes._life.engine.distribution import Distribution, Levels
 from degradation_bayes._life.intervals import Sets
 from degradation_bayes._life.question import Question
 from degradation_bayes._life.results import derived
@@ -257,7 +257,7 @@ def plot_life_stress(
     ends = axis.inverted().transform(np.array([places[0] - 0.04 * span, places[-1] + 1.2 * width]))
     grid = np.union1d(style.even_grid(ax, ends[0], ends[1], _LINE_POINTS), marked)
     lines = _across_stress(life, [at | {stress: value} for value in grid], p, level)
-    estimated = Result(model, result.point).life(life.question)
+    estimated = Result(model, result.point).life(life.question.replace(discrepancy=None))
     spread = _across_stress(estimated, [at | {stress: v} for v in marked], _RANKS, level)
     shapes = spread["estimate"].to_numpy().reshape(len(_RANKS), len(marked))
 
@@ -292,9 +292,15 @@ def _across_stress(
     s, p = life.result.structure, np.unique(checked_probabilities(p))
     offsets = [s.offsets(at) for at in conditions]
 
+    plain = life.curves[0] if isinstance(life.curves[0], Distribution) else None
+    life = life if plain else life.held_at(conditions)
+
     def quantity(sets: Sets) -> np.ndarray:
-        times = life.curves[0].quantile_elsewhere(sets, p, offsets)  # type: ignore[attr-defined]
+        if plain:
+            times = plain.quantile_elsewhere(sets, p, offsets)
+        else:
+            times = np.stack([curve.quantile(sets, p) for curve in life.curves], axis=-1)
         return times.reshape(len(times), -1)
 
     index = pd.MultiIndex.from_product([p, range(len(conditions))])
-    return life.result.uncertainty.table(quantity, "positive", index, level)
+    return life.uncertainty.table(quantity, "positive", index, level)

@@ -17,6 +17,7 @@ from degradation_bayes._life.arguments import checked_probabilities
 from degradation_bayes._life.first_of import first_of
 from degradation_bayes._life.intervals import LEVEL, Bounds
 from degradation_bayes._life.question import Question
+from degradation_bayes._life.requirement import Requirement
 from degradation_bayes._life.results.answer import InWords, headline, in_words
 from degradation_bayes._life.results.stress import varied
 from degradation_bayes._life.time_axis import TimeAxis
@@ -24,7 +25,7 @@ from degradation_bayes._life.time_axis import TimeAxis
 _OPPOSITE = {"both": "both", "upper": "lower", "lower": "upper"}
 TABLES = (
     *("cdf", "quantiles", "pdf", "hazard", "mean", "after", "after_quantiles"),
-    *("stress", "shares", "first_of", "mode_shares"),
+    *("requirement", "stress", "shares", "first_of", "mode_shares"),
 )
 """The name of each table that `Answers` may hold."""
 
@@ -44,8 +45,11 @@ class Wanted:
     life: float | str | None = None
     vary: str | None = None
     other_modes: Mapping[str, Any] | None = None
+    requirement: Requirement | None = None
 
     def __post_init__(self) -> None:
+        if self.requirement is not None:
+            object.__setattr__(self, "requirement", Requirement.parse(self.requirement))
         Bounds(self.level, self.side)
         checked_probabilities(self.p)
         find_paper(self.paper)
@@ -56,11 +60,13 @@ class Wanted:
         """Check what can be before a fit. Name the stress for `life`, if `at` leaves it out."""
         axis = TimeAxis.of(model)
         axis.read([self.mean, self.after, self.life, question.period])
+        axis.read(self.requirement and self.requirement.time)
         if self.times is not None:
             axis.index(self.times)
         if self.life is None or (stress := self.solved_for(model, question)) in (question.at or {}):
             return None
-        if self.times is not None or self.hazard or self.mean or self.other_modes or self.after:
+        others = self.hazard, self.mean, self.other_modes, self.after, self.requirement
+        if self.times is not None or any(others):
             raise DegradationError(
                 f"Only life can be answered with no value of {stress!r}. Add it to at."
             )
@@ -103,6 +109,8 @@ class Answers:
     def __init__(self, fit: Any, question: Question, wanted: Wanted) -> None:
         self.fit, self.wanted, self.timed = fit, wanted, wanted.times is not None
         self.further: dict[str, Answer] = {}
+        if question.discrepancy is None and getattr(fit, "discrepancy", False):
+            question = question.replace(discrepancy=True)  # The script must say so.
         stress = wanted.open_stress(fit.model, question)
         if wanted.life is not None:
             self.further["stress"] = found = self._stress(question)
@@ -118,6 +126,9 @@ class Answers:
         rise = life.rise()
         times = sorted({float(f"{time:.2g}") for time in np.geomspace(*rise, 5)})
         self.times = life.axis.index(wanted.times).tolist() if self.timed else times
+        if (required := wanted.requirement) is not None:
+            asked = [*(self.times if self.timed else ()), life.axis.read(required.time)]
+            self.times, self.timed = list(dict.fromkeys(asked)), True
         self.p = checked_probabilities(wanted.p).tolist()
         self.leading = {
             "cdf": self._ask("F(t), the fraction failing", life, "life", "cdf", self.times),
@@ -125,6 +136,14 @@ class Answers:
         }
         self.cdf, self.quantiles = (answer.table for answer in self.leading.values())
         self.further |= self._further()
+        self.decision = None
+        if required is not None:
+            code = "life"
+            if wanted.other_modes:  # A unit must survive them all.
+                life, code = self._every_mode
+            self.decision = life.meets(required)
+            code += f".meets(db.{required!r}).table"
+            self.leading["requirement"] = Answer("The requirement", self.decision.table, code)
         ends = [time for time in (*rise, *self.times) if 0 < time < np.inf]
         self.span = min(ends) / 1.1, max(ends) * 1.1
 
@@ -141,6 +160,11 @@ class Answers:
     def words(self) -> InWords:
         """The question, the answer and its extrapolation."""
         words = in_words(self.life, self.quantiles, self.cdf if self.timed else None)
+        if self.decision is not None:
+            modes = ["That counts every mode of failure."] * bool(self.wanted.other_modes)
+            close = [note for note in self.decision.notes if note.code == "requirement.close"]
+            lead = " ".join([self.decision.title(), *modes, *close])
+            words = words._replace(answer=(lead, *words.answer))
         if len(self.life.causes()) == 1:
             return words
         shares = self.further["shares"].table["estimate"].droplevel(0).dropna()
@@ -164,6 +188,15 @@ class Answers:
         table = self.fit.stress_for_life(question.threshold, **asked)
         title = f"The {stress} at which a fraction p fails by that life"
         return Answer(title, table, f"fit.stress_for_life(threshold, {arguments(asked)})")
+
+    @cached_property
+    def _every_mode(self) -> tuple[Any, str]:
+        """The life until the first of all the modes, and the Python that gives it."""
+        others = self.wanted.other_modes or {}
+        if (own := ", ".join(self.life.by_response())) in others:
+            raise DegradationError(f"{own!r} is the response. Give the other mode another name.")
+        code = f"db.first_of({{{own!r}: life, **other_modes}})"
+        return first_of({own: self.life, **others}), code
 
     def _further(self) -> Iterator[tuple[str, Answer]]:
         w, life, times = self.wanted, (self.life, "life"), self.times
@@ -194,12 +227,7 @@ class Answers:
                 self._ask(f"The further life {whose}", *rest, "quantile", self.p),
             )
         if w.other_modes:
-            if (own := ", ".join(self.life.by_response())) in w.other_modes:
-                raise DegradationError(
-                    f"{own!r} is the response. Give the other mode another name."
-                )
-            every = first_of({own: self.life, **w.other_modes})
-            modes = every, f"db.first_of({{{own!r}: life, **other_modes}})"
+            modes = self._every_mode
             yield "first_of", self._ask("The fraction failing by any mode", *modes, "cdf", times)
             shares = self._ask("Each cause's share of those failures", *modes, "shares", times)
             yield "mode_shares" if several else "shares", shares

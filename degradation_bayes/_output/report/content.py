@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 
 from degradation_bayes._errors import DegradationError
+from degradation_bayes._life.results.answer import headline
 from degradation_bayes._output.report import acceleration, reproduce
 from degradation_bayes._output.report.parts import Part, Section, Table, picture
 from degradation_bayes._output.report.summary import Summary, answers
@@ -32,15 +33,18 @@ class Content:
         self.answers = self.summary.found
         self.fit, self.level = self.answers.fit, self.answers.wanted.level
         self._lives, self._parts = self.answers.life.by_response(), self.fit.responses()
-        self._bayes = getattr(self.fit, "prior_set", None) is not None
+        self._leading = getattr(self.fit, "leading", self.fit)
+        """Of an average, the model whose estimates, priors and sampler are shown."""
+        self._bayes = getattr(self._leading, "prior_set", None) is not None
 
     def sections(self) -> Iterator[Section]:
         """Build the sections in turn. They add to `warnings`."""
-        summary, fit, models = self.summary, self.fit, [x.model for x in self._parts.values()]
+        summary, fit, models = self.summary, self._leading, [x.model for x in self._parts.values()]
         hastened = any(life.result.model.acceleration for life in self._lives.values())
         lots = any(m.batches for m in models) and "bootstrap" not in fit.uncertainty.kind
         for key, title, parts, wanted in (
             ("tables", "Life tables", lambda: summary.tables(whole=True), summary.abridged),
+            ("models", "The models in the average", self._models, self.fit is not fit),
             ("further", "Further answers", self._further, self.answers.further),
             ("data", "Data and fitted paths", self._data, True),
             ("acceleration", "Acceleration", self._acceleration, hastened),
@@ -68,6 +72,16 @@ class Content:
 
     def _of(self, name: str) -> str:
         return f" of {name}" * (len(self._parts) > 1)
+
+    def _models(self) -> Iterator[Part]:
+        life, p = self.answers.life, float(headline(self.answers.quantiles).name)  # type: ignore[arg-type]
+        table = life.by_model(p, self.level)
+        table["weight"] = table["weight"].map("{:.0%}".format)
+        yield answers(table, f"Each model's {100 * p:.10g}% life.", labels.amount)
+        yield picture(partial(life.plot_models, p, level=self.level), "Lives and weights.")
+        draw = partial(self.fit.plot_paths, life.threshold, at=life.at or None)
+        yield picture(draw, "Where the models part.")
+        yield "The sections that follow are about the first of these models."
 
     def _further(self) -> Iterator[Part]:
         known = self.answers.cdf.attrs["notes"]
@@ -101,12 +115,12 @@ class Content:
         yield picture(self.fit.plot_unit_effects, "Each unit's own parameters, at the reference.")
 
     def _lots(self) -> Iterator[Part]:
-        table = self.fit.lot_effects(self.level)
+        table = self._leading.lot_effects(self.level)
         caption = (
             f"Each lot's median unit, at the reference. Lower and upper: {table.attrs['bounds']}."
         )
         yield Table.of(table.reset_index(), caption)
-        yield picture(self.fit.plot_lot_effects, "How the tested lots differ.")
+        yield picture(self._leading.plot_lot_effects, "How the tested lots differ.")
 
     def _checks(self) -> Iterator[Part]:
         table = self.checks.table
@@ -119,7 +133,7 @@ class Content:
             yield picture(part.plot_residuals, caption)
 
     def _model(self) -> Iterator[Part]:
-        fit = self.fit
+        fit = self._leading
         yield f"{fit.title()}."
         for name, part in self._parts.items():
             named = (f"{column}: {text}" for column, text in part.model.labels.items())
@@ -135,20 +149,22 @@ class Content:
         )
 
     def _priors(self) -> Iterator[Part]:
-        yield Table.of(self._named(self.fit.priors), "Lower and upper enclose 95% of each prior.")
+        yield Table.of(
+            self._named(self._leading.priors), "Lower and upper enclose 95% of each prior."
+        )
         yield picture(
-            self.fit.plot_priors,
+            self._leading.plot_priors,
             "Each prior of the table, with the posterior of the same quantity. A prior that is "
             "flat under the posterior has little say.",
         )
 
     def _sampler(self) -> Iterator[Part]:
-        settings = self.fit.settings
+        settings = self._leading.settings
         yield (
             f"{settings.chains} chains of {settings.draws:,} draws, with seed {settings.seed}. "
-            f"{self.fit.diagnostics.title()}"
+            f"{self._leading.diagnostics.title()}"
         )
-        table = self.fit.summary()[_SAMPLER]
+        table = self._leading.summary()[_SAMPLER]
         table["r_hat"] = table["r_hat"].map("{:.3f}".format)
         table.columns = ["R-hat", "effective draws, bulk", "effective draws, tail"]
         yield Table.of(
@@ -160,7 +176,7 @@ class Content:
             yield "The study of prior sensitivity was left out on request."
             return
         threshold, asked = self.answers.question.threshold, self.answers.watched
-        study = self.fit.prior_sensitivity(threshold, progress=False, **asked)
+        study = self._leading.prior_sensitivity(threshold, progress=False, **asked)
         table = study.power_scaling
         if table.pop("flagged").any():
             self.warnings.append(f"Prior sensitivity: {study.verdict}")

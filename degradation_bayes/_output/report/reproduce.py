@@ -12,6 +12,7 @@ from degradation_bayes._life.results.bootstrap import Bootstrapped
 from degradation_bayes._life.results.posterior import Posterior
 from degradation_bayes._output.report.answers import Answers, arguments
 from degradation_bayes._output.saving.fits import library_versions
+from degradation_bayes._spec.prior import Prior
 from degradation_bayes._text import Lines
 
 _LONGEST = 2000
@@ -36,8 +37,7 @@ def script(answers: Answers) -> tuple[str, Lines]:
     threshold = _threshold(answers.question.threshold)
     asked = "".join(f", {name}={text}" for name, text in keywords.items())
     lines = [
-        *f"model = {fit.model.code()}".splitlines(),
-        f"fit = {_fitting(fit)}",
+        *_fitted(fit).splitlines(),
         f"threshold = {threshold}",
         f"life = fit.failure_time(threshold{asked})",
         *(f"{name} = {x.code}" for name, x in (answers.leading | answers.further).items()),
@@ -51,6 +51,8 @@ def _plain(value: Any) -> Any:
     """Return a value whose repr needs no import."""
     if isinstance(value, pd.DataFrame):
         return value.to_dict("list")
+    if isinstance(value, Prior):
+        return value.to_dict()
     if isinstance(value, Mapping):
         return {name: _plain(each) for name, each in value.items()}
     if isinstance(value, list | tuple):
@@ -65,6 +67,13 @@ def _threshold(given: Any) -> str:
         each = [*map(repr, _plain(given.args)), arguments(_plain(given.kwds))]
         return f"stats.{given.dist.name}({', '.join(filter(None, each))})"
     return "db." * dataclasses.is_dataclass(given) + repr(_plain(given))
+
+
+def _fitted(fit: Any) -> str:
+    if not hasattr(fit, "weights"):
+        return f"model = {fit.model.code()}\nfit = {_fitting(fit)}"
+    each = (f"model = {x.model.code()}\nfits[{n!r}] = {_fitting(x)}\n" for n, x in fit.fits.items())
+    return f"fits = {{}}\n{''.join(each)}fit = db.average(fits, {fit.weights.to_dict()!r})"
 
 
 def _fitting(fit: Any) -> str:

@@ -65,6 +65,7 @@ FIT_KEYS |= {"method": TEXT, "target_accept": NUMBER}
 _TABLES = (
     "data",
     "model",
+    "average",
     "responses",
     "joint",
     "fit",

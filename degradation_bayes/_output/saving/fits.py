@@ -24,6 +24,7 @@ from degradation_bayes._spec.model import ModelSpec
 from degradation_bayes._spec.references import as_saved
 
 _DATA, _ARRAYS, _SPARE = "degradation_data", "degradation_arrays", "degradation_possible_lots"
+_AVERAGE = "average"
 _LIBRARIES = (
     "degradation-bayes",
     "numpy",
@@ -42,6 +43,20 @@ type Assemble = Callable[[Mapping[str, Any], dict[str, tuple[Any, Readings]]], t
 
 def save(fit: Any, path: Path, question: Mapping[str, Any] | None = None) -> None:
     """Write a fit, with the command line's question. A loaded fit keeps its `Provenance`."""
+    header, groups = _packed(fit)
+    earlier = fit.provenance
+    header["versions"] = dict(earlier.versions or library_versions())
+    header["question"] = dict(earlier.question if question is None else question)
+    archive.write(path, header, groups)
+
+
+def _packed(fit: Any) -> tuple[dict[str, Any], dict[str, xr.Dataset]]:
+    if fit.saved_as == _AVERAGE:
+        each = {name: _packed(member) for name, member in fit.fits.items()}
+        headers = {name: header for name, (header, _) in each.items()}
+        numbered = enumerate(own for _, own in each.values())
+        named = {f"model_{k}_{key}": group for k, own in numbered for key, group in own.items()}
+        return {"kind": _AVERAGE, "models": headers, "state": fit.state()}, named
     several = not isinstance(fit.model, ModelSpec)
     state, responses, groups = fit.state(), {}, {}
     arrays: dict[str, xr.Variable] = {}
@@ -57,18 +72,11 @@ def save(fit: Any, path: Path, question: Mapping[str, Any] | None = None) -> Non
         groups[prefix + _DATA] = tables.to_group(r.frame)
         if not r.spare.empty:
             groups[prefix + _SPARE] = tables.to_group(r.spare)
-    earlier = fit.provenance
-    header = {
-        "kind": fit.saved_as,
-        "versions": dict(earlier.versions or library_versions()),
-        "question": dict(earlier.question if question is None else question),
-        "responses": responses,
-        "state": _plain(state, arrays),
-    }
+    header = {"kind": fit.saved_as, "responses": responses, "state": _plain(state, arrays)}
     if several:
         links = fit.model.priors.keys() & fit.structure.link_names
         header["joint"] = {"priors": {n: fit.model.priors[n].to_dict() for n in sorted(links)}}
-    archive.write(path, header, groups | ({_ARRAYS: xr.Dataset(arrays)} if arrays else {}))
+    return header, groups | ({_ARRAYS: xr.Dataset(arrays)} if arrays else {})
 
 
 def load(
@@ -79,35 +87,53 @@ def load(
 ) -> Any:
     """Undo `save`. `model_of` takes a saved model and, in a joint fit, its response's name."""
     version, header, groups = archive.read(path)
+
+    def migrated(saved: Mapping[str, Any], name: str | None) -> ModelSpec:
+        return as_saved(model_of(saved, name)) if version == 1 else model_of(saved, name)
+
     try:
         if version == 1:
             header, groups = format_1.migrated(header, groups)
-        several, arrays, parts = "joint" in header, groups.pop(_ARRAYS, xr.Dataset()), {}
-        for number, (name, saved) in enumerate(header["responses"].items()):
-            prefix = f"response_{number}_" * several
-            frame = tables.from_group(groups.pop(prefix + _DATA))
-            frame.attrs["notes"] = _whole(saved["data_notes"], arrays)
-            model = model_of(saved["model"], name if several else None)
-            model, r = read(as_saved(model) if version == 1 else model, frame)
-            r = dataclasses.replace(r, notes=tuple(_whole(saved["notes"], arrays)))
-            if prefix + _SPARE in groups:
-                r = dataclasses.replace(r, spare=tables.from_group(groups.pop(prefix + _SPARE)))
-            parts[name] = model, r
-        kind, model, readings = assemble(header, parts)
-        state = _whole(header["state"], arrays)
-        if groups:
-            state["idata"] = _relabelled(groups, readings.labels)
-        if extend is not None:
-            if not state.get("extension"):
-                raise DegradationError("The fit's model was not extended. Remove extend.")
-            state["extension"]["function"] = extend
-        fit = kind.restored(model, readings, state)
+        fit = _unpacked(header, groups, migrated, assemble, extend)
         fit.provenance = Provenance(header["versions"], header["question"])
         return fit
     except DegradationError as error:
         raise DegradationError(f"{path}: {error}") from None
     except (LookupError, TypeError, ValueError, AttributeError) as error:
         raise archive.damaged(path) from error
+
+
+def _unpacked(
+    header: Any, groups: dict[str, xr.Dataset], model_of: Any, assemble: Assemble, extend: Any
+) -> Any:
+    if header["kind"] == _AVERAGE:
+        members = {}
+        for number, (name, own) in enumerate(header["models"].items()):
+            prefix = f"model_{number}_"
+            mine = {k.removeprefix(prefix): x for k, x in groups.items() if k.startswith(prefix)}
+            members[name] = _unpacked(
+                own, mine, lambda x, _, n=name: model_of(x, n), assemble, extend
+            )
+        return assemble(header, {})[0](members, **header["state"])
+    several, arrays, parts = "joint" in header, groups.pop(_ARRAYS, xr.Dataset()), {}
+    for number, (name, saved) in enumerate(header["responses"].items()):
+        prefix = f"response_{number}_" * several
+        frame = tables.from_group(groups.pop(prefix + _DATA))
+        frame.attrs["notes"] = _whole(saved["data_notes"], arrays)
+        model, r = read(model_of(saved["model"], name if several else None), frame)
+        r = dataclasses.replace(r, notes=tuple(_whole(saved["notes"], arrays)))
+        if prefix + _SPARE in groups:
+            r = dataclasses.replace(r, spare=tables.from_group(groups.pop(prefix + _SPARE)))
+        parts[name] = model, r
+    kind, model, readings = assemble(header, parts)
+    state = _whole(header["state"], arrays)
+    if groups:
+        state["idata"] = _relabelled(groups, readings.labels)
+    if extend is not None:
+        if not state.get("extension"):
+            raise DegradationError("The fit's model was not extended. Remove extend.")
+        state["extension"]["function"] = extend
+    return kind.restored(model, readings, state)
 
 
 def _relabelled(groups: Mapping[str, xr.Dataset], labels: pd.Index) -> xr.DataTree:

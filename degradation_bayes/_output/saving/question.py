@@ -35,9 +35,16 @@ KEYS = {
         lambda value: TEXT.accepts(value) or TABLE.accepts(value),
     ),
     "period": _TIME,
+    "discrepancy": Expected(
+        "true, false, or a prior of its size such as {between = [0.1, 0.4]}",
+        lambda value: FLAG.accepts(value) or TABLE.accepts(value),
+    ),
     "basis": TEXT,
     "times": one_or_more(_TIME),
     "quantiles": one_or_more(NUMBER),
+    "requirement": Expected(
+        'a table, as in {time = "10y", reliability = 0.99, confidence = 0.9}', TABLE.accepts
+    ),
     "level": NUMBER,
     "side": TEXT,
     "paper": TEXT,

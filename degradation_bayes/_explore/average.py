@@ -1,0 +1,240 @@
+"""Several fitted models as one result, whose draws come from each by weight."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NamedTuple, Unpack
+
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from degradation_bayes._checks import check
+from degradation_bayes._checks.doubts import Asked
+from degradation_bayes._checks.summary import Checks
+from degradation_bayes._data.frames import as_path, counted
+from degradation_bayes._errors import DegradationError, unknown
+from degradation_bayes._explore import average_plots
+from degradation_bayes._explore.averaged_life import AveragedLife
+from degradation_bayes._explore.weights import checked_weights, predictive_weights
+from degradation_bayes._fit import BaseFit
+from degradation_bayes._life.intervals import LEVEL, Bounds
+from degradation_bayes._life.question import Asking, Question
+from degradation_bayes._life.results.provenance import Provenance
+from degradation_bayes._life.results.remaining import RemainingLife, pooled_remaining_life
+from degradation_bayes._life.results.stress import stress_for_life
+from degradation_bayes._notes import Note, warn_of
+from degradation_bayes._text import Block, Described, Lines
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_SHARED = ("response", "time", "unit", "direction")
+
+
+class Convergence(NamedTuple):
+    """Whether every model's fit can be relied on, and if not, the `problems`."""
+
+    problems: tuple[Note, ...]
+    converged: bool
+
+    @property
+    def ok(self) -> bool:
+        """Whether nothing is wrong."""
+        return not self.problems
+
+
+def average(fits: Mapping[str, Any], weights: Mapping[str, float] | None = None) -> Average:
+    """Join fits of several models of the same readings into one result.
+
+    Parameters
+    ----------
+    fits
+        By name: posteriors, or maximum-likelihood fits, of one response.
+    weights
+        By name, in any proportion. By default they come from how well each model predicts the
+        later readings from the earlier, as in `explore`.
+    """
+    if not isinstance(fits, Mapping) or not fits:
+        raise DegradationError(
+            "average takes fits by name: average({'line': fit, 'power': other})."
+        )
+    first = next(iter(fits.values()))
+    for name, fit in fits.items():
+        if not isinstance(name, str) or not isinstance(fit, BaseFit):
+            raise DegradationError(f"{name!r} must be text, and name a fit of one response.")
+        for key in (k for k in _SHARED if getattr(fit.model, k) != getattr(first.model, k)):
+            raise DegradationError(
+                f"{name!r} has another {key} than the first model. Average models of one test."
+            )
+    return Average(fits, predictive_weights(fits) if weights is None else weights)
+
+
+class Average(Described):
+    """Models joined by weight, from `average` or `Exploration.fit`. ``result[name]`` is one's fit.
+
+    Attributes
+    ----------
+    discrepancy
+        What `failure_time` takes by default: True after a search, and else False.
+    """
+
+    saved_as, provenance = "average", Provenance()
+
+    def __init__(
+        self, fits: Mapping[str, Any], weights: Mapping[str, float], discrepancy: bool = False
+    ) -> None:
+        self._weights, self.discrepancy = checked_weights(weights, fits), discrepancy
+        self.fits = {name: fits[name] for name in self._weights.index}
+        self.leading = next(iter(self.fits.values()))
+        self.model, self.structure = self.leading.model, self.leading.structure
+
+    def __getitem__(self, name: str) -> Any:
+        if name not in self.fits:
+            raise unknown("model", name, self.fits)
+        return self.fits[name]
+
+    @property
+    def weights(self) -> pd.Series:
+        """Each model's share of the draws, the heaviest first."""
+        return self._weights.copy()
+
+    @property
+    def data(self) -> pd.DataFrame:
+        """A copy of the heaviest model's columns of the data."""
+        return self.leading.data
+
+    @property
+    def notes(self) -> tuple[Note, ...]:
+        """What was done to the data, and what looks doubtful in any model's fit."""
+        others = ((n, x) for n, fit in self._used() for x in fit.notes if x.severity == "concern")
+        own = self.leading.notes
+        return (*own, *(note.about(name) for name, note in others if note not in own))
+
+    @property
+    def diagnostics(self) -> Convergence:
+        """Whether every fit converged: `.ok`, and if not, `.problems`."""
+        each = [(name, fit.diagnostics) for name, fit in self._used()]
+        problems = tuple(note.about(name) for name, found in each for note in found.problems)
+        return Convergence(problems, all(getattr(x, "converged", x.ok) for _, x in each))
+
+    def summary(self, level: float = LEVEL) -> pd.DataFrame:
+        """Return each model's own `summary`, by model and parameter."""
+        table = pd.concat({n: fit.summary(level) for n, fit in self.fits.items()}, names=["model"])
+        table.attrs = self.leading.summary(level).attrs
+        return table
+
+    def failure_time(
+        self,
+        threshold: Any = None,
+        at: Any = None,
+        basis: str | None = None,
+        *,
+        progress: bool = True,
+        **asking: Any,
+    ) -> AveragedLife:
+        """Return the life by all the models together. The arguments are `Fit.failure_time`'s."""
+        life = self.life(Question(threshold, at, basis, **asking), progress)
+        warn_of(life.notes)
+        return life
+
+    def life(self, question: Question, progress: bool = False) -> AveragedLife:
+        return AveragedLife(self, self._settled(question), progress)
+
+    def stress_for_life(
+        self,
+        threshold: Any = None,
+        life: ArrayLike | None = None,
+        p: ArrayLike = 0.5,
+        vary: str | None = None,
+        at: Mapping[str, Any] | None = None,
+        *,
+        level: float = LEVEL,
+        side: str = "both",
+        **asking: Unpack[Asking],
+    ) -> pd.DataFrame:
+        """Return the stress at which a fraction fails by `life`, as `Fit.stress_for_life` does."""
+        question = Question(threshold, at, **asking)
+        return stress_for_life(self, question, life, p, vary, Bounds(level, side))  # type: ignore[arg-type]
+
+    def remaining_life(
+        self,
+        readings: Any,
+        threshold: Any = None,
+        at: Mapping[str, float] | None = None,
+        *,
+        now: float | str | None = None,
+        **asking: Any,
+    ) -> RemainingLife:
+        """Return one unit's remaining life by all the models, as `Fit.remaining_life` does."""
+        question = self._settled(Question(threshold, at, **asking))
+        weighted = [(fit, self._weights[name]) for name, fit in self._used()]
+        return pooled_remaining_life(weighted, readings, question, now)
+
+    def check(
+        self,
+        threshold: Any = None,
+        at: Any = None,
+        *,
+        times: ArrayLike | None = None,
+        p: ArrayLike | None = None,
+        progress: bool = True,
+        **asking: Unpack[Asking],
+    ) -> Checks:
+        """Check the heaviest model as `Fit.check` does, with the concerns of the whole answer."""
+        question = Question(threshold, at, **asking)
+        if not question and times is None and p is None:
+            return check(self.leading)
+        return check(self.leading, Asked.about(self.life(question), times, p), progress)
+
+    def plot_paths(
+        self,
+        threshold: Any = None,
+        *,
+        at: Mapping[str, Any] | None = None,
+        until: float | None = None,
+        ax: Axes | None = None,
+    ) -> Axes:
+        """Draw the readings, and each model's path of a typical unit as far as the threshold.
+
+        `at` is the paths' condition, by default the reference. `until` ends the time axis.
+        """
+        return average_plots.plot_paths(self, threshold, at, until, ax)
+
+    def report(
+        self, path: str | os.PathLike[str], threshold: Any = None, at: Any = None, **options: Any
+    ) -> Path:
+        """Write the page of `Fit.report`, with each model's life and weight."""
+        from degradation_bayes._output.report.page import write_report  # slow: jinja2 and xarray
+
+        return write_report(self, path, threshold, at, **options)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write every fit and the weights to one netCDF file, which `load_fit` restores."""
+        from degradation_bayes._output.saving import fits  # slow: xarray
+
+        fits.save(self, as_path(path))
+
+    def state(self) -> dict[str, Any]:
+        return {"weights": self._weights.to_dict(), "discrepancy": self.discrepancy}
+
+    def responses(self) -> dict[str, Any]:
+        return self.leading.responses()
+
+    def data_text(self) -> str:
+        return self.leading.data_text()
+
+    def title(self) -> str:
+        return f"Average of {counted(len(self.fits), 'model')}. Response: {self.model.response}"
+
+    def blocks(self) -> list[Block]:
+        shares = Lines(f"{weight:4.0%}  {name}" for name, weight in self._weights.items())
+        return [shares, self.data_text(), *self.notes, *self.diagnostics.problems, self.summary()]
+
+    def _used(self) -> Iterator[tuple[str, Any]]:
+        return ((name, fit) for name, fit in self.fits.items() if self._weights[name] > 0)
+
+    def _settled(self, question: Question) -> Question:
+        unsaid = question.discrepancy is None
+        return question.replace(discrepancy=self.discrepancy) if unsaid else question

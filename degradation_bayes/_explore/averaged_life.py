@@ -1,0 +1,106 @@
+"""The life by several models together."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+import pandas as pd
+
+from degradation_bayes._explore import average_plots
+from degradation_bayes._failure_time import FailureTime
+from degradation_bayes._life.arguments import listed_conditions
+from degradation_bayes._life.engine.by_set import MODEL, Pooled
+from degradation_bayes._life.engine.life_curve import LifeCurve
+from degradation_bayes._life.intervals import LEVEL
+from degradation_bayes._life.question import Question
+from degradation_bayes._life.uncertainty import Uncertainty
+from degradation_bayes._notes import Note, about
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_DRAWS = 4000
+
+
+class AveragedLife(FailureTime):
+    """A `FailureTime` whose draws come from several models, from an `Average`.
+
+    Attributes
+    ----------
+    lives
+        Each model's own `FailureTime`, by name.
+    """
+
+    def __init__(self, average: Any, question: Question, progress: bool = True) -> None:
+        self._average, self.lives = average, {}
+        self._weights = average.weights[average.weights > 0]
+        known = {column for fit in average.fits.values() for column in _columns(fit)}
+        for name in self._weights.index:
+            foreign = known - _columns(average[name])
+            with about(name if self.lives else ""):
+                self.lives[name] = average[name].life(_without(question, foreign), progress)
+        self.most_draws = min(life.most_draws for life in self.lives.values())
+        self._asked = question
+        super().__init__(average.leading, next(iter(self.lives.values())).question, progress)
+
+    def by_model(self, p: float = 0.1, level: float = LEVEL) -> pd.DataFrame:
+        """Return each model's `weight` and its own life at the fraction `p`, and then the whole."""
+        lives = {name: life.quantile(p, level) for name, life in self.lives.items()}
+        table = pd.concat(lives | {"average": self.quantile(p, level)}, names=["model"])
+        table = table.droplevel("p").rename_axis(columns=None)
+        weights = table.index.get_level_values(0).map({**self._weights, "average": 1.0})
+        table.insert(0, "weight", weights)
+        table.attrs = self.quantile(p, level).attrs
+        return table
+
+    def plot_models(self, p: float = 0.1, *, level: float = LEVEL, ax: Axes | None = None) -> Axes:
+        """Draw `by_model` for one condition: each model's life and weight, above the average."""
+        return average_plots.plot_models(self, p, level, ax)
+
+    def _composed(self, curves: list[LifeCurve], conditions: Any) -> tuple[list[Any], Uncertainty]:
+        lives = list(self.lives.values())
+        pooled = [Pooled(each) for each in zip(*(life.curves for life in lives), strict=True)]
+        return pooled, _pooled([life.uncertainty for life in lives], self._weights.to_numpy())
+
+    def held_at(self, at: Any) -> Self:
+        others = listed_conditions(self._asked.at)[0] or {}
+        each = [{**others, **(own or {})} for own in listed_conditions(at)]
+        return type(self)(self._average, self._asked.replace(at=each, history=None, period=None))
+
+    def sources(self) -> list[object]:
+        return [source for life in self.lives.values() for source in life.sources()]
+
+    def _notes(self) -> Iterator[Note]:
+        yield from (own := list(super()._notes()))
+        for name, life in self.lives.items():
+            doubts = [*life.notes, *self._average[name].diagnostics.problems]
+            yield from (x.about(name) for x in doubts if x.severity == "concern" and x not in own)
+        each = ", ".join(f"{name} ({weight:.0%})" for name, weight in self._weights.items())
+        yield Note("life.averaged", f"The answer averages these models: {each}.")
+
+
+def _columns(fit: Any) -> set[str]:
+    return {*fit.structure.stresses, *fit.structure.groups.columns}
+
+
+def _without(question: Question, columns: set[str]) -> Question:
+    """Leave out of a question the columns that only other models use."""
+    if not columns or question.at is None:
+        return question
+    each = listed_conditions(question.at)
+    return question.replace(at=[{c: x for c, x in at.items() if c not in columns} for at in each])
+
+
+def _pooled(parts: list[Uncertainty], weights: np.ndarray) -> Uncertainty:
+    """Take draws from each part by weight. In the other parts' rows it holds its estimates."""
+    which = np.searchsorted(np.cumsum(weights)[:-1], (np.arange(_DRAWS) + 0.5) / _DRAWS)
+    draws, rng = {MODEL: which}, np.random.default_rng(0)
+    for number, part in enumerate(parts):
+        sets, own = part.plausible_sets(), which == number
+        rows = np.resize(rng.permutation(len(next(iter(sets.values())))), _DRAWS)
+        for name, values in sets.items():
+            draws[f"{number}:{name}"] = np.where(own, values[rows], part.point[name])
+    credible = all(part.kind == "credible" for part in parts)
+    return Uncertainty(draws, "credible" if credible else "approximate")
