@@ -93,7 +93,7 @@ class Failure(Seam):
 
     def text(self) -> str:
         """Say what the response rises or falls to."""
-        raise NotImplementedError
+        return "its threshold"
 
     def code(self) -> str:
         """Write the arguments of `failure_time` that give it."""

@@ -39,7 +39,7 @@ class Allocation(Finding):
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw where the units go."""
-        return _figures.allocation(self.plan, self.target, self._model, ax)
+        return _figures.allocation(self.plan, self.target, self.model, ax)
 
     def title(self) -> str:
         return f"Best allocation for {self.target}"

@@ -26,7 +26,7 @@ class Finding(Described):
     table: pd.DataFrame
     target: Target
     notes: tuple[str, ...]
-    _model: ModelSpec
+    model: ModelSpec
 
     def blocks(self) -> list[Block]:
         return [self.table, *self.notes]

@@ -73,7 +73,7 @@ class Bands(Finding):
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the target with its band."""
-        return _figures.bands(self.table, self.target, self.plan, self._model, ax)
+        return _figures.bands(self.table, self.target, self.plan, self.model, ax)
 
     def title(self) -> str:
         return f"Expected bounds on {self.target} under {self.plan}"
@@ -117,7 +117,7 @@ class Comparison(Finding):
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the standard errors; over time, a line is dashed where it extrapolates."""
-        return _figures.comparison(self.table, self.target, self._ends, self._model, ax)
+        return _figures.comparison(self.table, self.target, self._ends, self.model, ax)
 
     def title(self) -> str:
         return f"Standard error of {self.target}, by plan"

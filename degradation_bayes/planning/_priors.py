@@ -49,12 +49,10 @@ def drawn_sets(
             # One draw from each equally likely slice of the prior.
             drawn |= _quantiles(s, {name: prior}, (rng.permutation(draws) + 0.5) / draws)
     elif isinstance(values, MaximumLikelihood):
-        covariance = _covariance(values)
-        normals = rng.standard_normal((draws, len(s.names))) @ np.linalg.cholesky(covariance).T
-        drawn = {
-            p.name: LINKS[p.scale][1](LINKS[p.scale][0](point[p.name]) + normals[:, j])
-            for j, p in enumerate(s.parameters)
-        }
+        _covariance(values)  # It refuses a fit that has none.
+        sets = values.uncertainty.plausible_sets()
+        chosen = np.resize(rng.permutation(count(sets)), draws)
+        drawn = {name: sets[name][chosen] for name in s.names}
     else:
         chosen = rng.permutation(count(_draws(values)))[:draws]
         drawn = {name: values.sets[name][chosen] for name in s.names}

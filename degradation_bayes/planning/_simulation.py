@@ -51,11 +51,11 @@ class Simulation(Finding):
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the estimates around the truth: a histogram, or 50 of the curves."""
-        return _figures.spread(self.estimates, self.table, self.target, self.plan, self._model, ax)
+        return _figures.spread(self.estimates, self.table, self.target, self.plan, self.model, ax)
 
     def plot_standard_errors(self, ax: Axes | None = None) -> Axes:
         """Draw the empirical standard errors with the large-sample ones."""
-        return _figures.agreement(self.table, self.target, self.plan, self._model, ax)
+        return _figures.agreement(self.table, self.target, self.plan, self.model, ax)
 
     def title(self) -> str:
         count = len(self.estimates)
