@@ -9,7 +9,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from functools import cache
+from functools import partial
 from itertools import combinations
 from typing import Any
 
@@ -18,7 +18,7 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from degradation_bayes._joint.spec import Stack
-from degradation_bayes._life.engine import curves, sobol
+from degradation_bayes._life.engine import cubature, curves
 from degradation_bayes._life.engine.composed import After
 from degradation_bayes._life.engine.distribution import Distribution
 from degradation_bayes._life.engine.event import Event
@@ -27,36 +27,18 @@ from degradation_bayes._life.engine.life_curve import LifeCurve, Sets, roughest,
 from degradation_bayes._life.engine.mission import Mission
 from degradation_bayes._life.engine.orthant import all_below, others_below
 from degradation_bayes._life.engine.quadrature import CHUNK
-from degradation_bayes._life.engine.variables import Cases
+from degradation_bayes._life.engine.variables import LimitStates
 from degradation_bayes._spec.histories import CELLS, Profile
 from degradation_bayes._spec.symbolic import normal_log_pdf
 
 TOLERANCE = 1e-3
 _FEW_SETS, _PROBES, _SMALLEST = 64, 12, 1e-9
-_ORDERS, _POINTS = (2, 3, 5, 8, 13, 21, 34, 55, 89), (16, 32, 64, 128, 256, 1024, 4096, 16384)
-_MOST_POINTS = 128
-"""For many sets. If that is too few, the error is reported."""
+_ENOUGH, _MOST_POINTS = (64, 5e-3), 4096
+"""For many sets: the points from which that larger error will do, and the most points."""
 _STEPS, _NUDGE, _SHARE_RULES = 48, 0.05, (5, 1)
 
-type Rule = tuple[np.ndarray, np.ndarray]
-
-
-@cache
-def _rules(dimensions: int) -> list[Rule]:
-    """Return ever finer rules for a standard normal law: nodes of (dimensions, points), weights."""
-    if not dimensions:
-        return [(np.empty((0, 1)), np.ones(1))]
-    rules = []
-    for order in (
-        order for order in _ORDERS if order**dimensions <= _POINTS[-1] and dimensions < 4
-    ):
-        nodes, weights = special.roots_hermitenorm(order)
-        index = np.indices((order,) * dimensions).reshape(dimensions, -1)
-        rules.append((nodes[index], (weights / weights.sum())[index].prod(axis=0)))
-    for count in () if rules else _POINTS:
-        half = sobol.normal_points(dimensions, count // 2)
-        rules.append((np.hstack([half, -half]), np.full(count, 1 / count)))
-    return rules
+type Orthant = tuple[list[Any], list[list[Any]]]
+"""Upper limits on standard normal variables, and their correlations."""
 
 
 class System(LifeCurve):
@@ -84,7 +66,9 @@ class System(LifeCurve):
         self._outer = [(name, key) for name, key in each if key not in inner[name]]
         self._dimensions = len(self._outer) + max(len(inner) - 2, 0)
         if self._dimensions:
-            self.method = roughest(self.method, "quadrature" if self._dimensions < 4 else "qmc")
+            self.method = roughest(
+                self.method, "quadrature" if self._dimensions < cubature.SAMPLED_FROM else "qmc"
+            )
 
     def _clocks(self, sets: Sets, times: np.ndarray) -> dict[str, np.ndarray]:
         """Return each response's clock, for times of (sets, outputs)."""
@@ -103,10 +87,10 @@ class System(LifeCurve):
             found[name] = s.clock.of_exposure(ages)
         return found
 
-    def _cases(self, sets: Sets) -> Cases:
+    def _cases(self, sets: Sets) -> LimitStates:
         """Return all the responses' variables for each set, named ``response.variable``."""
         stack, zeros = self._stack, np.zeros(len(sets[self._stack.names[0]]))
-        whole = Cases(zeros, {}, {}, {}, {})
+        whole = LimitStates(zeros, {}, {}, {}, {})
         for name, life in self._lives.items():
             s, own = life.structure, stack.own(sets, name)
             factor = s.clock.factor(own, life.offsets) + zeros
@@ -129,13 +113,15 @@ class System(LifeCurve):
                 whole.covariance.setdefault((a, b), matrix[place[a]][place[b]] if linked else 0.0)
         return whole
 
-    def _planes(self, cases: Cases, x: Any, turned: bool = True) -> tuple[dict[str, Any], Any]:
-        """Fix the outer variables. Return each response's score, and the scores' correlations."""
+    def _planes(
+        self, cases: LimitStates, x: Any, names: Sequence[str], turned: bool
+    ) -> tuple[dict[str, Any], Any]:
+        """Fix the outer variables. Return some responses' scores, and the scores' correlations."""
         for (name, key), value in zip(self._outer, x, strict=False):
             cases = cases.given(f"{name}.{key}", self._lives[name].event.laws[key], value)
         scores, loadings = {}, {}
-        for name, event in self._events.items():
-            own = _own(cases, name)
+        for name in names:
+            own, event = _own(cases, name), self._events[name]
             scores[name] = np.clip(event.score(own), -1e3, 1e3)
             linked = (key for key in own.mean if key in event.structure.laws and turned)
             loadings[name] = {
@@ -153,56 +139,84 @@ class System(LifeCurve):
         }
         return scores, lambda a, b: 1.0 if a == b else rho[min(a, b), max(a, b)]
 
-    def _chance(
-        self, cases: Cases, sides: Mapping[str, float], rule: int, ends: Sequence[Cases] = ()
-    ) -> np.ndarray:
-        """Return the chance that the others are on their sides, given that the first is on its.
+    def _orthant(self, cases: LimitStates, sides: Mapping[str, float], x: np.ndarray) -> Orthant:
+        """Return what puts responses on their sides: 1 is past a limit, and -1 short of it."""
+        scores, rho = self._planes(cases, x, [*sides], len(sides) > 1)
+        limits = [np.maximum(side * scores[name], -37) for name, side in sides.items()]
+        return limits, [[sides[a] * sides[b] * rho(a, b) for b in sides] for a in sides]
 
-        A side is 1 past a response's limit, and -1 short of it. With two `ends`, it is instead
-        the chance that the first crosses between them while the others are on their sides.
+    def _on_sides(
+        self, cases: LimitStates, sides: Mapping[str, float], x: np.ndarray
+    ) -> np.ndarray:
+        """Return the integrand of that chance: `x` has the outer variables, then the orthant's."""
+        return all_below(*self._orthant(cases, sides, x), special.ndtr(x[len(self._outer) :]))
+
+    def _chance(
+        self, cases: LimitStates, sides: Mapping[str, float], first: np.ndarray, rule: int
+    ) -> np.ndarray:
+        """Return the chance that responses are on their sides, given the exact one of the first."""
+        outer, size = len(self._outer), len(self._outer) + max(len(sides) - 2, 0)
+        alone = dict([next(iter(sides.items()))])
+
+        def work(part: slice) -> np.ndarray:
+            own = cases.take(part)
+            every, centre = partial(self._on_sides, own, sides), self._centre(own, sides)
+            if outer and size >= cubature.SAMPLED_FROM:
+                centre = cubature.mode(every, centre)
+                flat = _with_flat_limits(partial(self._orthant, own, sides), centre, outer, rule)
+                return cubature.mean(every, centre, rule) * flat
+            # The rule errs alike on the first alone, whose chance is known.
+            rough = cubature.mean(partial(self._on_sides, own, alone), centre[:outer], rule)
+            centre = cubature.mode(every, centre) if size > outer else centre
+            return cubature.mean(every, centre, rule) * first[part] / (rough + 1e-300)
+
+        points = len(cubature.rule_of(size, rule)[1])
+        return np.minimum(_in_parts(work, len(first), points), first)
+
+    def _crossing(
+        self, steps: Sequence[LimitStates], sides: Mapping[str, float], rule: int
+    ) -> np.ndarray:
+        """Return the chance that the first crosses in a step, while the others are on their sides.
+
+        `steps` has the cases in the middle, at the start and at the end of the step.
         """
-        size, outer, names = len(cases.clock), len(self._outer), list(sides)
-        rules = _rules(outer + max(len(names) - 2, 0))
-        nodes, weights = rules[min(rule, len(rules) - 1)]
-        found, width = np.empty(size), max(CHUNK // len(weights), 1)
-        for start in range(0, size, width):
-            own = cases.take(slice(start, start + width))
-            centre = self._centre(own, names[0], sides[names[0]])
-            x = centre[:, None] + nodes[:outer, :, None]
-            log_weight = (
-                -np.einsum("ic,ip->pc", centre, nodes[:outer]) - (centre**2).sum(axis=0) / 2
-            )
-            weight, (scores, rho) = weights[:, None] * np.exp(log_weight), self._planes(own, x)
-            limits = [sides[name] * scores[name] for name in names]
-            matrix = [[sides[a] * sides[b] * rho(a, b) for b in names] for a in names]
-            ranks = special.ndtr(nodes[outer:, :, None])
-            if ends:
-                parts = (end.take(slice(start, start + width)) for end in ends)
-                early, late = (self._planes(part, x, False)[0][names[0]] for part in parts)
+        name, outer = next(iter(sides)), len(self._outer)
+
+        def work(part: slice) -> np.ndarray:
+            middle, *ends = (cases.take(part) for cases in steps)
+
+            def integrand(x: np.ndarray) -> np.ndarray:
+                early, late = (self._planes(end, x, [name], False)[0][name] for end in ends)
                 way = np.where(early > 0, -1.0, 1.0)
                 crossing = way * (special.ndtr(way * late) - special.ndtr(way * early))
-                rest = others_below(limits[0].clip(-37, 37), limits, matrix, ranks)
-                total = (weight * np.maximum(crossing, 0.0) * rest).sum(axis=0)
-            else:
-                first = (weight * special.ndtr(np.maximum(limits[0], -37))).sum(axis=0)
-                total = (weight * all_below(limits, matrix, ranks)).sum(axis=0) / (first + 1e-300)
-            found[start : start + width] = total
-        return np.clip(np.nan_to_num(found), 0.0, 1.0)
+                limits, matrix = self._orthant(middle, sides, x)
+                rest = others_below(limits[0].clip(max=37), limits, matrix, special.ndtr(x[outer:]))
+                return np.maximum(crossing, 0.0) * rest
 
-    def _centre(self, cases: Cases, name: str, side: float) -> np.ndarray:
-        """Return about the mean of the outer variables, given that a response is on a side."""
-        size, count = len(self._outer), len(cases.clock)
+            return cubature.mean(integrand, self._centre(middle, sides), rule)
+
+        return _in_parts(
+            work, len(steps[0].clock), len(cubature.rule_of(self._dimensions, rule)[1])
+        )
+
+    def _centre(self, cases: LimitStates, sides: Mapping[str, float]) -> np.ndarray:
+        """Return about the mean of the variables, given that the first response is on its side."""
+        size, count, (name, side) = len(self._outer), len(cases.clock), next(iter(sides.items()))
+        ranks = np.zeros((max(len(sides) - 2, 0), count))
         if not size:
-            return np.zeros((0, count))
+            return ranks
         steps = 0.5 * np.c_[np.zeros(size), np.eye(size)][..., None]
-        score = self._planes(cases, steps, False)[0][name]
+        score = self._planes(cases, steps, [name], False)[0][name]
         z = np.broadcast_to(side * score, (size + 1, count)).clip(-30, 30)
         slope = 2 * (z[1:] - z[0])
         spread = np.sqrt(1 + (slope**2).sum(axis=0))
         lead = z[0] / spread
-        return (slope / spread * np.exp(normal_log_pdf(lead) - special.log_ndtr(lead))).clip(-8, 8)
+        mean = slope / spread * np.exp(normal_log_pdf(lead) - special.log_ndtr(lead))
+        return np.vstack([mean.clip(-8, 8), ranks])
 
-    def _scores(self, cases: Cases, margins: Mapping[str, np.ndarray], rule: int) -> np.ndarray:
+    def _scores(
+        self, cases: LimitStates, margins: Mapping[str, np.ndarray], rule: int
+    ) -> np.ndarray:
         """Return the system's score, from whichever of its two tails is the smaller."""
         way = -1.0 if self._every else 1.0  # All have failed unless any has survived.
         z = way * np.array([*margins.values()])
@@ -214,39 +228,40 @@ class System(LifeCurve):
             own, tails = cases.take(rows), special.ndtr((1 if is_rare else -1) * z[ranked][:, rows])
             if not is_rare:
                 sides = {names[k]: -way for k in ranked}
-                tail = tails[0] * self._chance(own, sides, rule)
-                found[rows] = -special.ndtri(tail)
+                found[rows] = -special.ndtri(self._chance(own, sides, tails[0], rule))
                 continue
             for i in range(1, len(ranked)):
                 sides = {names[ranked[i]]: way} | {names[k]: -way for k in ranked[:i]}
                 if len(some := np.flatnonzero(tails[i] > 1e-7 * tails[0])):
-                    tails[i, some] *= self._chance(own.take(some), sides, rule)
+                    tails[i, some] = self._chance(own.take(some), sides, tails[i, some], rule)
             found[rows] = special.ndtri(np.minimum(tails.sum(axis=0), 1.0))
         return way * found
 
-    def _timed(self, cases: Cases, rows: Any, clocks: Mapping[str, np.ndarray]) -> Cases:
+    def _timed(
+        self, cases: LimitStates, rows: Any, clocks: Mapping[str, np.ndarray]
+    ) -> LimitStates:
         cases = cases.take(rows)
         return replace(cases, known=cases.known | {f"{n}.{_CLOCK}": x for n, x in clocks.items()})
 
-    def _rule(self, work: Callable[[int], np.ndarray], many: bool) -> int:
-        """Return the coarsest rule that the next confirms on some scores, and note its error."""
-        rules, number = _rules(self._dimensions), 0
-        before = work(0) if len(rules) > 1 else None
-        for number in range(len(rules) - 1):
+    def _rule(self, work: Callable[[int], np.ndarray], many: bool) -> tuple[int, float]:
+        """Return the coarsest rule that the next confirms on some scores, and its error."""
+        sizes = [len(weights) for _, weights in cubature.rules(self._dimensions)]
+        if len(sizes) == 1:
+            return 0, 0.0
+        before = work(0)
+        for number, size in enumerate(sizes[:-1]):
             after = work(number + 1)
             seen = abs(after) < -special.ndtri(_SMALLEST)
-            error = float(
-                (abs(after - before)[seen] * (1 + np.maximum(-after[seen], 0))).max(initial=0.0)
-            )
-            if error < TOLERANCE / 2 or (many and len(rules[number + 1][1]) > _MOST_POINTS):
+            error = float((abs(after - before) * (1 + abs(after)))[seen].max(initial=0.0))
+            enough = size >= _ENOUGH[0] and (error < _ENOUGH[1] or size >= _MOST_POINTS)
+            if error < TOLERANCE / 2 or (many and enough):
                 break
             before = after
-        if len(rules) > 1:
-            self.note_error(error)
-        return number + (not many and len(rules) > 1)
+        self.note_error(error)
+        return number + (not many), error
 
-    def _curve(self, sets: Sets, times: np.ndarray) -> tuple[curves.Curve, int]:
-        """Return the score at any sets and times, and the rule that suits some `times`."""
+    def _curve(self, sets: Sets, times: np.ndarray) -> tuple[curves.Curve, int, float]:
+        """Return the score at any sets and times, and the rule for some `times` and its error."""
         cases, count = self._cases(sets), len(times)
 
         def scores(rows: np.ndarray, times: np.ndarray, rule: int) -> np.ndarray:
@@ -262,8 +277,8 @@ class System(LifeCurve):
             np.linspace(0, count - 1, _PROBES if times.shape[1] > 8 else 64).astype(int)
         )
         probes = times[some][:, :: -(-times.shape[1] // 16)]
-        rule = self._rule(lambda n: scores(some[:, None], probes, n), count > _FEW_SETS)
-        return lambda rows, times: scores(rows, times, rule), rule
+        rule, error = self._rule(lambda n: scores(some[:, None], probes, n), count > _FEW_SETS)
+        return lambda rows, times: scores(rows, times, rule), rule, error
 
     def _margin(self, name: str, sets: Sets, clocks: np.ndarray) -> np.ndarray:
         life, own = self._lives[name], self._stack.own(sets, name)
@@ -275,7 +290,7 @@ class System(LifeCurve):
         times, back = np.unique(np.atleast_1d(times).astype(float), return_inverse=True)
         rows = np.arange(len(sets[self._stack.names[0]]))
         with np.errstate(all="ignore"):
-            curve = self._curve(sets, times + np.zeros((len(rows), 1)))[0]
+            curve, _, error = self._curve(sets, times + np.zeros((len(rows), 1)))
             found = np.empty((len(rows), len(times)))
             direct = (times <= self.origin) | (times == np.inf) | (len(rows) <= _FEW_SETS)
             found[:, direct] = curve(rows[:, None], times[direct]) if direct.any() else 0.0
@@ -286,7 +301,7 @@ class System(LifeCurve):
                     return curve(own, self.origin + np.exp(x))
 
                 # An interpolant cannot be smoother than the rule's own noise.
-                tolerance = max(TOLERANCE / 4, self.error / 2)
+                tolerance = max(TOLERANCE / 4, error / 2)
                 found[:, ~direct] = curves.interpolate(logged, rows, x, tolerance)
         return found[:, back]
 
@@ -323,7 +338,7 @@ class System(LifeCurve):
             speeds = np.full((len(self._lives), count, len(grid)), 1e-300)
             for speed, name in zip(speeds, self._lives, strict=True):
                 sides = {name: 1.0} | {n: 2.0 * self._every - 1 for n in self._lives if n != name}
-                speed += self._chance(between, sides, rule, ends).reshape(count, -1)
+                speed += self._crossing([between, *ends], sides, rule).reshape(count, -1)
                 # Units that have failed at the start are split by the responses' own chances.
                 clock = between.known[f"{name}.{_CLOCK}"][:: len(grid)]
                 speed[:, 0] += special.ndtr(self._margin(name, sets, clock))
@@ -351,7 +366,7 @@ def _within(clocks: np.ndarray, way: float) -> np.ndarray:
     return np.where(clocks < np.inf, starts + (clocks - starts) * (1 + way) / 2, endless)
 
 
-def _own(cases: Cases, name: str) -> Cases:
+def _own(cases: LimitStates, name: str) -> LimitStates:
     """Return one response's part of the cases, at its own clock."""
 
     def part(named: Mapping[str, Any]) -> dict[str, Any]:
@@ -362,10 +377,46 @@ def _own(cases: Cases, name: str) -> Cases:
     covariance = {
         (a, b): cases.covariance[f"{name}.{a}", f"{name}.{b}"] for a in mean for b in mean
     }
-    return Cases(known.pop(_CLOCK), known, part(cases.arguments), mean, covariance)
+    return LimitStates(known.pop(_CLOCK), known, part(cases.arguments), mean, covariance)
 
 
-def _loading(event: Event, cases: Cases, key: str, score: np.ndarray) -> np.ndarray:
+def _loading(event: Event, cases: LimitStates, key: str, score: np.ndarray) -> np.ndarray:
     """Return the slope of a response's score in the mean of one of its own scores."""
     moved = event.score(replace(cases, mean=cases.mean | {key: cases.mean[key] + 0.01}))
     return np.where(abs(score) < 1e3, np.nan_to_num(moved - score, posinf=0, neginf=0) / 0.01, 0.0)
+
+
+def _in_parts(work: Callable[[slice], np.ndarray], size: int, points: int) -> np.ndarray:
+    """Return chances, from few enough cases at a time to stay in the processor's cache."""
+    width = max(CHUNK // points, 1)
+    parts = [work(slice(start, start + width)) for start in range(0, size, width)]
+    return np.clip(np.nan_to_num(np.concatenate(parts)), 0.0, 1.0)
+
+
+def _with_flat_limits(
+    limits_at: Callable[[np.ndarray], Orthant], centre: np.ndarray, outer: int, rule: int
+) -> np.ndarray:
+    """Return the chance if the limits were planes in the outer variables, over the rule's estimate.
+
+    That chance is an orthant in far fewer variables. The rule errs alike on the real limits, so
+    the ratio corrects it.
+    """
+    middle = centre[:outer]
+    steps = np.c_[np.zeros(outer), np.eye(outer), -np.eye(outer)][..., None]
+    found, rows = limits_at(middle[:, None] + steps)
+    zeros = np.zeros((2 * outer + 1, centre.shape[1]))
+    limits: Any = np.array([x + zeros for x in found])
+    matrix: Any = np.array([[(x + zeros)[0] for x in row] for row in rows])
+    slopes = (limits[:, 1 : outer + 1] - limits[:, outer + 1 :]) / 2
+    base, sd = limits[:, 0] - (slopes * middle).sum(axis=1), np.sqrt(1 + (slopes**2).sum(axis=1))
+    joined = (matrix + np.einsum("kic,lic->klc", slopes, slopes)) / (sd[:, None] * sd)
+
+    def flat(x: np.ndarray) -> np.ndarray:
+        moved = base[:, None] + np.einsum("kic,ipc->kpc", slopes, x[:outer])
+        return all_below(moved, matrix, special.ndtr(x[outer:]))
+
+    def orthant(x: np.ndarray) -> np.ndarray:
+        return all_below(base / sd, joined, special.ndtr(x))
+
+    whole = cubature.mean(orthant, cubature.mode(orthant, centre[outer:]), rule + 1)
+    return np.nan_to_num(whole / cubature.mean(flat, centre, rule), nan=1.0, posinf=1.0)

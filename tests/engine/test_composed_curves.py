@@ -38,7 +38,7 @@ def test_shares_under_a_history_are_those_of_simulated_units(age):
     values = {f"{r}.{name}": x for r in "ab" for name, x in VALUES.items()}
     values |= {"b.acceleration[c]": 0.3, "rho[a.rate, b.rate]": 0}
     joint = db.Joint({r: HOT.replace(response=r) for r in "ab"}).given(values)
-    system = joint.failure_time({"a": 1, "b": 1}, **DAY)._distributions[0]
+    system = joint.failure_time({"a": 1, "b": 1}, **DAY).curves[0]
     sets = {name: np.array([x], float) for name, x in values.items()}
     apart = {f"{'ab'.index(n[0])}:{n[2:]}": x for n, x in sets.items() if n[1] == "."}
 

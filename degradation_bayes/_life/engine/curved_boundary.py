@@ -16,8 +16,8 @@ from degradation_bayes._spec.symbolic import Value
 type Course = Callable[[np.ndarray | slice, np.ndarray], tuple[np.ndarray, np.ndarray]]
 """``course(cases, share)``: the mean rise and its variance after each share of the time."""
 
-NODES, FINE_NODES = 20, 96
-"""For many sets of values, and for a few."""
+NODES = {"path": (32, 96), "history": (48, 128)}
+"""By what bends the mean: the nodes for many sets of values, and for a few."""
 _CASES_AT_ONCE, _FAR = 1024, 8.0
 _FIRST = np.r_[-np.geomspace(60, 0.05, 15), 0.0][:, None]
 _ENDLESS = np.linspace(-200, 0, 201)[:, None]
@@ -25,7 +25,7 @@ _ENDLESS = np.linspace(-200, 0, 201)[:, None]
 LATEST = 1e60
 
 
-def curved(distance: np.ndarray, course: Course, time: Value, nodes: int = NODES) -> np.ndarray:
+def curved(distance: np.ndarray, course: Course, time: Value, nodes: int) -> np.ndarray:
     """Return the score of first passage, for a Wiener process whose mean bends in its variance.
 
     It solves Loader and Deely's (1987) integral equation. For each time, take the straight line
@@ -51,7 +51,11 @@ def curved(distance: np.ndarray, course: Course, time: Value, nodes: int = NODES
 def _placed(
     distance: Value, course: Callable[..., tuple[Value, Value]], first: Value, nodes: int
 ) -> np.ndarray:
-    """Return shares of the time that are close together where the passages happen."""
+    """Return shares of the time that are close together where the passages happen.
+
+    Among those they crowd where the mean bends, and towards the end, since the latest cycles of a
+    history count most.
+    """
     size = len(distance)
     x, lanes = first + np.zeros(size), 2.0 * np.arange(size)
     for _ in range(4):
@@ -61,8 +65,20 @@ def _placed(
         # Passages that are 1e5 times rarer than those at the peak do not matter.
         floor = -np.sqrt(np.minimum(top[-1], 0.0) ** 2 + 23)
         early = np.diff(np.maximum(top, floor), axis=0)
-        late = np.diff(variance, axis=0) * ((np.maximum(z[1:], z[:-1]) > floor) & (top[:-1] < 5.5))
-        arc: Any = sum(part / (part.sum(axis=0) + 1e-300) for part in (early, late)) + 1e-9
+        near, steps = np.minimum(np.maximum(z[1:], z[:-1]), 0.0), np.diff(variance, axis=0)
+        live = (near > floor) & (top[:-1] < 5.5)
+        late, weight = steps * live, np.exp((floor**2 - 23 - near**2) / 6) * live
+        last = -np.diff(np.log(variance[-1] - variance + 0.007 * late.sum(axis=0)), axis=0)
+        turns = np.pad(abs(np.diff(np.diff(mean, axis=0) / steps, axis=0)), ((1, 1), (0, 0)))
+        bent = np.sqrt((turns[1:] + turns[:-1]) * steps)
+        parts = (
+            np.nan_to_num(x, posinf=0.0).clip(0.0)
+            for x in (early, late, last * weight, bent * weight)
+        )
+        arc: Any = 1e-9 + sum(
+            share * part / (part.sum(axis=0) + 1e-300)
+            for share, part in zip((1.0, 0.5, 4.0, 2.0), parts, strict=True)
+        )
         arc = np.vstack([np.zeros(size), np.cumsum(arc, axis=0) / arc.sum(axis=0)])
         wanted = np.linspace(1e-6, 1, nodes + 1)[:, None]
         x = np.interp((wanted + lanes).T.ravel(), (arc + lanes).T.ravel(), x.T.ravel())

@@ -12,7 +12,7 @@ from degradation_bayes._life.engine.ever import Ever
 from degradation_bayes._life.engine.induced import Induced, Sets
 from degradation_bayes._life.engine.integration import FINE, Integrator
 from degradation_bayes._life.engine.life_curve import LifeCurve, taken
-from degradation_bayes._life.engine.variables import ERROR, Cases
+from degradation_bayes._life.engine.variables import ERROR, LimitStates
 from degradation_bayes._spec.parameters import THRESHOLD
 from degradation_bayes._spec.paths import BuiltIn
 from degradation_bayes._spec.structure import Structure
@@ -54,13 +54,13 @@ class Distribution(Induced, LifeCurve):
         """Return the standard normal quantile of F(t)."""
         tau, back = np.unique(self.structure.tau(np.atleast_1d(times)), return_inverse=True)
 
-        def work(cases: Cases, integrator: Integrator) -> np.ndarray:
+        def work(cases: LimitStates, integrator: Integrator) -> np.ndarray:
             result = self.along(cases, integrator, tau)
             return result if np.array_equal(back, np.arange(len(tau))) else result[:, back]
 
         return self.blockwise(sets, len(back), work)
 
-    def along(self, cases: Cases, integrator: Integrator, tau: np.ndarray) -> np.ndarray:
+    def along(self, cases: LimitStates, integrator: Integrator, tau: np.ndarray) -> np.ndarray:
         """Return the cases' scores at rising multiples of their clocks: one row, or one each."""
 
         def curve(rows: np.ndarray, log_tau: np.ndarray) -> np.ndarray:
@@ -83,7 +83,7 @@ class Distribution(Induced, LifeCurve):
         """Return the first time at which F reaches each p. It may be 0 or infinite."""
         goals = special.ndtri(np.atleast_1d(np.asarray(p, dtype=float)))
 
-        def work(cases: Cases, integrator: Integrator) -> np.ndarray:
+        def work(cases: LimitStates, integrator: Integrator) -> np.ndarray:
             tau = np.exp(self._log_clocks(cases, integrator, goals)) / cases.clock
             return np.where(tau > 0, self.structure.time_of(tau), 0.0).T
 
@@ -118,20 +118,22 @@ class Distribution(Induced, LifeCurve):
             missing = np.isnan(event.past_by(event.given(early, names, spread * points)))
         return float(np.mean(weight * missing))
 
-    def _prepared(self, cases: Cases, integrator: Integrator) -> Cases:
+    def _prepared(self, cases: LimitStates, integrator: Integrator) -> LimitStates:
         """Where scatter changes, the chance that a reading is past can fall: find its peaks."""
         event = integrator.event
         if not (event.uneven and isinstance(event, Ever)):
             return cases
         others = [name for name in cases.mean if name != ERROR]
 
-        def of_median_unit(own: Cases) -> np.ndarray:
+        def of_median_unit(own: LimitStates) -> np.ndarray:
             return event.score(event.given(own, others, np.zeros(len(others))))
 
         found = peaks.with_peaks(event.midlife(cases), integrator, of_median_unit)
         return replace(found, clock=cases.clock)
 
-    def _log_clocks(self, cases: Cases, integrator: Integrator, goals: np.ndarray) -> np.ndarray:
+    def _log_clocks(
+        self, cases: LimitStates, integrator: Integrator, goals: np.ndarray
+    ) -> np.ndarray:
         guess, spread = self._first_order(cases, lambda c: np.log(self.event.crossing(c)), goals)
         if not cases.mean:
             return guess
@@ -156,7 +158,7 @@ class Distribution(Induced, LifeCurve):
         result[later] = curves.solve(curve, goal, guess[later], slope[later], integrator.tolerance)
         return result
 
-    def _typical(self, cases: Cases) -> Cases:
+    def _typical(self, cases: LimitStates) -> LimitStates:
         names = list(cases.mean)
         normals = np.c_[np.zeros(len(names)), 3 * np.eye(len(names)), -3 * np.eye(len(names))]
         clocks = np.ravel(self.event.crossing(self.event.given(cases, names, normals)))
@@ -183,7 +185,7 @@ class Levels(Induced):
         """Return the fraction of units below each level."""
         y = self.structure.response.forward(np.atleast_1d(levels))[:, None]
 
-        def work(cases: Cases, integrator: Integrator) -> np.ndarray:
+        def work(cases: LimitStates, integrator: Integrator) -> np.ndarray:
             return special.ndtr(self._below(self._typical(cases), integrator, y)).T
 
         return self.blockwise(sets, len(y), work)
@@ -193,7 +195,7 @@ class Levels(Induced):
         levels = np.atleast_1d(levels)
         y = self.structure.response.forward(levels)[:, None]
 
-        def work(cases: Cases, integrator: Integrator) -> np.ndarray:
+        def work(cases: LimitStates, integrator: Integrator) -> np.ndarray:
             cases = self._typical(cases)
             step = 2e-3 * self._located(cases, np.zeros(1))[1]
             low, high = (self._below(cases, integrator, y + side * step) for side in (-1, 1))
@@ -209,7 +211,7 @@ class Levels(Induced):
         """Return the level that a fraction p of the units are below."""
         goals = special.ndtri(np.atleast_1d(np.asarray(p, dtype=float)))
 
-        def work(cases: Cases, integrator: Integrator) -> np.ndarray:
+        def work(cases: LimitStates, integrator: Integrator) -> np.ndarray:
             cases = self._typical(cases)
             if set(cases.mean) <= {ERROR}:
                 normals = [goals[:, None]] * len(cases.mean)
@@ -232,14 +234,14 @@ class Levels(Induced):
 
         return self.blockwise(sets, len(goals), work)
 
-    def _typical(self, cases: Cases) -> Cases:
+    def _typical(self, cases: LimitStates) -> LimitStates:
         return replace(cases, clock=cases.clock * self._tau)
 
-    def _below(self, cases: Cases, integrator: Integrator, y: np.ndarray) -> np.ndarray:
+    def _below(self, cases: LimitStates, integrator: Integrator, y: np.ndarray) -> np.ndarray:
         """Return the score of the fraction below a level on the scale of the path."""
         return -self.structure.sign * integrator(replace(cases, known=cases.known | {THRESHOLD: y}))
 
-    def _located(self, cases: Cases, goals: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def _located(self, cases: LimitStates, goals: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return a finite level near each quantile, and the change in level for a unit of score."""
         guess, spread = self._first_order(cases, self.event.reading, goals)
         centre = np.where(np.isfinite(guess), guess, 1.0)

@@ -15,7 +15,7 @@ from scipy import special
 from degradation_bayes._errors import DegradationError
 from degradation_bayes._life.engine.accuracy import Approximation
 from degradation_bayes._life.engine.solving import Solver
-from degradation_bayes._life.engine.variables import ERROR, Cases
+from degradation_bayes._life.engine.variables import ERROR, LimitStates
 from degradation_bayes._spec.failures import Threshold as Threshold
 from degradation_bayes._spec.failures import failure_of
 from degradation_bayes._spec.laws import LAWS, Marginal, score_of
@@ -99,7 +99,7 @@ class Event(Approximation):
         """Whether a stress does nothing but rescale the time."""
         return not self.uneven or self.structure.observation.follows_level
 
-    def cases(self, values: Values, clock: Value = 0.0, factor: Value = 1.0) -> Cases:
+    def cases(self, values: Values, clock: Value = 0.0, factor: Value = 1.0) -> LimitStates:
         """Return the question for one group's values, which broadcast with the clock.
 
         `factor` is the acceleration factor, which only an error that goes with time needs.
@@ -141,9 +141,11 @@ class Event(Approximation):
         if self._widened:
             widen(THRESHOLD, s.observation.sigma(values))
         mean: dict[str, Value] = dict.fromkeys(self.laws, 0.0)
-        return Cases(np.asarray(clock, float), known, arguments, mean, covariance)
+        return LimitStates(np.asarray(clock, float), known, arguments, mean, covariance)
 
-    def given(self, cases: Cases, names: Iterable[str], normals: Iterable[Value]) -> Cases:
+    def given(
+        self, cases: LimitStates, names: Iterable[str], normals: Iterable[Value]
+    ) -> LimitStates:
         """Fix some variables, from independent standard normal numbers."""
         for name, x in zip(names, normals, strict=True):
             arguments, cases = cases.arguments[name], cases.given(name, self.laws[name], x)
@@ -151,18 +153,20 @@ class Event(Approximation):
                 cases = self._in_lot(cases, name, *arguments)
         return cases
 
-    def simplest(self, cases: Cases, floor: float) -> Event:
+    def simplest(self, cases: LimitStates, floor: float) -> Event:
         """Return the cheapest event that differs for no more than `floor` of these cases' units."""
         return self
 
-    def smoothed(self, cases: Cases, name: str, x: Value) -> tuple[Value, Callable[[Value], Value]]:
+    def smoothed(
+        self, cases: LimitStates, name: str, x: Value
+    ) -> tuple[Value, Callable[[Value], Value]]:
         """Change a variable of integration so that it has no step.
 
         Return its standard score at the node `x`, and what turns a score there into the integrand.
         """
         return x, lambda score: score
 
-    def _in_lot(self, cases: Cases, lot: str, a: Value, b: Value) -> Cases:
+    def _in_lot(self, cases: LimitStates, lot: str, a: Value, b: Value) -> LimitStates:
         """Shift a parameter's law by its lot's effect. A value that is fixed keeps its rank."""
         name, law = self._apart[lot], self._varying[self._apart[lot]]
         sd = next(cases.known[each.spread] for each in self._lots if each.name == lot)
@@ -172,7 +176,7 @@ class Event(Approximation):
         value = law.from_normal(law.to_normal(cases.known[name], a, b), moved, b)
         return replace(cases, known=cases.known | {name: value})
 
-    def _growth(self, cases: Cases) -> Value:
+    def _growth(self, cases: LimitStates) -> Value:
         """Return the size of the error over sigma."""
         if not self.uneven:
             return 1.0
@@ -181,23 +185,23 @@ class Event(Approximation):
         values = {"sigma": 1.0, POWER: known[POWER]}
         return observation.scale(values, level, cases.clock / known[FACTOR])
 
-    def _level(self, cases: Cases) -> Value:
+    def _level(self, cases: LimitStates) -> Value:
         return self.structure.path.level(cases.clock, cases.known, self.sign)
 
-    def reading(self, cases: Cases) -> Value:
+    def reading(self, cases: LimitStates) -> Value:
         """Return the level plus any error, for cases with nothing left random."""
         level = self._level(cases)
         return level + cases.known[ERROR] * self._growth(cases) if ERROR in cases.known else level
 
-    def past_by(self, cases: Cases) -> Value:
+    def past_by(self, cases: LimitStates) -> Value:
         """Return how far past the threshold each case is at its clock."""
         return self.sign * (self.reading(cases) - self.failure.target(self.structure, cases.known))
 
-    def margin(self, cases: Cases) -> Value:
+    def margin(self, cases: LimitStates) -> Value:
         """Return what is 0 or more where the event has happened."""
         return self.past_by(cases)
 
-    def crossing(self, cases: Cases) -> np.ndarray:
+    def crossing(self, cases: LimitStates) -> np.ndarray:
         """Return the clock at which each case first reaches the threshold."""
         return self.structure.path.crossing(self._target(cases), cases.known, self.sign)
 
@@ -224,7 +228,7 @@ class Event(Approximation):
         """Say whether, given the others, the event is one side of a plane in these scores."""
         return self.closed(names)
 
-    def score(self, cases: Cases) -> np.ndarray:
+    def score(self, cases: LimitStates) -> np.ndarray:
         """Return the score of the probability, for a closed form or a single random variable."""
         names = list(cases.mean)
         if not isinstance(self.structure.path, BuiltIn):
@@ -236,13 +240,13 @@ class Event(Approximation):
             return self._searched(cases)
         return self._closed_score(cases)
 
-    def _closed_score(self, cases: Cases) -> np.ndarray:
+    def _closed_score(self, cases: LimitStates) -> np.ndarray:
         name, *others = cases.mean
         solved = name not in self._varying or self._solver.solves(name)
         alone = solved and not others and name not in self._involved
         return where_defined(self._half_line if alone else self._normal_margin, cases)
 
-    def _target(self, cases: Cases) -> Value:
+    def _target(self, cases: LimitStates) -> Value:
         """Return the actual level at which a case counts as failed."""
         target = self.failure.target(self.structure, cases.known)
         return target - cases.known[ERROR] * self._growth(cases) if ERROR in cases.known else target
@@ -251,12 +255,12 @@ class Event(Approximation):
         normal = all(self.laws[name] is _NORMAL for name in names)
         return normal and self._solver.affine(names - {ERROR, THRESHOLD})
 
-    def _half_line(self, cases: Cases) -> Value:
+    def _half_line(self, cases: LimitStates) -> Value:
         """One variable is random, and the unit is past the threshold on one side of a bound."""
         edge, direction = self._edge(cases)
         return edge * -direction
 
-    def _edge(self, cases: Cases) -> tuple[Value, Value]:
+    def _edge(self, cases: LimitStates) -> tuple[Value, Value]:
         """Return that bound as a standard score, and 1 if the unit is past above it or else -1."""
         (name,) = cases.mean
         if name == ERROR:
@@ -271,7 +275,7 @@ class Event(Approximation):
         score = self.laws[name].to_normal(bound, *cases.arguments[name])
         return (score - cases.mean[name]) / cases.sd(name), direction
 
-    def _normal_margin(self, cases: Cases) -> Value:
+    def _normal_margin(self, cases: LimitStates) -> Value:
         """The margin is a sum of multiples of normal variables, and so is normal itself."""
         centre, score = self._normal_score(self.past_by, cases)
         limit = np.isinf(centre) & ((cases.clock == 0) | (cases.clock == np.inf))
@@ -279,14 +283,16 @@ class Event(Approximation):
             # The level grows without bound, so only the term that grows counts.
             far = np.where(cases.clock == 0, 1e-10, 1e10)
 
-            def growth(unit: Cases) -> Value:
+            def growth(unit: LimitStates) -> Value:
                 ends = (self.reading(replace(unit, clock=clock)) for clock in (far**2, far))
                 return self.sign * np.subtract(*ends)
 
             score = np.where(limit, self._normal_score(growth, cases)[1], score)
         return score
 
-    def _normal_score(self, affine: Callable[[Cases], Value], cases: Cases) -> tuple[Value, Value]:
+    def _normal_score(
+        self, affine: Callable[[LimitStates], Value], cases: LimitStates
+    ) -> tuple[Value, Value]:
         """Return the mean of an affine function of the variables, and its ratio to the sd."""
         names = list(cases.mean)
         centre = affine(self.given(cases, names, np.zeros(len(names))))
@@ -295,7 +301,7 @@ class Event(Approximation):
         score = np.where((sd == 0) & (centre == 0), np.inf, centre / sd)
         return centre, np.where(np.isinf(sd), np.nan, score)
 
-    def _searched(self, cases: Cases) -> np.ndarray:
+    def _searched(self, cases: LimitStates) -> np.ndarray:
         """One variable is random, with no formula for its bounds: find each by root finding."""
         from scipy.optimize.elementwise import find_root
 
@@ -322,7 +328,7 @@ class Event(Approximation):
         return np.where(past[middle], -score, score).reshape(shape)
 
 
-def where_defined(function: Callable[[Cases], Value], cases: Cases) -> np.ndarray:
+def where_defined(function: Callable[[LimitStates], Value], cases: LimitStates) -> np.ndarray:
     """Evaluate a score or a margin, going back to the last clock at which the formula has a value.
 
     That gives the limit where a formula meets 0 * inf or inf / inf. A unit whose formula never

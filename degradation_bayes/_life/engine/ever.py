@@ -18,7 +18,7 @@ from degradation_bayes._life.engine import peaks
 from degradation_bayes._life.engine.event import FACTOR, Event, Threshold, where_defined
 from degradation_bayes._life.engine.first_passage import FirstPassage
 from degradation_bayes._life.engine.orthant import both_below
-from degradation_bayes._life.engine.variables import ERROR, Cases
+from degradation_bayes._life.engine.variables import ERROR, LimitStates
 from degradation_bayes._spec.error_laws import Normal
 from degradation_bayes._spec.failures import failure_of
 from degradation_bayes._spec.laws import score_of
@@ -29,7 +29,7 @@ from degradation_bayes._spec.paths import BuiltIn
 from degradation_bayes._spec.structure import Structure
 from degradation_bayes._spec.symbolic import Value
 
-type Side = tuple[Cases, float]
+type Side = tuple[LimitStates, float]
 """Cases against one limit, and 1 if failure lies ahead of that limit or else -1."""
 
 _EARLIEST = 0.1
@@ -68,7 +68,7 @@ class Ever(Event):
         event.comes_back, event.turns = comes_back, turns
         return event
 
-    def simplest(self, cases: Cases, floor: float) -> Event:
+    def simplest(self, cases: LimitStates, floor: float) -> Event:
         if not self.comes_back:
             return self
         reach = -special.ndtri(floor)
@@ -78,7 +78,7 @@ class Ever(Event):
         comes_back = self._may_start_past(cases, reach)
         return self if comes_back and not self.turns else self._variant(comes_back, False)
 
-    def _may_start_past(self, cases: Cases, reach: float) -> bool:
+    def _may_start_past(self, cases: LimitStates, reach: float) -> bool:
         """Try the corners of the box of scores, in the variables that move the start."""
         names = list(cases.mean)
         corners = product(*((-reach, reach) if self._moves_start(n) else (0.0,) for n in names))
@@ -89,7 +89,7 @@ class Ever(Event):
     def _moves_start(self, name: str) -> bool:
         return name in (ERROR, THRESHOLD) or self._apart.get(name, name) in self._starting
 
-    def _growth(self, cases: Cases) -> Value:
+    def _growth(self, cases: LimitStates) -> Value:
         growth = super()._growth(cases)
         if not self.uneven:
             return growth
@@ -97,13 +97,13 @@ class Ever(Event):
         most = np.where(power < 0, _EARLIEST**power, np.inf)
         return np.where((growth == 0) & (power < 0), most, np.minimum(growth, most))
 
-    def _sides(self, cases: Cases) -> Iterator[Side]:
+    def _sides(self, cases: LimitStates) -> Iterator[Side]:
         yield cases, 1.0
 
-    def _furthest(self, cases: Cases) -> Value:
+    def _furthest(self, cases: LimitStates) -> Value:
         return reduce(np.maximum, (way * self.past_by(own) for own, way in self._sides(cases)))
 
-    def margin(self, cases: Cases) -> Value:
+    def margin(self, cases: LimitStates) -> Value:
         margin = self._furthest(cases)
         if self.turns:
             turn = np.nan_to_num(_TURNS[self.structure.path.name](cases.known, self.sign))
@@ -113,21 +113,21 @@ class Ever(Event):
             margin = np.maximum(margin, where_defined(self._furthest, _at_start(cases)))
         return margin
 
-    def crossing(self, cases: Cases) -> np.ndarray:
+    def crossing(self, cases: LimitStates) -> np.ndarray:
         if not self.uneven:
             return self._searched_crossing(cases) if self.turns else super().crossing(cases)
         shape, cases = cases.shape, self.midlife(cases)
         cases = peaks.with_peaks(cases, self.margin, self.margin)
         return self._searched_crossing(cases).reshape(shape)
 
-    def _searched_crossing(self, cases: Cases) -> np.ndarray:
+    def _searched_crossing(self, cases: LimitStates) -> np.ndarray:
         def margin(clock: Value) -> Value:
             own = replace(cases, clock=clock)
             return peaks.held(own, self.margin(own))
 
         return first_clock(margin)
 
-    def midlife(self, cases: Cases) -> Cases:
+    def midlife(self, cases: LimitStates) -> LimitStates:
         """Lay the cases flat, with their clocks where the median unit's actual level crosses."""
         unit = self.given(cases, cases.mean, np.zeros(len(cases.mean))).known
         clock = self.structure.path.crossing(
@@ -147,7 +147,7 @@ class Ever(Event):
             return len(names) == 1 and names[0] in shifting and self.closed(names)
         return self.closed(names)
 
-    def _closed_score(self, cases: Cases) -> np.ndarray:
+    def _closed_score(self, cases: LimitStates) -> np.ndarray:
         """Each end is past in a half-space of the scores, so their union is bivariate normal."""
         past = super()._closed_score
         if not self.comes_back:
@@ -181,7 +181,9 @@ class Ever(Event):
             low = np.maximum(low, np.where(way * direction > 0, -np.inf, edge))
         return low, high
 
-    def smoothed(self, cases: Cases, name: str, x: Value) -> tuple[Value, Callable[[Value], Value]]:
+    def smoothed(
+        self, cases: LimitStates, name: str, x: Value
+    ) -> tuple[Value, Callable[[Value], Value]]:
         """Integrate the last variable that moves the start over the starts that have not failed."""
         last = self.comes_back and [*filter(self._moves_start, cases.mean)] == [name]
         if not last or name in self._involved or not self.closed([name]):
@@ -211,15 +213,15 @@ class TwoSided(Ever):
         super().__init__(structure, threshold, basis, new_lot)
         self.comes_back = True
 
-    def _may_start_past(self, cases: Cases, reach: float) -> bool:
+    def _may_start_past(self, cases: LimitStates, reach: float) -> bool:
         return True
 
-    def _sides(self, cases: Cases) -> Iterator[Side]:
+    def _sides(self, cases: LimitStates) -> Iterator[Side]:
         behind = np.asarray(self.failure.behind(self.structure))
         yield cases, 1.0
         yield replace(cases, known=cases.known | {THRESHOLD: behind}), -1.0
 
-    def crossing(self, cases: Cases) -> np.ndarray:
+    def crossing(self, cases: LimitStates) -> np.ndarray:
         return super().crossing(cases) if self.uneven else self._searched_crossing(cases)
 
     def closed(self, names: Iterable[str]) -> bool:
@@ -228,10 +230,10 @@ class TwoSided(Ever):
             return False
         return names[0] == ERROR or self._solver.solves(names[0])
 
-    def _closed_score(self, cases: Cases) -> np.ndarray:
+    def _closed_score(self, cases: LimitStates) -> np.ndarray:
         return where_defined(self._interval, cases)
 
-    def _interval(self, cases: Cases) -> Value:
+    def _interval(self, cases: LimitStates) -> Value:
         """One variable is random, and the unit survives between two of its scores."""
         (name,), start = cases.mean, _at_start(cases)
         if self._moves_start(name):
@@ -244,7 +246,7 @@ class TwoSided(Ever):
         return np.where(low >= high, np.inf, score)
 
 
-def _at_start(cases: Cases) -> Cases:
+def _at_start(cases: LimitStates) -> LimitStates:
     return replace(cases, clock=np.zeros(()))
 
 

@@ -17,7 +17,7 @@ import numpy as np
 from degradation_bayes._errors import DegradationError
 from degradation_bayes._life.engine import curved_boundary, curves
 from degradation_bayes._life.engine.event import FACTOR, Event, Threshold
-from degradation_bayes._life.engine.variables import ERROR, Cases
+from degradation_bayes._life.engine.variables import ERROR, LimitStates
 from degradation_bayes._spec.histories import Exposure
 from degradation_bayes._spec.laws import LAWS
 from degradation_bayes._spec.structure import Structure, Values
@@ -69,7 +69,7 @@ class FirstPassage(Event):
     def follows_clock(self) -> bool:
         return not self.process.drift_only
 
-    def cases(self, values: Values, clock: Value = 0.0, factor: Value = 1.0) -> Cases:
+    def cases(self, values: Values, clock: Value = 0.0, factor: Value = 1.0) -> LimitStates:
         cases, c = super().cases(values, clock, factor), self._law.parameter
         known = {c: np.asarray(self.process.c(values), float), FACTOR: np.asarray(factor)}
         if self._exposure is not None:
@@ -86,10 +86,10 @@ class FirstPassage(Event):
             clock = ticks.of_exposure(self._exposure.at(ticks.elapsed(tau), sets))
         return self.process.progress(clock, tau, known)
 
-    def _distance(self, cases: Cases) -> Value:
+    def _distance(self, cases: LimitStates) -> Value:
         return self.sign * (self._target(cases) - cases.known["initial"])
 
-    def _chance(self, cases: Cases) -> Value:
+    def _chance(self, cases: LimitStates) -> Value:
         """Return the score of the event, for units whose process score alone is unknown."""
         known, distance, name = cases.known, self._distance(cases), self.process.multiplier
         (shape, worn), c = self._progress(known, cases.clock), known[self._law.parameter]
@@ -106,10 +106,10 @@ class FirstPassage(Event):
         moving = (worn > 0) & (distance > 0) if self.final else worn > 0
         return np.where(moving & ~np.isnan(score), score, np.where(distance > 0, -np.inf, np.inf))
 
-    def _curved(self, cases: Cases) -> np.ndarray:
+    def _curved(self, cases: LimitStates) -> np.ndarray:
         shape, cases = cases.shape, cases.flat()
 
-        def solved(cases: Cases, nodes: int) -> np.ndarray:
+        def solved(cases: LimitStates, nodes: int) -> np.ndarray:
             def course(part: np.ndarray | slice, share: np.ndarray) -> tuple[Value, Value]:
                 own = cases.take(part)
                 mean, worn = self._progress(
@@ -123,7 +123,7 @@ class FirstPassage(Event):
             )
 
         cases = replace(cases, clock=cases.clock + np.zeros(int(np.prod(shape))))
-        nodes = curved_boundary.FINE_NODES if self.few else curved_boundary.NODES
+        nodes = curved_boundary.NODES["path" if self._exposure is None else "history"][self.few]
         scores = solved(cases, nodes)
         if len(some := np.flatnonzero((scores > -5) & (scores < 2))):
             some = some[:: -(-len(some) // _PROBES)]
@@ -136,20 +136,20 @@ class FirstPassage(Event):
         normal = self.laws.get(m) is LAWS["normal"] and self.final and not self.rough
         return names == {PROCESS_SCORE} or (names == {PROCESS_SCORE, m} and normal)
 
-    def _closed_score(self, cases: Cases) -> np.ndarray:
+    def _closed_score(self, cases: LimitStates) -> np.ndarray:
         return self._chance(cases)
 
-    def margin(self, cases: Cases) -> Value:
+    def margin(self, cases: LimitStates) -> Value:
         return np.clip(self._chance(cases), -1e100, 1e100) - cases.known[PROCESS_SCORE]
 
-    def reading(self, cases: Cases) -> Value:
+    def reading(self, cases: LimitStates) -> Value:
         """Return about the level of a unit with some process score: enough to start a search."""
         known, (shape, worn) = cases.known, self._progress(cases.known, cases.clock)
         mean = known[self.process.multiplier] * shape
         rise = self._law.near(-known[PROCESS_SCORE], mean, worn, known[self._law.parameter])
         return known["initial"] + self.sign * rise + known.get(ERROR, 0.0)
 
-    def crossing(self, cases: Cases) -> np.ndarray:
+    def crossing(self, cases: LimitStates) -> np.ndarray:
         shape = cases.shape
         cases = replace(cases, clock=np.ones(shape)).flat()
         ones = np.ones(int(np.prod(shape)))

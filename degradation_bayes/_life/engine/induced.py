@@ -11,7 +11,7 @@ from degradation_bayes._life.engine.accuracy import Approximation
 from degradation_bayes._life.engine.event import Threshold
 from degradation_bayes._life.engine.ever import event_of
 from degradation_bayes._life.engine.integration import FINE, STANDARD, Integrator, choose_method
-from degradation_bayes._life.engine.variables import Cases
+from degradation_bayes._life.engine.variables import LimitStates
 from degradation_bayes._progress import progress_bar
 from degradation_bayes._spec.structure import Structure
 
@@ -46,7 +46,7 @@ class Induced(Approximation):
         self,
         sets: Sets,
         outputs: int,
-        work: Callable[[Cases, Integrator], np.ndarray],
+        work: Callable[[LimitStates, Integrator], np.ndarray],
         tau: Any = 1.0,
         speed: Any = 1.0,
         numbered: str | None = None,
@@ -82,11 +82,11 @@ class Induced(Approximation):
         self.note_error(max(integrator.take_error(), self.event.take_error()))
         return result
 
-    def _prepared(self, cases: Cases, integrator: Integrator) -> Cases:
+    def _prepared(self, cases: LimitStates, integrator: Integrator) -> LimitStates:
         """Add what the integrator needs to know of a block of cases."""
         return cases
 
-    def ranked(self, cases: Cases) -> list[str]:
+    def ranked(self, cases: LimitStates) -> list[str]:
         """Rank the variables by their influence on a typical unit, from the weakest."""
         names = list(cases.mean)
         if self.method == "closed_form":
@@ -101,12 +101,12 @@ class Induced(Approximation):
 
         return sorted(names, key=influence)
 
-    def _typical(self, cases: Cases) -> Cases:
+    def _typical(self, cases: LimitStates) -> LimitStates:
         """Set the clock to where the variables' influence matters."""
         raise NotImplementedError
 
     def _first_order(
-        self, cases: Cases, outcome: Callable[[Cases], np.ndarray], scores: np.ndarray
+        self, cases: LimitStates, outcome: Callable[[LimitStates], np.ndarray], scores: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
         """Approximate an outcome's quantiles, and their slopes in the score, as (scores, sets).
 

@@ -14,7 +14,7 @@ from degradation_bayes._life.engine import peaks, quadrature, sobol
 from degradation_bayes._life.engine.accuracy import Approximation
 from degradation_bayes._life.engine.event import Event
 from degradation_bayes._life.engine.quadrature import Tails
-from degradation_bayes._life.engine.variables import Cases
+from degradation_bayes._life.engine.variables import LimitStates
 
 METHODS = ("closed_form", "quadrature", "qmc")
 
@@ -100,10 +100,10 @@ class Integrator(Approximation):
         # A score's error is multiplied by up to 8 in the relative error of its tail.
         return 1e-13 if self.method == "closed_form" else self.precision.tolerance / 8
 
-    def __call__(self, cases: Cases) -> np.ndarray:
+    def __call__(self, cases: LimitStates) -> np.ndarray:
         return peaks.held(cases, self._scores(cases))
 
-    def _scores(self, cases: Cases) -> np.ndarray:
+    def _scores(self, cases: LimitStates) -> np.ndarray:
         cases = replace(cases, floor=self.precision.floor)
         if self.method == "closed_form" or (self.event.rough and len(self.order) == 1):
             return np.broadcast_to(self.event.score(cases), cases.shape)
@@ -125,13 +125,13 @@ class Integrator(Approximation):
         relative = tails.error / np.maximum(tails.smaller, _SMALLEST_CHECKED)
         self.note_error(relative.max(initial=0.0))
 
-    def _candidates(self, cases: Cases) -> list[str]:
+    def _candidates(self, cases: LimitStates) -> list[str]:
         """Return the variables that leave the least to integrate, from the weakest."""
         names = [name for name in self.order if name in cases.mean]
         left = {name: depth(self.event, [n for n in names if n != name]) for name in names}
         return [name for name in names if left[name] == min(left.values())]
 
-    def _batched(self, cases: Cases, outermost: bool = False) -> np.ndarray:
+    def _batched(self, cases: LimitStates, outermost: bool = False) -> np.ndarray:
         shape, cases = cases.shape, cases.flat()
         scores = np.empty(int(np.prod(shape)))
         for start in range(0, len(scores), _BATCH):
@@ -144,7 +144,12 @@ class Integrator(Approximation):
         return scores.reshape(shape)
 
     def _inner(
-        self, cases: Cases, name: str, index: np.ndarray | slice, x: np.ndarray, even: bool = False
+        self,
+        cases: LimitStates,
+        name: str,
+        index: np.ndarray | slice,
+        x: np.ndarray,
+        even: bool = False,
     ) -> np.ndarray:
         """Return the score with one more variable fixed; with `even`, as exactly at every x."""
         cases = cases.take(index)
@@ -157,7 +162,7 @@ class Integrator(Approximation):
             cases = replace(cases, floor=np.minimum(cases.floor * np.exp(x * x / 2), 1.0))
         return whole(self._batched(cases))
 
-    def _quadrature(self, cases: Cases, size: int) -> Tails:
+    def _quadrature(self, cases: LimitStates, size: int) -> Tails:
         """Try even grids over each variable in turn, and adapt where none of them resolves it."""
         names = list(cases.mean)
         if len(names) == 1 and not self.event.closed(names):
@@ -190,7 +195,7 @@ class Integrator(Approximation):
         return Tails(*result)
 
     def _on_grid(
-        self, cases: Cases, shape: tuple[int, ...], grid: _Grid
+        self, cases: LimitStates, shape: tuple[int, ...], grid: _Grid
     ) -> tuple[Tails, np.ndarray]:
         """Return a rule's answers, and which of them are accurate enough."""
         inner = partial(self._inner, cases, grid.name, even=grid.sketch > 0)
@@ -203,7 +208,7 @@ class Integrator(Approximation):
         covered = np.maximum(tails.smaller * 1e-5, cases.floor) > 1e-18
         return tails, covered & (tails.error <= self.precision.tolerance * tails.smaller + floor)
 
-    def _sobol(self, cases: Cases, size: int) -> Tails:
+    def _sobol(self, cases: LimitStates, size: int) -> Tails:
         """Keep the most influential variables in closed form, and sample the others."""
         inner: list[str] = []
         for name in reversed(self.order):
@@ -219,7 +224,7 @@ class Integrator(Approximation):
         return sobol.importance(score, size, len(outer), self.precision.points)
 
 
-def _guarded_floor(cases: Cases, name: str, step: float) -> np.ndarray:
+def _guarded_floor(cases: LimitStates, name: str, step: float) -> np.ndarray:
     """Lower the floor where a strong correlation could hide a narrow peak between two nodes."""
     steepest = np.zeros(())
     for other in cases.mean:

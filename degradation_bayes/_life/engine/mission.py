@@ -15,7 +15,7 @@ from degradation_bayes._life.engine.first_passage import FirstPassage
 from degradation_bayes._life.engine.induced import Sets
 from degradation_bayes._life.engine.integration import Integrator
 from degradation_bayes._life.engine.life_curve import LifeCurve, roughest, taken
-from degradation_bayes._life.engine.variables import Cases
+from degradation_bayes._life.engine.variables import LimitStates
 from degradation_bayes._spec.histories import CELLS, Exposure, Profile
 
 
@@ -65,7 +65,7 @@ class Mission(LifeCurve):
         """Return the scores at the reference, after ages of (sets, outputs) that rise."""
         tau = self._clock.of_exposure(ages)
 
-        def work(cases: Cases, integrator: Integrator) -> np.ndarray:
+        def work(cases: LimitStates, integrator: Integrator) -> np.ndarray:
             own = tau[cases.known["its row"]]
             return self.held.along(replace(cases, clock=np.ones(len(own))), integrator, own)
 

@@ -5,16 +5,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from degradation_bayes._life.engine.variables import Cases
+from degradation_bayes._life.engine.variables import LimitStates
 
-type Score = Callable[[Cases], np.ndarray]
+type Score = Callable[[LimitStates], np.ndarray]
 
 _PEAKS = (("the first peak's clock", "the first peak"), ("the last peak's clock", "the last peak"))
 _LOG_CLOCKS = np.sinh(np.linspace(-4, 4, 49))
 _GOLDEN = (5**0.5 - 1) / 2
 
 
-def with_peaks(cases: Cases, score: Score, screen: Score) -> Cases:
+def with_peaks(cases: LimitStates, score: Score, screen: Score) -> LimitStates:
     """Return flat cases that know the first and the last peak of their scores over the clock.
 
     The search is about their own clocks, and only where the cheaper `screen` has a peak.
@@ -35,7 +35,7 @@ def with_peaks(cases: Cases, score: Score, screen: Score) -> Cases:
     return replace(cases, known=cases.known | dict(known))
 
 
-def held(cases: Cases, scores: np.ndarray) -> np.ndarray:
+def held(cases: LimitStates, scores: np.ndarray) -> np.ndarray:
     """Return the scores, or those of the cases' earlier peaks where they are higher."""
     for clock, peak in (names for names in _PEAKS if names[0] in cases.known):
         passed = cases.clock >= cases.known[clock]
@@ -43,13 +43,13 @@ def held(cases: Cases, scores: np.ndarray) -> np.ndarray:
     return scores
 
 
-def _falls(cases: Cases, score: Score) -> np.ndarray:
+def _falls(cases: LimitStates, score: Score) -> np.ndarray:
     """Say after which nodes each case falls from the highest that it has been."""
     z = score(replace(cases, clock=cases.clock * np.exp(_LOG_CLOCKS)[:, None]))
     return (z[:-1] == np.fmax.accumulate(z[:-1])) & (z[1:] < z[:-1] - 1e-7)
 
 
-def _highest(cases: Cases, score: Score, low: np.ndarray, high: np.ndarray) -> np.ndarray:
+def _highest(cases: LimitStates, score: Score, low: np.ndarray, high: np.ndarray) -> np.ndarray:
     """Return the clock and the height of a peak between log multiples, by golden sections."""
 
     def at(x: np.ndarray) -> np.ndarray:

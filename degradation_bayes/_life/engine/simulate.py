@@ -12,7 +12,7 @@ from degradation_bayes._data.plan import Plan
 from degradation_bayes._errors import DegradationError
 from degradation_bayes._life.engine.event import Event, Threshold
 from degradation_bayes._life.engine.ever import event_of
-from degradation_bayes._life.engine.variables import Cases
+from degradation_bayes._life.engine.variables import LimitStates
 from degradation_bayes._notes import Note
 from degradation_bayes._spec.failures import failure_of
 from degradation_bayes._spec.model import ModelSpec
@@ -25,7 +25,7 @@ MOST_SIMULATED = 10_000_000
 
 def draw_units(
     event: Event, values: Values, units: int, rng: np.random.Generator, own: Any = None
-) -> Cases:
+) -> LimitStates:
     """Draw new units, each with its path parameters and its threshold."""
     normals = rng.standard_normal((len(event.laws), units))
     if own is not None:

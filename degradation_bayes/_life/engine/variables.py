@@ -16,7 +16,7 @@ ERROR = "sigma"
 
 
 @dataclass(frozen=True)
-class Cases:
+class LimitStates:
     """Many questions of one form: is a unit past the threshold at this clock?
 
     Each entry is a number or an array over the cases. The variables in `mean` are still random:
@@ -31,13 +31,13 @@ class Cases:
     floor: Value = 0.0
     """The absolute error in a probability that does not matter."""
 
-    def map(self, function: Callable[[np.ndarray], np.ndarray]) -> Cases:
+    def map(self, function: Callable[[np.ndarray], np.ndarray]) -> LimitStates:
         """Apply a function to each array."""
 
         def f(value: Value) -> Value:
             return function(value) if getattr(value, "ndim", 0) else value
 
-        return Cases(
+        return LimitStates(
             f(self.clock),
             {name: f(value) for name, value in self.known.items()},
             {name: (f(a), f(b)) for name, (a, b) in self.arguments.items()},
@@ -46,7 +46,7 @@ class Cases:
             f(self.floor),
         )
 
-    def take(self, index: Any) -> Cases:
+    def take(self, index: Any) -> LimitStates:
         """Select along the last axis, which every array must have in full."""
         return self.map(lambda array: array[index] if array.ndim == 1 else array[..., index])
 
@@ -56,7 +56,7 @@ class Cases:
         self.map(lambda array: shapes.append(array.shape) or array)  # type: ignore[func-returns-value]
         return np.broadcast_shapes(*shapes)
 
-    def flat(self) -> Cases:
+    def flat(self) -> LimitStates:
         """Lay the cases along one axis."""
         shape = self.shape
         return self.map(lambda array: np.broadcast_to(array, shape).ravel())
@@ -65,13 +65,13 @@ class Cases:
         # At a correlation of 1, rounding leaves a variance on either side of 0.
         return np.sqrt(np.maximum(self.covariance[name, name], 1e-16))
 
-    def given(self, name: str, law: Marginal, x: Value) -> Cases:
+    def given(self, name: str, law: Marginal, x: Value) -> LimitStates:
         """Fix a variable at `x` conditional sds from its conditional mean."""
         sd = self.sd(name)
         rest = [other for other in self.mean if other != name]
         slope = {other: self.covariance[name, other] / sd for other in rest}
         value = law.from_normal(_shifted(self.mean[name], sd, x), *self.arguments[name])
-        return Cases(
+        return LimitStates(
             self.clock,
             self.known | {name: value},
             {other: self.arguments[other] for other in rest},

@@ -10,7 +10,7 @@ from scipy import special
 from degradation_bayes._data.readings import Readings
 from degradation_bayes._life.engine import curved_boundary, curves
 from degradation_bayes._life.engine.history import Future
-from degradation_bayes._life.engine.variables import Cases
+from degradation_bayes._life.engine.variables import LimitStates
 from degradation_bayes._spec.histories import Profile
 from degradation_bayes._spec.processes import Walk, grain_of
 from degradation_bayes._spec.structure import Structure, Values
@@ -25,7 +25,7 @@ type Sags = Callable[[int], Iterator[tuple[Value, Value]]]
 def process_lives(
     s: Structure,
     sets: Values,
-    units: Cases,
+    units: LimitStates,
     target: Value,
     past: Readings,
     now: float,
@@ -87,12 +87,16 @@ def process_lives(
         s.path.name != "asymptotic" and (steady or (future.steady and _is_line(s) and not wait))
     )
 
+    nodes = curved_boundary.NODES["path" if future.steady else "history"][0]
+
     def score(rows: np.ndarray, time: np.ndarray) -> np.ndarray:
         time = np.minimum(time, curved_boundary.LATEST)
         if straight:
             found = law.passage(distance[rows], *course(rows, time), c[rows])
         else:
-            found = curved_boundary.curved(distance[rows], _shares(course, rows, time, c), time)
+            found = curved_boundary.curved(
+                distance[rows], _shares(course, rows, time, c), time, nodes
+            )
         return np.nan_to_num(found, nan=-np.inf, posinf=np.inf, neginf=-np.inf)
 
     alive, left = np.flatnonzero(survives.ravel() > 0), np.zeros(spare.size)
