@@ -16,7 +16,7 @@ from degradation_bayes._spec.symbolic import Value
 type Course = Callable[[np.ndarray | slice, np.ndarray], tuple[np.ndarray, np.ndarray]]
 """``course(cases, share)``: the mean rise and its variance after each share of the time."""
 
-NODES = {"path": (32, 96), "history": (48, 128)}
+NODES = {"path": (32, 96), "history": (48, 192)}
 """By what bends the mean: the nodes for many sets of values, and for a few."""
 _CASES_AT_ONCE, _FAR = 1024, 8.0
 _FIRST = np.r_[-np.geomspace(60, 0.05, 15), 0.0][:, None]

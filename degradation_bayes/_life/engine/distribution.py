@@ -1,7 +1,9 @@
 """The distributions that a degradation model induces: of the failure time, and of the level."""
 
+import copy
 from dataclasses import replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,6 +15,7 @@ from degradation_bayes._life.engine.induced import Induced, Sets
 from degradation_bayes._life.engine.integration import FINE, Integrator
 from degradation_bayes._life.engine.life_curve import LifeCurve, taken
 from degradation_bayes._life.engine.variables import ERROR, LimitStates
+from degradation_bayes._spec.histories import Exposure
 from degradation_bayes._spec.parameters import THRESHOLD
 from degradation_bayes._spec.paths import BuiltIn
 from degradation_bayes._spec.structure import Structure
@@ -28,6 +31,12 @@ class Distribution(Induced, LifeCurve):
     @cached_property
     def origin(self) -> float:
         return self.structure.origin
+
+    def under(self, exposure: Exposure) -> Self:
+        """Return it with the drift of its process aged by an exposure, in place of the clock."""
+        other = copy.copy(self)
+        other.event = self.event.under(exposure)  # type: ignore[attr-defined]
+        return other
 
     def scores_at(self, sets: Sets, times: np.ndarray, speed: ArrayLike = 1.0) -> np.ndarray:
         tau = self.structure.tau(times)

@@ -7,7 +7,6 @@ So the engine integrates a process as it does any other variable.
 
 from __future__ import annotations
 
-import copy
 from collections.abc import Iterable
 from dataclasses import replace
 from typing import Self
@@ -37,6 +36,7 @@ class FirstPassage(Event):
         basis: str,
         new_lot: bool = False,
         at_once: bool = False,
+        exposure: Exposure | None = None,
     ) -> None:
         assert structure.process is not None
         self.process, self._law = structure.process, structure.process.increments
@@ -47,11 +47,8 @@ class FirstPassage(Event):
             )
         self.laws[PROCESS_SCORE], self._at_once = LAWS["normal"], at_once
         self.final = self._law.monotone or not self._at_once
-        self._exposure: Exposure | None = None
-        self._settle()
-
-    def _settle(self) -> None:
-        bends = self._exposure is not None or self.structure.path.name == "asymptotic"
+        self._exposure = exposure
+        bends = exposure is not None or structure.path.name == "asymptotic"
         self.rough = self.final and self.process.drift_only and bends
         self.dear = self.rough or self._law.monotone
 
@@ -60,10 +57,8 @@ class FirstPassage(Event):
 
     def under(self, exposure: Exposure) -> Self:
         """Return the event with its mean aged by an exposure. Its clocks are then plain times."""
-        event = copy.copy(self)
-        event._exposure = exposure
-        event._settle()
-        return event
+        asked = self.structure, self.failure, self.basis, bool(self._lots), self._at_once
+        return type(self)(*asked, exposure)
 
     @property
     def follows_clock(self) -> bool:

@@ -42,7 +42,9 @@ class Mission(LifeCurve):
     def _clock(self) -> Any:
         return self.held.structure.clock
 
-    def _each(self, sets: Sets, work: Callable[[Sets, Exposure, slice], np.ndarray]) -> np.ndarray:
+    def _each(
+        self, sets: Sets, work: Callable[[Distribution, Sets, Exposure, slice], np.ndarray]
+    ) -> np.ndarray:
         """Work on few enough sets at a time for their exposures to be held."""
         slopes = np.broadcast_arrays(*self._clock.slopes(sets), *map(np.atleast_1d, sets.values()))
         slopes = slopes[: len(self._clock.stresses)]
@@ -52,13 +54,10 @@ class Mission(LifeCurve):
         found = []
         for part in map(slice, ends, ends[1:]):
             exposure = Exposure(self.profile, [np.nan_to_num(x[part]) for x in slopes])
-            if not self._speeds:
-                self.held.event = self.event.under(exposure)  # type: ignore[attr-defined]
-            try:
-                with np.errstate(all="ignore"):
-                    found.append(work(taken(sets, part), exposure, part))  # type: ignore[arg-type]
-            finally:
-                self.held.event = self.event
+            held = self.held if self._speeds else self.held.under(exposure)
+            with np.errstate(all="ignore"):
+                found.append(work(held, taken(sets, part), exposure, part))  # type: ignore[arg-type]
+            self.note_error(held.take_error())
         return np.concatenate(found)
 
     def _held_scores(self, sets: Sets, ages: np.ndarray) -> np.ndarray:
@@ -74,24 +73,24 @@ class Mission(LifeCurve):
     def scores(self, sets: Sets, times: ArrayLike, stretch: Any = 1.0) -> np.ndarray:
         ages, back = np.unique(np.maximum(np.atleast_1d(times) - self.origin, 0.0), False, True)
 
-        def work(own: Sets, exposure: Exposure, _: slice) -> np.ndarray:
+        def work(held: Distribution, own: Sets, exposure: Exposure, _: slice) -> np.ndarray:
             if not self._speeds:
-                return self.held.scores(own, self.origin + ages)
+                return held.scores(own, self.origin + ages)
             return self._held_scores(own, stretch * exposure.at(ages, exposure.sets[:, None]))
 
         return self._each(sets, work)[:, back]
 
     def scores_at(self, sets: Sets, times: np.ndarray) -> np.ndarray:
-        def work(own: Sets, exposure: Exposure, part: slice) -> np.ndarray:
+        def work(held: Distribution, own: Sets, exposure: Exposure, part: slice) -> np.ndarray:
             age = np.maximum(times[part] - self.origin, 0.0)
             age = exposure.at(age, exposure.sets) if self._speeds else age
-            return self.held.scores_at(own, self.origin + age)
+            return held.scores_at(own, self.origin + age)
 
         return self._each(sets, work)
 
     def quantile(self, sets: Sets, p: ArrayLike) -> np.ndarray:
-        def work(own: Sets, exposure: Exposure, _: slice) -> np.ndarray:
-            times = self.held.quantile(own, p)
+        def work(held: Distribution, own: Sets, exposure: Exposure, _: slice) -> np.ndarray:
+            times = held.quantile(own, p)
             if not self._speeds:
                 return times
             ages = exposure.when(np.maximum(times - self.origin, 0.0), exposure.sets[:, None])
@@ -103,7 +102,7 @@ class Mission(LifeCurve):
         if not self._speeds:
             return super()._around(sets, ages, step)
 
-        def spans(_: Sets, exposure: Exposure, __: slice) -> np.ndarray:
+        def spans(_: Distribution, __: Sets, exposure: Exposure, ___: slice) -> np.ndarray:
             rows = exposure.sets[:, None]
             return 2 * step * exposure.at(ages, rows) / exposure.speed(ages, rows)
 
