@@ -62,7 +62,7 @@ class Model(ModelSpec):
         The column that identifies each unit. Leave it out for destructive data.
     path
         "linear", "asymptotic", "paris", "exponential", "offset_exponential", "power",
-        "logarithmic", "sigmoid", "nth_order", "two_phase", or your own `Path`.
+        "logarithmic", "sigmoid", "nth_order", "two_phase", "knee", "run_in", or your own `Path`.
     direction
         "increasing" or "decreasing". Rates are positive in that direction.
     response_transform, time_transform

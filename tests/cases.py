@@ -109,6 +109,16 @@ CASES = {
         {"initial": 100, "mu_log_rate": -3.5, "span": 20, "extra_rate": 0.9}
         | {"sigma_log_rate": 0.3, "sigma": 0.3},
     ),
+    "knee": Case(
+        {"path": "knee", "direction": "decreasing", "random": {"rate": "lognormal"}},
+        {"initial": 100, "mu_log_rate": 0, "span": 9, "exponent": 4}
+        | {"sigma_log_rate": 0.1, "sigma": 0.3},
+    ),
+    "run_in": Case(
+        {"path": "run_in", "random": {"rate": "lognormal"}},
+        {"initial": 0.5, "mu_log_rate": -1, "span": 2, "extra_rate": 0.9}
+        | {"sigma_log_rate": 0.3, "sigma": 0.08},
+    ),
     "gompertz": Case(
         {"path": db.Path(gompertz, positive=["span", "lag", "rate"])}
         | {"random": {"span": "lognormal", "rate": "lognormal"}},

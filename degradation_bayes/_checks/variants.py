@@ -50,6 +50,7 @@ _SHAPES = (
     Shape("asymptotic", "log"),
     Shape("asymptotic", "log", "sqrt"),
     Shape("power", "log"),
+    Shape("run_in", "log"),
 )
 # Rising, the sigmoid is the power path; either way, nth_order has the curves of paris.
 _NOT_TRIED = {"increasing": ("sigmoid", "nth_order", "two_phase"), "decreasing": ("paris",)}

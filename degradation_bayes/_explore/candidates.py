@@ -66,9 +66,24 @@ def usual_relationship(data: pd.DataFrame, name: str) -> str:
     words = folded(name)
     if role_of(name) == "celsius" or re.search("temp|kelvin|fahrenheit|°[cf]|deg[cf]", words):
         return stated_scale(name) or "arrhenius"
-    if "humid" in words or words.strip("%()[]") == "rh":
-        return "humidity"
-    return "log" if data[find_column(data, name)].min() > 0 else "linear"
+    values = data[find_column(data, name)]
+    if _is_humidity(name):  # The logit has no value for a dry oven, or a saturated one.
+        return "linear" if values.min() == 0 or values.max() == 100 else "humidity"
+    return "log" if values.min() > 0 else "linear"
+
+
+def _is_humidity(name: str) -> bool:
+    words = folded(name)
+    return "humid" in words or words.strip("%()[]") == "rh"
+
+
+def linear_in_humidity[M: ModelSpec](line: M) -> Iterator[M]:
+    """Yield the straight line with its log rate linear in humidity, as for drug products.
+
+    Under another relationship the line may rank too low for its neighbours to be tried.
+    """
+    moist = {name: "linear" for name, law in line.acceleration.items() if law == "humidity"}
+    yield from with_keywords(line, acceleration={**line.acceleration, **moist})
 
 
 def neighbours[M: ModelSpec](model: M, relationships: bool, most_random: int) -> Iterator[M]:

@@ -1,10 +1,11 @@
 """The built-in degradation paths. To add one, write a class and list it in `PATHS`."""
 
+from collections.abc import Callable
 from typing import ClassVar
 
 import numpy as np
 
-from degradation_bayes._spec.path import Parameters, Path
+from degradation_bayes._spec.path import Parameters, Path, first_clock
 from degradation_bayes._spec.symbolic import Value
 
 
@@ -13,6 +14,10 @@ class BuiltIn(Path):
 
     template: ClassVar[str]
     signed_parameters: ClassVar[tuple[str, ...]] = ("initial",)
+    monotone: ClassVar[bool] = True
+    """Whether it keeps to its direction while its positive parameters are positive."""
+    turn: ClassVar[Callable[[Parameters, float], Value] | None] = None
+    """Gives the clock at which its slope is 0, if a negative parameter can turn it round."""
 
     def __init__(self, name: str) -> None:
         super().__init__(self.formula, name=name)  # type: ignore[attr-defined]
@@ -236,7 +241,18 @@ class NthOrder(BuiltIn):
         return PATHS["exponential"].guesses(first, change, clock) | {"order": [1.0]}
 
 
-class TwoPhase(BuiltIn):
+class _TwoRates(BuiltIn):
+    """A path with a lasting `rate`, and an `extra_rate` for a phase that passes."""
+
+    @property
+    def rate_name(self) -> str:
+        return "rate"
+
+    def accelerated(self, parameters: Parameters, log_factor: Value, sign: float) -> Parameters:
+        return {name: parameters[name] * np.exp(log_factor) for name in ("rate", "extra_rate")}
+
+
+class TwoPhase(_TwoRates):
     """Falling, a part `span` decays at rate + extra_rate, and the rest at `rate`.
 
     Both are positive, so the slow and the fast phase cannot change places.
@@ -257,16 +273,80 @@ class TwoPhase(BuiltIn):
         reached = (level > 0) | (p["span"] > p["initial"])
         return np.where(reached, Path.crossing(self, level, p, sign), np.nan)
 
+    @staticmethod
+    def turn(p: Parameters, sign: float) -> Value:
+        fast = p["span"] * (sign * p["rate"] - p["extra_rate"])
+        return np.log(fast / (p["rate"] * (p["initial"] + sign * p["span"]))) / p["extra_rate"]
+
     def guesses(self, first: float, change: float, clock: float) -> dict[str, list[float]]:
         slow = PATHS["exponential"].guesses(first, change / 2, clock)
         return slow | {"span": [change / 2], "extra_rate": [5 / clock, 40 / clock]}
 
-    @property
-    def rate_name(self) -> str:
-        return "rate"
 
-    def accelerated(self, parameters: Parameters, log_factor: Value, sign: float) -> Parameters:
-        return {name: parameters[name] * np.exp(log_factor) for name in ("rate", "extra_rate")}
+class RunIn(_TwoRates):
+    """Steady wear, and an early change by `span` that dies away. A negative one is a recovery."""
+
+    template = "initial ± (rate * u + span * (1 - exp(-extra_rate * u)))"
+    signed_parameters = ("initial", "span")
+    monotone = False
+
+    @staticmethod
+    def formula(
+        u: Value, sign: Value, initial: Value, rate: Value, span: Value, extra_rate: Value
+    ) -> Value:
+        return Asymptotic.formula(u, sign, initial, extra_rate, span) + sign * rate * u
+
+    def _inverse(self, level: Value, p: Parameters, sign: float) -> Value:
+        turn = np.nan_to_num(self.turn(p, sign)).clip(0)
+
+        def furthest(u: Value) -> Value:
+            ends = (sign * (self.level(x, p, sign) - level) for x in (u, np.minimum(u, turn)))
+            return np.maximum(*ends)
+
+        return first_clock(furthest)
+
+    @staticmethod
+    def turn(p: Parameters, sign: float) -> Value:
+        return np.log(np.divide(-p["span"] * p["extra_rate"], p["rate"])) / p["extra_rate"]
+
+    def guesses(self, first: float, change: float, clock: float) -> dict[str, list[float]]:
+        early = {"span": [change / 2, -change / 2], "extra_rate": [4 / clock, 20 / clock]}
+        return PATHS["linear"].guesses(first, change, clock) | early
+
+
+class Knee(BuiltIn):
+    """Steady wear that turns steep. When the steady part reaches `span`, the steep part equals it.
+
+    The knee is set by wear and not by time, so that it comes sooner for a unit that wears faster.
+    """
+
+    template = "initial ± rate * u * (1 + (rate * u / span)^exponent)"
+    _bounded = ("rate",)
+
+    @staticmethod
+    def formula(
+        u: Value, sign: Value, initial: Value, rate: Value, span: Value, exponent: Value
+    ) -> Value:
+        return initial + sign * rate * u * (1 + (rate * u / span) ** exponent)
+
+    def _inverse(self, level: Value, p: Parameters, sign: float) -> Value:
+        # The log of the wear is convex in z = log(rate * u / span): Newton's method from above.
+        goal, power = np.log(sign * (level - p["initial"]) / p["span"]), p["exponent"]
+        z = np.minimum(goal, goal / (1 + power))
+        for _ in range(8):
+            log_factor = np.logaddexp(0, power * z)
+            z = z - (z + log_factor - goal) / (1 - power * np.expm1(-log_factor))
+        return np.exp(z) * p["span"] / p["rate"]
+
+    def _bound(
+        self, name: str, u: Value, level: Value, parameters: Parameters, sign: float
+    ) -> tuple[Value, Value]:
+        wear = self.crossing(level, {**parameters, "rate": 1.0}, sign)
+        return np.where(wear > 0, wear / u, 0.0), 1.0
+
+    def guesses(self, first: float, change: float, clock: float) -> dict[str, list[float]]:
+        steady = PATHS["linear"].guesses(first, change / 2, clock)
+        return steady | {"span": [change / 2], "exponent": [3.0]}
 
 
 PATHS: dict[str, BuiltIn] = {
@@ -282,5 +362,7 @@ PATHS: dict[str, BuiltIn] = {
         Sigmoid("sigmoid"),
         NthOrder("nth_order"),
         TwoPhase("two_phase"),
+        Knee("knee"),
+        RunIn("run_in"),
     )
 }

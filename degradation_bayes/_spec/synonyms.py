@@ -91,6 +91,8 @@ PATH_NAMES = Synonyms(
         "sigmoid": "Sigmoidal, Log-logistic",
         "nth_order": "Nth-order kinetics, Nth-order reaction",
         "two_phase": "Two-phase decay, Two-phase exponential, Biexponential, Double exponential",
+        "knee": "Knee point, Rollover",
+        "run_in": "Running-in, Break-in, Burn-in, Bedding-in",
     },
     {
         "First order, First-order kinetics, First-order kinetics type 2, First-order kinetics type "

@@ -35,7 +35,7 @@ def test_paths(name, sign):
     symbols, u = values | {"s": sign, "k": 1 - values["exponent"] / 2}, np.array([0.1, 0.9, 2.0])
     level = PATHS[name].level(u, values, sign)
     assert printed("Paths", name, 1, u=u, **symbols) == pytest.approx(level)
-    if name != "two_phase":  # which has no formula for it
+    if name not in ("two_phase", "knee", "run_in"):  # which have no formula for it
         assert printed("Paths", name, 2, D=level, **symbols) == pytest.approx(u)
 
 
