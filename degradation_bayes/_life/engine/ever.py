@@ -24,7 +24,7 @@ from degradation_bayes._spec.failures import failure_of
 from degradation_bayes._spec.laws import score_of
 from degradation_bayes._spec.observations import POWER
 from degradation_bayes._spec.parameters import THRESHOLD
-from degradation_bayes._spec.path import Parameters, first_clock
+from degradation_bayes._spec.path import first_clock
 from degradation_bayes._spec.paths import BuiltIn
 from degradation_bayes._spec.structure import Structure
 from degradation_bayes._spec.symbolic import Value
@@ -37,15 +37,6 @@ _EARLIEST = 0.1
 reference, it is taken to grow no further."""
 
 
-def _two_phase_turn(p: Parameters, sign: float) -> Value:
-    fast = p["span"] * (sign * p["rate"] - p["extra_rate"])
-    return np.log(fast / (p["rate"] * (p["initial"] + sign * p["span"]))) / p["extra_rate"]
-
-
-_TURNS: dict[str, Callable[[Parameters, float], Value]] = {"two_phase": _two_phase_turn}
-"""The clock at which a path's slope is 0, for those that a negative parameter can turn round."""
-
-
 class Ever(Event):
     """A unit that has once been past the threshold has failed, wherever it goes next."""
 
@@ -53,14 +44,16 @@ class Ever(Event):
         self, structure: Structure, threshold: Threshold, basis: str, new_lot: bool = False
     ) -> None:
         super().__init__(structure, threshold, basis, new_lot)
-        path, built_in = structure.path, isinstance(structure.path, BuiltIn)
+        path = structure.path
+        self._turn = path.turn if isinstance(path, BuiltIn) else None
+        self._monotone = isinstance(path, BuiltIn) and path.monotone
         self._signed = [
             name
             for name, law in self._varying.items()
             if name in path.positive and not law.positive
         ]
-        self.comes_back = bool(self._signed) or self.uneven or not built_in
-        self.turns = bool(self._signed) and built_in and path.name in _TURNS
+        self.comes_back = bool(self._signed) or self.uneven or not self._monotone
+        self.turns = bool(self._signed) and self._turn is not None
         self._variant = cache(self._with)
 
     def _with(self, comes_back: bool, turns: bool) -> Ever:
@@ -105,8 +98,8 @@ class Ever(Event):
 
     def margin(self, cases: LimitStates) -> Value:
         margin = self._furthest(cases)
-        if self.turns:
-            turn = np.nan_to_num(_TURNS[self.structure.path.name](cases.known, self.sign))
+        if self.turns and self._turn:
+            turn = np.nan_to_num(self._turn(cases.known, self.sign))
             then = replace(cases, clock=np.clip(turn, 0.0, cases.clock))
             margin = np.maximum(margin, where_defined(self._furthest, then))
         if self.comes_back:
@@ -212,6 +205,12 @@ class TwoSided(Ever):
     ) -> None:
         super().__init__(structure, threshold, basis, new_lot)
         self.comes_back = True
+        # A path that first moves the wrong way may pass the limit behind it.
+        self._dips = self._turn is not None and not self._monotone
+        self.turns |= self._dips
+
+    def simplest(self, cases: Cases, floor: float) -> Event:
+        return self if self._dips else super().simplest(cases, floor)
 
     def _may_start_past(self, cases: LimitStates, reach: float) -> bool:
         return True
