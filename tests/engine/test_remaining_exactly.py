@@ -90,3 +90,18 @@ def test_a_remaining_life_is_a_life_distribution():
     pd.testing.assert_frame_equal(pickle.loads(pickle.dumps(left)).summary(), left.summary())
     with pytest.raises(db.DegradationError, match="pdf or hazard"):
         left.hazard(1)
+
+
+@pytest.mark.filterwarnings("ignore::degradation_bayes.DegradationWarning")
+def test_one_wild_draw_of_a_likelihood_fit_does_not_take_all_the_weight():
+    rng = np.random.default_rng(0)
+    shift, rates = rng.normal(0, 0.3, 8), enumerate([0.8, 0.9, 1, 1.1, 1.25])
+    rows = [(u, t, 10 + k * t + shift[t] + rng.normal(0, 0.03)) for u, k in rates for t in range(8)]
+    random = {"rate": "lognormal", "exponent": "normal"}
+    spec = model(path="power", response_transform="log", random=random, occasion=True)
+    fit = spec.fit_ml(pd.DataFrame(rows, columns=["id", "t", "y"]))
+    left = fit.remaining_life(0, 30)
+    assert "remaining.few_draws" not in {note.code for note in left.notes}
+    # The slowest of five units fails near the population's 90% life.
+    late = estimates(fit.failure_time(30).quantile([0.7, 0.99]))
+    assert late[0] < left.summary().at["failure time", "estimate"] < late[1]

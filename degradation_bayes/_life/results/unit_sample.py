@@ -28,6 +28,9 @@ _POINTS, _LEAST_POINTS = 512, 2**17
 _LOTS, _OCCASIONS = 8192, 32_768
 """Draws in all of the effects of a new lot, and of those of new occasions."""
 _LOGISTIC_SCALE = 0.75
+_REFUTED = 300.0
+"""A draw is left out if a tested unit's log likelihood is this far below the usual. A likelihood
+fit has a few such in its tails, and an error in their integrals could give one all the weight."""
 
 
 class UnitSample(NamedTuple):
@@ -66,7 +69,8 @@ def sample_unit(result: Result, unit: OneUnit, new_lot: bool) -> UnitSample:
     distinct = len(sets[s.names[0]])
     log_weight = np.zeros(distinct)
     if unit.counted is not None:
-        log_weight -= unit_log_likelihood(model, unit.counted, sets)[:, 0]
+        counted = unit_log_likelihood(model, unit.counted, sets)[:, 0]
+        log_weight = np.where(counted > np.nanmedian(counted) - _REFUTED, -counted, -np.inf)
     if model.occasion:
         readings, sets = _own_occasions(readings, unit.counted, sets)
     if new_lot:
