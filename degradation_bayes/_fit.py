@@ -401,7 +401,9 @@ class Fit(BaseFit, Posterior):
             completed,  # PyMC is slow to import
         )
 
-        return completed(self.idata, self.graph("to_arviz"), self.seed, not self.prior_set.improper)
+        return completed(
+            self.idata, self.graph("to_arviz"), self.settings.seed, not self.prior_set.improper
+        )
 
     def prior_sensitivity(
         self,
@@ -573,7 +575,7 @@ class MLFit(BaseFit, MaximumLikelihood):
             not be fitted.
         """
         require(Method.BOOTSTRAP, self.model)
-        return Bootstrap._run(self, n, seed, method, interval, stop_at, executor, progress)
+        return Bootstrap.run(self, n, seed, method, interval, stop_at, executor, progress)
 
 
 class Bootstrap(BaseFit, Bootstrapped):

@@ -224,7 +224,7 @@ class Model(ModelSpec):
     def fit_ml(self, data: pd.DataFrame) -> MLFit:
         """Fit by maximum likelihood, with the units' own parameters integrated out."""
         require(Method.ML, self)
-        return warned(MLFit._run(*self._prepare(data)))
+        return warned(MLFit.run(*self._prepare(data)))
 
     def fit_each(
         self,

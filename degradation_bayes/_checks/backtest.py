@@ -22,7 +22,7 @@ from degradation_bayes._life.results.maximum_likelihood import MaximumLikelihood
 from degradation_bayes._life.results.posterior import Posterior
 from degradation_bayes._spec.frozen import finite_number
 from degradation_bayes._spec.model import ModelSpec
-from degradation_bayes._spec.processes import grain_of
+from degradation_bayes._spec.processes import noise_floor
 from degradation_bayes._spec.structure import Structure, Values
 from degradation_bayes._text import Block, Described
 
@@ -202,7 +202,7 @@ def _walked(
     rng: np.random.Generator,
 ) -> np.ndarray:
     """Return the later readings among one unit's rows, from where its process was last seen."""
-    start, walk = s.walk(values, own, readings.take(rows), grain_of(readings.y))
+    start, walk = s.walk(values, own, readings.take(rows), noise_floor(readings.y))
     seen, rise = np.count_nonzero(~np.isin(rows, late)), walk.draw(rng)
     if seen and walk.runs.follows.any():
         mean, doubt, _ = walk.filtered(s.sign * (readings.y[rows] - start))

@@ -14,7 +14,7 @@ from scipy import sparse
 
 from degradation_bayes._inference.likelihood.marginal import unit_modes
 from degradation_bayes._life.results.base import Fitted
-from degradation_bayes._spec.processes import grain_of
+from degradation_bayes._spec.processes import noise_floor
 from degradation_bayes._spec.seam import Schedule
 from degradation_bayes._spec.symbolic import Value
 
@@ -84,7 +84,9 @@ class LinearMixedModel:
         self.level, self.shift = self._level(), s.observation.shift(self.point, readings, rows)
         if s.process is not None:  # Its rows are all the readings, in order.
             own = s.effects.from_scores(s.local(self.point, readings.offsets), self.scores.T)
-            self._start, self._walk = s.walk(self.point, own, readings, 10 * grain_of(readings.y))
+            self._start, self._walk = s.walk(
+                self.point, own, readings, 10 * noise_floor(readings.y)
+            )
             self._whiten = self._walk.whitener()
         self.median_level = self._level(scores=0 * self.scores)
         self.rate_slope = self._rate_slope()

@@ -160,11 +160,12 @@ def _add_search(parser: argparse.ArgumentParser) -> None:
 
 def _add_reading(parser: argparse.ArgumentParser, names: Iterable[str]) -> None:
     reading = parser.add_argument_group("reading the file")
+    kinds: dict[str, Any] = {"header_row": int, "sheet": _sheet}
     for name in names:
         reading.add_argument(
             f"--{name.replace('_', '-')}",
             help=READING_OPTIONS[name],
-            type={"header_row": int, "sheet": _sheet}.get(name, str),
+            type=kinds.get(name, str),
             **_MANY if name in _LISTS else {},
         )
 

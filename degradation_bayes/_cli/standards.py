@@ -60,7 +60,7 @@ def _data(
     arguments: argparse.Namespace, source: Path, tables: dict[str, Any], settings: dict[str, Any]
 ) -> pd.DataFrame:
     """Read the data as `fit` does, with the command's options put over any `[data]`."""
-    columns = {key: settings.get(key) for key in ("response", "time", "censoring")}
+    columns: dict[str, Any] = {key: settings.get(key) for key in ("response", "time", "censoring")}
     with about(source):
         data = checked("data", tables.get("data", {}), DATA_KEYS)
     given = {key: getattr(arguments, key, None) for key in READING_OPTIONS.keys() - columns}

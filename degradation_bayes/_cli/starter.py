@@ -89,7 +89,7 @@ def start_from(arguments: argparse.Namespace) -> Start:
     if ignored := having(roles, "ignored"):
         settings["ignore"] = [*settings.get("ignore", ()), *ignored]
     usual = {name: usual_relationship(layout.data, name) for name in having(roles, "stress")}
-    columns = {key: keywords.get(key) for key in (*_UNFOLDED, "censoring")}
+    columns: dict[str, Any] = {key: keywords.get(key) for key in (*_UNFOLDED, "censoring")}
     named = ModelSpec(**columns, acceleration=usual)
     data = Analysis(source, named, {"data": settings}).load_data(source)
 

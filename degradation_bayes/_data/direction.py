@@ -104,7 +104,7 @@ def _slopes(
     series = pd.factorize(series)[0]
     slope, residuals = lines(series, tau, y)
     spread = np.bincount(series, centred(series, tau) ** 2)
-    freedom = len(y) - len(slope) - np.count_nonzero(spread)
+    freedom = len(y) - len(slope) - int(np.count_nonzero(spread))
     # Lines through two readings each leave no scatter, so theirs is that of the changes.
     change = (slope * np.sqrt(spread))[spread > 0]
     if freedom < 1:

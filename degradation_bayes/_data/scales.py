@@ -188,7 +188,7 @@ def effect_slip(
     return None
 
 
-def stated_scale(name: str) -> Note | None:
+def stated_scale(name: str) -> str | None:
     """Return the Arrhenius relationship for the scale that a temperature's header names."""
     words = words_of(name)
     if re.fullmatch(r"(?:oven|chamber|lot|group|zone|sensor) [cfk]", words) and "(" not in name:
@@ -227,7 +227,7 @@ def _plainly_other(relationship: str, levels: np.ndarray, stated: str | None) ->
     return stated is not None and stated == _scale_of_values(relationship, levels, named=False)
 
 
-def _scale_of_values(relationship: str, levels: np.ndarray, named: bool) -> Note | None:
+def _scale_of_values(relationship: str, levels: np.ndarray, named: bool) -> str | None:
     """Return another scale that the levels suggest. A header outweighs their range alone."""
     low, high = levels[[0, -1]]
     if relationship == _KELVIN:

@@ -4,7 +4,7 @@ Units are compared only with others of their condition, about the trend that the
 is an analysis of variance of the residuals' normal scores.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -30,7 +30,7 @@ class Ratio(NamedTuple):
     p: float
 
     @classmethod
-    def of(cls, between: float, df: float, within: float, rest: float) -> "Ratio":
+    def of(cls, between: float, df: Any, within: float, rest: Any) -> "Ratio":
         if min(df, rest) < 1:
             return cls(np.nan, np.nan)
         f = (between / df) / max(within / rest, 1e-12)

@@ -8,6 +8,7 @@ import numpy as np
 
 from degradation_bayes._drawing import style
 from degradation_bayes._errors import DegradationError
+from degradation_bayes._life.arguments import checked_time
 from degradation_bayes._life.intervals import LEVEL
 from degradation_bayes._output.plots import paths
 
@@ -47,7 +48,7 @@ def plot_paths(average: Any, threshold: Any, at: Any, until: float | None, ax: A
     if until is None:
         ends = [paths.horizon(fit, threshold, own) or 0.0 for fit, own in fits.values()]
         until = max(times.max(), float(np.median(ends)))
-    until = paths.checked_until(first, until)
+    until = checked_time(until, first.structure.origin, "until")
     ax = first.plot_data(threshold, xscale="linear", yscale="linear", ax=ax)
     frame = paths.Frame(ax, threshold)
     grid = style.even_grid(

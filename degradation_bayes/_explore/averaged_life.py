@@ -34,7 +34,7 @@ class AveragedLife(FailureTime):
     """
 
     def __init__(self, average: Any, question: Question, progress: bool = True) -> None:
-        self._average, self.lives = average, {}
+        self._average, self.lives = average, dict[str, FailureTime]()
         self._weights = average.weights[average.weights > 0]
         known = {column for fit in average.fits.values() for column in _columns(fit)}
         for name in self._weights.index:

@@ -77,7 +77,7 @@ def by_response(joint: JointSpec, question: Question) -> dict[str, Question]:
         if not each:
             raise DegradationError("at lists no condition. Give at least one.")
         at = [own["at"] for own in each] if each[1:] else each[0]["at"]
-        questions[name] = Question(threshold, basis=question.basis, **each[0] | {"at": at})
+        questions[name] = Question(threshold, basis=question.basis, **each[0]).replace(at=at)
     return questions
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -124,7 +124,8 @@ class JointCoordinates:
         own = [part.with_covariance(x, covariance[:, at, at]) for part, x, at in each]
         sds = np.sqrt(np.einsum("sii->si", covariance) * (1 + 1e-9) + 1e-30)
         whole = np.moveaxis(np.where(eye, 1.0, covariance / sds[:, None] / sds[..., None]), 0, -1)
-        blocks, links = [whole[at, at] for at in places], self._stack.links
+        blocks: list[Any] = [whole[at, at] for at in places]
+        links = self._stack.links
         partial = links.to_partial(blocks, [whole[pair] for pair in links.pairs])
         return np.column_stack([*own, *np.arcsin(np.clip(partial, -1, 1))])
 

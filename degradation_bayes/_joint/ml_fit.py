@@ -55,7 +55,7 @@ class JointMLFit(BaseJointFit, AtMaximum):
         super().__init__(joint, wald if intervals == "wald" else SmallSample(wald, draw))  # type: ignore[arg-type]
 
     @classmethod
-    def _run(cls, joint: JointSpec, data: Matched) -> Self:
+    def run(cls, joint: JointSpec, data: Matched) -> Self:
         top = joint_maximum(joint, data)
         warn_of(top.problems, ConvergenceWarning)
         return cls(joint, data, top, "small_sample")

@@ -85,7 +85,7 @@ class Joint(JointSpec):
 
     def fit_ml(self, data: Any) -> JointMLFit:
         """Fit by maximum likelihood, if each path is linear in normal random parameters."""
-        return JointMLFit._run(*matched(self, data)).with_warnings()
+        return JointMLFit.run(*matched(self, data)).with_warnings()
 
     def given(self, values: Mapping[str, float]) -> JointGiven:
         """Take the parameters as known, to compute the system's F(t) or to simulate data."""

@@ -59,7 +59,7 @@ class JointProblem(Problem):
 
     def locate(self, values: Mapping[str, Any]) -> np.ndarray:
         each = self.stack.each(values)
-        partial = np.array(self.stack.links.to_partial(*self.stack._linked(values)))
+        partial = np.array(self.stack.links.to_partial(*self.stack.linked(values)))
         own = [part.locate(x) for part, x in zip(self.parts, each, strict=True)]
         return np.concatenate([*own, np.arctanh(np.clip(partial, -1 + 1e-12, 1 - 1e-12))])
 

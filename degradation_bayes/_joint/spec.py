@@ -60,19 +60,19 @@ class Stack:
         """Return each response's own correlation matrix."""
         return [s.correlation(own) for s, own in zip(self.parts.values(), each, strict=True)]
 
-    def _linked(self, values: Values) -> tuple[list[sm.Matrix], sm.Vector]:
+    def linked(self, values: Values) -> tuple[list[sm.Matrix], sm.Vector]:
         return self.blocks(self.each(values)), [values[name] for name in self.link_names]
 
     def correlation(self, values: Values) -> sm.Matrix:
         """Return the correlation matrix of all the scores."""
-        return self.links.matrix(*self._linked(values))
+        return self.links.matrix(*self.linked(values))
 
     def root(self, values: Values) -> np.ndarray:
         """Return a square root of the correlation of the responses' normals, by set.
 
         It exists at correlations of ±1 too.
         """
-        rows = self.links.whitened(*self._linked(values))
+        rows = self.links.whitened(*self.linked(values))
         size, zeros = self.links.size, 0 * np.atleast_1d(values[self.names[0]])
         matrix = np.reshape([[x + zeros for x in row] for row in rows], (size, size, len(zeros)))
         sizes, axes = np.linalg.eigh(np.nan_to_num(matrix.T))

@@ -356,7 +356,7 @@ def _inner(half_space: Callable[[Sequence[str]], bool], ranked: Sequence[str]) -
     if PROCESS_SCORE in ranked:
         return [PROCESS_SCORE]
     groups = (own for size in range(len(ranked), 0, -1) for own in combinations(ranked, size))
-    return list(next(filter(half_space, groups), ranked[:1]))
+    return list(next((own for own in groups if half_space(own)), ranked[:1]))
 
 
 def _within(clocks: np.ndarray, way: float) -> np.ndarray:

@@ -174,14 +174,14 @@ class LifeDistribution(Described):
         failed, the shares are NaN. A posterior's bounds come from 500 of its draws.
         """
         index, bounds = self.axis.index(times), Bounds(level, side)
-        times, causes = index.to_numpy(), pd.Index(self.causes(), name="cause")
+        when, causes = index.to_numpy(), pd.Index(self.causes(), name="cause")
 
         def sole(sets: Sets) -> np.ndarray:
-            return np.ones((len(next(iter(sets.values()))), len(self.curves) * len(times)))
+            return np.ones((len(next(iter(sets.values()))), len(self.curves) * len(when)))
 
-        quantity = self._quantity("shares", times) if len(causes) > 1 else sole
+        quantity = self._quantity("shares", when) if len(causes) > 1 else sole
         found = self._working.thinned(_SHARE_DRAWS).estimates(quantity, "probability", bounds)
-        return self._table(found, "probability", bounds, times, index, causes)
+        return self._table(found, "probability", bounds, when, index, causes)
 
     def predictive_cdf(self, times: ArrayLike) -> pd.Series:
         """Return the chance that one new unit fails by each time: F(t), averaged over the draws.

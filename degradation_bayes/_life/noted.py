@@ -24,7 +24,7 @@ class NotedTable(pd.DataFrame):
         return NotedTable
 
     def _repr_html_(self) -> str | None:
-        table = super()._repr_html_()  # type: ignore[misc]
+        table = super()._repr_html_()
         return table and table + as_html("", self.attrs.get("notes", ()))
 
 

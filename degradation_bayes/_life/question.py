@@ -11,7 +11,6 @@ from typing import Any, Self, TypedDict
 import pandas as pd
 
 from degradation_bayes._errors import DegradationError, unknown
-from degradation_bayes._life.arguments import At
 from degradation_bayes._life.discrepancy import checked_discrepancy
 from degradation_bayes._spec.frozen import finite_number
 from degradation_bayes._spec.prior import Prior
@@ -36,7 +35,7 @@ class Question:
     """
 
     threshold: Any = None
-    at: At = None
+    at: Any = None
     basis: str | None = None
     threshold_correlation: Mapping[str, float] | None = None
     history: Any = None

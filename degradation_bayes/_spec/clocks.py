@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from degradation_bayes._errors import DegradationError, unknown
 from degradation_bayes._spec.frozen import finite_number
-from degradation_bayes._spec.histories import Exposure, Profile, Tally
+from degradation_bayes._spec.histories import Exposure, ExposureTable, Profile
 from degradation_bayes._spec.parameters import Parameter, acceleration_name
 from degradation_bayes._spec.relationships import RELATIONSHIPS
 from degradation_bayes._spec.seam import ALL, Rows, Schedule, Seam, Values
@@ -21,7 +21,7 @@ from degradation_bayes._spec.transforms import transform
 if TYPE_CHECKING:
     from degradation_bayes._spec.model import ModelSpec
 
-_EXPOSURE_TABLES: WeakKeyDictionary[Schedule, Tally] = WeakKeyDictionary()
+_EXPOSURE_TABLES: WeakKeyDictionary[Schedule, ExposureTable] = WeakKeyDictionary()
 
 
 class Clock(Seam):
@@ -169,12 +169,12 @@ class ChangingStress(ConstantStress):
 
     changes = True
 
-    def tally(self, schedule: Schedule) -> Tally:
+    def tally(self, schedule: Schedule) -> ExposureTable:
         """Return the time that a schedule's rows have spent at each stress."""
         assert schedule.history is not None
         if schedule not in _EXPOSURE_TABLES:
             which, times = schedule.history[schedule.unit], self.elapsed(schedule.tau)
-            _EXPOSURE_TABLES[schedule] = Tally.of(schedule.profiles, which, times)
+            _EXPOSURE_TABLES[schedule] = ExposureTable.of(schedule.profiles, which, times)
         return _EXPOSURE_TABLES[schedule]
 
     def latest(self, schedule: Schedule) -> np.ndarray:

@@ -95,10 +95,6 @@ class Failure(Seam):
         """Say what the response rises or falls to."""
         return "its threshold"
 
-    def code(self) -> str:
-        """Write the arguments of `failure_time` that give it."""
-        return repr(self.given)
-
 
 @dataclass(frozen=True)
 class Level(Failure):
@@ -144,9 +140,6 @@ class OfStart(Failure):
     def text(self) -> str:
         return f"{self.relative.multiple:g} times its own start"
 
-    def code(self) -> str:
-        return f"db.Relative({self.relative.multiple!r})"
-
 
 @dataclass(frozen=True)
 class Outside(Failure):
@@ -166,9 +159,6 @@ class Outside(Failure):
 
     def happens(self, direction: str, unit: str = "") -> str:
         return f"leaves the range {self.limits.lower:g} to {self.limits.upper:g} {unit}".rstrip()
-
-    def code(self) -> str:
-        return f"db.Limits({self.limits.lower!r}, {self.limits.upper!r})"
 
 
 @dataclass(frozen=True)
@@ -194,13 +184,6 @@ class RandomThreshold(Failure):
         law = self.frozen
         links = "".join(f", correlation {r:g} with {n}" for n, r in self.correlations.items())
         return f"a random threshold ({law.dist.name}, median {number(law.median())}{links})"
-
-    def code(self) -> str:
-        law, links = self.frozen, {n: float(rho) for n, rho in self.correlations.items()}
-        given = [repr(float(value)) for value in law.args]
-        given += [f"{name}={float(value)!r}" for name, value in law.kwds.items()]
-        call = f"stats.{law.dist.name}({', '.join(given)})"
-        return f"{call}, threshold_correlation={links}" if links else call
 
 
 class Estimated(Failure):

@@ -112,7 +112,7 @@ class Exposure:
         return np.where(np.isinf(exposure), np.inf, time)
 
 
-class Tally(NamedTuple):
+class ExposureTable(NamedTuple):
     """The time that a test's rows have spent at each stress.
 
     Each profile is cut into *spans* at the times of its rows. Units that share a profile share its
@@ -130,7 +130,7 @@ class Tally(NamedTuple):
 
     @classmethod
     def of(cls, profiles: Sequence[Profile], which: np.ndarray, times: np.ndarray) -> Self:
-        """Tally rows, of which each has a time and the number of its profile."""
+        """ExposureTable rows, of which each has a time and the number of its profile."""
         parts, follows, row = [], list[bool](), np.zeros(len(times), dtype=int)
         order = np.argsort(which, kind="stable")
         for rows in np.split(order, np.flatnonzero(np.diff(which[order])) + 1):

@@ -69,7 +69,7 @@ class Path:
     ('span', 'lag', 'rate')
     """
 
-    _bounded: tuple[str, ...] = ()
+    bounded: tuple[str, ...] = ()
     problem_type: ClassVar[Any] = None
     """The class that tunes its posterior, if the usual one cannot."""
     clock_unit = level_unit = 1.0
@@ -102,7 +102,13 @@ class Path:
                 "A path formula takes the clock and then at least one parameter, none of them "
                 f"called {', '.join(_RESERVED)}. Got {self.parameters}; rename or add arguments."
             )
-        self._identity = (self.name, self.parameters, self.positive, self._text(1), self._text(-1))
+        self._identity = (
+            self.name,
+            self.parameters,
+            self.positive,
+            self.formula_text(1),
+            self.formula_text(-1),
+        )
 
     def __repr__(self) -> str:
         return f"Path({self.name}: {', '.join(self.parameters)})"
@@ -154,24 +160,24 @@ class Path:
         """
         return first_clock(lambda u: sign * (self.level(u, parameters, sign) - level))
 
-    def _bound(
+    def bound(
         self, name: str, u: Value, level: Value, parameters: Parameters, sign: float
     ) -> tuple[Value, Value]:
         """Return b and d, such that the path is at or past `level` where d * (parameter - b) >= 0.
 
-        Only the parameters in `_bounded` need this: the engine solves a formula by itself for a
+        Only the parameters in `bounded` need this: the engine solves a formula by itself for a
         parameter that appears in it once.
         """
         raise NotImplementedError
 
-    def _text(self, sign: float) -> str:
+    def formula_text(self, sign: float) -> str:
         """Write the formula out."""
         names = {name: symbolic.symbol(name) for name in self.parameters}
         return symbolic.text(symbolic.as_expr(self._evaluate(symbolic.symbol("u"), names, sign)))
 
     def equation(self, sign: float) -> str:
         """Write the formula out, with the clock and the level at which it is stated."""
-        text = self._text(sign)
+        text = self.formula_text(sign)
         if self.clock_unit != 1:
             text = re.sub(r"\(u\)|\bu\b", f"(u / {self.clock_unit:g})", text)
         return text if self.level_unit == 1 else f"{self.level_unit:g} * ({text})"

@@ -23,7 +23,7 @@ class BuiltIn(Path):
         super().__init__(self.formula, name=name)  # type: ignore[attr-defined]
         self.positive = frozenset(self.parameters) - set(self.signed_parameters)
 
-    def _text(self, sign: float) -> str:
+    def formula_text(self, sign: float) -> str:
         return self.template.replace("±", "+" if sign > 0 else "-").replace("(+", "(")
 
     def _inverse(self, level: Value, p: Parameters, sign: float) -> Value:
@@ -86,7 +86,7 @@ class Paris(BuiltIn):
 
     template = "(initial^k ± k * rate * u)^(1/k), with k = 1 - exponent/2"
     signed_parameters = ()
-    _bounded = ("initial", "rate")
+    bounded = ("initial", "rate")
 
     @staticmethod
     def formula(u: Value, sign: Value, initial: Value, rate: Value, exponent: Value) -> Value:
@@ -95,13 +95,13 @@ class Paris(BuiltIn):
 
     def _evaluate(self, u: Value, parameters: Parameters, sign: Value) -> Value:
         if self.level_unit != 1:  # These two stay in the data's units.
-            own = {name: np.divide(parameters[name], self.level_unit) for name in self._bounded}
+            own = {name: np.divide(parameters[name], self.level_unit) for name in self.bounded}
             parameters = {**parameters, **own}
         return super()._evaluate(u, parameters, sign)
 
     def equation(self, sign: float) -> str:
         rate = "rate" if self.level_unit == 1 else f"rate / {self.level_unit:g}^(exponent/2)"
-        return self._text(sign).replace("rate", rate)
+        return self.formula_text(sign).replace("rate", rate)
 
     def _inverse(self, level: Value, p: Parameters, sign: float) -> Value:
         k, unit = 1 - p["exponent"] / 2, self.level_unit
@@ -109,7 +109,7 @@ class Paris(BuiltIn):
         change = np.exp(k * log_start) * _power_law_growth(np.log(level / unit) - log_start, k)
         return change * (sign * unit / p["rate"])
 
-    def _bound(
+    def bound(
         self, name: str, u: Value, level: Value, parameters: Parameters, sign: float
     ) -> tuple[Value, Value]:
         if name == "rate":
@@ -217,7 +217,7 @@ class NthOrder(BuiltIn):
 
     template = "initial * (1 ± (1 - order) * rate * u)^(1/(1 - order))"
     signed_parameters = ()
-    _bounded = ("rate",)
+    bounded = ("rate",)
 
     @staticmethod
     def formula(u: Value, sign: Value, initial: Value, rate: Value, order: Value) -> Value:
@@ -228,7 +228,7 @@ class NthOrder(BuiltIn):
     def _inverse(self, level: Value, p: Parameters, sign: float) -> Value:
         return sign * _power_law_growth(np.log(level / p["initial"]), 1 - p["order"]) / p["rate"]
 
-    def _bound(
+    def bound(
         self, name: str, u: Value, level: Value, parameters: Parameters, sign: float
     ) -> tuple[Value, Value]:
         start = parameters["initial"]
@@ -321,7 +321,7 @@ class Knee(BuiltIn):
     """
 
     template = "initial ± rate * u * (1 + (rate * u / span)^exponent)"
-    _bounded = ("rate",)
+    bounded = ("rate",)
 
     @staticmethod
     def formula(
@@ -338,7 +338,7 @@ class Knee(BuiltIn):
             z = z - (z + log_factor - goal) / (1 - power * np.expm1(-log_factor))
         return np.exp(z) * p["span"] / p["rate"]
 
-    def _bound(
+    def bound(
         self, name: str, u: Value, level: Value, parameters: Parameters, sign: float
     ) -> tuple[Value, Value]:
         wear = self.crossing(level, {**parameters, "rate": 1.0}, sign)

@@ -135,7 +135,7 @@ def exact_log_density(
     return np.where(unaged, normal_log_pdf(x / grain) - np.log(grain), aged)
 
 
-def grain_of(y: np.ndarray) -> float:
+def noise_floor(y: np.ndarray) -> float:
     """Return the error that stands in for none, at the start of some readings."""
     return _GRAIN * float(np.ptp(y) + 1e-3 * np.abs(y).max() or 1e-3)
 

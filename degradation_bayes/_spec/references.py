@@ -52,7 +52,9 @@ class References:
             if column in given and (column != self.scatter or column in self.tied or SIGMA in given)
         }
         """The path's references so far. Any other is where the clock, or the level, is 1."""
-        self.of_sigma: float | None = self.scatter and given.get(SIGMA, given.get(self.scatter))
+        self.of_sigma: float | None = (
+            given.get(SIGMA, given.get(self.scatter)) if self.scatter else None
+        )
 
         size, clock = self.stated.get(model.response, 1.0), 1.0
         if model.time in self.stated:

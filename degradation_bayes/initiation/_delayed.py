@@ -36,7 +36,13 @@ class Delayed(Path):
         self.parameters = (*growth.parameters, INITIATION)
         self.positive = growth.positive | {INITIATION}
         self.start = FrozenMap(growth.start)
-        self._identity = (self.name, self.parameters, self.positive, self._text(1), self._text(-1))
+        self._identity = (
+            self.name,
+            self.parameters,
+            self.positive,
+            self.formula_text(1),
+            self.formula_text(-1),
+        )
 
     @property
     def core(self) -> Path:
@@ -55,8 +61,8 @@ class Delayed(Path):
         growth = self.growth.crossing(level, parameters, sign) ** (1 / self.power)
         return np.where(growth > 0, parameters[INITIATION] + growth, 0.0)
 
-    def _text(self, sign: float) -> str:
-        return self._delayed(self.growth._text(sign))
+    def formula_text(self, sign: float) -> str:
+        return self._delayed(self.growth.formula_text(sign))
 
     def equation(self, sign: float) -> str:
         return self._delayed(self.growth.equation(sign))

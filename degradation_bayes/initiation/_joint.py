@@ -131,7 +131,7 @@ def joint_model(
         )
     s = model.structure
     joint = JointModel.from_dict(
-        model._keywords()
+        model.to_dict()
         | {
             "path": Delayed(s.path, s.time.power),
             "time_transform": "identity",

@@ -88,6 +88,7 @@ LIVES = {kind: lambda kind=kind: fit(kind).failure_time(*question(kind)) for kin
     "random threshold": lambda: fit("wald").failure_time(stats.norm(12, 1), USE),
     "joint given": lambda: JOINT.given(BOTH).failure_time(LIMITS, fails="all", **DAY),
     "one response": lambda: fit("joint")["z"].failure_time(13, USE),
+    "remaining": lambda: fit("wald").remaining_life(1, 12, USE),
     "after": lambda: life("wald").after(2000),
     "first of": lambda: db.first_of({"wear": life("wald"), "shock": lifetimes()}),
     "lifetimes": lambda: lifetimes().at(),

@@ -22,7 +22,7 @@ class HardFailures(NamedTuple):
     tau: Value
     kinds: dict[int, Any]
     span: Any = None
-    """Under changing stress: the span of the `Tally` at which each unit ends, and its stress."""
+    """Under changing stress: the span of exposure at which each unit ends, and its stress."""
     latest: Any = None
 
     @classmethod

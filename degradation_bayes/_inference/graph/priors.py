@@ -144,6 +144,7 @@ class PriorSet:
         given, (sets, log_shear) = sets, self.anchor.sheared(self.s, sets)
         values, log_jacobians = {}, {}
         for p in self.s.parameters:
+            scaling: Any
             scaling, shift = moves[p.name] if self.entries[p.name].anchored else ("none", 0.0)
             values[p.name] = np.asarray(scaled(sets[p.name], scaling, shift))
             log_jacobians[p.name] = shift if scaling == "multiply" else 0.0

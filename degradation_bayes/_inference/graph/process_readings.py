@@ -14,7 +14,7 @@ from degradation_bayes._data.readings import Readings
 from degradation_bayes._inference.graph.inputs import ROW, Vectors, Whole
 from degradation_bayes._inference.graph.tracing import Tracer, lift, traced
 from degradation_bayes._spec.filters import Kalman
-from degradation_bayes._spec.processes import INCREMENTS, Walk, exact_log_density, grain_of
+from degradation_bayes._spec.processes import INCREMENTS, Walk, exact_log_density, noise_floor
 from degradation_bayes._spec.runs import Runs
 from degradation_bayes._spec.structure import Structure, Values
 from degradation_bayes._spec.symbolic import Value, normal_log_pdf
@@ -59,7 +59,7 @@ class ProcessReadings(NamedTuple):
             latest = np.maximum(np.cumsum(moves) - 1, 0)
             latent = Latent(Whole(np.flatnonzero(moves)), *both, Whole(latest))  # type: ignore[call-arg]
         unaged = Vectors(1.0 * (r.tau == 0), ROW) if (r.tau == 0).any() else None
-        return cls(stated(runs), unaged, grain_of(r.y), latent)
+        return cls(stated(runs), unaged, noise_floor(r.y), latent)
 
     def whitener(
         self, s: Structure, values: Values, ages: tuple[Value, Value], trace: Tracer

@@ -13,7 +13,7 @@ from degradation_bayes._inference.graph.unit_block import (
     UnitBlock,
     UnitFits,
 )
-from degradation_bayes._spec.processes import Walk, grain_of
+from degradation_bayes._spec.processes import Walk, noise_floor
 from degradation_bayes._spec.structure import Structure, Values
 from degradation_bayes._spec.symbolic import Value
 
@@ -29,7 +29,7 @@ class ProcessFits(UnitFits):
         unit = {name: x[r.unit] if np.ndim(x) else x for name, x in unit.items()}
         assert s.process is not None
         walk = s.process.walk(
-            values, unit, s.clock.ages(values, r), r.tau, s.process.runs(r.unit), grain_of(r.y)
+            values, unit, s.clock.ages(values, r), r.tau, s.process.runs(r.unit), noise_floor(r.y)
         )
         return s.sign * (r.y - unit["initial"]), walk
 

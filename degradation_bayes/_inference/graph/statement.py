@@ -32,18 +32,18 @@ from degradation_bayes._inference.graph.unit_block import Layout, Linearisation,
 from degradation_bayes._inference.graph.variables import Stated, free_values
 from degradation_bayes._spec import small_matrix as sm
 from degradation_bayes._spec.error_laws import Kind
-from degradation_bayes._spec.histories import Tally
+from degradation_bayes._spec.histories import ExposureTable
 from degradation_bayes._spec.laws import Distribution
 from degradation_bayes._spec.structure import Structure, Values
 from degradation_bayes._spec.symbolic import Value
 
 
-def _tally(s: Structure, r: Any) -> Tally | None:
+def _tally(s: Structure, r: Any) -> ExposureTable | None:
     if r.history is None:
         return None
     offsets, duration, span, runs, row = s.clock.tally(r)  # type: ignore[attr-defined]
     entries: list[Any] = [Vectors(offsets, ROW), Vectors(duration, ROW), Whole(span)]
-    return Tally._make([*entries, stated(runs), Whole(row[r.measured])])
+    return ExposureTable._make([*entries, stated(runs), Whole(row[r.measured])])
 
 
 class Serial(NamedTuple):
@@ -94,7 +94,7 @@ class ModelBuilder:
     measured: Measured
     failures: HardFailures | None
     serial: Serial | None
-    tally: Tally | None
+    tally: ExposureTable | None
     process: ProcessReadings | None
     members: list[Any]
     """For each shared variable: each unit's lot or each row's occasion, from 0."""
@@ -297,7 +297,7 @@ class ModelBuilder:
         return None if self.problem.value is None else self.prefix * (name != "unit") + name
 
     def _exposures(self, values: Values) -> Any:
-        """Return the exposure at the end of each span of the `Tally`, if stress changes."""
+        """Return the exposure at the end of each span of the `ExposureTable`, if stress changes."""
         if self.tally is None:
             return None
         clock, runs = self.s.clock, of_tensors(self.tally.runs)

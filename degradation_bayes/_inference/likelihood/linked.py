@@ -14,7 +14,7 @@ _ROWS_AT_ONCE = 200_000
 class Linked(Integrand):
     """Given a unit's normals, its threshold has a law of the same family as before."""
 
-    def _given(self, normals: np.ndarray, moved: float = 0.0) -> Integrand:
+    def given_normals(self, normals: np.ndarray, moved: float = 0.0) -> Integrand:
         """Return the plain integrand of the units, with each threshold `moved` by some sds."""
         s = self.structure
         assert s.failure is not None
@@ -31,17 +31,19 @@ class Linked(Integrand):
         for start in range(0, points, step):
             flat = normals[:, start : start + step].reshape(size, -1)
             copies = self.take(np.arange(flat.shape[1]) % pairs)
-            parts.append(copies._given(flat).value(flat[:, None]).reshape(-1, pairs))
+            parts.append(copies.given_normals(flat).value(flat[:, None]).reshape(-1, pairs))
         return np.vstack(parts)
 
     def linearise(self, normals: np.ndarray) -> Linearised:
         assert self.structure.failure is not None
-        value, gradient, curvature = self._given(normals).linearise(normals)
+        value, gradient, curvature = self.given_normals(normals).linearise(normals)
         if self.least_squares:
             return Linearised(value, gradient, curvature)
         loadings, rest = self.structure.failure.loadings(self.structure, self.values)
         loading = np.array(loadings) / rest
-        down, up = (self._given(normals, h).value(normals[:, None])[0] for h in (-_STEP, _STEP))
+        down, up = (
+            self.given_normals(normals, h).value(normals[:, None])[0] for h in (-_STEP, _STEP)
+        )
         with np.errstate(invalid="ignore"):
             slope, second = (up - down) / (2 * _STEP), (2 * value - up - down) / _STEP**2
         slope, second = (np.where(np.isfinite(up + down + value), x, 0.0) for x in (slope, second))

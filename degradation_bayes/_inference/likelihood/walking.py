@@ -16,7 +16,7 @@ from degradation_bayes._inference.likelihood.integrand import (
 )
 from degradation_bayes._inference.likelihood.linked import Linked
 from degradation_bayes._spec.model import ModelSpec
-from degradation_bayes._spec.processes import Process, Walk, grain_of
+from degradation_bayes._spec.processes import Process, Walk, noise_floor
 from degradation_bayes._spec.runs import Runs
 from degradation_bayes._spec.structure import Values
 from degradation_bayes._spec.symbolic import Value, normal_log_pdf
@@ -38,7 +38,12 @@ class ProcessIntegrand(Integrand):
         """Return the rise of the readings, and the process along them."""
         r, (_, owner, row) = self.readings, self._layout
         walk = self._process.walk(
-            Rows(self.values, owner), unit, unit["the clock"], r.tau[row], self._runs, grain_of(r.y)
+            Rows(self.values, owner),
+            unit,
+            unit["the clock"],
+            r.tau[row],
+            self._runs,
+            noise_floor(r.y),
         )
         return self.structure.sign * (r.y[row] - self.zero - unit["initial"]), walk
 

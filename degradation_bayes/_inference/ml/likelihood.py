@@ -52,7 +52,8 @@ class Maximum:
         saved["problems"] = [
             x if isinstance(x, Note) else concern("ml.saved", x) for x in saved["problems"]
         ]
-        return cls(**saved | {n: tuple(saved[n]) for n in ("boundary", "undetermined", "problems")})
+        saved |= {name: tuple(saved[name]) for name in ("boundary", "undetermined", "problems")}
+        return cls(**saved)
 
     @property
     def quadratic(self) -> bool:

@@ -55,7 +55,7 @@ class Extension:
     def from_dict(cls, saved: Mapping[str, Any]) -> Self:
         """Undo `to_dict`. The user may have put the function back."""
         cls.of(saved.get("function"))
-        given = {key: tuple(x) if isinstance(x, list) else x for key, x in saved.items()}
+        given: Any = {key: tuple(x) if isinstance(x, list) else x for key, x in saved.items()}
         return cls(**{"function": None} | given)
 
     def __reduce__(self) -> tuple[Any, ...]:

@@ -35,14 +35,14 @@ def added(idata: xr.DataTree, chains: Chains) -> dict[str, Any]:
             own = [dim or f"{name}_dim_{axis}" for axis, dim in enumerate(given)]
             labels = {d: coords[d] for d in own if d in coords and d not in idata[group].coords}
             idata[group][name] = xr.DataArray(array, labels, (*leading, *own))
-    own = [v for v in (*graph.basic_RVs, *graph.potentials) if v.name in names]
+    new = [v for v in (*graph.basic_RVs, *graph.potentials) if v.name in names]
     by_unit = {v for v in graph.basic_RVs if v.ndim and v.name not in (*names, CORRELATIONS, LINKS)}
     # An extension may also give the units values of its own.
     by_unit |= {v for v in graph.free_RVs if "unit" in dims.get(v.name, ())}
-    on_units = [v for v in own if by_unit & set(ancestors(v.owner.inputs, graph.basic_RVs))]
-    any_density = [v for v in own if v in graph.potentials or isinstance(v.owner.op, CustomDistRV)]
+    on_units = [v for v in new if by_unit & set(ancestors(v.owner.inputs, graph.basic_RVs))]
+    any_density = [v for v in new if v in graph.potentials or isinstance(v.owner.op, CustomDistRV)]
     return {
-        "variables": tuple(v.name for v in own if v in graph.basic_RVs),
+        "variables": tuple(v.name for v in new if v in graph.basic_RVs),
         "on_units": bool(on_units),
         "potentials": tuple(v.name for v in on_units if v in any_density),
     }

@@ -74,12 +74,12 @@ class Solver:
 
     def solves(self, name: str) -> bool:
         """Say whether `bound` works for a parameter."""
-        return name in self._path._bounded or self._routes[name] is not None
+        return name in self._path.bounded or self._routes[name] is not None
 
     def bound(self, name: str, u: Value, level: Value, parameters: Parameters) -> HalfLine:
         """Return the values of one parameter that put the path at or past `level` at clock `u`."""
-        if name in self._path._bounded:
-            return self._path._bound(name, u, level, parameters, self._sign)
+        if name in self._path.bounded:
+            return self._path.bound(name, u, level, parameters, self._sign)
         inputs = {symbol: parameters.get(key) for key, symbol in self._symbols.items()}
         inputs[self._clock] = u
         line: HalfLine = (level, self._sign)

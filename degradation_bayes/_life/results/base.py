@@ -74,7 +74,7 @@ class Result:
     @cached_property
     def weak_data(self) -> tuple[Finding, ...]:
         """What the data, if the result was fitted to any, do not determine."""
-        return findings(self) if self.fitted else ()
+        return findings(self) if isinstance(self, Fitted) else ()
 
     def require_population(self) -> None:
         """Refuse to speak of new units, if the values may be of another law of units."""

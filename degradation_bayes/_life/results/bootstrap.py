@@ -97,7 +97,7 @@ class Bootstrapped(FromMaximum):
         )
 
     @classmethod
-    def _run(
+    def run(
         cls,
         fit: MaximumLikelihood,
         n: int,

@@ -70,12 +70,12 @@ def _of_levels(
     level: float,
     side: str,
 ) -> pd.DataFrame:
-    s, times = result.structure, TimeAxis.of(result.model).index(times).to_numpy()
+    s, when = result.structure, TimeAxis.of(result.model).index(times).to_numpy()
     conditions, basis = (
         extrapolation.checked_conditions(result, at),
         checked_basis(result.model, basis),
     )
-    laws = [[Levels(s, t, offsets, basis) for t in times] for offsets in conditions.offsets]
+    laws = [[Levels(s, t, offsets, basis) for t in when] for offsets in conditions.offsets]
 
     def quantity(sets: Sets) -> np.ndarray:
         parts = (
@@ -83,12 +83,12 @@ def _of_levels(
         )
         return np.hstack([part.reshape(len(part), -1) for part in parts])
 
-    rows = conditions.index(index, pd.Index(times, name=result.model.time))
+    rows = conditions.index(index, pd.Index(when, name=result.model.time))
     frame = result.uncertainty.table(quantity, scale, rows, level, side)
     notes: list[Note] = []
     for condition in conditions.each:
         notes += extrapolation.stress_notes(result, condition)
-        notes += extrapolation.time_notes(result, condition, times)
+        notes += extrapolation.time_notes(result, condition, when)
     return noted(
         frame, notes, laws[0][0].method, max(law.take_error() for row in laws for law in row)
     )

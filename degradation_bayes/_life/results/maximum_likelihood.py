@@ -67,7 +67,7 @@ class FromMaximum(Fitted):
     top: Maximum
 
     @property
-    def notes(self) -> tuple[str, ...]:
+    def notes(self) -> tuple[Note, ...]:
         """What was done to the data, what looks doubtful, and what they do not determine."""
         s, notes = self.structure, list(super().notes)
         additive = all(s.groups.additive(n) for n in (*s.laws, *(x.of for x in s.groups.shared)))
@@ -161,7 +161,7 @@ class MaximumLikelihood(FromMaximum, AtMaximum):
         self.whole = whole
 
     @classmethod
-    def _run(cls, model: ModelSpec, readings: Readings) -> Self:
+    def run(cls, model: ModelSpec, readings: Readings) -> Self:
         """Fit prepared readings, and warn of any problem."""
         top = highest_maximum(model, readings)
         warn_of(top.problems, ConvergenceWarning)
@@ -169,7 +169,7 @@ class MaximumLikelihood(FromMaximum, AtMaximum):
 
     def own_maximum(self) -> Maximum:
         """Return the maximum for these readings alone. It is `top`, unless that is a joint one."""
-        return self._run(self.model, self.readings).top if self._joint_draws else self.top
+        return self.run(self.model, self.readings).top if self._joint_draws else self.top
 
     @property
     def log_likelihood(self) -> float:

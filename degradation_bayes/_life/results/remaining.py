@@ -157,10 +157,8 @@ def pooled_remaining_life(
         futures.append(future)
         each.append((lives, weight * share * survival / (weight.sum() or 1.0), share * survival))
     points = max(len(lives) for lives, _, _ in each)
-    lives, weight = (
-        np.hstack([np.pad(own[k], ((0, points - len(own[k])), (0, 0)), mode) for own in each])
-        for k, mode in enumerate(("edge", "constant"))
-    )
+    lives = np.hstack([np.pad(x, ((0, points - len(x)), (0, 0)), "edge") for x, _, _ in each])
+    weight = np.hstack([np.pad(x, ((0, points - len(x)), (0, 0))) for _, x, _ in each])
     return RemainingLife(weighted[0][0], {"": futures[0]}, (lives, weight, sum(x[2] for x in each)))
 
 

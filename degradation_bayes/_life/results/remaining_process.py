@@ -12,7 +12,7 @@ from degradation_bayes._life.engine import curved_boundary, curves
 from degradation_bayes._life.engine.history import Future
 from degradation_bayes._life.engine.variables import LimitStates
 from degradation_bayes._spec.histories import Profile
-from degradation_bayes._spec.processes import Walk, grain_of
+from degradation_bayes._spec.processes import Walk, noise_floor
 from degradation_bayes._spec.structure import Structure, Values
 from degradation_bayes._spec.symbolic import Value, normal_log_pdf
 
@@ -36,7 +36,7 @@ def process_lives(
     """Return what `FutureUse.lives` does, by point and set."""
     process, shape = s.process, spare.shape
     assert process is not None
-    law, runs, grain = process.increments, process.runs(past.unit), grain_of(past.y)
+    law, runs, grain = process.increments, process.runs(past.unit), noise_floor(past.y)
     profile = None if past.history is None else past.profiles[past.history[0]]
     before, each = Future(s, sets, past.offsets[:, 0], profile), np.arange(shape[1])
 

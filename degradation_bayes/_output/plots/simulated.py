@@ -48,7 +48,7 @@ def plot_simulated(
     listed: list[Any] = [at] if history is not None else Conditions(s, at).each
     until = paths.checked_until(result, until) or _end(result, threshold, listed, history, seed)
     ax = data.degradation_axes(model, scales, ax)
-    times = paths.time_grid(
+    times = style.even_grid(
         ax, s.origin or until / 1e3 * (ax.get_xscale() == "log"), until, _POINTS
     )
     named = {tuple((each or {}).values()): each for each in listed}

@@ -118,13 +118,13 @@ class Answers:
                 value = float(f"{headline(found.table.droplevel(0))['estimate']:.4g}")
                 if not fit.structure.relationships[stress].allows(value):
                     raise DegradationError(f"No value of {stress!r} gives that life. Change life.")
-                question = question.replace(at={**(question.at or {}), stress: value})  # type: ignore[dict-item]
+                question = question.replace(at={**(question.at or {}), stress: value})
         self.question = question
         self.life = life = fit.failure_time(question.threshold, **question.asking())
         if len(life.conditions) > 1:
             raise DegradationError("A report answers for one condition. Write one for each in at.")
         rise = life.rise()
-        times = sorted({float(f"{time:.2g}") for time in np.geomspace(*rise, 5)})
+        times = sorted({float(f"{time:.2g}") for time in np.geomspace(rise[0], rise[1], 5)})
         self.times = life.axis.index(wanted.times).tolist() if self.timed else times
         if (required := wanted.requirement) is not None:
             asked = [*(self.times if self.timed else ()), life.axis.read(required.time)]

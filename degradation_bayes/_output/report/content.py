@@ -74,7 +74,7 @@ class Content:
         return f" of {name}" * (len(self._parts) > 1)
 
     def _models(self) -> Iterator[Part]:
-        life, p = self.answers.life, float(headline(self.answers.quantiles).name)  # type: ignore[arg-type]
+        life, p = self.answers.life, float(headline(self.answers.quantiles).name)
         table = life.by_model(p, self.level)
         table["weight"] = table["weight"].map("{:.0%}".format)
         yield answers(table, f"Each model's {100 * p:.10g}% life.", labels.amount)

@@ -45,7 +45,7 @@ def from_plain(keywords: Mapping[str, Any], custom: Path | None) -> dict[str, An
 
 def _description(path: Path, direction: str) -> dict[str, Any]:
     return {
-        "formula": path._text(1 if direction == "increasing" else -1),
+        "formula": path.formula_text(1 if direction == "increasing" else -1),
         "parameters": list(path.parameters),
         "positive": sorted(path.positive),
     }
