@@ -16,6 +16,8 @@ type Fractions = ArrayLike | Callable[[Sets], np.ndarray]
 class Mixture(LifeCurve):
     """F(t) is the parts' own, averaged by `fractions` that sum to 1. All take the same sets."""
 
+    kinked = True  # F may level off between the parts, which a plain panel would miss.
+
     def __init__(self, parts: Sequence[LifeCurve], fractions: Fractions) -> None:
         self.parts, self._fractions = parts, fractions
 
