@@ -1,7 +1,6 @@
 """The built-in degradation paths. To add one, write a class and list it in `PATHS`."""
 
-from collections.abc import Callable
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -16,7 +15,7 @@ class BuiltIn(Path):
     signed_parameters: ClassVar[tuple[str, ...]] = ("initial",)
     monotone: ClassVar[bool] = True
     """Whether it keeps to its direction while its positive parameters are positive."""
-    turn: ClassVar[Callable[[Parameters, float], Value] | None] = None
+    turn: Any = None
     """Gives the clock at which its slope is 0, if a negative parameter can turn it round."""
 
     def __init__(self, name: str) -> None:
