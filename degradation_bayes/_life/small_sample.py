@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from degradation_bayes._errors import DegradationError
 from degradation_bayes._life.intervals import (
     RANGES,
     Bounds,
@@ -21,6 +22,7 @@ from degradation_bayes._life.wald import Wald
 DRAWS, _PLAUSIBLE = 4096, 1024
 _IN_TAIL, _MOST_DRAWS = 32, 2**17
 """A high level has more draws, so that so many lie beyond each bound."""
+_MOST_LEVEL = 0.9999
 
 type Draw = Callable[[int], Sets]
 """Gives about so many equally likely sets, the same ones at every call."""
@@ -69,6 +71,11 @@ class SmallSample(Uncertainty):
     def estimates(self, quantity: Quantity, scale: Scale, bounds: Bounds) -> Estimates:
         if not self._wald.top.quadratic:
             return self._wald.estimates(quantity, scale, bounds)
+        if bounds.level > _MOST_LEVEL:
+            raise DegradationError(
+                f"Small-sample bounds take a level of at most {_MOST_LEVEL}, not {bounds.level}. "
+                "Use a lower level, or the fit's wald()."
+            )
         count = 2 ** int(np.ceil(np.log2(_IN_TAIL / min(bounds.probabilities))))
         drawn = quantity(self._draws(min(max(count, DRAWS), _MOST_DRAWS)))
         # A draw at which the quantity is undefined counts against each bound.

@@ -124,6 +124,13 @@ def test_only_the_bounds_differ_from_walds_and_less_so_in_a_large_test():
     assert (abs(ours - wald).max(axis=1) < 0.15 * wald["std_error"]).all()
 
 
+def test_a_level_beyond_the_draws_is_refused():
+    fit = BOTH.fit_ml(lines(6))
+    with pytest.raises(db.DegradationError, match="at most 0.9999"):
+        fit.summary(0.99999)
+    assert fit.wald().summary(0.99999).notna().all(axis=None)
+
+
 @pytest.fixture(scope="module")
 def joint():
     a, b = lines(30, 1), lines(30, 2)
@@ -136,9 +143,15 @@ def test_a_response_of_a_joint_fit_has_its_part_of_the_intervals(joint):
     for fit in (joint, joint.wald()):
         assert fit["a"].whole is fit
         np.testing.assert_allclose(fit["a"].summary(), fit.summary().iloc[:6], rtol=1e-3)
-    rates = np.polyfit(range(5), joint.data["b"]["z"].to_numpy().reshape(30, 5).T, 1)[0]
-    exact = stats.t.interval(0.95, 29, rates.mean(), stats.sem(rates))
-    found = joint.summary().loc["b.mu_rate", ["lower", "upper"]]
+
+
+def test_a_balanced_joint_test_has_students_interval_for_a_mean_rate():
+    data = lines(8, 1).assign(z=lambda d: d["y"] + lines(8, 2)["y"])
+    ray = BOTH.replace(response="z")
+    fit = db.Joint({"a": BOTH, "b": ray}).fit_ml(data)
+    rates = np.polyfit(range(5), data["z"].to_numpy().reshape(8, 5).T, 1)[0]
+    exact = stats.t.interval(0.95, 7, rates.mean(), stats.sem(rates))
+    found = fit.summary().loc["b.mu_rate", ["lower", "upper"]]
     np.testing.assert_allclose(found, exact, atol=0.1 * stats.sem(rates))
 
 

@@ -1,8 +1,8 @@
 """What is integrated to get a unit's likelihood, for many (set, unit) pairs at once.
 
 A unit's random parameters are written as functions of independent standard normal numbers, its
-*normals* (`Structure.unit_parameters`). The integrand then stays regular as a spread goes to 0
-or a correlation to 1, where a density of the parameters themselves would not exist.
+standardised *effects* (`Structure.unit_parameters`). The integrand then stays regular as a spread
+goes to 0 or a correlation to 1, where the parameters themselves would have no density.
 """
 
 from __future__ import annotations
@@ -71,9 +71,9 @@ class _Formulas:
 
     def __init__(self, s: Structure) -> None:
         values = {name: symbol(name) for name in s.names}
-        normals = [symbol(f"normal {j}") for j in range(len(s.laws))]
-        drawn = s.unit_parameters(values, normals)
-        self.unit = _function(x for n in s.laws for x in (drawn[n], *_slopes(drawn[n], normals)))
+        effects = [symbol(f"normal {j}") for j in range(len(s.laws))]
+        drawn = s.unit_parameters(values, effects)
+        self.unit = _function(x for n in s.laws for x in (drawn[n], *_slopes(drawn[n], effects)))
 
         clock, unit = symbol("the clock"), {name: symbol(name) for name in s.path.parameters}
         random = [unit[name] for name in s.laws]
@@ -113,7 +113,7 @@ def has_normal_readings(structure: Structure, readings: Readings) -> bool:
 
 
 def is_linear_normal(structure: Structure, readings: Readings) -> bool:
-    """Say whether the integrand is exactly a normal density in the unit's normals."""
+    """Say whether the integrand is exactly a normal density in the unit's effects."""
     normal = all(law.gaussian and not law.positive for law in structure.laws.values())
     normal = normal and structure.observation.gaussian and not readings.kind.any()
     return normal and is_affine(structure)
@@ -173,7 +173,7 @@ class Rows(dict[str, Value]):
 
 @dataclass(frozen=True, eq=False)
 class Integrand:
-    """The joint density of a unit's rows and normals. The last axis of any array is the pair."""
+    """The joint density of a unit's rows and effects. The last axis of any array is the pair."""
 
     structure: Structure
     readings: Readings
@@ -295,23 +295,23 @@ class Integrand:
         values = Rows(self.values, owner[where])
         return log_speed + self.structure.clock.log_speeds(values, self.readings, row[where])
 
-    def value(self, normals: np.ndarray) -> np.ndarray:
-        """Return the log integrand at normals of (random parameters, points, pairs)."""
-        s, points = self.structure, normals.shape[1]
+    def value(self, effects: np.ndarray) -> np.ndarray:
+        """Return the log integrand at effects of (random parameters, points, pairs)."""
+        s, points = self.structure, effects.shape[1]
         step, total = (
             max(1, _CACHED_ELEMENTS // len(self._layout[1])),
-            normal_log_pdf(normals).sum(0),
+            normal_log_pdf(effects).sum(0),
         )
         with np.errstate(all="ignore"):
-            drawn = s.unit_parameters(self.values, normals)
+            drawn = s.unit_parameters(self.values, effects)
             for i in range(0, points, step):
                 unit = self._by_row(drawn[name][i : i + step] for name in s.laws)
                 total[i : i + step] += self._log_likelihood(unit, min(step, points - i))
         return np.where(np.isnan(total), -np.inf, total)
 
-    def levels(self, normals: np.ndarray) -> np.ndarray:
-        """Return each row's level, at normals of (random parameters, pairs)."""
-        s, drawn = self.structure, self.structure.unit_parameters(self.values, normals)
+    def levels(self, effects: np.ndarray) -> np.ndarray:
+        """Return each row's level, at effects of (random parameters, pairs)."""
+        s, drawn = self.structure, self.structure.unit_parameters(self.values, effects)
         unit = self._by_row(drawn[name] for name in s.laws)
         return s.path.level(unit["the clock"], unit, s.sign) + np.zeros(len(self._layout[1]))
 
@@ -332,11 +332,11 @@ class Integrand:
             terms += self._chain[0].log_ratio(self._standard(level)[0])
         return self.total(terms)
 
-    def linearise(self, normals: np.ndarray) -> Linearised:
-        """Expand the log integrand about normals of (random parameters, pairs)."""
-        size, formulas = len(normals), formulas_of(self.structure)
+    def linearise(self, effects: np.ndarray) -> Linearised:
+        """Expand the log integrand about effects of (random parameters, pairs)."""
+        size, formulas = len(effects), formulas_of(self.structure)
         with np.errstate(all="ignore"):
-            drawn = formulas.unit(self.values | {f"normal {j}": z for j, z in enumerate(normals)})
+            drawn = formulas.unit(self.values | {f"normal {j}": z for j, z in enumerate(effects)})
             unit = self._by_row(drawn[:: size + 1])
             level, *slopes = formulas.level(unit)
             terms, first, weight, whiten, _ = self.by_level(level)
@@ -358,8 +358,8 @@ class Integrand:
             columns = [drawn[1 + j :: size + 1] for j in range(size)]
             weighted_columns = [[dot(row, column) for row in information] for column in columns]
             curvature = np.array([[dot(a, b) for b in weighted_columns] for a in columns])
-            gradient = np.array([dot(column, score) for column in columns]) - normals
-            value = self.total(terms) + normal_log_pdf(normals).sum(axis=0)
+            gradient = np.array([dot(column, score) for column in columns]) - effects
+            value = self.total(terms) + normal_log_pdf(effects).sum(axis=0)
             usable = np.isfinite(value + gradient.sum(axis=0) + curvature.sum(axis=(0, 1)))
         return Linearised(
             np.where(usable, value, -np.inf),
@@ -367,9 +367,9 @@ class Integrand:
             np.where(usable, curvature, 0.0) + np.eye(size)[..., None],
         )
 
-    def around(self, normals: np.ndarray) -> ByLevel:
-        """Expand the rows' terms about the units that have some normals."""
-        return self.by_level(self.levels(normals), shifts=True)
+    def around(self, effects: np.ndarray) -> ByLevel:
+        """Expand the rows' terms about the units that have some effects."""
+        return self.by_level(self.levels(effects), shifts=True)
 
     def by_level(self, level: np.ndarray, shifts: bool = False) -> ByLevel:
         """Expand the rows' terms about their levels. `by_shift` is found only with `shifts`."""

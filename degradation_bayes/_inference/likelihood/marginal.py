@@ -136,13 +136,13 @@ class Marginal:
         """Return the conditional modes."""
         s, sets = self.model.structure, self.completed(sets)[0]
         peaks = [peak for _, peak in self.peaks(sets)]
-        normals, value, curvature = (np.concatenate(x, axis=-1) for x in zip(*peaks, strict=True))
+        effects, value, curvature = (np.concatenate(x, axis=-1) for x in zip(*peaks, strict=True))
         shape = (len(value) // self.readings.units, self.readings.units)
-        normals = normals.reshape(self._size, *shape)
+        effects = effects.reshape(self._size, *shape)
         local = s.local({n: value[:, None] for n, value in sets.items()}, self.readings.offsets)
-        drawn = s.unit_parameters(local, normals)
+        drawn = s.unit_parameters(local, effects)
         return UnitModes(
-            np.moveaxis(normals, 0, -1),
+            np.moveaxis(effects, 0, -1),
             np.moveaxis(curvature, -1, 0).reshape(*shape, self._size, self._size),
             {name: drawn[name] for name in s.laws},
         )
@@ -150,7 +150,7 @@ class Marginal:
     def _integrate(self, integrand: Integrand, peak: Peak, order: int) -> np.ndarray:
         if self._size:
             return quadrature.integrate(integrand, peak, order)
-        return integrand.value(peak.normals[:, None])[0]
+        return integrand.value(peak.effects[:, None])[0]
 
     def _ladder(self) -> tuple[int, ...]:
         return (1,) if self.exact else quadrature.orders(self._size)
@@ -196,11 +196,11 @@ class Marginal:
         if self._anchor is None:
             one, zeros = integrand.take(first), np.zeros((self._size, len(first)))
             plain = self._rough and has_normal_readings(integrand.structure, self.readings)
-            self._anchor = one, zeros if plain else quadrature.search(one).normals
+            self._anchor = one, zeros if plain else quadrature.search(one).effects
         if self._rough:
             one = integrand.take(first)
             found = quadrature.climb(one, self._start(one, *self._anchor), settled=1e-2)
-            start = found.normals
+            start = found.effects
             if pairs > len(first):
                 start = self._start(integrand, one, start)
             peak = quadrature.climb(integrand, start, settled=1e-3)
@@ -210,15 +210,15 @@ class Marginal:
             for part, new in zip(peak, quadrature.search(integrand.take(lost)), strict=True):
                 part[..., lost] = new
         if (height := peak.value[first].sum()) > self._highest - quadrature.ASTRAY:
-            self._anchor = integrand.take(first), peak.normals[:, first]
+            self._anchor = integrand.take(first), peak.effects[:, first]
             self._highest = max(height, self._highest)
         return peak
 
-    def _start(self, integrand: Integrand, old: Integrand, normals: np.ndarray) -> np.ndarray:
-        """Choose among the old normals, those that keep each unit's old path, and zeros."""
+    def _start(self, integrand: Integrand, old: Integrand, effects: np.ndarray) -> np.ndarray:
+        """Choose among the old effects, those that keep each unit's old path, and zeros."""
         s, unit = integrand.structure, integrand.unit
         with np.errstate(all="ignore"):
-            drawn = s.unit_parameters(old.values, normals)
+            drawn = s.unit_parameters(old.values, effects)
             kept = {name: drawn[name][unit] for name in s.laws}
             if s.path.clock_rate in kept:
                 change = old.log_acceleration[unit] - integrand.log_acceleration
@@ -228,5 +228,5 @@ class Marginal:
                 for name, law in s.laws.items()
             ]
             same_path = np.array(solve_lower(cholesky(s.correlation(integrand.values)), scores))
-        starts = np.stack([normals[:, unit], same_path, np.zeros_like(same_path)], axis=1)
+        starts = np.stack([effects[:, unit], same_path, np.zeros_like(same_path)], axis=1)
         return starts[:, integrand.value(starts).argmax(axis=0), np.arange(len(unit))]

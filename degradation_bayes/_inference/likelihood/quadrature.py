@@ -23,9 +23,9 @@ An optimiser's trial step can land anywhere, and the modes there can lead to les
 
 
 class Peak(NamedTuple):
-    """The normals at each pair's mode, with the log integrand and its curvature there."""
+    """The effects at each pair's mode, with the log integrand and its curvature there."""
 
-    normals: np.ndarray
+    effects: np.ndarray
     value: np.ndarray
     curvature: np.ndarray
 
@@ -54,8 +54,8 @@ def climb(
     settled: float = _SETTLED,
 ) -> Peak:
     """Go uphill by damped Gauss-Newton steps; with a `basis`, only along its columns."""
-    normals = start.copy()
-    value, gradient, curvature = _project(integrand.linearise(normals), basis)
+    effects = start.copy()
+    value, gradient, curvature = _project(integrand.linearise(effects), basis)
     length, active = np.ones(len(value)), np.arange(len(value))
     for _ in range(steps):
         along = None if basis is None else basis[..., active]
@@ -67,20 +67,20 @@ def climb(
         step = step if along is None else np.einsum("irp,rp->ip", along, step)
         going = (promise > settled) & ~hopeless(value[active], promise)
         if not going.any():
-            normals[:, active] += step
+            effects[:, active] += step
             break
-        trial = normals[:, active] + step
+        trial = effects[:, active] + step
         found = _project(integrand.linearise(trial), along)
         better = going & (found.value > value[active] + 0.2 * promise)
         moved = active[better]
-        normals[:, moved], value[moved] = trial[:, better], found.value[better]
+        effects[:, moved], value[moved] = trial[:, better], found.value[better]
         gradient[:, moved] = found.gradient[:, better]
         curvature[..., moved] = found.curvature[..., better]
         length[active] = np.minimum(length[active] * np.where(better, 2.0, 0.35), 1.0)
         if going.mean() < 0.5:
-            normals[:, active[~going]] += step[:, ~going]
+            effects[:, active[~going]] += step[:, ~going]
             active, integrand = active[going], integrand.take(np.flatnonzero(going))
-    return Peak(normals, value, curvature)
+    return Peak(effects, value, curvature)
 
 
 def search(integrand: Integrand) -> Peak:
@@ -92,7 +92,7 @@ def search(integrand: Integrand) -> Peak:
     many = integrand.take(np.arange(starts.shape[1]) % pairs)
     near = climb(
         dataclasses.replace(many, least_squares=True), starts, steps=40, settled=1e-2
-    ).normals
+    ).effects
     near[:, pairs : 2 * pairs] = 0.0  # least squares misleads where most readings are bounds
     peak = climb(many, near)
     best = peak.value.reshape(-1, pairs).argmax(axis=0)
@@ -121,21 +121,21 @@ def log_sum(terms: np.ndarray) -> np.ndarray:
 
 
 def grid(peak: Peak, order: int, basis: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray]:
-    """Return the normals at the nodes around each peak, and log weights by node and pair."""
+    """Return the effects at the nodes around each peak, and log weights by node and pair."""
     nodes, log_weights = _rule(order, len(peak.curvature))
     with np.errstate(all="ignore"):
         factor = cholesky(peak.curvature)  # type: ignore[arg-type]
         log_scale = sum(np.log(row[-1]) for row in factor)
         shift = np.array(solve_upper(factor, nodes[..., None]))
     shift = shift if basis is None else np.einsum("irp,rkp->ikp", basis, shift)
-    return peak.normals[:, None] + shift, log_weights[:, None] - np.nan_to_num(log_scale)
+    return peak.effects[:, None] + shift, log_weights[:, None] - np.nan_to_num(log_scale)
 
 
 def _straight(
     integrand: Integrand, peak: Peak, order: int, basis: np.ndarray | None = None
 ) -> np.ndarray:
-    normals, log_weights = grid(peak, order, basis)
-    return log_sum(integrand.value(normals) + log_weights)
+    effects, log_weights = grid(peak, order, basis)
+    return log_sum(integrand.value(effects) + log_weights)
 
 
 def _bent(integrand: Integrand, peak: Peak, order: int) -> np.ndarray:
@@ -148,7 +148,7 @@ def _bent(integrand: Integrand, peak: Peak, order: int) -> np.ndarray:
     pairs = len(peak.value)
     sharpness, directions = np.linalg.eigh(np.moveaxis(peak.curvature, -1, 0))
     sd, directions = np.maximum(sharpness[:, 0], 1.0) ** -0.5, np.moveaxis(directions, 0, -1)
-    starts = peak.normals[:, None] + (directions[:, 0] * sd)[:, None] * nodes[:, None]
+    starts = peak.effects[:, None] + (directions[:, 0] * sd)[:, None] * nodes[:, None]
     index = np.tile(np.arange(pairs), order)
     slices, across = integrand.take(index), directions[:, 1:, index]
     crest = climb(slices, starts.reshape(len(starts), -1), across, steps=12, settled=1e-6)
@@ -158,7 +158,7 @@ def _bent(integrand: Integrand, peak: Peak, order: int) -> np.ndarray:
 
 def integrate(integrand: Integrand, peak: Peak, order: int) -> np.ndarray:
     """Return the log of each pair's integral, by adaptive Gauss-Hermite quadrature."""
-    size, pairs = peak.normals.shape
+    size, pairs = peak.effects.shape
     pieces = min(pairs, 1 + pairs * order**size // _MOST_ELEMENTS)
     rule = _bent if size > 1 and order >= _BENT_FROM else _straight
     if pieces == 1:

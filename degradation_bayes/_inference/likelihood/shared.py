@@ -24,7 +24,7 @@ _CELLS = 2_000_000
 
 
 class SharedModes(NamedTuple):
-    """For each set: the most likely normals, of (sets, effects), and their precision there."""
+    """For each set: the most likely effects, of (sets, effects), and their precision there."""
 
     normals: np.ndarray
     precision: np.ndarray
@@ -79,12 +79,12 @@ class SharedEffects:
         self._last: tuple[np.ndarray, np.ndarray] | None = None
         self._highest = -np.inf
 
-    def completed(self, sets: Values, normals: np.ndarray) -> dict[str, np.ndarray]:
-        """Return the sets with the effects that have these normals."""
+    def completed(self, sets: Values, effects: np.ndarray) -> dict[str, np.ndarray]:
+        """Return the sets with the effects that have these effects."""
         found = dict(sets)
         for shared, place in self.places.items():
             spread = np.reshape(self.s.value(sets, shared.spread), (-1, 1))
-            found |= shared.named(spread * normals[:, place])
+            found |= shared.named(spread * effects[:, place])
         return found
 
     def modes(self, sets: Values) -> SharedModes:
@@ -97,38 +97,38 @@ class SharedEffects:
 
     def law(self, around: Values, step: float) -> SharedLaw:
         """Return the effects' law, from the sets of a stencil about the estimates."""
-        normals, precision = self.modes(around)
+        effects, precision = self.modes(around)
         own = np.linalg.inv(np.linalg.cholesky(precision[0]))
         return SharedLaw(
-            normals[0], precision[0], np.vstack([differences.slopes(normals, step), own])
+            effects[0], precision[0], np.vstack([differences.slopes(effects, step), own])
         )
 
-    def _integrand(self, sets: Values, normals: np.ndarray) -> Integrand:
-        return integrand_of(self.model, self.readings, self.completed(sets, normals))
+    def _integrand(self, sets: Values, effects: np.ndarray) -> Integrand:
+        return integrand_of(self.model, self.readings, self.completed(sets, effects))
 
     def _profile(
-        self, sets: Values, normals: np.ndarray, own: np.ndarray | None
+        self, sets: Values, effects: np.ndarray, own: np.ndarray | None
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Return the units' modes given the shared normals, and each set's log density there."""
-        integrand = self._integrand(sets, normals)
+        """Return the units' modes given the shared effects, and each set's log density there."""
+        integrand = self._integrand(sets, effects)
         if not self.s.laws:
             own = np.empty((0, len(integrand.unit)))
         else:
             peak = quadrature.search(integrand) if own is None else quadrature.climb(integrand, own)
-            own = peak.normals
-        value = integrand.value(own[:, None])[0].reshape(len(normals), -1).sum(axis=1)
-        return own, value - (normals**2).sum(axis=1) / 2
+            own = peak.effects
+        value = integrand.value(own[:, None])[0].reshape(len(effects), -1).sum(axis=1)
+        return own, value - (effects**2).sum(axis=1) / 2
 
     def _climb(self, sets: Values) -> SharedModes:
         count, units = len(sets[self.s.names[0]]), self.readings.units
         if self._last is None:
             zero, first = np.zeros((1, self.size)), {n: v[:1] for n, v in sets.items()}
             self._last = zero, self._profile(first, zero, None)[0]
-        normals = np.repeat(self._last[0], count, axis=0)
-        own, height = self._profile(sets, normals, np.tile(self._last[1], count))
+        effects = np.repeat(self._last[0], count, axis=0)
+        own, height = self._profile(sets, effects, np.tile(self._last[1], count))
         length = np.ones(count)
         for _ in range(60):
-            gradient, precision, follow = self._expand(sets, normals, own)
+            gradient, precision, follow = self._expand(sets, effects, own)
             step = np.linalg.solve(precision, gradient[..., None])[..., 0]
             promise = (step * gradient).sum(axis=1) * length
             promise[quadrature.hopeless(height, promise)] = 0.0
@@ -136,34 +136,34 @@ class SharedEffects:
                 break
             step *= length[:, None]
             start = own - np.einsum("psg,sg->ps", follow, np.repeat(step, units, axis=0))
-            trial, value = self._profile(sets, normals + step, start)
+            trial, value = self._profile(sets, effects + step, start)
             # Rounding hides the gain of a very short step.
             better = (value > height) | ((promise < 1e-7) & np.isfinite(value))
-            normals = np.where(better[:, None], normals + step, normals)
+            effects = np.where(better[:, None], effects + step, effects)
             own = np.where(np.repeat(better, units), trial, own)
             height, length = np.where(better, value, height), np.where(better, 1.0, length / 4)
             if promise.max() < 1e-9:
                 break
         if height[0] > self._highest - quadrature.ASTRAY:
-            self._last, self._highest = (normals[:1], own[:, :units]), max(height[0], self._highest)
+            self._last, self._highest = (effects[:1], own[:, :units]), max(height[0], self._highest)
         elif self._highest == -np.inf:
             self._last = None
-        return SharedModes(normals, precision)
+        return SharedModes(effects, precision)
 
     def _expand(
-        self, sets: Values, normals: np.ndarray, own: np.ndarray
+        self, sets: Values, effects: np.ndarray, own: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Return the gradient and the precision with the units eliminated, and how those follow."""
-        r, count, integrand = self.readings, len(normals), self._integrand(sets, normals)
+        r, count, integrand = self.readings, len(effects), self._integrand(sets, effects)
         rows = integrand.around(own)
-        columns, gradient = np.empty((self.size, count, len(r.tau))), -normals.copy()
+        columns, gradient = np.empty((self.size, count, len(r.tau))), -effects.copy()
         for shared, place in self.places.items():
             member = (
                 self.s.numbers(shared, r) == np.arange(1, place.stop - place.start + 1)[:, None]
             )
             if shared.of:
                 step = _STEP * np.isin(np.arange(self.size), np.arange(self.size)[place])
-                up, down = (self._integrand(sets, normals + x) for x in (step, -step))
+                up, down = (self._integrand(sets, effects + x) for x in (step, -step))
                 slope = (up.levels(own) - down.levels(own)).reshape(count, -1) / (2 * _STEP)
                 rise = (up.value(own[:, None]) - down.value(own[:, None])) / (2 * _STEP)
                 gradient[:, place] += rise.reshape(count, -1) @ member[:, r.starts[:-1]].T

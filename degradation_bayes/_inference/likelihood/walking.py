@@ -47,23 +47,23 @@ class ProcessIntegrand(Integrand):
         )
         return self.structure.sign * (r.y[row] - self.zero - unit["initial"]), walk
 
-    def walk(self, normals: np.ndarray) -> tuple[Value, Walk]:
-        """Return the same, for the units that have some normals."""
-        drawn = self.structure.unit_parameters(self.values, normals)
+    def walk(self, effects: np.ndarray) -> tuple[Value, Walk]:
+        """Return the same, for the units that have some effects."""
+        drawn = self.structure.unit_parameters(self.values, effects)
         return self._walk(self._by_row(drawn[name] for name in self.structure.laws))
 
     def _log_likelihood(self, unit: Values, points: int) -> np.ndarray:
         rise, walk = self._walk(unit)
         return self.total(walk.log_densities(rise))
 
-    def _rough(self, normals: np.ndarray) -> np.ndarray:
-        rise, walk = self.walk(normals)
+    def _rough(self, effects: np.ndarray) -> np.ndarray:
+        rise, walk = self.walk(effects)
         return self.total(walk.log_densities(rise, rough=True))
 
-    def linearise(self, normals: np.ndarray) -> Linearised:
-        s, size, owner = self.structure, len(normals), self._layout[1]
+    def linearise(self, effects: np.ndarray) -> Linearised:
+        s, size, owner = self.structure, len(effects), self._layout[1]
         with np.errstate(all="ignore"):
-            named = {f"normal {j}": z for j, z in enumerate(normals)}
+            named = {f"normal {j}": z for j, z in enumerate(effects)}
             drawn = np.broadcast_arrays(*formulas_of(s).unit(self.values | named))
             unit = self._by_row(drawn[:: size + 1])
             rise, walk = self._walk(unit)
@@ -85,9 +85,9 @@ class ProcessIntegrand(Integrand):
             else:
                 steps = 1e-3 / np.sqrt(curvature[range(size), range(size)])
                 moved = np.eye(size)[..., None] * steps
-                gradient = self._rough(normals[:, None] + moved) / (2 * steps)
-                gradient -= self._rough(normals[:, None] - moved) / (2 * steps)
-            value, gradient = value + normal_log_pdf(normals).sum(axis=0), gradient - normals
+                gradient = self._rough(effects[:, None] + moved) / (2 * steps)
+                gradient -= self._rough(effects[:, None] - moved) / (2 * steps)
+            value, gradient = value + normal_log_pdf(effects).sum(axis=0), gradient - effects
             usable = np.isfinite(value + gradient.sum(axis=0) + curvature.sum(axis=(0, 1)))
         return Linearised(
             np.where(usable, value, -np.inf),
@@ -95,9 +95,9 @@ class ProcessIntegrand(Integrand):
             np.where(usable, curvature, np.eye(size)[..., None]),
         )
 
-    def around(self, normals: np.ndarray) -> ByLevel:
+    def around(self, effects: np.ndarray) -> ByLevel:
         ones = np.ones(len(self._layout[1]))
-        return ByLevel(ones, ones, ones, self.walk(normals)[1].whitener(working=True))
+        return ByLevel(ones, ones, ones, self.walk(effects)[1].whitener(working=True))
 
 
 def integrand_of(model: ModelSpec, readings: Readings, sets: Values) -> Integrand:

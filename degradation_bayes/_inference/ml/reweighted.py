@@ -45,10 +45,10 @@ class Reweighted:
         self._coordinates, self.readings = coordinates, marginal.readings
         self._sizes = self.readings.total(self.readings.count)
         integrand, peak = next(marginal.peaks(coordinates.sets(point)))
-        normals, log_weights = quadrature.grid(peak, _ORDER)
-        values, prior = integrand.values, normal_log_pdf(normals).sum(axis=0)
-        drawn, sigma = s.unit_parameters(values, normals), s.observation.sigma(values)
-        misfit = integrand.value(normals) - prior - self._constant(sigma)
+        effects, log_weights = quadrature.grid(peak, _ORDER)
+        values, prior = integrand.values, normal_log_pdf(effects).sum(axis=0)
+        drawn, sigma = s.unit_parameters(values, effects), s.observation.sigma(values)
+        misfit = integrand.value(effects) - prior - self._constant(sigma)
         self._misfit = (misfit * sigma**2)[:, None]
         self._working = {n: law.working(drawn[n])[:, None] for n, law in s.laws.items()}
         self._log_acceleration = integrand.log_acceleration

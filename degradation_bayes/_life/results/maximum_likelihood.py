@@ -19,6 +19,7 @@ from degradation_bayes._inference.ml.modes import highest_maximum
 from degradation_bayes._inference.ml.pivots import pivotal_draws
 from degradation_bayes._life.intervals import LEVEL
 from degradation_bayes._life.results.base import Fitted, Result
+from degradation_bayes._life.results.weak_data import Finding, findings
 from degradation_bayes._life.small_sample import DRAWS, Draw, SmallSample, Stored
 from degradation_bayes._life.wald import MarginalWald, ProfileLikelihood, Wald
 from degradation_bayes._notes import Note, warn_of
@@ -166,6 +167,11 @@ class MaximumLikelihood(FromMaximum, AtMaximum):
         top = highest_maximum(model, readings)
         warn_of(top.problems, ConvergenceWarning)
         return cls(model, readings, top, "small_sample")
+
+    @cached_property
+    def weak_data(self) -> tuple[Finding, ...]:
+        """What the data do not determine. That takes standard errors, and no draws."""
+        return findings(self.wald())
 
     def own_maximum(self) -> Maximum:
         """Return the maximum for these readings alone. It is `top`, unless that is a joint one."""
