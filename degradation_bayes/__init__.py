@@ -36,6 +36,7 @@ if TYPE_CHECKING:
     from degradation_bayes._life.lifetimes.tables import LifetimeFit
     from degradation_bayes._life.requirement import Decision, Requirement
     from degradation_bayes._life.results.remaining import RemainingLife
+    from degradation_bayes._life.sites import Sites
     from degradation_bayes._loading import load_fit
     from degradation_bayes._model import Model
     from degradation_bayes._notes import Note
@@ -72,6 +73,7 @@ _HOMES = {
     "_life.lifetimes.fit": ("fit_lifetimes",),
     "_life.lifetimes.tables": ("LifetimeFit",),
     "_life.requirement": ("Decision", "Requirement"),
+    "_life.sites": ("Sites",),
     "_loading": ("load_fit",),
     "_model": ("Model",),
     "_population": ("Given", "PriorPredictive"),
@@ -120,6 +122,7 @@ __all__ = [
     "Relative",
     "RemainingLife",
     "Requirement",
+    "Sites",
     "SystemLife",
     "average",
     "compare",

@@ -64,6 +64,8 @@ class Population(Result):
             The stresses, as in ``{"celsius": 80}``. For several conditions, give a list of such
             mappings, or lists of values: ``{"celsius": [60, 80]}``. It names the covariates in the
             same way. With lots, F(t) is for a unit of a new lot, unless it names a tested one.
+            For a field whose units each keep one condition, give a SciPy distribution as a value,
+            as in ``{"celsius": scipy.stats.norm(40, 8)}``, or `Sites`.
         basis
             ``"actual"`` for the unit's true level, or ``"observed"`` for a reading of it, with its
             own error but not its occasion's. The default is actual; for destructive data without

@@ -14,10 +14,13 @@ from degradation_bayes._life.arguments import (
     listed_conditions,
 )
 from degradation_bayes._life.distribution import LifeDistribution
+from degradation_bayes._life.engine.life_curve import LifeCurve
 from degradation_bayes._life.engine.mission import Mission
+from degradation_bayes._life.field import Field, draws_afforded, fields_of
 from degradation_bayes._life.question import Question
 from degradation_bayes._life.results.life import InducedLife
 from degradation_bayes._life.time_axis import TimeAxis
+from degradation_bayes._life.uncertainty import as_sets
 from degradation_bayes._notes import about
 from degradation_bayes._spec.model import ModelSpec
 
@@ -86,12 +89,17 @@ class SystemLife(LifeDistribution):
 
     def __init__(self, result: JointResult, question: Question) -> None:
         self.result, self.question, parts = result, question, {}
-        for name, own in by_response(result.model, question).items():
+        fields = fields_of(question.at, *(x.structure for x in result.responses().values()))
+        each = question.replace(at=[field.at for field in fields])
+        for name, own in by_response(result.model, each).items():
             with about(name):
                 parts[name] = result[name].life(own)
                 _check_covered(parts[name])
-        conditions = [each or {} for each in listed_conditions(question.at)]
-        curves = [self._system(parts, place) for place in range(len(conditions))]
+        conditions, curves = (
+            [field.named(field.at) for field in fields],
+            self._curves(fields, parts),
+        )
+        self.most_draws = draws_afforded(curves, self.most_draws)
         event = (" or " if question.fails == "any" else " and ").join(
             x.event for x in parts.values()
         )
@@ -99,6 +107,16 @@ class SystemLife(LifeDistribution):
             curves, result.uncertainty, TimeAxis.of(result.model), event, conditions, parts
         )
         self.whole_name = f"{question.fails} of the limits"
+
+    def _curves(self, fields: list[Field], parts: Mapping[str, InducedLife]) -> list[LifeCurve]:
+        if not any(field.varying for field in fields):
+            return [self._system(parts, place) for place in range(len(fields))]
+
+        def held(at: Any) -> list[LifeCurve]:
+            return SystemLife(self.result, self.question.replace(at=at)).curves
+
+        point = as_sets(self.result.point)
+        return [x.curve(held, point) if x.varying else held([x.at])[0] for x in fields]
 
     def _system(self, parts: Mapping[str, InducedLife], place: int) -> System:
         own: dict[str, Any] = {name: life.curves[place] for name, life in parts.items()}
@@ -117,5 +135,6 @@ class SystemLife(LifeDistribution):
 def _check_covered(life: InducedLife) -> None:
     if life.failure.behind(life.result.structure) is not None:
         raise DegradationError("A Joint does not cover Limits. Give the limit that units head for.")
-    if life.steps is not None and not life.curves[0].event.follows_clock:  # type: ignore[attr-defined]
+    held = isinstance(curve := life.curves[0], Mission)  # A field checks each of its conditions.
+    if held and not curve.event.follows_clock:  # type: ignore[attr-defined]
         raise DegradationError("A Joint does not cover history with accelerate='drift'. Use at.")

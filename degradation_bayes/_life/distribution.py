@@ -19,12 +19,14 @@ from degradation_bayes._life.arguments import (
 )
 from degradation_bayes._life.engine.composed import After
 from degradation_bayes._life.engine.life_curve import LifeCurve
+from degradation_bayes._life.fleet import fleet, plot_fleet
 from degradation_bayes._life.intervals import LEVEL, Bounds, Estimates, Quantity, Scale, Sets, table
 from degradation_bayes._life.noted import noted
 from degradation_bayes._life.plot import Series, draw, series_of
 from degradation_bayes._life.requirement import Decision, Requirement
 from degradation_bayes._life.time_axis import TimeAxis
 from degradation_bayes._life.uncertainty import Uncertainty, as_sets
+from degradation_bayes._life.versus import plot_versus, versus
 from degradation_bayes._notes import Note, warn_of
 from degradation_bayes._spec import labels
 from degradation_bayes._spec.frozen import finite_number
@@ -56,6 +58,8 @@ class LifeDistribution(Described):
     """How many draws its tables take, where each is slow."""
     whole_name = "any mode"
     """What the plot calls it, beside its parts."""
+    varying: frozenset[str] = frozenset()
+    """The columns of its conditions that differ from unit to unit, in a field."""
     _life_scale: Scale = "positive"
 
     def __init__(
@@ -68,8 +72,9 @@ class LifeDistribution(Described):
         parts: Mapping[str, LifeDistribution] | None = None,
     ) -> None:
         self.curves, self.uncertainty, self.axis = list(curves), uncertainty, axis
-        self.event, self._conditions, self.parts = event, conditions, dict(parts or {})
+        self.event, self.named, self.parts = event, conditions, dict(parts or {})
         self.most_draws = min([self.most_draws, *(x.most_draws for x in self.parts.values())])
+        self.varying = self.varying.union(*(x.varying for x in self.parts.values()))
 
     @property
     def method(self) -> str:
@@ -79,7 +84,7 @@ class LifeDistribution(Described):
     @property
     def conditions(self) -> list[dict[str, Any]]:
         """The stresses, covariates and lot of each condition; ``[{}]`` for a model with none."""
-        return [dict(condition) for condition in self._conditions]
+        return [dict(condition) for condition in self.named]
 
     @property
     def at(self) -> Any:
@@ -190,7 +195,7 @@ class LifeDistribution(Described):
         """
         index, sets = self.axis.index(times), self._working.plausible_sets()
         means = [np.average(x.cdf(sets, index.to_numpy()), 0, x.weights(sets)) for x in self.curves]
-        rows = condition_index(self._conditions, index)
+        rows = condition_index(self.named, index)
         return self._noted(pd.Series(np.concatenate(means), rows, name="predictive_cdf"), index)
 
     def cdf_draws(self, times: ArrayLike) -> xr.DataArray:
@@ -211,6 +216,9 @@ class LifeDistribution(Described):
         Its times count from that age. If you have the unit's readings, use `remaining_life`.
         """
         return FurtherLife(self, finite_number(self.axis.read(age), "age"))
+
+    versus, plot_versus = versus, plot_versus
+    fleet, plot_fleet = fleet, plot_fleet
 
     def plot(
         self,
@@ -300,8 +308,12 @@ class LifeDistribution(Described):
 
     def where(self) -> str:
         # One condition in words, as in " at celsius = 80".
-        words = labels.condition(self.axis, self._conditions[0])  # type: ignore[arg-type]
-        return f" at {words}" if words and len(self.curves) == 1 else ""
+        words = labels.condition(self.axis, self.named[0])  # type: ignore[arg-type]
+        return (
+            f"{' in a field' * bool(self.varying)} at {words}"
+            if words and len(self.curves) == 1
+            else ""
+        )
 
     def definition(self) -> str:
         return f"A unit fails when {self.event}."
@@ -355,7 +367,7 @@ class LifeDistribution(Described):
     def _table(
         self, found: Estimates, scale: Scale, bounds: Bounds, times: Any, *inner: pd.Index
     ) -> pd.DataFrame:
-        rows = condition_index(self._conditions, *inner)
+        rows = condition_index(self.named, *inner)
         return self._noted(table(found, rows, bounds, scale, self.uncertainty.kind), times)
 
     def _noted(self, frame: Any, times: Any) -> Any:
@@ -374,7 +386,7 @@ class LifeDistribution(Described):
         last = "time" if index.name in ("chain", "draw", "condition") else index.name
         coords: dict[Any, Any] = {"chain": np.arange(chains), "draw": np.arange(draws)}
         if len(self.curves) > 1:
-            coords["condition"] = [condition_text(c) or "new" for c in self._conditions]
+            coords["condition"] = [condition_text(c) or "new" for c in self.named]
         coords[last] = index.to_numpy()
         shape = [len(each) for each in coords.values()]
         array = xr.DataArray(values.reshape(shape), coords, list(coords), name)
@@ -397,9 +409,7 @@ class FurtherLife(LifeDistribution):
             [After(x, age) for x in whole.curves],
             TimeAxis(axis.time, axis.labels, True),
         )
-        super().__init__(
-            curves, whole.uncertainty, further, whole.event, whole.conditions, {"": whole}
-        )
+        super().__init__(curves, whole.uncertainty, further, whole.event, whole.named, {"": whole})
         self._whole, self._age = whole, age
 
     def notes_at(self, times: np.ndarray) -> Iterator[Note]:

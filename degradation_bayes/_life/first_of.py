@@ -64,6 +64,12 @@ def first_of(modes: Mapping[str, Any]) -> CompetingModes:
                 f"The modes {other!r} and {name!r} come from one fit, so they are not independent. "
                 "For two limits on one response, use db.Limits; for a Joint, its failure_time."
             )
+        for other, known in lives.items():
+            for column in life.varying & known.varying:
+                raise DegradationError(
+                    f"A unit has one {column} for both {other!r} and {name!r}, so in a field they "
+                    "are not independent. Fit them as a Joint, or ask at one condition."
+                )
         lives[str(name)] = life
     units = dict.fromkeys(filter(None, (time_unit_of(life.axis.unit) for life in lives.values())))
     if len(units) > 1:

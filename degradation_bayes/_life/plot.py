@@ -49,7 +49,7 @@ class Series:
 def series_of(life: LifeDistribution) -> list[Series]:
     """Return a curve for each condition; or for one, its curve beside those of its causes."""
     if (count := len(life.curves)) > 1:
-        each = enumerate(zip(life.conditions, style.colours(count), strict=True))
+        each = enumerate(zip(life.named, style.colours(count), strict=True))
         return [
             Series(life.only(k), style.condition(life.axis, at), Look(colour, "o"))  # type: ignore[arg-type]
             for k, (at, colour) in each

@@ -99,7 +99,7 @@ class Shared(NamedTuple):
         if wanted[-1] and self.key(wanted[-1]) not in values:
             raise DegradationError(
                 f"This result does not know the effect of a tested {self.dimension}. Use "
-                "model.fit, or fit_ml with its own Wald intervals; or ask about a new one."
+                "model.fit, or fit_ml with its default intervals; or ask about a new one."
             )
         each = [values[self.key(k)] if k else values.get(self.key(0), 0.0) for k in wanted]
         if not np.ndim(numbers):

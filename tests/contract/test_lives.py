@@ -84,6 +84,7 @@ LIVES = {kind: lambda kind=kind: fit(kind).failure_time(*question(kind)) for kin
     "prior": lambda: GROWTH.prior_predictive(late_starts(), draws=51, seed=1).failure_time(12),
     "discrepancy": lambda: fit("posterior").failure_time(12, USE, discrepancy=True),
     "discrepancy by ml": lambda: fit("ml").failure_time(12, **DAY, discrepancy=True),
+    "field": lambda: fit("wald").failure_time(12, db.Sites({"c": [50, 65]}, [3, 1])),
     "history": lambda: fit("wald").failure_time(12, **DAY),
     "random threshold": lambda: fit("wald").failure_time(stats.norm(12, 1), USE),
     "joint given": lambda: JOINT.given(BOTH).failure_time(LIMITS, fails="all", **DAY),
@@ -147,6 +148,17 @@ def test_after_no_time_is_the_same_life(kind):
     if kind not in ("profile", "joint", "initiation"):  # These take long, and add no kind of curve.
         means = (each.mean(last)["estimate"] for each in (rest, whole))
         np.testing.assert_allclose(*means, rtol=1e-6)
+
+
+@every_life
+def test_a_new_fleet_fails_as_a_new_unit_does(kind):
+    found = life(kind).fleet(0, times(kind), 1000)
+    if life(kind).atoms()["upper"].iloc[0] < 1e-6:
+        np.testing.assert_allclose(
+            found["expected"], 1000 * life(kind).predictive_cdf(times(kind)), 1e-3
+        )
+    assert (found["lower"] <= found["upper"]).all()
+    assert found["expected"].is_monotonic_increasing
 
 
 @every_life

@@ -94,7 +94,7 @@ def test_the_observed_level_has_the_scatter_of_its_own_time(variance, random):
     life = given.failure_time(20, {"c": 2}, "observed")
     np.testing.assert_allclose(life.cdf([6, 9])["estimate"], [exact(6, 2), exact(9, 2)], rtol=1e-5)
     assert exact(life.quantile(0.1)["estimate"].iloc[0], 2) == pytest.approx(0.1, rel=1e-5)
-    elsewhere = life._distributions[0].quantile_elsewhere(given.sets, 0.1, [np.zeros(1)])
+    elsewhere = life.curves[0].quantile_elsewhere(given.sets, 0.1, [np.zeros(1)])
     assert exact(elsewhere.item(), 1) == pytest.approx(0.1, rel=1e-5)
     level = given.degradation_quantile(0.9, 9, {"c": 2}, "observed")["estimate"].iloc[0]
     assert given.failure_time(level, {"c": 2}, "observed").cdf(9).iloc[0, 0] == pytest.approx(

@@ -209,7 +209,7 @@ class TwoSided(Ever):
         self._dips = self._turn is not None and not self._monotone
         self.turns |= self._dips
 
-    def simplest(self, cases: Cases, floor: float) -> Event:
+    def simplest(self, cases: LimitStates, floor: float) -> Event:
         return self if self._dips else super().simplest(cases, floor)
 
     def _may_start_past(self, cases: LimitStates, reach: float) -> bool:

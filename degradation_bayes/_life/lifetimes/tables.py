@@ -80,6 +80,8 @@ class ByCondition(Described):
     hazard = _under_condition(LifeDistribution.hazard)
     mean = _under_condition(LifeDistribution.mean)
     after = _under_condition(LifeDistribution.after)
+    versus = _under_condition(LifeDistribution.versus)
+    fleet = _under_condition(LifeDistribution.fleet)
 
 
 class LifeTables(ByCondition):

@@ -17,7 +17,6 @@ from degradation_bayes._life.arguments import (
     checked_threshold,
     condition_index,
     condition_text,
-    listed_conditions,
 )
 from degradation_bayes._life.discrepancy import widened
 from degradation_bayes._life.distribution import LifeDistribution
@@ -25,8 +24,9 @@ from degradation_bayes._life.engine.by_set import Warped
 from degradation_bayes._life.engine.distribution import Distribution
 from degradation_bayes._life.engine.life_curve import LifeCurve
 from degradation_bayes._life.engine.mission import Mission
+from degradation_bayes._life.field import Field, draws_afforded, fields_of
 from degradation_bayes._life.question import Question
-from degradation_bayes._life.results import extrapolation
+from degradation_bayes._life.results import extrapolation, field_notes
 from degradation_bayes._life.results.review import Review
 from degradation_bayes._life.time_axis import TimeAxis
 from degradation_bayes._life.uncertainty import Uncertainty, as_sets
@@ -44,7 +44,7 @@ class InducedLife(LifeDistribution):
     """A result's answer to a `Question`, under one or more conditions.
 
     A stress that follows a history is given in `conditions` as the constant one that ages units
-    as much.
+    as much, and one that varies over a field as its median.
     """
 
     def __init__(self, result: Result, question: Question, progress: bool = True) -> None:
@@ -57,6 +57,9 @@ class InducedLife(LifeDistribution):
         self._basis = checked_basis(model, question.basis)
         self.failure = failure_of(s, self._threshold)
         self.steps = steps = Steps.of(model, question.history, axis.read(question.period), s.origin)
+        self.fields = fields_of(question.at, s)
+        self.varying = frozenset(name for field in self.fields for name in field.varying)
+        typical = [field.typical for field in self.fields]
 
         def held(condition: dict[str, Any]) -> Distribution:
             offsets = s.offsets(condition)
@@ -64,10 +67,10 @@ class InducedLife(LifeDistribution):
 
         curves: list[Any]
         if steps is None:
-            conditions = Conditions(s, question.at).each
+            conditions = Conditions(s, typical).each
             curves = [held(each) for each in conditions]
         else:
-            asked = Conditions(s, steps.beside(s, *listed_conditions(question.at))).each
+            asked = Conditions(s, steps.beside(s, *typical)).each
             usual = {name: s.reference[name] for name in s.stresses}
             curves = [Mission(held(each | usual), steps.profile(s, each)) for each in asked]
             ends = (x.quantile(as_sets(result.point), 0.1).item() - s.origin for x in curves)
@@ -76,20 +79,34 @@ class InducedLife(LifeDistribution):
         event = curves[0].event
         if event.rough or (steps is not None and event.final and not event.follows_clock):
             self.most_draws = _ROUGH_DRAWS
-        super().__init__(*self._composed(curves, conditions), axis, self._event(), conditions)
+        self._typical, named = conditions, list(map(Field.named, self.fields, conditions))
+        super().__init__(*self._composed(curves, conditions), axis, self._event(), named)
+        self.most_draws = draws_afforded(self.curves, self.most_draws)
         groups = dict.fromkeys(tuple(s.offsets(each)[len(s.stresses) :]) for each in conditions)
         self._reviews = [Review(result, self._threshold, self._basis, group) for group in groups]
 
     def _composed(self, curves: list[LifeCurve], conditions: Any) -> tuple[list[Any], Uncertainty]:
         """Return the curves and the uncertainty of the answer, given the model's own curves."""
         result, discrepancy = self.result, self.question.discrepancy
-        if not discrepancy:
-            return curves, result.uncertainty
-        if not result.fitted:
+        if discrepancy and not result.fitted:
             raise DegradationError("discrepancy widens a fit beyond its test. Leave it out here.")
-        pairs = zip(curves, conditions, strict=True)
-        warped = [Warped(curve, *extrapolation.limits(result, at)) for curve, at in pairs]
-        return warped, widened(result.uncertainty, discrepancy)
+
+        def held(at: Any) -> list[LifeCurve]:
+            return InducedLife(result, self.question.replace(at=at), progress=False).curves
+
+        def own(field: Field, curve: LifeCurve, at: Any) -> LifeCurve:
+            if field.varying:
+                return field.curve(held, as_sets(result.point))
+            return Warped(curve, *extrapolation.limits(result, at)) if discrepancy else curve
+
+        uncertainty = (
+            widened(result.uncertainty, discrepancy) if discrepancy else result.uncertainty
+        )
+        return list(map(own, self.fields, curves, conditions)), uncertainty
+
+    @property
+    def conditions(self) -> list[dict[str, Any]]:
+        return [dict(condition) for condition in self._typical]
 
     @property
     def threshold(self) -> Any:
@@ -107,11 +124,11 @@ class InducedLife(LifeDistribution):
         `time_ratio` is the time over the length of the test. `exposure_ratio` is the accelerated
         clock over the largest that any tested unit reached; above 1, the path itself is
         extrapolated. ``<stress>_beyond`` is the stress minus the nearest end of its tested range,
-        or 0 within that range.
+        or 0 within that range. For a field they are those of its median condition.
         """
         index, conditions = self.axis.index(times), self.conditions
         frames = [extrapolation.reach(self.result, each, index.to_numpy()) for each in conditions]
-        return pd.concat(frames).set_axis(condition_index(conditions, index))
+        return pd.concat(frames).set_axis(condition_index(self.named, index))
 
     def held_at(self, at: Any) -> Self:
         # The same failure under constant stresses.
@@ -137,7 +154,8 @@ class InducedLife(LifeDistribution):
         for review in self._reviews:
             yield from review.notes()
         if self._working is not self.uncertainty:
-            words = f"The first passage is solved numerically, for {self._working.size} draws."
+            slow = "field is summed" if self.varying else "first passage is solved"
+            words = f"The {slow} numerically, for {self._working.size} draws."
             yield Note("life.fewer_draws", words)
         if self.question.discrepancy:
             words = (
@@ -151,14 +169,15 @@ class InducedLife(LifeDistribution):
             yield from steps.doubts(self.axis.time)
             yield from steps.beyond(result.structure, result.readings)
             yield from extrapolation.scale_slips(result, steps.stresses, keyword="history")
-        for condition in self.conditions:
-            yield from extrapolation.stress_notes(result, condition)
+        for field, condition in zip(self.fields, self.conditions, strict=True):
+            yield from field_notes.stress_notes(result, field, condition)
 
     def notes_at(self, times: np.ndarray) -> Iterator[Note]:
-        several, s = len(self.curves) > 1, self.result.structure
+        several, s = len(self.curves) > 1 or bool(self.varying), self.result.structure
         each = np.broadcast_to(times, (len(self.curves), times.shape[-1]))
-        for condition, asked in zip(self.conditions, each, strict=True):
-            yield from extrapolation.time_notes(self.result, condition, asked, several)
+        for field, condition, asked in zip(self.fields, self.conditions, each, strict=True):
+            harsh = field_notes.mild_and_harsh(self.result, field, condition)[-1]
+            yield from extrapolation.time_notes(self.result, harsh, asked, several)
         if self.steps is not None:
             latest = times[np.isfinite(times)].max(initial=0.0)
             yield from self.steps.doubts(self.axis.time, latest - s.origin)
@@ -173,7 +192,7 @@ class InducedLife(LifeDistribution):
     def where(self) -> str:
         if self.steps is None:
             return super().where()
-        held = {n: x for n, x in self.conditions[0].items() if n not in self.steps.stresses}
+        held = {n: x for n, x in self.named[0].items() if n not in self.steps.stresses}
         at = f" at {labels.condition(self.result.model, held)}" * (len(self.curves) == 1)
         return f"{at if held else ''} under {self.steps.text(self.axis.time)}"
 

@@ -17,8 +17,9 @@ from degradation_bayes._drawing.paper import (
 )
 from degradation_bayes._errors import DegradationError, unknown
 from degradation_bayes._life.arguments import Conditions
-from degradation_bayes._life.plot import Series
+from degradation_bayes._life.plot import Series, series_of
 from degradation_bayes._life.results.base import Result
+from degradation_bayes._life.results.field_notes import mild_and_harsh
 from degradation_bayes._life.results.life import InducedLife
 
 type At = Mapping[str, Any]
@@ -34,8 +35,13 @@ def by_condition(
     result = life.result
     groups = {} if points is None else _grouped(life, points)
     own = {_key(result, at): life.only(k) for k, at in enumerate(life.conditions)}
+    series: list[Series] = []
+    if life.varying:  # One field is drawn between its mildest and its harshest 1%.
+        own, series = {}, series_of(life) if life.curves[1:] else [Series(life, "the field")]
+        if also_at is None and life.steps is None and len(series) == 1:
+            also_at = mild_and_harsh(result, life.fields[0], life.at)
     keys = list(dict.fromkeys([*own, *sorted({*_others(result, also_at), *groups})]))
-    looks, series = _looks(result, keys[len(own) == 1 :]), []
+    looks = _looks(result, keys[len(own) == 1 :])
     for key in keys:
         at = _condition(result, key)
         name = style.condition(result.model, at)

@@ -232,7 +232,7 @@ def plot_life_stress(
         raise DegradationError(
             "This plot starts from one use condition. Give failure_time only one."
         )
-    if life.steps is not None:
+    if life.steps is not None or life.varying:
         life = life.held_at(at)
     model, s, readings = result.model, result.structure, result.readings
     marks = checked_marks(mark)
