@@ -11,6 +11,7 @@ from scipy import special
 
 from degradation_bayes._checks import inference
 from degradation_bayes._checks.residuals import row_residuals
+from degradation_bayes._checks.sensitivity.conflicts import prior_conflict
 from degradation_bayes._checks.simulated import ALPHA
 from degradation_bayes._checks.summary import Checks
 from degradation_bayes._checks.verdicts import NOT_APPLICABLE, NOT_RUN, PASS, WARN, Verdict
@@ -22,10 +23,12 @@ _FEWEST_PAIRS, _FEWEST_UNITS, _SLIGHT = 20, 6, 0.2
 
 def joint_checks(fit: Any, parts: Mapping[str, Checks]) -> Checks:
     """Return each response's checks, with those of what joins them."""
+    links = prior_conflict(fit, among=fit.structure.link_names)
     whole = {
         "convergence": inference.convergence(fit),
         "errors between responses": _errors(fit),
         "units between responses": _units(fit),
+        **{f"{name} between responses": x for name, x in links.items()},
     }
     return Checks({name: part.searches[""] for name, part in parts.items()}, whole)
 

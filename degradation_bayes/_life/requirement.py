@@ -83,6 +83,12 @@ class Requirement:
         by = "a further " * axis.further + axis.words(axis.read(self.time), 12)
         return f"at least {100 * self.reliability:.10g}% of units survive {by}"
 
+    def decide(self, probability: Any, bound: Any) -> tuple[np.ndarray, np.ndarray]:
+        # The probability and the outcome. A bound between two draws may disagree with their count.
+        passed, level = np.asarray(bound) >= self.reliability, self.confidence
+        sides = np.maximum(probability, level), np.minimum(probability, level - 1e-9)
+        return np.where(passed, *sides), passed
+
     def is_close(self, probability: float, draws: float) -> bool:
         # Whether another sample of so many independent draws could decide the other way.
         error = math.sqrt(self.confidence * (1 - self.confidence) / draws)
@@ -116,7 +122,6 @@ class Decision(Described):
         axis: TimeAxis,
     ) -> None:
         self.requirement, self._axis, self._kind = requirement, axis, uncertainty.kind
-        passed, level = table["lower"].to_numpy() >= requirement.reliability, requirement.confidence
         notes = list(table.attrs["notes"])
         if type(uncertainty) is Uncertainty:
             chance = np.mean(reliability(uncertainty.sets) >= requirement.reliability, axis=0)
@@ -126,8 +131,7 @@ class Decision(Described):
                 notes.append(Note("requirement.close", words))
         else:
             chance = _levels(requirement, uncertainty, reliability, table["lower"].to_numpy())
-        # A bound lies between two draws, and so may differ from their count by one.
-        chance = np.where(passed, np.maximum(chance, level), np.minimum(chance, level - 1e-9))
+        chance, passed = requirement.decide(chance, table["lower"])
         self.table = noted(table.assign(probability=chance, passed=passed), notes)
         self.probability, self.bound, self.passed = (
             self.table[name].item() if len(table) == 1 else self.table[name].droplevel(-1)

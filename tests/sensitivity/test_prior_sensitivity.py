@@ -13,7 +13,7 @@ from matplotlib import pyplot
 from scipy import stats
 
 import degradation_bayes as db
-from degradation_bayes._checks.sensitivity.power_scaling import power_scale
+from degradation_bayes._checks.sensitivity.power_scaling import AGREES, power_scale
 
 ENERGY = "acceleration[celsius]"
 BOND = {"threshold": 40, "at": {"celsius": 25}, "times": [260], "p": [0.1], "progress": False}
@@ -57,7 +57,8 @@ def test_the_defaults_on_bond_b_are_not_flagged():
     study = bond_study()
     assert list(study.power_scaling.index[:2]) == ["F(260)", "quantile(0.1)"]
     assert not study.power_scaling["flagged"].any()
-    assert study.verdict.startswith("No quantity is sensitive")
+    plain = examples.fit("adhesive_bond_b").prior_sensitivity(**BOND)
+    assert [note.code for note in plain.notes] == ["sensitivity.none"]
 
 
 def test_a_prior_in_conflict_with_the_data_is_flagged_and_named():
@@ -65,14 +66,14 @@ def test_a_prior_in_conflict_with_the_data_is_flagged_and_named():
     rows = study.power_scaling.loc[["F(260)", "quantile(0.1)", ENERGY]]
     assert rows["diagnosis"].str.contains("conflict").all()
     assert (rows["strongest_prior"] == ENERGY).all()
-    assert f"the prior on {ENERGY}" in study.verdict
+    assert study.notes[0].code == "prior.conflict"
     assert study.by_prior.loc[ENERGY].drop(ENERGY).max(skipna=False) < 0.05
 
 
-def test_a_prior_that_overrules_weak_data_is_told_from_a_conflict():
+def test_a_prior_that_outweighs_the_data_is_told_from_a_conflict():
     row = bond_with(normal(0.64, 0.004)).prior_sensitivity().power_scaling.loc[ENERGY]
     assert row["flagged"]
-    assert "weak data" in row["diagnosis"]
+    assert row["diagnosis"] == AGREES
 
 
 def test_a_hard_limit_that_binds_is_flagged_although_no_power_moves_it():
@@ -104,7 +105,7 @@ def scaled_normal(columns, log_priors=None):
     priors = log_priors(x) if log_priors else {"x": -((x - 2) ** 2) / 8}
     draws = np.column_stack(columns(x))
     likelihood = -x * x / 2 - sum(priors.values())
-    table, _ = power_scale(draws, pd.RangeIndex(draws.shape[1]), priors, likelihood, (4, 1000))
+    table, _ = power_scale(draws, pd.RangeIndex(draws.shape[1]), priors, likelihood)
     return x, priors, likelihood, table
 
 
@@ -242,8 +243,8 @@ def test_a_sweep_without_a_distribution_changes_the_fits_own_prior():
     assert study.methods["changes"].iloc[-1] == f"{ENERGY}: Normal(mu=0.98, sigma=0.05)"
 
 
-def test_a_threshold_on_the_wrong_side_is_warned_of():
-    with pytest.warns(db.DegradationWarning, match="wrong side"):
+def test_a_threshold_on_the_wrong_side_is_refused():
+    with pytest.raises(db.DegradationError, match="wrong side"):
         examples.fit("adhesive_bond_b").prior_sensitivity(400, at={"celsius": 25})
 
 
@@ -335,7 +336,11 @@ def test_the_plots_draw_the_tables():
         ({"alternatives": {"as fitted": {"rate": normal(0, 1)}}}, "Two sets of priors"),
         ({"sweep": {"rate": [1, 2]}}, "sweep must map"),
         ({"sweep": {"rat": {"mu": [1]}}}, "Did you mean 'rate'"),
-        ({"sweep": {"rate": {"mu": [1], "sigma": [1]}}}, "exactly one setting"),
+        ({"sweep": {"rate": {"mu": 1}}}, "needs a list"),
+        ({"sweep": {"rate": {"mu": range(40), "sigma": range(1, 41)}}}, "1,600 sets"),
+        ({"alternatives": {"a": {"extend": "default"}}}, "no extension"),
+        ({"alternatives": {"a": {"sigmaa": "default"}}}, "mean 'sigma'"),
+        ({"alternatives": {"a": {"discrepancy": True}}}, "Give the study a threshold"),
         ({"sweep": {"rate": {"width": [1]}}}, "Unknown argument"),
         ({"method": "reweight"}, "Unknown method"),
         ({"threshold": 40}, "accelerated by 'celsius'"),

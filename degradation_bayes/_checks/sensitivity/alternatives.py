@@ -1,110 +1,239 @@
 """The alternative priors of a sensitivity study, as the user states them."""
 
 import dataclasses
-from collections.abc import Iterator, Mapping
+import math
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from degradation_bayes._errors import DegradationError, unknown
-from degradation_bayes._inference.graph.priors import PriorSet
+from degradation_bayes._inference.graph.priors import PriorSet, resolve_priors
+from degradation_bayes._life.discrepancy import checked_discrepancy
 from degradation_bayes._life.results.posterior import Posterior
 from degradation_bayes._spec.frozen import finite_number
 from degradation_bayes._spec.prior import Prior
 from degradation_bayes._spec.prior_arguments import LIMITS, kept
 from degradation_bayes._spec.prior_families import FAMILIES, Family
 
-AS_FITTED = "as fitted"
+AS_FITTED, DEFAULT, EXTEND = "as fitted", "default", "extend"
+DISCREPANCY = "discrepancy"
+MOST_SETS = 1000
+_SWEEP = "sweep={'rate': {'distribution': 'Normal', 'mu': 1, 'sigma': [0.1, 0.3, 1]}}"
 
-type Alternatives = Mapping[str, Mapping[str, Prior]]
+type Alternatives = Mapping[str, Mapping[str, Prior | str | bool] | str]
 type Sweep = Mapping[str, Mapping[str, Any]]
+type Setting = tuple[str, str]
+"""A parameter, and an argument of its prior."""
+type Step = Mapping[Setting, Any]
+"""The values of the swept settings, at one place in a sweep."""
 
 
 class Alternative(NamedTuple):
-    """A whole set of priors, and those of them that the user stated."""
+    """A whole set of priors, and what the user changed."""
 
     priors: PriorSet
-    changes: Mapping[str, Prior]
+    changes: Mapping[str, Prior | str | bool]
+
+    @property
+    def extended(self) -> bool:
+        """Whether any extension stays."""
+        return EXTEND not in self.changes
+
+    @property
+    def asking(self) -> dict[str, Any]:
+        """What it changes in the question."""
+        given = self.changes.get(DISCREPANCY)
+        return {} if given is None else {DISCREPANCY: True if given == DEFAULT else given or None}
 
     @property
     def text(self) -> str:
-        return "; ".join(f"{name}: {prior!r}" for name, prior in self.changes.items())
+        return "; ".join(f"{name}: {prior}" for name, prior in self.changes.items())
 
 
-def named_priors(fit: Posterior, alternatives: Any, sweep: Any) -> dict[str, Alternative]:
-    """Return each alternative by name, checked."""
-    named: dict[str, Alternative] = {}
-    stated = [(name, priors, "") for name, priors in _listed(alternatives)]
-    for name, priors, adjusted in (*stated, *_swept(fit, sweep)):
-        if name in named or name == AS_FITTED:
+def stated_priors(fit: Any) -> dict[str, tuple[str, ...]]:
+    """Return the parameters of each proper prior of the user's, by label. An extension has none."""
+    proper = [name for name in fit.model.priors if fit.prior_set.entries[name].proper]
+    stated: dict[str, tuple[str, ...]] = {name: (name,) for name in proper}
+    return stated | ({EXTEND: ()} if getattr(fit, "extension", None) else {})
+
+
+def with_defaults(fit: Any, names: Collection[str]) -> Any:
+    """Return a fit's priors, with the defaults in place of those of some parameters."""
+    model = fit.model.replace(priors={n: x for n, x in fit.model.priors.items() if n not in names})
+    if isinstance(fit, Posterior):
+        return resolve_priors(model, fit.readings)
+    parts = fit.responses().items()
+    return fit.prior_set.of(
+        model, {n: resolve_priors(model.models[n], x.readings) for n, x in parts}
+    )
+
+
+def alternative(fit: Any, name: str, priors: Mapping[str, Any] | str) -> Alternative:
+    """Return a fit's priors with some changed, checked."""
+    if isinstance(priors, str):
+        priors = dict.fromkeys([*fit.model.priors, *stated_priors(fit).keys() & {EXTEND}], DEFAULT)
+    changes = _checked(fit.model, name, priors)
+    if EXTEND in changes and EXTEND not in stated_priors(fit):
+        raise DegradationError(f"In alternative {name!r}: the fit has no extension to leave out.")
+    own = {key: x for key, x in changes.items() if not isinstance(x, str) and key != DISCREPANCY}
+    back = (changes.keys() - own.keys()) & fit.model.priors.keys()
+    try:
+        changed = (with_defaults(fit, back) if back else fit.prior_set).replace(own)
+    except DegradationError as error:
+        raise DegradationError(f"In alternative {name!r}: {error}") from None
+    return Alternative(changed, changes)
+
+
+def _checked(model: Any, name: str, priors: Mapping[str, Any]) -> dict[str, Any]:
+    back = [key for key, prior in priors.items() if isinstance(prior, str) and prior == DEFAULT]
+    try:
+        for key in back:
+            if key not in (*model.parameter_names, EXTEND, DISCREPANCY):
+                raise unknown("parameter in priors", key, model.parameter_names)
+        rest = {key: prior for key, prior in priors.items() if key not in back}
+        asked = {key: checked_discrepancy(rest.pop(key)) for key in rest.keys() & {DISCREPANCY}}
+        own = model.replace(priors=rest).priors
+    except DegradationError as error:
+        raise DegradationError(f"In alternative {name!r}: {error}") from None
+    return {**own, **asked, **dict.fromkeys(back, DEFAULT)}
+
+
+def listed(alternatives: Any) -> dict[str, Any]:
+    """Return the alternatives by name, if they have the right form."""
+    form = "alternatives={'a name': {'a parameter': db.Prior(...)}}"
+    if not isinstance(alternatives, Mapping | None):
+        raise DegradationError(f"alternatives must map names to priors: {form}.")
+    for name, priors in (alternatives or {}).items():
+        if not (priors == DEFAULT if isinstance(priors, str) else _is_table(priors)):
+            raise DegradationError(
+                f"Alternative {name!r} must say which parameters get which priors: {form}."
+            )
+    return {str(name): priors for name, priors in (alternatives or {}).items()}
+
+
+class Sweeps:
+    """The steps of a sweep. Lists within one prior are crossed, and with `cross` all are.
+
+    Before a fit there are no `priors`, so only a sweep of a whole distribution can be checked.
+    """
+
+    def __init__(self, model: Any, priors: PriorSet | None, sweep: Any, cross: Any) -> None:
+        sweep = {} if sweep is None else sweep
+        if not isinstance(sweep, Mapping) or not all(map(_is_table, sweep.values())):
+            raise DegradationError(f"sweep must map a parameter to its prior's settings: {_SWEEP}.")
+        if not isinstance(cross, bool) or (cross and len(sweep) < 2):
+            raise DegradationError(
+                "cross is True or False, and crosses the sweeps of two or more parameters."
+            )
+        self._held: dict[str, dict[str, Any]] = {}
+        self._adjusted = [name for name, given in sweep.items() if "distribution" not in given]
+        self.values: dict[Setting, list[Any]] = {}
+        for parameter, settings in sweep.items():
+            if parameter not in (*model.parameter_names, DISCREPANCY):
+                raise unknown("parameter in sweep", parameter, model.parameter_names)
+            if parameter == DISCREPANCY and parameter in self._adjusted:
+                raise DegradationError("A sweep of discrepancy needs the distribution of its size.")
+            if parameter not in self._adjusted:
+                self._add(parameter, dict(settings), settings)
+            elif priors is not None:
+                own = model.priors.get(parameter)
+                if own is None or (
+                    own.distribution == "between" and not set(settings) <= set(own.arguments)
+                ):
+                    own = priors.entries[parameter].prior
+                rest = kept(own.distribution, own.arguments, settings)
+                self._add(
+                    parameter, {"distribution": own.distribution, **rest, **settings}, settings
+                )
+        each = ([setting for setting in self.values if setting[0] == name] for name in self._held)
+        self.grids = [list(self.values)] if cross and self.values else list(each)
+        """The settings that are crossed with each other."""
+        size = sum(math.prod(len(self.values[setting]) for setting in grid) for grid in self.grids)
+        if size > MOST_SETS:
+            raise DegradationError(
+                f"The sweep has {size:,} sets of priors, and may have {MOST_SETS:,}. List fewer "
+                "values: tipping points are found between them."
+            )
+
+    def _add(self, parameter: str, whole: dict[str, Any], given: Mapping[str, Any]) -> None:
+        family = FAMILIES.get(str(whole["distribution"]))
+        lists = {key: values for key, values in given.items() if _is_swept(family, key, values)}
+        if not lists or not all(map(len, lists.values())):
+            raise DegradationError(f"A sweep of {parameter!r} needs a list of values: {_SWEEP}.")
+        self._held[parameter] = whole
+        for key, values in lists.items():
+            what, arrays = f"Each {key} in the sweep of {parameter!r}", _takes_array(family, key)
+            self.values[parameter, key] = [
+                [finite_number(x, what) for x in value]
+                if arrays and _is_list(value)
+                else finite_number(value, what)
+                for value in values
+            ]
+
+    def steps(self, settings: Sequence[Setting]) -> list[Step]:
+        """Return every combination of the values of some settings."""
+        choices = product(*(self.values[setting] for setting in settings))
+        return [dict(zip(settings, choice, strict=True)) for choice in choices]
+
+    def name(self, step: Step) -> str:
+        """Name a step, as in ``rate: mu=1, sigma=0.3``."""
+        parts: dict[str, list[str]] = {}
+        for parameter, key in (setting for setting in self.values if setting in step):
+            value = step[parameter, key]
+            text = ", ".join(f"{x:g}" for x in np.ravel(value))
+            shown = f"[{text}]" if isinstance(value, list) else text
+            parts.setdefault(parameter, []).append(f"{key}={shown}")
+        return "; ".join(f"{parameter}: {', '.join(each)}" for parameter, each in parts.items())
+
+    def priors(self, step: Step) -> dict[str, dict[str, Any]]:
+        """Return the priors that a step changes."""
+        changed = {parameter: dict(self._held[parameter]) for parameter, _ in step}
+        for (parameter, key), value in step.items():
+            changed[parameter][key] = value
+        return changed
+
+    def alternative(self, fit: Any, step: Step) -> Alternative:
+        """Return the whole set of priors at a step."""
+        found = alternative(fit, self.name(step), self.priors(step))
+        entries = dict(found.priors.entries)
+        for name in found.changes.keys() & self._adjusted:
+            # A default prior on a rate holds at the middle of the test, and so must its variants.
+            anchored = fit.prior_set.entries[name].anchored
+            entries[name] = dataclasses.replace(entries[name], anchored=anchored)
+        return found._replace(priors=dataclasses.replace(found.priors, entries=entries))
+
+    def __iter__(self) -> Iterator[Step]:
+        return (step for grid in self.grids for step in self.steps(grid))
+
+
+def named_priors(fit: Any, alternatives: Any, sweeps: Sweeps) -> dict[str, Alternative]:
+    """Return each alternative, and each step of the sweeps, by name."""
+    named = [(name, alternative(fit, name, x)) for name, x in listed(alternatives).items()]
+    named += [(sweeps.name(step), sweeps.alternative(fit, step)) for step in sweeps]
+    seen = {AS_FITTED}
+    for name, _ in named:
+        if name in seen:
             raise DegradationError(
                 f"Two sets of priors are called {name!r}. Rename the alternative, or remove the "
                 "repeated value from the sweep."
             )
-        try:
-            changes = fit.model.replace(priors=priors).priors
-            changed = fit.prior_set.replace(changes)
-        except DegradationError as error:
-            raise DegradationError(f"In alternative {name!r}: {error}") from None
-        if adjusted:
-            entries = dict(changed.entries)
-            # A default prior on a rate holds at the middle of the test, and so must its variants.
-            anchored = fit.prior_set.entries[adjusted].anchored
-            entries[adjusted] = dataclasses.replace(entries[adjusted], anchored=anchored)
-            changed = dataclasses.replace(fit.prior_set, entries=entries)
-        named[name] = Alternative(changed, changes)
-    return named
+        seen.add(name)
+    return dict(named)
 
 
-def _listed(alternatives: Any) -> Iterator[tuple[str, Mapping[str, Any]]]:
-    form = "alternatives={'a name': {'a parameter': db.Prior(...)}}"
-    if alternatives is None:
-        return
-    if not isinstance(alternatives, Mapping):
-        raise DegradationError(f"alternatives must map names to priors: {form}.")
-    for name, priors in alternatives.items():
-        if not isinstance(priors, Mapping) or not priors:
-            raise DegradationError(
-                f"Alternative {name!r} must say which parameters get which priors: {form}."
-            )
-        yield str(name), priors
+def vet(model: Any, alternatives: Any = None, sweep: Any = None, cross: Any = False) -> None:
+    """Refuse what can be seen to be wrong before there is a fit."""
+    sweeps = Sweeps(model, None, sweep, cross)
+    swept = {sweeps.name(step): sweeps.priors(step) for step in sweeps}
+    for name, priors in (listed(alternatives) | swept).items():
+        if not isinstance(priors, str):
+            _checked(model, name, priors)
 
 
-def _swept(fit: Posterior, sweep: Any) -> Iterator[tuple[str, Mapping[str, Any], str]]:
-    """Yield each step's name and prior, and the parameter if that adjusts the fit's own prior."""
-    model = fit.model
-    form = "sweep={'rate': {'distribution': 'Normal', 'mu': 1, 'sigma': [0.1, 0.3, 1]}}"
-    if sweep is None:
-        return
-    if not isinstance(sweep, Mapping) or not all(isinstance(v, Mapping) for v in sweep.values()):
-        raise DegradationError(f"sweep must map a parameter to its prior's settings: {form}.")
-    for parameter, settings in sweep.items():
-        if parameter not in model.parameter_names:
-            raise unknown("parameter in sweep", parameter, model.parameter_names)
-        own = model.priors.get(parameter)
-        if own is None or (
-            own.distribution == "between" and not set(settings) <= set(own.arguments)
-        ):
-            own = fit.prior_set.entries[parameter].prior
-        family = FAMILIES.get(str(settings.get("distribution", own.distribution)))
-        lists = [key for key, value in settings.items() if _is_swept(family, key, value)]
-        if len(lists) != 1 or not len(settings[lists[0]]):
-            raise DegradationError(
-                f"A sweep of {parameter!r} needs a list of values for exactly one setting: {form}."
-            )
-        key = lists[0]
-        start: dict[str, Any] = {}
-        if "distribution" not in settings:
-            rest = kept(own.distribution, own.arguments, settings)
-            start = {"distribution": own.distribution, **rest}
-        what = f"Each {key} in the sweep of {parameter!r}"
-        for value in settings[key]:
-            is_array = _is_list(value) and _takes_array(family, key)
-            text = ", ".join(
-                f"{finite_number(x, what):g}" for x in (value if is_array else [value])
-            )
-            name = f"{parameter}: {key}=" + (f"[{text}]" if is_array else text)
-            yield name, {parameter: {**start, **settings, key: value}}, parameter if start else ""
+def _is_table(value: Any) -> bool:
+    return isinstance(value, Mapping) and bool(value)
 
 
 def _is_list(value: Any) -> bool:

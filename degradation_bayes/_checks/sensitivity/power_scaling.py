@@ -3,18 +3,22 @@
 The method is that of Kallioinen, Paananen, Bürkner and Vehtari, as ArviZ implements it.
 """
 
-from collections.abc import Mapping
+import math
+from collections.abc import Callable, Mapping
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
+from degradation_bayes._checks.sensitivity.conflicts import Conflict
 from degradation_bayes._inference.graph.priors import PriorSet
 
 THRESHOLD = 0.05
 ROBUST = "robust"
-CONFLICT = "prior and data both pull: possible conflict"
+BOTH_PULL = "prior and data both pull"
 PRIOR_LED = "the prior decides: weak data"
+AGREES = "rests on a prior that the data allow"
+CONFLICT = "rests on a prior in conflict with the data"
 CUT_OFF = "cut off by a limit of the prior"
 CONSTANT = "the same in every draw"
 
@@ -29,24 +33,25 @@ def power_scale(
     index: pd.Index,
     log_priors: Mapping[str, np.ndarray],
     log_likelihood: np.ndarray,
-    shape: tuple[int, ...],
+    step: int = 1,
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Return the table of diagnoses, and each quantity's sensitivity to each prior alone.
 
-    `draws` is (sets, quantities). The log densities have one value a set.
+    `draws` is (sets, quantities). The log priors have a value for each set, and the log likelihood
+    for every `step`-th.
     """
     scores = _normal_scores(draws)
     by_prior = pd.DataFrame(
-        {name: _sensitivity(scores, density, shape) for name, density in log_priors.items()}, index
+        {name: _sensitivity(scores, density) for name, density in log_priors.items()}, index
     ).rename_axis(columns="prior on")
-    prior = _sensitivity(scores, np.sum(list(log_priors.values()), axis=0), shape)
-    likelihood = _sensitivity(scores, log_likelihood, shape)
+    prior = _sensitivity(scores, np.sum(list(log_priors.values()), axis=0))
+    likelihood = _sensitivity(scores[::step], log_likelihood)
     # Two priors that pull opposite ways cancel when they are scaled together.
     prior = np.maximum(prior, by_prior.max(axis=1).to_numpy())
     diagnosis = np.select(
         [np.ptp(scores, axis=0) == 0, prior < THRESHOLD, likelihood < THRESHOLD],
         [CONSTANT, ROBUST, PRIOR_LED],
-        CONFLICT,
+        BOTH_PULL,
     )
     flagged = prior >= THRESHOLD
     table = pd.DataFrame(
@@ -78,6 +83,36 @@ def flag_limits(table: pd.DataFrame, draws: np.ndarray, priors: PriorSet) -> pd.
     return table
 
 
+def flag_stated(
+    table: pd.DataFrame,
+    draws: np.ndarray,
+    tested: Mapping[str, Conflict],
+    at: Callable[[Mapping[str, float]], np.ndarray],
+) -> pd.DataFrame:
+    """Flag the quantities that follow each stated prior that counts, and say if the data agree.
+
+    A small power hardly moves what a tight prior has pinned down, so power-scaling alone calls that
+    robust. `at` gives the quantities at the fit's estimates, with some of them changed.
+    """
+
+    def score(values: Mapping[str, float]) -> np.ndarray:
+        rank = np.mean(draws < (x := at(values)), axis=0) + np.mean(draws <= x, axis=0)
+        return special.ndtri(np.clip(rank / 2, 1e-6, 1 - 1e-6))
+
+    table = table.copy()
+    for label, test in sorted(tested.items(), key=lambda item: (item[1].found, item[1].share)):
+        if math.isnan(test.p_value):
+            continue
+        rows = (table["strongest_prior"] == label).to_numpy()
+        if test.counts:
+            rows = rows | (abs(score(test.nudged) - score({})) > _FOLLOWS)
+        if not test.found:
+            rows = rows & (table["diagnosis"] != CUT_OFF).to_numpy()
+        diagnosis = CONFLICT if test.found else AGREES
+        table.loc[rows, ["flagged", "diagnosis", "strongest_prior"]] = True, diagnosis, label
+    return table
+
+
 def _normal_scores(draws: np.ndarray) -> np.ndarray:
     """Replace draws by the normal scores of their ranks.
 
@@ -90,10 +125,10 @@ def _normal_scores(draws: np.ndarray) -> np.ndarray:
     return special.ndtri((rankdata(draws, axis=0) - 0.5) / len(draws))
 
 
-def _sensitivity(scores: np.ndarray, log_density: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+def _sensitivity(scores: np.ndarray, log_density: np.ndarray) -> np.ndarray:
     from arviz_stats.base import array_stats
 
-    answer = np.zeros(scores.shape[1])
+    answer, shape = np.zeros(scores.shape[1]), (1, -1)
     varies = np.ptp(scores, axis=0) > 0
     if np.ptp(log_density) < 1e-9:
         return answer

@@ -5,7 +5,7 @@ that the old prior kept the draws out of. Here the weight is a known function of
 the ratio of two priors, so it is bounded over the whole range as well.
 """
 
-from collections.abc import Collection, Iterable
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +13,7 @@ from scipy import special
 
 from degradation_bayes._checks.sensitivity.importance import good_k, smoothed
 from degradation_bayes._inference.graph.priors import PriorSet
-from degradation_bayes._life.intervals import Sets
+from degradation_bayes._life.intervals import Sets, ranked
 from degradation_bayes._life.results.posterior import Posterior
 
 _FEWEST_EFFECTIVE = 400
@@ -32,8 +32,9 @@ class Attempt(NamedTuple):
     reason: str = ""
 
 
-def reweight(fit: Posterior, priors: PriorSet, changed: Collection[str], ess: float) -> Attempt:
-    """Try to move a fit, of effective sample size `ess`, to priors that differ in `changed`."""
+def reweight(fit: Posterior, priors: PriorSet, ess: float) -> Attempt:
+    """Try to move a fit, of effective sample size `ess`, to other priors."""
+    changed = [name for name, own in fit.prior_set.entries.items() if priors.entries[name] != own]
     if priors.anchor != fit.prior_set.anchor:
         return Attempt(None, reason="the new prior replaces a part of a joint default")
     if set(changed) & set(priors.improper):
@@ -61,16 +62,16 @@ def reweight(fit: Posterior, priors: PriorSet, changed: Collection[str], ess: fl
 
 def _log_ratio(old: PriorSet, new: PriorSet, sets: Sets, names: Iterable[str]) -> np.ndarray:
     before, after = old.log_densities(sets), new.log_densities(sets)
-    return np.sum([after[name] - before[name] for name in names], axis=0)
+    return sum((after[n] - before[n] for n in names), np.zeros(len(next(iter(sets.values())))))
 
 
 def _highest(fit: Posterior, priors: PriorSet, name: str) -> float:
     """Return the highest log ratio of one parameter's priors, wherever the new one has mass."""
-    grid = np.r_[priors.entries[name].quantile(_RANKS), np.quantile(fit.sets[name], _RANKS)]
+    grid = np.r_[priors.entries[name].quantile(_RANKS), ranked(fit.sets[name], _RANKS)]
     # A default prior on a rate moves with other parameters: take each of those at its extremes.
     own = {other: fit.sets[other] for other in fit.structure.names}
     rows = [pick(values) for values in own.values() for pick in (np.argmin, np.argmax)]
-    rows = rows if fit.prior_set.entries[name].anchored else rows[:1]
+    rows = rows if any(x.entries[name].anchored for x in (fit.prior_set, priors)) else rows[:1]
     sets = {other: np.repeat(values[rows], len(grid)) for other, values in own.items()}
     sets[name] = np.tile(grid, len(rows))
     with np.errstate(all="ignore"):
