@@ -28,6 +28,7 @@ from degradation_bayes._drawing.style import ScaleName
 from degradation_bayes._errors import DegradationError
 from degradation_bayes._life.intervals import LEVEL
 from degradation_bayes._life.question import Asking, Question
+from degradation_bayes._life.requirement import Requirement
 from degradation_bayes._life.results.base import Fitted
 from degradation_bayes._life.results.bootstrap import Bootstrapped
 from degradation_bayes._life.results.lots import lot_effects
@@ -328,7 +329,8 @@ class BaseFit(Population, Fitted):
             The heading, by default the failure and the condition; who made the report; and your
             own words under the question, such as the product and the purpose of the test.
         sensitivity
-            False leaves out a posterior's prior sensitivity.
+            A study from this fit's `prior_sensitivity`, to be shown whole; its question and
+            requirement serve if none is given. False leaves out a posterior's prior sensitivity.
         command
             A command line that repeats the analysis, to be shown beside the Python.
         """
@@ -412,8 +414,10 @@ class Fit(BaseFit, Posterior):
         *,
         times: ArrayLike | None = None,
         p: ArrayLike | None = None,
+        requirement: Requirement | None = None,
         alternatives: Alternatives | None = None,
         sweep: Sweep | None = None,
+        cross: bool = False,
         method: str = "auto",
         level: float = LEVEL,
         side: str = "both",
@@ -422,10 +426,10 @@ class Fit(BaseFit, Posterior):
         progress: bool = True,
         **asking: Unpack[Asking],
     ) -> PriorSensitivity:
-        """Find how far F(t), life quantiles and the parameters depend on the priors.
+        """Find how far F(t), life quantiles, the parameters and a decision depend on the priors.
 
-        Power-scaling needs no refit and no alternatives. It shows whether the priors matter at
-        all, and which one. Alternatives show what the answers would be under other priors.
+        With no alternatives it tests each stated prior against the data, and shows by power-scaling
+        which priors matter. Alternatives show what the answers would be under other priors.
 
         Parameters
         ----------
@@ -434,18 +438,25 @@ class Fit(BaseFit, Posterior):
             study covers the parameters only.
         times, p
             The times of F(t), and the fractions of the life quantiles. With a threshold and
-            neither of these, `p` is 0.01 and 0.1.
+            none of these or `requirement`, `p` is 0.01 and 0.1.
+        requirement
+            Adds a decision for each set of priors, and the tipping points of a sweep.
         alternatives
-            ``{name: {parameter: Prior}}``. Each keeps the fit's other priors.
+            ``{name: {parameter: Prior}}``. Each keeps the fit's other priors. ``"default"`` stands
+            for a parameter's default prior, or for them all. ``"discrepancy"`` may be a parameter.
         sweep
-            ``{parameter: {setting: value}}``, where one setting has a list of values:
+            ``{parameter: {setting: value}}``, where each swept setting has a list of values:
             ``{"rate": {"distribution": "LogNormal", "mu": -2, "sigma": [0.1, 0.3, 1]}}``.
-            Without `distribution`, the settings change the fit's own prior.
+            Without `distribution`, the settings change the fit's own prior. Lists within one prior
+            are crossed.
+        cross
+            Whether the sweeps of different parameters are crossed too, or taken one at a time.
         method
             ``"auto"`` reweights the fit's draws where that is safe, and otherwise refits.
             ``"refit"`` always refits.
         level, side
-            The bounds in the tables and plots.
+            The bounds in the tables and plots. A single bound is always the one that limits the
+            risk, upper for F(t) and lower for a life; the parameters get the side that is given.
         seed
             The seed of the refits; by default the fit's own.
         executor
@@ -456,12 +467,12 @@ class Fit(BaseFit, Posterior):
         Returns
         -------
         PriorSensitivity
-            With `power_scaling`, `by_prior` and `verdict`; `table`, `methods` and `cdf`; and plots.
+            With `verdict`, `decisions`, `tipping_points`, `conflicts`, `table` and plots.
         """
         self._require_priors("prior_sensitivity")
-        targets = Targets(Question(threshold, at, **asking), times, p)
+        targets = Targets(Question(threshold, at, **asking), times, p, requirement)
         return PriorSensitivity(
-            self, targets, alternatives, sweep, method, level, side, seed, executor, progress
+            self, targets, alternatives, sweep, method, level, side, seed, executor, progress, cross
         )
 
     def loo(

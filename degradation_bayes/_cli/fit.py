@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from degradation_bayes._cli import answer, averaged
+from degradation_bayes._cli import answer, averaged, sensitivity
 from degradation_bayes._cli.console import Status, complain
 from degradation_bayes._cli.output import Draft, results_folder
 from degradation_bayes._cli.transcript import Transcript
@@ -30,7 +30,7 @@ from degradation_bayes._output.saving.analysis import (
     read_tables,
 )
 
-_FILES = (answer.SAVED_FIT, "summary.csv", *answer.FILES)
+_FILES = (answer.SAVED_FIT, "summary.csv", *answer.FILES, *sensitivity.FILES)
 
 
 def run(arguments: argparse.Namespace) -> Status:
@@ -60,6 +60,7 @@ def _analyse(analysis: Analysis[Any], arguments: argparse.Namespace, folder: Dra
     if answerable or wanted.times is not None or question.at:
         with about(analysis.path):
             analysis.vet(data, question, wanted)
+    studied = sensitivity.settings(analysis, bool(answerable))
 
     fit_one = partial(_fitted, analysis, data, progress)
     fit = (
@@ -69,16 +70,20 @@ def _analyse(analysis: Analysis[Any], arguments: argparse.Namespace, folder: Dra
     )
     fits.save(fit, folder.path / answer.SAVED_FIT, question.to_table())
     told, checks = Transcript(fit, folder, verbose=arguments.verbose), None
+    of_page = dict(analysis.tables["report"])
     if answerable:
         answers = Answers(fit, question, wanted)
         checks = None if arguments.no_report else answers.check(progress)
         answer.tell(told, answers, checks)
+        if studied is not None:
+            study = sensitivity.tell(told, answers, studied, progress)
+            of_page["sensitivity"] = of_page.get("sensitivity", True) and study
     else:
         complain("note", "for F(t) and the report, give a threshold under [failure].")
     _summarise(told, wanted.level, bool(answerable))
     if checks is not None:
         told.say(checks.title(), [*checks.problems], detail=True)
-        page = Page(command=arguments.typed, **analysis.tables["report"])
+        page = Page(command=arguments.typed, **of_page)
         page.write(folder.path / "report.html", lambda: answers)
     elif not arguments.no_report:
         checks = fit.check()

@@ -285,7 +285,8 @@ class JointFit(BaseJointFit):
         """
         names = options.keys() & {"fails", *Asking.__optional_keys__}
         question = Question(thresholds, at, **{name: options.pop(name) for name in names})
-        return PriorSensitivity(self, Targets(question, times, p), **options)  # type: ignore[arg-type]
+        targets = Targets(question, times, p, options.pop("requirement", None))
+        return PriorSensitivity(self, targets, **options)  # type: ignore[arg-type]
 
     def plot_pairs(self, parameters: str | Sequence[str] | None = None) -> Figure:
         """Draw the draws of each pair of parameters, with divergences marked."""

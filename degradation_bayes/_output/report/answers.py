@@ -156,6 +156,14 @@ class Answers:
         """Return the fit's checks, with the verdict on this answer."""
         return self.fit.check(self.question.threshold, progress=progress, **self.watched)
 
+    def study(self, **options: Any) -> Any:
+        """Return a study of the priors behind this answer; of an average, its first model's."""
+        fit, w = getattr(self.fit, "leading", self.fit), self.wanted
+        # The decision is the study's only if it is made on the same life.
+        own = w.requirement if fit is self.fit and not w.other_modes else None
+        options |= self.watched | {"level": w.level, "side": w.side, "requirement": own}
+        return fit.prior_sensitivity(self.question.threshold, **options)
+
     @cached_property
     def words(self) -> InWords:
         """The question, the answer and its extrapolation."""

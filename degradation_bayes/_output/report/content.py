@@ -9,7 +9,8 @@ import pandas as pd
 
 from degradation_bayes._errors import DegradationError
 from degradation_bayes._life.results.answer import headline
-from degradation_bayes._output.report import acceleration, reproduce
+from degradation_bayes._notes import concerns
+from degradation_bayes._output.report import acceleration, reproduce, study
 from degradation_bayes._output.report.parts import Part, Section, Table, picture
 from degradation_bayes._output.report.summary import Summary, answers
 from degradation_bayes._spec import labels
@@ -25,7 +26,7 @@ class Content:
 
     summary: Summary
     checks: Any
-    sensitivity: bool
+    sensitivity: Any
     command: str | None
     warnings: list[str] = dataclasses.field(default_factory=list)
 
@@ -36,6 +37,9 @@ class Content:
         self._leading = getattr(self.fit, "leading", self.fit)
         """Of an average, the model whose estimates, priors and sampler are shown."""
         self._bayes = getattr(self._leading, "prior_set", None) is not None
+        self._study = None if isinstance(self.sensitivity, bool) else self.sensitivity
+        if self._study is not None and self._study.fit is not self._leading:
+            raise DegradationError("The study is of another fit. Use this fit's prior_sensitivity.")
 
     def sections(self) -> Iterator[Section]:
         """Build the sections in turn. They add to `warnings`."""
@@ -175,22 +179,15 @@ class Content:
         if not self.sensitivity:
             yield "The study of prior sensitivity was left out on request."
             return
-        threshold, asked = self.answers.question.threshold, self.answers.watched
-        study = self._leading.prior_sensitivity(threshold, progress=False, **asked)
-        table = study.power_scaling
-        if table.pop("flagged").any():
-            self.warnings.append(f"Prior sensitivity: {study.verdict}")
-        yield study.verdict
-        caption = (
-            "How far each posterior moves when the priors, or the data, are given a little more "
-            "or less weight (power-scaling). A prior figure of 0.05 or more is flagged."
-        )
-        yield Table.of(self._named(table.loc[:, (table != "").any()]), caption, "{:.3f}".format)
+        found = self._study or self.answers.study(progress=False)
+        if concerns(found.notes):
+            self.warnings.append(f"Prior sensitivity: {found.verdict}")
+        yield from study.parts(found)
 
     def _reproduce(self) -> Iterator[Part]:
         if self.command:
             yield Lines([self.command])
-        needs, script = reproduce.script(self.answers)
+        needs, script = reproduce.script(self.answers, self._study)
         yield from (f"In Python, with {needs}:", script)
         yield f"This page was made with {reproduce.versions()}."
         yield "The data are not in this page as a table."

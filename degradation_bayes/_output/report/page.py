@@ -4,12 +4,13 @@ import datetime
 import os
 import warnings
 from collections.abc import Callable
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from pathlib import Path
 from typing import Any
 
 import jinja2
 
+from degradation_bayes._checks.sensitivity.study import PriorSensitivity
 from degradation_bayes._errors import DegradationError, DegradationWarning, warn
 from degradation_bayes._notes import concerns
 from degradation_bayes._output.report.answers import Answers, split
@@ -24,6 +25,13 @@ def write_report(
     """Write the report of a fit, and return its path. `Fit.report` documents the arguments."""
     page = Page(**{f.name: options.pop(f.name) for f in fields(Page) if f.name in options})
     question, wanted = split(threshold, at, options)
+    if isinstance(study := page.sensitivity, PriorSensitivity):
+        studied = study.targets
+        question = question or studied.question
+        if wanted.requirement is None and repr(question.to_table()) == repr(
+            studied.question.to_table()
+        ):
+            wanted = replace(wanted, requirement=studied.requirement)
     return page.write(path, lambda: Answers(fit, question, wanted))
 
 
@@ -34,15 +42,15 @@ class Page:
     title: str | None = None
     author: str | None = None
     notes: str | None = None
-    sensitivity: bool = True
+    sensitivity: bool | PriorSensitivity = True
     command: str | None = None
 
     def write(self, path: str | os.PathLike[str], answered: Callable[[], Answers]) -> Path:
         """Write the page, and return its path."""
         check_page(path, self.title, self.author, self.notes)
-        if not isinstance(self.sensitivity, bool):
+        if not isinstance(self.sensitivity, bool | PriorSensitivity):
             kind = type(self.sensitivity).__name__
-            raise DegradationError(f"sensitivity must be True or False, not a {kind}.")
+            raise DegradationError(f"sensitivity must be True, False or a study, not a {kind}.")
         with replacing(path) as scratch:
             # A warning raised on the way belongs in the page, whose reader never sees a terminal.
             with warnings.catch_warnings(record=True) as caught:
@@ -70,6 +78,9 @@ class Page:
             fit.data_text(),
         ]
         doubts = concerns([*fit.notes, *answers.cdf.attrs["notes"]])
+        study, verdict = self.sensitivity, checks.verdict
+        if isinstance(study, PriorSensitivity) and not concerns(study.notes):  # Else it warns.
+            verdict += f" Prior sensitivity: {study.verdict}"
         return {
             "title": self.title or summary.title(),
             "about": " · ".join(text.rstrip(".") for text in about if text),
@@ -77,7 +88,7 @@ class Page:
             **answers.words._asdict(),
             "plot": summary.plot(),
             "tables": summary.tables(),
-            "verdict": checks.verdict,
+            "verdict": verdict,
             "trusted": checks.ok,
             "sections": sections,
             "unreliable": [] if converged else diagnostics.problems,

@@ -2,14 +2,15 @@
 
 import dataclasses
 import hashlib
+import re
 from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from degradation_bayes._life.results.bootstrap import Bootstrapped
 from degradation_bayes._life.results.posterior import Posterior
+from degradation_bayes._output.report import study as of_study
 from degradation_bayes._output.report.answers import Answers, arguments
 from degradation_bayes._output.saving.fits import library_versions
 from degradation_bayes._spec.prior import Prior
@@ -19,7 +20,7 @@ _LONGEST = 2000
 """A history with more characters than this is left to the reader."""
 
 
-def script(answers: Answers) -> tuple[str, Lines]:
+def script(answers: Answers, study: Any = None) -> tuple[str, Lines]:
     """Return what the reader must supply, and Python that then repeats the fit and its answers."""
     fit, asking = answers.fit, _plain(answers.question.asking())
     several = isinstance(answers.question.threshold, Mapping)
@@ -42,8 +43,14 @@ def script(answers: Answers) -> tuple[str, Lines]:
         f"life = fit.failure_time(threshold{asked})",
         *(f"{name} = {x.code}" for name, x in (answers.leading | answers.further).items()),
     ]
-    imports = ["from math import inf"] * bool(np.isinf(answers.times).any())
-    imports += ["from scipy import stats"] * ("stats." in threshold)
+    if study is not None:
+        question, of = study.targets.question, "fit" + ".leading" * (study.fit is not fit)
+        given = _plain(question.asking() | of_study.arguments(study))
+        texts = (f"{n}={keywords[n] if x == asking.get(n) else repr(x)}" for n, x in given.items())
+        limit = _threshold(question.threshold)
+        lines.append(f"study = {of}.prior_sensitivity({limit}, {', '.join(texts)})")
+    imports = ["from math import inf"] * any(re.search(r"\binf\b", line) for line in lines)
+    imports += ["from scipy import stats"] * any("stats." in line for line in lines)
     return " and ".join(needs), Lines([*imports, "import degradation_bayes as db", "", *lines])
 
 

@@ -70,6 +70,7 @@ _TABLES = (
     "joint",
     "fit",
     "failure",
+    "sensitivity",
     "report",
     "values",
     "plan",
