@@ -18,12 +18,17 @@ def prepare[M: ModelSpec](model: M, data: pd.DataFrame, quiet: bool = False) -> 
 
     With `quiet`, what the guards find is only recorded among the notes.
     """
+    model, readings = identified(model, data)
+    return model, guards.guarded(model, readings, data, quiet, shared_path(model, readings))
+
+
+def identified[M: ModelSpec](model: M, data: pd.DataFrame) -> tuple[M, Readings]:
+    """Do what `prepare` does but for the guards, which data that they have passed do not need."""
     stated, (model, readings) = model, read(model, data, afresh=True)
     check_spread(model, readings)
     check_stress_levels(model, readings)
     groups.check_groups(model, readings)
-    model = with_references(stated, model, readings)
-    return model, guards.guarded(model, readings, data, quiet, shared_path(model, readings))
+    return with_references(stated, model, readings), readings
 
 
 def check_spread(model: ModelSpec, readings: Readings) -> None:

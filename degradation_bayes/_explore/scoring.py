@@ -11,23 +11,27 @@ import pandas as pd
 from degradation_bayes._checks.doubts import TESTS
 from degradation_bayes._checks.rows import early_rows
 from degradation_bayes._checks.simulated import SEED, run_tests
-from degradation_bayes._checks.variants import FAILURES, ml_fit
+from degradation_bayes._checks.variants import FAILURES
 from degradation_bayes._checks.verdicts import WARN
-from degradation_bayes._data.readings import read
+from degradation_bayes._data.design import identified, prepare
+from degradation_bayes._data.readings import Readings
 from degradation_bayes._errors import DegradationError
-from degradation_bayes._inference.ml.likelihood import LogLikelihood
+from degradation_bayes._inference.likelihood.laplace import Laplace
+from degradation_bayes._inference.ml.likelihood import LogLikelihood, Maximum
+from degradation_bayes._inference.ml.modes import highest_maximum
 from degradation_bayes._life.question import Question
 from degradation_bayes._life.results.extrapolation import scale_slips
 from degradation_bayes._life.results.maximum_likelihood import MaximumLikelihood
 from degradation_bayes._model import Model
 from degradation_bayes._notes import Note
 from degradation_bayes._numerics.differences import local_shape
-from degradation_bayes._numerics.optimiser import ascend
+from degradation_bayes._numerics.optimiser import newton
 from degradation_bayes._spec.error_laws import Kind
 from degradation_bayes._spec.model import ModelSpec
 
 EARLY = 0.6
 WRONG_SIDE = "threshold.wrong_side"
+_NO_DENSITY = "The transform gives some readings no density, as sqrt does 0."
 _LEAST_INFORMATION = 0.01
 """The early readings count as holding at least this share of the information on any parameter."""
 
@@ -67,16 +71,49 @@ class Scorer:
     level: float
 
     def __call__(self, model: ModelSpec) -> Scored:
+        return self.screened(model)[0]
+
+    def screened(self, model: ModelSpec) -> tuple[Scored, Maximum | None]:
+        """Return a row with no life and no checks, and the maximum of Laplace's approximation."""
         try:
             with np.errstate(all="ignore"):
-                return self._scored(model)
+                part = self._readings(model)[0]
+                fit = _Trial(*part, top := highest_maximum(*part, laplace=True))
+                if not np.isfinite(fit.aic):
+                    raise DegradationError(_NO_DENSITY)
+                score = (forecast_score(fit) - fit.aic / 2) / 2 if top.quadratic else math.nan
+                return Scored(score, aic=fit.aic, problem=" ".join(top.problems)), top
         except FAILURES as error:
-            return Scored(problem=str(error))
+            return Scored(problem=str(error)), None
+
+    def examined(self, screened: tuple[ModelSpec, Scored, Maximum]) -> Scored:
+        """Return a row with its life, and the checks that warn of its fit."""
+        model, row, top = screened
+        try:
+            with np.errstate(all="ignore"):
+                part, whole = self._readings(model)
+                fit = own = _Trial(*part, top)
+                if self._asks(model):
+                    if len(whole[1].row) != len(part[1].row):
+                        # A path that does not fix its start is fitted to the readings there too.
+                        own = _Trial(*whole, highest_maximum(*whole, laplace=True))
+                    row = self._answered(own, row)
+                found = run_tests(fit, TESTS, SEED)
+        except FAILURES as error:
+            return Scored(aic=row.aic, problem=str(error))
+        warned = [name for name, each in found.items() if each.verdict == WARN]
+        return row._replace(warnings=len(warned), checks=", ".join(warned))
 
     def confirmed(self, model: Model, row: Scored) -> Scored:
-        """Return a row with the life that the user's own calls give, or with their refusal."""
+        """Return a row with the life that the user's own calls give, or with their refusal.
+
+        Quadrature over three random parameters can take minutes, so those keep Laplace's life.
+        """
         try:
             with warnings.catch_warnings(action="ignore"):
+                if len(model.random) > 2:
+                    prepare(model, self.data)
+                    return row
                 fit = model.fit_ml(self.data)
                 if not self._asks(model):
                     return row
@@ -88,21 +125,11 @@ class Scorer:
     def _asks(self, model: ModelSpec) -> bool:
         return self.question.threshold is not None or model.failed is not None
 
-    def _scored(self, model: ModelSpec) -> Scored:
-        used = read(model, self.data, afresh=True)[1]  # It must suit the rows that are not scored.
-        fit = ml_fit(model, self.rows)
-        if not np.isfinite(fit.aic):
-            raise DegradationError("The transform gives some readings no density, as sqrt does 0.")
-        row = Scored(aic=fit.aic, problem=" ".join(fit.diagnostics.problems))
-        if fit.top.converged and self._asks(model):
-            # A path that does not fix its start is fitted to the readings there too.
-            whole = fit if len(used.row) == len(fit.readings.row) else ml_fit(model, self.data)
-            row = self._answered(_Trial(whole.model, whole.readings, whole.top), row)
-        if not fit.top.quadratic:
-            return row
-        warned = [name for name, v in run_tests(fit, TESTS, SEED).items() if v.verdict == WARN]
-        score = (forecast_score(fit) - fit.aic / 2) / 2
-        return row._replace(score=score, warnings=len(warned), checks=", ".join(warned))
+    def _readings(self, model: ModelSpec) -> list[tuple[ModelSpec, Readings]]:
+        """Read the rows that are scored, and all rows: a candidate must suit both."""
+        whole = identified(model, self.data)
+        alike = len(np.unique(whole[1].row)) == len(self.rows)
+        return [whole if alike else identified(model, self.rows), whole]
 
     def _answered(self, fit: _Trial, row: Scored) -> Scored:
         try:
@@ -128,12 +155,11 @@ def forecast_score(fit: MaximumLikelihood) -> float:
     if not early.any():
         return -fit.aic / 2
     part = fit.readings.subset(early)
-    likelihood = LogLikelihood(fit.model, part, fit.uncertainty.coordinates)
-    likelihood.tune(top.point, 3e-3, most=125)
+    likelihood = LogLikelihood(fit.model, part, fit.uncertainty.coordinates, Laplace)
     # Along these axes, the information of all the readings is the identity.
-    shares, directions = np.linalg.eigh(local_shape(likelihood, top.point, top.axes)[2])
+    shares = np.linalg.eigvalsh(local_shape(likelihood, top.point, top.axes)[2])
     shares = np.clip(shares, _LEAST_INFORMATION, 1.0)
-    best = ascend(likelihood, top.point, top.axes @ directions / np.sqrt(shares), 1e-2, steps=6)
+    best = newton(likelihood, top.point, top.axes, fit.uncertainty.coordinates.logged, steps=6)
     exact = part.kind == Kind.EXACT
     jacobian = part.count[exact] @ s.response.log_slope(s.response.inverse(part.y[exact]))
     return float(whole - best.value - jacobian + np.log(shares).sum() / 2)

@@ -1,6 +1,6 @@
 """Try the usual models on a data set, in rounds that follow the best."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor
 from contextlib import suppress
 from typing import Any
@@ -20,9 +20,15 @@ from degradation_bayes._checks.variants import (
 from degradation_bayes._data.design import prepare
 from degradation_bayes._data.readings import read
 from degradation_bayes._errors import DegradationError
-from degradation_bayes._explore.candidates import neighbours, remedies, straight_line
+from degradation_bayes._explore.candidates import (
+    linear_in_humidity,
+    neighbours,
+    remedies,
+    straight_line,
+)
 from degradation_bayes._explore.result import CLOSE, Candidate, Exploration
 from degradation_bayes._explore.scoring import WRONG_SIDE, Scored, Scorer
+from degradation_bayes._inference.ml.likelihood import Maximum
 from degradation_bayes._life.arguments import checked_probabilities, checked_threshold
 from degradation_bayes._life.intervals import LEVEL, Bounds
 from degradation_bayes._life.question import Question
@@ -31,7 +37,7 @@ from degradation_bayes._notes import Note, warn_of
 from degradation_bayes._progress import run_all
 from degradation_bayes._spec.frozen import finite_number
 
-_FOLLOWED = 3
+_FOLLOWED, _EXAMINED, _SHAPES_EXAMINED, _FEW_TIMES = 3, 8, 5, 30
 _UNUSUAL = 1.0
 """The score that an uncustomary relationship loses, so that chance seldom picks it."""
 
@@ -57,9 +63,9 @@ def explore(
 ) -> Exploration:
     """Fit the usual paths, transforms and random parameters, and rank them by how they predict.
 
-    Every fit is by maximum likelihood. All the shapes are tried first, and then other random
-    parameters and relationships on the best of them. Last come the processes, unless you set
-    `process`.
+    All the shapes are tried first, and then other random parameters and relationships on the best
+    of them. Last come the processes, unless you set `process`. Every fit is by maximum likelihood,
+    with Laplace's approximation for all but the best. Only contenders get a life and checks.
 
     Parameters
     ----------
@@ -103,8 +109,9 @@ def explore(
     search = _Search(line, scorer, executor, progress)
     free = not isinstance(stresses, Mapping)
     search.shapes()
-    search.check_threshold()
-    simplest = search.ranked()[0]
+    if free:
+        search.run(linear_in_humidity(line), "Trying humidity")
+    simplest = search.best()
     leaders = enumerate(search.leaders(_FOLLOWED))
     near = (new for i, old in leaders for new in neighbours(old, free, 2 if i else 3))
     search.run(near, "Trying variants")
@@ -112,10 +119,13 @@ def explore(
     # More random parameters can pass for correlated errors, and so hide them from the checks.
     if (check := SerialCorrelation.name) in simplest.scored.checks:
         search.run(remedies(simplest.model, check, keywords), "Trying correlated errors")
-    search.errors(keywords)
+    # Where each unit is read at times of its own, occasions are very many, and share nothing.
+    apart = len(np.unique(readings.tau)) > max(len(readings.tau) / 3, _FEW_TIMES)
+    search.errors([*keywords, *["occasion"] * apart])
     if "process" not in keywords:
         search.processes(keywords)
-    search.check_threshold()
+    search.best()
+    search.examine(search.contenders)
     search.confirm()
     found = Exploration(search.ranked(), settled, data, at, p, level)
     if np.isnan(found.table["score"].iloc[0]):
@@ -126,6 +136,12 @@ def explore(
     return found
 
 
+def _added(old: Model | None, new: Model | None) -> set[tuple[str, Any]]:
+    """Return the keywords on errors in which a model differs from another, with their values."""
+    pairs = ((keyword, getattr(new, keyword)) for keyword, _ in KEYWORDS.values())
+    return {(keyword, value) for keyword, value in pairs if value != getattr(old, keyword)}
+
+
 class _Search:
     """The candidates tried so far."""
 
@@ -134,14 +150,19 @@ class _Search:
     ) -> None:
         self.line, self.scorer, self.executor, self.progress = line, scorer, executor, progress
         self.tried: list[Candidate] = []
+        self._unexamined: dict[Model | None, Maximum] = {}
 
-    def errors(self, given: Mapping[str, Any]) -> None:
+    def errors(self, given: Collection[str]) -> None:
         """Try the errors that the best candidate's checks call for, on it and its near equals.
 
         A wrong path looks like correlated errors too, and is slow to fit with them.
         """
-        first, *others = self.ranked()
-        self.run(remedies(first.model, first.scored.checks, given), "Trying other errors")
+        first, others = self.best(), self.ranked()[1:]
+        models = [*remedies(first.model, first.scored.checks, given)]
+        self.run((x for x in models if len(_added(first.model, x)) == 1), "Trying other errors")
+        better = [c.model for c in self.tried if c.scored.score > first.scored.score]
+        helped = {pair for model in better for pair in _added(first.model, model)}
+        self.run((x for x in models if _added(first.model, x) <= helped), "Combining them")
         if (best := self.ranked()[0]).scored.score > first.scored.score + CLOSE:
             found = {keyword: getattr(best.model, keyword) for keyword, _ in KEYWORDS.values()}
             equals = [c.model for c in others if c.scored.score > first.scored.score - CLOSE]
@@ -169,11 +190,36 @@ class _Search:
             if "autocorrelation" not in given:
                 self.run((new for each in rivals for new in each), "Comparing")
 
-    def check_threshold(self) -> None:
-        """Refuse a threshold that the best candidate's units are past from the start."""
-        problem = self.ranked()[0].scored.problem
-        if isinstance(problem, Note) and problem.code == WRONG_SIDE:
+    def contenders(self) -> list[Candidate]:
+        """Return the first few, any about as good as the best, and the best of a few shapes."""
+        ranked, kinds = self.ranked(), dict[Any, Candidate]()
+        for c in ranked:
+            kinds.setdefault((c.shape, c.model and c.model.process), c)
+        close = sum(c.scored.score >= ranked[0].scored.score - CLOSE for c in ranked)
+        first = ranked[: max(close, _EXAMINED)]
+        return first + [c for c in [*kinds.values()][:_SHAPES_EXAMINED] if c not in first]
+
+    def examine(self, chosen: Callable[[], list[Candidate]]) -> None:
+        """Give some candidates their lives and checks. If one is refused, others may move up."""
+        while due := [c for c in chosen() if c.model in self._unexamined]:
+            tasks = [(c.model, c.scored, self._unexamined.pop(c.model)) for c in due]
+            rows = self._each(self.scorer.examined, tasks, "Checking")
+            for old, scored in zip(due, rows, strict=True):
+                self._replace(old, scored)
+
+    def _each[T, R](self, work: Callable[[T], R], items: list[Any], label: str) -> list[R]:
+        return run_all(work, items, label=label, executor=self.executor, progress=self.progress)
+
+    def _replace(self, old: Candidate, scored: Scored) -> None:
+        self.tried = [old._replace(scored=scored) if c is old else c for c in self.tried]
+
+    def best(self) -> Candidate:
+        """Return the best so far, examined. Refuse a threshold that its units start past."""
+        self.examine(lambda: self.ranked()[:1])
+        best = self.ranked()[0]
+        if isinstance(problem := best.scored.problem, Note) and problem.code == WRONG_SIDE:
             raise DegradationError(problem)
+        return best
 
     def confirm(self) -> None:
         """Fit the best as its user will. If anything refuses it, the next takes its place."""
@@ -181,7 +227,7 @@ class _Search:
             if best.model is None or np.isnan(best.scored.score):
                 return
             scored = self.scorer.confirmed(best.model, best.scored)
-            self.tried = [best._replace(scored=scored) if c is best else c for c in self.tried]
+            self._replace(best, scored)
             if not np.isnan(scored.score):
                 return
 
@@ -201,10 +247,10 @@ class _Search:
         for model in models:
             if all(model != old for old in (*new, *(c.model for c in self.tried))):
                 new.append(model)
-        rows = run_all(
-            self.scorer, new, label=label, executor=self.executor, progress=self.progress
-        )
-        for model, row in zip(new, rows, strict=True):
+        rows = self._each(self.scorer.screened, new, label)
+        for model, (row, top) in zip(new, rows, strict=True):
+            if top is not None and top.quadratic:
+                self._unexamined[model] = top
             unusual = len(model.acceleration.items() - self.line.acceleration.items())
             scored = row._replace(score=row.score - _UNUSUAL * unusual)
             self.tried.append(Candidate(Shape.of(model), model, scored))

@@ -24,6 +24,10 @@ from degradation_bayes._numerics.differences import (
 _BACK = 0.4 ** np.arange(1, 13)
 _STATIONARY = 1e-4
 _LONGEST_LOG = 30.0
+_PATIENCE = 3
+_ROUGH, _REACH = 2e-3, 6.0
+"""For `newton`: the squared distance to the top at which it stops, and its longest first step."""
+_DAMPING = np.r_[0.0, 2.0 ** np.arange(-24, 40)]
 
 
 class LocalMaximum(NamedTuple):
@@ -53,7 +57,11 @@ def lone_axes(objective: Function, point: np.ndarray, logged: np.ndarray) -> np.
 
 def limited(axes: np.ndarray, logged: np.ndarray, longest: float) -> np.ndarray:
     """Shorten the axes that would change a logarithm by more than `longest`."""
-    return axes / np.maximum(abs(axes[logged]).max(axis=0, initial=0.0) / longest, 1.0)
+    return axes * _shortening(axes, logged, longest)
+
+
+def _shortening(axes: np.ndarray, logged: np.ndarray, longest: float) -> np.ndarray:
+    return 1 / np.maximum(abs(axes[logged]).max(axis=0, initial=0.0) / longest, 1.0)
 
 
 def holding(axes: np.ndarray, places: list[int]) -> np.ndarray:
@@ -129,6 +137,46 @@ def maximise(
     around = objective(stencil(point, axes, 4 * step))
     clear = (abs(sharpness - 1) < 0.3) & (abs(curvatures(around, 4 * step) - 1) < 0.3)
     return LocalMaximum(point, float(around[0]), axes, stationary, ~clear)
+
+
+def newton(
+    objective: Function, point: np.ndarray, axes: np.ndarray, logged: np.ndarray, steps: int = 30
+) -> LocalMaximum:
+    """Do as `maximise` does, less exactly, in few calls: each gives a Hessian for a damped step.
+
+    That suits a function whose cost is in the call. Only each call's first point can be far from
+    the last call's. The damping is Levenberg and Marquardt's, measured along the given axes.
+    """
+    turned = np.eye(axes.shape[1])
+    best = LocalMaximum(point, -np.inf, axes, False, np.ones(len(turned), dtype=bool))
+    reach, idle, step = _REACH, 0, np.zeros(len(turned))
+    for _ in range(steps):
+        trial = best.point + axes @ step
+        value, *shape = local_shape(objective, trial, axes)
+        if not (value > best.value - _ROUGH / 10 and np.isfinite(shape[1]).all()):
+            if best.value == -np.inf:
+                axes, turned = axes / 10, turned / 10
+                continue
+            reach = np.linalg.norm(turned @ step) / 4
+        else:
+            sharpness, directions = np.linalg.eigh(shape[1])
+            turn = directions / np.sqrt(np.maximum(abs(sharpness), 1e-3))
+            turn *= _shortening(axes @ turn, logged, _LONGEST_LOG)
+            slope, bends = turn.T @ shape[0], np.diag(turn.T @ shape[1] @ turn)
+            reach = max(reach, 2 * np.linalg.norm(turned @ step))
+            axes, turned = axes @ turn, turned @ turn
+            near = slope @ slope < _ROUGH
+            idle = idle + 1 if near or value < best.value + _ROUGH else 0
+            doubtful = (abs(sharpness - 1) > 0.3) | (bends < 0.7)
+            best = LocalMaximum(trial, float(value), axes, near or idle > _PATIENCE, doubtful)
+            if (near and not doubtful.any()) or idle > _PATIENCE:
+                break
+            # At a saddle the slope is 0, and only the curvature shows the way.
+            slope = np.where(bends < -0.5, np.copysign(np.maximum(abs(slope), 0.2), slope), slope)
+        damped = np.diag(abs(bends) + 1e-9) + _DAMPING[:, None, None] * (turned.T @ turned) / reach
+        tried = np.linalg.solve(damped, slope)
+        step = tried[np.argmax(np.linalg.norm(tried @ turned.T, axis=1) <= reach)]
+    return best
 
 
 def residual_slopes(residuals: Function, point: np.ndarray) -> np.ndarray:

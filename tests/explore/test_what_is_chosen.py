@@ -6,7 +6,9 @@ import pytest
 
 import degradation_bayes as db
 from degradation_bayes._checks.variants import Shape
+from degradation_bayes._data.design import prepare
 from degradation_bayes._explore import search
+from degradation_bayes._inference.ml.modes import highest_maximum
 
 Y = {"response": "y", "time": "t", "progress": False}
 
@@ -48,8 +50,11 @@ def test_every_scored_model_takes_all_the_rows_and_gives_its_life_from_them(only
     data = curves(lambda t: 0.002 * t**2)
     found = db.explore(data, **Y, unit="u", threshold=20, process=None, autocorrelation=False)
     assert found.table.problem.str.contains("variance='time'").any()
-    for name, life in found.table.dropna(subset="score").life.head(2).items():
-        own = found.models[name].fit_ml(data).wald().failure_time(20).quantile(0.1)
+    lives = found.table.dropna(subset="score").life.head(2)
+    for (name, life), laplace in zip(lives.items(), (False, True), strict=True):
+        read = prepare(found.models[name], data)
+        own = db.MLFit(*read, highest_maximum(*read, laplace))
+        own = own.failure_time(20).quantile(0.1)
         assert own.estimate.item() == pytest.approx(life, rel=1e-4)
 
 

@@ -10,7 +10,7 @@ from __future__ import annotations
 import dataclasses
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cache, cached_property, lru_cache
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -22,7 +22,6 @@ from degradation_bayes._spec.error_laws import Kind
 from degradation_bayes._spec.model import ModelSpec
 from degradation_bayes._spec.observations import Links
 from degradation_bayes._spec.parameters import THRESHOLD
-from degradation_bayes._spec.small_matrix import dot
 from degradation_bayes._spec.structure import Structure, Values
 from degradation_bayes._spec.symbolic import Expr, Value, as_expr, normal_log_pdf, symbol
 
@@ -36,19 +35,29 @@ def _slopes(output: Value, wrt: list[Expr]) -> list[Expr]:
     return [found.get(item, as_expr(0.0)) for item in wrt]
 
 
-def _function(outputs: Iterable[Value]) -> Callable[[Mapping[Any, Value]], list[Value]]:
+type _Function = Callable[[Mapping[Any, Value]], list[Value]]
+
+
+def _function(outputs: Iterable[Value]) -> _Function:
     """Turn graphs into a function of arrays, which takes each symbol under its name."""
     roots = [as_expr(output) for output in outputs]
     nodes = symbolic.ordered(roots)
-    steps = [(n, getattr(np, n.op, None) or getattr(special, n.op)) for n in nodes if n.args]
-    constants = {node: node.payload for node in nodes if node.op == "constant"}
-    inputs = [node for node in nodes if node.op == "symbol"]
+    place = {node: i for i, node in enumerate(nodes)}
+    constants = [node.payload if node.op == "constant" else None for node in nodes]
+    inputs = [(place[node], node.payload) for node in nodes if node.op == "symbol"]
+    steps = [
+        (place[n], getattr(np, n.op, None) or getattr(special, n.op), [*map(place.get, n.args)])
+        for n in nodes
+        if n.args
+    ]
 
     def run(arrays: Mapping[Any, Value]) -> list[Value]:
-        known = constants | {node: arrays[node.payload] for node in inputs}
-        for node, operation in steps:
-            known[node] = operation(*[known[arg] for arg in node.args])
-        return [known[root] for root in roots]
+        known: Any = constants.copy()
+        for i, name in inputs:
+            known[i] = arrays[name]
+        for i, operation, args in steps:
+            known[i] = operation(*[known[j] for j in args])
+        return [known[place[root]] for root in roots]
 
     return run
 
@@ -80,28 +89,35 @@ class _Formulas:
         level = s.path.level(clock, unit, s.sign)
         slopes = _slopes(level, random)
         self.level = _function([level, *slopes])
-        log_speed = s.log_slope(level, clock)
-        self.log_speed = _function([log_speed])
-        self.log_speed_slopes = _function(_slopes(log_speed, random))
-
-        if s.process is None:
-            self._of_rows(s, values)
+        self._s, self._values, self._path = s, values, (level, clock, random)
+        self.rows = cache(self._rows)
         # A comparison has no slope, but a path that switches on a random parameter is not linear.
         switches = [n for n in symbolic.ordered([as_expr(level)]) if n.op.startswith("less")]
         self.affine = set(random).isdisjoint(symbolic.ordered([*slopes, *switches]))
         self.intercepts = _intercepts(s, level, unit)
 
-    def _of_rows(self, s: Structure, values: Values) -> None:
-        at, self.rows, self.shifts = symbol("the level"), {}, {}
-        tau, y, upper = map(symbol, _ROW)
-        z = (y - at) / s.observation.scale(values, at, tau)
-        self.standard = _function([z, *_slopes(z, [at, y])])
-        for kind in Kind:
-            if kind <= Kind.INTERVAL or s.failure is not None:
-                term = s.row_term(kind, values, at, tau, y, upper)
-                (first,) = _slopes(term, [at])
-                self.rows[kind] = _function([term, first, *_slopes(first, [at])])
-                self.shifts[kind] = _function([-sum(_slopes(term, [y, upper]))])
+    @cached_property
+    def log_speed(self) -> _Function:
+        """The log of the path's slope in the clock, and its own slopes."""
+        level, clock, random = self._path
+        return _function(
+            [log_speed := self._s.log_slope(level, clock), *_slopes(log_speed, random)]
+        )
+
+    @cached_property
+    def standard(self) -> _Function:
+        """A reading's standard error, and its slopes in the level and in the reading."""
+        at, tau, y, _ = map(symbol, ("the level", *_ROW))
+        z = (y - at) / self._s.observation.scale(self._values, at, tau)
+        return _function([z, *_slopes(z, [at, y])])
+
+    def _rows(self, kind: int) -> tuple[_Function, _Function]:
+        """Return a row's term with two slopes in the level; and its slope in a shift of it."""
+        at, tau, y, upper = map(symbol, ("the level", *_ROW))
+        term = self._s.row_term(Kind(kind), self._values, at, tau, y, upper)
+        (first,) = _slopes(term, [at])
+        shift = -sum(_slopes(term, [y, upper]))
+        return _function([term, first, *_slopes(first, [at])]), _function([shift])
 
 
 formulas_of = lru_cache(maxsize=64)(_Formulas)
@@ -195,9 +211,7 @@ class Integrand:
             centred(s, readings, columns),
         )
         local, names = s.local(moved, readings.offsets), (*s.names, *formulas_of(s).intercepts)
-        values = {
-            n: np.broadcast_to(local[n], shape).astype(float).ravel() for n in dict.fromkeys(names)
-        }
+        values = {n: np.full(shape, local[n], float).ravel() for n in dict.fromkeys(names)}
         owner, unit = np.divmod(np.arange(shape[0] * shape[1]), readings.units)
         shifts = (s.observation.shift(columns, readings), owner) if model.occasion else None
         return cls(s, readings, values, unit, shifts=shifts, zero=zero)
@@ -272,12 +286,13 @@ class Integrand:
 
     @cached_property
     def _squares(self) -> tuple[np.ndarray, np.ndarray, np.ndarray] | None:
-        """For exact normal readings, a + b * (sum of squares) is quicker: the readings, a and b."""
-        r, sigma = self.readings, self.structure.observation.sigma(self.values)
-        if not has_normal_readings(self.structure, r):
+        """For exact normal readings, a - b * error^2 / 2 is quicker: the readings, a and b."""
+        if not has_normal_readings(self.structure, self.readings):
             return None
-        constant = r.total(r.count)[self.unit] * (normal_log_pdf(0.0) - np.log(sigma))
-        return r.y[self._layout[2]] - self.zero, constant, -0.5 / sigma**2
+        _, owner, row = self._layout
+        sigma = np.full(len(self.unit), self.structure.observation.sigma(self.values))
+        constant = normal_log_pdf(0.0) - np.log(sigma)
+        return self.readings.y[row] - self.zero, constant[owner], (sigma**-2)[owner]
 
     def total(self, by_row: np.ndarray) -> np.ndarray:
         """Sum over each pair's rows, each as often as it occurred."""
@@ -290,7 +305,7 @@ class Integrand:
 
     def _log_speed(self, unit: Values, where: np.ndarray) -> np.ndarray:
         """Return the log slope in tau, which turns a density of levels into one of times."""
-        (log_speed,) = formulas_of(self.structure).log_speed(_at(unit, where))
+        log_speed = formulas_of(self.structure).log_speed(_at(unit, where))[0]
         _, owner, row = self._layout
         values = Rows(self.values, owner[where])
         return log_speed + self.structure.clock.log_speeds(values, self.readings, row[where])
@@ -321,7 +336,8 @@ class Integrand:
         if self._squares is not None:
             y, constant, weight = self._squares
             miss = level - y
-            return constant + weight * self.total(np.multiply(miss, miss, out=miss))
+            squares = self.total(np.multiply(miss, miss, out=miss))
+            return self.total(constant) - weight[self._layout[0]] / 2 * squares
         terms = np.empty(shape)
         for kind, where, inputs in self._kinds:
             term = s.row_term(kind, inputs, level[:, where], *(inputs[name] for name in _ROW))
@@ -340,25 +356,23 @@ class Integrand:
             unit = self._by_row(drawn[:: size + 1])
             level, *slopes = formulas.level(unit)
             terms, first, weight, whiten, _ = self.by_level(level)
-            scores = [first * slope for slope in slopes]
-            for kind, where, _ in self._kinds:
+            slopes = np.array([np.full(len(terms), slope) for slope in slopes])
+            scores = first * slopes
+            for kind, where, _ in self._kinds if self.structure.failure else ():
                 if kind == Kind.FAILED and not self.least_squares:
                     terms[where] += self._log_speed(unit, where)
-                    more = formulas.log_speed_slopes(_at(unit, where))
+                    more = formulas.log_speed(_at(unit, where))[1:]
                     for score, extra in zip(scores, more, strict=True):
                         score[where] += extra
-            score = [self.total(score) for score in scores]
-            information: list[list[Value]] = [[None] * size for _ in slopes]
-            slopes = [whiten(slope) for slope in slopes]
-            for i, slope in enumerate(slopes):
-                weighted = weight * slope
-                for j in range(i + 1):
-                    information[i][j] = information[j][i] = self.total(weighted * slopes[j])
-            # columns[j][k] is the slope of parameter k in normal j.
-            columns = [drawn[1 + j :: size + 1] for j in range(size)]
-            weighted_columns = [[dot(row, column) for row in information] for column in columns]
-            curvature = np.array([[dot(a, b) for b in weighted_columns] for a in columns])
-            gradient = np.array([dot(column, score) for column in columns]) - effects
+            slopes = whiten(slopes)
+            information = self.total((weight * slopes)[:, None] * slopes)
+            # moves[k, j] is the slope of parameter k in effect j.
+            moves = np.array([np.full(len(self.unit), x) for x in drawn])
+            moves = moves.reshape(size, size + 1, -1)[:, 1:]
+            curvature = (moves[:, :, None] * (information[:, :, None] * moves).sum(1)[:, None]).sum(
+                0
+            )
+            gradient = (moves * self.total(scores)[:, None]).sum(axis=0) - effects
             value = self.total(terms) + normal_log_pdf(effects).sum(axis=0)
             usable = np.isfinite(value + gradient.sum(axis=0) + curvature.sum(axis=(0, 1)))
         return Linearised(
@@ -373,10 +387,15 @@ class Integrand:
 
     def by_level(self, level: np.ndarray, shifts: bool = False) -> ByLevel:
         """Expand the rows' terms about their levels. `by_shift` is found only with `shifts`."""
+        if self._squares is not None and not self.least_squares:
+            y, constant, weight = self._squares
+            first = weight * (y - level)
+            terms = constant - first * (y - level) / 2
+            return ByLevel(terms, first, weight, by_shift=first)
         terms, first, weight = self._row_derivatives(level)
         by_shift = np.zeros(len(level))
         for kind, where, inputs in self._kinds if shifts else ():
-            (by_shift[where],) = formulas_of(self.structure).shifts[Kind(kind)](inputs)
+            (by_shift[where],) = formulas_of(self.structure).rows(kind)[1](inputs)
         if not self.structure.observation.serial or self.least_squares:
             return ByLevel(terms, first, weight, by_shift=by_shift)
         (links, _, read), (z, by_level, by_reading) = self._chain, self._standard(level)
@@ -395,7 +414,7 @@ class Integrand:
         for kind, where, inputs in self._kinds:
             if not self.least_squares:
                 inputs["the level"] = level[where]
-                term, first, second = formulas_of(self.structure).rows[Kind(kind)](inputs)
+                term, first, second = formulas_of(self.structure).rows(kind)[0](inputs)
                 out[0, where], out[1, where], out[2, where] = term, first, np.maximum(-second, 0)
             elif kind <= Kind.INTERVAL:
                 miss = (inputs["the reading"] + inputs["its end"]) / 2 - level[where]

@@ -14,13 +14,9 @@ import numpy as np
 
 from degradation_bayes._data.readings import Readings
 from degradation_bayes._inference.likelihood import quadrature
-from degradation_bayes._inference.likelihood.integrand import (
-    Integrand,
-    has_normal_readings,
-    is_linear_normal,
-)
+from degradation_bayes._inference.likelihood.integrand import Integrand, is_linear_normal
 from degradation_bayes._inference.likelihood.quadrature import Peak
-from degradation_bayes._inference.likelihood.shared import SharedEffects
+from degradation_bayes._inference.likelihood.shared import SharedEffects, SharedModes
 from degradation_bayes._inference.likelihood.walking import integrand_of
 from degradation_bayes._spec.model import ModelSpec
 from degradation_bayes._spec.seam import Shared
@@ -71,14 +67,10 @@ def unit_modes(model: ModelSpec, readings: Readings, sets: Values) -> UnitModes:
 
 
 class Marginal:
-    """The marginal likelihood of one set of readings. It remembers where the modes were.
+    """The marginal likelihood of one set of readings. It remembers where the modes were."""
 
-    `rough` is for sets that lie close together, where no Hessian is wanted: it finds the modes
-    of the first set alone, and moves them to the others by one step where that is enough.
-    """
-
-    def __init__(self, model: ModelSpec, readings: Readings, rough: bool = False) -> None:
-        self.model, self.readings, self._rough = model, readings, rough
+    def __init__(self, model: ModelSpec, readings: Readings) -> None:
+        self.model, self.readings = model, readings
         self._size = len(model.structure.laws)
         self.exact = not self._size or is_linear_normal(model.structure, readings)
         self._anchor: tuple[Integrand, np.ndarray] | None = None
@@ -96,9 +88,12 @@ class Marginal:
             return arrays, np.zeros((1, 1))
         if missing not in self._shared:
             self._shared[missing] = SharedEffects(self.model, self.readings, missing)
-        modes = self._shared[missing].modes(arrays)
+        modes = self._shared_modes(self._shared[missing], arrays)
         share = modes.log_weight[:, None] / self.readings.units
         return self._shared[missing].completed(arrays, modes.normals), share
+
+    def _shared_modes(self, effects: SharedEffects, sets: Values) -> SharedModes:
+        return effects.modes(sets)
 
     def forget(self) -> None:
         """Search for the modes from scratch at the next call."""
@@ -180,12 +175,15 @@ class Marginal:
 
     def peaks(self, sets: Values) -> Iterator[tuple[Integrand, Peak]]:
         """Yield the integrands with their modes, a few sets at a time."""
+        for integrand in self._integrands(sets):
+            yield integrand, self._peak(integrand)
+
+    def _integrands(self, sets: Values) -> Iterator[Integrand]:
         arrays = self.completed(sets)[0]
         step = max(1, _ROWS_AT_ONCE // len(self.readings.tau))
         for start in range(0, len(next(iter(arrays.values()))), step):
             chunk = {name: array[start : start + step] for name, array in arrays.items()}
-            integrand = integrand_of(self.model, self.readings, chunk)
-            yield integrand, self._peak(integrand)
+            yield integrand_of(self.model, self.readings, chunk)
 
     def _peak(self, integrand: Integrand) -> Peak:
         pairs, first = len(integrand.unit), np.arange(self.readings.units)
@@ -193,26 +191,17 @@ class Marginal:
             return Peak(np.empty((0, pairs)), np.zeros(pairs), np.empty((0, 0, pairs)))
         if self.exact:
             return quadrature.climb(integrand, np.zeros((self._size, pairs)))
-        if self._anchor is None:
-            one, zeros = integrand.take(first), np.zeros((self._size, len(first)))
-            plain = self._rough and has_normal_readings(integrand.structure, self.readings)
-            self._anchor = one, zeros if plain else quadrature.search(one).effects
-        if self._rough:
-            one = integrand.take(first)
-            found = quadrature.climb(one, self._start(one, *self._anchor), settled=1e-2)
-            start = found.effects
-            if pairs > len(first):
-                start = self._start(integrand, one, start)
-            peak = quadrature.climb(integrand, start, settled=1e-3)
-        else:
-            peak = quadrature.climb(integrand, self._start(integrand, *self._anchor))
+        one = integrand.take(first)
+        self._anchor = self._anchor or (one, quadrature.search(one).effects)
+        peak = quadrature.climb(integrand, self._start(integrand, *self._anchor))
         if len(lost := np.flatnonzero(~np.isfinite(peak.value))):
-            for part, new in zip(peak, quadrature.search(integrand.take(lost)), strict=True):
-                part[..., lost] = new
-        if (height := peak.value[first].sum()) > self._highest - quadrature.ASTRAY:
-            self._anchor = integrand.take(first), peak.effects[:, first]
-            self._highest = max(height, self._highest)
+            peak.put(lost, quadrature.search(integrand.take(lost)))
+        self._remember(one, peak.take(first))
         return peak
+
+    def _remember(self, one: Integrand, peak: Peak) -> None:
+        if (height := peak.value.sum()) > self._highest - quadrature.ASTRAY:
+            self._anchor, self._highest = (one, peak.effects), max(height, self._highest)
 
     def _start(self, integrand: Integrand, old: Integrand, effects: np.ndarray) -> np.ndarray:
         """Choose among the old effects, those that keep each unit's old path, and zeros."""

@@ -32,6 +32,18 @@ class Peak(NamedTuple):
     def take(self, pairs: np.ndarray) -> "Peak":
         return Peak(*(part[..., pairs] for part in self))
 
+    def put(self, pairs: np.ndarray, new: "Peak") -> None:
+        for part, each in zip(self, new, strict=True):
+            part[..., pairs] = each
+
+
+def newton_step(gradient: np.ndarray, curvature: np.ndarray) -> np.ndarray:
+    """Return each pair's step to the top of a quadratic; no step if that has no top."""
+    with np.errstate(all="ignore"):
+        factor = cholesky(curvature)  # type: ignore[arg-type]
+        step = np.array(solve_upper(factor, solve_lower(factor, gradient)))
+    return np.where(np.isfinite(step), step, 0.0)
+
 
 def _project(found: Linearised, basis: np.ndarray | None) -> Linearised:
     if basis is None:
@@ -59,11 +71,9 @@ def climb(
     length, active = np.ones(len(value)), np.arange(len(value))
     for _ in range(steps):
         along = None if basis is None else basis[..., active]
+        step = newton_step(gradient[:, active], curvature[..., active]) * length[active]
         with np.errstate(all="ignore"):
-            factor = cholesky(curvature[..., active])  # type: ignore[arg-type]
-            step = np.array(solve_upper(factor, solve_lower(factor, gradient[:, active])))
-            promise = (step * gradient[:, active]).sum(axis=0) * length[active]
-        step = np.nan_to_num(step) * length[active]
+            promise = (step * gradient[:, active]).sum(axis=0)
         step = step if along is None else np.einsum("irp,rp->ip", along, step)
         going = (promise > settled) & ~hopeless(value[active], promise)
         if not going.any():

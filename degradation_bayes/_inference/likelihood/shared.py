@@ -87,13 +87,14 @@ class SharedEffects:
             found |= shared.named(spread * effects[:, place])
         return found
 
-    def modes(self, sets: Values) -> SharedModes:
-        """Return the modes for sets of equal length."""
+    def modes(self, sets: Values, steps: int = 60) -> SharedModes:
+        """Return the modes for sets of equal length, after so many steps at most."""
         count = len(sets[self.s.names[0]])
         step = max(1, _CELLS // (len(self.readings.tau) * self.size * (1 + len(self.s.laws))))
         chunks = ({n: v[i : i + step] for n, v in sets.items()} for i in range(0, count, step))
         with np.errstate(all="ignore"):
-            return SharedModes(*map(np.concatenate, zip(*map(self._climb, chunks), strict=True)))
+            found = [self._climb(chunk, steps) for chunk in chunks]
+        return SharedModes(*map(np.concatenate, zip(*found, strict=True)))
 
     def law(self, around: Values, step: float) -> SharedLaw:
         """Return the effects' law, from the sets of a stencil about the estimates."""
@@ -119,7 +120,7 @@ class SharedEffects:
         value = integrand.value(own[:, None])[0].reshape(len(effects), -1).sum(axis=1)
         return own, value - (effects**2).sum(axis=1) / 2
 
-    def _climb(self, sets: Values) -> SharedModes:
+    def _climb(self, sets: Values, steps: int) -> SharedModes:
         count, units = len(sets[self.s.names[0]]), self.readings.units
         if self._last is None:
             zero, first = np.zeros((1, self.size)), {n: v[:1] for n, v in sets.items()}
@@ -127,7 +128,7 @@ class SharedEffects:
         effects = np.repeat(self._last[0], count, axis=0)
         own, height = self._profile(sets, effects, np.tile(self._last[1], count))
         length = np.ones(count)
-        for _ in range(60):
+        for _ in range(steps):
             gradient, precision, follow = self._expand(sets, effects, own)
             step = np.linalg.solve(precision, gradient[..., None])[..., 0]
             promise = (step * gradient).sum(axis=1) * length

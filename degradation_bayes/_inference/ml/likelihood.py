@@ -9,6 +9,7 @@ import numpy as np
 
 from degradation_bayes._data.readings import Readings
 from degradation_bayes._errors import DegradationError
+from degradation_bayes._inference.likelihood.laplace import Laplace, Nearby
 from degradation_bayes._inference.likelihood.marginal import Marginal
 from degradation_bayes._inference.likelihood.shared import SharedEffects
 from degradation_bayes._inference.ml import problems
@@ -73,9 +74,9 @@ class LogLikelihood:
         model: ModelSpec,
         readings: Readings,
         coordinates: Parameterisation,
-        rough: bool = False,
+        grade: type[Marginal] = Marginal,
     ) -> None:
-        self.coordinates, self.marginal = coordinates, Marginal(model, readings, rough)
+        self.coordinates, self.marginal = coordinates, grade(model, readings)
         self._order = np.zeros(readings.units, dtype=int)
 
     def __call__(self, points: np.ndarray) -> np.ndarray:
@@ -111,15 +112,19 @@ class LogLikelihood:
         return float(found.value.sum()), np.maximum(found.error, abs(found.value - used))[0]
 
 
-def find_maximum(model: ModelSpec, readings: Readings, start: Mapping[str, float]) -> Maximum:
-    """Climb the marginal likelihood from one start. This warns of nothing."""
+def find_maximum(
+    model: ModelSpec, readings: Readings, start: Mapping[str, float], laplace: bool = False
+) -> Maximum:
+    """Climb the marginal likelihood from one start. This warns of nothing.
+
+    With `laplace`, a short climb of Laplace's approximation stands in, which is for screening.
+    """
     coordinates = Parameterisation(
         model, readings, {name: float(start[name]) for name in model.parameter_names}
     )
-    likelihood, point = (
-        LogLikelihood(model, readings, coordinates),
-        coordinates.point(coordinates.origin),
-    )
+    likelihood = LogLikelihood(model, readings, coordinates, Laplace if laplace else Marginal)
+    point = coordinates.point(coordinates.origin)
+    maximise = optimiser.newton if laplace else optimiser.maximise
     likelihood.tune(point, _COARSE, most=125)
     if not np.isfinite(likelihood(point)[0]):
         raise DegradationError(
@@ -127,24 +132,27 @@ def find_maximum(model: ModelSpec, readings: Readings, start: Mapping[str, float
             "maximised. Check the path and its direction; for a db.Path, give start."
         )
     axes = optimiser.lone_axes(likelihood, point, coordinates.logged)
-    best = optimiser.maximise(likelihood, point, axes, coordinates.logged)
-    likelihood.marginal.forget()  # a unit may have a better mode than the one it was followed to
-    if likelihood.tune(best.point, _FINE) or likelihood(best.point)[0] > best.value + _NO_LOSS:
-        best = optimiser.maximise(likelihood, best.point, best.axes, coordinates.logged)
+    best = maximise(likelihood, point, axes, coordinates.logged)
+    if not laplace:
+        likelihood.marginal.forget()  # a unit may have a better mode than the one it has followed
+        if likelihood.tune(best.point, _FINE) or likelihood(best.point)[0] > best.value + _NO_LOSS:
+            best = optimiser.maximise(likelihood, best.point, best.axes, coordinates.logged)
 
-    point, held = _to_boundary(likelihood, best)
+    # A spread near 0 leaves its correlations on a ring, around which a short climb stalls.
+    loss = _NO_LOSS if not laplace else 0.05 if best.doubtful.any() else 1e-3
+    point, held = _to_boundary(likelihood, best, loss)
     inward = np.empty((len(point), 0))
     if held.any():
-        axes = optimiser.lone_axes(likelihood, point, coordinates.logged)
+        axes = axes if laplace else optimiser.lone_axes(likelihood, point, coordinates.logged)
         inward, best = (
             axes[:, held],
-            optimiser.maximise(likelihood, point, axes[:, ~held], coordinates.logged),
+            maximise(likelihood, point, axes[:, ~held], coordinates.logged),
         )
     return _described(model, likelihood, best, inward)
 
 
 def _to_boundary(
-    likelihood: LogLikelihood, best: LocalMaximum, loss: float = _NO_LOSS
+    likelihood: LogLikelihood, best: LocalMaximum, loss: float
 ) -> tuple[np.ndarray, np.ndarray]:
     """Move onto the boundary wherever that costs nothing; return the places then held at 0."""
     point, held = best.point, np.zeros(len(best.point), dtype=bool)
@@ -165,7 +173,8 @@ def _described(
     model: ModelSpec, likelihood: LogLikelihood, best: LocalMaximum, inward: np.ndarray
 ) -> Maximum:
     coordinates, labels = likelihood.coordinates, likelihood.marginal.readings.labels
-    value, errors = likelihood.audit(best.point)
+    rough = isinstance(likelihood.marginal, Laplace)
+    value, errors = (best.value, np.zeros(1)) if rough else likelihood.audit(best.point)
     boundary = coordinates.on_boundary(best.point)
     undetermined = _undetermined(model, likelihood, best) if best.stationary else []
     found = problems.of_search(model.structure.parameters, best.stationary, undetermined, boundary)
@@ -204,7 +213,7 @@ def refit(
     Return the values and whether they are on the boundary; or None if there is no maximum.
     """
     likelihood, axes = (
-        LogLikelihood(model, readings, coordinates, rough=True),
+        LogLikelihood(model, readings, coordinates, Nearby),
         near.all_axes(coordinates),
     )
     point = near.point + 0.7 * near.inward.sum(axis=1)

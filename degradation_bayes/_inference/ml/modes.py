@@ -26,12 +26,12 @@ _TIMES = np.array([0.01, 0.03, 0.1, 0.3, 0.6, 1.0, 2.0, 5.0, 10.0])
 """Where two maxima's paths are compared, in lengths of the test."""
 
 
-def highest_maximum(model: ModelSpec, readings: Readings) -> Maximum:
+def highest_maximum(model: ModelSpec, readings: Readings, laplace: bool = False) -> Maximum:
     """Return the highest maximum that the pilot fits lead to. A rival is among its `problems`."""
     starts = [start.values for start in pilots(model, readings)]
     if len(starts) > 1 and model.random and readings.units > 2 * _FEW_UNITS:
         starts = _promising(model, readings, starts)
-    found = _climbs(model, readings, starts)
+    found = _climbs(model, readings, starts, laplace)
     highest = max(top.log_likelihood for top in found)
     tied = [top for top in found if top.log_likelihood >= highest - _TIE]
     best = next((top for top in tied if top.quadratic), tied[0])
@@ -44,13 +44,13 @@ def highest_maximum(model: ModelSpec, readings: Readings) -> Maximum:
 
 
 def _climbs(
-    model: ModelSpec, readings: Readings, starts: Sequence[Mapping[str, float]]
+    model: ModelSpec, readings: Readings, starts: Sequence[Mapping[str, float]], laplace: bool
 ) -> list[Maximum]:
     """Climb from each start at which the readings are possible."""
     found, errors = [], []
     for start in starts:
         try:
-            found.append(find_maximum(model, readings, start))
+            found.append(find_maximum(model, readings, start, laplace))
         except DegradationError as error:
             errors.append(error)
     if not found:
@@ -64,7 +64,7 @@ def _promising(
     """Keep the first start, and any other that does about as well on some of the units."""
     units = np.random.default_rng(0).choice(readings.units, _FEW_UNITS, replace=False)
     some = readings.subset(np.isin(readings.unit, units))
-    found = _climbs(model, some, starts)
+    found = _climbs(model, some, starts, laplace=True)
     least, kept = max(top.log_likelihood for top in found) - _HOPELESS, found[:1]
     for top in found[1:]:
         new = all(not k.quadratic or _paths_differ(model, some, k, top) for k in kept)
