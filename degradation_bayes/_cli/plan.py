@@ -7,7 +7,10 @@ from math import inf
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 from degradation_bayes import planning
+from degradation_bayes._checks.demonstration import TESTS
 from degradation_bayes._cli.console import Status
 from degradation_bayes._cli.output import Draft, results_folder
 from degradation_bayes._cli.transcript import Transcript
@@ -47,6 +50,7 @@ _KEYS = {
     "plans": one_or_more(TEXT),
     "steps": TABLE,
     "interim": one_or_more(NUMBER),
+    "requirement": TABLE,
     "simulations": WHOLE,
     "seed": WHOLE,
     "cost": TABLE,
@@ -60,14 +64,16 @@ _NEEDS = {
     "interim": ("plans",),
     "steps": ("plans",),
     "simulations": ("plans",),
-    "seed": ("simulations",),
+    "requirement": ("plans",),
+    "seed": ("simulations", "requirement"),
     "goal": ("cost",),
     "budget": ("cost",),
     "units": ("goal", "budget"),
     "measurements": ("goal", "budget"),
 }
+_SHOWS = "assurance of "
 _SEARCHES = {"goal": planning.cheapest, "budget": planning.most_precise}
-_FILES = ("plans.csv", "goal.csv", "budget.csv", "plan.txt")
+_FILES = ("plans.csv", "goal.csv", "budget.csv", "assurance.csv", "plan.txt")
 
 
 def run(arguments: argparse.Namespace) -> Status:
@@ -89,6 +95,7 @@ def _planned(path: Path, values: Any, folder: Draft | None) -> Status:
         values = values if model is None else model.given(tables["values"])
         findings = list(_findings(values, settings))
     told = Transcript(values, folder, "plan.txt")
+    chances = {}
     for name, finding in findings:
         told.say(finding.title(), finding.blocks())
         if name in _SEARCHES:
@@ -96,6 +103,10 @@ def _planned(path: Path, values: Any, folder: Draft | None) -> Status:
             told.table(f"{name}.csv", finding.plan.table.assign(**figures))
         elif name == "plans":
             told.table("plans.csv", finding.table)
+        elif name.startswith(_SHOWS):
+            chances[name.removeprefix(_SHOWS)] = finding.table
+    if chances:
+        told.table("assurance.csv", pd.concat(chances, names=["plan"]))
     return told.finish()
 
 
@@ -153,7 +164,12 @@ def _findings(values: Any, settings: Mapping[str, Any]) -> Iterator[tuple[str, A
             plans |= _stepped(plans, settings["steps"])
         interim = settings.get("interim")
         yield "plans", planning.compare(values, plans, target, interim=interim, cost=cost)
-    if "simulations" in settings:
+    if "requirement" in settings:
+        asked = {"n": settings.get("simulations", TESTS), "seed": settings.get("seed")}
+        asked["requirement"] = settings["requirement"]
+        for text, plan in plans.items():
+            yield _SHOWS + text, planning.assurance(values, plan, target, **asked)
+    elif "simulations" in settings:
         for plan in plans.values():
             count, seed = settings["simulations"], settings.get("seed")
             yield "simulation", planning.simulate(values, plan, target, count, seed=seed)

@@ -5,6 +5,7 @@ around one of them) and a target to estimate. The methods follow Weaver, Meeker,
 Wendelberger (2011), "Methods for planning repeated measures degradation studies".
 """
 
+from degradation_bayes._checks.demonstration import Demonstration
 from degradation_bayes._data.plan import Group, Plan
 from degradation_bayes.planning._accuracy import AccuracyStudy, accuracy_study
 from degradation_bayes.planning._allocation import Allocation, allocate
@@ -39,6 +40,7 @@ __all__ = [
     "Comparison",
     "Cost",
     "DegradationQuantile",
+    "Demonstration",
     "FailureProbability",
     "FailureQuantile",
     "Grid",

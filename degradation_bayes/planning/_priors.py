@@ -73,12 +73,7 @@ def prior_information(
     """
     s = model.structure
     if isinstance(prior, Result):
-        differing = [k for k in _MEANING if getattr(prior.model, k) != getattr(model, k)]
-        if differing:
-            raise DegradationError(
-                f"The fit given as prior differs from the planning model in "
-                f"{', '.join(differing)}, so its parameters mean something else. Use one model."
-            )
+        check_same_meaning(model, prior)
         covariance = _covariance(prior)
         sd = np.sqrt(np.diag(covariance))
         precision = np.linalg.inv(covariance / sd / sd[:, None]) / sd / sd[:, None]
@@ -90,6 +85,15 @@ def prior_information(
                 precision[j, j] = 1 / np.var(LINKS[p.scale][0](entry.quantile(_RANKS)))
     slopes = _link_slopes(s, sets)
     return slopes[:, :, None] * precision * slopes[:, None, :]
+
+
+def check_same_meaning(model: ModelSpec, prior: Result) -> None:
+    """Refuse an earlier fit whose parameters are not the model's."""
+    if differing := [k for k in _MEANING if getattr(prior.model, k) != getattr(model, k)]:
+        raise DegradationError(
+            f"The fit given as prior differs from the planning model in {', '.join(differing)}, "
+            "so its parameters mean something else. Use one model."
+        )
 
 
 def _quantiles(s: Structure, priors: Mapping[str, Prior], ranks: float | np.ndarray) -> Sets:

@@ -1,4 +1,4 @@
-"""One unit's readings, and whether the fit has already seen them."""
+"""The readings of a unit, or of each of a fleet's, and whether the fit has already seen them."""
 
 import dataclasses
 from collections import Counter
@@ -15,6 +15,8 @@ from degradation_bayes._spec.error_laws import Kind
 from degradation_bayes._spec.group_keywords import occasion_columns
 from degradation_bayes._spec.model import ModelSpec
 from degradation_bayes._spec.support import Method, require
+
+_NEW_LOT = "(new)"
 
 
 class OneUnit(NamedTuple):
@@ -44,28 +46,81 @@ def one_unit(result: Result, given: Any) -> OneUnit:
 
     named = any(folded(column) == folded(model.unit) for column in given)
     new = _read(model, given if named else given.assign(**{model.unit: "new"}))
+    if new.units > 1:
+        raise DegradationError(
+            f"readings holds several units ({listed(new.labels)}). Give one, or use "
+            "remaining_lives."
+        )
+    if (new.kind == Kind.FAILED).any():
+        raise DegradationError(f"Column {model.failed!r} says that this unit has already failed.")
     for message in new.concerns:
         warn(message)
     label = labels.get(_key(new.labels[0])) if named else _recognised(tested, new)
     if label is None or tested is None:
         return OneUnit(new, None, f"new {model.unit}{f' {new.labels[0]}' if named else ''}")
-    own = _tested(model, tested, label)
+    _tested(model, tested, label)  # It refuses one that failed there.
+    return each_unit(result, given if named else given.assign(**{model.unit: label}))[1][0]
+
+
+def each_unit(result: Result, given: pd.DataFrame) -> tuple[Readings, list[OneUnit]]:
+    """Read a fleet: as a whole, and unit by unit. Rows that all follow a unit's test join it."""
+    model, tested = result.model, result.readings
+    new, lot = _read(model, given), model.structure.groups.lot
+    places = {} if tested is None else {_key(x): k for k, x in enumerate(tested.labels)}
+    if tested is not None and (seen := [x for x in new.labels if _key(x) in places]):
+        frame, old = new.frame, tested.frame
+        ids, keys = frame[model.unit].map(_key), old[model.unit].map(_key)
+        if lot is not None and folded(lot) not in map(folded, given):
+            frame = frame.assign(**{lot: ids.map(old.groupby(keys)[lot].first()).fillna(_NEW_LOT)})
+        first = dict(zip(new.labels, new.tau[new.starts[:-1]], strict=True))
+        last = tested.tau[tested.starts[1:] - 1]
+        later = {_key(x): x for x in seen if first[x] > last[places[_key(x)]]}
+        if frame is not new.frame:
+            new = dataclasses.replace(_read(model, frame), notes=new.notes)
+        for key, label in later.items():
+            k, place = new.labels.get_loc(label), places[key]
+            _check_same(model, some_units(new, k, k + 1), some_units(tested, place, place + 1))
+        if later:
+            earlier = old[keys.isin(later)].assign(
+                **{model.unit: keys[keys.isin(later)].map(later).array}
+            )
+            new = dataclasses.replace(_read(model, pd.concat([earlier, frame])), notes=new.notes)
+    units = []
+    for k, label in enumerate(new.labels):
+        own, name = some_units(new, k, k + 1), f"{model.unit} {label}"
+        if tested is None or (place := places.get(_key(label))) is None:
+            units.append(OneUnit(own, None, f"new {name}"))
+        else:
+            counted = some_units(tested, place, place + 1)
+            _check_same(model, own, counted)
+            units.append(OneUnit(own, counted, name))
+    return new, units
+
+
+def some_units(readings: Readings, start: int, stop: int) -> Readings:
+    """Return a run of units, in a time that does not grow with the number of the others."""
+    some = readings.subset(np.arange(readings.starts[start], readings.starts[stop]))
+    if some.history is None:
+        return some
+    used, history = np.unique(some.history, return_inverse=True)
+    return dataclasses.replace(
+        some, history=history, profiles=tuple(some.profiles[k] for k in used)
+    )
+
+
+def _check_same(model: ModelSpec, new: Readings, own: Readings) -> None:
+    """Refuse a tested unit's id on the readings of another."""
     shared = [_rows(r, np.isin(r.tau, other.tau)) for r, other in ((new, own), (own, new))]
-    lot = model.structure.groups.lot
-    if lot is not None and folded(lot) not in map(folded, given):
-        new = _read(model, new.frame.assign(**{lot: own.frame[lot].iloc[0]}))
     aged = new.tau.any() and own.tau.any()
     first = len(model.acceleration) * bool(model.varying_stress)
     if not (shared[0] <= shared[1] or shared[1] <= shared[0]) or (
         aged and not np.allclose(new.offsets[first:], own.offsets[first:])
     ):
         raise DegradationError(
-            f"The fit has seen {model.unit} {label}, with other readings or stresses than these. "
-            "If this is another unit, give it another id. If the readings were corrected, refit."
+            f"The fit has seen {model.unit} {own.labels[0]}, with other readings or stresses than "
+            "these. If this is another unit, give it another id. If the readings were corrected, "
+            "refit."
         )
-    if new.tau.min() > own.tau.max():
-        new = _read(model, pd.concat([own.frame, new.frame.assign(**{model.unit: label})]))
-    return OneUnit(new, own, f"{model.unit} {label}")
 
 
 def _key(label: Any) -> str:
@@ -76,19 +131,13 @@ def _key(label: Any) -> str:
 def _read(model: ModelSpec, frame: pd.DataFrame) -> Readings:
     present = {folded(column) for column in frame}
     plain = {model.failed: False, model.censoring: "exact", model.count: 1}
-    plain |= {model.response_upper: np.nan, model.structure.groups.lot: "(new)"}
+    plain |= {model.response_upper: np.nan, model.structure.groups.lot: _NEW_LOT}
     # With no word on which readings were taken together, each has an occasion of its own.
     plain |= {name: np.arange(len(frame)) for name in _occasion_labels(model)}
     missing = {n: value for n, value in plain.items() if n and folded(n) not in present}
     readings = read(model, frame.assign(**missing))[1]
     if model.batches and not model.structure.groups.lots:  # No lot was tested, so this is new.
         readings.offsets[-1] = 0
-    if readings.units > 1:
-        raise DegradationError(
-            f"readings holds several units ({listed(readings.labels)}). Give one at a time."
-        )
-    if (readings.kind == Kind.FAILED).any():
-        raise DegradationError(f"Column {model.failed!r} says that this unit has already failed.")
     return readings
 
 
@@ -106,8 +155,7 @@ def _tested(model: ModelSpec, tested: Readings, label: Any) -> Readings:
     rows = tested.unit == tested.labels.get_loc(label)
     if (tested.kind[rows] == Kind.FAILED).any():
         raise DegradationError(f"{model.unit} {label} failed during the test: it has no life left.")
-    frame = tested.frame[tested.frame[model.unit] == label]
-    return dataclasses.replace(tested.subset(rows), frame=frame, row=np.arange(rows.sum()))
+    return tested.subset(rows)
 
 
 def _rows(readings: Readings, chosen: np.ndarray) -> Counter[tuple[float, ...]]:

@@ -153,7 +153,7 @@ def pooled_remaining_life(
             sample = sample_unit(result, unit, future.new_lot)
         lives, weight, survival = weighted_lives({"": future}, sample, "any")
         if q.discrepancy:
-            lives = _with_discrepancy(lives, result, future, q.discrepancy)
+            lives = with_discrepancy(lives, result, future, q.discrepancy)
         futures.append(future)
         each.append((lives, weight * share * survival / (weight.sum() or 1.0), share * survival))
     points = max(len(lives) for lives, _, _ in each)
@@ -162,7 +162,7 @@ def pooled_remaining_life(
     return RemainingLife(weighted[0][0], {"": futures[0]}, (lives, weight, sum(x[2] for x in each)))
 
 
-def _with_discrepancy(
+def with_discrepancy(
     lives: np.ndarray, result: Result, future: FutureUse, discrepancy: Any
 ) -> np.ndarray:
     """Warp each sampled life. The ageing that the unit itself has shown counts as tested."""

@@ -62,15 +62,23 @@ def proposed(mode: np.ndarray, curvature: np.ndarray, uniform: np.ndarray) -> tu
     return mode.T[:, None] + np.reshape(shifts, uniform.shape), log_density
 
 
-def sample_unit(result: Result, unit: OneUnit, new_lot: bool) -> UnitSample:
-    """Sample a unit of one response. A lot that was not tested becomes the sets' lot 1."""
+def without_counted(model: ModelSpec, counted: Readings, sets: Sets) -> np.ndarray:
+    """Return the log weights, by set and unit, that take tested units out of the fit."""
+    each = unit_log_likelihood(model, counted, sets)
+    return np.where(each > np.nanmedian(each, axis=0) - _REFUTED, -each, -np.inf)
+
+
+def sample_unit(result: Result, unit: OneUnit, new_lot: bool, fewer: int = 1) -> UnitSample:
+    """Sample a unit of one response. A lot that was not tested becomes the sets' lot 1.
+
+    `fewer` divides the number of draws under each set.
+    """
     model, sets = result.model, some_sets(result)
     s, readings = model.structure, unit.readings.take(unit.readings.measured)
     distinct = len(sets[s.names[0]])
     log_weight = np.zeros(distinct)
     if unit.counted is not None:
-        counted = unit_log_likelihood(model, unit.counted, sets)[:, 0]
-        log_weight = np.where(counted > np.nanmedian(counted) - _REFUTED, -counted, -np.inf)
+        log_weight = without_counted(model, unit.counted, sets)[:, 0]
     if model.occasion:
         readings, sets = _own_occasions(readings, unit.counted, sets)
     if new_lot:
@@ -78,7 +86,7 @@ def sample_unit(result: Result, unit: OneUnit, new_lot: bool) -> UnitSample:
         readings = replace(readings, offsets=np.vstack([readings.offsets[:-1], [1.0]]))
     sets, of_shared = _sample_shared(model, readings, sets, new_lot)
     size, count = len(s.laws), len(of_shared)
-    points = max(_POINTS * distinct, _LEAST_POINTS, 8 * count) // count
+    points = max(_POINTS * distinct // fewer, _LEAST_POINTS // fewer, 8 * count) // count
     if s.process is not None:  # Each point then needs a search.
         points = max(points // (16 if s.process.drift_only else 4), 8)
     uniform = sobol.lattice(size + 1, count * points).reshape(-1, count, points).swapaxes(1, 2)
