@@ -143,9 +143,10 @@ class LinearMixedModel:
         """
         s, name = self.structure, self.structure.path.rate_name
         if name in s.laws:
-            scores = np.array([-_STEP, 0.0, _STEP])
-            low, median, high = s.laws[name].from_normal(scores, *s.law_arguments(self.point, name))
-            if high - low > _STEP**2 * abs(median):
+            scores = np.array([[-_STEP], [0.0], [_STEP]]) + np.zeros(self.units)
+            arguments = s.law_arguments(s.local(self.point, self.readings.offsets), name)
+            low, median, high = s.laws[name].from_normal(scores, *arguments)[:, self.unit]
+            if (high - low > _STEP**2 * abs(median)).all():
                 return (
                     self._score_slope(list(s.laws).index(name)) * 2 * _STEP * median / (high - low)
                 )
@@ -191,6 +192,9 @@ class LinearMixedModel:
                 columns.append(self._slope(lambda h, n=p.name, v=value: self._level({n: v + h})))  # type: ignore[misc]
             elif p.role == "acceleration":
                 columns.append(self.rate_slope * offsets[s.stresses.index(p.of)])
+            elif p.role == "acceleration_effect":
+                term = offsets[s.groups.place(p.name)]
+                columns.append(self.rate_slope * offsets[s.stresses.index(p.of)] * term)
             elif p.role == "effect":
                 columns.append(self.slopes[p.of] * offsets[s.groups.place(p.name)])
             elif p.role in ("common", "location") and p.of in s.path.parameters:

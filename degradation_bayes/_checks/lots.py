@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from degradation_bayes._checks import differences
 from degradation_bayes._checks.causes import Cause, Trial
 from degradation_bayes._checks.linearised import summing
 from degradation_bayes._checks.simulated import Sample, Setting, Test
@@ -76,8 +77,9 @@ def _with_groups(fit: Fitted, found: tuple[str, str]) -> Iterator[Trial]:
         yield from with_keywords(fit.model, **_grouping(fit, column, names))
 
 
-TESTS = (Lots,)
+TESTS = (Lots, *differences.TESTS)
 CAUSES = (
+    *differences.CAUSES,
     Cause(
         "the units come in groups that differ, so they are worth less than their number",
         (Lots.name,),

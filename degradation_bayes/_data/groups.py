@@ -12,16 +12,17 @@ from degradation_bayes._data.columns import refuse
 from degradation_bayes._data.frames import listed
 from degradation_bayes._errors import DegradationError, unknown
 from degradation_bayes._spec.group_keywords import occasion_columns
-from degradation_bayes._spec.groups import level_name
+from degradation_bayes._spec.groups import Term, level_name
 from degradation_bayes._spec.model import ModelSpec
 from degradation_bayes._spec.observations import PowerOfTime
+from degradation_bayes._spec.parameters import acceleration_name
 
 if TYPE_CHECKING:
     from degradation_bayes._data.readings import Readings
 
 MOST_SHARED = 1000
 """The most effects of lots and occasions in one model: their joint law is a dense matrix."""
-_MOST_LEVELS = 30
+_MOST_LEVELS, _FEWEST_UNITS = 30, 3
 _STARTS = {"initial", "offset"}
 
 
@@ -158,6 +159,7 @@ def check_groups(model: ModelSpec, readings: Readings) -> None:
                 "Use variance='time', or measure it from a natural zero."
             )
     _check_covariates(model, r)
+    _check_group_sizes(model, r)
 
 
 def _specimens(model: ModelSpec, readings: Readings) -> int:
@@ -176,7 +178,7 @@ def _check_covariates(model: ModelSpec, r: Readings) -> None:
         rivals: dict[str, Any] = {
             c: r.groups[c] for c, n in model.batches.items() if {*n} & {*shifted}
         }
-        if set(shifted) - _STARTS and r.history is None:
+        if set(shifted) - _STARTS - set(groups.spreads) and r.history is None:
             rivals |= {c: r.conditions[c][aged] for c in model.acceleration}
         for rival, values in rivals.items():
             few = values.nunique() <= _specimens(model, r) / 2
@@ -186,12 +188,10 @@ def _check_covariates(model: ModelSpec, r: Readings) -> None:
                     f"be told apart. Add units of another {name} at the same {rival}, or leave "
                     f"{name!r} out."
                 )
-    for parameter in groups.shifted:
-        columns = [
-            np.ones(aged.sum()),
-            *(() if parameter in _STARTS or r.history is not None else r.stress_offsets[:, aged]),
-        ]
-        for _, term, place in (each for each in groups.effects() if each[0] == parameter):
+    for parameter in (*groups.shifted, *groups.spreads):
+        unmoved = parameter in (*_STARTS, *groups.spreads) or r.history is not None
+        columns = [np.ones(aged.sum()), *(() if unmoved else r.stress_offsets[:, aged])]
+        for term, place in groups.acting[parameter]:
             before = _rank(columns)
             columns.append(r.offsets[place, aged])
             if term.effect(parameter) not in model.fixed and _rank(columns) == before:
@@ -199,6 +199,32 @@ def _check_covariates(model: ModelSpec, r: Readings) -> None:
                     f"Covariate {term.column!r} moves in step with the stresses or the other "
                     f"covariates, so {term.effect(parameter)} cannot be estimated. Add aged units "
                     "that differ in it alone, or leave it out."
+                )
+
+
+def _check_group_sizes(model: ModelSpec, r: Readings) -> None:
+    """Refuse a spread for a level with under three units, and an acceleration from one stress."""
+    groups, aged = model.structure.groups, r.total(r.tau) > 0
+    for name, (column, level), _ in groups.effects():
+        if name in groups.spreads and level and Term(column, level).effect(name) not in model.fixed:
+            sizes = r.groups[column].value_counts()
+            if sizes.min() < _FEWEST_UNITS:
+                raise DegradationError(
+                    f"{column} {sizes.idxmin()} has under {_FEWEST_UNITS} units, too few for a "
+                    f"spread of its own. Add units, or take {name!r} out of covariates."
+                )
+    free = [(n, x, j) for n, x, j in groups.effects() if x.effect(n) not in model.fixed]
+    on_clock = [j for n, _, j in free if n in groups.shifted and n not in _STARTS]
+    columns = [np.ones(aged.sum()), *r.stress_offsets[:, aged], *r.offsets[on_clock][:, aged]]
+    for stress, x in zip(model.acceleration, r.stress_offsets, strict=True):
+        for name, term, place in (each for each in free if each[0] == acceleration_name(stress)):
+            before = _rank(columns)
+            columns.append((x * r.offsets[place])[aged])
+            if _rank(columns) == before:
+                raise DegradationError(
+                    f"{term.effect(name)} cannot be estimated: that needs every {term.column} at "
+                    f"two or more values of {stress!r}. Add them, or take {name!r} out of "
+                    "covariates."
                 )
 
 

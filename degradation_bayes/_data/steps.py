@@ -91,7 +91,7 @@ class Steps:
         profile = self.profile(s, at)
         end = min(end, self.period) if 0 < end < np.inf else self.period
         time = profile.durations(end if end < np.inf else 2 * profile.starts[-1] + 1)
-        slopes = np.array(s.clock.slopes(values))
+        slopes = np.array(s.clock.slopes(values, s.offsets(s.usual | dict(at))))
         speeds = np.exp(np.clip(-slopes @ profile.offsets, -600, 600))
         plain, weighted = (np.average(profile.offsets, 1, w) for w in (time, time * speeds))
         way, needed = slopes @ (plain - weighted), np.log(np.average(speeds, 0, time))

@@ -24,6 +24,7 @@ from degradation_bayes._life.intervals import LEVEL
 from degradation_bayes._life.results import derived
 from degradation_bayes._life.results.base import Fitted, Result
 from degradation_bayes._progress import progress_bar
+from degradation_bayes._spec.group_keywords import carried
 from degradation_bayes._spec.model import ModelSpec
 from degradation_bayes._spec.parameters import acceleration_name
 from degradation_bayes._text import Block, Described
@@ -221,11 +222,12 @@ def _without[M: ModelSpec](model: M, by: tuple[str, ...]) -> tuple[M, list[str]]
         for c in by
         if re.search(rf"\[{re.escape(c)}[]=]", n)
     }
+    stresses = {c: r for c, r in model.acceleration.items() if c not in dropped}
     single = model.replace(
         accelerate=model.accelerate if len(dropped) < len(model.acceleration) else "clock",
         batches={c: names for c, names in model.batches.items() if c not in by},
-        covariates={c: names for c, names in model.covariates.items() if c not in by},
-        acceleration={c: r for c, r in model.acceleration.items() if c not in dropped},
+        covariates={c: n for c, n in carried(model, model.random, stresses).items() if c not in by},
+        acceleration=stresses,
         reference={c: v for c, v in model.reference.items() if c not in by},
         fixed={n: v for n, v in model.fixed.items() if n not in gone | tied},
         priors={n: p for n, p in model.priors.items() if n not in gone | tied},

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from degradation_bayes._errors import DegradationError, unknown
 from degradation_bayes._spec.frozen import finite_number
+from degradation_bayes._spec.groups import terms_on
 from degradation_bayes._spec.histories import Exposure, ExposureTable, Profile
 from degradation_bayes._spec.parameters import Parameter, acceleration_name
 from degradation_bayes._spec.relationships import RELATIONSHIPS
@@ -39,6 +40,9 @@ class Clock(Seam):
         self.origin = float(model.time_origin)
         self.relationships = {c: RELATIONSHIPS[r] for c, r in model.acceleration.items()}
         self.stresses = tuple(self.relationships)
+        self._terms = {
+            name: terms_on(model, name) for name in map(acceleration_name, self.stresses)
+        }
 
     def ages(self, values: Values, schedule: Schedule, rows: Rows = ALL) -> Value:
         """Return the clock at some rows."""
@@ -58,21 +62,33 @@ class Clock(Seam):
 
     def log_acceleration(self, values: Values, offsets: Any) -> Value:
         """Return log AF. ``offsets[j]`` is x - x(reference) for stress j."""
-        return -sum(
-            (
-                self.value(values, acceleration_name(column)) * offsets[j]
-                for j, column in enumerate(self.stresses)
-            ),
-            start=0.0,
-        )
+        each = enumerate(self.coefficients(values, offsets))
+        return -sum((coefficient * offsets[j] for j, coefficient in each), start=0.0)
 
-    def slopes(self, values: Values) -> list[Value]:
-        """Return the acceleration coefficients on the scale of time itself."""
-        return [self.value(values, acceleration_name(c)) / self.time.power for c in self.stresses]
+    def coefficients(self, values: Values, offsets: Any) -> list[Value]:
+        """Return the coefficient of each stress, for the group at `offsets`.
 
-    def exposure(self, values: Values, profile: Profile) -> Exposure:
-        """Return the ageing under a profile, by the rule of cumulative exposure."""
-        return Exposure(profile, self.slopes(values))
+        Offsets that hold the stresses alone stand for the covariates at their reference.
+        """
+        return [
+            sum(
+                (
+                    self.value(values, x.effect(name)) * offsets[j]
+                    for x, j in terms
+                    if j < len(offsets)
+                ),
+                start=self.value(values, name),
+            )
+            for name, terms in self._terms.items()
+        ]
+
+    def slopes(self, values: Values, offsets: Any = ()) -> list[Value]:
+        """Return the `coefficients` on the scale of time itself."""
+        return [x / self.time.power for x in self.coefficients(values, offsets)]
+
+    def exposure(self, values: Values, profile: Profile, offsets: Any = ()) -> Exposure:
+        """Return a group's ageing under a profile, by the rule of cumulative exposure."""
+        return Exposure(profile, self.slopes(values, offsets))
 
     def of_exposure(self, exposure: Value) -> Value:
         """Return the clock after a time at the reference stress. See `check_additive`."""

@@ -9,6 +9,8 @@ from typing import TYPE_CHECKING, Any
 from degradation_bayes._errors import DegradationError, unknown
 from degradation_bayes._spec.frozen import FrozenMap, finite_number
 from degradation_bayes._spec.groups import level_name
+from degradation_bayes._spec.laws import LAWS
+from degradation_bayes._spec.parameters import acceleration_name
 
 if TYPE_CHECKING:
     from degradation_bayes._spec.model import ModelSpec
@@ -88,16 +90,36 @@ def check_groups(model: ModelSpec) -> None:
             f"batches takes one column, not {len(model.batches)}. Join them into one, or make the "
             "others covariates."
         )
-    parameters = model.structure.path.parameters
-    for keyword in ("batches", "covariates"):
+    s = model.structure
+    further = _further(model.random, model.acceleration).values()
+    for keyword, more in (("batches", ()), ("covariates", further)):
         for name in (name for names in getattr(model, keyword).values() for name in names):
-            if name not in parameters:
-                raise unknown(f"parameter in {keyword}", name, parameters)
+            if name not in (*s.path.parameters, *more):
+                raise unknown(f"parameter in {keyword}", name, (*s.path.parameters, *more))
             if name in model.fixed:
                 raise DegradationError(f"{name!r} is both fixed and in {keyword}. Choose one.")
+    if s.groups.stresses and model.varying_stress:
+        raise DegradationError(
+            "varying_stress cannot go with an acceleration in covariates. Take the acceleration "
+            "out of covariates, and fit each group alone."
+        )
     for column in model.levels:
         if column not in (*model.batches, *model.covariates):
             raise unknown("column in levels", column, (*model.batches, *model.covariates))
+
+
+def _further(random: Mapping[str, str], stresses: Iterable[str]) -> dict[str, str]:
+    """Name what a covariate may change besides a location, by random parameter or stress."""
+    spreads = {name: LAWS[law].names(name)[1] for name, law in random.items() if str(law) in LAWS}
+    return spreads | {acceleration_name(column): acceleration_name(column) for column in stresses}
+
+
+def carried(old: ModelSpec, random: Any, stresses: Any) -> dict[str, tuple[str, ...]]:
+    """Return a model's covariates under other laws and stresses, less what those do not have."""
+    new = _further(random, stresses)
+    names = {name: new.get(key) for key, name in _further(old.random, old.acceleration).items()}
+    kept = {c: [*filter(None, (names.get(n, n) for n in own))] for c, own in old.covariates.items()}
+    return {column: tuple(own) for column, own in kept.items() if own}
 
 
 def occasion_columns(model: ModelSpec) -> tuple[str, ...]:
@@ -113,7 +135,8 @@ def occasion_columns(model: ModelSpec) -> tuple[str, ...]:
 def named_level(model: ModelSpec, name: Any) -> tuple[str, str] | None:
     """Return the covariate and the level in a name such as ``effect_rate[supplier=B]``."""
     for column, parameters in model.covariates.items():
-        pattern = rf"effect_(?:{'|'.join(map(str, parameters))})\[{re.escape(column)}=(.*)\]"
+        names = "|".join(re.escape(str(parameter)) for parameter in parameters)
+        pattern = rf"effect_(?:{names})\[{re.escape(column)}=(.*)\]"
         if found := re.fullmatch(pattern, str(name), re.DOTALL):
             return column, found[1]
     return None

@@ -12,7 +12,7 @@ import numpy as np
 from degradation_bayes._errors import DegradationError, unknown
 from degradation_bayes._spec.frozen import finite_number
 from degradation_bayes._spec.laws import Distribution, Scaling
-from degradation_bayes._spec.parameters import Parameter
+from degradation_bayes._spec.parameters import Parameter, acceleration_name
 from degradation_bayes._spec.path import Path
 from degradation_bayes._spec.seam import Seam, Shared, Values
 from degradation_bayes._spec.symbolic import Value
@@ -34,14 +34,33 @@ class Term(NamedTuple):
     level: str | None = None
 
     def effect(self, parameter: str) -> str:
-        """Name its coefficient for a parameter of the path."""
+        """Name its coefficient for a parameter of the path, a spread or an acceleration."""
         level = "" if self.level is None else f"={self.level}"
         return f"effect_{parameter}[{self.column}{level}]"
 
 
-class Groups(Seam):
-    """A lot or a covariate shifts the location of a parameter, so each group is a plain population.
+def _is_factor(model: ModelSpec, column: str) -> bool:
+    return column in model.levels or isinstance(model.reference.get(column), str)
 
+
+def _terms(model: ModelSpec) -> Iterator[Term]:
+    for column in model.covariates:
+        if _is_factor(model, column):
+            yield from (Term(column, level) for level in model.levels.get(column, ())[1:])
+        else:
+            yield Term(column)
+
+
+def terms_on(model: ModelSpec, target: str) -> list[tuple[Term, int]]:
+    """Return the terms that act on a parameter, each with its place in a condition's offsets."""
+    places = enumerate(_terms(model), len(model.acceleration))
+    return [(term, place) for place, term in places if target in model.covariates[term.column]]
+
+
+class Groups(Seam):
+    """A lot or a covariate shifts a parameter, so each group is a plain population.
+
+    A covariate may also act on the log of a spread, or on an acceleration, which the clock applies.
     A condition's `offsets` hold its stresses, then its `terms`, and with lots its lot's number,
     in which 0 is a lot that was not tested.
     """
@@ -52,12 +71,19 @@ class Groups(Seam):
         self.lots = tuple(model.levels.get(self.lot, ())) if self.lot else ()
         self.covariates = tuple(model.covariates)
         self.columns = (*model.covariates, *model.batches)
-        self.terms = [term for column in model.covariates for term in self._terms(column)]
+        self.terms = list(_terms(model))
         self.first, self.size = len(model.acceleration), len(self.terms) + len(model.batches)
         named = {
             n for names in (*model.batches.values(), *model.covariates.values()) for n in names
         }
         self.shifted = [name for name in path.parameters if name in named]
+        spreads = {law.names(name)[1]: name for name, law in laws.items()}
+        self.spreads = {spread: name for spread, name in spreads.items() if spread in named}
+        """The spreads that covariates change, each with its random parameter."""
+        self.stresses = [c for c in model.acceleration if acceleration_name(c) in named]
+        """The stresses whose acceleration they change."""
+        targets = (*self.shifted, *self.spreads, *map(acceleration_name, self.stresses))
+        self.acting = {target: terms_on(model, target) for target in targets}
         self.shared = tuple(
             Shared(f"lot_{self._scaled(name)}", f"sigma_{self._scaled(name)}[{self.lot}]", name)
             for name in self.shifted
@@ -66,12 +92,7 @@ class Groups(Seam):
 
     def is_factor(self, column: str) -> bool:
         """Say whether a covariate is known to hold labels, and not amounts."""
-        return column in self._model.levels or isinstance(self._model.reference.get(column), str)
-
-    def _terms(self, column: str) -> list[Term]:
-        if not self.is_factor(column):
-            return [Term(column)]
-        return [Term(column, level) for level in self._model.levels.get(column, ())[1:]]
+        return _is_factor(self._model, column)
 
     def additive(self, name: str) -> bool:
         """Say whether a shift is in the parameter's own units. Otherwise it is of its logarithm."""
@@ -80,6 +101,8 @@ class Groups(Seam):
         return name not in self._path.positive
 
     def _scaled(self, name: str) -> str:
+        if name in self.spreads:
+            return f"log({name})"
         return name if self.additive(name) else f"log_{name}"
 
     def location(self, name: str) -> str:
@@ -92,11 +115,9 @@ class Groups(Seam):
         return location + shift if adds else location * np.exp(shift)
 
     def effects(self) -> Iterator[tuple[str, Term, int]]:
-        """Yield each path parameter with a term that shifts it, and the term's place in offsets."""
-        for name in self.shifted:
-            for place, term in enumerate(self.terms, self.first):
-                if name in self._model.covariates[term.column]:
-                    yield name, term, place
+        """Yield each parameter with a term that acts on it, and the term's place in offsets."""
+        for name, terms in self.acting.items():
+            yield from ((name, *each) for each in terms)
 
     def place(self, effect: str) -> int:
         """Return the place in offsets of the term that an effect multiplies."""
@@ -107,18 +128,19 @@ class Groups(Seam):
 
         `lots` has the lots' shifts by path parameter. By default they are looked up in `values`.
         """
-        if not self.shifted:
+        if not (self.shifted or self.spreads):
             return values
         if lots is None:
             lots = {shared.of: shared.at(values, offsets[-1]) for shared in self.shared}
-        shifts = {name: lots.get(name, 0.0) for name in self.shifted}
-        for name, term, place in self.effects():
-            shifts[name] = shifts[name] + self.value(values, term.effect(name)) * offsets[place]
-        locations = {name: self.location(name) for name in shifts}
-        return {**values} | {
-            locations[name]: self.moved(name, values[locations[name]], shift)
-            for name, shift in shifts.items()
-        }
+
+        def shift(name: str) -> Value:
+            each = (self.value(values, x.effect(name)) * offsets[j] for x, j in self.acting[name])
+            return sum(each, start=lots.get(name, 0.0))
+
+        found = {**values} | {name: values[name] * np.exp(shift(name)) for name in self.spreads}
+        for name in self.shifted:
+            found[self.location(name)] = self.moved(name, values[self.location(name)], shift(name))
+        return found
 
     def is_new_lot(self, offsets: Any) -> bool:
         """Say whether one condition is that of a unit from a lot that was not tested."""
@@ -164,8 +186,14 @@ class Groups(Seam):
         def scaling(name: str) -> Scaling:
             return "multiply" if self.additive(name) else "none"
 
+        stresses = {acceleration_name(column): column for column in self.stresses}
         for name, term, _ in self.effects():
-            yield Parameter(term.effect(name), "effect", name, scaling=scaling(name))
+            if name in self.spreads:
+                yield Parameter(term.effect(name), "spread_effect", self.spreads[name])
+            elif name in stresses:
+                yield Parameter(term.effect(name), "acceleration_effect", stresses[name])
+            else:
+                yield Parameter(term.effect(name), "effect", name, scaling=scaling(name))
         for shared in self.shared:
             yield Parameter(shared.spread, "lot", shared.of, 0.0, math.inf, scaling(shared.of))
 

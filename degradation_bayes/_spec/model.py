@@ -104,7 +104,10 @@ class ModelSpec(Described):
         # What was said of a column goes with the column, unless it is said again.
         own = self.references
         new = self._keywords() | {"reference": own.keyword({}, None)} | keywords
-        if keywords.keys() & {"batches", "covariates"}:
+        laws, stresses = new["random"] or {}, new["acceleration"] or {}
+        if "covariates" not in keywords and all(isinstance(x, Mapping) for x in (laws, stresses)):
+            new["covariates"] = group_keywords.carried(self, laws, stresses)
+        if "batches" in keywords or new["covariates"] != self.covariates:
             old = {*self.batches, *self.covariates}
             gone = old - {*(new["batches"] or ()), *(new["covariates"] or ())}
             for name in {"levels", "reference"} - keywords.keys():

@@ -13,6 +13,8 @@ type Role = Literal[
     "correlation",
     "link",
     "effect",
+    "spread_effect",
+    "acceleration_effect",
     "lot",
     "acceleration",
     "process",

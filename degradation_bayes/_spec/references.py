@@ -12,6 +12,7 @@ from itertools import permutations
 from typing import TYPE_CHECKING, Any
 
 from degradation_bayes._errors import DegradationError, unknown
+from degradation_bayes._spec.laws import LAWS
 from degradation_bayes._spec.parameters import correlation_name
 from degradation_bayes._spec.paths import PATHS, BuiltIn
 from degradation_bayes._spec.rescaling import Change, Move, moves
@@ -85,6 +86,10 @@ class References:
             normal = all(model.random.get(n) == "normal" for n in others - self._shifted)
             normal = normal and law == ("lognormal" if move.scaled else "normal")
             closed = normal and model.correlated and not others & self._shifted
+            spreads = (
+                LAWS[model.random[n]].names(n)[1] for n in (name, *others) if n in model.random
+            )
+            closed = closed and self._shifted.isdisjoint(spreads)
             return not (closed and isinstance(self._path, BuiltIn))
         on_log_scale = law != "normal" if law else name in self._path.positive
         return not move.scaled and name in self._varying and on_log_scale
@@ -160,8 +165,9 @@ class References:
             if p.role == "process" and s.process is not None and p.scaling != "none":
                 steady = s.process.drift_only and column in model.acceleration
                 found |= {p.name} if s.process.multiplier in moved and not steady else set()
-            elif p.role != "acceleration" and p.of in moved:
+            elif p.role not in ("acceleration", "acceleration_effect") and p.of in moved:
                 scales = moved[p.of].scaled and p.scaling == "multiply"
+                scales = scales or (column in s.groups.stresses and p.role == "effect")
                 if p.role in ("common", "location") or p.of in mixed or scales:
                     found.add(p.name)
         return found

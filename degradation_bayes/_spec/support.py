@@ -95,6 +95,14 @@ CHOICES = (
         "Use model.replace(covariates={}) for one group at a time.",
     ),
     Choice(
+        "Effects",
+        "covariates on a spread or an acceleration",
+        ("covariates",),
+        lambda m: m.structure.groups.spreads or m.structure.groups.stresses,
+        _ALL - _ALONE - {Method.PLANNING, Method.JOINT},
+        "Name only parameters of the path in covariates, and take one group at a time.",
+    ),
+    Choice(
         "Observation",
         "a transformed response",
         ("response_transform",),

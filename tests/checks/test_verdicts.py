@@ -133,7 +133,7 @@ def test_a_sound_posterior_passes_and_prints():
     checks = fits.posterior("asymptotic").check()
     assert checks.ok
     assert checks.problems == ()
-    assert set(checks.table.verdict.drop("lots")) == {"pass"}
+    assert set(checks.table.verdict.drop(["lots", "groups"])) == {"pass"}
     assert "14 passed" in repr(checks)
     assert "<table" in checks._repr_html_()
     pd.testing.assert_frame_equal(checks.table, fits.posterior("asymptotic").check().table)
@@ -144,6 +144,7 @@ def test_what_does_not_apply_does_not_pass():
     assert set(found.index[found == "not applicable"]) == {
         "serial correlation",
         "lots",
+        "groups",
         "outlying units",
         "unit laws",
         "posterior against ML",

@@ -175,5 +175,5 @@ def test_the_base_level_changes_the_names_and_not_the_answer():
     )
     effects = first.point["effect_rate[supplier=B]"], -second.point["effect_rate[supplier=A]"]
     assert effects[0] == pytest.approx(effects[1], rel=1e-4)
-    lives = [fit.failure_time(20, {"supplier": "B"}).quantile(0.1) for fit in (first, second)]
+    lives = [x.wald().failure_time(20, {"supplier": "B"}).quantile(0.1) for x in (first, second)]
     np.testing.assert_allclose(*lives, rtol=1e-4)

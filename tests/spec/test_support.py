@@ -21,11 +21,13 @@ TRUTH = {"initial": 2, "rate": 1, "mu_log_rate": 0, "sigma_log_rate": 0.2, "sigm
 TRUTH |= {"acceleration[c]": 0.2, "mu_threshold": 7, "sigma_threshold": 0.5}
 TRUTH |= {"sigma_log_rate[lot]": 0.4, "effect_rate[size]": 0.3, "correlation_time": 1.5}
 TRUTH |= {"sigma_power": 0.5, "sigma[occasion]": 0.2, "diffusion": 0.3, "process_scale": 0.1}
+TRUTH |= {"effect_sigma_log_rate[size]": 0.3}
 CONDITIONS = {
     "accelerated tests": [{"c": 50}, {"c": 70}],
     "stress that changes": [{"c": 50}, {"c": 70}],
     "lots": [{"lot": lot} for lot in "ABCD"],
     "covariates": [{"size": 1}, {"size": 2}],
+    "covariates on a spread or an acceleration": [{"size": 1}, {"size": 2}],
 }
 KEYWORDS = {
     "a transformed time": {"time_transform": "sqrt"},
@@ -39,6 +41,11 @@ KEYWORDS = {
     "counted rows": {"count": "n"},
     "lots": {"batches": {"lot": ["rate"]}, "random": {"rate": "lognormal"}},
     "covariates": {"covariates": {"size": ["rate"]}, "reference": {"size": 1}},
+    "covariates on a spread or an acceleration": {
+        "covariates": {"size": ["rate", "sigma_log_rate"]},
+        "reference": {"size": 1},
+        "random": {"rate": "lognormal"},
+    },
     "correlated errors": {"autocorrelation": True},
     "scatter that changes": {"variance": "time", "reference": {"t": 3}},
     "errors shared by an occasion": {"occasion": True},

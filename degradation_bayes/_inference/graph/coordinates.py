@@ -10,6 +10,7 @@ from typing import Any, Literal, NamedTuple, Self
 import numpy as np
 
 from degradation_bayes._data.readings import Readings
+from degradation_bayes._inference.graph import group_priors
 from degradation_bayes._inference.graph.anchor import Anchor, is_anchored, sheared_names
 from degradation_bayes._inference.graph.default_priors import power_width
 from degradation_bayes._inference.graph.pilot import usual_gap
@@ -224,6 +225,8 @@ def _is_slope(s: Structure, p: Parameter) -> bool:
 def _size(s: Structure, p: Parameter, readings: Readings, pooled: Pooled, centre: float) -> float:
     if p.role == "acceleration":
         return float(1 / stress_ranges(readings)[s.stresses.index(p.of)])
+    if p.role in group_priors.ROLES:
+        return group_priors.step(s, p, readings)
     if p.name == POWER:
         return power_width(s, readings)
     if p.role == "effect":

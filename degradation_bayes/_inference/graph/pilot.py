@@ -59,7 +59,7 @@ def _with_scatter_and_groups(s: Structure, readings: Readings, start: Pilot) -> 
     values, pooled = dict(start.values), start.pooled
     sigma, modes = s.fixed.get("sigma", values.get("sigma", 0.0)), start.modes
     values |= {OCCASIONS.spread: sigma / 2, POWER: 0.0}
-    values |= {p.name: 0.0 for p in s.parameters if p.role == "effect"}
+    values |= {p.name: 0.0 for p in s.parameters if p.role.endswith("effect")}
     if s.observation.serial:
         values[CORRELATION_TIME] = usual_gap(s, readings)
     for name, spread in ((shared.of, shared.spread) for shared in s.groups.shared):

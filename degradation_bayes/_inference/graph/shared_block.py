@@ -26,7 +26,7 @@ _MOST_ROTATED = 200
 
 def mean_places(s: Structure) -> list[int]:
     """Return the positions of the parameters that shared effects trade off against."""
-    roles = ("common", "location", "acceleration", "effect")
+    roles = ("common", "location", "acceleration", "effect", "acceleration_effect")
     return [j for j, p in enumerate(s.parameters) if p.role in roles]
 
 

@@ -109,7 +109,8 @@ class Distribution(Induced, LifeCurve):
             return np.stack([other.quantile(sets, p) for other in others], axis=-1)
         own = self.quantile(sets, p)[:, :, None]
         values = {name: np.reshape(value, (-1, 1, 1)) for name, value in sets.items()}
-        factor = s.clock.factor(values, (self.offsets - np.array(offsets)).T)
+        here, there = (s.log_acceleration(values, x) for x in (self.offsets, np.transpose(offsets)))
+        factor = np.exp(here - there)
         return np.where(own > 0, s.time_of(s.tau(own) * factor), 0.0)
 
     def undefined(self, values: Sets) -> float:

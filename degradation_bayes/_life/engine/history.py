@@ -26,7 +26,7 @@ class Future:
         self._s, self.steady, zeros = structure, profile is None, 0 * sets[structure.names[0]]
         self.factor = structure.clock.factor(sets, offsets) + zeros
         if profile is not None:
-            self._exposure = structure.clock.exposure(sets, profile)
+            self._exposure = structure.clock.exposure(sets, profile, offsets)
             self.sets = np.broadcast_to(self._exposure.sets, zeros.shape)
 
     def clock(self, start: Value, time: Value, j: np.ndarray) -> np.ndarray:

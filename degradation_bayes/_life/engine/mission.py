@@ -46,7 +46,8 @@ class Mission(LifeCurve):
         self, sets: Sets, work: Callable[[Distribution, Sets, Exposure, slice], np.ndarray]
     ) -> np.ndarray:
         """Work on few enough sets at a time for their exposures to be held."""
-        slopes = np.broadcast_arrays(*self._clock.slopes(sets), *map(np.atleast_1d, sets.values()))
+        slopes = self._clock.slopes(sets, self.held.offsets)
+        slopes = np.broadcast_arrays(*slopes, *map(np.atleast_1d, sets.values()))
         slopes = slopes[: len(self._clock.stresses)]
         new = np.flatnonzero(np.r_[True, np.diff(slopes).any(axis=0)])
         firsts = np.array_split(new, len(new) * len(self.profile.starts) // CELLS + 1)

@@ -71,9 +71,9 @@ def first_crossings(
         with np.errstate(all="ignore"):
             own = event
             if s.stresses and not event.follows_clock:
-                own = event.under(_exposure(s, values, starts, stresses, size))  # type: ignore[attr-defined]
+                own = event.under(_exposure(s, values, group, starts, stresses, size))  # type: ignore[attr-defined]
             drawn = draw_units(own, s.local(values, group), size, rng)
-            factors = _factors(s, values, drawn.known, stresses, len(starts))
+            factors = _factors(s, values, group, drawn.known, stresses, len(starts))
             goal = np.broadcast_to(own.crossing(drawn), size)
             if own is event:
                 times = engine.first_crossings(s, goal, starts, factors)
@@ -113,7 +113,8 @@ def simulated_paths(
         own = s.effects.unit_parameters(
             s.local(values, group), rng.standard_normal((len(s.laws), units))
         )
-        clock = engine.clocks(s, times, starts, _factors(s, values, own, stresses, len(starts)))
+        factors = _factors(s, values, group, own, stresses, len(starts))
+        clock = engine.clocks(s, times, starts, factors)
         levels = s.path.level(clock, own, s.sign)
         if s.process is not None:
             each, own = ({n: np.reshape(x, (-1, 1)) for n, x in d.items()} for d in (values, own))
@@ -126,7 +127,12 @@ def simulated_paths(
 
 
 def _exposure(
-    s: Structure, values: Values, starts: np.ndarray, stresses: dict[str, np.ndarray], units: int
+    s: Structure,
+    values: Values,
+    group: np.ndarray,
+    starts: np.ndarray,
+    stresses: dict[str, np.ndarray],
+    units: int,
 ) -> Exposure:
     """Return the ageing of units that share one history."""
     if any(np.ptp(x, axis=0).any() for x in stresses.values()):
@@ -136,7 +142,7 @@ def _exposure(
         )
     s.clock.check_additive("accelerate='drift' in first_crossings")
     offsets = np.array([s.offset(name, stresses[name][0]) for name in s.stresses])
-    slopes = [x + np.zeros(units) for x in s.clock.slopes(values)]
+    slopes = [x + np.zeros(units) for x in s.clock.slopes(values, group)]
     return Exposure(Profile.of(starts - s.origin, offsets), slopes)
 
 
@@ -147,12 +153,17 @@ def _group(s: Structure, at: Any) -> np.ndarray:
 
 
 def _factors(
-    s: Structure, values: Values, unit: Values, stresses: dict[str, np.ndarray], steps: int
+    s: Structure,
+    values: Values,
+    group: np.ndarray,
+    unit: Values,
+    stresses: dict[str, np.ndarray],
+    steps: int,
 ) -> Iterator[np.ndarray]:
     """Yield each step's factor on the clock, for each unit."""
     for step in range(steps):
         offsets = [s.offset(name, stresses[name][:, step]) for name in s.stresses]
-        factor = s.clock.factor(values, offsets)
+        factor = s.clock.factor(values, [*offsets, *group[s.groups.first :]])
         if LOAD in stresses and LOAD not in s.stresses:
             factor = factor * s.path.load_factor(stresses[LOAD][:, step], unit)
         yield factor

@@ -1,0 +1,28 @@
+"""Default priors for how groups differ in a spread or an acceleration."""
+
+import numpy as np
+
+from degradation_bayes._data.readings import Readings
+from degradation_bayes._inference.graph.pooled import stress_ranges
+from degradation_bayes._spec.parameters import Parameter
+from degradation_bayes._spec.prior import Prior
+from degradation_bayes._spec.structure import Structure
+
+ROLES = ("spread_effect", "acceleration_effect")
+_ACCELERATION_WIDTH = 2.5
+
+
+def step(s: Structure, p: Parameter, readings: Readings) -> float:
+    """Return the effect that changes a spread, or the test's acceleration, by a factor of e."""
+    extent = float(np.ptp(readings.offsets[s.groups.place(p.name)])) or 1.0
+    if p.role == "spread_effect":
+        return 1 / extent
+    return float(1 / (extent * stress_ranges(readings)[s.stresses.index(p.of)]))
+
+
+def default_prior(s: Structure, p: Parameter, readings: Readings) -> tuple[Prior, str]:
+    """Return the default prior of a parameter with one of the `ROLES`, and its origin in words."""
+    size, origin = step(s, p, readings), "scaled by the covariate's tested range"
+    if p.role == "spread_effect":
+        return Prior("Normal", mu=0, sigma=size), origin
+    return Prior("Normal", mu=0, sigma=_ACCELERATION_WIDTH * size), f"{origin}, and that of {p.of}"
