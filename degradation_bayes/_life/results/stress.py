@@ -18,7 +18,6 @@ from degradation_bayes._life.results import extrapolation
 from degradation_bayes._life.results.base import Result
 from degradation_bayes._life.uncertainty import Uncertainty, as_sets
 from degradation_bayes._notes import concern, concerns, warn_of
-from degradation_bayes._spec.parameters import acceleration_name
 from degradation_bayes._spec.structure import Structure
 
 _UNSURE = 0.025
@@ -143,7 +142,7 @@ def stress_for_life(
     times, fractions = (index.get_level_values(name).to_numpy() for name in index.names)
     if isinstance(curve := known.curves[0], Distribution):
         needed = partial(curve.log_speeds, times=times, p=fractions)
-        slope = partial(s.value, name=acceleration_name(vary))
+        slope = partial(_coefficient, s, vary, at)
         frame = stress_table(result.uncertainty, s, vary, slope, needed, index, bounds)
     else:
         frame = _interpolated(known, vary, index, bounds)
@@ -154,6 +153,11 @@ def stress_for_life(
             notes += extrapolation.stress_notes(known.result, where)
             notes += extrapolation.time_notes(known.result, where, np.array([time]))
     return noted(frame, notes)
+
+
+def _coefficient(s: Structure, stress: str, at: Any, values: Any) -> Any:
+    """Return the coefficient of a stress, for the group of a condition."""
+    return s.clock.coefficients(values, s.offsets(at))[s.stresses.index(stress)]
 
 
 def _interpolated(known: Any, vary: str, index: pd.MultiIndex, bounds: Bounds) -> pd.DataFrame:
@@ -167,7 +171,7 @@ def _interpolated(known: Any, vary: str, index: pd.MultiIndex, bounds: Bounds) -
     )
     s, rule = result.structure, result.structure.relationships[vary]
     plain = result.life(known.question.replace(discrepancy=None)).curves[0]
-    slope = float(s.value(result.point, acceleration_name(vary)))
+    slope = float(_coefficient(s, vary, known.conditions[0], result.point))
     solved = -plain.log_speeds(as_sets(result.point), times, fractions) / slope
     ends = np.r_[s.offset(vary, result.readings.stresses(s)[vary].to_numpy()), solved.ravel()]
     ends = ends[np.isfinite(ends)]
