@@ -39,6 +39,11 @@ class LocalMaximum(NamedTuple):
     stationary: bool
     doubtful: np.ndarray
 
+    @property
+    def clear(self) -> bool:
+        """Whether it is a maximum along every axis."""
+        return self.stationary and not self.doubtful.any()
+
 
 def lone_axes(objective: Function, point: np.ndarray, logged: np.ndarray) -> np.ndarray:
     """Return each coordinate's standard error with the others held, as diagonal axes."""

@@ -1,6 +1,6 @@
 """Maximum likelihood: the estimate, its curvature, and what went wrong on the way."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import Any, Self
@@ -122,33 +122,61 @@ def find_maximum(
     coordinates = Parameterisation(
         model, readings, {name: float(start[name]) for name in model.parameter_names}
     )
-    likelihood = LogLikelihood(model, readings, coordinates, Laplace if laplace else Marginal)
-    point = coordinates.point(coordinates.origin)
-    maximise = optimiser.newton if laplace else optimiser.maximise
-    likelihood.tune(point, _COARSE, most=125)
-    if not np.isfinite(likelihood(point)[0]):
+    likelihood = LogLikelihood(model, readings, coordinates, Laplace)
+    best = (
+        None if likelihood.marginal.exact and not laplace else _climb(likelihood, optimiser.newton)
+    )
+    maximise, loss = optimiser.newton, 1e-3
+    if not laplace:
+        likelihood, best = _by_quadrature(model, readings, coordinates, best)
+        maximise, loss = optimiser.maximise, _NO_LOSS
+    if best is None:
         raise DegradationError(
             "The readings are impossible at the starting values, so the likelihood cannot be "
             "maximised. Check the path and its direction; for a db.Path, give start."
         )
-    axes = optimiser.lone_axes(likelihood, point, coordinates.logged)
-    best = maximise(likelihood, point, axes, coordinates.logged)
-    if not laplace:
-        likelihood.marginal.forget()  # a unit may have a better mode than the one it has followed
-        if likelihood.tune(best.point, _FINE) or likelihood(best.point)[0] > best.value + _NO_LOSS:
-            best = optimiser.maximise(likelihood, best.point, best.axes, coordinates.logged)
-
     # A spread near 0 leaves its correlations on a ring, around which a short climb stalls.
-    loss = _NO_LOSS if not laplace else 0.05 if best.doubtful.any() else 1e-3
-    point, held = _to_boundary(likelihood, best, loss)
+    point, held = _to_boundary(likelihood, best, 0.05 if laplace and best.doubtful.any() else loss)
     inward = np.empty((len(point), 0))
     if held.any():
-        axes = axes if laplace else optimiser.lone_axes(likelihood, point, coordinates.logged)
+        axes = optimiser.lone_axes(likelihood, point, coordinates.logged)
         inward, best = (
             axes[:, held],
             maximise(likelihood, point, axes[:, ~held], coordinates.logged),
         )
     return _described(model, likelihood, best, inward)
+
+
+def _climb(likelihood: LogLikelihood, maximise: Callable[..., LocalMaximum]) -> LocalMaximum | None:
+    """Climb from the coordinates' origin, unless the readings are impossible there."""
+    point, logged = (
+        likelihood.coordinates.point(likelihood.coordinates.origin),
+        likelihood.coordinates.logged,
+    )
+    likelihood.tune(point, _COARSE, most=125)
+    if not np.isfinite(likelihood(point)[0]):
+        return None
+    return maximise(likelihood, point, optimiser.lone_axes(likelihood, point, logged), logged)
+
+
+def _by_quadrature(
+    model: ModelSpec, readings: Readings, coordinates: Parameterisation, near: LocalMaximum | None
+) -> tuple[LogLikelihood, LocalMaximum | None]:
+    """Climb on from Laplace's maximum if that is a clear one, and otherwise from the start."""
+    if near is not None and near.clear:
+        likelihood = LogLikelihood(model, readings, coordinates, Nearby)
+        likelihood.tune(near.point, _FINE)
+        point = optimiser.ascend(likelihood, near.point, near.axes, 1e-5, steps=20).point
+        best = optimiser.maximise(likelihood, point, near.axes, coordinates.logged, rounds=3)
+        likelihood.marginal = Marginal(model, readings)
+    if near is None or not (near.clear and best.clear):
+        likelihood = LogLikelihood(model, readings, coordinates)
+        if (best := _climb(likelihood, optimiser.maximise)) is None:
+            return likelihood, None
+    likelihood.marginal.forget()  # a unit may have a better mode than the one it was followed to
+    if likelihood.tune(best.point, _FINE) or abs(likelihood(best.point)[0] - best.value) > _NO_LOSS:
+        best = optimiser.maximise(likelihood, best.point, best.axes, coordinates.logged)
+    return likelihood, best
 
 
 def _to_boundary(
@@ -224,7 +252,7 @@ def refit(
         best = optimiser.ascend(likelihood, point, axes, _NEAR_ENOUGH**2)
         if not np.isfinite(best.value):
             return None
-        if not best.stationary or best.doubtful.any():
+        if not best.clear:
             likelihood.marginal = Marginal(model, readings)
             best = optimiser.maximise(likelihood, best.point, axes, coordinates.logged)
         if (best.point == point).all() or not likelihood.tune(point := best.point, 3 * _COARSE):
