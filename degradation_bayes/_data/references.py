@@ -9,6 +9,8 @@ from degradation_bayes._data.readings import Readings
 from degradation_bayes._errors import DegradationError
 from degradation_bayes._spec.model import ModelSpec
 from degradation_bayes._spec.observations import POWER
+from degradation_bayes._spec.prior_life import ON_LIFE
+from degradation_bayes._spec.prior_posterior import with_carried_references
 
 
 def with_references[M: ModelSpec](stated: ModelSpec, model: M, readings: Readings) -> M:
@@ -23,6 +25,7 @@ def with_references[M: ModelSpec](stated: ModelSpec, model: M, readings: Reading
 
 def with_path_references[M: ModelSpec](stated: M, readings: Readings) -> M:
     """Return a model with the path's references alone taken from the data."""
+    stated = with_carried_references(stated)
     own = stated.references
     model = stated.replace(reference=own.keyword(_of_path(stated, readings), own.of_sigma))
     _check_stated(stated, model, own.tied)
@@ -56,6 +59,8 @@ def _of_path(model: ModelSpec, readings: Readings) -> dict[str, float]:
 def _check_stated(stated: ModelSpec, model: ModelSpec, columns: Iterable[str | None]) -> None:
     """Refuse a prior or a fixed value that would hold at a reference which moves with the data."""
     own, settings = model.references, [*stated.priors, *stated.fixed]
+    on_life = {name for name, prior in stated.priors.items() if prior.distribution == ON_LIFE}
+    settings = [name for name in settings if name not in on_life]  # A life needs no reference.
     needs = {
         column: own.dependents(column)
         for column in filter(None, columns)

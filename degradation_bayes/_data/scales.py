@@ -147,7 +147,7 @@ def effect_slip(
     (lower, estimate, upper), levels = effect, _levels(known)
     span = f"{levels[0]:g} to {levels[-1]:g}" if len(levels) > 1 else f"{levels[0]:g}"
     if relationship in _SCALES:
-        size = f" (activation energy {estimate:.2g} eV)" if energy else ""
+        size = f" (activation energy of the life {estimate:.2g} eV)" if energy else ""
         if estimate < 0:
             remedy = "Check that no conditions are swapped, and that all age by one mechanism."
             return concern(
@@ -168,7 +168,7 @@ def effect_slip(
             )
             return concern(
                 "effect.activation_energy",
-                f"The activation energy for {name!r} is {estimate:.3g} eV, far "
+                f"The activation energy of the life for {name!r} is {estimate:.3g} eV, far "
                 f"{'below' if upper < _ENERGIES[0] else 'above'} the 0.3 to 1.5 eV that most "
                 f"materials show. {remedy}",
             )

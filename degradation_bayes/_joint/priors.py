@@ -11,7 +11,13 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from degradation_bayes._inference.graph.priors import PriorSet, Resolved, prior_table, users_prior
+from degradation_bayes._inference.graph.priors import (
+    PriorSet,
+    Resolved,
+    prior_lines,
+    prior_table,
+    users_prior,
+)
 from degradation_bayes._joint.spec import JointSpec, Stack
 from degradation_bayes._spec.prior import Prior
 from degradation_bayes._spec.structure import Values
@@ -49,6 +55,11 @@ class JointPriors:
         return tuple(priors.anchor for priors in self.own.values())
 
     @property
+    def joined(self) -> list[tuple[str, ...]]:
+        each = self.parts.items()
+        return [tuple(f"{name}.{x}" for x in names) for name, own in each for names in own.joined]
+
+    @property
     def improper(self) -> list[str]:
         return [name for name, entry in self.entries.items() if not entry.proper]
 
@@ -83,4 +94,4 @@ class JointPriors:
         return prior_table(self.entries)
 
     def lines(self) -> list[str]:
-        return [f"{name} ~ {e.prior}  [{e.origin}]" for name, e in self.entries.items()]
+        return prior_lines(self.entries)

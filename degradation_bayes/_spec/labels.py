@@ -7,6 +7,7 @@ import re
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
+from degradation_bayes._spec import rate_or_life
 from degradation_bayes._spec.parameters import acceleration_name
 from degradation_bayes._spec.time_units import SECONDS, column_unit, time_unit_of
 
@@ -90,5 +91,7 @@ def parameter_label(model: ModelSpec, name: str) -> str:
     heat = [c for c, kind in stresses.items() if kind.startswith("arrhenius")]
     for column in heat:
         if name == acceleration_name(column):
-            return "activation energy, eV" + f" ({label(model, column)})" * (len(heat) > 1)
+            s = model.structure
+            whose = f" of {rate_or_life.owner(s)}" * rate_or_life.differ(s)
+            return f"activation energy{whose}, eV" + f" ({label(model, column)})" * (len(heat) > 1)
     return name

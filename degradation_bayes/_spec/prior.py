@@ -1,15 +1,20 @@
 """One prior, as the user states it."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, Self
 
+import numpy as np
 from scipy import special
 
 from degradation_bayes._errors import DegradationError
 from degradation_bayes._spec.frozen import FrozenMap, brief, finite_number
-from degradation_bayes._spec.prior_arguments import Argument, completed, kept
+from degradation_bayes._spec.prior_arguments import LIMITS, Argument, completed, kept
+from degradation_bayes._spec.prior_families import FAMILIES
+from degradation_bayes._spec.prior_laws import Cut
+from degradation_bayes._spec.prior_life import ON_LIFE, checked_life, life_text
+from degradation_bayes._spec.prior_posterior import POSTERIOR, checked_posterior, posterior_text
 from degradation_bayes._spec.prior_preliz import from_preliz
 
 _BETWEEN = "between"
@@ -44,9 +49,8 @@ class Prior:
     def __init__(self, /, distribution: Any, **arguments: Any) -> None:
         if (found := from_preliz(distribution)) is not None:
             distribution, arguments = found[0], found[1] | arguments
-        given: Mapping[str, Argument]
-        if isinstance(distribution, str) and distribution == _BETWEEN:
-            given = _checked_range(arguments)
+        if isinstance(distribution, str) and distribution in _STATEMENTS:
+            given = _STATEMENTS[distribution](arguments)
         else:
             distribution, given = completed(distribution, arguments)
         object.__setattr__(self, "distribution", distribution)
@@ -61,6 +65,31 @@ class Prior:
         """
         return cls(_BETWEEN, low=low, high=high, prob=prob)
 
+    @classmethod
+    def on_life(
+        cls,
+        low: float,
+        high: float,
+        *,
+        threshold: float,
+        at: Mapping[str, Any] | None = None,
+        prob: float = 0.99,
+    ) -> Self:
+        """State the rate's location through the life of a typical unit.
+
+        Give it for `mu_log_rate`, `mu_rate`, `scale_rate` or a common `rate`. It needs no
+        reference, and holds whatever the other parameters are.
+
+        Parameters
+        ----------
+        low, high, prob
+            The life of a unit with median parameters lies between these times, in the data's
+            units, with this probability. Its distribution is lognormal.
+        threshold, at
+            The level of failure, and the stresses and covariates, as in `failure_time`.
+        """
+        return cls(ON_LIFE, low=low, high=high, prob=prob, threshold=threshold, at=at)
+
     def replace(self, **arguments: Any) -> Self:
         """Return the same prior with some arguments changed.
 
@@ -73,12 +102,13 @@ class Prior:
         if self.distribution == _BETWEEN:
             low, high, prob = (self.arguments[name] for name in ("low", "high", "prob"))
             return f"between {low:g} and {high:g} with probability {prob:g}"
+        if self.distribution in _WORDS:
+            return _WORDS[self.distribution](self.arguments)
         listed = ", ".join(f"{name}={_shown(value)}" for name, value in self.arguments.items())
         return f"{self.distribution}({listed})"
 
     def to_dict(self) -> dict[str, Any]:
-        plain = {n: list(v) if isinstance(v, tuple) else v for n, v in self.arguments.items()}
-        return {"distribution": self.distribution, **plain}
+        return {"distribution": self.distribution, **_plain(self.arguments)}
 
     @classmethod
     def parse(cls, setting: Any, name: str) -> "Prior":
@@ -91,9 +121,10 @@ class Prior:
             rest = {str(key): value for key, value in setting.items()}
             if "distribution" in rest:
                 return cls(rest.pop("distribution"), **rest)
-            ends = rest.pop(_BETWEEN, None)
+            kind = ON_LIFE if ON_LIFE in rest else _BETWEEN
+            ends = rest.pop(kind, None)
             if isinstance(ends, list | tuple) and len(ends) == 2:
-                return cls(_BETWEEN, **{"low": ends[0], "high": ends[1], "prob": 0.99, **rest})
+                return cls(kind, **{"low": ends[0], "high": ends[1], "prob": 0.99, **rest})
         raise DegradationError(
             f"The prior for {name!r} must be a db.Prior or a PreliZ distribution, not "
             f"{brief(setting)}. In TOML, write "
@@ -121,6 +152,23 @@ class Prior:
             return Prior("Normal", mu=mu, sigma=sigma)
         return _bounded_normal(start, end, prob, low, high, name)
 
+    def middle(self, name: str) -> float:
+        # A central value of a parameter with no bounds, for a fit that has nothing else to go by.
+        named = self.within(-math.inf, math.inf, name)
+        given, family = named.arguments, FAMILIES.get(named.distribution)
+        if named.distribution == POSTERIOR:
+            return float(np.dot(given["w"], given["mu"]))
+        if family is not None:
+            own, limits = family.main(given), LIMITS | dict(given)
+            start, end = family.ends(own)
+            cut = Cut(family.law(**own), max(start, limits["lower"]), min(end, limits["upper"]))
+            if math.isfinite(cut.mass):
+                return float(cut.quantile(0.5))
+        raise DegradationError(
+            f"The test says nothing of {name!r}, so it needs a proper prior of its own, such as "
+            f"Prior.between(low, high), and not {self}."
+        )
+
 
 def _bounded_normal(
     start: float, end: float, prob: float, low: float, high: float, name: str
@@ -142,6 +190,12 @@ def _bounded_normal(
     return Prior("TruncatedNormal", mu=mu, sigma=sigma, lower=low, upper=high)
 
 
+def _plain(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return {name: _plain(each) for name, each in value.items()}
+    return list(value) if isinstance(value, tuple) else value
+
+
 def _shown(value: Argument) -> str:
     if not isinstance(value, tuple):
         return f"{value:.4g}"
@@ -156,11 +210,25 @@ def _checked_range(stated: Mapping[str, Any]) -> dict[str, float]:
         raise DegradationError(f"A range prior takes low, high and prob, not {sorted(given)}.")
     if given["low"] >= given["high"]:
         raise DegradationError(
-            f"Prior.between needs low below high, not {given['low']:g} and {given['high']:g}."
+            f"A range prior needs low below high, not {given['low']:g} and {given['high']:g}."
         )
     if not 0 < given["prob"] < 1:
         raise DegradationError(
             f"prob must lie strictly between 0 and 1, such as 0.99, not {given['prob']:g}. "
             "For hard limits use a Uniform prior."
         )
-    return given
+    return {name: given[name] for name in ("low", "high", "prob")}
+
+
+def _checked_life(stated: Mapping[str, Any]) -> dict[str, Any]:
+    ends = {name: x for name, x in stated.items() if name not in ("threshold", "at")}
+    return checked_life(_checked_range({"prob": 0.99} | ends), stated)
+
+
+_STATEMENTS: dict[str, Callable[[Mapping[str, Any]], Mapping[str, Any]]] = {
+    _BETWEEN: _checked_range,
+    ON_LIFE: _checked_life,
+    POSTERIOR: checked_posterior,
+}
+"""The priors that are no named distribution, with the checks of their arguments."""
+_WORDS = {ON_LIFE: life_text, POSTERIOR: posterior_text}

@@ -75,7 +75,12 @@ def test_a_sweep_changes_the_parametrisation_or_steps_through_lists():
 def test_improper_priors_fit_and_are_refused_only_where_draws_are_needed():
     model = LINE.replace(priors={"rate": db.Prior("Flat"), "sigma": db.Prior("HalfFlat")})
     fit = model.fit(DATA, seed=1, progress=False)
-    assert fit.priors.loc["rate"].tolist() == ["Flat()", 0, np.inf, "yours: improper"]
+    assert fit.priors.loc["rate"].drop("median").tolist() == [
+        "Flat()",
+        0,
+        np.inf,
+        "yours: improper",
+    ]
     assert fit.check().table.loc["information", "verdict"] == "pass"
     assert "improper" in fit.plot_priors().axes[0].get_title()
     assert not fit.prior_sensitivity(progress=False).power_scaling["flagged"].any()

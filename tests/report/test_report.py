@@ -87,7 +87,7 @@ def test_acceleration_factors_are_ratios_of_lives(page):
         ratio = in_use / fit.failure_time(40, {"celsius": float(celsius)}).quantile_draws(0.5)
         stated = [float(cell.replace(",", "")) for cell in factor]
         assert stated == pytest.approx(ratio.quantile([0.5, 0.025, 0.975]).to_numpy(), rel=0.006)
-    assert "activation energy, eV" in [row[0] for row in rows(page, "model")]
+    assert "activation energy of the rate, eV" in [row[0] for row in rows(page, "model")]
 
 
 def test_labels_and_years_reach_the_first_page_and_long_tables_follow_it(tmp_path):

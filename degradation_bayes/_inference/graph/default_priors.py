@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from degradation_bayes._data.readings import Readings
+from degradation_bayes._inference.graph import group_priors
 from degradation_bayes._inference.graph.anchor import (
     Anchor,
     is_anchored,
@@ -41,6 +42,8 @@ def default_prior(
     if p.name == POWER:
         prior = Prior("Normal", mu=0, sigma=power_width(s, readings))
         return prior, "scaled by the range of the readings' times or levels"
+    if p.role in group_priors.ROLES:
+        return group_priors.default_prior(s, p, readings)
     if p.role == "process":
         return _of_process(s, p, readings, start)
     if p.role == "error":
@@ -150,6 +153,7 @@ def _of_path(s: Structure, p: Parameter, readings: Readings, start: Pilot) -> tu
     log_centre = math.log(centre if centre > 0 else size / 100)
     if p.role != "spread":
         origin = f"around {source}"
+        estimate = f"{source}'s {p.of} of {centre:.3g}"
         if is_log_start(s, p):
             centre += float(pooled.anchor.run_up(s, pooled.acceleration, pooled.path))
             origin += "; holds for the level in the middle of the test"
@@ -161,12 +165,16 @@ def _of_path(s: Structure, p: Parameter, readings: Readings, start: Pilot) -> tu
             # rule out. This one has the peak of its density in the rate itself at the top of what
             # they allow.
             log_centre = math.log(centre + 2 * weakness * error) + weakness * log_width**2
-            origin = "level over the values that the data allow" if weakness > 0.5 else origin
+            how = "level over the values that the data allow" if weakness > 0.5 else "raised"
+            origin = f"{how}, above {estimate}, the trend being weak"
         if p.of in _EXPONENTS and weakness and isinstance(s.path, BuiltIn):
             # The pooled exponent of a weak trend is mostly noise: favour the plainest path.
             plain = s.path.guesses(1.0, 1.0, 1.0)[p.of][0]
             log_centre += weakness * (math.log(plain) + log_width**2 - log_centre)
-            origin = f"most likely {plain:g}, the trend being weak" if weakness > 0.5 else origin
+            how = (
+                f"most likely {plain:g}" if weakness > 0.5 else f"from {estimate} towards {plain:g}"
+            )
+            origin = f"{how}, the trend being weak"
         family = "Normal" if p.scaling == "add" else "LogNormal"
         return Prior(family, mu=log_centre, sigma=log_width), origin
     if p.scaling == "multiply":

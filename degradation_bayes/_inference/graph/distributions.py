@@ -1,6 +1,6 @@
 """A prior as a PyMC random variable."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -8,13 +8,17 @@ import pymc as pm
 import pytensor.tensor as pt
 from pymc.distributions.continuous import bounded_cont_transform
 from pymc.distributions.distribution import _support_point
-from pymc.distributions.transforms import _default_transform
+from pymc.distributions.transforms import Interval, _default_transform
 from pymc.logprob.abstract import _logprob
 from pytensor.tensor import TensorVariable
 from pytensor.tensor.random.op import RandomVariable
 
+from degradation_bayes._inference.graph.conditional import Normals, bounded
+from degradation_bayes._inference.graph.inputs import SCALAR
+from degradation_bayes._inference.graph.tracing import Tracer, traced
 from degradation_bayes._spec import prior_laws
 from degradation_bayes._spec.prior_families import FAMILIES, LOG_MASS
+from degradation_bayes._spec.symbolic import Value
 
 
 def distribution(
@@ -41,6 +45,32 @@ def distribution(
     signature = ",".join(["()"] * len(scalars)) + "->()"
     op = BoundedRV(name, signature=signature, arrays=arrays)
     return op(*map(_float, scalars), rng=pt.random.shared_rng(seed=None), return_next_rng=True)[1]
+
+
+def add_conditional(name: str, law: Normals, trace: Tracer, transform: Any) -> TensorVariable:
+    """Add a variable whose law depends on those before it."""
+    size, ends = len(law.means), np.isfinite(law.limits)
+
+    def rebuilt(inputs: Sequence[Any]) -> Normals:
+        return Normals(law.limits, inputs[:size], inputs[size : 2 * size], inputs[2 * size :])
+
+    def start(mean: Value) -> Value:
+        return bounded(law.limits, np.where(abs(mean) < np.inf, mean, 0.0))
+
+    return pm.CustomDist(
+        name,
+        *(trace(x) for part in law[1:] for x in part),
+        logp=traced(lambda x, *inputs: rebuilt(inputs).log_density(x), SCALAR),
+        random=lambda *inputs, rng, size: rebuilt(inputs).draw(rng, size),
+        support_point=lambda variable, _, *inputs: traced(start, SCALAR)(inputs[size]),
+        class_name="TransformedNormalMixture" if any(ends) else "NormalMixture",
+        default_transform=Interval(
+            *(x if end else None for x, end in zip(law.limits, ends, strict=True))
+        )
+        if any(ends)
+        else None,
+        transform=transform,
+    )
 
 
 def _float(value: Any) -> TensorVariable:

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from degradation_bayes._data.readings import Readings
+from degradation_bayes._data.stress_levels import unidentified
 from degradation_bayes._errors import DegradationError
 from degradation_bayes._inference.graph.anchor import Anchor, sheared_names
 from degradation_bayes._numerics import optimiser
@@ -61,6 +62,7 @@ def pooled_fits(s: Structure, readings: Readings) -> list[Pooled]:
 
     Each is drawn weakly towards guesses that scale with the data. Fits that only exchange the
     labels of parameters are included: they differ once one of those is random, or has a prior.
+    A coefficient that the readings cannot show is held in the middle of its prior.
     """
     problem = _Problem(s, readings)
     minima, fits = problem.minima(), []
@@ -83,7 +85,10 @@ class _Problem:
         self.offsets = readings.stress_offsets[:, readings.unit[rows]]
         self.weight = readings.count[rows] / readings.count[rows].sum()
         self.free = [name for name in s.path.parameters if name not in s.fixed]
-        self.stresses = [j for j, c in enumerate(s.stresses) if acceleration_name(c) not in s.fixed]
+        unseen = map(acceleration_name, unidentified(s.model, readings))
+        self.held = {n: s.model.priors[n].middle(n) for n in unseen if n in s.model.priors}
+        known = {*s.fixed, *self.held}
+        self.stresses = [j for j, c in enumerate(s.stresses) if acceleration_name(c) not in known]
         self.ranges = stress_ranges(readings)
         # Readings of one unit say less about the population than independent ones.
         self.effective_rows = float(readings.count[rows].sum())
@@ -233,7 +238,7 @@ class _Problem:
                 size = abs(guess[name]) + (guess[name] == 0)
                 size = np.where(guess[name] == self.first, 3 * self.spread, size)
                 typical[name] = guess[name] + step * size
-        acceleration = {
+        acceleration = self.held | {
             acceleration_name(s.stresses[j]): step / self.ranges[j]
             for j, step in zip(self.stresses, steps[len(self.free) :], strict=True)
         }
@@ -353,5 +358,6 @@ def _descend(residuals: Function, start: np.ndarray, tolerance: float = 1e-6) ->
 
 
 def stress_ranges(readings: Readings) -> np.ndarray:
-    """Return the range of x that each stress or covariate covers among the aged units."""
-    return np.ptp(readings.tested, axis=1)
+    """Return the range of x that each stress or covariate covers among the aged units, or 1."""
+    ranges = np.ptp(readings.tested, axis=1)
+    return np.where(ranges > 0, ranges, 1.0)

@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Self
@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from degradation_bayes._data.readings import Readings
+from degradation_bayes._data.stress_levels import check_stress_levels
 from degradation_bayes._errors import DegradationError, unknown
 from degradation_bayes._inference.graph.anchor import (
     Anchor,
@@ -18,8 +19,16 @@ from degradation_bayes._inference.graph.anchor import (
     is_log_start,
     sheared_names,
 )
+from degradation_bayes._inference.graph.conditional import (
+    Conditionals,
+    Given,
+    Normals,
+    bounded,
+    rows_of,
+)
 from degradation_bayes._inference.graph.default_priors import default_prior
 from degradation_bayes._inference.graph.pilot import Pilot, pilot
+from degradation_bayes._spec.frozen import FrozenMap
 from degradation_bayes._spec.laws import scaled
 from degradation_bayes._spec.links import Links
 from degradation_bayes._spec.model import ModelSpec
@@ -27,9 +36,13 @@ from degradation_bayes._spec.parameters import Parameter
 from degradation_bayes._spec.prior import Prior
 from degradation_bayes._spec.prior_families import FAMILIES, LOG_MASS, Family
 from degradation_bayes._spec.prior_laws import IMPROPER, Cut
+from degradation_bayes._spec.prior_life import ON_LIFE, Life
+from degradation_bayes._spec.prior_posterior import MARK, POSTERIOR, SETTINGS, check_serves, marks
 from degradation_bayes._spec.structure import Structure, Values
 
 _LEAST_MASS = 0.01
+_MOST_TRIES = 2000
+_DEPENDENT = (POSTERIOR, ON_LIFE)
 _SHEARED = "; holds in the middle of the test"
 
 
@@ -45,6 +58,8 @@ class Resolved:
     high: float
     origin: str
     anchored: bool = False
+    given: Given | None = None
+    """What makes a `Dependent` prior's law from the other parameters."""
 
     @classmethod
     def of(cls, prior: Prior, p: Parameter, origin: str, anchored: bool = False) -> Self:
@@ -105,6 +120,34 @@ class Resolved:
         return self._cut.quantile(p)
 
 
+@dataclass(frozen=True, kw_only=True)
+class Dependent(Resolved):
+    """A prior that depends on other parameters. Its density and quantiles are those of `margin`.
+
+    For a prior on life, that is its law where the others have their typical values.
+    """
+
+    margin: Normals
+
+    @property
+    def arguments(self) -> dict[str, Any]:
+        return {}
+
+    @property
+    def cuts(self) -> tuple[bool, bool]:
+        return False, False
+
+    @property
+    def proper(self) -> bool:
+        return True
+
+    def log_density(self, value: np.ndarray) -> np.ndarray:
+        return self.margin.log_density(value)
+
+    def quantile(self, p: Any) -> np.ndarray:
+        return self.margin.quantile(p)
+
+
 @dataclass(frozen=True)
 class PriorSet:
     """A prior for each free population parameter.
@@ -116,15 +159,24 @@ class PriorSet:
     s: Structure
     entries: Mapping[str, Resolved]
     anchor: Anchor
+    typical: Mapping[str, float]
+    """A rough fit's value of each parameter."""
 
     def replace(self, priors: Mapping[str, Prior]) -> Self:
-        """Return the set with some priors replaced by the user's."""
+        """Return the set with some priors replaced by the user's.
+
+        A new `weight` or `robust` for one part of an earlier posterior holds for all its parts.
+        """
         parameters = {p.name: p for p in self.s.parameters}
         entries = dict(self.entries)
-        for name, prior in priors.items():
+        stated = {name: Prior.parse(prior, name) for name, prior in priors.items()}
+        for name, prior in stated.items():
             if name not in parameters:
                 raise unknown("parameter in priors", name, parameters)
-            entries[name] = users_prior(Prior.parse(prior, name), parameters[name])
+            if prior.distribution not in _DEPENDENT:
+                entries[name] = users_prior(prior, parameters[name])
+        kept = {name: e.prior for name, e in entries.items() if e.given and name not in stated}
+        entries |= _dependents(self.s, kept | stated, stated, self.typical)
         anchor, group = self.anchor, sheared_names(self.s)
         if set(priors) & set(group):
             anchor = dataclasses.replace(anchor, shear=0.0)
@@ -135,8 +187,44 @@ class PriorSet:
 
     def log_densities(self, sets: Values) -> dict[str, np.ndarray]:
         """Return each parameter's log prior density, given the others."""
-        values, log_jacobians = self.as_stated(sets)
-        return {n: e.log_density(values[n]) + log_jacobians[n] for n, e in self.entries.items()}
+        (values, log_jacobians), laws = self.as_stated(sets), self.conditionals(sets)
+        return {
+            name: laws[name].log_density(sets[name])
+            if entry.given
+            else entry.log_density(values[name]) + log_jacobians[name]
+            for name, entry in self.entries.items()
+        }
+
+    def conditionals(self, sets: Values) -> Conditionals:
+        """Return the law of each `Dependent` prior, given the parameters before it."""
+        return Conditionals(self.s, {name: e.given for name, e in self.entries.items()}, sets)
+
+    @property
+    def joined(self) -> list[tuple[str, ...]]:
+        """The parameters of each earlier posterior."""
+        return [*map(tuple, _by_source({name: e.prior for name, e in self.entries.items()}))]
+
+    def centres(self, values: Mapping[str, float]) -> dict[str, float]:
+        """Return the middle of each of the user's priors that may be at odds with some values."""
+        return {
+            name: float(entry.quantile(0.5))
+            for name, entry in self.entries.items()
+            if entry.origin.startswith("yours") and entry.proper
+            if entry.prior.distribution == POSTERIOR
+            or not entry.quantile(0.001) < values[name] < entry.quantile(0.999)
+        }
+
+    def check_unseen(self, readings: Readings) -> None:
+        """Refuse readings that one of the priors has already learnt from."""
+        for name, *_ in self.joined:
+            source = self.entries[name].prior.arguments["source"].partition("-")[0]
+            earlier = {source[k : k + MARK] for k in range(0, len(source), MARK)}
+            if earlier <= set(marks_of(self.s.model, readings)):
+                raise DegradationError(
+                    f"The prior for {name!r} is a posterior from readings that are in these data "
+                    "too, so they would count twice. Fit only the new units with it, or all the "
+                    "readings without it."
+                )
 
     def as_stated(self, sets: Values) -> tuple[dict[str, np.ndarray], dict[str, Any]]:
         """Return the quantities that the priors are stated for, and the change's log Jacobians."""
@@ -148,6 +236,11 @@ class PriorSet:
             scaling, shift = moves[p.name] if self.entries[p.name].anchored else ("none", 0.0)
             values[p.name] = np.asarray(scaled(sets[p.name], scaling, shift))
             log_jacobians[p.name] = shift if scaling == "multiply" else 0.0
+        for name, entry in self.entries.items():
+            if isinstance(entry, Dependent) and isinstance(entry.given, Life):
+                law, (score,) = entry.margin, self.conditionals(given)[name].scores(given[name])
+                with np.errstate(all="ignore"):
+                    values[name] = bounded(law.limits, law.means[0] + law.sds[0] * score)
         for name in sheared_names(self.s)[:1]:
             log_jacobians[name] = log_jacobians[name] + log_shear
         for name in self.s.links[:1]:  # They are flat where the other correlations leave room.
@@ -163,15 +256,40 @@ class PriorSet:
     def sample(
         self, n: int, rng: np.random.Generator, instead: Values | None = None
     ) -> dict[str, np.ndarray]:
-        """Draw `n` sets of values. The `improper` ones are taken from the draws in `instead`."""
+        """Draw `n` sets of values. The `improper` ones are taken from the draws in `instead`.
+
+        A prior on life rules out the sets in which no rate would give such a life.
+        """
+        sets = self._drawn(n, rng, instead)
+        for name in (name for name, e in self.entries.items() if isinstance(e.given, Life)):
+            for _ in range(_MOST_TRIES):
+                law = self.conditionals(sets)[name]
+                if not (todo := np.isinf(law.means[0] + np.zeros(n))).any():
+                    return sets | {name: law.draw(rng, n)}
+                for other, values in self._drawn(todo.sum(), rng, instead).items():
+                    sets[other][todo] = values
+            raise _unreachable(name, self.entries[name].prior, "Under the other priors")
+        return sets
+
+    def _drawn(
+        self, n: int, rng: np.random.Generator, instead: Values | None
+    ) -> dict[str, np.ndarray]:
         s, sets = self.s, {}
         for name, entry in self.entries.items():
-            if entry.proper or instead is None:
+            if entry.given:
+                sets[name] = np.ones(n)
+            elif entry.proper or instead is None:
                 sets[name] = proper(entry, name).quantile(rng.random(n))
             else:
                 sets[name] = rng.choice(instead[name], n)
         if s.correlated and len(s.laws) > 2:
             sets |= self.valid_correlations(n, rng)
+        laws = self.conditionals(sets)
+        for name in in_order(s):
+            if self.entries[
+                name
+            ].prior.distribution == POSTERIOR and name not in joint_correlations(s):
+                sets[name] = laws[name].draw(rng, n)
         for name, (scaling, shift) in self.anchor.moves(s, sets).items():
             if self.entries[name].anchored:
                 sets[name] = scaled(sets[name], scaling, -shift)
@@ -190,9 +308,14 @@ class PriorSet:
         names = [p.name for p in self.s.parameters if p.role == "correlation"]
         sets, todo = {name: np.empty(n) for name in names}, np.arange(n)
         for _ in range(5000):
-            for name in names:
-                sets[name][todo] = self.entries[name].quantile(rng.random(len(todo)))
-            rows = self.s.correlation({name: sets[name][todo] for name in names})
+            new: dict[str, np.ndarray] = {}
+            laws, size = self.conditionals(new), len(todo)
+            for name, entry in ((name, self.entries[name]) for name in names):
+                drawn = (
+                    laws[name].draw(rng, size) if entry.given else entry.quantile(rng.random(size))
+                )
+                new[name] = sets[name][todo] = drawn
+            rows = self.s.correlation(new)
             matrix = np.array([[np.broadcast_to(x, len(todo)) for x in row] for row in rows])
             todo = todo[np.linalg.eigvalsh(matrix.T)[:, 0] <= 0]
             if not len(todo):
@@ -202,29 +325,112 @@ class PriorSet:
         )
 
     def table(self) -> pd.DataFrame:
-        """Return each prior, the middle 95% of it, and its origin."""
+        """Return each prior, its median and the middle 95% of it, and its origin."""
         return prior_table(self.entries)
 
     def lines(self) -> list[str]:
         """Return one line of text for each prior."""
-        return [f"{name} ~ {e.prior}  [{e.origin}]" for name, e in self.entries.items()]
+        return prior_lines(self.entries)
 
     def to_dict(self) -> dict[str, Any]:
         entries = {
             name: {"prior": e.prior.to_dict(), "origin": e.origin, "anchored": e.anchored}
             for name, e in self.entries.items()
         }
-        return {"entries": entries, "anchor": dataclasses.asdict(self.anchor)}
+        anchor = dataclasses.asdict(self.anchor)
+        return {"entries": entries, "anchor": anchor, "typical": dict(self.typical)}
 
     @classmethod
-    def from_dict(cls, model: ModelSpec, saved: Mapping[str, Any]) -> Self:
-        entries = {}
-        for p in model.structure.parameters:
-            entry = saved["entries"][p.name]
-            prior = Prior.parse(entry["prior"], p.name)
-            entries[p.name] = Resolved.of(prior, p, entry["origin"], entry["anchored"])
+    def from_dict(
+        cls, model: ModelSpec, saved: Mapping[str, Any], typical: Mapping[str, float] = FrozenMap()
+    ) -> Self:
+        """Rebuild the set. `typical` serves a file that holds no rough fit."""
+        s, own, typical = model.structure, saved["entries"], saved.get("typical", typical)
+        priors = {name: Prior.parse(own[name]["prior"], name) for name in s.names}
+        dependents = _dependents(s, priors, (), typical)
+        entries = {
+            p.name: dependents.get(p.name)
+            or Resolved.of(priors[p.name], p, own[p.name]["origin"], own[p.name]["anchored"])
+            for p in s.parameters
+        }
         anchor = saved["anchor"] | {"offsets": tuple(saved["anchor"]["offsets"])}
-        return cls(model.structure, entries, Anchor(**anchor))
+        return cls(s, entries, Anchor(**anchor), typical)
+
+
+def joint_correlations(s: Structure) -> list[str]:
+    """Name the correlations if there are three or more, since not all values can go together."""
+    return [p.name for p in s.parameters if p.role == "correlation" and len(s.laws) > 2]
+
+
+def in_order(s: Structure) -> list[str]:
+    """Name the parameters in the order in which the graph states an earlier posterior."""
+    return list(dict.fromkeys([*joint_correlations(s), *s.names]))
+
+
+def marks_of(model: ModelSpec, readings: Readings) -> list[str]:
+    """Return the `marks` of the aged readings."""
+    rows = readings.measured & (readings.tau > 0)
+    units = readings.labels[readings.unit[rows]] if model.unit else [""] * rows.sum()
+    return list(marks(units, readings.tau[rows], readings.y[rows]))
+
+
+def _by_source(priors: Mapping[str, Prior]) -> list[dict[str, Mapping[str, Any]]]:
+    """Return the arguments of each earlier posterior's parts."""
+    found: dict[str, dict[str, Mapping[str, Any]]] = {}
+    for name, prior in priors.items():
+        if prior.distribution == POSTERIOR:
+            found.setdefault(prior.arguments["source"], {})[name] = prior.arguments
+    return list(found.values())
+
+
+def _dependents(
+    s: Structure, priors: Mapping[str, Prior], new: Collection[str], typical: Mapping[str, float]
+) -> dict[str, Resolved]:
+    """Resolve those of some priors that depend on others. The `new` ones bring their settings."""
+    found: dict[str, Resolved] = {}
+    by_name = {p.name: p for p in s.parameters}
+    for parts in _by_source({name: priors[name] for name in in_order(s) if name in priors}):
+        leading = [name for name in parts if name in new] or list(parts)
+        settings = {key: parts[leading[0]][key] for key in SETTINGS}
+        if any(parts[name][key] != x for name in leading for key, x in settings.items()):
+            raise DegradationError(
+                f"The priors of {', '.join(leading)} are one posterior, so they need the same "
+                "weight and robust. Give those to as_prior."
+            )
+        # A link is stated given the other correlations, so it is carried as its margin alone.
+        chains = [[n for n in parts if n not in s.links], *([n] for n in parts if n in s.links)]
+        for chain in filter(None, chains):
+            limits = {name: (by_name[name].low, by_name[name].high) for name in chain}
+            for name, row in rows_of({n: {**parts[n], **settings} for n in chain}, limits).items():
+                p, prior = by_name[name], priors[name].replace(**settings)
+                if name in new:
+                    check_serves(s.model, p, prior.arguments)
+                origin = "yours" + ", joint" * (len(chain) > 1)
+                entry = Dependent(prior, p.low, p.high, origin, given=row, margin=row.margin)
+                found[name] = _tabulated(entry, p) if name in s.links else entry
+    for name, prior in priors.items():
+        if prior.distribution == ON_LIFE:
+            life = Life.of(s, name, prior.arguments)
+            law = Conditionals(s, {name: life}, typical)[name]
+            if not np.isfinite(law.means[0]):
+                raise _unreachable(name, prior, "By the readings")
+            law = law._replace(means=[float(law.means[0])], sds=[float(law.sds[0])])
+            origin = "yours; shifts with the other parameters"
+            found[name] = Dependent(prior, *law.limits, origin, given=life, margin=law)
+    return found
+
+
+def _tabulated(entry: Resolved, p: Parameter) -> Resolved:
+    x = np.unique(np.r_[np.linspace(-1, 1, 21), entry.quantile(np.linspace(0.001, 0.999, 40))])
+    prior = Prior("Interpolated", x_points=x, pdf_points=np.exp(entry.log_density(x)))
+    return Resolved.of(prior, p, f"yours: {entry.prior}")
+
+
+def _unreachable(name: str, prior: Prior, opening: str) -> DegradationError:
+    return DegradationError(
+        f"{opening}, the median unit starts past {prior.arguments['threshold']:g} or never reaches "
+        f"it, so no value of {name!r} gives the life in its prior. Check that threshold."
+    )
 
 
 def drawn_links(
@@ -250,13 +456,26 @@ def drawn_links(
 
 
 def prior_table(priors: Mapping[str, Resolved]) -> pd.DataFrame:
-    """Return each prior, the middle 95% of it, and its origin."""
-    rows = [
-        (repr(p.prior), *(p.quantile([0.025, 0.975]) if p.proper else (p.low, p.high)), p.origin)
-        for p in priors.values()
-    ]
+    """Return each prior, its median and the middle 95% of it, and its origin."""
+    rows = [(repr(entry.prior), *_summary(entry), entry.origin) for entry in priors.values()]
     index = pd.Index(list(priors), name="parameter")
-    return pd.DataFrame(rows, index, columns=["prior", "lower", "upper", "origin"])
+    return pd.DataFrame(rows, index, columns=["prior", "median", "lower", "upper", "origin"])
+
+
+def prior_lines(priors: Mapping[str, Resolved]) -> list[str]:
+    """Return one line of text for each prior."""
+    ranges = {
+        name: ": median {:.3g}, 95% from {:.3g} to {:.3g}".format(*_summary(entry)) * entry.proper
+        for name, entry in priors.items()
+    }
+    return [f"{name} ~ {e.prior}{ranges[name]}  [{e.origin}]" for name, e in priors.items()]
+
+
+def _summary(entry: Resolved) -> tuple[float, ...]:
+    if not entry.proper:
+        return math.nan, entry.low, entry.high
+    middle, low, high = entry.quantile([0.5, 0.025, 0.975]).tolist()
+    return middle * (abs(middle) > 1e-12 * min(abs(low), abs(high))) + 0.0, low, high
 
 
 def proper(entry: Resolved, name: str) -> Resolved:
@@ -268,6 +487,11 @@ def proper(entry: Resolved, name: str) -> Resolved:
 
 def users_prior(stated: Prior, p: Parameter) -> Resolved:
     """Resolve a prior that the user stated for a parameter."""
+    if stated.distribution in _DEPENDENT:
+        raise DegradationError(
+            f"The prior for {p.name!r}, {stated}, depends on other parameters, and serves only in "
+            "a degradation model's fit. Here, state a range with Prior.between."
+        )
     prior = stated.within(p.low, p.high, p.name)
     entry = Resolved.of(prior, p, "yours" if prior is stated else f"yours: {stated}")
     whole = Resolved.of(prior, dataclasses.replace(p, low=-math.inf, high=math.inf), "")
@@ -282,6 +506,7 @@ def users_prior(stated: Prior, p: Parameter) -> Resolved:
 def resolve_priors(model: ModelSpec, readings: Readings, start: Pilot | None = None) -> PriorSet:
     """Return the model's priors, and defaults for the rest."""
     s = model.structure
+    check_stress_levels(model, readings, by_priors=True)
     start = start or pilot(model, readings)
     entries = {}
     for p in s.parameters:
@@ -289,4 +514,4 @@ def resolve_priors(model: ModelSpec, readings: Readings, start: Pilot | None = N
         origin += _SHEARED if p.name in sheared_names(s) else ""
         anchored = is_anchored(s, p) or is_log_start(s, p)
         entries[p.name] = Resolved.of(prior, p, f"default: {origin}", anchored)
-    return PriorSet(s, entries, start.pooled.anchor).replace(model.priors)
+    return PriorSet(s, entries, start.pooled.anchor, start.values).replace(model.priors)

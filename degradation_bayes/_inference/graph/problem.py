@@ -108,6 +108,7 @@ class Degradation(Problem):
     ) -> list[tuple[Degradation, np.ndarray]]:
         """Return the problem at each pilot fit, with its z. All share one set of coordinates."""
         s, best = model.structure, pilots[0]
+        priors.check_unseen(readings)
         limits = {name: (entry.low, entry.high) for name, entry in priors.entries.items()}
         coordinates = Coordinates.around(s, readings, best.pooled, best.values, limits)
         tilt, size = coordinates.anchor.tilt(s, best.values) if tilted else 0.0, len(s.names)
@@ -120,12 +121,7 @@ class Degradation(Problem):
         block = SharedBlock.around(zeros, [1.0] * len(zeros), means, curvature)
         starts = [(pilot.values, pilot.modes) for pilot in pilots]
         # A prior that is at odds with the data can hold a mode of its own.
-        at_odds = {
-            name: float(entry.quantile(0.5))
-            for name, entry in priors.entries.items()
-            if entry.origin.startswith("yours") and entry.proper
-            if not entry.quantile(0.001) < best.values[name] < entry.quantile(0.999)
-        }
+        at_odds = priors.centres(best.values)
         starts += [(best.values | at_odds, best.modes)] * bool(at_odds)
         return [
             (

@@ -12,8 +12,11 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from degradation_bayes._inference.graph.anchor import Anchor, sheared_names
+from degradation_bayes._inference.graph.conditional import Given
 from degradation_bayes._inference.graph.priors import Resolved
+from degradation_bayes._inference.graph.priors import joint_correlations as joint_correlations
 from degradation_bayes._spec.parameters import variable_name
+from degradation_bayes._spec.prior_life import Life
 from degradation_bayes._spec.structure import Structure, Values
 from degradation_bayes._spec.symbolic import Value
 
@@ -28,6 +31,7 @@ class Stated(NamedTuple):
     low: Value
     high: Value
     anchored: bool
+    given: Given | None = None
 
     @classmethod
     def of(cls, entry: Resolved) -> Self:
@@ -35,7 +39,14 @@ class Stated(NamedTuple):
         arguments = {key: x if isinstance(x, tuple) else float(x) for key, x in given}
         ends = zip((entry.low, entry.high), entry.cuts, strict=True)
         low, high = (float(end) if cuts else None for end, cuts in ends)
-        return cls(entry.prior.distribution, arguments, low, high, bool(entry.anchored))
+        return cls(
+            entry.prior.distribution, arguments, low, high, bool(entry.anchored), entry.given
+        )
+
+    @property
+    def turn(self) -> int:
+        """A prior is stated after those on which it depends."""
+        return 2 if isinstance(self.given, Life) else int(self.anchored)
 
     @property
     def logged(self) -> bool:
@@ -51,11 +62,6 @@ class Stated(NamedTuple):
 def label(s: Structure, anchor: Anchor, name: str) -> str:
     """Name the quantity for which a parameter's prior is stated."""
     return f"anchored_{name}" if anchor.shear and name in sheared_names(s) else variable_name(name)
-
-
-def joint_correlations(s: Structure) -> list[str]:
-    """Name the parameters in `correlations`."""
-    return [p.name for p in s.parameters if p.role == "correlation" and len(s.laws) > 2]
 
 
 def free_values(

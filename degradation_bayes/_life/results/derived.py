@@ -1,6 +1,7 @@
 """Quantities that follow from a result: levels of degradation, rates and acceleration factors."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -21,8 +22,10 @@ from degradation_bayes._life.results import extrapolation
 from degradation_bayes._life.results.base import Result
 from degradation_bayes._life.time_axis import TimeAxis
 from degradation_bayes._notes import Note
+from degradation_bayes._spec import rate_or_life
 from degradation_bayes._spec.group_keywords import plain
 from degradation_bayes._spec.laws import scaled
+from degradation_bayes._spec.parameters import acceleration_name
 from degradation_bayes._spec.structure import Structure
 from degradation_bayes._spec.symbolic import Value
 
@@ -95,33 +98,51 @@ def _of_levels(
 
 
 def acceleration_factor(
-    result: Result, at: At, versus: At, level: float, side: str
+    result: Result, at: At, versus: At, level: float, side: str, of: str = "life"
 ) -> pd.DataFrame:
-    """Tabulate how many times faster the clock runs under each condition than under another."""
+    """Tabulate how many times shorter life is, or higher the rate, than under another condition."""
     s = result.structure
+    if of not in rate_or_life.KINDS:
+        raise unknown("kind of factor (of)", of, rate_or_life.KINDS)
     if not s.stresses:
         raise DegradationError("The model has no accelerating variable. Add acceleration to it.")
-    clock = plain(result.model).structure  # Lots and covariates do not act on it.
-    versus = dict(clock.reference) if versus is None else versus
-    conditions, base = Conditions(clock, at), Conditions(clock, versus, "versus")
+    # Only a covariate that changes an acceleration acts on the clock; `at` then names the group.
+    clock = s if s.groups.stresses else plain(result.model).structure
+    conditions = Conditions(clock, at)
+    versus = {name: s.reference[name] for name in s.stresses} if versus is None else versus
+    base = Conditions(plain(result.model).structure, versus, "versus")
     extrapolation.warn_of_slips(result, conditions.each)
     extrapolation.warn_of_slips(result, base.each, "versus")
     if base.several:
         raise DegradationError("versus takes one condition. List the others in at.")
 
     def quantity(sets: Sets) -> np.ndarray:
-        logs = [s.log_acceleration(sets, x - base.offsets[0]) for x in conditions.offsets]
-        return np.exp(_columns(sets, logs))
+        origin = np.pad(base.offsets[0], (0, clock.groups.size))
+        logs = [s.log_acceleration(sets, x - origin) for x in conditions.offsets]
+        return np.exp(_columns(sets, [x * rate_or_life.multiple(s, sets, of) for x in logs]))
 
     frame = result.uncertainty.table(quantity, "positive", conditions.labels(), level, side)
+    ratio, other = ("lives", "rate") if of == "life" else ("rates", "life")
+    frame.columns.name = ", ".join(filter(None, [f"ratio of {ratio}", frame.columns.name]))
+    words = "The factor is the ratio of rates, and that of lives too."
+    if rate_or_life.differ(s):
+        aside = ", apart from time_origin" * bool(s.origin and s.time.power != 1 and of == "life")
+        words = f"The factor is the ratio of {ratio}{aside}. For the {other}'s, give of={other!r}."
     notes = _notes(result, [*conditions.each, *base.each])
-    if s.time.power != 1:
-        words = (
-            f"The factor acts on {s.time.text(result.model.time)}. Lifetimes differ by its power "
-            f"{1 / s.time.power:g}{', apart from time_origin' if s.origin else ''}."
-        )
-        notes.append(Note("acceleration.of_rate", words))
-    return noted(frame, notes)
+    return noted(frame, [*notes, Note(f"acceleration.of_{of}", words)])
+
+
+def coefficient(
+    result: Result, column: str, of: str, at: Mapping[str, Any], level: float
+) -> pd.DataFrame:
+    """Tabulate a stress's coefficient in the group of `at`, as that of the life or of the rate."""
+    s, name, offsets = result.structure, acceleration_name(column), result.structure.offsets(at)
+
+    def quantity(sets: Sets) -> np.ndarray:
+        own = s.clock.coefficients(sets, offsets)[s.stresses.index(column)]
+        return _columns(sets, [own * rate_or_life.multiple(s, s.local(sets, offsets), of)])
+
+    return result.uncertainty.table(quantity, "real", pd.Index([name], name="parameter"), level)
 
 
 def parameter(result: Result, name: str, at: At, level: float, side: str) -> pd.DataFrame:
@@ -134,11 +155,12 @@ def parameter(result: Result, name: str, at: At, level: float, side: str) -> pd.
     role = "common" if name in s.laws else population[name].role
     moves = (
         bool(s.stresses)
-        and role not in ("correlation", "link", "acceleration")
+        and role
+        not in ("correlation", "link", "acceleration", "spread_effect", "acceleration_effect")
         and of in s.path.parameters
     )
     moves = moves and of in s.path.accelerated(s.median_unit(result.point), 0.0, s.sign)
-    shifts = role in ("common", "location") and of in s.groups.shifted
+    shifts = name in s.groups.acting or (role == "location" and of in s.groups.shifted)
     needed = moves or at is not None or (shifts and bool(s.groups.covariates))
     if role == "process" and at is not None:
         raise DegradationError(f"{name} is per unit of L, the same at any stress. Leave at out.")
@@ -149,6 +171,8 @@ def parameter(result: Result, name: str, at: At, level: float, side: str) -> pd.
         unit = s.median_unit(sets)
         log_factor = s.log_acceleration(sets, offsets) if moves else 0.0
         moved = {**unit, **s.path.accelerated(unit, log_factor, s.sign)} if moves else unit
+        if role == "acceleration" and offsets is not None:
+            return s.clock.coefficients(sets, offsets)[s.stresses.index(of)]
         if role == "common":
             return moved[name]
         if not moves:
@@ -171,6 +195,8 @@ def parameter(result: Result, name: str, at: At, level: float, side: str) -> pd.
     if conditions and conditions.columns:
         index = conditions.labels()
     frame = result.uncertainty.table(quantity, scale, index, level, side)
+    if role == "acceleration":
+        return noted(frame, [Note("acceleration.meaning", f"{rate_or_life.explained(s, of)}.")])
     return noted(frame, _notes(result, conditions.each) if conditions and moves else [])
 
 

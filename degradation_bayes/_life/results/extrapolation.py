@@ -21,6 +21,8 @@ from degradation_bayes._text import number
 if TYPE_CHECKING:
     from degradation_bayes._life.results.base import Result
 
+_MANY_DRAWS = 0.05
+
 
 def checked_conditions(result: Result, at: At, keyword: str = "at") -> Conditions:
     """Return the conditions, and warn of a stress whose units or effect look wrong."""
@@ -99,20 +101,20 @@ def stress_notes(result: Result, condition: Mapping[str, float]) -> Iterator[Not
             continue
         low, high = _range(result, name)
         nearest = min(max(value, low), high)
-        if value != nearest and name not in s.stresses:
+        if value != nearest and (name not in s.stresses or result.uncertainty.kind == "prior"):
             yield outside(name, value, low, high)
         elif value != nearest:
             ends = (s.offsets({**s.usual, **condition, name: v}) for v in (value, nearest))
             # The clock may run in a power of time; the note is about time itself.
-            log_factor = s.log_acceleration(result.point, np.subtract(*ends))
+            log_factor = np.subtract(*(s.log_acceleration(result.point, x) for x in ends))
             with np.errstate(over="ignore"):
                 factor = float(np.exp(abs(log_factor) / s.time.power))
             yield Note(
                 "extrapolation.stress",
                 f"Extrapolation: {labels.condition(result.model, {name: float(value)})} is outside "
-                f"the tested {low:g} to {high:g}. The "
-                f"relationship alone says that ageing there is {number(factor)} "
-                f"times {'faster' if log_factor > 0 else 'slower'} than at {nearest:g}.",
+                f"the tested {low:g}{f' to {high:g}' * (high > low)}. The relationship alone says "
+                f"that life there is {number(factor)} times "
+                f"{'shorter' if log_factor > 0 else 'longer'} than at {nearest:g}.",
             )
 
 
@@ -157,7 +159,8 @@ def limits(result: Result, at: Mapping[str, Any]) -> tuple[float, float]:
     """
     s = result.structure
     nearest = {name: float(np.clip(at[name], *_range(result, name))) for name in s.stresses}
-    beyond = s.log_acceleration(result.point, s.offsets(at) - s.offsets({**at, **nearest}))
+    ends = (s.offsets(at), s.offsets({**at, **nearest}))
+    beyond = np.subtract(*(s.log_acceleration(result.point, x) for x in ends))
     return (as_worn(result, at) or 0.0) - s.origin, abs(float(beyond)) / s.time.power
 
 
@@ -165,6 +168,15 @@ def level_notes(result: Result, failure: Failure) -> Iterator[Note]:
     """Say so if no reading came as far as the threshold."""
     s, r = result.structure, result.readings
     threshold = failure.typical(s, result.point)
+    if threshold is not None and result.uncertainty.kind == "prior":
+        clock = s.path.crossing(s.response.forward(threshold), s.median_unit(result.sets), s.sign)
+        if (share := float(np.mean(clock == 0))) > _MANY_DRAWS:
+            yield Note(
+                "prior.starts_failed",
+                f"In {share:.0%} of the priors' draws the median unit starts past {threshold:g}, "
+                "since the default priors know nothing of the threshold. The readings rule that "
+                "out. To rule it out beforehand, give the path's start a prior.",
+            )
     if r is not None and threshold is not None and not (r.kind == Kind.FAILED).any():
         furthest = s.sign * np.max(s.sign * np.r_[r.y[r.measured], r.upper[r.measured]])
         if s.sign * (s.response.forward(threshold) - furthest) > 0:

@@ -158,7 +158,10 @@ class Posterior(Fitted):
         """Rebuild the posterior from its `state`, with no refit."""
         if "priors" not in state:
             return cls(model, readings, None, state["idata"], **state.get("signs", {}))
-        priors, settings = PriorSet.from_dict(model, state["priors"]), Settings(**state["sampler"])
+        draws = state["idata"]["posterior"]
+        medians = {n: float(np.median(draws[variable_name(n)])) for n in model.parameter_names}
+        priors = PriorSet.from_dict(model, state["priors"], medians)
+        settings = Settings(**state["sampler"])
         extension = Extension.from_dict(saved) if (saved := state.get("extension")) else None
         beside = state.get("beside", ())
         return cls(model, readings, priors, state["idata"], settings, extension, beside=beside)
@@ -175,7 +178,7 @@ class Posterior(Fitted):
 
     @property
     def priors(self) -> pd.DataFrame | None:
-        """Each parameter's prior, its middle 95% from `lower` to `upper`, and its origin.
+        """Each parameter's prior, its `median`, its 95% from `lower` to `upper`, and its origin.
 
         It is None for draws from elsewhere.
         """

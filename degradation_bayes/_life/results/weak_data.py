@@ -163,6 +163,8 @@ def _wobble(fit: Fitted, stress: str, free: list[str]) -> Finding | None:
         cause = (
             f"Column {stress!r} runs only from {values.min():g} to {values.max():g}, which is one "
             "stress level with its wobble"
+            if np.ptp(values)
+            else f"Column {stress!r} has one stress level only ({values[0]:g})"
         )
         remedy = "Add a level far from this one"
     finding = f"{cause}, so the data do not determine {name}, nor life at any other level."

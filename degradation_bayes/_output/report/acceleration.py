@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from degradation_bayes._life.results.derived import coefficient
 from degradation_bayes._output.report.parts import Part, Table, picture
-from degradation_bayes._spec import labels
+from degradation_bayes._spec import labels, rate_or_life
 from degradation_bayes._spec.parameters import acceleration_name
 
 _MOST_CONDITIONS = 12
@@ -46,28 +47,35 @@ def conditions(fit: Any) -> Table:
 
 def parts(life: Any, level: float, mark: float | None) -> Iterator[Part]:
     """Yield the section."""
-    fit, model = life.result, life.result.model
-    summary = fit.summary(level)
-    for column, relationship in model.acceleration.items():
-        name, heat = acceleration_name(column), relationship.startswith("arrhenius")
-        what = "activation energy" if heat else f"coefficient of the {relationship} relationship"
-        unit = " eV" if heat else ""
-        if name in model.fixed:
-            value = f"fixed at {model.fixed[name]:g}{unit}"
-        else:
-            estimate, lower, upper = map(labels.amount, summary.loc[name, _ENDS])
-            value = f"{estimate}{unit} ({summary.attrs['bounds']}: {lower} to {upper})"
-        yield f"{labels.name_and_unit(model, column)[0]}: the {what} is {value}."
-    if (power := fit.structure.time.power) != 1:
-        yield (
-            f"That describes the rate on the model's scale of time, "
-            f"{fit.structure.time.text(model.time)}. On the scale of life, as in a life test, it "
-            f"is {1 / power:g} times as large. The factors below are on the scale of life."
-        )
+    model = life.result.model
+    for column in model.acceleration:
+        yield f"{labels.name_and_unit(model, column)[0]}: {_coefficient(life, column, level)}"
     yield _factors(life, level)
     yield picture(
         lambda: life.plot_stress(level=level, mark=mark),
         "Life against stress, from the tested range to the condition of this report.",
+    )
+
+
+def _coefficient(life: Any, column: str, level: float) -> str:
+    """State a coefficient for the life, and for the rate too if that is another number."""
+    fit, s, name = life.result, life.result.structure, acceleration_name(column)
+    what, relationship = rate_or_life.what(s, column), fit.model.acceleration[column]
+    unit, under = (" eV", "") if what != "coefficient" else ("", f" ({relationship} relationship)")
+    under += " in this report's group" * (column in s.groups.stresses)
+
+    def value(of: str) -> str:
+        table = coefficient(fit, column, of, life.at, level)
+        estimate, lower, upper = map(labels.amount, table.loc[name, _ENDS])
+        if name in s.fixed and lower == upper:
+            return f"fixed at {estimate}{unit}"
+        return f"{estimate}{unit} ({table.attrs['bounds']}: {lower} to {upper})"
+
+    if not rate_or_life.differ(s):
+        return f"the {what} of the rate and the life{under} is {value('life')}."
+    return (
+        f"the {what} of the life{under}, as a life test would find it, is {value('life')}. That of "
+        f"the rate is {value('rate')}. The model's {name} is that of {rate_or_life.owner(s)}."
     )
 
 
@@ -82,10 +90,11 @@ def _factors(life: Any, level: float) -> Table:
     chosen = np.unique(np.linspace(0, len(ends) - 1, _MOST_CONDITIONS).round().astype(int))
     some = f" {len(chosen)} of {len(ends)} conditions are shown." * (len(chosen) < len(ends))
     ends = ends.iloc[chosen]
-    at = [dict(zip(names, np.atleast_1d(key), strict=True)) for key in ends.index]
+    group = {name: life.at[name] for name in model.covariates if s.groups.stresses}
+    at = [dict(zip(names, np.atleast_1d(key), strict=True)) | group for key in ends.index]
     use = {name: life.at[name] for name in names}
     table = fit.acceleration_factor(at, use, level)
-    factors = table[_ENDS].to_numpy() ** (1 / s.time.power)
+    factors = table[_ENDS].to_numpy()
     rows = [
         [
             *_cells(key),
