@@ -56,6 +56,12 @@ class Sites(Mapping[str, Any]):
                 f"weight needs a number for each of the {len(self.table)} sites, and not only 0."
             )
 
+    def plain(self) -> tuple[dict[str, list[Any]], list[float]]:
+        # As numbers and text, for a file or a script. A column with gaps is none of a model's.
+        table = self.table[self.weight > 0].dropna(axis="columns")
+        texts = dict.fromkeys(table.select_dtypes(exclude=["number", "bool"]), str)
+        return table.astype(texts).to_dict("list"), self.weight[self.weight > 0].tolist()
+
     def __getitem__(self, name: str) -> SiteColumn:
         if name not in self.table:
             raise KeyError(name)

@@ -175,4 +175,4 @@ def _longer(uncertainty: Uncertainty, ratio: Quantity, outputs: int) -> np.ndarr
         first = log_bound(0.5)
         return 0.5 if first == 0 else float(special.ndtr(_root(log_bound, 0.5, first)))
 
-    return np.array([level(place) for place in range(outputs)])
+    return np.round([level(place) for place in range(outputs)], 4)  # The far tails are rough.
