@@ -29,6 +29,7 @@ from degradation_bayes._errors import DegradationError
 from degradation_bayes._life.intervals import LEVEL
 from degradation_bayes._life.question import Asking, Question
 from degradation_bayes._life.requirement import Requirement
+from degradation_bayes._life.results.as_prior import as_prior
 from degradation_bayes._life.results.base import Fitted
 from degradation_bayes._life.results.bootstrap import Bootstrapped
 from degradation_bayes._life.results.lots import lot_effects
@@ -37,6 +38,7 @@ from degradation_bayes._life.results.posterior import Posterior
 from degradation_bayes._output.plots import paths, posterior
 from degradation_bayes._population import Population
 from degradation_bayes._progress import settle_seed
+from degradation_bayes._spec.prior import Prior
 from degradation_bayes._spec.support import Method, require
 from degradation_bayes._text import as_html, as_text
 
@@ -255,7 +257,7 @@ class BaseFit(Population, Fitted):
             band of that path: it shows uncertainty, not how units differ.
         until
             The end of the time axis. By default it is the end of the test or, with `at`, a time
-            that shows the path there. If that is far off, time past the test goes on a log scale,
+            that shows the path there. If that is far off, time goes on a root scale,
             unless you give `xscale`.
         mark
             The times that you ask about. Each gets a line, and the axis grows to show it.
@@ -474,6 +476,30 @@ class Fit(BaseFit, Posterior):
         return PriorSensitivity(
             self, targets, alternatives, sweep, method, level, side, seed, executor, progress, cross
         )
+
+    def as_prior(
+        self, parameters: str | Sequence[str] | None = None, weight: float = 1, robust: float = 0
+    ) -> dict[str, Prior]:
+        """Return this posterior as a joint prior for another test, to give as `Model`'s `priors`.
+
+        It brings its reference. It joins other priors as dictionaries join: a parameter whose
+        entry is dropped or replaced leaves the rest as they were.
+
+        Parameters
+        ----------
+        parameters
+            Those that the two tests share; by default all.
+        weight
+            The share of this test's information to keep, as a power of its density would.
+        robust
+            The probability that this test does not apply. It goes to a wide component, which takes
+            over if the new data conflict.
+
+        Examples
+        --------
+        >>> model.replace(priors=earlier.as_prior(robust=0.2)).fit(data)  # doctest: +SKIP
+        """
+        return as_prior(self, parameters, weight, robust)
 
     def loo(
         self,

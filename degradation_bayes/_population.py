@@ -172,14 +172,20 @@ class Population(Result):
         return derived.degradation_cdf(self, values, times, at, basis, level, side)
 
     def acceleration_factor(
-        self, at: At, versus: At = None, level: float = LEVEL, side: str = "both"
+        self,
+        at: At,
+        versus: At = None,
+        level: float = LEVEL,
+        side: str = "both",
+        *,
+        of: str = "rate",
     ) -> pd.DataFrame:
-        """Return how many times faster the clock runs under each condition `at` than at `versus`.
+        """Return how many times higher the rate is under each condition `at` than at `versus`.
 
-        `versus` defaults to the model's reference. The factor acts on transformed time, as the
-        rate does: with ``time_transform="sqrt"``, lifetimes differ by its square.
+        `versus` defaults to the model's reference. ``of="life"`` gives the ratio of lives instead,
+        which differs under a `time_transform` and on a power path.
         """
-        return derived.acceleration_factor(self, at, versus, level, side)
+        return derived.acceleration_factor(self, at, versus, level, side, of)
 
     def parameter(
         self, name: str, at: At = None, level: float = LEVEL, side: str = "both"

@@ -20,6 +20,7 @@ from degradation_bayes._drawing.paper import (
     probability_paper,
 )
 from degradation_bayes._errors import DegradationError
+from degradation_bayes._life import prior_plot
 from degradation_bayes._life.arguments import checked_marks, checked_times
 from degradation_bayes._life.intervals import LEVEL, Bounds
 
@@ -101,7 +102,8 @@ def draw(
 ) -> Axes:
     """Draw each F(t), the bands of those that were asked for, and any failure times."""
     sheet, axis, bounds = find_paper(paper), series[0].life.axis, Bounds(level, side)
-    marks, rises = checked_marks(axis.read(mark)), [each.life.rise() for each in series]
+    marks, prior = checked_marks(axis.read(mark)), series[0].life.uncertainty.kind == "prior"
+    rises = [prior_plot.rise(each.life) if prior else each.life.rise() for each in series]
     if times is None:
         seen = [rise for each, rise in zip(series, rises, strict=True) if not each.dashed]
         seen += [np.r_[x.points[0], x.survivors] for x in series if x.points is not None]
@@ -135,7 +137,10 @@ def draw(
         (line,) = ax.plot(grid, table["estimate"], dashes, label=style.literal(name), **look)
         drawn = _DRAWN[line] = _Drawn(each.life, bounds, table)
         heights += [table["estimate"].to_numpy()] * (not each.dashed)
-        if each.asked and each.life.uncertainty.kind:
+        if each.asked and prior:
+            prior_plot.draw(ax, each.life, table, shade)
+            heights.append(prior_plot.SHOWN)
+        elif each.asked and each.life.uncertainty.kind:
             drawn.band = ref(style.band(ax, grid, table, shade))
             style.band_key(ax, table, f"{label}: " if label is not None and alone else "")
             heights.append(table["upper" if side != "lower" else "estimate"].to_numpy())

@@ -98,13 +98,14 @@ def test_the_published_rates_of_bond_b():
     assert rates.loc[50].tolist() == pytest.approx(
         fit.summary().loc["rate", ["estimate", "lower", "upper"]].tolist()
     )
-    assert "power 2" in fit.acceleration_factor({"celsius": 70}).attrs["notes"][-1]
+    factor = fit.acceleration_factor({"celsius": 70}, of="rate")
+    assert factor.attrs["notes"][-1].code == "acceleration.of_rate"
 
 
 def test_a_note_gives_the_ratio_of_lives_when_the_clock_is_a_power_of_time():
     life = examples.fit("adhesive_bond_b").failure_time(40, at={"celsius": [25, 50]})
     cool, warm = estimates(life.quantile(0.5))
-    (note,) = (note for note in life.notes if "slower" in note)
+    (note,) = (note for note in life.notes if "times longer" in note)
     assert float(re.search(r"is ([\d.]+) times", note)[1]) == pytest.approx(cool / warm, rel=0.02)
 
 

@@ -202,7 +202,7 @@ def test_the_answer_is_free_of_units(level, time, shift):
 
 
 def test_the_answer_is_free_of_the_reference_stress():
-    factor = BOND.acceleration_factor({"celsius": 5})["estimate"].item()
+    factor = BOND.acceleration_factor({"celsius": 5}, of="rate")["estimate"].item()
     moved = BOND.model.replace(reference={"celsius": 5}).given(
         {**BOND.values, "rate": 0.1 * factor}
     )

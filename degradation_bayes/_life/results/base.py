@@ -16,12 +16,14 @@ from degradation_bayes._life.intervals import (
     LEVEL,
     Sets,
 )
+from degradation_bayes._life.noted import noted
 from degradation_bayes._life.question import Question
 from degradation_bayes._life.results.life import InducedLife
 from degradation_bayes._life.results.provenance import Provenance
 from degradation_bayes._life.results.weak_data import Finding, findings
 from degradation_bayes._life.uncertainty import Uncertainty
 from degradation_bayes._notes import Note
+from degradation_bayes._spec import rate_or_life
 from degradation_bayes._spec.describe import equations, title
 from degradation_bayes._spec.error_laws import Kind
 from degradation_bayes._spec.model import ModelSpec
@@ -88,9 +90,13 @@ class Result:
     def summary(self, level: float = LEVEL) -> pd.DataFrame:
         """Return each parameter's `estimate`, `std_error`, and interval from `lower` to `upper`."""
         scales = {p.name: p.scale for p in self.structure.parameters}
-        return self.uncertainty.summary(
+        frame = self.uncertainty.summary(
             lambda sets: np.column_stack([sets[name] for name in scales]), scales, level
         )
+        if not rate_or_life.differ(self.structure):
+            return frame
+        lines = rate_or_life.equations(self.structure)
+        return noted(frame, (Note("acceleration.meaning", f"{line}.") for line in lines))
 
     def title(self) -> str:
         return f"{self._method}. {title(self.model)}"

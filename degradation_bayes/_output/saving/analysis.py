@@ -24,6 +24,7 @@ from degradation_bayes._life.arguments import checked_basis, checked_threshold
 from degradation_bayes._life.question import Question
 from degradation_bayes._life.time_axis import TimeAxis
 from degradation_bayes._output.saving import question
+from degradation_bayes._output.saving.earlier import with_earlier
 from degradation_bayes._output.saving.toml_tables import (
     ANYTHING,
     FLAG,
@@ -65,6 +66,7 @@ FIT_KEYS |= {"method": TEXT, "target_accept": NUMBER}
 _TABLES = (
     "data",
     "model",
+    "earlier",
     "average",
     "responses",
     "joint",
@@ -177,6 +179,8 @@ def read_analysis[M: ModelSpec](path: str | os.PathLike[str], kind: type[M]) -> 
         if not isinstance(found.get("model"), dict):
             raise DegradationError("It has no model. Add one table headed [model].")
         model = kind.from_dict(found["model"])
+        if "earlier" in found:
+            model = with_earlier(model, found["earlier"], path.parent)
         tables = found | {
             name: checked(name, found.get(name, {}), keys)
             for name, keys in (
