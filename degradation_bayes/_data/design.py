@@ -6,11 +6,12 @@ import pandas as pd
 from degradation_bayes._data import groups, guards
 from degradation_bayes._data.readings import Readings, read
 from degradation_bayes._data.references import with_references
+from degradation_bayes._data.stress_levels import check_stress_levels as check_stress_levels
 from degradation_bayes._data.unit_differences import shared_path
 from degradation_bayes._errors import DegradationError
 from degradation_bayes._spec.error_laws import Kind
 from degradation_bayes._spec.model import ModelSpec
-from degradation_bayes._spec.parameters import acceleration_name
+from degradation_bayes._spec.prior_posterior import with_carried_references
 
 
 def prepare[M: ModelSpec](model: M, data: pd.DataFrame, quiet: bool = False) -> tuple[M, Readings]:
@@ -24,9 +25,10 @@ def prepare[M: ModelSpec](model: M, data: pd.DataFrame, quiet: bool = False) -> 
 
 def identified[M: ModelSpec](model: M, data: pd.DataFrame) -> tuple[M, Readings]:
     """Do what `prepare` does but for the guards, which data that they have passed do not need."""
-    stated, (model, readings) = model, read(model, data, afresh=True)
+    stated = with_carried_references(model)
+    model, readings = read(stated, data, afresh=True)
     check_spread(model, readings)
-    check_stress_levels(model, readings)
+    check_stress_levels(model, readings, by_priors=True)
     groups.check_groups(model, readings)
     return with_references(stated, model, readings), readings
 
@@ -56,24 +58,3 @@ def check_spread(model: ModelSpec, readings: Readings) -> None:
             f"Column {model.failed!r} marks no failure, so the level at failure cannot be "
             "estimated. Leave out failed, and give a threshold to failure_time."
         )
-
-
-def check_stress_levels(model: ModelSpec, readings: Readings) -> None:
-    columns = [np.ones(readings.tested.shape[1])]
-    for name, offsets in zip(model.acceleration, readings.tested, strict=False):
-        coefficient = acceleration_name(name)
-        if coefficient in model.fixed:
-            continue
-        remedy = f"or, if it is known, fix it: fixed={{{coefficient!r}: ...}}."
-        if np.ptp(offsets) == 0:
-            level = readings.stresses(model.structure)[name].iloc[0]
-            raise DegradationError(
-                f"Column {name!r} has one stress level only ({level:g}), so its effect cannot be "
-                f"estimated. Add data at another level, remove it from acceleration, {remedy}"
-            )
-        columns.append((offsets - offsets.mean()) / offsets.std())
-        if np.linalg.matrix_rank(np.array(columns), rtol=1e-8) < len(columns):
-            raise DegradationError(
-                f"Column {name!r} moves in step with the other stresses, so their effects cannot "
-                f"be told apart. Add a condition that changes it alone, {remedy}"
-            )

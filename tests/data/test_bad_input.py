@@ -54,7 +54,7 @@ def test_a_bad_cell(data, column, value, keywords, message):
         (lambda d: d.rename(columns={"y": "ys"}), {}, "Unknown column 'y'. Did you mean 'ys'"),
         (lambda d: d.to_dict(), {}, "must be a pandas DataFrame"),
         (lambda d: d.iloc[:0], {}, "no rows"),
-        (lambda d: d.assign(c=60), {}, r"one stress level only \(60\).*fixed="),
+        (lambda d: d.assign(c=60), {}, r"one stress level only \(60\).*priors="),
         (lambda d: d.assign(c=np.nan), {}, "'c' holds nothing in row 1.*aged unit needs it"),
         (lambda d: d.assign(y=1.0), {}, "Every reading of 'y' is the same"),
         (lambda d: d[d["t"] == 5], {}, "Every reading has 't' = 5"),

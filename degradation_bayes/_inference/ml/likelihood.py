@@ -8,6 +8,7 @@ from typing import Any, Self
 import numpy as np
 
 from degradation_bayes._data.readings import Readings
+from degradation_bayes._data.stress_levels import check_stress_levels
 from degradation_bayes._errors import DegradationError
 from degradation_bayes._inference.likelihood.laplace import Laplace, Nearby
 from degradation_bayes._inference.likelihood.marginal import Marginal
@@ -119,6 +120,7 @@ def find_maximum(
 
     With `laplace`, a short climb of Laplace's approximation stands in, which is for screening.
     """
+    check_stress_levels(model, readings)
     coordinates = Parameterisation(
         model, readings, {name: float(start[name]) for name in model.parameter_names}
     )
