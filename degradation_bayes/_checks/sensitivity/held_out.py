@@ -13,12 +13,15 @@ from degradation_bayes._data.frames import counted, listed
 from degradation_bayes._data.readings import Readings
 from degradation_bayes._errors import DegradationError
 from degradation_bayes._inference.likelihood.marginal import Integrals, Marginal
+from degradation_bayes._inference.likelihood.quadrature import orders
 from degradation_bayes._life.intervals import Sets
 from degradation_bayes._spec.error_laws import Kind
 from degradation_bayes._spec.model import ModelSpec
 
 _TOLERANCE = 0.01
 """On a unit's log likelihood: below the Monte Carlo error of its predictive density."""
+_TRIAL_DRAWS = 100
+_FEW_NODES = 7
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +51,7 @@ class Cases:
 
     def integrals(self, draws: Sets) -> Integrals:
         """Return each case's log likelihood on the scale of the path, by draw and case."""
-        found = Marginal(self.model, self.singles).refined(draws, _TOLERANCE)
+        found = over_draws(Marginal(self.model, self.singles), draws)
         if (lost := ~np.isfinite(found.value).all(axis=0)).any():
             raise DegradationError(
                 f"The likelihood of {self.noun} {listed(self.labels[lost])} cannot be computed at "
@@ -195,6 +198,36 @@ class Lots(Cases):
         own = tuple(f"{shared.name}[" for shared in groups.shared)
         others = {name: values for name, values in sets.items() if not name.startswith(own)}
         return Marginal(model, alone).refined(others, _TOLERANCE)
+
+
+def over_draws(marginal: Marginal, draws: Sets) -> Integrals:
+    """Return `Marginal.refined` for a posterior's draws, with fewer nodes where they serve.
+
+    Refining takes three rules or more for each draw. But a coarse rule's error is much the same
+    in all the draws, so it is measured on some, which include each parameter's extremes, and
+    taken off. If that fails for any unit, every draw is refined.
+    """
+    s = marginal.model.structure
+    columns = np.array([draws[name] for name in s.names])
+    if marginal.exact or columns.shape[1] < 5 * _TRIAL_DRAWS:
+        return marginal.refined(draws, _TOLERANCE)
+    evenly = np.linspace(0, columns.shape[1] - 1, _TRIAL_DRAWS).astype(int)
+    chosen = np.unique(np.r_[evenly, columns.argmin(axis=1), columns.argmax(axis=1)])
+    some = {name: values[chosen] for name, values in draws.items()}
+    trial = marginal.refined(some, _TOLERANCE)
+    order = np.zeros(marginal.readings.units, int)
+    shift, error = np.zeros((2, len(order)))
+    for each in (x for x in orders(len(s.laws)) if x <= _FEW_NODES):
+        with np.errstate(invalid="ignore"):
+            gap = trial.value - marginal.fixed(some, np.full(len(order), each))
+            spread = np.ptp(gap, axis=0)
+        serves = (order == 0) & (spread < _TOLERANCE / 2) & (trial.order <= _FEW_NODES).all(axis=0)
+        order[serves], shift[serves] = each, gap[:, serves].mean(axis=0)
+        error[serves] = (spread + trial.error.max(axis=0))[serves]
+        if order.all():
+            value = marginal.fixed(draws, order) + shift
+            return Integrals(value, *(np.broadcast_to(x, value.shape) for x in (error, order)))
+    return marginal.refined(draws, _TOLERANCE)
 
 
 def cases_of(model: ModelSpec, readings: Readings, by: str | None) -> Cases:
