@@ -3,19 +3,25 @@
 import warnings
 from typing import Any
 
+import numpy as np
 import pymc as pm
 import pytensor
+import pytensor.tensor as pt
 import xarray as xr
+from arviz_base import dict_to_dataset
 from pymc.backends.arviz import coords_and_dims_for_inferencedata, find_observations
 from pymc.distributions.continuous import FlatRV, HalfFlatRV
 from pymc.distributions.custom import CustomDistRV
+from pymc.model.transform.conditioning import remove_value_transforms
+from pytensor.graph.replace import vectorize_graph
 from pytensor.graph.traversal import ancestors
 
 from degradation_bayes._inference.graph.variables import CORRELATIONS, LINKS
 from degradation_bayes._inference.sampler.sampling import Chains
+from degradation_bayes._lowering.evaluate import simplified
 from degradation_bayes._notes import concern, warn_of
 
-_PRIOR_DRAWS = 1000
+_PRIOR_DRAWS, _DRAWS_AT_ONCE = 1000, 100
 _EFFECTS = frozenset(("unit", "lot", "occasion", "step"))
 # Each graph is run some thousands of times, which takes less time than compiling it would.
 _UNCOMPILED = {"mode": pytensor.Mode(linker="py", optimizer="fast_compile")}
@@ -55,10 +61,11 @@ def completed(idata: xr.DataTree, graph: pm.Model, seed: int, with_prior: bool) 
     """
     full = idata.copy()
     quiet: dict[str, Any] = {"model": graph, "progressbar": False, "compile_kwargs": _UNCOMPILED}
-    pm.compute_log_likelihood(full, **quiet)
     dims = graph.named_vars_to_dims
     priors = [v.name for v in graph.free_RVs if _EFFECTS.isdisjoint(dims.get(v.name, ()))]
-    pm.stats.compute_log_prior(full, var_names=priors, **quiet)
+    observed = [v.name for v in graph.observed_RVs]
+    densities = _log_densities(idata["posterior"].to_dataset(), graph, [*observed, *priors])
+    full["log_likelihood"], full["log_prior"] = densities[observed], densities[priors]
     improper = any(isinstance(v.owner.op, FlatRV | HalfFlatRV) for v in graph.free_RVs)
     if graph.potentials:
         names = ", ".join(repr(v.name) for v in graph.potentials)
@@ -77,3 +84,28 @@ def completed(idata: xr.DataTree, graph: pm.Model, seed: int, with_prior: bool) 
     for name, group in drawn.items():
         full[name] = group.to_dataset()
     return full
+
+
+def _log_densities(posterior: xr.Dataset, graph: pm.Model, names: list[str]) -> xr.Dataset:
+    """Do as `pm.compute_log_likelihood` does, but for many draws in each call of the graph."""
+    plain = remove_value_transforms(graph)
+    single = simplified(plain.logp([plain[name] for name in names], sum=False))
+    many = [pt.tensor(dtype=v.dtype, shape=(None, *v.type.shape)) for v in plain.value_vars]
+    outputs = vectorize_graph(single, dict(zip(plain.value_vars, many, strict=True)))
+    outputs = [  # A density that depends on no parameter has no axis of draws yet.
+        x if x.ndim > one.ndim else pt.repeat(x[None], many[0].shape[0], axis=0)
+        for x, one in zip(outputs, single, strict=True)
+    ]
+    function = pytensor.function(many, outputs, pytensor.Mode("py", None), on_unused_input="ignore")
+    shape = posterior.sizes["chain"], posterior.sizes["draw"]
+    draws = [np.concatenate(posterior[v.name].to_numpy()) for v in plain.free_RVs]
+    pieces = (np.array_split(x, 1 + len(x) // _DRAWS_AT_ONCE) for x in draws)
+    with np.errstate(all="ignore"):
+        parts = [function(*piece) for piece in zip(*pieces, strict=True)]
+    arrays = {
+        name: np.concatenate(each).reshape(*shape, *each[0].shape[1:])
+        for name, *each in zip(names, *parts, strict=True)
+    }
+    coords, dims = coords_and_dims_for_inferencedata(plain)
+    coords |= {dim: posterior[dim] for dim in ("chain", "draw")}
+    return dict_to_dataset(arrays, coords=coords, dims=dims, skip_event_dims=True)

@@ -89,6 +89,13 @@ def tuned_graph(starts: Starts, extend: Extend | None = None, backend: str = "au
     return build(tuned(Density(backend), starts)[0], extend)
 
 
+def plain_graph(starts: Starts, extend: Extend | None = None) -> pm.Model:
+    """Return the same model with PyMC's own transforms."""
+    from degradation_bayes._inference.sampler.density import build
+
+    return build(dataclasses.replace(starts[0][0], tuned=False), extend)  # type: ignore[call-arg]
+
+
 def sample_chains(
     starts: Starts, settings: Settings, progress: bool = True, extend: Extend | None = None
 ) -> Chains:
