@@ -92,7 +92,7 @@ class Picture:
         with pyplot.ioff(), style.context(["default", dict(fonts)]):
             try:
                 figure = draw().figure
-                figure.savefig(image, format="png", dpi=_DPI, pil_kwargs={"compress_level": 0})
+                figure.savefig(image, format="tiff", dpi=_DPI)
             finally:
                 for opened in set(pyplot.get_fignums()) - before:
                     pyplot.close(opened)
@@ -101,13 +101,13 @@ class Picture:
 
 
 def _with_palette(image: io.BytesIO) -> bytes:
-    """Rewrite a PNG in 256 colours, which keeps a page light enough to send by email."""
+    """Return a PNG in 256 colours, which keeps a page light enough to send by email."""
     from PIL import Image
 
     small = io.BytesIO()
     with Image.open(image) as whole:
         colours = whole.convert("RGB").quantize(method=Image.Quantize.MAXCOVERAGE)
-    colours.save(small, format="png", optimize=True)
+    colours.save(small, format="png")
     return small.getvalue()
 
 
