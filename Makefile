@@ -42,8 +42,8 @@ pictures: $(READY)
 	for part in manual plot choosing; do $(BIN)/python tools/$${part}_pictures.py || exit 1; done
 
 bench: $(READY)
-	for topic in sampling startup scaling keywords wear engine sensitivity bootstrap planning reading guards; do \
-		$(BIN)/python benchmarks/$$topic.py || exit 1; done
+	$(BIN)/python benchmarks/everyday.py
+	$(BIN)/python benchmarks/peers.py
 
 notebooks: $(READY)
 	$(BIN)/python tools/run_notebooks.py

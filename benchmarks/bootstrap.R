@@ -1,5 +1,5 @@
-# One nlme fit of Device-B. Prints its median seconds, then its median processor seconds.
-# Run by bootstrap.py:  Rscript bootstrap.R device_b.csv
+# One nlme fit of Device-B. Prints its median processor seconds.
+# Run by peers.py:  Rscript bootstrap.R device_b.csv
 suppressMessages(library(nlme))
 data <- subset(read.csv(commandArgs(trailingOnly = TRUE)[1]), hours > 0)
 data$x <- 11604.52 / (data$celsius + 273.15) - 11604.52 / (195 + 273.15)
@@ -10,4 +10,4 @@ fit <- function() nlme(
 )
 stopifnot(abs(logLik(fit()) - 1105.9) < 0.1)
 times <- replicate(9, system.time(fit()))
-cat(median(times["elapsed", ]), median(times["user.self", ] + times["sys.self", ]), "\n")
+cat(median(times["user.self", ] + times["sys.self", ]), "\n")

@@ -1,5 +1,6 @@
 # Stan on Alloy-A and Device-B. Prints the data set, the parameterisation, and the smallest bulk
-# ESS of the population parameters per second. Run: Rscript stan.R paths.stan ALLOY.csv DEVICE.csv
+# ESS of the population parameters per processor second.
+# Run by peers.py:  Rscript stan.R paths.stan ALLOY.csv DEVICE.csv
 # On Debian it needs r-base-dev, r-cran-rstan, r-cran-bh and r-cran-posterior.
 suppressMessages({library(rstan); library(posterior)})
 files <- commandArgs(trailingOnly = TRUE)
@@ -25,8 +26,9 @@ for (name in names(cases)) for (centred in 1:0) {
                            beta2 = array(0.66, d$path - 1),
                            w1 = rep(centred * d$guess[1], d$U), w2 = rep(centred * d$guess[2], d$U))
   seconds <- system.time(fit <- suppressWarnings(sampling(
-    model, d, chains = 4, cores = 2, warmup = 1000, iter = 3000, init = start, seed = 1, refresh = 0
-  )))[["elapsed"]]
+    model, d, chains = 4, cores = 1, warmup = 1000, iter = 3000, init = start, seed = 1, refresh = 0
+  )))
+  seconds <- sum(seconds[c("user.self", "sys.self")])
   s <- summarise_draws(as.array(fit), "ess_bulk")
   ess <- min(as.numeric(s$ess_bulk[!grepl("^(w1|w2|lp__)", s$variable)]))
   cat("RESULT", name, c("non-centred", "centred")[centred + 1], ess / seconds, "\n")
