@@ -149,6 +149,14 @@ def compressed_tiers(end: float, rooted: bool) -> Tiers:
     return tiers
 
 
+def root_tiers(low: float, high: float) -> Iterator[Sequence[float]]:
+    """Zero and the decades, for a root so high that the axis is nearly a log scale."""
+    decades = [10.0 ** (math.floor(math.log10(high)) - k) for k in range(7)]
+    yield [0.0, decades[0]]
+    yield from ([decade] for decade in decades[1:])
+    yield from ([multiple * decade] for multiple in (3, 5, 2) for decade in decades[:2])
+
+
 def probability_tiers(low: float, high: float) -> Iterator[Sequence[float]]:
     """The customary rulings of probability paper."""
     yield [0.5, 0.1, 0.9, 0.01, 0.99, 0.001, 0.999]

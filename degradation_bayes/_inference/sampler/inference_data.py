@@ -80,7 +80,12 @@ def completed(idata: xr.DataTree, graph: pm.Model, seed: int, with_prior: bool) 
         drawn = dict(pm.sample_posterior_predictive(idata, random_seed=seed, **quiet).children)
     if with_prior and not improper and not graph.potentials:
         del quiet["progressbar"]
-        drawn |= pm.sample_prior_predictive(_PRIOR_DRAWS, random_seed=seed, **quiet).children
+        with np.errstate(all="ignore"):
+            prior = pm.sample_prior_predictive(_PRIOR_DRAWS, random_seed=seed, **quiet)
+        # A prior on life rules out the draws in which no finite rate gives such a life.
+        scalars = [prior["prior"][v.name].to_numpy()[0] for v in graph.free_RVs if not v.ndim]
+        kept = np.flatnonzero(np.isfinite(np.reshape(scalars, (-1, _PRIOR_DRAWS))).all(axis=0))
+        drawn |= prior.isel(draw=kept, missing_dims="ignore").children
     for name, group in drawn.items():
         full[name] = group.to_dataset()
     return full
