@@ -159,7 +159,7 @@ def plot_priors(fit: Any, parameters: Names) -> Figure:
         yours = "\n(your prior)" * (parameter.name in fit.model.priors)
         whose = "\n(improper: height arbitrary)" if improper else yours
         if not np.allclose(draws, fit.sets[parameter.name], rtol=1e-6, atol=0):
-            whose += "\n(in the middle of the test)"
+            whose += "\n(the others as fitted)" if prior.given else "\n(in the middle of the test)"
         name = style.literal(parameter_label(fit.model, parameter.name))
         ax.set_title(style.wrapped(name, 28) + whose, fontsize=9.5)
     style.legend(axes[0], of_figure=True)
