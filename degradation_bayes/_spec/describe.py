@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
+from degradation_bayes._spec import rate_or_life
 from degradation_bayes._text import Block, Lines
 
 if TYPE_CHECKING:
@@ -18,6 +19,7 @@ def equations(model: ModelSpec) -> list[str]:
         f"level = {s.path.equation(s.sign)}",
         *model.references.equations(),
         *s.clock.equations(),
+        *rate_or_life.equations(s),
         *(f"{name} = {value:g} (fixed)" for name, value in s.fixed.items()),
         *s.effects.equations(),
         *s.groups.equations(),

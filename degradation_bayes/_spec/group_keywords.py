@@ -143,9 +143,13 @@ def named_level(model: ModelSpec, name: Any) -> tuple[str, str] | None:
 
 
 def plain[M: ModelSpec](model: M) -> M:
-    """Return a model without these keywords, and without its priors."""
+    """Return a model without these keywords, and with only its stresses' priors."""
     if all(getattr(model, keyword) == default for keyword, default in DEFAULTS.items()):
         return model
     bare = model.replace(**DEFAULTS, priors={}, fixed={})
     names = {p.name for p in bare.structure.every} - ({"sigma"} if model.process else set())
-    return bare.replace(fixed={n: value for n, value in model.fixed.items() if n in names})
+    stresses = {p.name for p in bare.structure.every if p.role == "acceleration"}
+    return bare.replace(
+        fixed={n: value for n, value in model.fixed.items() if n in names},
+        priors={n: prior for n, prior in model.priors.items() if n in stresses},
+    )

@@ -8,8 +8,9 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from degradation_bayes._inference.graph.anchor import Anchor
+from degradation_bayes._inference.graph.conditional import Conditionals, Normals
 from degradation_bayes._inference.graph.coordinates import Axis
-from degradation_bayes._inference.graph.distributions import distribution
+from degradation_bayes._inference.graph.distributions import add_conditional, distribution
 from degradation_bayes._inference.graph.linking import add_links
 from degradation_bayes._inference.graph.tracing import Tracer, lift
 from degradation_bayes._inference.graph.transforms import PartialCorrelations, Standardised
@@ -22,6 +23,7 @@ from degradation_bayes._inference.graph.variables import (
 from degradation_bayes._spec import small_matrix as sm
 from degradation_bayes._spec.laws import Scaling, scaled
 from degradation_bayes._spec.parameters import variable_name
+from degradation_bayes._spec.prior_life import Life
 from degradation_bayes._spec.structure import Structure, Values
 from degradation_bayes._spec.symbolic import Expr, Value
 
@@ -52,8 +54,10 @@ def _distribution(prior: Stated, trace: Tracer) -> Any:
     return distribution(prior.family, arguments, tensor(prior.low), tensor(prior.high))
 
 
-def add_prior(name: str, prior: Stated, axis: Axis, trace: Tracer) -> Expr:
-    """Add the variable of one parameter, and return its symbol."""
+def add_prior(
+    name: str, prior: Stated, axis: Axis, trace: Tracer, law: Normals | None = None
+) -> Expr:
+    """Add the variable of one parameter, and return its symbol. A dependent one has a `law`."""
     if prior.logged:
         logarithm = add_prior(f"log_{name}", prior._replace(family="Normal"), axis, trace)
         return lift(pm.Deterministic(name, trace(np.exp(logarithm))))
@@ -63,6 +67,8 @@ def add_prior(name: str, prior: Stated, axis: Axis, trace: Tracer) -> Expr:
     else:
         step = trace(_STEP * (axis.span if axis.kind == "line" else 5.0))
         transform = Standardised(lambda *inputs: (0.0, step))
+    if law is not None:
+        return lift(add_conditional(name, law, trace, transform))
     variable = _distribution(prior, trace)
     return lift(pm.modelcontext(None).register_rv(variable, name, transform=transform))
 
@@ -103,8 +109,10 @@ def add_population(
             values[name] = lift(pm.Deterministic(label(s, anchor, name), matrix[j]))
     start = priors.get("initial")
     adds = tuned and start is not None and not (s.laws or s.process) and s.path.name == "linear"
+    adds = adds and not any(isinstance(prior.given, Life) for prior in priors.values())
     late = adds and (start.family, start.low, start.high) == ("Normal", None, None)  # type: ignore[union-attr]
-    for p in sorted(s.parameters, key=lambda p: priors[p.name].anchored):
+    laws = Conditionals(s, {name: prior.given for name, prior in priors.items()}, values)
+    for p in sorted(s.parameters, key=lambda p: priors[p.name].turn):
         if (late and p.name == "initial") or p.role == "link":
             continue
         if (prior := priors[p.name]).anchored:
@@ -112,7 +120,8 @@ def add_population(
             scaling, shift = anchor.moves(s, known)[p.name]
             prior = moved(prior, scaling, -shift)
         if p.name not in joint:
-            values[p.name] = add_prior(label(s, anchor, p.name), prior, axes[p.name], trace)
+            law = prior.given and laws[p.name]
+            values[p.name] = add_prior(label(s, anchor, p.name), prior, axes[p.name], trace, law)
     if late:
         clock = np.exp(anchor.log_clock + s.log_acceleration(values, anchor.offsets))
         change = s.path.level(clock, s.common(values | {"initial": 0.0}), s.sign)
@@ -135,11 +144,16 @@ def _add_correlations(
     transform = PartialCorrelations(s, axes)
 
     def log_density(value: Any, middle: Any) -> Any:
-        each = (_distribution(prior, trace) for prior, _ in priors.values())
-        total = pt.add(*(pm.logp(law, value[j]) for j, law in enumerate(each)))
-        matrix = s.correlation({name: lift(value[j]) for j, name in enumerate(priors)})
-        valid = Tracer()(sm.log_determinant(sm.cholesky(matrix))) > -np.inf
-        return pt.switch(valid, total, -np.inf)
+        named, own = {name: lift(value[j]) for j, name in enumerate(priors)}, Tracer()
+        laws = Conditionals(s, {name: prior.given for name, (prior, _) in priors.items()}, named)
+        each = (
+            own(laws[name].log_density(named[name]))
+            if prior.given
+            else pm.logp(_distribution(prior, trace), named[name].payload)
+            for name, (prior, _) in priors.items()
+        )
+        valid = own(sm.log_determinant(sm.cholesky(s.correlation(named)))) > -np.inf
+        return pt.switch(valid, pt.add(*each), -np.inf)
 
     def random(middle: np.ndarray, rng: np.random.Generator, size: Any) -> np.ndarray:
         found = source.valid_correlations(int(np.prod(size or ())), rng)
