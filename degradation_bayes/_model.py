@@ -118,7 +118,8 @@ class Model(ModelSpec):
         common parameter, and to the logarithm of any other.
     covariates
         Columns with a fixed effect on the same scales: ``{"supplier": ["rate"]}``. Numbers give a
-        slope, and text an effect for each level but the first.
+        slope, and text an effect for each level but the first. A column may also act on the log of
+        a spread, or on an acceleration: ``["rate", "sigma_log_rate", "acceleration[celsius]"]``.
     levels
         The order of the lots, or of a covariate's levels; by default sorted. A fit fills it in.
     process

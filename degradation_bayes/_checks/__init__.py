@@ -2,9 +2,11 @@
 
 from weakref import WeakKeyDictionary
 
-from degradation_bayes._checks import inference
+from degradation_bayes._checks import inference, reach
 from degradation_bayes._checks.against_ml import against_ml
-from degradation_bayes._checks.doubts import TESTS, Asked, Remedies, RemedySearch
+from degradation_bayes._checks.asked import Asked
+from degradation_bayes._checks.doubts import TESTS, Remedies, RemedySearch
+from degradation_bayes._checks.sensitivity.conflicts import prior_conflict
 from degradation_bayes._checks.simulated import SEED, run_tests
 from degradation_bayes._checks.summary import Checks
 from degradation_bayes._checks.verdicts import Verdict, of_concerns
@@ -14,12 +16,15 @@ from degradation_bayes._life.results.posterior import Posterior
 from degradation_bayes._notes import concerns
 from degradation_bayes._text import Block
 
-_MOST_ROWS_REFITTED = 2000
+__all__ = ["TESTS", "Asked", "check", "verdict_blocks"]
+
 _KNOWN: WeakKeyDictionary[Fitted, tuple[dict[str, Verdict], Remedies]] = WeakKeyDictionary()
 """What has been found of each fit, which serves any question."""
 
 
-def check(fit: Fitted, asked: Asked | None = None, progress: bool = True) -> Checks:
+def check(
+    fit: Fitted, asked: Asked | None = None, progress: bool = True, refit: bool = True
+) -> Checks:
     """Run every check, once for each fit. Remedies are tried when the verdict is read."""
     if fit not in _KNOWN:
         _KNOWN[fit] = _verdicts(fit), {}
@@ -28,15 +33,15 @@ def check(fit: Fitted, asked: Asked | None = None, progress: bool = True) -> Che
     if asked is not None:
         notes = (note for note in asked.notes if note not in fit.notes)
         verdicts["question"] = of_concerns(concerns(notes), "No guard finds fault with it.")
-    return Checks({"": RemedySearch(fit, verdicts | own, remedies, asked, progress)})
+    verdicts |= own | ({} if asked is None else {reach.NAME: reach.reach(fit, asked)})
+    return Checks({"": RemedySearch(fit, verdicts, remedies, asked if refit else None, progress)})
 
 
 def verdict_blocks(result: Result, asked: Asked | None = None) -> list[Block]:
-    """Return the verdict for a repr, which must not take minutes. Only a fit has one."""
+    """Return the verdict for a repr, which refits nothing. Only a fit has one."""
     if not isinstance(result, Posterior | FromMaximum):
         return []
-    quick = len(result.readings.tau) <= _MOST_ROWS_REFITTED
-    return [f"Verdict: {check(result, asked if quick else None).verdict}"]
+    return [f"Verdict: {check(result, asked, refit=False).verdict}"]
 
 
 def _verdicts(fit: Fitted) -> dict[str, Verdict]:
@@ -44,6 +49,7 @@ def _verdicts(fit: Fitted) -> dict[str, Verdict]:
     return (
         {"convergence": inference.convergence(fit)}
         | {test.name: tested[test.name] for test in TESTS}
+        | prior_conflict(fit)
         | {"weak data": inference.determined(fit)}
         | {"information": inference.information(fit, SEED)}
         | {"posterior against ML": against_ml(fit)}

@@ -1,25 +1,28 @@
-"""Refit on the early part of a test, and predict the later readings."""
+"""Refit without the later readings, or without a condition, and predict what was left out."""
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from degradation_bayes._checks import backtest_plot
 from degradation_bayes._checks.censored import reading_range
-from degradation_bayes._checks.rows import early_rows, evenly
-from degradation_bayes._data.design import check_spread, check_stress_levels
+from degradation_bayes._checks.rows import condition_rows, early_rows, evenly
+from degradation_bayes._data.design import check_spread
 from degradation_bayes._data.frames import counted
 from degradation_bayes._data.readings import Readings
-from degradation_bayes._errors import ConvergenceWarning, DegradationError, warn
+from degradation_bayes._data.stress_levels import check_stress_levels
+from degradation_bayes._errors import ConvergenceWarning, DegradationError
 from degradation_bayes._inference.likelihood.marginal import unit_modes
 from degradation_bayes._inference.ml.modes import highest_maximum
 from degradation_bayes._life.intervals import Bounds
 from degradation_bayes._life.results.base import Fitted
 from degradation_bayes._life.results.maximum_likelihood import MaximumLikelihood
 from degradation_bayes._life.results.posterior import Posterior
+from degradation_bayes._notes import Note, warn_of
 from degradation_bayes._spec.frozen import finite_number
 from degradation_bayes._spec.model import ModelSpec
 from degradation_bayes._spec.processes import noise_floor
@@ -29,39 +32,62 @@ from degradation_bayes._text import Block, Described
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+_FRACTION = 0.6
 _DRAWS, _MODES, _ROWS_AT_ONCE = 4000, 250, 500
 
 
 class Backtest(Described):
-    """The later readings of a test, against what its early part predicts. From `Fit.backtest`.
+    """Readings that a refit did not see, against what it predicts. From `Fit.backtest`.
 
     Attributes
     ----------
-    fraction, level
-        The share of the test that was fitted, and the probability of each prediction interval.
+    fraction, leave_out
+        The share of the test that was fitted, or the condition that was not. The other is None.
+    level
+        The probability of each prediction interval.
     problems
-        What was wrong with the fit of the early part, if anything.
+        What was wrong with the refit, if anything.
     """
 
     def __init__(
-        self, fit: Fitted, fraction: float, level: float, seed: int, progress: bool
+        self,
+        fit: Fitted,
+        fraction: float | None,
+        level: float,
+        seed: int,
+        progress: bool,
+        leave_out: Mapping[str, Any] | None = None,
     ) -> None:
-        if not 0 < finite_number(fraction, "fraction") < 1:
-            raise DegradationError(f"fraction must lie between 0 and 1, as in 0.6: {fraction:g}.")
+        fit.require_population()
         bounds, readings = Bounds(level), fit.readings
-        self.fraction, self.level, self._fit = float(fraction), level, fit
-        self._early = early_rows(fit.structure, readings, fraction)
-        self._late = np.flatnonzero(readings.measured & ~self._early)
-        early = _refit(fit, self._early, fraction, progress)
-        self.problems: tuple[str, ...] = early.diagnostics.problems  # type: ignore[attr-defined]
-        for problem in self.problems:
-            warn(f"In the backtest's early part: {problem}", ConvergenceWarning)
+        self.fraction, self.leave_out, self.level, self._fit = fraction, leave_out, level, fit
+        if leave_out is None:
+            self.fraction = finite_number(_FRACTION if fraction is None else fraction, "fraction")
+            if not 0 < self.fraction < 1:
+                raise DegradationError(f"fraction must lie between 0 and 1, as in 0.6: {fraction}.")
+            self._seen = early_rows(fit.structure, readings, self.fraction)
+            self._source = f"the first {self.fraction:.0%} of the test"
+        elif fraction is None:
+            left, name = condition_rows(readings, leave_out)
+            self._seen, self._source = readings.measured & ~left, f"the test without {name}"
+        else:
+            raise DegradationError("A backtest takes fraction or leave_out. Give one of them.")
+        self._held = np.flatnonzero(readings.measured & ~self._seen)
+        try:
+            refit = _refit(fit, self._seen, progress)
+        except DegradationError as error:
+            remedy = "leave out less" if leave_out else "try a larger fraction"
+            raise DegradationError(
+                f"There is no fit to {self._source}: {remedy}. {error}"
+            ) from None
+        self.problems: tuple[Note, ...] = refit.diagnostics.problems  # type: ignore[attr-defined]
+        warn_of((x.about("In the backtest's refit") for x in self.problems), ConvergenceWarning)
         with np.errstate(all="ignore"):
-            self._bands = _predictions(early, readings, self._late, bounds, seed)
+            self._bands = _predictions(refit, readings, self._held, bounds, seed)
 
     @property
     def table(self) -> pd.DataFrame:
-        """The later rows of the data, each with `predicted`, `lower`, `upper` and `inside`.
+        """The predicted rows of the data, each with `predicted`, `lower`, `upper` and `inside`.
 
         The predictions are in the data's units. `inside` is missing for a censored reading that
         could lie on either side of a bound.
@@ -69,74 +95,71 @@ class Backtest(Described):
         r, response = self._fit.readings, self._fit.structure.response
         columns = dict(zip(("predicted", "lower", "upper"), self._bands, strict=True))
         found = {name: response.inverse(values) for name, values in columns.items()}
-        rows = r.row[self._late]
+        rows = r.row[self._held]
         return r.frame.iloc[rows].assign(**found, inside=self._inside).iloc[np.argsort(rows)]
 
     @property
     def coverage(self) -> float:
-        """The share of the later readings that lie inside their prediction intervals."""
-        inside, count = self._inside, self._fit.readings.count[self._late]
+        """The share of the predicted readings that lie inside their prediction intervals."""
+        inside, count = self._inside, self._fit.readings.count[self._held]
         known = ~inside.isna()
         if not known.any():
             return np.nan
         return float(np.average(inside[known].to_numpy(float), weights=count[known]))
 
     def plot(self, *, ax: Axes | None = None) -> Axes:
-        """Draw the early readings, the predictions with their intervals, and what came after."""
-        found = self._early, self._bands, self._inside
-        return backtest_plot.plot_backtest(self._fit, *found, self.fraction, self.level, ax)
+        """Draw the fitted readings, the predictions with their intervals, and what was left out."""
+        found = self._seen, self._bands, self._inside
+        return backtest_plot.plot_backtest(self._fit, *found, self._source, self.level, ax)
 
     @property
     def _inside(self) -> pd.arrays.BooleanArray:
-        low, high = reading_range(self._fit.readings, self._late)
+        low, high = reading_range(self._fit.readings, self._held)
         _, lower, upper = self._bands
         inside, outside = (low >= lower) & (high <= upper), (high < lower) | (low > upper)
         return pd.arrays.BooleanArray(inside, ~(inside | outside))
 
     def title(self) -> str:
-        count = int(self._fit.readings.count[self._late][~self._inside.isna()].sum())
+        count = int(self._fit.readings.count[self._held][~self._inside.isna()].sum())
         if not count:
-            return "Backtest: every later reading is censored, and none can be judged."
+            return "Backtest: every predicted reading is censored, and none can be judged."
+        which = "reading" if self.leave_out else "later reading"
         return (
-            f"Backtest: {self.coverage:.0%} of {counted(count, 'later reading')} lie inside the "
-            f"{100 * self.level:g}% intervals predicted from the first {self.fraction:.0%} of "
-            "the test."
+            f"Backtest: {self.coverage:.0%} of {counted(count, which)} lie inside the "
+            f"{100 * self.level:g}% intervals predicted from {self._source}."
         )
 
     def blocks(self) -> list[Block]:
-        r, late = self._fit.readings, self._late
+        r, held = self._fit.readings, self._held
         missed = (~self._inside).fillna(False).to_numpy(bool)
-        worse = self._fit.structure.sign * (r.middle[late] - self._bands[0]) > 0
-        more, less = (int(r.count[late][missed & side].sum()) for side in (worse, ~worse))
+        worse = self._fit.structure.sign * (r.middle[held] - self._bands[0]) > 0
+        more, less = (int(r.count[held][missed & side].sum()) for side in (worse, ~worse))
+        what, axis = ("relationship", "stress") if self.leave_out else ("path", "time")
         return [
-            f"Of those outside, {more:,} degraded more than predicted, and {less:,} less. Misses "
-            "on one side mean that the path bends away from the model's, so that extrapolation in "
-            "time is in doubt."
+            f"Of those outside, {more:,} degraded more than predicted, and {less:,} less. Many "
+            f"misses on one side mean that the {what} bends away from the model's, so that "
+            f"extrapolation in {axis} is in doubt."
             if more + less
             else "None lies outside.",
             *self.problems,
         ]
 
 
-def _refit(fit: Fitted, early: np.ndarray, fraction: float, progress: bool) -> Fitted:
-    """Fit the early rows by the fit's own method. Default priors see only those rows."""
-    model, readings = _without_failures(fit.model), fit.readings
-    try:
-        if not early.any():
-            raise DegradationError("It holds no reading.")
-        part = readings.subset(early)
-        check_spread(model, part)
-        check_stress_levels(model, part)
-        if isinstance(fit, Posterior) and fit.prior_set is not None:
-            return Posterior.sample(model, part, fit.settings, progress=progress, quiet=True)
-        top = highest_maximum(model, part)
-        if not top.quadratic:
-            raise DegradationError(" ".join(top.problems))
-        return MaximumLikelihood(model, part, top)
-    except DegradationError as error:
-        raise DegradationError(
-            f"The first {fraction:.0%} of the test cannot be fitted: try a larger fraction. {error}"
-        ) from None
+def _refit(fit: Fitted, seen: np.ndarray, progress: bool) -> Fitted:
+    """Fit some rows by the fit's own method. Default priors see only those rows."""
+    model, part = _without_failures(fit.model), fit.readings.subset(seen)
+    if not seen.any():
+        raise DegradationError("It holds no reading.")
+    check_spread(model, part)
+    check_stress_levels(model, part, by_priors=isinstance(fit, Posterior))
+    if isinstance(fit, Posterior) and fit.prior_set is not None:
+        return Posterior.sample(
+            model, part, fit.settings, extension=fit.extension, progress=progress, quiet=True
+        )
+    top = highest_maximum(model, part)
+    if not top.quadratic:
+        raise DegradationError(" ".join(top.problems))
+    return MaximumLikelihood(model, part, top)
 
 
 def _without_failures(model: ModelSpec) -> ModelSpec:

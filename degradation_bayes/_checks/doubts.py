@@ -6,14 +6,15 @@ from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
 
-from degradation_bayes._checks import errors, lots, trends, units, walks
+from degradation_bayes._checks import errors, lots, reach, trends, units, walks
+from degradation_bayes._checks.asked import Asked
 from degradation_bayes._checks.causes import Cause, Trial, Without
+from degradation_bayes._checks.mean_paths import keeps_mean_paths
 from degradation_bayes._checks.simulated import SEED, Test, run_tests
 from degradation_bayes._checks.variants import (
     FAILURES,
@@ -24,19 +25,13 @@ from degradation_bayes._checks.variants import (
     rough_aic,
 )
 from degradation_bayes._checks.verdicts import WARN, Verdict
-from degradation_bayes._errors import DegradationError
-from degradation_bayes._life.arguments import (
-    checked_probabilities,
-    listed_conditions,
-)
-from degradation_bayes._life.results.answer import nearest_customary
-from degradation_bayes._life.results.base import Fitted, Result
-from degradation_bayes._life.results.life import InducedLife
+from degradation_bayes._data.stress_levels import unidentified
+from degradation_bayes._life.results.base import Fitted
 from degradation_bayes._life.results.maximum_likelihood import FromMaximum, MaximumLikelihood
-from degradation_bayes._life.uncertainty import as_sets
-from degradation_bayes._notes import Note
 from degradation_bayes._progress import run_all
 from degradation_bayes._spec.group_keywords import DEFAULTS
+from degradation_bayes._spec.model import ModelSpec
+from degradation_bayes._spec.parameters import acceleration_name
 
 type Remedy = tuple[Trial, MaximumLikelihood]
 type Remedies = dict[str, Remedy | None]
@@ -69,6 +64,7 @@ CAUSES = (
         applies=_on_boundary,
     ),
     Cause("", ("information",), presumed=1.25),
+    Cause("the answer lies far beyond the readings", (reach.NAME,), presumed=1.0),
 )
 """In the order in which they claim warnings. One that none claims comes from a guard, or says
 that the fit did not converge, or that the data do not determine the answer."""
@@ -77,64 +73,8 @@ _BETTER = 6.0
 """The gain in AIC that makes a remedy. The best of several trials gains a little by chance."""
 _MOST_FITS, _HOPELESS = 3, 15.0
 """Of many models, so many are fitted in full, unless their rough AIC is worse by this."""
-_RARE = 1e-6
-"""Fractions failing below this count as this, so that a move among them is none."""
 _SLIGHT, _NOTABLE, _LARGE = 1.05, 1.1, 1.5
 _WIDER = 1.25
-
-
-@dataclass(frozen=True)
-class Asked:
-    """The numbers that lead an answer: the life at `p`, and the fraction failing by `time`."""
-
-    life: InducedLife
-    p: float | None
-    time: float | None
-
-    @classmethod
-    def about(cls, life: InducedLife, times: ArrayLike | None, p: ArrayLike | None) -> Self:
-        """Take the latest time, and the fraction nearest 10%; with neither, the 10% life."""
-        if len(life.conditions) > 1:
-            raise DegradationError("A verdict is about one answer. Give one condition in at.")
-        time = None if times is None else float(life.axis.index(times).max())
-        if p is None and time is not None:
-            return cls(life, None, time)
-        fractions = checked_probabilities(0.1 if p is None else p)
-        return cls(life, float(fractions[nearest_customary(fractions)]), time)
-
-    @property
-    def names(self) -> list[str]:
-        names = [] if self.p is None else [f"the {100 * self.p:.10g}% life"]
-        if self.time is not None:
-            by = self.life.axis.words(self.time, 12)
-            names.append(f"the fraction failing by {by}")
-        return names
-
-    @property
-    def notes(self) -> list[Note]:
-        """Those of the question, and of its answer where a log of stress may fall short of it."""
-        times = [] if self.time is None else [self.time]
-        if self.life.steps is not None and self.p is not None:
-            times += list(
-                self.life.curves[0].quantile(as_sets(self.life.result.point), self.p).flat
-            )
-        return [*self.life.notes, *(self.life.notes_at(np.array(times)) if times else ())]
-
-    def of(self, result: Result) -> np.ndarray:
-        """Return a result's estimate, lower and upper bound of each number."""
-        asked = self.life
-        # A remedy may add a covariate. The answer is then that of its worst level.
-        at = {
-            name: result.model.levels[name]
-            for name in result.model.covariates
-            if name not in asked.at
-        }
-        own = listed_conditions(asked.question.at)[0] or {}
-        life = result.life(asked.question.replace(at=at | own, basis=asked.basis))
-        rows = [] if self.p is None else [life.quantile(self.p).sort_values("estimate").iloc[0]]
-        if self.time is not None:
-            rows.append(life.cdf(self.time).clip(lower=_RARE).sort_values("estimate").iloc[-1])
-        return np.array(rows)
 
 
 class Move(NamedTuple):
@@ -279,9 +219,8 @@ class RemedySearch:
         """Say whether a side effect is a fault in itself: its own remedy fits clearly better."""
         if check not in errors.KEYWORDS:
             return False
-        cause = next(cause for cause in causes if check in cause.signs)
-        found = self._tried(cause, self.verdicts[check])[1]
-        return found is not None and found[1].aic < aic - _BETTER
+        each = (self._tried(x, self.verdicts[check])[1] for x in causes if check in x.signs)
+        return any(found is not None and found[1].aic < aic - _BETTER for found in each)
 
     @cached_property
     def _data(self) -> pd.DataFrame:
@@ -289,10 +228,16 @@ class RemedySearch:
         readings = self.fit.readings
         return readings.given(self.fit.model, np.unique(readings.row), every_column(readings))
 
+    def _held(self, model: ModelSpec) -> ModelSpec:
+        """Fix any effect of stress that only the fit's prior determines."""
+        names = map(acceleration_name, unidentified(self.fit.model, self.fit.readings))
+        known = {name: self.fit.point[name] for name in names}
+        return model.replace(fixed={**model.fixed, **known}, priors={}) if known else model
+
     @cached_property
     def _baseline(self) -> MaximumLikelihood | None:
         with suppress(*FAILURES):
-            own = ml_fit(self.fit.model, self._data, self.fit.point)
+            own = ml_fit(self._held(self.fit.model), self._data, self.fit.point)
             return own if own.top.quadratic else None
         return None
 
@@ -301,11 +246,12 @@ class RemedySearch:
         with suppress(*FAILURES):
             if isinstance(trial, Without):
                 kept = np.setdiff1d(readings.row, readings.row[trial.rows])
-                found = ml_fit(self.fit.model, readings.given(self.fit.model, kept), self.fit.point)
+                model = self._held(self.fit.model)
+                found = ml_fit(model, readings.given(model, kept), self.fit.point)
             else:
                 if not accepts(self.fit, trial):
                     return None
-                found = ml_fit(trial, self._data)
+                found = ml_fit(self._held(trial), self._data)
                 if len(found.readings.row) != len(readings.row):
                     return None
             return found if found.top.quadratic else None
@@ -323,7 +269,7 @@ class RemedySearch:
         if len(models) <= _MOST_FITS:
             return trials
         own, *rough = run_all(
-            lambda model: rough_aic(model, self._data),
+            lambda model: rough_aic(self._held(model), self._data),
             [self.fit.model, *models],
             label="Screening remedies",
             progress=self.progress,
@@ -332,16 +278,23 @@ class RemedySearch:
         return [*kept, *(trial for trial in trials if not any(trial is m for m in models))]
 
     def _remedy(self, trials: list[Trial]) -> Remedy | None:
-        assert self._baseline is not None
+        baseline = self._baseline
+        assert baseline is not None
         trials = self._promising(trials)
         fits = run_all(self._refit, trials, label="Trying remedies", progress=self.progress)
         done = [(trial, fit) for trial, fit in zip(trials, fits, strict=True) if fit is not None]
         fewer = [pair for pair in done if isinstance(pair[0], Without)]
-        enough = self._baseline.aic - _BETTER
+        enough = baseline.aic - _BETTER
         better = [
             pair for pair in done if not isinstance(pair[0], Without) and pair[1].aic < enough
         ]
-        return min(better, key=lambda pair: pair[1].aic) if better else next(iter(fewer), None)
+        ranked = sorted(better, key=lambda pair: pair[1].aic)
+        for trial, rough in ranked:
+            with suppress(*FAILURES):
+                if keeps_mean_paths(rough, baseline):
+                    exact = ml_fit(rough.model, self._data, rough.point)
+                    return trial, exact if exact.top.quadratic else rough
+        return next(iter(fewer), None)
 
     @cached_property
     def _answers(self) -> tuple[np.ndarray, np.ndarray]:

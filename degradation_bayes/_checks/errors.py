@@ -21,7 +21,7 @@ from degradation_bayes._checks.walks import is_walk
 from degradation_bayes._data.frames import listed
 from degradation_bayes._life.results.base import Fitted
 
-_FEWEST_PAIRS = 5
+_FEWEST_PAIRS, _MOSTLY = 5, 0.9
 _SCALES = [{"response_transform": scale} for scale in ("identity", "log", "sqrt")]
 
 
@@ -92,18 +92,27 @@ class _Cells(Test):
         return cells
 
 
+def _lone_series(setting: Setting) -> np.ndarray:
+    """Number the series of data with no units: the whole, or groups, read once at each time."""
+    aged = setting.tau > 0
+    for series in (0 * setting.unit, setting.condition[setting.unit], setting.unit):
+        cells = len(np.unique(np.c_[series, setting.tau][aged], axis=0))
+        if cells >= _MOSTLY * aged.sum() and cells - len(np.unique(series)) >= 2 * _FEWEST_PAIRS:
+            return series
+    raise NoVerdict(NOT_APPLICABLE, "Each specimen is measured once.")
+
+
 class SerialCorrelation(_Cells):
     name = "serial correlation"
-    passed = "A unit's successive errors are not correlated."
+    passed = "Successive errors are not correlated."
     floor = 0.05
 
     def __init__(self, setting: Setting) -> None:
         super().__init__(setting)
-        if setting.model.unit is None:
-            raise NoVerdict(NOT_APPLICABLE, "Each specimen is measured once.")
+        series = setting.unit if setting.model.unit is not None else _lone_series(setting)
         setting.need_residuals()
         # Readings of a unit at one time have no order, so they enter as their mean.
-        unit = self._group(setting.unit, setting.tau)[:, 0]
+        unit = self._group(series, setting.tau)[:, 0]
         self.paired = (unit[1:] == unit[:-1]).astype(float)
         if self.paired.sum() < _FEWEST_PAIRS:
             raise NoVerdict(NOT_RUN, "Too few readings follow another of the same unit.")
@@ -115,7 +124,7 @@ class SerialCorrelation(_Cells):
 
     def explain(self, which: int, excess: float, observed: Sample) -> tuple[str, str]:
         finding = (
-            f"The correlation of a unit's successive residuals is {abs(excess):.2f} "
+            f"The correlation of successive residuals is {abs(excess):.2f} "
             f"{'above' if excess > 0 else 'below'} what independent errors give."
         )
         other = "Try another path, or one more random parameter."
@@ -124,6 +133,11 @@ class SerialCorrelation(_Cells):
             return finding, self.advice("Add {}.", other, *noisy)
         if excess < 0:
             return finding, "Look for alternating gauges or operators, or for coarse rounding."
+        if self.setting.model.unit is None:
+            return finding, (
+                "For a cycle, such as the seasons, add its sine and cosine as covariates on the "
+                "start. For a drift, name the series in a unit column and add autocorrelation=True."
+            )
         correlated, walk = {"autocorrelation": True}, {"process": "wiener"}
         fit = self.setting.fit
         if is_walk(fit) and (walks := usable(fit, walk, walk | {"measurement_error": True})):
@@ -243,6 +257,13 @@ KEYWORDS: dict[str, tuple[str, tuple[bool | str, ...]]] = {
 }
 """For a check: the keyword of the model that expresses what it finds, and that keyword's values."""
 CAUSES = (
+    Cause(
+        "successive readings stray from the path together, so the trend may be false",
+        (SerialCorrelation.name,),
+        explains=(ConstantVariance.name, ResidualShape.name),
+        presumed=1.4,
+        applies=lambda fit: fit.model.unit is None,
+    ),
     Cause(
         "each unit's readings wander about its path",
         (SerialCorrelation.name,),

@@ -5,6 +5,7 @@ import numpy as np
 from degradation_bayes._checks.verdicts import PASS, WARN, Verdict
 from degradation_bayes._data.frames import listed
 from degradation_bayes._life.results.base import Fitted
+from degradation_bayes._life.results.maximum_likelihood import FromMaximum
 from degradation_bayes._life.results.posterior import Posterior
 
 _PRIOR_DRAWS = 4000
@@ -39,30 +40,35 @@ def information(fit: Fitted, seed: int) -> Verdict:
         return _from_intervals(fit)
     prior = fit.prior_set.sample(_PRIOR_DRAWS, np.random.default_rng(seed), fit.sets)
     weak = {}
-    for name in (name for name in fit.structure.names if name not in fit.prior_set.improper):
+    # A stated prior is meant to inform, and the check of prior conflict tests it.
+    stated = {*fit.prior_set.improper, *fit.model.priors}
+    for name in (name for name in fit.structure.names if name not in stated):
         draws = fit.sets[name]
         # On the scale of prior ranks, the answer is the same for a parameter and its logarithm.
         low, high = np.searchsorted(np.sort(prior[name]), np.quantile(draws, [0.1, 0.9]))
         if (share := (high - low) / _PRIOR_DRAWS / 0.8) > _MOST_SHARE:
             weak[name] = min(share, 1.0)
     if not weak:
+        if stated or fit.extension:
+            return Verdict(PASS, "No default prior decides a parameter.")
         return Verdict(PASS, "The data say more than the prior about every parameter.")
     return Verdict(
         WARN,
-        "The prior says more than the data about "
+        "The default prior says more than the data about "
         + listed(f"{name} ({share:.0%} of its range is left)" for name, share in weak.items())
         + ".",
-        "Make sure that you can defend the prior, and see prior_sensitivity() for its effect.",
+        "State a prior that you can defend, and see prior_sensitivity() for its effect.",
     )
 
 
 def _from_intervals(fit: Fitted) -> Verdict:
     summary, weak = fit.summary(), []
+    boundary = fit.top.boundary if isinstance(fit, FromMaximum) else ()
     for p in fit.structure.parameters:
         low, high = summary.loc[p.name, ["lower", "upper"]]
         with np.errstate(divide="ignore", invalid="ignore"):
             width = high / low if p.scale == "positive" else high - low
-        if not width < _WIDEST.get(p.scale, np.inf):
+        if p.name in boundary or not width < _WIDEST.get(p.scale, np.inf):
             weak.append(p.name)
     if not weak:
         return Verdict(PASS, "Every parameter has an interval of useful width.")

@@ -3,8 +3,9 @@
 import math
 from collections.abc import Iterator, Mapping, Sequence
 
+from degradation_bayes._checks import reach
 from degradation_bayes._checks.doubts import Diagnosis, Move
-from degradation_bayes._checks.verdicts import NOT_RUN, Verdict
+from degradation_bayes._checks.verdicts import NOT_RUN, WARN, Verdict
 from degradation_bayes._data.frames import counted
 from degradation_bayes._spec.labels import amount
 
@@ -22,10 +23,29 @@ _MOST_TOLD = 2
 def judgement(
     found: Sequence[Diagnosis], verdicts: Mapping[str, Verdict], asked: bool | None
 ) -> str:
-    """Say how far to trust the answer, the gravest fault, what to try, and then the rest.
+    """Say how far to trust the answer, what is wrong with the model, and how far it is stretched.
 
     `asked` says whether there is a question, and is None where one would bring no refits.
     """
+    beyond = verdicts.get(reach.NAME)
+    faults = [each for each in found if each.checks != (reach.NAME,)]
+    if beyond is None or beyond.finding == reach.WITHIN or any(x.blocking for x in faults):
+        return _of_model(faults, verdicts, asked)
+    far, stretched = beyond.verdict == WARN, f"{beyond.finding} {beyond.remedy}".strip()
+    model = _of_model(faults, verdicts, asked, far)
+    if far and not faults:
+        within = "Within the test, the model passes its checks." if model == CLEAR else model
+        return f"Use this answer with care. {stretched} {within}"
+    return f"{model} {stretched}"
+
+
+def _of_model(
+    found: Sequence[Diagnosis],
+    verdicts: Mapping[str, Verdict],
+    asked: bool | None,
+    far: bool = False,
+) -> str:
+    """Name the gravest fault, what to try, and then the rest."""
     untested = [name for name, each in verdicts.items() if each.verdict == NOT_RUN]
     main = " or ".join(_MAIN[name] for name in untested if name in _MAIN)
     assumed = [f"The data cannot test {main}, so that is assumed."] * bool(main)
@@ -36,23 +56,21 @@ def judgement(
     if not found:
         return CLEAR
     first, *others = found
-    sentences = [_opening(found, "answer" if asked else "model"), *_leading(first)]
+    sentences = [_opening(found, "answer" if asked else "model", far), *_leading(first)]
     sentences += [*_lesser(others), *assumed]
     if (
         asked is False
         and not first.blocking
         and not all(verdicts[each.checks[0]].repeats for each in found)
     ):
-        sentences.append(
-            "With a threshold, the verdict tries each remedy and says how far it matters."
-        )
+        sentences.append("With a threshold, check() tries each remedy and says how far it matters.")
     return " ".join(sentences)
 
 
-def _opening(found: Sequence[Diagnosis], noun: str) -> str:
+def _opening(found: Sequence[Diagnosis], noun: str, far: bool) -> str:
     if found[0].large:
         return f"Do not rely on this {noun} yet."
-    if all(each.slight for each in found):
+    if not far and all(each.slight for each in found):
         return "The answer stands up to the remedies tried."
     return f"Use this {noun} with care."
 

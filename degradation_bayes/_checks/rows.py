@@ -1,11 +1,17 @@
 """Ways to take and group the readings of a fit."""
 
+from collections.abc import Mapping
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
 from degradation_bayes._data import logs
+from degradation_bayes._data.frames import listed
 from degradation_bayes._data.readings import Readings
-from degradation_bayes._spec.structure import Structure
+from degradation_bayes._errors import DegradationError, unknown
+from degradation_bayes._spec.frozen import finite_number
+from degradation_bayes._spec.structure import Structure, Values
 
 _MOST_ROWS = 100_000
 _OWN_LEVELS, _POOLS, _MOST_CONDITIONS = 12, (5, 4, 3, 2), 40
@@ -31,6 +37,43 @@ def early_rows(structure: Structure, readings: Readings, fraction: float) -> np.
     aged = np.where(readings.tau > 0, structure.time_of(readings.tau) - structure.origin, 0.0)
     time = pd.Series(aged).where(readings.measured)
     return (time <= fraction * (1 + 1e-9) * time.groupby(group).transform("max")).to_numpy()
+
+
+def condition_rows(readings: Readings, leave_out: Mapping[str, Any]) -> tuple[np.ndarray, str]:
+    """Say which rows are of the units at the user's levels of some stresses, and name those."""
+    tested = readings.conditions
+    if tested.columns.empty or readings.history is not None:
+        raise DegradationError(
+            "leave_out is for an accelerated test in which each unit keeps one condition. Use "
+            "fraction instead."
+        )
+    if not isinstance(leave_out, Mapping) or not leave_out:
+        example = {name: float(levels.min()) for name, levels in tested.items()}
+        raise DegradationError(f"leave_out gives the level of a stress, as in {example}.")
+    chosen, names = np.ones(readings.units, dtype=bool), []
+    for name, given in leave_out.items():
+        if name not in tested:
+            raise unknown("stress in leave_out", name, tested.columns)
+        levels = [finite_number(x, f"leave_out[{name!r}]") for x in np.ravel(given).tolist()]
+        matches = np.isclose(tested[name].to_numpy(float)[:, None], levels, 1e-6, 0)
+        names.append(f"{name} = {' or '.join(f'{x:g}' for x in levels)}")
+        if not (levels and matches[chosen].any(axis=0).all()):
+            known = listed(f"{x:g}" for x in np.unique(tested[name][chosen].dropna()))
+            raise DegradationError(
+                f"No unit was tested at {', '.join(names)}. Choose from {known}."
+            )
+        chosen &= matches.any(axis=1)
+    return chosen[readings.unit], ", ".join(names)
+
+
+def extreme_condition(
+    structure: Structure, readings: Readings, point: Values, harshest: bool
+) -> tuple[np.ndarray, str]:
+    """Say which rows are of the condition that ages units fastest, or slowest, and name it."""
+    group, names = pooled_conditions(readings)
+    speed = structure.log_acceleration(point, readings.offsets) * (1 if harshest else -1)
+    extreme = group[np.argmax(np.where(group >= 0, speed, -np.inf))]
+    return group[readings.unit] == extreme, names[extreme]
 
 
 def row_stresses(structure: Structure, readings: Readings) -> dict[str, np.ndarray]:

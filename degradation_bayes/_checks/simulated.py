@@ -109,6 +109,7 @@ class Test:
     name: ClassVar[str]
     passed: ClassVar[str]
     two_sided: ClassVar[bool] = True
+    alpha: ClassVar[float] = ALPHA
     floor: ClassVar[float] = 0.0
     """The smallest departure of a statistic that matters, however sure it is."""
 
@@ -148,9 +149,9 @@ class Test:
         distance = np.abs(distance) if self.two_sided else distance
         p_values = (distance.max(axis=0) >= distance[:, :1]).mean(axis=1)
         p = float(p_values.min())
-        if p > ALPHA:
+        if p > self.alpha:
             return Verdict(PASS, self.passed, p_value=p)
-        large = (p_values <= ALPHA) & self.matters(excess[:, 0], observed)
+        large = (p_values <= self.alpha) & self.matters(excess[:, 0], observed)
         if not large.any():
             return Verdict(PASS, "A departure can be detected, but it is slight.", p_value=p)
         if not explained:

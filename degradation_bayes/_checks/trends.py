@@ -1,6 +1,6 @@
 """Checks of what is extrapolated: the shape of the path, and the acceleration model.
 
-Both are score tests. The score of a term that the model lacks is its product with the residuals.
+All are score tests. The score of a term that the model lacks is its product with the residuals.
 """
 
 from collections.abc import Iterator
@@ -10,10 +10,11 @@ from functools import partial
 import numpy as np
 
 from degradation_bayes._checks.causes import Cause, Trial, Without, in_shapes
-from degradation_bayes._checks.linearised import LinearMixedModel, whitener
-from degradation_bayes._checks.rows import pooled_conditions
+from degradation_bayes._checks.linearised import LinearMixedModel, summing, whitener
+from degradation_bayes._checks.rows import extreme_condition, pooled_conditions
 from degradation_bayes._checks.simulated import Sample, Setting, Test, centred_ranks
 from degradation_bayes._checks.variants import (
+    STARTS,
     Shape,
     other_relationships,
     usual_shapes,
@@ -29,6 +30,10 @@ _BENDS = (0.8, 0.9, 1.1, 1.25)
 """Powers of time that bend a path slightly, where no other path suits."""
 _SLIGHT_TREND = 0.1  # of the residuals' own size
 _SLIGHT_RATE = 0.03
+_LATE = 0.3
+"""A first reading after this share of the test suggests that earlier ones were dropped."""
+_LASTING = np.array([0.2, 0.7])
+"""Time constants of an early change, in lengths of the test at its mildest condition."""
 _FEW_LEVELS = (
     "With so few conditions, the relationship can meet any rates.",
     "Test at one more stress level, or rely on outside knowledge for the relationship.",
@@ -76,6 +81,51 @@ class PathShape(Test):
         )
 
 
+class EarlyChange(Test):
+    """Where the first readings were dropped, what is left of an early change against the wear.
+
+    Mild conditions keep most of it, so they seem to wear slowly, and the life comes out too long.
+    """
+
+    name = "early change"
+    passed = "No early change shows in the first readings."
+    two_sided = False
+    alpha = 0.025  # Its trace is faint, and readings are seldom dropped unless there was one.
+
+    def __init__(self, setting: Setting) -> None:
+        super().__init__(setting)
+        linear, r, s = setting.linear, setting.readings, setting.linear.structure
+        time = s.time_of(setting.tau)
+        late = 0 < _LATE * time.max() <= time.min() and len(np.unique(time)) > 3
+        if r.history is not None or not (late or s.origin > 0):
+            raise NoVerdict(NOT_APPLICABLE, "The readings begin near the start of the test.")
+        setting.need_residuals()
+        speed = np.exp(s.log_acceleration(linear.point, r.offsets) / s.time.power)
+        speed = np.broadcast_to(speed, r.units)[setting.unit]
+        lengths = _LASTING[:, None] * time.max() * speed[setting.tau > 0].min()
+        curves = np.exp(-speed * time / lengths) - np.exp(-speed * s.origin / lengths)
+        curves = np.transpose([linear.standardise(curve) for curve in curves])
+        # What units' own rates can absorb enters as a shift of each condition's rate, since the
+        # differences between units would bias its score.
+        slope, group = linear.rate_slope[:, None], setting.condition[setting.unit]
+        total = summing(group, group.max() + 1)
+        shifts = total @ (slope * curves) / np.maximum(total @ slope**2, 1e-300)
+        terms = linear.within_units(curves - slope * shifts[group]) + slope * shifts[group]
+        self.terms = s.sign * terms
+        if not _lacking(linear, terms, (curves**2).sum(axis=0)).shape[1]:
+            raise NoVerdict(NOT_APPLICABLE, "The path can follow any early change.")
+
+    def statistics(self, sample: Sample) -> np.ndarray:
+        return self.terms.T @ sample.residuals / np.linalg.norm(sample.residuals, axis=0)
+
+    def explain(self, which: int, excess: float, observed: Sample) -> tuple[str, str]:
+        return (
+            "The first readings still show an early change that hides the wear, so the life may "
+            "be far too long.",
+            "Fit all the readings from time 0, with path='run_in'.",
+        )
+
+
 class Acceleration(Test):
     name = "acceleration"
     passed = "Each condition's rate agrees with the acceleration model."
@@ -105,15 +155,15 @@ class Acceleration(Test):
         self.information = np.where(information > 1e-9 * sizes, information, np.inf)
         if not self.terms.shape[1]:
             raise NoVerdict(NOT_RUN, *_FEW_LEVELS)
-        # Rates are judged against the scatter of units if these differ, and else of readings.
+        # Rates are judged against the scatter of units if that shows, and else of readings.
         self.pieces = None
-        if not linear.structure.laws:
-            setting.need_residuals()
-        elif (by_unit > 0).sum() < len(self.names) + 2:
-            raise NoVerdict(NOT_RUN, "Too few units share a condition.", "Add units.")
-        else:
+        if s.laws and (by_unit > 0).sum() >= len(self.names) + 2:
             scale = 1 / np.sqrt(np.where(by_unit > 0, by_unit, np.inf))
             self.pieces = (setting.by_unit * slope.T * scale[:, None]).tocsr()
+        elif s.laws.keys() <= {*STARTS}:
+            setting.need_residuals()
+        else:
+            raise NoVerdict(NOT_RUN, "Too few units share a condition.", "Add units.")
 
     def _bend(self, setting: Setting) -> None:
         """Under changing stress, test for a bend in each relationship, across its tested range."""
@@ -188,18 +238,21 @@ def _other_paths(fit: Fitted, _: None) -> Iterator[Trial]:
 
 def _other_rates(fit: Fitted, _: None) -> Iterator[Trial]:
     yield from other_relationships(fit.model)
-    readings = fit.readings
-    if readings.history is not None:
-        return
-    group, names = pooled_conditions(readings)
-    speed = fit.structure.log_acceleration(fit.point, readings.offsets)
-    harshest = group[np.argmax(np.where(group >= 0, speed, -np.inf))]
-    rows = np.flatnonzero(group[readings.unit] == harshest)
-    yield Without(rows, f"the harshest condition ({names[harshest]})")
+    if fit.model.random.keys() <= {*STARTS}:  # A series for each condition may have its own rate.
+        yield from with_one_more_random(fit.model)
+    if fit.readings.history is None:
+        rows, name = extreme_condition(fit.structure, fit.readings, fit.point, harshest=True)
+        yield Without(np.flatnonzero(rows), f"the harshest condition ({name})")
 
 
-TESTS = (PathShape, Acceleration)
+TESTS = (PathShape, EarlyChange, Acceleration)
 CAUSES = (
+    Cause(
+        "an early change had not ended when the fitted readings begin",
+        (EarlyChange.name,),
+        explains=(PathShape.name, Acceleration.name, "batch effects", "serial correlation"),
+        presumed=1.5,
+    ),
     Cause(
         "the rate of ageing does not follow the acceleration relationship",
         (Acceleration.name,),

@@ -18,6 +18,7 @@ from degradation_bayes._inference.ml.modes import highest_maximum
 from degradation_bayes._life.results.base import Fitted
 from degradation_bayes._life.results.maximum_likelihood import FromMaximum, MaximumLikelihood
 from degradation_bayes._spec.error_laws import Kind
+from degradation_bayes._spec.group_keywords import carried
 from degradation_bayes._spec.increments import PROCESSES
 from degradation_bayes._spec.model import ModelSpec
 from degradation_bayes._spec.parameters import acceleration_name
@@ -55,7 +56,7 @@ _SHAPES = (
 # Rising, the sigmoid is the power path; either way, nth_order has the curves of paris.
 _NOT_TRIED = {"increasing": ("sigmoid", "nth_order", "two_phase"), "decreasing": ("paris",)}
 
-_STARTS = ("initial", "offset")
+STARTS = ("initial", "offset")
 FAILURES = (ValueError, ArithmeticError)
 """How the fit of a model that does not suit the data can end. Our own error is a ValueError."""
 
@@ -68,10 +69,16 @@ def usual_shapes(model: ModelSpec) -> list[Shape]:
 def ml_fit(
     model: ModelSpec, data: pd.DataFrame, start: Mapping[str, float] | None = None
 ) -> MaximumLikelihood:
-    """Fit by maximum likelihood. Any problem shows in `diagnostics` alone."""
+    """Fit by maximum likelihood. Any problem shows in `diagnostics` alone.
+
+    With no `start`, it is a quick search by Laplace's approximation.
+    """
     require(Method.ML, model)
     model, readings = prepare(model, data, quiet=True)
-    top = find_maximum(model, readings, start) if start else highest_maximum(model, readings)
+    if start:
+        top = find_maximum(model, readings, start)
+    else:
+        top = highest_maximum(model, readings, laplace=True)
     return MaximumLikelihood(model, readings, top)
 
 
@@ -133,7 +140,7 @@ def reshaped[M: ModelSpec](model: M, shape: Shape) -> M:
     names = (shape.path if isinstance(shape.path, Path) else PATHS[shape.path]).parameters
 
     def alike(given: Iterable[str]) -> list[str]:
-        roles = {_role(name) for name in given}
+        roles = {_role(name) for name in given if name in old.path.parameters}
         return [n for n in names if _role(n) in roles and (n != "initial" or n not in model.fixed)]
 
     groups = {
@@ -153,11 +160,18 @@ def reshaped[M: ModelSpec](model: M, shape: Shape) -> M:
         if not scale.allows(start) or (start <= 0 and "initial" in new.structure.path.positive):
             raise ValueError(f"It cannot start at {start + 0:g}.")
         fixed["initial"] = float(f"{scale.forward(start):.15g}")
-    return new.replace(fixed=fixed, random={n: usual_law(new, n) for n in alike(model.random)})
+    # One random parameter of each role is enough, and each further one is slow to integrate.
+    firsts = {_role(name): name for name in reversed(alike(model.random))}.values()
+    random = {name: usual_law(new, name) for name in names if name in firsts}
+    covariates = {
+        column: [*new.covariates[column], *(n for n in own if n not in old.path.parameters)]
+        for column, own in carried(model, random, model.acceleration).items()
+    }
+    return new.replace(fixed=fixed, random=random, covariates=covariates)
 
 
 def _role(name: str) -> str:
-    return "start" if name in _STARTS else name if name == "rate" else "shape"
+    return "start" if name in STARTS else name if name == "rate" else "shape"
 
 
 def with_keywords[M: ModelSpec](model: M, **keywords: Any) -> Iterator[M]:

@@ -9,7 +9,7 @@ from degradation_bayes._notes import Note, concern
 
 PASS, WARN, NOT_APPLICABLE, NOT_RUN = "pass", "warn", "not applicable", "not run"
 
-_GRAVE = ("data.", "refuted.", "question.", "threshold.", "effect.", "weak_data.")
+_GRAVE = ("data.", "refuted.", "question.", "threshold.", "effect.", "weak_data.", "prior.conflict")
 _MILD = (
     *("data.missing", "data.unread_units", "data.ids_alike", "data.log_gap", "data.log_ends"),
     *("data.repeated_baseline", "data.copied_readings", "data.pooled_stress", "data.unlike_units"),

@@ -18,6 +18,16 @@ MODELS = {
         fixed={"initial": 0},
         random={"rate": "lognormal", "span": "lognormal"},
     ),
+    "late": db.Model(
+        **COLUMNS,
+        **ARRHENIUS,
+        unit="unit",
+        path="exponential",
+        direction="decreasing",
+        fixed={"initial": 1},
+        random={"rate": "lognormal"},
+        time_origin=5000,
+    ),
 }
 DESIGNS = {
     "destructive": ("destructive", {}),
@@ -28,6 +38,7 @@ DESIGNS = {
 }
 FAULTS = {
     "path shape": ("linear", "curved"),
+    "early change": ("late", "rise"),
     "acceleration": ("asymptotic", "hot"),
     "residual shape": ("linear", "skewed"),
     "constant variance": ("linear", "fanning"),
@@ -101,6 +112,22 @@ def asymptotic(rng, fault=None, units=30, times=10, sigma=0.02):
     y = -1.4 * np.exp(0.14 * (0.87 * b - 0.5 * a)) * np.expm1(-rate * t)
     y += sigma * _errors(rng, y.shape, fault)
     return frame(t, y, unit=np.arange(units) + 1, celsius=celsius)
+
+
+def lumens(rng, fault=None, units=60, sigma=0.003):
+    """Light output to 10,000 hours, which with the fault first rises by 3%. L70 at 70 is 77,250."""
+    celsius, t = np.repeat([55, 85, 105], units // 3), np.arange(0.0, 10_001, 1000)
+    u = np.outer(np.exp(-0.35 * 11604.52 * (1 / (celsius + 273.15) - 1 / 343.15)), t)
+    y = np.exp(-5e-6 * rng.lognormal(0, 0.25, (units, 1)) * u)
+    y *= 1 - 0.03 * (fault == "rise") * np.expm1(-u / 3000)
+    y += sigma * rng.standard_normal(y.shape) * (t > 0)
+    return frame(t, y, unit=np.arange(units) + 1, celsius=celsius)
+
+
+def late(rng, fault=None, **design):
+    """The same from 5,000 hours on, as a share of the reading then."""
+    kept = lumens(rng, fault, **design).query("t >= 5000")
+    return kept.assign(y=kept.y / kept.groupby("unit").y.transform("first"))
 
 
 def data(kind, seed, fault=None, **design):

@@ -30,7 +30,8 @@ def advised(text):
 
 def apply(model, data, text):
     """Read the data under each advised model, which raises if it is refused. Return how many."""
-    for keywords in (choices := advised(text)):
+    choices = [each for each in advised(text) if "discrepancy" not in each]  # It is a question's.
+    for keywords in choices:
         changed = model.replace(**keywords)
         assert changed != model, text
         require(Method.ML, changed)

@@ -32,7 +32,7 @@ def codes(notes):
 
 
 def test_a_sound_fit_has_no_note():
-    checks = BAKED.fit_ml(ovens()).check(4, {"c": 25})
+    checks = BAKED.fit_ml(ovens()).check(3, {"c": 25})
     assert (checks.ok, checks.notes) == (True, ())
     assert checks.verdict.startswith("No check finds fault")
 
@@ -45,7 +45,7 @@ def test_ovens_that_are_likely_on_another_scale_reach_the_verdict(on_scale):
         fit = BAKED.fit_ml(data.assign(c=on_scale(data["c"])))
     [note] = [w.message.args[0] for w in caught]
     assert note.code == "data.temperature_scale"
-    for checks in (fit.check(), fit.check(4, {"c": on_scale(25)})):
+    for checks in (fit.check(), fit.check(3, {"c": on_scale(25)})):
         assert not checks.ok
         assert checks.problems[0] == note
         assert checks.problems[0].code == note.code
@@ -56,26 +56,26 @@ def test_ovens_that_are_likely_on_another_scale_reach_the_verdict(on_scale):
 
 def test_a_concern_of_the_question_fails_that_question_alone():
     fit = BAKED.fit_ml(ovens())
-    checks = fit.check(4, {"c": 77 + 27})
+    checks = fit.check(3, {"c": 77 + 27})
     assert codes(checks.problems) == ["question.stress_scale"]
     assert checks.verdict.startswith("Do not rely")
-    assert fit.check(4, {"c": 40}).ok
+    assert fit.check(3, {"c": 40}).ok
     assert fit.check().ok
 
 
 def test_a_log_that_ends_before_the_answer_is_a_concern_of_the_question():
     fit, log = BAKED.fit_ml(ovens()), {"t": np.arange(0.0, 3000, 100), "c": np.resize([50, 60], 30)}
-    assert codes(fit.check(4, history=log).problems) == ["data.log_ends"]
-    assert fit.check(4, history=log, times=2000).ok
+    assert codes(fit.check(3, history=log).problems) == ["data.log_ends"]
+    assert fit.check(3, history=log, times=2000).ok
 
 
 def test_a_missing_reading_calls_for_care_and_stops_no_refit():
     data = ovens()
     data.loc[5, "y"] = np.nan
-    checks = BAKED.fit_ml(data).check(4, {"c": 25})
+    checks = BAKED.fit_ml(data).check(3, {"c": 25})
     assert codes(checks.problems) == ["data.missing"]
     assert checks.verdict.startswith("Use this answer with care.")
-    assert BAKED.fit_ml(data.dropna()).check(4, {"c": 25}).ok
+    assert BAKED.fit_ml(data.dropna()).check(3, {"c": 25}).ok
 
 
 @pytest.mark.parametrize("units", [3, 4, 12])

@@ -59,10 +59,17 @@ class Signal:
         if not np.isfinite(x).all() or abs(x).max() < 1e-6 * self._sigma:
             x, y = s.sign * r.tau[rows], y if np.isfinite(origin) else r.middle[rows]
         x, freedom = s.sign * x, weight.sum() - 1
+        shifts = self._start_terms(rows)
         if groups is not None:
             totals = np.bincount(groups, weight)
-            x, y = (v - (np.bincount(groups, weight * v) / totals)[groups] for v in (x, y))
+            x, y, *shifts = (
+                v - (np.bincount(groups, weight * v) / totals)[groups] for v in (x, y, *shifts)
+            )
             freedom -= len(totals)
+        if shifts:  # What the covariates can explain is no evidence of a trend, nor against one.
+            design, root = np.transpose(shifts), np.sqrt(weight)[:, None]
+            slopes, _, rank, _ = np.linalg.lstsq(root * design, root * np.c_[x, y], rcond=1e-9)
+            (x, y), freedom = (np.c_[x, y] - design @ slopes).T, freedom - rank
         spread = weight @ x**2
         if freedom < 1 or not spread > 0:
             return Trend(np.nan, np.nan) if spread > 0 else Trend(0.0, 1.0)
@@ -92,24 +99,34 @@ class Signal:
         size = float(x @ y / np.sqrt(x @ x * max(left @ left / freedom, 1e-12)))
         return Trend(size, float(special.stdtr(freedom, -size)))
 
+    def _moves_start(self, name: str) -> bool:
+        s = self.s
+        moved = self.typical | {name: 1.1 * self.typical[name] + 0.1 * self._sigma}
+        before, after = (s.path.level(0.0, p, s.sign) for p in (self.typical, moved))
+        return not (np.isfinite(before) and abs(after - before) < 1e-9 * self._sigma)
+
+    def _start_terms(self, rows: np.ndarray) -> list[np.ndarray]:
+        """Return the covariates that shift the start, unless each unit has a start of its own."""
+        r, s = self.readings, self.s
+        if self._own_starts(rows):
+            return []
+        places = {place for name, _, place in s.groups.effects() if self._moves_start(name)}
+        return [x[r.unit[rows]] / (np.ptp(x) or 1.0) for x in r.offsets[sorted(places)]]
+
+    def _own_starts(self, rows: np.ndarray) -> bool:
+        unit = self.readings.unit[rows]
+        return len(unit) >= 2 * len(np.unique(unit)) and any(map(self._moves_start, self.s.laws))
+
     def _groups(self, rows: np.ndarray) -> np.ndarray | None:
-        """Number the rows that share a starting level, or return None if that is known."""
+        """Number the rows that share an intercept, or return None if the start is known."""
         s, unit = self.s, self.readings.unit[rows]
-
-        def moves_start(name: str) -> bool:
-            moved = self.typical | {name: 1.1 * self.typical[name] + 0.1 * self._sigma}
-            before, after = (s.path.level(0.0, p, s.sign) for p in (self.typical, moved))
-            return not (np.isfinite(before) and abs(after - before) < 1e-9 * self._sigma)
-
-        free = [name for name in s.path.parameters if name not in s.fixed and moves_start(name)]
-        if not free:
+        if not any(self._moves_start(n) for n in s.path.parameters if n not in s.fixed):
             return None
-        own = np.unique(unit, return_inverse=True)[1]
-        repeated = len(own) >= 2 * (own.max(initial=0) + 1)
-        if repeated and set(free) & set(s.laws):
-            return own
-        groups = self.readings.offsets[s.groups.first :, unit] * bool({*free} & {*s.groups.shifted})
-        return np.unique(groups.T, axis=0, return_inverse=True)[1]
+        if self._own_starts(rows):
+            return np.unique(unit, return_inverse=True)[1]
+        if any(self._moves_start(lots.of) for lots in s.groups.shared):
+            return np.unique(self.readings.offsets[-1, unit], return_inverse=True)[1]
+        return 0 * unit
 
     def precisions(self) -> dict[str, Precision]:
         """Return the precision of each free parameter of the path, as the errors alone limit it.
