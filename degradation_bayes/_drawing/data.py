@@ -28,7 +28,7 @@ type Scales = tuple[AxisScale | None, AxisScale | None]
 MAX_PANELS = 48
 _MAX_LEGEND = 24
 _RASTER_POINTS = 5000
-_SCALE_NAMES = {1.0: "", 0.5: "square-root", 0.0: "log"}
+_SCALE_NAMES = {1.0: "", 0.5: "square-root", 1 / 3: "cube-root", 0.25: "fourth-root", 0.0: "log"}
 _BOUNDS = {"right": ("^", "censored: above this"), "left": ("v", "censored: below this")}
 
 
@@ -95,15 +95,18 @@ def keep_room(
     """Stop an extrapolation from squeezing the test, unless the user chose the scale of time."""
     if scales[0] is not None or until is None:
         return
-    scale = _resolved(model, scales)[0]
-    if all(style.compress_beyond(ax, scale, model.time_origin, end, until) for ax in axes):
-        first = _SCALE_NAMES.get(scale.power, f"power {scale.power:g}") or "linear"
-        label = f"{style.label(model, model.time)} ({first} scale, then log)"
-        figure: Any = axes[0].figure
-        if axes[0].get_xlabel():
-            style.label_axes(axes[0], label)
-        else:
-            style.label_figure(figure, label, _labels(model, _resolved(model, scales))[1])
+    own, response = _resolved(model, scales)
+    if (scale := style.with_room(own, model.time_origin, end, until)) == own:
+        return
+    for ax in axes:
+        style.scale_axis(ax, "x", scale)
+        ax.axvline(end, color=style.GREY, linewidth=0.8, label="end of test", gid=style.KEY)
+    labels = _labels(model, (scale, response))
+    figure: Any = axes[0].figure
+    if axes[0].get_xlabel():
+        style.label_axes(axes[0], labels[0])
+    else:
+        style.label_figure(figure, *labels)
 
 
 def _resolved(model: ModelSpec, scales: Scales) -> tuple[Any, Any]:
@@ -123,7 +126,7 @@ def _scale(ax: Axes, resolved: tuple[Any, Any]) -> None:
 def _labels(model: ModelSpec, resolved: tuple[Any, Any]) -> list[str]:
     labels = []
     for column, scale in zip((model.time, model.response), resolved, strict=True):
-        spacing = _SCALE_NAMES.get(scale.power, f"power {scale.power:g}")
+        spacing = _SCALE_NAMES.get(scale.power, f"power {scale.power:.3g}")
         labels.append(style.label(model, column) + (f" ({spacing} scale)" if spacing else ""))
     return labels
 

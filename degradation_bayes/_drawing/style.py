@@ -55,8 +55,8 @@ _PANEL = (2.9, 2.3)
 _ROW_WIDTH = 36
 _MOST_NAMED = 5
 _ASKED = "#6A1B9A"
-_LEAST_SHARE, _TEST_SHARE = 0.3, 0.42
-"""A test that would fill less than the first share of the time axis is given the second."""
+_LEAST_SHARE, _HIGHEST_ROOT = 0.25, 20
+"""A test should fill this share of the time axis, if a root up to this degree can make it."""
 _LETTER = 0.56 / 72
 """The mean width of a character, in inches for each point of the font's size."""
 
@@ -200,34 +200,21 @@ def scale_axis(ax: Axes, which: Which, scale: AxisScale) -> None:
         rule_axis(ax, which, "linear", ticks.even_tiers, whole=True)
     else:
         pair = _odd_power(mapping.power), _odd_power(1 / mapping.power)
-        rule_axis(ax, which, pair, ticks.power_tiers)
+        rule_axis(ax, which, pair, ticks.power_tiers if mapping.power > 0.4 else ticks.root_tiers)
 
 
-def compress_beyond(ax: Axes, scale: Transform, start: float, end: float, until: float) -> bool:
-    """Keep room for a test from `start` to `end` on a time axis that runs on to `until`.
+def with_room(scale: Transform, start: float, end: float, until: float) -> Transform:
+    """Return a time scale on which a test from `start` to `end` keeps room, up to `until`.
 
-    If the test would be squeezed, time past its end goes on a log scale. Say whether it does.
+    It is the mildest root of `scale` that does. One smooth scale puts no kink in a path.
     """
-    from degradation_bayes._drawing import ticks
-
     if scale.power == 0 or not start < end < until:
-        return False
-    root, undo = _odd_power(scale.power), _odd_power(1 / scale.power)
-    first, last, far = root(np.array([start, end, until], dtype=float))
-    if last - first >= _LEAST_SHARE * (far - first):
-        return False
-    slope = (last - first) * (1 / _TEST_SHARE - 1) / math.log(until / end)
-
-    def forward(time: np.ndarray) -> np.ndarray:
-        return root(np.minimum(time, end)) + slope * np.log(np.maximum(time, end) / end)
-
-    def inverse(place: np.ndarray) -> np.ndarray:
-        with np.errstate(over="ignore"):
-            return undo(np.minimum(place, last)) * np.exp(np.maximum(place - last, 0) / slope)
-
-    rule_axis(ax, "x", (forward, inverse), ticks.compressed_tiers(end, scale.power < 1))
-    ax.axvline(end, color=GREY, linewidth=0.8, label="end of test; log scale beyond", gid=KEY)
-    return True
+        return scale
+    for degree in range(1, _HIGHEST_ROOT + 1):
+        first, last, far = np.array([start, end, until]) ** (scale.power / degree)
+        if last - first >= _LEAST_SHARE * (far - first):
+            break
+    return Transform(scale.power / degree)
 
 
 def stress_axis(ax: Axes, name: str, relationship: str) -> None:

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from degradation_bayes._spec.structure import Structure, Values
 
 KINDS = ("life", "rate")
+RATIOS = {"life": "lives", "rate": "rates", "clock": "the clock's speeds"}
 
 
 def multiple(s: Structure, values: Values, of: str) -> Value:
@@ -23,7 +24,7 @@ def multiple(s: Structure, values: Values, of: str) -> Value:
     if of == "life":
         return 1 / s.time.power
     name = exponent(s)
-    return s.median_unit(values)[name] if name else 1.0
+    return s.median_unit(values)[name] if name and of == "rate" else 1.0
 
 
 def exponent(s: Structure) -> str | None:
@@ -38,11 +39,16 @@ def differ(s: Structure) -> bool:
     return bool(s.stresses) and (s.time.power != 1 or exponent(s) is not None)
 
 
+def own_kind(s: Structure) -> str:
+    """Say what the model's own coefficients belong to, as a key of `RATIOS`."""
+    if exponent(s) is None:
+        return "rate"
+    return "life" if s.time.power == 1 else "clock"
+
+
 def owner(s: Structure) -> str:
-    """Say what the model's own coefficients belong to."""
-    if s.time.power == 1:
-        return "the life" if exponent(s) else "the rate and the life"
-    return "the clock" if exponent(s) else "the rate"
+    """Say the same in words."""
+    return f"the {own_kind(s)}" if differ(s) else "the rate and the life"
 
 
 def what(s: Structure, column: str) -> str:

@@ -188,9 +188,12 @@ def test_extrapolation_leaves_the_data_room(until, assert_legible):
         gallery.each().plot(until=until),
     ):
         ax = drawn.figure.axes[0]
-        assert share_of_test(ax) > 0.3
+        assert share_of_test(ax) > 0.22
         assert ax.get_xlim()[0] <= 0 < until * 0.999 <= ax.get_xlim()[1]
-    assert ("then log" in ax.get_xlabel().replace("\n", " ")) == (until > 2000)
+    assert ("scale" in ax.get_xlabel()) == (until > 4000)
+    # The axis is one power of time throughout, so it puts no kink in a path.
+    places = np.log(ax.xaxis.get_transform().transform(np.geomspace(10, until, 9)))
+    assert np.diff(places, 2) == pytest.approx(0, abs=1e-9)
     assert_legible(ax)
 
 

@@ -1,6 +1,7 @@
 """Quantities that follow from a result: levels of degradation, rates and acceleration factors."""
 
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -22,12 +23,14 @@ from degradation_bayes._life.results import extrapolation
 from degradation_bayes._life.results.base import Result
 from degradation_bayes._life.time_axis import TimeAxis
 from degradation_bayes._notes import Note
-from degradation_bayes._spec import rate_or_life
+from degradation_bayes._spec import labels, rate_or_life
 from degradation_bayes._spec.group_keywords import plain
 from degradation_bayes._spec.laws import scaled
 from degradation_bayes._spec.parameters import acceleration_name
 from degradation_bayes._spec.structure import Structure
 from degradation_bayes._spec.symbolic import Value
+
+_MOST_LISTED = 6
 
 
 def degradation_quantile(
@@ -98,12 +101,13 @@ def _of_levels(
 
 
 def acceleration_factor(
-    result: Result, at: At, versus: At, level: float, side: str, of: str = "life"
+    result: Result, at: At, versus: At, level: float, side: str, of: str | None
 ) -> pd.DataFrame:
     """Tabulate how many times shorter life is, or higher the rate, than under another condition."""
     s = result.structure
-    if of not in rate_or_life.KINDS:
+    if of not in (*rate_or_life.KINDS, None):
         raise unknown("kind of factor (of)", of, rate_or_life.KINDS)
+    of = of or rate_or_life.own_kind(s)
     if not s.stresses:
         raise DegradationError("The model has no accelerating variable. Add acceleration to it.")
     # Only a covariate that changes an acceleration acts on the clock; `at` then names the group.
@@ -116,18 +120,27 @@ def acceleration_factor(
     if base.several:
         raise DegradationError("versus takes one condition. List the others in at.")
 
-    def quantity(sets: Sets) -> np.ndarray:
+    def factors(of: str, sets: Sets) -> np.ndarray:
         origin = np.pad(base.offsets[0], (0, clock.groups.size))
         logs = [s.log_acceleration(sets, x - origin) for x in conditions.offsets]
         return np.exp(_columns(sets, [x * rate_or_life.multiple(s, sets, of) for x in logs]))
 
-    frame = result.uncertainty.table(quantity, "positive", conditions.labels(), level, side)
-    ratio, other = ("lives", "rate") if of == "life" else ("rates", "life")
+    uncertainty, ratio = result.uncertainty, rate_or_life.RATIOS[of]
+    frame = uncertainty.table(partial(factors, of), "positive", conditions.labels(), level, side)
     frame.columns.name = ", ".join(filter(None, [f"ratio of {ratio}", frame.columns.name]))
-    words = "The factor is the ratio of rates, and that of lives too."
-    if rate_or_life.differ(s):
-        aside = ", apart from time_origin" * bool(s.origin and s.time.power != 1 and of == "life")
-        words = f"The factor is the ratio of {ratio}{aside}. For the {other}'s, give of={other!r}."
+    words = f"The factor is the ratio of {ratio}."
+    for other in (other for other in rate_or_life.KINDS if other != of):
+        if rate_or_life.differ(s):
+            found = uncertainty.at_estimate(partial(factors, other))
+            some = ", ".join(map(labels.amount, found[:_MOST_LISTED])) + ", ..." * (
+                len(found) > _MOST_LISTED
+            )
+            words += f" That of {rate_or_life.RATIOS[other]} is about {some} (of={other!r})."
+        else:
+            words += f" That of {rate_or_life.RATIOS[other]} is the same."
+    words += " Lives keep a ratio only far beyond time_origin." * bool(
+        s.origin and s.time.power != 1
+    )
     notes = _notes(result, [*conditions.each, *base.each])
     return noted(frame, [*notes, Note(f"acceleration.of_{of}", words)])
 

@@ -28,8 +28,8 @@ from degradation_bayes._inference.sampler.extension import Extension
 from degradation_bayes._inference.sampler.sampling import (
     Settings,
     Starts,
+    plain_graph,
     sample_chains,
-    tuned_graph,
 )
 from degradation_bayes._life.intervals import LEVEL, Bounds, from_draws
 from degradation_bayes._life.results.base import Fitted
@@ -267,10 +267,10 @@ class Posterior(Fitted):
         posterior.dataset = dataset.assign({n: (dims, x) for n, x in free.items() if n not in own})
 
     def graph(self, purpose: str) -> pm.Model:
-        """Return the PyMC model that was sampled."""
+        """Return the PyMC model that was sampled, without the tuning that only a sampler needs."""
         extend = self.extension.needed(purpose) if self.extension else None
         problems = starts(self.model, self.readings, self.prior_set)[0]
-        return tuned_graph(problems, extend, self.settings.backend)
+        return plain_graph(problems, extend)
 
     def blocks(self) -> list[Block]:
         equations, *about_data, summary = super().blocks()

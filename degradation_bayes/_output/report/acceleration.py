@@ -93,7 +93,7 @@ def _factors(life: Any, level: float) -> Table:
     group = {name: life.at[name] for name in model.covariates if s.groups.stresses}
     at = [dict(zip(names, np.atleast_1d(key), strict=True)) | group for key in ends.index]
     use = {name: life.at[name] for name in names}
-    table = fit.acceleration_factor(at, use, level)
+    table = fit.acceleration_factor(at, use, level, of="life")
     factors = table[_ENDS].to_numpy()
     rows = [
         [
