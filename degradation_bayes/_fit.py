@@ -327,6 +327,14 @@ class BaseFit(Population, Fitted):
             Further answers: the density and failure rate; the mean life, if True, or that up to a
             time; the life after an age; the stress `vary` that gives a life; and F(t) with other
             lives, by name, as in `first_of`.
+        versus
+            Another life to compare with; or what differs in its condition, such as
+            ``{"supplier": "B"}``.
+        fleet, monitored, horizons
+            Units in service: a table of each cohort's `age` and `count`, for `life.fleet`; or the
+            units' readings, for `remaining_lives`, which takes the soonest horizon.
+        continue_at
+            Further inspection times, for the chance that they will show the `requirement`.
         title, author, notes
             The heading, by default the failure and the condition; who made the report; and your
             own words under the question, such as the product and the purpose of the test.

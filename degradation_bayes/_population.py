@@ -21,7 +21,9 @@ from degradation_bayes._life.question import Asking, Question
 from degradation_bayes._life.results import crossings, derived, simulation
 from degradation_bayes._life.results.base import Result
 from degradation_bayes._life.results.remaining import RemainingLife, remaining_life
+from degradation_bayes._life.results.remaining_lives import plot_ranked, remaining_lives
 from degradation_bayes._life.results.stress import stress_for_life
+from degradation_bayes._life.time_axis import TimeAxis
 from degradation_bayes._notes import warn_of
 from degradation_bayes._output.plots.quantiles import plot_degradation
 from degradation_bayes._output.plots.simulated import plot_simulated
@@ -304,6 +306,45 @@ class Population(Result):
         return remaining_life(
             self, readings, threshold, at, now, threshold_correlation, history, period
         )
+
+    def remaining_lives(
+        self,
+        readings: pd.DataFrame,
+        threshold: Any = None,
+        at: Mapping[str, float] | None = None,
+        horizon: float | str | None = None,
+        *,
+        now: Any = None,
+        level: float = LEVEL,
+        progress: bool = True,
+        **asking: Unpack[Asking],
+    ) -> pd.DataFrame:
+        """Return the `remaining_life` of each unit of a monitored fleet, riskiest first.
+
+        A row has the unit's median remaining `life`, the prediction interval from `lower` to
+        `upper`, the `probability` of failing within the horizon, and the time `now` from which
+        these count. A unit that has failed, or is past the threshold, has a life of 0.
+
+        Parameters
+        ----------
+        readings
+            The rows of all the units, with the model's columns.
+        horizon
+            A time from now. Without it there is no `probability`, and the shortest life leads.
+        now
+            The time that the units have survived to: one for all, or a Series or dictionary by
+            unit. By default, that of each one's last reading.
+        threshold, at, threshold_correlation, history, period
+            As in `remaining_life`.
+        discrepancy
+            As in `failure_time`.
+        """
+        question = Question(threshold, at, **asking)
+        return remaining_lives([(self, 1.0)], readings, question, horizon, now, level, progress)
+
+    def plot_remaining_lives(self, table: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
+        """Draw the first 25 rows of a table from `remaining_lives`."""
+        return plot_ranked(TimeAxis.of(self.model), table, ax)
 
     def plot_degradation(
         self,

@@ -2,8 +2,9 @@
 
 import argparse
 import textwrap
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import fields
+from functools import partial
 from itertools import zip_longest
 from pathlib import Path
 from typing import Any
@@ -16,15 +17,21 @@ from degradation_bayes._data.reading.reader import read_by_line
 from degradation_bayes._errors import DegradationError
 from degradation_bayes._joint.model import Joint
 from degradation_bayes._life.lifetimes.fit import fit_lifetimes
-from degradation_bayes._life.question import Question
+from degradation_bayes._life.question import Question, as_condition
 from degradation_bayes._loading import load_fit
 from degradation_bayes._output.report.answers import TABLES, Answers, Wanted, closed_ends
+from degradation_bayes._output.report.decisions import DRAWN, first_rows
+from degradation_bayes._output.saving.analysis import read_for
 from degradation_bayes._output.saving.question import KEYS, with_files
 from degradation_bayes._output.saving.toml_tables import TEXT, WHOLE, checked
 from degradation_bayes._text import WIDTH, Block, Lines, number
 
 SAVED_FIT = "fit.nc"
-FILES = (*(f"{name}.csv" for name in TABLES), "cdf.png", "results.txt", "report.html")
+FILES = (
+    *(f"{name}.csv" for name in TABLES),
+    *(f"{name}.png" for name in ("cdf", *DRAWN)),
+    *("results.txt", "report.html"),
+)
 _OF_LIFETIMES = dict.fromkeys(("file", "distribution", "method", "time", "censored", "upper"), TEXT)
 
 
@@ -48,6 +55,7 @@ def asked(
     if arguments.thresholds:
         known = table.get("threshold")
         given["threshold"] = (known if isinstance(known, dict) else {}) | dict(arguments.thresholds)
+    table, given = _with_sites(table, given, model)
     for key in given.keys() & {"at", "other_modes", "requirement"}:
         given[key] = table.get(key, {}) | dict(given[key])
     table = checked("failure", {**table, **given}, KEYS)
@@ -55,10 +63,39 @@ def asked(
         table["history"] = read_by_line(table["history"], {"time": model.time}).to_dict("list")
     if "other_modes" in table:
         table["other_modes"] = {name: _mode(name, x) for name, x in table["other_modes"].items()}
+    if isinstance(other := table.get("versus"), str):
+        table["versus"] = _mode("versus", {"file": other})
+    elif other is not None:
+        table["versus"] = as_condition(other)
+    if isinstance(table.get("fleet"), str):
+        table["fleet"] = read_by_line(table["fleet"], {})
+    if "monitored" in table and not several:
+        table["monitored"] = read_for(model, table["monitored"], {})
     if "quantiles" in table:
         table["p"] = table["quantiles"]
     wanted = Wanted(**{f.name: table[f.name] for f in fields(Wanted) if f.name in table})
     return Question.from_table(table, several), wanted
+
+
+def _with_sites(
+    table: Mapping[str, Any], given: Mapping[str, Any], model: Any
+) -> list[dict[str, Any]]:
+    """Read any file of sites. The conditions in the options replace those in the table."""
+    old, new = both = [dict(table), dict(given)]
+    for own in both:
+        if isinstance(own.get("sites"), str) and (own is new or "sites" not in new):
+            own["sites"] = read_by_line(own["sites"], {}).to_dict("list")
+        if isinstance(own.get("sites"), dict):
+            for column in own["sites"].keys() & own.get("at", {}).keys():
+                raise DegradationError(f"{column!r} is in both at and sites. Keep one.")
+    models = model.models.values() if isinstance(model, Joint) else [model]
+    left = {c for each in models for c in each.columns()} - new.get("at", {}).keys()
+    if "sites" in new or ("at" in new and left.isdisjoint(old.get("sites", left))):
+        old.pop("sites", None)
+        old.pop("site_weight", None)
+    if "sites" in new:
+        old["at"] = {name: x for name, x in old.get("at", {}).items() if name not in new["sites"]}
+    return both
 
 
 def _mode(name: str, given: Mapping[str, Any]) -> Any:
@@ -98,22 +135,27 @@ def tell(told: Transcript, answers: Answers, checks: Any = None) -> None:
     told.say(title, [*known, *details], detail=True)
     for name, answer in answers.leading.items():
         told.table(f"{name}.csv", answer.table, question=title)
-    for name, (title, table, _) in answers.further.items():
+    for name, (title, table, _, draw, _) in answers.further.items():
         notes = [note for note in table.attrs["notes"] if note not in known]
-        shown = table[["estimate", *closed_ends(table)]].rename_axis(columns=None)
-        told.say(f"{title} ({table.attrs['bounds']}):", [shown, *notes])
+        shown, heading = first_rows(table, title)
+        shown = shown.drop(columns=[*{"lower", "upper"} - {*closed_ends(table)}])
+        told.say(f"{heading} ({table.attrs['bounds']}):", [shown.rename_axis(columns=None), *notes])
         told.table(f"{name}.csv", table, question=title)
+        if draw and told.folder is not None:
+            told.folder.write(f"{name}.png", _figure(draw, told.poor))
     if told.folder is not None:
-        told.folder.write("cdf.png", _figure(answers, told.poor))
+        w = answers.wanted
+        draw = partial(life.plot, w.paper, times=answers.span, level=w.level, side=w.side)
+        told.folder.write("cdf.png", _figure(draw, told.poor))
 
 
-def _figure(answers: Answers, poor: bool) -> Any:
+def _figure(draw: Callable[..., Any], poor: bool) -> Any:
     from matplotlib.figure import Figure
 
     from degradation_bayes._drawing.style import SIZE
 
-    figure, w = Figure(SIZE, layout="constrained"), answers.wanted
-    answers.life.plot(w.paper, times=answers.span, level=w.level, side=w.side, ax=figure.subplots())
+    figure = Figure(SIZE, layout="constrained")
+    draw(ax=figure.subplots())
     if poor:
         figure.suptitle(POOR, color="firebrick")
     return figure

@@ -266,6 +266,27 @@ def _add_question(parser: argparse.ArgumentParser) -> None:
         help="saved fits, or tables of lifetimes",
         **_MANY,
     )
+    group.add_argument("--sites", metavar="FILE", help="the conditions of a field, a site a row")
+    group.add_argument("--site-weight", metavar="COLUMN", help="with each site's units")
+    group.add_argument(
+        "--versus",
+        metavar="OTHER",
+        nargs="+",
+        action=_Other,
+        help="compare with another condition, as in supplier=B, or with a saved fit",
+    )
+    group.add_argument("--fleet", metavar="FILE", help="the age and count of units in service")
+    group.add_argument("--monitored", metavar="FILE", help="readings of units to rank by risk")
+    group.add_argument(
+        "--horizons", metavar="T", type=_time, help="times from now, for either of those", **_MANY
+    )
+    group.add_argument(
+        "--continue-at",
+        metavar="T",
+        type=_time,
+        help="further inspections: the chance that they show the requirement",
+        **_MANY,
+    )
 
 
 def _add_at(
@@ -292,6 +313,19 @@ class _OneCondition(argparse.Action):
         for name, value in values:
             if namespace.at.setdefault(name, value) != value:
                 parser.error(f"--at gives {name} twice. Ask about one condition at a time.")
+
+
+class _Other(argparse.Action):
+    """Keep the file of a saved fit, or gather a condition."""
+
+    def __call__(
+        self, parser: argparse.ArgumentParser, namespace: Any, values: Any, *_: Any, **__: Any
+    ) -> None:
+        try:
+            saved = len(values) == 1 and values[0].endswith(".nc")
+            namespace.versus = values[0] if saved else dict(map(_stress, values))
+        except argparse.ArgumentTypeError as error:
+            parser.error(f"--versus: {error}")
 
 
 def _number(text: str) -> float:
@@ -366,9 +400,11 @@ def _time(text: str) -> float | str:
     return text if is_duration(text) else _number(text)
 
 
-def _stress(text: str) -> tuple[str, float | str]:
-    """Return a column and its value. A value that is no number is a lot, or a covariate's level."""
+def _stress(text: str) -> tuple[str, Any]:
+    """Return a column and its value: a number, a field's distribution, a lot or a level."""
     name, _, value = (part.strip() for part in text.rpartition("="))
+    if name and (law := re.fullmatch(r"([a-z_]\w*)\(([^(),]+(?:,[^(),]+)+)\)", value)):
+        return name, {"distribution": law[1], "arguments": [*map(_number, law[2].split(","))]}
     with contextlib.suppress(argparse.ArgumentTypeError):
         if name and not re.match(r"0\d", value):  # Lot 007 is not lot 7.
             return name, _number(value)

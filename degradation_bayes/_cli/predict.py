@@ -26,6 +26,8 @@ def run(arguments: argparse.Namespace) -> Status:
         parts = fit.responses().values() if arguments.history is not None else ()
         old = {column for part in parts for column in part.model.acceleration}
         remembered = {k: x for k, x in remembered.items() if k not in ("history", "period")}
+        for key in ("sites", "site_weight") * (arguments.history is not None):
+            remembered.pop(key, None)
         remembered["at"] = {n: x for n, x in remembered.get("at", {}).items() if n not in old}
     with results_folder(arguments.out, answer.FILES, arguments.overwrite, [saved]) as folder:
         answers = Answers(fit, *answer.asked(arguments, remembered, fit.model))

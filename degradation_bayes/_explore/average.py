@@ -23,6 +23,7 @@ from degradation_bayes._life.intervals import LEVEL, Bounds
 from degradation_bayes._life.question import Asking, Question
 from degradation_bayes._life.results.provenance import Provenance
 from degradation_bayes._life.results.remaining import RemainingLife, pooled_remaining_life
+from degradation_bayes._life.results.remaining_lives import remaining_lives
 from degradation_bayes._life.results.stress import stress_for_life
 from degradation_bayes._notes import Note, warn_of
 from degradation_bayes._text import Block, Described, Lines
@@ -171,6 +172,27 @@ class Average(Described):
         question = self._settled(Question(threshold, at, **asking))
         weighted = [(fit, self._weights[name]) for name, fit in self._used()]
         return pooled_remaining_life(weighted, readings, question, now)
+
+    def remaining_lives(
+        self,
+        readings: pd.DataFrame,
+        threshold: Any = None,
+        at: Mapping[str, float] | None = None,
+        horizon: float | str | None = None,
+        *,
+        now: Any = None,
+        level: float = LEVEL,
+        progress: bool = True,
+        **asking: Unpack[Asking],
+    ) -> pd.DataFrame:
+        """Rank a monitored fleet by all the models, as `Fit.remaining_lives` does."""
+        question = self._settled(Question(threshold, at, **asking))
+        weighted = [(fit, self._weights[name]) for name, fit in self._used()]
+        return remaining_lives(weighted, readings, question, horizon, now, level, progress)
+
+    def plot_remaining_lives(self, table: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
+        """Draw the first 25 rows of a table from `remaining_lives`."""
+        return self.leading.plot_remaining_lives(table, ax=ax)
 
     def check(
         self,

@@ -19,6 +19,7 @@ from degradation_bayes._life.engine.mission import Mission
 from degradation_bayes._life.field import Field, draws_afforded, fields_of
 from degradation_bayes._life.question import Question
 from degradation_bayes._life.results.life import InducedLife
+from degradation_bayes._life.sites import parted
 from degradation_bayes._life.time_axis import TimeAxis
 from degradation_bayes._life.uncertainty import as_sets
 from degradation_bayes._notes import about
@@ -50,7 +51,7 @@ def own_stresses(joint: JointSpec, name: str, at: Any, history: Any, period: Any
     times = [m.time for m in joint.models.values()]
     if not isinstance(at, Mapping | None):
         raise DegradationError(f"at must map stresses to values, not be {at!r}.")
-    for column in (at or {}).keys() - set(every):
+    for column in parted(at or {})[1].keys() - set(every):  # Sites may have other columns.
         raise unknown("column in at", column, dict.fromkeys(every))
     asked = {"at": {c: x for c, x in (at or {}).items() if c in columns(model)}}
     if not isinstance(history, Mapping | pd.DataFrame):
@@ -90,8 +91,7 @@ class SystemLife(LifeDistribution):
     def __init__(self, result: JointResult, question: Question) -> None:
         self.result, self.question, parts = result, question, {}
         fields = fields_of(question.at, *(x.structure for x in result.responses().values()))
-        each = question.replace(at=[field.at for field in fields])
-        for name, own in by_response(result.model, each).items():
+        for name, own in by_response(result.model, question).items():
             with about(name):
                 parts[name] = result[name].life(own)
                 _check_covered(parts[name])

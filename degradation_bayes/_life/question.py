@@ -12,9 +12,12 @@ import pandas as pd
 
 from degradation_bayes._errors import DegradationError, unknown
 from degradation_bayes._life.discrepancy import checked_discrepancy
+from degradation_bayes._life.sites import Sites, parted
 from degradation_bayes._spec.frozen import finite_number
 from degradation_bayes._spec.prior import Prior
 from degradation_bayes._spec.thresholds import Limits, Relative, from_text
+
+_WEIGHT = "site weight"
 
 
 class Asking(TypedDict, total=False):
@@ -77,6 +80,11 @@ class Question:
         table = self.keywords()
         if "threshold" in table:
             table["threshold"] = _as_table(self.threshold)
+        if isinstance(self.at, Mapping):
+            sites, rest = parted(self.at)
+            table["at"] = _as_table(rest)
+            for columns, weight in (each.plain() for each in sites):
+                table |= {"sites": columns | {_WEIGHT: weight}, "site_weight": _WEIGHT}
         if isinstance(self.discrepancy, Prior):
             table["discrepancy"] = self.discrepancy.to_dict()
         if isinstance(self.history, pd.DataFrame):
@@ -92,6 +100,12 @@ class Question:
         """Undo `to_table`. Other keys of the table are left to their readers."""
         given = {f.name: table[f.name] for f in dataclasses.fields(cls) if f.name in table}
         limits = given.pop("threshold", None)
+        if "sites" in table:
+            given["at"] = {**Sites(table["sites"], table.get("site_weight")), **given.get("at", {})}
+        elif "site_weight" in table:
+            raise DegradationError("site_weight needs sites: the table whose column it names.")
+        if "at" in given:
+            given["at"] = as_condition(given["at"])
         if by_response and isinstance(limits, dict):
             return cls({name: as_threshold(x) for name, x in limits.items()}, **given)
         return cls(as_threshold(limits), **given)
@@ -114,20 +128,33 @@ def as_threshold(table: Any) -> Any:
         return from_text(table)
     if table.keys() == {"lower", "upper"}:
         return Limits(**table)
+    return _as_law(table, "the threshold")
+
+
+def as_condition(table: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the condition that a table describes, with any distribution of a field."""
+    return {n: _as_law(x, repr(n)) if isinstance(x, dict) else x for n, x in table.items()}
+
+
+def _as_law(table: Mapping[str, Any], of: str) -> Any:
     from scipy import stats
 
     arguments = dict(table)
     name = arguments.pop("distribution", None)
     if not isinstance(family := getattr(stats, str(name), None), stats.rv_continuous):
         common = ("norm", "lognorm", "weibull_min", "gamma", "uniform", "logistic")
-        raise unknown("SciPy distribution for the threshold", name, common)
+        raise unknown(f"SciPy distribution for {of}", name, common)
     names = _arguments(family)
+    placed = arguments.pop("arguments", ())
+    if not isinstance(placed, list | tuple) or len(placed) > len(names):
+        raise DegradationError(f"The arguments of {name} are {', '.join(names)}.")
+    arguments |= dict(zip(names, placed, strict=False))
     for key in arguments:
         if key not in names:
             raise unknown(f"argument of {name}", key, names)
-        finite_number(arguments[key], f"{key} of the threshold")
+        finite_number(arguments[key], f"{key} of {of}")
     if absent := [key for key in names if key not in (*arguments, "loc")]:
-        raise DegradationError(f"The threshold's {name} distribution needs {', '.join(absent)}.")
+        raise DegradationError(f"The {name} distribution of {of} needs {', '.join(absent)}.")
     return family(**arguments)
 
 

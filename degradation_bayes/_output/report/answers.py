@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, fields
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -21,17 +21,20 @@ from degradation_bayes._life.requirement import Requirement
 from degradation_bayes._life.results.answer import InWords, headline, in_words
 from degradation_bayes._life.results.stress import varied
 from degradation_bayes._life.time_axis import TimeAxis
+from degradation_bayes._output.report.code import arguments
+from degradation_bayes._output.report.decisions import DRAWN, Answer, Decisions
 
 _OPPOSITE = {"both": "both", "upper": "lower", "lower": "upper"}
 TABLES = (
     *("cdf", "quantiles", "pdf", "hazard", "mean", "after", "after_quantiles"),
     *("requirement", "stress", "shares", "first_of", "mode_shares"),
+    *DRAWN,
 )
 """The name of each table that `Answers` may hold."""
 
 
 @dataclass(frozen=True, eq=False)
-class Wanted:
+class Wanted(Decisions):
     """Which tables to give. `Fit.report` documents them."""
 
     times: Any = None
@@ -53,6 +56,11 @@ class Wanted:
         Bounds(self.level, self.side)
         checked_probabilities(self.p)
         find_paper(self.paper)
+        if self.other_modes and self.decides:
+            raise DegradationError(
+                "versus, fleet, monitored and continue_at are about this one mode of failure. Ask "
+                "for them without other_modes."
+            )
         if self.vary is not None and self.life is None:
             raise DegradationError("vary needs life: the time that the stress must allow.")
 
@@ -61,12 +69,13 @@ class Wanted:
         axis = TimeAxis.of(model)
         axis.read([self.mean, self.after, self.life, question.period])
         axis.read(self.requirement and self.requirement.time)
+        self.check_decisions(model, question, self.requirement)
         if self.times is not None:
             axis.index(self.times)
         if self.life is None or (stress := self.solved_for(model, question)) in (question.at or {}):
             return None
         others = self.hazard, self.mean, self.other_modes, self.after, self.requirement
-        if self.times is not None or any(others):
+        if self.times is not None or any(others) or self.decides:
             raise DegradationError(
                 f"Only life can be answered with no value of {stress!r}. Add it to at."
             )
@@ -88,14 +97,6 @@ def split(threshold: Any, at: Any, keywords: Mapping[str, Any]) -> tuple[Questio
     names = {field.name for field in fields(Wanted)}
     question = Question(threshold, at, **{k: x for k, x in keywords.items() if k not in names})
     return question, Wanted(**{k: x for k, x in keywords.items() if k in names})
-
-
-class Answer(NamedTuple):
-    """A table, what it says, and the Python that gives it."""
-
-    title: str
-    table: pd.DataFrame
-    code: str
 
 
 class Answers:
@@ -127,8 +128,8 @@ class Answers:
         times = sorted({float(f"{time:.2g}") for time in np.geomspace(rise[0], rise[1], 5)})
         self.times = life.axis.index(wanted.times).tolist() if self.timed else times
         if (required := wanted.requirement) is not None:
-            asked = [*(self.times if self.timed else ()), life.axis.read(required.time)]
-            self.times, self.timed = list(dict.fromkeys(asked)), True
+            times = [*(self.times if self.timed else ()), life.axis.read(required.time)]
+            self.times, self.timed = list(dict.fromkeys(times)), True
         self.p = checked_probabilities(wanted.p).tolist()
         self.leading = {
             "cdf": self._ask("F(t), the fraction failing", life, "life", "cdf", self.times),
@@ -136,6 +137,8 @@ class Answers:
         }
         self.cdf, self.quantiles = (answer.table for answer in self.leading.values())
         self.further |= self._further()
+        asked = {"level": wanted.level, "side": wanted.side, "p": self.p, "requirement": required}
+        self.further |= wanted.answers(fit, self.life, question, asked)
         self.decision = None
         if required is not None:
             code = "life"
@@ -239,11 +242,6 @@ class Answers:
             yield "first_of", self._ask("The fraction failing by any mode", *modes, "cdf", times)
             shares = self._ask("Each cause's share of those failures", *modes, "shares", times)
             yield "mode_shares" if several else "shares", shares
-
-
-def arguments(settings: Mapping[str, Any]) -> str:
-    """Write keywords as Python."""
-    return ", ".join(f"{name}={value!r}" for name, value in settings.items())
 
 
 def closed_ends(table: pd.DataFrame) -> list[str]:

@@ -11,6 +11,7 @@ from degradation_bayes._errors import DegradationError
 from degradation_bayes._life.results.answer import headline
 from degradation_bayes._notes import concerns
 from degradation_bayes._output.report import acceleration, reproduce, study
+from degradation_bayes._output.report.decisions import first_rows
 from degradation_bayes._output.report.parts import Part, Section, Table, picture
 from degradation_bayes._output.report.summary import Summary, answers
 from degradation_bayes._spec import labels
@@ -89,10 +90,12 @@ class Content:
 
     def _further(self) -> Iterator[Part]:
         known = self.answers.cdf.attrs["notes"]
-        for title, table, _ in self.answers.further.values():
-            shown = table.reset_index(allow_duplicates=True).set_index(table.index.names[0])
-            yield answers(shown, f"{title}.", labels.amount)
+        for title, table, _, draw, _ in self.answers.further.values():
+            shown, caption = first_rows(table, title)
+            shown = shown.reset_index(allow_duplicates=True).set_index(table.index.names[0])
+            yield answers(shown, f"{caption}.", labels.amount)
             yield from (note for note in table.attrs["notes"] if note not in known)
+            yield from [picture(draw, f"{title}.")] if draw else ()
 
     def _data(self) -> Iterator[Part]:
         yield " ".join([self.fit.data_text().removeprefix("Data: "), *self.fit.notes])

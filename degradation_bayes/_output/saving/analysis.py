@@ -21,6 +21,7 @@ from degradation_bayes._data.reading.reader import read_by_line
 from degradation_bayes._data.steps import Steps
 from degradation_bayes._errors import DegradationError, unknown
 from degradation_bayes._life.arguments import checked_basis, checked_threshold
+from degradation_bayes._life.field import Field
 from degradation_bayes._life.question import Question
 from degradation_bayes._life.time_axis import TimeAxis
 from degradation_bayes._output.saving import question
@@ -123,14 +124,15 @@ class Analysis[M: ModelSpec]:
         checked_basis(model, asked.basis)
         if open_stress is None:
             steps = Steps.of(model, asked.history, period, s.origin)
-            s.offsets(asked.at if steps is None else steps.beside(s, asked.at)[0])
+            at = Field(asked.at, [s]).typical
+            s.offsets(at if steps is None else steps.beside(s, at)[0])
 
     def load_data(self, file: str | os.PathLike[str] | None = None) -> pd.DataFrame:
         """Return the cleaned data: the analysis's own, or those of another file."""
         settings, file = self.tables["data"], file or self.source()
         options = {key: value for key, value in settings.items() if key in _READING}
         if file is not None:
-            data = _read_for(self.model, file, options, logged="log" in settings)
+            data = read_for(self.model, file, options, logged="log" in settings)
         elif "dataset" not in settings:
             raise DegradationError(
                 f'{self.path.name} names no data. Add file = "readings.csv" under [data].'
@@ -237,7 +239,7 @@ def check_settings(analysis: Analysis[Any]) -> None:
             )
 
 
-def _read_for(
+def read_for(
     model: ModelSpec, file: str | os.PathLike[str], options: Mapping[str, Any], logged: bool = False
 ) -> pd.DataFrame:
     """Read a file, telling the reader which column is which."""

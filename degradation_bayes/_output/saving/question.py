@@ -30,6 +30,11 @@ KEYS = {
     "threshold_correlation": TABLE,
     "fails": TEXT,
     "at": TABLE,
+    "sites": Expected(
+        "the file of a field's sites, or a table such as {celsius = [25, 40], units = [9, 1]}",
+        lambda value: TEXT.accepts(value) or TABLE.accepts(value),
+    ),
+    "site_weight": TEXT,
     "history": Expected(
         "the file of a log, or a table such as {hours = [0, 12], celsius = [25, 60]}",
         lambda value: TEXT.accepts(value) or TABLE.accepts(value),
@@ -57,6 +62,17 @@ KEYS = {
     "life": _TIME,
     "vary": TEXT,
     "other_modes": TABLE,
+    "versus": Expected(
+        'another condition such as {supplier = "B"}, or the file of a saved fit',
+        lambda value: TEXT.accepts(value) or TABLE.accepts(value),
+    ),
+    "fleet": Expected(
+        "the file of a fleet's ages, or a table such as {age = [0, 8760], count = [500, 300]}",
+        lambda value: TEXT.accepts(value) or TABLE.accepts(value),
+    ),
+    "monitored": TEXT,
+    "horizons": one_or_more(_TIME),
+    "continue_at": one_or_more(_TIME),
 }
 
 
@@ -73,6 +89,7 @@ def with_files(table: Any, folder: Path) -> dict[str, Any]:
     table = checked("failure", table, KEYS)
     if "other_modes" in table:
         table["other_modes"] = {name: mode(x) for name, x in table["other_modes"].items()}
-    if isinstance(table.get("history"), str):
-        table["history"] = found(table["history"])
+    for key in ("history", "sites", "versus", "fleet", "monitored"):
+        if isinstance(table.get(key), str):
+            table[key] = found(table[key])
     return table
