@@ -8,7 +8,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from degradation_bayes._checks import verdict_blocks
-from degradation_bayes._checks.doubts import Asked
+from degradation_bayes._checks.asked import Asked
 from degradation_bayes._life.intervals import LEVEL
 from degradation_bayes._life.lifetimes.crossings import failure_points
 from degradation_bayes._life.noted import METHOD_NAMES

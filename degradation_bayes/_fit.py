@@ -12,8 +12,8 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from degradation_bayes._checks import check, residual_plots, unit_plots, verdict_blocks
+from degradation_bayes._checks.asked import Asked
 from degradation_bayes._checks.backtest import Backtest
-from degradation_bayes._checks.doubts import Asked
 from degradation_bayes._checks.predictive import PosteriorPredictive
 from degradation_bayes._checks.residuals import residuals, unit_effects
 from degradation_bayes._checks.sensitivity.alternatives import Alternatives, Sweep
@@ -95,21 +95,25 @@ class BaseFit(Population, Fitted):
 
     def backtest(
         self,
-        fraction: float = 0.6,
+        fraction: float | None = None,
         *,
+        leave_out: Mapping[str, Any] | None = None,
         level: float = LEVEL,
         seed: int = 0,
         progress: bool = True,
     ) -> Backtest:
-        """Refit on the early part of the test, and see how well that predicts the later readings.
+        """Refit on a part of the test, and see how well that predicts the other readings.
 
-        It is the direct test of extrapolation in time. A posterior is sampled again with its own
-        settings; any other fit is refitted by maximum likelihood.
+        It is the direct test of extrapolation, in time or in stress. A posterior is sampled again
+        with its own settings; any other fit is refitted by maximum likelihood.
 
         Parameters
         ----------
         fraction
-            The share of each condition's time on test that is fitted.
+            The share of each condition's time on test that is fitted; 0.6 by default.
+        leave_out
+            Instead, a condition to predict from the others, as in ``{"celsius": 50}``. A list
+            leaves out several levels.
         level
             The probability of each prediction interval.
         seed
@@ -122,7 +126,7 @@ class BaseFit(Population, Fitted):
         Backtest
             With `table`, `coverage` and `plot()`.
         """
-        return Backtest(self, fraction, level, settle_seed(seed), progress)
+        return Backtest(self, fraction, level, settle_seed(seed), progress, leave_out)
 
     def __repr__(self) -> str:
         return as_text(self.title(), [*verdict_blocks(self), *self.blocks()])

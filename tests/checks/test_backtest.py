@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from checks import scenarios
+from checks import fits, scenarios
 from scipy import stats
 
 import degradation_bayes as db
@@ -39,8 +39,8 @@ def test_the_right_path_covers_and_a_bend_after_the_cut_is_missed_on_one_side():
 
 def test_a_posterior_predicts_as_ml_does_and_a_late_unit_is_a_new_one():
     data = scenarios.data("linear", 0, units=30).query("unit > 1 or t > 7")
-    fits = LINES.fit_ml(data), LINES.fit(data, seed=1, progress=False)
-    ml, bayes = (fit.backtest(progress=False).table for fit in fits)
+    both = LINES.fit_ml(data), LINES.fit(data, seed=1, progress=False)
+    ml, bayes = (fit.backtest(progress=False).table for fit in both)
     for table in (ml, bayes):
         width = table.upper - table.lower
         assert width[table.unit == 1].min() > 3 * width[table.unit > 1].max()
@@ -58,3 +58,51 @@ def test_each_condition_is_cut_by_its_own_length_and_censored_readings_may_be_un
     for fraction, message in ((1, "between 0 and 1"), (0.01, "larger fraction")):
         with pytest.raises(db.DegradationError, match=message):
             fit.backtest(fraction)
+
+
+def test_a_condition_that_is_left_out_is_predicted_as_a_refit_without_it_does():
+    model, data = scenarios.MODELS["asymptotic"], scenarios.data("asymptotic", 0, units=90)
+    test = model.fit_ml(data).backtest(leave_out={"celsius": 60})
+    assert test.table.index.equals(data.query("celsius == 60").index)
+    assert test.coverage > 0.88
+    others = model.fit_ml(data.query("celsius > 60"))
+    bounds = others.degradation_quantile([0.025, 0.5, 0.975], 10, {"celsius": 60}, "observed")
+    last = test.table.query("t == 10")[["lower", "predicted", "upper"]].median()
+    np.testing.assert_allclose(last, bounds["estimate"], rtol=0.15)
+    assert last["lower"] < bounds["estimate"].iloc[0]
+    assert last["upper"] > bounds["estimate"].iloc[2]
+
+
+def test_a_mechanism_of_the_hottest_oven_makes_the_coolest_age_faster_than_predicted():
+    model = scenarios.MODELS["destructive"]
+    tests = {
+        fault: model.fit_ml(scenarios.data("destructive", 0, fault, sigma=0.03)).backtest(
+            leave_out={"celsius": [60]}
+        )
+        for fault in (None, "hot")
+    }
+    assert tests[None].coverage > 0.85
+    assert (tests["hot"].table.y < tests["hot"].table.lower).mean() > 0.5
+    assert "outside" in [text.get_text() for text in tests["hot"].plot().get_legend().get_texts()]
+
+
+@pytest.mark.parametrize(
+    ("keywords", "message"),
+    [
+        ({"leave_out": {"celsius": 50}}, "Choose from 60, 80"),
+        ({"leave_out": {"celsius": []}}, "Choose from"),
+        ({"leave_out": {"celsius": "cool"}}, "leave_out"),
+        ({"leave_out": {"volts": 5}}, "celsius"),
+        ({"leave_out": 60}, "as in"),
+        ({"leave_out": {"celsius": [60, 80]}}, "leave out less"),
+        ({"leave_out": {"celsius": 60}, "fraction": 0.5}, "one of them"),
+    ],
+)
+def test_what_cannot_be_left_out_is_refused(keywords, message):
+    with pytest.raises(db.DegradationError, match=message):
+        fits.ml("destructive").backtest(**keywords)
+
+
+def test_a_test_with_no_stress_has_no_condition_to_leave_out():
+    with pytest.raises(db.DegradationError, match="fraction instead"):
+        fits.ml("linear").backtest(leave_out={"celsius": 60})
