@@ -68,11 +68,12 @@ def alarms(case: str, count: int, off: float) -> float:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--tests", type=int, default=200, help="with a right prior, for each case")
-    count = parser.parse_args().tests
+    parser.add_argument("--only", default="", help="words in the names of the cases to run")
+    count, only = (given := parser.parse_args()).tests, given.only
     warnings.simplefilter("ignore", db.DegradationWarning)
     best = (stats.norm.cdf(off - stats.norm.isf(ALPHA / 2)) for off in OFF)
     print("Power with normal laws of known spread:", *(f"{power:.0%}" for power in best))
-    for case in CASES:
+    for case in (case for case in CASES if only in case):
         power = (f"{off} sds off {alarms(case, count // 5, off):.0%}" for off in OFF)
         print(f"{case}: false alarms {alarms(case, count, 0):.1%}; {'; '.join(power)}", flush=True)
 

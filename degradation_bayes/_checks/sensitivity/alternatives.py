@@ -54,8 +54,9 @@ class Alternative(NamedTuple):
 
 def stated_priors(fit: Any) -> dict[str, tuple[str, ...]]:
     """Return the parameters of each proper prior of the user's, by label. An extension has none."""
+    joined = {name: names for names in fit.prior_set.joined for name in names}
     proper = [name for name in fit.model.priors if fit.prior_set.entries[name].proper]
-    stated: dict[str, tuple[str, ...]] = {name: (name,) for name in proper}
+    stated = {", ".join(names): names for names in (joined.get(x, (x,)) for x in proper)}
     return stated | ({EXTEND: ()} if getattr(fit, "extension", None) else {})
 
 

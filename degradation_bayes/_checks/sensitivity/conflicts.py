@@ -20,6 +20,7 @@ from scipy import linalg, special
 from degradation_bayes._checks.sensitivity.alternatives import EXTEND, stated_priors, with_defaults
 from degradation_bayes._checks.sensitivity.refit import Refitter
 from degradation_bayes._checks.verdicts import NOT_RUN, PASS, Verdict, of_concerns
+from degradation_bayes._data.stress_levels import unidentified
 from degradation_bayes._errors import DegradationError
 from degradation_bayes._inference.graph.priors import PriorSet, Resolved
 from degradation_bayes._inference.likelihood.marginal import Marginal
@@ -30,6 +31,8 @@ from degradation_bayes._notes import Note, concern
 from degradation_bayes._numerics.differences import Function
 from degradation_bayes._numerics.optimiser import LocalMaximum, maximise
 from degradation_bayes._spec.labels import amount
+from degradation_bayes._spec.parameters import acceleration_name
+from degradation_bayes._spec.prior_life import ON_LIFE
 
 ALPHA = 0.01
 """The chance of a false alarm, for all of a fit's priors together."""
@@ -58,23 +61,31 @@ class Conflict(NamedTuple):
     """The fit's estimates, moved as far as the prior holds them back."""
     log_density: np.ndarray | None = None
     """At the draws, of the normal prior that would have the same effect."""
+    names: tuple[str, ...] = ()
+    """All the parameters that it is on."""
     found: bool = False
+    gave_way: bool = False
+    """Whether the p value is of a robust prior's narrow part, which no longer counts."""
 
     @property
     def counts(self) -> bool:
-        return self.found or self.share > NOTABLE
+        return self.found or self.gave_way or self.share > NOTABLE
 
     def note(self, label: str) -> Note:
         """Say what the test found."""
         whose = "What extend adds" if label == EXTEND else f"Your prior on {label}"
+        whose = "The earlier test's posterior" if len(self.names) > 1 else whose
         if math.isnan(self.p_value):
             return Note("prior.untested", f"{whose} could not be tested against the data.")
+        p = f"= {self.p_value:.1g}" if self.p_value > 1e-6 else "< 1e-06"
+        if self.gave_way:
+            words = f"{whose} conflicts with the data (p {p}), and being robust has given way."
+            return Note("prior.gave_way", words)
         if not self.found:
             of = f" of {self.parameter}" * (label != self.parameter)
             words = f"{whose} supplies {self.share:.0%} of the precision{of}, and the data "
             test = "do not contradict it" if self.share > _UNTESTABLE else "agree with it"
             return Note("prior.agrees", f"{words}{test}.")
-        p = f"= {self.p_value:.1g}" if self.p_value > 1e-6 else "< 1e-06"
         words = (
             f"{whose} conflicts with the data (p {p}): with it {self.parameter} is "
             f"{amount(self.fitted)}, and without it {amount(self.without[self.parameter])}. "
@@ -86,9 +97,11 @@ class Conflict(NamedTuple):
 def conflicts(fit: Any) -> dict[str, Conflict]:
     """Return the test of each proper prior that the user stated, and of an extension."""
     if fit not in _KNOWN:
-        tested = {label: _tested(fit, label, names) for label, names in stated_priors(fit).items()}
-        least = ALPHA / max(len(tested), 1)
-        _KNOWN[fit] = {label: x._replace(found=x.p_value < least) for label, x in tested.items()}
+        stated = stated_priors(fit)
+        _KNOWN[fit] = {
+            label: _judged(fit, names, ALPHA / len(stated))._replace(names=names)
+            for label, names in stated.items()
+        }
     return _KNOWN[fit]
 
 
@@ -108,22 +121,39 @@ def prior_conflict(fit: Any, among: Sequence[str] | None = None) -> dict[str, Ve
     return {"prior conflict": found._replace(p_value=float(p))}
 
 
-def _tested(fit: Any, label: str, names: tuple[str, ...]) -> Conflict:
+def _judged(fit: Any, names: tuple[str, ...], least: float) -> Conflict:
+    """Test the prior on some parameters, or with none the extension, at the level `least`."""
     for response, part in () if isinstance(fit, Posterior) else fit.responses().items():
-        if label.startswith(prefix := f"{response}."):
-            own = conflicts(part)[label.removeprefix(prefix)]
+        if names[0].startswith(prefix := f"{response}."):
+            own = _judged(part, tuple(name.removeprefix(prefix) for name in names), least)
             without, nudged = (
                 {prefix + name: x for name, x in each.items()} for each in (own.without, own.nudged)
             )
             return own._replace(parameter=prefix + own.parameter, without=without, nudged=nudged)
+    found = _tested(fit, names, fit.prior_set)
+    prior = fit.model.priors[names[0]] if names else None
+    if prior is not None and prior.arguments.get("robust") and not found.p_value < least:
+        narrow = _tested(fit, names, fit.prior_set.replace({names[0]: prior.replace(robust=0)}))
+        if narrow.p_value < least:
+            return found._replace(p_value=narrow.p_value, gave_way=True)
+    return found._replace(found=found.p_value < least)
+
+
+def _tested(fit: Any, names: tuple[str, ...], stated: PriorSet) -> Conflict:
+    blind = unidentified(fit.model, fit.readings) if isinstance(fit, Posterior) else ()
+    shown = tuple(name for name in names if name not in map(acceleration_name, blind))
+    if names and not shown:  # The data say nothing of it, so they cannot contradict it.
+        spread = float(np.std(fit.sets[name := names[0]]))
+        nudged = {name: fit.point[name] + spread}
+        return Conflict(name, 1.0, 1.0, 0.0, fit.point[name], nudged=nudged)
     try:
-        priors = with_defaults(fit, names) if names else fit.prior_set
+        priors = with_defaults(fit, shown) if shown else fit.prior_set
         space = _Unbounded(priors)
         with np.errstate(all="ignore"):
-            found = _by_maxima(fit, priors, space, names) if names else None
-        return found or _by_refit(fit, priors, space, names)
+            found = _by_maxima(fit, priors, stated, space, shown) if shown else None
+        return found or _by_refit(fit, priors, stated, space, shown)
     except DegradationError:
-        return Conflict(label)
+        return Conflict(names[0] if names else EXTEND)
 
 
 class _Unbounded:
@@ -175,7 +205,7 @@ class _Normal(NamedTuple):
 
 
 def _by_maxima(
-    fit: Any, priors: PriorSet, space: _Unbounded, names: tuple[str, ...]
+    fit: Any, priors: PriorSet, stated: PriorSet, space: _Unbounded, names: tuple[str, ...]
 ) -> Conflict | None:
     """Test a prior through the marginal likelihood, if there is one and it has clear maxima."""
     if not isinstance(fit, Posterior) or getattr(fit.structure.process, "latent", False):
@@ -186,10 +216,10 @@ def _by_maxima(
     point = {name: fit.point[name] for name in space.names}
     order = marginal.enough(point, _TOLERANCE, 1 if fit.readings.units > _MANY_UNITS else 9)
 
-    def under(stated: PriorSet) -> Function:
+    def under(given: PriorSet) -> Function:
         def log_posterior(points: np.ndarray) -> np.ndarray:
             sets, total = space.sets(points)
-            total = total + sum(stated.log_densities(sets).values())
+            total = total + sum(given.log_densities(sets).values())
             if (valid := np.isfinite(total) & fit.structure.are_valid(sets)).any():
                 some = {name: values[valid] for name, values in sets.items()}
                 total[valid] += marginal.fixed(some, order).sum(axis=1)
@@ -201,27 +231,34 @@ def _by_maxima(
     top = maximise(under(priors), draws.mean, axes, space.logged)
     if not top.stationary or top.doubtful.any():
         return None
-    if len(names) > 1:
-        both = maximise(under(fit.prior_set), draws.mean, axes, space.logged)
-        clear = both.stationary and not both.doubtful.any()
-        return _compared(fit, space, _Normal.at(top), _Normal.at(both), names) if clear else None
+    place, entry = space.names.index(names[0]), stated.entries[names[0]]
+    if entry.given:
+        both = maximise(under(stated), draws.mean, axes, space.logged)
+        if not both.stationary or both.doubtful.any():
+            return None
+        return _compared(fit, space, _Normal.at(top), _Normal.at(both), _reach(stated, names))
 
-    place, entry = space.names.index(names[0]), fit.prior_set.entries[names[0]]
     data, without = _Normal.at(top), space.values(top.point)
     error = math.sqrt(data.covariance[place, place])
-    stated = _by_score(lambda u: space.of(place, entry.quantile(special.ndtr(u))))
-    share = 1 / (1 + (np.ptp(stated(np.array([-1.0, 1.0]))) / 2 / error) ** 2)
+    law = _by_score(lambda u: space.of(place, entry.quantile(special.ndtr(u))))
+    share = 1 / (1 + (np.ptp(law(np.array([-1.0, 1.0]))) / 2 / error) ** 2)
     edge = _level_edge(entry, without[names[0]])
     if edge is not None:  # Such a prior favours no value, and only its limit can be in conflict.
-        stated = _by_score(lambda u: space.of(place, edge) + 0.1 * error * u)
+        law = _by_score(lambda u: space.of(place, edge) + 0.1 * error * u)
         if edge not in (priors.entries[names[0]].low, priors.entries[names[0]].high):
             share = max(share, 1 - draws.covariance[place, place] / error**2)
     inside = edge is not None and entry.low <= without[names[0]] <= entry.high
-    p = 1.0 if inside else _tail(under(priors), top, draws, place, stated, space.logged)
+    p = 1.0 if inside else _tail(under(priors), top, draws, place, law, space.logged)
     if p is None:
         return None
     shift, step = (draws.mean - top.point)[place] / error, data.covariance[place] / error
     return _conflict(fit, space, data, names[0], (p, share, shift), step)
+
+
+def _reach(priors: PriorSet, names: tuple[str, ...]) -> Sequence[str]:
+    """Name the parameters that a prior is about. One on life, or an extension, may be about any."""
+    on_life = any(priors.entries[name].prior.distribution == ON_LIFE for name in names)
+    return priors.s.names if on_life or not names else names
 
 
 def _level_edge(entry: Resolved, value: float) -> float | None:
@@ -282,19 +319,20 @@ def _tail(
     return float(2 * special.ndtr(-r))
 
 
-def _by_refit(fit: Any, priors: PriorSet, space: _Unbounded, names: tuple[str, ...]) -> Conflict:
+def _by_refit(
+    fit: Any, priors: PriorSet, stated: PriorSet, space: _Unbounded, names: tuple[str, ...]
+) -> Conflict:
     """Test a prior against a refit without it. With no `names`, it is the extension."""
-    refitter = Refitter.of(fit, None)
-    if not isinstance(refitter, Refitter):
-        (without, problems), within = refitter.run(priors=priors), fit
-    else:
-        plain = dataclasses.replace(refitter, extension=None)
-        without, problems = plain.run(priors=priors)
-        within = plain.run()[0] if names and refitter.extension else fit
+    refitter, extended = Refitter.of(fit, None), getattr(fit, "extension", None) is not None
+    if extended:
+        refitter = dataclasses.replace(refitter, extension=None)
+    (without, problems), within = refitter.run(priors=priors), fit
     if problems:
         raise DegradationError(problems[0])
+    if names and (extended or stated is not fit.prior_set):
+        within = refitter.run(priors=stated)[0]
     before, after = (_Normal.of(space.points(each.sets)) for each in (without, within))
-    return _compared(fit, space, before, after, names or space.names)
+    return _compared(fit, space, before, after, _reach(stated, names))
 
 
 def _compared(

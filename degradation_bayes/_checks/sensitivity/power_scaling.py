@@ -103,7 +103,7 @@ def flag_stated(
     for label, test in sorted(tested.items(), key=lambda item: (item[1].found, item[1].share)):
         if math.isnan(test.p_value):
             continue
-        rows = (table["strongest_prior"] == label).to_numpy()
+        rows = table["strongest_prior"].isin([label, *test.names]).to_numpy()
         if test.counts:
             rows = rows | (abs(score(test.nudged) - score({})) > _FOLLOWS)
         if not test.found:

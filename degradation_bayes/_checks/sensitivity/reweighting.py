@@ -68,10 +68,11 @@ def _log_ratio(old: PriorSet, new: PriorSet, sets: Sets, names: Iterable[str]) -
 def _highest(fit: Posterior, priors: PriorSet, name: str) -> float:
     """Return the highest log ratio of one parameter's priors, wherever the new one has mass."""
     grid = np.r_[priors.entries[name].quantile(_RANKS), ranked(fit.sets[name], _RANKS)]
-    # A default prior on a rate moves with other parameters: take each of those at its extremes.
+    # Some priors move with other parameters: take each of those at its extremes.
     own = {other: fit.sets[other] for other in fit.structure.names}
     rows = [pick(values) for values in own.values() for pick in (np.argmin, np.argmax)]
-    rows = rows if any(x.entries[name].anchored for x in (fit.prior_set, priors)) else rows[:1]
+    pair = fit.prior_set.entries[name], priors.entries[name]
+    rows = rows if any(entry.anchored or entry.given for entry in pair) else rows[:1]
     sets = {other: np.repeat(values[rows], len(grid)) for other, values in own.items()}
     sets[name] = np.tile(grid, len(rows))
     with np.errstate(all="ignore"):

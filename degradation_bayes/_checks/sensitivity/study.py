@@ -152,7 +152,14 @@ class PriorSensitivity(Described):
         prior and without it. All that an extension adds is one prior, called ``"extend"``.
         """
         rows = {
-            label: (x.p_value, x.share, x.found, x.parameter, x.fitted, x.without.get(x.parameter))
+            label: (
+                x.p_value,
+                x.share,
+                x.found,
+                x.parameter,
+                x.fitted,
+                x.without.get(x.parameter, np.nan),
+            )
             for label, x in conflicts(self.fit).items()
         }
         columns = ["p_value", "share", "conflict", "parameter", "fitted", "without"]
