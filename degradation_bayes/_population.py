@@ -180,12 +180,13 @@ class Population(Result):
         level: float = LEVEL,
         side: str = "both",
         *,
-        of: str = "rate",
+        of: str | None = None,
     ) -> pd.DataFrame:
-        """Return how many times higher the rate is under each condition `at` than at `versus`.
+        """Return how many times faster units age under each condition `at` than at `versus`.
 
-        `versus` defaults to the model's reference. ``of="life"`` gives the ratio of lives instead,
-        which differs under a `time_transform` and on a power path.
+        `versus` defaults to the model's reference. `of` is ``"life"`` for the ratio of lives, or
+        ``"rate"`` for that of rates; they differ under a `time_transform` and on a power path. By
+        default it is the factor of the model's own coefficients, and the table says which that is.
         """
         return derived.acceleration_factor(self, at, versus, level, side, of)
 
