@@ -36,7 +36,8 @@ def exponent(s: Structure) -> str | None:
 
 def differ(s: Structure) -> bool:
     """Say whether stress moves the rate and the life by different factors."""
-    return bool(s.stresses) and (s.time.power != 1 or exponent(s) is not None)
+    stresses = getattr(s, "stresses", ())  # A joint model has none of its own.
+    return bool(stresses) and (s.time.power != 1 or exponent(s) is not None)
 
 
 def own_kind(s: Structure) -> str:

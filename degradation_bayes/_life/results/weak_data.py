@@ -67,6 +67,8 @@ def findings(fit: Fitted) -> tuple[Finding, ...]:
     """Return what the data do not determine. Without a trend, nothing else is worth saying."""
     signal = Signal(fit.structure, fit.readings, fit.point)
     free = [c for c in fit.structure.stresses if acceleration_name(c) not in fit.structure.fixed]
+    # Of stresses that move in step, the one with a prior is left undetermined by the data.
+    free.sort(key=lambda column: acceleration_name(column) in fit.model.priors)
     found = [finding for stress in free if (finding := _wobble(fit, stress, free))]
     if trend := _trend(fit, signal):
         found.insert(0, trend)
