@@ -35,6 +35,8 @@ DECAYS = {
     "sigmoid": {"initial": 1, "rate": 2.2, "exponent": 4},
     "nth_order": {"initial": 1, "rate": 6, "order": 2},
     "two_phase": {"initial": 1, "rate": 0.5, "span": 0.3, "extra_rate": 25},
+    "knee": {"initial": 1, "rate": 0.2, "span": 0.16, "exponent": 6},
+    "run_in": {"initial": 1, "rate": 0.5, "span": -0.2, "extra_rate": 15},
 }
 
 
@@ -99,7 +101,7 @@ def seals() -> None:
 
 
 def shapes() -> None:
-    figure, axes = plt.subplots(2, 5, figsize=(8.4, 3.3), layout="constrained")
+    figure, axes = plt.subplots(3, 4, figsize=(7.4, 4.6), layout="constrained")
     u = np.linspace(0.01, 1, 200)
     for ax, (name, values) in zip(axes.flat, (SHAPES | DECAYS).items(), strict=True):
         ax.plot(u, PATHS[name].level(u, values, -1 if name in DECAYS else 1), color=style.BLUE)
