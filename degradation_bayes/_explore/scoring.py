@@ -3,6 +3,7 @@
 import math
 import warnings
 from dataclasses import dataclass
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -24,14 +25,15 @@ from degradation_bayes._life.results.extrapolation import scale_slips
 from degradation_bayes._life.results.maximum_likelihood import MaximumLikelihood
 from degradation_bayes._model import Model
 from degradation_bayes._notes import Note
-from degradation_bayes._numerics.differences import local_shape
-from degradation_bayes._numerics.optimiser import newton
+from degradation_bayes._numerics.optimiser import newton_steps
 from degradation_bayes._spec.error_laws import Kind
 from degradation_bayes._spec.model import ModelSpec
 
 EARLY = 0.6
 WRONG_SIDE = "threshold.wrong_side"
 _NO_DENSITY = "The transform gives some readings no density, as sqrt does 0."
+_CALLS, _NEAR = 6, 0.2
+"""The early readings are climbed so far at most, or to this squared distance from their top."""
 _LEAST_INFORMATION = 0.01
 """The early readings count as holding at least this share of the information on any parameter."""
 
@@ -156,10 +158,15 @@ def forecast_score(fit: MaximumLikelihood) -> float:
         return -fit.aic / 2
     part = fit.readings.subset(early)
     likelihood = LogLikelihood(fit.model, part, fit.uncertainty.coordinates, Laplace)
-    # Along these axes, the information of all the readings is the identity.
-    shares = np.linalg.eigvalsh(local_shape(likelihood, top.point, top.axes)[2])
-    shares = np.clip(shares, _LEAST_INFORMATION, 1.0)
-    best = newton(likelihood, top.point, top.axes, fit.uncertainty.coordinates.logged, steps=6)
+    steps = newton_steps(likelihood, top.point, top.axes, likelihood.coordinates.logged, _CALLS)
+    if (first := next(steps, None)) is None:
+        return math.nan
+    # Along the fit's axes, the information of all the readings is the identity.
+    shares = np.clip(first.sharpness, _LEAST_INFORMATION, 1.0)
+    for step in chain([first], steps):
+        if step.distance < _NEAR:
+            break
+    highest = step.at.value + min(step.distance, _NEAR) / 2
     exact = part.kind == Kind.EXACT
     jacobian = part.count[exact] @ s.response.log_slope(s.response.inverse(part.y[exact]))
-    return float(whole - best.value - jacobian + np.log(shares).sum() / 2)
+    return float(whole - highest - jacobian + np.log(shares).sum() / 2)

@@ -55,14 +55,20 @@ def jacobian(function: Function, point: np.ndarray, steps: np.ndarray) -> np.nda
 
 
 def local_shape(
-    function: Function, point: np.ndarray, axes: np.ndarray, step: float = STEP
+    function: Function, point: np.ndarray, axes: np.ndarray, step: float = STEP, rough: bool = False
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Return the value, the slope and minus the Hessian, with the problems first."""
+    """Return the value, the slope and minus the Hessian, with the problems first.
+
+    With `rough`, the mixed derivatives are one-sided, which spares over a third of the points.
+    """
     size = axes.shape[1]
     i, j = np.triu_indices(size, 1)
-    values = function(stencil(point, np.hstack([axes, axes[:, i] + axes[:, j]]), step))
-    along, matrix = curvatures(values, step), np.empty((size, size, *values.shape[1:]))
-    matrix[np.diag_indices(size)] = along[:size]
-    with np.errstate(invalid="ignore"):
-        matrix[i, j] = matrix[j, i] = (along[size:] - along[i] - along[j]) / 2
-    return values[0], slopes(values, step)[:size].T, matrix.T
+    points = stencil(point, np.hstack([axes, axes[:, i] + axes[:, j]]), step)
+    values = function(points[: len(points) - rough * len(i)])
+    here, forward, back = values[0], *np.split(values[1:], [size + len(i)])
+    matrix = np.empty((size, size, *values.shape[1:]))
+    with np.errstate(invalid="ignore", over="ignore"):
+        falls = 2 * (here - forward) if rough else 2 * here - forward - back
+        matrix[i, j] = matrix[j, i] = (falls[size:] - falls[i] - falls[j]) / 2
+        matrix[np.diag_indices(size)] = 2 * here - forward[:size] - back[:size]
+        return here, (forward[:size] - back[:size]).T / (2 * step), matrix.T / step**2

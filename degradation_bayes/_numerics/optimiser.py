@@ -5,6 +5,7 @@ finite differences and the tolerances mean the same in any units. SciPy's line s
 an infinite value, which a path that blows up gives as a matter of course.
 """
 
+from collections.abc import Iterator
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -24,7 +25,7 @@ from degradation_bayes._numerics.differences import (
 _BACK = 0.4 ** np.arange(1, 13)
 _STATIONARY = 1e-4
 _LONGEST_LOG = 30.0
-_PATIENCE = 3
+_PATIENCE, _MOST_CALLS = 3, 30
 _ROUGH, _REACH = 2e-3, 6.0
 """For `newton`: the squared distance to the top at which it stops, and its longest first step."""
 _DAMPING = np.r_[0.0, 2.0 ** np.arange(-24, 40)]
@@ -144,43 +145,60 @@ def maximise(
     return LocalMaximum(point, float(around[0]), axes, stationary, ~clear)
 
 
-def newton(
-    objective: Function, point: np.ndarray, axes: np.ndarray, logged: np.ndarray, steps: int = 30
-) -> LocalMaximum:
-    """Do as `maximise` does, less exactly, in few calls: each gives a Hessian for a damped step.
+class Step(NamedTuple):
+    """A point on a climb. `clear` there says only that the curvature has settled."""
 
-    That suits a function whose cost is in the call. Only each call's first point can be far from
-    the last call's. The damping is Levenberg and Marquardt's, measured along the given axes.
+    at: LocalMaximum
+    distance: float
+    """The squared distance to the top, in standard errors."""
+    sharpness: np.ndarray
+    """The eigenvalues of minus the Hessian, along the axes of the step before."""
+
+
+def newton_steps(
+    objective: Function, point: np.ndarray, axes: np.ndarray, logged: np.ndarray, calls: int
+) -> Iterator[Step]:
+    """Yield ever higher points. Each call of the objective gives a Hessian for a damped step.
+
+    That suits a function whose cost is in the call, and whose points are best close together.
+    The damping is Levenberg and Marquardt's, measured along the given axes.
     """
-    turned = np.eye(axes.shape[1])
-    best = LocalMaximum(point, -np.inf, axes, False, np.ones(len(turned), dtype=bool))
-    reach, idle, step = _REACH, 0, np.zeros(len(turned))
-    for _ in range(steps):
-        trial = best.point + axes @ step
-        value, *shape = local_shape(objective, trial, axes)
-        if not (value > best.value - _ROUGH / 10 and np.isfinite(shape[1]).all()):
-            if best.value == -np.inf:
-                axes, turned = axes / 10, turned / 10
-                continue
-            reach = np.linalg.norm(turned @ step) / 4
-        else:
-            sharpness, directions = np.linalg.eigh(shape[1])
+    turned, step = np.eye(axes.shape[1]), np.zeros(axes.shape[1])
+    highest, reach = -np.inf, _REACH
+    for _ in range(calls):
+        trial = point + axes @ step
+        value, gradient, information = local_shape(objective, trial, axes, rough=True)
+        if value > highest - _ROUGH / 10 and np.isfinite(information).all():
+            sharpness, directions = np.linalg.eigh(information)
             turn = directions / np.sqrt(np.maximum(abs(sharpness), 1e-3))
             turn *= _shortening(axes @ turn, logged, _LONGEST_LOG)
-            slope, bends = turn.T @ shape[0], np.diag(turn.T @ shape[1] @ turn)
+            slope, bends = turn.T @ gradient, np.diag(turn.T @ information @ turn)
             reach = max(reach, 2 * np.linalg.norm(turned @ step))
-            axes, turned = axes @ turn, turned @ turn
-            near = slope @ slope < _ROUGH
-            idle = idle + 1 if near or value < best.value + _ROUGH else 0
+            point, highest, axes, turned = trial, float(value), axes @ turn, turned @ turn
             doubtful = (abs(sharpness - 1) > 0.3) | (bends < 0.7)
-            best = LocalMaximum(trial, float(value), axes, near or idle > _PATIENCE, doubtful)
-            if (near and not doubtful.any()) or idle > _PATIENCE:
-                break
+            yield Step(LocalMaximum(point, highest, axes, True, doubtful), slope @ slope, sharpness)
             # At a saddle the slope is 0, and only the curvature shows the way.
             slope = np.where(bends < -0.5, np.copysign(np.maximum(abs(slope), 0.2), slope), slope)
+        elif highest == -np.inf:
+            axes, turned = axes / 10, turned / 10
+            continue
+        else:
+            reach = np.linalg.norm(turned @ step) / 4
         damped = np.diag(abs(bends) + 1e-9) + _DAMPING[:, None, None] * (turned.T @ turned) / reach
         tried = np.linalg.solve(damped, slope)
         step = tried[np.argmax(np.linalg.norm(tried @ turned.T, axis=1) <= reach)]
+
+
+def newton(
+    objective: Function, point: np.ndarray, axes: np.ndarray, logged: np.ndarray
+) -> LocalMaximum:
+    """Do as `maximise` does, less exactly, by a limited number of `newton_steps`."""
+    best, idle = LocalMaximum(point, -np.inf, axes, False, np.ones(axes.shape[1], dtype=bool)), 0
+    for at, distance, _ in newton_steps(objective, point, axes, logged, _MOST_CALLS):
+        idle = idle + 1 if min(distance, at.value - best.value) < _ROUGH else 0
+        best = at._replace(stationary=bool(distance < _ROUGH or idle > _PATIENCE))
+        if best.clear or idle > _PATIENCE:
+            break
     return best
 
 

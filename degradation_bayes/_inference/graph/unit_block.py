@@ -17,18 +17,21 @@ each unit's own group.
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from degradation_bayes._data.readings import Readings
 from degradation_bayes._inference.graph.anchor import shear, tied_pair
+from degradation_bayes._inference.likelihood.slopes import Function, function_of, slopes_of
+from degradation_bayes._numerics.differences import derivative
 from degradation_bayes._spec import small_matrix as sm
 from degradation_bayes._spec.error_laws import Kind
 from degradation_bayes._spec.laws import scaled
 from degradation_bayes._spec.parameters import acceleration_name
 from degradation_bayes._spec.structure import Structure, Values
-from degradation_bayes._spec.symbolic import Value
+from degradation_bayes._spec.symbolic import Value, symbol
 
 
 class RowTerms(NamedTuple):
@@ -134,6 +137,14 @@ class UnitBlock:
             unit[name] = law.natural(value)
         clock = np.exp(shared[-1]) * tau if self.on_clock else tau
         return s.path.level(clock, unit, s.sign)
+
+    @cached_property
+    def differentiated(self) -> Function:
+        """The `level` and its slopes, given b, the shared values and tau as "x 0", "x 1"..."""
+        count = self.size + len(self.common) + len(self.reshaping) + self.on_clock
+        *x, tau = inputs = [symbol(f"x {j}") for j in range(count + 1)]
+        level = self.level(dict.fromkeys(self.common, 1.0), x[: self.size], x[self.size :], tau)
+        return function_of([level, *slopes_of(level, inputs)])
 
     def accelerated(self, working: Any, log_af: Value) -> sm.Vector:
         """Absorb an acceleration into working values; its negative takes it out again."""
@@ -273,16 +284,21 @@ class UnitFits:
 
     def levels(self, values: Values) -> Callable[[np.ndarray], np.ndarray]:
         """Return each row's level as a function of b, stacked on the shared values."""
-        r, block, size = self.readings, self.block, self.block.size
+        block, unit = self.block, self.readings.unit
 
         def level(x: np.ndarray) -> np.ndarray:
-            x, tau = x[:, r.unit], r.tau
-            if block.reshaping:  # The time that ages a unit as much at its mean stress.
-                own = dict(zip(block.reshaping, x[size + len(block.common) :], strict=False))
-                tau = block.s.clock.ages(own, r) / block.s.clock.factor(own, r.offsets[:, r.unit])
-            return block.level(values, x[:size], x[size:], tau)
+            x = x[:, unit]
+            return block.level(values, x[: block.size], x[block.size :], self._tau(x))
 
         return level
+
+    def _tau(self, x: np.ndarray) -> np.ndarray:
+        """Return the time that ages a unit as much at its mean stress."""
+        r, block, clock = self.readings, self.block, self.block.s.clock
+        if not block.reshaping:
+            return r.tau
+        own = dict(zip(block.reshaping, x[block.size + len(block.common) :], strict=False))
+        return clock.ages(own, r) / clock.factor(own, r.offsets[:, r.unit])
 
     def fits(self, values: Values) -> Callable[[np.ndarray], np.ndarray]:
         """Return each unit's log likelihood as a function of b."""
@@ -332,15 +348,19 @@ class UnitFits:
 
     def _slopes(self, values: Values, b: np.ndarray, cross: bool) -> tuple[np.ndarray, ...]:
         """Return the shared values, each row's level, and its slopes in b and in those values."""
-        shared = self._stack(self.block.shared(values, self.log_af(values)))
-        x, levels = np.vstack([b, shared]), self.levels(values)
-        steps, level = 1e-7 * np.abs(x) + 1e-10, levels(x)
-        steps[: len(b)] = 1e-9 * np.abs(b) + 1e-6 / np.sqrt(self._precisions(values))
-        slopes = np.zeros((len(x), len(level)))
-        for j in range(len(x) if cross else len(b)):
-            moved = x.copy()
-            moved[j] += steps[j]
-            slopes[j] = (levels(moved) - level) / steps[j, self.readings.unit]
+        block = self.block
+        shared = self._stack(block.shared(values, self.log_af(values)))
+        x = np.vstack([b, shared])[:, self.readings.unit]
+        named = {f"x {j}": row for j, row in enumerate([*x, self._tau(x)])}
+        level, *each, by_tau = block.differentiated(named)
+        slopes = np.reshape([np.full(len(level), slope) for slope in each], x.shape)
+        slopes[np.isnan(slopes) & np.isfinite(level)] = 0.0  # From a branch that is not taken.
+        slopes[len(x) if cross else len(b) :] = 0.0
+        for k in range(len(block.reshaping) * cross):
+            j = block.size + len(block.common) + k
+            way = np.eye(len(x))[j, :, None]
+            later = derivative(lambda h, way=way: self._tau(x + h * way), 1e-6)  # type: ignore[misc]
+            slopes[j] = np.nan_to_num(by_tau) * later
         return shared, level, slopes
 
     def linearise(self, values: Values, b: np.ndarray, cross: bool = True) -> Linearisation:

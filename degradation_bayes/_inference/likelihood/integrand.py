@@ -14,9 +14,15 @@ from functools import cache, cached_property, lru_cache
 from typing import Any, NamedTuple, Self
 
 import numpy as np
-from scipy import special
 
 from degradation_bayes._data.readings import Readings
+from degradation_bayes._inference.likelihood.slopes import (
+    CLOCK,
+    Function,
+    function_of,
+    level_slopes,
+    slopes_of,
+)
 from degradation_bayes._spec import symbolic
 from degradation_bayes._spec.error_laws import Kind
 from degradation_bayes._spec.model import ModelSpec
@@ -30,41 +36,9 @@ _CACHED_ELEMENTS = 16_000
 """Arrays of about this size stay in the processor's cache."""
 
 
-def _slopes(output: Value, wrt: list[Expr]) -> list[Expr]:
-    found = symbolic.pull_back([(as_expr(output), 1.0)], wrt)
-    return [found.get(item, as_expr(0.0)) for item in wrt]
-
-
-type _Function = Callable[[Mapping[Any, Value]], list[Value]]
-
-
-def _function(outputs: Iterable[Value]) -> _Function:
-    """Turn graphs into a function of arrays, which takes each symbol under its name."""
-    roots = [as_expr(output) for output in outputs]
-    nodes = symbolic.ordered(roots)
-    place = {node: i for i, node in enumerate(nodes)}
-    constants = [node.payload if node.op == "constant" else None for node in nodes]
-    inputs = [(place[node], node.payload) for node in nodes if node.op == "symbol"]
-    steps = [
-        (place[n], getattr(np, n.op, None) or getattr(special, n.op), [*map(place.get, n.args)])
-        for n in nodes
-        if n.args
-    ]
-
-    def run(arrays: Mapping[Any, Value]) -> list[Value]:
-        known: Any = constants.copy()
-        for i, name in inputs:
-            known[i] = arrays[name]
-        for i, operation, args in steps:
-            known[i] = operation(*[known[j] for j in args])
-        return [known[place[root]] for root in roots]
-
-    return run
-
-
 def _intercepts(s: Structure, level: Value, unit: Mapping[str, Expr]) -> tuple[str, ...]:
     """Name the parameters that take up a constant added to every reading; none if none can."""
-    slopes = zip(unit, _slopes(level, [*unit.values()]), strict=True)
+    slopes = zip(unit, slopes_of(level, [*unit.values()]), strict=True)
     adding = [
         n for n, x in slopes if x.op == "constant" and x.payload == 1 and s.groups.additive(n)
     ]
@@ -82,13 +56,14 @@ class _Formulas:
         values = {name: symbol(name) for name in s.names}
         effects = [symbol(f"normal {j}") for j in range(len(s.laws))]
         drawn = s.unit_parameters(values, effects)
-        self.unit = _function(x for n in s.laws for x in (drawn[n], *_slopes(drawn[n], effects)))
+        self.unit = function_of(
+            x for n in s.laws for x in (drawn[n], *slopes_of(drawn[n], effects))
+        )
 
-        clock, unit = symbol("the clock"), {name: symbol(name) for name in s.path.parameters}
+        clock, unit = symbol(CLOCK), {name: symbol(name) for name in s.path.parameters}
         random = [unit[name] for name in s.laws]
         level = s.path.level(clock, unit, s.sign)
-        slopes = _slopes(level, random)
-        self.level = _function([level, *slopes])
+        slopes = slopes_of(level, random)
         self._s, self._values, self._path = s, values, (level, clock, random)
         self.rows = cache(self._rows)
         # A comparison has no slope, but a path that switches on a random parameter is not linear.
@@ -97,27 +72,27 @@ class _Formulas:
         self.intercepts = _intercepts(s, level, unit)
 
     @cached_property
-    def log_speed(self) -> _Function:
+    def log_speed(self) -> Function:
         """The log of the path's slope in the clock, and its own slopes."""
         level, clock, random = self._path
-        return _function(
-            [log_speed := self._s.log_slope(level, clock), *_slopes(log_speed, random)]
+        return function_of(
+            [log_speed := self._s.log_slope(level, clock), *slopes_of(log_speed, random)]
         )
 
     @cached_property
-    def standard(self) -> _Function:
+    def standard(self) -> Function:
         """A reading's standard error, and its slopes in the level and in the reading."""
         at, tau, y, _ = map(symbol, ("the level", *_ROW))
         z = (y - at) / self._s.observation.scale(self._values, at, tau)
-        return _function([z, *_slopes(z, [at, y])])
+        return function_of([z, *slopes_of(z, [at, y])])
 
-    def _rows(self, kind: int) -> tuple[_Function, _Function]:
+    def _rows(self, kind: int) -> tuple[Function, Function]:
         """Return a row's term with two slopes in the level; and its slope in a shift of it."""
         at, tau, y, upper = map(symbol, ("the level", *_ROW))
         term = self._s.row_term(Kind(kind), self._values, at, tau, y, upper)
-        (first,) = _slopes(term, [at])
-        shift = -sum(_slopes(term, [y, upper]))
-        return _function([term, first, *_slopes(first, [at])]), _function([shift])
+        (first,) = slopes_of(term, [at])
+        shift = -sum(slopes_of(term, [y, upper]))
+        return function_of([term, first, *slopes_of(first, [at])]), function_of([shift])
 
 
 formulas_of = lru_cache(maxsize=64)(_Formulas)
@@ -241,7 +216,7 @@ class Integrand:
         """The clock and the common path parameters, by row."""
         _, owner, row = self._layout
         s, values = self.structure, Rows(self.values, owner)
-        return s.common(values) | {"the clock": s.clock.ages(values, self.readings, row)}
+        return s.common(values) | {CLOCK: s.clock.ages(values, self.readings, row)}
 
     @cached_property
     def _kinds(self) -> list[tuple[int, Any, Rows]]:
@@ -328,11 +303,11 @@ class Integrand:
         """Return each row's level, at effects of (random parameters, pairs)."""
         s, drawn = self.structure, self.structure.unit_parameters(self.values, effects)
         unit = self._by_row(drawn[name] for name in s.laws)
-        return s.path.level(unit["the clock"], unit, s.sign) + np.zeros(len(self._layout[1]))
+        return s.path.level(unit[CLOCK], unit, s.sign) + np.zeros(len(self._layout[1]))
 
     def _log_likelihood(self, unit: Values, points: int) -> np.ndarray:
         s, shape = self.structure, (points, len(self._layout[1]))
-        level = np.broadcast_to(s.path.level(unit["the clock"], unit, s.sign), shape)
+        level = np.broadcast_to(s.path.level(unit[CLOCK], unit, s.sign), shape)
         if self._squares is not None:
             y, constant, weight = self._squares
             miss = level - y
@@ -348,27 +323,35 @@ class Integrand:
             terms += self._chain[0].log_ratio(self._standard(level)[0])
         return self.total(terms)
 
+    def moves(self, effects: np.ndarray) -> tuple[dict[str, Value], np.ndarray]:
+        """Return each row's path, and by pair the slope of random parameter k in effect j."""
+        size, named = len(effects), {f"normal {j}": z for j, z in enumerate(effects)}
+        drawn = formulas_of(self.structure).unit(self.values | named)
+        table = np.reshape([np.full(len(self.unit), x) for x in drawn], (size, size + 1, -1))
+        return self._by_row(table[:, 0]), table[:, 1:]
+
+    def slopes(self, effects: np.ndarray) -> np.ndarray:
+        """Return the slope of each row's level in each effect."""
+        s, (unit, moves) = self.structure, self.moves(effects)
+        by_parameter = level_slopes(s, unit[CLOCK], unit, s.laws)[1:, None]
+        return (by_parameter * moves[..., self._layout[1]]).sum(axis=0)
+
     def linearise(self, effects: np.ndarray) -> Linearised:
         """Expand the log integrand about effects of (random parameters, pairs)."""
-        size, formulas = len(effects), formulas_of(self.structure)
+        s, size = self.structure, len(effects)
         with np.errstate(all="ignore"):
-            drawn = formulas.unit(self.values | {f"normal {j}": z for j, z in enumerate(effects)})
-            unit = self._by_row(drawn[:: size + 1])
-            level, *slopes = formulas.level(unit)
-            terms, first, weight, whiten, _ = self.by_level(level)
-            slopes = np.array([np.full(len(terms), slope) for slope in slopes])
+            unit, moves = self.moves(effects)
+            found = level_slopes(s, unit[CLOCK], unit, s.laws)
+            slopes, (terms, first, weight, whiten, _) = found[1:], self.by_level(found[0])
             scores = first * slopes
-            for kind, where, _ in self._kinds if self.structure.failure else ():
+            for kind, where, _ in self._kinds if s.failure else ():
                 if kind == Kind.FAILED and not self.least_squares:
                     terms[where] += self._log_speed(unit, where)
-                    more = formulas.log_speed(_at(unit, where))[1:]
+                    more = formulas_of(s).log_speed(_at(unit, where))[1:]
                     for score, extra in zip(scores, more, strict=True):
                         score[where] += extra
             slopes = whiten(slopes)
             information = self.total((weight * slopes)[:, None] * slopes)
-            # moves[k, j] is the slope of parameter k in effect j.
-            moves = np.array([np.full(len(self.unit), x) for x in drawn])
-            moves = moves.reshape(size, size + 1, -1)[:, 1:]
             curvature = (moves[:, :, None] * (information[:, :, None] * moves).sum(1)[:, None]).sum(
                 0
             )

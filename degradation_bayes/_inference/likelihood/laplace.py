@@ -25,7 +25,7 @@ from degradation_bayes._spec.symbolic import LOG_SQRT_2PI
 
 _NEAR = 1e-2
 """The squared distance to a mode, in standard deviations, within which the integrand is normal."""
-_SETTLED, _STEPS, _PROBE = 1e-5, 12, 1e-5
+_SETTLED, _STEPS, _PROBE = 1e-7, 12, 1e-5
 
 
 class _Curved:

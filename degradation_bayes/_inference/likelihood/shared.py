@@ -180,9 +180,7 @@ class SharedEffects:
         precision = (next(by_set) * r.count) @ next(by_set).mT + np.eye(self.size)
         follow = np.zeros((len(own), len(integrand.unit), self.size))
         if len(own):
-            steps = _STEP * np.eye(len(own))[..., None]
-            moves = [integrand.levels(own + x) - integrand.levels(own - x) for x in steps]
-            slopes = np.nan_to_num(rows.whiten(np.array(moves) / (2 * _STEP)))
+            slopes = np.nan_to_num(rows.whiten(integrand.slopes(own)))
             cross = np.moveaxis(integrand.total(slopes[:, None] * weighted), -1, 0)
             inner = integrand.total(slopes[:, None] * slopes * np.nan_to_num(rows.weight)).T
             solved = np.linalg.solve(inner + np.eye(len(own)), cross)

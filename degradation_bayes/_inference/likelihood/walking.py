@@ -12,7 +12,6 @@ from degradation_bayes._inference.likelihood.integrand import (
     Integrand,
     Linearised,
     Rows,
-    formulas_of,
 )
 from degradation_bayes._inference.likelihood.linked import Linked
 from degradation_bayes._spec.model import ModelSpec
@@ -63,15 +62,12 @@ class ProcessIntegrand(Integrand):
     def linearise(self, effects: np.ndarray) -> Linearised:
         s, size, owner = self.structure, len(effects), self._layout[1]
         with np.errstate(all="ignore"):
-            named = {f"normal {j}": z for j, z in enumerate(effects)}
-            drawn = np.broadcast_arrays(*formulas_of(s).unit(self.values | named))
-            unit = self._by_row(drawn[:: size + 1])
+            unit, by_effect = self.moves(effects)
             rise, walk = self._walk(unit)
             moves = dict.fromkeys(s.laws, self._process.shape(unit["the clock"], unit))
-            by_normal = np.reshape(drawn, (size, size + 1, -1))[:, 1:, owner]
             slopes = sum(
                 x * (s.sign if name == "initial" else moves[name])
-                for name, x in zip(s.laws, by_normal, strict=True)
+                for name, x in zip(s.laws, by_effect[..., owner], strict=True)
             )
             whiten = walk.whitener(working=True)
             white, residual = whiten(slopes), whiten(rise - walk.path)
