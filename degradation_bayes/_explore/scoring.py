@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from degradation_bayes._checks.doubts import TESTS
+from degradation_bayes._checks import TESTS
 from degradation_bayes._checks.rows import early_rows
 from degradation_bayes._checks.simulated import SEED, run_tests
 from degradation_bayes._checks.variants import FAILURES
@@ -145,15 +145,25 @@ class Scorer:
         return row._replace(slips=tuple(scale_slips(fit, *life.conditions)))
 
 
-def forecast_score(fit: MaximumLikelihood) -> float:
-    """Return the log density of the later readings given the early ones, in the data's units.
+def _mildest_rows(readings: Readings) -> np.ndarray:
+    """Say which readings have every stress at its lowest, if two levels of each are left."""
+    stresses = readings.conditions
+    lowest = (stresses == stresses.min()).all(axis=1).to_numpy()
+    spare = (
+        readings.history is None and not stresses.empty and stresses[~lowest].nunique().min() > 1
+    )
+    return lowest[readings.unit] & spare
 
-    The parameters are integrated out: it is the ratio of the likelihood's integrals with and
-    without the later readings, each by Laplace's method.
+
+def forecast_score(fit: MaximumLikelihood) -> float:
+    """Return the log density of the later readings and the mildest condition, given the rest.
+
+    It is in the data's units. The parameters are integrated out: it is the ratio of the
+    likelihood's integrals with and without those readings, each by Laplace's method.
     """
     s, top = fit.structure, fit.top
     whole = len(s.names) - fit.aic / 2
-    early = early_rows(s, fit.readings, EARLY)
+    early = early_rows(s, fit.readings, EARLY) & ~_mildest_rows(fit.readings)
     if not early.any():
         return -fit.aic / 2
     part = fit.readings.subset(early)
