@@ -195,7 +195,7 @@ CALLS: dict[str, Callable[..., object]] = {
     "read_data, workbook": lambda workbook: db.read_data(workbook),
     "fit": lambda model, data: model.fit(data, **SEEDED),
     "fit_ml": lambda model, data: model.fit_ml(data),
-    "fit_each": lambda model, data: model.fit_each(data, method="ml"),
+    "fit_each": lambda model, data: model.fit_each(data, method="ml", **QUIET),
     "explore": lambda data: db.explore(
         data, **COLUMNS, stresses=["celsius"], threshold=LIMIT, at=USE, **QUIET
     ),

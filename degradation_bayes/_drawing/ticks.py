@@ -132,23 +132,6 @@ def power_tiers(low: float, high: float) -> Iterator[Sequence[float]]:
     yield [step for step in steps if step < coarse[1]][:3]
 
 
-def compressed_tiers(end: float, rooted: bool) -> Tiers:
-    """Return the tiers of an axis that is logarithmic beyond `end`, and perhaps a root before."""
-
-    def tiers(low: float, high: float) -> Iterator[Sequence[float]]:
-        exponents = range(math.floor(math.log10(end)), math.ceil(math.log10(max(high, end))) + 1)
-        stride = math.ceil(len(exponents) / 6)
-        yield [10.0**k for k in exponents if 10.0**k > end and k % stride == 0]
-        yield [tick for tick in _even(max(low, 0), end, 4) if tick <= end]
-        yield from (
-            [t for t in tier if t <= end] for tier in power_tiers(max(low, 0), end) if rooted
-        )
-        for multiple in (3, 2, 5) if stride == 1 else ():
-            yield [multiple * 10.0**k for k in exponents if multiple * 10.0**k > end]
-
-    return tiers
-
-
 def root_tiers(low: float, high: float) -> Iterator[Sequence[float]]:
     """Zero and the decades, for a root so high that the axis is nearly a log scale."""
     decades = [10.0 ** (math.floor(math.log10(high)) - k) for k in range(7)]

@@ -82,11 +82,11 @@ def tuned(density: Density, starts: Starts) -> tuple[Problem, list[Mode]]:
     return whitened(density, modes[0].problem, modes[0].z, modes[0].covariance)[0], modes
 
 
-def tuned_graph(starts: Starts, extend: Extend | None = None, backend: str = "auto") -> pm.Model:
+def tuned_graph(starts: Starts) -> pm.Model:
     """Return the PyMC model, with the transforms that make it easy to sample."""
     from degradation_bayes._inference.sampler.density import Density, build
 
-    return build(tuned(Density(backend), starts)[0], extend)
+    return build(tuned(Density(), starts)[0])
 
 
 def plain_graph(starts: Starts, extend: Extend | None = None) -> pm.Model:
