@@ -7,8 +7,7 @@ a subscript is a derivative (Weaver et al., 2011, section 10.1).
 import numpy as np
 
 from degradation_bayes._inference.likelihood.integrand import is_affine
-from degradation_bayes._numerics import differences
-from degradation_bayes._numerics.differences import stencil
+from degradation_bayes._inference.likelihood.slopes import level_slopes
 from degradation_bayes._spec.laws import Normal, TruncatedNormal
 from degradation_bayes._spec.observations import CORRELATION_TIME
 from degradation_bayes._spec.structure import Structure
@@ -76,22 +75,23 @@ class NormalUnits:
 
     def _level(self, working: np.ndarray, times: np.ndarray, offsets: np.ndarray) -> np.ndarray:
         """Return the level of one unit a set, whose random parameters the probes leave alone."""
-        s = self.structure
-        values = {name: array[..., None] for name, array in self._probes.sets.items()}
-        unit = s.common(values) | {
-            name: law.natural(working[:, j, None, None])
-            for j, (name, law) in enumerate(self._laws.items())
-        }
-        level = s.level(values, unit, s.tau(times), offsets)
-        return np.broadcast_to(level, (*self._mean.shape[:2], len(times)))
+        return self._with_slopes(working, times, offsets)[0]
 
     def _unit_slopes(self, at: np.ndarray, times: np.ndarray, offsets: np.ndarray) -> np.ndarray:
         """Differentiate the level in the random parameters: (sets, probes, times, random)."""
-        sd = self._sd[:, 0]
-        steps = sd + np.abs(at) if self.linear else 1e-4 * sd + 1e-7 * np.abs(at)
-        moves = stencil(0 * at, np.eye(len(self._laws)), 1.0) * steps
-        levels = np.array([self._level(at + move, times, offsets) for move in moves])
-        return np.moveaxis(differences.slopes(levels, steps.T[..., None, None]), 0, -1)
+        return np.moveaxis(self._with_slopes(at, times, offsets)[1:], 0, -1)
+
+    def _with_slopes(self, at: np.ndarray, times: np.ndarray, offsets: np.ndarray) -> np.ndarray:
+        s, laws = self.structure, self._laws
+        values = {name: array[..., None] for name, array in self._probes.sets.items()}
+        own = {n: law.natural(at[:, j, None, None]) for j, (n, law) in enumerate(laws.items())}
+        clock = s.clock.factor(values, offsets) * s.tau(times) + np.zeros(
+            (*self._mean.shape[:2], 1)
+        )
+        found = level_slopes(s, clock, s.common(values) | own, laws)
+        for slope, (name, law) in zip(found[1:], laws.items(), strict=True):
+            slope *= own[name] if law.positive else 1.0
+        return found
 
     def _linearised(
         self,
