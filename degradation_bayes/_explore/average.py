@@ -19,6 +19,7 @@ from degradation_bayes._explore import average_plots
 from degradation_bayes._explore.averaged_life import AveragedLife
 from degradation_bayes._explore.weights import checked_weights, predictive_weights
 from degradation_bayes._fit import BaseFit
+from degradation_bayes._inference.sampler.diagnostics import MIN_ESS
 from degradation_bayes._life.intervals import LEVEL, Bounds
 from degradation_bayes._life.question import Asking, Question
 from degradation_bayes._life.results.provenance import Provenance
@@ -32,6 +33,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _SHARED = ("response", "time", "unit", "direction")
+_R_HAT, _FEWEST_DRAWS = 1.05, 100
 
 
 class Convergence(NamedTuple):
@@ -44,6 +46,15 @@ class Convergence(NamedTuple):
     def ok(self) -> bool:
         """Whether nothing is wrong."""
         return not self.problems
+
+
+def _enough_draws(found: Any, weight: float) -> bool:
+    """Say whether a run that is merely short has draws enough for its share of an average."""
+    codes = {note.code for note in found.problems}
+    if weight == 1 or not codes or codes - {"sampler.r_hat", "sampler.effective_draws"}:
+        return False
+    effective = found.table[["ess_bulk", "ess_tail"]] >= max(weight * MIN_ESS, _FEWEST_DRAWS)
+    return bool(effective.all(axis=None) and (found.table["r_hat"] <= _R_HAT).all())
 
 
 def average(fits: Mapping[str, Any], weights: Mapping[str, float] | None = None) -> Average:
@@ -117,6 +128,7 @@ class Average(Described):
     def diagnostics(self) -> Convergence:
         """Whether every fit converged: `.ok`, and if not, `.problems`."""
         each = [(name, fit.diagnostics) for name, fit in self._used()]
+        each = [(name, x) for name, x in each if not _enough_draws(x, self._weights[name])]
         problems = tuple(note.about(name) for name, found in each for note in found.problems)
         return Convergence(problems, all(getattr(x, "converged", x.ok) for _, x in each))
 

@@ -75,8 +75,9 @@ class AveragedLife(FailureTime):
     def _notes(self) -> Iterator[Note]:
         yield from (own := list(super()._notes()))
         for name, life in self.lives.items():
-            doubts = [*life.notes, *self._average[name].diagnostics.problems]
-            yield from (x.about(name) for x in doubts if x.severity == "concern" and x not in own)
+            doubts = (x for x in life.notes if x.severity == "concern" and x not in own)
+            yield from (x.about(name) for x in doubts)
+        yield from self._average.diagnostics.problems
         each = ", ".join(f"{name} ({weight:.0%})" for name, weight in self._weights.items())
         yield Note("life.averaged", f"The answer averages these models: {each}.")
 

@@ -17,7 +17,7 @@ from degradation_bayes._explore.average import Average
 from degradation_bayes._explore.scoring import Scored
 from degradation_bayes._explore.weights import from_scores
 from degradation_bayes._model import Model
-from degradation_bayes._notes import Note, concern, warn_of
+from degradation_bayes._notes import Note, about, concern, warn_of
 from degradation_bayes._progress import settle_seed
 from degradation_bayes._spec import labels
 from degradation_bayes._spec.labels import amount
@@ -30,7 +30,8 @@ CLOSE = 3.0
 """Scores within this of the best are about as good."""
 _DISAGREE = 1.5
 _SHOWN = 8
-_MOST_AVERAGED, _LEAST_WEIGHT = 5, 0.02
+_MOST_AVERAGED, _LEAST_WEIGHT = 5, 0.05
+_DRAWS, _LIGHT_CHAINS = 500, 2
 
 
 class Candidate(NamedTuple):
@@ -86,9 +87,10 @@ class Exploration(Described):
         """One row for each candidate, best first.
 
         `score` is a log predictive density in the data's units, in which the later readings count
-        twice as much as the early ones: higher is better, and a gap under 3 is small. `life`,
-        `lower` and `upper` answer the question: the best has the interval of `fit_ml`, and the
-        others Wald's. `warnings` counts the `checks` that warn. A candidate that failed has no
+        twice as much as the early ones: higher is better, and a gap under 3 is small. Only
+        contenders have a life and checks. The best has the interval of `fit_ml`, unless it has
+        three random parameters; the others have Wald's.
+        `warnings` counts the `checks` that warn. A candidate that failed has no
         score, and `problem` says why.
         """
         rows = [
@@ -115,25 +117,27 @@ class Exploration(Described):
     def weights(self) -> pd.Series:
         """The candidates that `fit` averages, and their weights.
 
-        Each is the best with its shape and process, and predicts nearly as well as the best of all.
+        Each is the best with its shape, as a process or as a smooth path.
         """
-        table = self.table.dropna(subset="score").drop_duplicates([*Shape._fields, "process"])
-        weights = from_scores(table["score"].head(_MOST_AVERAGED))
+        table = self.table.dropna(subset="score").astype({"process": bool})
+        scores = table.drop_duplicates([*Shape._fields, "process"])["score"].head(_MOST_AVERAGED)
+        weights = from_scores(scores)
         weights = weights[weights >= _LEAST_WEIGHT]
         return (weights / weights.sum()).rename("weight")
 
     def fit(self, *, seed: int | None = None, **settings: Any) -> Average:
         """Sample the leading candidates that differ, and average them by their `weights`.
 
-        The result's life allows for `discrepancy`. The `settings` are those of `Model.fit`. A
-        candidate that cannot be sampled well is left out, unless none can.
+        The result's life allows for `discrepancy`. The `settings` are those of `Model.fit`, but
+        by default `draws` is 500, and all models but the heaviest have two `chains`.
         """
         seed, weights, fits = settle_seed(seed), self.weights, {}
         with warnings.catch_warnings(action="ignore", category=DegradationWarning):
             for name in weights.index:
-                fits[name] = self.models[name].fit(self._data, seed=seed, **settings)
-        sound = {name: fit for name, fit in fits.items() if fit.diagnostics.ok} or fits
-        result = Average(sound, weights[list(sound)], discrepancy=True)
+                own = {"draws": _DRAWS} | ({"chains": _LIGHT_CHAINS} if fits else {}) | settings
+                with about(name if fits else ""):
+                    fits[name] = self.models[name].fit(self._data, seed=seed, **own)
+        result = Average(fits, weights, discrepancy=True)
         warn_of(result.diagnostics.problems, ConvergenceWarning)
         return result
 
@@ -157,9 +161,10 @@ class Exploration(Described):
             parts.append(f"Even the best gets warnings ({best['checks']}): see its check().")
         return " ".join(filter(None, [*parts, best["problem"]]))
 
-    def plot(self, count: int = 12, *, ax: Axes | None = None) -> Axes:
+    def plot(self, count: int = _SHOWN, *, ax: Axes | None = None) -> Axes:
         """Draw the life and interval of the best `count` candidates; with no life, their scores."""
-        table = self.table.dropna(subset="score").head(count)
+        table = self.table.dropna(subset="score")
+        table = (table.dropna(subset="life") if table["life"].notna().any() else table).head(count)
         ax = style.new_axes(ax, (style.SIZE[0] + 2.5, 1.4 + 0.36 * len(table)))
         rows, behind = np.arange(len(table)), table["score"].max() - table["score"].to_numpy()
         lives = table[["life", "lower", "upper"]].to_numpy()

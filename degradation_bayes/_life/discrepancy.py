@@ -1,8 +1,15 @@
 """A stated prior for what no reading has shown: later ageing, and stresses beyond the test.
 
-Beyond the greatest tested age A, a life L becomes A (L / A)^k. Beyond the tested stresses, the
-part of the log acceleration that is extrapolated is multiplied by another such k. Each log k is
-``size * (z - LEAN)`` for a standard normal z, so a shorter life is the likelier error.
+Three things may go wrong, and each draw has its own share of each (see `Warp`).
+
+- Wear may speed up, as at a knee. Beyond the greatest tested age A, a life L becomes A (L / A)^k.
+  log k is normal about 0, with a wide side below and a narrow side above.
+- Wear that has been slowing may stop slowing. The life moves a uniform share of the way to that at
+  the average rate so far.
+- The relationship may bend either way. The part of the log acceleration that lies beyond the
+  tested stresses is multiplied by a lognormal factor.
+
+The constants come from benchmarks/forecasts.py.
 """
 
 from __future__ import annotations
@@ -13,13 +20,16 @@ import numpy as np
 from scipy import special
 
 from degradation_bayes._inference.graph.priors import proper, users_prior
-from degradation_bayes._life.engine.by_set import POWER, SHIFT
+from degradation_bayes._life.engine.by_set import POWER, SHIFT, STEADY
 from degradation_bayes._life.intervals import Bounds, Estimates, Quantity, Scale, Sets
 from degradation_bayes._life.uncertainty import Uncertainty
 from degradation_bayes._spec.parameters import Parameter
 from degradation_bayes._spec.prior import Prior
 
-SIZE, LEAN = 0.2, 0.5
+SIZE = 0.4
+"""The standard deviation of log k, on the side of a shorter life."""
+LONGER, STRESS = 0.25, 0.5
+"""That on the other side, and that of the log factor on the acceleration, as shares of the size."""
 _SIZE = Parameter("discrepancy", "common", low=0.0)
 
 
@@ -33,16 +43,20 @@ def checked_discrepancy(given: Any) -> bool | Prior | None:
 
 
 def drawn(discrepancy: bool | Prior, count: int) -> Sets:
-    """Return a Latin hypercube of the warp's POWER and SHIFT, which is the same each time."""
+    """Return a Latin hypercube of the warp's parameters, which is the same each time."""
     rng = np.random.default_rng(0)
-    ranks = np.array([(rng.permutation(count) + 0.5) / count for _ in range(3)])
+    ranks = np.array([(rng.permutation(count) + 0.5) / count for _ in range(4)])
     size = (
-        users_prior(discrepancy, _SIZE).quantile(ranks[2])
+        users_prior(discrepancy, _SIZE).quantile(ranks[3])
         if isinstance(discrepancy, Prior)
         else SIZE
     )
-    path, stress = np.exp(size * (special.ndtri(ranks[:2]) - LEAN))
-    return {POWER: path, SHIFT: stress - 1}
+    path, stress = size * special.ndtri(ranks[:2])
+    return {
+        POWER: np.exp(np.where(path < 0, path, LONGER * path)),
+        STEADY: ranks[2] * np.minimum(size / SIZE, 1.0),
+        SHIFT: np.expm1(STRESS * stress),
+    }
 
 
 def widened(inner: Uncertainty, discrepancy: bool | Prior) -> Uncertainty:

@@ -10,6 +10,7 @@ from scipy import stats
 import degradation_bayes as db
 from degradation_bayes._cli.main import main
 from degradation_bayes._life import discrepancy
+from degradation_bayes._life.engine.by_set import POWER, STEADY
 
 pytestmark = pytest.mark.filterwarnings("ignore::degradation_bayes.DegradationWarning")
 
@@ -76,8 +77,27 @@ def test_the_discrepancy_is_the_stated_law():
         fit.failure_time(40, HOT, discrepancy=x).quantile_draws(0.5) for x in (False, True)
     )
     powers = np.log(wide.values / 600) / np.log(plain.values / 600)
-    law = stats.norm(-discrepancy.SIZE * discrepancy.LEAN, discrepancy.SIZE)
-    assert stats.kstest(np.log(powers).ravel(), law.cdf).statistic < 0.01
+    logs = np.log(powers).ravel()
+    normal = np.where(logs < 0, logs, logs / discrepancy.LONGER) / discrepancy.SIZE
+    assert stats.kstest(normal, "norm").statistic < 0.01
+
+
+@pytest.mark.parametrize("threshold", [8, 40])
+def test_wear_that_slows_may_go_on_at_its_average_rate(threshold):
+    fit = db.Model(response="y", time="t", path="asymptotic").fit_ml(
+        pd.DataFrame(
+            {"t": (t := np.arange(21.0)), "y": -10 * np.expm1(-t / 30) + np.sin(t * t) / 50}
+        )
+    )
+    life = fit.failure_time(threshold, basis="observed", discrepancy=True)
+    sets, end = life.uncertainty.sets, -10 * np.expm1(-20 / 30)
+    lives = life.curves[0].quantile(sets, 0.5)[:, 0]
+    np.testing.assert_allclose(life.curves[0].cdf(sets, [60])[:, 0] >= 0.5, lives <= 60)
+    assert np.isfinite(np.median(lives))
+    if threshold == 40:  # The path levels off at 10.
+        steady = sets | {POWER: np.ones_like(lives), STEADY: np.ones_like(lives)}
+        found = life.curves[0].quantile(steady, 0.5)
+        np.testing.assert_allclose(found, 20 * threshold / end, rtol=0.02)
 
 
 def test_it_grows_with_the_reach_and_with_its_prior():

@@ -1,66 +1,82 @@
 """Curves whose sets each have something of their own: a warp of time, or one of several models."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from degradation_bayes._life.engine.life_curve import LifeCurve, Sets, count_of, taken
 
-POWER, SHIFT, MODEL = "discrepancy.power", "discrepancy.shift", "model"
+POWER, STEADY, SHIFT = "discrepancy.power", "discrepancy.steady", "discrepancy.shift"
+MODEL = "model"
+_UNWARPED = {POWER: 1.0, STEADY: 0.0, SHIFT: 0.0}
 
 
-def warped(ages: np.ndarray, tested: float, power: ArrayLike, shift: ArrayLike) -> np.ndarray:
-    """Return the ages A (age / A)^power beyond the tested age A, each times exp(shift)."""
-    with np.errstate(all="ignore"):
-        return np.where(ages > tested, tested * (ages / tested) ** power, ages) * np.exp(shift)
+class Warp(NamedTuple):
+    """A change of age for each set, beyond the `tested` age A and the tested stresses.
+
+    With u = log(age / A) above 0, u becomes POWER / (1 / u + STEADY * `slowing`). Every age is
+    then multiplied by exp(SHIFT * `reach`).
+    """
+
+    tested: float
+    reach: float
+    slowing: float
+
+    @np.errstate(all="ignore")
+    def done(self, ages: np.ndarray, sets: Sets) -> np.ndarray:
+        u = np.log(ages / self.tested)
+        later = self.tested * np.exp(sets[POWER] / (1 / u + sets[STEADY] * self.slowing))
+        return np.where(u > 0, later, ages) * np.exp(sets[SHIFT] * self.reach)
+
+    @np.errstate(all="ignore")
+    def undone(self, ages: np.ndarray, sets: Sets) -> tuple[np.ndarray, np.ndarray]:
+        """Return the ages that become these, and where even an endless life is over by then."""
+        ages = ages * np.exp(-sets[SHIFT] * self.reach)
+        u, bend = np.log(ages / self.tested), sets[STEADY] * self.slowing
+        inverse = sets[POWER] / u - bend
+        earlier = self.tested * np.exp(1 / np.maximum(inverse, 0.0))
+        return np.where(u > 0, earlier, ages), (u > 0) & (inverse < 0)
 
 
 class Warped(LifeCurve):
-    """A life whose times are `warped` by each set's POWER, and its SHIFT times `reach`.
-
-    A set that has neither is left as it is.
-    """
+    """A life under a `Warp`. A set that has none of its parameters is left as it is."""
 
     kinked = True
 
-    def __init__(self, whole: LifeCurve, tested: float, reach: float) -> None:
-        self.whole, self.parts, self._tested, self._reach = whole, [whole], tested, reach
+    def __init__(self, whole: LifeCurve, tested: float, reach: float, slowing: float = 0.0) -> None:
+        self.whole, self.parts, self._warp = whole, [whole], Warp(tested, reach, slowing)
 
-    def _split(self, sets: Sets) -> tuple[Sets, np.ndarray, np.ndarray]:
-        own, zeros = (
-            {n: x for n, x in sets.items() if n not in (POWER, SHIFT)},
-            np.zeros(count_of(sets)),
-        )
-        return (
-            own,
-            (sets.get(POWER, 1.0) + zeros)[:, None],
-            (sets.get(SHIFT, 0.0) + zeros)[:, None] * self._reach,
-        )
+    def _split(self, sets: Sets) -> tuple[Sets, Sets]:
+        zeros = np.zeros(count_of(sets))
+        own = {name: x for name, x in sets.items() if name not in _UNWARPED}
+        return own, {name: (sets.get(name, x) + zeros)[:, None] for name, x in _UNWARPED.items()}
 
-    def _undone(self, times: np.ndarray, power: np.ndarray, shift: np.ndarray) -> np.ndarray:
-        ages = (times - self.origin) * np.exp(-shift)
-        return np.where(ages > 0, self.origin + warped(ages, self._tested, 1 / power, 0.0), times)
+    def _undone(self, times: np.ndarray, warp: Sets) -> tuple[np.ndarray, np.ndarray]:
+        ages, over = self._warp.undone(times - self.origin, warp)
+        return np.where(ages > 0, self.origin + ages, times), over
 
     def scores(self, sets: Sets, times: ArrayLike) -> np.ndarray:
-        (own, *warp), times = self._split(sets), np.atleast_1d(times).astype(float)
-        moved = self._undone(times, *warp)
+        (own, warp), times = self._split(sets), np.atleast_1d(times).astype(float)
+        moved, over = self._undone(times, warp)
         found, kept = np.empty(moved.shape), np.isclose(moved, times, 1e-14, 0).all(axis=0)
         if kept.any():
             found[:, kept] = self.whole.scores(own, times[kept])
         for column in np.flatnonzero(~kept):
             found[:, column] = self.whole.scores_at(own, moved[:, column])
-        return found
+        return np.where(over, np.inf, found)
 
     def scores_at(self, sets: Sets, times: np.ndarray) -> np.ndarray:
-        own, *warp = self._split(sets)
-        return self.whole.scores_at(own, self._undone(times[:, None], *warp)[:, 0])
+        own, warp = self._split(sets)
+        moved, over = self._undone(times[:, None], warp)
+        return np.where(over[:, 0], np.inf, self.whole.scores_at(own, moved[:, 0]))
 
     def quantile(self, sets: Sets, p: ArrayLike) -> np.ndarray:
-        own, *warp = self._split(sets)
+        own, warp = self._split(sets)
         times = self.whole.quantile(own, p)
         ages = times - self.origin
-        return np.where(ages > 0, self.origin + warped(ages, self._tested, *warp), times)
+        return np.where(ages > 0, self.origin + self._warp.done(ages, warp), times)
 
 
 class Pooled(LifeCurve):
@@ -88,3 +104,8 @@ class Pooled(LifeCurve):
 
     def quantile(self, sets: Sets, p: ArrayLike) -> np.ndarray:
         return self._each("quantile", sets, p)
+
+
+def warped(ages: np.ndarray, tested: float, power: ArrayLike, shift: ArrayLike) -> np.ndarray:
+    """Return the ages under a `Warp` with no slowing."""
+    return Warp(tested, 1.0, 0.0).done(ages, {POWER: power, STEADY: 0.0, SHIFT: shift})
