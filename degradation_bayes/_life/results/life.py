@@ -27,6 +27,7 @@ from degradation_bayes._life.engine.mission import Mission
 from degradation_bayes._life.field import Field, draws_afforded, fields_of
 from degradation_bayes._life.question import Question
 from degradation_bayes._life.results import extrapolation, field_notes
+from degradation_bayes._life.results.beyond import beyond
 from degradation_bayes._life.results.review import Review
 from degradation_bayes._life.time_axis import TimeAxis
 from degradation_bayes._life.uncertainty import Uncertainty, as_sets
@@ -97,7 +98,7 @@ class InducedLife(LifeDistribution):
         def own(field: Field, curve: LifeCurve, at: Any) -> LifeCurve:
             if field.varying:
                 return field.curve(held, as_sets(result.point))
-            return Warped(curve, *extrapolation.limits(result, at)) if discrepancy else curve
+            return Warped(curve, *beyond(result, self.failure, at)) if discrepancy else curve
 
         uncertainty = (
             widened(result.uncertainty, discrepancy) if discrepancy else result.uncertainty
