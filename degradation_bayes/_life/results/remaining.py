@@ -10,13 +10,12 @@ from numpy.typing import ArrayLike
 from degradation_bayes._errors import DegradationError
 from degradation_bayes._life.discrepancy import drawn
 from degradation_bayes._life.distribution import LifeDistribution
-from degradation_bayes._life.engine.by_set import POWER, SHIFT, warped
 from degradation_bayes._life.engine.sampled import POOLED, SET, SampledCurve, effective_size
 from degradation_bayes._life.intervals import LEVEL, Bounds, Estimates, Quantity, Scale, Sets, table
 from degradation_bayes._life.noted import noted
 from degradation_bayes._life.question import Question
-from degradation_bayes._life.results import extrapolation
 from degradation_bayes._life.results.base import Result
+from degradation_bayes._life.results.beyond import beyond
 from degradation_bayes._life.results.future_use import FutureUse
 from degradation_bayes._life.results.one_unit import one_unit
 from degradation_bayes._life.results.unit_sample import UnitSample, sample_unit
@@ -167,10 +166,10 @@ def with_discrepancy(
 ) -> np.ndarray:
     """Warp each sampled life. The ageing that the unit itself has shown counts as tested."""
     s = result.structure
-    tested, reach = extrapolation.limits(result, s.usual | future.at)
-    age, warp = future.now - s.origin, drawn(discrepancy, lives.size)
-    power, shift = (warp[name].reshape(lives.shape) for name in (POWER, SHIFT))
-    return (warped(age + lives, max(tested, age), power, 0.0) - age) * np.exp(shift * reach)
+    warp, age = beyond(result, future.failure, s.usual | future.at), future.now - s.origin
+    sets = {name: x.reshape(lives.shape) for name, x in drawn(discrepancy, lives.size).items()}
+    warp = warp._replace(tested=max(warp.tested, age))
+    return warp.done(age + lives, sets) - warp.done(np.array(age), sets)
 
 
 @np.errstate(all="ignore")
