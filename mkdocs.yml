@@ -36,6 +36,7 @@ nav:
       - Ask other questions about life: questions.md
       - Get a shelf life or thermal index: standards.md
       - Predict remaining life: remaining-life.md
+      - Forecast for a field or a fleet: fleets.md
       - Check a model: checks.md
       - Test the extrapolation: backtest.md
       - Draw plots: plots.md
@@ -47,7 +48,7 @@ nav:
       - Fit several responses: several-responses.md
       - Model lots and correlated errors: scatter-and-groups.md
       - State priors: priors.md
-      - Test priors and compare models: sensitivity.md
+      - Test a requirement and its priors: sensitivity.md
       - Use maximum likelihood: classical.md
       - Use pseudo failure times: lifetimes.md
       - Model a late start: initiation.md
@@ -66,9 +67,6 @@ nav:
       - Reproduced results: reproduced-results.md
       - The book's figures: book-figures.md
       - Calibration: calibration.md
-      - Data with a weak trend: weak-data.md
-      - Accuracy of F(t): accuracy.md
-      - Initiation methods compared: initiation-study.md
       - Performance: performance.md
   - Contributing:
       - Architecture: architecture.md

@@ -2,7 +2,7 @@
 
     python benchmarks/weak_data.py [--tests 200] [--only linear power]
 
-All data are simulated. docs/weak-data.md holds the figures.
+All data are simulated. docs/calibration.md holds the figures.
 """
 
 import argparse
