@@ -7,6 +7,7 @@ import numpy as np
 from scipy import special
 
 from degradation_bayes._data.readings import Readings
+from degradation_bayes._inference.likelihood.slopes import CLOCK, level_slopes
 from degradation_bayes._spec.error_laws import Kind, Normal
 from degradation_bayes._spec.parameters import acceleration_name
 from degradation_bayes._spec.structure import Structure
@@ -101,6 +102,8 @@ class Signal:
 
     def _moves_start(self, name: str) -> bool:
         s = self.s
+        if name not in s.path.parameters:  # A factor may also act on a spread or an acceleration.
+            return False
         moved = self.typical | {name: 1.1 * self.typical[name] + 0.1 * self._sigma}
         before, after = (s.path.level(0.0, p, s.sign) for p in (self.typical, moved))
         return not (np.isfinite(before) and abs(after - before) < 1e-9 * self._sigma)
@@ -155,19 +158,17 @@ class Signal:
     def _slopes(self, unit: Mapping[str, float], free: list[str], rows: np.ndarray) -> np.ndarray:
         """Differentiate the level by each parameter's logarithm, then by each coefficient."""
         s, r, clock = self.s, self.readings, self.clock[rows]
+        *by_name, by_clock = level_slopes(s, clock, unit, (*free, CLOCK))[1:]
         with np.errstate(all="ignore"):
             middle = s.path.log_sizes(clock.max() / 2, r.middle[rows].mean())
-
-            def level(name: str, step: float) -> np.ndarray:
-                moved = {**unit, name: unit[name] * (1 + step)}
-                if s.path.rate_name in free:
-                    before, after = (s.path.log_rate_factor(*middle, p) for p in (unit, moved))
-                    moved[s.path.rate_name] = moved[s.path.rate_name] * np.exp(before - after)
-                return s.path.level(clock, moved, s.sign)
-
-            slopes = [level(name, _STEP) - level(name, -_STEP) for name in free]
-            later, sooner = (s.path.level(clock * (1 + x), unit, s.sign) for x in (_STEP, -_STEP))
-            by_clock = np.nan_to_num(later - sooner)
+            slopes = [slope * unit[name] for name, slope in zip(free, by_name, strict=True)]
+            by_clock = np.nan_to_num(by_clock * clock)
+            if s.path.rate_name in free:  # The rate makes up for what others do to its factor.
+                by_rate = slopes[free.index(s.path.rate_name)]
+                for j, name in enumerate(free):
+                    up, down = ({**unit, name: unit[name] * (1 + h)} for h in (_STEP, -_STEP))
+                    change = np.subtract(*(s.path.log_rate_factor(*middle, p) for p in (up, down)))
+                    slopes[j] = slopes[j] - by_rate * change / (2 * _STEP)
         for name in (name for name in map(acceleration_name, s.stresses) if name not in s.fixed):
             ends = (
                 s.clock.ages({**self.point, name: self.point[name] + x}, r, rows) for x in (0, 1e-6)
@@ -175,4 +176,4 @@ class Signal:
             with np.errstate(all="ignore"):
                 offsets = np.nan_to_num(np.log(np.divide(*ends)) / 1e-6)
             slopes.append(by_clock * (offsets - np.average(offsets, weights=by_clock**2 + 1e-300)))
-        return np.array(slopes) / (2 * _STEP)
+        return np.array(slopes)
