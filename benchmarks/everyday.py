@@ -241,7 +241,7 @@ CALLS: dict[str, Callable[..., object]] = {
     "degradation_quantile": lambda fit: fit.degradation_quantile(0.1, TIMES, at=USE),
     "first_crossings": lambda fit: fit.first_crossings(LIMIT, at=USE, until=5e5, seed=1),
     "remaining_life": lambda fit: fit.remaining_life(fit.data["device"].iloc[0], -1).summary(),
-    "remaining_lives": lambda fit: fit.remaining_lives(fit.data, -1, horizon=1000),
+    "remaining_lives": lambda fit: fit.remaining_lives(fit.data, -1, horizon=1000, **QUIET),
     "ML, quantile": lambda ml: ml.failure_time(LIMIT, USE).quantile(0.1),
     "ML, profile": lambda ml: ml.profile().failure_time(LIMIT, USE).quantile(0.1),
     "ML, bootstrap of 50": lambda ml: ml.bootstrap(50, **SEEDED),

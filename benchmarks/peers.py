@@ -314,10 +314,10 @@ def plans() -> None:
         )
         print(f"  {name}, 12(21): {1e6 * ours:.0f} µs a fit; 50 x 50 grid {1e3 * grid:.0f} ms")
 
-        truth, groups = planning.Assumptions(values)._truth(values.values), list(plan.groups)
+        truth, groups = planning.Assumptions(values).truth(values.values), list(plan.groups)
         readings = truth.draw(groups[0], PEER_FITS, np.random.default_rng(1))
         sets, log_likelihood, _ = LinearFitter(truth, groups, [readings]).fit()
-        quantity = target._quantity(values)
+        quantity = target.quantity(values)
         error = planning.standard_error(values, plan, target)
         for peer, run in peers.items():
             *estimates, theirs, spent = run([truth.frame(groups, [y]) for y in readings]).T
