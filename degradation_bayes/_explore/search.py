@@ -166,6 +166,8 @@ class _Search:
         if (best := self.ranked()[0]).scored.score > first.scored.score + CLOSE:
             found = {keyword: getattr(best.model, keyword) for keyword, _ in KEYWORDS.values()}
             equals = [c.model for c in others if c.scored.score > first.scored.score - CLOSE]
+            # An error that all units share on each occasion can pass for a bend in the path.
+            equals += [self.line] * bool(found["occasion"])
             self.run((new for x in equals if x for new in with_keywords(x, **found)), "Comparing")
 
     def processes(self, given: Mapping[str, Any]) -> None:
