@@ -32,6 +32,23 @@ FIRST = ("Model", "Fit", "FailureTime", "MLFit")
 RETURNED = "Returned types"
 HELD = (Diagnostics, MLDiagnostics)
 """Types that results hold as attributes, which no return annotation leads to."""
+_INNER = """
+    accelerated arguments at_point axis axis_labels beside blocks bounds_of by_response case_scores
+    cases clock_rate code columns condition_notes core curve curves data_text decide definition
+    equation errors event extension fields formula_text from_dict good_k graph grouping guesses
+    headline held_at history_column in_words index intervals is_close lines link_priors load_factor
+    log_rate_factor log_sizes matched middle most_draws named notes_at only own_maximum parts
+    path_limits plain point points prior_set profiled quantity rate_name rate_parameter readings
+    references refitter remarks require_population responses restored result rise run sample scales
+    searches sets settings settled_name sources state stated_at states_random structure tables taken
+    targets title to_dict too_wide top total truth uncertainty unit_draws unit_values units_tested
+    varying verify weak_data where whole whole_name with_models with_warnings within
+    Assumptions.model Group.replace LifeDistribution.causes Requirement.parse Requirement.claim
+    Average.life JointResult.life Population.life DegradationQuantile.scale Parameter.scale
+    FailureProbability.scale FailureQuantile.scale
+"""
+INNER = frozenset(_INNER.split())
+"""Members by which the package's parts work together. They are no promise to users."""
 
 _SECTION = re.compile(r"^(\w[\w ]*)\n-{3,}\n", re.MULTILINE)
 _LISTS = ("Parameters", "Attributes", "Returns", "Yields", "Raises", "Warns")
@@ -55,7 +72,11 @@ def _function(member: Any) -> Any:
 def _members(owner: type) -> dict[str, Any]:
     """Return a class's public methods and properties, by name."""
     found = {name: inspect.getattr_static(owner, name) for name in dir(owner) if name[0] != "_"}
-    return {name: member for name, member in found.items() if _ours(_function(member))}
+    return {
+        name: member
+        for name, member in found.items()
+        if _ours(function := _function(member)) and not INNER & {name, function.__qualname__}
+    }
 
 
 @cache
@@ -182,7 +203,7 @@ def _fields(item: type) -> list[str]:
             if stored and ast.unparse(node.value) == "self":
                 names.append(node.attr)
     described = "Attributes\n---" in (inspect.getdoc(item) or "")
-    return [] if described else [name for name in dict.fromkeys(names) if name[0] != "_"]
+    return [] if described else [x for x in dict.fromkeys(names) if x[0] != "_" and x not in INNER]
 
 
 def _paragraphs() -> Iterator[str]:
