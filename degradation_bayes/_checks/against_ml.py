@@ -47,6 +47,8 @@ def against_ml(fit: Fitted) -> Verdict:
         return Verdict(NOT_APPLICABLE, "Maximum likelihood does not know the model's extension.")
     if fit.structure.process is not None and fit.structure.process.latent:
         return Verdict(NOT_APPLICABLE, "Maximum likelihood does not cover latent increments.")
+    if fit.structure.subpopulation:
+        return Verdict(NOT_APPLICABLE, "Maximum likelihood does not cover a weak minority.")
     if not all(np.ptp(draws) > 0 for draws in fit.sets.values()):
         return Verdict(NOT_RUN, "The chains did not move.")
     comparison = _Comparison(fit)

@@ -178,7 +178,14 @@ CAUSES = (
         "",
         (GroupDifferences.name,),
         trials=_allowed_for,
-        explains=("unit laws", "outlying units", "acceleration", "lots", "residual shape"),
+        explains=(
+            "unit laws",
+            "outlying units",
+            "weak units",
+            "acceleration",
+            "lots",
+            "residual shape",
+        ),
         presumed=1.4,
     ),
 )

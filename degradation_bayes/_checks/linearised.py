@@ -14,8 +14,10 @@ from scipy import sparse
 
 from degradation_bayes._inference.likelihood.marginal import unit_modes
 from degradation_bayes._life.results.base import Fitted
+from degradation_bayes._life.results.subpopulation import labelled_point
 from degradation_bayes._spec.processes import noise_floor
 from degradation_bayes._spec.seam import Schedule
+from degradation_bayes._spec.subpopulation import MEMBER
 from degradation_bayes._spec.symbolic import Value
 
 _STEP = 1e-5
@@ -44,7 +46,7 @@ def own_values(fit: Fitted) -> dict[str, np.ndarray]:
 def fitted_scores(fit: Fitted) -> np.ndarray:
     """Return each unit's normal score in the estimated population: (units, random parameters)."""
     s = fit.structure
-    point = s.local(fit.point, fit.readings.offsets)
+    point = s.local(labelled_point(fit), fit.readings.offsets)
     values = own_values(fit)
     scores = np.zeros((fit.readings.units, len(s.laws)))
     with np.errstate(all="ignore"):
@@ -74,7 +76,7 @@ class LinearMixedModel:
 
     def __init__(self, fit: Fitted, rows: np.ndarray, weights: Value = 1.0) -> None:
         s, readings = fit.structure, fit.readings
-        self.structure, self.point = s, fit.point
+        self.structure, self.point = s, dict(labelled_point(fit))
         self.unit, self.tau, self.units = readings.unit[rows], readings.tau[rows], readings.units
         self.readings, self._rows = readings, rows
         self.scores = fitted_scores(fit)
@@ -195,6 +197,8 @@ class LinearMixedModel:
             elif p.role == "acceleration_effect":
                 term = offsets[s.groups.place(p.name)]
                 columns.append(self.rate_slope * offsets[s.stresses.index(p.of)] * term)
+            elif p.role == "subpopulation" and MEMBER in self.point:
+                columns.append(self.slopes[p.of] * self.point[MEMBER][self.unit])
             elif p.role == "effect":
                 columns.append(self.slopes[p.of] * offsets[s.groups.place(p.name)])
             elif p.role in ("common", "location") and p.of in s.path.parameters:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from degradation_bayes._checks import differences
+from degradation_bayes._checks import differences, repairs
 from degradation_bayes._checks.causes import Cause, Trial
 from degradation_bayes._checks.linearised import summing
 from degradation_bayes._checks.simulated import Sample, Setting, Test
@@ -77,14 +77,15 @@ def _with_groups(fit: Fitted, found: tuple[str, str]) -> Iterator[Trial]:
         yield from with_keywords(fit.model, **_grouping(fit, column, names))
 
 
-TESTS = (Lots, *differences.TESTS)
+TESTS = (Lots, *differences.TESTS, *repairs.TESTS)
 CAUSES = (
+    *repairs.CAUSES,
     *differences.CAUSES,
     Cause(
         "the units come in groups that differ, so they are worth less than their number",
         (Lots.name,),
         trials=_with_groups,
-        explains=("unit laws", "outlying units", "residual shape", "batch effects"),
+        explains=("unit laws", "outlying units", "weak units", "residual shape", "batch effects"),
         presumed=1.35,
     ),
 )

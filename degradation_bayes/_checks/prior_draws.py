@@ -10,6 +10,7 @@ from degradation_bayes._spec.model import ModelSpec
 _LIMITS = {
     "real": (-1e100, 1e100),
     "positive": (1e-100, 1e100),
+    "probability": (0.0, 1.0),
     "correlation": (-1 + 1e-12, 1 - 1e-12),
 }
 

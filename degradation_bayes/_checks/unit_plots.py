@@ -11,11 +11,13 @@ import pandas as pd
 from degradation_bayes._checks.residual_plots import draw_probability, point_style
 from degradation_bayes._checks.residuals import unit_effects
 from degradation_bayes._checks.rows import pooled_conditions
+from degradation_bayes._data.frames import counted
 from degradation_bayes._drawing import style
 from degradation_bayes._errors import unknown
 from degradation_bayes._life.intervals import LEVEL
 from degradation_bayes._life.results.base import Fitted
 from degradation_bayes._life.results.lots import lot_effects
+from degradation_bayes._life.results.subpopulation import membership
 from degradation_bayes._spec.error_laws import Normal
 
 if TYPE_CHECKING:
@@ -78,6 +80,37 @@ def plot_lot_effects(fit: Fitted) -> Figure:
         style.label_axes(ax, name + where, style.label(fit.model, str(s.groups.lot)))
     style.legend(axes[0], of_figure=True)
     return figure
+
+
+def plot_subpopulation(fit: Fitted, ax: Axes | None = None) -> Axes:
+    """Draw each unit's probability of being weak, against the parameter that tells most."""
+    table, s = membership(fit), fit.structure
+    name, ax = s.subpopulation.leading, style.new_axes(ax)
+    style.scale_axis(ax, "x", "linear" if s.groups.additive(name) else "log")
+    likely = table["probability"] > 0.5
+    kinds = (
+        ("majority", ~likely, fit.point, style.BLUE, "o"),
+        ("weak minority", likely, s.subpopulation.moved(fit.point), style.VERMILION, "^"),
+    )
+    for kind, own, values, colour, marker in kinds:
+        label = f"likely of the {kind}: {counted(int(own.sum()), 'unit')}"
+        ax.plot(
+            *table.loc[own, [name, "probability"]].T.to_numpy(),
+            marker,
+            color=colour,
+            alpha=0.7,
+            label=label,
+        )
+        if not s.groups.shifted:
+            middle = s.median_unit(values)[name]
+            ax.axvline(
+                middle, color=colour, linestyle="--", linewidth=0.9, label=f"median of the {kind}"
+            )
+    ax.set_ylim(-0.04, 1.04)
+    where = " at the reference" * bool(s.stresses)
+    style.label_axes(ax, f"Each unit's {name}{where}", "Probability of being weak")
+    style.legend(ax)
+    return ax
 
 
 def _draw_probability(ax: Axes, fit: Fitted, effects: pd.DataFrame, name: str) -> None:

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from degradation_bayes._checks import weak_units
 from degradation_bayes._checks.causes import Cause, Trial, Without
 from degradation_bayes._checks.simulated import (
     Sample,
@@ -123,8 +124,9 @@ def _other_laws(fit: Fitted, _: None) -> Iterator[Trial]:
             yield from with_keywords(fit.model, random={**fit.model.random, name: law})
 
 
-TESTS = (OutlyingUnits, UnitLaws)
+TESTS = (OutlyingUnits, UnitLaws, *weak_units.TESTS)
 CAUSES = (
+    *weak_units.CAUSES,
     Cause(
         "some units stand apart from the rest",
         (OutlyingUnits.name,),

@@ -23,6 +23,7 @@ def equations(model: ModelSpec) -> list[str]:
         *(f"{name} = {value:g} (fixed)" for name, value in s.fixed.items()),
         *s.effects.equations(),
         *s.groups.equations(),
+        *s.subpopulation.equations(),
         *(s.failure.equations() if s.failure else ()),
     ]
     if model.censoring is not None:

@@ -56,6 +56,7 @@ class Effects(Seam):
         """Return the parameters of new units. Values of (sets, 1) give arrays of (sets, units)."""
         sets = np.broadcast_shapes(*(np.shape(value) for value in values.values()))[:-1]
         normals = rng.standard_normal((len(self.laws), *sets, schedule.units))
+        values = self.groups.subpopulation.drawn(values, schedule.units, rng)
         return self.unit_parameters(self.groups.local(values, schedule.offsets), normals)
 
     def common(self, values: Values) -> dict[str, Value]:

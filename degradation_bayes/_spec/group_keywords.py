@@ -22,6 +22,7 @@ DEFAULTS: dict[str, Any] = {
     "batches": {},
     "covariates": {},
     "levels": {},
+    "subpopulation": (),
     "process": None,
     "measurement_error": False,
     "accelerate": "clock",
@@ -42,6 +43,8 @@ def frozen(model: ModelSpec) -> dict[str, Any]:
     found: dict[str, Any] = {"occasion": model.occasion or None}
     if not isinstance(model.occasion, bool | str | None):
         found["occasion"] = _names(model.occasion, "occasion (True, a column or several)")
+    minority = model.subpopulation
+    found["subpopulation"] = () if minority in (None, (), []) else _names(minority, "subpopulation")
     for keyword in ("batches", "covariates"):
         pairs = getattr(model, keyword).items()
         found[keyword] = FrozenMap({c: _names(n, f"{keyword}[{c!r}]") for c, n in pairs})
@@ -106,6 +109,25 @@ def check_groups(model: ModelSpec) -> None:
     for column in model.levels:
         if column not in (*model.batches, *model.covariates):
             raise unknown("column in levels", column, (*model.batches, *model.covariates))
+
+
+def check_subpopulation(model: ModelSpec) -> None:
+    """Refuse a minority that differs in anything but the units' own random parameters."""
+    parameters = model.references.path.parameters
+    for name in model.subpopulation:
+        if name not in parameters:
+            raise unknown("parameter in subpopulation", name, parameters)
+        if name not in model.random:
+            raise DegradationError(
+                f"subpopulation shifts a parameter that varies from unit to unit, and {name!r} "
+                "does not. Name it in random too, which needs repeated measures."
+            )
+    if model.subpopulation and model.threshold_correlated:
+        raise DegradationError(
+            "subpopulation cannot go with threshold_correlated. Leave one of them out."
+        )
+    if model.subpopulation and "subpopulation" in model.covariates:
+        raise DegradationError("A covariate cannot be named 'subpopulation' here. Rename it.")
 
 
 def _further(random: Mapping[str, str], stresses: Iterable[str]) -> dict[str, str]:

@@ -15,6 +15,7 @@ from degradation_bayes._spec.laws import Distribution, Scaling
 from degradation_bayes._spec.parameters import Parameter, acceleration_name
 from degradation_bayes._spec.path import Path
 from degradation_bayes._spec.seam import Seam, Shared, Values
+from degradation_bayes._spec.subpopulation import MEMBER, Subpopulation
 from degradation_bayes._spec.symbolic import Value
 
 if TYPE_CHECKING:
@@ -84,8 +85,9 @@ class Groups(Seam):
         """The stresses whose acceleration they change."""
         targets = (*self.shifted, *self.spreads, *map(acceleration_name, self.stresses))
         self.acting = {target: terms_on(model, target) for target in targets}
+        self.subpopulation = Subpopulation(model, path, self)
         self.shared = tuple(
-            Shared(f"lot_{self._scaled(name)}", f"sigma_{self._scaled(name)}[{self.lot}]", name)
+            Shared(f"lot_{self.scaled(name)}", f"sigma_{self.scaled(name)}[{self.lot}]", name)
             for name in self.shifted
             if self.lot and name in model.batches[self.lot]
         )
@@ -100,7 +102,12 @@ class Groups(Seam):
             return self._laws[name].scalings[1] == "multiply"
         return name not in self._path.positive
 
-    def _scaled(self, name: str) -> str:
+    def scaling(self, name: str) -> Scaling:
+        """Say what a shift of a parameter does when the parameter is multiplied."""
+        return "multiply" if self.additive(name) else "none"
+
+    def scaled(self, name: str) -> str:
+        """Name the quantity to which a shift of a parameter adds."""
         if name in self.spreads:
             return f"log({name})"
         return name if self.additive(name) else f"log_{name}"
@@ -128,6 +135,8 @@ class Groups(Seam):
 
         `lots` has the lots' shifts by path parameter. By default they are looked up in `values`.
         """
+        if MEMBER in values:
+            values = self.subpopulation.moved(values, values[MEMBER])
         if not (self.shifted or self.spreads):
             return values
         if lots is None:
@@ -183,9 +192,7 @@ class Groups(Seam):
         return rows
 
     def parameters(self) -> Iterator[Parameter]:
-        def scaling(name: str) -> Scaling:
-            return "multiply" if self.additive(name) else "none"
-
+        scaling = self.scaling
         stresses = {acceleration_name(column): column for column in self.stresses}
         for name, term, _ in self.effects():
             if name in self.spreads:
@@ -206,7 +213,7 @@ class Groups(Seam):
                 where = f"for each 1 of {column} above {base:g}"
             else:
                 where = f"with {column}"
-            yield f"{self._scaled(name)} shifts by {Term(column, level).effect(name)} {where}"
+            yield f"{self.scaled(name)} shifts by {Term(column, level).effect(name)} {where}"
         for shared in self.shared:
             law = f"normal(0, {shared.spread})"
-            yield f"{self._scaled(shared.of)} shifts by {law} for each {self.lot}"
+            yield f"{self.scaled(shared.of)} shifts by {law} for each {self.lot}"

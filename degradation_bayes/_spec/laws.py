@@ -91,6 +91,22 @@ class Distribution:
         return mean, sd
 
 
+def conditional_log_density(
+    law: Distribution, value: Value, a: Value, b: Value, *given: Value
+) -> Value:
+    """Return the log density of a random parameter.
+
+    Under a copula, `given` has the mean and sd of its score, given the parameters before it.
+    """
+    working = np.log(value) if law.positive else value
+    density = law.log_pdf(working, a, b)
+    if given:
+        score = law.score(working, a, b)
+        rest = (score - given[0]) / given[1]
+        density = density + (score * score - rest * rest) / 2 - np.log(given[1])
+    return np.where(value > 0, density - working, -np.inf) if law.positive else density
+
+
 class Normal(Distribution):
     positive = False
     pymc = ("Normal", "mu", "sigma")

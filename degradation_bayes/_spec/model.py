@@ -62,6 +62,7 @@ class ModelSpec(Described):
     batches: Mapping[str, Sequence[str]] = field(default_factory=FrozenMap)
     covariates: Mapping[str, Sequence[str]] = field(default_factory=FrozenMap)
     levels: Mapping[str, Sequence[Any]] = field(default_factory=FrozenMap)
+    subpopulation: Sequence[str] = ()
     process: str | None = None
     measurement_error: bool = False
     accelerate: str = "clock"
@@ -72,6 +73,7 @@ class ModelSpec(Described):
         self._freeze()
         self._check_choices()
         self._check_columns()
+        group_keywords.check_subpopulation(self)
         group_keywords.check_scatter(self)
         check_process(self)
         group_keywords.check_groups(self)
@@ -140,6 +142,7 @@ class ModelSpec(Described):
         """Return the keywords as plain values; only a user's own path stays an object."""
         plain = self._keywords() | {name: dict(getattr(self, name)) for name in _MAPPINGS}
         plain |= {name: {c: list(v) for c, v in plain[name].items()} for name in _LISTS}
+        plain["subpopulation"] = list(self.subpopulation)
         if isinstance(self.occasion, tuple):
             plain["occasion"] = list(self.occasion)
         if not self.states_random:
@@ -301,7 +304,13 @@ class ModelSpec(Described):
                 continue
             if name not in fixable:
                 raise unknown("parameter in fixed", name, fixable)
-            if value <= fixable[name].low:
+            low, high = fixable[name].low, fixable[name].high
+            if fixable[name].role in ("subpopulation", "fraction") and not low < value < high:
+                raise DegradationError(
+                    f"{name} must lie between {low:g} and {high:g}, since the minority is the "
+                    f"weaker part, but is fixed at {value:g}."
+                )
+            if value <= low:
                 raise DegradationError(
                     f"{name} must be above 0, but is fixed at {value:g}. For a path that falls, "
                     "keep it positive and use direction='decreasing'."

@@ -15,6 +15,8 @@ type Role = Literal[
     "effect",
     "spread_effect",
     "acceleration_effect",
+    "subpopulation",
+    "fraction",
     "lot",
     "acceleration",
     "process",
@@ -39,10 +41,12 @@ class Parameter:
     scaling: Scaling = "none"
 
     @property
-    def scale(self) -> Literal["real", "positive", "correlation"]:
+    def scale(self) -> Literal["real", "positive", "probability", "correlation"]:
         """The kind of bounds that the parameter has."""
         if self.role in ("correlation", "link"):
             return "correlation"
+        if self.role == "fraction":
+            return "probability"
         return "positive" if self.low == 0 else "real"
 
 

@@ -34,6 +34,7 @@ class References:
         self._path = path.stated_at(1.0, 1.0)
         self._sign = 1.0 if model.direction == "increasing" else -1.0
         self._shifted = {n for x in (model.batches, model.covariates) for c in x for n in x[c]}
+        self._shifted |= set(model.subpopulation)
         self._varying = {*model.random, *self._shifted}
         self._time = transform(model.time_transform, "time_transform")
         power = transform(model.response_transform, "response_transform").power

@@ -37,7 +37,7 @@ class Structure:
         self.response = model.references.response
         self.clock = clock = clock_of(model)
         self.effects = effects = effects_of(model, self.path)
-        self.groups = effects.groups
+        self.groups, self.subpopulation = effects.groups, effects.groups.subpopulation
         self.observation = Process(model) if model.process else observation_of(model)
         self.process = self.observation.process
         self.shared = (*self.groups.shared, *self.observation.shared)
@@ -46,7 +46,9 @@ class Structure:
             Estimated(model.threshold_law, model.failed, linked) if model.failed else None
         )
         self.links = tuple(self.failure.links.values()) if self.failure else ()
-        seams = filter(None, (effects, self.groups, clock, self.observation, self.failure))
+        seams = filter(
+            None, (effects, self.groups, self.subpopulation, clock, self.observation, self.failure)
+        )
         self.every = tuple(p for seam in seams for p in seam.parameters())
         self.parameters = tuple(p for p in self.every if p.name not in self.fixed)
         self.names = tuple(p.name for p in self.parameters)

@@ -103,6 +103,14 @@ CHOICES = (
         "Name only parameters of the path in covariates, and take one group at a time.",
     ),
     Choice(
+        "Effects",
+        "a weak minority",
+        ("subpopulation",),
+        lambda m: m.subpopulation,
+        frozenset({Method.POSTERIOR, Method.SIMULATION}),
+        "Use model.fit and failure_time, or model.replace(subpopulation=[]).",
+    ),
+    Choice(
         "Observation",
         "a transformed response",
         ("response_transform",),

@@ -22,6 +22,7 @@ TRUTH |= {"acceleration[c]": 0.2, "mu_threshold": 7, "sigma_threshold": 0.5}
 TRUTH |= {"sigma_log_rate[lot]": 0.4, "effect_rate[size]": 0.3, "correlation_time": 1.5}
 TRUTH |= {"sigma_power": 0.5, "sigma[occasion]": 0.2, "diffusion": 0.3, "process_scale": 0.1}
 TRUTH |= {"effect_sigma_log_rate[size]": 0.3}
+TRUTH |= {"effect_rate[subpopulation]": 1, "subpopulation_fraction": 0.2}
 CONDITIONS = {
     "accelerated tests": [{"c": 50}, {"c": 70}],
     "stress that changes": [{"c": 50}, {"c": 70}],
@@ -46,6 +47,7 @@ KEYWORDS = {
         "reference": {"size": 1},
         "random": {"rate": "lognormal"},
     },
+    "a weak minority": {"subpopulation": ["rate"], "random": {"rate": "lognormal"}},
     "correlated errors": {"autocorrelation": True},
     "scatter that changes": {"variance": "time", "reference": {"t": 3}},
     "errors shared by an occasion": {"occasion": True},

@@ -225,7 +225,7 @@ def _is_slope(s: Structure, p: Parameter) -> bool:
 def _size(s: Structure, p: Parameter, readings: Readings, pooled: Pooled, centre: float) -> float:
     if p.role == "acceleration":
         return float(1 / stress_ranges(readings)[s.stresses.index(p.of)])
-    if p.role in group_priors.ROLES:
+    if p.role in ("spread_effect", "acceleration_effect"):
         return group_priors.step(s, p, readings)
     if p.name == POWER:
         return power_width(s, readings)

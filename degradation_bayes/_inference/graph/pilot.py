@@ -8,6 +8,7 @@ import numpy as np
 
 from degradation_bayes._data.readings import Readings
 from degradation_bayes._inference.graph.anchor import shear, shifted
+from degradation_bayes._inference.graph.minority_start import minority_starts
 from degradation_bayes._inference.graph.pooled import Pooled, pooled_fits
 from degradation_bayes._inference.graph.process_start import process_start
 from degradation_bayes._inference.graph.unit_block import UnitBlock, UnitFits
@@ -51,7 +52,21 @@ def pilots(model: ModelSpec, readings: Readings) -> list[Pilot]:
     usable = [fit for fit in others if np.isfinite([fit.score, *fit.values.values()]).all()]
     # Of mirror images that tie, the first keeps the labels of the user's start.
     ranked = sorted([first, *usable], key=lambda fit: -fit.score - 0.01 * (fit is first))
-    return [_with_scatter_and_groups(model.structure, readings, x) for x in ranked[:_MOST_PILOTS]]
+    own = model.structure
+    found = [_with_scatter_and_groups(own, readings, x) for x in ranked[:_MOST_PILOTS]]
+    if not own.subpopulation:
+        return found
+    return [
+        replace(x, values=values)
+        for x in found
+        for values in minority_starts(own, readings, x.values, _working(own, readings, x))
+    ]
+
+
+def _working(s: Structure, readings: Readings, start: Pilot) -> np.ndarray:
+    """Return the units' random parameters on their working scales, at the reference stress."""
+    log_af = s.log_acceleration(start.values, readings.offsets)
+    return np.array(UnitBlock(s).at_reference(start.modes, log_af))
 
 
 def _with_scatter_and_groups(s: Structure, readings: Readings, start: Pilot) -> Pilot:
@@ -59,7 +74,11 @@ def _with_scatter_and_groups(s: Structure, readings: Readings, start: Pilot) -> 
     values, pooled = dict(start.values), start.pooled
     sigma, modes = s.fixed.get("sigma", values.get("sigma", 0.0)), start.modes
     values |= {OCCASIONS.spread: sigma / 2, POWER: 0.0}
-    values |= {p.name: 0.0 for p in s.parameters if p.role.endswith("effect")}
+    values |= {
+        p.name: 0.0
+        for p in s.parameters
+        if p.role.endswith(("effect", "subpopulation", "fraction"))
+    }
     if s.observation.serial:
         values[CORRELATION_TIME] = usual_gap(s, readings)
     for name, spread in ((shared.of, shared.spread) for shared in s.groups.shared):

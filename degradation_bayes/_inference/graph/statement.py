@@ -12,6 +12,7 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
+from degradation_bayes._inference.graph import subpopulation
 from degradation_bayes._inference.graph.anchor import Anchor
 from degradation_bayes._inference.graph.coordinates import Coordinates
 from degradation_bayes._inference.graph.hard_failures import HardFailures
@@ -33,7 +34,7 @@ from degradation_bayes._inference.graph.variables import Stated, free_values
 from degradation_bayes._spec import small_matrix as sm
 from degradation_bayes._spec.error_laws import Kind
 from degradation_bayes._spec.histories import ExposureTable
-from degradation_bayes._spec.laws import Distribution
+from degradation_bayes._spec.laws import conditional_log_density
 from degradation_bayes._spec.structure import Structure, Values
 from degradation_bayes._spec.symbolic import Value
 
@@ -62,22 +63,6 @@ def _each(block: SharedBlock, function: Any) -> SharedBlock:
         return None if part is None else function(part)
 
     return SharedBlock([Frame(*map(visit, frame)) for frame in block.frames])
-
-
-def conditional_log_density(
-    law: Distribution, value: Value, a: Value, b: Value, *given: Value
-) -> Value:
-    """Return the log density of a random parameter.
-
-    Under a copula, `given` has the mean and sd of its score, given the parameters before it.
-    """
-    working = np.log(value) if law.positive else value
-    density = law.log_pdf(working, a, b)
-    if given:
-        score = law.score(working, a, b)
-        rest = (score - given[0]) / given[1]
-        density = density + (score * score - rest * rest) / 2 - np.log(given[1])
-    return np.where(value > 0, density - working, -np.inf) if law.positive else density
 
 
 @dataclass(frozen=True)
@@ -335,10 +320,16 @@ class ModelBuilder:
     def _unit_variable(
         self, name: str, arguments: Any, tuning: Any, transform: Any, start: Any, trace: Tracer
     ) -> Any:
-        law, used = self.s.laws[name], len(arguments)
+        law, used, mixed = self.s.laws[name], len(arguments), bool(self.s.subpopulation)
+
+        def log_density(x: Value, *inputs: Value) -> Value:
+            density = subpopulation.log_density if mixed else conditional_log_density
+            return density(law, x, *inputs[:used])
 
         def random(*inputs: Any, rng: np.random.Generator, size: Any) -> np.ndarray:
-            a, b, *given = inputs[:used]
+            a, b, *given = (
+                subpopulation.chosen(inputs[:used], rng, size) if mixed else inputs[:used]
+            )
             mean, sd = given or (0.0, 1.0)
             return law.from_normal(mean + sd * rng.standard_normal(size), a, b)
 
@@ -350,13 +341,14 @@ class ModelBuilder:
             own = dict(zip(keywords, map(trace, arguments), strict=True))
             own |= {"lower": 0.0} if family == "TruncatedNormal" else {}
             return getattr(pm, family)(name, **own, dims=self.dims("unit"))
+        kind = "Mixture" if mixed else "InCopula" * (used > len(keywords))
         return pm.CustomDist(
             name,
             *map(trace, (*arguments, *tuning)),
-            logp=traced(lambda x, *inputs: conditional_log_density(law, x, *inputs[:used])),
+            logp=traced(log_density),
             random=random,
             support_point=lambda variable, size, *inputs: start(*inputs),
-            class_name=f"{'Tuned' * self.tuned}{family}{'InCopula' * (used > len(keywords))}",
+            class_name=f"{'Tuned' * self.tuned}{family}{kind}",
             dims=self.dims("unit"),
             default_transform=transform,
         )
@@ -396,6 +388,8 @@ def add_units(
     units: list[dict[str, Value]] = [{} for _ in parts]
     working: dict[int, Value] = {}
     normals: sm.Vector = []
+    first, of_first = parts[0]  # Several responses have no weak minority.
+    weak = subpopulation.Minority(first.s, of_first) if first.s.subpopulation else None
     for j, row in zip(order, factor, strict=True):
         (k, name), mean = places[j], sm.dot(row, normals)
         (part, values), own = parts[k], units[k]
@@ -403,10 +397,14 @@ def add_units(
         given = (mean, row[-1]) if normals and (part.s.correlated or parts[1:]) else ()
         with part.scope():
             known = {**values, **own}
-            variable = part.add_unit(name, [*arguments, *given], frames(j, working), known, trace)
+            inputs = [*arguments, *given]
+            inputs = inputs if weak is None else weak.inputs(name, inputs, row)
+            variable = part.add_unit(name, inputs, frames(j, working), known, trace)
         own[name] = lift(variable, UNIT)
         working[j] = np.log(own[name]) if law.positive else own[name]
         normals.append((law.score(working[j], *arguments) - mean) / row[-1])
+        if weak is not None:
+            weak.learn(name, own[name], inputs, row)
     for k, (part, _) in enumerate(parts):
         if part.problem.value is not None:
             with part.scope():

@@ -188,6 +188,8 @@ class Levels(Induced):
         basis: str = "actual",
         method: str = "auto",
     ) -> None:
+        remedy = "Use failure_time with the level as threshold, or simulate."
+        structure.subpopulation.refuse("The distribution of levels", remedy)
         super().__init__(structure, 1.0, offsets, basis, method)
         self._tau = float(structure.tau(time))
 

@@ -63,8 +63,9 @@ def simulate(
             "first_crossings for failure times."
         )
     event = event_of(s, stop if stop and not s.process else 1.0, "actual")
+    kinds = s.subpopulation.drawn(values, test.units, rng)
     with np.errstate(all="ignore"):
-        units = draw_units(event, s.local(values, offsets), test.units, rng, normals)
+        units = draw_units(event, s.local(kinds, offsets), test.units, rng, normals)
         rows = pd.DataFrame({"unit": unit, "time": layout[model.time], "failed": False})
         rows["planned"] = rows.index
         if hard:

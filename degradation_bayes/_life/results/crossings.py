@@ -72,7 +72,8 @@ def first_crossings(
             own = event
             if s.stresses and not event.follows_clock:
                 own = event.under(_exposure(s, values, group, starts, stresses, size))  # type: ignore[attr-defined]
-            drawn = draw_units(own, s.local(values, group), size, rng)
+            kinds = s.subpopulation.drawn(values, size, rng)
+            drawn = draw_units(own, s.local(kinds, group), size, rng)
             factors = _factors(s, values, group, drawn.known, stresses, len(starts))
             goal = np.broadcast_to(own.crossing(drawn), size)
             if own is event:
@@ -110,8 +111,9 @@ def simulated_paths(
         group = _group(s, at)
         if s.groups.is_new_lot(group):
             values = dict(s.renewed(values, Schedule(times, times, group[:, None]), rng))
+        kinds = s.subpopulation.drawn(values, units, rng)
         own = s.effects.unit_parameters(
-            s.local(values, group), rng.standard_normal((len(s.laws), units))
+            s.local(kinds, group), rng.standard_normal((len(s.laws), units))
         )
         factors = _factors(s, values, group, own, stresses, len(starts))
         clock = engine.clocks(s, times, starts, factors)
