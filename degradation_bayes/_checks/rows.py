@@ -66,14 +66,14 @@ def condition_rows(readings: Readings, leave_out: Mapping[str, Any]) -> tuple[np
     return chosen[readings.unit], ", ".join(names)
 
 
-def extreme_condition(
-    structure: Structure, readings: Readings, point: Values, harshest: bool
+def harshest_condition(
+    structure: Structure, readings: Readings, point: Values
 ) -> tuple[np.ndarray, str]:
-    """Say which rows are of the condition that ages units fastest, or slowest, and name it."""
+    """Say which rows are of the condition that ages units fastest, and name it."""
     group, names = pooled_conditions(readings)
-    speed = structure.log_acceleration(point, readings.offsets) * (1 if harshest else -1)
-    extreme = group[np.argmax(np.where(group >= 0, speed, -np.inf))]
-    return group[readings.unit] == extreme, names[extreme]
+    speed = structure.log_acceleration(point, readings.offsets)
+    harshest = group[np.argmax(np.where(group >= 0, speed, -np.inf))]
+    return group[readings.unit] == harshest, names[harshest]
 
 
 def row_stresses(structure: Structure, readings: Readings) -> dict[str, np.ndarray]:

@@ -11,7 +11,7 @@ import numpy as np
 
 from degradation_bayes._checks.causes import Cause, Trial, Without, in_shapes
 from degradation_bayes._checks.linearised import LinearMixedModel, summing, whitener
-from degradation_bayes._checks.rows import extreme_condition, pooled_conditions
+from degradation_bayes._checks.rows import harshest_condition, pooled_conditions
 from degradation_bayes._checks.simulated import Sample, Setting, Test, centred_ranks
 from degradation_bayes._checks.variants import (
     STARTS,
@@ -241,7 +241,7 @@ def _other_rates(fit: Fitted, _: None) -> Iterator[Trial]:
     if fit.model.random.keys() <= {*STARTS}:  # A series for each condition may have its own rate.
         yield from with_one_more_random(fit.model)
     if fit.readings.history is None:
-        rows, name = extreme_condition(fit.structure, fit.readings, fit.point, harshest=True)
+        rows, name = harshest_condition(fit.structure, fit.readings, fit.point)
         yield Without(np.flatnonzero(rows), f"the harshest condition ({name})")
 
 
