@@ -122,6 +122,9 @@ class Model(ModelSpec):
         a spread, or on an acceleration: ``["rate", "sigma_log_rate", "acceleration[celsius]"]``.
     levels
         The order of the lots, or of a covariate's levels; by default sorted. A fit fills it in.
+    subpopulation
+        The random parameters in which an unmarked weak minority of units is shifted, as by a
+        covariate: ``["rate"]``. The posterior estimates its share, and which units belong to it.
     process
         "wiener", "gamma" or "inverse_gaussian": the actual level moves by independent steps, whose
         mean is the change in a linear, power or asymptotic path. A unit fails at its first passage.
