@@ -35,6 +35,7 @@ from degradation_bayes._life.results.bootstrap import Bootstrapped
 from degradation_bayes._life.results.lots import lot_effects
 from degradation_bayes._life.results.maximum_likelihood import MaximumLikelihood
 from degradation_bayes._life.results.posterior import Posterior
+from degradation_bayes._life.results.subpopulation import membership
 from degradation_bayes._output.plots import paths, posterior
 from degradation_bayes._population import Population
 from degradation_bayes._progress import settle_seed
@@ -390,6 +391,18 @@ class Fit(BaseFit, Posterior):
         self.require_population()
         seed = settle_seed(self.seed if seed is None else seed)
         return PosteriorPredictive(self, self.readings, seed)
+
+    def subpopulation(self) -> pd.DataFrame:
+        """Return each tested unit's `probability` of belonging to the weak minority.
+
+        The likeliest come first. Beside it is the unit's median of each parameter that
+        `subpopulation` shifts, at the reference stress.
+        """
+        return membership(self)
+
+    def plot_subpopulation(self, *, ax: Axes | None = None) -> Axes:
+        """Draw each tested unit's probability of being weak, against its own parameter."""
+        return unit_plots.plot_subpopulation(self, ax)
 
     def plot_pairs(self, parameters: str | Sequence[str] | None = None) -> Figure:
         """Draw the draws of each pair of population parameters, with divergences marked."""

@@ -23,6 +23,7 @@ from degradation_bayes._life.distribution import LifeDistribution
 from degradation_bayes._life.engine.by_set import Warped
 from degradation_bayes._life.engine.distribution import Distribution
 from degradation_bayes._life.engine.life_curve import LifeCurve
+from degradation_bayes._life.engine.minority import WithMinority
 from degradation_bayes._life.engine.mission import Mission
 from degradation_bayes._life.field import Field, draws_afforded, fields_of
 from degradation_bayes._life.question import Question
@@ -80,6 +81,7 @@ class InducedLife(LifeDistribution):
         event = curves[0].event
         if event.rough or (steps is not None and event.final and not event.follows_clock):
             self.most_draws = _ROUGH_DRAWS
+        curves = [WithMinority(s, curve) if s.subpopulation else curve for curve in curves]
         self._typical, named = conditions, list(map(Field.named, self.fields, conditions))
         super().__init__(*self._composed(curves, conditions), axis, self._event(), named)
         self.most_draws = draws_afforded(self.curves, self.most_draws)

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from degradation_bayes._errors import DegradationError, unknown
 from degradation_bayes._life.arguments import checked_probabilities, numbers
 from degradation_bayes._life.engine.distribution import Distribution
+from degradation_bayes._life.engine.minority import WithMinority
 from degradation_bayes._life.intervals import Bounds, Sets, table
 from degradation_bayes._life.noted import noted
 from degradation_bayes._life.question import Question
@@ -140,7 +141,7 @@ def stress_for_life(
     index, doubts = targets(known.axis.read(life), p, s.origin), concerns(known.notes)
     warn_of(doubts)
     times, fractions = (index.get_level_values(name).to_numpy() for name in index.names)
-    if isinstance(curve := known.curves[0], Distribution):
+    if isinstance(curve := known.curves[0], Distribution | WithMinority):
         needed = partial(curve.log_speeds, times=times, p=fractions)
         slope = partial(_coefficient, s, vary, at)
         frame = stress_table(result.uncertainty, s, vary, slope, needed, index, bounds)

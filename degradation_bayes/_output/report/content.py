@@ -10,7 +10,7 @@ import pandas as pd
 from degradation_bayes._errors import DegradationError
 from degradation_bayes._life.results.answer import headline
 from degradation_bayes._notes import concerns
-from degradation_bayes._output.report import acceleration, reproduce, study
+from degradation_bayes._output.report import acceleration, minority, reproduce, study
 from degradation_bayes._output.report.decisions import first_rows
 from degradation_bayes._output.report.parts import Part, Section, Table, picture
 from degradation_bayes._output.report.summary import Summary, answers
@@ -54,6 +54,7 @@ class Content:
             ("data", "Data and fitted paths", self._data, True),
             ("acceleration", "Acceleration", self._acceleration, hastened),
             ("lots", "Lots", self._lots, lots and not getattr(fit, "profiled", False)),
+            ("subpopulation", "Weak minority", self._minority, models[0].subpopulation),
             ("correlations", "Correlations", self._correlations, len(models) > 1),
             ("checks", "Checks", self._checks, True),
             ("model", "Model", self._model, True),
@@ -128,6 +129,9 @@ class Content:
         )
         yield Table.of(table.reset_index(), caption)
         yield picture(self._leading.plot_lot_effects, "How the tested lots differ.")
+
+    def _minority(self) -> Iterator[Part]:
+        yield from minority.parts(self._leading, self.level)
 
     def _checks(self) -> Iterator[Part]:
         table = self.checks.table
