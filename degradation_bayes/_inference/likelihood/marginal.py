@@ -70,6 +70,7 @@ class Marginal:
     """The marginal likelihood of one set of readings. It remembers where the modes were."""
 
     def __init__(self, model: ModelSpec, readings: Readings) -> None:
+        model.structure.subpopulation.refuse("The marginal likelihood", "Use model.fit.")
         self.model, self.readings = model, readings
         self._size = len(model.structure.laws)
         self.exact = not self._size or is_linear_normal(model.structure, readings)
