@@ -81,7 +81,7 @@ def _rounded(values: Any) -> list[float]:
 
 
 def _mixture(points: np.ndarray) -> _Mixture:
-    """Fit normal components by EM, splitting the largest for as long as that lowers the BIC.
+    """Fit normal components by EM, splitting the largest for as long as that lowers the AIC.
 
     Every such fit has the mean and the covariance of the points.
     """
@@ -100,7 +100,7 @@ def _mixture(points: np.ndarray) -> _Mixture:
             for side in special.expit(3 * np.array(cuts))
         )
         found = _improved(z, max(trials, key=lambda trial: trial[2])[1], _ROUNDS)
-        if found[2] - score < (d + 1) * (d + 2) / 4 * np.log(n):
+        if found[2] - score < (d + 1) * (d + 2) / 2:
             break
         best, members, score = found
     return _Mixture(best.shares, centre + best.means @ axes.T, axes @ best.covariances @ axes.T)
