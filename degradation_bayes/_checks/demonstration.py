@@ -51,8 +51,8 @@ class Demonstration(Described):
     Attributes
     ----------
     table
-        The chances that the requirement is ``shown``; that it is ``true``, which no test can
-        better; and that it is ``shown but untrue``. The bounds are those of the simulation.
+        The chances that the requirement is ``shown``; that it is ``true``; and that it is ``shown
+        but untrue``. The bounds are those of the simulation.
     draws
         For each simulated test: the true values, their `reliability`, the lower `bound` that the
         analysis found, and whether it `passed`.
