@@ -210,6 +210,8 @@ def _by_maxima(
     """Test a prior through the marginal likelihood, if there is one and it has clear maxima."""
     if not isinstance(fit, Posterior) or getattr(fit.structure.process, "latent", False):
         return None
+    if fit.structure.subpopulation:
+        return None
     marginal, draws = Marginal(fit.model, fit.readings), _Normal.of(space.points(fit.sets))
     if not (np.isfinite(draws.covariance).all() and np.linalg.eigvalsh(draws.covariance)[0] > 0):
         return None
