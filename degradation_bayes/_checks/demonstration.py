@@ -198,6 +198,8 @@ class _Continued:
                 "A destructive test goes on with new specimens. Give their Plan, and "
                 "Assumptions(fit, prior=fit)."
             )
+        if model.subpopulation:
+            raise DegradationError("A continued test does not cover subpopulation. Fit without it.")
         if model.failed or model.occasion or r.kind.any():
             raise DegradationError(
                 "A continued test does not cover hard failures, occasions or censored readings. "
