@@ -206,12 +206,12 @@ def _levels(
             return margin(found.lower.item())
 
         start = float(special.ndtri(requirement.confidence))
-        return float(special.ndtr(_root(at, start, margin(bounds[place]))))
+        return float(special.ndtr(root_from(at, start, margin(bounds[place]))))
 
     return np.array([level(place) for place in range(len(bounds))])
 
 
-def _root(falling: Callable[[float], float], start: float, first: float) -> float:
+def root_from(falling: Callable[[float], float], start: float, first: float) -> float:
     """Find where a function that is `first` at `start` is 0. Far out, a straight line serves.
 
     Wald's bounds are such a line, on these scales.

@@ -14,7 +14,7 @@ from degradation_bayes._errors import DegradationError
 from degradation_bayes._life.arguments import checked_probabilities, condition_index
 from degradation_bayes._life.intervals import LEVEL, Bounds, Quantity, Sets, table
 from degradation_bayes._life.noted import noted
-from degradation_bayes._life.requirement import _root
+from degradation_bayes._life.requirement import root_from
 from degradation_bayes._life.uncertainty import Uncertainty, as_sets
 from degradation_bayes._notes import warn_of
 from degradation_bayes._spec.time_units import time_unit_of
@@ -173,6 +173,6 @@ def _longer(uncertainty: Uncertainty, ratio: Quantity, outputs: int) -> np.ndarr
             return float(np.log(np.clip(found.lower.item(), 1e-9, 1e9)))
 
         first = log_bound(0.5)
-        return 0.5 if first == 0 else float(special.ndtr(_root(log_bound, 0.5, first)))
+        return 0.5 if first == 0 else float(special.ndtr(root_from(log_bound, 0.5, first)))
 
     return np.round([level(place) for place in range(outputs)], 4)  # The far tails are rough.
