@@ -150,11 +150,12 @@ def forecasts(case: Case) -> Iterator[dict[str, Any]]:
     started, question = time.process_time(), [case.keywords.get(k) for k in ("threshold", "at")]
     try:
         fit = db.explore(case.data, **case.keywords, progress=False).fit(seed=1, progress=False)
+        seconds = time.process_time() - started
         tables = {"default": fit.failure_time(*question).quantile(P)}
     except db.DegradationError as error:
         print(f"No answer for {case.test} at {case.share}: {error}")
         return
-    about = dict(zip(Case._fields[:3], case, strict=False), seconds=time.process_time() - started)
+    about = dict(zip(Case._fields[:3], case, strict=False), seconds=seconds)
     for route, result in ("no discrepancy", fit), ("heaviest model alone", fit.leading):
         tables[route] = result.failure_time(*question, discrepancy=False).quantile(P)
     for route, table in tables.items():

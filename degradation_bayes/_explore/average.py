@@ -126,10 +126,10 @@ class Average(Described):
 
     @property
     def diagnostics(self) -> Convergence:
-        """Whether every fit converged: `.ok`, and if not, `.problems`."""
+        """Whether every fit converged: `.ok`, and if not, the first of each one's `.problems`."""
         each = [(name, fit.diagnostics) for name, fit in self._used()]
         each = [(name, x) for name, x in each if not _enough_draws(x, self._weights[name])]
-        problems = tuple(note.about(name) for name, found in each for note in found.problems)
+        problems = tuple(note.about(name) for name, found in each for note in found.problems[:1])
         return Convergence(problems, all(getattr(x, "converged", x.ok) for _, x in each))
 
     def summary(self, level: float = LEVEL) -> pd.DataFrame:

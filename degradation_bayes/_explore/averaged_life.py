@@ -96,11 +96,14 @@ def _without(question: Question, columns: set[str]) -> Question:
 
 def _pooled(parts: list[Uncertainty], weights: np.ndarray) -> Uncertainty:
     """Take draws from each part by weight. In the other parts' rows it holds its estimates."""
-    which = np.searchsorted(np.cumsum(weights)[:-1], (np.arange(_DRAWS) + 0.5) / _DRAWS)
+    each = [part.plausible_sets() for part in parts]
+    sizes = [len(next(iter(sets.values()))) for sets in each]
+    count = round(min(_DRAWS, (sizes / weights).max()))
+    which = np.searchsorted(np.cumsum(weights)[:-1], (np.arange(count) + 0.5) / count)
     draws, rng = {MODEL: which}, np.random.default_rng(0)
-    for number, part in enumerate(parts):
-        sets, own = part.plausible_sets(), which == number
-        rows = np.resize(rng.permutation(len(next(iter(sets.values())))), _DRAWS)
+    for number, (part, sets, size) in enumerate(zip(parts, each, sizes, strict=True)):
+        own, rows = which == number, np.zeros(count, dtype=int)
+        rows[own] = np.resize(rng.permutation(size), own.sum())
         for name, values in sets.items():
             draws[f"{number}:{name}"] = np.where(own, values[rows], part.point[name])
     credible = all(part.kind == "credible" for part in parts)

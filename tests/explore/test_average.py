@@ -169,3 +169,8 @@ def test_init_and_fit_give_the_searchs_average(tmp_path, monkeypatch):
     written = pd.read_csv("out/quantiles.csv")[list(expected)]
     np.testing.assert_allclose(written, expected, rtol=0.03)
     assert "The models in the average" in (tmp_path / "out/report.html").read_text()
+
+
+def test_the_report_shows_the_models(tmp_path):
+    page = mixed().report(tmp_path / "report.html", 20, USE, progress=False).read_text("utf-8")
+    assert "The models in the average" in page and "root" in page

@@ -45,7 +45,7 @@ class Warped(LifeCurve):
 
     kinked = True
 
-    def __init__(self, whole: LifeCurve, tested: float, reach: float, slowing: float = 0.0) -> None:
+    def __init__(self, whole: LifeCurve, tested: float, reach: float, slowing: float) -> None:
         self.whole, self.parts, self._warp = whole, [whole], Warp(tested, reach, slowing)
 
     def _split(self, sets: Sets) -> tuple[Sets, Sets]:
@@ -104,8 +104,3 @@ class Pooled(LifeCurve):
 
     def quantile(self, sets: Sets, p: ArrayLike) -> np.ndarray:
         return self._each("quantile", sets, p)
-
-
-def warped(ages: np.ndarray, tested: float, power: ArrayLike, shift: ArrayLike) -> np.ndarray:
-    """Return the ages under a `Warp` with no slowing."""
-    return Warp(tested, 1.0, 0.0).done(ages, {POWER: power, STEADY: 0.0, SHIFT: shift})
