@@ -30,9 +30,10 @@ class Record(NamedTuple):
 
 
 RECORDS = {
-    ("ageing", False): Record(32, 22, 8),
-    ("ageing", True): Record(33, 30, 2),
-    ("stress", False): Record(6, 3),
+    ("ageing", False): Record(40, 18, 21),
+    ("ageing", True): Record(40, 37, 1),
+    ("stress", False): Record(7, 4, 1),
+    ("stress", True): Record(7, 6),
 }
 """From the forecast study: by what was extrapolated, and whether with a discrepancy."""
 _STUDIES = {
