@@ -172,5 +172,5 @@ def test_init_and_fit_give_the_searchs_average(tmp_path, monkeypatch):
 
 
 def test_the_report_shows_the_models(tmp_path):
-    page = mixed().report(tmp_path / "report.html", 20, USE, progress=False).read_text("utf-8")
+    page = mixed().report(tmp_path / "report.html", 20, USE).read_text("utf-8")
     assert "The models in the average" in page and "root" in page
