@@ -94,7 +94,9 @@ def _analyse(analysis: Analysis[Any], arguments: argparse.Namespace, folder: Dra
 def _summarise(told: Transcript, level: float, detail: bool) -> None:
     summary = told.result.summary(level)
     blocks = [
-        summary.rename_axis(index=None, columns=None) if _is_summary(block, summary) else block
+        summary.rename_axis(index=[None] * summary.index.nlevels, columns=None)
+        if _is_summary(block, summary)
+        else block
         for block in told.result.blocks()
     ]
     told.say(told.result.title(), [*blocks, f"lower and upper: {summary.attrs['bounds']}."], detail)
