@@ -5,7 +5,7 @@ from weakref import WeakKeyDictionary
 from degradation_bayes._checks import inference, reach
 from degradation_bayes._checks.against_ml import against_ml
 from degradation_bayes._checks.asked import Asked
-from degradation_bayes._checks.doubts import TESTS, Remedies, RemedySearch
+from degradation_bayes._checks.remedies import TESTS, Remedies, RemedySearch
 from degradation_bayes._checks.sensitivity.conflicts import prior_conflict
 from degradation_bayes._checks.simulated import SEED, run_tests
 from degradation_bayes._checks.summary import Checks

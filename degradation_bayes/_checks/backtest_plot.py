@@ -42,7 +42,7 @@ def plot_backtest(
         ax.fill_between(times, lower[own], upper[own], color=style.BLUE, alpha=0.12, linewidth=0)
         label = "predicted" if first else None
         ax.plot(times, middle[own], color=style.BLUE, linewidth=0.9, label=label)
-        label = f"{100 * coverage:g}% prediction interval" if first else None
+        label = f"{100 * coverage:g}% prediction interval" if first else "_"
         ends = lower[own], upper[own]
         ax.vlines(times, *ends, color=style.BLUE, alpha=0.35, linewidth=2, label=label)
     for rows, marker, colour, name in (

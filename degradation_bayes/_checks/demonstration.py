@@ -75,10 +75,12 @@ class Demonstration(Described):
         ax, allowed = style.new_axes(ax), 1 - self.requirement.reliability
         failing = (1 - self.draws[["reliability", "bound"]]).fillna(1.0).clip(allowed / 1e4)
         for passed, colour, name in (True, style.BLUE, "pass"), (False, style.VERMILION, "fail"):
-            own, look = failing[self.draws["passed"] == passed], {"markersize": 3.5, "mew": 0}
+            own = failing[self.draws["passed"] == passed]
             name = f"{name}: {len(own) / len(failing):.0%}"
-            ax.plot(*own.to_numpy().T, "o" if passed else "^", color=colour, label=name, **look)
-        look = {"color": style.GREY, "linestyle": "--", "linewidth": 1, "gid": style.KEY}
+            ax.plot(
+                *own.to_numpy().T, "o" if passed else "^", color=colour, label=name, ms=3.5, mew=0
+            )
+        look: dict[str, Any] = {"color": style.GREY, "ls": "--", "lw": 1, "gid": style.KEY}
         ax.axhline(allowed, label="the requirement", **look)
         ax.axvline(allowed, **look)
         for which in ("x", "y"):

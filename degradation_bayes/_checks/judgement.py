@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 
 from degradation_bayes._checks import reach
-from degradation_bayes._checks.doubts import Diagnosis, Move
+from degradation_bayes._checks.remedies import Diagnosis, Move
 from degradation_bayes._checks.verdicts import NOT_RUN, WARN, Verdict
 from degradation_bayes._data.frames import counted
 from degradation_bayes._spec.labels import amount

@@ -11,14 +11,14 @@ from degradation_bayes._checks.rows import early_rows, pooled_conditions
 from degradation_bayes._life.results.base import Fitted
 from degradation_bayes._spec.error_laws import Kind
 
-_WORSE = 4.0
+WORSE = 4.0
 """The rise in chi-squared that one more miss of two standard errors would make."""
 _FEWEST, _CELLS = 3, 2_000_000
 
 
 def keeps_mean_paths(other: Fitted, own: Fitted) -> bool:
     """Say whether another model of the same readings follows their means about as well."""
-    return not mean_path_misfit(other) > mean_path_misfit(own) + _WORSE
+    return not mean_path_misfit(other) > mean_path_misfit(own) + WORSE
 
 
 def mean_path_misfit(fit: Fitted) -> float:

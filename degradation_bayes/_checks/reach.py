@@ -15,6 +15,7 @@ from degradation_bayes._spec.labels import amount
 
 NAME = "extrapolation"
 WITHIN = "The answer lies within the ageing and the stresses of the test."
+_SEEN = "The test has shown the whole path, since some units reached the threshold."
 
 
 class Record(NamedTuple):
@@ -54,9 +55,10 @@ def reach(fit: Fitted, asked: Asked) -> Verdict:
     with np.errstate(all="ignore"):
         ageing, factor = np.divide(asked.latest - fit.structure.origin, tested), np.exp(log_factor)
     share = _share_of_the_way(fit, asked)
-    beyond = {"ageing": ageing > _BEYOND and not share >= 1, "stress": factor > _BEYOND}
+    seen = share >= 1 and ageing < math.inf
+    beyond = {"ageing": ageing > _BEYOND and not seen, "stress": factor > _BEYOND}
     if not any(beyond.values()):
-        return Verdict(PASS, WITHIN)
+        return Verdict(PASS, _SEEN if ageing > _BEYOND else WITHIN)
 
     def sentences() -> Iterator[str]:
         if beyond["ageing"]:
@@ -84,7 +86,7 @@ def _in_ageing(share: float, ageing: float) -> str:
         lies = "no test can show that units last for ever"
     else:
         lies = f"the answer lies at {amount(ageing, 2)} times the most ageing of any tested unit"
-    if math.isnan(share):
+    if not share < 1:
         return f"{lies[0].upper()}{lies[1:]}."
     part = f"{math.floor(100 * share)}%" if share >= 0.01 else "under 1%"
     return f"The readings cover {part} of the way to the threshold, and {lies}."

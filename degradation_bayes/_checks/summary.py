@@ -6,8 +6,8 @@ from collections.abc import Mapping
 
 import pandas as pd
 
-from degradation_bayes._checks.doubts import Diagnosis, RemedySearch
 from degradation_bayes._checks.judgement import CLEAR, judgement
+from degradation_bayes._checks.remedies import Diagnosis, RemedySearch
 from degradation_bayes._checks.verdicts import NOT_APPLICABLE, NOT_RUN, PASS, WARN, Verdict
 from degradation_bayes._data.frames import counted
 from degradation_bayes._notes import Note, concerns

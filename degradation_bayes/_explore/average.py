@@ -11,7 +11,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from degradation_bayes._checks import check
-from degradation_bayes._checks.doubts import Asked
+from degradation_bayes._checks.asked import Asked
 from degradation_bayes._checks.summary import Checks
 from degradation_bayes._data.frames import as_path, counted
 from degradation_bayes._errors import DegradationError, unknown
@@ -33,6 +33,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _SHARED = ("response", "time", "unit", "direction")
+_LIGHT, _RARELY = 0.25, 1e-3
+"""Divergences pass in a model of less weight, while they are a smaller share of the average."""
 _R_HAT, _FEWEST_DRAWS = 1.05, 100
 
 
@@ -48,10 +50,14 @@ class Convergence(NamedTuple):
         return not self.problems
 
 
-def _enough_draws(found: Any, weight: float) -> bool:
-    """Say whether a run that is merely short has draws enough for its share of an average."""
+def _enough_draws(fit: Any, weight: float) -> bool:
+    """Say whether a run that is short, or a light one that rarely diverged, serves its share."""
+    found, excused = fit.diagnostics, {"sampler.r_hat", "sampler.effective_draws"}
     codes = {note.code for note in found.problems}
-    if weight == 1 or not codes or codes - {"sampler.r_hat", "sampler.effective_draws"}:
+    if "sampler.divergences" in codes and weight < _LIGHT:
+        share = found.divergences / len(next(iter(fit.sets.values())))
+        excused |= {"sampler.divergences"} if weight * share < _RARELY else set()
+    if weight == 1 or not codes or codes - excused:
         return False
     effective = found.table[["ess_bulk", "ess_tail"]] >= max(weight * MIN_ESS, _FEWEST_DRAWS)
     return bool(effective.all(axis=None) and (found.table["r_hat"] <= _R_HAT).all())
@@ -127,8 +133,9 @@ class Average(Described):
     @property
     def diagnostics(self) -> Convergence:
         """Whether every fit converged: `.ok`, and if not, the first of each one's `.problems`."""
-        each = [(name, fit.diagnostics) for name, fit in self._used()]
-        each = [(name, x) for name, x in each if not _enough_draws(x, self._weights[name])]
+        each = [
+            (n, x.diagnostics) for n, x in self._used() if not _enough_draws(x, self._weights[n])
+        ]
         problems = tuple(note.about(name) for name, found in each for note in found.problems[:1])
         return Convergence(problems, all(getattr(x, "converged", x.ok) for _, x in each))
 

@@ -94,7 +94,7 @@ class Exploration(Described):
         score, and `problem` says why.
         """
         rows = [
-            {name: x for name, x in c.scored._asdict().items() if name != "slips"}
+            {k: x for k, x in c.scored._asdict().items() if k not in ("slips", "misfit")}
             | c.shape._asdict()
             | {"random": ", ".join(c.model.random) if c.model else ""}
             | {"process": (c.model and c.model.process) or ""}
@@ -131,10 +131,11 @@ class Exploration(Described):
         The result's life allows for `discrepancy`. The `settings` are those of `Model.fit`, but
         by default `draws` is 500, and all models but the heaviest have two `chains`.
         """
-        seed, weights, fits = settle_seed(seed), self.weights, {}
+        seed, weights = settle_seed(seed), self.weights
+        fits: dict[str, Any] = {}
         with warnings.catch_warnings(action="ignore", category=DegradationWarning):
             for name in weights.index:
-                own = {"draws": _DRAWS} | ({"chains": _LIGHT_CHAINS} if fits else {}) | settings
+                own = {"draws": _DRAWS, **({"chains": _LIGHT_CHAINS} if fits else {}), **settings}
                 with about(name if fits else ""):
                     fits[name] = self.models[name].fit(self._data, seed=seed, **own)
         result = Average(fits, weights, discrepancy=True)

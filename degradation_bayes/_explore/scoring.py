@@ -4,12 +4,13 @@ import math
 import warnings
 from dataclasses import dataclass
 from itertools import chain
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 import pandas as pd
 
 from degradation_bayes._checks import TESTS
+from degradation_bayes._checks.mean_paths import mean_path_misfit
 from degradation_bayes._checks.rows import early_rows
 from degradation_bayes._checks.simulated import SEED, run_tests
 from degradation_bayes._checks.variants import FAILURES
@@ -20,9 +21,11 @@ from degradation_bayes._errors import DegradationError
 from degradation_bayes._inference.likelihood.laplace import Laplace
 from degradation_bayes._inference.ml.likelihood import LogLikelihood, Maximum
 from degradation_bayes._inference.ml.modes import highest_maximum
+from degradation_bayes._inference.ml.parameterisation import Parameterisation
 from degradation_bayes._life.question import Question
 from degradation_bayes._life.results.extrapolation import scale_slips
 from degradation_bayes._life.results.maximum_likelihood import MaximumLikelihood
+from degradation_bayes._life.wald import Wald
 from degradation_bayes._model import Model
 from degradation_bayes._notes import Note
 from degradation_bayes._numerics.optimiser import newton_steps
@@ -50,6 +53,8 @@ class Scored(NamedTuple):
     checks: str = ""
     problem: str = ""
     slips: tuple[Note, ...] = ()
+    misfit: float = math.nan
+    """Of an accelerated model, how far it is from the conditions' mean paths."""
 
     def with_life(self, quantile: pd.DataFrame) -> "Scored":
         life, lower, upper = quantile.iloc[0]
@@ -84,7 +89,10 @@ class Scorer:
                 if not np.isfinite(fit.aic):
                     raise DegradationError(_NO_DENSITY)
                 score = (forecast_score(fit) - fit.aic / 2) / 2 if top.quadratic else math.nan
-                return Scored(score, aic=fit.aic, problem=" ".join(top.problems)), top
+                misfit = mean_path_misfit(fit) if model.acceleration else math.nan
+                return Scored(
+                    score, aic=fit.aic, problem=" ".join(top.problems), misfit=misfit
+                ), top
         except FAILURES as error:
             return Scored(problem=str(error)), None
 
@@ -167,7 +175,8 @@ def forecast_score(fit: MaximumLikelihood) -> float:
     if not early.any():
         return -fit.aic / 2
     part = fit.readings.subset(early)
-    likelihood = LogLikelihood(fit.model, part, fit.uncertainty.coordinates, Laplace)
+    coordinates = cast(Parameterisation, cast(Wald, fit.uncertainty).coordinates)
+    likelihood = LogLikelihood(fit.model, part, coordinates, Laplace)
     steps = newton_steps(likelihood, top.point, top.axes, likelihood.coordinates.logged, _CALLS)
     if (first := next(steps, None)) is None:
         return math.nan

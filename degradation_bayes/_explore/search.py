@@ -10,6 +10,7 @@ import pandas as pd
 
 from degradation_bayes._checks.causes import in_shapes
 from degradation_bayes._checks.errors import KEYWORDS, SerialCorrelation
+from degradation_bayes._checks.mean_paths import WORSE
 from degradation_bayes._checks.variants import (
     Shape,
     reshaped,
@@ -38,6 +39,7 @@ from degradation_bayes._progress import run_all
 from degradation_bayes._spec.frozen import finite_number
 
 _FOLLOWED, _EXAMINED, _SHAPES_EXAMINED, _FEW_TIMES = 3, 8, 5, 30
+_OFF_THE_MEANS = "It follows the conditions' mean paths worse than the best smooth path does."
 _UNUSUAL = 1.0
 """The score that an uncustomary relationship loses, so that chance seldom picks it."""
 
@@ -250,8 +252,13 @@ class _Search:
             if all(model != old for old in (*new, *(c.model for c in self.tried))):
                 new.append(model)
         rows = self._each(self.scorer.screened, new, label)
+        ranked = self.ranked() if self.tried else []
+        paths = (c.scored.misfit for c in ranked if c.model and not c.model.process)
+        allowed = next(paths, np.nan) + WORSE
         for model, (row, top) in zip(new, rows, strict=True):
-            if top is not None and top.quadratic:
+            if model.process and row.misfit > allowed:
+                row = Scored(aic=row.aic, problem=_OFF_THE_MEANS)
+            elif top is not None and top.quadratic:
                 self._unexamined[model] = top
             unusual = len(model.acceleration.items() - self.line.acceleration.items())
             scored = row._replace(score=row.score - _UNUSUAL * unusual)

@@ -68,8 +68,10 @@ def fleet(
     cohorts = _cohorts(ages, counts, horizons.min())
     sets, rows = life.uncertainty.thinned(life.most_draws).plausible_sets(), []
     for curve in life.curves:
-        for sums in np.moveaxis(_power_sums(curve, sets, *cohorts, horizons), -1, 0):
-            rows.append([sums[0].mean(), *_ranks(*sums, bounds.probabilities)])
+        for mean, variance, third in np.moveaxis(
+            _power_sums(curve, sets, *cohorts, horizons), -1, 0
+        ):
+            rows.append([mean.mean(), *_ranks(mean, variance, third, bounds.probabilities)])
     index = condition_index(life.named, pd.Index(horizons, name="horizon"))
     table = pd.DataFrame(rows, index, ["expected", "lower", "upper"])
     if side != "both":
@@ -157,8 +159,8 @@ def _cohorts(ages: np.ndarray, counts: np.ndarray, soonest: float) -> tuple[np.n
     distinct, cohort = np.unique(ages, return_inverse=True)
     if len(distinct) > 2 * _COHORTS:
         shift = min(soonest, distinct[-1])
-        ends = distinct[[0, -1]] + shift
-        edges = np.union1d(np.geomspace(*ends, _COHORTS), np.linspace(*ends, _COHORTS))
+        low, high = distinct[[0, -1]] + shift
+        edges = np.union1d(np.geomspace(low, high, _COHORTS), np.linspace(low, high, _COHORTS))
         cohort = np.unique(np.searchsorted(edges, ages + shift), return_inverse=True)[1]
     sizes = np.bincount(cohort, counts)
     return np.bincount(cohort, counts * ages) / sizes, sizes

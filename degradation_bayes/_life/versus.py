@@ -94,16 +94,15 @@ def _compared(
 
 
 def _one_life(other: Any) -> LifeDistribution:
-    from degradation_bayes._life.lifetimes.tables import ByCondition
-
-    other = other.at() if isinstance(other, ByCondition) else other
+    if callable(getattr(other, "at", None)):  # a lifetime fit
+        other = other.at()
     if len(getattr(other, "curves", ())) != 1:
         given = "several" if hasattr(other, "curves") else type(other).__name__
         raise DegradationError(
             f"other must be a lifetime fit, or the result of failure_time at one condition, not "
             f"{given}."
         )
-    return other  # type: ignore[no-any-return]
+    return other
 
 
 def _one_fit(life: LifeDistribution, other: LifeDistribution) -> bool:
@@ -164,7 +163,7 @@ def _apart(
 def _longer(uncertainty: Uncertainty, ratio: Quantity, outputs: int) -> np.ndarray:
     """Return how sure it is that each ratio is above 1. A tie counts as half."""
     if type(uncertainty) is Uncertainty:
-        return (1 + np.sign(ratio(uncertainty.sets) - 1).mean(axis=0)) / 2  # type: ignore[no-any-return]
+        return (1 + np.sign(ratio(uncertainty.sets) - 1).mean(axis=0)) / 2
 
     def level(place: int) -> float:
         def log_bound(score: float) -> float:

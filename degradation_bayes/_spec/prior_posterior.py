@@ -115,7 +115,8 @@ def references_of(model: ModelSpec, name: str) -> dict[str, Any]:
 
 def with_carried_references[M: ModelSpec](model: M) -> M:
     """Return a model with each reference that it leaves out, and an earlier posterior brings."""
-    own, added = model.references, {}
+    own = model.references
+    added: dict[str, Any] = {}
     for name, prior in model.priors.items():
         if prior.distribution == POSTERIOR:
             present = references_of(model, name)

@@ -21,6 +21,7 @@ from degradation_bayes._life.requirement import Requirement
 from degradation_bayes._life.results.base import Result
 from degradation_bayes._life.results.extrapolation import warn_of_slips
 from degradation_bayes._life.results.simulation import check_plan
+from degradation_bayes._progress import settle_seed
 from degradation_bayes._spec.groups import level_name
 from degradation_bayes._spec.model import ModelSpec
 from degradation_bayes._text import Block, number
@@ -160,7 +161,10 @@ def _of_new_test(
         raise DegradationError("The method ml takes no priors. Leave out method.")
     known = assumed.values.uncertainty.kind == ""
     assumed = dataclasses.replace(
-        assumed, uncertain=assumed.uncertain or not known, draws=trials.n, seed=trials.seed
+        assumed,
+        uncertain=assumed.uncertain or not known,
+        draws=trials.n,
+        seed=settle_seed(trials.seed),
     )
     sets = {name: x[1:] if assumed.uncertain else x for name, x in assumed.sets.items()}
     low, high = assumed.limits or (None, None)

@@ -21,7 +21,8 @@ def verdicts(fit):
 
 
 def test_every_check_has_a_fault_to_find():
-    assert {test.name for test in TESTS} == set(scenarios.FAULTS)
+    in_tests_of_groups = {"groups", "jumps back", "weak units"}
+    assert {test.name for test in TESTS} == set(scenarios.FAULTS) | in_tests_of_groups
 
 
 @lenient

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from data_access import dataset
 
 import degradation_bayes as db
 from degradation_bayes._checks.variants import Shape
@@ -107,3 +108,12 @@ def test_the_advice_on_a_pooled_stress_can_be_followed(only):
     with pytest.raises(db.DegradationError, match="acceleration"):
         db.explore(data, **Y)
     assert db.explore(data, **Y, acceleration={"celsius": "arrhenius"}).best.acceleration
+
+
+def test_a_process_that_misses_the_mean_paths_is_not_chosen(only):
+    only("asymptotic")
+    columns = {"response": "power_db", "time": "hours", "unit": "device", "progress": False}
+    found = db.explore(dataset("device_b"), **columns, stresses={"celsius": "arrhenius"})
+    table = found.table
+    assert found.best.process is None
+    assert table.loc[table["process"] != "", "aic"].min() < table["aic"].iloc[0]

@@ -31,7 +31,7 @@ from degradation_bayes.planning._linear_fit import LinearFitter
 
 def fitted(assumptions, plan, tests):
     """Return the batched fits of some simulated tests, their log likelihoods and their data."""
-    truth, rng = assumptions._truth(assumptions.point), np.random.default_rng(3)
+    truth, rng = assumptions.truth(assumptions.point), np.random.default_rng(3)
     groups = list(plan.groups)
     readings = [truth.draw(group, tests, rng) for group in groups]
     sets, log_likelihood, converged = LinearFitter(truth, groups, readings).fit()
@@ -81,7 +81,7 @@ def test_batched_fits_agree_with_fit_ml(values, plan):
     ours, log_likelihood, frames = fitted(assumptions, plan, 2)
     for (_, row), value, frame in zip(ours.iterrows(), log_likelihood, frames, strict=True):
         with warnings.catch_warnings(action="ignore", category=db.DegradationWarning):
-            general = assumptions._truth(values.values).analysis.fit_ml(frame)
+            general = assumptions.truth(values.values).analysis.fit_ml(frame)
         assert value == pytest.approx(general.log_likelihood, abs=1e-4)
         inside = [name for name in row.index if name not in general.diagnostics.boundary]
         np.testing.assert_allclose(

@@ -167,7 +167,7 @@ def test_a_fit_that_did_not_converge_says_so_before_its_answer(tmp_path):
 
 def test_warnings_reach_both_the_page_and_the_caller(ml, tmp_path):
     with pytest.warns(db.DegradationWarning, match="wrong side"):
-        page = ml.report(tmp_path / "r.html", 400, USE).read_text(encoding="utf-8")
+        page = ml.report(tmp_path / "r.html", 100, USE).read_text(encoding="utf-8")
     assert "wrong side" in section(page, "warnings")
     assert "at least 10% of units are estimated to be past" in section(page, "answer")
 

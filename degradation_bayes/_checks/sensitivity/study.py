@@ -297,8 +297,8 @@ class PriorSensitivity(Described):
         ]
 
     def _decision(self, variant: Variant) -> tuple[float, float, bool]:
-        requirement = self.requirement
-        return variant.decision(requirement, [*self.scales].index(self.targets.leading(self.fit)))
+        leading = str(self.targets.leading(self.fit))
+        return variant.decision(self.requirement, [*self.scales].index(leading))
 
     def _chance(self, variant: Variant) -> Chance:
         return Chance(self._decision(variant)[0], variant.ess)

@@ -55,7 +55,8 @@ class _Search:
     def __init__(self, line: Line, ends: tuple[float, float], confidence: float) -> None:
         self.line, self._ends, self._confidence = line, list(ends), confidence
         self.rises = self._gap(ends[1]) >= 0
-        self._forward, self._back = (math.log, math.exp) if line.logged else (float, float)
+        self._forward: Callable[[float], float] = math.log if line.logged else float
+        self._back: Callable[[float], float] = math.exp if line.logged else float
         self._slope = self._secant()
 
     def _gap(self, value: float) -> float:

@@ -72,7 +72,7 @@ class Normals(NamedTuple):
             return np.where(total > -math.inf, total, -math.inf)
 
     def quantile(self, p: Any) -> np.ndarray:
-        law = NormalMixture(np.exp(self.log_shares), self.means, self.sds)
+        law = NormalMixture(np.exp(self.log_shares).tolist(), self.means, self.sds)
         falls = math.isinf(self.limits[0]) and math.isfinite(self.limits[1])
         with np.errstate(over="ignore"):
             return bounded(self.limits, law.isf(p) if falls else law.ppf(p))
@@ -167,7 +167,8 @@ class Conditionals:
         with np.errstate(all="ignore"):
             if not isinstance(given, Life):
                 return self._chained(name)[0]
-            mean, sd = given.log_location(self._s, dict.fromkeys(self._s.names, 1.0) | self._values)
+            values = {**dict.fromkeys(self._s.names, 1.0), **self._values}
+            mean, sd = given.log_location(self._s, values)
         logged = self._s.parameters[self._s.names.index(name)].scaling == "add"
         return Normals((-math.inf if logged else 0.0, math.inf), [0.0], [mean], [sd])
 

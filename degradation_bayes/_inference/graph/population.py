@@ -120,7 +120,7 @@ def add_population(
             scaling, shift = anchor.moves(s, known)[p.name]
             prior = moved(prior, scaling, -shift)
         if p.name not in joint:
-            law = prior.given and laws[p.name]
+            law = laws[p.name] if prior.given else None
             values[p.name] = add_prior(label(s, anchor, p.name), prior, axes[p.name], trace, law)
     if late:
         clock = np.exp(anchor.log_clock + s.log_acceleration(values, anchor.offsets))

@@ -281,7 +281,7 @@ class PriorSet:
             elif entry.proper or instead is None:
                 sets[name] = proper(entry, name).quantile(rng.random(n))
             else:
-                sets[name] = rng.choice(instead[name], n)
+                sets[name] = np.asarray(rng.choice(instead[name], n), float)
         if s.correlated and len(s.laws) > 2:
             sets |= self.valid_correlations(n, rng)
         laws = self.conditionals(sets)

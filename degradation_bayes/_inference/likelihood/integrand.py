@@ -75,9 +75,8 @@ class _Formulas:
     def log_speed(self) -> Function:
         """The log of the path's slope in the clock, and its own slopes."""
         level, clock, random = self._path
-        return function_of(
-            [log_speed := self._s.log_slope(level, clock), *slopes_of(log_speed, random)]
-        )
+        log_speed = self._s.log_slope(level, clock)
+        return function_of([log_speed, *slopes_of(log_speed, random)])
 
     @cached_property
     def standard(self) -> Function:

@@ -173,8 +173,9 @@ def _by_quadrature(
         likelihood.marginal = Marginal(model, readings)
     if near is None or not (near.clear and best.clear):
         likelihood = LogLikelihood(model, readings, coordinates)
-        if (best := _climb(likelihood, optimiser.maximise)) is None:
+        if (climbed := _climb(likelihood, optimiser.maximise)) is None:
             return likelihood, None
+        best = climbed
     likelihood.marginal.forget()  # a unit may have a better mode than the one it was followed to
     if likelihood.tune(best.point, _FINE) or abs(likelihood(best.point)[0] - best.value) > _NO_LOSS:
         best = optimiser.maximise(likelihood, best.point, best.axes, coordinates.logged)

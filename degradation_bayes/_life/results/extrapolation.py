@@ -86,7 +86,8 @@ def reach(result: Result, condition: Mapping[str, float], times: np.ndarray) -> 
     tested = s.clock.ages(point, r)
     asked = s.clock.factor(point, s.offsets(condition)) * s.tau(times)
     beyond = [
-        condition[name] - np.clip(condition[name], *_range(result, name)) for name in s.stresses
+        condition[name] - np.clip(condition[name], *tested_range(result, name))
+        for name in s.stresses
     ]
     values = [times / s.time_of(r.tau.max()), asked / tested.max(), *beyond]
     return pd.DataFrame(dict(zip(columns, values, strict=True)))
@@ -99,7 +100,7 @@ def stress_notes(result: Result, condition: Mapping[str, float]) -> Iterator[Not
     for name, value in condition.items() if result.readings is not None else ():
         if isinstance(value, str) or name == s.groups.lot:
             continue
-        low, high = _range(result, name)
+        low, high = tested_range(result, name)
         nearest = min(max(value, low), high)
         if value != nearest and (name not in s.stresses or result.uncertainty.kind == "prior"):
             yield outside(name, value, low, high)
@@ -158,7 +159,7 @@ def limits(result: Result, at: Mapping[str, Any]) -> tuple[float, float]:
     and the nearest tested stresses.
     """
     s = result.structure
-    nearest = {name: float(np.clip(at[name], *_range(result, name))) for name in s.stresses}
+    nearest = {name: float(np.clip(at[name], *tested_range(result, name))) for name in s.stresses}
     ends = (s.offsets(at), s.offsets({**at, **nearest}))
     beyond = np.subtract(*(s.log_acceleration(result.point, x) for x in ends))
     return (as_worn(result, at) or 0.0) - s.origin, abs(float(beyond)) / s.time.power
@@ -208,7 +209,7 @@ def level_slip(result: Result, threshold: float) -> Note | None:
     )
 
 
-def _range(result: Result, name: str) -> tuple[float, float]:
+def tested_range(result: Result, name: str) -> tuple[float, float]:
     assert result.readings is not None
     r = result.readings
     tested = (r.stresses(result.structure) if name in r.conditions else r.groups)[name]

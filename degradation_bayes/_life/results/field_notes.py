@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from degradation_bayes._life.field import Field
 from degradation_bayes._life.results import extrapolation
-from degradation_bayes._life.results.extrapolation import _range
+from degradation_bayes._life.results.extrapolation import tested_range
 from degradation_bayes._notes import Note
 
 if TYPE_CHECKING:
@@ -31,7 +31,7 @@ def mild_and_harsh(result: Result, field: Field, at: Mapping[str, Any]) -> list[
 def stress_notes(result: Result, field: Field, at: Mapping[str, Any]) -> Iterator[Note]:
     """Say how much of a field lies outside the tested range, and how far its ends do."""
     for name in field.measured if result.readings is not None else ():
-        low, high = _range(result, name)
+        low, high = tested_range(result, name)
         if (share := field.outside(name, low, high)) >= 0.001:
             amount = "over 99%" if 0.99 < share < 1 else f"{float(f'{100 * share:.2g}'):g}%"
             yield Note(

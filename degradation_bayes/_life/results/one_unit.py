@@ -88,9 +88,10 @@ def each_unit(result: Result, given: pd.DataFrame) -> tuple[Readings, list[OneUn
     units = []
     for k, label in enumerate(new.labels):
         own, name = some_units(new, k, k + 1), f"{model.unit} {label}"
-        if tested is None or (place := places.get(_key(label))) is None:
+        if tested is None or _key(label) not in places:
             units.append(OneUnit(own, None, f"new {name}"))
         else:
+            place = places[_key(label)]
             counted = some_units(tested, place, place + 1)
             _check_same(model, own, counted)
             units.append(OneUnit(own, counted, name))

@@ -30,7 +30,8 @@ def with_earlier[M: ModelSpec](model: M, table: Any, folder: Path) -> M:
     def assembled(header: Mapping[str, Any], parts: Mapping[str, Any]) -> tuple[Any, Any, Any]:
         if header["kind"] not in ("posterior", "draws") or "joint" in header:
             raise DegradationError("[earlier] takes the Bayesian fit of one model and response.")
-        return Posterior, *next(iter(parts.values()))
+        model, state = next(iter(parts.values()))
+        return Posterior, model, state
 
     fit = fits.load(folder / Path(given["fit"]).expanduser(), model_of, assembled, None)
     names = given.get(
