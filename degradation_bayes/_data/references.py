@@ -35,13 +35,16 @@ def with_path_references[M: ModelSpec](stated: M, readings: Readings) -> M:
 def _of_path(model: ModelSpec, readings: Readings) -> dict[str, float]:
     """Return those stated, or else the median unit's last time and the median reading.
 
-    Lives are extrapolated from the end of a test, so that is where a law should hold.
+    Lives are extrapolated from the end of a test, so that is where a law should hold. But units
+    that share the `initial` of a logarithmic path meet at its reference, so that is the first time.
     """
     own, s, r = model.references, model.structure, readings
     found = dict(own.stated)
     for column in (column for column in own.tied if column not in found):
         if column == model.time:
             ends = np.maximum.reduceat(r.tau, r.starts[:-1])
+            if model.path == "logarithmic" and "initial" not in model.random:
+                ends = np.sort(r.tau[r.tau > 0])[:1]
             value = s.time_of(median_high(ends[ends > 0].tolist() or [1.0]))
         elif own.logged:
             raise DegradationError(

@@ -216,3 +216,13 @@ def test_a_long_wrong_value_is_named_by_its_type(bent):
             BENT.replace(priors=priors)
     with pytest.raises(db.DegradationError, match="draws may be at most 100,000"):
         BENT.prior_predictive(bent, draws=10**9)
+
+
+def test_units_that_share_a_logarithmic_start_meet_at_the_first_reading():
+    columns = {"response": "y", "time": "t", "unit": "u"}
+    model = db.Model(**columns, path="logarithmic", random={"rate": "lognormal"})
+    truth = {"initial": 3, "mu_log_rate": 0, "sigma_log_rate": 0.3, "sigma": 0.02}
+    plan = db.planning.Plan.from_times(12, [5, 10, 20, 50, 100])
+    fit = model.fit_ml(model.replace(reference={"t": 5}).given(truth).simulate(plan, seed=1))
+    assert fit.model.reference == {"t": 5}
+    assert fit.point["sigma"] == pytest.approx(0.02, rel=0.3)
