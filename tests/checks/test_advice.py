@@ -111,7 +111,7 @@ def test_a_model_with_a_settled_reference_is_offered_other_paths():
     random = {"rate": "lognormal", "exponent": "lognormal"}
     model = UNITS.replace(path="power", fixed={"initial": 0}, random=random)
     fit = model.fit_ml(data)
-    remedy = fit.check(0.9, progress=False).causes["remedy"][0]
+    remedy = next(filter(None, fit.check(0.9, progress=False).causes["remedy"]))
     assert advised(remedy)[0]["path"] == "asymptotic"
     assert apply(model, data, remedy) == apply(fit.model, data, remedy) == 1
 

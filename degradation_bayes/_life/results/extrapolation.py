@@ -170,7 +170,9 @@ def level_notes(result: Result, failure: Failure) -> Iterator[Note]:
     s, r = result.structure, result.readings
     threshold = failure.typical(s, result.point)
     if threshold is not None and result.uncertainty.kind == "prior":
-        clock = s.path.crossing(s.response.forward(threshold), s.median_unit(result.sets), s.sign)
+        with np.errstate(all="ignore"):  # A wide prior overflows.
+            units = s.median_unit(result.sets)
+            clock = s.path.crossing(s.response.forward(threshold), units, s.sign)
         if (share := float(np.mean(clock == 0))) > _MANY_DRAWS:
             yield Note(
                 "prior.starts_failed",
