@@ -31,6 +31,8 @@ CLOSE = 3.0
 _DISAGREE = 1.5
 _SHOWN = 8
 _MOST_AVERAGED, _LEAST_WEIGHT = 5, 0.05
+_TURNING = ("knee", "run_in")
+"""These are averaged only if they lead. A turn that the readings do not show cannot be sampled."""
 _DRAWS, _LIGHT_CHAINS = 500, 2
 
 
@@ -120,7 +122,9 @@ class Exploration(Described):
         Each is the best with its shape, as a process or as a smooth path.
         """
         table = self.table.dropna(subset="score").astype({"process": bool})
-        scores = table.drop_duplicates([*Shape._fields, "process"])["score"].head(_MOST_AVERAGED)
+        seen = ~table["path"].isin(_TURNING) | (table["path"] == table["path"].iloc[0])
+        scores = table[seen].drop_duplicates([*Shape._fields, "process"])["score"]
+        scores = scores.head(_MOST_AVERAGED)
         weights = from_scores(scores)
         weights = weights[weights >= _LEAST_WEIGHT]
         return (weights / weights.sum()).rename("weight")

@@ -49,7 +49,7 @@ def test_a_discrepancy_settles_it_as_far_as_forecasts_have_been_studied(roots):
     assert widened.ok
     assert str(RECORDS["ageing", True]) in widened.verdict
     assert "discrepancy=True" not in widened.verdict
-    assert not roots.check(80, discrepancy=True).ok
+    assert not roots.check(60, discrepancy=True).ok
 
 
 def test_a_stress_beyond_the_test_is_told_with_its_factor():

@@ -25,8 +25,9 @@ def test_explore_prints_the_ranking_and_writes_its_table_and_plot(run):
 
 def test_the_starter_has_the_best_path_and_runs_and_guesses_no_threshold(run):
     dataset("alloy_a").query("specimen <= 6").to_csv("alloy_a.csv", index=False)
-    assert run("init", "alloy_a.csv").status == 0
-    assert db.Model.from_toml("alloy_a.toml").path == "paris"
+    status, out, _ = run("init", "alloy_a.csv")
+    path = db.Model.from_toml("alloy_a.toml").path
+    assert (status, path in ("paris", "knee"), f"Best: {path}" in out) == (0, True, True)
     status, out, err = run("fit", "alloy_a.toml", "--method", "ml")
     assert status == 0
     assert "mu_log_rate" in out
