@@ -1,13 +1,14 @@
 """The `[[average]]` tables of an analysis: other models, as changes to its `[model]`."""
 
+import warnings
 from collections.abc import Callable, Iterator
 from typing import Any
 
-from degradation_bayes._errors import DegradationError
+from degradation_bayes._errors import DegradationError, DegradationWarning
 from degradation_bayes._explore.average import Average, average
 from degradation_bayes._explore.result import name_of
 from degradation_bayes._model import Model
-from degradation_bayes._notes import about
+from degradation_bayes._notes import about, warn_of
 from degradation_bayes._output.saving.analysis import Analysis, in_toml_words
 from degradation_bayes._output.saving.toml_tables import as_list
 from degradation_bayes._spec.frozen import finite_number
@@ -40,9 +41,14 @@ def fitted(analysis: Analysis[Model], fit: Callable[[Model], Any]) -> Average:
         models[f"{name} ({number})" if name in models else name] = model
     fits: dict[str, Any] = {}
     for name, model in models.items():
-        with about(name if fits else ""):
+        with about(name if fits else ""), warnings.catch_warnings():
+            warnings.simplefilter("ignore", DegradationWarning)  # The average sifts them.
             fits[name] = fit(model)
-    return average(fits, dict(zip(fits, [1 - sum(given), *given], strict=True)) if given else None)
+    result = average(
+        fits, dict(zip(fits, [1 - sum(given), *given], strict=True)) if given else None
+    )
+    warn_of([*result.notes, *result.diagnostics.problems])
+    return result
 
 
 def _members(analysis: Analysis[Model]) -> Iterator[tuple[Model, float | None]]:

@@ -16,7 +16,7 @@ from degradation_bayes._checks.summary import Checks
 from degradation_bayes._data.frames import as_path, counted
 from degradation_bayes._errors import DegradationError, unknown
 from degradation_bayes._explore import average_plots
-from degradation_bayes._explore.averaged_life import AveragedLife
+from degradation_bayes._explore.averaged_life import AveragedLife, further_concerns
 from degradation_bayes._explore.weights import checked_weights, predictive_weights
 from degradation_bayes._fit import BaseFit
 from degradation_bayes._inference.sampler.diagnostics import MIN_ESS
@@ -126,9 +126,8 @@ class Average(Described):
     @property
     def notes(self) -> tuple[Note, ...]:
         """What was done to the data, and what looks doubtful in any model's fit."""
-        others = ((n, x) for n, fit in self._used() for x in fit.notes if x.severity == "concern")
         own = self.leading.notes
-        return (*own, *(note.about(name) for name, note in others if note not in own))
+        return (*own, *(x for n, fit in self._used() for x in further_concerns(n, fit.notes, own)))
 
     @property
     def diagnostics(self) -> Convergence:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Container, Iterable, Iterator
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
@@ -16,12 +16,19 @@ from degradation_bayes._life.engine.life_curve import LifeCurve
 from degradation_bayes._life.intervals import LEVEL
 from degradation_bayes._life.question import Question
 from degradation_bayes._life.uncertainty import Uncertainty
-from degradation_bayes._notes import Note, about
+from degradation_bayes._notes import Note, about, concerns
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _DRAWS = 4000
+
+
+def further_concerns(name: str, notes: Iterable[Note], known: Container[Note]) -> Iterator[Note]:
+    """Yield a lighter model's concerns. A shape that the data leave open is why it is averaged."""
+    for note in concerns(notes):
+        if note not in known and note.code != "weak_data.shape":
+            yield note.about(name)
 
 
 class AveragedLife(FailureTime):
@@ -75,8 +82,7 @@ class AveragedLife(FailureTime):
     def _notes(self) -> Iterator[Note]:
         yield from (own := list(super()._notes()))
         for name, life in self.lives.items():
-            doubts = (x for x in life.notes if x.severity == "concern" and x not in own)
-            yield from (x.about(name) for x in doubts)
+            yield from further_concerns(name, life.notes, own)
         yield from self._average.diagnostics.problems
         each = ", ".join(f"{name} ({weight:.0%})" for name, weight in self._weights.items())
         yield Note("life.averaged", f"The answer averages these models: {each}.")

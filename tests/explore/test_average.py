@@ -8,7 +8,9 @@ import pytest
 from scipy import stats
 
 import degradation_bayes as db
+from degradation_bayes._checks.variants import Shape
 from degradation_bayes._cli.main import main
+from degradation_bayes._explore import search
 from degradation_bayes._life import discrepancy
 from degradation_bayes._life.engine.by_set import POWER, STEADY
 
@@ -158,6 +160,8 @@ def test_refusals(call, message):
 @pytest.mark.slow
 def test_init_and_fit_give_the_searchs_average(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(search, "usual_shapes", lambda _: [Shape("linear"), Shape("asymptotic")])
+    monkeypatch.setattr(search, "neighbours", lambda *_: [])
     readings = data()[data()["celsius"] == 90].drop(columns="celsius")
     readings.to_csv("wear.csv", index=False)
     assert main(["init", "wear.csv", "--threshold", "20", "--unit", "u"]) == 0
@@ -165,10 +169,11 @@ def test_init_and_fit_give_the_searchs_average(tmp_path, monkeypatch):
     found = db.explore(db.read_data("wear.csv"), response="y", time="hours", unit="u", threshold=20)
     assert len(found.weights) > 1
     np.testing.assert_allclose(db.load_fit("out/fit.nc").weights, found.weights, atol=2e-3)
-    expected = found.fit(seed=1).failure_time(20).quantile([0.01, 0.1, 0.5])
+    expected = found.fit(seed=1, draws=1000, chains=4).failure_time(20).quantile([0.01, 0.1, 0.5])
     written = pd.read_csv("out/quantiles.csv")[list(expected)]
     np.testing.assert_allclose(written, expected, rtol=0.03)
     assert "The models in the average" in (tmp_path / "out/report.html").read_text()
+    assert "Do not rely" not in (tmp_path / "out/results.txt").read_text()
 
 
 def test_the_report_shows_the_models(tmp_path):
