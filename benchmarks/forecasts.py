@@ -145,27 +145,28 @@ def cases(folder: Path) -> list[Case]:
     return [*stopped_early(folder), *mildest_left_out(), *simulated()]
 
 
-def quantiles(result: Any, question: list[Any], discrepancy: bool) -> pd.DataFrame:
-    """Use 1,000 draws, or 80 where three random parameters make the life slow."""
+def quantiles(result: Any, case: Case, discrepancy: bool) -> pd.DataFrame:
+    """Use 1,000 draws, or 80 where the life is slow: NASA's, or with three random parameters."""
+    question = [case.keywords.get(key) for key in ("threshold", "at")]
     life = result.failure_time(*question, discrepancy=discrepancy, progress=False)
     slow = any(len(x.model.random) > 2 for x in getattr(result, "fits", {"": result}).values())
-    life.uncertainty = life.uncertainty.thinned(80 if slow else 1000)
+    life.uncertainty = life.uncertainty.thinned(80 if slow or case.test == "nasa" else 1000)
     return life.quantile(P)
 
 
 def forecasts(case: Case) -> Iterator[dict[str, Any]]:
     """Yield each route's intervals, as ratios to the truth. A refusal yields nothing."""
-    started, question = time.process_time(), [case.keywords.get(k) for k in ("threshold", "at")]
+    started = time.process_time()
     try:
         fit = db.explore(case.data, **case.keywords, progress=False).fit(seed=1, progress=False)
         seconds = time.process_time() - started
-        tables = {"default": quantiles(fit, question, discrepancy=True)}
+        tables = {"default": quantiles(fit, case, discrepancy=True)}
     except db.DegradationError as error:
         print(f"No answer for {case.test} at {case.share}: {error}")
         return
     about = dict(zip(Case._fields[:3], case, strict=False), seconds=seconds)
     for route, result in ("no discrepancy", fit), ("heaviest model alone", fit.leading):
-        tables[route] = quantiles(result, question, discrepancy=False)
+        tables[route] = quantiles(result, case, discrepancy=False)
     for route, table in tables.items():
         for p, truth in zip(P, case.truth, strict=True):
             if np.isfinite(truth):
