@@ -27,7 +27,7 @@ class Record(NamedTuple):
 
     def __str__(self) -> str:
         held = f"held the truth in {self.covered} of {self.forecasts} forecasts"
-        return held + f", and {self.too_long} were wholly too long" * bool(self.too_long)
+        return held + f", and were wholly too long in {self.too_long}" * bool(self.too_long)
 
 
 RECORDS = {
