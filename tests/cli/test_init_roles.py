@@ -278,8 +278,9 @@ def test_the_file_gives_the_model_and_the_life_that_were_printed(run, monkeypatc
     out, model = " ".join(out.split()), written()[0]
     assert (status, f"Best: linear, {model.structure.process.increments.title}" in out) == (0, True)
     printed = re.search(r"is ([\d.]+) days .*? of ([\d.]+) to ([\d.]+)\.", out).groups()
-    text = Path("a.toml").read_text("utf-8")
-    Path("a.toml").write_text(text.replace("discrepancy = true", ""), "utf-8")
+    # The printed life is the best model's alone, which the file says how to get.
+    rest = r"(?s)\[\[average]].*(?=\[fit])|discrepancy = true"
+    Path("a.toml").write_text(re.sub(rest, "", Path("a.toml").read_text("utf-8")), "utf-8")
     assert run("fit", "a.toml", "--method", "ml", "--no-report").status == 0
     life = pd.read_csv("a_results/quantiles.csv", index_col=0).loc[0.1]
     assert tuple(f"{life[end]:.3g}" for end in ("estimate", "lower", "upper")) == printed
