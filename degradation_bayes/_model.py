@@ -26,6 +26,7 @@ from degradation_bayes._inference.sampler.sampling import (
     TARGET_ACCEPT,
     TUNE,
     Settings,
+    plain_graph,
     tuned_graph,
 )
 from degradation_bayes._life.lifetimes.pseudo import pseudo_failure_times
@@ -349,9 +350,7 @@ class Model(ModelSpec):
         found = starts(*self._prepare(data))[0]
         if tuned:
             return tuned_graph(found)
-        from degradation_bayes._inference.sampler.density import build
-
-        return build(dataclasses.replace(found[0][0], tuned=False))  # type: ignore[call-arg]
+        return plain_graph(found)
 
     def from_draws(self, idata: xr.DataTree, data: pd.DataFrame) -> Draws:
         """Turn a posterior that you sampled yourself into a result with F(t), checks and a report.
