@@ -179,7 +179,7 @@ def surpyval(process: str) -> None:
 
 DRAWS, PATHS, TEXTBOOK_DRAWS = 4000, 100_000, 200
 
-type Sets = dict[str, np.ndarray]
+type ParameterSets = dict[str, np.ndarray]
 
 
 @dataclass(frozen=True)
@@ -194,7 +194,7 @@ class Case:
     crossing: Callable[[np.ndarray], np.ndarray]
     """The product of rate and time at failure, given the other parameter."""
 
-    def normals(self, sets: Sets, draw: int) -> tuple[float, ...]:
+    def normals(self, sets: ParameterSets, draw: int) -> tuple[float, ...]:
         """Return the means, sds and correlation of the two logarithms, under the condition."""
         v = {name: values[draw] for name, values in sets.items()}
         shift = 0.0
@@ -221,7 +221,7 @@ CASES = [
 ]
 
 
-def textbook(case: Case, sets: Sets, times: np.ndarray) -> None:
+def textbook(case: Case, sets: ParameterSets, times: np.ndarray) -> None:
     """Simulate paths for each draw, solve each for its crossing time, and count."""
     rng = np.random.default_rng(0)
     for draw in range(TEXTBOOK_DRAWS):
@@ -231,7 +231,7 @@ def textbook(case: Case, sets: Sets, times: np.ndarray) -> None:
         np.searchsorted(np.sort(case.crossing(other) / rate), times)
 
 
-def worst_error(case: Case, sets: Sets, times: np.ndarray, found: np.ndarray) -> float:
+def worst_error(case: Case, sets: ParameterSets, times: np.ndarray, found: np.ndarray) -> float:
     """Compare some draws with the midpoint rule on 40,000 nodes, where F is at least 1e-9."""
     edges, worst = np.linspace(-10, 10, 40_001), 0.0
     x, weights = (edges[1:] + edges[:-1]) / 2, np.diff(special.ndtr(edges))

@@ -22,7 +22,7 @@ from degradation_bayes._errors import DegradationError
 from degradation_bayes._inference.likelihood.integrand import is_linear_normal
 from degradation_bayes._inference.likelihood.marginal import Marginal
 from degradation_bayes._inference.ml.likelihood import find_maximum
-from degradation_bayes._life.intervals import Sets
+from degradation_bayes._life.intervals import ParameterSets
 from degradation_bayes._life.results.base import Fitted
 from degradation_bayes._life.results.posterior import Posterior
 from degradation_bayes._numerics.differences import curvatures, local_shape, slopes, stencil
@@ -90,7 +90,7 @@ class _Comparison:
     def order(self) -> np.ndarray:
         return self.marginal.enough(self.fit.point, _TOLERANCE, 5 if self.large else 25)
 
-    def sets(self, points: np.ndarray) -> Sets:
+    def sets(self, points: np.ndarray) -> ParameterSets:
         return dict(zip(self.names, points.T, strict=True))
 
     def log_prior(self, points: np.ndarray) -> np.ndarray:

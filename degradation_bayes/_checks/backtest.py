@@ -186,8 +186,8 @@ def _predictions(
         else:
             modes = unit_modes(early.model, early.readings, {n: v[chosen] for n, v in sets.items()})
             root = np.linalg.inv(np.linalg.cholesky(modes.curvature)).mT
-            noise = root @ rng.standard_normal((copies, *modes.normals.shape, 1))
-            normals = np.concatenate(modes.normals + noise[..., 0])
+            noise = root @ rng.standard_normal((copies, *modes.effects.shape, 1))
+            normals = np.concatenate(modes.effects + noise[..., 0])
             seen = s.unit_parameters(
                 s.local(values, early.readings.offsets), np.moveaxis(normals, -1, 0)
             )

@@ -21,7 +21,7 @@ from degradation_bayes._data.readings import read
 from degradation_bayes._drawing import style
 from degradation_bayes._errors import DegradationError, unknown
 from degradation_bayes._inference.likelihood.marginal import unit_modes
-from degradation_bayes._life.intervals import Bounds, Sets
+from degradation_bayes._life.intervals import Bounds, ParameterSets
 from degradation_bayes._life.noted import noted
 from degradation_bayes._life.question import Question
 from degradation_bayes._life.requirement import Requirement
@@ -119,7 +119,7 @@ class Trials:
         what: str,
         model: Any,
         truth: Result,
-        sets: Sets,
+        sets: ParameterSets,
         asked: tuple[Question, Requirement, float],
     ) -> Demonstration:
         """Simulate a test at each of some sets in turn, and analyse it with `model`."""
@@ -238,7 +238,7 @@ class _Continued:
         model, r, new, rng = self._model, self._whole, self._new, np.random.default_rng(seed)
         s, modes = model.structure, unit_modes(model, self._seen, as_sets(values))
         root = np.linalg.inv(np.linalg.cholesky(modes.curvature[0])).mT
-        normals = modes.normals[0] + (root @ rng.standard_normal((*root.shape[:2], 1)))[..., 0]
+        normals = modes.effects[0] + (root @ rng.standard_normal((*root.shape[:2], 1)))[..., 0]
         own = s.unit_parameters(s.local(values, r.offsets), normals.T)
         own = {name: own[name] for name in s.laws}
         last = (r.starts[:-1] + r.total(~new * 1) - 1)[r.unit]

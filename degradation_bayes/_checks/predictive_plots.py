@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from degradation_bayes._checks.rows import evenly
-from degradation_bayes._data.conditions import Conditions, sort_by_condition
+from degradation_bayes._data.conditions import ConditionGroups, sort_by_condition
 from degradation_bayes._data.readings import Readings
 from degradation_bayes._drawing import style
 from degradation_bayes._drawing.data import condition_looks, degradation_panels, draw_readings
@@ -38,7 +38,9 @@ def plot_predictive(
     if readings.history is not None:
         kinds = np.unique(readings.kinds_of_unit.T, axis=0, return_inverse=True)[1]
         numbers = pd.Series(kinds[readings.unit] + 1, readings.row).groupby(level=0).first()
-        conditions = Conditions(conditions.frame.iloc[numbers.index], numbers.to_frame("history"))
+        conditions = ConditionGroups(
+            conditions.frame.iloc[numbers.index], numbers.to_frame("history")
+        )
     keys = [conditions.keys[i] for i in evenly(len(conditions.keys), _MOST_PANELS)]
     figure, axes = degradation_panels(model, (None, None), len(keys))
     label = f"{100 * level:g}% {source.lower()}\npredictive interval"

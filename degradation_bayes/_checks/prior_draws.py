@@ -3,7 +3,7 @@
 import numpy as np
 
 from degradation_bayes._inference.graph.priors import PriorSet
-from degradation_bayes._life.intervals import Sets
+from degradation_bayes._life.intervals import ParameterSets
 from degradation_bayes._spec.model import ModelSpec
 
 # Draws beyond these mean the same for any answer, and would overflow on the way to it.
@@ -15,7 +15,7 @@ _LIMITS = {
 }
 
 
-def prior_sets(model: ModelSpec, priors: PriorSet, draws: int, seed: int) -> Sets:
+def prior_sets(model: ModelSpec, priors: PriorSet, draws: int, seed: int) -> ParameterSets:
     """Return sets of population values, drawn from the priors."""
     with np.errstate(over="ignore", under="ignore"):
         sets = priors.sample(draws, np.random.default_rng([seed, 3]))

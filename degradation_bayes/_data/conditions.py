@@ -19,7 +19,7 @@ type Key = tuple[Any, ...]
 
 
 @dataclass(frozen=True, eq=False)
-class Conditions:
+class ConditionGroups:
     """Rows, and the condition of each. An unaged row with no value belongs to every condition."""
 
     frame: pd.DataFrame
@@ -66,7 +66,7 @@ def condition_text(at: Any) -> str:
 
 def sort_by_condition(
     model: ModelSpec, data: pd.DataFrame, by: By = None, *, uncleaned: bool = False
-) -> Conditions:
+) -> ConditionGroups:
     """Sort rows by the columns in `by`; by default, the model's stresses.
 
     `uncleaned` data may have rows from before the model's time origin.
@@ -102,4 +102,4 @@ def sort_by_condition(
     for name in columns:
         missing = values[name].isna().to_numpy()
         refuse(frame[name], aged & read & missing, "an aged unit needs it. Fill it in.")
-    return Conditions(frame, values)
+    return ConditionGroups(frame, values)

@@ -159,8 +159,8 @@ def read[M: ModelSpec](model: M, data: pd.DataFrame, afresh: bool = False) -> tu
     histories = logs.Histories(model, frame) if model.varying_stress else None
     kind, count = kind[row], count[row]
     if model.failed is not None:
-        ends, fates = _fates(model, frame, tau)
-        row, kind, count = np.r_[row, ends], np.r_[kind, fates], np.r_[count, np.ones(len(ends))]
+        ends, outcomes = _hard_failures(model, frame, tau)
+        row, kind, count = np.r_[row, ends], np.r_[kind, outcomes], np.r_[count, np.ones(len(ends))]
     rows, place = frame.iloc[row], np.empty(len(frame), dtype=np.int64)
     model, members = groups.with_groups(model, rows, afresh)
     place[row] = np.arange(len(row))
@@ -315,7 +315,9 @@ def _with_reference[M: ModelSpec](model: M, stresses: pd.DataFrame, count: np.nd
     return model if reference == dict(model.reference) else model.replace(reference=reference)
 
 
-def _fates(model: ModelSpec, frame: pd.DataFrame, tau: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _hard_failures(
+    model: ModelSpec, frame: pd.DataFrame, tau: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
     """Return each unit's last row, and whether it failed hard there."""
     flag = frame[model.failed]
     table = pd.DataFrame({"unit": frame[model.unit].array, "tau": tau, "flag": flag.array})

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from degradation_bayes._data.conditions import By, Conditions, Key
+from degradation_bayes._data.conditions import By, ConditionGroups, Key
 from degradation_bayes._drawing import style
 from degradation_bayes._drawing.palette import Look
 from degradation_bayes._drawing.steps import draw_steps
@@ -41,7 +41,7 @@ def colouring(model: ModelSpec, by: By) -> By:
 
 
 def plot_data(
-    model: ModelSpec, conditions: Conditions, threshold: Any, scales: Scales, ax: Axes | None
+    model: ModelSpec, conditions: ConditionGroups, threshold: Any, scales: Scales, ax: Axes | None
 ) -> Axes:
     """Draw all the readings on one pair of axes."""
     ax = degradation_axes(model, scales, ax)
@@ -52,7 +52,7 @@ def plot_data(
 
 
 def plot_conditions(
-    model: ModelSpec, conditions: Conditions, threshold: Any, scales: Scales
+    model: ModelSpec, conditions: ConditionGroups, threshold: Any, scales: Scales
 ) -> Figure:
     """Draw the readings of each condition in a panel of its own."""
     if len(conditions.keys) > MAX_PANELS:
@@ -131,13 +131,13 @@ def _labels(model: ModelSpec, resolved: tuple[Any, Any]) -> list[str]:
     return labels
 
 
-def condition_looks(model: ModelSpec, conditions: Conditions) -> dict[Key, Look]:
+def condition_looks(model: ModelSpec, conditions: ConditionGroups) -> dict[Key, Look]:
     """Return the colour and the marker of each condition, coldest first."""
     return style.looks(conditions.keys, conditions.by, model.acceleration)
 
 
 def draw_conditions(
-    ax: Axes, model: ModelSpec, conditions: Conditions, joined: bool, rows: Any = True
+    ax: Axes, model: ModelSpec, conditions: ConditionGroups, joined: bool, rows: Any = True
 ) -> dict[Key, Any]:
     """Draw the readings, or some `rows`, in one colour for each condition. Return the colours."""
     frame, looks = conditions.frame, condition_looks(model, conditions)

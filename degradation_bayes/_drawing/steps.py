@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from degradation_bayes._data import logs
-from degradation_bayes._data.conditions import Conditions
+from degradation_bayes._data.conditions import ConditionGroups
 from degradation_bayes._drawing import style
 from degradation_bayes._spec.model import ModelSpec
 
@@ -18,7 +18,7 @@ _HEIGHT, _GAP = 0.24, 0.05
 _MOST_PROFILES = 12
 
 
-def draw_steps(ax: Axes, model: ModelSpec, conditions: Conditions) -> None:
+def draw_steps(ax: Axes, model: ModelSpec, conditions: ConditionGroups) -> None:
     """Add a strip for each stress that changes. The strips take over the time axis."""
     if not model.varying_stress:
         return

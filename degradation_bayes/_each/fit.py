@@ -12,7 +12,7 @@ import pandas as pd
 from degradation_bayes._data import traps
 from degradation_bayes._data.conditions import (
     By,
-    Conditions,
+    ConditionGroups,
     Key,
     condition_text,
     sort_by_condition,
@@ -253,7 +253,7 @@ def _naming(where: str, fitter: Fitter, model: ModelSpec, rows: pd.DataFrame, nu
     return fit
 
 
-def _sharing(conditions: Conditions) -> list[str]:
+def _sharing(conditions: ConditionGroups) -> list[str]:
     if not conditions.shared.any():
         return []
     return [

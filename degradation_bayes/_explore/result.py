@@ -96,7 +96,7 @@ class Exploration(Described):
         score, and `problem` says why.
         """
         rows = [
-            {k: x for k, x in c.scored._asdict().items() if k not in ("slips", "misfit")}
+            {k: x for k, x in c.scored._asdict().items() if k not in ("mismatches", "misfit")}
             | c.shape._asdict()
             | {"random": ", ".join(c.model.random) if c.model else ""}
             | {"process": (c.model and c.model.process) or ""}

@@ -23,7 +23,7 @@ from degradation_bayes._inference.ml.likelihood import LogLikelihood, Maximum
 from degradation_bayes._inference.ml.modes import highest_maximum
 from degradation_bayes._inference.ml.parameterisation import Parameterisation
 from degradation_bayes._life.question import Question
-from degradation_bayes._life.results.extrapolation import scale_slips
+from degradation_bayes._life.results.extrapolation import unit_mismatches
 from degradation_bayes._life.results.maximum_likelihood import MaximumLikelihood
 from degradation_bayes._life.wald import Wald
 from degradation_bayes._model import Model
@@ -52,7 +52,7 @@ class Scored(NamedTuple):
     aic: float = math.nan
     checks: str = ""
     problem: str = ""
-    slips: tuple[Note, ...] = ()
+    mismatches: tuple[Note, ...] = ()
     misfit: float = math.nan
     """Of an accelerated model, how far it is from the conditions' mean paths."""
 
@@ -62,7 +62,7 @@ class Scored(NamedTuple):
 
 
 class _Trial(MaximumLikelihood):
-    """A candidate's fit. Only the best is judged for slips in the question."""
+    """A candidate's fit. Only the best is judged for unit mismatches in the question."""
 
     on_trial = True
 
@@ -150,7 +150,7 @@ class Scorer:
                 return row._replace(problem=note)
             raise
         row = row.with_life(life.quantile(self.p, self.level))
-        return row._replace(slips=tuple(scale_slips(fit, *life.conditions)))
+        return row._replace(mismatches=tuple(unit_mismatches(fit, *life.conditions)))
 
 
 def _mildest_rows(readings: Readings) -> np.ndarray:

@@ -134,7 +134,7 @@ def explore(
         raise NothingFitsError(
             f"No candidate could be fitted. For a straight line: {search.tried[0].scored.problem}"
         )
-    warn_of([*search.ranked()[0].scored.slips, *found.notes])
+    warn_of([*search.ranked()[0].scored.mismatches, *found.notes])
     return found
 
 

@@ -18,7 +18,7 @@ from degradation_bayes._joint.fit import BaseJointFit
 from degradation_bayes._joint.likelihood import JointCoordinates, JointLikelihood, joint_maximum
 from degradation_bayes._joint.spec import JointSpec
 from degradation_bayes._joint.tables import Matched
-from degradation_bayes._life.intervals import Sets
+from degradation_bayes._life.intervals import ParameterSets
 from degradation_bayes._life.results.maximum_likelihood import (
     AtMaximum,
     Intervals,
@@ -31,7 +31,9 @@ from degradation_bayes._notes import warn_of
 from degradation_bayes._text import Block, Lines
 
 
-def _draws(joint: JointSpec, data: Matched, top: Maximum, response: str | None, count: int) -> Sets:
+def _draws(
+    joint: JointSpec, data: Matched, top: Maximum, response: str | None, count: int
+) -> ParameterSets:
     sets = Pivots(JointLikelihood(joint, data, top.origin), top).draws(count)
     return sets if response is None else joint.structure.own(sets, response)
 

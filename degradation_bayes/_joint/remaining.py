@@ -13,12 +13,12 @@ from scipy import special
 from degradation_bayes._data.frames import folded
 from degradation_bayes._data.readings import Readings
 from degradation_bayes._errors import DegradationError, unknown
-from degradation_bayes._inference.likelihood.walking import integrand_of
+from degradation_bayes._inference.likelihood.process import integrand_of
 from degradation_bayes._joint.life import checked_question, own_stresses
 from degradation_bayes._joint.likelihood import JointMarginal
 from degradation_bayes._joint.tables import Matched, check_tables, table_of
 from degradation_bayes._life.engine import sobol
-from degradation_bayes._life.intervals import Sets
+from degradation_bayes._life.intervals import ParameterSets
 from degradation_bayes._life.results.future_use import FutureUse
 from degradation_bayes._life.results.one_unit import OneUnit, one_unit
 from degradation_bayes._life.results.remaining import RemainingLife, weighted_lives
@@ -76,7 +76,7 @@ def remaining_life(
 
 
 def _sample(
-    result: JointResult, readings: Mapping[str, Readings], sets: Sets, uniform: np.ndarray
+    result: JointResult, readings: Mapping[str, Readings], sets: ParameterSets, uniform: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return the unit's standardised effects and their log weights, by point and set."""
     joint, stack = result.model, result.structure

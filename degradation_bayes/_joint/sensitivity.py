@@ -15,7 +15,7 @@ from degradation_bayes._joint.likelihood import JointMarginal
 from degradation_bayes._joint.priors import JointPriors
 from degradation_bayes._joint.spec import JointSpec
 from degradation_bayes._joint.tables import Matched
-from degradation_bayes._life.intervals import Sets
+from degradation_bayes._life.intervals import ParameterSets
 from degradation_bayes._life.results.base import Result
 
 _STEP = 250
@@ -37,7 +37,7 @@ class JointRefitter:
         """What one response's own posterior leaves out."""
         return "the other responses"
 
-    def log_likelihood(self, sets: Sets) -> np.ndarray:
+    def log_likelihood(self, sets: ParameterSets) -> np.ndarray:
         if (name := self.response) is not None:
             cases = Cases(self.joint.models[name], self.data.parts[name])
             return cases.integrals(sets).value @ cases.count

@@ -20,10 +20,10 @@ from scipy import special
 from degradation_bayes._joint.spec import Stack
 from degradation_bayes._life.engine import cubature, curves
 from degradation_bayes._life.engine.composed import After
-from degradation_bayes._life.engine.distribution import Distribution
+from degradation_bayes._life.engine.distribution import InducedCurve
 from degradation_bayes._life.engine.event import Event
 from degradation_bayes._life.engine.first_passage import PROCESS_SCORE
-from degradation_bayes._life.engine.life_curve import LifeCurve, Sets, roughest, taken
+from degradation_bayes._life.engine.life_curve import LifeCurve, ParameterSets, roughest, taken
 from degradation_bayes._life.engine.mission import Mission
 from degradation_bayes._life.engine.orthant import all_below, others_below
 from degradation_bayes._life.engine.quadrature import CHUNK
@@ -47,7 +47,7 @@ class System(LifeCurve):
     def __init__(
         self,
         stack: Stack,
-        lives: Mapping[str, Distribution],
+        lives: Mapping[str, InducedCurve],
         profiles: Mapping[str, Profile | None],
         every: bool,
     ) -> None:
@@ -70,7 +70,7 @@ class System(LifeCurve):
                 self.method, "quadrature" if self._dimensions < cubature.SAMPLED_FROM else "qmc"
             )
 
-    def _clocks(self, sets: Sets, times: np.ndarray) -> dict[str, np.ndarray]:
+    def _clocks(self, sets: ParameterSets, times: np.ndarray) -> dict[str, np.ndarray]:
         """Return each response's clock, for times of (sets, outputs)."""
         found = {}
         for name, life in self._lives.items():
@@ -87,7 +87,7 @@ class System(LifeCurve):
             found[name] = s.clock.of_exposure(ages)
         return found
 
-    def _cases(self, sets: Sets) -> LimitStates:
+    def _cases(self, sets: ParameterSets) -> LimitStates:
         """Return all the responses' variables for each set, named ``response.variable``."""
         stack, zeros = self._stack, np.zeros(len(sets[self._stack.names[0]]))
         whole = LimitStates(zeros, {}, {}, {}, {})
@@ -260,7 +260,7 @@ class System(LifeCurve):
         self.note_error(error)
         return number + (not many), error
 
-    def _curve(self, sets: Sets, times: np.ndarray) -> tuple[curves.Curve, int, float]:
+    def _curve(self, sets: ParameterSets, times: np.ndarray) -> tuple[curves.Curve, int, float]:
         """Return the score at any sets and times, and the rule for some `times` and its error."""
         cases, count = self._cases(sets), len(times)
 
@@ -280,12 +280,12 @@ class System(LifeCurve):
         rule, error = self._rule(lambda n: scores(some[:, None], probes, n), count > _FEW_SETS)
         return lambda rows, times: scores(rows, times, rule), rule, error
 
-    def _margin(self, name: str, sets: Sets, clocks: np.ndarray) -> np.ndarray:
+    def _margin(self, name: str, sets: ParameterSets, clocks: np.ndarray) -> np.ndarray:
         life, own = self._lives[name], self._stack.own(sets, name)
         tau = clocks / life.structure.clock.factor(own, life.offsets)
         return life.blockwise(own, 1, lambda cases, found: found(cases)[:, None], tau)[:, 0]
 
-    def scores(self, sets: Sets, times: ArrayLike) -> np.ndarray:
+    def scores(self, sets: ParameterSets, times: ArrayLike) -> np.ndarray:
         sets = {name: np.atleast_1d(x) for name, x in sets.items()}
         times, back = np.unique(np.atleast_1d(times).astype(float), return_inverse=True)
         rows = np.arange(len(sets[self._stack.names[0]]))
@@ -305,11 +305,13 @@ class System(LifeCurve):
                 found[:, ~direct] = curves.interpolate(logged, rows, x, tolerance)
         return found[:, back]
 
-    def scores_at(self, sets: Sets, times: np.ndarray) -> np.ndarray:
+    def scores_at(self, sets: ParameterSets, times: np.ndarray) -> np.ndarray:
         with np.errstate(all="ignore"):
             return self._curve(sets, times[:, None])[0](np.arange(len(times)), times)
 
-    def shares(self, sets: Sets, times: np.ndarray, age: float | None = None) -> np.ndarray:
+    def shares(
+        self, sets: ParameterSets, times: np.ndarray, age: float | None = None
+    ) -> np.ndarray:
         """A failure belongs to the response that completes it.
 
         Each step's failures are split by how fast each response's own clock adds to them, midway

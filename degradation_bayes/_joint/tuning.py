@@ -53,14 +53,14 @@ class StackedBlock(UnitBlock):
         self, values: Any, log_af: Any, near: Any
     ) -> tuple[sm.Vector, sm.Vector, sm.Matrix]:
         point: sm.Vector = []
-        pull: sm.Vector = []
+        gradients: sm.Vector = []
         curvature: sm.Matrix = []
         for block, *own in zip(self.blocks, values, log_af, near, strict=True):
             here, gradient, rows = block.evidence(*own)
             after = self.size - len(point) - len(here)
             curvature += [[*[0.0] * len(point), *row, *[0.0] * after] for row in rows]
-            point, pull = point + here, pull + gradient
-        return point, pull, curvature
+            point, gradients = point + here, gradients + gradient
+        return point, gradients, curvature
 
 
 def forward(

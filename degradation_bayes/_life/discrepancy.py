@@ -21,7 +21,7 @@ from scipy import special
 
 from degradation_bayes._inference.graph.priors import proper, users_prior
 from degradation_bayes._life.engine.by_set import POWER, SHIFT, STEADY
-from degradation_bayes._life.intervals import Bounds, Estimates, Quantity, Scale, Sets
+from degradation_bayes._life.intervals import Bounds, Estimates, ParameterSets, Quantity, Scale
 from degradation_bayes._life.uncertainty import Uncertainty
 from degradation_bayes._spec.parameters import Parameter
 from degradation_bayes._spec.prior import Prior
@@ -42,7 +42,7 @@ def checked_discrepancy(given: Any) -> bool | Prior | None:
     return prior
 
 
-def drawn(discrepancy: bool | Prior, count: int) -> Sets:
+def drawn(discrepancy: bool | Prior, count: int) -> ParameterSets:
     """Return a Latin hypercube of the warp's parameters, which is the same each time."""
     rng = np.random.default_rng(0)
     ranks = np.array([(rng.permutation(count) + 0.5) / count for _ in range(4)])

@@ -20,7 +20,15 @@ from degradation_bayes._life.arguments import (
 from degradation_bayes._life.engine.composed import After
 from degradation_bayes._life.engine.life_curve import LifeCurve
 from degradation_bayes._life.fleet import fleet, plot_fleet
-from degradation_bayes._life.intervals import LEVEL, Bounds, Estimates, Quantity, Scale, Sets, table
+from degradation_bayes._life.intervals import (
+    LEVEL,
+    Bounds,
+    Estimates,
+    ParameterSets,
+    Quantity,
+    Scale,
+    table,
+)
 from degradation_bayes._life.noted import noted
 from degradation_bayes._life.plot import Series, draw, series_of
 from degradation_bayes._life.requirement import Decision, Requirement
@@ -181,7 +189,7 @@ class LifeDistribution(Described):
         index, bounds = self.axis.index(times), Bounds(level, side)
         when, causes = index.to_numpy(), pd.Index(self.causes(), name="cause")
 
-        def sole(sets: Sets) -> np.ndarray:
+        def sole(sets: ParameterSets) -> np.ndarray:
             return np.ones((len(next(iter(sets.values()))), len(self.curves) * len(when)))
 
         quantity = self._quantity("shares", when) if len(causes) > 1 else sole
@@ -335,7 +343,7 @@ class LifeDistribution(Described):
         return self.uncertainty.thinned(self.most_draws)
 
     def _quantity(self, name: str, *arguments: np.ndarray) -> Quantity:
-        def quantity(sets: Sets) -> np.ndarray:
+        def quantity(sets: ParameterSets) -> np.ndarray:
             parts = [getattr(curve, name)(sets, *arguments) for curve in self.curves]
             return np.hstack(parts) if len(parts) > 1 else parts[0]
 

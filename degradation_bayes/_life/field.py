@@ -16,7 +16,7 @@ from scipy import special
 from degradation_bayes._data.frames import counted
 from degradation_bayes._errors import DegradationError
 from degradation_bayes._life.arguments import At, listed_conditions, numbers
-from degradation_bayes._life.engine.life_curve import LifeCurve, Sets
+from degradation_bayes._life.engine.life_curve import LifeCurve, ParameterSets
 from degradation_bayes._life.engine.mixture import Mixture
 from degradation_bayes._life.sites import Sites, parted
 from degradation_bayes._spec.relationships import Relationship
@@ -134,7 +134,7 @@ class Field:
         """The varying columns that are numbers."""
         return [name for name in self.varying if name not in self._factors]
 
-    def curve(self, build: Build, point: Sets) -> LifeCurve:
+    def curve(self, build: Build, point: ParameterSets) -> LifeCurve:
         """Return the mixture, given what makes the curves under some held conditions."""
         slopes, last, change = self._slopes(build, point), None, 0.0
         for table, shares in self._clouds(slopes):
@@ -188,7 +188,7 @@ class Field:
         return table[kept].reset_index(drop=True), shares[kept] / shares.sum()
 
     @np.errstate(all="ignore")
-    def _slopes(self, build: Build, point: Sets) -> pd.Series:
+    def _slopes(self, build: Build, point: ParameterSets) -> pd.Series:
         """Return roughly how the log of life changes with each column that is a number."""
         names, ends = self.measured, [self.ranked(rank) for rank in (0.01, 0.99)]
         if len(names) < 2:
@@ -242,7 +242,7 @@ def _span(sites: Sites, name: str, is_factor: bool) -> str:
     return f"({values} at {counted(len(x), 'site')})"
 
 
-def _change(rough: LifeCurve, fine: LifeCurve, point: Sets) -> float:
+def _change(rough: LifeCurve, fine: LifeCurve, point: ParameterSets) -> float:
     """Return the largest relative difference in a tail of F(t), down to 3 in a million."""
     log_ages, z = fine.outline(point)
     times = fine.origin + np.exp(log_ages[np.abs(z) < 4.5])

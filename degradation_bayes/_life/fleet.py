@@ -15,7 +15,7 @@ from degradation_bayes._errors import DegradationError
 from degradation_bayes._life.arguments import condition_index, numbers
 from degradation_bayes._life.engine import curves
 from degradation_bayes._life.engine.induced import Induced
-from degradation_bayes._life.engine.life_curve import LifeCurve, Sets, count_of, taken
+from degradation_bayes._life.engine.life_curve import LifeCurve, ParameterSets, count_of, taken
 from degradation_bayes._life.intervals import LEVEL, Bounds
 from degradation_bayes._life.noted import noted
 from degradation_bayes._life.uncertainty import as_sets
@@ -168,7 +168,11 @@ def _cohorts(ages: np.ndarray, counts: np.ndarray, soonest: float) -> tuple[np.n
 
 @np.errstate(all="ignore")
 def _power_sums(
-    curve: LifeCurve, sets: Sets, ages: np.ndarray, counts: np.ndarray, horizons: np.ndarray
+    curve: LifeCurve,
+    sets: ParameterSets,
+    ages: np.ndarray,
+    counts: np.ndarray,
+    horizons: np.ndarray,
 ) -> np.ndarray:
     """Sum p, p(1 - p) and p(1 - p)² over the units, as (3, sets, horizons).
 

@@ -13,12 +13,12 @@ from degradation_bayes._spec.frozen import finite_number
 
 LEVEL = 0.95
 
-type Sets = dict[str, np.ndarray]
+type ParameterSets = dict[str, np.ndarray]
 """Sets of population parameter values: for each name, one value a set."""
 
 type Scale = Literal["real", "positive", "probability", "correlation"]
 
-type Quantity = Callable[[Sets], np.ndarray]
+type Quantity = Callable[[ParameterSets], np.ndarray]
 """A function of the population parameters, giving an array of (sets, outputs)."""
 
 RANGES: dict[Scale, tuple[float, float]] = {

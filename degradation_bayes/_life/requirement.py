@@ -12,7 +12,7 @@ import pandas as pd
 from scipy import special
 
 from degradation_bayes._errors import DegradationError, unknown
-from degradation_bayes._life.intervals import Bounds, Quantity, Sets
+from degradation_bayes._life.intervals import Bounds, ParameterSets, Quantity
 from degradation_bayes._life.noted import noted
 from degradation_bayes._life.time_axis import TimeAxis
 from degradation_bayes._life.uncertainty import Uncertainty
@@ -191,7 +191,7 @@ def _levels(
     """Return, for each output, the level of the lower bound that just meets the requirement."""
     known: dict[bytes, np.ndarray] = {}
 
-    def remembered(sets: Sets) -> np.ndarray:
+    def remembered(sets: ParameterSets) -> np.ndarray:
         if (key := np.array([*sets.values()]).tobytes()) not in known:
             known[key] = reliability(sets)
         return known[key]

@@ -11,9 +11,9 @@ from degradation_bayes._life.intervals import (
     RANGES,
     Bounds,
     Estimates,
+    ParameterSets,
     Quantity,
     Scale,
-    Sets,
     ranked,
 )
 from degradation_bayes._life.uncertainty import Uncertainty
@@ -24,7 +24,7 @@ _IN_TAIL, _MOST_DRAWS = 32, 2**17
 """A high level has more draws, so that so many lie beyond each bound."""
 _MOST_LEVEL = 0.9999
 
-type Draw = Callable[[int], Sets]
+type Draw = Callable[[int], ParameterSets]
 """Gives about so many equally likely sets, the same ones at every call."""
 
 
@@ -32,9 +32,9 @@ type Draw = Callable[[int], Sets]
 class Stored:
     """Draws that cannot be made again."""
 
-    sets: Sets
+    sets: ParameterSets
 
-    def __call__(self, count: int) -> Sets:
+    def __call__(self, count: int) -> ParameterSets:
         return self.sets
 
 
@@ -47,19 +47,19 @@ class SmallSample(Uncertainty):
     def __init__(self, wald: Wald, draw: Draw) -> None:
         super().__init__(wald.sets, "small-sample confidence")
         self._wald, self._draw = wald, draw
-        self._drawn: dict[int, Sets] = {}
+        self._drawn: dict[int, ParameterSets] = {}
 
     @cached_property
     def point(self) -> dict[str, float]:
         return self._wald.point
 
-    def _draws(self, count: int) -> Sets:
+    def _draws(self, count: int) -> ParameterSets:
         if (made := max(count, DRAWS)) not in self._drawn:
             self._drawn[made] = self._draw(made)
         # The first of them are evenly spread too.
         return {name: values[:count] for name, values in self._drawn[made].items()}
 
-    def plausible_sets(self) -> Sets:
+    def plausible_sets(self) -> ParameterSets:
         return self._draws(_PLAUSIBLE) if self._wald.top.quadratic else self._wald.plausible_sets()
 
     def thinned(self, most: int) -> Uncertainty:

@@ -12,15 +12,15 @@ from numpy.typing import ArrayLike
 from degradation_bayes._life.intervals import (
     Bounds,
     Estimates,
+    ParameterSets,
     Quantity,
     Scale,
-    Sets,
     from_draws,
     table,
 )
 
 
-def as_sets(point: Mapping[str, float]) -> Sets:
+def as_sets(point: Mapping[str, float]) -> ParameterSets:
     """Return one set of parameter values as arrays."""
     return {name: np.array([value]) for name, value in point.items()}
 
@@ -50,7 +50,7 @@ class Uncertainty:
         arrays = {name: np.atleast_2d(values).astype(float) for name, values in draws.items()}
         self.shape: tuple[int, ...] = next(iter(arrays.values())).shape
         self.size = int(np.prod(self.shape))
-        self.sets: Sets = {name: array.ravel() for name, array in arrays.items()}
+        self.sets: ParameterSets = {name: array.ravel() for name, array in arrays.items()}
         self.kind, self._point = kind, point
 
     @cached_property
@@ -60,7 +60,7 @@ class Uncertainty:
             return dict(self._point)
         return {name: float(np.median(values)) for name, values in self.sets.items()}
 
-    def plausible_sets(self) -> Sets:
+    def plausible_sets(self) -> ParameterSets:
         """Return equally likely sets of values, for predictions that average over them."""
         return self.sets
 

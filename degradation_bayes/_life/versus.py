@@ -12,7 +12,7 @@ from scipy import special
 from degradation_bayes._drawing import style
 from degradation_bayes._errors import DegradationError
 from degradation_bayes._life.arguments import checked_probabilities, condition_index
-from degradation_bayes._life.intervals import LEVEL, Bounds, Quantity, Sets, table
+from degradation_bayes._life.intervals import LEVEL, Bounds, ParameterSets, Quantity, table
 from degradation_bayes._life.noted import noted
 from degradation_bayes._life.requirement import root_from
 from degradation_bayes._life.uncertainty import Uncertainty, as_sets
@@ -119,7 +119,7 @@ def _one_fit(life: LifeDistribution, other: LifeDistribution) -> bool:
     return False
 
 
-def _lives(life: LifeDistribution, sets: Sets, p: np.ndarray) -> np.ndarray:
+def _lives(life: LifeDistribution, sets: ParameterSets, p: np.ndarray) -> np.ndarray:
     """Return the quantiles as (sets, conditions, p)."""
     return np.stack([curve.quantile(sets, p).clip(0) for curve in life.curves], axis=1)
 
@@ -135,7 +135,7 @@ def _paired(
 ) -> tuple[Uncertainty, Quantity]:
     known: dict[bytes, np.ndarray] = {}
 
-    def ratio(sets: Sets) -> np.ndarray:
+    def ratio(sets: ParameterSets) -> np.ndarray:
         if (key := np.array([*sets.values()]).tobytes()) not in known:
             known[key] = _ratio(_lives(life, sets, p), _lives(other, sets, p))
         return known[key]

@@ -13,15 +13,15 @@ from degradation_bayes._errors import ConvergenceWarning, warn
 from degradation_bayes._inference.likelihood.marginal import Marginal
 from degradation_bayes._inference.likelihood.shared import SharedEffects, SharedLaw
 from degradation_bayes._inference.ml.likelihood import LogLikelihood, Maximum
-from degradation_bayes._inference.ml.parameterisation import Coordinates, Parameterisation
+from degradation_bayes._inference.ml.parameterisation import Parameterisation, VarianceLayout
 from degradation_bayes._inference.ml.profile import Profiler
 from degradation_bayes._life.intervals import (
     LINKS,
     Bounds,
     Estimates,
+    ParameterSets,
     Quantity,
     Scale,
-    Sets,
     from_draws,
 )
 from degradation_bayes._life.uncertainty import Uncertainty, as_sets
@@ -41,7 +41,7 @@ class Wald(Uncertainty):
     """The delta method, from the curvature at a maximum. `coordinates` turn points into sets."""
 
     def __init__(
-        self, top: Maximum, coordinates: Coordinates, kind: str = "Wald confidence"
+        self, top: Maximum, coordinates: VarianceLayout, kind: str = "Wald confidence"
     ) -> None:
         super().__init__(top.values, kind)
         self.top, self.coordinates = top, coordinates
@@ -50,7 +50,7 @@ class Wald(Uncertainty):
     def _freedom(self) -> int:
         return self.top.axes.shape[1]
 
-    def _sets_at(self, steps: np.ndarray) -> Sets:
+    def _sets_at(self, steps: np.ndarray) -> ParameterSets:
         """Return the values at rows of independent standard steps from the estimate."""
         top = self.top
         return self.coordinates.sets(top.point + steps[:, : top.axes.shape[1]] @ top.axes.T)
@@ -63,7 +63,7 @@ class Wald(Uncertainty):
         root[:, names.isin(self.top.boundary) | (not self.top.quadratic)] = np.nan
         return pd.DataFrame(root.T @ root, names, names)
 
-    def plausible_sets(self) -> Sets:
+    def plausible_sets(self) -> ParameterSets:
         """Return draws from the normal approximation."""
         if not self.top.quadratic:
             _warn(
@@ -134,7 +134,7 @@ class MarginalWald(Wald):
     def _freedom(self) -> int:
         return self.top.axes.shape[1] if self._shared is None else len(self._shared[1].moves)
 
-    def _sets_at(self, steps: np.ndarray) -> Sets:
+    def _sets_at(self, steps: np.ndarray) -> ParameterSets:
         sets = super()._sets_at(steps)
         if self._shared is None:
             return sets

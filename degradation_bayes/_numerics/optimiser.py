@@ -172,19 +172,23 @@ def newton_steps(
             sharpness, directions = np.linalg.eigh(information)
             turn = directions / np.sqrt(np.maximum(abs(sharpness), 1e-3))
             turn *= _shortening(axes @ turn, logged, _LONGEST_LOG)
-            slope, bends = turn.T @ gradient, np.diag(turn.T @ information @ turn)
+            slope, diagonal = turn.T @ gradient, np.diag(turn.T @ information @ turn)
             reach = max(reach, 2 * np.linalg.norm(turned @ step))
             point, highest, axes, turned = trial, float(value), axes @ turn, turned @ turn
-            doubtful = (abs(sharpness - 1) > 0.3) | (bends < 0.7)
+            doubtful = (abs(sharpness - 1) > 0.3) | (diagonal < 0.7)
             yield Step(LocalMaximum(point, highest, axes, True, doubtful), slope @ slope, sharpness)
             # At a saddle the slope is 0, and only the curvature shows the way.
-            slope = np.where(bends < -0.5, np.copysign(np.maximum(abs(slope), 0.2), slope), slope)
+            slope = np.where(
+                diagonal < -0.5, np.copysign(np.maximum(abs(slope), 0.2), slope), slope
+            )
         elif highest == -np.inf:
             axes, turned = axes / 10, turned / 10
             continue
         else:
             reach = np.linalg.norm(turned @ step) / 4
-        damped = np.diag(abs(bends) + 1e-9) + _DAMPING[:, None, None] * (turned.T @ turned) / reach
+        damped = (
+            np.diag(abs(diagonal) + 1e-9) + _DAMPING[:, None, None] * (turned.T @ turned) / reach
+        )
         tried = np.linalg.solve(damped, slope)
         step = tried[np.argmax(np.linalg.norm(tried @ turned.T, axis=1) <= reach)]
 

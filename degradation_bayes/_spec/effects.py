@@ -88,7 +88,7 @@ class Effects(Seam):
         """Return the path parameters of units, from independent standard normal numbers."""
         return self.from_scores(values, multiply(cholesky(self.correlation(values)), normals))
 
-    def normals(self, values: Values, unit: Values) -> list[Value]:
+    def standardised(self, values: Values, unit: Values) -> list[Value]:
         """Undo `unit_parameters`."""
         scores = [
             law.score(np.log(unit[n]) if law.positive else unit[n], *self.law_arguments(values, n))

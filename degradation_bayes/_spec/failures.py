@@ -15,7 +15,7 @@ from scipy import special
 from degradation_bayes._spec import small_matrix as sm
 from degradation_bayes._spec.error_laws import Kind
 from degradation_bayes._spec.frozen import FrozenMap, finite_number
-from degradation_bayes._spec.laws import LAWS, Marginal, score_of
+from degradation_bayes._spec.laws import LAWS, MarginalLaw, score_of
 from degradation_bayes._spec.parameters import (
     THRESHOLD,
     Parameter,
@@ -54,7 +54,7 @@ class Failure(Seam):
         """The level at failure in the data's units, if all units have the same."""
         return None
 
-    def marginal(self, s: Structure) -> Marginal | None:
+    def marginal(self, s: Structure) -> MarginalLaw | None:
         """Return the law of the threshold on the scale of the path, if it is random."""
         return None
 
@@ -174,7 +174,7 @@ class RandomThreshold(Failure):
     def _is_normal(self, s: Structure) -> bool:
         return self.frozen.dist.name == "norm" and s.response.power == 1
 
-    def marginal(self, s: Structure) -> Marginal:
+    def marginal(self, s: Structure) -> MarginalLaw:
         return LAWS["normal"] if self._is_normal(s) else _FrozenMarginal(self.frozen, s.response)
 
     def variable(self, s: Structure, values: Values) -> Value:
@@ -209,7 +209,7 @@ class Estimated(Failure):
     def given(self) -> None:
         return None
 
-    def marginal(self, s: Structure) -> Marginal:
+    def marginal(self, s: Structure) -> MarginalLaw:
         return self.law
 
     def variable(self, s: Structure, values: Values) -> Value:

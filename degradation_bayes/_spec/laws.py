@@ -26,7 +26,7 @@ def scaled(value: Value, scaling: Scaling, log_factor: Value) -> Value:
     return value + log_factor if scaling == "add" else value * np.exp(log_factor)
 
 
-class Marginal(Protocol):
+class MarginalLaw(Protocol):
     """A law with two arguments, as a map to and from standard normal scores."""
 
     def from_normal(self, z: Value, a: Value, b: Value) -> Value: ...
@@ -83,7 +83,7 @@ class Distribution:
         return normal_log_pdf((working - a) / b) - np.log(b)
 
     def moments(self, a: Value, b: Value) -> tuple[Value, Value]:
-        """Return the mean and sd on the working scale, or a smooth likeness of them."""
+        """Return the mean and sd on the working scale, or a smooth approximation to them."""
         return a, b
 
     def from_moments(self, mean: float, sd: float) -> tuple[float, float]:

@@ -10,7 +10,7 @@ import numpy as np
 
 from degradation_bayes._spec.error_laws import ERROR_LAWS, ErrorLaw, Normal
 from degradation_bayes._spec.group_keywords import occasion_columns
-from degradation_bayes._spec.laws import LAWS, Marginal, score_of
+from degradation_bayes._spec.laws import LAWS, MarginalLaw, score_of
 from degradation_bayes._spec.parameters import Parameter
 from degradation_bayes._spec.seam import ALL, Rows, Schedule, Seam, Shared, Values
 from degradation_bayes._spec.symbolic import Value
@@ -25,7 +25,7 @@ OCCASIONS = Shared("occasion_error", "sigma[occasion]")
 _REFERENCE = "the reference of sigma"
 
 
-class Links(NamedTuple):
+class SerialLinks(NamedTuple):
     """How each standard error depends on the one before. Rows are the last axis."""
 
     carry: Value
@@ -102,7 +102,7 @@ class Observation(Seam):
         return {}
 
     @property
-    def marginal(self) -> Marginal:
+    def marginal(self) -> MarginalLaw:
         """The law of one reading's error, as the failure-time engine takes it."""
         return LAWS["normal"] if isinstance(self.law, Normal) else _ErrorMarginal(self.law)
 
@@ -128,11 +128,11 @@ class Observation(Seam):
         time, unit = self.time_of(schedule.tau[rows]), schedule.unit[rows]
         return abs(np.diff(time, prepend=0.0)) * (np.diff(unit, prepend=-1) == 0)
 
-    def links(self, values: Values, gaps: Value) -> Links:
+    def links(self, values: Values, gaps: Value) -> SerialLinks:
         """Return the links of rows that follow others by `gaps`."""
         follows = np.where(gaps > 0, 1.0, 0.0)
         lost = 1 - follows - follows * np.expm1(gaps * (-1 / self.value(values, CORRELATION_TIME)))
-        return Links(1 - lost, np.sqrt(lost * (2 - lost)))
+        return SerialLinks(1 - lost, np.sqrt(lost * (2 - lost)))
 
     def errors(
         self, values: Values, level: Value, normals: Value, schedule: Schedule, rows: Rows = ALL

@@ -52,7 +52,7 @@ class Walk:
     """The error's sd, or None if readings are exact."""
     unaged: Value
     """Which rows are at the origin."""
-    grain: Value = 0.0
+    floor: Value = 0.0
 
     @cached_property
     def path(self) -> Value:
@@ -74,7 +74,7 @@ class Walk:
         """
         if self.sigma is not None:
             return self.kalman.innovations
-        sd = np.where(self.unaged, self.grain, np.sqrt(self._variance(working)))
+        sd = np.where(self.unaged, self.floor, np.sqrt(self._variance(working)))
         return lambda departures: self.runs.steps(departures) / sd
 
     def log_densities(self, rise: Value, rough: bool = False) -> Value:
@@ -90,7 +90,7 @@ class Walk:
                 self.worn,
                 self.c,
                 self.unaged,
-                self.grain,
+                self.floor,
             )
         if isinstance(self.law, Rising) and not rough:
             return self.filtered(rise).log_density
@@ -112,7 +112,7 @@ class Walk:
             return self.whitener()(rise - self.path)
         if self.sigma is None:
             own = self.law.score(self.runs.steps(rise), self.mean, self.worn, self.c)
-            return np.where(self.unaged, rise / self.grain, np.clip(own, -38, 38))
+            return np.where(self.unaged, rise / self.floor, np.clip(own, -38, 38))
         state, spread = map(self.runs.before, self.filtered(rise)[:2])
         found = blurred_scores(self.law, rise - state, spread + self.sigma**2, self.mean, self.c)
         return np.clip(found, -38, 38)
@@ -127,12 +127,12 @@ class Walk:
 
 
 def exact_log_density(
-    law: Increments, x: Value, mean: Value, worn: Value, c: Value, unaged: Value, grain: Value
+    law: Increments, x: Value, mean: Value, worn: Value, c: Value, unaged: Value, floor: Value
 ) -> Value:
     """Return the log density of increments that are read without error. It takes symbols too."""
     safe = [np.where(unaged, 1.0, part) for part in (x, mean, worn)]
     aged = law.log_pdf(safe[0], safe[1], safe[2], c)
-    return np.where(unaged, normal_log_pdf(x / grain) - np.log(grain), aged)
+    return np.where(unaged, normal_log_pdf(x / floor) - np.log(floor), aged)
 
 
 def noise_floor(y: np.ndarray) -> float:
@@ -185,13 +185,13 @@ class Process(EvenScatter):
         return self.runs(schedule.unit).steps(schedule.tau) > 0
 
     def walk(
-        self, values: Values, unit: Values, clock: Value, tau: Value, runs: Runs, grain: float = 0.0
+        self, values: Values, unit: Values, clock: Value, tau: Value, runs: Runs, floor: float = 0.0
     ) -> Walk:
         """Return the process along rows, each with its clock and its unit's parameters."""
         mean, worn = (np.maximum(runs.steps(x), 0.0) for x in self.progress(clock, tau, unit))
         sigma = self.sigma(values) if self.noisy else None
         mean = unit[self.multiplier] * mean
-        return Walk(self.increments, runs, mean, worn, self.c(values), sigma, tau == 0, grain)
+        return Walk(self.increments, runs, mean, worn, self.c(values), sigma, tau == 0, floor)
 
     def parameters(self) -> Iterator[Parameter]:
         name = self.increments.parameter

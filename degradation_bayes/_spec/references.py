@@ -15,7 +15,7 @@ from degradation_bayes._errors import DegradationError, unknown
 from degradation_bayes._spec.laws import LAWS
 from degradation_bayes._spec.parameters import correlation_name
 from degradation_bayes._spec.paths import PATHS, BuiltIn
-from degradation_bayes._spec.rescaling import Change, Move, moves
+from degradation_bayes._spec.rescaling import Change, UnitChange, moves
 from degradation_bayes._spec.transforms import Transform, transform
 
 if TYPE_CHECKING:
@@ -41,7 +41,7 @@ class References:
         self.logged = power == 0
         self.scatter = {"time": model.time, "level": model.response}.get(model.variance or "")
         """The column whose power sigma follows."""
-        self.moved: dict[str, Mapping[str, Move]] = {}
+        self.moved: dict[str, Mapping[str, UnitChange]] = {}
         """For each column that may have a reference, the path parameters stated at it."""
         self.tied: list[str] = []
         """The columns on whose reference the model's meaning depends."""
@@ -77,7 +77,7 @@ class References:
             self.moved[column] = mixed if built_in else found
         self.tied += [column] * tied
 
-    def _ties(self, name: str, move: Move) -> bool:
+    def _ties(self, name: str, move: UnitChange) -> bool:
         """Say whether what the model says of a parameter would take another form in other units."""
         model, law = self._model, self._model.random.get(name)
         if name in model.fixed:
@@ -154,7 +154,7 @@ class References:
             return found | {term.effect(name) for name, term, _ in terms}
         moved = self.moved.get(column, {})
         if column in model.acceleration:
-            every = dict.fromkeys(s.path.parameters, Move(True))
+            every = dict.fromkeys(s.path.parameters, UnitChange(True))
             moved = (
                 every if (on_clock := moves(self._path, self._sign, "clock")) is None else on_clock
             )

@@ -18,7 +18,7 @@ _STEP, _POINTS = 1e-5, 64
 _EXACT, _SAME = 1e-7, 1e-4
 
 
-class Move(NamedTuple):
+class UnitChange(NamedTuple):
     """How one parameter makes up for a change of units."""
 
     scaled: bool
@@ -28,13 +28,13 @@ class Move(NamedTuple):
 
 
 @lru_cache(maxsize=256)
-def moves(path: Path, sign: float, change: Change) -> dict[str, Move] | None:
+def moves(path: Path, sign: float, change: Change) -> dict[str, UnitChange] | None:
     """Return the parameters that a change moves; None if the formula has units of its own."""
     rng, names = np.random.default_rng(0), path.parameters
     u = np.exp(rng.uniform(-3, 1, _POINTS))
     apart = {name: rng.uniform(0.5, 1.5, _POINTS) for name in names}
     if (powers := _powers(path, sign, change, u, apart)) is not None:
-        return {name: Move(True) for name in names if abs(powers[name]) > _SAME}
+        return {name: UnitChange(True) for name in names if abs(powers[name]) > _SAME}
     point = {name: values[0] for name, values in apart.items()}
     powers = _powers(path, sign, change, u, point)
     nudged = {k: _powers(path, sign, change, u, point | {k: 1.25 * point[k]}) for k in names}
@@ -45,7 +45,7 @@ def moves(path: Path, sign: float, change: Change) -> dict[str, Move] | None:
     for name in (name for name in names if abs(powers[name]) > _SAME):
         through = {k for k in names if abs(after[k][name] - powers[name]) > _SAME}
         added = abs(1.25 * after[name][name] - powers[name]) < _SAME
-        result[name] = Move(not added, frozenset(through - {name} if added else through))
+        result[name] = UnitChange(not added, frozenset(through - {name} if added else through))
     return result
 
 

@@ -133,13 +133,13 @@ class Structure:
         return self.path.level(self.clock.ages(values, schedule, rows), unit, self.sign)
 
     def walk(
-        self, values: Values, own: Values, schedule: Schedule, grain: float = 0.0
+        self, values: Values, own: Values, schedule: Schedule, floor: float = 0.0
     ) -> tuple[Value, Walk]:
         """Return each row's start, and the model's process along the rows of a test."""
         assert self.process is not None
         unit, runs = self.effects.by_row(values, own, schedule), self.process.runs(schedule.unit)
         clock = self.clock.ages(values, schedule)
-        return unit["initial"], self.process.walk(values, unit, clock, schedule.tau, runs, grain)
+        return unit["initial"], self.process.walk(values, unit, clock, schedule.tau, runs, floor)
 
     def actual(
         self,

@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 from degradation_bayes._errors import DegradationError, unknown
-from degradation_bayes._life.intervals import Sets
+from degradation_bayes._life.intervals import ParameterSets
 from degradation_bayes._life.results.base import Result
 from degradation_bayes._progress import settle_seed
 from degradation_bayes._spec.frozen import FrozenMap, finite_number, whole_number
@@ -103,7 +103,7 @@ class Assumptions(Described):
         return self.values.model
 
     @cached_property
-    def sets(self) -> Sets:
+    def sets(self) -> ParameterSets:
         """The planning values as set 0, followed by any draws of them."""
         drawn = drawn_sets(self.values, self.uncertain, self.draws, self.seed)
         return off_the_edge(self.model.structure, drawn)

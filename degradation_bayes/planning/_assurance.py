@@ -19,7 +19,7 @@ from degradation_bayes._life.intervals import LEVEL, Bounds, from_draws
 from degradation_bayes._life.question import Asking, Question
 from degradation_bayes._life.requirement import Requirement
 from degradation_bayes._life.results.base import Result
-from degradation_bayes._life.results.extrapolation import warn_of_slips
+from degradation_bayes._life.results.extrapolation import warn_of_unit_mismatches
 from degradation_bayes._life.results.simulation import check_plan
 from degradation_bayes._progress import settle_seed
 from degradation_bayes._spec.groups import level_name
@@ -139,7 +139,7 @@ def _of_new_test(
 ) -> Demonstration:
     model, prior, earlier = assumed.model.replace(priors={}), assumed.prior, None
     check_plan(model, plan)
-    warn_of_slips(assumed.values, [group.at for group in plan.groups], "the plan")
+    warn_of_unit_mismatches(assumed.values, [group.at for group in plan.groups], "the plan")
     if assumed.autocorrelation or assumed.method != "auto":
         raise DegradationError(
             "A requirement is judged by simulation, so leave method and autocorrelation out of the "

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from degradation_bayes._life.intervals import LINKS, Scale, Sets
+from degradation_bayes._life.intervals import LINKS, ParameterSets, Scale
 from degradation_bayes._numerics.differences import (
     derivative,
     slopes,
@@ -16,12 +16,12 @@ _EDGE = 1e-5
 _LEVELS = ("initial", "offset")
 
 
-def count(sets: Sets) -> int:
+def count(sets: ParameterSets) -> int:
     """Return the number of sets."""
     return len(next(iter(sets.values())))
 
 
-def off_the_edge(structure: Structure, sets: Sets) -> Sets:
+def off_the_edge(structure: Structure, sets: ParameterSets) -> ParameterSets:
     """Shrink correlations of ±1, where ML fits often end, by just enough to differentiate."""
     shrink = 1 - np.maximum(_EDGE - least_eigenvalue(structure, sets), 0.0)
     return {
@@ -30,14 +30,14 @@ def off_the_edge(structure: Structure, sets: Sets) -> Sets:
     }
 
 
-def least_eigenvalue(structure: Structure, sets: Sets) -> np.ndarray:
+def least_eigenvalue(structure: Structure, sets: ParameterSets) -> np.ndarray:
     """Return the least eigenvalue of each set's correlation matrix."""
     if not structure.correlated:
         return np.ones(count(sets))
     return np.linalg.eigvalsh(correlations(structure, sets))[:, 0]
 
 
-def correlations(structure: Structure, sets: Sets) -> np.ndarray:
+def correlations(structure: Structure, sets: ParameterSets) -> np.ndarray:
     """Return the random parameters' correlation matrix, along two new last axes."""
     shape = (*next(iter(sets.values())).shape, len(structure.laws), len(structure.laws))
     matrix = np.empty(shape)
@@ -53,16 +53,16 @@ class Probes:
     Every array of `sets` is (sets, 1 + 2 * parameters).
     """
 
-    def __init__(self, structure: Structure, sets: Sets, step: float) -> None:
+    def __init__(self, structure: Structure, sets: ParameterSets, step: float) -> None:
         self.steps = _steps(structure, sets, step)
         moves = stencil(np.zeros(len(structure.names)), np.eye(len(structure.names)), 1.0)
-        self.sets: Sets = {
+        self.sets: ParameterSets = {
             name: sets[name][:, None] + self.steps[:, [j]] * moves[:, j]
             for j, name in enumerate(structure.names)
         }
 
     @property
-    def flat(self) -> Sets:
+    def flat(self) -> ParameterSets:
         """The probes as ordinary sets."""
         return {name: values.ravel() for name, values in self.sets.items()}
 
@@ -76,7 +76,7 @@ class Probes:
         return values.reshape(len(self.steps), -1, *values.shape[1:])
 
 
-def _steps(structure: Structure, sets: Sets, step: float) -> np.ndarray:
+def _steps(structure: Structure, sets: ParameterSets, step: float) -> np.ndarray:
     columns = []
     for p in structure.parameters:
         size = np.abs(sets[p.name])

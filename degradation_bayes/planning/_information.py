@@ -9,7 +9,7 @@ import numpy as np
 from degradation_bayes._data.layout import planned_steps
 from degradation_bayes._data.plan import Group, Plan
 from degradation_bayes._errors import DegradationError, warn
-from degradation_bayes._life.results.extrapolation import warn_of_slips
+from degradation_bayes._life.results.extrapolation import warn_of_unit_mismatches
 from degradation_bayes._progress import run_all
 from degradation_bayes.planning import _identify, _scores, _shared
 from degradation_bayes.planning._assumptions import Assumptions
@@ -151,7 +151,9 @@ class Information:
         new = [key for key in dict.fromkeys(keys) if key not in self._known]
         done = run_all(self._of_unit, new, label="Information", progress=self._progress)
         if new:
-            warn_of_slips(self.assumptions.values, [group.at for group in groups], "the plan")
+            warn_of_unit_mismatches(
+                self.assumptions.values, [group.at for group in groups], "the plan"
+            )
         self._known.update(zip(new, done, strict=True))
         full, central = zip(*(self._known[key] for key in keys), strict=True)
         return np.array(full), np.array(central)
@@ -209,7 +211,9 @@ class Information:
         """Do the work of `of_plan`. An error begins with `subject`."""
         groups = [group for group in map(self.measured, planned) if group is not None]
         if self.structure.shared and groups:
-            warn_of_slips(self.assumptions.values, [group.at for group in groups], "the plan")
+            warn_of_unit_mismatches(
+                self.assumptions.values, [group.at for group in groups], "the plan"
+            )
             full = _shared.information(self.model, groups, self._probes, self.method == "exact")
             central = full[0]
         else:

@@ -14,7 +14,7 @@ import numpy as np
 from scipy import special
 
 from degradation_bayes._data.plan import Group
-from degradation_bayes._life.intervals import Sets
+from degradation_bayes._life.intervals import ParameterSets
 from degradation_bayes._numerics.newton import minimise
 from degradation_bayes._spec import small_matrix
 from degradation_bayes._spec.laws import Normal
@@ -125,7 +125,7 @@ class LinearFitter:
             start["serial"], scale["serial"] = special.logit(nearest), 2.0
         return start, scale
 
-    def fit(self) -> tuple[Sets, np.ndarray, np.ndarray]:
+    def fit(self) -> tuple[ParameterSets, np.ndarray, np.ndarray]:
         """Return the estimates, their log likelihoods, and which of the fits converged."""
         start = np.array([self._start[name] / self.scale[name] for name in self._start])
         x, converged = minimise(
@@ -175,7 +175,9 @@ class LinearFitter:
                 ]
         return self._reduced[key]
 
-    def _profile(self, x: np.ndarray, tests: np.ndarray) -> tuple[np.ndarray, Sets, np.ndarray]:
+    def _profile(
+        self, x: np.ndarray, tests: np.ndarray
+    ) -> tuple[np.ndarray, ParameterSets, np.ndarray]:
         """Return the deviance at its best over the mean line and sigma, and those two."""
         s, found = self.structure, self._named(x)
         l00, l01, l10, l11 = self._factor(found)

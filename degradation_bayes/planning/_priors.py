@@ -6,7 +6,7 @@ import numpy as np
 
 from degradation_bayes._errors import DegradationError
 from degradation_bayes._inference.graph.priors import proper, users_prior
-from degradation_bayes._life.intervals import LINKS, Sets
+from degradation_bayes._life.intervals import LINKS, ParameterSets
 from degradation_bayes._life.results.base import Result
 from degradation_bayes._life.results.maximum_likelihood import MaximumLikelihood
 from degradation_bayes._population import Given
@@ -38,7 +38,7 @@ def medians(model: ModelSpec) -> Given:
 
 def drawn_sets(
     values: Result, uncertain: bool | Mapping[str, Prior], draws: int, seed: int
-) -> Sets:
+) -> ParameterSets:
     """Return the planning values as set 0, followed by any draws of them."""
     s, point, rng = values.structure, values.point, np.random.default_rng(seed)
     if not uncertain:
@@ -65,7 +65,7 @@ def drawn_sets(
 
 
 def prior_information(
-    model: ModelSpec, prior: Mapping[str, Prior] | Result | None, sets: Sets
+    model: ModelSpec, prior: Mapping[str, Prior] | Result | None, sets: ParameterSets
 ) -> np.ndarray:
     """Return the precision that a prior adds, as (sets, parameters, parameters).
 
@@ -96,17 +96,19 @@ def check_same_meaning(model: ModelSpec, prior: Result) -> None:
         )
 
 
-def _quantiles(s: Structure, priors: Mapping[str, Prior], ranks: float | np.ndarray) -> Sets:
+def _quantiles(
+    s: Structure, priors: Mapping[str, Prior], ranks: float | np.ndarray
+) -> ParameterSets:
     stated = [p for p in s.parameters if p.name in priors]
     return {p.name: proper(users_prior(priors[p.name], p), p.name).quantile(ranks) for p in stated}
 
 
-def _link_slopes(s: Structure, sets: Sets) -> np.ndarray:
+def _link_slopes(s: Structure, sets: ParameterSets) -> np.ndarray:
     """Return the derivative of each parameter's unbounded scale, as (sets, parameters)."""
     return np.column_stack([link_slope(p.scale, sets[p.name]) for p in s.parameters])
 
 
-def _draws(result: Result) -> Sets:
+def _draws(result: Result) -> ParameterSets:
     if count(result.sets) == 1:
         raise DegradationError(
             "Given values have no uncertainty. State it with priors, as in Assumptions(values, "

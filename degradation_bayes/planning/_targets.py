@@ -14,10 +14,10 @@ from degradation_bayes._life.arguments import (
     checked_times,
     condition_text,
 )
-from degradation_bayes._life.engine.distribution import Distribution, Levels
+from degradation_bayes._life.engine.distribution import InducedCurve, Levels
 from degradation_bayes._life.intervals import Quantity, Scale
 from degradation_bayes._life.results.base import Result
-from degradation_bayes._life.results.extrapolation import warn_of_slips
+from degradation_bayes._life.results.extrapolation import warn_of_unit_mismatches
 from degradation_bayes._population import Given
 from degradation_bayes._spec.frozen import FrozenMap, finite_number
 from degradation_bayes._spec.model import ModelSpec
@@ -90,7 +90,7 @@ class Target:
             object.__setattr__(self, "at", FrozenMap(stresses))
 
 
-def _distribution(result: Result, target: "FailureQuantile | FailureProbability") -> Distribution:
+def _distribution(result: Result, target: "FailureQuantile | FailureProbability") -> InducedCurve:
     """Return the failure-time distribution, after the checks and warnings of `failure_time`."""
     s = result.structure
     if s.groups.lot in (target.at or {}):
@@ -198,7 +198,7 @@ class DegradationQuantile(Target):
     def quantity(self, result: Result) -> Quantity:
         s, basis = result.structure, checked_basis(result.model, self.basis)
         laws = [Levels(s, time, s.offsets(self.at), basis) for time in self.points]
-        warn_of_slips(result, [self.at or {}])
+        warn_of_unit_mismatches(result, [self.at or {}])
         return lambda sets: np.hstack([law.quantile(sets, self.p) for law in laws])
 
     def scale(self, model: ModelSpec) -> Scale:

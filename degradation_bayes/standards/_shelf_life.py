@@ -20,7 +20,7 @@ from degradation_bayes._drawing import style
 from degradation_bayes._drawing.data import draw_threshold
 from degradation_bayes._errors import DegradationError, unknown
 from degradation_bayes._fit import Fit
-from degradation_bayes._life.engine.distribution import Distribution
+from degradation_bayes._life.engine.distribution import InducedCurve
 from degradation_bayes._life.intervals import LEVEL, Bounds
 from degradation_bayes._model import Model
 from degradation_bayes._notes import Note, concern
@@ -138,7 +138,7 @@ class ShelfLife(Study):
         if len(limits) == 1 and side != s.sign:  # Lots move away from it, but may start past it.
             limits = sorted([limits[0], s.sign * 1e300])
         threshold = Limits(*limits) if len(limits) > 1 else limits[0]
-        curve = Distribution(s, threshold, np.zeros(1), "actual")
+        curve = InducedCurve(s, threshold, np.zeros(1), "actual")
         sets = {name: self.fit.sets[name] for name in s.names}
 
         def excess(time: float) -> float:

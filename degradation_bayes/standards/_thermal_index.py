@@ -14,7 +14,7 @@ from degradation_bayes._data.design import prepare
 from degradation_bayes._data.readings import Readings
 from degradation_bayes._drawing import style
 from degradation_bayes._errors import ConvergenceWarning, DegradationError, unknown
-from degradation_bayes._life.intervals import LEVEL, Bounds, Sets
+from degradation_bayes._life.intervals import LEVEL, Bounds, ParameterSets
 from degradation_bayes._model import Model
 from degradation_bayes._notes import Note, concern, warn_of
 from degradation_bayes._spec import labels
@@ -96,7 +96,7 @@ class ThermalIndex(Study):
                 "bends. IEC 60216 is said to ask for at least three.",
             )
 
-    def _log_life(self, sets: Sets | None) -> tuple[Any, Any]:
+    def _log_life(self, sets: ParameterSets | None) -> tuple[Any, Any]:
         """Return the slope and the intercept of the log life, in the Arrhenius x."""
         if sets is None:
             return self._line[0], self._line[1]
@@ -105,7 +105,7 @@ class ThermalIndex(Study):
         slope = sets[acceleration_name(self._column)]
         return slope, np.log(clock) - slope * _HEAT.forward(np.asarray(s.reference[self._column]))
 
-    def _temperature(self, sets: Sets | None) -> np.ndarray:
+    def _temperature(self, sets: ParameterSets | None) -> np.ndarray:
         slope, intercept = self._log_life(sets)
         with np.errstate(all="ignore"):
             x = (math.log(self._life) - intercept) / slope
@@ -134,7 +134,7 @@ class ThermalIndex(Study):
     def _lives(self, celsius: np.ndarray) -> pd.DataFrame:
         """Return the time to the fraction at each temperature, with its bounds if it has any."""
 
-        def times(sets: Sets | None) -> np.ndarray:
+        def times(sets: ParameterSets | None) -> np.ndarray:
             slope, intercept = (np.reshape(x, (-1, 1)) for x in self._log_life(sets))
             return np.exp(intercept + slope * _HEAT.forward(celsius))
 

@@ -6,7 +6,7 @@ from engine.known import model
 
 import degradation_bayes as db
 from degradation_bayes._life.engine.composed import After, FirstOf
-from degradation_bayes._life.engine.distribution import Distribution
+from degradation_bayes._life.engine.distribution import InducedCurve
 
 HOT = model(
     fixed={"initial": 0},
@@ -26,8 +26,8 @@ def test_the_further_life_from_age_0_keeps_the_kinks_of_a_history():
 
 
 def test_an_error_in_any_part_is_taken_once():
-    rough = Distribution(HOT.structure, 1.0, [0.0], method="qmc")
-    whole = After(FirstOf([Distribution(HOT.structure, 2.0, [0.0]), rough]), 5.0)
+    rough = InducedCurve(HOT.structure, 1.0, [0.0], method="qmc")
+    whole = After(FirstOf([InducedCurve(HOT.structure, 2.0, [0.0]), rough]), 5.0)
     rough.note_error(0.25)
     assert whole.method == "qmc"
     assert (whole.take_error(), whole.take_error()) == (0.25, 0.0)

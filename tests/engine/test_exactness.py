@@ -9,7 +9,7 @@ from engine.known import DEVICE, USE, alloy, device, estimates, model, repeated,
 from scipy import integrate, special
 
 import degradation_bayes as db
-from degradation_bayes._life.engine.distribution import Distribution
+from degradation_bayes._life.engine.distribution import InducedCurve
 
 STEEP = {"sigma_log_rate": 0.02, "sigma_log_exponent": 0.3, "rho_rate_exponent": -0.99}
 TABLE = [
@@ -96,7 +96,7 @@ def _by_quadpack(other, values, time, side):
 )
 def test_hard_populations_against_adaptive_quadrature(name, other, threshold):
     structure, sets = examples.model(name).structure, _hard_sets(other, 70, seed=1)
-    law = Distribution(structure, threshold, np.zeros(len(structure.stresses)))
+    law = InducedCurve(structure, threshold, np.zeros(len(structure.stresses)))
     times = np.geomspace(0.02, 5, 150)
     quantiles, scores, checked = law.quantile(sets, TAILS), law.scores(sets, times), 0
     for row, values in enumerate(zip(*sets.values(), strict=True)):
@@ -149,7 +149,7 @@ def test_observed_tail_against_the_actual_one_averaged_over_the_error():
 )
 def test_values_on_the_boundary_give_the_limit(name, limit, near, basis):
     """A maximum-likelihood estimate may lie there."""
-    law = Distribution(device().structure, -0.5, [0.0], basis)
+    law = InducedCurve(device().structure, -0.5, [0.0], basis)
     found = law.cdf(DEVICE | {name: [limit, near, np.nan]}, [300, 800, 2000])
     assert found[0] == pytest.approx(found[1], rel=1e-4)
     assert 0.1 < found[0, 1] < 0.9
@@ -160,4 +160,4 @@ def test_impossible_correlations_are_refused():
     spec = model(path="power", random=dict.fromkeys(["initial", "rate", "exponent"], "lognormal"))
     sets = {name: [-0.9 if name.startswith("rho") else 0.1] for name in spec.parameter_names}
     with pytest.raises(db.DegradationError, match="cannot all hold"):
-        Distribution(spec.structure, 3.0, []).cdf(sets, [1])
+        InducedCurve(spec.structure, 3.0, []).cdf(sets, [1])

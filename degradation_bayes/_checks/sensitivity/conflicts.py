@@ -24,7 +24,7 @@ from degradation_bayes._data.stress_levels import unidentified
 from degradation_bayes._errors import DegradationError
 from degradation_bayes._inference.graph.priors import PriorSet, Resolved
 from degradation_bayes._inference.likelihood.marginal import Marginal
-from degradation_bayes._life.intervals import Sets
+from degradation_bayes._life.intervals import ParameterSets
 from degradation_bayes._life.results.posterior import Posterior
 from degradation_bayes._life.uncertainty import as_sets
 from degradation_bayes._notes import Note, concern
@@ -169,10 +169,10 @@ class _Unbounded:
         x = np.log(value - low) if math.isfinite(low) else 0.0 if math.isfinite(high) else value
         return np.asarray(x - np.log(high - value) if math.isfinite(high) else x)
 
-    def points(self, sets: Sets) -> np.ndarray:
+    def points(self, sets: ParameterSets) -> np.ndarray:
         return np.column_stack([self.of(j, sets[name]) for j, name in enumerate(self.names)])
 
-    def sets(self, points: np.ndarray) -> tuple[Sets, np.ndarray]:
+    def sets(self, points: np.ndarray) -> tuple[ParameterSets, np.ndarray]:
         """Return the values of each row, and the log Jacobians."""
         sets, log_jacobian = {}, np.zeros(len(points))
         for name, (low, high), x in zip(self.names, self._limits, points.T, strict=True):

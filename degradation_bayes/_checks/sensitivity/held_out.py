@@ -14,7 +14,7 @@ from degradation_bayes._data.readings import Readings
 from degradation_bayes._errors import DegradationError
 from degradation_bayes._inference.likelihood.marginal import Integrals, Marginal
 from degradation_bayes._inference.likelihood.quadrature import orders
-from degradation_bayes._life.intervals import Sets
+from degradation_bayes._life.intervals import ParameterSets
 from degradation_bayes._spec.error_laws import Kind
 from degradation_bayes._spec.model import ModelSpec
 
@@ -49,7 +49,7 @@ class Cases:
         r = self.readings
         return (r.count if self.model.unit is None else np.ones(r.units)).astype(np.int64)
 
-    def integrals(self, draws: Sets) -> Integrals:
+    def integrals(self, draws: ParameterSets) -> Integrals:
         """Return each case's log likelihood on the scale of the path, by draw and case."""
         found = over_draws(Marginal(self.model, self.singles), draws)
         if (lost := ~np.isfinite(found.value).all(axis=0)).any():
@@ -59,7 +59,7 @@ class Cases:
             )
         return found
 
-    def log_likelihood_of(self, case: int, sets: Sets) -> np.ndarray:
+    def log_likelihood_of(self, case: int, sets: ParameterSets) -> np.ndarray:
         """Return one case's log likelihood."""
         alone = self.singles.subset(self.singles.unit == case)
         return Marginal(self.model, alone).refined(sets, _TOLERANCE).value[:, 0]
@@ -166,13 +166,13 @@ class Lots(Cases):
     def count(self) -> np.ndarray:
         return np.ones(len(self.labels), np.int64)
 
-    def integrals(self, draws: Sets) -> Integrals:
+    def integrals(self, draws: ParameterSets) -> Integrals:
         each = [self._of(case, draws) for case in range(len(self.labels))]
         return Integrals(
             *(np.column_stack([x.sum(axis=1) for x in part]) for part in zip(*each, strict=True))
         )
 
-    def log_likelihood_of(self, case: int, sets: Sets) -> np.ndarray:
+    def log_likelihood_of(self, case: int, sets: ParameterSets) -> np.ndarray:
         return self._of(case, sets).value.sum(axis=1)
 
     def without(self, case: int) -> Readings:
@@ -188,7 +188,7 @@ class Lots(Cases):
             return "their lots differ"
         return super().difference(other, stresses)
 
-    def _of(self, case: int, sets: Sets) -> Integrals:
+    def _of(self, case: int, sets: ParameterSets) -> Integrals:
         r, groups = self.readings, self.model.structure.groups
         alone = r.subset(r.offsets[-1, r.unit] == case + 1)
         alone = dataclasses.replace(
@@ -200,7 +200,7 @@ class Lots(Cases):
         return Marginal(model, alone).refined(others, _TOLERANCE)
 
 
-def over_draws(marginal: Marginal, draws: Sets) -> Integrals:
+def over_draws(marginal: Marginal, draws: ParameterSets) -> Integrals:
     """Return `Marginal.refined` for a posterior's draws, with fewer nodes where they serve.
 
     Refining takes three rules or more for each draw. But a coarse rule's error is much the same

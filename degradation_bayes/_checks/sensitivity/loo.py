@@ -22,7 +22,7 @@ from degradation_bayes._checks.sensitivity.predictive_density import Constants, 
 from degradation_bayes._checks.sensitivity.refit import Refitter, unconverged
 from degradation_bayes._data.frames import counted, listed
 from degradation_bayes._errors import DegradationError, warn
-from degradation_bayes._life.intervals import Sets
+from degradation_bayes._life.intervals import ParameterSets
 from degradation_bayes._life.results.posterior import Posterior
 from degradation_bayes._progress import run_all
 from degradation_bayes._spec.frozen import whole_number
@@ -188,6 +188,6 @@ class CrossValidation(Described):
 
 def _refit_without(
     refitter: Refitter, cases: Cases, case: int
-) -> tuple[Sets, np.ndarray, tuple[str, ...]]:
+) -> tuple[ParameterSets, np.ndarray, tuple[str, ...]]:
     result, problems = refitter.run(readings=cases.without(case))
     return result.sets, cases.log_likelihood_of(case, result.sets), problems

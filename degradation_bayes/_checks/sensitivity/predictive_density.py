@@ -15,7 +15,7 @@ from degradation_bayes._data.readings import Readings
 from degradation_bayes._inference.graph.coordinates import Coordinates
 from degradation_bayes._inference.graph.pilot import pilot
 from degradation_bayes._inference.likelihood.marginal import unit_log_likelihood
-from degradation_bayes._life.intervals import Sets
+from degradation_bayes._life.intervals import ParameterSets
 from degradation_bayes._life.results.posterior import Posterior
 
 _POINTS = 4000
@@ -67,12 +67,12 @@ class Constants:
         )
         self._whole = self._integrate(fit.readings, fit.sets)
 
-    def ratio(self, readings: Readings, draws: Sets) -> LogValue:
+    def ratio(self, readings: Readings, draws: ParameterSets) -> LogValue:
         """Return the density of what `readings` lack, given the posterior draws that they give."""
         whole, part = self._whole, self._integrate(readings, draws)
         return LogValue(whole.value - part.value, float(np.hypot(whole.error, part.error)))
 
-    def _integrate(self, readings: Readings, draws: Sets) -> LogValue:
+    def _integrate(self, readings: Readings, draws: ParameterSets) -> LogValue:
         from scipy.stats import multivariate_t
 
         z = self._coordinates.inverse(draws)

@@ -12,7 +12,7 @@ from degradation_bayes._errors import DegradationError
 from degradation_bayes._inference.graph.priors import PriorSet
 from degradation_bayes._inference.sampler.extension import Extension
 from degradation_bayes._inference.sampler.sampling import Settings
-from degradation_bayes._life.intervals import Sets
+from degradation_bayes._life.intervals import ParameterSets
 from degradation_bayes._life.results.base import Result
 from degradation_bayes._life.results.posterior import Posterior
 from degradation_bayes._progress import settle_seed
@@ -39,7 +39,7 @@ class Refitter:
             return whole.refitter(settings, fit)
         return cls(fit.model, fit.readings, fit.prior_set, settings, fit.extension, fit.beside)
 
-    def log_likelihood(self, sets: Sets) -> np.ndarray:
+    def log_likelihood(self, sets: ParameterSets) -> np.ndarray:
         """Return each set's marginal log likelihood."""
         cases = Cases(self.model, self.readings)
         return cases.integrals(sets).value @ cases.count

@@ -13,7 +13,7 @@ from scipy import special
 
 from degradation_bayes._checks.sensitivity.importance import good_k, smoothed
 from degradation_bayes._inference.graph.priors import PriorSet
-from degradation_bayes._life.intervals import Sets, ranked
+from degradation_bayes._life.intervals import ParameterSets, ranked
 from degradation_bayes._life.results.posterior import Posterior
 
 _FEWEST_EFFECTIVE = 400
@@ -60,7 +60,9 @@ def reweight(fit: Posterior, priors: PriorSet, ess: float) -> Attempt:
     return Attempt(None, weights.pareto_k, left, reason)
 
 
-def _log_ratio(old: PriorSet, new: PriorSet, sets: Sets, names: Iterable[str]) -> np.ndarray:
+def _log_ratio(
+    old: PriorSet, new: PriorSet, sets: ParameterSets, names: Iterable[str]
+) -> np.ndarray:
     before, after = old.log_densities(sets), new.log_densities(sets)
     return sum((after[n] - before[n] for n in names), np.zeros(len(next(iter(sets.values())))))
 

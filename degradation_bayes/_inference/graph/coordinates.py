@@ -14,7 +14,7 @@ from degradation_bayes._inference.graph import group_priors
 from degradation_bayes._inference.graph.anchor import Anchor, is_anchored, sheared_names
 from degradation_bayes._inference.graph.default_priors import power_width
 from degradation_bayes._inference.graph.pilot import usual_gap
-from degradation_bayes._inference.graph.pooled import Pooled, stress_ranges
+from degradation_bayes._inference.graph.pooled import PooledFit, stress_ranges
 from degradation_bayes._spec import small_matrix as sm
 from degradation_bayes._spec.laws import scaled
 from degradation_bayes._spec.observations import POWER
@@ -105,7 +105,7 @@ class Coordinates:
         cls,
         s: Structure,
         readings: Readings,
-        pooled: Pooled,
+        pooled: PooledFit,
         values: Mapping[str, float],
         limits: Mapping[str, tuple[float, float]] | None = None,
     ) -> Self:
@@ -222,7 +222,9 @@ def _is_slope(s: Structure, p: Parameter) -> bool:
     return p.role == "common" and p.low == 0 and line
 
 
-def _size(s: Structure, p: Parameter, readings: Readings, pooled: Pooled, centre: float) -> float:
+def _size(
+    s: Structure, p: Parameter, readings: Readings, pooled: PooledFit, centre: float
+) -> float:
     if p.role == "acceleration":
         return float(1 / stress_ranges(readings)[s.stresses.index(p.of)])
     if p.role in ("spread_effect", "acceleration_effect"):

@@ -43,7 +43,7 @@ class HardFailures(NamedTuple):
         assert failure is not None
         laws = failure.law.names(THRESHOLD)
         if failure.links:
-            values = failure.given_unit(s, values, s.effects.normals(values, unit))
+            values = failure.given_unit(s, values, s.effects.standardised(values, unit))
         names = [*laws, *(acceleration_name(c) for c in s.stresses if spans is not None)]
         factor, quicker = s.clock.factor(values, part.offsets), 0.0
         if spans is not None:  # The mean factor so far, and how much quicker the clock runs now.

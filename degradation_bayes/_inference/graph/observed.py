@@ -11,7 +11,7 @@ import pytensor.tensor as pt
 from degradation_bayes._inference.graph.inputs import ROW, Vectors
 from degradation_bayes._inference.graph.tracing import Tracer, lift, traced
 from degradation_bayes._spec.error_laws import ErrorLaw, Kind
-from degradation_bayes._spec.observations import Links
+from degradation_bayes._spec.observations import SerialLinks
 from degradation_bayes._spec.symbolic import Value
 
 
@@ -78,17 +78,17 @@ class Measured(NamedTuple):
     def add_serial(
         self, name: str, law: ErrorLaw, tensors: list[Any], earlier: Any, dims: str | None
     ) -> None:
-        """Add readings with serial errors. `tensors` are their level, their scale and `Links`.
+        """Add readings with serial errors. `tensors` are their level, scale and `SerialLinks`.
 
         `earlier` is the row before each. A row's density is that given the unit's earlier rows.
         """
 
         def random(level: Any, scale: Any, *links: Any, rng: np.random.Generator, size: Any) -> Any:
-            return level + scale * Links(*links).chained(rng.standard_normal(size))
+            return level + scale * SerialLinks(*links).chained(rng.standard_normal(size))
 
         def logp(y: Any, level: Any, scale: Any, carry: Any, rest: Any) -> Any:
             z = (y - level) / scale
-            links, before = Links(lift(carry, ROW), lift(rest, ROW)), lift(z[earlier], ROW)
+            links, before = SerialLinks(lift(carry, ROW), lift(rest, ROW)), lift(z[earlier], ROW)
             innovations = links.innovations(lift(z, ROW), lambda _: before)
             return Tracer()(law.log_pdf(innovations)) - pt.log(scale * rest)
 

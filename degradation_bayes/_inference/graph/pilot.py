@@ -9,7 +9,7 @@ import numpy as np
 from degradation_bayes._data.readings import Readings
 from degradation_bayes._inference.graph.anchor import shear, shifted
 from degradation_bayes._inference.graph.minority_start import minority_starts
-from degradation_bayes._inference.graph.pooled import Pooled, pooled_fits
+from degradation_bayes._inference.graph.pooled import PooledFit, pooled_fits
 from degradation_bayes._inference.graph.process_start import process_start
 from degradation_bayes._inference.graph.unit_block import UnitBlock, UnitFits
 from degradation_bayes._spec.error_laws import Kind
@@ -31,7 +31,7 @@ class Pilot:
     """Each free population parameter."""
     modes: np.ndarray
     """The units as the b of an untilted `UnitBlock`, by random parameter and unit."""
-    pooled: Pooled
+    pooled: PooledFit
     score: float
     """Laplace's approximation to the readings' log likelihood, less a constant."""
 
@@ -102,7 +102,7 @@ def usual_gap(s: Structure, readings: Readings) -> float:
     return float(np.median(gaps[gaps > 0])) if gaps.any() else 1.0
 
 
-def _with_units(s: Structure, readings: Readings, pooled: Pooled) -> Pilot:
+def _with_units(s: Structure, readings: Readings, pooled: PooledFit) -> Pilot:
     """Start from one path through all the readings, and let the units differ for rounds of EM."""
     tilt = pooled.anchor.tilt(s, pooled.acceleration)
     values = shear(s, _from_pooled(s, pooled), -tilt)[0]
@@ -120,7 +120,7 @@ def _with_units(s: Structure, readings: Readings, pooled: Pooled) -> Pilot:
     return Pilot({name: float(values[name]) for name in s.names}, b, pooled, score)
 
 
-def _from_pooled(s: Structure, pooled: Pooled) -> dict[str, float]:
+def _from_pooled(s: Structure, pooled: PooledFit) -> dict[str, float]:
     values = {**pooled.acceleration, "sigma": s.fixed.get("sigma", pooled.sigma)}
     values |= {p.name: 0.0 for p in s.parameters if p.scale == "correlation"}
     factor = math.exp(-pooled.anchor.log_factor(s, pooled.acceleration, pooled.path))
@@ -171,7 +171,11 @@ def _score(
 
 
 def _updated(
-    fits: UnitFits, values: dict[str, float], b: np.ndarray, covariance: np.ndarray, pooled: Pooled
+    fits: UnitFits,
+    values: dict[str, float],
+    b: np.ndarray,
+    covariance: np.ndarray,
+    pooled: PooledFit,
 ) -> dict[str, float]:
     """Return the population values that suit the units' modes and their uncertainty."""
     block, r, s = fits.block, fits.readings, fits.block.s

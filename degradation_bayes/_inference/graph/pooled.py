@@ -34,7 +34,7 @@ _HOPELESS = 30.0
 
 
 @dataclass(frozen=True)
-class Pooled:
+class PooledFit:
     """A rough fit that ignores the differences between units, and censoring."""
 
     path: dict[str, float]
@@ -57,7 +57,7 @@ class _Minimum(NamedTuple):
     sigma: float
 
 
-def pooled_fits(s: Structure, readings: Readings) -> list[Pooled]:
+def pooled_fits(s: Structure, readings: Readings) -> list[PooledFit]:
     """Return the distinct least-squares fits, from several dispersed starts, the best first.
 
     Each is drawn weakly towards guesses that scale with the data. Fits that only exchange the
@@ -300,7 +300,7 @@ class _Problem:
         ridge = noise / self.spread / math.sqrt(self.effective_rows) / _RIDGE_SD
         return lambda z: np.concatenate([self.misfit(guess, z), ridge * (z - target)], axis=-1)
 
-    def described(self, minimum: _Minimum) -> Pooled:
+    def described(self, minimum: _Minimum) -> PooledFit:
         """Anchor a minimum's rate, and measure how its path responds to each parameter."""
         s, (typical, acceleration, sigma) = self.s, minimum
         anchor = self.anchor.based_on(s, typical)
@@ -309,7 +309,7 @@ class _Problem:
         if s.path.rate_name in self.free:
             for values in (path, size, reach):
                 values[s.path.rate_name] *= factor
-        return Pooled(path, acceleration, sigma, anchor, size, reach, self.response_sd)
+        return PooledFit(path, acceleration, sigma, anchor, size, reach, self.response_sd)
 
     def sizes(
         self, typical: dict[str, float], acceleration: dict[str, float]

@@ -46,7 +46,7 @@ class ProcessReadings(NamedTuple):
     runs: Runs
     unaged: Value
     """None if no row is at the origin."""
-    grain: Value
+    floor: Value
     latent: Latent | None
 
     @classmethod
@@ -109,7 +109,7 @@ class ProcessReadings(NamedTuple):
             rise = s.sign * (y - start)
             if not process.noisy:
                 density = traced(lambda *x: exact_log_density(law, *x), ROW)
-                return density(runs.steps(rise), mean, worn, c, unaged, self.grain.payload)
+                return density(runs.steps(rise), mean, worn, c, unaged, self.floor.payload)
             kalman = Kalman(runs, law.variance(mean, worn, c), sigma**2)
             z = kalman.innovations(rise - runs.totals(mean))
             return normal_log_pdf(z) - pt.log(kalman.variance) / 2

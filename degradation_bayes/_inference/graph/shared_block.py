@@ -33,13 +33,13 @@ def mean_places(s: Structure) -> list[int]:
 def are_direct(s: Structure) -> bool:
     """Say whether the occasions' errors are all that is latent, under independent normal errors.
 
-    Their law given the population is then known outright, and serves in place of a `Frame`.
+    Their law given the population is then known outright, and serves in place of a `EffectBasis`.
     """
     plain = isinstance(s.observation.law, Normal) and not (s.observation.serial or s.laws)
     return plain and bool(s.shared) and not s.groups.shared
 
 
-class Frame(NamedTuple):
+class EffectBasis(NamedTuple):
     """The constants of one variable, as arrays or tensors."""
 
     centre: Any
@@ -57,7 +57,7 @@ class Frame(NamedTuple):
 class SharedBlock:
     """A frame for each of a model's shared variables, in order."""
 
-    frames: list[Frame]
+    frames: list[EffectBasis]
 
     @classmethod
     def around(
@@ -89,7 +89,7 @@ class SharedBlock:
                 for i in range(j)
             ]
             frames.append(
-                Frame(
+                EffectBasis(
                     centre,
                     basis if rotated else None,
                     sizes - 1 / spread**2,

@@ -22,14 +22,19 @@ from degradation_bayes._inference.graph.observed import Measured
 from degradation_bayes._inference.graph.population import add_population
 from degradation_bayes._inference.graph.process_readings import ProcessReadings, of_tensors, stated
 from degradation_bayes._inference.graph.shared_block import (
-    Frame,
+    EffectBasis,
     SharedBlock,
     are_direct,
     mean_places,
 )
 from degradation_bayes._inference.graph.tracing import Tracer, lift, traced
 from degradation_bayes._inference.graph.transforms import Standardised
-from degradation_bayes._inference.graph.unit_block import Layout, Linearisation, RowTerms, UnitBlock
+from degradation_bayes._inference.graph.unit_block import (
+    BlockLayout,
+    Linearisation,
+    RowTerms,
+    UnitBlock,
+)
 from degradation_bayes._inference.graph.variables import Stated, free_values
 from degradation_bayes._spec import small_matrix as sm
 from degradation_bayes._spec.error_laws import Kind
@@ -62,7 +67,7 @@ def _each(block: SharedBlock, function: Any) -> SharedBlock:
             return [*map(function, part)]
         return None if part is None else function(part)
 
-    return SharedBlock([Frame(*map(visit, frame)) for frame in block.frames])
+    return SharedBlock([EffectBasis(*map(visit, frame)) for frame in block.frames])
 
 
 @dataclass(frozen=True)
@@ -272,7 +277,7 @@ class ModelBuilder:
         def before(x: Value) -> Value:
             return lift(trace(x, ROW)[earlier.payload], ROW)  # type: ignore[union-attr]
 
-        layout = Layout(self.tau, gaps, shift, total, before)
+        layout = BlockLayout(self.tau, gaps, shift, total, before)
         if self.process is not None:
             ages = self._clock(values, self._exposures(values)), self.tau
             layout = layout._replace(whiten=self.process.whitener(self.s, values, ages, trace))

@@ -44,7 +44,7 @@ class RowTerms(NamedTuple):
     weight: Any
 
 
-class Layout(NamedTuple):
+class BlockLayout(NamedTuple):
     """How rows belong to units and follow each other, for arrays or for symbols."""
 
     tau: Value
@@ -72,7 +72,7 @@ class Linearisation:
     """The variance that the width of intervals adds to sigma^2."""
     rows: RowTerms | None = None
 
-    def summed(self, s: Structure, values: Values, layout: Layout) -> "Linearisation":
+    def summed(self, s: Structure, values: Values, layout: BlockLayout) -> "Linearisation":
         """Return it with the gradient and the curvatures that its rows give under some values."""
         assert self.rows is not None
         (level, slopes, residual, weight), observation = self.rows, s.observation
@@ -261,7 +261,7 @@ class UnitFits:
     def __init__(self, block: UnitBlock, readings: Readings, shift: Value = 0.0) -> None:
         self.block, self.readings = block, readings
         gaps = block.s.observation.gaps(readings) * readings.measured
-        self._layout = Layout(readings.tau, gaps, shift, readings.total)
+        self._layout = BlockLayout(readings.tau, gaps, shift, readings.total)
         kinds = np.unique(readings.kind[readings.measured])
         self._rows = [(kind, np.flatnonzero(readings.kind == kind)) for kind in kinds]
         self._count = readings.count * readings.measured

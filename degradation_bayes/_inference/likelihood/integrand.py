@@ -26,7 +26,7 @@ from degradation_bayes._inference.likelihood.slopes import (
 from degradation_bayes._spec import symbolic
 from degradation_bayes._spec.error_laws import Kind
 from degradation_bayes._spec.model import ModelSpec
-from degradation_bayes._spec.observations import Links
+from degradation_bayes._spec.observations import SerialLinks
 from degradation_bayes._spec.parameters import THRESHOLD
 from degradation_bayes._spec.structure import Structure, Values
 from degradation_bayes._spec.symbolic import Expr, Value, as_expr, normal_log_pdf, symbol
@@ -238,7 +238,7 @@ class Integrand:
         return inputs
 
     @cached_property
-    def _chain(self) -> tuple[Links, Rows, np.ndarray]:
+    def _chain(self) -> tuple[SerialLinks, Rows, np.ndarray]:
         """For serial errors: each row's link to the one before, its inputs, and if it is read."""
         observation, row, inputs = (
             self.structure.observation,

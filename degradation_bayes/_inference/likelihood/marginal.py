@@ -15,9 +15,9 @@ import numpy as np
 from degradation_bayes._data.readings import Readings
 from degradation_bayes._inference.likelihood import quadrature
 from degradation_bayes._inference.likelihood.integrand import Integrand, is_linear_normal
+from degradation_bayes._inference.likelihood.process import integrand_of
 from degradation_bayes._inference.likelihood.quadrature import Peak
 from degradation_bayes._inference.likelihood.shared import SharedEffects, SharedModes
-from degradation_bayes._inference.likelihood.walking import integrand_of
 from degradation_bayes._spec.model import ModelSpec
 from degradation_bayes._spec.seam import Shared
 from degradation_bayes._spec.small_matrix import cholesky, solve_lower
@@ -40,13 +40,13 @@ class Integrals(NamedTuple):
 class UnitModes(NamedTuple):
     """Where each unit's random parameters most likely lie, given its rows and a set.
 
-    `normals`, of (sets, units, random parameters), are what `Structure.unit_parameters` takes.
+    `effects`, of (sets, units, random parameters), are what `Structure.unit_parameters` takes.
     Their conditional law is roughly normal, with the precision `curvature`, of (sets, units,
     random parameters, random parameters); exactly so for a linear-normal model. `parameters`
     holds each random parameter at that mode and at the reference stress, by set and unit.
     """
 
-    normals: np.ndarray
+    effects: np.ndarray
     curvature: np.ndarray
     parameters: dict[str, np.ndarray]
 
@@ -91,7 +91,7 @@ class Marginal:
             self._shared[missing] = SharedEffects(self.model, self.readings, missing)
         modes = self._shared_modes(self._shared[missing], arrays)
         share = modes.log_weight[:, None] / self.readings.units
-        return self._shared[missing].completed(arrays, modes.normals), share
+        return self._shared[missing].completed(arrays, modes.effects), share
 
     def _shared_modes(self, effects: SharedEffects, sets: Values) -> SharedModes:
         return effects.modes(sets)

@@ -12,7 +12,7 @@ import numpy as np
 from degradation_bayes._data.readings import Readings
 from degradation_bayes._inference.likelihood import quadrature
 from degradation_bayes._inference.likelihood.integrand import Integrand
-from degradation_bayes._inference.likelihood.walking import integrand_of
+from degradation_bayes._inference.likelihood.process import integrand_of
 from degradation_bayes._numerics import differences
 from degradation_bayes._spec.model import ModelSpec
 from degradation_bayes._spec.seam import Shared, Values
@@ -26,13 +26,13 @@ _CELLS = 2_000_000
 class SharedModes(NamedTuple):
     """For each set: the most likely effects, of (sets, effects), and their precision there."""
 
-    normals: np.ndarray
+    effects: np.ndarray
     precision: np.ndarray
 
     @property
     def log_weight(self) -> np.ndarray:
         """What turns the log likelihood given the effects into that with them integrated out."""
-        return -((self.normals**2).sum(axis=1) + np.linalg.slogdet(self.precision)[1]) / 2
+        return -((self.effects**2).sum(axis=1) + np.linalg.slogdet(self.precision)[1]) / 2
 
 
 class SharedLaw(NamedTuple):

@@ -24,7 +24,7 @@ _LEAST_SPREAD = 1e-8
 _MOST_CORRELATION, _MOST_LINK = 1 - 1e-10, 1 - 1e-4
 
 
-class Coordinates(Protocol):
+class VarianceLayout(Protocol):
     """Vectors that stand for sets of values, and the places of the variances among them."""
 
     logged: np.ndarray

@@ -17,13 +17,13 @@ from degradation_bayes._inference.likelihood.shared import SharedEffects, Shared
 from degradation_bayes._inference.ml import anova, traces
 from degradation_bayes._inference.ml.anova import Anova, Stratum
 from degradation_bayes._inference.ml.likelihood import LogLikelihood, Maximum
-from degradation_bayes._inference.ml.parameterisation import Coordinates, Parameterisation
+from degradation_bayes._inference.ml.parameterisation import Parameterisation, VarianceLayout
 from degradation_bayes._numerics import optimiser
 from degradation_bayes._numerics.differences import slopes, stencil
 from degradation_bayes._numerics.points import normal_points
 from degradation_bayes._spec.model import ModelSpec
 
-type Sets = dict[str, np.ndarray]
+type ParameterSets = dict[str, np.ndarray]
 
 _INSIDE = 0.1
 """A variance of 0 has no standardised effects, so this many standard errors are added to each."""
@@ -35,14 +35,14 @@ class Hierarchical(Protocol):
     """A log likelihood of points, which also knows the effects that it integrates out."""
 
     @property
-    def coordinates(self) -> Coordinates: ...
+    def coordinates(self) -> VarianceLayout: ...
 
     @property
     def shared(self) -> SharedEffects | None: ...
 
     def __call__(self, points: np.ndarray) -> np.ndarray: ...
 
-    def unit_effects(self, sets: Sets) -> tuple[np.ndarray, np.ndarray]:
+    def unit_effects(self, sets: ParameterSets) -> tuple[np.ndarray, np.ndarray]:
         """Return the units' modes and precision, standardised by the lower Cholesky factor."""
         ...
 
@@ -146,7 +146,7 @@ class Pivots:
             around.append(table.components([inverse @ x @ inverse.T for inverse, x in each]))
         return (slopes(np.array(around)) ** 2).sum(axis=0)
 
-    def draws(self, count: int) -> Sets:
+    def draws(self, count: int) -> ParameterSets:
         """Return `count` equally likely sets, a power of 2: the same ones at every call."""
         c, table, effects = self._coordinates, self._anova, self._likelihood.shared
         sizes = [len(table.estimate) if table else 0, len(self._free), len(self._scatters)]
@@ -204,7 +204,7 @@ def _upper_root(covariance: np.ndarray) -> np.ndarray:
     return np.flip(np.linalg.cholesky(np.flip(covariance)))
 
 
-def pivotal_draws(model: ModelSpec, readings: Readings, top: Maximum, count: int) -> Sets:
+def pivotal_draws(model: ModelSpec, readings: Readings, top: Maximum, count: int) -> ParameterSets:
     """Return `Pivots.draws` for one response."""
     likelihood = LogLikelihood(model, readings, Parameterisation(model, readings, top.origin))
     likelihood.tune(top.point, _QUADRATURE_ERROR)

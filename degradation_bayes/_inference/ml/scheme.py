@@ -153,14 +153,14 @@ class Scheme:
         if np.isfinite(self._stop):
             np.minimum.at(ends, made.unit[past], made.tau[past])
         if s.failure is not None:
-            made = self._with_fates(made, ends, values, units, rng)
+            made = self._with_hard_failures(made, ends, values, units, rng)
         else:
             made = made.take(np.flatnonzero(made.tau <= ends[made.unit]))
         # A path that blew up between inspections leaves nothing to read.
         finite = np.isfinite(made.y)
         return made.subset(finite) if finite.any() else None
 
-    def _with_fates(
+    def _with_hard_failures(
         self,
         made: Readings,
         ends: np.ndarray,
@@ -173,12 +173,12 @@ class Scheme:
         assert s.failure is not None
         if s.links:
             local = s.local(values, made.offsets)
-            values = s.failure.given_unit(s, values, s.effects.normals(local, units))
+            values = s.failure.given_unit(s, values, s.effects.standardised(local, units))
         arguments = s.failure.variable(s, values)
         threshold = s.failure.law.from_normal(rng.standard_normal(count), *arguments)
         failure = s.clock.tau_at(values, made, s.path.crossing(threshold, units, s.sign))
         ends, failed = np.minimum(ends, failure), failure <= ends
-        fates = {
+        outcomes = {
             "tau": ends,
             "y": np.zeros(count),
             "upper": np.zeros(count),
@@ -188,7 +188,7 @@ class Scheme:
             "row": self._last_rows,
         }
         made = dataclasses.replace(
-            made, **{n: np.r_[getattr(made, n), v] for n, v in fates.items()}
+            made, **{n: np.r_[getattr(made, n), v] for n, v in outcomes.items()}
         )
         # A unit that failed before it aged would have been removed from the data.
         rows = np.flatnonzero((made.tau <= ends[made.unit]) & (failure[made.unit] > 0))

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from degradation_bayes._life.engine.life_curve import LifeCurve, Sets, count_of, taken
+from degradation_bayes._life.engine.life_curve import LifeCurve, ParameterSets, count_of, taken
 
 POWER, STEADY, SHIFT = "discrepancy.power", "discrepancy.steady", "discrepancy.shift"
 MODEL = "model"
@@ -25,13 +25,13 @@ class Warp(NamedTuple):
     slowing: float
 
     @np.errstate(all="ignore")
-    def done(self, ages: np.ndarray, sets: Sets) -> np.ndarray:
+    def done(self, ages: np.ndarray, sets: ParameterSets) -> np.ndarray:
         u = np.log(ages / self.tested)
         later = self.tested * np.exp(sets[POWER] / (1 / u + sets[STEADY] * self.slowing))
         return np.where(u > 0, later, ages) * np.exp(sets[SHIFT] * self.reach)
 
     @np.errstate(all="ignore")
-    def undone(self, ages: np.ndarray, sets: Sets) -> tuple[np.ndarray, np.ndarray]:
+    def undone(self, ages: np.ndarray, sets: ParameterSets) -> tuple[np.ndarray, np.ndarray]:
         """Return the ages that become these, and where even an endless life is over by then."""
         ages = ages * np.exp(-sets[SHIFT] * self.reach)
         u, bend = np.log(ages / self.tested), sets[STEADY] * self.slowing
@@ -48,16 +48,16 @@ class Warped(LifeCurve):
     def __init__(self, whole: LifeCurve, tested: float, reach: float, slowing: float) -> None:
         self.whole, self.parts, self._warp = whole, [whole], Warp(tested, reach, slowing)
 
-    def _split(self, sets: Sets) -> tuple[Sets, Sets]:
+    def _split(self, sets: ParameterSets) -> tuple[ParameterSets, ParameterSets]:
         zeros = np.zeros(count_of(sets))
         own = {name: x for name, x in sets.items() if name not in _UNWARPED}
         return own, {name: (sets.get(name, x) + zeros)[:, None] for name, x in _UNWARPED.items()}
 
-    def _undone(self, times: np.ndarray, warp: Sets) -> tuple[np.ndarray, np.ndarray]:
+    def _undone(self, times: np.ndarray, warp: ParameterSets) -> tuple[np.ndarray, np.ndarray]:
         ages, over = self._warp.undone(times - self.origin, warp)
         return np.where(ages > 0, self.origin + ages, times), over
 
-    def scores(self, sets: Sets, times: ArrayLike) -> np.ndarray:
+    def scores(self, sets: ParameterSets, times: ArrayLike) -> np.ndarray:
         (own, warp), times = self._split(sets), np.atleast_1d(times).astype(float)
         moved, over = self._undone(times, warp)
         found, kept = np.empty(moved.shape), np.isclose(moved, times, 1e-14, 0).all(axis=0)
@@ -67,12 +67,12 @@ class Warped(LifeCurve):
             found[:, column] = self.whole.scores_at(own, moved[:, column])
         return np.where(over, np.inf, found)
 
-    def scores_at(self, sets: Sets, times: np.ndarray) -> np.ndarray:
+    def scores_at(self, sets: ParameterSets, times: np.ndarray) -> np.ndarray:
         own, warp = self._split(sets)
         moved, over = self._undone(times[:, None], warp)
         return np.where(over[:, 0], np.inf, self.whole.scores_at(own, moved[:, 0]))
 
-    def quantile(self, sets: Sets, p: ArrayLike) -> np.ndarray:
+    def quantile(self, sets: ParameterSets, p: ArrayLike) -> np.ndarray:
         own, warp = self._split(sets)
         times = self.whole.quantile(own, p)
         ages = times - self.origin
@@ -85,7 +85,9 @@ class Pooled(LifeCurve):
     def __init__(self, parts: Sequence[LifeCurve]) -> None:
         self.parts = parts
 
-    def _each(self, method: str, sets: Sets, points: ArrayLike, by_set: bool = False) -> np.ndarray:
+    def _each(
+        self, method: str, sets: ParameterSets, points: ArrayLike, by_set: bool = False
+    ) -> np.ndarray:
         which, found = np.round(np.atleast_1d(sets[MODEL])), np.empty(0)
         for number, part in enumerate(self.parts):
             if len(rows := np.flatnonzero(which == number)):
@@ -96,11 +98,11 @@ class Pooled(LifeCurve):
                 found[rows] = values
         return found
 
-    def scores(self, sets: Sets, times: ArrayLike) -> np.ndarray:
+    def scores(self, sets: ParameterSets, times: ArrayLike) -> np.ndarray:
         return self._each("scores", sets, times)
 
-    def scores_at(self, sets: Sets, times: np.ndarray) -> np.ndarray:
+    def scores_at(self, sets: ParameterSets, times: np.ndarray) -> np.ndarray:
         return self._each("scores_at", sets, times, by_set=True)
 
-    def quantile(self, sets: Sets, p: ArrayLike) -> np.ndarray:
+    def quantile(self, sets: ParameterSets, p: ArrayLike) -> np.ndarray:
         return self._each("quantile", sets, p)

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from degradation_bayes._life.engine.life_curve import LifeCurve, Sets, count_of
+from degradation_bayes._life.engine.life_curve import LifeCurve, ParameterSets, count_of
 from degradation_bayes._spec.laws import score_of
 
 _GRID = 100
@@ -15,7 +15,7 @@ _GRID = 100
 class _FromHazards(LifeCurve):
     """A life whose hazard follows from those of others, with no loss of digits."""
 
-    def pdf(self, sets: Sets, times: ArrayLike) -> np.ndarray:
+    def pdf(self, sets: ParameterSets, times: ArrayLike) -> np.ndarray:
         return np.nan_to_num(self.hazard(sets, times), posinf=0.0) * self.reliability(sets, times)
 
 
@@ -26,7 +26,7 @@ class After(_FromHazards):
         self.whole, self.age, self.parts = whole, age, [whole]
         self.origin = max(whole.origin - age, 0.0)
 
-    def weights(self, sets: Sets) -> np.ndarray:
+    def weights(self, sets: ParameterSets) -> np.ndarray:
         return self.whole.weights(sets) * self.whole.reliability(sets, [self.age])[:, 0]
 
     def _given(self, z: np.ndarray, before: np.ndarray) -> np.ndarray:
@@ -34,17 +34,19 @@ class After(_FromHazards):
             alive = np.minimum(special.log_ndtr(-z) - special.log_ndtr(-before), 0.0)
             return np.where(before == np.inf, np.inf, score_of(np.log(-np.expm1(alive)), alive))
 
-    def scores(self, sets: Sets, times: ArrayLike) -> np.ndarray:
+    def scores(self, sets: ParameterSets, times: ArrayLike) -> np.ndarray:
         z = self.whole.scores(sets, self.age + np.r_[0.0, times])
         return self._given(z[:, 1:], z[:, :1])
 
-    def scores_at(self, sets: Sets, times: np.ndarray) -> np.ndarray:
+    def scores_at(self, sets: ParameterSets, times: np.ndarray) -> np.ndarray:
         return self._given(*(self.whole.scores_at(sets, self.age + t) for t in (times, 0 * times)))
 
-    def hazard(self, sets: Sets, times: ArrayLike) -> np.ndarray:
+    def hazard(self, sets: ParameterSets, times: ArrayLike) -> np.ndarray:
         return self.whole.hazard(sets, self.age + np.asarray(times))
 
-    def shares(self, sets: Sets, times: np.ndarray, age: float | None = None) -> np.ndarray:
+    def shares(
+        self, sets: ParameterSets, times: np.ndarray, age: float | None = None
+    ) -> np.ndarray:
         return self.whole.shares(sets, times, self.age + (age or 0.0))
 
 
@@ -54,14 +56,14 @@ class FirstOf(_FromHazards):
     def __init__(self, modes: Sequence[LifeCurve]) -> None:
         self.parts = modes
 
-    def _each(self, sets: Sets) -> list[tuple[LifeCurve, Sets]]:
+    def _each(self, sets: ParameterSets) -> list[tuple[LifeCurve, ParameterSets]]:
         pairs = [(*name.split(":", 1), values) for name, values in sets.items()]
         return [
             (mode, {name: values for owner, name, values in pairs if owner == str(i)})
             for i, mode in enumerate(self.parts)
         ]
 
-    def weights(self, sets: Sets) -> np.ndarray:
+    def weights(self, sets: ParameterSets) -> np.ndarray:
         return np.prod([mode.weights(own) for mode, own in self._each(sets)], axis=0)
 
     def _joined(self, scores: list[np.ndarray]) -> np.ndarray:
@@ -69,16 +71,18 @@ class FirstOf(_FromHazards):
         with np.errstate(divide="ignore"):
             return score_of(np.log(-np.expm1(alive)), alive)
 
-    def scores(self, sets: Sets, times: ArrayLike) -> np.ndarray:
+    def scores(self, sets: ParameterSets, times: ArrayLike) -> np.ndarray:
         return self._joined([mode.scores(own, times) for mode, own in self._each(sets)])
 
-    def scores_at(self, sets: Sets, times: np.ndarray) -> np.ndarray:
+    def scores_at(self, sets: ParameterSets, times: np.ndarray) -> np.ndarray:
         return self._joined([mode.scores_at(own, times) for mode, own in self._each(sets)])
 
-    def hazard(self, sets: Sets, times: ArrayLike) -> np.ndarray:
+    def hazard(self, sets: ParameterSets, times: ArrayLike) -> np.ndarray:
         return np.sum([mode.hazard(own, times) for mode, own in self._each(sets)], axis=0)
 
-    def shares(self, sets: Sets, times: np.ndarray, age: float | None = None) -> np.ndarray:
+    def shares(
+        self, sets: ParameterSets, times: np.ndarray, age: float | None = None
+    ) -> np.ndarray:
         """Over each short step, the failures are shared out as the cumulative hazards rise."""
         if age is not None:
             return FirstOf([After(mode, age) for mode in self.parts]).shares(sets, times)

@@ -11,7 +11,7 @@ from scipy import special
 
 from degradation_bayes._life.engine import curves, peaks, sobol
 from degradation_bayes._life.engine.ever import Ever
-from degradation_bayes._life.engine.induced import Induced, Sets
+from degradation_bayes._life.engine.induced import Induced, ParameterSets
 from degradation_bayes._life.engine.integration import FINE, Integrator
 from degradation_bayes._life.engine.life_curve import LifeCurve, taken
 from degradation_bayes._life.engine.variables import ERROR, LimitStates
@@ -21,7 +21,7 @@ from degradation_bayes._spec.paths import BuiltIn
 from degradation_bayes._spec.structure import Structure
 
 
-class Distribution(Induced, LifeCurve):
+class InducedCurve(Induced, LifeCurve):
     """The failure time under one condition, with F(t) = Pr(has been past the threshold by t).
 
     `threshold` and times are in the data's units; `offsets` is x - x(reference) for each stress.
@@ -38,11 +38,13 @@ class Distribution(Induced, LifeCurve):
         other.event = self.event.under(exposure)  # type: ignore[attr-defined]
         return other
 
-    def scores_at(self, sets: Sets, times: np.ndarray, speed: ArrayLike = 1.0) -> np.ndarray:
+    def scores_at(
+        self, sets: ParameterSets, times: np.ndarray, speed: ArrayLike = 1.0
+    ) -> np.ndarray:
         tau = self.structure.tau(times)
         return self.blockwise(sets, 1, lambda cases, found: found(cases)[:, None], tau, speed)[:, 0]
 
-    def log_speeds(self, sets: Sets, times: np.ndarray, p: np.ndarray) -> np.ndarray:
+    def log_speeds(self, sets: ParameterSets, times: np.ndarray, p: np.ndarray) -> np.ndarray:
         """Return the log of the further acceleration under which a fraction fails by each time."""
         with np.errstate(all="ignore"):
             each, back = np.unique(p, return_inverse=True)
@@ -59,7 +61,7 @@ class Distribution(Induced, LifeCurve):
             guess, goal = np.nan_to_num(found.ravel(), posinf=0, neginf=0), special.ndtri(p)[column]
             return curves.solve(curve, goal, guess, np.ones(len(row)), 1e-7).reshape(found.shape)
 
-    def scores(self, sets: Sets, times: ArrayLike) -> np.ndarray:
+    def scores(self, sets: ParameterSets, times: ArrayLike) -> np.ndarray:
         """Return the standard normal quantile of F(t)."""
         tau, back = np.unique(self.structure.tau(np.atleast_1d(times)), return_inverse=True)
 
@@ -88,7 +90,7 @@ class Distribution(Induced, LifeCurve):
         result[:, direct] = curve(rows, np.log(each[:, direct].T)).T
         return result
 
-    def quantile(self, sets: Sets, p: ArrayLike) -> np.ndarray:
+    def quantile(self, sets: ParameterSets, p: ArrayLike) -> np.ndarray:
         """Return the first time at which F reaches each p. It may be 0 or infinite."""
         goals = special.ndtri(np.atleast_1d(np.asarray(p, dtype=float)))
 
@@ -98,14 +100,16 @@ class Distribution(Induced, LifeCurve):
 
         return self.blockwise(sets, len(goals), work)
 
-    def quantile_elsewhere(self, sets: Sets, p: ArrayLike, offsets: list[np.ndarray]) -> np.ndarray:
+    def quantile_elsewhere(
+        self, sets: ParameterSets, p: ArrayLike, offsets: list[np.ndarray]
+    ) -> np.ndarray:
         """Return `quantile` under other stresses, along a last axis.
 
         Where stress only rescales the clock, one solution serves them all.
         """
         s, event = self.structure, self.event
         if not event.follows_clock:
-            others = (Distribution(s, event.failure, each, event.basis) for each in offsets)
+            others = (InducedCurve(s, event.failure, each, event.basis) for each in offsets)
             return np.stack([other.quantile(sets, p) for other in others], axis=-1)
         own = self.quantile(sets, p)[:, :, None]
         values = {name: np.reshape(value, (-1, 1, 1)) for name, value in sets.items()}
@@ -113,7 +117,7 @@ class Distribution(Induced, LifeCurve):
         factor = np.exp(here - there)
         return np.where(own > 0, s.time_of(s.tau(own) * factor), 0.0)
 
-    def undefined(self, values: Sets) -> float:
+    def undefined(self, values: ParameterSets) -> float:
         """Return the fraction of units for which the path has no value, for one set of values."""
         s, event = self.structure, self.event
         signed = any(name in s.path.positive and not law.positive for name, law in s.laws.items())
@@ -193,7 +197,7 @@ class Levels(Induced):
         super().__init__(structure, 1.0, offsets, basis, method)
         self._tau = float(structure.tau(time))
 
-    def cdf(self, sets: Sets, levels: ArrayLike) -> np.ndarray:
+    def cdf(self, sets: ParameterSets, levels: ArrayLike) -> np.ndarray:
         """Return the fraction of units below each level."""
         y = self.structure.response.forward(np.atleast_1d(levels))[:, None]
 
@@ -202,7 +206,7 @@ class Levels(Induced):
 
         return self.blockwise(sets, len(y), work)
 
-    def density(self, sets: Sets, levels: ArrayLike) -> np.ndarray:
+    def density(self, sets: ParameterSets, levels: ArrayLike) -> np.ndarray:
         """Return the density at each level; 0 where the level does not vary."""
         levels = np.atleast_1d(levels)
         y = self.structure.response.forward(levels)[:, None]
@@ -219,7 +223,7 @@ class Levels(Induced):
 
         return self.blockwise(sets, len(y), work)
 
-    def quantile(self, sets: Sets, p: ArrayLike) -> np.ndarray:
+    def quantile(self, sets: ParameterSets, p: ArrayLike) -> np.ndarray:
         """Return the level that a fraction p of the units are below."""
         goals = special.ndtri(np.atleast_1d(np.asarray(p, dtype=float)))
 

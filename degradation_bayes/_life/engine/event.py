@@ -18,7 +18,7 @@ from degradation_bayes._life.engine.solving import Solver
 from degradation_bayes._life.engine.variables import ERROR, LimitStates
 from degradation_bayes._spec.failures import Threshold as Threshold
 from degradation_bayes._spec.failures import failure_of
-from degradation_bayes._spec.laws import LAWS, Marginal, score_of
+from degradation_bayes._spec.laws import LAWS, MarginalLaw, score_of
 from degradation_bayes._spec.observations import POWER
 from degradation_bayes._spec.parameters import THRESHOLD
 from degradation_bayes._spec.paths import BuiltIn
@@ -67,7 +67,7 @@ class Event(Approximation):
         }
         # A normal shift widens a law that is normal on its scale. With others it stays a variable.
         self._apart = {x.name: x.of for x in self._lots if not self._varying[x.of].gaussian}
-        self.laws: dict[str, Marginal] = {**self._varying, **dict.fromkeys(self._apart, _SHIFT)}
+        self.laws: dict[str, MarginalLaw] = {**self._varying, **dict.fromkeys(self._apart, _SHIFT)}
         if basis == "observed":
             self.laws[ERROR] = structure.observation.marginal
         if (law := self.failure.marginal(structure)) is not None:

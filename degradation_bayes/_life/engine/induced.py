@@ -15,7 +15,7 @@ from degradation_bayes._life.engine.variables import LimitStates
 from degradation_bayes._progress import progress_bar
 from degradation_bayes._spec.structure import Structure
 
-type Sets = Mapping[str, ArrayLike]
+type ParameterSets = Mapping[str, ArrayLike]
 
 _FEW_SETS = 64
 _BLOCK, _SLOW_BLOCK = 4096, 512
@@ -44,7 +44,7 @@ class Induced(Approximation):
 
     def blockwise(
         self,
-        sets: Sets,
+        sets: ParameterSets,
         outputs: int,
         work: Callable[[LimitStates, Integrator], np.ndarray],
         tau: Any = 1.0,
@@ -126,7 +126,7 @@ class Induced(Approximation):
         return np.broadcast_to(guess, shape), np.broadcast_to((beyond - guess) / 0.01, shape)
 
 
-def _check_correlations(structure: Structure, values: Sets, size: int) -> None:
+def _check_correlations(structure: Structure, values: ParameterSets, size: int) -> None:
     if len(structure.laws) > 2 and structure.correlated:
         rows = [[np.broadcast_to(r, size) for r in row] for row in structure.correlation(values)]
         lowest = np.linalg.eigvalsh(np.nan_to_num(np.transpose(rows)))[:, 0]

@@ -20,7 +20,7 @@ from degradation_bayes._life.engine.quadrature import BEYOND_DOUBLES
 from degradation_bayes._spec.laws import score_of
 from degradation_bayes._spec.symbolic import normal_log_pdf
 
-type Sets = Mapping[str, Any]
+type ParameterSets = Mapping[str, Any]
 
 _STEPS = {"closed_form": 1e-5, "quadrature": 1e-3, "qmc": 1e-2}
 """In log time. The rougher the method, the longer the step of a derivative."""
@@ -38,12 +38,12 @@ def _divided(knots: np.ndarray, pieces: int) -> np.ndarray:
     return np.c_[inner.reshape(len(knots), -1), knots[:, -1]]
 
 
-def taken(sets: Sets, rows: np.ndarray) -> Sets:
+def taken(sets: ParameterSets, rows: np.ndarray) -> ParameterSets:
     """Return some of the sets."""
     return {name: np.atleast_1d(values)[rows] for name, values in sets.items()}
 
 
-def count_of(sets: Sets) -> int:
+def count_of(sets: ParameterSets) -> int:
     """Return how many sets there are."""
     return np.size(next(iter(sets.values())))
 
@@ -76,54 +76,56 @@ class LifeCurve(Approximation):
         """Whether F has corners, as under steps of stress, or where one part starts to age."""
         return any(part.kinked for part in self.parts) or len({x.origin for x in self.parts}) > 1
 
-    def scores(self, sets: Sets, times: ArrayLike) -> np.ndarray:
+    def scores(self, sets: ParameterSets, times: ArrayLike) -> np.ndarray:
         """Return the standard normal quantile of F(t)."""
         raise NotImplementedError
 
-    def scores_at(self, sets: Sets, times: np.ndarray) -> np.ndarray:
+    def scores_at(self, sets: ParameterSets, times: np.ndarray) -> np.ndarray:
         """Return one score for each set, at a time of its own."""
         raise NotImplementedError
 
-    def weights(self, sets: Sets) -> np.ndarray:
+    def weights(self, sets: ParameterSets) -> np.ndarray:
         """Return how likely each set makes what is known of the unit."""
         return np.ones(count_of(sets))
 
-    def shares(self, sets: Sets, times: np.ndarray, age: float | None = None) -> np.ndarray:
+    def shares(
+        self, sets: ParameterSets, times: np.ndarray, age: float | None = None
+    ) -> np.ndarray:
         """Return each cause's share of the failures by each time, as (sets, times × causes).
 
         With an `age`, they are the failures of its survivors, and the times count from it.
         """
         raise NotImplementedError
 
-    def cdf(self, sets: Sets, times: ArrayLike) -> np.ndarray:
+    def cdf(self, sets: ParameterSets, times: ArrayLike) -> np.ndarray:
         """Return the fraction failing by each time."""
         scores = self.scores(sets, times)
         return special.ndtr(scores, out=scores)
 
-    def reliability(self, sets: Sets, times: ArrayLike) -> np.ndarray:
+    def reliability(self, sets: ParameterSets, times: ArrayLike) -> np.ndarray:
         """Return the fraction surviving each time."""
         scores = self.scores(sets, times)
         return special.ndtr(np.negative(scores, out=scores), out=scores)
 
-    def atoms(self, sets: Sets) -> np.ndarray:
+    def atoms(self, sets: ParameterSets) -> np.ndarray:
         """Return the fractions that have failed at the start, and that never fail."""
         return special.ndtr(self.scores(sets, [0.0, np.inf]) * [1, -1])
 
-    def pdf(self, sets: Sets, times: ArrayLike) -> np.ndarray:
+    def pdf(self, sets: ParameterSets, times: ArrayLike) -> np.ndarray:
         """Return dF/dt, which leaves out those that fail at once or never."""
         return self._density(sets, np.atleast_1d(times), hazard=False)
 
-    def hazard(self, sets: Sets, times: ArrayLike) -> np.ndarray:
+    def hazard(self, sets: ParameterSets, times: ArrayLike) -> np.ndarray:
         """Return the density over the fraction surviving; infinite where none can be seen to."""
         return self._density(sets, np.atleast_1d(times), hazard=True)
 
-    def _around(self, sets: Sets, ages: np.ndarray, step: float) -> tuple[Any, Any, Any]:
+    def _around(self, sets: ParameterSets, ages: np.ndarray, step: float) -> tuple[Any, Any, Any]:
         """Return the scores just before and just after some ages, and the time between."""
         times = self.origin + np.outer(np.exp([-step, step]), ages)
         early, late = np.split(self.scores(sets, times.ravel()), 2, axis=1)
         return early, late, 2 * step * ages
 
-    def _density(self, sets: Sets, times: np.ndarray, hazard: bool) -> np.ndarray:
+    def _density(self, sets: ParameterSets, times: np.ndarray, hazard: bool) -> np.ndarray:
         age, step = times - self.origin, _STEPS[self.method]
         inside = (age > 0) & (age < np.inf)
         found = np.zeros((count_of(sets), len(times)))
@@ -147,7 +149,7 @@ class LifeCurve(Approximation):
                 found[:, age == 0] = own[:, None]
         return found
 
-    def quantile(self, sets: Sets, p: ArrayLike) -> np.ndarray:
+    def quantile(self, sets: ParameterSets, p: ArrayLike) -> np.ndarray:
         """Return the first time at which F reaches each p. It may be 0 or infinite."""
         goals = special.ndtri(np.atleast_1d(np.asarray(p, dtype=float))) + np.zeros(
             (count_of(sets), 1)
@@ -158,12 +160,12 @@ class LifeCurve(Approximation):
         return np.where(start >= goals, 0.0, np.where(goals < end, self.origin + ages, np.inf))
 
     def _log_ages(
-        self, sets: Sets, goals: np.ndarray, wanted: np.ndarray, tolerance: float
+        self, sets: ParameterSets, goals: np.ndarray, wanted: np.ndarray, tolerance: float
     ) -> np.ndarray:
         """Solve for goals of (sets, outputs), starting from what the middle set needs for each."""
 
         def solved(
-            sets: Sets, rows: np.ndarray, goal: np.ndarray, *start: np.ndarray
+            sets: ParameterSets, rows: np.ndarray, goal: np.ndarray, *start: np.ndarray
         ) -> np.ndarray:
             def curve(index: np.ndarray, x: np.ndarray) -> np.ndarray:
                 return self.scores_at(taken(sets, rows[index]), self.origin + np.exp(x))
@@ -181,7 +183,7 @@ class LifeCurve(Approximation):
                 )
         return found
 
-    def outline(self, sets: Sets) -> tuple[np.ndarray, np.ndarray]:
+    def outline(self, sets: ParameterSets) -> tuple[np.ndarray, np.ndarray]:
         """Return log ages over the rise of the middle set's F, and its scores there."""
         middle = {
             name: np.nanmedian(values, keepdims=True).ravel() for name, values in sets.items()
@@ -199,11 +201,11 @@ class LifeCurve(Approximation):
             )
         return found
 
-    def _typical_log_age(self, sets: Sets) -> float:
+    def _typical_log_age(self, sets: ParameterSets) -> float:
         x, z = self.outline(sets)
         return float(np.interp(special.ndtri(special.ndtr(z[[0, -1]]).mean()), z, x))
 
-    def mean(self, sets: Sets, until: ArrayLike) -> np.ndarray:
+    def mean(self, sets: ParameterSets, until: ArrayLike) -> np.ndarray:
         """Return the mean of the life, counted up to each limit: the integral of 1 - F.
 
         Between many limits, all the sets whose F rises gently share their nodes.
@@ -226,7 +228,7 @@ class LifeCurve(Approximation):
             found[steep] = self._mean(taken(sets, steep), limits)
         return found[:, back]
 
-    def _mean(self, sets: Sets, limits: np.ndarray) -> np.ndarray:
+    def _mean(self, sets: ParameterSets, limits: np.ndarray) -> np.ndarray:
         """Integrate in log time, on panels that end at each set's own quantiles.
 
         About the middle of its rise, 1 - F is a step and two tails.
@@ -264,7 +266,7 @@ class LifeCurve(Approximation):
 
     def _tails(
         self,
-        sets: Sets,
+        sets: ParameterSets,
         knots: np.ndarray,
         alive: np.ndarray,
         never: np.ndarray,
@@ -283,7 +285,7 @@ class LifeCurve(Approximation):
         areas = ((special.ndtr(-z.reshape(ages.shape)) - ends) * ages * width / 2) @ _WEIGHTS
         return np.bincount(row, areas, len(knots))[:, None]
 
-    def _far_tail(self, sets: Sets, knots: np.ndarray) -> np.ndarray:
+    def _far_tail(self, sets: ParameterSets, knots: np.ndarray) -> np.ndarray:
         """Integrate beyond the last knot, where 1 - F is taken as a power of the age."""
         ends = knots[:, -2:]
         z = self.scores_at(

@@ -10,9 +10,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from degradation_bayes._errors import DegradationError
-from degradation_bayes._life.engine.distribution import Distribution
+from degradation_bayes._life.engine.distribution import InducedCurve
 from degradation_bayes._life.engine.first_passage import FirstPassage
-from degradation_bayes._life.engine.induced import Sets
+from degradation_bayes._life.engine.induced import ParameterSets
 from degradation_bayes._life.engine.integration import Integrator
 from degradation_bayes._life.engine.life_curve import LifeCurve, roughest, taken
 from degradation_bayes._life.engine.variables import LimitStates
@@ -27,7 +27,7 @@ class Mission(LifeCurve):
 
     kinked = True
 
-    def __init__(self, held: Distribution, profile: Profile) -> None:
+    def __init__(self, held: InducedCurve, profile: Profile) -> None:
         self.held, self.profile, self.event, self.parts = held, profile, held.event, [held]
         self._speeds = held.event.follows_clock
         if not (self._speeds or isinstance(held.event, FirstPassage)):
@@ -43,7 +43,9 @@ class Mission(LifeCurve):
         return self.held.structure.clock
 
     def _each(
-        self, sets: Sets, work: Callable[[Distribution, Sets, Exposure, slice], np.ndarray]
+        self,
+        sets: ParameterSets,
+        work: Callable[[InducedCurve, ParameterSets, Exposure, slice], np.ndarray],
     ) -> np.ndarray:
         """Work on few enough sets at a time for their exposures to be held."""
         slopes = self._clock.slopes(sets, self.held.offsets)
@@ -61,7 +63,7 @@ class Mission(LifeCurve):
             self.note_error(held.take_error())
         return np.concatenate(found)
 
-    def _held_scores(self, sets: Sets, ages: np.ndarray) -> np.ndarray:
+    def _held_scores(self, sets: ParameterSets, ages: np.ndarray) -> np.ndarray:
         """Return the scores at the reference, after ages of (sets, outputs) that rise."""
         tau = self._clock.of_exposure(ages)
 
@@ -71,26 +73,32 @@ class Mission(LifeCurve):
 
         return self.held.blockwise(sets, tau.shape[1], work, numbered="its row")
 
-    def scores(self, sets: Sets, times: ArrayLike, stretch: Any = 1.0) -> np.ndarray:
+    def scores(self, sets: ParameterSets, times: ArrayLike, stretch: Any = 1.0) -> np.ndarray:
         ages, back = np.unique(np.maximum(np.atleast_1d(times) - self.origin, 0.0), False, True)
 
-        def work(held: Distribution, own: Sets, exposure: Exposure, _: slice) -> np.ndarray:
+        def work(
+            held: InducedCurve, own: ParameterSets, exposure: Exposure, _: slice
+        ) -> np.ndarray:
             if not self._speeds:
                 return held.scores(own, self.origin + ages)
             return self._held_scores(own, stretch * exposure.at(ages, exposure.sets[:, None]))
 
         return self._each(sets, work)[:, back]
 
-    def scores_at(self, sets: Sets, times: np.ndarray) -> np.ndarray:
-        def work(held: Distribution, own: Sets, exposure: Exposure, part: slice) -> np.ndarray:
+    def scores_at(self, sets: ParameterSets, times: np.ndarray) -> np.ndarray:
+        def work(
+            held: InducedCurve, own: ParameterSets, exposure: Exposure, part: slice
+        ) -> np.ndarray:
             age = np.maximum(times[part] - self.origin, 0.0)
             age = exposure.at(age, exposure.sets) if self._speeds else age
             return held.scores_at(own, self.origin + age)
 
         return self._each(sets, work)
 
-    def quantile(self, sets: Sets, p: ArrayLike) -> np.ndarray:
-        def work(held: Distribution, own: Sets, exposure: Exposure, _: slice) -> np.ndarray:
+    def quantile(self, sets: ParameterSets, p: ArrayLike) -> np.ndarray:
+        def work(
+            held: InducedCurve, own: ParameterSets, exposure: Exposure, _: slice
+        ) -> np.ndarray:
             times = held.quantile(own, p)
             if not self._speeds:
                 return times
@@ -99,11 +107,11 @@ class Mission(LifeCurve):
 
         return self._each(sets, work)
 
-    def _around(self, sets: Sets, ages: np.ndarray, step: float) -> tuple[Any, Any, Any]:
+    def _around(self, sets: ParameterSets, ages: np.ndarray, step: float) -> tuple[Any, Any, Any]:
         if not self._speeds:
             return super()._around(sets, ages, step)
 
-        def spans(_: Distribution, __: Sets, exposure: Exposure, ___: slice) -> np.ndarray:
+        def spans(_: InducedCurve, __: ParameterSets, exposure: Exposure, ___: slice) -> np.ndarray:
             rows = exposure.sets[:, None]
             return 2 * step * exposure.at(ages, rows) / exposure.speed(ages, rows)
 

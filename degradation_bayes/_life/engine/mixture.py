@@ -6,10 +6,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from degradation_bayes._life.engine.life_curve import LifeCurve, Sets, count_of
+from degradation_bayes._life.engine.life_curve import LifeCurve, ParameterSets, count_of
 from degradation_bayes._spec.laws import score_of
 
-type Fractions = ArrayLike | Callable[[Sets], np.ndarray]
+type Fractions = ArrayLike | Callable[[ParameterSets], np.ndarray]
 """Each part's share of the units: constants, or a function that gives (sets, parts)."""
 
 
@@ -21,14 +21,14 @@ class Mixture(LifeCurve):
     def __init__(self, parts: Sequence[LifeCurve], fractions: Fractions) -> None:
         self.parts, self._fractions = parts, fractions
 
-    def _each(self, sets: Sets) -> Iterable[tuple[LifeCurve, np.ndarray]]:
+    def _each(self, sets: ParameterSets) -> Iterable[tuple[LifeCurve, np.ndarray]]:
         """Pair each part with a column of its fractions."""
         fractions = self._fractions(sets) if callable(self._fractions) else self._fractions
         columns = np.broadcast_to(fractions, (count_of(sets), len(self.parts))).T[..., None]
         return zip(self.parts, columns, strict=True)
 
     @np.errstate(divide="ignore")
-    def _mixed(self, sets: Sets, scores: Callable[[LifeCurve], np.ndarray]) -> np.ndarray:
+    def _mixed(self, sets: ParameterSets, scores: Callable[[LifeCurve], np.ndarray]) -> np.ndarray:
         """Sum each tail by itself, so that both keep their digits."""
         failed = alive = np.zeros(1)
         for part, fraction in self._each(sets):
@@ -37,31 +37,33 @@ class Mixture(LifeCurve):
             alive = alive + fraction * np.where(z < 0, 1 - tail, tail)
         return score_of(np.log(np.minimum(failed, 1.0)), np.log(np.minimum(alive, 1.0)))
 
-    def scores(self, sets: Sets, times: ArrayLike) -> np.ndarray:
+    def scores(self, sets: ParameterSets, times: ArrayLike) -> np.ndarray:
         return self._mixed(sets, lambda part: part.scores(sets, times))
 
-    def scores_at(self, sets: Sets, times: np.ndarray) -> np.ndarray:
+    def scores_at(self, sets: ParameterSets, times: np.ndarray) -> np.ndarray:
         return self._mixed(sets, lambda part: part.scores_at(sets, times)[:, None])[:, 0]
 
-    def _average(self, sets: Sets, of: Callable[[LifeCurve], np.ndarray]) -> np.ndarray:
+    def _average(self, sets: ParameterSets, of: Callable[[LifeCurve], np.ndarray]) -> np.ndarray:
         return sum(np.where(x > 0, of(part), 0.0) * x for part, x in self._each(sets))  # type: ignore[return-value]
 
-    def weights(self, sets: Sets) -> np.ndarray:
+    def weights(self, sets: ParameterSets) -> np.ndarray:
         return self._average(sets, lambda part: part.weights(sets)[:, None])[:, 0]
 
-    def pdf(self, sets: Sets, times: ArrayLike) -> np.ndarray:
+    def pdf(self, sets: ParameterSets, times: ArrayLike) -> np.ndarray:
         return self._average(sets, lambda part: part.pdf(sets, times))
 
     @np.errstate(all="ignore")
-    def hazard(self, sets: Sets, times: ArrayLike) -> np.ndarray:
+    def hazard(self, sets: ParameterSets, times: ArrayLike) -> np.ndarray:
         alive = self.reliability(sets, times)
         return np.where(alive == 0, np.inf, self.pdf(sets, times) / alive)
 
-    def mean(self, sets: Sets, until: ArrayLike) -> np.ndarray:
+    def mean(self, sets: ParameterSets, until: ArrayLike) -> np.ndarray:
         return self._average(sets, lambda part: part.mean(sets, until))
 
     @np.errstate(invalid="ignore")
-    def shares(self, sets: Sets, times: np.ndarray, age: float | None = None) -> np.ndarray:
+    def shares(
+        self, sets: ParameterSets, times: np.ndarray, age: float | None = None
+    ) -> np.ndarray:
         """Each part's causes count by the failures that it has."""
 
         def failures(part: LifeCurve) -> np.ndarray:

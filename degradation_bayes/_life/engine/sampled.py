@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from degradation_bayes._errors import DegradationError
-from degradation_bayes._life.engine.life_curve import LifeCurve, Sets
+from degradation_bayes._life.engine.life_curve import LifeCurve, ParameterSets
 from degradation_bayes._spec.laws import score_of
 
 SET, POOLED = "set", -1
@@ -40,13 +40,13 @@ class SampledCurve(LifeCurve):
         with np.errstate(divide="ignore"):
             return score_of(np.log(self._below[place]), np.log(self._above[place]))
 
-    def scores(self, sets: Sets, times: ArrayLike) -> np.ndarray:
+    def scores(self, sets: ParameterSets, times: ArrayLike) -> np.ndarray:
         return self._scores(_groups(sets)[:, None], np.atleast_1d(times))
 
-    def scores_at(self, sets: Sets, times: np.ndarray) -> np.ndarray:
+    def scores_at(self, sets: ParameterSets, times: np.ndarray) -> np.ndarray:
         return self._scores(_groups(sets), times)
 
-    def quantile(self, sets: Sets, p: ArrayLike) -> np.ndarray:
+    def quantile(self, sets: ParameterSets, p: ArrayLike) -> np.ndarray:
         found, size = [], len(self._lives)
         for group in _groups(sets):
             first, last = np.searchsorted(self._keys, [group * size, (group + 1) * size])
@@ -55,7 +55,7 @@ class SampledCurve(LifeCurve):
         self.note_error(self.effective_size**-0.5)
         return np.array(found)
 
-    def hazard(self, sets: Sets, times: ArrayLike) -> np.ndarray:
+    def hazard(self, sets: ParameterSets, times: ArrayLike) -> np.ndarray:
         raise DegradationError(
             "A remaining life is a sample of lives, which is too rough for pdf or hazard. Use cdf "
             "at two times, for the chance to fail between them."
@@ -64,5 +64,5 @@ class SampledCurve(LifeCurve):
     pdf = hazard
 
 
-def _groups(sets: Sets) -> np.ndarray:
+def _groups(sets: ParameterSets) -> np.ndarray:
     return np.atleast_1d(sets[SET]).astype(int) - POOLED

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from degradation_bayes._spec.laws import Marginal
+from degradation_bayes._spec.laws import MarginalLaw
 from degradation_bayes._spec.symbolic import Value
 
 ERROR = "sigma"
@@ -65,7 +65,7 @@ class LimitStates:
         # At a correlation of 1, rounding leaves a variance on either side of 0.
         return np.sqrt(np.maximum(self.covariance[name, name], 1e-16))
 
-    def given(self, name: str, law: Marginal, x: Value) -> LimitStates:
+    def given(self, name: str, law: MarginalLaw, x: Value) -> LimitStates:
         """Fix a variable at `x` conditional sds from its conditional mean."""
         sd = self.sd(name)
         rest = [other for other in self.mean if other != name]

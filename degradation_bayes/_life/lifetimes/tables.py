@@ -17,7 +17,7 @@ from degradation_bayes._drawing.paper import plotting_positions
 from degradation_bayes._inference.graph.priors import Resolved, prior_table
 from degradation_bayes._inference.sampler.diagnostics import Diagnostics
 from degradation_bayes._life.distribution import LifeDistribution
-from degradation_bayes._life.intervals import LEVEL, Bounds, Scale, Sets
+from degradation_bayes._life.intervals import LEVEL, Bounds, ParameterSets, Scale
 from degradation_bayes._life.lifetimes import ranks
 from degradation_bayes._life.lifetimes.curve import LawCurve, LawLife
 from degradation_bayes._life.lifetimes.laws import LifeLaw
@@ -129,7 +129,7 @@ class LifeTables(ByCondition):
         times, fractions = (index.get_level_values(name).to_numpy() for name in index.names)
         lives, place = self.curve(at).law, str(2 + law.stresses.stresses.index(stress))
 
-        def needed(sets: Sets) -> np.ndarray:
+        def needed(sets: ParameterSets) -> np.ndarray:
             own = lives(stacked(sets))
             return own.location + own.spread * law.error.quantile(fractions) - law.working(times)
 

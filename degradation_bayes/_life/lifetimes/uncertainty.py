@@ -4,7 +4,14 @@ import numpy as np
 from scipy import linalg, special
 
 from degradation_bayes._errors import DegradationError
-from degradation_bayes._life.intervals import LINKS, Bounds, Estimates, Quantity, Scale, Sets
+from degradation_bayes._life.intervals import (
+    LINKS,
+    Bounds,
+    Estimates,
+    ParameterSets,
+    Quantity,
+    Scale,
+)
 from degradation_bayes._life.uncertainty import Uncertainty, independent
 from degradation_bayes._numerics.differences import slopes, stencil
 from degradation_bayes._numerics.points import normal_points
@@ -12,12 +19,12 @@ from degradation_bayes._numerics.points import normal_points
 _STEP = 1e-3
 
 
-def named(points: np.ndarray) -> Sets:
+def named(points: np.ndarray) -> ParameterSets:
     """Return coordinates along the last axis as sets."""
     return {str(place): points[..., place] for place in range(points.shape[-1])}
 
 
-def stacked(sets: Sets) -> np.ndarray:
+def stacked(sets: ParameterSets) -> np.ndarray:
     """Undo `named`."""
     return np.column_stack([*sets.values()])
 
@@ -34,7 +41,7 @@ class Normal(Uncertainty):
         super().__init__(named(point), "Wald confidence")
         self.root, self._centre = root, point
 
-    def plausible_sets(self) -> Sets:
+    def plausible_sets(self) -> ParameterSets:
         return named(self._centre + normal_points(1024, self.root.shape[1]) @ self.root.T)
 
     @np.errstate(all="ignore")

@@ -14,7 +14,7 @@ from degradation_bayes._data.frames import counted
 from degradation_bayes._data.readings import Readings
 from degradation_bayes._life.intervals import (
     LEVEL,
-    Sets,
+    ParameterSets,
 )
 from degradation_bayes._life.noted import noted
 from degradation_bayes._life.question import Question
@@ -50,7 +50,7 @@ class Result:
     whole: Result | None = None
     """The result of several responses that it is a part of."""
     on_trial = False
-    """Whether it is one candidate of many, whose slips deserve no warning unless it is chosen."""
+    """Whether it is one candidate of many. Only the chosen one warns of unit mismatches."""
 
     def __init__(
         self,
@@ -66,7 +66,7 @@ class Result:
         self.structure, self.readings, self.uncertainty = model.structure, readings, values
 
     @property
-    def sets(self) -> Sets:
+    def sets(self) -> ParameterSets:
         return self.uncertainty.sets
 
     @property

@@ -16,7 +16,7 @@ from degradation_bayes._life.engine import history as engine
 from degradation_bayes._life.engine.ever import event_of
 from degradation_bayes._life.engine.simulate import MOST_SIMULATED, draw_units
 from degradation_bayes._life.results.base import Result
-from degradation_bayes._life.results.extrapolation import warn_of_slips
+from degradation_bayes._life.results.extrapolation import warn_of_unit_mismatches
 from degradation_bayes._notes import Note
 from degradation_bayes._progress import settle_seed
 from degradation_bayes._spec.frozen import finite_number, whole_number
@@ -65,7 +65,9 @@ def first_crossings(
         steps = history(rng, size) if callable(history) else history
         starts, stresses = _checked_steps(model, steps, at, size)
         if not start:
-            warn_of_slips(result, [stresses], "at" if history is None else "at or history")
+            warn_of_unit_mismatches(
+                result, [stresses], "at" if history is None else "at or history"
+            )
         end = starts[-1] if callable(history) else np.inf
         end = end if until is None else min(end, until)
         with np.errstate(all="ignore"):

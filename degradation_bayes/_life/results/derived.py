@@ -17,7 +17,7 @@ from degradation_bayes._life.arguments import (
     numbers,
 )
 from degradation_bayes._life.engine.distribution import Levels
-from degradation_bayes._life.intervals import Scale, Sets
+from degradation_bayes._life.intervals import ParameterSets, Scale
 from degradation_bayes._life.noted import noted
 from degradation_bayes._life.results import extrapolation
 from degradation_bayes._life.results.base import Result
@@ -67,7 +67,7 @@ def degradation_cdf(
 
 def _of_levels(
     result: Result,
-    function: Callable[[Levels, Sets, np.ndarray], np.ndarray],
+    function: Callable[[Levels, ParameterSets, np.ndarray], np.ndarray],
     index: pd.Index,
     scale: Scale,
     times: ArrayLike,
@@ -83,7 +83,7 @@ def _of_levels(
     )
     laws = [[Levels(s, t, offsets, basis) for t in when] for offsets in conditions.offsets]
 
-    def quantity(sets: Sets) -> np.ndarray:
+    def quantity(sets: ParameterSets) -> np.ndarray:
         parts = (
             np.stack([function(law, sets, index.to_numpy()) for law in row], 2) for row in laws
         )
@@ -115,12 +115,12 @@ def acceleration_factor(
     conditions = Conditions(clock, at)
     versus = {name: s.reference[name] for name in s.stresses} if versus is None else versus
     base = Conditions(plain(result.model).structure, versus, "versus")
-    extrapolation.warn_of_slips(result, conditions.each)
-    extrapolation.warn_of_slips(result, base.each, "versus")
+    extrapolation.warn_of_unit_mismatches(result, conditions.each)
+    extrapolation.warn_of_unit_mismatches(result, base.each, "versus")
     if base.several:
         raise DegradationError("versus takes one condition. List the others in at.")
 
-    def factors(of: str, sets: Sets) -> np.ndarray:
+    def factors(of: str, sets: ParameterSets) -> np.ndarray:
         origin = np.pad(base.offsets[0], (0, clock.groups.size))
         logs = [s.log_acceleration(sets, x - origin) for x in conditions.offsets]
         return np.exp(_columns(sets, [x * rate_or_life.multiple(s, sets, of) for x in logs]))
@@ -151,7 +151,7 @@ def coefficient(
     """Tabulate a stress's coefficient in the group of `at`, as that of the life or of the rate."""
     s, name, offsets = result.structure, acceleration_name(column), result.structure.offsets(at)
 
-    def quantity(sets: Sets) -> np.ndarray:
+    def quantity(sets: ParameterSets) -> np.ndarray:
         own = s.clock.coefficients(sets, offsets)[s.stresses.index(column)]
         return _columns(sets, [own * rate_or_life.multiple(s, s.local(sets, offsets), of)])
 
@@ -179,7 +179,7 @@ def parameter(result: Result, name: str, at: At, level: float, side: str) -> pd.
         raise DegradationError(f"{name} is per unit of L, the same at any stress. Leave at out.")
     conditions = extrapolation.checked_conditions(result, at) if needed else None
 
-    def value(sets: Sets, offsets: np.ndarray | None) -> Value:
+    def value(sets: ParameterSets, offsets: np.ndarray | None) -> Value:
         sets = sets if offsets is None else dict(s.local(sets, offsets))
         unit = s.median_unit(sets)
         log_factor = s.log_acceleration(sets, offsets) if moves else 0.0
@@ -194,7 +194,7 @@ def parameter(result: Result, name: str, at: At, level: float, side: str) -> pd.
             s.value(sets, name), population[name].scaling, _log_factor(s, name, unit, log_factor)
         )
 
-    def quantity(sets: Sets) -> np.ndarray:
+    def quantity(sets: ParameterSets) -> np.ndarray:
         return _columns(
             sets, [value(sets, x) for x in (conditions.offsets if conditions else [None])]
         )
@@ -226,7 +226,7 @@ def _log_factor(s: Structure, name: str, unit: dict[str, Value], log_clock: Valu
     return factor
 
 
-def _columns(sets: Sets, columns: list[Value]) -> np.ndarray:
+def _columns(sets: ParameterSets, columns: list[Value]) -> np.ndarray:
     size = len(next(iter(sets.values())))
     return np.column_stack([np.broadcast_to(column, size) for column in columns])
 

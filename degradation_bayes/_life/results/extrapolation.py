@@ -27,19 +27,19 @@ _MANY_DRAWS = 0.05
 def checked_conditions(result: Result, at: At, keyword: str = "at") -> Conditions:
     """Return the conditions, and warn of a stress whose units or effect look wrong."""
     conditions = Conditions(result.structure, at, keyword)
-    warn_of_slips(result, conditions.each, keyword)
+    warn_of_unit_mismatches(result, conditions.each, keyword)
     return conditions
 
 
-def warn_of_slips(
+def warn_of_unit_mismatches(
     result: Result, conditions: Sequence[Mapping[str, Any]], keyword: str = "at"
 ) -> None:
-    """Warn of each of the `scale_slips`."""
+    """Warn of each of the `unit_mismatches`."""
     if not result.on_trial:
-        warn_of(scale_slips(result, *conditions, keyword=keyword))
+        warn_of(unit_mismatches(result, *conditions, keyword=keyword))
 
 
-def scale_slips(
+def unit_mismatches(
     result: Result, *conditions: Mapping[str, Any], keyword: str = "at"
 ) -> Iterator[Note]:
     """Find stresses that are not on the data's scale, and effects that materials do not show."""
@@ -96,7 +96,7 @@ def reach(result: Result, condition: Mapping[str, float], times: np.ndarray) -> 
 def stress_notes(result: Result, condition: Mapping[str, float]) -> Iterator[Note]:
     """Say which stresses lie outside the tested range, and by how much."""
     s = result.structure
-    yield from scale_slips(result, condition)
+    yield from unit_mismatches(result, condition)
     for name, value in condition.items() if result.readings is not None else ():
         if isinstance(value, str) or name == s.groups.lot:
             continue

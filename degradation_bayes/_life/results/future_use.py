@@ -20,7 +20,7 @@ from degradation_bayes._life.arguments import (
 )
 from degradation_bayes._life.engine.ever import event_of
 from degradation_bayes._life.engine.history import Future
-from degradation_bayes._life.intervals import Sets
+from degradation_bayes._life.intervals import ParameterSets
 from degradation_bayes._life.results import extrapolation
 from degradation_bayes._life.results.base import Result
 from degradation_bayes._life.results.one_unit import OneUnit
@@ -73,7 +73,7 @@ class FutureUse:
             self._offsets[-1] = 1
 
     def lives(
-        self, sets: Sets, normals: np.ndarray, spare: np.ndarray, stream: int = 0
+        self, sets: ParameterSets, normals: np.ndarray, spare: np.ndarray, stream: int = 0
     ) -> tuple[np.ndarray, np.ndarray, Value]:
         """Return each sampled unit's remaining life, and its chance of having survived so far.
 

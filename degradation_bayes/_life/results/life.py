@@ -21,7 +21,7 @@ from degradation_bayes._life.arguments import (
 from degradation_bayes._life.discrepancy import widened
 from degradation_bayes._life.distribution import LifeDistribution
 from degradation_bayes._life.engine.by_set import Warped
-from degradation_bayes._life.engine.distribution import Distribution
+from degradation_bayes._life.engine.distribution import InducedCurve
 from degradation_bayes._life.engine.life_curve import LifeCurve
 from degradation_bayes._life.engine.minority import WithMinority
 from degradation_bayes._life.engine.mission import Mission
@@ -63,9 +63,9 @@ class InducedLife(LifeDistribution):
         self.varying = frozenset(name for field in self.fields for name in field.varying)
         typical = [field.typical for field in self.fields]
 
-        def held(condition: dict[str, Any]) -> Distribution:
+        def held(condition: dict[str, Any]) -> InducedCurve:
             offsets = s.offsets(condition)
-            return Distribution(s, self._threshold, offsets, self._basis, question.method, progress)
+            return InducedCurve(s, self._threshold, offsets, self._basis, question.method, progress)
 
         curves: list[Any]
         if steps is None:
@@ -171,7 +171,7 @@ class InducedLife(LifeDistribution):
             yield Note("history.equivalent", words)
             yield from steps.doubts(self.axis.time)
             yield from steps.beyond(result.structure, result.readings)
-            yield from extrapolation.scale_slips(result, steps.stresses, keyword="history")
+            yield from extrapolation.unit_mismatches(result, steps.stresses, keyword="history")
         for field, condition in zip(self.fields, self.conditions, strict=True):
             yield from field_notes.stress_notes(result, field, condition)
 

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from degradation_bayes._errors import DegradationError
-from degradation_bayes._life.intervals import Sets
+from degradation_bayes._life.intervals import ParameterSets
 from degradation_bayes._life.results.base import Result
 
 
@@ -17,7 +17,7 @@ def lot_effects(result: Result, level: float) -> pd.DataFrame:
     index, tables = pd.Index(groups.lots, name=groups.lot), {}
     for name in (shared.of for shared in groups.shared):
 
-        def quantity(sets: Sets, name: str = name) -> np.ndarray:
+        def quantity(sets: ParameterSets, name: str = name) -> np.ndarray:
             return s.median_unit(s.local({n: v[:, None] for n, v in sets.items()}, offsets))[name]
 
         tables[name] = result.uncertainty.table(

@@ -11,7 +11,15 @@ from degradation_bayes._errors import DegradationError
 from degradation_bayes._life.discrepancy import drawn
 from degradation_bayes._life.distribution import LifeDistribution
 from degradation_bayes._life.engine.sampled import POOLED, SET, SampledCurve, effective_size
-from degradation_bayes._life.intervals import LEVEL, Bounds, Estimates, Quantity, Scale, Sets, table
+from degradation_bayes._life.intervals import (
+    LEVEL,
+    Bounds,
+    Estimates,
+    ParameterSets,
+    Quantity,
+    Scale,
+    table,
+)
 from degradation_bayes._life.noted import noted
 from degradation_bayes._life.question import Question
 from degradation_bayes._life.results.base import Result
@@ -200,7 +208,7 @@ class _WeightedSets(Uncertainty):
         super().__init__({SET: np.arange(len(weight))}, kind, {SET: POOLED})
         self._weight = weight / weight.sum()
 
-    def plausible_sets(self) -> Sets:
+    def plausible_sets(self) -> ParameterSets:
         ranks = (np.arange(4 * self.size) + 0.5) / (4 * self.size)
         return {SET: np.searchsorted(np.cumsum(self._weight), ranks)}
 

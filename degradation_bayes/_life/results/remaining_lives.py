@@ -22,7 +22,7 @@ from degradation_bayes._life.engine import sobol
 from degradation_bayes._life.engine.life_curve import count_of
 from degradation_bayes._life.engine.sampled import effective_size
 from degradation_bayes._life.fleet import checked_horizons
-from degradation_bayes._life.intervals import Bounds, Sets
+from degradation_bayes._life.intervals import Bounds, ParameterSets
 from degradation_bayes._life.noted import noted
 from degradation_bayes._life.question import Question
 from degradation_bayes._life.results.answer import percent
@@ -241,7 +241,7 @@ class _Fleet:
 
     @np.errstate(all="ignore")
     def _sampled(
-        self, readings: Readings, sets: Sets, uniform: np.ndarray
+        self, readings: Readings, sets: ParameterSets, uniform: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
         """Return the units' standardised effects and log weights, by point, set and unit."""
         normals, weights, done = [], [], 0
@@ -256,7 +256,7 @@ class _Fleet:
         return np.concatenate(normals, -1).reshape(shape), np.hstack(weights).reshape(shape[1:])
 
     @np.errstate(all="ignore")
-    def _uncounted(self, units: Sequence[OneUnit], sets: Sets) -> np.ndarray:
+    def _uncounted(self, units: Sequence[OneUnit], sets: ParameterSets) -> np.ndarray:
         """Return the log weights, by set and unit, that keep a reading from counting twice."""
         found, tested = np.zeros((count_of(sets), len(units))), self.result.readings
         seen = {k: unit.counted.labels[0] for k, unit in enumerate(units) if unit.counted}

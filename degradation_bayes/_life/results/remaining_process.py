@@ -36,7 +36,7 @@ def process_lives(
     """Return what `FutureUse.lives` does, by point and set."""
     process, shape = s.process, spare.shape
     assert process is not None
-    law, runs, grain = process.increments, process.runs(past.unit), noise_floor(past.y)
+    law, runs, floor = process.increments, process.runs(past.unit), noise_floor(past.y)
     profile = None if past.history is None else past.profiles[past.history[0]]
     before, each = Future(s, sets, past.offsets[:, 0], profile), np.arange(shape[1])
 
@@ -61,7 +61,7 @@ def process_lives(
         scatter, log_ratio = rng.standard_normal(shape), 0.0
     for part in np.array_split(np.arange(shape[0]), spare.size * len(past.tau) // _CELLS + 1):
         own = {name: x[part, :, None] for name, x in unit.items()}
-        walk = process.walk(columns, own, clocks, past.tau, runs, grain)
+        walk = process.walk(columns, own, clocks, past.tau, runs, floor)
         sags = _sags(s, past, before, profile, {name: x[part] for name, x in unit.items()}, each)
         read = s.sign * (past.y - own["initial"])
         rise[part], survives[part] = _now(walk, read, goal[part], scatter[part], sags, rng)

@@ -9,7 +9,7 @@ import numpy as np
 
 from degradation_bayes._data.starts import wrong_scale
 from degradation_bayes._errors import DegradationError
-from degradation_bayes._life.engine.distribution import Distribution
+from degradation_bayes._life.engine.distribution import InducedCurve
 from degradation_bayes._life.engine.event import Threshold
 from degradation_bayes._life.results import extrapolation
 from degradation_bayes._notes import Note, concern
@@ -31,7 +31,7 @@ class Review:
 
     def __init__(self, result: Result, threshold: Threshold, basis: str, group: Any) -> None:
         s, self._result = result.structure, result
-        self._law = Distribution(s, threshold, np.r_[np.zeros(len(s.stresses)), group], basis)
+        self._law = InducedCurve(s, threshold, np.r_[np.zeros(len(s.stresses)), group], basis)
         self._start, self._never = self._law.atoms(result.point)[0]
         level = self._law.event.failure.level
         self._slip = None if level is None else extrapolation.level_slip(result, level)

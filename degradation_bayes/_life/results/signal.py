@@ -23,7 +23,7 @@ class Trend(NamedTuple):
     p: float
 
 
-class Precision(NamedTuple):
+class SignalPrecision(NamedTuple):
     """A standard error over the estimate, and how many times the other parameters enlarge it."""
 
     relative: float
@@ -131,7 +131,7 @@ class Signal:
             return np.unique(self.readings.offsets[-1, unit], return_inverse=True)[1]
         return 0 * unit
 
-    def precisions(self) -> dict[str, Precision]:
+    def precisions(self) -> dict[str, SignalPrecision]:
         """Return the precision of each free parameter of the path, as the errors alone limit it.
 
         The rate is taken in the middle of the test. Units are represented by a few points of their
@@ -153,7 +153,9 @@ class Signal:
         scaled = slopes / norms[:, None]
         inverse = np.linalg.inv(scaled @ scaled.T + 1e-12 * np.eye(len(scaled)))
         inflation = np.sqrt(np.diag(inverse))
-        return {n: Precision(inflation[j] / norms[j], inflation[j]) for j, n in enumerate(free)}
+        return {
+            n: SignalPrecision(inflation[j] / norms[j], inflation[j]) for j, n in enumerate(free)
+        }
 
     def _slopes(self, unit: Mapping[str, float], free: list[str], rows: np.ndarray) -> np.ndarray:
         """Differentiate the level by each parameter's logarithm, then by each coefficient."""

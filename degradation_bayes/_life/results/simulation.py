@@ -10,7 +10,7 @@ from degradation_bayes._errors import DegradationError
 from degradation_bayes._life.arguments import checked_threshold
 from degradation_bayes._life.engine import simulate as engine
 from degradation_bayes._life.results.base import Result
-from degradation_bayes._life.results.extrapolation import warn_of_slips
+from degradation_bayes._life.results.extrapolation import warn_of_unit_mismatches
 from degradation_bayes._notes import Note
 from degradation_bayes._progress import settle_seed
 from degradation_bayes._spec.frozen import finite_number
@@ -34,7 +34,7 @@ def simulate(
     chosen = np.random.default_rng([seed, 1]).integers(result.uncertainty.size)
     values = {name: float(draws[chosen]) for name, draws in result.sets.items()}
     frame = engine.simulate(model, values, plan, seed, threshold, _checked_limits(result, limits))
-    warn_of_slips(result, [group.at for group in plan.groups], "the plan")
+    warn_of_unit_mismatches(result, [group.at for group in plan.groups], "the plan")
     if frame.empty:
         raise DegradationError(
             f"No simulated unit lasts until a reading. {' '.join(frame.attrs['notes'][1:])} Check "

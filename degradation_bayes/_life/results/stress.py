@@ -10,9 +10,9 @@ from numpy.typing import ArrayLike
 
 from degradation_bayes._errors import DegradationError, unknown
 from degradation_bayes._life.arguments import checked_probabilities, numbers
-from degradation_bayes._life.engine.distribution import Distribution
+from degradation_bayes._life.engine.distribution import InducedCurve
 from degradation_bayes._life.engine.minority import WithMinority
-from degradation_bayes._life.intervals import Bounds, Sets, table
+from degradation_bayes._life.intervals import Bounds, ParameterSets, table
 from degradation_bayes._life.noted import noted
 from degradation_bayes._life.question import Question
 from degradation_bayes._life.results import extrapolation
@@ -55,8 +55,8 @@ def stress_table(
     source: Uncertainty,
     s: Structure,
     vary: str,
-    coefficient: Callable[[Sets], Any],
-    needed: Callable[[Sets], np.ndarray],
+    coefficient: Callable[[ParameterSets], Any],
+    needed: Callable[[ParameterSets], np.ndarray],
     index: pd.Index,
     bounds: Bounds,
 ) -> pd.DataFrame:
@@ -76,7 +76,7 @@ def stress_table(
         rising = relationship.inverse(centre + step) > relationship.inverse(centre)
     turn = 1.0 if rising else -1.0
 
-    def quantity(sets: Sets) -> np.ndarray:
+    def quantity(sets: ParameterSets) -> np.ndarray:
         slope, wanted = np.reshape(coefficient(sets), (-1, 1)), needed(sets)
         # Where a set has the other sign, no change of the stress in the usual direction helps.
         with np.errstate(all="ignore"):
@@ -141,7 +141,7 @@ def stress_for_life(
     index, doubts = targets(known.axis.read(life), p, s.origin), concerns(known.notes)
     warn_of(doubts)
     times, fractions = (index.get_level_values(name).to_numpy() for name in index.names)
-    if isinstance(curve := known.curves[0], Distribution | WithMinority):
+    if isinstance(curve := known.curves[0], InducedCurve | WithMinority):
         needed = partial(curve.log_speeds, times=times, p=fractions)
         slope = partial(_coefficient, s, vary, at)
         frame = stress_table(result.uncertainty, s, vary, slope, needed, index, bounds)
@@ -183,7 +183,7 @@ def _interpolated(known: Any, vary: str, index: pd.MultiIndex, bounds: Bounds) -
     life = known.held_at([known.at | {vary: float(value)} for value in grid])
 
     @np.errstate(all="ignore")
-    def needed(sets: Sets) -> np.ndarray:
+    def needed(sets: ParameterSets) -> np.ndarray:
         lives = np.array([curve.quantile(sets, fractions) for curve in life.curves]) - s.origin
         gaps = np.sign(slope) * np.log(np.clip(lives, 1e-300, 1e300) / (times - s.origin))
         after = np.clip((gaps < 0).sum(axis=0), 1, len(x) - 1)

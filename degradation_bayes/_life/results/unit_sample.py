@@ -13,10 +13,10 @@ from scipy import special
 
 from degradation_bayes._data.readings import Readings
 from degradation_bayes._inference.likelihood.marginal import unit_log_likelihood, unit_modes
+from degradation_bayes._inference.likelihood.process import integrand_of
 from degradation_bayes._inference.likelihood.shared import SharedEffects
-from degradation_bayes._inference.likelihood.walking import integrand_of
 from degradation_bayes._life.engine import sobol
-from degradation_bayes._life.intervals import Sets
+from degradation_bayes._life.intervals import ParameterSets
 from degradation_bayes._life.results.base import Result
 from degradation_bayes._life.results.one_unit import OneUnit
 from degradation_bayes._spec.model import ModelSpec
@@ -36,7 +36,7 @@ fit has a few such in its tails, and an error in their integrals could give one 
 class UnitSample(NamedTuple):
     """Draws of a unit, by point and set. The sets may be several copies of `distinct` ones."""
 
-    responses: Mapping[str, tuple[Sets, np.ndarray]]
+    responses: Mapping[str, tuple[ParameterSets, np.ndarray]]
     """For each response, its sets and the unit's standardised effects."""
     spare: np.ndarray
     """Uniform numbers: one for each response, or two if every response must fail."""
@@ -44,7 +44,7 @@ class UnitSample(NamedTuple):
     distinct: int
 
 
-def some_sets(result: Result) -> Sets:
+def some_sets(result: Result) -> ParameterSets:
     """Return few enough plausible sets to sample a unit under each."""
     sets = result.uncertainty.plausible_sets()
     step = -(-len(sets[result.structure.names[0]]) // _MOST_SETS)
@@ -62,7 +62,7 @@ def proposed(mode: np.ndarray, curvature: np.ndarray, uniform: np.ndarray) -> tu
     return mode.T[:, None] + np.reshape(shifts, uniform.shape), log_density
 
 
-def without_counted(model: ModelSpec, counted: Readings, sets: Sets) -> np.ndarray:
+def without_counted(model: ModelSpec, counted: Readings, sets: ParameterSets) -> np.ndarray:
     """Return the log weights, by set and unit, that take tested units out of the fit."""
     each = unit_log_likelihood(model, counted, sets)
     return np.where(each > np.nanmedian(each, axis=0) - _REFUTED, -each, -np.inf)
@@ -91,15 +91,15 @@ def sample_unit(result: Result, unit: OneUnit, new_lot: bool, fewer: int = 1) ->
         points = max(points // (16 if s.process.drift_only else 4), 8)
     uniform = sobol.lattice(size + 1, count * points).reshape(-1, count, points).swapaxes(1, 2)
     modes = unit_modes(model, readings, sets)
-    normals, log_proposal = proposed(modes.normals[:, 0], modes.curvature[:, 0], uniform[:size])
+    normals, log_proposal = proposed(modes.effects[:, 0], modes.curvature[:, 0], uniform[:size])
     own = integrand_of(model, readings, sets).value(normals) - log_proposal
     log_weight = own + of_shared + np.resize(log_weight, count) + 0 * uniform[size]
     return UnitSample({"": (sets, normals)}, uniform[size:], log_weight, distinct)
 
 
 def _own_occasions(
-    readings: Readings, counted: Readings | None, sets: Sets
-) -> tuple[Readings, Sets]:
+    readings: Readings, counted: Readings | None, sets: ParameterSets
+) -> tuple[Readings, ParameterSets]:
     """Number a unit's occasions from 1, and keep the errors of those of its tested readings."""
     assert readings.occasion is not None
     _, first, own = np.unique(readings.occasion, return_index=True, return_inverse=True)
@@ -113,8 +113,8 @@ def _own_occasions(
 
 
 def _sample_shared(
-    model: ModelSpec, readings: Readings, sets: Sets, new_lot: bool
-) -> tuple[Sets, np.ndarray]:
+    model: ModelSpec, readings: Readings, sets: ParameterSets, new_lot: bool
+) -> tuple[ParameterSets, np.ndarray]:
     """Draw the effects of an untested lot and of new occasions, for copies of the sets.
 
     Return the copies and their log weights. The proposal is Laplace's approximation, given the

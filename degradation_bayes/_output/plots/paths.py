@@ -16,7 +16,7 @@ from degradation_bayes._drawing.steps import draw_steps
 from degradation_bayes._errors import DegradationError, unknown
 from degradation_bayes._inference.likelihood.marginal import unit_modes
 from degradation_bayes._life.arguments import checked_marks, checked_time
-from degradation_bayes._life.intervals import Bounds, Sets, from_draws, table
+from degradation_bayes._life.intervals import Bounds, ParameterSets, from_draws, table
 from degradation_bayes._life.results.base import Fitted, Result
 from degradation_bayes._life.results.extrapolation import as_worn
 from degradation_bayes._spec.failures import given_failure
@@ -41,7 +41,7 @@ def typical_path(
     s = result.structure
     tau, offsets = s.tau(times), s.offsets(at)
 
-    def quantity(sets: Sets) -> np.ndarray:
+    def quantity(sets: ParameterSets) -> np.ndarray:
         values = {name: value[:, None] for name, value in sets.items()}
         levels = s.level(values, s.median_unit(s.local(values, offsets)), tau, offsets)
         return np.broadcast_to(levels, (len(sets[s.names[0]]), len(tau)))

@@ -19,8 +19,8 @@ from degradation_bayes._life.arguments import (
     checked_marks,
     checked_probabilities,
 )
-from degradation_bayes._life.engine.distribution import Distribution, Levels
-from degradation_bayes._life.intervals import Sets
+from degradation_bayes._life.engine.distribution import InducedCurve, Levels
+from degradation_bayes._life.intervals import ParameterSets
 from degradation_bayes._life.question import Question
 from degradation_bayes._life.results import derived
 from degradation_bayes._life.results.base import Result
@@ -292,10 +292,10 @@ def _across_stress(
     s, p = life.result.structure, np.unique(checked_probabilities(p))
     offsets = [s.offsets(at) for at in conditions]
 
-    plain = life.curves[0] if isinstance(life.curves[0], Distribution) else None
+    plain = life.curves[0] if isinstance(life.curves[0], InducedCurve) else None
     life = life if plain else life.held_at(conditions)
 
-    def quantity(sets: Sets) -> np.ndarray:
+    def quantity(sets: ParameterSets) -> np.ndarray:
         if plain:
             times = plain.quantile_elsewhere(sets, p, offsets)
         else:
