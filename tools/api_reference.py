@@ -14,6 +14,7 @@ from typing import Any
 import degradation_bayes as db
 from degradation_bayes._inference.sampler.diagnostics import Diagnostics
 from degradation_bayes._life.results.maximum_likelihood import MLDiagnostics
+from degradation_bayes._spec.support import CHOICES, Method
 
 PAGE = Path(__file__).resolve().parents[1] / "docs" / "api.md"
 NAMESPACES = {
@@ -28,6 +29,22 @@ INTRODUCTION = """\
 `make reference` writes this page from the docstrings. It assumes `import degradation_bayes as db`.
 A method that several types share is described once, and the others link to it.
 """
+CALLS = {
+    Method.POSTERIOR: "`fit`",
+    Method.ML: "`fit_ml`",
+    Method.BOOTSTRAP: "`bootstrap`",
+    Method.SIMULATION: "`simulate`",
+    Method.LOO: "`loo`, `compare`",
+    Method.REMAINING_LIFE: "`remaining_life`",
+    Method.PLANNING: "`db.planning`",
+    Method.PSEUDO_TIMES: "`pseudo_failure_times`",
+    Method.INITIATION: "`db.initiation`",
+    Method.JOINT: "`db.Joint`",
+}
+SUPPORT = """\
+A method either honours a choice in your model, or refuses it by name and says what to do. F(t), the
+checks, plots, saving and the report work for every model that can be fitted, and every method takes
+every path. Only the posterior, and planning by priors, use `priors`."""
 FIRST = ("Model", "Fit", "FailureTime", "MLFit")
 RETURNED = "Returned types"
 HELD = (Diagnostics, MLDiagnostics)
@@ -206,6 +223,17 @@ def _fields(item: type) -> list[str]:
     return [] if described else [x for x in dict.fromkeys(names) if x[0] != "_" and x not in INNER]
 
 
+def _support() -> str:
+    """Write the table that the refusals come from."""
+    rows = ["| Choice | Keywords | Refused by |", "|---|---|---|"]
+    for choice in CHOICES:
+        if refusing := [CALLS[method] for method in Method if method not in choice.methods]:
+            keywords = ", ".join(f"`{keyword}`" for keyword in choice.keywords)
+            name = choice.name[0].upper() + choice.name[1:]
+            rows.append(f"| {name} | {keywords} | {', '.join(refusing)} |")
+    return "\n".join(rows)
+
+
 def _paragraphs() -> Iterator[str]:
     yield INTRODUCTION.strip()
     rows = (
@@ -213,6 +241,7 @@ def _paragraphs() -> Iterator[str]:
         for title, section in contents().items()
     )
     yield "\n".join(["| Where | Names |", "|---|---|", *rows])
+    yield from ("## What each method supports", SUPPORT, _support())
     shown: dict[Any, str] = {}
     for title, section in contents().items():
         yield f"## {title}"

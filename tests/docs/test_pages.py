@@ -52,11 +52,6 @@ def test_the_module_map_names_the_packages_that_exist():
     assert named - modules == packages
 
 
-def test_the_support_page_is_current():
-    committed = (ROOT / "docs" / "support.md").read_text(encoding="utf-8")
-    assert committed == tool("support_page")["page"](), "Run `make reference`."
-
-
 @pytest.mark.slow
 def test_the_api_reference_is_current():
     committed = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
