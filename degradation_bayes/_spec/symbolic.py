@@ -177,6 +177,11 @@ def _simplified(op: str, a: Expr, b: Expr) -> Expr | None:
     return None
 
 
+def numeric(op: str) -> Callable[..., Any]:
+    """Return the function that does an operation on arrays."""
+    return getattr(np, op, None) or getattr(special, op)
+
+
 def apply(op: str, *inputs: Value) -> Expr:
     """Return the node for one NumPy operation."""
     args = tuple(map(as_expr, inputs))
@@ -186,9 +191,8 @@ def apply(op: str, *inputs: Value) -> Expr:
         allowed = ", ".join(sorted({*_SLOPES, *_REWRITES} - {"stdtr", "gammaln"}))
         raise DegradationError(f"A path formula cannot use {op}. Write it with: {allowed}.")
     if all(arg.op == "constant" for arg in args):
-        function = getattr(np, op, None) or getattr(special, op)
         with np.errstate(all="ignore"):
-            return as_expr(function(*(arg.payload for arg in args)))
+            return as_expr(numeric(op)(*(arg.payload for arg in args)))
     if op == "log" and args[0].op == "exp":
         return args[0].args[0]
     simpler = _simplified(op, *args) if len(args) == 2 else None

@@ -5,7 +5,6 @@ from functools import lru_cache
 from typing import Any
 
 import numpy as np
-from scipy import special
 
 from degradation_bayes._spec import symbolic
 from degradation_bayes._spec.path import Path
@@ -24,25 +23,35 @@ def slopes_of(output: Value, wrt: Sequence[Expr]) -> list[Expr]:
 
 
 def function_of(outputs: Iterable[Value]) -> Function:
-    """Turn graphs into a function of arrays, which takes each symbol under its name."""
+    """Turn graphs into a function of arrays, which takes each symbol under its name.
+
+    Equal parts are worked out once, and an array is let go as soon as nothing else needs it.
+    """
     roots = [as_expr(output) for output in outputs]
-    nodes = symbolic.ordered(roots)
-    place = {node: i for i, node in enumerate(nodes)}
-    constants = [node.payload if node.op == "constant" else None for node in nodes]
-    inputs = [(place[node], node.payload) for node in nodes if node.op == "symbol"]
+    place: dict[Expr, int] = {}
+    parts: dict[tuple[Any, ...], int] = {}
+    for node in symbolic.ordered(roots):
+        key = (node.op, node.payload, *(place[x] for x in node.args))
+        place[node] = parts.setdefault(key, len(parts))
+    constants = [payload if op == "constant" else None for op, payload, *_ in parts]
+    inputs = [(i, name) for (op, name, *_), i in parts.items() if op == "symbol"]
+    wanted = [place[root] for root in roots]
+    last = {j: i for (_, _, *args), i in parts.items() for j in args if j not in wanted}
     steps = [
-        (place[n], getattr(np, n.op, None) or getattr(special, n.op), [place[x] for x in n.args])
-        for n in nodes
-        if n.args
+        (i, symbolic.numeric(op), args, [j for j in args if last.get(j) == i])
+        for (op, _, *args), i in parts.items()
+        if args
     ]
 
     def run(arrays: Mapping[Any, Value]) -> list[Value]:
         known: Any = constants.copy()
         for i, name in inputs:
             known[i] = arrays[name]
-        for i, operation, args in steps:
+        for i, operation, args, spent in steps:
             known[i] = operation(*[known[j] for j in args])
-        return [known[place[root]] for root in roots]
+            for j in spent:
+                known[j] = None
+        return [known[i] for i in wanted]
 
     return run
 
