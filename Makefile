@@ -39,7 +39,7 @@ docs: $(READY)
 	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build --strict
 
 pictures: $(READY)
-	for part in manual plot choosing; do $(BIN)/python tools/$${part}_pictures.py || exit 1; done
+	$(BIN)/python tools/pictures.py
 
 bench: $(READY)
 	$(BIN)/python benchmarks/everyday.py
@@ -53,7 +53,6 @@ reproduce: $(READY)
 
 reference: $(READY)
 	$(BIN)/python tools/api_reference.py
-	$(BIN)/python tools/support_page.py
 
 calibrate: $(READY)
 	$(BIN)/python benchmarks/calibration.py

@@ -1,4 +1,4 @@
-"""Which method supports which choice of a model. The refusals and docs/support.md come from here.
+"""Which method supports which choice of a model. The refusals and docs/api.md come from here.
 
 A method supports a choice only if the choice lists it, so a new choice starts as refused.
 """

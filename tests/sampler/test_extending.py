@@ -214,7 +214,7 @@ def test_draws_from_elsewhere_are_cross_validated():
 )
 def test_pymc_samples_the_same_posterior(name):
     model, data = examples.model(name), examples.data(name)
-    # With no options it may show a divergence or two, as docs/extending.md says.
+    # With no options it may show a divergence or two, as docs/sampling.md says.
     options = {"target_accept": 0.9} if name == "metal_wear" else {}
     with model.to_pymc(data):
         idata = pm.sample(4000, random_seed=1, chains=4, progressbar=False, quiet=True, **options)
