@@ -2,9 +2,10 @@
 
 import math
 import warnings
+from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import chain
-from typing import NamedTuple, cast
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -19,26 +20,30 @@ from degradation_bayes._data.design import identified, prepare
 from degradation_bayes._data.readings import Readings
 from degradation_bayes._errors import DegradationError
 from degradation_bayes._inference.likelihood.laplace import Laplace
+from degradation_bayes._inference.likelihood.marginal import log_jacobian
 from degradation_bayes._inference.ml.likelihood import LogLikelihood, Maximum
 from degradation_bayes._inference.ml.modes import highest_maximum
 from degradation_bayes._inference.ml.parameterisation import Parameterisation
 from degradation_bayes._life.question import Question
 from degradation_bayes._life.results.extrapolation import unit_mismatches
 from degradation_bayes._life.results.maximum_likelihood import MaximumLikelihood
-from degradation_bayes._life.wald import Wald
 from degradation_bayes._model import Model
 from degradation_bayes._notes import Note
 from degradation_bayes._numerics.optimiser import newton_steps
-from degradation_bayes._spec.error_laws import Kind
 from degradation_bayes._spec.model import ModelSpec
 
 EARLY = 0.6
 WRONG_SIDE = "threshold.wrong_side"
 _NO_DENSITY = "The transform gives some readings no density, as sqrt does 0."
+DROPPED = "It was dropped early, since it fits far worse than the leaders."
 _CALLS, _NEAR = 6, 0.2
 """The early readings are climbed so far at most, or to this squared distance from their top."""
 _LEAST_INFORMATION = 0.01
 """The early readings count as holding at least this share of the information on any parameter."""
+
+
+type Screening = tuple[ModelSpec, float, Mapping[str, float]]
+"""A candidate, the AIC beyond which it is of no interest, and estimates to start from."""
 
 
 class Scored(NamedTuple):
@@ -78,21 +83,24 @@ class Scorer:
     level: float
 
     def __call__(self, model: ModelSpec) -> Scored:
-        return self.screened(model)[0]
+        return self.screened((model, math.inf, {}))[0]
 
-    def screened(self, model: ModelSpec) -> tuple[Scored, Maximum | None]:
+    def screened(self, task: Screening) -> tuple[Scored, Maximum | None]:
         """Return a row with no life and no checks, and the maximum of Laplace's approximation."""
+        model, worst_aic, known = task
         try:
             with np.errstate(all="ignore"):
-                part = self._readings(model)[0]
-                fit = _Trial(*part, top := highest_maximum(*part, laplace=True))
-                if not np.isfinite(fit.aic):
+                model, rows = self._readings(model)[0]
+                if not np.isfinite(jacobian := log_jacobian(model.structure, rows)):
                     raise DegradationError(_NO_DENSITY)
+                floor = len(model.parameter_names) - worst_aic / 2 - jacobian
+                fit = _Trial(model, rows, top := highest_maximum(model, rows, True, floor, known))
+                if top.log_likelihood < floor and not top.quadratic:
+                    return Scored(aic=fit.aic, problem=DROPPED), None
                 score = (forecast_score(fit) - fit.aic / 2) / 2 if top.quadratic else math.nan
                 misfit = mean_path_misfit(fit) if model.acceleration else math.nan
-                return Scored(
-                    score, aic=fit.aic, problem=" ".join(top.problems), misfit=misfit
-                ), top
+                problem = " ".join(top.problems)
+                return Scored(score, aic=fit.aic, problem=problem, misfit=misfit), top
         except FAILURES as error:
             return Scored(problem=str(error)), None
 
@@ -175,7 +183,7 @@ def forecast_score(fit: MaximumLikelihood) -> float:
     if not early.any():
         return -fit.aic / 2
     part = fit.readings.subset(early)
-    coordinates = cast(Parameterisation, cast(Wald, fit.uncertainty).coordinates)
+    coordinates = Parameterisation(fit.model, fit.readings, top.origin)
     likelihood = LogLikelihood(fit.model, part, coordinates, Laplace)
     steps = newton_steps(likelihood, top.point, top.axes, likelihood.coordinates.logged, _CALLS)
     if (first := next(steps, None)) is None:
@@ -186,6 +194,4 @@ def forecast_score(fit: MaximumLikelihood) -> float:
         if step.distance < _NEAR:
             break
     highest = step.at.value + min(step.distance, _NEAR) / 2
-    exact = part.kind == Kind.EXACT
-    jacobian = part.count[exact] @ s.response.log_slope(s.response.inverse(part.y[exact]))
-    return float(whole - highest - jacobian + np.log(shares).sum() / 2)
+    return float(whole - highest - log_jacobian(s, part) + np.log(shares).sum() / 2)

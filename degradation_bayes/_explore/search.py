@@ -28,7 +28,7 @@ from degradation_bayes._explore.candidates import (
     straight_line,
 )
 from degradation_bayes._explore.result import CLOSE, Candidate, Exploration
-from degradation_bayes._explore.scoring import WRONG_SIDE, Scored, Scorer
+from degradation_bayes._explore.scoring import DROPPED, WRONG_SIDE, Scored, Scorer
 from degradation_bayes._inference.ml.likelihood import Maximum
 from degradation_bayes._life.arguments import checked_probabilities, checked_threshold
 from degradation_bayes._life.intervals import LEVEL, Bounds
@@ -40,6 +40,9 @@ from degradation_bayes._spec.frozen import finite_number
 
 _FOLLOWED, _EXAMINED, _SHAPES_EXAMINED, _FEW_TIMES = 3, 8, 5, 30
 _OFF_THE_MEANS = "It follows the conditions' mean paths worse than the best smooth path does."
+_INTRICATE = ("offset_exponential", "two_phase", "knee", "run_in")
+_HOPELESS = 40.0
+"""A candidate whose AIC is so much worse would have no weight in the average."""
 _UNUSUAL = 1.0
 """The score that an uncustomary relationship loses, so that chance seldom picks it."""
 
@@ -152,6 +155,7 @@ class _Search:
     ) -> None:
         self.line, self.scorer, self.executor, self.progress = line, scorer, executor, progress
         self.tried: list[Candidate] = []
+        self._maxima: dict[Model | None, Maximum] = {}
         self._unexamined: dict[Model | None, Maximum] = {}
 
     def errors(self, given: Collection[str]) -> None:
@@ -184,7 +188,14 @@ class _Search:
         plain = [c.model for c in self.ranked() if c.model and not c.model.autocorrelation]
         able = [model for model in plain if any(with_processes(model))]
         starts = [*able[:1], *(x for x in able if x.path == "linear")][:2]
-        self.run(suited(new for old in starts for new in with_processes(old)), "Trying processes")
+        for start in starts:
+            # A process whose units share their rate is a case of the one in which they differ.
+            models = [*with_processes(start)]
+            most = max(len(model.random) for model in models)
+            self.run(suited(x for x in models if len(x.random) == most), "Trying processes")
+            hopeful = {(x.process, x.measurement_error) for x in self._not_dropped()}
+            simpler = (x for x in models if (x.process, x.measurement_error) in hopeful)
+            self.run(suited(simpler), "Trying simpler processes")
         if (best := self.ranked()[0].model) is not None and best.process:
             shapes = (s for s in usual_shapes(best) if s[1:] == Shape.of(best)[1:])
             self.run(suited(in_shapes(best, shapes)), "Trying their paths")  # type: ignore[arg-type]
@@ -193,6 +204,9 @@ class _Search:
             rivals = (with_keywords(old, process=None, autocorrelation=True) for old in walks)
             if "autocorrelation" not in given:
                 self.run((new for each in rivals for new in each), "Comparing")
+
+    def _not_dropped(self) -> list[Model]:
+        return [c.model for c in self.tried if c.model and c.scored.problem != DROPPED]
 
     def contenders(self) -> list[Candidate]:
         """Return the first few, any about as good as the best, and the best of a few shapes."""
@@ -243,26 +257,48 @@ class _Search:
                 models.append(model)
             except ValueError as error:
                 refused.append(Candidate(shape, None, Scored(problem=str(error))))
-        self.run(models, "Trying paths")
+        # These are slow to fail where the readings do not show their turn.
+        intricate = [model for model in models if model.path in _INTRICATE]
+        self.run((model for model in models if model not in intricate), "Trying paths")
+        self.run(intricate, "Trying paths that turn", _FOLLOWED)
         self.tried += refused
 
-    def run(self, models: Iterable[Model], label: str) -> None:
+    def run(self, models: Iterable[Model], label: str, place: int = 1) -> None:
+        """Score new candidates. One is dropped if it has no hope of some `place` in the ranking."""
         new: list[Model] = []
         for model in models:
             if all(model != old for old in (*new, *(c.model for c in self.tried))):
                 new.append(model)
-        rows = self._each(self.scorer.screened, new, label)
+        if not new:
+            return
         ranked = self.ranked() if self.tried else []
+        aics = [c.scored.aic for c in ranked if np.isfinite(c.scored.score)][:place]
+        worst = max(aics) + _HOPELESS if len(aics) == place else np.inf
+        tasks = [(model, worst, self._estimates(model, ranked)) for model in new]
+        rows = self._each(self.scorer.screened, tasks, label)
         paths = (c.scored.misfit for c in ranked if c.model and not c.model.process)
         allowed = next(paths, np.nan) + WORSE
         for model, (row, top) in zip(new, rows, strict=True):
             if model.process and row.misfit > allowed:
                 row = Scored(aic=row.aic, problem=_OFF_THE_MEANS)
             elif top is not None and top.quadratic:
-                self._unexamined[model] = top
+                self._unexamined[model] = self._maxima[model] = top
             unusual = len(model.acceleration.items() - self.line.acceleration.items())
             scored = row._replace(score=row.score - _UNUSUAL * unusual)
             self.tried.append(Candidate(Shape.of(model), model, scored))
+
+    def _estimates(self, model: Model, ranked: Iterable[Candidate]) -> dict[str, float]:
+        """Return those of the best candidate that differs from a model only in its errors."""
+        for old in (c.model for c in ranked if c.model in self._maxima):
+            errors = {keyword: getattr(model, keyword) for keyword, _ in KEYWORDS.values()}
+            alike = old and old.path == model.path and old.variance in (None, model.variance)
+            if (
+                alike
+                and not (top := self._maxima[old]).boundary
+                and model in with_keywords(old, **errors)
+            ):
+                return top.values
+        return {}
 
     def ranked(self) -> list[Candidate]:
         """Those with no score come last, by their AIC if they have one."""

@@ -16,6 +16,7 @@ from degradation_bayes._numerics.differences import (
     STEP,
     Function,
     curvatures,
+    gradient,
     jacobian,
     local_shape,
     slopes,
@@ -25,9 +26,11 @@ from degradation_bayes._numerics.differences import (
 _BACK = 0.4 ** np.arange(1, 13)
 _STATIONARY = 1e-4
 _LONGEST_LOG = 30.0
-_PATIENCE, _MOST_CALLS = 3, 30
+_PATIENCE, _MOST_CALLS, _HOPE = 3, 30, 4.0
 _ROUGH, _REACH = 2e-3, 6.0
 """For `newton`: the squared distance to the top at which it stops, and its longest first step."""
+_POLISHING, _POLISHED, _ALIKE = 3, 4e-4, 3.0
+"""For `polish`: its steps, the same distance, and the factor by which a curvature may change."""
 _DAMPING = np.r_[0.0, 2.0 ** np.arange(-24, 40)]
 
 
@@ -59,6 +62,15 @@ def lone_axes(objective: Function, point: np.ndarray, logged: np.ndarray) -> np.
         if settled.all():
             break
     return np.diag(length)
+
+
+def rough_axes(objective: Function, point: np.ndarray, logged: np.ndarray) -> np.ndarray:
+    """Do as `lone_axes` does, in one call if the curvature near the point is any guide."""
+    length = np.where(logged | (point == 0), 0.1, 0.1 * abs(point))
+    drop = abs(curvatures(objective(stencil(point, np.diag(length), 0.02)), 0.02))
+    if not ((drop > 1e-3) & (drop < 1e4)).all():
+        return lone_axes(objective, point, logged)
+    return np.diag(length / np.sqrt(np.maximum(drop, 0.01)))
 
 
 def limited(axes: np.ndarray, logged: np.ndarray, longest: float) -> np.ndarray:
@@ -145,6 +157,28 @@ def maximise(
     return LocalMaximum(point, float(around[0]), axes, stationary, ~clear)
 
 
+def polish(objective: Function, near: LocalMaximum) -> LocalMaximum:
+    """Take Newton steps from the clear maximum of an approximation. It is clear if they settle."""
+    axes = near.axes
+    step, point = gradient(objective, near.point, axes), near.point
+    for _ in range(_POLISHING):
+        if not step @ step < 1:
+            break
+        point = point + axes @ step
+        value, slope, information = local_shape(objective, point, axes)
+        if not np.isfinite(information).all():
+            break
+        sharpness, directions = np.linalg.eigh(information)
+        if not 1 / _ALIKE < sharpness[0] <= sharpness[-1] < _ALIKE:
+            break
+        turn = directions / np.sqrt(sharpness)
+        axes, step = axes @ turn, turn.T @ slope
+        if step @ step < _POLISHED:
+            top = float(value + step @ step / 2)
+            return near._replace(point=point + axes @ step, value=top, axes=axes)
+    return near._replace(stationary=False)
+
+
 class Step(NamedTuple):
     """A point on a climb. `clear` there says only that the curvature has settled."""
 
@@ -167,12 +201,12 @@ def newton_steps(
     highest, reach = -np.inf, _REACH
     for _ in range(calls):
         trial = point + axes @ step
-        value, gradient, information = local_shape(objective, trial, axes, rough=True)
+        value, rise, information = local_shape(objective, trial, axes, rough=True)
         if value > highest - _ROUGH / 10 and np.isfinite(information).all():
             sharpness, directions = np.linalg.eigh(information)
             turn = directions / np.sqrt(np.maximum(abs(sharpness), 1e-3))
             turn *= _shortening(axes @ turn, logged, _LONGEST_LOG)
-            slope, diagonal = turn.T @ gradient, np.diag(turn.T @ information @ turn)
+            slope, diagonal = turn.T @ rise, np.diag(turn.T @ information @ turn)
             reach = max(reach, 2 * np.linalg.norm(turned @ step))
             point, highest, axes, turned = trial, float(value), axes @ turn, turned @ turn
             doubtful = (abs(sharpness - 1) > 0.3) | (diagonal < 0.7)
@@ -194,14 +228,22 @@ def newton_steps(
 
 
 def newton(
-    objective: Function, point: np.ndarray, axes: np.ndarray, logged: np.ndarray
+    objective: Function,
+    point: np.ndarray,
+    axes: np.ndarray,
+    logged: np.ndarray,
+    floor: float = -np.inf,
 ) -> LocalMaximum:
-    """Do as `maximise` does, less exactly, by a limited number of `newton_steps`."""
+    """Do as `maximise` does, less exactly, by a limited number of `newton_steps`.
+
+    It gives up where `floor` is far beyond both what is promised and what the last step gained.
+    """
     best, idle = LocalMaximum(point, -np.inf, axes, False, np.ones(axes.shape[1], dtype=bool)), 0
     for at, distance, _ in newton_steps(objective, point, axes, logged, _MOST_CALLS):
         idle = idle + 1 if min(distance, at.value - best.value) < _ROUGH else 0
+        hopeless = at.value + _HOPE * max(distance, at.value - best.value) < floor
         best = at._replace(stationary=bool(distance < _ROUGH or idle > _PATIENCE))
-        if best.clear or idle > _PATIENCE:
+        if best.clear or idle > _PATIENCE or hopeless:
             break
     return best
 

@@ -12,6 +12,7 @@ from degradation_bayes._spec.error_laws import ERROR_LAWS, ErrorLaw, Normal
 from degradation_bayes._spec.group_keywords import occasion_columns
 from degradation_bayes._spec.laws import LAWS, MarginalLaw, score_of
 from degradation_bayes._spec.parameters import Parameter
+from degradation_bayes._spec.runs import earlier
 from degradation_bayes._spec.seam import ALL, Rows, Schedule, Seam, Shared, Values
 from degradation_bayes._spec.symbolic import Value
 from degradation_bayes._spec.transforms import transform
@@ -35,8 +36,8 @@ class SerialLinks(NamedTuple):
 
     def innovations(self, z: Value, before: Callable[[Value], Value] | None = None) -> Value:
         """Return the independent standard numbers behind standard errors."""
-        earlier = np.where(self.carry > 0, np.roll(z, 1, -1), 0.0) if before is None else before(z)
-        return (z - self.carry * earlier) / self.rest
+        last = np.where(self.carry > 0, earlier(z), 0.0) if before is None else before(z)
+        return (z - self.carry * last) / self.rest
 
     def chained(self, innovations: np.ndarray) -> np.ndarray:
         """Undo `innovations`."""
@@ -54,7 +55,7 @@ class SerialLinks(NamedTuple):
     def log_ratio_slopes(self, z: np.ndarray) -> np.ndarray:
         """Return the slope of the total of `log_ratio` in each standard error."""
         gradient = self.innovations(z) / self.rest
-        return z - gradient + np.roll(np.where(self.carry > 0, self.carry * gradient, 0.0), -1, -1)
+        return z - gradient + earlier(np.where(self.carry > 0, self.carry * gradient, 0.0), -1)
 
 
 class Observation(Seam):

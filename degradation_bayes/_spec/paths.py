@@ -67,11 +67,8 @@ class Asymptotic(BuiltIn):
 
 def _power_law_factor(growth: Value, k: Value, end: Value = -1.0) -> Value:
     """Return (1 + k * growth)^(1/k), which passes smoothly through exp(growth) at k = 0."""
-    x = k * growth
-    # log1p(x) / x, by its series near k = 0; infinite past the blow-up at x = -1.
-    small = abs(x) < 1e-6
-    safe = np.where(small, 1.0, np.maximum(x, end))
-    return np.exp(growth * np.where(small, 1 - x / 2, np.log1p(safe) / safe))
+    k = k + np.where(abs(k) < 1e-10, 2e-10, 0.0)  # Moved off 0, and not held, it keeps its slope.
+    return np.exp(np.log1p(np.maximum(k * growth, end)) / k)  # infinite past the blow-up
 
 
 def _power_law_growth(log_factor: Value, k: Value) -> Value:

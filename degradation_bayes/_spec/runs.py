@@ -21,6 +21,11 @@ def _is_tensor(x: Any) -> bool:
     return hasattr(x, "owner")
 
 
+def earlier(x: np.ndarray, rows: int = 1) -> np.ndarray:
+    """Do as `np.roll` does along the rows, without its overhead on small arrays."""
+    return np.concatenate([x[..., -rows:], x[..., :-rows]], axis=-1)
+
+
 def _with(x: Any, where: slice, new: Any) -> Any:
     if _is_tensor(x):
         return x[where].set(new)
@@ -70,7 +75,11 @@ class Runs(NamedTuple):
         """Return the value at the row before, and 0 where a run begins."""
         if _is_tensor(x):
             return _with(x, slice(1, None), x[:-1]) * self.follows
-        return np.where(self.follows, np.roll(x + 0 * self.follows, 1, -1), 0.0)
+        return np.where(
+            self.follows,
+            earlier(x if np.shape(x)[-1:] == self.follows.shape else x + 0 * self.follows),
+            0.0,
+        )
 
     def steps(self, x: Value) -> Value:
         """Return the change since the row before."""

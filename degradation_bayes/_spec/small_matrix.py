@@ -4,6 +4,8 @@ Each entry may be a number, an array over draws or units, or a symbol. So one fo
 vectorised NumPy and the compiled density alike.
 """
 
+from functools import reduce
+from operator import add, mul
 from typing import Any
 
 import numpy as np
@@ -16,7 +18,7 @@ type Matrix = list[list[Value]]
 
 def dot(a: Any, b: Any) -> Value:
     """Return the sum of products, over the length of the shorter vector."""
-    return sum((x * y for x, y in zip(a, b, strict=False)), start=0.0)
+    return reduce(add, map(mul, a, b)) if len(a) and len(b) else 0.0
 
 
 def multiply(matrix: Matrix, vector: Any) -> Vector:

@@ -91,9 +91,9 @@ def test_many_units_are_climbed_once_from_the_start_that_a_few_favour(monkeypatc
     truth = {"a": 80, "b": 20, "mu_log_k1": -7, "k2": 0.05, "sigma_log_k1": 0.3, "sigma": 0.3}
     data = model.given(truth).simulate(db.planning.Plan.from_times(90, TIMES), seed=1)
 
-    def counting(model, readings, start, laplace):
+    def counting(model, readings, start, *how):
         sizes.append(readings.units)
-        return find_maximum(model, readings, start, laplace)
+        return find_maximum(model, readings, start, *how)
 
     monkeypatch.setattr(modes, "find_maximum", counting)
     fit = model.fit_ml(data)

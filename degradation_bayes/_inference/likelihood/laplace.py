@@ -6,19 +6,18 @@ theorem gives them their true slopes; so differences between the sets are smooth
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import chain
+from typing import Any
 
 import numpy as np
 
 from degradation_bayes._inference.likelihood import quadrature
-from degradation_bayes._inference.likelihood.integrand import (
-    Integrand,
-    Linearised,
-    has_normal_readings,
-)
+from degradation_bayes._inference.likelihood.integrand import Integrand, Linearised
 from degradation_bayes._inference.likelihood.marginal import Marginal
 from degradation_bayes._inference.likelihood.quadrature import Peak, newton_step
 from degradation_bayes._inference.likelihood.shared import SharedEffects, SharedModes
+from degradation_bayes._spec.error_laws import Normal
 from degradation_bayes._spec.small_matrix import cholesky, log_determinant
 from degradation_bayes._spec.structure import Values
 from degradation_bayes._spec.symbolic import LOG_SQRT_2PI
@@ -52,6 +51,9 @@ class _Curved:
 class Nearby(Marginal):
     """Quadrature about modes that are carried from the first set to the others."""
 
+    _last: tuple[bytes, Any] = b"", None
+    """The latest first set, and its modes."""
+
     def peaks(self, sets: Values) -> Iterator[tuple[Integrand, Peak]]:
         if self.exact:
             yield from super().peaks(sets)
@@ -77,15 +79,29 @@ class Nearby(Marginal):
         """Return the first set's modes."""
         units = np.arange(self.readings.units)
         one = integrand.take(units)
-        if self._anchor is not None:
-            start = self._start(one, *self._anchor)
-        elif has_normal_readings(one.structure, self.readings):
-            start = quadrature.climb(one, np.zeros((self._size, len(units))), settled=1.0).effects
+        if (key := np.array([*one.values.values()]).tobytes()) == self._last[0] and not one.shifts:
+            return self._last[1]
+        if self.anchor is not None:
+            start = self._start(one, *self.anchor)
         else:
-            start = quadrature.search(one).effects
+            start = self._first_start(one)
         peak = quadrature.climb(_Curved(one, units), start, None, _STEPS, _SETTLED)  # type: ignore[arg-type]
         self._remember(one, peak)
+        self._last = key, peak
         return peak
+
+    def _first_start(self, one: Integrand) -> np.ndarray:
+        """Start by least squares, unless bounds or heavy tails can lead that to a lesser mode."""
+        if isinstance(one.structure.error, Normal) and not self.readings.kind.any():
+            zeros = np.zeros((self._size, len(one.unit)))
+            near = quadrature.climb(replace(one, least_squares=True), zeros, settled=1.0).effects
+            if np.isfinite(one.value(near[:, None])).all():
+                return near
+        return quadrature.search(one).effects
+
+    def _shared_modes(self, effects: SharedEffects, sets: Values) -> SharedModes:
+        effects.modes({name: column[:1] for name, column in sets.items()})
+        return effects.modes(sets, _STEPS, rough=True)
 
 
 class Laplace(Nearby):
@@ -95,8 +111,8 @@ class Laplace(Nearby):
         return np.ones(self.readings.units, dtype=int)
 
     def _shared_modes(self, effects: SharedEffects, sets: Values) -> SharedModes:
-        effects.modes({name: column[:1] for name, column in sets.items()}, _STEPS)
-        return effects.modes(sets, 2)
+        effects.modes({name: column[:1] for name, column in sets.items()}, _STEPS, rough=True)
+        return effects.modes(sets, 2, rough=True)
 
     def _ladder(self) -> tuple[int, ...]:
         return (1,)

@@ -18,15 +18,19 @@ from degradation_bayes._inference.likelihood.integrand import Integrand, is_line
 from degradation_bayes._inference.likelihood.process import integrand_of
 from degradation_bayes._inference.likelihood.quadrature import Peak
 from degradation_bayes._inference.likelihood.shared import SharedEffects, SharedModes
+from degradation_bayes._spec.error_laws import Kind
 from degradation_bayes._spec.model import ModelSpec
 from degradation_bayes._spec.seam import Shared
 from degradation_bayes._spec.small_matrix import cholesky, solve_lower
-from degradation_bayes._spec.structure import Values
+from degradation_bayes._spec.structure import Structure, Values
 
 TOLERANCE = 1e-3
 """Nodes are added until a unit's log likelihood changes by less. Its error is usually smaller."""
 
 _ROWS_AT_ONCE = 16_000
+
+type Anchor = tuple[Integrand, np.ndarray]
+"""The units under one set, and their modes: where the next search starts."""
 
 
 class Integrals(NamedTuple):
@@ -66,15 +70,22 @@ def unit_modes(model: ModelSpec, readings: Readings, sets: Values) -> UnitModes:
     return Marginal(model, readings).modes(sets)
 
 
+def log_jacobian(s: Structure, r: Readings) -> float:
+    """Return what turns a log likelihood into one of the readings and times in their own units."""
+    exact, failed = r.kind == Kind.EXACT, r.kind == Kind.FAILED
+    of_readings = r.count[exact] @ s.response.log_slope(s.response.inverse(r.y[exact]))
+    return float(of_readings + s.time.log_slope(s.time_of(r.tau[failed])).sum())
+
+
 class Marginal:
     """The marginal likelihood of one set of readings. It remembers where the modes were."""
 
-    def __init__(self, model: ModelSpec, readings: Readings) -> None:
+    def __init__(self, model: ModelSpec, readings: Readings, anchor: Anchor | None = None) -> None:
         model.structure.subpopulation.refuse("The marginal likelihood", "Use model.fit.")
         self.model, self.readings = model, readings
         self._size = len(model.structure.laws)
         self.exact = not self._size or is_linear_normal(model.structure, readings)
-        self._anchor: tuple[Integrand, np.ndarray] | None = None
+        self.anchor = anchor
         self._highest = -np.inf
         self._shared: dict[tuple[Shared, ...], SharedEffects] = {}
 
@@ -95,10 +106,6 @@ class Marginal:
 
     def _shared_modes(self, effects: SharedEffects, sets: Values) -> SharedModes:
         return effects.modes(sets)
-
-    def forget(self) -> None:
-        """Search for the modes from scratch at the next call."""
-        self._anchor, self._highest, self._shared = None, -np.inf, {}
 
     def fixed(self, sets: Values, order: np.ndarray) -> np.ndarray:
         """Return (sets, units), with each unit's number of nodes held: smooth in the sets."""
@@ -193,8 +200,8 @@ class Marginal:
         if self.exact:
             return quadrature.climb(integrand, np.zeros((self._size, pairs)))
         one = integrand.take(first)
-        self._anchor = self._anchor or (one, quadrature.search(one).effects)
-        peak = quadrature.climb(integrand, self._start(integrand, *self._anchor))
+        self.anchor = self.anchor or (one, quadrature.search(one).effects)
+        peak = quadrature.climb(integrand, self._start(integrand, *self.anchor))
         if len(lost := np.flatnonzero(~np.isfinite(peak.value))):
             peak.put(lost, quadrature.search(integrand.take(lost)))
         self._remember(one, peak.take(first))
@@ -202,7 +209,7 @@ class Marginal:
 
     def _remember(self, one: Integrand, peak: Peak) -> None:
         if (height := peak.value.sum()) > self._highest - quadrature.ASTRAY:
-            self._anchor, self._highest = (one, peak.effects), max(height, self._highest)
+            self.anchor, self._highest = (one, peak.effects), max(height, self._highest)
 
     def _start(self, integrand: Integrand, old: Integrand, effects: np.ndarray) -> np.ndarray:
         """Choose among the old effects, those that keep each unit's old path, and zeros."""

@@ -81,8 +81,8 @@ class ProcessIntegrand(Integrand):
             else:
                 steps = 1e-3 / np.sqrt(curvature[range(size), range(size)])
                 moved = np.eye(size)[..., None] * steps
-                gradient = self._rough(effects[:, None] + moved) / (2 * steps)
-                gradient -= self._rough(effects[:, None] - moved) / (2 * steps)
+                around = self._rough(effects[:, None] + np.hstack([moved, -moved]))
+                gradient = (around[:size] - around[size:]) / (2 * steps)
             value, gradient = value + normal_log_pdf(effects).sum(axis=0), gradient - effects
             usable = np.isfinite(value + gradient.sum(axis=0) + curvature.sum(axis=(0, 1)))
         return Linearised(

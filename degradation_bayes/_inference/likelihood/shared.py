@@ -20,6 +20,7 @@ from degradation_bayes._spec.seam import Shared, Values
 _STEP = 1e-5
 _SETTLED = 1e-13
 """The squared distance to the mode, in standard deviations, at which the search stops."""
+_NEAR = 0.03
 _CELLS = 2_000_000
 
 
@@ -87,13 +88,16 @@ class SharedEffects:
             found |= shared.named(spread * effects[:, place])
         return found
 
-    def modes(self, sets: Values, steps: int = 60) -> SharedModes:
-        """Return the modes for sets of equal length, after so many steps at most."""
+    def modes(self, sets: Values, steps: int = 60, rough: bool = False) -> SharedModes:
+        """Return the modes for sets of equal length, after so many steps at most.
+
+        With `rough`, each unit takes only its one Newton step where it is near its mode already.
+        """
         count = len(sets[self.s.names[0]])
         step = max(1, _CELLS // (len(self.readings.tau) * self.size * (1 + len(self.s.laws))))
         chunks = ({n: v[i : i + step] for n, v in sets.items()} for i in range(0, count, step))
         with np.errstate(all="ignore"):
-            found = [self._climb(chunk, steps) for chunk in chunks]
+            found = [self._climb(chunk, steps, rough) for chunk in chunks]
         return SharedModes(*map(np.concatenate, zip(*found, strict=True)))
 
     def law(self, around: Values, step: float) -> SharedLaw:
@@ -108,27 +112,28 @@ class SharedEffects:
         return integrand_of(self.model, self.readings, self.completed(sets, effects))
 
     def _profile(
-        self, sets: Values, effects: np.ndarray, own: np.ndarray | None
+        self, sets: Values, effects: np.ndarray, own: np.ndarray | None, rough: bool = False
     ) -> tuple[np.ndarray, np.ndarray]:
         """Return the units' modes given the shared effects, and each set's log density there."""
         integrand = self._integrand(sets, effects)
         if not self.s.laws:
             own = np.empty((0, len(integrand.unit)))
+        elif own is None:
+            own = quadrature.search(integrand).effects
         else:
-            peak = quadrature.search(integrand) if own is None else quadrature.climb(integrand, own)
-            own = peak.effects
+            own = quadrature.climb(integrand, own, settled=_NEAR if rough else 1e-8).effects
         value = integrand.value(own[:, None])[0].reshape(len(effects), -1).sum(axis=1)
         return own, value - (effects**2).sum(axis=1) / 2
 
-    def _climb(self, sets: Values, steps: int) -> SharedModes:
+    def _climb(self, sets: Values, steps: int, rough: bool) -> SharedModes:
         count, units = len(sets[self.s.names[0]]), self.readings.units
         if self._last is None:
             zero, first = np.zeros((1, self.size)), {n: v[:1] for n, v in sets.items()}
             self._last = zero, self._profile(first, zero, None)[0]
         effects = np.repeat(self._last[0], count, axis=0)
-        own, height = self._profile(sets, effects, np.tile(self._last[1], count))
+        own, height = self._profile(sets, effects, np.tile(self._last[1], count), rough)
         length = np.ones(count)
-        for _ in range(steps):
+        for left in reversed(range(steps)):
             gradient, precision, follow = self._expand(sets, effects, own)
             step = np.linalg.solve(precision, gradient[..., None])[..., 0]
             promise = (step * gradient).sum(axis=1) * length
@@ -137,7 +142,10 @@ class SharedEffects:
                 break
             step *= length[:, None]
             start = own - np.einsum("psg,sg->ps", follow, np.repeat(step, units, axis=0))
-            trial, value = self._profile(sets, effects + step, start)
+            if rough and promise.max() < (_NEAR if not left else _NEAR**4):
+                effects, own = effects + step, start
+                break
+            trial, value = self._profile(sets, effects + step, start, rough)
             # Rounding hides the gain of a very short step.
             better = (value > height) | ((promise < 1e-7) & np.isfinite(value))
             effects = np.where(better[:, None], effects + step, effects)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, fields
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, Self
 
 import numpy as np
@@ -78,11 +78,17 @@ class LogLikelihood:
         grade: type[Marginal] = Marginal,
     ) -> None:
         self.coordinates, self.marginal = coordinates, grade(model, readings)
-        self._order = np.zeros(readings.units, dtype=int)
+        self.order = np.zeros(readings.units, dtype=int)
+        """Each unit's nodes a side."""
+
+    def regrade(self, grade: type[Marginal], afresh: bool = False) -> None:
+        """Change to another grade, which starts from the same modes unless `afresh`."""
+        old = self.marginal
+        self.marginal = grade(old.model, old.readings, None if afresh else old.anchor)
 
     def __call__(self, points: np.ndarray) -> np.ndarray:
         with np.errstate(all="ignore"):
-            total = self.marginal.fixed(self.coordinates.sets(points), self._order).sum(axis=1)
+            total = self.marginal.fixed(self.coordinates.sets(points), self.order).sum(axis=1)
         return np.where(np.isfinite(total), total, -np.inf)
 
     @cached_property
@@ -99,8 +105,8 @@ class LogLikelihood:
     def tune(self, point: np.ndarray, tolerance: float, most: int = 2000) -> bool:
         """Give each unit enough nodes for this point. Say whether any needed more than it had."""
         needed = self.marginal.enough(self.coordinates.sets(point), tolerance, most)
-        more = bool((needed > self._order).any())
-        self._order = np.maximum(needed, self._order)
+        more = bool((needed > self.order).any())
+        self.order = np.maximum(needed, self.order)
         return more
 
     def audit(self, point: np.ndarray) -> tuple[float, np.ndarray]:
@@ -108,78 +114,78 @@ class LogLikelihood:
         sets = self.coordinates.sets(point)
         found, used = (
             self.marginal.refined(sets, _FINE / 10),
-            self.marginal.fixed(sets, self._order),
+            self.marginal.fixed(sets, self.order),
         )
         return float(found.value.sum()), np.maximum(found.error, abs(found.value - used))[0]
 
 
 def find_maximum(
-    model: ModelSpec, readings: Readings, start: Mapping[str, float], laplace: bool = False
+    model: ModelSpec,
+    readings: Readings,
+    start: Mapping[str, float],
+    laplace: bool = False,
+    floor: float = -np.inf,
 ) -> Maximum:
     """Climb the marginal likelihood from one start. This warns of nothing.
 
-    With `laplace`, a short climb of Laplace's approximation stands in, which is for screening.
+    With `laplace`, a short climb of Laplace's approximation stands in, which is for screening. It
+    is given up once it has no hope of a log likelihood above `floor`.
     """
     check_stress_levels(model, readings)
     coordinates = Parameterisation(
         model, readings, {name: float(start[name]) for name in model.parameter_names}
     )
     likelihood = LogLikelihood(model, readings, coordinates, Laplace)
-    best = (
-        None if likelihood.marginal.exact and not laplace else _climb(likelihood, optimiser.newton)
-    )
+    best = _climb(likelihood, partial(optimiser.newton, floor=floor))
     maximise, loss = optimiser.newton, 1e-3
     if not laplace:
-        likelihood, best = _by_quadrature(model, readings, coordinates, best)
-        maximise, loss = optimiser.maximise, _NO_LOSS
+        best, maximise, loss = _by_quadrature(likelihood, best), optimiser.maximise, _NO_LOSS
     if best is None:
         raise DegradationError(
             "The readings are impossible at the starting values, so the likelihood cannot be "
             "maximised. Check the path and its direction; for a db.Path, give start."
         )
+    inward = np.empty((len(best.point), 0))
+    if best.value < floor and not best.clear:
+        return _described(model, likelihood, best._replace(stationary=False), inward)
     # A spread near 0 leaves its correlations on a ring, around which a short climb stalls.
     point, held = _to_boundary(likelihood, best, 0.05 if laplace and best.doubtful.any() else loss)
-    inward = np.empty((len(point), 0))
     if held.any():
         axes = optimiser.lone_axes(likelihood, point, coordinates.logged)
-        inward, best = (
-            axes[:, held],
-            maximise(likelihood, point, axes[:, ~held], coordinates.logged),
-        )
+        inward = axes[:, held]
+        best = maximise(likelihood, point, axes[:, ~held], coordinates.logged)
     return _described(model, likelihood, best, inward)
 
 
 def _climb(likelihood: LogLikelihood, maximise: Callable[..., LocalMaximum]) -> LocalMaximum | None:
     """Climb from the coordinates' origin, unless the readings are impossible there."""
-    point, logged = (
-        likelihood.coordinates.point(likelihood.coordinates.origin),
-        likelihood.coordinates.logged,
-    )
+    coordinates = likelihood.coordinates
+    point, logged = coordinates.point(coordinates.origin), coordinates.logged
     likelihood.tune(point, _COARSE, most=125)
     if not np.isfinite(likelihood(point)[0]):
         return None
-    return maximise(likelihood, point, optimiser.lone_axes(likelihood, point, logged), logged)
+    return maximise(likelihood, point, optimiser.rough_axes(likelihood, point, logged), logged)
 
 
-def _by_quadrature(
-    model: ModelSpec, readings: Readings, coordinates: Parameterisation, near: LocalMaximum | None
-) -> tuple[LogLikelihood, LocalMaximum | None]:
+def _by_quadrature(likelihood: LogLikelihood, best: LocalMaximum | None) -> LocalMaximum | None:
     """Climb on from Laplace's maximum if that is a clear one, and otherwise from the start."""
-    if near is not None and near.clear:
-        likelihood = LogLikelihood(model, readings, coordinates, Nearby)
+    logged = likelihood.coordinates.logged
+    if (near := best) is not None and near.clear:
+        likelihood.regrade(Nearby)
         likelihood.tune(near.point, _FINE)
-        point = optimiser.ascend(likelihood, near.point, near.axes, 1e-5, steps=20).point
-        best = optimiser.maximise(likelihood, point, near.axes, coordinates.logged, rounds=3)
-        likelihood.marginal = Marginal(model, readings)
-    if near is None or not (near.clear and best.clear):
-        likelihood = LogLikelihood(model, readings, coordinates)
-        if (climbed := _climb(likelihood, optimiser.maximise)) is None:
-            return likelihood, None
-        best = climbed
-    likelihood.marginal.forget()  # a unit may have a better mode than the one it was followed to
+        if not (best := optimiser.polish(likelihood, near)).clear:
+            point = optimiser.ascend(likelihood, near.point, near.axes, 1e-5, steps=20).point
+            best = optimiser.maximise(likelihood, point, near.axes, logged, rounds=3)
+    if best is None or not best.clear:
+        likelihood.regrade(Marginal, afresh=True)
+        likelihood.order[:] = 0
+        if (best := _climb(likelihood, optimiser.maximise)) is None:
+            return None
+    # A unit may have a better mode than the one that it was followed to.
+    likelihood.regrade(Marginal, afresh=True)
     if likelihood.tune(best.point, _FINE) or abs(likelihood(best.point)[0] - best.value) > _NO_LOSS:
-        best = optimiser.maximise(likelihood, best.point, best.axes, coordinates.logged)
-    return likelihood, best
+        best = optimiser.maximise(likelihood, best.point, best.axes, logged)
+    return best
 
 
 def _to_boundary(
@@ -256,7 +262,7 @@ def refit(
         if not np.isfinite(best.value):
             return None
         if not best.clear:
-            likelihood.marginal = Marginal(model, readings)
+            likelihood.regrade(Marginal, afresh=True)
             best = optimiser.maximise(likelihood, best.point, axes, coordinates.logged)
         if (best.point == point).all() or not likelihood.tune(point := best.point, 3 * _COARSE):
             break

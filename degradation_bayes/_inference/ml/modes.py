@@ -26,12 +26,23 @@ _TIMES = np.array([0.01, 0.03, 0.1, 0.3, 0.6, 1.0, 2.0, 5.0, 10.0])
 """Where two maxima's paths are compared, in lengths of the test."""
 
 
-def highest_maximum(model: ModelSpec, readings: Readings, laplace: bool = False) -> Maximum:
-    """Return the highest maximum that the pilot fits lead to. A rival is among its `problems`."""
+def highest_maximum(
+    model: ModelSpec,
+    readings: Readings,
+    laplace: bool = False,
+    floor: float = -np.inf,
+    known: Mapping[str, float] | None = None,
+) -> Maximum:
+    """Return the highest maximum that the pilot fits lead to. A rival is among its `problems`.
+
+    `known` are a related model's estimates, which then give the one start.
+    """
     starts = [start.values for start in pilots(model, readings)]
+    if known:
+        starts = [{name: known.get(name, value) for name, value in starts[0].items()}]
     if len(starts) > 1 and model.random and readings.units > 2 * _FEW_UNITS:
         starts = _promising(model, readings, starts)
-    found = _climbs(model, readings, starts, laplace)
+    found = _climbs(model, readings, starts, laplace, floor)
     highest = max(top.log_likelihood for top in found)
     tied = [top for top in found if top.log_likelihood >= highest - _TIE]
     best = next((top for top in tied if top.quadratic), tied[0])
@@ -44,13 +55,17 @@ def highest_maximum(model: ModelSpec, readings: Readings, laplace: bool = False)
 
 
 def _climbs(
-    model: ModelSpec, readings: Readings, starts: Sequence[Mapping[str, float]], laplace: bool
+    model: ModelSpec,
+    readings: Readings,
+    starts: Sequence[Mapping[str, float]],
+    laplace: bool,
+    floor: float = -np.inf,
 ) -> list[Maximum]:
     """Climb from each start at which the readings are possible."""
     found, errors = [], []
     for start in starts:
         try:
-            found.append(find_maximum(model, readings, start, laplace))
+            found.append(find_maximum(model, readings, start, laplace, floor))
         except DegradationError as error:
             errors.append(error)
     if not found:

@@ -13,6 +13,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from degradation_bayes._data.readings import Readings
+from degradation_bayes._inference.likelihood.laplace import Nearby
 from degradation_bayes._inference.likelihood.shared import SharedEffects, SharedLaw
 from degradation_bayes._inference.ml import anova, traces
 from degradation_bayes._inference.ml.anova import Anova, Stratum
@@ -206,6 +207,8 @@ def _upper_root(covariance: np.ndarray) -> np.ndarray:
 
 def pivotal_draws(model: ModelSpec, readings: Readings, top: Maximum, count: int) -> ParameterSets:
     """Return `Pivots.draws` for one response."""
-    likelihood = LogLikelihood(model, readings, Parameterisation(model, readings, top.origin))
+    likelihood = LogLikelihood(
+        model, readings, Parameterisation(model, readings, top.origin), Nearby
+    )
     likelihood.tune(top.point, _QUADRATURE_ERROR)
     return Pivots(likelihood, top).draws(count)
