@@ -25,36 +25,36 @@ markdown_extensions:
 nav:
   - Home: index.md
   - Tutorial: tutorial.md
-  - How to:
-      - Read your data: data.md
-      - Search for a model: explore.md
-      - Choose a model: choosing-a-model.md
-      - Analyse an accelerated test: accelerated.md
-      - Get failure times: failure-times.md
-      - Get a shelf life or thermal index: standards.md
-      - Forecast for a field or a fleet: fleets.md
-      - Check a model: checks.md
-      - Write a report: report.md
-      - Save a fit: saving.md
-  - Going further:
-      - Model wear as a process: processes.md
-      - Fit several responses: several-responses.md
-      - Model lots and correlated errors: scatter-and-groups.md
-      - State priors: priors.md
-      - Test a requirement and its priors: sensitivity.md
-      - Use maximum likelihood: classical.md
-      - Use pseudo failure times: lifetimes.md
-      - Plan a test: planning.md
+  - Data and models:
+      - Data: data.md
+      - Searching for a model: explore.md
+      - Choosing a model: choosing-a-model.md
+      - Accelerated tests: accelerated.md
+      - Processes: processes.md
+      - Several responses: several-responses.md
+      - Scatter and groups: scatter-and-groups.md
+      - Priors: priors.md
+  - Answers:
+      - Failure times: failure-times.md
+      - Units in service: fleets.md
+      - Shelf life and thermal index: standards.md
+      - Checking a model: checks.md
+      - Requirements and prior sensitivity: sensitivity.md
+      - The report and plots: report.md
+      - Saving a fit: saving.md
+  - Methods:
+      - Sampling and extending: sampling.md
+      - Maximum likelihood: classical.md
+      - Pseudo failure and initiation times: lifetimes.md
+      - Planning and simulating: planning.md
   - Reference:
       - Glossary: glossary.md
       - Command line and TOML: command-line.md
       - Python API: api.md
       - Formulas: formulas.md
-      - Sampling: sampling.md
   - Validation:
       - Reproduced results: reproduced-results.md
       - The book's figures: book-figures.md
       - Calibration: calibration.md
       - Performance: performance.md
-  - Contributing:
-      - Architecture: architecture.md
+  - Architecture and development: architecture.md

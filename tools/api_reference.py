@@ -6,7 +6,7 @@ import inspect
 import re
 import sys
 import textwrap
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import cache, cached_property
 from pathlib import Path
 from typing import Any
@@ -26,8 +26,20 @@ NAMESPACES = {
 INTRODUCTION = """\
 # API reference
 
-`make reference` writes this page from the docstrings. It assumes `import degradation_bayes as db`.
-A method that several types share is described once, and the others link to it.
+`make reference` writes this page from the docstrings, to which `help()` adds methods and examples.
+It assumes `import degradation_bayes as db`. These arguments mean the same throughout:
+
+- `data`: A DataFrame with one reading a row. It is never changed.
+- `threshold`, `at` and the rest of a question (`**asking`): As in `Fit.failure_time`.
+- `level`, `side`: The probability of the bounds, and `"both"`, `"lower"` or `"upper"`. With one
+  bound, the other end is the limit of the quantity's range.
+- `seed`: The same seed gives the same result. A fit records the one that it drew. Refits take the
+  fit's own by default.
+- `executor`: Any `concurrent.futures.Executor`, which does not change the result. For Dask, install
+  the `dask` extra and pass `client.get_executor()`.
+- `progress`: Whether slow work shows a progress bar.
+- `xscale`, `yscale`: As in `Model.plot_data`.
+- `ax`: The axes to draw on; by default those of a new figure.
 """
 CALLS = {
     Method.POSTERIOR: "`fit`",
@@ -45,7 +57,14 @@ SUPPORT = """\
 A method either honours a choice in your model, or refuses it by name and says what to do. F(t), the
 checks, plots, saving and the report work for every model that can be fitted, and every method takes
 every path. Only the posterior, and planning by priors, use `priors`."""
-FIRST = ("Model", "Fit", "FailureTime", "MLFit")
+COMMON = {"data", "level", "side", "seed", "executor", "progress", "xscale", "yscale", "ax"}
+FEW_WORDS = 11
+"""An entry on the introduction's arguments is left out, unless it takes more words than this."""
+FIRST = ("Model", "Fit", "MLFit", "LifeDistribution", "FailureTime")
+CONSTRUCTED = frozenset(
+    ["Cost", "DegradationQuantile", "FailureProbability", "Limits", "Parameter", "Plan", "Relative"]
+)
+"""The classes that users make, besides those whose docstrings list parameters."""
 RETURNED = "Returned types"
 HELD = (Diagnostics, MLDiagnostics)
 """Types that results hold as attributes, which no return annotation leads to."""
@@ -62,13 +81,13 @@ _INNER = """
     varying verify weak_data where whole whole_name with_models with_warnings within
     Assumptions.model Group.replace LifeDistribution.causes Requirement.parse Requirement.claim
     Average.life JointResult.life Population.life DegradationQuantile.scale Parameter.scale
-    FailureProbability.scale FailureQuantile.scale
+    FailureProbability.scale FailureQuantile.scale Group.conditions JointSpec.labels JointSpec.time
+    Note.about Path.bound Prior.parse failure question steps
 """
 INNER = frozenset(_INNER.split())
 """Members by which the package's parts work together. They are no promise to users."""
 
 _SECTION = re.compile(r"^(\w[\w ]*)\n-{3,}\n", re.MULTILINE)
-_LISTS = ("Parameters", "Attributes", "Returns", "Yields", "Raises", "Warns")
 
 
 def _ours(item: Any) -> bool:
@@ -152,75 +171,99 @@ def _call(name: str, item: Any, bound: bool = False) -> str:
     """Write a call with its defaults. The types are in the text below it, and in the code."""
     parameters = list(inspect.signature(item).parameters.values())[bound:]
     plain = [p.replace(annotation=p.empty) for p in parameters if p.name[0] != "_"]
-    return name + str(inspect.Signature(plain)).replace("<factory>", "{}")
+    return f"**`{name}`**`{str(inspect.Signature(plain)).replace('<factory>', '{}')}`"
 
 
-def _markdown(docstring: str | None) -> Iterator[str]:
-    """Yield the paragraphs of a NumPy-style docstring."""
+def _markdown(docstring: str | None, call: str = "") -> Iterator[str]:
+    """Yield the paragraphs of a NumPy-style docstring, the first of them after its call."""
     text = re.sub(r"``(.+?)``", r"`\1`", docstring or "", flags=re.DOTALL)
     opening, *rest = _SECTION.split(text)
-    yield opening.strip()
+    if "Parameters" in rest and call.lstrip("*`")[:1].islower():
+        opening = opening.partition("\n\n")[0]  # A function's method is on its topic's page.
+    yield f"{call} {opening.strip()}".strip()
     for title, body in zip(rest[::2], rest[1::2], strict=True):
-        if title == "Examples":
-            yield f"```pycon\n{body.replace('  # doctest: +SKIP', '').strip()}\n```"
-        elif title in _LISTS:
-            yield "" if title == "Parameters" else f"{title}:"
-            yield "\n".join(map(_entry, re.split(r"\n+(?=\S)", body.strip())))
+        entries = re.split(r"\n+(?=\S)", body.strip())
+        head, _, words = body.strip().partition("\n")
+        if title == "Parameters":
+            yield "\n".join(_entry(entry) for entry in entries if not _is_common(entry))
+        elif title == "Returns":
+            # One of our own classes has its own section.
+            if head.endswith("DataFrame"):
+                yield f"Returns: {textwrap.dedent(words)}"
+        elif title != "Examples":
+            yield from (f"{title}:", "\n".join(map(_entry, entries)))
+
+
+def _names(entry: str) -> list[str]:
+    return entry.partition("\n")[0].partition(" : ")[0].split(", ")
+
+
+def _is_common(entry: str) -> bool:
+    names, words = _names(entry), entry.partition("\n")[2].split()
+    brief = COMMON.issuperset(names) and len(words) <= FEW_WORDS
+    return brief or words == ["As", "in", "`failure_time`."]
+
+
+def _entry(entry: str) -> str:
+    body = textwrap.indent(textwrap.dedent(entry.partition("\n")[2]), "  ").strip()
+    return f"- {_quoted(_names(entry))}: {body}"
+
+
+def _quoted(names: Iterable[str]) -> str:
+    return ", ".join(f"`{name}`" for name in names)
+
+
+def _link(heading: str) -> str:
+    return f"[`{heading.removeprefix('db.')}`](#{heading.lower().replace('.', '')})"
+
+
+@cache
+def _described(item: type) -> frozenset[tuple[str, str | None]]:
+    """Return each member's name and docstring. Classes share a member if they agree in both."""
+    return frozenset((name, inspect.getdoc(getattr(item, name))) for name in _members(item))
+
+
+def _class(item: type, earlier: dict[str, type]) -> Iterator[str]:
+    """Describe a class, naming the members that it shares with earlier ones."""
+    docstring, left = inspect.getdoc(item) or "", _described(item)
+    if "Parameters\n---" in docstring or item.__name__ in CONSTRUCTED:
+        yield from _markdown(docstring, _call(item.__name__, item))
+    else:
+        yield from _markdown(docstring)
+        told = {x for base in earlier.values() if issubclass(item, base) for x in _fields(base)}
+        fields = [x for x in _fields(item) if x not in told and f"`{x}`" not in docstring]
+        if fields and "Attributes\n---" not in docstring:
+            yield f"Attributes: {_quoted(fields)}."
+    while left and earlier:
+        other = max(earlier, key=lambda name: len(left & _described(earlier[name])))
+        shared = left & _described(earlier[other])
+        if len(shared) < 3:  # It is as short to describe them again.
+            break
+        lacking = sorted(_members(earlier[other]).keys() - _members(item).keys())
+        if len(lacking) < len(shared):
+            yield f"It has all of {_link(other)}{' but ' * bool(lacking)}{_quoted(lacking)}."
         else:
-            yield body.strip()
-
-
-def _entry(text: str) -> str:
-    head, _, body = text.partition("\n")
-    names = ", ".join(f"`{name.strip()}`" for name in head.partition(" : ")[0].split(", "))
-    body = textwrap.indent(textwrap.dedent(body), "  ").strip()
-    return f"- {names}: {body}" if body else f"- {names}"
-
-
-def _link(text: str, heading: str) -> str:
-    anchor = re.sub(r"[^\w\- ]", "", heading.lower()).replace(" ", "-")
-    return f"[`{text}`](#{anchor})"
-
-
-def _made_by_users(heading: str, item: type) -> bool:
-    """Say whether to show a constructor: that of a result takes the package's own objects."""
-    if "." not in heading or issubclass(item, BaseException):
-        return False
-    everything = (other for section in contents().values() for other in section.values())
-    return "Parameters\n" in (inspect.getdoc(item) or "") or not any(
-        item in _returned(other) for other in everything if other is not item
-    )
-
-
-def _class(heading: str, item: type, shown: dict[Any, str]) -> Iterator[str]:
-    if _made_by_users(heading, item):
-        yield f"`{_call(item.__name__, item)}`"
-    yield from _markdown(inspect.getdoc(item))
-    if not _made_by_users(heading, item) and (fields := _fields(item)):
-        yield "Attributes: " + ", ".join(f"`{name}`" for name in fields) + "."
-    members = _members(item)
-    shared = [_link(name, shown[member]) for name, member in members.items() if member in shown]
-    if shared:
-        yield f"Shared: {', '.join(shared)}."
-    for name, member in members.items():
-        if member not in shown:
-            shown[member] = f"{heading.removeprefix('db.')}.{name}"
-            yield f"#### {shown[member]}"
-            if not isinstance(member, property | cached_property):
-                yield f"`{_call(name, _function(member), not isinstance(member, staticmethod))}`"
-            yield from _markdown(inspect.getdoc(getattr(item, name)))
+            yield f"As in {_link(other)}: {_quoted(sorted(name for name, _ in shared))}."
+        left -= shared
+    for name, words in sorted(left):
+        member = _members(item)[name]
+        if isinstance(member, property | cached_property):
+            yield from _markdown(words, f"**`{name}`**")
+        else:
+            bound = not isinstance(member, staticmethod)
+            yield from _markdown(words, _call(name, _function(member), bound))
 
 
 def _fields(item: type) -> list[str]:
-    """Return the public attributes that instances hold, unless the docstring lists them."""
+    """Return the public attributes that instances hold."""
     names = list(getattr(item, "__dataclass_fields__", getattr(item, "_fields", ())))
     for base in filter(_ours, reversed(item.__mro__)):
         for node in ast.walk(_tree(base)):
             stored = isinstance(node, ast.Attribute) and isinstance(node.ctx, ast.Store)
             if stored and ast.unparse(node.value) == "self":
                 names.append(node.attr)
-    described = "Attributes\n---" in (inspect.getdoc(item) or "")
-    return [] if described else [x for x in dict.fromkeys(names) if x[0] != "_" and x not in INNER]
+    hidden = INNER | set(_members(item))
+    return [name for name in dict.fromkeys(names) if name[0] != "_" and name not in hidden]
 
 
 def _support() -> str:
@@ -236,26 +279,19 @@ def _support() -> str:
 
 def _paragraphs() -> Iterator[str]:
     yield INTRODUCTION.strip()
-    rows = (
-        f"| {title} | {', '.join(_link(name.rpartition('.')[2], name) for name in section)} |"
-        for title, section in contents().items()
-    )
-    yield "\n".join(["| Where | Names |", "|---|---|", *rows])
     yield from ("## What each method supports", SUPPORT, _support())
-    shown: dict[Any, str] = {}
+    earlier: dict[str, type] = {}
     for title, section in contents().items():
         yield f"## {title}"
         if title == RETURNED:
             yield "Methods return these; there is no need to import them."
-        elif title != "db":
-            yield from _markdown(inspect.getdoc(NAMESPACES[title]))
         for heading, item in section.items():
             yield f"### {heading}"
             if inspect.isclass(item):
-                yield from _class(heading, item, shown)
+                yield from _class(item, earlier)
+                earlier[heading] = item
             else:
-                yield f"`{_call(item.__name__, item)}`"
-                yield from _markdown(inspect.getdoc(item))
+                yield from _markdown(inspect.getdoc(item), _call(item.__name__, item))
 
 
 def page() -> str:

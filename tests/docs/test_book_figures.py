@@ -10,9 +10,7 @@ from docs.project import ROOT
 import degradation_bayes as db
 
 INDEX = (ROOT / "docs" / "book-figures.md").read_text(encoding="utf-8")
-ROWS = re.findall(r"^\| [\d, ]+ \| (\w+) \| [^|]+ \| ([^|]+) \| ([^|]+) \|$", INDEX, re.MULTILINE)
 EXAMPLES = sorted(path.name for path in (ROOT / "notebooks").glob("0[23]*.ipynb"))
-OUTPUTS = {"Figure": "image/png", "Table": "text/html"}
 
 
 @cache
@@ -24,22 +22,26 @@ def outputs(cell, kind):
     return [out["data"][kind] for out in cell.get("outputs", []) if kind in out.get("data", {})]
 
 
-def notebook_of(link):
-    return re.search(r"notebooks/(\w+\.ipynb)", link)[1]
+def entries():
+    """Yield the notebook, the call and the number of slides of each cell of the page's tables."""
+    for table in re.findall(r"(?:^\|.*\n)+", INDEX, re.MULTILINE):
+        head, _, *rows = table.splitlines()
+        for row in rows:
+            _, call, *slides = (cell.strip(" `") for cell in row.split("|")[1:-1])
+            for name, listed in zip(re.findall(r"\w+\.ipynb", head), slides, strict=True):
+                if listed:
+                    yield name, call, len(listed.split(","))
 
 
-def test_every_row_is_read_and_every_example_has_rows():
-    assert len(ROWS) == len(re.findall(r"^\| \d", INDEX, re.MULTILINE))
-    assert {notebook_of(link) for _, link, _ in ROWS if link != "none"} == set(EXAMPLES)
+def test_every_example_is_listed():
+    assert {name for name, *_ in entries()} == set(EXAMPLES)
 
 
-@pytest.mark.parametrize(("kind", "link", "call"), ROWS, ids=[call[:40] for *_, call in ROWS])
-def test_a_row_has_a_call_that_shows_it_or_a_reason(kind, link, call):
-    if link == "none":
-        assert call.endswith(".")
-        return
-    making = [cell for cell in cells(notebook_of(link)) if call.strip("`") in cell.source]
-    assert any(outputs(cell, OUTPUTS[kind]) for cell in making)
+@pytest.mark.parametrize(("name", "call", "count"), list(entries()))
+def test_a_call_shows_each_of_its_slides(name, call, count):
+    kind = "image/png" if re.search("plot|draw", call) else "text/html"
+    showing = [cell.source for cell in cells(name) if outputs(cell, kind)]
+    assert "".join(showing).count(f"{call}(") >= count
 
 
 @pytest.mark.parametrize("name", EXAMPLES)

@@ -7,7 +7,7 @@ import textwrap
 
 import numpy as np
 import pytest
-from docs.project import FENCE, PAGES, ROOT, need_datasets, python
+from docs.project import FENCE, PAGES, ROOT, need_datasets
 
 import degradation_bayes as db
 
@@ -26,15 +26,12 @@ def script(page):
 
 
 @pytest.mark.parametrize("page", list(filter(script, PAGES)), ids=lambda page: page.name)
-def test_page(page, tmp_path, monkeypatch):
+def test_page(page, tmp_path, monkeypatch, recwarn):
     need_datasets(script(page))
-    file, folder = tmp_path / f"{page.stem}_page.py", tmp_path / "folder"
-    file.write_text(script(page), encoding="utf-8")
-    shutil.copytree(ROOT / "docs" / "files", folder)  # The tutorial's files, which pages share.
-    monkeypatch.setenv("MPLBACKEND", "Agg")
-    done = python(file, cwd=folder)
-    assert done.returncode == 0, done.stdout[-4000:]
-    assert "ConvergenceWarning" not in done.stdout
+    shutil.copytree(ROOT / "docs" / "files", tmp_path, dirs_exist_ok=True)  # The tutorial's files.
+    monkeypatch.chdir(tmp_path)
+    exec(compile(script(page), page, "exec"), {"__name__": "__main__"})
+    assert [x.message for x in recwarn if issubclass(x.category, db.ConvergenceWarning)] == []
 
 
 MODULES = [

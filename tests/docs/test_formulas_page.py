@@ -74,3 +74,16 @@ def test_closed_forms_of_a_line(direction, s):
     z = (np.log(u) - 0.7 - np.log(s * (threshold - 0.1))) / 0.3
     one = line.replace(random={"rate": "lognormal"})
     assert ours(one, (0.1, -0.7, 0.3, sigma)) == pytest.approx(special.ndtr(z))
+
+
+def test_closed_form_of_an_accelerated_destructive_test():
+    bond = db.Model(
+        response="newtons", time="weeks", direction="decreasing",
+        response_transform="log", time_transform="sqrt",
+        acceleration={"celsius": "arrhenius"}, reference={"celsius": 50},
+    )  # fmt: skip
+    bond = bond.given({"initial": 4.47, "rate": 0.10, "acceleration[celsius]": 0.64, "sigma": 0.16})
+    factor = np.exp(-0.64 * (11604.52 / 298.15 - 11604.52 / 323.15))
+    level = 4.47 - 0.10 * factor * np.sqrt(260)
+    ours = bond.failure_time(threshold=40, at={"celsius": 25}).cdf(260)["estimate"].item()
+    assert ours == pytest.approx(special.ndtr((np.log(40) - level) / 0.16), rel=1e-9, abs=0)

@@ -43,6 +43,11 @@ def test_the_site_lists_every_page():
     assert sorted(listed) == sorted(page.name for page in PAGES[1:])
 
 
+def test_every_picture_is_shown():
+    shown = {file for page in PAGES for file, _ in links(page)}
+    assert set((ROOT / "docs").rglob("*.png")) - shown == set()
+
+
 def test_the_module_map_names_the_packages_that_exist():
     table = prose(ROOT / "docs" / "architecture.md").split("| Package |")[1].split("\n\n")[0]
     first_column = " ".join(re.findall(r"^\|([^|]*)\|", table, re.MULTILINE))

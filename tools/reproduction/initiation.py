@@ -29,8 +29,8 @@ def paths() -> Iterator[Table]:
         "Three crack paths",
         "Least squares on the readings above 0; failure is at 120 mm. The paper's a and b are "
         "`offset` and `rate`.",
-        exact((f"sample {unit}, `{name}`" for unit, name in values.index), values, published),
-        {(PUBLISHED, f"sample 1, `{name}`"): LAST_DIGIT for name in ("offset", "initiation")},
+        exact((f"#{unit} `{name}`" for unit, name in values.index), values, published),
+        {(PUBLISHED, f"#1 `{name}`"): LAST_DIGIT for name in ("offset", "initiation")},
     )
 
 

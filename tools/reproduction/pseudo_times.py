@@ -2,12 +2,18 @@
 
 from collections.abc import Iterator
 
+import pandas as pd
+
 import degradation_bayes as db
 from reproduction.examples import model
-from reproduction.figures import Table, estimates, exact
+from reproduction.figures import Figure, Table, estimates, exact
 
 TITLE = "Pseudo failure times"
-TEXT = "From Gebraeel's lecture notes."
+TEXT = "From Gebraeel's lecture notes. Each time follows its unit's number."
+
+
+def _by_unit(times: pd.Series, published: str, computed: str = "") -> list[Figure]:
+    return exact((f"#{unit}" for unit in times.index), times, published, computed)
 
 
 def laser() -> Iterator[Table]:
@@ -17,7 +23,7 @@ def laser() -> Iterator[Table]:
     yield Table(
         "Laser, lines with an intercept",
         "Hours to a 10% rise in current (misprint 5).",
-        exact((f"unit {unit}" for unit in table.index), table["time"], published),
+        _by_unit(table["time"], published),
     )
     yield Table(
         "Laser, Weibull fit",
@@ -28,7 +34,7 @@ def laser() -> Iterator[Table]:
     yield Table(
         "Laser, lines through the origin",
         "The first five units.",
-        exact((f"unit {unit}" for unit in times.index), times, "", "3707 4173 5621 5983 5433"),
+        _by_unit(times, "", "3707 4173 5621 5983 5433"),
     )
 
 
@@ -38,7 +44,7 @@ def metal_wear() -> Iterator[Table]:
     yield Table(
         "Metal wear",
         "Cycles to 50 microns, from lines on log-log axes. Computed with R's `lm`.",
-        exact((f"unit {unit}" for unit in times.index), times, "", "3173328 2594934 2398"),
+        _by_unit(times, "", "3173328 2594934 2398"),
     )
 
 

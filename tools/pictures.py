@@ -6,13 +6,16 @@ import shutil
 import subprocess
 import tempfile
 import tomllib
+import warnings
 from pathlib import Path
 
 import matplotlib.pyplot as plt
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from PIL import Image, ImageChops
+from run_notebooks import shrunk
 
 import degradation_bayes as db
 from degradation_bayes._drawing import style
@@ -40,16 +43,14 @@ DECAYS = {
 }
 
 
-def keep(name: str, image: Image.Image) -> None:
-    """Store a picture in 128 colours, which is small and loses nothing that shows."""
-    colours = image.convert("RGB").quantize(128, method=Image.Quantize.MAXCOVERAGE)
-    colours.save(DOCS / "images" / f"{name}.png", optimize=True)
+def keep(name: str, png: bytes) -> None:
+    (DOCS / "images" / f"{name}.png").write_bytes(shrunk(png))
 
 
 def save(name: str, drawn: Axes | Figure) -> None:
     drawn.figure.savefig(buffer := io.BytesIO(), dpi=100)
     plt.close("all")
-    keep(name, Image.open(buffer))
+    keep(name, buffer.getvalue())
 
 
 def write_readings(model: db.Model) -> None:
@@ -78,7 +79,8 @@ def first_page(fit: db.Fit) -> None:
         )
         image = Image.open(shot).convert("RGB")
     bottom = ImageChops.invert(image).getbbox()[3]
-    keep("report", image.crop((0, 0, image.width, bottom + 20)))
+    image.crop((0, 0, image.width, bottom + 20)).save(buffer := io.BytesIO(), "PNG")
+    keep("report", buffer.getvalue())
 
 
 def seals() -> None:
@@ -86,17 +88,13 @@ def seals() -> None:
     write_readings(model)
     data = db.read_data(SEALS.with_suffix(".csv"))
     fit, ml = model.fit(data, seed=1, progress=False), model.fit_ml(data)
-    life = fit.failure_time(40, USE)
     save("readings", model.plot_data(data, 40))
     save("paths", fit.plot_paths(40, at=USE))
-    save("life", life.plot())
+    save("life", fit.failure_time(40, USE).plot())
     save("life-stress", ml.failure_time(40, USE).plot_stress())
     save("arrhenius", model.fit_each(data, method="ml").plot_rates(ml, at=USE))
-    save("residuals", fit.plot_residuals())
-    save("priors", fit.plot_priors())
+    save("degradation", fit.plot_degradation(40, USE, times=[50_000, 100_000, 150_000]))
     save("sensitivity", fit.prior_sensitivity(40, at=USE, progress=False).plot_power_scaling())
-    both = life.plot(label="Bayes")
-    save("bayes-and-ml", ml.failure_time(40, USE).plot(label="ML", color=style.VERMILION, ax=both))
     first_page(fit)
 
 
@@ -138,7 +136,33 @@ def cracks() -> None:
     save("initiation", db.initiation.plot_growth(late, db.load_dataset("surface_crack_paths"), 120))
 
 
+def steps() -> None:
+    model = db.Model(
+        response="wear", time="hours", unit="unit", process="gamma",
+        acceleration={"celsius": "arrhenius"}, varying_stress=True,
+    )  # fmt: skip
+    save("steps", model.fit_ml(db.load_dataset("step_stress_simulated")).plot_paths())
+
+
+def wrong_path() -> None:
+    """Fit a straight line to ten simulated units whose wear grows with time to the power 1.3."""
+    rng, hours = np.random.default_rng(1), np.linspace(0, 1000, 11)
+    wear = rng.lognormal(np.log(10), 0.2, (10, 1)) * (hours / 1000) ** 1.3
+    wear += rng.normal(0, 0.2, wear.shape) * (hours > 0)
+    units = np.repeat(np.arange(10), len(hours))
+    data = pd.DataFrame({"unit": units, "hours": np.tile(hours, 10), "wear": wear.ravel()})
+    columns = {"response": "wear", "time": "hours", "unit": "unit"}
+    labels = {"wear": "Simulated wear [µm]", "hours": "Time [hours]"}
+    line = db.Model(**columns, fixed={"initial": 0}, random={"rate": "lognormal"}, labels=labels)
+    with warnings.catch_warnings(action="ignore", category=db.DegradationWarning):
+        fit, remedy = line.fit_ml(data), line.replace(path="power").fit_ml(data).failure_time(60)
+        ax = fit.failure_time(60).plot(label="straight line", times=(2000, 14000))
+        remedy.plot(label="power path", color=style.VERMILION, times=(2000, 14000), ax=ax)
+        save("verdict", ax)
+        save("backtest", fit.backtest().plot())
+        save("explore", db.explore(data, **columns, threshold=60, labels=labels).plot(8))
+
+
 if __name__ == "__main__":
-    (DOCS / "images").mkdir(exist_ok=True)
-    for draw in (shapes, bonds, cracks, seals):
+    for draw in (shapes, bonds, cracks, steps, wrong_path, seals):
         draw()
