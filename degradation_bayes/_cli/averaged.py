@@ -1,11 +1,10 @@
 """The `[[average]]` tables of an analysis: other models, as changes to its `[model]`."""
 
-import warnings
 from collections.abc import Callable, Iterator
 from typing import Any
 
-from degradation_bayes._errors import DegradationError, DegradationWarning
-from degradation_bayes._explore.average import Average, average
+from degradation_bayes._errors import DegradationError
+from degradation_bayes._explore.average import Average, average, each_fitted
 from degradation_bayes._explore.result import name_of
 from degradation_bayes._model import Model
 from degradation_bayes._notes import about, warn_of
@@ -39,11 +38,7 @@ def fitted(analysis: Analysis[Model], fit: Callable[[Model], Any]) -> Average:
     for number, model in enumerate([first, *(model for model, _ in members)], start=1):
         name = name_of(model, first.acceleration)
         models[f"{name} ({number})" if name in models else name] = model
-    fits: dict[str, Any] = {}
-    for name, model in models.items():
-        with about(name if fits else ""), warnings.catch_warnings():
-            warnings.simplefilter("ignore", DegradationWarning)  # The average sifts them.
-            fits[name] = fit(model)
+    fits = each_fitted(models, fit)
     result = average(
         fits, dict(zip(fits, [1 - sum(given), *given], strict=True)) if given else None
     )

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterator, Mapping
+import warnings
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple, Unpack
 
@@ -14,7 +15,7 @@ from degradation_bayes._checks import check
 from degradation_bayes._checks.asked import Asked
 from degradation_bayes._checks.summary import Checks
 from degradation_bayes._data.frames import as_path, counted
-from degradation_bayes._errors import DegradationError, unknown
+from degradation_bayes._errors import DegradationError, DegradationWarning, unknown
 from degradation_bayes._explore import average_plots
 from degradation_bayes._explore.averaged_life import AveragedLife, further_concerns
 from degradation_bayes._explore.weights import checked_weights, predictive_weights
@@ -26,7 +27,7 @@ from degradation_bayes._life.results.provenance import Provenance
 from degradation_bayes._life.results.remaining import RemainingLife, pooled_remaining_life
 from degradation_bayes._life.results.remaining_lives import remaining_lives
 from degradation_bayes._life.results.stress import stress_for_life
-from degradation_bayes._notes import Note, warn_of
+from degradation_bayes._notes import Note, about, warn_of
 from degradation_bayes._text import Block, Described, Lines
 
 if TYPE_CHECKING:
@@ -61,6 +62,18 @@ def _enough_draws(fit: Any, weight: float) -> bool:
         return False
     effective = found.table[["ess_bulk", "ess_tail"]] >= max(weight * MIN_ESS, _FEWEST_DRAWS)
     return bool(effective.all(axis=None) and (found.table["r_hat"] <= _R_HAT).all())
+
+
+def each_fitted[M, F](models: Mapping[str, M], fit: Callable[[M], F]) -> dict[str, F]:
+    """Fit the models of an average. Their warnings are held back, since the average sifts them."""
+    fits: dict[str, F] = {}
+    for name, model in models.items():
+        with (
+            about(name if fits else ""),
+            warnings.catch_warnings(action="ignore", category=DegradationWarning),
+        ):
+            fits[name] = fit(model)
+    return fits
 
 
 def average(fits: Mapping[str, Any], weights: Mapping[str, float] | None = None) -> Average:

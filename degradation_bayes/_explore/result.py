@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -12,12 +11,13 @@ import pandas as pd
 from degradation_bayes._checks.variants import Shape
 from degradation_bayes._data.frames import counted
 from degradation_bayes._drawing import style
-from degradation_bayes._errors import ConvergenceWarning, DegradationWarning
-from degradation_bayes._explore.average import Average
+from degradation_bayes._errors import ConvergenceWarning
+from degradation_bayes._explore.average import Average, each_fitted
 from degradation_bayes._explore.scoring import Scored
 from degradation_bayes._explore.weights import from_scores
+from degradation_bayes._fit import Fit
 from degradation_bayes._model import Model
-from degradation_bayes._notes import Note, about, concern, warn_of
+from degradation_bayes._notes import Note, concern, warn_of
 from degradation_bayes._progress import settle_seed
 from degradation_bayes._spec import labels
 from degradation_bayes._spec.labels import amount
@@ -61,6 +61,19 @@ class Candidate(NamedTuple):
             for name in self.model.structure.laws
         ]
         return ", ".join(parts) + (f"; random {' + '.join(random)}" if random else "")
+
+
+def averaged(ranked: Sequence[Candidate]) -> pd.Series:
+    """Return the weights of the candidates that are averaged, by their places in the ranking."""
+    places: dict[tuple[Shape, bool], int] = {}
+    for place, (shape, model, scored) in enumerate(ranked):
+        seen = shape.path not in _TURNING or shape.path == ranked[0].shape.path
+        if model is not None and seen and not np.isnan(scored.score):
+            places.setdefault((shape, bool(model.process)), place)
+    scores = {place: ranked[place].scored.score for place in [*places.values()][:_MOST_AVERAGED]}
+    weights = from_scores(pd.Series(scores, dtype=float))
+    weights = weights[weights >= _LEAST_WEIGHT]
+    return weights / weights.sum()
 
 
 def name_of(model: Model, usual: Mapping[str, str]) -> str:
@@ -121,13 +134,9 @@ class Exploration(Described):
 
         Each is the best with its shape, as a process or as a smooth path.
         """
-        table = self.table.dropna(subset="score").astype({"process": bool})
-        seen = ~table["path"].isin(_TURNING) | (table["path"] == table["path"].iloc[0])
-        scores = table[seen].drop_duplicates([*Shape._fields, "process"])["score"]
-        scores = scores.head(_MOST_AVERAGED)
-        weights = from_scores(scores)
-        weights = weights[weights >= _LEAST_WEIGHT]
-        return (weights / weights.sum()).rename("weight")
+        names = np.array([*self._candidates])
+        weights = averaged([*self._candidates.values()])
+        return weights.set_axis(pd.Index(names[weights.index], name="candidate")).rename("weight")
 
     def fit(self, *, seed: int | None = None, **settings: Any) -> Average:
         """Sample the leading candidates that differ, and average them by their `weights`.
@@ -136,12 +145,12 @@ class Exploration(Described):
         by default `draws` is 500, and all models but the heaviest have two `chains`.
         """
         seed, weights = settle_seed(seed), self.weights
-        fits: dict[str, Any] = {}
-        with warnings.catch_warnings(action="ignore", category=DegradationWarning):
-            for name in weights.index:
-                own = {"draws": _DRAWS, **({"chains": _LIGHT_CHAINS} if fits else {}), **settings}
-                with about(name if fits else ""):
-                    fits[name] = self.models[name].fit(self._data, seed=seed, **own)
+
+        def sampled(model: Model) -> Fit:
+            chains = {} if model is self.best else {"chains": _LIGHT_CHAINS}
+            return model.fit(self._data, seed=seed, **{"draws": _DRAWS, **chains, **settings})
+
+        fits = each_fitted({name: self.models[name] for name in weights.index}, sampled)
         result = Average(fits, weights, discrepancy=True)
         warn_of(result.diagnostics.problems, ConvergenceWarning)
         return result

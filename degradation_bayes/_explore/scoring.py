@@ -122,14 +122,14 @@ class Scorer:
         warned = [name for name, each in found.items() if each.verdict == WARN]
         return row._replace(warnings=len(warned), checks=", ".join(warned))
 
-    def confirmed(self, model: Model, row: Scored) -> Scored:
-        """Return a row with the life that the user's own calls give, or with their refusal.
+    def confirmed(self, model: Model, row: Scored, best: bool) -> Scored:
+        """Return a row with any refusal of the user's own calls; if it is the best, their life.
 
         Quadrature over three random parameters can take minutes, so those keep Laplace's life.
         """
         try:
             with warnings.catch_warnings(action="ignore"):
-                if len(model.random) > 2:
+                if len(model.random) > 2 or not best:
                     prepare(model, self.data)
                     return row
                 fit = model.fit_ml(self.data)

@@ -27,7 +27,7 @@ from degradation_bayes._explore.candidates import (
     remedies,
     straight_line,
 )
-from degradation_bayes._explore.result import CLOSE, Candidate, Exploration
+from degradation_bayes._explore.result import CLOSE, Candidate, Exploration, averaged
 from degradation_bayes._explore.scoring import DROPPED, WRONG_SIDE, Scored, Scorer
 from degradation_bayes._inference.ml.likelihood import Maximum
 from degradation_bayes._life.arguments import checked_probabilities, checked_threshold
@@ -240,14 +240,17 @@ class _Search:
         return best
 
     def confirm(self) -> None:
-        """Fit the best as its user will. If anything refuses it, the next takes its place."""
-        for best in self.ranked():
-            if best.model is None or np.isnan(best.scored.score):
+        """Take up the averaged models as their user will. If one is refused, others move up."""
+        done: list[tuple[Model | None, bool]] = []
+        while True:
+            ranked = self.ranked()
+            members = [(ranked[place], place == 0) for place in averaged(ranked).index]
+            if not (due := [(c, best) for c, best in members if (c.model, best) not in done]):
                 return
-            scored = self.scorer.confirmed(best.model, best.scored)
-            self._replace(best, scored)
-            if not np.isnan(scored.score):
-                return
+            for c, best in due:
+                assert c.model is not None
+                self._replace(c, self.scorer.confirmed(c.model, c.scored, best))
+                done.append((c.model, best))
 
     def shapes(self) -> None:
         models, refused = [], []

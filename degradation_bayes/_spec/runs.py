@@ -2,7 +2,8 @@
 
 A recursion whose steps compose can be run by halving: pair the rows, solve for the pairs, and fill
 in the rest. That takes linear time in a few passes over whole vectors, and needs no loop in a
-graph. Rows are the last axis.
+graph. Short runs are doubled instead, which is more arithmetic but a far smaller graph. Rows are
+the last axis.
 """
 
 from __future__ import annotations
@@ -16,13 +17,17 @@ from degradation_bayes._spec.symbolic import Value
 
 type _Steps = Sequence[Any]
 
+_SHORT = 5
+
 
 def _is_tensor(x: Any) -> bool:
     return hasattr(x, "owner")
 
 
-def earlier(x: np.ndarray, rows: int = 1) -> np.ndarray:
-    """Do as `np.roll` does along the rows, without its overhead on small arrays."""
+def earlier(x: Value, rows: int = 1) -> Value:
+    """Return the value some rows before each. The first rows get values of no meaning."""
+    if _is_tensor(x):
+        return _with(x, slice(rows, None), x[:-rows])
     return np.concatenate([x[..., -rows:], x[..., :-rows]], axis=-1)
 
 
@@ -36,7 +41,9 @@ def _with(x: Any, where: slice, new: Any) -> Any:
 
 def _composed(join: Callable[[_Steps, _Steps], _Steps], steps: _Steps, depth: int) -> _Steps:
     """Return each row's step joined to all those before it in its run."""
-    if not depth:
+    if depth <= _SHORT:
+        for level in range(depth):
+            steps = join([earlier(x, 2**level) for x in steps], steps)
         return steps
     pairs = join([x[..., :-1:2] for x in steps], [x[..., 1::2] for x in steps])
     odd = zip(steps, _composed(join, pairs, depth - 1), strict=True)
@@ -68,13 +75,12 @@ class Runs(NamedTuple):
     @classmethod
     def of(cls, follows: np.ndarray) -> Self:
         longest = np.diff(np.flatnonzero(np.r_[~follows, True])).max(initial=1)
-        depth = min(int(longest - 1).bit_length(), len(follows).bit_length() - 1)
-        return cls(follows.astype(float), max(depth, 0))
+        return cls(follows.astype(float), int(longest - 1).bit_length())
 
     def before(self, x: Value) -> Value:
         """Return the value at the row before, and 0 where a run begins."""
         if _is_tensor(x):
-            return _with(x, slice(1, None), x[:-1]) * self.follows
+            return earlier(x) * self.follows
         return np.where(
             self.follows,
             earlier(x if np.shape(x)[-1:] == self.follows.shape else x + 0 * self.follows),

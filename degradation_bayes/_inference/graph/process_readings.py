@@ -12,7 +12,7 @@ from pymc.logprob.transforms import Transform
 
 from degradation_bayes._data.readings import Readings
 from degradation_bayes._inference.graph.inputs import ROW, Vectors, Whole
-from degradation_bayes._inference.graph.tracing import Tracer, lift, traced
+from degradation_bayes._inference.graph.tracing import Tracer, traced
 from degradation_bayes._spec.filters import Kalman
 from degradation_bayes._spec.processes import INCREMENTS, Walk, exact_log_density, noise_floor
 from degradation_bayes._spec.runs import Runs
@@ -61,25 +61,6 @@ class ProcessReadings(NamedTuple):
         unaged = Vectors(1.0 * (r.tau == 0), ROW) if (r.tau == 0).any() else None
         return cls(stated(runs), unaged, noise_floor(r.y), latent)
 
-    def whitener(
-        self, s: Structure, values: Values, ages: tuple[Value, Value], trace: Tracer
-    ) -> Callable[[Value], Value]:
-        """Return the Kalman filter's map to independent errors, for the median unit."""
-        assert s.process is not None
-        runs = of_tensors(self.runs)
-        mean, worn = self._steps(s, s.median_unit(values), ages, trace)
-        variance = s.process.increments.variance(mean, worn, trace(s.process.c(values)))
-        kalman = Kalman(runs, variance, trace(s.process.sigma(values)) ** 2)
-        return lambda x: lift(kalman.innovations(trace(x, ROW)), ROW)
-
-    def _steps(
-        self, s: Structure, unit: Values, ages: tuple[Value, Value], trace: Tracer
-    ) -> tuple[Any, Any]:
-        assert s.process is not None
-        runs = of_tensors(self.runs)
-        mean, worn = (runs.steps(trace(x, ROW)) for x in s.process.progress(*ages, unit))
-        return trace(unit[s.process.multiplier], ROW) * mean, worn
-
     def add(
         self,
         s: Structure,
@@ -95,7 +76,8 @@ class ProcessReadings(NamedTuple):
         process, runs = s.process, of_tensors(self.runs)
         assert process is not None
         law, c, sigma = process.increments, trace(process.c(values)), trace(process.sigma(values))
-        (mean, worn), start = self._steps(s, unit, ages, trace), trace(unit["initial"], ROW)
+        mean, worn = (runs.steps(trace(x, ROW)) for x in process.progress(*ages, unit))
+        mean, start = trace(unit[process.multiplier], ROW) * mean, trace(unit["initial"], ROW)
         unaged = trace(0.0 if self.unaged is None else self.unaged)
         settings = {"observed": y, "dims": dims("reading")}
         if self.latent is not None:

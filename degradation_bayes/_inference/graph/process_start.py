@@ -17,6 +17,8 @@ from degradation_bayes._spec.processes import Walk, noise_floor
 from degradation_bayes._spec.structure import Structure, Values
 from degradation_bayes._spec.symbolic import Value
 
+_PIECE = 256
+
 
 class ProcessFits(UnitFits):
     """The units of a process. Latent increments are taken as normal, which costs speed only."""
@@ -53,8 +55,32 @@ class ProcessFits(UnitFits):
             exact = np.reshape([fit(b + x) - fit(b - x) for x in moves], b.shape) / (2 * steps)
             rough = r.total(white[:size] * whiten(self.block.s.sign * (rise - walk.path)))
         gradient = np.nan_to_num(np.where(np.isfinite(exact), exact, rough))
-        rows = RowTerms(level, np.nan_to_num(slopes), r.y - level, np.ones(len(level)))
+        rows = None
+        if walk.sigma is not None and size:
+            sizes, white = _components(walk, np.nan_to_num(np.vstack([r.y - level, slopes])))
+            rows = RowTerms(sizes, white[1:], white[0], np.ones(len(level)))
         return Linearisation(b, gradient, sums[:, :size], shared, sums[:, size:], self._blur, rows)
+
+
+def _components(walk: Walk, vectors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the variances of each unit's principal components, and some vectors along them.
+
+    They stay uncorrelated whatever the sizes of the error and the process, so the graph needs no
+    filter to tune a unit. A long series is cut into pieces, each from the reading before it.
+    """
+    steps = np.nan_to_num(walk.law.variance(walk.mean, walk.worn, walk.c))
+    steps = steps / walk.law.variance(1.0, 1.0, walk.c)
+    place = walk.runs.totals(np.ones(len(steps))).astype(int) - 1
+    firsts = np.flatnonzero(place % _PIECE == 0)
+    lengths, before = np.diff(firsts, append=len(steps)), walk.runs.before(vectors)
+    sizes, turned = np.empty_like(steps), np.empty_like(vectors)
+    for length in np.unique(lengths):
+        order = np.arange(length)
+        rows = firsts[lengths == length, None] + order
+        covariance = steps[rows].cumsum(axis=1)[:, np.minimum.outer(order, order)]
+        sizes[rows], axes = np.linalg.eigh(covariance)
+        turned[:, rows] = np.vecmat(vectors[:, rows] - before[:, rows[:, :1]], axes)
+    return np.maximum(sizes, 0.0), turned
 
 
 def unit_fits(block: UnitBlock, readings: Readings, shift: Value = 0.0) -> UnitFits:

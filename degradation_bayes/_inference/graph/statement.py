@@ -277,11 +277,7 @@ class ModelBuilder:
         def before(x: Value) -> Value:
             return lift(trace(x, ROW)[earlier.payload], ROW)  # type: ignore[union-attr]
 
-        layout = BlockLayout(self.tau, gaps, shift, total, before)
-        if self.process is not None:
-            ages = self._clock(values, self._exposures(values)), self.tau
-            layout = layout._replace(whiten=self.process.whitener(self.s, values, ages, trace))
-        return self.near.summed(self.s, values, layout)
+        return self.near.summed(self.s, values, BlockLayout(self.tau, gaps, shift, total, before))
 
     def dims(self, name: str) -> str | None:
         return None if self.problem.value is None else self.prefix * (name != "unit") + name

@@ -35,7 +35,11 @@ from degradation_bayes._spec.symbolic import Value, symbol
 
 
 class RowTerms(NamedTuple):
-    """Each row's share of a `Linearisation`, as if its error were of size sigma and its own."""
+    """Each row's share of a `Linearisation`, as if its error were of size sigma and its own.
+
+    For a process that is read with error, the rows are the principal components of each unit's
+    readings, and `level` is the process's variance along each, for an increment of variance 1.
+    """
 
     level: Any
     slopes: Any
@@ -52,8 +56,6 @@ class BlockLayout(NamedTuple):
     shift: Value
     total: Callable[[Value], Value]
     before: Callable[[Value], Value] | None = None
-    whiten: Callable[[Value], Value] | None = None
-    """A process's own map to independent errors."""
 
 
 @dataclass(frozen=True)
@@ -76,12 +78,12 @@ class Linearisation:
         """Return it with the gradient and the curvatures that its rows give under some values."""
         assert self.rows is not None
         (level, slopes, residual, weight), observation = self.rows, s.observation
-        white = [residual - layout.shift, *slopes]
-        if layout.whiten is not None:
-            white = [*map(layout.whiten, white)]
-        else:
+        if s.process is None:
             shrink = 1 / observation.scale({**values, "sigma": 1.0}, level, layout.tau)
-            white = [x * shrink for x in white]
+        else:
+            own = s.process.increments.variance(1.0, 1.0, s.process.c(values))
+            shrink = 1 / np.sqrt(own * level + observation.sigma(values) ** 2)
+        white = [x * shrink for x in (residual - layout.shift, *slopes)]
         if observation.serial:
             links = observation.links(values, layout.gaps)
             white = [links.innovations(x, layout.before) for x in white]

@@ -86,7 +86,12 @@ def run_nuts(
             "the priors' limits allow the path to pass near the readings, and that any "
             f"extension is possible near the estimates. ({str(error).splitlines()[0]})"
         ) from error
-    except BaseException:
+    except BaseException as error:
+        if type(error).__name__ == "PanicException":  # Rust's, which cannot be imported
+            raise DegradationError(
+                "The sampler broke down, as it can where the data leave a parameter free to run "
+                f"off without limit. Fix that one, or give it an informative prior. ({error})"
+            ) from None
         sampler.cancel()
         raise
     return _collect(trace, stored.shapes[0], tune, draws, thin)
