@@ -13,13 +13,15 @@ import numpy as np
 import pandas as pd
 
 from degradation_bayes._data.plan import Plan
+from degradation_bayes._drawing import style
 from degradation_bayes._life.intervals import LEVEL
+from degradation_bayes._notes import Note
 from degradation_bayes._population import Given
 from degradation_bayes._progress import run_all, settle_seed
 from degradation_bayes._spec.frozen import whole_number
 from degradation_bayes._spec.model import ModelSpec
 from degradation_bayes._text import Block
-from degradation_bayes.planning import _figures, _simulation
+from degradation_bayes.planning import _simulation
 from degradation_bayes.planning._finding import Finding, counts, numbers
 from degradation_bayes.planning._targets import DegradationQuantile
 
@@ -44,7 +46,21 @@ class AccuracyStudy(Finding):
 
     def plot(self) -> Figure:
         """Draw the ratio against the units: one panel for each combination of the factors."""
-        return _figures.accuracy(self.table, _FACTORS)
+        panels = self.table.groupby(level=list(_FACTORS), sort=False)
+        figure, axes = style.new_panels(len(panels), share_x=True, share_y=True)
+        for ax, (levels, panel) in zip(axes, panels, strict=True):
+            lines = panel.groupby(level="measurements")
+            for index, (count, line) in enumerate(lines):
+                look = {"color": style.colours(len(lines))[index], "marker": style.marker(index)}
+                error = 2 * line["mc_error"] / line["large_sample"]
+                units = line.index.get_level_values("units")
+                ax.errorbar(units, line["ratio"], error, markersize=4, label=f"{count}", **look)
+            ax.axhline(1, color=style.GREY, linewidth=1)
+            words = [f"{name} {level:g}" for name, level in zip(_FACTORS, levels, strict=True)]
+            ax.set_title(f"{', '.join(words[:2])}\n{', '.join(words[2:])}", loc="left", fontsize=9)
+        style.label_figure(figure, "units", "empirical / large-sample standard error")
+        style.legend(axes[0], "measurements", of_figure=True)
+        return figure
 
     def title(self) -> str:
         return "Empirical over large-sample standard error: its range over the factors"
@@ -102,7 +118,7 @@ def accuracy_study(
         progress=progress,
     )
     index = pd.MultiIndex.from_tuples(cells, names=[*_FACTORS, "measurements", "units"])
-    notes = (f"Each of the {len(cells)} cells has {n:,} simulated tests.",)
+    notes = (Note("planning.cells", f"Each of the {len(cells)} cells has {n:,} simulated tests."),)
     target = DegradationQuantile(p, time=levels[2])
     return AccuracyStudy(pd.DataFrame(rows, index), target, notes, _LINE, seed)
 
@@ -113,5 +129,5 @@ def _cell(rho: float, p: float, n: int, job: tuple[Any, int]) -> dict[str, float
     values = Given(_LINE, {"mu_initial": 0.0, "mu_rate": 1.0, "sigma": 1.0, **spreads})
     plan = Plan.parse(f"{units}({measurements})", length * observed)
     target = DegradationQuantile(p, time=length)
-    result, _ = _simulation.run(values, plan, target, n, LEVEL, seed, None, False)
+    result = _simulation.run(values, plan, target, n, LEVEL, seed, None, False)
     return result.table.iloc[0][["empirical", "mc_error", "large_sample", "ratio"]].to_dict()

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import product
 from typing import TYPE_CHECKING, Any
@@ -10,15 +10,16 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from degradation_bayes._data.plan import Conditions, Group, Plan, conditions
+from degradation_bayes._drawing import style
 from degradation_bayes._errors import DegradationError, unknown
+from degradation_bayes._notes import Note
 from degradation_bayes._spec.frozen import whole_number
 from degradation_bayes._spec.structure import Structure
 from degradation_bayes._text import Block, number
-from degradation_bayes.planning import _figures
 from degradation_bayes.planning._assumptions import Values
 from degradation_bayes.planning._evaluator import Evaluator
 from degradation_bayes.planning._exchange import Problem, search
-from degradation_bayes.planning._finding import Finding
+from degradation_bayes.planning._finding import PlanFinding
 from degradation_bayes.planning._targets import Target
 
 if TYPE_CHECKING:
@@ -26,20 +27,36 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Allocation(Finding):
+class Allocation(PlanFinding):
     """The best `plan` found, with its `standard_error`; `table` lists its groups.
 
     No allocation among the same candidates, even in fractions of units and without `min_units`
     or `max_conditions`, has a standard error below `bound`.
     """
 
-    plan: Plan
     standard_error: float
     bound: float
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw where the units go."""
-        return _figures.allocation(self.plan, self.target, self.model, ax)
+        ax, model, groups = style.new_axes(ax), self.model, self.plan.groups
+        rows, stresses = list(dict.fromkeys(group.at for group in groups)), list(model.acceleration)
+        keys = {at: tuple(at[c] for c in stresses) for at in rows if at or not stresses}
+        looks = style.looks(keys.values(), stresses, model.acceleration)
+        largest = max(group.units for group in groups)
+        look: dict[str, Any] = {"textcoords": "offset points", "ha": "center", "fontsize": 9}
+        for group in groups:
+            row, size = rows.index(group.at), 3 + 9 * np.sqrt(group.units / largest)
+            colour = looks[keys[group.at]].colour if group.at in keys else style.GREY
+            ax.plot(group.times, [row] * len(group.times), "-o", color=colour, markersize=size)
+            ax.annotate(f"n = {group.units}", (group.times[-1], row), (0, 10), **look)
+        style.name_rows(
+            ax, [style.condition(model, at) or "unaged" * bool(stresses) for at in rows]
+        )
+        ax.set_ylim(-0.5, len(rows) - 0.4)
+        ax.margins(x=0.08)
+        style.label_axes(ax, style.label(model, model.time), title=self.title())
+        return ax
 
     def title(self) -> str:
         return f"Best allocation for {self.target}"
@@ -163,11 +180,11 @@ def _cells(times: Sequence[float], places: list[Any], s: Structure, single: bool
     return unaged + [Group(1, [t], place) for place in places for t in distinct if t > s.origin]
 
 
-def _cautions(plan: Plan, s: Structure) -> list[str]:
-    levels = {c: {g.at[c] for g in plan.groups if g.times[-1] > s.origin} for c in s.stresses}
-    return [
-        f"With two levels of {column}, the data cannot check its relationship. To add a third, "
-        "use keep."
-        for column, used in levels.items()
-        if len(used) == 2
-    ]
+def _cautions(plan: Plan, s: Structure) -> Iterator[Note]:
+    for column in s.stresses:
+        if len({g.at[column] for g in plan.groups if g.times[-1] > s.origin}) == 2:
+            yield Note(
+                "planning.two_levels",
+                f"With two levels of {column}, the data cannot check its relationship. To add a "
+                "third, use keep.",
+            )

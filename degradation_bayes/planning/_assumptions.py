@@ -1,7 +1,7 @@
 """What a plan is judged under: planning values, their uncertainty, and the way of measuring."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
 from typing import Any
@@ -11,16 +11,16 @@ import pandas as pd
 from degradation_bayes._errors import DegradationError, unknown
 from degradation_bayes._life.intervals import ParameterSets
 from degradation_bayes._life.results.base import Result
+from degradation_bayes._notes import Note
 from degradation_bayes._progress import settle_seed
 from degradation_bayes._spec.frozen import FrozenMap, finite_number, whole_number
 from degradation_bayes._spec.model import ModelSpec
 from degradation_bayes._spec.prior import Prior
 from degradation_bayes._spec.support import Method, require
 from degradation_bayes._text import Block, Described
-from degradation_bayes.planning._autocorrelation import Autocorrelation
 from degradation_bayes.planning._derivatives import off_the_edge
 from degradation_bayes.planning._priors import drawn_sets, medians
-from degradation_bayes.planning._replicates import Truth
+from degradation_bayes.planning._replicates import Autocorrelation, Truth
 
 _METHODS = ("auto", "linearised", "monte_carlo")
 
@@ -70,11 +70,8 @@ class Assumptions(Described):
     def __post_init__(self) -> None:
         if isinstance(self.values, ModelSpec):
             object.__setattr__(self, "values", medians(self.values))
-            object.__setattr__(
-                self,
-                "uncertain",
-                self.uncertain if isinstance(self.uncertain, Mapping) else self.model.priors,
-            )
+            if not isinstance(self.uncertain, Mapping):
+                object.__setattr__(self, "uncertain", self.model.priors)
         if not isinstance(self.values, Result):
             raise DegradationError(
                 "Planning values must be model.given({...}), an ML fit or a posterior, not "
@@ -166,24 +163,22 @@ class Assumptions(Described):
                 "autocorrelated. Leave out autocorrelation."
             )
 
-    def remarks(self) -> list[str]:
-        notes = []
+    def remarks(self) -> Iterator[Note]:
         if not getattr(getattr(self.values, "diagnostics", None), "ok", True):
-            notes.append(
-                "The fit that gives the planning values has problems: see its diagnostics."
-            )
+            words = "The fit that gives the planning values has problems: see its diagnostics."
+            yield Note("planning.poor_fit", words)
         if self.uncertain:
             source = "the fit" if self.uncertain is True else _stated(self.uncertain)
-            notes.append(f"The planning values are drawn from {source}.")
+            yield Note("planning.uncertain", f"The planning values are drawn from {source}.")
         if self.prior is not None:
             source = "an earlier fit" if isinstance(self.prior, Result) else _stated(self.prior)
-            notes.append(f"Standard errors include the information in {source}.")
+            yield Note("planning.prior", f"Standard errors include the information in {source}.")
         if self.autocorrelation:
-            notes.append(f"Errors {self.lag:g} apart have correlation {self.autocorrelation:g}.")
+            words = f"Errors {self.lag:g} apart have correlation {self.autocorrelation:g}."
+            yield Note("planning.autocorrelation", words)
         for word, limit in zip(("below", "above"), self.limits or (None, None), strict=True):
             if limit is not None:
-                notes.append(f"Readings {word} {limit:g} are censored.")
-        return notes
+                yield Note("planning.limit", f"Readings {word} {limit:g} are censored.")
 
     def title(self) -> str:
         return f"Planning assumptions. {self.values.title()}"

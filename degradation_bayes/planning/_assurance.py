@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from degradation_bayes._checks.demonstration import Demonstration, Trials, continued
 from degradation_bayes._data.plan import Plan
+from degradation_bayes._drawing import style
 from degradation_bayes._errors import DegradationError, unknown
 from degradation_bayes._life.engine import simulate as engine
 from degradation_bayes._life.intervals import LEVEL, Bounds, from_draws
@@ -21,14 +22,14 @@ from degradation_bayes._life.requirement import Requirement
 from degradation_bayes._life.results.base import Result
 from degradation_bayes._life.results.extrapolation import warn_of_unit_mismatches
 from degradation_bayes._life.results.simulation import check_plan
+from degradation_bayes._notes import Note
 from degradation_bayes._progress import settle_seed
 from degradation_bayes._spec.groups import level_name
 from degradation_bayes._spec.model import ModelSpec
 from degradation_bayes._text import Block, number
-from degradation_bayes.planning import _figures
 from degradation_bayes.planning._assumptions import Assumptions, Values, assume
 from degradation_bayes.planning._evaluator import Evaluator
-from degradation_bayes.planning._finding import Finding, positive
+from degradation_bayes.planning._finding import ERROR, PlanFinding, positive
 from degradation_bayes.planning._priors import check_same_meaning
 from degradation_bayes.planning._targets import FailureProbability, FailureQuantile, Target
 
@@ -37,22 +38,32 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Assurance(Finding):
+class Assurance(PlanFinding):
     """The `probability` that a `plan` has a standard error of at most `goal`.
 
     `draws` has each set of planning values with its `std_error`. `table` has that standard
     error's median (`estimate`), its interval, and the root of the mean variance (`average`).
     """
 
-    plan: Plan
     goal: float
     probability: float
     draws: pd.DataFrame
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the probability of meeting each standard error."""
-        errors = self.draws["std_error"].to_numpy()
-        return _figures.assurance(errors, self.goal, self.probability, self.target, self.plan, ax)
+        ax, ordered = style.new_axes(ax), np.sort(self.draws["std_error"])
+        ranks, goal, chance = (
+            np.arange(1, len(ordered) + 1) / len(ordered),
+            self.goal,
+            self.probability,
+        )
+        ax.step(ordered, ranks, where="post", color=style.BLUE, label="over the planning values")
+        label = f"goal {number(goal)}: probability {chance:.3g}"
+        ax.plot([goal, goal], [0, chance], "--o", markevery=[1], color=style.VERMILION, label=label)
+        ax.set_ylim(0, 1.02)
+        if ordered[np.isfinite(ordered)].max(initial=0) > 20 * ordered[0]:
+            style.scale_axis(ax, "x", "log")
+        return self._finished(ax, ERROR, "probability of meeting it")
 
     def title(self) -> str:
         return f"Standard error of {self.target} under {self.plan}"
@@ -208,7 +219,8 @@ def _of_precision(
     frame.columns.name = bounds.label("probability")
     notes = source.notes
     if lost := int(np.isinf(errors).sum()):
-        notes += (f"In {lost} draws the target has no standard error. They miss the goal.",)
+        words = f"In {lost} draws the target has no standard error. They miss the goal."
+        notes += (Note("planning.draws_without_error", words),)
     chance = float(np.mean(errors <= positive(goal, "goal")))
     draws = draws.assign(std_error=errors).rename_axis("draw")
     return Assurance(frame, target, notes, evaluator.model, plan, float(goal), chance, draws)

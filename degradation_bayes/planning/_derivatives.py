@@ -3,11 +3,7 @@
 import numpy as np
 
 from degradation_bayes._life.intervals import LINKS, ParameterSets, Scale
-from degradation_bayes._numerics.differences import (
-    derivative,
-    slopes,
-    stencil,
-)
+from degradation_bayes._numerics.differences import derivative, slopes, stencil
 from degradation_bayes._spec.parameters import Parameter
 from degradation_bayes._spec.structure import Structure, Values
 from degradation_bayes._spec.symbolic import Value

@@ -4,6 +4,7 @@ import numpy as np
 
 from degradation_bayes._data.plan import Plan
 from degradation_bayes._errors import DegradationError, warn
+from degradation_bayes._notes import concern
 from degradation_bayes.planning._assumptions import Values, assume
 from degradation_bayes.planning._derivatives import Probes
 from degradation_bayes.planning._identify import variances
@@ -75,12 +76,13 @@ class Evaluator:
         errors = np.sqrt(variances(self.information.of_plan(plan)[0], self.gradient[0]))
         wide = errors > self.target.too_wide(self.estimate, self.model)
         for index in np.flatnonzero(wide)[:1].tolist():
-            warn(
+            words = (
                 f"The plan {plan} barely determines {self.target.at_point(index)}: the standard "
                 f"error is {errors[index]:.3g} on a value of {self.estimate[index]:.3g}, far "
                 "outside large-sample theory. Test longer, spread the stresses, or keep the "
                 "readings within the instrument's limits."
             )
+            warn(concern("planning.barely_determined", words))
         self.information.check_linearisation(plan, self.gradient[0])
 
     def check_draws(self, variance: np.ndarray, probability: float | None = None) -> None:
@@ -97,11 +99,12 @@ class Evaluator:
             )
         worst = np.sort(variance, axis=0)[-int(np.ceil(_FEW * len(variance))) :]
         if len(variance) >= 1 / _FEW and (worst.sum(axis=0) > variance.sum(axis=0) / 2).any():
-            warn(
+            words = (
                 f"{_FEW:.0%} of the draws make up over half of the average variance, so the "
                 "average is unstable. Use log=True for a life quantile, or judge the plan with "
                 "assurance or probability=."
             )
+            warn(concern("planning.unstable_average", words))
 
 
 def criterion(variance: np.ndarray, probability: float | None = None) -> np.ndarray:

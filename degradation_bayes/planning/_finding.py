@@ -9,14 +9,22 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from degradation_bayes._data.plan import Plan
+from degradation_bayes._drawing import style
 from degradation_bayes._errors import DegradationError
 from degradation_bayes._life import arguments as questions
+from degradation_bayes._notes import Note
 from degradation_bayes._spec.frozen import finite_number, whole_number
 from degradation_bayes._spec.model import ModelSpec
 from degradation_bayes._text import Block, Described
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
     from degradation_bayes.planning._targets import Target
+
+ERROR = "standard error"
+_LONGEST_NAME = 30
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -25,11 +33,32 @@ class Finding(Described):
 
     table: pd.DataFrame
     target: Target
-    notes: tuple[str, ...]
+    notes: tuple[Note, ...]
     model: ModelSpec
 
     def blocks(self) -> list[Block]:
         return [self.table, *self.notes]
+
+    def _axis_labels(self) -> list[str]:
+        """Name the target's axis, and its value."""
+        return [style.label(self.model, name) for name in self.target.axis_labels(self.model)]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class PlanFinding(Finding):
+    """A finding about one `plan`."""
+
+    plan: Plan
+
+    def _finished(self, ax: Axes, x: str, y: str | None = None, along: bool = False) -> Axes:
+        """Label a figure. If it runs `along` the target's points, mark the end of the test."""
+        plan, points = self.plan, self.target.points
+        if along and self.target.axis == "time" and points.min() < plan.length < points.max():
+            ax.axvline(plan.length, color=style.GREY, linestyle=":", label="last inspection")
+        name = str(plan) if len(str(plan)) <= _LONGEST_NAME else f"{len(plan.groups)} groups"
+        style.label_axes(ax, x, y, f"{self.target}, under {name}")
+        style.legend(ax)
+        return ax
 
 
 def numbers(given: Any, what: str) -> np.ndarray:

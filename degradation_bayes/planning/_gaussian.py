@@ -11,11 +11,19 @@ from degradation_bayes._inference.likelihood.slopes import level_slopes
 from degradation_bayes._spec.laws import Normal, TruncatedNormal
 from degradation_bayes._spec.observations import CORRELATION_TIME
 from degradation_bayes._spec.structure import Structure
-from degradation_bayes.planning._autocorrelation import Autocorrelation, lags
 from degradation_bayes.planning._derivatives import Probes, correlations
+from degradation_bayes.planning._replicates import Autocorrelation, lags
 
 _UNCUT = 5.0
 """A normal law that is cut off this many sds from its mean loses 3e-7 of its mass."""
+
+
+def normal_information(dm: np.ndarray, ds: np.ndarray, covariance: np.ndarray) -> np.ndarray:
+    """Return that matrix, from derivatives of (..., parameters, readings) and of the covariance."""
+    whiten = np.linalg.inv(np.linalg.cholesky(covariance))
+    dm, ds = dm @ whiten.mT, whiten[..., None, :, :] @ ds @ whiten.mT[..., None, :, :]
+    ds = ds.reshape(*ds.shape[:-2], -1)
+    return dm @ dm.mT + ds @ ds.mT / 2
 
 
 class NormalUnits:
@@ -66,22 +74,18 @@ class NormalUnits:
 
     def effects(self, times: np.ndarray, offsets: np.ndarray) -> np.ndarray:
         """Return the most that one sd of each random parameter moves a reading, by set."""
-        slopes = self._unit_slopes(self._mean[:, 0], times, offsets)[:, 0]
+        slopes = self._path(self._mean[:, 0], times, offsets)[1][:, 0]
         return np.abs(np.nan_to_num(slopes, posinf=0, neginf=0)).max(axis=1) * self._sd[:, 0]
 
     def levels(self, times: np.ndarray, offsets: np.ndarray) -> np.ndarray:
         """Return the central unit's levels, as (sets, probes, times)."""
-        return self._level(self._mean[:, 0], times, offsets)
+        return self._path(self._mean[:, 0], times, offsets)[0]
 
-    def _level(self, working: np.ndarray, times: np.ndarray, offsets: np.ndarray) -> np.ndarray:
-        """Return the level of one unit a set, whose random parameters the probes leave alone."""
-        return self._with_slopes(working, times, offsets)[0]
+    def _path(self, at: np.ndarray, times: np.ndarray, offsets: np.ndarray) -> list[np.ndarray]:
+        """Return the level of one unit a set, whose random parameters the probes leave alone.
 
-    def _unit_slopes(self, at: np.ndarray, times: np.ndarray, offsets: np.ndarray) -> np.ndarray:
-        """Differentiate the level in the random parameters: (sets, probes, times, random)."""
-        return np.moveaxis(self._with_slopes(at, times, offsets)[1:], 0, -1)
-
-    def _with_slopes(self, at: np.ndarray, times: np.ndarray, offsets: np.ndarray) -> np.ndarray:
+        Beside it are its slopes in those, as (sets, probes, times, random).
+        """
         s, laws = self.structure, self._laws
         values = {name: array[..., None] for name, array in self._probes.sets.items()}
         own = {n: law.natural(at[:, j, None, None]) for j, (n, law) in enumerate(laws.items())}
@@ -91,7 +95,7 @@ class NormalUnits:
         found = level_slopes(s, clock, s.common(values) | own, laws)
         for slope, (name, law) in zip(found[1:], laws.items(), strict=True):
             slope *= own[name] if law.positive else 1.0
-        return found
+        return [found[0], np.moveaxis(found[1:], 0, -1)]
 
     def _linearised(
         self,
@@ -102,14 +106,13 @@ class NormalUnits:
     ) -> np.ndarray:
         probes, names = self._probes, self.structure.names
         sets, p, k = len(at), len(names), len(self._laws)
-        slopes = self._unit_slopes(at, times, offsets)
+        level, slopes = self._path(at, times, offsets)
         z = slopes[:, 0]
         # A linearisation's slopes are constants. To differentiate them would claim knowledge of
         # the population's mean from the direction in which its units differ.
         dz = probes.slopes(slopes) if self.linear else np.zeros((sets, p, len(times), k))
         with np.errstate(invalid="ignore"):
-            dm = probes.slopes(self._level(at, times, offsets)).mT
-            dm = dm + z @ probes.slopes(self._mean).mT
+            dm = probes.slopes(level).mT + z @ probes.slopes(self._mean).mT
         columns = np.concatenate([z, dm, *np.moveaxis(dz, 1, 0)], axis=-1)
         # A path that has run off to infinity is not read.
         read = np.isfinite(columns).all(axis=-1)
@@ -138,10 +141,8 @@ class NormalUnits:
             ds += variance[:, None] * probes.slopes(own)
         if autocorrelation is not None:
             ds = np.concatenate([ds, (variance * autocorrelation.slope(times))[:, None]], axis=1)
-        whiten = np.linalg.inv(np.linalg.cholesky(z @ v @ z.mT + variance * errors))
-        ds = (whiten[:, None] @ ds @ whiten.mT[:, None]).reshape(sets, ds.shape[1], -1)
-        dm = whiten @ dm
-        total = ds @ ds.mT / 2
+            dm = np.pad(dm, ((0, 0), (0, 0), (0, 1)))
+        total = normal_information(dm.mT, ds, z @ v @ z.mT + variance * errors)
         outside = (read.sum(axis=1) - errors.shape[-1])[:, None, None] / (2 * variance**2)
-        total[:, :p, :p] += dm.mT @ dm + outside * d_variance[:, :, None] * d_variance[:, None]
+        total[:, :p, :p] += outside * d_variance[:, :, None] * d_variance[:, None]
         return total

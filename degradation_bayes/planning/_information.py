@@ -10,6 +10,7 @@ from degradation_bayes._data.layout import planned_steps
 from degradation_bayes._data.plan import Group, Plan
 from degradation_bayes._errors import DegradationError, warn
 from degradation_bayes._life.results.extrapolation import warn_of_unit_mismatches
+from degradation_bayes._notes import Note, concern
 from degradation_bayes._progress import run_all
 from degradation_bayes.planning import _identify, _scores, _shared
 from degradation_bayes.planning._assumptions import Assumptions
@@ -55,18 +56,20 @@ class Information:
         self._left_out = False
         self._known: dict[Group, tuple[np.ndarray, np.ndarray]] = {}
         if self.model.censoring is not None and assumptions.limits is None:
-            warn(
+            words = (
                 "The model allows censored readings, but the plan is judged as if none will be. "
                 "State the instrument's range with Assumptions(values, limits=(lowest, highest)), "
                 "or confirm that it has none with limits=(None, None)."
             )
+            warn(concern("planning.no_limits", words))
 
     @property
-    def notes(self) -> tuple[str, ...]:
+    def notes(self) -> tuple[Note, ...]:
         """How the standard errors were found, and under which assumptions."""
-        notes = [_NOTES[self.method], *self.assumptions.remarks()]
+        notes = [Note(f"planning.{self.method}", _NOTES[self.method]), *self.assumptions.remarks()]
         if self._left_out:
-            notes.append("The start is fixed, so readings at the origin add no information.")
+            words = "The start is fixed, so readings at the origin add no information."
+            notes.append(Note("planning.fixed_start", words))
         return tuple(notes)
 
     def _choose_method(self) -> str:
@@ -151,12 +154,13 @@ class Information:
         new = [key for key in dict.fromkeys(keys) if key not in self._known]
         done = run_all(self._of_unit, new, label="Information", progress=self._progress)
         if new:
-            warn_of_unit_mismatches(
-                self.assumptions.values, [group.at for group in groups], "the plan"
-            )
+            self._warn_of_units(groups)
         self._known.update(zip(new, done, strict=True))
         full, central = zip(*(self._known[key] for key in keys), strict=True)
         return np.array(full), np.array(central)
+
+    def _warn_of_units(self, groups: Sequence[Group]) -> None:
+        warn_of_unit_mismatches(self.assumptions.values, [g.at for g in groups], "the plan")
 
     def _of_unit(self, planned: Group) -> tuple[np.ndarray, np.ndarray]:
         offsets, group = offsets_of(self.model, planned), self.measured(planned)
@@ -166,11 +170,10 @@ class Information:
         if self._by_engine:
             each = self._simulate(_scores.engine_information, group)
             return each, each[0]
+        levels = self._finite_levels(times, offsets)
         if not (self.structure.laws or a.autocorrelation or self.model.autocorrelation):
-            levels = self._finite_levels(times, offsets)
             full = independent_information(self.structure, self._probes, levels, a.path_limits)
             return full, full[0]
-        self._finite_levels(times, offsets)
         central = self._units.information(times, offsets, a.errors, central=True)
         if self.method == "monte_carlo":
             return self._simulate(_scores.simulated_information, group), central[0]
@@ -211,9 +214,7 @@ class Information:
         """Do the work of `of_plan`. An error begins with `subject`."""
         groups = [group for group in map(self.measured, planned) if group is not None]
         if self.structure.shared and groups:
-            warn_of_unit_mismatches(
-                self.assumptions.values, [group.at for group in groups], "the plan"
-            )
+            self._warn_of_units(groups)
             full = _shared.information(self.model, groups, self._probes, self.method == "exact")
             central = full[0]
         else:
@@ -236,11 +237,10 @@ class Information:
         `gradient` is (parameters, outputs); by default the outputs are the parameters. The check
         is made at the planning values, with independent errors.
         """
-        if (
-            self.method != "linearised"
-            or self.assumptions.method != "auto"
-            or self.structure.shared
-        ):
+        if (self.method, self.assumptions.method) != (
+            "linearised",
+            "auto",
+        ) or self.structure.shared:
             return
         size = len(self.structure.names)
         gradient = np.eye(size) if gradient is None else gradient[:size]
@@ -248,11 +248,12 @@ class Information:
         ratios = np.sqrt(fine[rough > 0] / rough[rough > 0])
         worst = ratios[np.argmax(np.abs(np.log(ratios)))]
         if abs(worst - 1) > _AGREEMENT:
-            warn(
+            words = (
                 f"The linearisation is poor for {plan}: simulated units give a standard error "
                 f"{worst:.2f} times as large. Use Assumptions(values, method='monte_carlo'), and "
                 "confirm the plan with simulate."
             )
+            warn(concern("planning.poor_linearisation", words))
 
     @cached_property
     def _checkers(self) -> list["Information"]:

@@ -200,12 +200,8 @@ class LinearFitter:
             a, b = g.mean[0] - r01 * self._line["rate"], g.mean[1] - r11 * self._line["rate"]
             u, v = np.sqrt(group.units / first), np.sqrt(group.units / second)
             rows.append(({"initial": u * r00, "rate": u * r01}, u * a))
-            rows.append(
-                (
-                    {"initial": -v * slope * r00, "rate": v * (r11 - slope * r01)},
-                    v * (b - slope * a),
-                )
-            )
+            across = {"initial": -v * slope * r00, "rate": v * (r11 - slope * r01)}
+            rows.append((across, v * (b - slope * a)))
         normal = [[sum(row[i] * row[j] for row, _ in rows) for j in free] for i in free]
         root = small_matrix.cholesky(normal)
         moment = [sum(row[name] * y for row, y in rows) for name in free]

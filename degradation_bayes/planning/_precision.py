@@ -12,14 +12,15 @@ import pandas as pd
 from scipy import special
 
 from degradation_bayes._data.plan import Plan
+from degradation_bayes._drawing import style
 from degradation_bayes._errors import DegradationError
 from degradation_bayes._life.intervals import LEVEL, LINKS, Bounds, Estimates, Scale, table
-from degradation_bayes.planning import _figures
+from degradation_bayes._text import number
 from degradation_bayes.planning._assumptions import Values, assume
 from degradation_bayes.planning._cost import Cost, checked_cost
 from degradation_bayes.planning._derivatives import link_slope
 from degradation_bayes.planning._evaluator import Evaluator
-from degradation_bayes.planning._finding import Finding, numbers
+from degradation_bayes.planning._finding import ERROR, Finding, PlanFinding, numbers
 from degradation_bayes.planning._information import Information
 from degradation_bayes.planning._targets import Target
 
@@ -63,17 +64,25 @@ def information(values: Values, plan: Plan) -> pd.DataFrame:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Bands(Finding):
+class Bands(PlanFinding):
     """The confidence bounds that a plan would give if its estimates hit the planning values.
 
     `table` has `estimate`, `std_error`, `lower` and `upper` for each point of the target.
     """
 
-    plan: Plan
-
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the target with its band."""
-        return _figures.bands(self.table, self.target, self.plan, self.model, ax)
+        ax, frame = style.new_axes(ax), self.table.sort_index()
+        x, label = frame.index.to_numpy(), style.band_label(frame)
+        if len(frame) == 1 or not np.isfinite(frame[["lower", "upper"]]).all(axis=None):
+            for end in ("lower", "upper"):
+                ax.plot(x, frame[end], "--", marker="_", color=style.BLUE, label=label)
+        else:
+            style.band(ax, x, frame, style.BLUE, label)
+        marker = "o" if len(frame) == 1 else None
+        ax.plot(x, frame["estimate"], marker=marker, color=style.BLUE, label="planning values")
+        across, up = self._axis_labels()
+        return self._finished(ax, across, up, along=True)
 
     def title(self) -> str:
         return f"Expected bounds on {self.target} under {self.plan}"
@@ -117,7 +126,34 @@ class Comparison(Finding):
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the standard errors; over time, a line is dashed where it extrapolates."""
-        return _figures.comparison(self.table, self.target, self._ends, self.model, ax)
+        ax, errors, ends = style.new_axes(ax), self.table["std_error"], self._ends
+        if errors.index.nlevels == 1:
+            bars = ax.barh(range(len(errors)), errors, 0.5, color=style.BLUE)
+            ax.bar_label(bars, [number(value) for value in errors], padding=3, fontsize=9)
+            style.name_rows(ax, errors.index)
+            style.scale_axis(ax, "x", "linear")
+            ax.margins(x=0.12)
+            style.label_axes(ax, ERROR, title=self.target)
+            return ax
+        *outer, along = errors.index.names
+        colours = dict(zip(ends, style.colours(len(ends)), strict=True))
+        dates = list(errors.index.unique("interim")) if "interim" in outer else []
+        for _, part in errors.groupby(level=outer if dates else 0, sort=False):
+            name, *date = part.index[0][:-1]
+            line = part.droplevel(outer).sort_index()
+            x, end = line.index.to_numpy(), min([ends[name], *date])
+            label = style.literal(name) + "".join(f", analysed at {time:g}" for time in date)
+            marker = style.marker(dates.index(date[0]) if date else list(ends).index(name))
+            look = {"color": colours[name], "marker": marker, "markersize": 4}
+            inside = x <= end if along == "time" else np.ones(len(x), dtype=bool)
+            ax.plot(x, line, "--", markevery=max(len(x) // 10, 1), linewidth=1, **look)
+            ax.plot(x[inside], line[inside], markevery=[], linewidth=2, label=label, **look)
+        ax.set_ylim(bottom=0)
+        interim = f"analysed at ({style.label(self.model, self.model.time)})"
+        across = interim if along == "interim" else self._axis_labels()[0]
+        style.label_axes(ax, across, ERROR, self.target)
+        style.legend(ax, "dashed: extrapolated" if along == "time" else None)
+        return ax
 
     def title(self) -> str:
         return f"Standard error of {self.target}, by plan"

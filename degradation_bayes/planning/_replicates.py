@@ -5,11 +5,33 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from degradation_bayes._data.layout import check_distinct
 from degradation_bayes._data.plan import Group
 from degradation_bayes._spec.group_keywords import occasion_columns
 from degradation_bayes._spec.model import ModelSpec
 from degradation_bayes._spec.seam import Schedule
-from degradation_bayes.planning._autocorrelation import Autocorrelation
+
+
+@dataclass(frozen=True)
+class Autocorrelation:
+    """Two errors of a unit that lie `lag` apart have correlation `value`."""
+
+    value: float
+    lag: float
+
+    def matrix(self, times: np.ndarray) -> np.ndarray:
+        """Return the correlation matrix of one unit's errors."""
+        return self.value ** (lags(times) / self.lag)
+
+    def slope(self, times: np.ndarray) -> np.ndarray:
+        """Return the derivative of `matrix` in `value`."""
+        return lags(times) / self.lag * self.matrix(times) / self.value
+
+
+def lags(times: np.ndarray) -> np.ndarray:
+    """Return the time between each pair of one unit's readings."""
+    check_distinct(times)
+    return np.abs(times[:, None] - times)
 
 
 @dataclass(frozen=True)

@@ -5,20 +5,21 @@ from __future__ import annotations
 import dataclasses
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from degradation_bayes._data.plan import Plan
+from degradation_bayes._drawing import style
 from degradation_bayes._errors import DegradationError, unknown
+from degradation_bayes._notes import Note
 from degradation_bayes._population import Given
 from degradation_bayes._text import Block, number
-from degradation_bayes.planning import _figures
 from degradation_bayes.planning._assumptions import Assumptions, Values, assume
 from degradation_bayes.planning._derivatives import scatter_of
 from degradation_bayes.planning._evaluator import Evaluator
-from degradation_bayes.planning._finding import Finding, numbers
+from degradation_bayes.planning._finding import ERROR, PlanFinding, numbers
 from degradation_bayes.planning._targets import Target
 
 if TYPE_CHECKING:
@@ -28,19 +29,37 @@ _FACTOR = 1.5
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Sensitivity(Finding):
+class Sensitivity(PlanFinding):
     """A plan's `standard_error`, and what it becomes as one planning value at a time changes.
 
     `table` is indexed by `parameter` and `value`, the most influential parameter first. It has
     the target's `estimate`, its `std_error`, and the `ratio` of that to `standard_error`.
     """
 
-    plan: Plan
     standard_error: float
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw each parameter's range of standard errors, the widest on top."""
-        return _figures.tornado(self.table, self.standard_error, self.target, self.plan, ax)
+        ax, names, base = (
+            style.new_axes(ax),
+            self.table.index.unique("parameter"),
+            self.standard_error,
+        )
+        look: dict[str, Any] = {"textcoords": "offset points", "va": "center", "fontsize": 8.5}
+        for row, name in enumerate(names):
+            errors = self.table.loc[name, "std_error"]
+            low, high = min(errors.min(), base), max(errors.max(), base)
+            ax.barh(row, high - low, left=low, height=0.55, color=style.BLUE, alpha=0.45)
+            ax.plot(errors, np.full(len(errors), row), "o", color=style.BLUE, markersize=4)
+            ends = [(errors.idxmax(), high, 6, "left"), (errors.idxmin(), low, -6, "right")]
+            for value, x, shift, side in ends[: len(errors)]:
+                ax.annotate(number(value), (x, row), (shift, 0), ha=side, **look)
+        ax.axvline(base, color=style.INK, linewidth=1)
+        style.name_rows(ax, names)
+        style.scale_axis(ax, "x", "linear")
+        ax.use_sticky_edges = False
+        ax.margins(x=0.2)
+        return self._finished(ax, ERROR)
 
     def title(self) -> str:
         return f"Sensitivity of the standard error of {self.target} under {self.plan}"
@@ -81,7 +100,8 @@ def sensitivity(
             except DegradationError as error:
                 if vary is not None:
                     raise
-                notes.append(f"{name} = {number(value)} is left out. {error}")
+                words = f"{name} = {number(value)} is left out. {error}"
+                notes.append(Note("planning.value_left_out", words))
     index = pd.MultiIndex.from_tuples(list(rows), names=["parameter", "value"])
     frame = pd.DataFrame(list(rows.values()), index, ["estimate", "std_error"])
     frame["ratio"] = frame["std_error"] / base

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from itertools import compress
+from typing import TypedDict, Unpack
 
 import numpy as np
 import pandas as pd
 
 from degradation_bayes._data.plan import Conditions, Plan, conditions, equally_spaced
-from degradation_bayes._errors import DegradationError
+from degradation_bayes._errors import DegradationError, unknown
+from degradation_bayes._notes import Note
 from degradation_bayes._spec.frozen import finite_number
 from degradation_bayes.planning._assumptions import Values
 from degradation_bayes.planning._cost import Cost
@@ -22,24 +24,24 @@ from degradation_bayes.planning._targets import Target
 _MEASUREMENTS = range(3, 31)
 
 
-def grid(
-    values: Values,
-    target: Target,
-    *,
-    length: float,
-    units: Iterable[int] | None = None,
-    measurements: Iterable[int] | None = None,
-    at: Conditions = None,
-    start: float = 0.0,
-    probability: float | None = None,
-    progress: bool = True,
-) -> Grid:
+class Search(TypedDict, total=False):
+    """Which simple plans are tried, and how they are judged. `grid` documents these."""
+
+    units: Iterable[int] | None
+    measurements: Iterable[int] | None
+    at: Conditions
+    start: float
+    probability: float | None
+    progress: bool
+
+
+def grid(values: Values, target: Target, *, length: float, **search: Unpack[Search]) -> Grid:
     """Return the standard error for every number of units with every number of measurements.
 
     Parameters
     ----------
     length, start
-        The inspections are equally spaced from `start` to `length`.
+        The inspections are equally spaced from `start`, by default 0, to `length`.
     units, measurements
         The numbers to try. Units are counted at each condition, and in a destructive test at
         each time. By default both run from 3, or the least that identifies the model, to 30.
@@ -48,8 +50,10 @@ def grid(
     probability
         With uncertain planning values, tabulate the standard error that is met with this
         probability, in place of the root of the mean variance.
+    progress
+        Whether slow work shows a progress bar.
     """
-    found = _grid(values, target, length, units, measurements, at, start, probability, progress, 30)
+    found = _grid(values, target, length, search, 30)
     for count in {found.table.columns[0], found.table.columns[-1]}:
         found.verify(found.plan(found.table.index[-1], count))
     return found
@@ -62,20 +66,14 @@ def cheapest(
     goal: float,
     cost: Cost,
     length: float,
-    units: Iterable[int] | None = None,
-    measurements: Iterable[int] | None = None,
-    at: Conditions = None,
-    start: float = 0.0,
-    probability: float | None = None,
-    progress: bool = True,
+    **search: Unpack[Search],
 ) -> Optimum:
     """Return the cheapest simple plan whose standard error is at most `goal`.
 
     Every plan of the `grid` is tried, by default up to 100 units; see there for the other
     arguments. If none meets the goal, the error names the best attainable.
     """
-    found = _grid(values, target, length, units, measurements, at, start, probability, progress)
-    return found.cheapest(cost, goal)
+    return _grid(values, target, length, search).cheapest(cost, goal)
 
 
 def most_precise(
@@ -85,36 +83,25 @@ def most_precise(
     budget: float,
     cost: Cost,
     length: float,
-    units: Iterable[int] | None = None,
-    measurements: Iterable[int] | None = None,
-    at: Conditions = None,
-    start: float = 0.0,
-    probability: float | None = None,
-    progress: bool = True,
+    **search: Unpack[Search],
 ) -> Optimum:
     """Return the simple plan with the least standard error that costs at most `budget`.
 
     Every plan of the `grid` is tried, by default up to 100 units; see there for the other
     arguments. If the budget pays for none, the error names the cheapest.
     """
-    found = _grid(values, target, length, units, measurements, at, start, probability, progress)
-    return found.most_precise(cost, budget)
+    return _grid(values, target, length, search).most_precise(cost, budget)
 
 
 def _grid(
-    values: Values,
-    target: Target,
-    length: float,
-    units: Iterable[int] | None,
-    measurements: Iterable[int] | None,
-    at: Conditions,
-    start: float,
-    probability: float | None,
-    progress: bool,
-    most_units: int = 100,
+    values: Values, target: Target, length: float, search: Search, most_units: int = 100
 ) -> Grid:
-    evaluator = Evaluator(values, target, single=True, progress=progress)
-    source, places = evaluator.information, tuple(conditions(at))
+    for keyword in search.keys() - Search.__annotations__.keys():
+        raise unknown("keyword of a search for plans", keyword, Search.__annotations__)
+    units, measurements = search.get("units"), search.get("measurements")
+    start, probability = search.get("start", 0.0), search.get("probability")
+    evaluator = Evaluator(values, target, single=True, progress=search.get("progress", True))
+    source, places = evaluator.information, tuple(conditions(search.get("at")))
     if probability is not None:
         _check_probability(probability, evaluator)
     rows = counts(range(3, most_units + 1) if units is None else units, "units")
@@ -146,7 +133,8 @@ def _grid(
         )
     notes = source.notes
     if probability is not None:
-        notes += (f"Each standard error is met with probability {probability:g}.",)
+        words = f"Each standard error is met with probability {probability:g}."
+        notes += (Note("planning.probability", words),)
     frame = pd.DataFrame(errors, rows, columns)
     return Grid(
         frame, target, notes, evaluator.model, float(length), float(start), places, evaluator.check

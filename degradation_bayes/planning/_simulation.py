@@ -2,27 +2,31 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from degradation_bayes._data.design import prepare
 from degradation_bayes._data.plan import Group, Plan
-from degradation_bayes._errors import DegradationError, warn
+from degradation_bayes._drawing import style
+from degradation_bayes._errors import DegradationError
 from degradation_bayes._inference.ml.likelihood import find_maximum
 from degradation_bayes._life.engine import simulate as engine
 from degradation_bayes._life.intervals import LEVEL, Bounds, ranked
+from degradation_bayes._notes import Note, concern, warn_of
 from degradation_bayes._progress import run_all, settle_seed
 from degradation_bayes._spec.frozen import whole_number
+from degradation_bayes._spec.symbolic import normal_log_pdf
 from degradation_bayes._text import number
-from degradation_bayes.planning import _figures, _linear_fit
+from degradation_bayes.planning import _linear_fit
 from degradation_bayes.planning._assumptions import Values, assume
 from degradation_bayes.planning._evaluator import Evaluator
-from degradation_bayes.planning._finding import Finding
+from degradation_bayes.planning._finding import ERROR, PlanFinding
 from degradation_bayes.planning._replicates import Truth
 from degradation_bayes.planning._targets import Target
 
@@ -32,10 +36,11 @@ if TYPE_CHECKING:
 _AGREEMENT = 0.10
 _READINGS_AT_ONCE = 1_000_000
 _FEW_LOST = 0.01
+_CURVES = 50
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Simulation(Finding):
+class Simulation(PlanFinding):
     """The spread of the ML estimates over simulated runs of a `plan`.
 
     `table` has, for each point of the target: the `truth`; the estimates' `mean` and the
@@ -44,18 +49,43 @@ class Simulation(Finding):
     the `ratio` of the two. `estimates` and `parameters` have one row for each fit.
     """
 
-    plan: Plan
     estimates: pd.DataFrame
     parameters: pd.DataFrame
     seed: int
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the estimates around the truth: a histogram, or 50 of the curves."""
-        return _figures.spread(self.estimates, self.table, self.target, self.plan, self.model, ax)
+        ax, (across, value), table = (
+            style.new_axes(ax),
+            self._axis_labels(),
+            self.table.sort_index(),
+        )
+        if len(table) > 1:
+            curves = self.estimates.iloc[:_CURVES].T.sort_index()
+            label = f"{curves.shape[1]} simulated tests"
+            ax.plot(curves.index, curves, color=style.BLUE, alpha=0.3, linewidth=0.7, label=label)
+            ax.plot(table.index, table["truth"], color=style.INK, linewidth=2.2, label="truth")
+            return self._finished(ax, across, value, along=True)
+        row, found = table.iloc[0], self.estimates.to_numpy().ravel()
+        low, high = np.quantile(found[np.isfinite(found)], [0.002, 0.998])
+        x = np.linspace(low, high, int(np.clip(np.sqrt(len(found)), 10, 60)))
+        height = np.histogram(found, x)[0] / (len(found) * np.diff(x))
+        ax.stairs(height, x, fill=True, color=style.BLUE, alpha=0.45, label="simulated tests")
+        x, sd = np.linspace(low, high, 200), row["large_sample"]
+        density = np.exp(normal_log_pdf((x - row["truth"]) / sd)) / sd
+        ax.plot(x, density, color=style.VERMILION, label="large-sample theory")
+        ax.axvline(row["truth"], color=style.INK, label="truth")
+        return self._finished(ax, value, "density")
 
     def plot_standard_errors(self, ax: Axes | None = None) -> Axes:
         """Draw the empirical standard errors with the large-sample ones."""
-        return _figures.agreement(self.table, self.target, self.plan, self.model, ax)
+        ax, table, label = style.new_axes(ax), self.table.sort_index(), "simulated, ± 2 errors"
+        look: dict[str, Any] = {"color": style.BLUE, "marker": "o", "markersize": 3}
+        ax.errorbar(table.index, table["empirical"], 2 * table["mc_error"], label=label, **look)
+        look |= {"color": style.VERMILION, "marker": "s"}
+        ax.plot(table.index, table["large_sample"], "--", label="large-sample theory", **look)
+        ax.set_ylim(bottom=0)
+        return self._finished(ax, self._axis_labels()[0], ERROR, along=True)
 
     def title(self) -> str:
         count = len(self.estimates)
@@ -85,9 +115,8 @@ def simulate(
         If the empirical and large-sample standard errors differ by over 10% and by over three
         Monte Carlo errors, or if over 1% of the tests give no finite estimate.
     """
-    result, concerns = run(values, plan, target, n, level, seed, executor, progress)
-    for concern in concerns:
-        warn(concern)
+    result = run(values, plan, target, n, level, seed, executor, progress)
+    warn_of(result.notes)
     return result
 
 
@@ -100,8 +129,8 @@ def run(
     seed: int | None,
     executor: Executor | None,
     progress: bool,
-) -> tuple[Simulation, list[str]]:
-    """Return the simulation, and those of its notes that deserve a warning."""
+) -> Simulation:
+    """Return the simulation, and warn of none of its notes."""
     assumptions, bounds, seed = assume(values), Bounds(level), settle_seed(seed)
     if assumptions.uncertain or assumptions.prior is not None:
         raise DegradationError(
@@ -131,17 +160,15 @@ def run(
         )
     found = evaluator.quantity({name: parameters[name].to_numpy() for name in parameters})
     frame = _table(found, evaluator.estimate, theory, bounds).set_axis(target.index)
-    concerns = _concerns(frame, found, n, target)
-    notes = [*concerns, *source.notes]
+    notes = [*_concerns(frame, found, n, target), *source.notes]
     if len(found) < n:
-        notes.append(f"{n - len(found):,} of {n:,} fits have no clear maximum, and are left out.")
+        words = f"{n - len(found):,} of {n:,} fits have no clear maximum, and are left out."
+        notes.append(Note("planning.fits_left_out", words))
     if truth.autocorrelation is not None and not together:
-        notes.append("The fits take the errors as independent. To fit them, put it in the model.")
+        words = "The fits take the errors as independent. To fit them, put it in the model."
+        notes.append(Note("planning.independent_fits", words))
     estimates = pd.DataFrame(found, parameters.index, target.index)
-    model = evaluator.model
-    return Simulation(
-        frame, target, tuple(notes), model, plan, estimates, parameters, seed
-    ), concerns
+    return Simulation(frame, target, (*notes,), evaluator.model, plan, estimates, parameters, seed)
 
 
 def _batch(
@@ -152,17 +179,13 @@ def _batch(
     if truth.by_engine:
         seeds = rng.integers(2**62, size=size).tolist()
         frames = [engine.simulate(truth.analysis, truth.values, Plan(groups), x) for x in seeds]
-        return _refits(truth, frames)
-    readings = [truth.draw(group, size, rng) for group in groups]
-    if _linear_fit.covers(truth):
-        sets, _, converged = _linear_fit.LinearFitter(truth, groups, readings).fit()
-        return pd.DataFrame({name: np.where(converged, v, np.nan) for name, v in sets.items()})
-    return _refits(truth, [truth.frame(groups, [y[i] for y in readings]) for i in range(size)])
-
-
-def _refits(truth: Truth, frames: list[pd.DataFrame]) -> pd.DataFrame:
-    rows = [_refit(truth, frame) for frame in frames]
-    return pd.DataFrame(rows, columns=list(truth.values), dtype=float)
+    else:
+        readings = [truth.draw(group, size, rng) for group in groups]
+        if _linear_fit.covers(truth):
+            sets, _, converged = _linear_fit.LinearFitter(truth, groups, readings).fit()
+            return pd.DataFrame({name: np.where(converged, v, np.nan) for name, v in sets.items()})
+        frames = [truth.frame(groups, [y[i] for y in readings]) for i in range(size)]
+    return pd.DataFrame([_refit(truth, x) for x in frames], columns=[*truth.values], dtype=float)
 
 
 def _refit(truth: Truth, frame: pd.DataFrame) -> dict[str, float]:
@@ -194,14 +217,14 @@ def _table(
     return pd.DataFrame({name: np.ma.filled(column, np.nan) for name, column in columns.items()})
 
 
-def _concerns(frame: pd.DataFrame, found: np.ndarray, n: int, target: Target) -> list[str]:
-    concerns = []
+def _concerns(frame: pd.DataFrame, found: np.ndarray, n: int, target: Target) -> Iterator[Note]:
     lost = n - np.isfinite(found).sum(axis=0).min()
     if lost > _FEW_LOST * n or (lost and len(found) == n):
-        concerns.append(
+        yield concern(
+            "planning.no_estimate",
             f"{lost:,} of {n:,} simulated tests give no finite estimate of the target. The mean "
             "and the empirical standard error leave them out, and so flatter the plan. Add units, "
-            "or test longer."
+            "or test longer.",
         )
     gap = (frame["empirical"] - frame["large_sample"]).abs()
     # A wild estimate inflates the Monte Carlo error as much as the gap, and must not hide it.
@@ -211,10 +234,10 @@ def _concerns(frame: pd.DataFrame, found: np.ndarray, n: int, target: Target) ->
     if apart.any():
         worst = int(np.argmax(np.where(apart, gap / frame["large_sample"], 0)))
         row = frame.iloc[worst]
-        concerns.append(
+        yield concern(
+            "planning.theory_fails",
             f"For {target.at_point(worst)}, the simulated standard error is "
             f"{number(row['empirical'])} and the large-sample one {number(row['large_sample'])}. "
             "Large-sample theory does not hold for this plan: go by the simulation, or add units "
-            "and inspections."
+            "and inspections.",
         )
-    return concerns

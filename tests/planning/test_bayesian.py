@@ -2,6 +2,7 @@ from functools import cache
 
 import numpy as np
 import pytest
+from notes import warns
 from planning.cases import COST, HEATED, HEATED_LIFE, LEVEL, LIFE, PRINTHEAD, SHELF, changed
 from scipy import stats
 
@@ -97,7 +98,7 @@ def test_draws_with_no_standard_error_miss_the_goal_and_have_no_average():
 
 def test_an_average_that_a_few_draws_decide_warns():
     values = Assumptions(PRINTHEAD, uncertain={"mu_rate": db.Prior("LogNormal", mu=0, sigma=1)})
-    with pytest.warns(db.DegradationWarning, match="average is unstable"):
+    with warns("planning.unstable_average"):
         standard_error(values, PLAN, planning.FailureQuantile(0.5, 60))
 
 

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from matplotlib import pyplot
+from notes import codes
 from planning.cases import BOND, BOND_LIFE, COST, LEVEL, LIFE, PRINTHEAD, SHELF
 
 import degradation_bayes as db
@@ -40,7 +41,8 @@ def test_every_finding_prints_and_draws_on_the_given_axes(name):
     figure.canvas.draw()
     assert ax.has_data()
     assert ax.get_xlabel()
-    assert "exact Fisher information" in repr(finding)
+    assert "planning.exact" in codes(finding.notes)
+    assert finding.notes[-1][:30] in repr(finding)
     assert "<table" in finding._repr_html_()
 
 

@@ -2,6 +2,7 @@ from itertools import product
 
 import numpy as np
 import pytest
+from notes import warns
 from planning.cases import (
     BOND,
     BOND_LIFE,
@@ -179,7 +180,7 @@ def test_a_poor_linearisation_warns_wherever_it_is_reported():
             values, target, budget=99, cost=planning.Cost(0, 1, 1), length=1
         ),
     ):
-        with pytest.warns(db.DegradationWarning, match="linearisation is poor"):
+        with warns("planning.poor_linearisation"):
             ask()
     assert standard_error(Assumptions(values, method="linearised"), plan, target) > 0
 
@@ -304,12 +305,12 @@ def test_a_target_without_a_standard_error_says_why():
 def test_a_model_with_censoring_must_state_its_limits():
     values = BOND.model.replace(censoring="status").given(BOND.values)
     plan = Plan.parse("6(3)", 16, OVENS)
-    with pytest.warns(db.DegradationWarning, match="as if none will be"):
+    with warns("planning.no_limits"):
         assumed = standard_error(values, plan, BOND_LIFE)
     assert standard_error(Assumptions(values, limits=(None, None)), plan, BOND_LIFE) == assumed
 
 
 def test_a_plan_that_barely_identifies_the_model_warns():
     close = Plan.parse("12(9)", 9, [{"celsius": 80}, {"celsius": 80.1}])
-    with pytest.warns(db.DegradationWarning, match="barely determines log t"):
+    with warns("planning.barely_determined"):
         standard_error(HEATED, close, planning.FailureQuantile(0.1, 14, {"celsius": 25}, log=True))

@@ -2,6 +2,7 @@ from itertools import combinations_with_replacement
 
 import numpy as np
 import pytest
+from notes import codes
 from planning.cases import (
     BOND,
     BOND_LIFE,
@@ -47,7 +48,8 @@ def test_infeasible_requests_name_the_best_attainable():
         planning.cheapest(PRINTHEAD, LIFE, goal=0.5, **small)
     with pytest.raises(db.DegradationError, match="cheapest is 3\\(3\\).*20,175"):
         planning.most_precise(PRINTHEAD, LIFE, budget=20_000, **small)
-    assert "more may do better" in repr(planning.most_precise(PRINTHEAD, LIFE, budget=1e6, **small))
+    rich = planning.most_precise(PRINTHEAD, LIFE, budget=1e6, **small)
+    assert "planning.edge_of_grid" in codes(rich.notes)
     with pytest.raises(db.DegradationError, match="2 readings a unit"):
         planning.grid(PRINTHEAD, LIFE, length=50, measurements=range(2, 9))
 
@@ -97,7 +99,7 @@ def test_allocation_finds_the_classical_two_level_optimum():
     best = allocate(values, target, units=40, times=[1, 2], between={"load": (1, 3)})
     assert [(group.at["load"], group.units) for group in best.plan.groups] == [(1, 30), (3, 10)]
     assert best.standard_error == pytest.approx(0.5 * np.sqrt(4 / 40), rel=1e-4)
-    assert "cannot check its relationship" in best.notes[0]
+    assert best.notes[0].code == "planning.two_levels"
 
 
 def test_allocation_keeps_to_the_limits_with_two_stresses():
@@ -132,6 +134,25 @@ def test_allocation_keeps_to_the_limits_with_two_stresses():
 def test_impossible_allocations_say_why(keywords, message):
     with pytest.raises(db.DegradationError, match=message):
         allocate(HEATED, HEATED_LIFE, units=12, times=TIMES, **keywords)
+
+
+def test_a_search_names_a_keyword_that_it_does_not_take():
+    with pytest.raises(db.DegradationError, match="'unit'. Did you mean 'units'"):
+        planning.cheapest(PRINTHEAD, LIFE, goal=0.8, cost=COST, length=50, unit=[5])
+
+
+def test_a_weak_minority_is_refused_by_name_and_the_remedy_works():
+    weak = PRINTHEAD.model.replace(subpopulation=["rate"])
+    values = weak.given(dict.fromkeys(weak.parameter_names, 0.1) | PRINTHEAD.values)
+    plan, needed = Plan.parse("12(21)", 50), db.Requirement(time=30, reliability=0.9)
+    for ask in (
+        lambda: standard_error(values, plan, LIFE),
+        lambda: planning.simulate(values, plan, LIFE),
+        lambda: planning.assurance(values, plan, LIFE, requirement=needed),
+    ):
+        with pytest.raises(db.DegradationError, match=r"replace\(subpopulation=\[]\)"):
+            ask()
+    assert standard_error(weak.replace(subpopulation=[]).given(PRINTHEAD.values), plan, LIFE) > 0
 
 
 def test_sensitivity_recomputes_the_plan_at_each_value():

@@ -6,6 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pandas as pd
 import pytest
+from notes import warns
 from planning.cases import (
     BOND,
     BOND_LIFE,
@@ -140,7 +141,7 @@ def test_large_tests_meet_the_large_sample_standard_error(values, plan, target, 
 
 
 def test_a_long_extrapolation_warns_that_theory_fails():
-    with pytest.warns(db.DegradationWarning, match="at time 20.*Large-sample theory does not hold"):
+    with warns("planning.theory_fails") as notes:
         result = simulate(
             SHELF,
             Plan.parse("12(21)", 20).until(5),
@@ -149,15 +150,16 @@ def test_a_long_extrapolation_warns_that_theory_fails():
             seed=1,
             progress=False,
         )
+    assert "at time 20" in notes[0]
     assert result.table["ratio"].loc[20] < 0.9 < result.table["ratio"].loc[5]
 
 
 def test_estimates_that_are_infinite_are_reported():
     target, plan = planning.FailureQuantile(0.9, 60), Plan.parse("4(3)", 5)
-    with pytest.warns(db.DegradationWarning) as caught:
+    with warns("planning.no_estimate", "planning.theory_fails") as notes:
         result = simulate(PRINTHEAD, plan, target, 500, seed=1, progress=False)
     lost = np.isinf(result.estimates).sum().item()
-    assert str(caught[0].message).startswith(f"{lost} of 500 simulated tests give no finite")
+    assert notes[0].startswith(f"{lost} of 500 ")
     assert result.table["upper"].item() == np.inf
 
 
