@@ -2,7 +2,7 @@
 
 import argparse
 import textwrap
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import fields
 from functools import partial
 from itertools import zip_longest
@@ -11,7 +11,7 @@ from typing import Any
 
 import pandas as pd
 
-from degradation_bayes._cli.transcript import POOR, Transcript
+from degradation_bayes._cli.transcript import Transcript
 from degradation_bayes._data.reading import read_data
 from degradation_bayes._data.reading.reader import read_by_line
 from degradation_bayes._errors import DegradationError
@@ -141,24 +141,12 @@ def tell(told: Transcript, answers: Answers, checks: Any = None) -> None:
         shown = shown.drop(columns=[*{"lower", "upper"} - {*closed_ends(table)}])
         told.say(f"{heading} ({table.attrs['bounds']}):", [shown.rename_axis(columns=None), *notes])
         told.table(f"{name}.csv", table, question=title)
-        if draw and told.folder is not None:
-            told.folder.write(f"{name}.png", _figure(draw, told.poor))
-    if told.folder is not None:
-        w = answers.wanted
-        draw = partial(life.plot, w.paper, times=answers.span, level=w.level, side=w.side)
-        told.folder.write("cdf.png", _figure(draw, told.poor))
-
-
-def _figure(draw: Callable[..., Any], poor: bool) -> Any:
-    from matplotlib.figure import Figure
-
-    from degradation_bayes._drawing.style import SIZE
-
-    figure = Figure(SIZE, layout="constrained")
-    draw(ax=figure.subplots())
-    if poor:
-        figure.suptitle(POOR, color="firebrick")
-    return figure
+        if draw:
+            told.draw(f"{name}.png", draw)
+    w = answers.wanted
+    told.draw(
+        "cdf.png", partial(life.plot, w.paper, times=answers.span, level=w.level, side=w.side)
+    )
 
 
 def _side_by_side(cdf: pd.DataFrame, quantiles: pd.DataFrame) -> Lines:

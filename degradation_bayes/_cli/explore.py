@@ -17,11 +17,7 @@ def run(arguments: argparse.Namespace) -> Status:
         blocks = found.blocks(None) if arguments.verbose else found.blocks()
         print(as_text(found.title(), [worded(b) if isinstance(b, str) else b for b in blocks]))
         if draft is not None:
-            from matplotlib.figure import Figure
-
-            figure = Figure((10, 6), layout="constrained")
-            found.plot(ax=figure.subplots())
             draft.write("candidates.csv", found.table)
-            draft.write("candidates.png", figure)
+            draft.draw("candidates.png", found.plot, (10, 6))
     print("For an analysis file with the best model, run init with the same data options.")
     return Status.DONE

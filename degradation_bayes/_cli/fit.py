@@ -72,11 +72,11 @@ def _analyse(analysis: Analysis[Any], arguments: argparse.Namespace, folder: Dra
     told, checks = Transcript(fit, folder, verbose=arguments.verbose), None
     of_page = dict(analysis.tables["report"])
     if answerable:
-        answers = Answers(fit, question, wanted)
-        checks = None if arguments.no_report else answers.check(progress)
+        answers = Answers(fit, question, wanted, progress)
+        checks = None if arguments.no_report else answers.checks
         answer.tell(told, answers, checks)
         if studied is not None:
-            study = sensitivity.tell(told, answers, studied, progress)
+            study = sensitivity.tell(told, answers, studied)
             of_page["sensitivity"] = of_page.get("sensitivity", True) and study
     else:
         complain("note", "for F(t) and the report, give a threshold under [failure].")
@@ -84,7 +84,7 @@ def _analyse(analysis: Analysis[Any], arguments: argparse.Namespace, folder: Dra
     if checks is not None:
         told.say(checks.title(), [*checks.problems], detail=True)
         page = Page(command=arguments.typed, **of_page)
-        page.write(folder.path / "report.html", lambda: answers)
+        page.write(folder.path / "report.html", partial(page.of, answers))
     elif not arguments.no_report:
         checks = fit.check()
         told.say(checks.title(), [f"Verdict: {checks.verdict}", *checks.problems])

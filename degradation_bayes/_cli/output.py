@@ -1,25 +1,21 @@
 """The folder of results: it changes all at once or not at all, and no cell can be a formula."""
 
-from __future__ import annotations
-
 import itertools
 import os
 import re
 import shutil
 import sys
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import Any
 
 import pandas as pd
 
+from degradation_bayes._drawing.style import SIZE
 from degradation_bayes._errors import DegradationError
 from degradation_bayes._output.saving.atomic import replacing
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 # A spreadsheet may also start a new cell after a semicolon, a tab or a line break.
 _FORMULA = re.compile(r"(?:^|[;\t\r\n])[\s\"]*+([-=+@＝＋－＠])?")
@@ -49,15 +45,25 @@ class Draft:
 
     path: Path
 
-    def write(self, name: str, content: str | pd.DataFrame | Figure) -> None:
-        """Write text, a figure, or a table with its index."""
+    def write(self, name: str, content: str | pd.DataFrame) -> None:
+        """Write text, or a table with its index."""
         if isinstance(content, pd.DataFrame):
             content = as_csv(content.reset_index(allow_duplicates=True))
+        with replacing(self.path / name) as scratch:  # Excel needs a byte-order mark beyond ASCII.
+            scratch.write_text(content, "utf-8" if content.isascii() else "utf-8-sig")
+
+    def draw(
+        self, name: str, plot: Callable[..., Any], size: tuple[float, float] = SIZE, alarm: str = ""
+    ) -> None:
+        """Write the figure of a plot that takes `ax`, under any `alarm`."""
+        from matplotlib.figure import Figure
+
+        figure = Figure(size, dpi=150, layout="constrained")
+        plot(ax=figure.subplots())
+        if alarm:
+            figure.suptitle(alarm, color="firebrick")
         with replacing(self.path / name) as scratch:
-            if isinstance(content, str):  # Excel needs a byte-order mark beyond ASCII.
-                scratch.write_text(content, "utf-8" if content.isascii() else "utf-8-sig")
-            else:
-                content.savefig(scratch, dpi=150)
+            figure.savefig(scratch, dpi="figure")
 
 
 @contextmanager

@@ -4,7 +4,8 @@ import argparse
 import contextlib
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from functools import partial
 from typing import Any
 
 from degradation_bayes import __version__
@@ -355,44 +356,20 @@ def _start(text: str) -> float | str:
     return text if text == "estimate" else _number(text)
 
 
-def _relationship(text: str) -> tuple[str, str]:
-    name, _, relationship = text.rpartition("=")
-    if not name:
-        raise argparse.ArgumentTypeError(
-            f"{text!r} is not a column and a relationship, as in volts=log"
-        )
-    return name, relationship
+def _pair(
+    text: str, what: str, convert: Callable[[str], Any] = str, split: Any = str.rpartition
+) -> tuple[str, Any]:
+    """Return the two sides of NAME=VALUE. `what` says what they are, with an example."""
+    name, _, value = split(text, "=")
+    if not (name and value):
+        raise argparse.ArgumentTypeError(f"{text!r} is not {what}")
+    return name, convert(value)
 
 
 def _shift(text: str) -> tuple[str, str]:
     """Return a column, and the parameter of a straight line that it shifts."""
     name, _, parameter = text.rpartition("=")
     return (name, parameter) if name and parameter in ("initial", "rate") else (text, "rate")
-
-
-def _limit(text: str) -> tuple[str, float | str]:
-    name, _, level = text.rpartition("=")
-    if not name:
-        raise argparse.ArgumentTypeError(
-            f"{text!r} is not a response and a level, as in torque=240"
-        )
-    return name, _threshold(level)
-
-
-def _required(text: str) -> tuple[str, float | str]:
-    name, _, value = text.partition("=")
-    if not value:
-        raise argparse.ArgumentTypeError(f"{text!r} is not a key and a value, as in time=10y")
-    return name, _time(value)
-
-
-def _mode(text: str) -> tuple[str, str]:
-    name, _, file = text.partition("=")
-    if not (name and file):
-        raise argparse.ArgumentTypeError(
-            f"{text!r} is not a name and a file, as in shock=lives.csv"
-        )
-    return name, file
 
 
 def _time(text: str) -> float | str:
@@ -411,3 +388,9 @@ def _stress(text: str) -> tuple[str, Any]:
     if name and re.search(r"^0|[^\d\s.,%]", value):
         return name, value
     raise argparse.ArgumentTypeError(f"{text!r} is not a column and a number, as in celsius=80")
+
+
+_relationship = partial(_pair, what="a column and a relationship, as in volts=log")
+_limit = partial(_pair, what="a response and a level, as in torque=240", convert=_threshold)
+_required = partial(_pair, what="a key and a value, as in time=10y", convert=_time)
+_mode = partial(_pair, what="a name and a file, as in shock=lives.csv", split=str.partition)

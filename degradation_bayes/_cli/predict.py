@@ -32,6 +32,6 @@ def run(arguments: argparse.Namespace) -> Status:
     with results_folder(arguments.out, answer.FILES, arguments.overwrite, [saved]) as folder:
         answers = Answers(fit, *answer.asked(arguments, remembered, fit.model))
         told = Transcript(fit, folder, verbose=arguments.verbose)
-        answer.tell(told, answers, answers.check(progress=True))
+        answer.tell(told, answers, answers.checks)
         told.say(fit.title(), [fit.data_text(), *fit.notes], detail=True)
         return told.finish()

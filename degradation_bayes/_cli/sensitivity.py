@@ -38,10 +38,10 @@ def settings(analysis: Analysis[Any], answerable: bool) -> dict[str, Any] | None
     return given
 
 
-def tell(told: Transcript, answers: Answers, given: dict[str, Any], show: bool) -> PriorSensitivity:
+def tell(told: Transcript, answers: Answers, given: dict[str, Any]) -> PriorSensitivity:
     """Run the study, give its verdict and decisions, and write its tables."""
     with in_toml_words():
-        study = answers.study(progress=show, **given)
+        study = answers.study(**given)
     found = of_study.tables(study)
     decided = [found[name] for name in of_study.TABLES[:2] if name in found]
     of = " of the first model of the average" * (study.fit is not answers.fit)

@@ -44,14 +44,10 @@ def run(arguments: argparse.Namespace) -> Status:
         blocks = [worded(block) if isinstance(block, str) else block for block in study.blocks()]
         print(text := as_text(study.title(), blocks))
         if draft is not None:
-            from matplotlib.figure import Figure
-
             draft.write("results.txt", f"{text}\n")
             for file, (_, table) in study.tables().items():
                 draft.write(f"{file}.csv", table)
-            figure = Figure((7, 4.5), layout="constrained")
-            study.plot(ax=figure.subplots())
-            draft.write("plot.png", figure)
+            draft.draw("plot.png", study.plot, (7, 4.5))
             study.report(draft.path / "report.html")
     return Status.DONE if study.converged else Status.NOT_CONVERGED
 

@@ -1,5 +1,6 @@
 """What a command says of a result. If that did not converge, every piece says so."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -44,6 +45,11 @@ class Transcript:
             about["warning"] = POOR
         if self.folder is not None:
             self.folder.write(name, table.assign(**about))
+
+    def draw(self, name: str, plot: Callable[..., Any]) -> None:
+        """Write a figure."""
+        if self.folder is not None:
+            self.folder.draw(name, plot, alarm=POOR * self.poor)
 
     def finish(self) -> Status:
         """Write the text file, and return the exit status."""

@@ -22,8 +22,6 @@ from degradation_bayes._drawing.palette import FAINT as FAINT
 from degradation_bayes._drawing.palette import GREEN as GREEN
 from degradation_bayes._drawing.palette import GREY as GREY
 from degradation_bayes._drawing.palette import INK as INK
-from degradation_bayes._drawing.palette import ORANGE as ORANGE
-from degradation_bayes._drawing.palette import PURPLE as PURPLE
 from degradation_bayes._drawing.palette import SKY as SKY
 from degradation_bayes._drawing.palette import VERMILION as VERMILION
 from degradation_bayes._drawing.palette import colours as colours

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-import warnings
 from collections.abc import Callable, Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 
@@ -19,10 +18,11 @@ from degradation_bayes._data.conditions import (
 )
 from degradation_bayes._data.frames import counted
 from degradation_bayes._each import plots
-from degradation_bayes._errors import DegradationError, DegradationWarning, unknown, warn
+from degradation_bayes._errors import DegradationError, unknown
 from degradation_bayes._life.intervals import LEVEL
 from degradation_bayes._life.results import derived
 from degradation_bayes._life.results.base import Fitted, Result
+from degradation_bayes._notes import Note, about, concern, warn_of
 from degradation_bayes._progress import progress_bar
 from degradation_bayes._spec.group_keywords import carried
 from degradation_bayes._spec.model import ModelSpec
@@ -71,16 +71,16 @@ class EachFit(Described, Mapping[Any, Any]):
         with progress_bar("Fitting each condition", len(conditions.keys), progress) as update:
             for number, key in enumerate(conditions.keys):
                 where = condition_text(conditions.at(key))
-                try:
-                    rows = conditions.frame[conditions.rows(key)]
-                    self.fits[key] = _naming(where, fitter, single, rows, number)
-                except DegradationError as error:
-                    refusals.append(f"No fit at {where}. {error}")
+                with about(f"At {where}"):
+                    try:
+                        rows = conditions.frame[conditions.rows(key)]
+                        self.fits[key] = fitter(single, rows, number)
+                    except DegradationError as error:
+                        refusals.append(concern("each.no_fit", f"No fit at {where}. {error}"))
                 update(number + 1)
         if not self.fits:
             raise DegradationError(refusals[0] if refusals else "No unit was aged. Add aged units.")
-        for message in concerns + refusals:
-            warn(message)
+        warn_of(concerns + refusals)
         self._notes = (*_sharing(conditions), *concerns, *refusals)
 
     def __getitem__(self, condition: Any) -> Any:
@@ -98,7 +98,7 @@ class EachFit(Described, Mapping[Any, Any]):
         return self.grouping.by
 
     @property
-    def notes(self) -> tuple[str, ...]:
+    def notes(self) -> tuple[Note, ...]:
         """Which readings the fits share, and any condition, prior or value that was left out."""
         return self._notes
 
@@ -196,17 +196,13 @@ class EachFit(Described, Mapping[Any, Any]):
 
     def blocks(self) -> list[Block]:
         s = self.model.structure
-        if s.path.rate_name is None:
+        if (rate := s.path.rate_name) is None:
             return [*self._notes, self.summary()]
-        what = (
-            f"Median {s.path.rate_name} over units"
-            if s.path.rate_name in s.laws
-            else s.path.rate_name
-        )
+        what = f"Median {rate} over units" if rate in s.laws else rate
         return [*self._notes, f"{what}, by condition:", self.rates()]
 
 
-def _without[M: ModelSpec](model: M, by: tuple[str, ...]) -> tuple[M, list[str]]:
+def _without[M: ModelSpec](model: M, by: tuple[str, ...]) -> tuple[M, list[Note]]:
     """Return the model of one condition, and a word on any setting that cannot carry over."""
     s, dropped = model.structure, [name for name in by if name in model.acceleration]
     gone = {acceleration_name(name) for name in dropped}
@@ -216,12 +212,8 @@ def _without[M: ModelSpec](model: M, by: tuple[str, ...]) -> tuple[M, list[str]]
     tied = {p.name for p in s.every if p.of in moved and p.scaling != "none"}
     tied -= set() if s.path.rate_name else set(model.fixed)
     lost = [name for name in (*model.priors, *model.fixed) if name in tied]
-    gone |= {
-        n
-        for n in (*model.priors, *model.fixed)
-        for c in by
-        if re.search(rf"\[{re.escape(c)}[]=]", n)
-    }
+    for column in map(re.escape, by):
+        gone |= {n for n in (*model.priors, *model.fixed) if re.search(rf"\[{column}[]=]", n)}
     stresses = {c: r for c, r in model.acceleration.items() if c not in dropped}
     single = model.replace(
         accelerate=model.accelerate if len(dropped) < len(model.acceleration) else "clock",
@@ -237,26 +229,13 @@ def _without[M: ModelSpec](model: M, by: tuple[str, ...]) -> tuple[M, list[str]]
         "condition is fitted without it. To keep it, leave acceleration out of the model and "
         "give by."
     )
-    return single, [message] if lost else []
+    return single, [concern("each.setting_dropped", message)] if lost else []
 
 
-def _naming(where: str, fitter: Fitter, model: ModelSpec, rows: pd.DataFrame, number: int) -> Any:
-    """Fit one condition, and say in each of its warnings which one it was."""
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", DegradationWarning)
-        fit = fitter(model, rows, number)
-    for item in caught:
-        if issubclass(item.category, DegradationWarning):
-            warn(f"At {where}: {item.message}", item.category)
-        else:
-            warnings.warn_explicit(item.message, item.category, item.filename, item.lineno)
-    return fit
-
-
-def _sharing(conditions: ConditionGroups) -> list[str]:
-    if not conditions.shared.any():
-        return []
-    return [
-        f"The fits share {counted(conditions.shared.sum(), 'row')} of unaged specimens, so they "
-        "are not quite independent."
-    ]
+def _sharing(conditions: ConditionGroups) -> Iterator[Note]:
+    if count := conditions.shared.sum():
+        yield Note(
+            "each.shared_unaged",
+            f"The fits share {counted(count, 'row')} of unaged specimens, so they are not quite "
+            "independent.",
+        )

@@ -20,6 +20,11 @@ if TYPE_CHECKING:
 
     from degradation_bayes._each.fit import EachFit
 
+_SHAPING = (
+    *("response", "time", "path", "direction"),
+    *("response_transform", "time_transform", "time_origin"),
+)
+
 
 def plot_fits(
     each: EachFit,
@@ -37,7 +42,7 @@ def plot_fits(
     ax = data.degradation_axes(model, scales, ax)
     data.keep_room([ax], model, scales, times.max(), until)
     colours = data.draw_conditions(ax, model, conditions, joined=False)
-    data.draw_threshold(ax, data.drawable(threshold, next(iter(each.fits.values()))))
+    data.draw_threshold(ax, data.drawable(threshold, first))
     frame = paths.Frame(ax, threshold)
     for key, fit in each.fits.items():
         end = times[conditions.rows(key)].max()
@@ -120,15 +125,7 @@ def _check_against(each: EachFit, against: Result | None, at: Mapping[str, float
             f"against must be accelerated by the columns that define the conditions "
             f"({', '.join(each.by)}), or its rates are not comparable."
         )
-    for keyword in (
-        "response",
-        "time",
-        "path",
-        "direction",
-        "response_transform",
-        "time_transform",
-        "time_origin",
-    ):
+    for keyword in _SHAPING:
         if getattr(against.model, keyword) != getattr(each.model, keyword):
             raise DegradationError(
                 f"against has another {keyword}, so its rates are not comparable. Fit the same "

@@ -19,15 +19,13 @@ from degradation_bayes._notes import about as about_response
 from degradation_bayes._output.report.answers import Wanted
 from degradation_bayes._output.saving.analysis import (
     DATA_KEYS,
-    FIT_KEYS,
-    REPORT_KEYS,
     Analysis,
     about,
     check_settings,
     in_toml_words,
     read_tables,
+    with_settings,
 )
-from degradation_bayes._output.saving.question import with_files
 from degradation_bayes._output.saving.toml_tables import TABLE, checked
 
 
@@ -68,21 +66,13 @@ def read_joint(path: str | os.PathLike[str], kind: Any) -> JointAnalysis:
             map(TABLE.accepts, [shared, *responses.values()])
         ):
             raise DegradationError("Give each response a table, headed like [responses.torque].")
-        keys = {
-            "data": DATA_KEYS,
-            "fit": FIT_KEYS,
-            "report": REPORT_KEYS,
-            "joint": {"priors": TABLE},
-        }
-        tables = found | {name: checked(name, found.get(name, {}), x) for name, x in keys.items()}
-        tables["failure"] = with_files(found.get("failure", {}), path.parent)
+        tables = with_settings(found, path.parent)
+        priors = checked("joint", found.get("joint", {}), {"priors": TABLE}).get("priors")
         for name, own in responses.items():
             with about_response(name):
                 data = checked(f"responses.{name}.data", own.get("data", tables["data"]), DATA_KEYS)
                 model = Model.from_dict({k: x for k, x in (shared | own).items() if k != "data"})
                 parts[name] = Analysis(path, model, tables | {"data": data})
                 check_settings(parts[name])
-        joint = kind(
-            {name: part.model for name, part in parts.items()}, tables["joint"].get("priors")
-        )
+        joint = kind({name: part.model for name, part in parts.items()}, priors)
     return JointAnalysis(path, joint, tables, parts)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import inspect
 import os
 from collections.abc import Mapping, Sequence
 from functools import cached_property
@@ -22,7 +23,7 @@ from degradation_bayes._inference.sampler.diagnostics import Diagnostics, diagno
 from degradation_bayes._inference.sampler.sampling import Settings, sample_chains
 from degradation_bayes._joint import plots
 from degradation_bayes._joint.checks import joint_checks
-from degradation_bayes._joint.life import by_response, checked_question
+from degradation_bayes._joint.life import by_response, question_of
 from degradation_bayes._joint.priors import JointPriors
 from degradation_bayes._joint.problem import starts
 from degradation_bayes._joint.result import JointResult
@@ -30,7 +31,6 @@ from degradation_bayes._joint.sensitivity import JointRefitter
 from degradation_bayes._joint.spec import JointSpec
 from degradation_bayes._joint.tables import Matched
 from degradation_bayes._life.intervals import LEVEL
-from degradation_bayes._life.question import Asking, Question
 from degradation_bayes._life.results.posterior import as_tree
 from degradation_bayes._life.results.weak_data import warned
 from degradation_bayes._notes import Note, about
@@ -81,7 +81,7 @@ class BaseJointFit(JointResult):
 
         With `thresholds`, a response's remedies are tried on it alone, and judged by its life.
         """
-        question, parts = Question(thresholds, at, **asking), {}
+        question, parts = question_of(thresholds, at, asking, "times", "p", "progress"), {}
         asks = question or times is not None or p is not None
         each = by_response(self.model, question) if asks else {}
         for name, part in self._parts.items():
@@ -103,8 +103,7 @@ class BaseJointFit(JointResult):
 
     def plot_data(self, thresholds: Mapping[str, Any] | None = None) -> Figure:
         """Draw each response's readings in a panel of its own."""
-        limits = {} if thresholds is None else checked_question(self.model, thresholds, "any")
-        return plots.plot_data(self.model.models, self.data, limits)
+        return self.model.plot_data(self.data, thresholds)
 
     def plot_paths(
         self, thresholds: Mapping[str, Any] | None = None, *, at: Mapping[str, Any] | None = None
@@ -283,9 +282,11 @@ class JointFit(BaseJointFit):
 
         The question is as in `failure_time`, and the rest as in `Fit.prior_sensitivity`.
         """
-        names = options.keys() & {"fails", *Asking.__optional_keys__}
-        question = Question(thresholds, at, **{name: options.pop(name) for name in names})
-        targets = Targets(question, times, p, options.pop("requirement", None))
+        own = list(inspect.signature(PriorSensitivity).parameters)[2:]
+        asking = {name: options.pop(name) for name in options.keys() - own}
+        requirement = asking.pop("requirement", None)
+        question = question_of(thresholds, at, asking, "times", "p", "requirement", *own)
+        targets = Targets(question, times, p, requirement)
         return PriorSensitivity(self, targets, **options)  # type: ignore[arg-type]
 
     def plot_pairs(self, parameters: str | Sequence[str] | None = None) -> Figure:

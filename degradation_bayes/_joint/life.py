@@ -10,14 +10,12 @@ import pandas as pd
 from degradation_bayes._errors import DegradationError, unknown
 from degradation_bayes._joint.spec import JointSpec
 from degradation_bayes._joint.system import System
-from degradation_bayes._life.arguments import (
-    listed_conditions,
-)
+from degradation_bayes._life.arguments import listed_conditions
 from degradation_bayes._life.distribution import LifeDistribution
 from degradation_bayes._life.engine.life_curve import LifeCurve
 from degradation_bayes._life.engine.mission import Mission
 from degradation_bayes._life.field import Field, draws_afforded, fields_of
-from degradation_bayes._life.question import Question
+from degradation_bayes._life.question import Asking, Question
 from degradation_bayes._life.results.life import InducedLife
 from degradation_bayes._life.sites import parted
 from degradation_bayes._life.time_axis import TimeAxis
@@ -29,10 +27,16 @@ if TYPE_CHECKING:
     from degradation_bayes._joint.result import JointResult
 
 
-def checked_question(joint: JointSpec, thresholds: Any, fails: str) -> dict[str, Any]:
+def question_of(thresholds: Any, at: Any, asking: Mapping[str, Any], *others: str) -> Question:
+    """Return the question in a method's keywords. `others` are those that it took for itself."""
+    known = ["fails", *Asking.__annotations__]
+    for keyword in asking.keys() - known:
+        raise unknown("keyword for a Joint", keyword, [*known, *others])
+    return Question(thresholds, at, **asking)
+
+
+def checked_thresholds(joint: JointSpec, thresholds: Any) -> dict[str, Any]:
     """Return the thresholds, in the order of the responses."""
-    if fails not in ("any", "all"):
-        raise unknown("fails", fails, ("any", "all"))
     if not isinstance(thresholds, Mapping) or not thresholds:
         example = ", ".join(f"{name!r}: ..." for name in joint.models)
         raise DegradationError(f"Give each response's threshold by name: {{{example}}}.")
@@ -73,7 +77,7 @@ def by_response(joint: JointSpec, question: Question) -> dict[str, Question]:
         if getattr(question, keyword):
             raise DegradationError(f"A Joint does not cover {keyword}. Leave it out.")
     questions = {}
-    for name, threshold in checked_question(joint, question.threshold, question.fails).items():
+    for name, threshold in checked_thresholds(joint, question.threshold).items():
         each = [
             own_stresses(joint, name, at, question.history, question.period)
             for at in listed_conditions(question.at)
@@ -88,17 +92,15 @@ def by_response(joint: JointSpec, question: Question) -> dict[str, Question]:
 class SystemLife(LifeDistribution):
     """The `LifeDistribution` of a unit with a limit on several responses, from a joint fit."""
 
-    def __init__(self, result: JointResult, question: Question) -> None:
+    def __init__(self, result: JointResult, question: Question, progress: bool = False) -> None:
         self.result, self.question, parts = result, question, {}
         fields = fields_of(question.at, *(x.structure for x in result.responses().values()))
         for name, own in by_response(result.model, question).items():
             with about(name):
-                parts[name] = result[name].life(own)
+                parts[name] = result[name].life(own, progress)
                 _check_covered(parts[name])
-        conditions, curves = (
-            [field.named(field.at) for field in fields],
-            self._curves(fields, parts),
-        )
+        conditions = [field.named(field.at) for field in fields]
+        curves = self._curves(fields, parts)
         self.most_draws = draws_afforded(curves, self.most_draws)
         event = (" or " if question.fails == "any" else " and ").join(
             x.event for x in parts.values()

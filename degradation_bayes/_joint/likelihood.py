@@ -52,11 +52,8 @@ class JointMarginal:
     def pooled(self, sets: Values) -> Pooling:
         stack, root = self._stack, self._stack.root(sets)
         shape = (len(root), len(self._data.labels), stack.links.size)
-        gradient, information, gain = (
-            np.zeros(shape),
-            np.zeros((*shape, shape[-1])),
-            np.zeros(shape[:2]),
-        )
+        gradient, gain = np.zeros(shape), np.zeros(shape[:2])
+        information = np.zeros((*shape, shape[-1]))
         for name, rows in zip(stack.parts, stack.places(), strict=True):
             if name in self._own and stack.parts[name].laws:
                 mode, curvature, _ = self._own[name].modes(stack.own(sets, name))

@@ -17,12 +17,11 @@ from degradation_bayes._inference.sampler.sampling import (
 from degradation_bayes._joint import plots
 from degradation_bayes._joint.analysis import read_joint
 from degradation_bayes._joint.fit import JointFit
-from degradation_bayes._joint.life import checked_question
 from degradation_bayes._joint.ml_fit import JointMLFit
 from degradation_bayes._joint.problem import starts
 from degradation_bayes._joint.result import JointGiven
 from degradation_bayes._joint.spec import JointSpec
-from degradation_bayes._joint.tables import check_tables, matched, table_of
+from degradation_bayes._joint.tables import check_tables, matched
 from degradation_bayes._progress import settle_seed
 
 if TYPE_CHECKING:
@@ -52,8 +51,6 @@ class Joint(JointSpec):
     >>> Joint({"x": x, "y": x.replace(response="y")}).parameter_names[-2:]
     ('y.sigma', 'rho[x.rate, y.rate]')
     """
-
-    _FIT, _ML_FIT = JointFit, JointMLFit
 
     @classmethod
     def from_toml(cls, path: str | os.PathLike[str]) -> Self:
@@ -98,6 +95,4 @@ class Joint(JointSpec):
     def plot_data(self, data: Any, thresholds: Mapping[str, Any] | None = None) -> Figure:
         """Draw each response's readings in a panel of its own."""
         check_tables(self, data)
-        tables = {name: table_of(data, name, model) for name, model in self.models.items()}
-        limits = {} if thresholds is None else checked_question(self, thresholds, "any")
-        return plots.plot_data(self.models, tables, limits)
+        return plots.plot_data(self, data, thresholds)

@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from itertools import combinations
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from degradation_bayes._data.conditions import sort_by_condition
-from degradation_bayes._drawing import data as data_plots
 from degradation_bayes._drawing import style
-from degradation_bayes._joint.life import checked_question, own_stresses
+from degradation_bayes._joint.life import checked_thresholds, own_stresses
+from degradation_bayes._joint.tables import table_of
 from degradation_bayes._spec.groups import level_name
 
 if TYPE_CHECKING:
@@ -70,24 +70,29 @@ def plot_unit_effects(fit: Any, level: float) -> Figure:
 
 def plot_paths(fit: Any, thresholds: Any, at: Any) -> Figure:
     """Draw each response's fitted paths in a panel of its own."""
-    limits = {} if thresholds is None else checked_question(fit.model, thresholds, "any")
-    figure, axes = _panels(len(fit.model.models))
-    for ax, name in zip(axes, fit.model.models, strict=True):
+
+    def draw(name: str, threshold: Any, ax: Axes) -> None:
         own = own_stresses(fit.model, name, at, None, None)["at"]
-        fit[name].plot_paths(limits.get(name), at=own or None, ax=ax)
-        style.label_axes(ax, title=name)
-    return figure
+        fit[name].plot_paths(threshold, at=own or None, ax=ax)
+
+    return _by_response(fit.model, thresholds, draw)
 
 
-def plot_data(models: Any, tables: Any, limits: Any) -> Figure:
+def plot_data(joint: Any, data: Any, thresholds: Any) -> Figure:
     """Draw each response's readings in a panel of its own."""
-    figure, axes = _panels(len(models))
-    for ax, (name, model) in zip(axes, models.items(), strict=True):
-        conditions = sort_by_condition(model, tables[name], data_plots.colouring(model, None))
-        data_plots.plot_data(model, conditions, limits.get(name), (None, None), ax)
+
+    def draw(name: str, threshold: Any, ax: Axes) -> None:
+        model = joint.models[name]
+        model.plot_data(table_of(data, name, model), threshold, ax=ax)
+
+    return _by_response(joint, thresholds, draw)
+
+
+def _by_response(joint: Any, thresholds: Any, draw: Callable[[str, Any, Axes], None]) -> Figure:
+    limits = {} if thresholds is None else checked_thresholds(joint, thresholds)
+    count = len(joint.models)
+    figure, axes = style.new_panels(count, columns=1, size=(style.SIZE[0], 3.0 * count))
+    for ax, name in zip(axes, joint.models, strict=True):
+        draw(name, limits.get(name), ax)
         style.label_axes(ax, title=name)
     return figure
-
-
-def _panels(count: int) -> tuple[Figure, list[Axes]]:
-    return style.new_panels(count, columns=1, size=(style.SIZE[0], 3.0 * count))

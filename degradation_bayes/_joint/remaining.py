@@ -14,11 +14,12 @@ from degradation_bayes._data.frames import folded
 from degradation_bayes._data.readings import Readings
 from degradation_bayes._errors import DegradationError, unknown
 from degradation_bayes._inference.likelihood.process import integrand_of
-from degradation_bayes._joint.life import checked_question, own_stresses
+from degradation_bayes._joint.life import checked_thresholds, own_stresses
 from degradation_bayes._joint.likelihood import JointMarginal
 from degradation_bayes._joint.tables import Matched, check_tables, table_of
 from degradation_bayes._life.engine import sobol
 from degradation_bayes._life.intervals import ParameterSets
+from degradation_bayes._life.question import Question
 from degradation_bayes._life.results.future_use import FutureUse
 from degradation_bayes._life.results.one_unit import OneUnit, one_unit
 from degradation_bayes._life.results.remaining import RemainingLife, weighted_lives
@@ -47,7 +48,8 @@ def remaining_life(
 ) -> RemainingLife:
     """A response with no reading is predicted from the others, through the copula."""
     joint, stack = result.model, result.structure
-    thresholds, units = checked_question(joint, thresholds, fails), _units(result, readings)
+    Question(thresholds := checked_thresholds(joint, thresholds), fails=fails)  # It checks fails.
+    units = _units(result, readings)
     ends = (joint.models[n].structure.time_of(x.readings.tau.max()) for n, x in units.items())
     axis = TimeAxis.of(next(iter(joint.models.values())))
     age, futures = float(f"{max(ends):.13g}") if now is None else axis.read(now), {}

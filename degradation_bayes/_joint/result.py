@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NoReturn, Unpack
 
 import numpy as np
 import pandas as pd
@@ -12,18 +12,18 @@ import pandas as pd
 from degradation_bayes._data.plan import Plan
 from degradation_bayes._errors import DegradationError, unknown
 from degradation_bayes._joint import plots
-from degradation_bayes._joint.life import SystemLife
+from degradation_bayes._joint.life import SystemLife, question_of
 from degradation_bayes._joint.remaining import remaining_life
 from degradation_bayes._joint.spec import JointSpec, Stack
 from degradation_bayes._joint.tables import Matched
 from degradation_bayes._life.arguments import At
 from degradation_bayes._life.engine import simulate as engine
 from degradation_bayes._life.intervals import LEVEL
-from degradation_bayes._life.question import Question
+from degradation_bayes._life.question import Asking, Question
 from degradation_bayes._life.results.base import Result
 from degradation_bayes._life.results.remaining import RemainingLife
 from degradation_bayes._life.results.simulation import check_plan
-from degradation_bayes._notes import about, warn_of
+from degradation_bayes._notes import Note, about, warn_of
 from degradation_bayes._population import Given
 from degradation_bayes._progress import settle_seed
 from degradation_bayes._spec.frozen import finite_number
@@ -59,9 +59,8 @@ class JointResult(Result):
         at: At = None,
         fails: str = "any",
         *,
-        basis: str | None = None,
-        history: Any = None,
-        period: float | None = None,
+        progress: bool = True,
+        **asking: Unpack[Asking],
     ) -> SystemLife:
         """Return the distribution of the time at which a unit fails, by its responses together.
 
@@ -70,17 +69,18 @@ class JointResult(Result):
         thresholds
             By response: its level at failure, a `Relative` one, or a frozen SciPy distribution. A
             response that is left out does not count towards failure.
-        at, basis, history, period
-            As in `Fit.failure_time`. Each response takes the stresses that its model has.
+        at, progress, asking
+            As in `Fit.failure_time`: `basis`, `history` and `period`. Each response takes the
+            stresses that its model has.
         fails
             ``"any"`` if one crossed limit is a failure, and ``"all"`` if it takes every one.
         """
-        life = self.life(Question(thresholds, at, basis, None, history, period, fails))
+        life = self.life(question_of(thresholds, at, {**asking, "fails": fails}), progress)
         warn_of(life.notes)
         return life
 
     def life(self, question: Question, progress: bool = False) -> SystemLife:
-        return SystemLife(self, question)
+        return SystemLife(self, question, progress)
 
     def responses(self) -> dict[str, Any]:
         return self._parts
@@ -110,6 +110,13 @@ class JointResult(Result):
         """
         return remaining_life(self, readings, thresholds, at, now, fails, history, period)
 
+    def remaining_lives(self, *arguments: Any, **options: Any) -> NoReturn:
+        """Not covered. Call `remaining_life` for each unit, or rank a fleet by one response."""
+        raise DegradationError(
+            "A Joint does not cover remaining_lives. Call remaining_life for each unit, or rank "
+            f"the units by one response: fit[{next(iter(self._parts))!r}].remaining_lives(...)."
+        )
+
     def simulate(self, plan: Plan, seed: int | None = None) -> Any:
         """Return one simulated test, in which every response is read at each time.
 
@@ -133,22 +140,13 @@ class JointResult(Result):
             with about(name):
                 own = stack.own(values, name), Plan(groups), int(rng.integers(2**62))
                 tables[name] = engine.simulate(model, *own, normals=normals[place])
-        keys = {(model.unit, model.time) for model in models.values()}
-        rows = {
-            table[list(key)].to_numpy().tobytes()
-            for table in tables.values()
-            for key in keys
-            if len(keys) == 1
-        }
-        about_it = {
-            "seed": seed,
-            "values": values,
-            "notes": [f"These data are simulated (seed {seed})."],
-        }
-        if len(rows) == 1 and len({model.response for model in models.values()}) == len(models):
+        first, *rest = (tables[name][[m.unit, m.time]] for name, m in models.items())
+        distinct = len({model.response for model in models.values()}) == len(models)
+        if distinct and all(first.equals(other) for other in rest):
             tables = {"": pd.DataFrame({c: table[c] for table in tables.values() for c in table})}
+        note = Note("simulated.data", f"These data are simulated (seed {seed}).")
         for table in tables.values():
-            table.attrs = dict(about_it)
+            table.attrs = {"seed": seed, "values": values, "notes": [note]}
         return tables.get("", tables)
 
     def plot_correlations(self, *, level: float = LEVEL, ax: Axes | None = None) -> Axes:
@@ -181,10 +179,8 @@ class JointGiven(JointResult):
         if not isinstance(values, Mapping):
             names = ", ".join(joint.parameter_names)
             raise DegradationError(f"given takes a dictionary of values for {names}.")
-        values, links = (
-            {joint.settled_name(k): x for k, x in values.items()},
-            joint.structure.link_names,
-        )
+        values = {joint.settled_name(key): x for key, x in values.items()}
+        links = joint.structure.link_names
         split = {key: str(key).partition(".") for key in values.keys() - set(links)}
         for key in (key for key, (owner, _, _) in split.items() if owner not in joint.models):
             raise unknown("parameter in given", key, joint.parameter_names)

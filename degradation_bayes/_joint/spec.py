@@ -10,6 +10,7 @@ from typing import Any, Self
 import numpy as np
 
 from degradation_bayes._errors import DegradationError, unknown
+from degradation_bayes._notes import about
 from degradation_bayes._spec import small_matrix as sm
 from degradation_bayes._spec.describe import equations
 from degradation_bayes._spec.frozen import FrozenMap
@@ -182,10 +183,8 @@ def _check(models: Any) -> None:
             )
         if not isinstance(model, ModelSpec) or hasattr(model.structure.path, "growth"):
             raise DegradationError(f"{name!r} must be a db.Model, not {type(model).__name__}.")
-        try:
+        with about(name):
             require(Method.JOINT, model)
-        except DegradationError as error:
-            raise DegradationError(f"{name}: {error}") from None
     if len(units := {column_unit(m.time) for m in models.values()} - {None, ""}) > 1:
         raise DegradationError(
             f"The responses' times are in {' and '.join(sorted(map(str, units)))}. Use one unit."

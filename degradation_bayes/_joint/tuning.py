@@ -127,11 +127,8 @@ class Spreading:
     @classmethod
     def of(cls, problem: Any) -> Self:
         """Return the scaling for a whitened `JointProblem`."""
-        stack, units, (each, links) = (
-            problem.stack,
-            len(problem.data.labels),
-            problem.at(problem.centre),
-        )
+        stack, units = problem.stack, len(problem.data.labels)
+        each, links = problem.at(problem.centre)
         places, size = [problem.data.places(name) for name in stack.parts], stack.links.size
 
         def margins(each: Sequence[Values]) -> np.ndarray:
@@ -152,21 +149,11 @@ class Spreading:
                 weight = 1 / (sigmas[rows.start] ** 2 + part.near.blur)
                 information[where, rows, rows] = (part.near.curvature * sd * sd[:, None] * weight).T
         # A typical unit's conditional covariance is the mean of all the units'.
-        typical = np.linalg.inv(np.linalg.inv(information + np.eye(size)).mean(axis=0)) - np.eye(
-            size
-        )
-        sizes, axes = np.linalg.eigh(typical)
-        moves = np.array(
-            [
-                (
-                    margins(problem.at(problem.centre + 1e-6 * np.eye(len(stack.names))[j])[0])[0]
-                    - means
-                )[k]
-                * scales[k]
-                / 1e-6
-                for j, k in _moved(stack)
-            ]
-        )
+        typical = np.linalg.inv(information + np.eye(size)).mean(axis=0)
+        sizes, axes = np.linalg.eigh(np.linalg.inv(typical) - np.eye(size))
+        nudged = problem.centre + 1e-6 * np.eye(len(stack.names))
+        shifts = ((margins(problem.at(nudged[j])[0])[0] - means, k) for j, k in _moved(stack))
+        moves = np.array([shift[k] * scales[k] / 1e-6 for shift, k in shifts])
         steps = problem.whitening[np.ix_(*[linear_places(stack)] * 2)]
         eye = np.eye(len(steps))
         plain = cls(

@@ -36,13 +36,8 @@ class Delayed(Path):
         self.parameters = (*growth.parameters, INITIATION)
         self.positive = growth.positive | {INITIATION}
         self.start = FrozenMap(growth.start)
-        self._identity = (
-            self.name,
-            self.parameters,
-            self.positive,
-            self.formula_text(1),
-            self.formula_text(-1),
-        )
+        formulas = self.formula_text(1), self.formula_text(-1)
+        self._identity = (self.name, self.parameters, self.positive, *formulas)
 
     @property
     def core(self) -> Path:

@@ -19,7 +19,7 @@ from degradation_bayes._life.lifetimes.tables import LifeTables
 from degradation_bayes._life.lifetimes.uncertainty import named
 from degradation_bayes._life.uncertainty import Uncertainty
 from degradation_bayes._model import Model
-from degradation_bayes._notes import concern
+from degradation_bayes._notes import Note, concern
 from degradation_bayes._spec.parameters import acceleration_name
 from degradation_bayes._spec.paths import PATHS
 from degradation_bayes._spec.prior import Prior
@@ -161,15 +161,17 @@ def _with_silent_start[M: Model](model: M, data: pd.DataFrame) -> tuple[M, pd.Da
     if not np.allclose(s.path.level(0.0, trials, s.sign), floor, rtol=1e-9, atol=0):
         # On a noisy baseline that is merely rounded, the extreme value is not the commonest.
         if silent.sum() >= np.unique(y[exact & aged], return_counts=True)[1].max():
-            warn(
+            words = (
                 f"{counted(silent.sum(), 'reading')} equal {shown} exactly, which makes the error "
                 f"look too small. If that is the baseline, fix the start of the path at {floor:g}."
             )
+            warn(concern("initiation.exact_baseline", words))
         return model, data
     column, side = model.censoring or "censoring", "left" if s.sign > 0 else "right"
-    note = (
+    note = Note(
+        "initiation.silent_start",
         f"{counted(silent.sum(), 'reading')} equal the baseline of {shown} exactly. They say that "
-        f"no growth was seen, not how large the error is, so they count as {side}-censored there."
+        f"no growth was seen, not how large the error is, so they count as {side}-censored there.",
     )
     marked = frame.assign(**{column: np.where(silent, side, kinds)})
     return model.replace(censoring=column), with_notes(marked, note)

@@ -9,6 +9,7 @@ from degradation_bayes._data.frames import listed
 from degradation_bayes._data.readings import Readings
 from degradation_bayes._errors import DegradationError, warn
 from degradation_bayes._life.lifetimes.pseudo import path_level
+from degradation_bayes._notes import concern
 from degradation_bayes._spec.error_laws import Kind
 from degradation_bayes._spec.frozen import finite_number, whole_number
 from degradation_bayes._spec.structure import Structure
@@ -83,10 +84,11 @@ def select(
         signals = (i for i in range(len(rows)) if beyond[rows[i : i + chart.run]].all())
         growing[rows[next(signals, len(rows)) :]] = True
     if chart is None and len(lapsed := np.flatnonzero(readings.total(beyond & ~growing))):
-        warn(
+        words = (
             f"Unit {listed(readings.labels[lapsed])} leaves the baseline and returns to it, so "
             "only its later readings count as growth. Check them, or pass a ControlChart."
         )
+        warn(concern("initiation.returns_to_baseline", words))
     return Selection(growing, centre, limit)
 
 
@@ -100,10 +102,11 @@ def _check_quiet(readings: Readings, gap: np.ndarray) -> None:
             "baseline, which is 0 by default, and the model's direction."
         )
     if (gap > 0).all():
-        warn(
+        words = (
             "No reading lies on the baseline, so all count as growth. If the units start flat at "
             "another level, pass baseline; if that level is noisy, pass a ControlChart."
         )
+        warn(concern("initiation.no_baseline", words))
 
 
 def _limits(
@@ -130,9 +133,10 @@ def _limits(
     ages = times - mean_time[readings.unit]
     drift = s.sign * (weight * ages) @ gaps
     if drift > special.stdtrit(freedom, 0.999) * sd * np.sqrt(weight @ ages**2) > 0:
-        warn(
+        words = (
             f"The readings already drift before until={chart.until:g}, which widens the limits "
             "and makes initiation look late. Lower until."
         )
+        warn(concern("initiation.early_drift", words))
     widened = np.sqrt(1 + 1 / count) if level is None else 1.0
     return centre, centre - s.sign * special.stdtrit(freedom, chart.alpha) * sd * widened

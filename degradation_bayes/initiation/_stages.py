@@ -14,11 +14,7 @@ from degradation_bayes._errors import DegradationError, unknown
 from degradation_bayes._life.arguments import checked_marks
 from degradation_bayes._life.intervals import LEVEL, Bounds, Estimates, table
 from degradation_bayes._life.lifetimes.curve import LawCurve
-from degradation_bayes._life.lifetimes.tables import (
-    At,
-    ByCondition,
-    LifeTables,
-)
+from degradation_bayes._life.lifetimes.tables import At, ByCondition, LifeTables
 from degradation_bayes._life.lifetimes.uncertainty import estimate_of, joined, stacked
 from degradation_bayes._life.time_axis import TimeAxis
 from degradation_bayes._notes import Note

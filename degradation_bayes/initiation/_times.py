@@ -106,10 +106,7 @@ def stage_times(
         `growth` with `growth_censoring`, `failure` (NaN where unknown), a `flag` that says why a
         time is censored or doubtful, the unit's stresses and its path. `fit_stages` takes it.
     """
-    return times_of(Growth(model, data, chart, baseline), threshold)
-
-
-def times_of(growth: Growth, threshold: float) -> pd.DataFrame:
+    growth = Growth(model, data, chart, baseline)
     s, r, chosen = growth.s, growth.readings, growth.selection
     level = pseudo.path_level(s, threshold, "threshold")
     if (s.sign * (level - chosen.baseline) <= 0).any():

@@ -14,7 +14,7 @@ from degradation_bayes._life.lifetimes.pseudo import LOOSE, NEVER
 from degradation_bayes._life.lifetimes.tables import LifeTables, LifetimeFit
 from degradation_bayes._life.lifetimes.uncertainty import estimate_of, named
 from degradation_bayes._life.uncertainty import Uncertainty
-from degradation_bayes._notes import Note, concern, warn_of
+from degradation_bayes._notes import Note, about, concern, warn_of
 from degradation_bayes._progress import settle_seed
 from degradation_bayes._spec.error_laws import Kind
 from degradation_bayes._spec.frozen import finite_number
@@ -92,11 +92,9 @@ def fit_stages(
     laws, stresses = _by_stage(distribution, None), _by_stage(acceleration, {})
     fits = []
     for k, (stage, column) in enumerate(zip(STAGES, columns, strict=True)):
-        try:
+        with about(f"In the {stage} stage"):
             options = {"time": column, "acceleration": stresses[k], "seed": seed + k}
             fits.append(fit_lifetimes(times, laws[k], method, **options))
-        except DegradationError as error:
-            raise DegradationError(f"In the {stage} stage: {error}") from None
     warn_of(notes := [*_doubtful(times), *_dependent(*fits)])
     return TwoStage(*fits, times=times.copy(), notes=notes)
 

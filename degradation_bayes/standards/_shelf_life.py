@@ -84,10 +84,8 @@ class ShelfLife(Study):
         self._rows, self._limits, self._level = r.frame.iloc[np.sort(r.row)], limits, level
         self._one_sided = level if len(limits) == 1 else (1 + level) / 2
         self.seed, self.settings, self._last = settings["seed"], settings, float(r.tau.max())
-        groups, side = (
-            self._model.structure.groups,
-            (r.kind == Kind.RIGHT) * 1 - (r.kind == Kind.LEFT),
-        )
+        groups = self._model.structure.groups
+        side = (r.kind == Kind.RIGHT) * 1 - (r.kind == Kind.LEFT)
         batch = r.offsets[-1, r.unit].astype(int) - 1 if groups.lot else 0 * r.unit
         names, self._results = groups.lots or (only_batch,), _q1e.Results(batch, r.tau, r.y, side)
         doubts = [pooled_conditions(self._model, r, data), *guards.of_any_analysis(self._model, r)]
@@ -154,10 +152,8 @@ class ShelfLife(Study):
         """Draw the readings, each batch's line and bounds, the limits and the shelf life."""
         ax, shown = style.new_axes(ax), self.estimate if self.estimate < 5 * self._last else 0.0
         times, names = np.linspace(0, 1.1 * max(self._last, shown), 80), self.batches.index
-        for k, (line, colour) in enumerate(
-            zip(self._lines, style.colours(len(names)), strict=True)
-        ):
-            batch, time, y, censored = self._results
+        batch, time, y, censored = self._results
+        for k, colour in enumerate(style.colours(len(names))):
             look: dict[str, Any] = {"color": colour, "markersize": 4.5, "linestyle": "none"}
             own = (batch == k) & (censored == 0)
             ax.plot(
@@ -167,16 +163,10 @@ class ShelfLife(Study):
                 own = (batch == k) & (censored == way)
                 ax.plot(time[own], y[own], marker=marker, markerfacecolor="none", **look)
             colour = style.INK if self.pooling == "common" else colour
-            ax.plot(times, line.bound(times, 0.5, 0), color=colour, linewidth=1.2)
-            for side in self._limits:
-                ax.plot(
-                    times,
-                    line.bound(times, self._one_sided, side),
-                    ":",
-                    color=colour,
-                    linewidth=1.2,
-                )
-        for way in _CENSORED.keys() & {*self._results.side}:
+            for side in (0, *self._limits):
+                bound = self._lines[k].bound(times, self._one_sided, side)
+                ax.plot(times, bound, ":" if side else "-", color=colour, linewidth=1.2)
+        for way in _CENSORED.keys() & {*censored}:
             marker, words = _CENSORED[way]
             look = {"marker": marker, "markerfacecolor": "none", "linestyle": "none"}
             style.key(ax, words, color=style.INK, **look)

@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-import datetime
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -12,7 +11,7 @@ import pandas as pd
 
 from degradation_bayes._data.frames import folded
 from degradation_bayes._notes import Note, concerns
-from degradation_bayes._output.saving.atomic import as_path, replacing
+from degradation_bayes._output.report.parts import Section, Table, picture
 from degradation_bayes._text import Block, Described
 
 if TYPE_CHECKING:
@@ -74,52 +73,35 @@ class Study(Described):
 
         The arguments are those of `Fit.report`.
         """
-        from degradation_bayes._output.report import (  # slow: jinja2 and xarray
-            page,
-            parts,
-            reproduce,
-        )
+        from degradation_bayes._output.report.page import Page  # slow: jinja2 and xarray
 
-        page.check_page(path, title, author, notes)
-        fit, tables = self._fitted(), [parts.Table.of(t, c) for c, t in self.tables().values()]
-        sections = [parts.Section("procedure", "Procedure", [*self._procedure(), NOT_CERTIFIED])]
+        return Page(title, author, notes).write(path, self._page)
+
+    def _page(self) -> dict[str, Any]:
+        from degradation_bayes._output.report.reproduce import versions
+
+        fit, (first, *others) = self._fitted(), (Table.of(t, c) for c, t in self.tables().values())
+        sections = [Section("tables", "Details", others)] * bool(others)
+        sections.append(Section("procedure", "Procedure", [*self._procedure(), NOT_CERTIFIED]))
         verdict, trusted = "The procedure makes no check of its own model.", False
-        unreliable: Sequence[str] = ()
         if fit is not None:
-            summary = fit.summary()[["estimate", "lower", "upper"]]
-            model = [
-                f"{fit.title()}.",
-                fit.blocks()[0],
-                parts.Table.of(summary, summary.attrs["bounds"]),
-            ]
-            sections.append(parts.Section("model", "Model", model))
-            checks = fit.check()
+            summary, checks = fit.summary()[["estimate", "lower", "upper"]], fit.check()
+            model = [f"{fit.title()}.", fit.blocks()[0], Table.of(summary, summary.attrs["bounds"])]
+            sections.append(Section("model", "Model", model))
             verdict, trusted = f"Of the fitted model: {checks.verdict}", checks.ok
-            unreliable = [] if self.converged else fit.diagnostics.problems
-        sections.append(
-            parts.Section("versions", "Software", [f"Made with {reproduce.versions()}."])
-        )
-        content = {
-            "title": title or self.title(),
-            "about": " · ".join(filter(None, [author, datetime.date.today().isoformat()])),
-            "notes": notes,
-            "unreliable": unreliable,
+        return {
+            "title": self.title(),
+            "unreliable": [] if self.converged else fit.diagnostics.problems,
             "question": self._question(),
             "answer": self._answer(),
             "extrapolation": [self._reach()],
-            "plot": parts.picture(self.plot, "The data, and how the answer is read from them."),
-            "tables": tables[:1],
+            "plot": picture(self.plot, "The data, and how the answer is read from them."),
+            "tables": [first],
             "verdict": verdict,
             "trusted": trusted,
             "warnings": concerns(self.notes),
-            "sections": [
-                *[parts.Section("tables", "Details", [*tables[1:]])] * bool(tables[1:]),
-                *sections,
-            ],
+            "sections": [*sections, Section("versions", "Software", [f"Made with {versions()}."])],
         }
-        with replacing(path) as scratch:
-            scratch.write_text(page.template().render(content), encoding="utf-8")
-        return as_path(path)
 
     def blocks(self) -> list[Block]:
         told = [*self._answer(), *self.notes]

@@ -118,8 +118,9 @@ class ThermalIndex(Study):
             )
 
     def _index(self) -> tuple[float, float, float]:
-        found = [float(self._temperature(None)) if self.fit is None else 0.0, math.nan, math.nan]
-        if self.fit is not None:
+        if self.fit is None:
+            found = [float(self._temperature(None)), math.nan, math.nan]
+        else:
             table = self.fit.uncertainty.table(
                 lambda sets: self._temperature(sets)[:, None], "real", pd.Index([0]), self._level
             )
@@ -158,13 +159,8 @@ class ThermalIndex(Study):
             style.band_key(ax, line)
         ax.plot(seen.index, seen, "o", color=style.INK, label="interpolated from the means")
         ax.axhline(self._life, color=style.GREY, linewidth=1, linestyle="--", label="target life")
-        ax.plot(
-            self.estimate,
-            self._life,
-            "D",
-            color=style.VERMILION,
-            label=f"index {self.estimate:.1f} °C",
-        )
+        label = f"index {self.estimate:.1f} °C"
+        ax.plot(self.estimate, self._life, "D", color=style.VERMILION, label=label)
         time = style.label(self._model, self._model.time)
         style.label_axes(ax, y=f"{time} to {self._fraction:g} of the start (log scale)")
         style.legend(ax)
@@ -259,12 +255,9 @@ def _interpolated(readings: Readings, fraction: float) -> pd.Series:
         found[heat] = math.nan
         if len(times) > 2 and levels.min() <= 0:
             roots = np.polynomial.Polynomial.fit(times, levels, min(len(times) - 1, 3)).roots()
-            inside = roots.real[
-                (abs(roots.imag) < 1e-9 * times[-1])
-                & (roots.real > 0)
-                & (roots.real <= times[-1] * (1 + 1e-9))
-            ]
-            found[heat] = inside.min() if len(inside) else math.nan
+            real = roots.real[abs(roots.imag) < 1e-9 * times[-1]]
+            inside = real[(real > 0) & (real <= times[-1] * (1 + 1e-9))]
+            found[heat] = min(inside, default=math.nan)
     return pd.Series(found, dtype=float).rename_axis(r.conditions.columns[0])
 
 

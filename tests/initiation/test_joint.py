@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from data_access import dataset
+from notes import codes
 from scipy import special, stats
 
 import degradation_bayes as db
@@ -194,7 +195,7 @@ def test_cracks_recorded_as_exact_zeros_do_not_shrink_the_error():
     fit = initiation.joint_model(growth).fit(data, seed=1, progress=False)
     truth = TRUTH | {"mu_log_rate": np.log(1.2), "sigma": 0.5}
     assert recovered(fit, {name: truth[name] for name in fit.model.parameter_names})
-    assert any("left-censored" in note for note in fit.notes)
+    assert "initiation.silent_start" in codes(fit.notes)
 
 
 def test_exact_zeros_are_censored_in_the_pymc_model_and_under_the_priors_too():
@@ -219,8 +220,9 @@ def test_exact_zeros_are_censored_in_the_pymc_model_and_under_the_priors_too():
 
 def test_exact_zeros_with_a_free_baseline_are_warned_of():
     model = initiation.joint_model(db.Model(response="crack_mm", time="days", unit="sample"))
-    with pytest.raises(db.DegradationWarning, match="fix the start of the path at 0"):
+    with pytest.raises(db.DegradationWarning, match="at 0") as raised:
         model.fit(dataset("surface_crack_paths"), seed=1, progress=False)
+    assert codes(raised.value.args) == ["initiation.exact_baseline"]
 
 
 @pytest.mark.slow

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from data_access import dataset
+from notes import warns
 from scipy import integrate, stats
 
 import degradation_bayes as db
@@ -213,14 +214,14 @@ def test_the_charts_false_alarm_rate_is_alpha(baseline):
 
 
 def test_doubtful_analyses_are_warned_of():
-    with pytest.warns(db.DegradationWarning, match="already drift"):
+    with warns("initiation.early_drift"):
         initiation.growth_readings(LINE, ramps([20, 25, 30], 0.1), chart=ControlChart(until=60))
-    with pytest.warns(db.DegradationWarning, match="No reading lies on the baseline"):
+    with warns("initiation.no_baseline"):
         initiation.growth_readings(LINE, ramps([20, 30]).eval("y = y + 1"))
-    with pytest.warns(db.DegradationWarning, match="returns to it"):
+    with warns("initiation.returns_to_baseline"):
         initiation.growth_readings(LINE, ramps([20, 30]).eval("y = y * (t != 50)"))
     linked = pd.DataFrame({"initiation": T[1:], "growth": T[1:] + 9 * np.cos(T[1:]) + 9})
-    with pytest.warns(db.DegradationWarning, match="too small"):
+    with warns("initiation.dependent_stages"):
         initiation.fit_stages(linked, method="ml")
 
 

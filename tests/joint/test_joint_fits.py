@@ -1,6 +1,7 @@
 """Fits of several responses: the published one, simulated truth, and what a fit can do."""
 
 import pickle
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -80,7 +81,7 @@ def test_the_posterior_recovers_the_truth(fit):
 def test_responses_may_be_missing_or_read_at_other_times(ragged):
     fit = known().model.fit(ragged, seed=1, progress=False)
     assert_recovers(fit, known())
-    assert "a was not read on 2 units (1, 2)." in fit.notes
+    assert (fit.notes[0].code, "(1, 2)" in fit.notes[0]) == ("data.unread_response", True)
     assert len(fit["a"].unit_effects()) == 2 * 18
 
 
@@ -116,11 +117,10 @@ def test_a_prior_on_a_correlation_moves_it(fit):
 def test_a_shared_gauge_is_found(data, fit):
     shared = np.random.default_rng(1).normal(0, 0.3, len(data))
     joint = db.Joint({"a": NORMAL, "b": NORMAL.replace(response="b")})
-    assert "read together" not in fit.check().verdict
-    assert (
-        "read together"
-        in joint.fit_ml(data.assign(a=data.a + shared, b=data.b + shared)).check().verdict
-    )
+    other = joint.fit_ml(data.assign(a=data.a + shared, b=data.b + shared))
+    found = [each.check().table.loc["errors between responses"] for each in (fit, other)]
+    assert [row["verdict"] for row in found] == ["pass", "warn"]
+    assert found[1]["finding"] in other.check().verdict
 
 
 @pytest.mark.slow
@@ -145,6 +145,22 @@ def test_the_plots_and_the_report_name_each_response(fit, tmp_path):
 def test_tables_that_do_not_match_are_refused(data, spoil, words):
     with pytest.raises(db.DegradationError, match=words):
         known().model.fit({"a": data, "b": spoil(data)})
+
+
+def test_a_fleet_is_ranked_by_one_response_and_other_keywords_are_named(fit, data, tmp_path):
+    with pytest.raises(db.DegradationError, match=r"remaining_lives.*fit\['a']"):
+        fit.remaining_lives(data, LIMITS)
+    assert len(fit["a"].remaining_lives(data[data.id < 3], 12, progress=False)) == 2
+    for ask in (
+        fit.failure_time,
+        fit.check,
+        fit.prior_sensitivity,
+        partial(fit.report, tmp_path / "r.html"),
+    ):
+        with pytest.raises(db.DegradationError, match="Did you mean 'history'"):
+            ask(LIMITS, histroy={})
+        with pytest.raises(db.DegradationError, match="does not cover discrepancy"):
+            ask(LIMITS, discrepancy=True, progress=False)
 
 
 def test_what_it_does_not_cover_is_refused_by_name(data):

@@ -2,6 +2,7 @@ import examples
 import numpy as np
 import pandas as pd
 import pytest
+from notes import codes, warns
 
 import degradation_bayes as db
 from degradation_bayes._data.plan import Plan
@@ -31,7 +32,8 @@ def test_bond_b_rates_are_the_published_ones(bond_b):
     assert list(bond_b) == rates.index.tolist() == [50, 60, 70]
     assert rates["estimate"].tolist() == pytest.approx(published, abs=0.01)
     assert bond_b.summary().loc[(70, "rate"), "estimate"] == rates.loc[70, "estimate"]
-    assert "share 8 rows" in repr(bond_b)
+    assert codes(bond_b.notes) == ["each.shared_unaged"]
+    assert "8 rows" in repr(bond_b)
 
 
 @pytest.mark.parametrize("accelerated", [True, False])
@@ -56,7 +58,7 @@ def test_a_batch_keeps_its_own_unaged_specimens(data):
 
 def test_settings_that_hold_at_the_reference_are_not_carried_over(data):
     model = MODEL.replace(fixed={"rate": 0.1}, priors={"sigma": db.Prior.between(0.01, 1)})
-    with pytest.warns(db.DegradationWarning, match="rate holds at the reference"):
+    with warns("each.setting_dropped"):
         each = model.fit_each(data, method="ml", progress=False)
     assert each.rates()["estimate"].is_monotonic_increasing
     assert list(each[50].model.priors) == ["sigma"]
@@ -64,10 +66,10 @@ def test_settings_that_hold_at_the_reference_are_not_carried_over(data):
 
 def test_a_condition_that_cannot_be_fitted_is_named(data):
     aged = data[(data["t"] > 0) & ((data["celsius"] < 70) | (data["t"] == 5))]
-    with pytest.warns(db.DegradationWarning, match="No fit at celsius = 70. Every reading"):
+    with warns("each.no_fit"):
         each = MODEL.fit_each(aged, method="ml", progress=False)
     assert list(each) == [50, 60]
-    assert "No fit at celsius = 70" in each.notes[-1]
+    assert (each.notes[-1].code, "celsius = 70" in each.notes[-1]) == ("each.no_fit", True)
 
 
 def test_warnings_name_their_condition(data):
@@ -80,7 +82,7 @@ def test_warnings_name_their_condition(data):
 def test_a_repeated_baseline_is_noticed(data):
     unaged = data[data["t"] == 0]
     copies = pd.concat([data, unaged.assign(celsius=60), unaged.assign(celsius=70)])
-    with pytest.warns(db.DegradationWarning, match="12 rows are copies"):
+    with warns("data.repeated_baseline"):
         MODEL.fit_each(copies, method="ml", progress=False)
 
 

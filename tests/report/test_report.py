@@ -9,6 +9,7 @@ import matplotlib
 import pandas as pd
 import pytest
 from matplotlib import pyplot
+from notes import warns
 from scipy import stats
 
 import degradation_bayes as db
@@ -159,16 +160,16 @@ def test_a_fit_that_did_not_converge_says_so_before_its_answer(tmp_path):
     model, data = examples.model("adhesive_bond_a"), examples.data("adhesive_bond_a")
     with pytest.warns(db.ConvergenceWarning):
         fit = model.fit(data, seed=1, draws=20, progress=False)
-    page = fit.report(tmp_path / "r.html", 40, sensitivity=False).read_text(encoding="utf-8")
+    page = fit.report(tmp_path / "r.html", 40, sensitivity=False, progress=False).read_text("utf-8")
     assert page.index("Do not rely on these numbers") < page.index('id="answer"')
     assert fit.diagnostics.problems[0] in section(page, "unreliable")
     assert "no reading reached 40" in section(page, "extrapolation").lower()
 
 
 def test_warnings_reach_both_the_page_and_the_caller(ml, tmp_path):
-    with pytest.warns(db.DegradationWarning, match="wrong side"):
+    with warns("threshold.wrong_side") as notes:
         page = ml.report(tmp_path / "r.html", 100, USE).read_text(encoding="utf-8")
-    assert "wrong side" in section(page, "warnings")
+    assert notes[0] in section(page, "warnings")
     assert "at least 10% of units are estimated to be past" in section(page, "answer")
 
 
@@ -196,6 +197,7 @@ def test_units_that_never_fail(tmp_path):
         ({"threshold": 40, "at": {"celsius": [25, 30]}}, "one condition"),
         ({"threshold": 40, "at": USE, "paper": "graph"}, "Unknown paper"),
         ({"threshold": 40, "at": USE, "author": 3}, "author must be text"),
+        ({"threshold": 40, "at": USE, "time": 5}, "'time'. Did you mean 'times'"),
         ({"threshold": 40, "at": USE, "side": "top"}, "Unknown side"),
     ],
 )

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from notes import warns
 from pandas.testing import assert_frame_equal
 
 import degradation_bayes as db
@@ -46,7 +47,7 @@ def again(fit, folder, **options):
 def fit():
     data = simulated(["007", "7", "NA", "试样", "a/b", "=1", "nan", "x y", "10", "9"])
     data.iloc[0, 0] = np.nan
-    with pytest.warns(db.DegradationWarning, match="Left out 1 row"):
+    with warns("data.missing"):
         return MODEL.fit(db.exclude(data, {"part/no": "9"}), seed=3, progress=False)
 
 
@@ -146,7 +147,7 @@ def test_a_custom_path_is_passed_back_and_checked(tmp_path):
 def test_a_poor_fit_is_still_poor_when_loaded(tmp_path):
     with pytest.warns(db.ConvergenceWarning):
         poor = MODEL.fit(simulated(range(10)), seed=1, draws=20, progress=False)
-    with pytest.warns(db.ConvergenceWarning, match="effective draws"):
+    with warns("saved.not_converged"):
         assert again(poor, tmp_path).diagnostics.problems == poor.diagnostics.problems
 
 

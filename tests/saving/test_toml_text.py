@@ -4,6 +4,7 @@ import tomllib
 
 import numpy as np
 import pytest
+from notes import warns
 
 import degradation_bayes as db
 from degradation_bayes._data.thousands import joined_thousands
@@ -98,8 +99,9 @@ def test_each_slip_gets_its_own_remedy(read, line, message):
 
 
 def test_a_list_that_may_be_meant_either_way_is_read_with_a_warning(read):
-    with pytest.warns(db.DegradationWarning, match=r"If you meant \[43800\]"):
+    with warns("read.commas") as notes:
         assert read("times = [43,800]") == {"times": [43, 800]}
+    assert "[43800]" in notes[0]
     for line in [
         "times = [50,100,200]",
         "times = [100,500]",

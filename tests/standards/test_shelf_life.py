@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from data_access import dataset
+from notes import warns
 from scipy import stats
 
 import degradation_bayes as db
@@ -69,21 +70,21 @@ def test_it_says_when_the_estimate_is_further_past_the_data_than_allowed():
     for storage, allowed in (("room", 24), ("refrigerator", 18)):
         found = db.standards.shelf_life(simulated(-0.1), **COLUMNS, lower=95, storage=storage)
         assert found.allowed == allowed < found.estimate
-        assert "further past them than Q1E allows" in found.notes[-1]
-    assert "further" not in leblond("b3 b4 b5").notes[-1]
+        assert found.notes[-1].code == "shelf_life.beyond_allowed"
+    assert leblond("b3 b4 b5").notes[-1].code == "shelf_life.allowed"
     days = simulated(-0.1, months=(0, 6, 12, 24)).eval("days = months * 30.4375")
     found = db.standards.shelf_life(days, **COLUMNS | {"time": "days"}, lower=95)
     assert found.allowed == pytest.approx(36 * 30.4375, rel=1e-3)
 
 
 @pytest.mark.parametrize(
-    ("slope", "lower", "message"), [(0.3, 95, "ever meets"), (-0.2, 101, "from the start")]
+    ("slope", "lower", "code"), [(0.3, 95, "never_met"), (-0.2, 101, "past_limit")]
 )
-def test_a_limit_that_is_never_met_or_always_gives_no_number(slope, lower, message):
-    with pytest.warns(db.DegradationWarning, match=message):
+def test_a_limit_that_is_never_met_or_always_gives_no_number(slope, lower, code):
+    with warns(f"shelf_life.{code}") as notes:
         found = db.standards.shelf_life(simulated(slope), **COLUMNS, lower=lower)
     assert np.isnan(found.estimate)
-    assert message in " ".join(repr(found).split())
+    assert notes[0] in " ".join(repr(found).split())
 
 
 @pytest.mark.parametrize(

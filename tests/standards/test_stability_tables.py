@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from data_access import dataset
+from notes import codes, warns
 from scipy import optimize, stats
 
 import degradation_bayes as db
@@ -12,10 +13,6 @@ from degradation_bayes.standards import _q1e
 
 Y = {"response": "y", "time": "months"}
 PULLS = (0, 3, 6, 9, 12, 18, 24)
-
-
-def codes(study):
-    return {getattr(note, "code", None) for note in study.notes}
 
 
 def impurity(batches="ABC", seed=0, limit=0.1):
@@ -45,7 +42,7 @@ def test_one_batch_gets_the_bound_of_its_own_regression(named, tmp_path):
     assert (bound, t) == pytest.approx((95, 15.8449), abs=1e-4)
     assert np.isnan(found.future_lot)
     assert found.tests.empty
-    assert "shelf_life.few_batches" in codes(found)
+    assert "shelf_life.few_batches" in codes(found.notes)
     assert "15.8" in found.report(tmp_path / "page.html").read_text()
 
 
@@ -72,7 +69,7 @@ def test_censored_results_give_the_line_of_greatest_likelihood(side, scale):
     assert found.estimate == pytest.approx(
         db.standards.shelf_life(data, **Y, upper=0.4).estimate, 1e-4
     )
-    assert "shelf_life.censored" in codes(found)
+    assert "shelf_life.censored" in codes(found.notes)
 
 
 def test_a_censored_result_that_says_nothing_leaves_the_least_squares_bound():
@@ -148,9 +145,9 @@ def test_initial_results_under_no_condition_serve_the_one_that_is_chosen():
 
 def test_a_limit_that_the_readings_move_away_from_is_named_as_the_one_to_drop():
     data = two_conditions().query("celsius == 25").eval("y = y + 4.9")
-    with pytest.warns(db.DegradationWarning, match="leave out upper") as caught:
+    with warns("shelf_life.other_limit") as notes:
         db.standards.shelf_life(data, **Y, batch="batch", lower=95, upper=105)
-    assert [each.message.args[0].code for each in caught] == ["shelf_life.other_limit"]
+    assert [note.split()[-1] for note in notes] == ["upper=."]
     assert db.standards.shelf_life(data, **Y, batch="batch", lower=95).estimate > 24
 
 
@@ -158,7 +155,7 @@ def test_what_is_allowed_goes_by_the_shortest_batch():
     data = impurity(limit=-1).query("batch != 'C' or months <= 9")
     found = db.standards.shelf_life(data, **Y, batch="batch", upper=0.4)
     assert found.allowed == 18
-    assert "shelf_life.unequal_lengths" in codes(found)
+    assert "shelf_life.unequal_lengths" in codes(found.notes)
 
 
 def test_least_squares_takes_each_temperature_from_its_own_start():
@@ -176,7 +173,7 @@ def test_least_squares_takes_each_temperature_from_its_own_start():
 
     three, two = index({150: 104, 170: 100, 190: 96}), index({150: 104, 190: 96})
     assert (three.estimate, two.estimate) == pytest.approx((120, 120))
-    assert codes(two) - codes(three) == {"thermal_index.two_temperatures"}
+    assert {*codes(two.notes)} - {*codes(three.notes)} == {"thermal_index.two_temperatures"}
 
 
 def test_a_wide_stability_table_goes_through_the_command(tmp_path, capsys):

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from data_access import dataset
+from notes import codes, warns
 
 import degradation_bayes as db
 
@@ -42,7 +43,7 @@ def test_the_steps_on_the_way_are_those_of_addt():
     assert np.isnan([line.lower, line.upper]).all()
     assert ml.fit.log_likelihood == pytest.approx(-288.90567, abs=1e-3)
     assert [ml.lower, ml.upper] == pytest.approx([19.55, 31.70], abs=0.05)
-    assert "left out" in " ".join(bond(method="least_squares").notes)
+    assert "thermal_index.left_out" in codes(bond(method="least_squares").notes)
 
 
 def test_the_posterior_uses_censored_readings_and_shared_oven_errors(tmp_path):
@@ -54,7 +55,7 @@ def test_the_posterior_uses_censored_readings_and_shared_oven_errors(tmp_path):
     assert found.lower < 80 < found.upper < found.lower + 15
     oven = found.fit.summary().loc["sigma[occasion]"]
     assert 0.5 < oven.lower < 2 < oven.upper
-    assert "Extrapolation" in found.notes[-1]
+    assert found.notes[-1].code == "extrapolation.stress"
     page = found.report(tmp_path / "page.html").read_text()
     assert all(words in page for words in (f"{found.estimate:.1f}", "ADDT", "not certified"))
     with pytest.raises(db.DegradationError, match="cannot take censored"):
@@ -68,7 +69,7 @@ def test_the_target_is_in_the_units_of_the_data():
     assert db.standards.thermal_index(data, **in_weeks, life="100000h").estimate == pytest.approx(
         hours
     )
-    with pytest.warns(db.DegradationWarning, match="100,000 weeks"):
+    with warns("thermal_index.life_unit"):
         db.standards.thermal_index(data, **in_weeks)
 
 

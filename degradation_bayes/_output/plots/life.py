@@ -12,9 +12,7 @@ from degradation_bayes._data.columns import refuse
 from degradation_bayes._data.frames import find_column
 from degradation_bayes._drawing import style
 from degradation_bayes._drawing.palette import Look
-from degradation_bayes._drawing.paper import (
-    plotting_positions,
-)
+from degradation_bayes._drawing.paper import plotting_positions
 from degradation_bayes._errors import DegradationError, unknown
 from degradation_bayes._life.arguments import Conditions
 from degradation_bayes._life.plot import Series, series_of

@@ -159,7 +159,12 @@ def plot_paths(
                 frame.split_line(paths(unit, grid), ends[unit], colour, width)
             if use is not None and s.laws and s.stresses:
                 grid = times_through(ax, start, times.max(), until)
-                ax.plot(paths(unit, grid, use)["estimate"], linewidth=width / 2, **moved)
+                ax.plot(
+                    grid,
+                    paths(unit, grid, use)["estimate"].to_numpy(),
+                    linewidth=width / 2,
+                    **moved,
+                )
     else:
         for key, colour in colours.items():
             end = times[conditions.rows(key)].max()
@@ -283,12 +288,12 @@ class Frame:
         self, path: pd.DataFrame, end: float, colour: Any, width: float, ax: Axes | None = None
     ) -> None:
         """Draw a path: solid as far as its readings go, and dashed beyond."""
-        ax, line = ax or self._ax, path["estimate"]
-        inside = line.index <= end * (1 + 1e-9)
-        ax.plot(line[inside], color=colour, linewidth=width)
-        if not inside.all():
-            beyond = line.iloc[max(inside.sum() - 1, 0) :]
-            ax.plot(beyond, color=colour, linewidth=width, linestyle=_DASHED, alpha=0.7)
+        ax, times, line = ax or self._ax, path.index.to_numpy(), path["estimate"].to_numpy()
+        inside = np.count_nonzero(times <= end * (1 + 1e-9))
+        ax.plot(times[:inside], line[:inside], color=colour, linewidth=width)
+        if inside < len(times):
+            beyond = times[max(inside - 1, 0) :], line[max(inside - 1, 0) :]
+            ax.plot(*beyond, color=colour, linewidth=width, linestyle=_DASHED, alpha=0.7)
             style.key(ax, "extrapolated", color=colour, linewidth=1, linestyle=_DASHED)
         self.include(line)
 

@@ -14,11 +14,7 @@ from degradation_bayes._data.conditions import sort_by_condition
 from degradation_bayes._drawing import data, style
 from degradation_bayes._drawing.data import Scales
 from degradation_bayes._errors import DegradationError, unknown
-from degradation_bayes._life.arguments import (
-    checked_basis,
-    checked_marks,
-    checked_probabilities,
-)
+from degradation_bayes._life.arguments import checked_basis, checked_marks, checked_probabilities
 from degradation_bayes._life.engine.distribution import InducedCurve, Levels
 from degradation_bayes._life.intervals import ParameterSets
 from degradation_bayes._life.question import Question

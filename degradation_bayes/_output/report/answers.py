@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -25,6 +25,10 @@ from degradation_bayes._output.report.code import arguments
 from degradation_bayes._output.report.decisions import DRAWN, Answer, Decisions
 
 _OPPOSITE = {"both": "both", "upper": "lower", "lower": "upper"}
+_RATES = {
+    "pdf": "The density of the failure time",
+    "hazard": "The failure rate among the survivors",
+}
 TABLES = (
     *("cdf", "quantiles", "pdf", "hazard", "mean", "after", "after_quantiles"),
     *("requirement", "stress", "shares", "first_of", "mode_shares"),
@@ -92,13 +96,6 @@ class Wanted(Decisions):
         return varied(model.structure, stress, _without(question.at, stress))[0]
 
 
-def split(threshold: Any, at: Any, keywords: Mapping[str, Any]) -> tuple[Question, Wanted]:
-    """Sort a report's keywords into what is asked, and which tables are wanted."""
-    names = {field.name for field in fields(Wanted)}
-    question = Question(threshold, at, **{k: x for k, x in keywords.items() if k not in names})
-    return question, Wanted(**{k: x for k, x in keywords.items() if k in names})
-
-
 class Answers:
     """A fit's life under one condition, and the tables that are wanted of it.
 
@@ -107,8 +104,9 @@ class Answers:
     question leaves a stress open, the condition is that which gives the life that is wanted.
     """
 
-    def __init__(self, fit: Any, question: Question, wanted: Wanted) -> None:
+    def __init__(self, fit: Any, question: Question, wanted: Wanted, progress: bool = True) -> None:
         self.fit, self.wanted, self.timed = fit, wanted, wanted.times is not None
+        self._progress = progress
         self.further: dict[str, Answer] = {}
         if question.discrepancy is None and getattr(fit, "discrepancy", False):
             question = question.replace(discrepancy=True)  # The script must say so.
@@ -121,7 +119,9 @@ class Answers:
                     raise DegradationError(f"No value of {stress!r} gives that life. Change life.")
                 question = question.replace(at={**(question.at or {}), stress: value})
         self.question = question
-        self.life = life = fit.failure_time(question.threshold, **question.asking())
+        self.life = life = fit.failure_time(
+            question.threshold, progress=progress, **question.asking()
+        )
         if len(life.conditions) > 1:
             raise DegradationError("A report answers for one condition. Write one for each in at.")
         rise = life.rise()
@@ -155,9 +155,10 @@ class Answers:
         """The keywords with which a check or a study of priors looks at the same answer."""
         return {"times": self.times if self.timed else None, "p": self.p, **self.question.asking()}
 
-    def check(self, progress: bool = False) -> Any:
-        """Return the fit's checks, with the verdict on this answer."""
-        return self.fit.check(self.question.threshold, progress=progress, **self.watched)
+    @cached_property
+    def checks(self) -> Any:
+        """The fit's checks, with the verdict on this answer."""
+        return self.fit.check(self.question.threshold, progress=self._progress, **self.watched)
 
     def study(self, **options: Any) -> Any:
         """Return a study of the priors behind this answer; of an average, its first model's."""
@@ -165,7 +166,7 @@ class Answers:
         # The decision is the study's only if it is made on the same life.
         own = w.requirement if fit is self.fit and not w.other_modes else None
         options |= self.watched | {"level": w.level, "side": w.side, "requirement": own}
-        return fit.prior_sensitivity(self.question.threshold, **options)
+        return fit.prior_sensitivity(self.question.threshold, progress=self._progress, **options)
 
     @cached_property
     def words(self) -> InWords:
@@ -212,31 +213,22 @@ class Answers:
     def _further(self) -> Iterator[tuple[str, Answer]]:
         w, life, times = self.wanted, (self.life, "life"), self.times
         if several := len(self.life.causes()) > 1:
-            yield (
-                "shares",
-                self._ask("Each cause's share of the failures", *life, "shares", max(times)),
-            )
+            title = "Each cause's share of the failures"
+            yield "shares", self._ask(title, *life, "shares", max(times))
         if w.hazard:
-            yield "pdf", self._ask("The density of the failure time", *life, "pdf", times)
-            yield (
-                "hazard",
-                self._ask("The failure rate among the survivors", *life, "hazard", times),
-            )
+            for name, title in _RATES.items():
+                yield name, self._ask(title, *life, name, times)
         if w.mean:
             until = None if w.mean is True else w.mean
             yield "mean", self._ask("The mean life", *life, "mean", until)
         if w.after is not None:
             age = self.life.axis.read(w.after)
-            rest, whose = (
-                (self.life.after(age), f"life.after({age!r})"),
-                f"of those that survive to {age:g}",
-            )
+            rest = self.life.after(age), f"life.after({age!r})"
+            whose = f"of those that survive to {age:g}"
             title = f"The fraction {whose} that fail within a further time"
             yield "after", self._ask(title, *rest, "cdf", times)
-            yield (
-                "after_quantiles",
-                self._ask(f"The further life {whose}", *rest, "quantile", self.p),
-            )
+            title = f"The further life {whose}"
+            yield "after_quantiles", self._ask(title, *rest, "quantile", self.p)
         if w.other_modes:
             modes = self._every_mode
             yield "first_of", self._ask("The fraction failing by any mode", *modes, "cdf", times)

@@ -10,12 +10,13 @@ import pandas as pd
 from degradation_bayes._errors import DegradationError
 from degradation_bayes._life.results.answer import headline
 from degradation_bayes._notes import concerns
-from degradation_bayes._output.report import acceleration, minority, reproduce, study
-from degradation_bayes._output.report.decisions import first_rows
+from degradation_bayes._output.report import acceleration, reproduce, study
+from degradation_bayes._output.report.decisions import MOST_UNITS, first_rows
 from degradation_bayes._output.report.parts import Part, Section, Table, picture
 from degradation_bayes._output.report.summary import Summary, answers
 from degradation_bayes._spec import labels
 from degradation_bayes._spec.describe import equations
+from degradation_bayes._spec.subpopulation import FRACTION
 from degradation_bayes._text import Lines
 
 _SAMPLER = ["r_hat", "ess_bulk", "ess_tail"]
@@ -131,7 +132,19 @@ class Content:
         yield picture(self._leading.plot_lot_effects, "How the tested lots differ.")
 
     def _minority(self) -> Iterator[Part]:
-        yield from minority.parts(self._leading, self.level)
+        fit = self._leading
+        table, fraction = fit.subpopulation(), fit.parameter(FRACTION, level=self.level)
+        estimate, lower, upper = fraction.iloc[0]
+        likely = table[table["probability"] > 0.5]
+        yield (
+            f"The weak minority is {estimate:.1%} of the population ({fraction.attrs['bounds']}: "
+            f"{lower:.1%} to {upper:.1%}), and every life in this report includes it. Of the "
+            f"{len(table):,} tested units, {len(likely):,} more likely than not belong to it."
+        )
+        if len(likely):
+            shown = likely.head(MOST_UNITS).reset_index(allow_duplicates=True)
+            yield Table.of(shown, f"The {len(shown)} units that are likeliest to be weak.")
+        yield picture(fit.plot_subpopulation, "Each unit's probability of being weak.")
 
     def _checks(self) -> Iterator[Part]:
         table = self.checks.table
@@ -186,7 +199,7 @@ class Content:
         if not self.sensitivity:
             yield "The study of prior sensitivity was left out on request."
             return
-        found = self._study or self.answers.study(progress=False)
+        found = self._study or self.answers.study()
         if concerns(found.notes):
             self.warnings.append(f"Prior sensitivity: {found.verdict}")
         yield from study.parts(found)

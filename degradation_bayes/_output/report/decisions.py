@@ -22,7 +22,7 @@ from degradation_bayes._output.report.code import arguments, code_of, shortened
 
 DRAWN = ("versus", "fleet", "remaining_lives", "assurance")
 """The names of its answers. Each has a plot."""
-_MOST_UNITS = 20
+MOST_UNITS = 20
 _MOST_AGES = 40
 """The script leaves a fleet with more ages than this to the reader."""
 
@@ -39,9 +39,9 @@ class Answer(NamedTuple):
 
 def first_rows(table: pd.DataFrame, title: str) -> tuple[pd.DataFrame, str]:
     """Return what to show of a table, and its title. Of a ranked fleet, that is the riskiest."""
-    if "life" not in table or len(table) <= _MOST_UNITS:
+    if "life" not in table or len(table) <= MOST_UNITS:
         return table, title
-    return table.head(_MOST_UNITS), f"{title}: the riskiest {_MOST_UNITS} of {len(table):,}"
+    return table.head(MOST_UNITS), f"{title}: the riskiest {MOST_UNITS} of {len(table):,}"
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

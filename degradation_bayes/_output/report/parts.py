@@ -86,29 +86,23 @@ class Picture:
     def of(cls, draw: Callable[[], Any], caption: str) -> Self:
         """Draw a figure in the default style but the user's fonts, and leave no figure open."""
         from matplotlib import pyplot, rcParams, style
+        from matplotlib.backends.backend_agg import FigureCanvasAgg
+        from PIL import Image
 
-        before, image = set(pyplot.get_fignums()), io.BytesIO()
-        fonts: Any = rcParams.find_all(_FONTS)
-        with pyplot.ioff(), style.context(["default", dict(fonts)]):
+        before, file = set(pyplot.get_fignums()), io.BytesIO()
+        settings: Any = {**rcParams.find_all(_FONTS), "figure.dpi": _DPI}
+        with pyplot.ioff(), style.context(["default", settings]):
             try:
                 figure = draw().figure
-                figure.savefig(image, format="tiff", dpi=_DPI)
             finally:
                 for opened in set(pyplot.get_fignums()) - before:
                     pyplot.close(opened)
-        source = f"data:image/png;base64,{base64.b64encode(_with_palette(image)).decode()}"
+            pixels, size = FigureCanvasAgg(figure).print_to_buffer()  # savefig would draw twice.
+        # In 256 colours, a page is light enough to send by email.
+        image = Image.frombytes("RGBA", size, pixels).convert("RGB")
+        image.quantize(method=Image.Quantize.MAXCOVERAGE).save(file, format="png")
+        source = f"data:image/png;base64,{base64.b64encode(file.getvalue()).decode()}"
         return cls(source, caption, round(_PIXELS_PER_INCH * figure.get_figwidth()))
-
-
-def _with_palette(image: io.BytesIO) -> bytes:
-    """Return a PNG in 256 colours, which keeps a page light enough to send by email."""
-    from PIL import Image
-
-    small = io.BytesIO()
-    with Image.open(image) as whole:
-        colours = whole.convert("RGB").quantize(method=Image.Quantize.MAXCOVERAGE)
-    colours.save(small, format="png")
-    return small.getvalue()
 
 
 type Part = str | Lines | Table | Picture

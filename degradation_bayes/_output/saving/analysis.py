@@ -61,7 +61,7 @@ DATA_KEYS = {
     "log_by": TEXT,
     **dict.fromkeys(_READING, ANYTHING),
 }
-REPORT_KEYS = {"title": TEXT, "author": TEXT, "notes": TEXT, "sensitivity": FLAG}
+_REPORT_KEYS = {"title": TEXT, "author": TEXT, "notes": TEXT, "sensitivity": FLAG}
 FIT_KEYS = {name: WHOLE for names in METHODS.values() for name in names}
 FIT_KEYS |= {"method": TEXT, "target_accept": NUMBER}
 _TABLES = (
@@ -183,18 +183,16 @@ def read_analysis[M: ModelSpec](path: str | os.PathLike[str], kind: type[M]) -> 
         model = kind.from_dict(found["model"])
         if "earlier" in found:
             model = with_earlier(model, found["earlier"], path.parent)
-        tables = found | {
-            name: checked(name, found.get(name, {}), keys)
-            for name, keys in (
-                ("data", DATA_KEYS),
-                ("fit", FIT_KEYS),
-                ("report", REPORT_KEYS),
-            )
-        }
-        tables["failure"] = question.with_files(found.get("failure", {}), path.parent)
-        analysis = Analysis(path, model, tables)
+        analysis = Analysis(path, model, with_settings(found, path.parent))
         check_settings(analysis)
     return analysis
+
+
+def with_settings(found: dict[str, Any], folder: Path) -> dict[str, Any]:
+    """Return a file's tables, with those that every analysis has checked, or added as empty."""
+    keys = {"data": DATA_KEYS, "fit": FIT_KEYS, "report": _REPORT_KEYS}
+    tables = {name: checked(name, found.get(name, {}), own) for name, own in keys.items()}
+    return found | tables | {"failure": question.with_files(found.get("failure", {}), folder)}
 
 
 def read_tables(path: Path) -> dict[str, Any]:
@@ -226,9 +224,8 @@ def check_settings(analysis: Analysis[Any]) -> None:
         raise DegradationError("[data] has both dataset and file. Keep one.")
     if "normalise_at" in data and analysis.model.unit is None:
         raise DegradationError("[data] normalise_at needs repeated measures: add unit to [model].")
-    if ("log" in data and not analysis.model.varying_stress) or data.keys() & {"log", "log_by"} == {
-        "log_by"
-    }:
+    logged = "log" in data
+    if (logged and not analysis.model.varying_stress) or ("log_by" in data and not logged):
         raise DegradationError("[data] log needs varying_stress = true, and log_by needs log.")
     if analysis.method not in METHODS:
         raise unknown("[fit] method", analysis.method, METHODS)
