@@ -49,6 +49,28 @@ def moves(path: Path, sign: float, change: Change) -> dict[str, UnitChange] | No
     return result
 
 
+def dependence(
+    path: Path, sign: float, change: Change, name: str, other: str
+) -> tuple[float, int] | None:
+    """Return c and e, if a `UnitChange` of `name` goes through `other` as c * other^e.
+
+    That is what is added to its logarithm, or to itself, for each 1 in the log of the change.
+    """
+    rng, scaled = np.random.default_rng(0), (moves(path, sign, change) or {})[name].scaled
+    u, point = (
+        np.exp(rng.uniform(-3, 1, _POINTS)),
+        {n: rng.uniform(0.5, 1.5) for n in path.parameters},
+    )
+    tried = np.array([0.6, 0.9, 1.3])
+    found = [_powers(path, sign, change, u, point | {other: x}) for x in tried]
+    amounts = np.array([x[name] * (1 if scaled else point[name]) if x else np.nan for x in found])
+    for exponent in (1, -1):
+        first, second = np.diff(amounts) / np.diff(tried**exponent)
+        if abs(first - second) < _SAME:
+            return round(first, 4), exponent
+    return None
+
+
 def _powers(
     path: Path, sign: float, change: Change, u: np.ndarray, values: Parameters
 ) -> dict[str, float] | None:

@@ -14,6 +14,7 @@ from cases import CASES
 from scipy import stats
 
 import degradation_bayes as db
+from degradation_bayes._inference.sampler import density
 from degradation_bayes._inference.sampler.diagnostics import diagnose
 from degradation_bayes._lowering.program import compile_text
 
@@ -110,6 +111,17 @@ def test_a_refit_with_other_settings_or_data_compiles_nothing():
     assert compile_text.cache_info().misses == before
     assert fit.idata["posterior"]["acceleration[celsius]"].min() > 0.7
     assert fit.diagnostics.backend == "quick"
+
+
+def test_models_that_differ_only_in_their_transforms_share_a_graph():
+    t = np.arange(1.0, 13)
+    data = pd.DataFrame({"t": t, "y": np.exp(0.3 * np.sqrt(t) + 0.02 * np.sin(5 * t))})
+    line = db.Model(response="y", time="t")
+    by_hand = line.fit(data.assign(t=np.sqrt(t), y=np.log(data["y"])), seed=1)
+    graphs = len(density._FORMS)
+    bent = line.replace(response_transform="log", time_transform="sqrt").fit(data, seed=1)
+    assert len(density._FORMS) == graphs
+    np.testing.assert_allclose(bent.summary()["estimate"], by_hand.summary()["estimate"], atol=2e-3)
 
 
 def test_a_fit_can_go_to_another_process():

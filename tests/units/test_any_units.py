@@ -20,6 +20,15 @@ def feedback(u, initial, k, b):
     return (initial ** (1 - b) + (1 - b) * k * u) ** (1 / (1 - b))
 
 
+def own(formula, positive, **values):
+    """A formula in which a change of units moves one common parameter through another."""
+    return Case(
+        {"path": db.Path(formula, positive=positive), "random": {}},
+        values | {"sigma": 0.03},
+        times=LATE,
+    )
+
+
 STRETCHED = {"path": db.Path(stretched, positive=["top", "k", "b"]), "direction": "decreasing"}
 BENT = {"initial": 1, "mu_log_rate": -1, "sigma_log_rate": 0.2, "sigma": 0.03}
 LATE = (2, 5, 10, 20, 50, 100, 200, 500)
@@ -86,6 +95,16 @@ MORE = {
         {"path": db.Path(feedback, positive=["initial", "k", "b"]), "random": {"b": "lognormal"}},
         {"initial": 3, "k": 0.2, "mu_log_b": -0.7, "sigma_log_b": 0.1, "sigma": 0.03},
     ),
+    "own, in log time": own(lambda u, a, b: a + b * np.log(u), [], a=1, b=1),
+    "own, root and line": own(
+        lambda u, k, n, m: k * u ** (1 / n) + m * u, ["k", "n", "m"], k=1, n=2.4, m=0.2
+    ),
+    "own, Hill's": own(
+        lambda u, top, k, b: top * u**b / (k + u**b), ["top", "k", "b"], top=5, k=9, b=1.5
+    ),
+    "own, a common power of the level": own(
+        feedback, ["initial", "k", "b"], initial=3, k=0.2, b=0.5
+    ),
 }
 EVERY = CASES | MORE
 SLOW = ("asymptotic", "own, in the level")
@@ -143,3 +162,14 @@ def test_default_priors_are_free_of_units(name, offset):
     usual = (found[0] > 1e-3) & (found[0] < 1e5)
     assert usual.sum() >= 10
     assert np.quantile(abs(np.log(found[1][usual] / found[0][usual])), 0.9) < 0.02
+
+
+def test_a_prior_that_shifts_with_another_parameter_is_sampled_and_saved(tmp_path):
+    lives = []
+    for model, data, _, time, size in both("own, Hill's"):
+        model.fit(data, seed=1, progress=False).save(tmp_path / "fit.nc")
+        fit = db.load_fit(tmp_path / "fit.nc", custom_path=model.path)
+        assert "shifts with b" in fit.priors.loc["k", "origin"]
+        assert fit.prior_set.anchor == resolve_priors(fit.model, fit.readings).anchor
+        lives.append(fit.failure_time(4.5 * size).quantile(0.5).to_numpy() / time)
+    np.testing.assert_allclose(*lives, rtol=0.02)

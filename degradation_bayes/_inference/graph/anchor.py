@@ -3,12 +3,15 @@
 import dataclasses
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 
 from degradation_bayes._spec.laws import Scaling
 from degradation_bayes._spec.parameters import Parameter, correlation_name
-from degradation_bayes._spec.paths import Logarithmic, Paris, Power
+from degradation_bayes._spec.paths import BuiltIn, Logarithmic, Paris, Power
+from degradation_bayes._spec.rescaling import Change, dependence, moves
 from degradation_bayes._spec.structure import Structure, Values
 from degradation_bayes._spec.symbolic import Value
 
@@ -17,6 +20,46 @@ _TIED: dict[type, tuple[str, str]] = {
     Power: ("rate", "exponent"),
     Logarithmic: ("initial", "rate"),
 }
+
+
+class Carry(NamedTuple):
+    """How a parameter of a user's formula moves with another, from units of 1 to the test's own.
+
+    In ``k * u^b + m * u``, the log of k gains b times the log of the clock.
+    """
+
+    name: str
+    scaled: bool
+    other: str
+    exponent: int
+    slope: Value
+    typical: Value = 1.0
+
+    def shift(self, unit: Values) -> Value:
+        """Return what is added to the parameter, or to its logarithm: 0 at the `typical` other."""
+        return self.slope * (unit[self.other] ** self.exponent - self.typical**self.exponent)
+
+
+def carries(s: Structure, log_clock: float, log_level: float) -> list[Carry]:
+    """Find those of a user's formula that its `rate_name` leaves out.
+
+    Where the other parameter varies, the model has a reference instead.
+    """
+    found: list[Carry] = []
+    sizes: dict[Change, float] = {"clock": log_clock, "level": -log_level}
+    for change, size in () if isinstance(s.path, BuiltIn) else sizes.items():
+        path = s.path.stated_at(1.0, 1.0)
+        moved = moves(path, s.sign, change) or {}
+        for name, (scaled, through) in moved.items():
+            law = s.laws.get(name)
+            bounded = law.positive if law else name in path.positive
+            done = name in s.fixed or (change, name) == ("clock", path.rate_name)
+            if done or (bounded and not scaled):
+                continue
+            for other in sorted(through & {*s.names} - {name, path.rate_name}):
+                if term := dependence(path, s.sign, change, name, other):
+                    found.append(Carry(name, scaled, other, term[1], size * term[0]))
+    return [x for x in found if x.other not in {each.name for each in found}]
 
 
 @dataclass(frozen=True)
@@ -33,6 +76,10 @@ class Anchor:
     base: Value = 0.0
     shear: Value = 0.0
     """1 if the `sheared_names` hold in the middle of the test too, else 0."""
+    carried: Sequence[Carry] = ()
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "carried", [*map(Carry._make, self.carried)])
 
     def log_factor(self, s: Structure, values: Values, typical: Values | None = None) -> Value:
         """Return the log of anchored rate / rate. It does not depend on the rate itself."""
@@ -64,17 +111,23 @@ class Anchor:
         found = {name: (scalings[name], x) for name, x in self.log_factors(s, values).items()}
         for p in (p for p in s.parameters if is_log_start(s, p)):
             found[p.name] = "add", self.run_up(s, values, s.median_unit(values))
+        for carry, p in product(self.carried, s.parameters):
+            centre = p.role in ("common", "location")
+            if p.of == carry.name and (p.scaling != "none" if carry.scaled else centre):
+                before = found[p.name][1] if p.name in found else 0.0
+                found[p.name] = p.scaling if carry.scaled else "add", before + carry.shift(values)
         return found
 
     def stated(self) -> "Anchor":
         """Return the anchor as part of a statement, in which `shear` is form and not a number."""
         numbers = map(float, (self.log_clock, self.log_level, self.base))
-        return Anchor([*map(float, self.offsets)], *numbers, shear=bool(self.shear))  # type: ignore[misc]
+        return Anchor([*map(float, self.offsets)], *numbers, bool(self.shear), self.carried)  # type: ignore[call-arg]
 
     def based_on(self, s: Structure, typical: Values) -> "Anchor":
         """Return the anchor that makes no correction at the given exponent."""
         base = s.path.log_rate_factor(self.log_clock, self.log_level, typical)
-        return dataclasses.replace(self, base=float(base))
+        carried = [x._replace(typical=float(typical[x.other])) for x in self.carried]
+        return dataclasses.replace(self, base=float(base), carried=carried)
 
     def tilt(self, s: Structure, values: Values) -> Value:
         """Return the multiple of the second of the `tied_pair` that anchors the first."""

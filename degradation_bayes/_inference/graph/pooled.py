@@ -14,10 +14,11 @@ import numpy as np
 from degradation_bayes._data.readings import Readings
 from degradation_bayes._data.stress_levels import unidentified
 from degradation_bayes._errors import DegradationError
-from degradation_bayes._inference.graph.anchor import Anchor, sheared_names
+from degradation_bayes._inference.graph.anchor import Anchor, carries, sheared_names
 from degradation_bayes._numerics import optimiser
 from degradation_bayes._numerics.differences import Function
 from degradation_bayes._numerics.points import combinations_of
+from degradation_bayes._spec.laws import Scaling, scaled
 from degradation_bayes._spec.parameters import acceleration_name
 from degradation_bayes._spec.paths import BuiltIn, Logarithmic
 from degradation_bayes._spec.structure import Structure, Values
@@ -102,10 +103,12 @@ class _Problem:
         self.first = float(np.average(self.y[early], weights=self.weight[early]))
         self.guessed = s.path.guesses(self.first, self.spread, float(self.tau.max()))
         self.grid = combinations_of(list(self.guessed.values()), _CANDIDATES)
+        sizes = s.path.log_sizes(self.tau.max() / 2, mean)
         self.anchor = Anchor(
             tuple(map(float, np.average(self.offsets[:, aged], 1, self.weight[aged]))),
-            *s.path.log_sizes(self.tau.max() / 2, mean),
+            *sizes,
             shear=float(bool(sheared_names(s))),
+            carried=carries(s, *sizes),
         )
 
     def minima(self) -> list[_Minimum]:
@@ -324,6 +327,9 @@ class _Problem:
             elif isinstance(self.s.path, Logarithmic) and "initial" in self.free:
                 before, after = (anchor.run_up(self.s, acceleration, p) for p in (typical, moved))
                 moved["initial"] += before - after
+            for carry in anchor.carried:
+                how: Scaling = "multiply" if carry.scaled else "add"
+                moved[carry.name] = scaled(moved[carry.name], how, -carry.shift(moved))
             return self.level(moved, acceleration)
 
         slopes = np.zeros((len(self.free), len(self.y)))

@@ -15,8 +15,6 @@ from degradation_bayes._data.stress_levels import check_stress_levels
 from degradation_bayes._errors import DegradationError, unknown
 from degradation_bayes._inference.graph.anchor import (
     Anchor,
-    is_anchored,
-    is_log_start,
     sheared_names,
 )
 from degradation_bayes._inference.graph.conditional import (
@@ -508,10 +506,13 @@ def resolve_priors(model: ModelSpec, readings: Readings, start: Pilot | None = N
     s = model.structure
     check_stress_levels(model, readings, by_priors=True)
     start = start or pilot(model, readings)
-    entries = {}
+    anchor, entries = start.pooled.anchor, {}
+    anchored = anchor.moves(s, start.values)
     for p in s.parameters:
         prior, origin = default_prior(s, p, readings, start)
         origin += _SHEARED if p.name in sheared_names(s) else ""
-        anchored = is_anchored(s, p) or is_log_start(s, p)
-        entries[p.name] = Resolved.of(prior, p, f"default: {origin}", anchored)
-    return PriorSet(s, entries, start.pooled.anchor, start.values).replace(model.priors)
+        origin += "".join(f"; shifts with {x.other}" for x in anchor.carried if x.name == p.of) * (
+            p.name in anchored
+        )
+        entries[p.name] = Resolved.of(prior, p, f"default: {origin}", p.name in anchored)
+    return PriorSet(s, entries, anchor, start.values).replace(model.priors)
