@@ -1,9 +1,10 @@
 """The `datasets` command."""
 
 import argparse
+import sys
 import textwrap
 
-from degradation_bayes._cli.console import Status, complain
+from degradation_bayes._cli.console import Status
 from degradation_bayes._cli.output import as_csv
 from degradation_bayes._data.datasets import list_datasets, load_dataset
 from degradation_bayes._text import WIDTH
@@ -13,7 +14,7 @@ def run(arguments: argparse.Namespace) -> Status:
     """List the data sets, or print one."""
     if arguments.name is not None:
         data = load_dataset(arguments.name)
-        complain("source", data.attrs["credit"])
+        print(f"source: {data.attrs['credit']}", file=sys.stderr)
         print(as_csv(data), end="")
         return Status.DONE
     for name, entry in list_datasets().iterrows():

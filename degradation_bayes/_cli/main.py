@@ -1,5 +1,7 @@
 """Run one command, and turn whatever stops it into a short message and an exit status."""
 
+import atexit
+import gc
 import importlib
 import io
 import os
@@ -13,9 +15,14 @@ from degradation_bayes._cli.parser import build_parser
 from degradation_bayes._errors import DegradationError
 from degradation_bayes._shell import command_line
 
+_OBJECTS_BETWEEN_COLLECTIONS = 50_000
+
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command line, and return its exit status."""
+    if argv is None:  # The process is ours. Its imports leave no garbage, nor need it tidy at exit.
+        gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+        atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")

@@ -13,7 +13,6 @@ from typing import Any
 
 import pandas as pd
 
-from degradation_bayes._drawing.style import SIZE
 from degradation_bayes._errors import DegradationError
 from degradation_bayes._output.saving.atomic import replacing
 
@@ -53,7 +52,7 @@ class Draft:
             scratch.write_text(content, "utf-8" if content.isascii() else "utf-8-sig")
 
     def draw(
-        self, name: str, plot: Callable[..., Any], size: tuple[float, float] = SIZE, alarm: str = ""
+        self, name: str, plot: Callable[..., Any], size: tuple[float, float], alarm: str = ""
     ) -> None:
         """Write the figure of a plot that takes `ax`, under any `alarm`."""
         from matplotlib.figure import Figure

@@ -16,7 +16,6 @@ from degradation_bayes._cli.output import Draft, results_folder
 from degradation_bayes._cli.transcript import Transcript
 from degradation_bayes._errors import DegradationError, unknown
 from degradation_bayes._life.question import as_threshold
-from degradation_bayes._loading import load_fit
 from degradation_bayes._model import Model
 from degradation_bayes._output.saving.analysis import about, read_analysis, read_tables
 from degradation_bayes._output.saving.toml_tables import (
@@ -79,10 +78,13 @@ _FILES = ("plans.csv", "goal.csv", "budget.csv", "assurance.csv", "plan.txt")
 def run(arguments: argparse.Namespace) -> Status:
     """Compare the file's plans, and search for the best under its goal and its budget."""
     path = Path(arguments.analysis).expanduser()
-    with results_folder(
-        arguments.out, _FILES, arguments.overwrite, [path, arguments.fit]
-    ) as folder:
-        return _planned(path, None if arguments.fit is None else load_fit(arguments.fit), folder)
+    inputs, values = [path, arguments.fit], None
+    with results_folder(arguments.out, _FILES, arguments.overwrite, inputs) as folder:
+        if arguments.fit is not None:
+            from degradation_bayes._loading import load_fit  # slow: xarray
+
+            values = load_fit(arguments.fit)
+        return _planned(path, values, folder)
 
 
 def _planned(path: Path, values: Any, folder: Draft | None) -> Status:

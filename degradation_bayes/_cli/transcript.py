@@ -8,6 +8,7 @@ import pandas as pd
 
 from degradation_bayes._cli.console import Status, complain, worded
 from degradation_bayes._cli.output import Draft
+from degradation_bayes._drawing.style import SIZE
 from degradation_bayes._text import Block, as_text
 
 POOR = "NOT CONVERGED: do not rely on these numbers."
@@ -49,7 +50,7 @@ class Transcript:
     def draw(self, name: str, plot: Callable[..., Any]) -> None:
         """Write a figure."""
         if self.folder is not None:
-            self.folder.draw(name, plot, alarm=POOR * self.poor)
+            self.folder.draw(name, plot, SIZE, POOR * self.poor)
 
     def finish(self) -> Status:
         """Write the text file, and return the exit status."""

@@ -51,6 +51,7 @@ class Spaced(ticker.Locator):
 
     def __init__(self, tiers: Tiers, whole: bool = False) -> None:
         self._tiers, self._whole = tiers, whole
+        self._known: dict[tuple[float, float, float], list[float]] = {}
 
     def __call__(self) -> Sequence[float]:
         axis: Any = self.axis
@@ -58,11 +59,15 @@ class Spaced(ticker.Locator):
 
     def tick_values(self, vmin: float, vmax: float) -> Sequence[float]:
         axis: Any = self.axis
-        low, high = sorted((vmin, vmax))
-        across = axis.axis_name == "x"
-        forward = axis.get_transform().transform
         box, font = axis.axes.bbox, axis.majorTicks[0].label1.get_size()
-        ems = (box.width if across else box.height) * 72 / axis.figure.dpi / font
+        length = box.width if axis.axis_name == "x" else box.height
+        view = min(vmin, vmax), max(vmin, vmax), length * 72 / axis.figure.dpi / font
+        if view not in self._known:  # A layout asks many times for each size.
+            self._known = {view: self._chosen(axis, *view)}
+        return self._known[view]
+
+    def _chosen(self, axis: Any, low: float, high: float, ems: float) -> list[float]:
+        across, forward = axis.axis_name == "x", axis.get_transform().transform
         span = np.ptp(forward(np.array([low, high])))
         if not 0 < span < math.inf:
             return []

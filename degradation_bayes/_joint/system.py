@@ -9,7 +9,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 from itertools import combinations
 from typing import Any
 
@@ -264,21 +264,25 @@ class System(LifeCurve):
         """Return the score at any sets and times, and the rule for some `times` and its error."""
         cases, count = self._cases(sets), len(times)
 
-        def scores(rows: np.ndarray, times: np.ndarray, rule: int) -> np.ndarray:
-            rows, times = np.broadcast_arrays(rows, times)
-            own = taken(sets, rows.ravel())
-            clocks = {n: x[:, 0] for n, x in self._clocks(own, times.reshape(-1, 1).copy()).items()}
-            margins = {n: self._margin(n, own, clocks[n]) for n in self._lives}
-            return self._scores(self._timed(cases, rows.ravel(), clocks), margins, rule).reshape(
-                rows.shape
-            )
+        def by_rule(rows: np.ndarray, times: np.ndarray) -> Callable[[int], np.ndarray]:
+            own = taken(sets, rows)
+            clocks = {n: x[:, 0] for n, x in self._clocks(own, times[:, None].copy()).items()}
+            margins = {name: self._margin(name, own, clocks[name]) for name in self._lives}
+            return cache(partial(self._scores, self._timed(cases, rows, clocks), margins))
 
-        some = np.unique(
-            np.linspace(0, count - 1, _PROBES if times.shape[1] > 8 else 64).astype(int)
-        )
-        probes = times[some][:, :: -(-times.shape[1] // 16)]
-        rule, error = self._rule(lambda n: scores(some[:, None], probes, n), count > _FEW_SETS)
-        return lambda rows, times: scores(rows, times, rule), rule, error
+        most = _PROBES if times.shape[1] > 8 else 64
+        some = np.unique(np.linspace(0, count - 1, most).astype(int))
+        probes = np.broadcast_arrays(some[:, None], times[some][:, :: -(-times.shape[1] // 16)])
+        probed = cache(partial(by_rule, *map(np.ravel, probes)))
+        rule, error = self._rule(lambda number: probed()(number), count > _FEW_SETS)
+
+        def curve(rows: np.ndarray, times: np.ndarray) -> np.ndarray:
+            asked = np.broadcast_arrays(rows, times)
+            known = all(map(np.array_equal, map(np.ravel, asked), map(np.ravel, probes)))
+            scores = probed() if known else by_rule(*map(np.ravel, asked))
+            return scores(rule).reshape(asked[0].shape).copy()
+
+        return curve, rule, error
 
     def _margin(self, name: str, sets: ParameterSets, clocks: np.ndarray) -> np.ndarray:
         life, own = self._lives[name], self._stack.own(sets, name)
