@@ -178,8 +178,8 @@ def test_init_offers_every_option_of_read_data():
     assert ["path", *READING_OPTIONS] == list(inspect.signature(db.read_data).parameters)
 
 
-def test_predict_finds_the_fit_in_a_folder_of_results(run, tmp_path):
-    assert run("example", "alloy_a", "--method", "ml", "--no-report", "--out", "out").status == 0
+def test_predict_finds_the_fit_in_a_folder_of_results(run, lines, tmp_path):
+    assert run("fit", "lines.toml", "--method", "ml", "--no-report", "--out", "out").status == 0
     by_folder = run("predict", "out", "--threshold", 1.6)
     assert by_folder.status == 0
     assert by_folder.out == run("predict", tmp_path / "out" / "fit.nc", "--threshold", 1.6).out

@@ -6,7 +6,6 @@ import pandas as pd
 import pytest
 
 import degradation_bayes as db
-from degradation_bayes._output.saving.analysis import example_path
 
 LED = ("example", "led_a", "--method", "ml", "--no-report", "--out", "out")
 USE = {"celsius": 40, "milliamps": 20}
@@ -29,28 +28,25 @@ def test_each_option_replaces_only_its_own_part_of_the_question(run):
     assert predicted(run, "--threshold", 0.6) == expected(0.6, USE)
 
 
-def test_a_random_threshold_and_its_basis_are_remembered(run):
+def test_a_random_threshold_and_its_basis_are_remembered(run, lines):
     law = 'threshold = { distribution = "norm", loc = 1.6, scale = 0.02 }\nbasis = "observed"'
-    text = example_path("alloy_a").read_text("utf-8")
-    text = text.replace("threshold = 1.6", law)
-    Path("a.toml").write_text(text.replace(', exponent = "lognormal"', ""), "utf-8")
+    Path("a.toml").write_text(lines.replace("threshold = 1.6", law))
     assert run("fit", "a.toml", *LED[2:]).status == 0
     assert predicted(run) == pytest.approx(pd.read_csv("out/quantiles.csv")["estimate"].tolist())
     assert predicted(run, "--threshold", 1.6) == expected(1.6)
 
 
-def test_a_fit_saved_with_no_question_asks_for_one(run):
-    model = db.Model.from_toml(example_path("alloy_a"))
-    model.fit_ml(db.load_dataset("alloy_a")).save("fit.nc")
+def test_a_fit_saved_with_no_question_asks_for_one(run, lines):
+    db.Model.from_toml("lines.toml").fit_ml(pd.read_csv("lines.csv")).save("fit.nc")
     status, _, err = run("predict", "fit.nc")
     assert (status, "threshold" in err) == (1, True)
 
 
-def test_the_report_table_heads_the_report(run):
-    text = example_path("alloy_a").read_text("utf-8") + 'author = "Lab 3"\nnotes = "Lot <7>"\n'
+def test_the_report_table_heads_the_report(run, lines):
+    text = lines + '[report]\ntitle = "Fatigue life"\nauthor = "Lab 3"\nnotes = "Lot <7>"\n'
     Path("a.toml").write_text(text, "utf-8")
     assert run("fit", "a.toml", "--method", "ml", "--out", "out").status == 0
     page = Path("out/report.html").read_text("utf-8")
-    assert all(part in page for part in ("<h1>Fatigue life of Alloy-A", "Lab 3", "Lot &lt;7&gt;"))
+    assert all(part in page for part in ("<h1>Fatigue life<", "Lab 3", "Lot &lt;7&gt;"))
     Path("a.toml").write_text(text + 'titel = "x"\n', "utf-8")
     assert "Did you mean 'title'" in run("fit", "a.toml").err

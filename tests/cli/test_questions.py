@@ -66,8 +66,8 @@ def test_every_question_in_a_file_gets_the_answer_of_the_library(run):
     assert "The mean life" in out
 
 
-def test_the_flags_ask_a_saved_fit(run):
-    fit = examples.fit("alloy_a")
+def test_the_flags_ask_a_saved_fit(run, lines):
+    fit = db.Model.from_toml("lines.toml").fit(pd.read_csv("lines.csv"), seed=1, progress=False)
     fit.save("fit.nc")
     for flags, threshold in [
         (["--threshold", "1.5x"], 1.5 * 0.9),

@@ -1,5 +1,7 @@
 """Joint models with known values, and units drawn from them without the package."""
 
+from functools import cache
+
 import numpy as np
 
 import degradation_bayes as db
@@ -40,6 +42,7 @@ def known(names="ab", rho=0.7, line=LINE):
     return joint.given(values)
 
 
+@cache
 def units(responses, rho, count=400_000):
     """Return starts and rates, each as (responses, count)."""
     rng = np.random.default_rng(1)

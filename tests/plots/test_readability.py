@@ -50,7 +50,7 @@ def assert_swatches_are_drawn(figure):
 
 
 def assert_words_are_whole_and_apart(figure):
-    figure.canvas.draw()
+    """The figure must have been laid out."""
     texts = list(figure.texts)
     for ax in figure.axes:
         texts += [ax.xaxis.label, ax.yaxis.label, ax.title, ax._left_title, *ax.texts]
@@ -82,6 +82,7 @@ def test_the_checks_notice_a_wrong_swatch_and_a_cut_label():
     with pytest.raises(AssertionError, match="the line"):
         assert_swatches_are_drawn(ax.figure)
     ax.set_ylabel(LABELS["wear"])
+    ax.figure.draw_without_rendering()
     with pytest.raises(AssertionError, match="Depth"):
         assert_words_are_whole_and_apart(ax.figure)
 
@@ -106,6 +107,7 @@ def test_names_of_points_that_coincide_are_apart():
     ax, x, y = style.new_axes(), np.array([1, 1, 1.01, 0]), np.array([1, 1, 0.99, 0])
     ax.plot(x, y, "o")
     _name_points(ax, ["unit 1", "unit 2", "unit 3"], x[:3], y[:3])
+    ax.figure.draw_without_rendering()
     assert_words_are_whole_and_apart(ax.figure)
 
 
