@@ -58,14 +58,14 @@ class Warped(LifeCurve):
         return np.where(ages > 0, self.origin + ages, times), over
 
     def scores(self, sets: ParameterSets, times: ArrayLike) -> np.ndarray:
-        (own, warp), times = self._split(sets), np.atleast_1d(times).astype(float)
-        moved, over = self._undone(times, warp)
+        (own, warp), (times, back) = self._split(sets), np.unique(np.ravel(times), False, True)
+        moved, over = self._undone(times.astype(float), warp)
         found, kept = np.empty(moved.shape), np.isclose(moved, times, 1e-14, 0).all(axis=0)
         if kept.any():
             found[:, kept] = self.whole.scores(own, times[kept])
-        for column in np.flatnonzero(~kept):
-            found[:, column] = self.whole.scores_at(own, moved[:, column])
-        return np.where(over, np.inf, found)
+        if not kept.all():
+            found[:, ~kept] = self.whole.scores_by_set(own, moved[:, ~kept])
+        return np.where(over, np.inf, found)[:, back]
 
     def scores_at(self, sets: ParameterSets, times: np.ndarray) -> np.ndarray:
         own, warp = self._split(sets)

@@ -15,19 +15,24 @@ _NEGLIGIBLE = 8.0  # a tail of 6e-16
 _LIMIT = 600.0
 
 
-def interpolate(score: Curve, rows: np.ndarray, x: np.ndarray, tolerance: float) -> np.ndarray:
+def interpolate(
+    score: Curve, rows: np.ndarray, x: np.ndarray, tolerance: float, beyond: float = _NEGLIGIBLE
+) -> np.ndarray:
     """Return the scores of (rows, sorted points), from far fewer evaluations where that is safe.
 
     The points `x` are the same for all rows, or are one row for each.
     A row is interpolated only if its last Chebyshev coefficients are within the tolerance. For the
-    other rows the degree is doubled, then the range is halved, down to direct evaluation.
+    other rows the degree is doubled, then the range is halved, down to direct evaluation. Scores
+    that are all `beyond` a size are joined by straight lines.
     """
     count, shared = x.shape[-1], x.ndim == 1
+    if count >= 2 * _SIZES[0] and np.isinf(x).any():
+        return _with_infinite_ends(score, rows, x, tolerance, beyond)
     if count < 2 * _SIZES[0]:
         return score(rows, np.atleast_2d(x).T).T
     result, todo = np.empty((len(rows), count)), np.arange(len(rows))
     centre, half = (x[..., -1] + x[..., 0]) / 2, (x[..., -1] - x[..., 0]) / 2
-    scaled, values = ((x.T - centre) / half).T, np.empty((0, len(rows)))
+    scaled, values = ((x.T - centre) / np.maximum(half, 1e-300)).T, np.empty((0, len(rows)))
 
     def own(array: np.ndarray, which: np.ndarray) -> np.ndarray:
         return array if shared else array[which]
@@ -46,7 +51,7 @@ def interpolate(score: Curve, rows: np.ndarray, x: np.ndarray, tolerance: float)
             result[done] = coefficients.T @ chebyshev.chebvander(scaled, size - 1).T
         else:
             result[done] = chebyshev.chebval(scaled[done], coefficients[..., None], tensor=False)
-        far = ~smooth & ((values.min(axis=0) > _NEGLIGIBLE) | (values.max(axis=0) < -_NEGLIGIBLE))
+        far = ~smooth & ((values.min(axis=0) > beyond) | (values.max(axis=0) < -beyond))
         if far.any():
             lines = np.array([np.interp(own(scaled, todo[far]), nodes, u) for u in np.eye(size)])
             result[todo[far]] = np.einsum(
@@ -55,9 +60,26 @@ def interpolate(score: Curve, rows: np.ndarray, x: np.ndarray, tolerance: float)
         todo, values = todo[~(smooth | far)], values[:, ~(smooth | far)]
         if not len(todo):
             return result
-    cut = int(np.searchsorted(x, centre)) if shared else count // 2
+    cut = max(int(np.searchsorted(x, centre)), 1) if shared else count // 2
     for part in (slice(cut), slice(cut, None)):
-        result[todo, part] = interpolate(score, rows[todo], own(x, todo)[..., part], tolerance)
+        result[todo, part] = interpolate(
+            score, rows[todo], own(x, todo)[..., part], tolerance, beyond
+        )
+    return result
+
+
+def _with_infinite_ends(
+    score: Curve, rows: np.ndarray, x: np.ndarray, tolerance: float, beyond: float
+) -> np.ndarray:
+    """Interpolate between each row's finite points, and evaluate each infinite end once."""
+    finite = np.isfinite(x)
+    low = np.min(x, axis=-1, keepdims=True, initial=_LIMIT, where=finite)
+    high = np.maximum(np.max(x, axis=-1, keepdims=True, initial=-_LIMIT, where=finite), low)
+    result = interpolate(score, rows, np.clip(x, low, high), tolerance, beyond)
+    for end in (-np.inf, np.inf):
+        there = np.broadcast_to(x == end, result.shape)
+        if (some := there.any(axis=1)).any():
+            result[there] = score(rows[some], np.full((1, 1), end))[0].repeat(there[some].sum(1))
     return result
 
 
@@ -82,7 +104,7 @@ def solve(
         left = np.abs(miss) * np.maximum(np.abs(last), np.abs(miss / last))
         converged = sound & (left < tolerance)
         hit = np.abs(miss) < tolerance / 10
-        pinned = high - low < 4e-15 * np.maximum(1.0, np.abs(x))
+        pinned = high - low < np.maximum(4e-15 * np.maximum(1.0, np.abs(x)), tolerance**2)
         escaped = (low >= _LIMIT) | (high <= -_LIMIT)
         answer = np.where(converged | (hit & sound), x + step, np.where(hit, x, high))
         result[rows] = np.where(escaped, np.copysign(np.inf, x), answer)

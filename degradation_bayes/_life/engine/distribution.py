@@ -71,6 +71,14 @@ class InducedCurve(Induced, LifeCurve):
 
         return self.blockwise(sets, len(back), work)
 
+    def scores_by_set(self, sets: ParameterSets, times: np.ndarray) -> np.ndarray:
+        tau = self.structure.tau(times)
+
+        def work(cases: LimitStates, integrator: Integrator) -> np.ndarray:
+            return self.along(cases, integrator, tau[cases.known["its row"]])
+
+        return self.blockwise(sets, tau.shape[1], work, numbered="its row")
+
     def along(self, cases: LimitStates, integrator: Integrator, tau: np.ndarray) -> np.ndarray:
         """Return the cases' scores at rising multiples of their clocks: one row, or one each."""
 
@@ -81,14 +89,10 @@ class InducedCurve(Induced, LifeCurve):
         each = np.atleast_2d(tau)
         if integrator.method == "closed_form":
             return integrator(replace(cases, clock=cases.clock * each.T)).T
-        rows, direct = np.arange(len(cases.clock)), np.ones(each.shape[1], dtype=bool)
-        result = np.empty((len(rows), len(direct)))
-        if integrator.method == "qmc" or integrator.precision is not FINE:
-            direct = ((each == 0) | (each == np.inf)).any(axis=0)
-            x = np.log(tau[..., ~direct])
-            result[:, ~direct] = curves.interpolate(curve, rows, x, integrator.tolerance)
-        result[:, direct] = curve(rows, np.log(each[:, direct].T)).T
-        return result
+        rows = np.arange(len(cases.clock))
+        if integrator.method != "qmc" and integrator.precision is FINE:
+            return curve(rows, np.log(each.T)).T
+        return integrator.interpolated(curve, rows, np.log(tau))
 
     def quantile(self, sets: ParameterSets, p: ArrayLike) -> np.ndarray:
         """Return the first time at which F reaches each p. It may be 0 or infinite."""
@@ -154,7 +158,10 @@ class InducedCurve(Induced, LifeCurve):
         finite = np.isfinite(guess)
         guess = np.where(finite, guess, np.median(guess[finite]) if finite.any() else 0.0)
         slope = np.where((spread > 0) & (spread < np.inf), 1 / spread, 1.0)
-        new = replace(cases, clock=np.zeros_like(cases.clock))
+        # At the start, only the side of each goal matters.
+        floor = special.ndtr(-abs(goals).max()) * integrator.tolerance
+        new = replace(cases, clock=np.zeros_like(cases.clock), floor=floor)
+        cases = replace(cases, floor=min(floor, integrator.precision.floor))
         if self.event.random_start:
             start = integrator(new)
         else:

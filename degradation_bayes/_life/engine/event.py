@@ -51,6 +51,8 @@ class Event(Approximation):
     """Whether it is a process's first passage."""
     dear = rough = False
     """Whether its `closed` forms are slow; and whether they are numerical, with some error."""
+    one_boundary = True
+    """Whether the units that have not failed lie to one side of those that have."""
     few = False
     """Whether it is asked about so few sets of values that time is no concern."""
 

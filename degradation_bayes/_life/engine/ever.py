@@ -75,8 +75,7 @@ class Ever(Event):
         """Try the corners of the box of scores, in the variables that move the start."""
         names = list(cases.mean)
         corners = product(*((-reach, reach) if self._moves_start(n) else (0.0,) for n in names))
-        apart = replace(cases, covariance={(a, b): float(a == b) for a in names for b in names})
-        units = self.given(_at_start(apart), names, np.array([*corners]).T[..., None])
+        units = self.given(_at_start(cases.apart()), names, np.array([*corners]).T[..., None])
         return bool((where_defined(self.past_by, units) >= 0).any())
 
     def _moves_start(self, name: str) -> bool:
@@ -199,6 +198,8 @@ class Ever(Event):
 
 class TwoSided(Ever):
     """The threshold is the limit that units head for, and the failure's `behind` is the other."""
+
+    one_boundary = False
 
     def __init__(
         self, structure: Structure, threshold: Threshold, basis: str, new_lot: bool = False

@@ -10,11 +10,12 @@ import numpy as np
 from scipy import special
 
 from degradation_bayes._errors import DegradationError, unknown
-from degradation_bayes._life.engine import peaks, quadrature, sobol
+from degradation_bayes._life.engine import curves, lines, peaks, quadrature, sobol
 from degradation_bayes._life.engine.accuracy import Approximation
 from degradation_bayes._life.engine.event import Event
 from degradation_bayes._life.engine.quadrature import Tails
-from degradation_bayes._life.engine.variables import LimitStates
+from degradation_bayes._life.engine.variables import ERROR, LimitStates
+from degradation_bayes._spec.parameters import THRESHOLD
 
 METHODS = ("closed_form", "quadrature", "qmc")
 
@@ -22,7 +23,9 @@ _STEPS = (0.5, 0.25, 0.125)
 _BATCH = 16_384
 _PROBE = 32
 _FEW = 100
-_SMALLEST_CHECKED = 1e-12
+_SMALLEST_CHECKED, _FAR_LINES = 1e-12, 6.0
+_LINE_RULES, _ROUGHEST_LINES = (slice(3, 7), slice(0, 5)), 1e-3
+"""The rungs of the ladder, for few sets and for many; and the largest error that few may keep."""
 
 
 @dataclass(frozen=True)
@@ -43,6 +46,9 @@ FINE = Precision(1e-8, 1e-290, 2048)
 
 ROUGH = Precision(2e-3, 1e-10, 64)
 """For an event whose own probability is only that good."""
+
+LINES = Precision(2e-2, 1e-9, 64)
+"""For many sets by line sampling. It bounds the change from the rule before, which is cautious."""
 
 
 class _Grid(NamedTuple):
@@ -88,8 +94,14 @@ class Integrator(Approximation):
 
     def __init__(self, event: Event, method: str, precision: Precision, order: list[str]) -> None:
         self.event, self.method, self.order = event, method, order
+        self._errors: list[np.ndarray] = []
         nested = method == "quadrature" and depth(event, order) > 1
         self.precision = ROUGH if event.rough else STANDARD if nested else precision
+        # An error or a threshold moves the score so gently that nested grids stay quick.
+        own = len(set(order) - {ERROR, THRESHOLD})
+        self._by_lines = nested and own > 2 and event.one_boundary and not event.rough
+        if self._by_lines and precision is not FINE:
+            self.precision = LINES
         self.slow = nested or method == "qmc" or (event.dear and method != "closed_form")
 
     @property
@@ -100,11 +112,18 @@ class Integrator(Approximation):
         # A score's error is multiplied by up to 8 in the relative error of its tail.
         return 1e-13 if self.method == "closed_form" else self.precision.tolerance / 8
 
+    def interpolated(self, score: curves.Curve, rows: np.ndarray, x: np.ndarray) -> np.ndarray:
+        """Return scores at rising log clocks, as exactly as the integrals themselves."""
+        if self.precision is not LINES:
+            return curves.interpolate(score, rows, x, self.tolerance)
+        found = curves.interpolate(score, rows, x, 2 * self.tolerance, _FAR_LINES)
+        return np.maximum.accumulate(found, axis=1)
+
     def __call__(self, cases: LimitStates) -> np.ndarray:
         return peaks.held(cases, self._scores(cases))
 
     def _scores(self, cases: LimitStates) -> np.ndarray:
-        cases = replace(cases, floor=self.precision.floor)
+        cases = replace(cases, floor=cases.floor or self.precision.floor)
         if self.method == "closed_form" or (self.event.rough and len(self.order) == 1):
             return np.broadcast_to(self.event.score(cases), cases.shape)
         shape = cases.shape
@@ -114,16 +133,26 @@ class Integrator(Approximation):
         # The first grid keeps the axes apart, so that all times share the work on the parameters.
         cases = cases.map(lambda array: np.broadcast_to(array, (*array.shape[:-1], shape[-1])))
         tails, passed = self._on_grid(cases, shape, _Grid(self._candidates(cases)[0], _STEPS[0]))
-        self._record(Tails(*(part[passed] for part in tails)))
+        self._record(Tails(*(part[passed] for part in tails)), cases.floor)
         scores = tails.score
         if not passed.all():
             left = cases.map(lambda array: np.broadcast_to(array, shape)[~passed])
             scores[~passed] = self._batched(left, outermost=True)
         return scores
 
-    def _record(self, tails: Tails) -> None:
-        relative = tails.error / np.maximum(tails.smaller, _SMALLEST_CHECKED)
-        self.note_error(relative.max(initial=0.0))
+    def _record(self, tails: Tails, floor: float) -> None:
+        smallest = max(_SMALLEST_CHECKED, floor / self.precision.tolerance)
+        relative = tails.error / np.maximum(tails.smaller, smallest)
+        if self.precision is LINES:
+            self._errors.append(relative)
+        else:
+            self.note_error(relative.max(initial=0.0))
+
+    def take_error(self) -> float:
+        """Of many sets by lines, the worst hundredth is left out: it cannot move an answer."""
+        if self._errors:
+            self.note_error(np.quantile(np.concatenate(self._errors), 0.99))
+        return super().take_error()
 
     def _candidates(self, cases: LimitStates) -> list[str]:
         """Return the variables that leave the least to integrate, from the weakest."""
@@ -137,10 +166,12 @@ class Integrator(Approximation):
         for start in range(0, len(scores), _BATCH):
             part = slice(start, min(start + _BATCH, len(scores)))
             rule = self._sobol if self.method == "qmc" else self._quadrature
-            tails = rule(cases.take(part), part.stop - start)
+            tails = (self._lines if self._by_lines and outermost else rule)(
+                cases.take(part), part.stop - start
+            )
             scores[part] = tails.score
             if outermost:
-                self._record(tails)
+                self._record(tails, cases.floor)
         return scores.reshape(shape)
 
     def _inner(
@@ -207,6 +238,22 @@ class Integrator(Approximation):
         # The grid stops where the density is negligible, unless the floor is lower still.
         covered = np.maximum(tails.smaller * 1e-5, cases.floor) > 1e-18
         return tails, covered & (tails.error <= self.precision.tolerance * tails.smaller + floor)
+
+    def _lines(self, cases: LimitStates, size: int) -> Tails:
+        """For few sets, grids take over from rough lines, unless a correlation is near 1."""
+        tolerance, many = self.precision.tolerance, self.precision is LINES
+        tails = lines.Lines(self.event, cases, size, tolerance).probability(_LINE_RULES[many])
+        if many:
+            return tails
+        error = (tails.error - cases.floor) * (
+            np.linalg.eigvalsh(cases.matrices(size))[:, 0] > 0.02
+        )
+        if not (error > _ROUGHEST_LINES * tails.smaller).any():
+            return tails
+        # All that are unsettled go together, so that neighbouring sets can be differentiated.
+        left, found = np.flatnonzero(error > tolerance * tails.smaller), np.array(tails)
+        found[:, left] = self._quadrature(cases.take(left), len(left))
+        return Tails(*found)
 
     def _sobol(self, cases: LimitStates, size: int) -> Tails:
         """Keep the most influential variables in closed form, and sample the others."""

@@ -84,6 +84,10 @@ class LifeCurve(Approximation):
         """Return one score for each set, at a time of its own."""
         raise NotImplementedError
 
+    def scores_by_set(self, sets: ParameterSets, times: np.ndarray) -> np.ndarray:
+        """Return the scores at times of (sets, outputs), which rise along each row."""
+        return np.column_stack([self.scores_at(sets, column) for column in times.T])
+
     def weights(self, sets: ParameterSets) -> np.ndarray:
         """Return how likely each set makes what is known of the unit."""
         return np.ones(count_of(sets))

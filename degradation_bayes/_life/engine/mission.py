@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,9 +12,7 @@ from degradation_bayes._errors import DegradationError
 from degradation_bayes._life.engine.distribution import InducedCurve
 from degradation_bayes._life.engine.first_passage import FirstPassage
 from degradation_bayes._life.engine.induced import ParameterSets
-from degradation_bayes._life.engine.integration import Integrator
 from degradation_bayes._life.engine.life_curve import LifeCurve, roughest, taken
-from degradation_bayes._life.engine.variables import LimitStates
 from degradation_bayes._spec.histories import CELLS, Exposure, Profile
 
 
@@ -63,16 +60,6 @@ class Mission(LifeCurve):
             self.note_error(held.take_error())
         return np.concatenate(found)
 
-    def _held_scores(self, sets: ParameterSets, ages: np.ndarray) -> np.ndarray:
-        """Return the scores at the reference, after ages of (sets, outputs) that rise."""
-        tau = self._clock.of_exposure(ages)
-
-        def work(cases: LimitStates, integrator: Integrator) -> np.ndarray:
-            own = tau[cases.known["its row"]]
-            return self.held.along(replace(cases, clock=np.ones(len(own))), integrator, own)
-
-        return self.held.blockwise(sets, tau.shape[1], work, numbered="its row")
-
     def scores(self, sets: ParameterSets, times: ArrayLike, stretch: Any = 1.0) -> np.ndarray:
         ages, back = np.unique(np.maximum(np.atleast_1d(times) - self.origin, 0.0), False, True)
 
@@ -81,7 +68,8 @@ class Mission(LifeCurve):
         ) -> np.ndarray:
             if not self._speeds:
                 return held.scores(own, self.origin + ages)
-            return self._held_scores(own, stretch * exposure.at(ages, exposure.sets[:, None]))
+            aged = stretch * exposure.at(ages, exposure.sets[:, None])
+            return held.scores_by_set(own, self.origin + aged)
 
         return self._each(sets, work)[:, back]
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -60,6 +60,15 @@ class LimitStates:
         """Lay the cases along one axis."""
         shape = self.shape
         return self.map(lambda array: np.broadcast_to(array, shape).ravel())
+
+    def apart(self) -> LimitStates:
+        """Drop the correlations, so that `given` takes the variables' own scores."""
+        return replace(self, covariance={(a, b): float(a == b) for a, b in self.covariance})
+
+    def matrices(self, size: int) -> np.ndarray:
+        """Return the covariance matrix of each of so many flat cases."""
+        rows = [[self.covariance[a, b] + np.zeros(size) for b in self.mean] for a in self.mean]
+        return np.nan_to_num(np.transpose(rows))
 
     def sd(self, name: str) -> Value:
         # At a correlation of 1, rounding leaves a variance on either side of 0.
