@@ -89,7 +89,7 @@ class BaseFit(Population, Fitted):
             has one row a check, `problems` holds the warnings as sentences, and `ok` says whether
             every check that applies was passed. The same fit always gets the same verdicts.
         """
-        question = Question(threshold, at, **asking)
+        question = Question.of(threshold, at, asking)
         if not question and times is None and p is None:
             return check(self)
         return check(self, Asked.about(self.life(question, progress), times, p), progress)
@@ -348,6 +348,8 @@ class BaseFit(Population, Fitted):
             requirement serve if none is given. False leaves out a posterior's prior sensitivity.
         command
             A command line that repeats the analysis, to be shown beside the Python.
+        progress
+            Whether slow work shows a progress bar.
         """
         from degradation_bayes._output.report.page import write_report  # slow: jinja2 and xarray
 
@@ -497,7 +499,7 @@ class Fit(BaseFit, Posterior):
             With `verdict`, `decisions`, `tipping_points`, `conflicts`, `table` and plots.
         """
         self._require_priors("prior_sensitivity")
-        targets = Targets(Question(threshold, at, **asking), times, p, requirement)
+        targets = Targets(Question.of(threshold, at, asking), times, p, requirement)
         return PriorSensitivity(
             self, targets, alternatives, sweep, method, level, side, seed, executor, progress, cross
         )

@@ -140,7 +140,7 @@ class Population(Result):
         DataFrame
             By `life` and `p`. Its ``attrs["notes"]`` say if the answer is outside the tested range.
         """
-        question = Question(threshold, at, **asking)
+        question = Question.of(threshold, at, asking)
         return stress_for_life(self, question, life, p, vary, Bounds(level, side))  # type: ignore[arg-type]
 
     def degradation_quantile(
@@ -340,7 +340,7 @@ class Population(Result):
         discrepancy
             As in `failure_time`.
         """
-        question = Question(threshold, at, **asking)
+        question = Question.of(threshold, at, asking)
         return remaining_lives([(self, 1.0)], readings, question, horizon, now, level, progress)
 
     def plot_remaining_lives(self, table: pd.DataFrame, *, ax: Axes | None = None) -> Axes:

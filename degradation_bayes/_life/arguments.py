@@ -12,6 +12,7 @@ from degradation_bayes._data import conditions
 from degradation_bayes._data.readings import fixed_start
 from degradation_bayes._data.thousands import joined_thousands
 from degradation_bayes._errors import DegradationError, unknown, warn
+from degradation_bayes._notes import concern
 from degradation_bayes._spec.failures import Failure, RandomThreshold, Threshold, failure_of
 from degradation_bayes._spec.frozen import finite_number
 from degradation_bayes._spec.group_keywords import named_level
@@ -46,10 +47,11 @@ def checked_times(times: ArrayLike) -> np.ndarray:
     """Return times from 0 to infinity."""
     checked = numbers(times, "times", lambda t: t >= 0, "0 or more, in the data's units")
     if isinstance(times, list | tuple) and (meant := joined_thousands(checked.ravel().tolist())):
-        warn(
+        words = (
             f"The times are {checked.size} numbers, out of order. If you meant {meant}, write "
             "them with no commas or spaces in the thousands; if not, sort them."
         )
+        warn(concern("question.thousands", words))
     return checked
 
 

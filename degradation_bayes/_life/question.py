@@ -56,6 +56,14 @@ class Question:
         for name in ("at", "threshold_correlation", "history"):  # The user may change them later.
             object.__setattr__(self, name, copy.deepcopy(getattr(self, name)))
 
+    @classmethod
+    def of(cls, threshold: Any, at: Any, asking: Mapping[str, Any], *others: str) -> Self:
+        """Return the question in a method's keywords. `others` are those that it has taken."""
+        known = [field.name for field in dataclasses.fields(cls)]
+        for keyword in asking.keys() - known:
+            raise unknown("keyword", keyword, [*Asking.__annotations__, *others])
+        return cls(threshold, at, **asking)
+
     def __bool__(self) -> bool:
         return bool(self.keywords())
 

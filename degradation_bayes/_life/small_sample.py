@@ -1,10 +1,11 @@
 """The default intervals of maximum likelihood, which hold their level in small tests."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 
 from degradation_bayes._errors import DegradationError
 from degradation_bayes._life.intervals import (
@@ -17,7 +18,7 @@ from degradation_bayes._life.intervals import (
     ranked,
 )
 from degradation_bayes._life.uncertainty import Uncertainty
-from degradation_bayes._life.wald import Wald
+from degradation_bayes._life.wald import Normal
 
 DRAWS, _PLAUSIBLE = 4096, 1024
 _IN_TAIL, _MOST_DRAWS = 32, 2**17
@@ -44,14 +45,14 @@ class SmallSample(Uncertainty):
     `draw` gives a number of those. It is first called when a bound is wanted.
     """
 
-    def __init__(self, wald: Wald, draw: Draw) -> None:
+    def __init__(self, wald: Normal, draw: Draw) -> None:
         super().__init__(wald.sets, "small-sample confidence")
-        self._wald, self._draw = wald, draw
+        self.wald, self._draw = wald, draw
         self._drawn: dict[int, ParameterSets] = {}
 
     @cached_property
     def point(self) -> dict[str, float]:
-        return self._wald.point
+        return self.wald.point
 
     def _draws(self, count: int) -> ParameterSets:
         if (made := max(count, DRAWS)) not in self._drawn:
@@ -60,17 +61,17 @@ class SmallSample(Uncertainty):
         return {name: values[:count] for name, values in self._drawn[made].items()}
 
     def plausible_sets(self) -> ParameterSets:
-        return self._draws(_PLAUSIBLE) if self._wald.top.quadratic else self._wald.plausible_sets()
+        return self._draws(_PLAUSIBLE) if self.wald.quadratic else self.wald.plausible_sets()
 
     def thinned(self, most: int) -> Uncertainty:
-        if most >= DRAWS or not self._wald.top.quadratic:
+        if most >= DRAWS or not self.wald.quadratic:
             return self
         return Uncertainty(self._draws(2 ** round(np.log2(most))), self.kind, self.point)
 
     @np.errstate(all="ignore")
     def estimates(self, quantity: Quantity, scale: Scale, bounds: Bounds) -> Estimates:
-        if not self._wald.top.quadratic:
-            return self._wald.estimates(quantity, scale, bounds)
+        if not self.wald.quadratic:
+            return self.wald.estimates(quantity, scale, bounds)
         if bounds.level > _MOST_LEVEL:
             raise DegradationError(
                 f"Small-sample bounds take a level of at most {_MOST_LEVEL}, not {bounds.level}. "
@@ -83,4 +84,9 @@ class SmallSample(Uncertainty):
             ranked(np.where(np.isnan(drawn), limit, drawn), rank)
             for limit, rank in zip(RANGES[scale], bounds.probabilities, strict=True)
         )
-        return Estimates(self.at_estimate(quantity), self._wald.std_errors(quantity), lower, upper)
+        return Estimates(self.at_estimate(quantity), lower * np.nan, lower, upper)
+
+    def summary(self, values: Quantity, scales: Mapping[str, Scale], level: float) -> pd.DataFrame:
+        frame = super().summary(values, scales, level)
+        frame["std_error"] = self.wald.std_errors(values)
+        return frame

@@ -1,6 +1,6 @@
 """Intervals from the shape of a likelihood around its maximum."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import cached_property
 
 import numpy as np
@@ -37,35 +37,35 @@ def _warn(code: str, words: str) -> None:
     warn(concern(code, words), ConvergenceWarning)
 
 
-class Wald(Uncertainty):
-    """The delta method, from the curvature at a maximum. `coordinates` turn points into sets."""
+class Normal(Uncertainty):
+    """The delta method, for the parameters ``sets_of(centre + axes @ standard normals)``."""
+
+    quadratic = True
+    """Whether the curvature at the estimate means anything."""
+    _step = 1e-3
 
     def __init__(
-        self, top: Maximum, coordinates: VarianceLayout, kind: str = "Wald confidence"
+        self,
+        sets_of: Callable[[np.ndarray], ParameterSets],
+        centre: np.ndarray,
+        axes: np.ndarray,
+        kind: str = "Wald confidence",
+        values: Mapping[str, float] | None = None,
     ) -> None:
-        super().__init__(top.values, kind)
-        self.top, self.coordinates = top, coordinates
+        super().__init__(values or sets_of(centre), kind)
+        self._sets_of, self.centre, self.axes = sets_of, centre, axes
 
     @property
     def _freedom(self) -> int:
-        return self.top.axes.shape[1]
+        return self.axes.shape[1]
 
     def _sets_at(self, steps: np.ndarray) -> ParameterSets:
         """Return the values at rows of independent standard steps from the estimate."""
-        top = self.top
-        return self.coordinates.sets(top.point + steps[:, : top.axes.shape[1]] @ top.axes.T)
-
-    def covariance(self, parameters: tuple[str, ...]) -> pd.DataFrame:
-        """Return the estimates' covariance: NaN on the boundary, or with no clear maximum."""
-        names = pd.Index(parameters, name="parameter")
-        sets = self.coordinates.sets(stencil(self.top.point, self.top.axes, 1e-4))
-        root = slopes(np.column_stack([sets[name] for name in names]), 1e-4)
-        root[:, names.isin(self.top.boundary) | (not self.top.quadratic)] = np.nan
-        return pd.DataFrame(root.T @ root, names, names)
+        return self._sets_of(self.centre + steps[:, : self.axes.shape[1]] @ self.axes.T)
 
     def plausible_sets(self) -> ParameterSets:
         """Return draws from the normal approximation."""
-        if not self.top.quadratic:
+        if not self.quadratic:
             _warn(
                 "ml.estimates_as_known",
                 "The likelihood has no clear maximum, so this prediction takes the estimates as "
@@ -75,22 +75,25 @@ class Wald(Uncertainty):
         return self._sets_at(normal_points(1024, self._freedom))
 
     def _around(self, quantity: Quantity) -> np.ndarray:
-        steps = stencil(np.zeros(self._freedom), np.eye(self._freedom), _STEP)
+        steps = stencil(np.zeros(self._freedom), np.eye(self._freedom), self._step)
         return quantity(self._sets_at(steps))
 
+    @np.errstate(all="ignore")
     def std_errors(self, quantity: Quantity) -> np.ndarray:
-        """Return the standard error of each output of a quantity, by the delta method."""
-        return np.linalg.norm(slopes(self._around(quantity), _STEP), axis=0)
+        """Return the standard error of each output of a quantity."""
+        if not self.quadratic:
+            return self.at_estimate(quantity) * np.nan
+        return np.linalg.norm(slopes(self._around(quantity), self._step), axis=0)
 
     @np.errstate(all="ignore")
     def estimates(self, quantity: Quantity, scale: Scale, bounds: Bounds) -> Estimates:
         link, inverse = LINKS[scale]
-        if not self.top.quadratic:
+        if not self.quadratic:
             estimate = self.at_estimate(quantity)
             return Estimates(estimate, *np.full((3, len(estimate)), np.nan))
         around = self._around(quantity)
         error, width = (
-            np.linalg.norm(slopes(values, _STEP), axis=0) for values in (around, link(around))
+            np.linalg.norm(slopes(values, self._step), axis=0) for values in (around, link(around))
         )
         ends = inverse(link(around[0]) + special.ndtri(bounds.probabilities)[:, None] * width)
         if (stuck := ~np.isfinite(width)).any():
@@ -98,6 +101,26 @@ class Wald(Uncertainty):
             drawn = from_draws(quantity(self._sets_at(normal_points(512, self._freedom))), bounds)
             error, ends = np.where(stuck, drawn.std_error, error), np.where(stuck, drawn[2:], ends)
         return Estimates(around[0], error, *ends)
+
+
+class Wald(Normal):
+    """The same, from the curvature at a maximum. `coordinates` turn points into sets."""
+
+    _step = _STEP
+
+    def __init__(
+        self, top: Maximum, coordinates: VarianceLayout, kind: str = "Wald confidence"
+    ) -> None:
+        super().__init__(coordinates.sets, top.point, top.axes, kind, top.values)
+        self.top, self.coordinates, self.quadratic = top, coordinates, top.quadratic
+
+    def covariance(self, parameters: tuple[str, ...]) -> pd.DataFrame:
+        """Return the estimates' covariance: NaN on the boundary, or with no clear maximum."""
+        names = pd.Index(parameters, name="parameter")
+        sets = self.coordinates.sets(stencil(self.top.point, self.top.axes, 1e-4))
+        root = slopes(np.column_stack([sets[name] for name in names]), 1e-4)
+        root[:, names.isin(self.top.boundary) | (not self.top.quadratic)] = np.nan
+        return pd.DataFrame(root.T @ root, names, names)
 
 
 def completed_estimate(model: ModelSpec, readings: Readings, top: Maximum) -> dict[str, float]:

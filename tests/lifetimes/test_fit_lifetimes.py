@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from data_access import dataset
+from notes import warns
 from scipy import optimize, stats
 
 import degradation_bayes as db
@@ -73,12 +74,43 @@ def test_ml_with_every_kind_of_censoring_matches_scipy(name):
 
 
 def test_wald_intervals_of_a_complete_lognormal_sample():
-    fit = db.fit_lifetimes(TIMES, "lognormal", "ml")
+    fit = db.fit_lifetimes(TIMES, "lognormal", "ml").wald()
     mu, sd, n, z = np.log(TIMES).mean(), np.log(TIMES).std(), len(TIMES), stats.norm.ppf(0.1)
     assert fit.summary()["std_error"].tolist() == pytest.approx([sd / n**0.5, sd / 20**0.5], 1e-4)
     bound = fit.quantile(0.1, level=0.9, side="lower").iloc[0]
     error = sd * np.sqrt((1 + z * z / 2) / n)
     assert bound.tolist() == pytest.approx(np.exp([mu + z * sd, mu + z * sd + z * error, np.inf]))
+
+
+@pytest.mark.parametrize("units", [3, 10, 1500])
+def test_default_ml_bounds_of_a_complete_lognormal_sample_are_the_tolerance_limits(units):
+    logs = stats.norm.rvs(size=units, random_state=0)
+    fit = db.fit_lifetimes(np.exp(logs), "lognormal", "ml")
+    bounds = np.log(fit.quantile(0.1, level=0.9)[["lower", "upper"]].iloc[0])
+    law = stats.nct(units - 1, -stats.norm.ppf(0.1) * units**0.5)
+    levels = law.cdf((logs.mean() - bounds) / logs.std(ddof=1) * units**0.5)
+    assert levels == pytest.approx([0.95, 0.05], abs=0.006)
+    assert fit.summary()["std_error"].equals(fit.wald().summary()["std_error"])
+    with pytest.raises(db.DegradationError, match="method='ml'"):
+        db.fit_lifetimes(np.exp(logs[:3]), method="rank_regression").wald()
+
+
+def test_default_ml_bounds_of_a_censored_weibull_sample_are_lawlesss_integral():
+    life = np.sort(np.log(np.random.default_rng(0).weibull(2, 12)))
+    y, goal = life.clip(max=life[3]), np.log(-np.log(0.99))
+    fit = db.fit_lifetimes(np.exp(y), method="ml", censored=life > life[3])
+    bounds = np.log(fit.quantile(0.01, level=0.9)[["lower", "upper"]].iloc[0].to_numpy())
+    # Given the shape, the total hazard at the times has a gamma law.
+    shape = np.linspace(0, 20, 4001)[1:, None]
+    total = np.exp(shape * y).sum(axis=1, keepdims=True)
+    weight = shape**2 * np.exp(shape * y[:4].sum()) / total**4
+    below = stats.gamma(4).sf(total * np.exp(goal - shape * bounds))
+    assert (weight * below).sum(axis=0) / weight.sum() == pytest.approx([0.05, 0.95], abs=0.006)
+
+
+def test_one_failure_is_too_few_for_bounds():
+    with warns("weak_data.few_failures"):
+        db.fit_lifetimes([50, 60, 60, 60], method="ml", censored=[0, 1, 1, 1])
 
 
 @pytest.mark.parametrize("name", LAWS)
@@ -176,18 +208,21 @@ def test_pseudo_times_bring_their_censoring_and_stresses():
 
 
 @pytest.mark.parametrize(
-    ("flag", "censored", "message"),
-    [("never reaches the threshold", True, "horizon"), ("too few readings", False, "flagged")],
+    ("flag", "censored", "code"),
+    [
+        ("never reaches the threshold", True, "lifetimes.uneven_censoring"),
+        ("too few readings", False, "lifetimes.flagged"),
+    ],
 )
-def test_flagged_pseudo_times_are_warned_of(flag, censored, message):
+def test_flagged_pseudo_times_are_warned_of(flag, censored, code):
     times = laser_times()
     times.loc[101, ["censored", "flag"]] = censored, flag
-    with pytest.warns(db.DegradationWarning, match=message):
+    with warns(code):
         db.fit_lifetimes(times, method="ml")
 
 
 def test_an_answer_that_rests_on_a_default_prior_says_so():
-    with pytest.warns(db.DegradationWarning, match="default prior"):
+    with warns("weak_data.prior_led"):
         db.fit_lifetimes([50, 60, 60, 60], censored=[0, 1, 1, 1], seed=1)
 
 

@@ -67,7 +67,7 @@ def test_a_posteriors_probability_is_the_share_of_its_draws_at_each_condition():
 @pytest.mark.parametrize("reliability", [0.3, 0.7, 0.8, 0.95])
 def test_walds_confidence_is_the_normal_tail_of_the_probit(reliability):
     lives = np.random.default_rng(0).lognormal(7, 0.5, 30)
-    fit = db.fit_lifetimes(pd.DataFrame({"hours": lives}), "lognormal", "ml", time="hours")
+    fit = db.fit_lifetimes(pd.DataFrame({"hours": lives}), "lognormal", "ml", time="hours").wald()
     z = (np.log(lives).mean() - np.log(700)) / np.log(lives).std()
     expected = stats.norm.cdf((z - stats.norm.ppf(reliability)) / np.sqrt((1 + z * z / 2) / 30))
     found = fit.meets(db.Requirement(700, reliability))

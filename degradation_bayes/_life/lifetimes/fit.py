@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -17,11 +18,13 @@ from degradation_bayes._inference.sampler.sampling import CHAINS, DRAWS, Setting
 from degradation_bayes._life.intervals import LEVEL, Bounds
 from degradation_bayes._life.lifetimes import bayes, ranks
 from degradation_bayes._life.lifetimes.laws import LifeLaw
-from degradation_bayes._life.lifetimes.likelihood import log_likelihood, rough_fit
+from degradation_bayes._life.lifetimes.likelihood import log_likelihood, pivotal_draws, rough_fit
 from degradation_bayes._life.lifetimes.sample import Sample, read_sample
 from degradation_bayes._life.lifetimes.tables import METHODS, LifetimeFit
-from degradation_bayes._life.lifetimes.uncertainty import Normal, estimate_of, named, stacked
+from degradation_bayes._life.lifetimes.uncertainty import estimate_of, named, stacked
+from degradation_bayes._life.small_sample import SmallSample
 from degradation_bayes._life.uncertainty import Uncertainty
+from degradation_bayes._life.wald import Normal
 from degradation_bayes._notes import Note, concern
 from degradation_bayes._numerics.differences import gradient
 from degradation_bayes._numerics.optimiser import maximise
@@ -58,7 +61,8 @@ def fit_lifetimes(
         ``"weibull"`` or ``"loglogistic"`` (parameters `scale`, `shape`), ``"lognormal"``
         (`mu_log`, `sigma_log`) or ``"normal"`` (`mu`, `sigma`).
     method
-        ``"bayes"``, ``"ml"``, or ``"rank_regression"`` (of time on exact median ranks).
+        ``"bayes"``; ``"ml"``, with bounds that hold their level in small samples; or
+        ``"rank_regression"`` (of time on exact median ranks).
     time
         The DataFrame's column of times.
     censored
@@ -119,6 +123,12 @@ def _fit(law: LifeLaw, sample: Sample, method: str, priors: Any, settings: Setti
     notes, extras = list(sample.notes), dict[str, Any]()
     if method == "ml":
         uncertainty = _most_likely(law, sample)
+        if (failures := int(sample.failed.sum())) < len(law.names):
+            words = (
+                f"With {counted(failures, 'failure')} for {len(law.names)} parameters, no bounds "
+                "can hold their level. Use method='bayes', with a prior for the law's shape."
+            )
+            notes.append(concern("weak_data.few_failures", words))
     elif method == "rank_regression":
         point, draws = ranks.rank_regression(law, sample, settings.seed)
         estimate = {name: float(x) for name, x in named(point).items()}
@@ -141,7 +151,8 @@ def _fit(law: LifeLaw, sample: Sample, method: str, priors: Any, settings: Setti
         extras = {"seed": settings.seed, "priors": resolved, "diagnostics": diagnostics}
         if not diagnostics.ok:
             problems = " ".join(diagnostics.problems)
-            warn(f"The {law.name} fit did not converge. {problems}", ConvergenceWarning)
+            words = f"The {law.name} fit did not converge. {problems}"
+            warn(concern("sampler.not_converged", words), ConvergenceWarning)
         if led := bayes.prior_led(law, sample, resolved, draws):
             notes.append(
                 concern(
@@ -160,8 +171,8 @@ def _fit(law: LifeLaw, sample: Sample, method: str, priors: Any, settings: Setti
 
 
 def _odd_effects(law: LifeLaw, sample: Sample, uncertainty: Uncertainty) -> Iterator[Note | None]:
-    found = uncertainty.estimates(stacked, "real", Bounds(LEVEL))
     for j, (name, relationship) in enumerate(law.acceleration.items(), start=2):
+        found = uncertainty.estimates(stacked, "real", Bounds(LEVEL))
         effect = found.lower[j], found.estimate[j], found.upper[j]
         yield effect_slip(name, relationship, effect, sample.conditions[name], energy=law.logged)
 
@@ -176,7 +187,8 @@ def _most_likely(law: LifeLaw, sample: Sample) -> Uncertainty:
         point = best.point + root @ gradient(objective, best.point, root, 1e-4)
         locations = sample.design @ np.delete(root, 1, axis=0) / np.exp(point[1])
         if np.linalg.norm(np.vstack([locations, root[1]]), axis=1).max() < _LOOSEST:
-            return Normal(point, root)
+            wald = Normal(named, point, root)
+            return SmallSample(wald, partial(pivotal_draws, law, sample, wald))
     raise DegradationError(
         f"The {law.name} likelihood has no maximum for these times: it needs failures at "
         "different times, and at two levels of each stress. Use method='bayes' with priors."

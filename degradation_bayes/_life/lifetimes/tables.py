@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from functools import partial, wraps
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 import pandas as pd
@@ -14,6 +15,7 @@ from numpy.typing import ArrayLike
 from degradation_bayes._data.scales import asked_slip
 from degradation_bayes._drawing import style
 from degradation_bayes._drawing.paper import plotting_positions
+from degradation_bayes._errors import DegradationError
 from degradation_bayes._inference.graph.priors import Resolved, prior_table
 from degradation_bayes._inference.sampler.diagnostics import Diagnostics
 from degradation_bayes._life.distribution import LifeDistribution
@@ -212,6 +214,17 @@ class LifetimeFit(LifeTables):
             frame[name] = column
         return frame
 
+    def wald(self) -> Self:
+        """Return the same maximum-likelihood fit, with Wald intervals in its tables and plots.
+
+        They are what books and other software print, and are too narrow with few failures.
+        """
+        if self.method != "ml":
+            raise DegradationError("Wald intervals are those of method='ml'. Fit with that.")
+        fit = copy.copy(self)
+        fit.uncertainty = getattr(self.uncertainty, "wald", self.uncertainty)
+        return fit
+
     def plot(self, paper: str | None = None, *, at: At = None, **options: Any) -> Axes:
         """Draw the times and the fitted law on probability paper, with pointwise bands.
 
@@ -243,6 +256,9 @@ class LifetimeFit(LifeTables):
         if np.isin(sample.kind[rows], (Kind.LEFT, Kind.INTERVAL)).any():
             return ranks.turnbull(sample, rows)
         return plotting_positions(sample.time[rows], ~sample.failed[rows])
+
+    def sources(self) -> list[object]:
+        return [self.sample]
 
     def _known(self, stress: str) -> ArrayLike:
         return self.sample.conditions[stress]

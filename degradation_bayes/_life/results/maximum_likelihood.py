@@ -13,7 +13,7 @@ from degradation_bayes._data.frames import counted
 from degradation_bayes._data.readings import Readings
 from degradation_bayes._errors import ConvergenceWarning
 from degradation_bayes._inference.likelihood.integrand import is_affine
-from degradation_bayes._inference.likelihood.marginal import unit_modes
+from degradation_bayes._inference.likelihood.marginal import log_jacobian, unit_modes
 from degradation_bayes._inference.ml.likelihood import Maximum
 from degradation_bayes._inference.ml.modes import highest_maximum
 from degradation_bayes._inference.ml.pivots import pivotal_draws
@@ -23,7 +23,6 @@ from degradation_bayes._life.results.weak_data import Finding, findings
 from degradation_bayes._life.small_sample import DRAWS, Draw, SmallSample, Stored
 from degradation_bayes._life.wald import MarginalWald, ProfileLikelihood, Wald
 from degradation_bayes._notes import Note, warn_of
-from degradation_bayes._spec.error_laws import Kind
 from degradation_bayes._spec.model import ModelSpec
 from degradation_bayes._text import Block, Described, Lines
 
@@ -200,10 +199,7 @@ class MaximumLikelihood(FromMaximum, AtMaximum):
         return self._criterion(np.log(self.readings.count[self.readings.measured].sum()))
 
     def _criterion(self, penalty: float) -> float:
-        s, r = self.structure, self.readings
-        exact, failed = r.kind == Kind.EXACT, r.kind == Kind.FAILED
-        jacobian = r.count[exact] @ s.response.log_slope(s.response.inverse(r.y[exact]))
-        jacobian += s.time.log_slope(s.time_of(r.tau[failed])).sum()
+        s, jacobian = self.structure, log_jacobian(self.structure, self.readings)
         value = penalty * len(s.names) - 2 * (self.log_likelihood + jacobian)
         return float(value) if np.isfinite(value) else np.nan
 
