@@ -1,11 +1,10 @@
 """One table of verdicts on a fit."""
 
-from weakref import WeakKeyDictionary
-
 from degradation_bayes._checks import inference, reach
 from degradation_bayes._checks.against_ml import against_ml
 from degradation_bayes._checks.asked import Asked
 from degradation_bayes._checks.remedies import TESTS, Remedies, RemedySearch
+from degradation_bayes._checks.remembered import remembered
 from degradation_bayes._checks.sensitivity.conflicts import prior_conflict
 from degradation_bayes._checks.simulated import SEED, run_tests
 from degradation_bayes._checks.summary import Checks
@@ -18,17 +17,12 @@ from degradation_bayes._text import Block
 
 __all__ = ["TESTS", "Asked", "check", "verdict_blocks"]
 
-_KNOWN: WeakKeyDictionary[Fitted, tuple[dict[str, Verdict], Remedies]] = WeakKeyDictionary()
-"""What has been found of each fit, which serves any question."""
-
 
 def check(
     fit: Fitted, asked: Asked | None = None, progress: bool = True, refit: bool = True
 ) -> Checks:
     """Run every check, once for each fit. Remedies are tried when the verdict is read."""
-    if fit not in _KNOWN:
-        _KNOWN[fit] = _verdicts(fit), {}
-    own, remedies = _KNOWN[fit]
+    own, remedies = _found(fit)
     verdicts = {"data": of_concerns(fit.readings.concerns, "No guard finds fault with the data.")}
     if asked is not None:
         notes = (note for note in asked.notes if note not in fit.notes)
@@ -44,7 +38,9 @@ def verdict_blocks(result: Result, asked: Asked | None = None) -> list[Block]:
     return [f"Verdict: {check(result, asked, refit=False).verdict}"]
 
 
-def _verdicts(fit: Fitted) -> dict[str, Verdict]:
+@remembered
+def _found(fit: Fitted) -> tuple[dict[str, Verdict], Remedies]:
+    """Return the verdicts that serve any question, and a place for the remedies once tried."""
     tested = run_tests(fit, TESTS, SEED, explained=True)
     return (
         {"convergence": inference.convergence(fit)}
@@ -53,4 +49,4 @@ def _verdicts(fit: Fitted) -> dict[str, Verdict]:
         | {"weak data": inference.determined(fit)}
         | {"information": inference.information(fit, SEED)}
         | {"posterior against ML": against_ml(fit)}
-    )
+    ), {}

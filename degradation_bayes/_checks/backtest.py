@@ -10,13 +10,13 @@ import pandas as pd
 
 from degradation_bayes._checks import backtest_plot
 from degradation_bayes._checks.censored import reading_range
+from degradation_bayes._checks.residuals import drawn_units
 from degradation_bayes._checks.rows import condition_rows, early_rows, evenly
 from degradation_bayes._data.design import check_spread
 from degradation_bayes._data.frames import counted
 from degradation_bayes._data.readings import Readings
 from degradation_bayes._data.stress_levels import check_stress_levels
 from degradation_bayes._errors import ConvergenceWarning, DegradationError
-from degradation_bayes._inference.likelihood.marginal import unit_modes
 from degradation_bayes._inference.ml.modes import highest_maximum
 from degradation_bayes._life.intervals import Bounds
 from degradation_bayes._life.results.base import Fitted
@@ -156,7 +156,7 @@ def _refit(fit: Fitted, seen: np.ndarray, progress: bool) -> Fitted:
         return Posterior.sample(
             model, part, fit.settings, extension=fit.extension, progress=progress, quiet=True
         )
-    top = highest_maximum(model, part)
+    top = highest_maximum(model, part, laplace=True)
     if not top.quadratic:
         raise DegradationError(" ".join(top.problems))
     return MaximumLikelihood(model, part, top)
@@ -184,19 +184,14 @@ def _predictions(
         if isinstance(early, Posterior):
             seen = {n: np.tile(v[chosen], (copies, 1)) for n, v in early.unit_values().items()}
         else:
-            modes = unit_modes(early.model, early.readings, {n: v[chosen] for n, v in sets.items()})
-            root = np.linalg.inv(np.linalg.cholesky(modes.curvature)).mT
-            noise = root @ rng.standard_normal((copies, *modes.effects.shape, 1))
-            normals = np.concatenate(modes.effects + noise[..., 0])
-            seen = s.unit_parameters(
-                s.local(values, early.readings.offsets), np.moveaxis(normals, -1, 0)
-            )
+            some = {name: draws[chosen] for name, draws in sets.items()}
+            seen = drawn_units(early.model, early.readings, some, rng, copies)
         # A unit with no early reading stays a new unit.
         for name, draws in own.items():
             draws[:, readings.labels.get_indexer(early.readings.labels)] = seen[name]
     parts, seen_rows = [], np.setdiff1d(np.flatnonzero(readings.measured), late)
+    ranks = [0.5, *bounds.probabilities]
     if s.process is not None:
-        ranks = [0.5, *bounds.probabilities]
         for unit in np.unique(readings.unit[late]):
             drawn = _walked(
                 s, values, own, readings, np.flatnonzero(readings.unit == unit), late, rng
@@ -211,7 +206,7 @@ def _predictions(
         scale = s.observation.scale(values, level, readings.tau[rows])
         drawn = level + scale * s.observation.law.from_normal(normals)
         drawn += s.observation.shift(values, readings, rows)
-        parts.append(np.nanquantile(drawn, [0.5, *bounds.probabilities], axis=0, method="nearest"))
+        parts.append(np.nanquantile(drawn, ranks, axis=0, method="nearest"))
     return np.hstack(parts)
 
 

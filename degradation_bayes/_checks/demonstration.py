@@ -16,11 +16,11 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from degradation_bayes._checks.residuals import drawn_units
 from degradation_bayes._data.frames import counted, listed
 from degradation_bayes._data.readings import read
 from degradation_bayes._drawing import style
 from degradation_bayes._errors import DegradationError, unknown
-from degradation_bayes._inference.likelihood.marginal import unit_modes
 from degradation_bayes._life.intervals import Bounds, ParameterSets
 from degradation_bayes._life.noted import noted
 from degradation_bayes._life.question import Question
@@ -236,11 +236,8 @@ class _Continued:
     @np.errstate(all="ignore")
     def __call__(self, values: dict[str, float], seed: int) -> pd.DataFrame:
         model, r, new, rng = self._model, self._whole, self._new, np.random.default_rng(seed)
-        s, modes = model.structure, unit_modes(model, self._seen, as_sets(values))
-        root = np.linalg.inv(np.linalg.cholesky(modes.curvature[0])).mT
-        normals = modes.effects[0] + (root @ rng.standard_normal((*root.shape[:2], 1)))[..., 0]
-        own = s.unit_parameters(s.local(values, r.offsets), normals.T)
-        own = {name: own[name] for name in s.laws}
+        s, own = model.structure, drawn_units(model, self._seen, as_sets(values), rng)
+        own = {name: drawn[0] for name, drawn in own.items()}
         last = (r.starts[:-1] + r.total(~new * 1) - 1)[r.unit]
         if s.process is None:
             level = s.levels(values, own, r)

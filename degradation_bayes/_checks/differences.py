@@ -73,10 +73,7 @@ class GroupDifferences(Test):
         self.tried = [each for each in found if each.basis.shape[1]]
         if not self.tried:
             raise NoVerdict(NOT_APPLICABLE, "No column sorts the units into groups to compare.")
-        slope = setting.linear.rate_slope[:, None]
-        sizes = (setting.by_unit @ (slope * setting.linear.beyond_units(slope)))[:, 0]
-        scale = 1 / np.sqrt(np.where(sizes > 1e-12 * sizes.max(), sizes, np.inf))
-        self.rates = (setting.by_unit * slope.T * scale[:, None]).tocsr()
+        self.rates = setting.standard_sums(setting.unit, setting.linear.rate_slope)
 
     def _spreads(self, column: str) -> Iterator[Difference]:
         setting, labels = self.setting, self.labels[column]
@@ -93,7 +90,7 @@ class GroupDifferences(Test):
         def lacking(terms: np.ndarray, beside: np.ndarray | None = None) -> np.ndarray:
             beside = terms if beside is None else beside
             sizes = (beside * linear.beyond_units(beside)).sum(axis=0)
-            return terms @ whitener(terms.T @ linear.split(terms).residuals, sizes)
+            return linear.lacking(terms, sizes)
 
         for name, slope in linear.slopes.items() if named else ():
             if name not in named:

@@ -86,8 +86,8 @@ class _Cells(Test):
         free = self.setting.free
         cells, cell = np.unique(np.column_stack(keys), axis=0, return_inverse=True)
         self.sizes = np.bincount(cell, free, len(cells))
-        self.means = summing(cell, len(cells)) / np.sqrt(np.maximum(self.sizes, 1))[:, None]
-        self.means = self.means.tocsr()[self.sizes > 0]
+        weights = np.maximum(self.sizes, 1)[cell] ** -0.5
+        self.means = summing(cell, len(cells), weights)[self.sizes > 0]
         cells, self.sizes = cells[self.sizes > 0], self.sizes[self.sizes > 0]
         return cells
 

@@ -6,13 +6,14 @@ so its leverages are known, and it can be applied to many simulated data sets at
 of lots and occasions are further columns of X, which shrink towards 0 as standard normals do.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from degradation_bayes._inference.likelihood.marginal import unit_modes
+from degradation_bayes._inference.likelihood.slopes import CLOCK, level_slopes
 from degradation_bayes._life.results.base import Fitted
 from degradation_bayes._life.results.subpopulation import labelled_point
 from degradation_bayes._spec.processes import noise_floor
@@ -65,10 +66,10 @@ def whitener(covariance: np.ndarray, sizes: np.ndarray) -> np.ndarray:
     return scale[:, None] * vectors[:, kept] / np.sqrt(values[kept])
 
 
-def summing(group: np.ndarray, groups: int) -> sparse.csr_array:
+def summing(group: np.ndarray, groups: int, weights: Value = 1.0) -> sparse.csr_array:
     """Return the matrix that sums rows by group."""
     rows = np.arange(len(group))
-    return sparse.csr_array((np.ones(len(group)), (group, rows)), shape=(groups, len(group)))
+    return sparse.csr_array((weights * np.ones(len(rows)), (group, rows)), (groups, len(rows)))
 
 
 class LinearMixedModel:
@@ -83,31 +84,34 @@ class LinearMixedModel:
         low, self._centre, high = s.observation.law.from_normal(np.array([-1.0, 0.0, 1.0]))
         self._spread = (high - low) / 2
         self._scale = np.sqrt(weights) / self._spread
-        self.level, self.shift = self._level(), s.observation.shift(self.point, readings, rows)
+        at = self._inputs()
+        self.level, *slopes = level_slopes(s, at[CLOCK], at, at)
+        self._path_slopes = dict(zip(at, slopes, strict=True))
+        self.shift = s.observation.shift(self.point, readings, rows)
         if s.process is not None:  # Its rows are all the readings, in order.
             own = s.effects.from_scores(s.local(self.point, readings.offsets), self.scores.T)
             self._start, self._walk = s.walk(
                 self.point, own, readings, 10 * noise_floor(readings.y)
             )
             self._whiten = self._walk.whitener()
-        self.median_level = self._level(scores=0 * self.scores)
+        median = self._inputs(scores=0 * self.scores)
+        self.median_level = s.path.level(median[CLOCK], median, s.sign)
         self.rate_slope = self._rate_slope()
         self._factor_units()
         self._factor_population()
 
-    def _level(
+    def _inputs(
         self,
         moved: dict | None = None,
         scores: np.ndarray | None = None,
-        speed: float = 1.0,
         test: Schedule | None = None,
-    ) -> np.ndarray:
+    ) -> dict[str, Value]:
+        """Return each row's path parameters and clock."""
         s, values = self.structure, self.point | (moved or {})
         scores = self.scores if scores is None else scores
         own = s.effects.from_scores(s.local(values, self.readings.offsets), scores.T)
         unit = s.effects.by_row(values, own, self.readings, self._rows)
-        clock = s.clock.ages(values, test or self.readings, self._rows)
-        return s.path.level(clock * speed, unit, s.sign)
+        return unit | {CLOCK: s.clock.ages(values, test or self.readings, self._rows)}
 
     def standardise(self, errors: np.ndarray) -> np.ndarray:
         """Return departures from the fitted levels as independent draws of the error's law."""
@@ -126,16 +130,22 @@ class LinearMixedModel:
 
     def slope_in(self, test: Callable[[float], Schedule]) -> np.ndarray:
         """Return the slope of each level in a change to how the units aged."""
-        return self._slope(lambda h: self._level(test=test(h)))
+        return self._slope(lambda h: self._inputs(test=test(h)))
 
-    def _slope(self, level: Callable[[float], np.ndarray]) -> np.ndarray:
+    def _slope(self, inputs: Callable[[float], Mapping[str, Value]]) -> np.ndarray:
+        """Chain the path's exact slopes to the way in which its inputs move."""
+        up, down = inputs(_STEP), inputs(-_STEP)
         with np.errstate(invalid="ignore"):
-            slope = (level(_STEP) - level(-_STEP)) / (2 * _STEP)
-        return self._scale * self.standardise(np.where(np.isfinite(slope), slope, 0.0))
+            parts = np.array([self._path_slopes[name] * (up[name] - down[name]) for name in up])
+        slope = np.where(np.isfinite(parts), parts, 0.0).sum(axis=0) / (2 * _STEP)
+        return self._scale * self.standardise(slope)
+
+    def _value_slope(self, name: str, size: float) -> np.ndarray:
+        return self._slope(lambda h: self._inputs({name: self.point[name] + h * size}))
 
     def _score_slope(self, j: int) -> np.ndarray:
         step = np.eye(self.scores.shape[1])[j]
-        return self._slope(lambda h: self._level(scores=self.scores + h * step))
+        return self._slope(lambda h: self._inputs(scores=self.scores + h * step))
 
     def _rate_slope(self) -> np.ndarray:
         """Return the slope of each level in the log of its unit's speed of ageing.
@@ -152,7 +162,7 @@ class LinearMixedModel:
                 return (
                     self._score_slope(list(s.laws).index(name)) * 2 * _STEP * median / (high - low)
                 )
-        return self._slope(lambda h: self._level(speed=1 + h))
+        return self._slope(lambda h: {CLOCK: h * self._inputs()[CLOCK]})
 
     def _factor_units(self) -> None:
         k, count = self.scores.shape[1], len(self.unit)
@@ -189,9 +199,8 @@ class LinearMixedModel:
         self.slopes: dict[str, np.ndarray] = {}
         """Of each row in a shift of each free parameter of the path, as a lot would shift it."""
         for p in s.parameters:
-            value, size = self.point[p.name], abs(self.point[p.name])
             if p.role == "acceleration" and s.clock.changes:
-                columns.append(self._slope(lambda h, n=p.name, v=value: self._level({n: v + h})))  # type: ignore[misc]
+                columns.append(self._value_slope(p.name, 1.0))
             elif p.role == "acceleration":
                 columns.append(self.rate_slope * offsets[s.stresses.index(p.of)])
             elif p.role == "acceleration_effect":
@@ -202,13 +211,9 @@ class LinearMixedModel:
             elif p.role == "effect":
                 columns.append(self.slopes[p.of] * offsets[s.groups.place(p.name)])
             elif p.role in ("common", "location") and p.of in s.path.parameters:
-                size = (
-                    size
-                    if p.low == 0
-                    else max(size, self._spread * s.scatter(self.point, self.readings))
-                )
-                moved = lambda h, n=p.name, v=value, d=size: self._level({n: v + h * d})  # noqa: E731
-                columns.append(self._slope(moved))
+                least = 0.0 if p.low == 0 else self._spread * s.scatter(self.point, self.readings)
+                size = max(abs(self.point[p.name]), least)
+                columns.append(self._value_slope(p.name, size))
                 self.slopes[p.of] = columns[-1] / (1.0 if p.low == 0 else size)
         x = np.reshape(columns, (len(columns), len(self.unit))).T
         own = x.T @ self.beyond_units(x)
@@ -254,6 +259,10 @@ class LinearMixedModel:
         y = y - self._x @ (self._weighted_x.T @ y)
         coordinates = self._q.T @ y
         return Split(y - self._q @ coordinates, self._scores_of(coordinates))
+
+    def lacking(self, terms: np.ndarray, sizes: np.ndarray) -> np.ndarray:
+        """Return the combinations of terms that the model lacks, with independent scores."""
+        return terms @ whitener(terms.T @ self.split(terms).residuals, sizes)
 
     def observed(self, errors: np.ndarray) -> np.ndarray:
         """Return the working responses of readings with the given standardised errors."""

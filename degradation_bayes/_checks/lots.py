@@ -6,9 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from degradation_bayes._checks import differences, repairs
 from degradation_bayes._checks.causes import Cause, Trial
-from degradation_bayes._checks.linearised import summing
 from degradation_bayes._checks.simulated import Sample, Setting, Test
 from degradation_bayes._checks.variants import with_keywords
 from degradation_bayes._checks.verdicts import NOT_APPLICABLE, NoVerdict
@@ -33,16 +31,8 @@ class Lots(Test):
         for column in r.spare:
             lot = pd.factorize(r.spare[column].to_numpy()[r.row[setting.rows]])[0]
             for name, slope in linear.slopes.items():
-                own = slope * linear.beyond_units(slope[:, None])[:, 0]
                 self.tried.append((column, name))
-                self.sums.append([self._scores(group, slope, own) for group in (lot, alone)])
-
-    @staticmethod
-    def _scores(group: np.ndarray, slope: np.ndarray, information: np.ndarray) -> np.ndarray:
-        """Return the map from residuals to each group's standard score for a shift of its own."""
-        sizes = np.bincount(group, information)
-        scale = 1 / np.sqrt(np.where(sizes > 1e-12 * sizes.max(), sizes, np.inf))
-        return (summing(group, len(sizes)) * slope * scale[:, None]).tocsr()
+                self.sums.append([setting.standard_sums(group, slope) for group in (lot, alone)])
 
     def statistics(self, sample: Sample) -> np.ndarray:
         squares = [[((m @ sample.residuals) ** 2).sum(axis=0) for m in pair] for pair in self.sums]
@@ -77,10 +67,8 @@ def _with_groups(fit: Fitted, found: tuple[str, str]) -> Iterator[Trial]:
         yield from with_keywords(fit.model, **_grouping(fit, column, names))
 
 
-TESTS = (Lots, *differences.TESTS, *repairs.TESTS)
+TESTS = (Lots,)
 CAUSES = (
-    *repairs.CAUSES,
-    *differences.CAUSES,
     Cause(
         "the units come in groups that differ, so they are worth less than their number",
         (Lots.name,),

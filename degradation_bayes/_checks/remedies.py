@@ -5,13 +5,23 @@ import warnings
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from degradation_bayes._checks import errors, lots, reach, trends, units, walks
+from degradation_bayes._checks import (
+    differences,
+    errors,
+    lots,
+    reach,
+    repairs,
+    trends,
+    units,
+    walks,
+    weak_units,
+)
 from degradation_bayes._checks.asked import Asked
 from degradation_bayes._checks.causes import Cause, Trial, Without
 from degradation_bayes._checks.mean_paths import keeps_mean_paths
@@ -22,6 +32,7 @@ from degradation_bayes._checks.variants import (
     changes,
     every_column,
     ml_fit,
+    only_adds,
     rough_aic,
 )
 from degradation_bayes._checks.verdicts import WARN, Verdict
@@ -37,7 +48,11 @@ type Remedy = tuple[Trial, MaximumLikelihood]
 type Remedies = dict[str, Remedy | None]
 """By the claim of each cause that has been tried."""
 
-TESTS: tuple[type[Test], ...] = (*trends.TESTS, *errors.TESTS, *units.TESTS, *lots.TESTS)
+TESTS: tuple[type[Test], ...] = tuple(
+    test
+    for x in (trends, errors, units, weak_units, lots, differences, repairs)
+    for test in x.TESTS
+)
 
 
 def _chooses(model: Any, keyword: str) -> bool:
@@ -51,11 +66,14 @@ def _on_boundary(fit: Fitted) -> bool:
 
 
 CAUSES = (
+    *repairs.CAUSES,
+    *differences.CAUSES,
     *lots.CAUSES,
     *walks.CAUSES[:1],
     *trends.CAUSES,
     *walks.CAUSES[1:],
     *errors.CAUSES,
+    *weak_units.CAUSES,
     *units.CAUSES,
     Cause(
         "the data cannot show all the ways in which units differ, so the interval is too narrow",
@@ -241,7 +259,7 @@ class RemedySearch:
             return own if own.top.quadratic else None
         return None
 
-    def _refit(self, trial: Trial) -> MaximumLikelihood | None:
+    def _refit(self, baseline: MaximumLikelihood, trial: Trial) -> MaximumLikelihood | None:
         readings = self.fit.readings
         with suppress(*FAILURES):
             if isinstance(trial, Without):
@@ -251,7 +269,9 @@ class RemedySearch:
             else:
                 if not accepts(self.fit, trial):
                     return None
-                found = ml_fit(self._held(trial), self._data)
+                warm = only_adds(self.fit.model, trial) and not baseline.top.boundary
+                near = baseline.point if warm else None
+                found = ml_fit(self._held(trial), self._data, near, baseline.aic - _BETTER)
                 if len(found.readings.row) != len(readings.row):
                     return None
             return found if found.top.quadratic else None
@@ -281,7 +301,8 @@ class RemedySearch:
         baseline = self._baseline
         assert baseline is not None
         trials = self._promising(trials)
-        fits = run_all(self._refit, trials, label="Trying remedies", progress=self.progress)
+        refit = partial(self._refit, baseline)
+        fits = run_all(refit, trials, label="Trying remedies", progress=self.progress)
         done = [(trial, fit) for trial, fit in zip(trials, fits, strict=True) if fit is not None]
         fewer = [pair for pair in done if isinstance(pair[0], Without)]
         enough = baseline.aic - _BETTER

@@ -75,7 +75,7 @@ class JumpsBack(Test):
         far &= (far & np.isfinite(before + after)).any()
         return pd.DataFrame({"unit": unit, "row": ends, "sds": back / sd})[far]
 
-    def judge(self, observed: Sample, replicated: np.ndarray, explained: bool) -> Verdict:
+    def judge(self, observed: Sample, pooled: np.ndarray, explained: bool) -> Verdict:
         jumps, r, model = self.jumps(), self.setting.readings, self.setting.model
         if jumps.empty:
             return Verdict(PASS, self.passed)

@@ -5,15 +5,19 @@ import pandas as pd
 from scipy import special
 
 from degradation_bayes._checks.linearised import LinearMixedModel, own_values
+from degradation_bayes._checks.remembered import remembered
 from degradation_bayes._checks.rows import evenly
+from degradation_bayes._data.readings import Readings
 from degradation_bayes._errors import DegradationError
 from degradation_bayes._inference.likelihood.marginal import unit_modes
-from degradation_bayes._life.intervals import Bounds, Estimates, from_draws, table
+from degradation_bayes._life.intervals import Bounds, Estimates, ParameterSets, from_draws, table
 from degradation_bayes._life.results.base import Fitted
 from degradation_bayes._spec.error_laws import Kind
+from degradation_bayes._spec.model import ModelSpec
 from degradation_bayes._spec.small_matrix import cholesky
 
-_CELLS, _FEWEST_DRAWS = 4_000_000, 100
+_CELLS, _DRAWS = 2_000_000, (100, 1000)
+"""The Monte Carlo error of a fitted level is then a few hundredths of a residual's sd."""
 MIN_FREEDOM = 0.02
 """A reading or a score with less than this share of its variance left is not standardised."""
 
@@ -26,12 +30,30 @@ def level_draws(fit: Fitted, rows: np.ndarray, draws: np.ndarray) -> np.ndarray:
     return np.broadcast_to(level, (len(draws), len(rows)))
 
 
+def drawn_units(
+    model: ModelSpec,
+    readings: Readings,
+    sets: ParameterSets,
+    rng: np.random.Generator,
+    copies: int = 1,
+) -> dict[str, np.ndarray]:
+    """Draw the tested units' random parameters about their modes: (copies times sets, units)."""
+    s, modes = model.structure, unit_modes(model, readings, sets)
+    root = np.linalg.inv(np.linalg.cholesky(modes.curvature)).mT
+    normals = modes.effects + np.matvec(root, rng.standard_normal((copies, *modes.effects.shape)))
+    values = {name: np.tile(x, copies)[:, None] for name, x in sets.items()}
+    normals = np.moveaxis(np.concatenate(normals), -1, 0)
+    drawn = s.unit_parameters(s.local(values, readings.offsets), normals)
+    return {name: drawn[name] for name in s.laws}
+
+
 def _measured(fit: Fitted) -> tuple[np.ndarray, LinearMixedModel]:
     readings = fit.readings
     rows = np.flatnonzero(readings.measured)
     return rows, LinearMixedModel(fit, rows, readings.count[rows])
 
 
+@remembered
 def row_residuals(fit: Fitted) -> pd.DataFrame:
     """Return the residuals' own columns, in the order of the data, indexed by position in it."""
     s, readings = fit.structure, fit.readings
@@ -39,7 +61,7 @@ def row_residuals(fit: Fitted) -> pd.DataFrame:
     level = linear.level
     if fit.unit_draws:
         # Medians of parameters that trade off against each other need not lie on a fitting path.
-        draws = evenly(fit.uncertainty.size, max(_CELLS // len(rows), _FEWEST_DRAWS))
+        draws = evenly(fit.uncertainty.size, int(np.clip(_CELLS // len(rows), *_DRAWS)))
         level = np.median(level_draws(fit, rows, draws), axis=0)
     leverage = linear.leverage / readings.count[rows]
     freedom = np.sqrt(np.where(1 - leverage > MIN_FREEDOM, 1 - leverage, np.nan))

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from degradation_bayes._checks.remembered import remembered
 from degradation_bayes._data import logs
 from degradation_bayes._data.frames import listed
 from degradation_bayes._data.readings import Readings
@@ -13,7 +14,7 @@ from degradation_bayes._errors import DegradationError, unknown
 from degradation_bayes._spec.frozen import finite_number
 from degradation_bayes._spec.structure import Structure, Values
 
-_MOST_ROWS = 100_000
+_MOST_ROWS = 20_000
 _OWN_LEVELS, _POOLS, _MOST_CONDITIONS = 12, (5, 4, 3, 2), 40
 
 
@@ -35,8 +36,9 @@ def early_rows(structure: Structure, readings: Readings, fraction: float) -> np.
     """Say which readings lie in the first `fraction` of their own condition's time on test."""
     group = pooled_conditions(readings)[0][readings.unit]
     aged = np.where(readings.tau > 0, structure.time_of(readings.tau) - structure.origin, 0.0)
-    time = pd.Series(aged).where(readings.measured)
-    return (time <= fraction * (1 + 1e-9) * time.groupby(group).transform("max")).to_numpy()
+    longest = np.zeros(group.max() + 2)
+    np.maximum.at(longest, group, aged * readings.measured)
+    return readings.measured & (aged <= fraction * (1 + 1e-9) * longest[group])
 
 
 def condition_rows(readings: Readings, leave_out: Mapping[str, Any]) -> tuple[np.ndarray, str]:
@@ -83,6 +85,7 @@ def row_stresses(structure: Structure, readings: Readings) -> dict[str, np.ndarr
     return logs.in_units(structure, structure.clock.latest(readings))  # type: ignore[attr-defined]
 
 
+@remembered
 def pooled_conditions(readings: Readings) -> tuple[np.ndarray, list[str]]:
     """Return each unit's condition (-1 if it never aged), and the conditions' names.
 
@@ -96,21 +99,21 @@ def pooled_conditions(readings: Readings) -> tuple[np.ndarray, list[str]]:
         conditions = conditions.add_prefix("mean ")
     if conditions.columns.empty:
         return np.zeros(len(conditions), dtype=int), ["all"]
-    conditions = conditions.reset_index(drop=True)
+    stresses = conditions.to_numpy(float)
+    aged, group = ~np.isnan(stresses).any(axis=1), np.full(len(stresses), -1)
     for own, pools in ((_OWN_LEVELS, _POOLS[0]), *zip(_POOLS, _POOLS, strict=True)):
         keys = [
-            values if values.nunique() <= own else pd.qcut(values, pools, False, duplicates="drop")
-            for _, values in conditions.items()
+            x if len(np.unique(x)) <= own else pd.qcut(x, pools, False, duplicates="drop")
+            for x in stresses[aged].T
         ]
-        group = conditions.groupby(keys).ngroup().fillna(-1).to_numpy(int)
+        group[aged] = np.unique(keys, axis=1, return_inverse=True)[1]
         if group.max() < _MOST_CONDITIONS:
             break
     return group, [
-        ", ".join(f"{name} = {_span(values)}" for name, values in conditions[group == g].items())
-        for g in range(group.max() + 1)
+        ", ".join(map(_span, conditions, stresses[group == g].T)) for g in range(group.max() + 1)
     ]
 
 
-def _span(values: pd.Series) -> str:
+def _span(name: str, values: np.ndarray) -> str:
     low, high = values.min(), values.max()
-    return f"{low:g}" if low == high else f"{low:g} to {high:g}"
+    return f"{name} = {low:g}" + f" to {high:g}" * bool(low < high)

@@ -9,6 +9,7 @@ from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
+from scipy import sparse
 
 from degradation_bayes._checks.censored import draw_between, reading_range
 from degradation_bayes._checks.linearised import LinearMixedModel, Split, summing
@@ -22,7 +23,9 @@ from degradation_bayes._spec.error_laws import Normal
 ALPHA = 0.005
 SEED = 0
 """Fixed, so that a fit always gets the same verdicts."""
-_MOST_REPLICATES, _FEWEST_REPLICATES, _IMPUTATIONS = 1999, 199, 21
+_STAGES = (199, 599, 1999)
+"""A test stops at the first of these numbers of replicates that settles its verdict."""
+_IMPUTATIONS = 21
 _CELLS, _CHUNK = 6_000_000, 500_000
 _FEWEST_RESIDUALS = 6
 _TAME = 3.75  # mean absolute values, or 3 sds of a normal law
@@ -48,6 +51,12 @@ class Setting:
         alike = r.stress_offsets if r.history is None else r.history[None]
         self.condition = np.unique(alike.T, axis=0, return_inverse=True)[1]
 
+    def standard_sums(self, group: np.ndarray, slope: np.ndarray) -> sparse.csr_array:
+        """Return the map from residuals to each group's standard score for a shift of its own."""
+        sizes = np.bincount(group, slope * self.linear.beyond_units(slope))
+        scale = 1 / np.sqrt(np.where(sizes > 1e-12 * sizes.max(), sizes, np.inf))
+        return summing(group, len(sizes), slope * scale[group])
+
     def need_residuals(self) -> None:
         """Stop a check if the fit leaves too little of the errors to judge them."""
         if (left := self.freedom[self.free].sum()) < _FEWEST_RESIDUALS:
@@ -69,14 +78,14 @@ class Setting:
         errors = draw_between(linear.structure.observation.law, *ends, rng=rng)
         return Sample(self, linear.split(linear.observed(errors)))
 
-    def replicates(self, rng: np.random.Generator) -> Iterator["Sample"]:
+    def replicates(self, total: int, rng: np.random.Generator) -> Iterator["Sample"]:
         """Yield simulated data sets, a block at a time."""
         linear, count, law = self.linear, len(self.rows), self.linear.structure.observation.law
-        total = int(np.clip(_CELLS // count, _FEWEST_REPLICATES, _MOST_REPLICATES))
-        block, table = max(_CHUNK // count, 8), law.from_normal(_GRID)
+        block = max(_CHUNK // count, 8)
         for done in range(0, total, block):
             errors = rng.standard_normal((count, min(block, total - done)))
-            errors = errors if isinstance(law, Normal) else np.interp(errors, _GRID, table)
+            if not isinstance(law, Normal):
+                errors = np.interp(errors, _GRID, law.from_normal(_GRID))
             yield Sample(self, linear.split(linear.replicated(errors, rng)))
 
 
@@ -137,27 +146,43 @@ class Test:
         """Say which statistics depart by enough to matter."""
         return np.abs(excess) >= self.floor
 
-    def judge(self, observed: Sample, replicated: np.ndarray, explained: bool) -> Verdict:
-        """Rank the data's most unusual statistic among each replicate's most unusual one."""
-        own = self.statistics(observed)
-        if not (np.isfinite(own).all() and np.isfinite(replicated).all()):
+    def _departures(self, pooled: np.ndarray) -> np.ndarray:
+        distance = pooled - pooled.mean(axis=1, keepdims=True)
+        distance /= np.maximum(pooled.std(axis=1, keepdims=True), 1e-12)
+        return np.abs(distance) if self.two_sided else distance
+
+    def settled(self, pooled: np.ndarray, explained: bool) -> bool:
+        """Say whether more replicates could hardly change the verdict.
+
+        So it is if far more than `alpha` of them are as unusual as the data. Where no p value is
+        shown, so it is too if the data lie twice as far out as any.
+        """
+        if not (len(pooled) and np.isfinite(pooled).all()):
+            return True
+        own, others = np.split(self._departures(pooled), [1], axis=1)
+        usual = self.alpha * others.shape[1]
+        common = (others.max(axis=0) >= own).sum(axis=1) > usual + 5 * np.sqrt(usual) + 4
+        return bool((common | ((own[:, 0] > 2 * others.max()) & (not explained))).all())
+
+    def judge(self, observed: Sample, pooled: np.ndarray, explained: bool) -> Verdict:
+        """Rank the data's most unusual statistic among each replicate's most unusual one.
+
+        The data are the first column of `pooled`: as one more replicate, their rank is uniform.
+        """
+        if not np.isfinite(pooled).all():
             return Verdict(NOT_RUN, "The residuals have no scatter to judge.", "See residuals().")
-        # The data count as one more replicate, which keeps the ranks exactly uniform.
-        pooled = np.c_[np.median(own, axis=1), replicated]
-        excess = pooled - pooled.mean(axis=1, keepdims=True)
-        distance = excess / np.maximum(pooled.std(axis=1, keepdims=True), 1e-12)
-        distance = np.abs(distance) if self.two_sided else distance
+        excess, distance = pooled[:, 0] - pooled.mean(axis=1), self._departures(pooled)
         p_values = (distance.max(axis=0) >= distance[:, :1]).mean(axis=1)
         p = float(p_values.min())
         if p > self.alpha:
             return Verdict(PASS, self.passed, p_value=p)
-        large = (p_values <= self.alpha) & self.matters(excess[:, 0], observed)
+        large = (p_values <= self.alpha) & self.matters(excess, observed)
         if not large.any():
             return Verdict(PASS, "A departure can be detected, but it is slight.", p_value=p)
         if not explained:
             return Verdict(WARN, "", p_value=p)
         which = int(np.argmax(np.where(large, distance[:, 0], -np.inf)))
-        told = self.explain(which, float(excess[which, 0]), observed)
+        told = self.explain(which, float(excess[which]), observed)
         return Verdict(WARN, *told, p, self.culprits(which, observed))
 
 
@@ -168,19 +193,20 @@ def run_tests(
     rng = np.random.default_rng(seed)
     setting = Setting(fit, rng)
     verdicts: dict[str, Verdict] = {}
-    tests: dict[Test, list[np.ndarray]] = {}
+    tests = []
     for kind in kinds:
         try:
-            tests[kind(setting)] = []
+            tests.append(kind(setting))
         except NoVerdict as stopped:
             verdicts[kind.name] = stopped.verdict
     with np.errstate(invalid="ignore", divide="ignore"):
-        observed = setting.observed(rng)
-        for sample in setting.replicates(rng):
-            for test, blocks in tests.items():
-                blocks.append(test.statistics(sample))
-        judged = {t.name: t.judge(observed, np.hstack(b), explained) for t, b in tests.items()}
-    return verdicts | judged
+        observed, done = setting.observed(rng), 0
+        pooled = {x: np.median(x.statistics(observed), axis=1, keepdims=True) for x in tests}
+        for stage in np.unique(np.minimum(_STAGES, max(_CELLS // len(setting.rows), _STAGES[0]))):
+            for sample in setting.replicates(stage - done, rng) if tests else ():
+                pooled |= {x: np.hstack([pooled[x], x.statistics(sample)]) for x in tests}
+            tests, done = [x for x in tests if not x.settled(pooled[x], explained)], stage
+        return verdicts | {x.name: x.judge(observed, own, explained) for x, own in pooled.items()}
 
 
 def centred_ranks(values: np.ndarray) -> np.ndarray:

@@ -10,18 +10,18 @@ from functools import partial
 import numpy as np
 
 from degradation_bayes._checks.causes import Cause, Trial, Without, in_shapes
-from degradation_bayes._checks.linearised import LinearMixedModel, summing, whitener
+from degradation_bayes._checks.linearised import summing
 from degradation_bayes._checks.rows import harshest_condition, pooled_conditions
 from degradation_bayes._checks.simulated import Sample, Setting, Test, centred_ranks
 from degradation_bayes._checks.variants import (
-    STARTS,
     Shape,
     other_relationships,
     usual_shapes,
     with_one_more_random,
 )
 from degradation_bayes._checks.verdicts import NOT_APPLICABLE, NOT_RUN, NoVerdict
-from degradation_bayes._data.readings import Readings
+from degradation_bayes._data.groups import STARTS
+from degradation_bayes._data.readings import Readings, fixed_start
 from degradation_bayes._life.results.base import Fitted
 from degradation_bayes._spec.parameters import acceleration_name
 
@@ -40,11 +40,6 @@ _FEW_LEVELS = (
 )
 
 
-def _lacking(linear: LinearMixedModel, terms: np.ndarray, sizes: np.ndarray) -> np.ndarray:
-    """Return the combinations of terms that the model lacks, with independent standard scores."""
-    return terms @ whitener(terms.T @ linear.split(terms).residuals, sizes)
-
-
 class PathShape(Test):
     name = "path shape"
     passed = "The residuals show no trend along the path."
@@ -58,7 +53,7 @@ class PathShape(Test):
         curves = np.polynomial.legendre.legvander(ranks, _DEGREE)
         # Differences between units would bias the score of a path that is not linear in them.
         within = setting.linear.within_units(curves)
-        self.terms = _lacking(setting.linear, within, (curves**2).sum(axis=0))
+        self.terms = setting.linear.lacking(within, (curves**2).sum(axis=0))
         if not self.terms.shape[1]:
             raise NoVerdict(
                 NOT_RUN,
@@ -110,9 +105,12 @@ class EarlyChange(Test):
         slope, group = linear.rate_slope[:, None], setting.condition[setting.unit]
         total = summing(group, group.max() + 1)
         shifts = total @ (slope * curves) / np.maximum(total @ slope**2, 1e-300)
-        terms = linear.within_units(curves - slope * shifts[group]) + slope * shifts[group]
+        bends = curves - slope * shifts[group]
+        if s.origin > 0 and setting.tau.min() > 0 and fixed_start(s) is not None:
+            bends = _beyond_first_error(setting, bends)
+        terms = linear.within_units(bends) + slope * shifts[group]
         self.terms = s.sign * terms
-        if not _lacking(linear, terms, (curves**2).sum(axis=0)).shape[1]:
+        if not linear.lacking(terms, (curves**2).sum(axis=0)).shape[1]:
             raise NoVerdict(NOT_APPLICABLE, "The path can follow any early change.")
 
     def statistics(self, sample: Sample) -> np.ndarray:
@@ -124,6 +122,19 @@ class EarlyChange(Test):
             "be far too long.",
             "Fit all the readings from time 0, with path='run_in'.",
         )
+
+
+def _beyond_first_error(setting: Setting, bends: np.ndarray) -> np.ndarray:
+    """Weigh bends for readings that were divided by their unit's first, and so share its error.
+
+    That error looks like a brief early change. This is generalised least squares beside each
+    unit's rate, with the covariance I + 11'.
+    """
+    total, unit, slope = setting.by_unit, setting.unit, setting.linear.rate_slope[:, None]
+    sizes = total.sum(axis=1)[:, None]
+    bends, weighted = (x - (total @ x / (sizes + 1))[unit] for x in (bends, slope))
+    rates = total @ (slope * bends) / np.maximum(total @ (slope * weighted), 1e-300)
+    return bends - weighted * rates[unit]
 
 
 class Acceleration(Test):
@@ -150,7 +161,7 @@ class Acceleration(Test):
         root = np.sqrt(sizes / sizes.max())
         departures = np.eye(len(sizes)) - line @ np.linalg.pinv(root[:, None] * line) * root
         self.rates = slope * (member @ departures)[setting.unit]
-        self.terms = _lacking(linear, self.rates, sizes)
+        self.terms = linear.lacking(self.rates, sizes)
         information = (self.rates * linear.split(self.rates).residuals).sum(axis=0)
         self.information = np.where(information > 1e-9 * sizes, information, np.inf)
         if not self.terms.shape[1]:
@@ -158,9 +169,8 @@ class Acceleration(Test):
         # Rates are judged against the scatter of units if that shows, and else of readings.
         self.pieces = None
         if s.laws and (by_unit > 0).sum() >= len(self.names) + 2:
-            scale = 1 / np.sqrt(np.where(by_unit > 0, by_unit, np.inf))
-            self.pieces = (setting.by_unit * slope.T * scale[:, None]).tocsr()
-        elif s.laws.keys() <= {*STARTS}:
+            self.pieces = setting.standard_sums(setting.unit, linear.rate_slope)
+        elif s.laws.keys() <= STARTS:
             setting.need_residuals()
         else:
             raise NoVerdict(NOT_RUN, "Too few units share a condition.", "Add units.")
@@ -186,7 +196,7 @@ class Acceleration(Test):
         columns = [linear.slope_in(partial(bent, j)) for j in varied]
         self.rates = np.reshape(columns, (len(varied), len(linear.unit))).T
         sizes = (self.rates**2).sum(axis=0)
-        self.terms = _lacking(linear, self.rates, sizes) if varied else self.rates
+        self.terms = linear.lacking(self.rates, sizes) if varied else self.rates
         if not self.terms.shape[1]:
             raise NoVerdict(NOT_RUN, *_FEW_LEVELS)
         self.information = (self.rates * linear.split(self.rates).residuals).sum(axis=0)
@@ -238,7 +248,7 @@ def _other_paths(fit: Fitted, _: None) -> Iterator[Trial]:
 
 def _other_rates(fit: Fitted, _: None) -> Iterator[Trial]:
     yield from other_relationships(fit.model)
-    if fit.model.random.keys() <= {*STARTS}:  # A series for each condition may have its own rate.
+    if fit.model.random.keys() <= STARTS:  # A series for each condition may have its own rate.
         yield from with_one_more_random(fit.model)
     if fit.readings.history is None:
         rows, name = harshest_condition(fit.structure, fit.readings, fit.point)

@@ -4,7 +4,6 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from degradation_bayes._checks import weak_units
 from degradation_bayes._checks.causes import Cause, Trial, Without
 from degradation_bayes._checks.simulated import (
     Sample,
@@ -124,9 +123,8 @@ def _other_laws(fit: Fitted, _: None) -> Iterator[Trial]:
             yield from with_keywords(fit.model, random={**fit.model.random, name: law})
 
 
-TESTS = (OutlyingUnits, UnitLaws, *weak_units.TESTS)
+TESTS = (OutlyingUnits, UnitLaws)
 CAUSES = (
-    *weak_units.CAUSES,
     Cause(
         "some units stand apart from the rest",
         (OutlyingUnits.name,),

@@ -2,22 +2,24 @@
 
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
+from dataclasses import replace
 from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from degradation_bayes._data.design import prepare
-from degradation_bayes._data.groups import check_groups
+from degradation_bayes._data.design import identified
+from degradation_bayes._data.groups import STARTS, check_groups
 from degradation_bayes._data.readings import Readings, read
+from degradation_bayes._data.series import possible_lots
 from degradation_bayes._inference.graph.pilot import pilot
-from degradation_bayes._inference.likelihood.marginal import unit_log_likelihood
+from degradation_bayes._inference.likelihood.laplace import Laplace
+from degradation_bayes._inference.likelihood.marginal import log_jacobian
 from degradation_bayes._inference.ml.likelihood import find_maximum
 from degradation_bayes._inference.ml.modes import highest_maximum
 from degradation_bayes._life.results.base import Fitted
 from degradation_bayes._life.results.maximum_likelihood import FromMaximum, MaximumLikelihood
-from degradation_bayes._spec.error_laws import Kind
 from degradation_bayes._spec.group_keywords import carried
 from degradation_bayes._spec.increments import PROCESSES
 from degradation_bayes._spec.model import ModelSpec
@@ -51,12 +53,12 @@ _SHAPES = (
     Shape("asymptotic", "log"),
     Shape("asymptotic", "log", "sqrt"),
     Shape("power", "log"),
+    Shape("logarithmic", "log"),
     Shape("run_in", "log"),
 )
 # Rising, the sigmoid is the power path; either way, nth_order has the curves of paris.
 _NOT_TRIED = {"increasing": ("sigmoid", "nth_order", "two_phase"), "decreasing": ("paris",)}
 
-STARTS = ("initial", "offset")
 FAILURES = (ValueError, ArithmeticError)
 """How the fit of a model that does not suit the data can end. Our own error is a ValueError."""
 
@@ -67,19 +69,30 @@ def usual_shapes(model: ModelSpec) -> list[Shape]:
 
 
 def ml_fit(
-    model: ModelSpec, data: pd.DataFrame, start: Mapping[str, float] | None = None
+    model: ModelSpec,
+    data: pd.DataFrame,
+    near: Mapping[str, float] | None = None,
+    worst_aic: float | None = None,
 ) -> MaximumLikelihood:
-    """Fit by maximum likelihood. Any problem shows in `diagnostics` alone.
+    """Fit by maximum likelihood, with no guards. Any problem shows in `diagnostics` alone.
 
-    With no `start`, it is a quick search by Laplace's approximation.
+    With a `worst_aic`, it is a quick search by Laplace's approximation, given up once it has no
+    hope of that. `near` may then be a related model's estimates, or none.
     """
     require(Method.ML, model)
-    model, readings = prepare(model, data, quiet=True)
-    if start:
-        top = find_maximum(model, readings, start)
-    else:
-        top = highest_maximum(model, readings, laplace=True)
-    return MaximumLikelihood(model, readings, top)
+    model, readings = identified(model, data)
+    readings = replace(readings, spare=possible_lots(model, readings, data))
+    if worst_aic is None:
+        return MaximumLikelihood(model, readings, find_maximum(model, readings, near or {}))
+    floor = len(model.parameter_names) - worst_aic / 2 - log_jacobian(model.structure, readings)
+    return MaximumLikelihood(model, readings, highest_maximum(model, readings, True, floor, near))
+
+
+def only_adds(old: ModelSpec, new: ModelSpec) -> bool:
+    """Say whether one model's estimates mean the same in another, and so can start its fit."""
+    kept = ("process", "acceleration", "fixed")
+    alike = Shape.of(old) == Shape.of(new) and all(getattr(old, k) == getattr(new, k) for k in kept)
+    return alike and not new.process and old.random.items() <= new.random.items()
 
 
 def every_column(readings: Readings) -> pd.DataFrame:
@@ -114,23 +127,18 @@ def usable(fit: Fitted, *choices: Mapping[str, Any]) -> list[str]:
 def rough_aic(model: ModelSpec, data: pd.DataFrame) -> float:
     """Return the AIC at the pilot fit, which is far cheaper than the maximum and never lower."""
     with suppress(*FAILURES):
-        model, readings = prepare(model, data, quiet=True)
-        s, values, exact = (
-            model.structure,
-            pilot(model, readings).values,
-            readings.kind == Kind.EXACT,
-        )
-        total = unit_log_likelihood(model, readings, values, tolerance=0.3).sum()
-        total += readings.count[exact] @ s.response.log_slope(s.response.inverse(readings.y[exact]))
+        model, readings = identified(model, data)
+        total = Laplace(model, readings).refined(pilot(model, readings).values).value.sum()
+        total += log_jacobian(model.structure, readings)
         if np.isfinite(total):
-            return float(2 * len(s.names) - 2 * total)
+            return float(2 * len(model.parameter_names) - 2 * total)
     return np.inf
 
 
 def usual_law(model: ModelSpec, name: str) -> str:
     """Return the law that keeps a parameter in its range, and the model free of units."""
-    signed = name == "exponent" or name not in model.structure.path.positive
-    return "normal" if signed else "lognormal"
+    with_units = name == "exponent" and model.path not in ("knee", "sigmoid")
+    return "normal" if with_units or name not in model.structure.path.positive else "lognormal"
 
 
 def reshaped[M: ModelSpec](model: M, shape: Shape) -> M:

@@ -1,15 +1,16 @@
 """Small cleaning steps. Each returns a new frame and records what it did in ``attrs["notes"]``."""
 
-import math
 import numbers
 from collections.abc import Iterable, Mapping
 
 import numpy as np
 import pandas as pd
 
+from degradation_bayes._data.columns import as_numbers, as_words
 from degradation_bayes._data.frames import counted, find_column, listed, with_notes
 from degradation_bayes._errors import DegradationError
 from degradation_bayes._notes import Note
+from degradation_bayes._spec.frozen import finite_number
 
 _RELATIVE_TOLERANCE = 1e-12  # Lets 0.1 + 0.2 match 0.3, and no two real inspection times.
 
@@ -33,7 +34,7 @@ def drop_before(data: pd.DataFrame, time: str, start: float) -> pd.DataFrame:
     """
     column = find_column(data, time)
     times = _numbers(data, column)
-    start = _number("start", start)
+    start = finite_number(start, "start")
     early = (times < start) & ~_close(times, start)
     if early.all():
         raise DegradationError(
@@ -76,7 +77,7 @@ def normalise(
         The same rows, with a sentence added to ``attrs["notes"]``.
     """
     reading, clock, ids = (find_column(data, name) for name in (response, time, unit))
-    at = _number("at", at)
+    at = finite_number(at, "at")
     values, times = _numbers(data, reading), _numbers(data, clock)
     codes, units = pd.factorize(data[ids])
     if (codes < 0).any():
@@ -99,11 +100,11 @@ def normalise(
     refuse(found > 1, "there are several readings", "Keep one, or give each unit its own id.")
     divisor = np.empty(len(units))
     divisor[codes[base]] = values[base]
-    refuse(~np.isfinite(divisor) | (divisor == 0), "the reading is zero or infinite", other)
+    refuse(divisor == 0, "the reading is zero", other)
     if censoring is not None or "censoring" in data.columns:
-        words = data[find_column(data, censoring or "censoring")].astype("str").fillna("exact")
+        words = as_words(data[find_column(data, censoring or "censoring")])
         censored = np.zeros(len(units), dtype=bool)
-        inexact = (words.str.strip().str.lower() != "exact").to_numpy()
+        inexact = ~words.isin(["", "exact"]).to_numpy()
         censored[codes[base & inexact]] = True
         refuse(censored, "the reading is censored", other)
         if inexact.any():
@@ -179,23 +180,5 @@ def _close(values: np.ndarray, target: float) -> np.ndarray:
     return np.isclose(values, target, rtol=_RELATIVE_TOLERANCE, atol=0)
 
 
-def _number(name: str, value: object) -> float:
-    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not math.isfinite(value):
-        raise DegradationError(f"{name} must be a time, as a finite number, not {value!r}.")
-    return float(value)
-
-
 def _numbers(data: pd.DataFrame, column: str) -> np.ndarray:
-    cells = data[column]
-    if cells.dtype.kind in "mM":
-        raise DegradationError(
-            f"Column {column!r} holds dates or durations. Convert them to numbers first."
-        )
-    values = pd.to_numeric(cells, errors="coerce")
-    text = cells[values.isna() & cells.notna()]
-    if len(text):
-        raise DegradationError(
-            f"Column {column!r} holds {text.iloc[0]!r} in row {text.index[0]}, which is not a "
-            "number. Correct it, or load the file with read_data."
-        )
-    return values.to_numpy(dtype=float, na_value=np.nan)
+    return as_numbers(data[column]).to_numpy()

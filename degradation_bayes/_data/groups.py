@@ -23,7 +23,8 @@ if TYPE_CHECKING:
 MOST_SHARED = 1000
 """The most effects of lots and occasions in one model: their joint law is a dense matrix."""
 _MOST_LEVELS, _FEWEST_UNITS = 30, 3
-_STARTS = {"initial", "offset"}
+STARTS = {"initial", "offset"}
+"""The parameters of a path that say where it starts."""
 
 
 def with_groups[M: ModelSpec](model: M, rows: pd.DataFrame, afresh: bool) -> tuple[M, pd.DataFrame]:
@@ -96,17 +97,12 @@ def occasions(model: ModelSpec, rows: pd.DataFrame, stresses: pd.DataFrame) -> n
 
 def check_scatter(model: ModelSpec, readings: Readings) -> None:
     """Refuse rows to which the model's errors give no density."""
-    s, r, frame = model.structure, readings, readings.frame
-    rows = np.flatnonzero(r.measured)
-
-    def flagged(bad: np.ndarray) -> np.ndarray:
-        return np.isin(np.arange(len(frame)), r.row[rows[bad]])
-
+    s, r = model.structure, readings
     if model.autocorrelation:
-        again = (np.diff(r.tau[rows], prepend=-1) == 0) & (np.diff(r.unit[rows], prepend=-1) == 0)
-        refuse(
-            frame[model.time],
-            flagged(again),
+        again = (np.diff(r.tau, prepend=-1) == 0) & (np.diff(r.unit, prepend=-1) == 0)
+        r.refuse(
+            model.time,
+            again & r.measured,
             "the unit has another reading at that time, and under autocorrelation the two would "
             "have the same error. Average them, or leave out autocorrelation.",
         )
@@ -114,9 +110,9 @@ def check_scatter(model: ModelSpec, readings: Readings) -> None:
         trial = {name: s.fixed.get(name, 1.1) for name in s.path.parameters}
         with np.errstate(all="ignore"):
             base = s.observation.base(s.path.level(0.0, trial, s.sign), 0.0)
-        refuse(
-            frame[model.time],
-            flagged((r.tau[rows] == 0) & (base == 0)),
+        r.refuse(
+            model.time,
+            r.measured & (r.tau == 0) & (base == 0),
             f"under variance={model.variance!r} a reading at the start has no error. Remove such "
             "rows with drop_before, or choose another variance.",
         )
@@ -178,7 +174,7 @@ def _check_covariates(model: ModelSpec, r: Readings) -> None:
         rivals: dict[str, Any] = {
             c: r.groups[c] for c, n in model.batches.items() if {*n} & {*shifted}
         }
-        if set(shifted) - _STARTS - set(groups.spreads) and r.history is None:
+        if set(shifted) - STARTS - set(groups.spreads) and r.history is None:
             rivals |= {c: r.conditions[c][aged] for c in model.acceleration}
         for rival, values in rivals.items():
             few = values.nunique() <= _specimens(model, r) / 2
@@ -189,7 +185,7 @@ def _check_covariates(model: ModelSpec, r: Readings) -> None:
                     f"{name!r} out."
                 )
     for parameter in (*groups.shifted, *groups.spreads):
-        unmoved = parameter in (*_STARTS, *groups.spreads) or r.history is not None
+        unmoved = parameter in (*STARTS, *groups.spreads) or r.history is not None
         columns = [np.ones(aged.sum()), *(() if unmoved else r.stress_offsets[:, aged])]
         for term, place in groups.acting[parameter]:
             before = _rank(columns)
@@ -214,7 +210,7 @@ def _check_group_sizes(model: ModelSpec, r: Readings) -> None:
                     f"spread of its own. Add units, or take {name!r} out of covariates."
                 )
     free = [(n, x, j) for n, x, j in groups.effects() if x.effect(n) not in model.fixed]
-    on_clock = [j for n, _, j in free if n in groups.shifted and n not in _STARTS]
+    on_clock = [j for n, _, j in free if n in groups.shifted and n not in STARTS]
     columns = [np.ones(aged.sum()), *r.stress_offsets[:, aged], *r.offsets[on_clock][:, aged]]
     for stress, x in zip(model.acceleration, r.stress_offsets, strict=True):
         for name, term, place in (each for each in free if each[0] == acceleration_name(stress)):

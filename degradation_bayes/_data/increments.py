@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from degradation_bayes._data.columns import refuse
 from degradation_bayes._data.frames import counted, listed
 from degradation_bayes._errors import DegradationError
 from degradation_bayes._notes import Note
@@ -39,23 +38,19 @@ def check_steps(model: ModelSpec, readings: Readings) -> None:
     s, r, frame = model.structure, readings, readings.frame
     if s.process is None or s.process.noisy:
         return
-
-    def flagged(bad: np.ndarray) -> np.ndarray:
-        return np.isin(np.arange(len(frame)), r.row[bad])
-
     runs = s.process.runs(r.unit)
     if "initial" not in s.laws:
         how = "; if units start at different levels, random={'initial': 'normal'}" * bool(
             model.unit
         )
-        refuse(
-            frame[model.response],
-            flagged(r.tau == 0),
+        r.refuse(
+            model.response,
+            r.tau == 0,
             f"in this process every unit starts at exactly one level. {_NOISY}{how}.",
         )
-    refuse(
-        frame[model.time],
-        flagged((runs.steps(r.tau) == 0) & (runs.follows > 0)),
+    r.refuse(
+        model.time,
+        (runs.steps(r.tau) == 0) & (runs.follows > 0),
         f"the unit has another reading at that time, and a process has one level. {_NOISY}.",
     )
     steps = s.sign * runs.steps(r.y - s.fixed.get("initial", 0.0))

@@ -107,6 +107,10 @@ class Readings(Schedule):
         """One number for each reading: an interval's middle, or a censored reading's bound."""
         return (self.y + self.upper) / 2
 
+    def refuse(self, column: str, bad: np.ndarray, problem: str) -> None:
+        """Refuse the marked rows, by their cell in one of the data's columns."""
+        refuse(self.frame[column], np.isin(np.arange(len(self.frame)), self.row[bad]), problem)
+
     def total(self, by_row: np.ndarray) -> np.ndarray:
         """Sum over each unit's rows, along the last axis."""
         return np.add.reduceat(by_row, self.starts[:-1], axis=-1)
@@ -181,11 +185,12 @@ def read[M: ModelSpec](model: M, data: pd.DataFrame, afresh: bool = False) -> tu
     y, upper = (np.where(kind <= Kind.INTERVAL, value, 0.0) for value in (y, upper))
     order = np.lexsort((count, upper, y, kind, tau[row], unit))
     row, unit = row[order], unit[order]
-    first = row[np.searchsorted(unit, np.arange(len(labels)))]
+    first = row[starts := np.searchsorted(unit, np.arange(len(labels)))]
     conditions = stresses.iloc[first].set_axis(labels)
     if histories is not None:
-        ends = np.maximum.reduceat(tau[row], np.searchsorted(unit, np.arange(len(labels))))
-        conditions = pd.DataFrame(histories.means(first, ends), labels)
+        conditions = pd.DataFrame(
+            histories.means(first, np.maximum.reduceat(tau[row], starts)), labels
+        )
     members = members.iloc[place[first]].set_axis(labels)
     offsets = [s.offset(name, conditions[name].to_numpy()) for name in s.stresses]
     offsets += s.groups.offsets({name: members[name].to_numpy() for name in members})

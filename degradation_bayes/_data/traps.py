@@ -10,7 +10,6 @@ import numpy as np
 import pandas as pd
 
 from degradation_bayes._data.frames import counted, folded, listed
-from degradation_bayes._data.scales import column_slip
 from degradation_bayes._data.vocabulary import role_of
 from degradation_bayes._notes import Note, concern
 
@@ -65,11 +64,6 @@ def reused_unit_ids(frame: pd.DataFrame, unit: str, stresses: Iterable[str]) -> 
                 "set point.",
             )
     return None
-
-
-def kelvins_as_celsius(frame: pd.DataFrame, column: str) -> Note | None:
-    """Find a Celsius column whose values look like those of another scale."""
-    return column_slip(column, "arrhenius", pd.to_numeric(frame[column], errors="coerce"))
 
 
 def placeholders(frame: pd.DataFrame, column: str) -> Note | None:

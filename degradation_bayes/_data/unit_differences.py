@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from degradation_bayes._data.groups import STARTS
 from degradation_bayes._data.readings import Readings
 from degradation_bayes._notes import Note, concern
 from degradation_bayes._numerics.groups import centred, lines
@@ -20,7 +21,6 @@ _CLEAR, _LIKELY = 1e-5, 0.01
 _LEAST_RATIO = 2.5
 """Uneven scatter raises F a little, which in a very large test would be significant."""
 _KNOTS = 12
-_STARTS = ("initial", "offset")
 
 
 class Ratio(NamedTuple):
@@ -136,8 +136,8 @@ def _random(model: ModelSpec, parts: list[str]) -> dict[str, str]:
     free = [name for name in s.path.parameters if name not in model.fixed]
     speeds = [s.process.multiplier] if s.process else [s.path.rate_name, "rate", *free]
     choices = {
-        "start": [name for name in free if name in _STARTS],
-        "speed": [name for name in speeds if name in free and name not in _STARTS],
+        "start": [name for name in free if name in STARTS],
+        "speed": [name for name in speeds if name in free and name not in STARTS],
     }
     names = [name for part in parts for name in choices[part][:1]]
     names = names or [*choices["speed"], *choices["start"]][:1]

@@ -10,6 +10,8 @@ from scipy import stats
 import degradation_bayes as db
 from degradation_bayes._checks.mean_paths import keeps_mean_paths
 from degradation_bayes._checks.reach import RECORDS
+from degradation_bayes._checks.simulated import Setting
+from degradation_bayes._checks.trends import _beyond_first_error
 
 FALLING = {"response": "y", "time": "t", "direction": "decreasing"}
 pytestmark = pytest.mark.filterwarnings("ignore::degradation_bayes.DegradationWarning")
@@ -70,6 +72,16 @@ def test_an_early_rise_that_outlasts_the_dropped_readings_is_found_and_its_remed
     ).fit_ml(scenarios.data("lumens", 0, "rise"))
     life = whole.failure_time(0.7, {"celsius": 70}).quantile(0.5).iloc[0]
     assert life["lower"] < 77_250 < life["upper"] < 90_000
+
+
+def test_the_error_of_the_reading_that_others_are_divided_by_is_no_early_change():
+    fit = scenarios.MODELS["late"].fit_ml(scenarios.data("late", 0))
+    setting = Setting(fit, np.random.default_rng(0))
+    bend = np.expm1(-setting.tau / 2000)[:, None]
+    ours = _beyond_first_error(setting, bend)[(own := setting.unit == 0), 0]
+    precision, slope = np.linalg.inv(np.eye(5) + 1), setting.linear.rate_slope[own]
+    rate = slope @ precision @ bend[own, 0] / (slope @ precision @ slope)
+    np.testing.assert_allclose(ours, precision @ (bend[own, 0] - rate * slope))
 
 
 def test_a_remedy_that_loses_the_mean_paths_is_not_advised():

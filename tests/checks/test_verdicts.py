@@ -7,7 +7,7 @@ from checks import fits, scenarios
 from matplotlib.collections import PathCollection
 
 import degradation_bayes as db
-from degradation_bayes._checks import TESTS, against_ml
+from degradation_bayes._checks import TESTS, against_ml, simulated
 from degradation_bayes._checks.simulated import run_tests
 from degradation_bayes._life.results.posterior import Posterior
 
@@ -59,14 +59,27 @@ def test_a_check_finds_its_fault_in_most_tests(check, kind, fault):
 )
 def test_sound_data_give_even_p_values(design, count):
     kind, settings = scenarios.DESIGNS[design]
-    tables = [
-        scenarios.MODELS[kind].fit_ml(scenarios.data(kind, seed, **settings)).check().table
-        for seed in range(count)
-    ]
-    p = pd.DataFrame([table.p_value for table in tables]).dropna(axis=1)
+    sound = (scenarios.data(kind, seed, **settings) for seed in range(count))
+    found = (run_tests(scenarios.MODELS[kind].fit_ml(data), TESTS, 0, True) for data in sound)
+    p = pd.DataFrame([{name: x.p_value for name, x in each.items()} for each in found])
+    p = p.dropna(axis=1)
     assert p.shape[1] >= 6
     assert (abs(p.mean() - 0.5) < 3.5 / np.sqrt(12 * count)).all()
     assert (p <= 0.005).to_numpy().mean() < 0.025
+
+
+@lenient
+@pytest.mark.parametrize("fault", [None, "curved", "skewed", "rogue"])
+def test_stopping_early_gives_the_verdicts_of_the_whole_simulation(fault, monkeypatch):
+    fit = fits.ml("linear", fault)
+    shown, quick = (run_tests(fit, TESTS, 0, explained) for explained in (True, False))
+    monkeypatch.setattr(simulated.Test, "settled", lambda *_: False)
+    whole = run_tests(fit, TESTS, 0, True)
+    assert any(shown[name].p_value < x.p_value for name, x in whole.items())
+    for name, found in whole.items():
+        assert shown[name].verdict == quick[name].verdict == found.verdict
+        error = 4 * np.sqrt(found.p_value / 200) * (found.verdict == "pass")
+        assert shown[name].p_value == pytest.approx(found.p_value, abs=error, nan_ok=True)
 
 
 @lenient

@@ -1,34 +1,53 @@
 """The short cuts over a posterior's draws give what the draws give one at a time."""
 
+from functools import cache
+
 import examples
 import numpy as np
 import pymc as pm
 import pytensor
 import pytest
 import xarray as xr
+from scipy import special
 
-from degradation_bayes._checks.sensitivity.held_out import over_draws
+from degradation_bayes._checks.sensitivity.over_draws import over_draws
 from degradation_bayes._inference.likelihood.marginal import Marginal
 
 
-def test_fewer_nodes_keep_every_draw_within_the_tolerance_and_leave_no_bias():
+@cache
+def alloy():
     fit = examples.fit("alloy_a")
     draws = {name: values[::4] for name, values in fit.sets.items()}
-    found = over_draws(Marginal(fit.model, fit.readings), draws)
-    exact = Marginal(fit.model, fit.readings).refined(draws, 1e-3)
-    assert found.order.max() < exact.order.min()
-    assert abs(found.value - exact.value).max() < 0.01
-    assert abs((found.value - exact.value).sum(axis=1).mean()) < 0.005
+    return fit, draws, Marginal(fit.model, fit.readings).refined(draws, 1e-3).value
 
 
-def test_one_draw_that_a_coarse_rule_does_not_serve_is_still_right():
+def test_fewer_nodes_keep_every_draw_within_the_tolerance_and_leave_no_bias():
+    fit, draws, exact = alloy()
+    found, error = over_draws(fit.model, fit.readings, draws, miss=0)
+    assert 0 < abs(found - exact).max() < 0.01
+    assert abs((found - exact).sum(axis=1).mean()) < 0.005
+    assert error.max() < 0.01
+
+
+def test_interpolating_moves_each_predictive_density_by_less_than_its_monte_carlo_error():
+    fit, draws, exact = alloy()
+    found = over_draws(fit.model, fit.readings, draws)[0]
+    assert (abs(found - exact) > 0.01).any()
+    ours, theirs = (-special.logsumexp(-x, axis=0) for x in (found, exact))
+    weights = special.softmax(-exact, axis=0)
+    errors = np.sqrt(((weights - 1 / len(weights)) ** 2).sum(axis=0))
+    assert (abs(ours - theirs) < errors / 2).all()
+    assert abs((ours - theirs).sum()) < np.linalg.norm(errors) / 2
+
+
+def test_one_draw_that_no_short_cut_serves_is_still_right():
     fit = examples.fit("alloy_a")
     draws = {name: values[:500].copy() for name, values in fit.sets.items()}
     draws["sigma"][123] *= 30
-    found = over_draws(Marginal(fit.model, fit.readings), draws)
+    found = over_draws(fit.model, fit.readings, draws)[0]
     one = {name: values[123:124] for name, values in draws.items()}
     exact = Marginal(fit.model, fit.readings).refined(one, 1e-3).value[0]
-    np.testing.assert_allclose(found.value[123], exact, atol=0.01)
+    np.testing.assert_allclose(found[123], exact, atol=0.01)
 
 
 @pytest.mark.parametrize("name", ["alloy_a", "adhesive_bond_b"])

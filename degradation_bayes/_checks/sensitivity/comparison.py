@@ -94,8 +94,8 @@ class Comparison(Described):
             if close
             else "and is clearly ahead."
         )
-        notes = [
-            f"{name!r}: {problem}" for name, loo in self._loos.items() for problem in loo.problems
+        notes: list[str] = [
+            x.about(repr(name)) for name, loo in self._loos.items() for x in loo.problems
         ]
         if int(self._count.sum()) < _FEW_CASES:
             notes.append(f"With under {_FEW_CASES} {self._noun}s, standard errors run small.")

@@ -12,11 +12,11 @@ import dataclasses
 import math
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
-from weakref import WeakKeyDictionary
 
 import numpy as np
 from scipy import linalg, special
 
+from degradation_bayes._checks.remembered import remembered
 from degradation_bayes._checks.sensitivity.alternatives import EXTEND, stated_priors, with_defaults
 from degradation_bayes._checks.sensitivity.refit import Refitter
 from degradation_bayes._checks.verdicts import NOT_RUN, PASS, Verdict, of_concerns
@@ -42,7 +42,6 @@ _UNTESTABLE = 0.995
 _FARTHEST = 6.0
 """The normal score beyond which a prior's quantiles lose their digits."""
 _MANY_UNITS, _TOLERANCE = 150, 0.01
-_KNOWN: WeakKeyDictionary[Any, dict[str, Conflict]] = WeakKeyDictionary()
 
 
 class Conflict(NamedTuple):
@@ -94,15 +93,14 @@ class Conflict(NamedTuple):
         return concern("prior.conflict" if self.shift > 1 else "prior.overruled", words)
 
 
+@remembered
 def conflicts(fit: Any) -> dict[str, Conflict]:
     """Return the test of each proper prior that the user stated, and of an extension."""
-    if fit not in _KNOWN:
-        stated = stated_priors(fit)
-        _KNOWN[fit] = {
-            label: _judged(fit, names, ALPHA / len(stated))._replace(names=names)
-            for label, names in stated.items()
-        }
-    return _KNOWN[fit]
+    stated = stated_priors(fit)
+    return {
+        label: _judged(fit, names, ALPHA / len(stated))._replace(names=names)
+        for label, names in stated.items()
+    }
 
 
 def prior_conflict(fit: Any, among: Sequence[str] | None = None) -> dict[str, Verdict]:

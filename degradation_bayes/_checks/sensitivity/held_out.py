@@ -8,20 +8,22 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from degradation_bayes._checks.sensitivity.over_draws import (
+    MISS,
+    TOLERANCE,
+    LogLikelihoods,
+    over_draws,
+)
 from degradation_bayes._data.columns import refuse
 from degradation_bayes._data.frames import counted, listed
 from degradation_bayes._data.readings import Readings
 from degradation_bayes._errors import DegradationError
 from degradation_bayes._inference.likelihood.marginal import Integrals, Marginal
-from degradation_bayes._inference.likelihood.quadrature import orders
 from degradation_bayes._life.intervals import ParameterSets
 from degradation_bayes._spec.error_laws import Kind
 from degradation_bayes._spec.model import ModelSpec
 
-_TOLERANCE = 0.01
-"""On a unit's log likelihood: below the Monte Carlo error of its predictive density."""
-_TRIAL_DRAWS = 100
-_FEW_NODES = 7
+_ROUGH_MISS = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,9 +51,9 @@ class Cases:
         r = self.readings
         return (r.count if self.model.unit is None else np.ones(r.units)).astype(np.int64)
 
-    def integrals(self, draws: ParameterSets) -> Integrals:
-        """Return each case's log likelihood on the scale of the path, by draw and case."""
-        found = over_draws(Marginal(self.model, self.singles), draws)
+    def integrals(self, draws: ParameterSets, miss: float = MISS) -> LogLikelihoods:
+        """Return the log likelihood on the scale of the path by draw and case, and its errors."""
+        found = over_draws(self.model, self.singles, draws, miss)
         if (lost := ~np.isfinite(found.value).all(axis=0)).any():
             raise DegradationError(
                 f"The likelihood of {self.noun} {listed(self.labels[lost])} cannot be computed at "
@@ -59,10 +61,14 @@ class Cases:
             )
         return found
 
+    def total(self, draws: ParameterSets) -> np.ndarray:
+        """Return each draw's log likelihood of all the cases, well enough to raise to a power."""
+        return self.integrals(draws, _ROUGH_MISS).value @ self.count
+
     def log_likelihood_of(self, case: int, sets: ParameterSets) -> np.ndarray:
         """Return one case's log likelihood."""
         alone = self.singles.subset(self.singles.unit == case)
-        return Marginal(self.model, alone).refined(sets, _TOLERANCE).value[:, 0]
+        return Marginal(self.model, alone).refined(sets, TOLERANCE).value[:, 0]
 
     def without(self, case: int) -> Readings:
         """Return the readings with one case left out."""
@@ -166,11 +172,10 @@ class Lots(Cases):
     def count(self) -> np.ndarray:
         return np.ones(len(self.labels), np.int64)
 
-    def integrals(self, draws: ParameterSets) -> Integrals:
+    def integrals(self, draws: ParameterSets, miss: float = MISS) -> LogLikelihoods:
         each = [self._of(case, draws) for case in range(len(self.labels))]
-        return Integrals(
-            *(np.column_stack([x.sum(axis=1) for x in part]) for part in zip(*each, strict=True))
-        )
+        value = np.column_stack([x.value.sum(axis=1) for x in each])
+        return LogLikelihoods(value, np.array([x.error.sum(axis=1).mean() for x in each]))
 
     def log_likelihood_of(self, case: int, sets: ParameterSets) -> np.ndarray:
         return self._of(case, sets).value.sum(axis=1)
@@ -197,37 +202,7 @@ class Lots(Cases):
         model = self.model.replace(levels={**self.model.levels, groups.lot: [groups.lots[case]]})
         own = tuple(f"{shared.name}[" for shared in groups.shared)
         others = {name: values for name, values in sets.items() if not name.startswith(own)}
-        return Marginal(model, alone).refined(others, _TOLERANCE)
-
-
-def over_draws(marginal: Marginal, draws: ParameterSets) -> Integrals:
-    """Return `Marginal.refined` for a posterior's draws, with fewer nodes where they serve.
-
-    Refining takes three rules or more for each draw. But a coarse rule's error is much the same
-    in all the draws, so it is measured on some, which include each parameter's extremes, and
-    taken off. If that fails for any unit, every draw is refined.
-    """
-    s = marginal.model.structure
-    columns = np.array([draws[name] for name in s.names])
-    if marginal.exact or columns.shape[1] < 5 * _TRIAL_DRAWS:
-        return marginal.refined(draws, _TOLERANCE)
-    evenly = np.linspace(0, columns.shape[1] - 1, _TRIAL_DRAWS).astype(int)
-    chosen = np.unique(np.r_[evenly, columns.argmin(axis=1), columns.argmax(axis=1)])
-    some = {name: values[chosen] for name, values in draws.items()}
-    trial = marginal.refined(some, _TOLERANCE)
-    order = np.zeros(marginal.readings.units, int)
-    shift, error = np.zeros((2, len(order)))
-    for each in (x for x in orders(len(s.laws)) if x <= _FEW_NODES):
-        with np.errstate(invalid="ignore"):
-            gap = trial.value - marginal.fixed(some, np.full(len(order), each))
-            spread = np.ptp(gap, axis=0)
-        serves = (order == 0) & (spread < _TOLERANCE / 2) & (trial.order <= _FEW_NODES).all(axis=0)
-        order[serves], shift[serves] = each, gap[:, serves].mean(axis=0)
-        error[serves] = (spread + trial.error.max(axis=0))[serves]
-        if order.all():
-            value = marginal.fixed(draws, order) + shift
-            return Integrals(value, *(np.broadcast_to(x, value.shape) for x in (error, order)))
-    return marginal.refined(draws, _TOLERANCE)
+        return Marginal(model, alone).refined(others, TOLERANCE)
 
 
 def cases_of(model: ModelSpec, readings: Readings, by: str | None) -> Cases:

@@ -21,9 +21,10 @@ from degradation_bayes._checks.sensitivity.importance import (
 from degradation_bayes._checks.sensitivity.predictive_density import Constants, bridge
 from degradation_bayes._checks.sensitivity.refit import Refitter, unconverged
 from degradation_bayes._data.frames import counted, listed
-from degradation_bayes._errors import DegradationError, warn
+from degradation_bayes._errors import DegradationError
 from degradation_bayes._life.intervals import ParameterSets
 from degradation_bayes._life.results.posterior import Posterior
+from degradation_bayes._notes import Note, concern, warn_of
 from degradation_bayes._progress import run_all
 from degradation_bayes._spec.frozen import whole_number
 from degradation_bayes._spec.support import Method, require
@@ -37,6 +38,11 @@ MAX_REFITS = 10
 _ROUGH = 0.05
 _PRECISE, _USABLE = 0.07, 0.3
 """Monte Carlo errors of a refitted case's log density."""
+_ROUGH_SCORE = concern(
+    "loo.rough_score",
+    "The posterior is so different that the score is only rough. Check those readings, or use "
+    "error='student_t'.",
+)
 
 
 class CrossValidation(Described):
@@ -68,8 +74,7 @@ class CrossValidation(Described):
                 "single readings of one path, fit a model with no unit."
             )
         jacobian = cases.log_jacobian()
-        integrals = cases.integrals(fit.sets)
-        log_likelihood = integrals.value
+        log_likelihood, errors = cases.integrals(fit.sets)
         draws = len(log_likelihood)
         efficiency = effective_draws(fit) / draws
 
@@ -100,30 +105,30 @@ class CrossValidation(Described):
                 found = other if other.error < found.error else found
             elpd[case] = found.value
             if found.error > _USABLE:
-                problems += (
-                    "The posterior is so different that the score is only rough. Check those "
-                    "readings, or use error='student_t'.",
-                )
-            self._problems += [f"Without {cases.noun} {cases.labels[case]}: {p}" for p in problems]
-        if (rough := np.flatnonzero(integrals.error.mean(axis=0) > _ROUGH)).size:
-            self._problems.append(
+                problems += (_ROUGH_SCORE,)
+            self._problems += [
+                x.about(f"Without {cases.noun} {cases.labels[case]}") for x in problems
+            ]
+        if (rough := np.flatnonzero(errors > _ROUGH)).size:
+            words = (
                 f"The likelihood of unit {listed(cases.labels[rough])} is only known roughly, "
                 "since its own parameters are hard to integrate out. Do not rely on a small "
                 "difference in elpd, or make fewer parameters random."
             )
+            self._problems.append(concern("loo.rough_likelihood", words))
         self.case_scores = elpd + jacobian
         self._p_loo = special.logsumexp(log_likelihood, axis=0) - np.log(draws) - elpd
         self.unreliable = (self._pareto_k > self.good_k) & ~self._refitted
         if self.unreliable.any():
-            self._problems.append(
+            words = (
                 f"Pareto k is above {self.good_k:.2g} for "
                 f"{counted(int(self.unreliable.sum()), cases.noun)} "
                 f"({listed(cases.labels[self.unreliable])}), so elpd may be too high. "
                 + (f"Pass max_refits={len(high)}" if own else "Use model.fit, with extend,")
                 + " to refit without each of them."
             )
-        for problem in self._problems:
-            warn(problem if name is None else f"{name!r}: {problem}")
+            self._problems.append(concern("loo.pareto_k", words))
+        warn_of(problem.about("" if name is None else repr(name)) for problem in self._problems)
 
     @property
     def elpd(self) -> float:
@@ -159,7 +164,7 @@ class CrossValidation(Described):
         return table.iloc[np.argsort(self.cases.readings.row)]
 
     @property
-    def problems(self) -> tuple[str, ...]:
+    def problems(self) -> tuple[Note, ...]:
         """Why the figures may be wrong, with remedies; empty if nothing is known to be."""
         return tuple(self._problems)
 
@@ -188,6 +193,6 @@ class CrossValidation(Described):
 
 def _refit_without(
     refitter: Refitter, cases: Cases, case: int
-) -> tuple[ParameterSets, np.ndarray, tuple[str, ...]]:
+) -> tuple[ParameterSets, np.ndarray, tuple[Note, ...]]:
     result, problems = refitter.run(readings=cases.without(case))
     return result.sets, cases.log_likelihood_of(case, result.sets), problems

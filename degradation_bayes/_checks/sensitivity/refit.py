@@ -15,6 +15,7 @@ from degradation_bayes._inference.sampler.sampling import Settings
 from degradation_bayes._life.intervals import ParameterSets
 from degradation_bayes._life.results.base import Result
 from degradation_bayes._life.results.posterior import Posterior
+from degradation_bayes._notes import Note, concern
 from degradation_bayes._progress import settle_seed
 from degradation_bayes._spec.model import ModelSpec
 
@@ -41,12 +42,11 @@ class Refitter:
 
     def log_likelihood(self, sets: ParameterSets) -> np.ndarray:
         """Return each set's marginal log likelihood."""
-        cases = Cases(self.model, self.readings)
-        return cases.integrals(sets).value @ cases.count
+        return Cases(self.model, self.readings).total(sets)
 
     def run(
         self, *, priors: PriorSet | None = None, readings: Readings | None = None
-    ) -> tuple[Result, tuple[str, ...]]:
+    ) -> tuple[Result, tuple[Note, ...]]:
         """Return the population draws, and any problems: a worker's warnings would be lost."""
         if self.beside:
             raise DegradationError(
@@ -66,7 +66,7 @@ class Refitter:
         return Result(self.model, sets, fit.readings), unconverged(fit)
 
 
-def unconverged(fit: Posterior) -> tuple[str, ...]:
+def unconverged(fit: Posterior) -> tuple[Note, ...]:
     """Say what is wrong with a run, if anything."""
-    problems = fit.diagnostics.problems
-    return (f"The sampler did not converge. {' '.join(problems)}",) if problems else ()
+    words = " ".join(["The sampler did not converge.", *fit.diagnostics.problems])
+    return () if fit.diagnostics.ok else (concern("sampler.not_converged", words),)

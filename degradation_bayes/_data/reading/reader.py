@@ -4,14 +4,14 @@ import dataclasses
 import datetime
 import os
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from degradation_bayes._data import traps
+from degradation_bayes._data import scales, traps
 from degradation_bayes._data.containers.cells import Cells
 from degradation_bayes._data.containers.notes import Notes
 from degradation_bayes._data.containers.unpack import unpack
@@ -29,7 +29,7 @@ from degradation_bayes._data.reading.spans import holds_spans
 from degradation_bayes._data.reading.table import Table, find_table
 from degradation_bayes._data.vocabulary import role_of
 from degradation_bayes._errors import DegradationError, warn
-from degradation_bayes._notes import Note, concern, warn_of
+from degradation_bayes._notes import Note, about, concern, warn_of
 
 
 def read_data(
@@ -134,7 +134,7 @@ def read_by_line(path: str | os.PathLike[str], options: Mapping[str, Any]) -> pd
 def plausible_layouts(path: str | os.PathLike[str], **options: Any) -> dict[str, str]:
     """Return the layouts that a file may have, likeliest first, each with its reason."""
     file, notes = as_path(path), Notes()
-    with _about(file):
+    with about(file.name or str(file)):
         grid, settled = _grid(file, _options(options | {"layout": "long"}), notes)
         for layout in ("times_in_columns", "units_in_columns"):
             with suppress(DegradationError):
@@ -154,17 +154,9 @@ def _options(given: Mapping[str, Any]) -> Options:
     return Options(**{**(read_data.__kwdefaults__ or {}), **given})
 
 
-@contextmanager
-def _about(file: Path) -> Iterator[None]:
-    try:
-        yield
-    except DegradationError as error:
-        raise DegradationError(f"{file.name or file}: {error}") from None
-
-
 def _read(file: Path, options: Options) -> tuple[pd.DataFrame, np.ndarray]:
     notes = Notes()
-    with _about(file):
+    with about(file.name or str(file)):
         grid, options = _grid(file, options, notes)
         columns = _columns(grid, options, notes)
         roles = assign_roles(columns, _with_time(columns, options))
@@ -275,7 +267,7 @@ def _traps(frame: pd.DataFrame, roles: Roles) -> Iterator[Note | None]:
     numeric = list(frame.select_dtypes("number").columns)
     for name in numeric:
         if role_of(name) == "celsius":
-            yield traps.kelvins_as_celsius(frame, name)
+            yield scales.column_slip(name, "arrhenius", frame[name])
         elif name not in (roles.time, roles.unit):
             yield traps.placeholders(frame, name)
     if roles.unit:
