@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from checks import scenarios
+from notes import codes
 
 import degradation_bayes as db
 
@@ -25,10 +26,6 @@ def ovens(units=10, temperatures=(60, 80, 100)):
     t = np.arange(250.0, 2001, 250)
     y = np.outer(rate, t) + rng.normal(0, 0.05, (len(c), len(t)))
     return scenarios.frame(t, y, u=np.arange(len(c)), c=c)
-
-
-def codes(notes):
-    return [note.code for note in notes]
 
 
 def test_a_sound_fit_has_no_note():

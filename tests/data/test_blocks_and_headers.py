@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from notes import codes
 
 import degradation_bayes as db
 
@@ -38,13 +39,14 @@ def test_a_column_that_is_constant_in_each_block_is_a_condition(read, cells, lev
     }
     assert units["Oven"].first().tolist() == levels * 2
     assert frame["Oven"].notna().all()
-    assert "Took 'Oven' as a test condition" in said
+    assert "read.condition" in codes(frame.attrs["notes"])
+    assert "'Oven'" in said
 
 
 def test_a_named_condition_gives_the_same_units_with_no_guess(read):
-    frame, said = read(ovens([60] * 3 + [90] * 3), stresses=["Oven"], **WIDE)
+    frame, _ = read(ovens([60] * 3 + [90] * 3), stresses=["Oven"], **WIDE)
     assert frame.groupby("unit")["Oven"].nunique().tolist() == [1] * 4
-    assert "Took" not in said
+    assert "read.condition" not in codes(frame.attrs["notes"])
 
 
 def test_conditions_that_alternate_at_each_time(read):
@@ -130,7 +132,8 @@ def test_several_rows_of_headings(read, heading, names):
     frame, said = read(heading + READINGS)
     assert " ".join(frame) == names
     assert frame.to_numpy().tolist() == [[9, 4.1, 0.5], [23, 4.0, 0.6], [41, 3.8, 0.4]]
-    assert "Left out" in said
+    assert said
+    assert {"read.titles", "read.further_headers"} & {*codes(frame.attrs["notes"])}
 
 
 def test_the_options_choose_among_the_headings(read):

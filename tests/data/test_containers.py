@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 import openpyxl
 import pytest
+from notes import warns
 
 import degradation_bayes as db
 
@@ -67,7 +68,7 @@ def test_formulas_that_give_nothing_or_zero(read, suffix):
 def test_an_error_or_a_formula_with_no_value_is_an_empty_cell_that_a_fit_points_out(read, cell):
     frame, _ = read(workbook(["t", "y"], [0, 1], [1, cell], [2, 3], [3, 4.2], [4, 4.9]))
     assert frame["y"].isna().tolist() == [False, True, False, False, False]
-    with pytest.warns(db.DegradationWarning, match="Left out 1 row"):
+    with warns("data.missing"):
         db.Model(response="y", time="t").fit_ml(frame)
 
 

@@ -6,6 +6,7 @@ import threading
 
 import pytest
 from data_access import dataset
+from notes import warns
 
 import degradation_bayes as db
 from degradation_bayes._data import datasets
@@ -47,8 +48,9 @@ def test_unaged_units_are_kept_once_with_no_temperature(name, units):
 def test_the_original_of_bond_b_springs_the_baseline_trap():
     dataset("adhesive_bond_b")
     original = datasets.local_path(datasets.catalogue()["adhesive_bond_b"]["download"])
-    with pytest.warns(db.DegradationWarning, match="16 rows are copies"):
+    with warns("data.repeated_baseline") as told:
         assert len(db.read_data(original)) == 104
+    assert "16 rows" in told[-1]
 
 
 def test_resistor_times_are_in_hours():

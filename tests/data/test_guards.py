@@ -24,8 +24,9 @@ def warns(*codes):
     """Expect a warning with each code, whatever else comes with it."""
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        yield
-    assert set(codes) <= {getattr(w.message.args[0], "code", None) for w in caught}
+        yield (notes := [])
+    notes += [w.message.args[0] for w in caught if getattr(w.message.args[0], "code", "") in codes]
+    assert set(codes) == {note.code for note in notes}
 
 
 def median(result, threshold=10, at=None):
@@ -290,8 +291,10 @@ def test_staggered_starts_are_named_and_the_remedy_gives_the_true_life(tmp_path)
     dates = pd.Timestamp("2024-01-01") + pd.to_timedelta(days, "D")
     data.assign(time=dates).to_csv(file := tmp_path / "dated.csv", index=False)
     for origin in ("first", "2024-01-01"):
-        with pytest.warns(db.DegradationWarning, match=r"6 units .* 14 days .*'first_of_unit'"):
-            db.read_data(file, date_origin=origin, time_unit="days")
+        with warns("read.unasked"):
+            late = db.read_data(file, date_origin=origin, time_unit="days").attrs["notes"][-1]
+        assert late.code == "data.staggered_dates"
+        assert all(words in late for words in ("6 units", "14 days", "'first_of_unit'"))
     assert "data.late_entry" in concerns(WEAR, data.assign(time=days))
     own = db.read_data(file, date_origin="first_of_unit", time_unit="days")
     assert median(WEAR.fit_ml(own)) == pytest.approx(200, rel=0.005)
@@ -336,8 +339,9 @@ def test_a_fixed_start_is_on_the_scale_of_the_path(sign, first):
 def test_a_fixed_start_past_the_threshold_is_blamed_and_not_the_threshold():
     model = WEAR.replace(response_transform="log", fixed={"initial": 1})
     given = model.given({"mu_log_rate": -5, "sigma_log_rate": 0.2, "sigma": 0.01})
-    with pytest.warns(db.DegradationWarning, match=r"fix initial at 0\."):
+    with warns("threshold.wrong_side") as told:
         given.failure_time(1.5)
+    assert "fix initial at 0." in told[0]
     with warns("threshold.wrong_side"):
         given.failure_time(0.5)
 

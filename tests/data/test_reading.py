@@ -7,6 +7,7 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
+from notes import codes
 from pandas.testing import assert_frame_equal
 
 import degradation_bayes as db
@@ -154,7 +155,8 @@ def test_names_match_whatever_their_case_and_spacing(read):
 def test_marks_for_no_reading(read, cell):
     frame, said = read(f"t,y\n0,1.5\n1,{cell}\n2,-9990\n", missing=[-999.0, "broken"])
     np.testing.assert_array_equal(frame["y"], [1.5, np.nan, -9990])
-    assert "Took 1 cell of 'y' as empty" in said
+    assert codes(frame.attrs["notes"]) == ["read.missing"]
+    assert "1 cell of 'y'" in said
 
 
 def test_an_ambiguous_number_is_settled_by_decimal(read):
@@ -270,7 +272,8 @@ def test_sheets_and_merged_cells(read):
     for sheet in ("run 2", 2):
         frame, said = read(content, sheet=sheet)
         assert frame.to_dict("list") == {"unit": ["a", "a"], "t": [0, 1], "y": [1.125, 1.25]}
-        assert "merged" in said
+        assert said
+        assert "read.merged" in codes(frame.attrs["notes"])
     for sheet, message in [("Run 3", "'Run 2'"), (3, "no sheet 3")]:
         with pytest.raises(db.DegradationError, match=message):
             read(content, sheet=sheet)

@@ -3,6 +3,7 @@
 import examples
 import pandas as pd
 import pytest
+from notes import codes, warns
 
 import degradation_bayes as db
 from degradation_bayes._data import traps
@@ -23,10 +24,12 @@ def read(tmp_path):
     ("code", "value"), [("-999", -999), ("9999", 9999), ("+9.90000E+37", 9.9e37)]
 )
 def test_a_code_for_no_reading_is_named_and_the_remedy_works(read, code, value):
-    with pytest.warns(db.DegradationWarning, match=r"in 1 row, far from .* missing=\["):
+    with warns("data.placeholder") as told:
         assert read(f"{ROWS}B,30,{code}\n")["wear"].iloc[-1] == value
-    with pytest.warns(db.DegradationWarning, match="Took 1 cell"):
-        assert read(f"{ROWS}B,30,{code}\n", missing=[value])["wear"].isna().sum() == 1
+    assert "missing=[" in told[0]
+    with warns("read.unasked"):
+        data = read(f"{ROWS}B,30,{code}\n", missing=[value])
+    assert (data["wear"].isna().sum(), codes(data.attrs["notes"])) == (1, ["read.missing"])
 
 
 def test_nines_among_like_values_are_readings(read):
@@ -34,8 +37,9 @@ def test_nines_among_like_values_are_readings(read):
 
 
 def test_a_block_pasted_twice_is_named(read):
-    with pytest.warns(db.DegradationWarning, match=r"Every reading of 1 unit \(B\)"):
+    with warns("data.copied_readings") as told:
         assert len(read(ROWS + ROWS[ROWS.index("B") :])) == 9
+    assert "1 unit (B)" in told[0]
 
 
 def test_repeat_measurements_that_sometimes_agree_are_not_copies(read):
@@ -43,14 +47,16 @@ def test_repeat_measurements_that_sometimes_agree_are_not_copies(read):
 
 
 def test_an_id_in_two_spellings_is_named(read):
-    with pytest.warns(db.DegradationWarning, match="'B' and 'b', which count as two"):
+    with warns("data.ids_alike") as told:
         read(ROWS + "b,30,2.6\n")
+    assert "'B' and 'b'" in told[0]
 
 
 @pytest.mark.parametrize("name", ["Spec limit", "USL", "Threshold (mm)", "failure_limit"])
 def test_a_limit_drawn_in_a_wide_table_is_not_a_unit(read, name):
-    with pytest.warns(db.DegradationWarning, match="columns of limits"):
+    with warns("read.unasked"):
         data = read("0,1,2,5\n10,2,3,5\n", f"hours,U1,Spec 2,{name}\n", layout="units_in_columns")
+    assert "read.limits" in codes(data.attrs["notes"])
     assert set(data["unit"]) == {"U1", "Spec 2"}
 
 
@@ -80,8 +86,9 @@ def test_a_second_table_with_other_times_is_refused(read, corner):
 
 
 def test_a_row_of_limits_is_not_a_unit(read):
-    with pytest.warns(db.DegradationWarning, match="rows of limits"):
+    with warns("read.unasked"):
         data = read("A,1,2\nSpec limit,5,5\nB,1,3\n", "id,0,100\n", layout="times_in_columns")
+    assert "read.limits" in codes(data.attrs["notes"])
     assert data["response"].tolist() == [1, 2, 1, 3]
 
 

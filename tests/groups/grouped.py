@@ -66,4 +66,5 @@ def normal_law(data, values):
     )
     covariance += same("t") * v["sigma[occasion]"] ** 2
     rate = v["mu_rate"] + v["effect_rate[supplier=B]"] * (data["supplier"] == "B").to_numpy()
-    return stats.multivariate_normal(v["initial"] + rate * t, covariance)
+    factored = stats.Covariance.from_cholesky(np.linalg.cholesky(covariance))
+    return stats.multivariate_normal(v["initial"] + rate * t, factored)

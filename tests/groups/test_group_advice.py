@@ -6,6 +6,8 @@ from groups.grouped import COLUMNS, EVERYTHING, TIMES, TRUTH, everything, lines,
 
 import degradation_bayes as db
 from degradation_bayes import planning
+from degradation_bayes._checks.lots import Lots
+from degradation_bayes._checks.simulated import SEED, run_tests
 from degradation_bayes._cli.main import main
 
 LINE = db.Model(**COLUMNS, random={"rate": "normal"})
@@ -38,7 +40,7 @@ def test_lots_that_only_widen_the_interval_are_no_footnote(tmp_path):
 
 
 def test_unused_columns_without_an_effect_give_even_p_values():
-    p = [LINE.fit_ml(lines(seed)).check().table.loc["lots", "p_value"] for seed in range(20)]
+    p = [run_tests(LINE.fit_ml(lines(seed)), [Lots], SEED)["lots"].p_value for seed in range(20)]
     assert min(p) > 0.002
     assert 0.25 < np.mean(p) < 0.75
 

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from data_access import dataset
 from groups.grouped import COLUMNS, EVERYTHING, TRUTH, everything, lines, normal_law
+from notes import codes, warns
 from scipy import integrate, optimize, special, stats
 
 import degradation_bayes as db
@@ -74,8 +75,9 @@ def test_nested_intercepts():
 
 def test_lots_that_do_not_differ_end_on_the_boundary():
     data = laser().assign(lot=lambda d: (d["unit"] - 101) // 3)
-    with pytest.warns(db.ConvergenceWarning, match=r"boundary: sigma_rate\[lot\] is 0"):
+    with warns("ml.boundary"):
         fit = LASER.replace(batches={"lot": ["rate"]}).fit_ml(data)
+    assert fit.diagnostics.boundary == ("sigma_rate[lot]",)
     assert_matches(fit, -6.40730, mu_rate=2.04665, **{"sigma_rate[lot]": 0})
     assert np.isfinite(fit.failure_time(10).quantile(0.1)).all(axis=None)
 
@@ -84,8 +86,9 @@ def test_errors_that_alternate_put_the_correlation_time_on_the_boundary():
     data = lines()
     data["y"] += 0.3 * (-1) ** (data.index + data["id"])
     model = db.Model(**COLUMNS, random={"rate": "normal"})
-    with pytest.warns(db.ConvergenceWarning, match="correlation_time is 0"):
+    with warns("ml.boundary"):
         fit = model.replace(autocorrelation=True).fit_ml(data)
+    assert "correlation_time" in fit.diagnostics.boundary
     assert fit.log_likelihood == pytest.approx(model.fit_ml(data).log_likelihood, abs=1e-5)
 
 
@@ -145,7 +148,7 @@ def test_lognormal_lots_against_nested_quadrature():
         expected += special.logsumexp(total)
     found = unit_log_likelihood(*read(model, data), values | {"sigma_log_rate[lot]": 0.2}).sum()
     assert found == pytest.approx(expected, abs=0.01)
-    assert any("Laplace" in note for note in model.fit_ml(data).notes)
+    assert "ml.laplace" in codes(model.fit_ml(data).notes)
 
 
 def test_censored_occasions_against_quadrature():

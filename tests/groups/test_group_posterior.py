@@ -11,6 +11,8 @@ from groups.grouped import COLUMNS, EVERYTHING, TRUTH, everything, lines, normal
 from scipy import special, stats
 
 import degradation_bayes as db
+from degradation_bayes._checks import TESTS
+from degradation_bayes._checks.simulated import SEED, run_tests
 
 AT = {"supplier": "B"}
 LOTS = db.Model(**COLUMNS, random={"rate": "normal"}, batches={"lot": ["rate"]})
@@ -175,10 +177,10 @@ def test_destructive_lots_on_the_log_scale_with_ovens_and_a_far_reference():
 
 
 @pytest.mark.slow
-@pytest.mark.filterwarnings("ignore:The estimate is on the boundary")
+@pytest.mark.filterwarnings("ignore::degradation_bayes.ConvergenceWarning")
 def test_the_checks_of_a_sound_model_give_even_p_values():
-    tables = [EVERYTHING.fit_ml(everything(seed)).check().table for seed in range(20)]
-    p = pd.concat([table["p_value"].dropna() for table in tables])
+    found = (run_tests(EVERYTHING.fit_ml(everything(i)), TESTS, SEED, True) for i in range(20))
+    p = pd.concat([pd.Series({n: x.p_value for n, x in each.items()}).dropna() for each in found])
     assert (p < 0.05).mean() < 0.09
     assert p.groupby(level=0).mean().between(0.3, 0.8).all()
 

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from cases import CASES, censored, hard_failures
+from notes import codes, warns
 from scipy import stats
 
 import degradation_bayes as db
@@ -29,10 +30,6 @@ def told(function, *arguments, **options):
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         return function(*arguments, **options), [w.message.args[0] for w in caught]
-
-
-def codes(notes):
-    return [note.code for note in notes]
 
 
 def ovens(levels, rate=lambda c: np.exp((c - 70) / 12), times=(0, 2, 4, 8, 12)):
@@ -131,14 +128,16 @@ BAYESIAN = ("noise", "wobble", "straight")
 
 
 def test_with_no_trend_the_lower_bound_is_one_that_the_data_support(tmp_path):
-    with pytest.warns(db.DegradationWarning, match="No trend is detected.*rest on the prior"):
+    with warns("weak_data.trend") as found:
         fit = FALLING.fit(FLAT, seed=1, progress=False)
     fit.save(tmp_path / "fit.nc")
     for result in (fit, db.load_fit(tmp_path / "fit.nc")):
-        with pytest.warns(db.DegradationWarning, match="Quote only the lower bound"):
+        with warns("weak_data.trend") as asked:
             life = result.failure_time(98)
         for text in (*map(repr, (result, life)), *result.notes[-1:], life.notes[0]):
-            assert "No trend is detected" in text
+            assert found[0].partition(".")[0] in text
+        assert "lower bound" in asked[0]
+    assert "prior" in found[0]
     # Least squares: where the one-sided 95% band of the line meets the limit.
     line = np.polyfit(FLAT["t"], FLAT["y"], 1, cov=True)
     months = np.arange(12, 200, 0.1)

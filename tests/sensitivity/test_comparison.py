@@ -7,6 +7,7 @@ import examples
 import numpy as np
 import pandas as pd
 import pytest
+from notes import warns
 from scipy import special, stats
 
 import degradation_bayes as db
@@ -125,8 +126,9 @@ def test_an_influential_specimen_is_refitted_and_then_matches_the_closed_form():
 
 
 def test_high_pareto_k_without_a_refit_is_reported_with_its_remedy():
-    with pytest.warns(db.DegradationWarning, match=r"'a': Pareto k .*\(39\).*max_refits=1"):
+    with warns("loo.pareto_k") as told:
         ranking = db.compare({"a": fitted("outlier"), "b": fitted("outlier").loo()}, max_refits=0)
+    assert all(words in told[0] for words in ("'a': ", "(39)", "max_refits=1"))
     assert ranking.table["unreliable"].to_dict() == {"a": 1, "b": 0}
     assert "max_refits=1" in repr(ranking)
     assert "Pareto k too high" in ranking.plot().get_legend_handles_labels()[1]

@@ -8,6 +8,7 @@ import examples
 import numpy as np
 import pandas as pd
 import pytest
+from notes import codes
 from scipy import integrate, stats
 
 import degradation_bayes as db
@@ -32,10 +33,6 @@ ERRORS = np.random.default_rng(0).normal(0, 1, 8)
 def fitted(name, prior):
     model = examples.model(name).replace(priors={ENERGY: prior})
     return model.fit(examples.data(name), seed=1, progress=False)
-
-
-def codes(notes):
-    return [note.code for note in notes]
 
 
 def on_start(prior, fixed):

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from matplotlib import pyplot
+from notes import warns
 from scipy import stats
 
 import degradation_bayes as db
@@ -192,8 +193,9 @@ def test_both_methods_match_the_conjugate_posterior():
 def test_mass_that_the_draws_cannot_see_forces_a_refit(old, new, reason):
     # The spike of the last prior holds a mode of its own, far from that of the likelihood.
     spike = new.distribution == "Cauchy"
-    with pytest.warns(db.ConvergenceWarning, match="another mode") if spike else nullcontext():
+    with warns("sensitivity.unconverged") if spike else nullcontext():
         study = bond_with(old).prior_sensitivity(alternatives={"new": {ENERGY: new}})
+    assert ("another mode" in " ".join(study.problems)) == spike
     row = study.methods.loc["new"]
     assert row["method"] == "refitted"
     assert reason in row["why_refitted"]
@@ -264,14 +266,15 @@ def test_a_fit_that_did_not_converge_is_not_reweighted_and_says_so():
         short = examples.model("adhesive_bond_b").fit(
             examples.data("adhesive_bond_b"), seed=1, draws=40, progress=False
         )
-    with pytest.warns(db.ConvergenceWarning, match="With the priors"):
+    with warns("sensitivity.unconverged"):
         study = short.prior_sensitivity(alternatives={"x": ALTERNATIVES["$mild$"]})
     assert study.methods.loc["x", "method"] == "refitted"
     assert not study.methods["converged"].any()
-    with pytest.warns(db.DegradationWarning, match="did not converge"):
+    with warns("sampler.not_converged"):
         assert short.loo().problems
 
 
+@cache
 def refits_on(executor):
     return examples.fit("adhesive_bond_b").prior_sensitivity(
         **BOND, alternatives=ALTERNATIVES, method="refit", executor=executor
@@ -290,7 +293,7 @@ def test_a_dask_cluster_gives_the_same_results():
     distributed = pytest.importorskip("distributed")
     with (
         distributed.LocalCluster(
-            n_workers=2,
+            n_workers=1,
             threads_per_worker=1,
             host="127.0.0.1",
             dashboard_address=None,

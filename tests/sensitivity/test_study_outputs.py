@@ -2,6 +2,7 @@
 
 import html
 import re
+from functools import cache
 
 import examples
 import pandas as pd
@@ -31,6 +32,7 @@ sigma = 0.1
 """
 
 
+@cache
 def study():
     return examples.fit(NAME).prior_sensitivity(
         40,
