@@ -185,7 +185,7 @@ def forecast_score(fit: MaximumLikelihood) -> float:
     part = fit.readings.subset(early)
     coordinates = Parameterisation(fit.model, fit.readings, top.origin)
     likelihood = LogLikelihood(fit.model, part, coordinates, Laplace)
-    steps = newton_steps(likelihood, top.point, top.axes, likelihood.coordinates.logged, _CALLS)
+    steps = newton_steps(likelihood.rough_shape, top.point, top.axes, coordinates.logged, _CALLS)
     if (first := next(steps, None)) is None:
         return math.nan
     # Along the fit's axes, the information of all the readings is the identity.

@@ -12,6 +12,9 @@ import numpy as np
 type Function = Callable[[np.ndarray], np.ndarray]
 """Gives one value, or one row of them, for each row of its argument."""
 
+type Shape = tuple[np.ndarray, np.ndarray, np.ndarray]
+"""A value, its slope and minus its Hessian."""
+
 STEP = 5e-3
 """Suits axes that are about one standard error long."""
 
@@ -56,8 +59,8 @@ def jacobian(function: Function, point: np.ndarray, steps: np.ndarray) -> np.nda
 
 def local_shape(
     function: Function, point: np.ndarray, axes: np.ndarray, step: float = STEP, rough: bool = False
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Return the value, the slope and minus the Hessian, with the problems first.
+) -> Shape:
+    """Return the shape at a point, with the problems first.
 
     With `rough`, the mixed derivatives are one-sided, which spares over a third of the points.
     """

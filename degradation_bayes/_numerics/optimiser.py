@@ -5,7 +5,7 @@ finite differences and the tolerances mean the same in any units. SciPy's line s
 an infinite value, which a path that blows up gives as a matter of course.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -15,6 +15,7 @@ from scipy import linalg
 from degradation_bayes._numerics.differences import (
     STEP,
     Function,
+    Shape,
     curvatures,
     gradient,
     jacobian,
@@ -22,6 +23,9 @@ from degradation_bayes._numerics.differences import (
     slopes,
     stencil,
 )
+
+type ShapeAt = Callable[[np.ndarray, np.ndarray], Shape]
+"""Gives the shape at a point, along some axes."""
 
 _BACK = 0.4 ** np.arange(1, 13)
 _STATIONARY = 1e-4
@@ -190,18 +194,17 @@ class Step(NamedTuple):
 
 
 def newton_steps(
-    objective: Function, point: np.ndarray, axes: np.ndarray, logged: np.ndarray, calls: int
+    shape: ShapeAt, point: np.ndarray, axes: np.ndarray, logged: np.ndarray, calls: int
 ) -> Iterator[Step]:
-    """Yield ever higher points. Each call of the objective gives a Hessian for a damped step.
+    """Yield ever higher points. Each call of `shape` gives a Hessian for a damped step.
 
-    That suits a function whose cost is in the call, and whose points are best close together.
     The damping is Levenberg and Marquardt's, measured along the given axes.
     """
     turned, step = np.eye(axes.shape[1]), np.zeros(axes.shape[1])
     highest, reach = -np.inf, _REACH
     for _ in range(calls):
         trial = point + axes @ step
-        value, rise, information = local_shape(objective, trial, axes, rough=True)
+        value, rise, information = shape(trial, axes)
         if value > highest - _ROUGH / 10 and np.isfinite(information).all():
             sharpness, directions = np.linalg.eigh(information)
             turn = directions / np.sqrt(np.maximum(abs(sharpness), 1e-3))
@@ -228,7 +231,7 @@ def newton_steps(
 
 
 def newton(
-    objective: Function,
+    shape: ShapeAt,
     point: np.ndarray,
     axes: np.ndarray,
     logged: np.ndarray,
@@ -239,7 +242,7 @@ def newton(
     It gives up where `floor` is far beyond both what is promised and what the last step gained.
     """
     best, idle = LocalMaximum(point, -np.inf, axes, False, np.ones(axes.shape[1], dtype=bool)), 0
-    for at, distance, _ in newton_steps(objective, point, axes, logged, _MOST_CALLS):
+    for at, distance, _ in newton_steps(shape, point, axes, logged, _MOST_CALLS):
         idle = idle + 1 if min(distance, at.value - best.value) < _ROUGH else 0
         hopeless = at.value + _HOPE * max(distance, at.value - best.value) < floor
         best = at._replace(stationary=bool(distance < _ROUGH or idle > _PATIENCE))

@@ -214,15 +214,12 @@ def ordered(outputs: Iterable[Expr], known: Callable[[Expr], bool] | None = None
     return list(done)
 
 
-def pull_back(
-    seeds: Iterable[tuple[Expr, Value]], wrt: Iterable[Expr], stage: int = 0
-) -> dict[Expr, Expr]:
-    """Differentiate ``sum(weight * node)`` over the seeds, in reverse mode.
+def pull_back(seeds: Iterable[tuple[Expr, Value]], wrt: Iterable[Expr]) -> dict[Expr, Expr]:
+    """Differentiate ``sum(weight * node)`` over the seeds, in reverse mode, with the weights held.
 
-    The pass stops at the symbols `wrt`, and at nodes of an earlier stage than `stage` that
-    depend on them. It returns the derivative with respect to each node where it stopped.
+    Return the slope in each of the nodes `wrt` that it depends on.
     """
-    seeds = list(seeds)
+    seeds, wrt = list(seeds), set(wrt)
     nodes = ordered(node for node, _ in seeds)
     active = set(wrt)
     for node in nodes:
@@ -237,7 +234,7 @@ def pull_back(
     for node, weight in seeds:
         add(node, as_expr(weight))
     for node in reversed(nodes):
-        if node in adjoint and node.args and node.stage >= stage:
+        if node in adjoint and node.args and node not in wrt:
             outer = adjoint.pop(node)
             for arg, slope in zip(node.args, _SLOPES[node.op](node, *node.args), strict=True):
                 add(arg, outer * slope)

@@ -1,15 +1,22 @@
 """Laplace's grade of the likelihood, and the exact slopes beneath it."""
 
+from functools import partial
+
 import numpy as np
 import pytest
+from cases import CASES, Case, censored
 from scipy import optimize, stats
 
 import degradation_bayes as db
 from degradation_bayes._data.design import prepare
+from degradation_bayes._inference.likelihood.gradient import is_recorded
 from degradation_bayes._inference.likelihood.laplace import Laplace
 from degradation_bayes._inference.likelihood.slopes import CLOCK, level_slopes
+from degradation_bayes._inference.ml.likelihood import LogLikelihood
 from degradation_bayes._inference.ml.modes import highest_maximum
+from degradation_bayes._inference.ml.parameterisation import Parameterisation
 from degradation_bayes._numerics import optimiser
+from degradation_bayes._numerics.differences import gradient, local_shape
 from degradation_bayes._spec.paths import PATHS
 
 COLUMNS = {"response": "y", "time": "t", "unit": "unit"}
@@ -62,6 +69,59 @@ def test_the_value_and_the_gradient_allow_for_how_the_modes_move():
     )
 
 
+def exact_and_differenced(model, data, values):
+    model, readings = prepare(model, data, quiet=True)
+    assert is_recorded(model.structure, readings)
+    coordinates = Parameterisation(model, readings, values)
+    likelihood, point = (
+        LogLikelihood(model, readings, coordinates, Laplace),
+        coordinates.point(values),
+    )
+    axes = optimiser.lone_axes(likelihood, point, coordinates.logged)
+    return likelihood.with_gradient(point[None], axes)[1][0], gradient(
+        likelihood, point, axes, 1e-3
+    )
+
+
+def test_the_exact_gradient_is_that_of_the_formula_by_hand():
+    data = GROWTH.given(TRUTH).simulate(PLAN, seed=0)
+    sets = {name: np.array([x]) for name, x in TRUTH.items()}
+    found = Laplace(*prepare(GROWTH, data)).with_slopes(sets)[1].sum(axis=1)
+    expected = optimize.approx_fprime([*TRUTH.values()], lambda x: by_hand(data, *x), 1e-7)
+    np.testing.assert_allclose(found[:3], expected, atol=1e-3)
+
+
+VARIED = {"rate": "lognormal", "initial": "normal"}
+LINE = {"mu_initial": 5, "mu_log_rate": -1, "sigma_initial": 0.3, "sigma_log_rate": 0.2}
+LINE |= {"rho_initial_rate": 0.3, "sigma": 0.1}
+RECORDED = {
+    name: case for name, case in CASES.items() if case.model.random and not case.model.failed
+}
+RECORDED |= {
+    "serial": Case({"random": VARIED, "autocorrelation": True}, LINE | {"correlation_time": 2}),
+    "serial, by level": Case(
+        {"random": VARIED, "autocorrelation": True, "variance": "level", "reference": {"y": 6}},
+        LINE | {"correlation_time": 2, "sigma_power": 0.7},
+    ),
+    "a covariate": Case(
+        {"random": VARIED, "covariates": {"x": ["rate", "sigma_log_rate"]}, "reference": {"x": 0}},
+        LINE | {"effect_rate[x]": 0.2, "effect_sigma_log_rate[x]": 0.3},
+        at=[{"x": 0}, {"x": 1}],
+    ),
+}
+
+
+@pytest.mark.parametrize("name", [*RECORDED, "censored"])
+def test_the_exact_gradient_is_that_of_the_value(name):
+    case = RECORDED.get(name, RECORDED["a covariate"])
+    model, data = case.model, case.data(9, seed=1)
+    if name == "censored":
+        model, data = censored(model, data)
+    exact, differenced = exact_and_differenced(model, data, case.truth)
+    assert abs(differenced).max() > 0.1
+    np.testing.assert_allclose(exact, differenced, atol=2e-3)
+
+
 @pytest.mark.parametrize(
     "keywords", [{}, {"autocorrelation": True}, {"variance": "level"}, {"occasion": True}]
 )
@@ -81,7 +141,12 @@ def test_a_rise_towards_a_limit_is_given_up_in_few_calls():
         calls.append(points)
         return -np.exp(-points[:, 0]) - points[:, 1] ** 2 / 2
 
-    best = optimiser.newton(objective, np.array([0.0, 3.0]), np.eye(2), np.zeros(2, bool))
+    best = optimiser.newton(
+        partial(local_shape, objective, rough=True),
+        np.array([0.0, 3.0]),
+        np.eye(2),
+        np.zeros(2, bool),
+    )
     assert best.doubtful.sum() == 1
     assert abs(best.point[1]) < 1e-6
     assert len(calls) < 15

@@ -31,7 +31,8 @@ from degradation_bayes._spec.parameters import THRESHOLD
 from degradation_bayes._spec.structure import Structure, Values
 from degradation_bayes._spec.symbolic import Expr, Value, as_expr, normal_log_pdf, symbol
 
-_ROW = ("its time", "the reading", "its end")
+ROW = ("the time", "the reading", "the end")
+EARLIER, GAP = ("the time before", "the reading before"), "the gap"
 _CACHED_ELEMENTS = 16_000
 """Arrays of about this size stay in the processor's cache."""
 
@@ -81,20 +82,26 @@ class _Formulas:
     @cached_property
     def standard(self) -> Function:
         """A reading's standard error, and its slopes in the level and in the reading."""
-        at, tau, y, _ = map(symbol, ("the level", *_ROW))
+        at, tau, y, _ = map(symbol, ("the level", *ROW))
         z = (y - at) / self._s.observation.scale(self._values, at, tau)
         return function_of([z, *slopes_of(z, [at, y])])
 
     def _rows(self, kind: int) -> tuple[Function, Function]:
         """Return a row's term with two slopes in the level; and its slope in a shift of it."""
-        at, tau, y, upper = map(symbol, ("the level", *_ROW))
+        at, tau, y, upper = map(symbol, ("the level", *ROW))
         term = self._s.row_term(Kind(kind), self._values, at, tau, y, upper)
         (first,) = slopes_of(term, [at])
         shift = -sum(slopes_of(term, [y, upper]))
         return function_of([term, first, *slopes_of(first, [at])]), function_of([shift])
 
 
-formulas_of = lru_cache(maxsize=64)(_Formulas)
+@lru_cache(maxsize=64)
+def formulas_of(structure: Structure) -> _Formulas:
+    """Return a model's formulas. A structure is quicker to look up, and a model outlives a fit."""
+    return _of_model(structure.model)
+
+
+_of_model = lru_cache(maxsize=64)(lambda model: _Formulas(model.structure))
 
 
 def has_normal_readings(structure: Structure, readings: Readings) -> bool:
@@ -234,7 +241,7 @@ class Integrand:
         shift = 0.0 if self.shifts is None else self.shifts[0][self.shifts[1][owner], row]
         inputs = Rows(self.values, owner)
         ends = (end[row] - self.zero - shift for end in (r.y, r.upper))
-        inputs.update(zip(_ROW, (r.tau[row], *ends), strict=True))
+        inputs.update(zip(ROW, (r.tau[row], *ends), strict=True))
         return inputs
 
     @cached_property
@@ -272,6 +279,22 @@ class Integrand:
         """Sum over each pair's rows, each as often as it occurred."""
         weighted = by_row if self._counts is None else by_row * self._counts
         return np.add.reduceat(weighted, self._layout[0], axis=-1)
+
+    def totals(self, of_kind: Callable[[int], Function], by_pair: Values) -> np.ndarray:
+        """Sum each output of a formula in a row, the row before, and some values of its pair."""
+        (_, owner, row), found = self._layout, np.empty(0)
+        for kind, where, own in self._kinds:
+            inputs = Rows(by_pair, owner[where])
+            inputs.update((name, own[name]) for name in ROW)
+            if self.structure.observation.serial:
+                gaps = inputs[GAP] = self.structure.observation.gaps(self.readings)[row]
+                before = np.arange(len(row)) - (gaps > 0)
+                inputs.update(zip(EARLIER, (own[name][before] for name in ROW), strict=False))
+            outputs = of_kind(kind)(inputs)
+            found = found if found.size else np.empty((len(outputs), len(owner)))
+            for line, output in zip(found, outputs, strict=True):
+                line[where] = output
+        return self.total(found)
 
     def _by_row(self, random: Iterable[Value]) -> dict[str, Value]:
         pairs = zip(self.structure.laws, random, strict=True)
@@ -314,7 +337,7 @@ class Integrand:
             return self.total(constant) - weight[self._layout[0]] / 2 * squares
         terms = np.empty(shape)
         for kind, where, inputs in self._kinds:
-            term = s.row_term(kind, inputs, level[:, where], *(inputs[name] for name in _ROW))
+            term = s.row_term(kind, inputs, level[:, where], *(inputs[name] for name in ROW))
             if kind == Kind.FAILED:
                 term = term + self._log_speed(unit, where)
             terms[:, where] = term
@@ -399,7 +422,7 @@ class Integrand:
                 term, first, second = formulas_of(self.structure).rows(kind)[0](inputs)
                 out[0, where], out[1, where], out[2, where] = term, first, np.maximum(-second, 0)
             elif kind <= Kind.INTERVAL:
-                miss = (inputs["the reading"] + inputs["its end"]) / 2 - level[where]
+                miss = (inputs["the reading"] + inputs["the end"]) / 2 - level[where]
                 weight = self.structure.observation.sigma(inputs) ** -2.0
                 out[0, where], out[1, where] = -weight * miss * miss / 2, weight * miss
                 out[2, where] = weight

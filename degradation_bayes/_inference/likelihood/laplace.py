@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from degradation_bayes._inference.likelihood import quadrature
+from degradation_bayes._inference.likelihood.gradient import laplace_slopes
 from degradation_bayes._inference.likelihood.integrand import Integrand, Linearised
 from degradation_bayes._inference.likelihood.marginal import Marginal
 from degradation_bayes._inference.likelihood.quadrature import Peak, newton_step
@@ -113,6 +114,12 @@ class Laplace(Nearby):
     def _shared_modes(self, effects: SharedEffects, sets: Values) -> SharedModes:
         effects.modes({name: column[:1] for name, column in sets.items()}, _STEPS, rough=True)
         return effects.modes(sets, 2, rough=True)
+
+    def with_slopes(self, sets: Values) -> tuple[np.ndarray, np.ndarray]:
+        """Return the values by set and unit; and `laplace_slopes`, if the model `is_recorded`."""
+        parts = [(self._integrate(*x, 1), laplace_slopes(*x)) for x in self.peaks(sets)]
+        values, slopes = (np.concatenate(x, axis=-1) for x in zip(*parts, strict=True))
+        return values.reshape(-1, self.readings.units), slopes
 
     def _ladder(self) -> tuple[int, ...]:
         return (1,)

@@ -10,6 +10,8 @@ import numpy as np
 from degradation_bayes._data.readings import Readings
 from degradation_bayes._data.stress_levels import check_stress_levels
 from degradation_bayes._errors import DegradationError
+from degradation_bayes._inference.likelihood.gradient import is_recorded
+from degradation_bayes._inference.likelihood.integrand import Integrand
 from degradation_bayes._inference.likelihood.laplace import Laplace, Nearby
 from degradation_bayes._inference.likelihood.marginal import Marginal
 from degradation_bayes._inference.likelihood.shared import SharedEffects
@@ -18,6 +20,7 @@ from degradation_bayes._inference.ml.parameterisation import Parameterisation
 from degradation_bayes._inference.ml.reweighted import head_start
 from degradation_bayes._notes import Note, concern
 from degradation_bayes._numerics import optimiser
+from degradation_bayes._numerics.differences import Shape, local_shape, slopes, stencil
 from degradation_bayes._numerics.optimiser import LocalMaximum
 from degradation_bayes._spec.model import ModelSpec
 from degradation_bayes._spec.structure import Values
@@ -25,6 +28,7 @@ from degradation_bayes._spec.structure import Values
 _FINE, _COARSE = 2e-4, 3e-3
 """The quadrature error allowed in each unit: for a fit, and for a bootstrap replicate."""
 _MOST_QUADRATURE_ERROR = 0.02
+FEW_CELLS, _NUDGE = 15_000, 1e-3
 _NO_LOSS = 2e-5
 _NEAR_ENOUGH = 0.02
 """How near its maximum a replicate must be, in standard errors: within the bootstrap's noise."""
@@ -91,6 +95,30 @@ class LogLikelihood:
             total = self.marginal.fixed(self.coordinates.sets(points), self.order).sum(axis=1)
         return np.where(np.isfinite(total), total, -np.inf)
 
+    def rough_shape(self, point: np.ndarray, axes: np.ndarray) -> Shape:
+        """Return the value, the slope and minus the Hessian of Laplace's approximation.
+
+        For few rows, differences of the value cost less than recording its gradient does.
+        """
+        model, readings, size = self.marginal.model, self.marginal.readings, axes.shape[1]
+        if is_recorded(model.structure, readings) and len(readings.tau) * size**2 > FEW_CELLS:
+            values, rises = self.with_gradient(stencil(point, axes, _NUDGE)[: size + 1], axes)
+            if np.isfinite(values.sum() + rises).all():
+                change = (rises[1:] - rises[0]) / _NUDGE
+                return values[0], rises[0], -(change + change.T) / 2
+        return local_shape(self, point, axes, rough=True)
+
+    @np.errstate(all="ignore")
+    def with_gradient(self, points: np.ndarray, axes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return Laplace's approximation at some points, and its slopes by point and axis."""
+        assert isinstance(marginal := self.marginal, Laplace)
+        values, by_value = marginal.with_slopes(self.coordinates.sets(points))
+        around = self.coordinates.sets(stencil(points, axes).reshape(-1, points.shape[1]))
+        local = Integrand.of(marginal.model, marginal.readings, around).values
+        moves = slopes(np.reshape([*local.values()], (len(local), -1, values.size)).swapaxes(0, 1))
+        by_pair = np.einsum("avp,vp->pa", moves, by_value).reshape(*values.shape, -1)
+        return values.sum(axis=1), by_pair.sum(axis=1)
+
     @cached_property
     def shared(self) -> SharedEffects | None:
         """The effects of lots and occasions."""
@@ -136,8 +164,9 @@ def find_maximum(
         model, readings, {name: float(start[name]) for name in model.parameter_names}
     )
     likelihood = LogLikelihood(model, readings, coordinates, Laplace)
-    best = _climb(likelihood, partial(optimiser.newton, floor=floor))
-    maximise, loss = optimiser.newton, 1e-3
+    best = _climb(likelihood, partial(_roughly, floor=floor))
+    maximise: Callable[..., LocalMaximum]
+    maximise, loss = _roughly, 1e-3
     if not laplace:
         best, maximise, loss = _by_quadrature(likelihood, best), optimiser.maximise, _NO_LOSS
     if best is None:
@@ -155,6 +184,10 @@ def find_maximum(
         inward = axes[:, held]
         best = maximise(likelihood, point, axes[:, ~held], coordinates.logged)
     return _described(model, likelihood, best, inward)
+
+
+def _roughly(likelihood: LogLikelihood, *start: np.ndarray, floor: float = -np.inf) -> LocalMaximum:
+    return optimiser.newton(likelihood.rough_shape, *start, floor=floor)
 
 
 def _climb(likelihood: LogLikelihood, maximise: Callable[..., LocalMaximum]) -> LocalMaximum | None:
