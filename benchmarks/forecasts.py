@@ -146,12 +146,8 @@ def cases(folder: Path) -> list[Case]:
 
 
 def quantiles(result: Any, case: Case, discrepancy: bool) -> pd.DataFrame:
-    """Use 1,000 draws, or 80 where the life is slow: NASA's, or with three random parameters."""
     question = [case.keywords.get(key) for key in ("threshold", "at")]
-    life = result.failure_time(*question, discrepancy=discrepancy, progress=False)
-    slow = any(len(x.model.random) > 2 for x in getattr(result, "fits", {"": result}).values())
-    life.uncertainty = life.uncertainty.thinned(80 if slow or case.test == "nasa" else 1000)
-    return life.quantile(P)
+    return result.failure_time(*question, discrepancy=discrepancy, progress=False).quantile(P)
 
 
 def forecasts(case: Case) -> Iterator[dict[str, Any]]:
@@ -159,8 +155,8 @@ def forecasts(case: Case) -> Iterator[dict[str, Any]]:
     started = time.process_time()
     try:
         fit = db.explore(case.data, **case.keywords, progress=False).fit(seed=1, progress=False)
-        seconds = time.process_time() - started
         tables = {"default": quantiles(fit, case, discrepancy=True)}
+        seconds = time.process_time() - started
     except db.DegradationError as error:
         print(f"No answer for {case.test} at {case.share}: {error}")
         return

@@ -167,7 +167,7 @@ class Average(Described):
         **asking: Any,
     ) -> AveragedLife:
         """Return the life by all the models together. The arguments are `Fit.failure_time`'s."""
-        life = self.life(Question(threshold, at, basis, **asking), progress)
+        life = self.life(Question.of(threshold, at, {"basis": basis, **asking}), progress)
         warn_of(life.notes)
         return life
 
@@ -187,7 +187,7 @@ class Average(Described):
         **asking: Unpack[Asking],
     ) -> pd.DataFrame:
         """Return the stress at which a fraction fails by `life`, as `Fit.stress_for_life` does."""
-        question = Question(threshold, at, **asking)
+        question = Question.of(threshold, at, asking)
         return stress_for_life(self, question, life, p, vary, Bounds(level, side))  # type: ignore[arg-type]
 
     def remaining_life(
@@ -200,7 +200,7 @@ class Average(Described):
         **asking: Any,
     ) -> RemainingLife:
         """Return one unit's remaining life by all the models, as `Fit.remaining_life` does."""
-        question = self._settled(Question(threshold, at, **asking))
+        question = self._settled(Question.of(threshold, at, asking))
         weighted = [(fit, self._weights[name]) for name, fit in self._used()]
         return pooled_remaining_life(weighted, readings, question, now)
 
@@ -217,7 +217,7 @@ class Average(Described):
         **asking: Unpack[Asking],
     ) -> pd.DataFrame:
         """Rank a monitored fleet by all the models, as `Fit.remaining_lives` does."""
-        question = self._settled(Question(threshold, at, **asking))
+        question = self._settled(Question.of(threshold, at, asking))
         weighted = [(fit, self._weights[name]) for name, fit in self._used()]
         return remaining_lives(weighted, readings, question, horizon, now, level, progress)
 
@@ -236,7 +236,7 @@ class Average(Described):
         **asking: Unpack[Asking],
     ) -> Checks:
         """Check the heaviest model as `Fit.check` does, with the concerns of the whole answer."""
-        question = Question(threshold, at, **asking)
+        question = Question.of(threshold, at, asking)
         if not question and times is None and p is None:
             return check(self.leading)
         return check(self.leading, Asked.about(self.life(question), times, p), progress)

@@ -292,14 +292,11 @@ class _Search:
 
     def _estimates(self, model: Model, ranked: Iterable[Candidate]) -> dict[str, float]:
         """Return those of the best candidate that differs from a model only in its errors."""
-        for old in (c.model for c in ranked if c.model in self._maxima):
-            errors = {keyword: getattr(model, keyword) for keyword, _ in KEYWORDS.values()}
-            alike = old and old.path == model.path and old.variance in (None, model.variance)
-            if (
-                alike
-                and not (top := self._maxima[old]).boundary
-                and model in with_keywords(old, **errors)
-            ):
+        errors = {keyword: getattr(model, keyword) for keyword, _ in KEYWORDS.values()}
+        for old in (c.model for c in ranked if c.model and c.shape == Shape.of(model)):
+            top = self._maxima.get(old)
+            usable = top and not top.boundary and old.variance in (None, model.variance)
+            if top and usable and model in with_keywords(old, **errors):
                 return top.values
         return {}
 

@@ -72,7 +72,7 @@ def rough_axes(objective: Function, point: np.ndarray, logged: np.ndarray) -> np
     """Do as `lone_axes` does, in one call if the curvature near the point is any guide."""
     length = np.where(logged | (point == 0), 0.1, 0.1 * abs(point))
     drop = abs(curvatures(objective(stencil(point, np.diag(length), 0.02)), 0.02))
-    if not ((drop > 1e-3) & (drop < 1e4)).all():
+    if not ((drop > 1e-3) & (drop < 1e6)).all():
         return lone_axes(objective, point, logged)
     return np.diag(length / np.sqrt(np.maximum(drop, 0.01)))
 

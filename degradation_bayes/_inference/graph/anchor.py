@@ -115,7 +115,8 @@ class Anchor:
             centre = p.role in ("common", "location")
             if p.of == carry.name and (p.scaling != "none" if carry.scaled else centre):
                 before = found[p.name][1] if p.name in found else 0.0
-                found[p.name] = p.scaling if carry.scaled else "add", before + carry.shift(values)
+                how: Scaling = p.scaling if carry.scaled else "add"
+                found[p.name] = how, before + carry.shift(values)
         return found
 
     def stated(self) -> "Anchor":

@@ -88,8 +88,8 @@ def _bare_structure(model: ModelSpec, order_of_columns: tuple[str, ...]) -> Stru
     own = model.references  # The path's are part of its formula, and so of the form.
     reference = own.stated | ({SIGMA: 1.0} if own.scatter in own.stated else {})
     # Transforms act on the data before the graph sees them, unless one of these undoes them.
-    undone = model.variance or model.varying_stress or model.failed or own.stated
-    undone = undone or not isinstance(model.path, str)
+    needs = (model.variance, model.varying_stress, model.failed, own.stated)
+    undone = any(needs) or not isinstance(model.path, str)
     scales = {} if undone else dict.fromkeys(("response_transform", "time_transform"), "identity")
     plain = model.replace(priors={}, reference=reference, levels=levels, fixed=fixed, **scales)
     return model.structure if plain == model else _bare_structure(plain, order_of_columns)

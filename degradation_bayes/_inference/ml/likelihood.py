@@ -28,7 +28,7 @@ from degradation_bayes._spec.structure import Values
 _FINE, _COARSE = 2e-4, 3e-3
 """The quadrature error allowed in each unit: for a fit, and for a bootstrap replicate."""
 _MOST_QUADRATURE_ERROR = 0.02
-FEW_CELLS, _NUDGE = 15_000, 1e-3
+_FEW_CELLS, _NUDGE = 15_000, 1e-3
 _NO_LOSS = 2e-5
 _NEAR_ENOUGH = 0.02
 """How near its maximum a replicate must be, in standard errors: within the bootstrap's noise."""
@@ -101,7 +101,7 @@ class LogLikelihood:
         For few rows, differences of the value cost less than recording its gradient does.
         """
         model, readings, size = self.marginal.model, self.marginal.readings, axes.shape[1]
-        if is_recorded(model.structure, readings) and len(readings.tau) * size**2 > FEW_CELLS:
+        if is_recorded(model.structure, readings) and len(readings.tau) * size**2 > _FEW_CELLS:
             values, rises = self.with_gradient(stencil(point, axes, _NUDGE)[: size + 1], axes)
             if np.isfinite(values.sum() + rises).all():
                 change = (rises[1:] - rises[0]) / _NUDGE
@@ -111,7 +111,8 @@ class LogLikelihood:
     @np.errstate(all="ignore")
     def with_gradient(self, points: np.ndarray, axes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return Laplace's approximation at some points, and its slopes by point and axis."""
-        assert isinstance(marginal := self.marginal, Laplace)
+        marginal = self.marginal
+        assert isinstance(marginal, Laplace)
         values, by_value = marginal.with_slopes(self.coordinates.sets(points))
         around = self.coordinates.sets(stencil(points, axes).reshape(-1, points.shape[1]))
         local = Integrand.of(marginal.model, marginal.readings, around).values
@@ -269,7 +270,7 @@ def _undetermined(model: ModelSpec, likelihood: LogLikelihood, best: LocalMaximu
     """Name the parameters that move along the axes with no clear maximum."""
     if not best.doubtful.any():
         return []
-    lone = np.diag(optimiser.lone_axes(likelihood, best.point, likelihood.coordinates.logged))
+    lone = np.diag(optimiser.rough_axes(likelihood, best.point, likelihood.coordinates.logged))
     moves = abs(best.axes[:, best.doubtful]) / lone[:, None]
     involved = (moves > 0.1 * moves.max(axis=0)).any(axis=1)
     return [name for name, flag in zip(model.parameter_names, involved, strict=True) if flag]
