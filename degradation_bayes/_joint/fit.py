@@ -23,7 +23,7 @@ from degradation_bayes._inference.sampler.diagnostics import Diagnostics, diagno
 from degradation_bayes._inference.sampler.sampling import Settings, sample_chains
 from degradation_bayes._joint import plots
 from degradation_bayes._joint.checks import joint_checks
-from degradation_bayes._joint.life import by_response, question_of
+from degradation_bayes._joint.life import by_response
 from degradation_bayes._joint.priors import JointPriors
 from degradation_bayes._joint.problem import starts
 from degradation_bayes._joint.result import JointResult
@@ -31,6 +31,7 @@ from degradation_bayes._joint.sensitivity import JointRefitter
 from degradation_bayes._joint.spec import JointSpec
 from degradation_bayes._joint.tables import Matched
 from degradation_bayes._life.intervals import LEVEL
+from degradation_bayes._life.question import Question
 from degradation_bayes._life.results.posterior import as_tree
 from degradation_bayes._life.results.weak_data import warned
 from degradation_bayes._notes import Note, about
@@ -81,7 +82,7 @@ class BaseJointFit(JointResult):
 
         With `thresholds`, a response's remedies are tried on it alone, and judged by its life.
         """
-        question, parts = question_of(thresholds, at, asking, "times", "p", "progress"), {}
+        question, parts = Question.of(thresholds, at, asking, "times", "p", "progress"), {}
         asks = question or times is not None or p is not None
         each = by_response(self.model, question) if asks else {}
         for name, part in self._parts.items():
@@ -285,7 +286,7 @@ class JointFit(BaseJointFit):
         own = list(inspect.signature(PriorSensitivity).parameters)[2:]
         asking = {name: options.pop(name) for name in options.keys() - own}
         requirement = asking.pop("requirement", None)
-        question = question_of(thresholds, at, asking, "times", "p", "requirement", *own)
+        question = Question.of(thresholds, at, asking, "times", "p", "requirement", *own)
         targets = Targets(question, times, p, requirement)
         return PriorSensitivity(self, targets, **options)  # type: ignore[arg-type]
 

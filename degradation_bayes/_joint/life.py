@@ -15,7 +15,7 @@ from degradation_bayes._life.distribution import LifeDistribution
 from degradation_bayes._life.engine.life_curve import LifeCurve
 from degradation_bayes._life.engine.mission import Mission
 from degradation_bayes._life.field import Field, draws_afforded, fields_of
-from degradation_bayes._life.question import Asking, Question
+from degradation_bayes._life.question import Question
 from degradation_bayes._life.results.life import InducedLife
 from degradation_bayes._life.sites import parted
 from degradation_bayes._life.time_axis import TimeAxis
@@ -25,14 +25,6 @@ from degradation_bayes._spec.model import ModelSpec
 
 if TYPE_CHECKING:
     from degradation_bayes._joint.result import JointResult
-
-
-def question_of(thresholds: Any, at: Any, asking: Mapping[str, Any], *others: str) -> Question:
-    """Return the question in a method's keywords. `others` are those that it took for itself."""
-    known = ["fails", *Asking.__annotations__]
-    for keyword in asking.keys() - known:
-        raise unknown("keyword for a Joint", keyword, [*known, *others])
-    return Question(thresholds, at, **asking)
 
 
 def checked_thresholds(joint: JointSpec, thresholds: Any) -> dict[str, Any]:
@@ -76,6 +68,8 @@ def by_response(joint: JointSpec, question: Question) -> dict[str, Question]:
     for keyword in ("threshold_correlation", "discrepancy"):
         if getattr(question, keyword):
             raise DegradationError(f"A Joint does not cover {keyword}. Leave it out.")
+    if question.method != "auto":
+        raise DegradationError("A Joint chooses its own method. Leave it out.")
     questions = {}
     for name, threshold in checked_thresholds(joint, question.threshold).items():
         each = [

@@ -12,7 +12,7 @@ import pandas as pd
 from degradation_bayes._data.plan import Plan
 from degradation_bayes._errors import DegradationError, unknown
 from degradation_bayes._joint import plots
-from degradation_bayes._joint.life import SystemLife, question_of
+from degradation_bayes._joint.life import SystemLife
 from degradation_bayes._joint.remaining import remaining_life
 from degradation_bayes._joint.spec import JointSpec, Stack
 from degradation_bayes._joint.tables import Matched
@@ -75,7 +75,7 @@ class JointResult(Result):
         fails
             ``"any"`` if one crossed limit is a failure, and ``"all"`` if it takes every one.
         """
-        life = self.life(question_of(thresholds, at, {**asking, "fails": fails}), progress)
+        life = self.life(Question.of(thresholds, at, {**asking, "fails": fails}), progress)
         warn_of(life.notes)
         return life
 

@@ -96,6 +96,7 @@ def test_remaining_life_uses_every_response(read, fails):
         ({"thresholds": 9}, "threshold by name"),
         ({"thresholds": {"c": 9}}, "'c'"),
         ({"thresholds": {"a": 9}, "fails": "most"}, "fails"),
+        ({"thresholds": {"a": 9}, "method": "qmc"}, "its own method"),
         ({"thresholds": {"a": 9}, "at": {"celsius": 50}}, "celsius"),
         ({"thresholds": {"a": 9}, "history": {"t": [0, 1]}}, "no stress"),
         ({"thresholds": {"a": db.Limits(-5, 9)}}, "Limits"),

@@ -116,8 +116,9 @@ def test_thousands_in_python():
         response="y", time="t", unit="u", fixed={"initial": 0}, random={"rate": "lognormal"}
     )
     life = model.given({"mu_log_rate": 0, "sigma_log_rate": 1, "sigma": 1}).failure_time(10)
-    with pytest.warns(db.DegradationWarning, match=r"\[43800, 87600\]"):
+    with warns("question.thousands") as notes:
         life.cdf([43, 800, 87, 600])
+    assert "[43800, 87600]" in notes[0]
     assert joined_thousands([500, 1, 0, 10, 0]) == [500, 1000, 10000]
     for times in (
         [1, 100, 500],
