@@ -39,8 +39,7 @@ class JointRefitter:
 
     def log_likelihood(self, sets: ParameterSets) -> np.ndarray:
         if (name := self.response) is not None:
-            cases = Cases(self.joint.models[name], self.data.parts[name])
-            return cases.integrals(sets).value @ cases.count
+            return Cases(self.joint.models[name], self.data.parts[name]).total(sets)
         marginal, size = JointMarginal(self.joint, self.data), len(next(iter(sets.values())))
         parts = ({n: x[i : i + _STEP] for n, x in sets.items()} for i in range(0, size, _STEP))
         return np.concatenate([*map(marginal.total, parts)])
