@@ -49,6 +49,9 @@ def straight_line(
             fixed.setdefault("initial", float(starts.iloc[0]))
         if frame[model.unit].nunique() > 1:
             random = {name: law for name, law in _USUAL_RANDOM.items() if name not in fixed}
+        # Two readings a unit cannot tell the correlation of start and rate from their errors.
+        if len(random) > 1 and frame.groupby(model.unit).size().max() <= 2:
+            model = model.replace(correlated=keywords.get("correlated", False))
     conditions = [*model.acceleration, *model.batches, *model.covariates]
     return model.replace(
         fixed=fixed,

@@ -30,7 +30,7 @@ type ShapeAt = Callable[[np.ndarray, np.ndarray], Shape]
 _BACK = 0.4 ** np.arange(1, 13)
 _STATIONARY = 1e-4
 _LONGEST_LOG = 30.0
-_PATIENCE, _MOST_CALLS, _HOPE = 3, 30, 4.0
+_PATIENCE, _MOST_CALLS, _HOPE, _CRAWL = 3, 30, 4.0, 0.01
 _ROUGH, _REACH = 2e-3, 6.0
 """For `newton`: the squared distance to the top at which it stops, and its longest first step."""
 _POLISHING, _POLISHED, _ALIKE = 3, 4e-4, 3.0
@@ -243,7 +243,7 @@ def newton(
     """
     best, idle = LocalMaximum(point, -np.inf, axes, False, np.ones(axes.shape[1], dtype=bool)), 0
     for at, distance, _ in newton_steps(shape, point, axes, logged, _MOST_CALLS):
-        idle = idle + 1 if min(distance, at.value - best.value) < _ROUGH else 0
+        idle = idle + 1 if distance < _ROUGH or at.value - best.value < _CRAWL else 0
         hopeless = at.value + _HOPE * max(distance, at.value - best.value) < floor
         best = at._replace(stationary=bool(distance < _ROUGH or idle > _PATIENCE))
         if best.clear or idle > _PATIENCE or hopeless:

@@ -66,6 +66,7 @@ def _climbs(
     for start in starts:
         try:
             found.append(find_maximum(model, readings, start, laplace, floor))
+            floor = max(floor, found[-1].log_likelihood - _WEIGHTY) if laplace else floor
         except DegradationError as error:
             errors.append(error)
     if not found:
