@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from cases import BY_PATH
 from engine.known import assert_matches_share, copula, estimates, law, model, repeated
+from notes import warns
 from scipy import stats
 
 import degradation_bayes as db
@@ -187,8 +188,9 @@ def test_the_density_of_the_level():
 
 def test_units_with_no_path_are_called_out():
     spec = model(path="paris", fixed={"rate": 1, "exponent": 3}, random={"initial": "normal"})
-    with pytest.warns(db.DegradationWarning, match="no value for a fraction 0.023"):
+    with warns("life.undefined_path") as notes:
         spec.given({"mu_initial": 1, "sigma_initial": 0.5, "sigma": 1}).failure_time(5)
+    assert "0.023" in notes[0]
 
 
 def test_a_custom_path_that_ends_in_a_blow_up_stays_failed():

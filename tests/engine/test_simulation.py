@@ -33,7 +33,7 @@ def test_readings_have_the_moments_of_the_model():
     assert wide.mean().tolist() == pytest.approx([1, 7], abs=0.03)
     expected = [[0.29, 0.25 - 0.18], [0.25 - 0.18, 0.29 - 0.36 + 1.44]]
     np.testing.assert_allclose(wide.cov(), expected, rtol=0.04, atol=0.015)
-    assert "simulated" in data.attrs["notes"][0]
+    assert data.attrs["notes"][0].code == "simulated.data"
 
 
 def test_the_seed_settles_the_draw_and_the_data():
@@ -56,7 +56,8 @@ def test_a_unit_stops_at_its_first_reading_past_the_threshold():
 def test_readings_after_a_blow_up_are_left_out():
     data = alloy().simulate(Plan.from_times(20, [0.05, 0.1, 1.0]), 1)
     assert np.isfinite(data["inches"]).all()
-    assert "Left out 20 readings" in data.attrs["notes"][1]
+    assert data.attrs["notes"][1].code == "simulated.no_level"
+    assert " 20 " in data.attrs["notes"][1]
 
 
 def test_hard_failures_follow_the_failure_time_distribution():

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from data_access import dataset
+from notes import warns
 from scipy import optimize, stats
 
 import degradation_bayes as db
@@ -96,7 +97,7 @@ def test_no_unit_is_dropped(random):
         high=11 + T,
         empty=[None],
     ).astype({"y": float})
-    with pytest.warns(db.DegradationWarning, match="no 'y'"):
+    with warns("data.missing"):
         table = LINE.replace(random=random).pseudo_failure_times(data, 10)
     assert {name: tuple(row) for name, row in table.iloc[:, :3].iterrows()} == {
         "sound": (pytest.approx(10), False, ""),

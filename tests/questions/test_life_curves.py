@@ -74,7 +74,7 @@ def test_atoms_are_left_out_of_the_density_and_counted_in_the_mean():
     served = np.minimum(lives[:, None], TIMES).mean(axis=0)
     np.testing.assert_allclose(values(life.mean(TIMES)), served, rtol=4e-3)
     assert values(life.mean()) == np.inf
-    assert "never fail" in life.mean().attrs["notes"][-1]
+    assert life.mean().attrs["notes"][-1].code == "life.infinite_mean"
     assert values(life.pdf(0)) == pytest.approx(np.mean((lives > 0) & (lives < 0.05)) / 0.05, 0.06)
 
 
@@ -191,7 +191,7 @@ def test_each_bound_on_the_stress_is_where_the_bound_on_the_life_meets_the_targe
     for column, celsius in found.iloc[0].items():
         life = fit.failure_time(-0.5, {"celsius": celsius}).quantile(0.1)
         assert life[column].item() == pytest.approx(130_000, rel=3e-3)
-    assert any("Extrapolation" in note for note in found.attrs["notes"])
+    assert any(note.code.startswith("extrapolation.") for note in found.attrs["notes"])
 
 
 def test_a_lifetime_fit_gives_the_stress_for_a_life():

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from notes import warns
 from scipy import stats
 
 import degradation_bayes as db
@@ -106,7 +107,7 @@ def test_a_threshold_that_means_nothing_is_refused(make, message):
 
 
 def test_a_multiple_on_the_wrong_side_is_warned_of():
-    with pytest.warns(db.DegradationWarning, match="wrong side"):
+    with warns("threshold.wrong_side"):
         given(LINE | {"mu_rate": 5}, random=BOTH).failure_time(db.Relative(0.8))
 
 

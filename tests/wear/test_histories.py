@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from notes import warns
 from scipy import optimize, stats
 from wear.wearing import HEAT, STEPPED, STEPS, Plan, exposure, factor, given, model, simulated
 
@@ -120,12 +121,16 @@ def test_a_faulty_log_is_refused(log, words):
 
 
 @pytest.mark.parametrize(
-    ("log", "words"),
-    [(HOURLY.drop(index=range(41, 60)), "none from t = 40 to 60"), (HOURLY[:50], "ends at t = 49")],
+    ("log", "code", "when"),
+    [
+        (HOURLY.drop(index=range(41, 60)), "data.log_gap", "t = 40 to 60"),
+        (HOURLY[:50], "data.log_ends", "t = 49"),
+    ],
 )
-def test_a_dense_log_with_a_hole_gets_a_warning(log, words):
-    with pytest.warns(db.DegradationWarning, match=words):
+def test_a_dense_log_with_a_hole_gets_a_warning(log, code, when):
+    with warns(code) as notes:
         joined(log)
+    assert when in notes[0]
 
 
 @pytest.mark.parametrize(
