@@ -20,7 +20,7 @@ from degradation_bayes._life.intervals import LEVEL, Bounds
 from degradation_bayes._life.question import Asking, Question
 from degradation_bayes._life.results import crossings, derived, simulation
 from degradation_bayes._life.results.base import Result
-from degradation_bayes._life.results.remaining import RemainingLife, remaining_life
+from degradation_bayes._life.results.remaining import RemainingLife, pooled_remaining_life
 from degradation_bayes._life.results.remaining_lives import plot_ranked, remaining_lives
 from degradation_bayes._life.results.stress import stress_for_life
 from degradation_bayes._life.time_axis import TimeAxis
@@ -88,17 +88,8 @@ class Population(Result):
             True widens the band for what no reading has shown: the path beyond the ageing that was
             tested, and the relationship beyond the stresses. A `Prior` sets its size.
         """
-        question = Question(
-            threshold,
-            at,
-            basis,
-            threshold_correlation,
-            history,
-            period,
-            "any",
-            method,
-            discrepancy or None,
-        )
+        asked = threshold, at, basis, threshold_correlation, history, period
+        question = Question(*asked, method=method, discrepancy=discrepancy or None)
         life = self.life(question, progress)
         warn_of(life.notes)
         return life
@@ -303,10 +294,8 @@ class Population(Result):
             The stresses from now on, as in `failure_time`. A history that starts at 0 counts from
             `now`; one that starts later is in the unit's own age.
         """
-        self.require_population()
-        return remaining_life(
-            self, readings, threshold, at, now, threshold_correlation, history, period
-        )
+        question = Question(threshold, at, None, threshold_correlation, history, period)
+        return pooled_remaining_life([(self, 1.0)], readings, question, now)
 
     def remaining_lives(
         self,

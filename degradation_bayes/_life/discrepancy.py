@@ -21,6 +21,7 @@ from scipy import special
 
 from degradation_bayes._inference.graph.priors import proper, users_prior
 from degradation_bayes._life.engine.by_set import POWER, SHIFT, STEADY
+from degradation_bayes._life.engine.life_curve import count_of
 from degradation_bayes._life.intervals import Bounds, Estimates, ParameterSets, Quantity, Scale
 from degradation_bayes._life.uncertainty import Uncertainty
 from degradation_bayes._spec.parameters import Parameter
@@ -72,7 +73,7 @@ class _Widened(Uncertainty):
 
     def __init__(self, inner: Uncertainty, discrepancy: bool | Prior) -> None:
         self._inner, self._plain = inner, inner.plausible_sets()
-        warps = drawn(discrepancy, len(next(iter(self._plain.values()))))
+        warps = drawn(discrepancy, count_of(self._plain))
         point = inner.point | {name: float(np.median(x)) for name, x in warps.items()}
         super().__init__(self._plain | warps, inner.kind, point)
 

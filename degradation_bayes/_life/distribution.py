@@ -18,7 +18,7 @@ from degradation_bayes._life.arguments import (
     numbers,
 )
 from degradation_bayes._life.engine.composed import After
-from degradation_bayes._life.engine.life_curve import LifeCurve
+from degradation_bayes._life.engine.life_curve import LifeCurve, count_of
 from degradation_bayes._life.fleet import fleet, plot_fleet
 from degradation_bayes._life.intervals import (
     LEVEL,
@@ -190,7 +190,7 @@ class LifeDistribution(Described):
         when, causes = index.to_numpy(), pd.Index(self.causes(), name="cause")
 
         def sole(sets: ParameterSets) -> np.ndarray:
-            return np.ones((len(next(iter(sets.values()))), len(self.curves) * len(when)))
+            return np.ones((count_of(sets), len(self.curves) * len(when)))
 
         quantity = self._quantity("shares", when) if len(causes) > 1 else sole
         found = self._working.thinned(_SHARE_DRAWS).estimates(quantity, "probability", bounds)

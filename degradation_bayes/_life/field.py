@@ -19,6 +19,7 @@ from degradation_bayes._life.arguments import At, listed_conditions, numbers
 from degradation_bayes._life.engine.life_curve import LifeCurve, ParameterSets
 from degradation_bayes._life.engine.mixture import Mixture
 from degradation_bayes._life.sites import Sites, parted
+from degradation_bayes._notes import Note
 from degradation_bayes._spec.relationships import Relationship
 from degradation_bayes._spec.structure import Structure
 
@@ -26,6 +27,8 @@ type Cloud = tuple[pd.DataFrame, np.ndarray]
 """Conditions, and each one's share of the units."""
 type Build = Callable[[list[dict[str, Any]]], list[LifeCurve]]
 
+ENDS = (0.01, 0.99)
+"""The ranks that stand for the two ends of a field."""
 _FARTHEST, _FIRST_STEP = 7.0, 1.4
 """In the normal score of a distribution. Evenly spaced scores converge fastest."""
 _REFINEMENTS, _SETTLED = 7, 0.02
@@ -118,12 +121,20 @@ class Field:
                     found[name] = float(value)
         return found
 
-    def outside(self, name: str, low: float, high: float) -> float:
-        """Return the share of the units whose value of a column is beyond a range."""
+    def outside_notes(self, name: str, low: float, high: float) -> Iterator[Note]:
+        """Say for how many of the units a column is beyond its tested range."""
         if name in self._laws:
-            return float(self._laws[name].cdf(low) + self._laws[name].sf(high))
-        (sites,) = (own for own in self._sites if name in own)
-        return float(np.average(~sites.table[name].between(low, high), weights=sites.weight))
+            share = self._laws[name].cdf(low) + self._laws[name].sf(high)
+        else:
+            (sites,) = (own for own in self._sites if name in own)
+            share = np.average(~sites.table[name].between(low, high), weights=sites.weight)
+        if share >= 0.001:
+            amount = "over 99%" if 0.99 < share < 1 else f"{float(f'{100 * share:.2g}'):g}%"
+            yield Note(
+                "extrapolation.field",
+                f"Extrapolation: for {amount} of the field, {name} is outside the tested {low:g} "
+                f"to {high:g}.",
+            )
 
     def named(self, condition: Mapping[str, Any] | None) -> dict[str, Any]:
         """Return a checked condition as tables name it: with words for the columns that vary."""
@@ -190,7 +201,7 @@ class Field:
     @np.errstate(all="ignore")
     def _slopes(self, build: Build, point: ParameterSets) -> pd.Series:
         """Return roughly how the log of life changes with each column that is a number."""
-        names, ends = self.measured, [self.ranked(rank) for rank in (0.01, 0.99)]
+        names, ends = self.measured, [self.ranked(rank) for rank in ENDS]
         if len(names) < 2:
             return pd.Series(1.0, names)
         curves = build([self.typical | {name: end[name]} for name in names for end in ends])

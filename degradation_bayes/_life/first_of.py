@@ -6,9 +6,8 @@ from typing import Any
 from degradation_bayes._errors import DegradationError
 from degradation_bayes._life.distribution import LifeDistribution
 from degradation_bayes._life.engine.composed import FirstOf
-from degradation_bayes._life.lifetimes.tables import ByCondition
 from degradation_bayes._life.uncertainty import independent
-from degradation_bayes._spec.time_units import time_unit_of
+from degradation_bayes._life.versus import one_life, require_one_unit
 
 
 class CompetingModes(LifeDistribution):
@@ -51,13 +50,7 @@ def first_of(modes: Mapping[str, Any]) -> CompetingModes:
         )
     lives: dict[str, LifeDistribution] = {}
     for name, mode in modes.items():
-        life = mode.at() if isinstance(mode, ByCondition) else mode
-        if not isinstance(life, LifeDistribution) or len(life.curves) > 1:
-            given = "several" if isinstance(life, LifeDistribution) else type(mode).__name__
-            raise DegradationError(
-                f"The mode {name!r} must be a lifetime fit, or the result of failure_time at one "
-                f"condition, not {given}."
-            )
+        life = one_life(mode, f"The mode {name!r}")
         shared = {id(source) for source in life.sources()}
         for other in (n for n, known in lives.items() if shared & {*map(id, known.sources())}):
             raise DegradationError(
@@ -71,9 +64,5 @@ def first_of(modes: Mapping[str, Any]) -> CompetingModes:
                     "are not independent. Fit them as a Joint, or ask at one condition."
                 )
         lives[str(name)] = life
-    units = dict.fromkeys(filter(None, (time_unit_of(life.axis.unit) for life in lives.values())))
-    if len(units) > 1:
-        raise DegradationError(
-            f"The modes' times are in {' and '.join(units)}. Fit them in one unit."
-        )
+    require_one_unit(lives.values(), "The modes' times")
     return CompetingModes(lives)

@@ -9,12 +9,10 @@ import pandas as pd
 from scipy import special
 
 from degradation_bayes._errors import DegradationError, unknown
+from degradation_bayes._life.engine.life_curve import ParameterSets as ParameterSets
 from degradation_bayes._spec.frozen import finite_number
 
 LEVEL = 0.95
-
-type ParameterSets = dict[str, np.ndarray]
-"""Sets of population parameter values: for each name, one value a set."""
 
 type Scale = Literal["real", "positive", "probability", "correlation"]
 

@@ -59,7 +59,7 @@ class Question:
     @classmethod
     def of(cls, threshold: Any, at: Any, asking: Mapping[str, Any], *others: str) -> Self:
         """Return the question in a method's keywords. `others` are those that it has taken."""
-        known = [field.name for field in dataclasses.fields(cls)]
+        known = [field.name for field in dataclasses.fields(cls)[2:]]
         for keyword in asking.keys() - known:
             raise unknown("keyword", keyword, [*Asking.__annotations__, *others])
         return cls(threshold, at, **asking)

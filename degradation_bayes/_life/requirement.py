@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cache
 from typing import Any, Self
 
 import numpy as np
@@ -12,7 +13,7 @@ import pandas as pd
 from scipy import special
 
 from degradation_bayes._errors import DegradationError, unknown
-from degradation_bayes._life.intervals import Bounds, ParameterSets, Quantity
+from degradation_bayes._life.intervals import Bounds, ParameterSets, Quantity, Scale
 from degradation_bayes._life.noted import noted
 from degradation_bayes._life.time_axis import TimeAxis
 from degradation_bayes._life.uncertainty import Uncertainty
@@ -130,7 +131,10 @@ class Decision(Described):
                 words = "The decision is so close that another seed could turn it. Take more draws."
                 notes.append(Note("requirement.close", words))
         else:
-            chance = _levels(requirement, uncertainty, reliability, table["lower"].to_numpy())
+            once, goal = remembered(reliability), (requirement.reliability, requirement.confidence)
+            places = range(len(table))
+            each = (level_reaching(uncertainty, once, k, "probability", *goal) for k in places)
+            chance = np.fromiter(each, float)
         chance, passed = requirement.decide(chance, table["lower"])
         self.table = noted(table.assign(probability=chance, passed=passed), notes)
         self.probability, self.bound, self.passed = (
@@ -185,46 +189,51 @@ def chance_text(probability: float, goal: float) -> str:
     return "under 1%" if probability < 0.01 <= goal else percent_beside(probability, goal)
 
 
-def _levels(
-    requirement: Requirement, uncertainty: Uncertainty, reliability: Quantity, bounds: np.ndarray
-) -> np.ndarray:
-    """Return, for each output, the level of the lower bound that just meets the requirement."""
+def remembered(quantity: Quantity) -> Quantity:
+    """Return a quantity that is worked out once for any sets, however many bounds are asked."""
     known: dict[bytes, np.ndarray] = {}
 
-    def remembered(sets: ParameterSets) -> np.ndarray:
+    def once(sets: ParameterSets) -> np.ndarray:
         if (key := np.array([*sets.values()]).tobytes()) not in known:
-            known[key] = reliability(sets)
+            known[key] = quantity(sets)
         return known[key]
 
-    def margin(bound: float) -> float:
-        return float(np.clip(special.ndtri(bound), -9, 9) - special.ndtri(requirement.reliability))
-
-    def level(place: int) -> float:
-        def at(score: float) -> float:
-            asked = Bounds(float(special.ndtr(score)), "lower")
-            found = uncertainty.estimates(lambda x: remembered(x)[:, [place]], "probability", asked)
-            return margin(found.lower.item())
-
-        start = float(special.ndtri(requirement.confidence))
-        return float(special.ndtr(root_from(at, start, margin(bounds[place]))))
-
-    return np.array([level(place) for place in range(len(bounds))])
+    return once
 
 
-def root_from(falling: Callable[[float], float], start: float, first: float) -> float:
-    """Find where a function that is `first` at `start` is 0. Far out, a straight line serves.
+def level_reaching(
+    uncertainty: Uncertainty,
+    quantity: Quantity,
+    place: int,
+    scale: Scale,
+    goal: float,
+    level: float,
+) -> float:
+    """Return the level at which an output's lower bound is `goal`, searching from some `level`.
 
-    Wald's bounds are such a line, on these scales.
+    Far out a straight line serves. Wald's bounds are such a line, on these scales.
     """
     from scipy.optimize import brentq
 
-    way = 1.0 if first >= 0 else -1.0
+    link = np.log if scale == "positive" else special.ndtri
+
+    @cache
+    @np.errstate(divide="ignore")
+    def margin(score: float) -> float:
+        asked = Bounds(float(special.ndtr(score)), "lower")
+        found = uncertainty.estimates(lambda x: quantity(x)[:, [place]], scale, asked)
+        most = 20 if scale == "positive" else 9
+        return float(np.clip(link(found.lower.item()), -most, most) - link(goal))
+
+    start = float(special.ndtri(level))
+    way = 1.0 if (first := margin(start)) >= 0 else -1.0
     end = way * max(_FARTHEST, way * start + 0.25)
-    if math.isnan(first) or math.isnan(last := falling(end)):
+    if math.isnan(first) or math.isnan(last := margin(end)):
         return math.nan
-    if way * last > 0:
-        return end + (end - start) * last / (first - last) if way * (first - last) > 0 else way * 9
-    ends = {start: first, end: last}
-    return brentq(
-        lambda x: ends[x] if x in ends else np.nan_to_num(falling(x), nan=-9), start, end, xtol=1e-3
-    )
+    if first == last == 0:  # The quantity is the goal, whatever the parameters.
+        return 0.5
+    if way * last <= 0:
+        root = brentq(lambda x: np.nan_to_num(margin(x), nan=-9), start, end, xtol=1e-3)
+    else:
+        root = end + (end - start) * last / (first - last) if way * (first - last) > 0 else way * 9
+    return float(special.ndtr(root))

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from degradation_bayes._life.engine.life_curve import count_of
 from degradation_bayes._life.intervals import (
     Bounds,
     Estimates,
@@ -108,7 +109,7 @@ def independent(
     Their draws are paired at random. The bounds are of `kind`, unless every part's are credible.
     """
     each, rng = [part.plausible_sets() for part in parts], np.random.default_rng(0)
-    sizes = [len(next(iter(sets.values()))) for sets in each]
+    sizes = [count_of(sets) for sets in each]
     draws, point = dict[str, np.ndarray](), dict[str, float]()
     for i, (part, sets, size) in enumerate(zip(parts, each, sizes, strict=True)):
         # Fits that share a seed share their random numbers; shuffling makes them independent.

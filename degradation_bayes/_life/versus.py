@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -14,7 +15,7 @@ from degradation_bayes._errors import DegradationError
 from degradation_bayes._life.arguments import checked_probabilities, condition_index
 from degradation_bayes._life.intervals import LEVEL, Bounds, ParameterSets, Quantity, table
 from degradation_bayes._life.noted import noted
-from degradation_bayes._life.requirement import root_from
+from degradation_bayes._life.requirement import level_reaching, remembered
 from degradation_bayes._life.uncertainty import Uncertainty, as_sets
 from degradation_bayes._notes import warn_of
 from degradation_bayes._spec.time_units import time_unit_of
@@ -63,7 +64,7 @@ def plot_versus(
     ax.axhline(1, color=style.GREY, linestyle="--", linewidth=1, label="equal lives", gid=style.KEY)
     style.scale_axis(ax, "x", "log")
     style.scale_axis(ax, "y", "log")
-    title = f"Life{life.where()}, over life{_one_life(other).where() or ' of the other'}"
+    title = f"Life{life.where()}, over life{one_life(other).where() or ' of the other'}"
     style.label_axes(ax, "percent failed (log scale)", "ratio of lives (log scale)", title)
     style.legend(ax)
     return ax
@@ -72,10 +73,8 @@ def plot_versus(
 def _compared(
     life: LifeDistribution, other: Any, p: ArrayLike, bounds: Bounds, chance: bool
 ) -> pd.DataFrame:
-    other, p = _one_life(other), checked_probabilities(p)
-    units = dict.fromkeys(filter(None, (time_unit_of(x.axis.unit) for x in (life, other))))
-    if len(units) > 1:
-        raise DegradationError(f"The lives are in {' and '.join(units)}. Fit them in one unit.")
+    other, p = one_life(other), checked_probabilities(p)
+    require_one_unit((life, other), "The lives")
     uncertainty, ratio = (_paired if _one_fit(life, other) else _apart)(life, other, p)
     found = uncertainty.estimates(ratio, "positive", bounds)
     index = condition_index(life.named, pd.Index(p, name="p"))
@@ -93,16 +92,22 @@ def _compared(
     return noted(frame, [*life.notes, *other.notes, *late], life.method, error)
 
 
-def _one_life(other: Any) -> LifeDistribution:
-    if callable(getattr(other, "at", None)):  # a lifetime fit
-        other = other.at()
-    if len(getattr(other, "curves", ())) != 1:
-        given = "several" if hasattr(other, "curves") else type(other).__name__
+def one_life(given: Any, name: str = "other") -> LifeDistribution:
+    """Return the life under one condition that a user gave."""
+    life = given.at() if callable(getattr(given, "at", None)) else given  # a lifetime fit
+    if len(getattr(life, "curves", ())) != 1:
+        what = "several" if hasattr(life, "curves") else type(life).__name__
         raise DegradationError(
-            f"other must be a lifetime fit, or the result of failure_time at one condition, not "
-            f"{given}."
+            f"{name} must be a lifetime fit, or the result of failure_time at one condition, not "
+            f"{what}."
         )
-    return other
+    return life
+
+
+def require_one_unit(lives: Iterable[LifeDistribution], subject: str) -> None:
+    """Refuse lives whose times are known to be in different units."""
+    if len(units := dict.fromkeys(filter(None, (time_unit_of(x.axis.unit) for x in lives)))) > 1:
+        raise DegradationError(f"{subject} are in {' and '.join(units)}. Fit them in one unit.")
 
 
 def _one_fit(life: LifeDistribution, other: LifeDistribution) -> bool:
@@ -133,13 +138,7 @@ def _ratio(mine: np.ndarray, theirs: np.ndarray) -> np.ndarray:
 def _paired(
     life: LifeDistribution, other: LifeDistribution, p: np.ndarray
 ) -> tuple[Uncertainty, Quantity]:
-    known: dict[bytes, np.ndarray] = {}
-
-    def ratio(sets: ParameterSets) -> np.ndarray:
-        if (key := np.array([*sets.values()]).tobytes()) not in known:
-            known[key] = _ratio(_lives(life, sets, p), _lives(other, sets, p))
-        return known[key]
-
+    ratio = remembered(lambda sets: _ratio(_lives(life, sets, p), _lives(other, sets, p)))
     return life.uncertainty.thinned(min(life.most_draws, other.most_draws)), ratio
 
 
@@ -164,14 +163,5 @@ def _longer(uncertainty: Uncertainty, ratio: Quantity, outputs: int) -> np.ndarr
     """Return how sure it is that each ratio is above 1. A tie counts as half."""
     if type(uncertainty) is Uncertainty:
         return (1 + np.sign(ratio(uncertainty.sets) - 1).mean(axis=0)) / 2
-
-    def level(place: int) -> float:
-        def log_bound(score: float) -> float:
-            asked = Bounds(float(special.ndtr(score)), "lower")
-            found = uncertainty.estimates(lambda x: ratio(x)[:, [place]], "positive", asked)
-            return float(np.log(np.clip(found.lower.item(), 1e-9, 1e9)))
-
-        first = log_bound(0.5)
-        return 0.5 if first == 0 else float(special.ndtr(root_from(log_bound, 0.5, first)))
-
-    return np.round([level(place) for place in range(outputs)], 4)  # The far tails are rough.
+    levels = [level_reaching(uncertainty, ratio, k, "positive", 1.0, 0.7) for k in range(outputs)]
+    return np.round(levels, 4)  # The far tails are rough.

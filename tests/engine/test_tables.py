@@ -7,7 +7,9 @@ import examples
 import numpy as np
 import pandas as pd
 import pytest
-from engine.known import USE, alloy, device, estimates, model, scattered
+from engine.known import USE, alloy, device, estimates, model, repeated, scattered
+from notes import warns
+from scipy import integrate
 
 import degradation_bayes as db
 from degradation_bayes._life import distribution
@@ -105,7 +107,7 @@ def test_the_published_rates_of_bond_b():
 def test_a_note_gives_the_ratio_of_lives_when_the_clock_is_a_power_of_time():
     life = examples.fit("adhesive_bond_b").failure_time(40, at={"celsius": [25, 50]})
     cool, warm = estimates(life.quantile(0.5))
-    (note,) = (note for note in life.notes if "times longer" in note)
+    (note,) = (note for note in life.notes if note.code == "extrapolation.stress")
     assert float(re.search(r"is ([\d.]+) times", note)[1]) == pytest.approx(cool / warm, rel=0.02)
 
 
@@ -117,13 +119,15 @@ def test_a_temperature_on_the_other_scale_is_called_out():
         lambda at: fit.acceleration_factor(at),
         lambda at: fit.degradation_quantile(0.5, 10, at),
     ):
-        with pytest.warns(db.DegradationWarning, match="If it is in kelvins, give 25"):
+        with warns("question.stress_scale") as notes:
             ask({"celsius": 298.15})
+        assert "give 25" in notes[0]
         ask({"celsius": [-40, 25, 150]})
     model = fit.model.replace(acceleration={"celsius": "arrhenius_kelvin"}, reference={})
     ml = model.fit_ml(fit.data.assign(celsius=fit.data["celsius"] + 273.15))
-    with pytest.warns(db.DegradationWarning, match="degrees Celsius, give 298.15"):
+    with warns("question.stress_scale") as notes:
         ml.failure_time(40, at={"celsius": 25})
+    assert "give 298.15" in notes[0]
     ml.failure_time(40, at={"celsius": [233.15, 298.15]})
 
 
@@ -151,8 +155,9 @@ def test_the_text_names_the_failure_and_the_method():
 
 
 def test_a_threshold_on_the_wrong_side_is_called_out():
-    with pytest.warns(db.DegradationWarning, match="wrong side.*below"):
+    with warns("threshold.wrong_side") as notes:
         life = device().failure_time(0.5, USE)
+    assert "below" in notes[0]
     assert estimates(life.quantile(0.9)) == 0
     assert estimates(life.atoms()).tolist() == [1, 0]
 
@@ -192,3 +197,22 @@ def test_destructive_refusals():
         given.failure_time(3, basis="actual")
     with pytest.raises(db.DegradationError, match="data's own units"):
         given.failure_time(-1)
+
+
+@pytest.mark.parametrize("basis", ["actual", "observed"])
+def test_levels_at_many_times_agree_with_those_taken_singly(basis):
+    draws, times = scattered(device(), 1, 70), np.r_[np.linspace(2e5, 0, 60), 1e3]
+    for ask, points in (draws.degradation_quantile, [0.1, 0.9]), (draws.degradation_cdf, [-0.4]):
+        many = ask(points, times, USE, basis).to_numpy().reshape(len(points), -1, 3)
+        single = ask(points, times[4::11], USE, basis).to_numpy().reshape(len(points), -1, 3)
+        np.testing.assert_allclose(many[:, 4::11], single, rtol=1e-4, atol=1e-12)
+
+
+@pytest.mark.parametrize("threshold", [-0.5, -1.3])
+def test_the_mean_of_many_draws_is_the_area_under_their_reliability(threshold):
+    limits, given = [1e3, 2e5, 3e6], device()
+    times = np.r_[0, np.geomspace(1e3, 3e6, 600), 2e5]
+    alive = given.failure_time(threshold, USE).reliability(np.sort(times))["estimate"]
+    areas = integrate.cumulative_simpson(alive, x=alive.index, initial=0)
+    found = estimates(repeated(given).failure_time(threshold, USE).mean(limits))
+    assert found == pytest.approx(np.interp(limits, alive.index, areas), rel=1e-5)

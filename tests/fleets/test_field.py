@@ -126,3 +126,20 @@ def test_notes_cover_the_whole_field_and_tables_name_it():
 def test_a_bad_field_is_refused(at, words):
     with pytest.raises(db.DegradationError, match=words):
         HOT.given(TRUTH).failure_time(LIMIT, at())
+
+
+@pytest.mark.parametrize("field", [WARM, db.Sites({"c": [30, 50]}, [3, 1])])
+def test_a_lifetime_fit_takes_a_field(field):
+    celsius = np.repeat([60.0, 90], 15)
+    hours = LIFE.rvs(30, random_state=0) / speed(celsius)
+    data, stress = pd.DataFrame({"c": celsius, "time": hours}), {"c": "arrhenius"}
+    fit = db.fit_lifetimes(data, "lognormal", "ml", acceleration=stress, reference={"c": 80})
+    mu, sigma, energy = fit.summary()["estimate"]
+    each, share = (40 + 8 * Z, SHARE) if field is WARM else ([30, 50], [0.75, 0.25])
+    table = fit.quantile(P, at=field)
+    times = table["estimate"].to_numpy()[:, None] * speed(each, energy)
+    np.testing.assert_allclose(stats.lognorm(sigma, scale=np.exp(mu)).cdf(times) @ share, P, 1e-4)
+    assert "extrapolation.field" in codes(table)
+    upper = fit.cdf(table.loc[0.1, "lower"], at=field)["upper"].item()
+    assert upper == pytest.approx(0.1, rel=1e-2)
+    assert "In a field" in repr(fit.at(field))

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from fleets.plants import HOT, LIMIT, LINE, PLAIN, TIMES, TRUTH, codes, hot_data, hot_fit
+from notes import warns
 from scipy import stats
 
 import degradation_bayes as db
@@ -104,9 +105,9 @@ def test_readings_unlike_the_populations_are_named():
     readings = fleet_of(HOT.given(TRUTH), at={"c": 70})
     readings.loc[readings["u"] == 102, "y"] /= 100
     bent = HOT.replace(path="power").fit_ml(hot_data())
-    with pytest.warns(db.DegradationWarning, match=r"1 unit \(102\)") as caught:
+    with warns("remaining.few_draws") as notes:
         bent.remaining_lives(readings, LIMIT)
-    assert caught[0].message.args[0].code == "remaining.few_draws"
+    assert "1 unit (102)" in notes[0]
 
 
 @pytest.mark.parametrize(

@@ -108,6 +108,15 @@ def test_default_ml_bounds_of_a_censored_weibull_sample_are_lawlesss_integral():
     assert (weight * below).sum(axis=0) / weight.sum() == pytest.approx([0.05, 0.95], abs=0.006)
 
 
+def test_default_ml_bounds_on_a_stress_coefficient_are_students():
+    data = accelerated(units=2).assign(censored=False)
+    fit = db.fit_lifetimes(data, "lognormal", "ml", acceleration={"celsius": "linear"})
+    line = stats.linregress(data["celsius"], np.log(data["time"]))
+    bounds = fit.summary(0.9).loc["acceleration[celsius]", ["lower", "upper"]]
+    levels = stats.t(4, line.slope, line.stderr).cdf(bounds)
+    assert levels == pytest.approx([0.05, 0.95], abs=0.006)
+
+
 def test_one_failure_is_too_few_for_bounds():
     with warns("weak_data.few_failures"):
         db.fit_lifetimes([50, 60, 60, 60], method="ml", censored=[0, 1, 1, 1])

@@ -6,7 +6,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from degradation_bayes._life.engine.life_curve import LifeCurve, ParameterSets, count_of, taken
+from degradation_bayes._life.engine.life_curve import (
+    LifeCurve,
+    ParameterSets,
+    count_of,
+    part_of,
+    taken,
+)
 
 POWER, STEADY, SHIFT = "discrepancy.power", "discrepancy.steady", "discrepancy.shift"
 MODEL = "model"
@@ -91,8 +97,7 @@ class Pooled(LifeCurve):
         which, found = np.round(np.atleast_1d(sets[MODEL])), np.empty(0)
         for number, part in enumerate(self.parts):
             if len(rows := np.flatnonzero(which == number)):
-                pairs = ((*name.partition(":")[::2], x) for name, x in sets.items())
-                own = taken({key: x for owner, key, x in pairs if owner == str(number)}, rows)
+                own = taken(part_of(sets, number), rows)
                 values = getattr(part, method)(own, np.asarray(points)[rows] if by_set else points)
                 found = found if found.size else np.empty((len(which), *values.shape[1:]))
                 found[rows] = values

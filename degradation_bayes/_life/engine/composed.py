@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from degradation_bayes._life.engine.life_curve import LifeCurve, ParameterSets, count_of
+from degradation_bayes._life.engine.life_curve import LifeCurve, ParameterSets, count_of, part_of
 from degradation_bayes._spec.laws import score_of
 
 _GRID = 100
@@ -57,11 +57,7 @@ class FirstOf(_FromHazards):
         self.parts = modes
 
     def _each(self, sets: ParameterSets) -> list[tuple[LifeCurve, ParameterSets]]:
-        pairs = [(*name.split(":", 1), values) for name, values in sets.items()]
-        return [
-            (mode, {name: values for owner, name, values in pairs if owner == str(i)})
-            for i, mode in enumerate(self.parts)
-        ]
+        return [(mode, part_of(sets, i)) for i, mode in enumerate(self.parts)]
 
     def weights(self, sets: ParameterSets) -> np.ndarray:
         return np.prod([mode.weights(own) for mode, own in self._each(sets)], axis=0)

@@ -1,8 +1,9 @@
 """The distributions that a degradation model induces: of the failure time, and of the level."""
 
 import copy
+from collections.abc import Callable
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Self
 
 import numpy as np
@@ -11,9 +12,10 @@ from scipy import special
 
 from degradation_bayes._life.engine import curves, peaks, sobol
 from degradation_bayes._life.engine.ever import Ever
-from degradation_bayes._life.engine.induced import Induced, ParameterSets
-from degradation_bayes._life.engine.integration import FINE, Integrator
-from degradation_bayes._life.engine.life_curve import LifeCurve, taken
+from degradation_bayes._life.engine.induced import Induced
+from degradation_bayes._life.engine.integration import Integrator
+from degradation_bayes._life.engine.life_curve import LifeCurve, ParameterSets, taken
+from degradation_bayes._life.engine.quadrature import BEYOND_DOUBLES
 from degradation_bayes._life.engine.variables import ERROR, LimitStates
 from degradation_bayes._spec.histories import Exposure
 from degradation_bayes._spec.parameters import THRESHOLD
@@ -35,6 +37,7 @@ class InducedCurve(Induced, LifeCurve):
     def under(self, exposure: Exposure) -> Self:
         """Return it with the drift of its process aged by an exposure, in place of the clock."""
         other = copy.copy(self)
+        vars(other).pop("_outlined", None)
         other.event = self.event.under(exposure)  # type: ignore[attr-defined]
         return other
 
@@ -90,7 +93,7 @@ class InducedCurve(Induced, LifeCurve):
         if integrator.method == "closed_form":
             return integrator(replace(cases, clock=cases.clock * each.T)).T
         rows = np.arange(len(cases.clock))
-        if integrator.method != "qmc" and integrator.precision is FINE:
+        if integrator.exact:
             return curve(rows, np.log(each.T)).T
         return integrator.interpolated(curve, rows, np.log(tau))
 
@@ -187,14 +190,17 @@ class InducedCurve(Induced, LifeCurve):
 
 
 class Levels(Induced):
-    """The level of degradation at one time, under one condition, in the data's units."""
+    """The level of degradation under one condition, in the data's units.
+
+    With several times, which must rise, the outputs are by level or fraction and then by time.
+    """
 
     _at_once = True
 
     def __init__(
         self,
         structure: Structure,
-        time: float,
+        time: ArrayLike,
         offsets: ArrayLike,
         basis: str = "actual",
         method: str = "auto",
@@ -202,19 +208,20 @@ class Levels(Induced):
         remedy = "Use failure_time with the level as threshold, or simulate."
         structure.subpopulation.refuse("The distribution of levels", remedy)
         super().__init__(structure, 1.0, offsets, basis, method)
-        self._tau = float(structure.tau(time))
+        self._tau = np.atleast_1d(structure.tau(time))
 
     def cdf(self, sets: ParameterSets, levels: ArrayLike) -> np.ndarray:
         """Return the fraction of units below each level."""
-        y = self.structure.response.forward(np.atleast_1d(levels))[:, None]
+        ys = self.structure.response.forward(np.atleast_1d(levels))
 
         def work(cases: LimitStates, integrator: Integrator) -> np.ndarray:
-            return special.ndtr(self._below(self._typical(cases), integrator, y)).T
+            each = (partial(self._below, integrator=integrator, y=y) for y in ys)
+            return special.ndtr(np.hstack([self._in_time(x, cases, integrator) for x in each]))
 
-        return self.blockwise(sets, len(y), work)
+        return self.blockwise(sets, len(ys) * len(self._tau), work)
 
     def density(self, sets: ParameterSets, levels: ArrayLike) -> np.ndarray:
-        """Return the density at each level; 0 where the level does not vary."""
+        """Return the density at each level, at one time; 0 where the level does not vary."""
         levels = np.atleast_1d(levels)
         y = self.structure.response.forward(levels)[:, None]
 
@@ -235,30 +242,52 @@ class Levels(Induced):
         goals = special.ndtri(np.atleast_1d(np.asarray(p, dtype=float)))
 
         def work(cases: LimitStates, integrator: Integrator) -> np.ndarray:
-            cases = self._typical(cases)
-            if set(cases.mean) <= {ERROR}:
-                normals = [goals[:, None]] * len(cases.mean)
-                level = self.event.reading(self.event.given(cases, cases.mean, normals))
-                level = np.broadcast_to(level, (len(goals), len(cases.clock)))
-                return self.structure.response.inverse(level).T
-            centre, scale = (part.ravel() for part in self._located(cases, goals))
-            size = len(cases.clock)
+            levels = np.hstack([self._level(cases, integrator, goal) for goal in goals[:, None]])
+            return self.structure.response.inverse(levels)
+
+        return self.blockwise(sets, len(goals) * len(self._tau), work)
+
+    def _level(self, cases: LimitStates, integrator: Integrator, goal: np.ndarray) -> np.ndarray:
+        """Return a quantile at each time. Only its distance from a first guess is interpolated."""
+        aged = [replace(cases, clock=cases.clock * tau) for tau in self._tau]
+        if set(cases.mean) <= {ERROR}:
+            units = (self.event.given(x, x.mean, [goal] * len(x.mean)) for x in aged)
+            return np.column_stack([self.event.reading(x) + np.zeros(cases.shape) for x in units])
+
+        def distance(cases: LimitStates) -> np.ndarray:
+            (centre,), (scale,) = self._located(cases, goal)
 
             def curve(rows: np.ndarray, x: np.ndarray) -> np.ndarray:
                 y = centre[rows] + scale[rows] * np.sinh(x)
-                if len(rows) == len(centre):
-                    return self._below(cases, integrator, y.reshape(-1, size)).ravel()
-                return self._below(cases.take(rows % size), integrator, y)
+                return self._below(cases.take(rows), integrator, y)
 
-            start, tolerance = np.zeros_like(centre), integrator.tolerance
-            x = curves.solve(curve, np.repeat(goals, size), start, start + 1, tolerance)
-            level = centre + scale * np.sinh(np.where(np.abs(x) < 1e-14, 0.0, x))
-            return self.structure.response.inverse(level).reshape(-1, size).T
+            start = np.zeros_like(centre)
+            return curves.solve(curve, goal + start, start, start + 1, integrator.tolerance)
 
-        return self.blockwise(sets, len(goals), work)
+        x = self._in_time(distance, cases, integrator)
+        x = np.select([abs(x) < 1e-14, abs(x) > BEYOND_DOUBLES - 1], [0.0, x * np.inf], x)
+        centre, scale = np.transpose([self._located(own, goal) for own in aged])[:, 0].swapaxes(
+            0, 1
+        )
+        return centre + scale * np.sinh(x)
+
+    def _in_time(
+        self, score: Callable[[LimitStates], np.ndarray], cases: LimitStates, integrator: Integrator
+    ) -> np.ndarray:
+        """Return a score of flat cases, by set and time."""
+        if integrator.exact:
+            return np.transpose([score(replace(cases, clock=cases.clock * x)) for x in self._tau])
+
+        def curve(rows: np.ndarray, log_tau: np.ndarray) -> np.ndarray:
+            own = cases.take(rows)
+            own = replace(own, clock=own.clock * np.exp(log_tau))
+            return score(own.flat()).reshape(own.shape)
+
+        rows = np.arange(len(cases.clock))
+        return curves.interpolate(curve, rows, np.log(self._tau), integrator.tolerance)
 
     def _typical(self, cases: LimitStates) -> LimitStates:
-        return replace(cases, clock=cases.clock * self._tau)
+        return replace(cases, clock=cases.clock * self._tau[len(self._tau) // 2])
 
     def _below(self, cases: LimitStates, integrator: Integrator, y: np.ndarray) -> np.ndarray:
         """Return the score of the fraction below a level on the scale of the path."""

@@ -1,6 +1,6 @@
 """What the distributions of failure time and of level share: work on many sets of values."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -11,11 +11,10 @@ from degradation_bayes._life.engine.accuracy import Approximation
 from degradation_bayes._life.engine.event import Threshold
 from degradation_bayes._life.engine.ever import event_of
 from degradation_bayes._life.engine.integration import FINE, STANDARD, Integrator, choose_method
+from degradation_bayes._life.engine.life_curve import ParameterSets
 from degradation_bayes._life.engine.variables import LimitStates
 from degradation_bayes._progress import progress_bar
 from degradation_bayes._spec.structure import Structure
-
-type ParameterSets = Mapping[str, ArrayLike]
 
 _FEW_SETS = 64
 _BLOCK, _SLOW_BLOCK = 4096, 512

@@ -112,6 +112,11 @@ class Integrator(Approximation):
         # A score's error is multiplied by up to 8 in the relative error of its tail.
         return 1e-13 if self.method == "closed_form" else self.precision.tolerance / 8
 
+    @property
+    def exact(self) -> bool:
+        """Whether each time is worked out by itself, and none is interpolated."""
+        return self.method == "closed_form" or (self.method != "qmc" and self.precision is FINE)
+
     def interpolated(self, score: curves.Curve, rows: np.ndarray, x: np.ndarray) -> np.ndarray:
         """Return scores at rising log clocks, as exactly as the integrals themselves."""
         if self.precision is not LINES:

@@ -6,7 +6,7 @@ Each method takes sets of parameter values, and returns an array of (sets, outpu
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
@@ -20,7 +20,8 @@ from degradation_bayes._life.engine.quadrature import BEYOND_DOUBLES
 from degradation_bayes._spec.laws import score_of
 from degradation_bayes._spec.symbolic import normal_log_pdf
 
-type ParameterSets = Mapping[str, Any]
+type ParameterSets = dict[str, Any]
+"""Sets of population parameter values: for each name, one value a set."""
 
 _STEPS = {"closed_form": 1e-5, "quadrature": 1e-3, "qmc": 1e-2}
 """In log time. The rougher the method, the longer the step of a derivative."""
@@ -43,6 +44,12 @@ def taken(sets: ParameterSets, rows: np.ndarray) -> ParameterSets:
     return {name: np.atleast_1d(values)[rows] for name, values in sets.items()}
 
 
+def part_of(sets: ParameterSets, number: int) -> ParameterSets:
+    """Return the parameters that are named ``number:name``, under their own names."""
+    prefix = f"{number}:"
+    return {name.removeprefix(prefix): x for name, x in sets.items() if name.startswith(prefix)}
+
+
 def count_of(sets: ParameterSets) -> int:
     """Return how many sets there are."""
     return np.size(next(iter(sets.values())))
@@ -60,6 +67,7 @@ class LifeCurve(Approximation):
     """
 
     parts: Sequence[LifeCurve] = ()
+    _outlined: tuple[Any, Any] = (None, None)
 
     @cached_property
     def origin(self) -> float:
@@ -189,9 +197,9 @@ class LifeCurve(Approximation):
 
     def outline(self, sets: ParameterSets) -> tuple[np.ndarray, np.ndarray]:
         """Return log ages over the rise of the middle set's F, and its scores there."""
-        middle = {
-            name: np.nanmedian(values, keepdims=True).ravel() for name, values in sets.items()
-        }
+        middle = {name: np.nanmedian(x, keepdims=True).ravel() for name, x in sets.items()}
+        if (key := {name: x.item() for name, x in middle.items()}) == self._outlined[0]:
+            return self._outlined[1]
         x = np.linspace(-60, 60, 41)
         for _ in range(3):
             z = np.clip(self.scores(middle, self.origin + np.exp(x))[0], -9, 9)
@@ -199,11 +207,9 @@ class LifeCurve(Approximation):
             rising = np.flatnonzero((z > z[0] + 1e-4) & (z < z[-1] - 1e-4))
             jump = np.argmax(np.diff(z))
             first, last = (rising[0] - 1, rising[-1] + 1) if len(rising) else (jump, jump + 1)
-            found, x = (
-                (x[first : last + 1], z[first : last + 1]),
-                np.linspace(x[first], x[last], 41),
-            )
-        return found
+            self._outlined = key, (x[first : last + 1], z[first : last + 1])
+            x = np.linspace(x[first], x[last], 41)
+        return self._outlined[1]
 
     def _typical_log_age(self, sets: ParameterSets) -> float:
         x, z = self.outline(sets)
@@ -212,23 +218,26 @@ class LifeCurve(Approximation):
     def mean(self, sets: ParameterSets, until: ArrayLike) -> np.ndarray:
         """Return the mean of the life, counted up to each limit: the integral of 1 - F.
 
-        Between many limits, all the sets whose F rises gently share their nodes.
+        Where that saves time, all the sets whose F rises gently share their nodes.
         """
         limits, back = np.unique(np.asarray(until, dtype=float).ravel(), return_inverse=True)
-        if len(limits) < 4 or limits[0] <= self.origin or limits[-1] == np.inf:
+        dear = self.method != "closed_form" and not self.kinked and count_of(sets) > _FEW
+        if (len(limits) < 4 and not dear) or limits[0] <= self.origin or limits[-1] == np.inf:
             return self._mean(sets, limits)[:, back]
         ends = np.log(limits - self.origin)
-        edges = np.union1d(ends, np.arange(ends[0], ends[-1], _GENTLE / (1 + 7 * self.kinked)))
+        first = np.clip(self.outline(sets)[0][0] - 0.5, ends[0] - 12, ends[0]) if dear else ends[0]
+        edges = np.union1d(ends, np.arange(first, ends[-1], _GENTLE / (1 + 7 * self.kinked)))
         (nodes, weights), widths = special.roots_legendre(2), np.diff(edges)[:, None]
         ages = np.exp(edges[:-1, None] + widths * (1 + nodes) / 2)
-        alive = self.reliability(sets, self.origin + ages.ravel())
-        areas = np.cumsum(alive * (ages * widths * weights / 2).ravel(), axis=1)
-        found = np.c_[0 * areas[:, 0], areas][:, 2 * np.searchsorted(edges, ends)]
-        found += self._mean(sets, limits[:1])
-        steps = np.c_[
-            self.reliability(sets, limits[:1]), alive, self.reliability(sets, limits[-1:])
-        ]
-        if len(steep := np.flatnonzero(np.diff(steps).min(axis=1) < -0.1)):
+        times = np.r_[0.0, self.origin + np.r_[np.exp(first), ages.ravel()], limits[-1]]
+        alive = self.reliability(sets, times)
+        areas = np.cumsum(alive[:, 2:-1] * (ages * widths * weights / 2).ravel(), axis=1)
+        found = np.c_[np.zeros(len(alive)), areas][:, 2 * np.searchsorted(edges, ends)]
+        found += alive[:, :1] * times[1]
+        early = (alive[:, 0] - alive[:, 1]) * times[1] > 1e-8 * found[:, 0]
+        if early.any():
+            found[early] += self._mean(taken(sets, early), times[1:2]) - alive[early, :1] * times[1]
+        if (steep := np.diff(alive[:, 1:]).min(axis=1) < -0.1).any():
             found[steep] = self._mean(taken(sets, steep), limits)
         return found[:, back]
 

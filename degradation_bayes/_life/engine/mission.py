@@ -11,8 +11,7 @@ from numpy.typing import ArrayLike
 from degradation_bayes._errors import DegradationError
 from degradation_bayes._life.engine.distribution import InducedCurve
 from degradation_bayes._life.engine.first_passage import FirstPassage
-from degradation_bayes._life.engine.induced import ParameterSets
-from degradation_bayes._life.engine.life_curve import LifeCurve, roughest, taken
+from degradation_bayes._life.engine.life_curve import LifeCurve, ParameterSets, roughest, taken
 from degradation_bayes._spec.histories import CELLS, Exposure, Profile
 
 

@@ -25,7 +25,8 @@ class SampledCurve(LifeCurve):
         order, size = np.argsort(lives, axis=None), lives.size
         self._lives, self.effective_size = lives.ravel()[order], effective_size(weight)
         # The pooled sample comes first and then each set's, in rising order of life.
-        own = np.argsort(order % lives.shape[1], kind="stable").reshape(lives.shape[::-1])
+        of_set = (order % lives.shape[1]).astype(np.min_scalar_type(lives.shape[1]))
+        own = np.argsort(of_set, kind="stable").reshape(lives.shape[::-1])
         groups = [np.arange(size), *own]
         self._keys = np.concatenate([k * size + ranks for k, ranks in enumerate(groups)])
         ordered = weight.ravel()[order]

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from degradation_bayes._life.distribution import LifeDistribution
 from degradation_bayes._life.engine.life_curve import LifeCurve
+from degradation_bayes._life.field import draws_afforded
 from degradation_bayes._life.intervals import Bounds, Estimates, Scale
 from degradation_bayes._life.lifetimes.uncertainty import stacked
 from degradation_bayes._notes import Note
@@ -40,21 +41,20 @@ class LawCurve(LifeCurve):
 
 
 class LawLife(LifeDistribution):
-    """The life under one condition, from a lifetime fit's `at`."""
+    """The life under one condition or in a field, from a lifetime fit's `at`."""
 
-    curves: list[LawCurve]  # type: ignore[assignment]
-
-    def __init__(self, fit: Any, curve: LawCurve, at: Any, notes: Sequence[Note]) -> None:
+    def __init__(self, fit: Any, curve: LifeCurve, at: Any, notes: Sequence[Note]) -> None:
         super().__init__([curve], fit.uncertainty, fit.axis, "its life ends", [at or {}])
         self._fit, self._own = fit, notes
-        self._life_scale = "positive" if curve.logged else "real"
+        self._life_scale = "positive" if getattr(curve, "logged", True) else "real"
+        self.most_draws = draws_afforded([curve], self.most_draws)
 
     @np.errstate(all="ignore")
     def _estimates(self, name: str, points: np.ndarray, scale: Scale, bounds: Bounds) -> Estimates:
         """Put the bounds of a probability on the standardised time, as is the custom."""
-        if name not in ("cdf", "reliability"):
-            return super()._estimates(name, points, scale, bounds)
         (curve,) = self.curves
+        if name not in ("cdf", "reliability") or not isinstance(curve, LawCurve):
+            return super()._estimates(name, points, scale, bounds)
         sign, tail = (1, curve.form.log_cdf) if name == "cdf" else (-1, curve.form.log_sf)
         z = self._working.estimates(lambda x: sign * curve.standard(x, points), "real", bounds)
         return Estimates(*np.exp(tail(sign * np.array(z))))

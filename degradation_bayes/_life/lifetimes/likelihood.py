@@ -71,7 +71,7 @@ def pivotal_draws(law: LifeLaw, sample: Sample, wald: Normal, count: int) -> Par
     if sample.failed.sum() >= _LARGE:
         return named(coordinates(normal_points(count, size)))
     # The Jacobian has a power of the spread for each location. Too few failures could not bound it.
-    power = min(size, np.isin(sample.kind, (Kind.EXACT, Kind.INTERVAL)).sum()) - 1
+    power = min(size, int(np.isin(sample.kind, (Kind.EXACT, Kind.INTERVAL)).sum())) - 1
     mean, axes = np.zeros(size), 2 * np.eye(size)
     for points in (_PILOT, _PILOT, 4 * count):
         ranks = special.ndtr(normal_points(points, size))

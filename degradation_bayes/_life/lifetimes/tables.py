@@ -19,6 +19,7 @@ from degradation_bayes._errors import DegradationError
 from degradation_bayes._inference.graph.priors import Resolved, prior_table
 from degradation_bayes._inference.sampler.diagnostics import Diagnostics
 from degradation_bayes._life.distribution import LifeDistribution
+from degradation_bayes._life.field import ENDS, Field
 from degradation_bayes._life.intervals import LEVEL, Bounds, ParameterSets, Scale
 from degradation_bayes._life.lifetimes import ranks
 from degradation_bayes._life.lifetimes.curve import LawCurve, LawLife
@@ -30,7 +31,7 @@ from degradation_bayes._life.plot import Series, draw
 from degradation_bayes._life.results.extrapolation import outside
 from degradation_bayes._life.results.stress import stress_table, targets, varied
 from degradation_bayes._life.time_axis import TimeAxis
-from degradation_bayes._life.uncertainty import Uncertainty
+from degradation_bayes._life.uncertainty import Uncertainty, as_sets
 from degradation_bayes._notes import Note, warn_of
 from degradation_bayes._spec.error_laws import Kind
 from degradation_bayes._text import Block, Described, Lines
@@ -39,7 +40,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-type At = Mapping[str, float] | None
+type At = Mapping[str, Any] | None
 
 _MOST_NAMED = 8
 
@@ -106,6 +107,22 @@ class LifeTables(ByCondition):
     def reference(self) -> dict[str, float]:
         """The stresses at which the location holds."""
         return dict(self.law.reference)
+
+    def at(self, at: At = None) -> LifeDistribution:
+        """Return the distribution under one condition, or in a field as in `failure_time`."""
+        if not (field := Field(at, [self.law.stresses])).varying:
+            return super().at(at)
+        point, notes = as_sets(self.uncertainty.point), list[Note]()
+        curve = field.curve(lambda each: [*map(self.curve, each)], point)
+        for name in field.measured:
+            if np.ptp(known := np.asarray(self._known(name), float)):
+                notes += field.outside_notes(name, known.min(), known.max())
+        for rank in ENDS:
+            notes += self.condition_notes(field.at | field.ranked(rank))
+        warn_of(notes)
+        life = LawLife(self, curve, field.named(field.typical), [*self.notes, *notes])
+        life.varying = frozenset(field.varying)
+        return life
 
     def summary(self, level: float = LEVEL) -> pd.DataFrame:
         """Return each parameter's `estimate`, `std_error`, and interval from `lower` to `upper`."""

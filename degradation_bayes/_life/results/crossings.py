@@ -14,6 +14,7 @@ from degradation_bayes._life.arguments import (
 )
 from degradation_bayes._life.engine import history as engine
 from degradation_bayes._life.engine.ever import event_of
+from degradation_bayes._life.engine.life_curve import count_of
 from degradation_bayes._life.engine.simulate import MOST_SIMULATED, draw_units
 from degradation_bayes._life.results.base import Result
 from degradation_bayes._life.results.extrapolation import warn_of_unit_mismatches
@@ -60,7 +61,7 @@ def first_crossings(
     parts = []
     for start in range(0, units, _UNITS_AT_ONCE):
         size = min(_UNITS_AT_ONCE, units - start)
-        chosen = rng.integers(len(sets[s.names[0]]), size=size)
+        chosen = rng.integers(count_of(sets), size=size)
         values = {name: draws[chosen] for name, draws in sets.items()}
         steps = history(rng, size) if callable(history) else history
         starts, stresses = _checked_steps(model, steps, at, size)
@@ -105,7 +106,7 @@ def simulated_paths(
 ) -> np.ndarray:
     """Return the actual levels of new units (rows) at some times, in the data's units."""
     s, sets = result.structure, result.uncertainty.plausible_sets()
-    chosen = rng.integers(len(sets[s.names[0]]), size=units)
+    chosen = rng.integers(count_of(sets), size=units)
     values = {name: draws[chosen] for name, draws in sets.items()}
     steps = history(rng, units) if callable(history) else history
     starts, stresses = _checked_steps(result.model, steps, at, units)

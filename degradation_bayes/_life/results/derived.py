@@ -17,6 +17,7 @@ from degradation_bayes._life.arguments import (
     numbers,
 )
 from degradation_bayes._life.engine.distribution import Levels
+from degradation_bayes._life.engine.life_curve import count_of
 from degradation_bayes._life.intervals import ParameterSets, Scale
 from degradation_bayes._life.noted import noted
 from degradation_bayes._life.results import extrapolation
@@ -81,13 +82,12 @@ def _of_levels(
         extrapolation.checked_conditions(result, at),
         checked_basis(result.model, basis),
     )
-    laws = [[Levels(s, t, offsets, basis) for t in when] for offsets in conditions.offsets]
+    rising, back = np.unique(when, return_inverse=True)
+    laws = [Levels(s, rising, offsets, basis) for offsets in conditions.offsets]
 
     def quantity(sets: ParameterSets) -> np.ndarray:
-        parts = (
-            np.stack([function(law, sets, index.to_numpy()) for law in row], 2) for row in laws
-        )
-        return np.hstack([part.reshape(len(part), -1) for part in parts])
+        found = np.hstack([function(law, sets, index.to_numpy()) for law in laws])
+        return found.reshape(len(found), -1, len(rising))[..., back].reshape(len(found), -1)
 
     rows = conditions.index(index, pd.Index(when, name=result.model.time))
     frame = result.uncertainty.table(quantity, scale, rows, level, side)
@@ -95,9 +95,7 @@ def _of_levels(
     for condition in conditions.each:
         notes += extrapolation.stress_notes(result, condition)
         notes += extrapolation.time_notes(result, condition, when)
-    return noted(
-        frame, notes, laws[0][0].method, max(law.take_error() for row in laws for law in row)
-    )
+    return noted(frame, notes, laws[0].method, max(law.take_error() for law in laws))
 
 
 def acceleration_factor(
@@ -227,7 +225,7 @@ def _log_factor(s: Structure, name: str, unit: dict[str, Value], log_clock: Valu
 
 
 def _columns(sets: ParameterSets, columns: list[Value]) -> np.ndarray:
-    size = len(next(iter(sets.values())))
+    size = count_of(sets)
     return np.column_stack([np.broadcast_to(column, size) for column in columns])
 
 

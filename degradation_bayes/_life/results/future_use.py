@@ -18,6 +18,7 @@ from degradation_bayes._life.arguments import (
     condition_text,
     threshold_text,
 )
+from degradation_bayes._life.engine.event import Event
 from degradation_bayes._life.engine.ever import event_of
 from degradation_bayes._life.engine.history import Future
 from degradation_bayes._life.intervals import ParameterSets
@@ -35,7 +36,10 @@ from degradation_bayes._spec.symbolic import Value
 
 
 class FutureUse:
-    """One response of one unit. The arguments are those of `remaining_life`."""
+    """One response of one unit. The arguments are those of `remaining_life`.
+
+    It shares the event of failure with a unit that it is `like`, of the same fleet.
+    """
 
     def __init__(
         self,
@@ -47,10 +51,12 @@ class FutureUse:
         threshold_correlation: Mapping[str, float] | None = None,
         history: Any = None,
         period: float | str | None = None,
+        like: FutureUse | None = None,
     ) -> None:
         model, s = result.model, result.structure
         self._result, self.unit = result, unit
         self.failure = failure_of(s, checked_threshold(model, threshold, threshold_correlation))
+        self.passing: Event = like.passing if like else event_of(s, self.failure, "actual")
         own, axis = unit.readings, TimeAxis.of(model)
         self.now = _checked_now(model, own, axis.read(now))
         past = own.conditions.iloc[0].dropna().to_dict()
@@ -81,7 +87,7 @@ class FutureUse:
         Responses of one unit need different `stream`s of random numbers.
         """
         s, future = self._result.structure, self._offsets
-        event = event_of(s, self.failure, "actual")
+        event = self.passing
         clock = s.clock.ages(sets, self._past.at(0, s.tau([self.now])))
         units = event.given(event.cases(s.local(sets, future), clock), s.laws, normals)
         ahead = Future(s, sets, future, self._profile)

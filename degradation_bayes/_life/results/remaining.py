@@ -128,21 +128,6 @@ class RemainingLife(LifeDistribution):
         return [start, *self.notes, self.summary()]
 
 
-def remaining_life(
-    result: Result,
-    readings: Any,
-    threshold: Any = None,
-    at: Mapping[str, float] | None = None,
-    now: float | str | None = None,
-    threshold_correlation: Mapping[str, float] | None = None,
-    history: Any = None,
-    period: float | str | None = None,
-) -> RemainingLife:
-    """Return the remaining life of a unit with one response."""
-    question = Question(threshold, at, None, threshold_correlation, history, period)
-    return pooled_remaining_life([(result, 1.0)], readings, question, now)
-
-
 def pooled_remaining_life(
     weighted: Sequence[tuple[Result, float]], readings: Any, question: Question, now: Any
 ) -> RemainingLife:

@@ -36,6 +36,7 @@ from degradation_bayes._life.results.remaining import (
 )
 from degradation_bayes._life.results.unit_sample import (
     UnitSample,
+    by_kind,
     proposed,
     sample_unit,
     without_counted,
@@ -44,6 +45,7 @@ from degradation_bayes._life.time_axis import TimeAxis
 from degradation_bayes._notes import Note, concern, warn_of
 from degradation_bayes._progress import progress_bar
 from degradation_bayes._spec.error_laws import Kind
+from degradation_bayes._spec.model import ModelSpec
 from degradation_bayes._spec.support import Method, require
 
 if TYPE_CHECKING:
@@ -179,11 +181,11 @@ class _Fleet:
         q, by_unit = question, isinstance(now, Mapping | pd.Series)
         if by_unit and (unknown := set(now.keys()) - set(self.readings.labels)):
             raise DegradationError(f"now names {listed(unknown)}, which the readings do not hold.")
-        nows = [now.get(label) if by_unit else now for label in self.readings.labels]
-        self.futures = [
-            FutureUse(result, x, q.threshold, q.at, t, q.threshold_correlation, q.history, q.period)
-            for x, t in zip(self._units, nows, strict=True)
-        ]
+        self.futures: list[FutureUse] = []
+        for unit, label in zip(self._units, self.readings.labels, strict=True):
+            asked = q.threshold, q.at, now.get(label) if by_unit else now, q.threshold_correlation
+            like = next(iter(self.futures), None)
+            self.futures.append(FutureUse(result, unit, *asked, q.history, q.period, like))
 
     def lives(self) -> Iterator[WeightedLives]:
         """Yield each unit's weighted sample of lives."""
@@ -226,34 +228,20 @@ class _Fleet:
             for lots, z in zip(s.shared, normals, strict=True):
                 drawn = s.value(sets, lots.spread) * z
                 sets = {lots.key(1): drawn} | sets | {lots.key(0): drawn}
+        distinct, (model, sets, log_shares) = sets, by_kind(self.result.model, sets)
         as_new = sets | {x.key(1): sets[x.key(0)] for x in s.shared}
-        count, size = count_of(sets), len(s.laws)
-        uniform = sobol.lattice(size + 1, _DRAWS // count * count)
+        count, size, kinds = count_of(sets), len(s.laws), 1 + bool(s.subpopulation)
+        uniform = sobol.lattice(size + 1, kinds * _DRAWS // count * count)
         uniform = uniform.reshape(size + 1, count, -1).swapaxes(1, 2)
         _, starts = np.unique(self.readings.starts[:-1] // _ROWS_AT_ONCE, return_index=True)
         for start, stop in zip(starts, [*starts[1:], self.readings.units], strict=True):
             some = some_units(self.readings, start, stop)
-            normals, log_weight = self._sampled(some.take(some.measured), sets, uniform[:size])
-            log_weight += self._uncounted(self._units[start:stop], sets)
+            normals, log_weight = _sampled(model, some.take(some.measured), sets, uniform[:size])
+            uncounted = self._uncounted(self._units[start:stop], distinct)
+            log_weight += np.tile(uncounted, (kinds, 1)) + log_shares[:, None]
             for k, future in enumerate(self.futures[start:stop]):
                 own = {"": (as_new if future.new_lot else sets, normals[..., k])}
-                yield UnitSample(own, uniform[size:], log_weight[..., k], count)
-
-    @np.errstate(all="ignore")
-    def _sampled(
-        self, readings: Readings, sets: ParameterSets, uniform: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """Return the units' standardised effects and log weights, by point, set and unit."""
-        normals, weights, done = [], [], 0
-        for integrand, peak in Marginal(self.result.model, readings).peaks(sets):
-            count = len(integrand.unit) // readings.units
-            own = np.repeat(uniform[..., done : done + count], readings.units, axis=-1)
-            z, log_proposal = proposed(peak.effects.T, np.moveaxis(peak.curvature, -1, 0), own)
-            normals.append(z)
-            weights.append(integrand.value(z) - log_proposal)
-            done += count
-        shape = (*uniform.shape, readings.units)
-        return np.concatenate(normals, -1).reshape(shape), np.hstack(weights).reshape(shape[1:])
+                yield UnitSample(own, uniform[size:], log_weight[..., k], count // kinds)
 
     @np.errstate(all="ignore")
     def _uncounted(self, units: Sequence[OneUnit], sets: ParameterSets) -> np.ndarray:
@@ -266,6 +254,23 @@ class _Fleet:
             each = without_counted(self.result.model, own, sets)
             found[:, list(seen)] = each[:, np.argsort(np.argsort(places))]
         return found
+
+
+@np.errstate(all="ignore")
+def _sampled(
+    model: ModelSpec, readings: Readings, sets: ParameterSets, uniform: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the units' standardised effects and log weights, by point, set and unit."""
+    normals, weights, done = [], [], 0
+    for integrand, peak in Marginal(model, readings).peaks(sets):
+        count = len(integrand.unit) // readings.units
+        own = np.repeat(uniform[..., done : done + count], readings.units, axis=-1)
+        z, log_proposal = proposed(peak.effects.T, np.moveaxis(peak.curvature, -1, 0), own)
+        normals.append(z)
+        weights.append(integrand.value(z) - log_proposal)
+        done += count
+    shape = (*uniform.shape, readings.units)
+    return np.concatenate(normals, -1).reshape(shape), np.hstack(weights).reshape(shape[1:])
 
 
 def _if_enough(future: FutureUse, sample: UnitSample) -> WeightedLives | None:

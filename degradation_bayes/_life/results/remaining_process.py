@@ -106,12 +106,13 @@ def process_lives(
     mean_time = s.path.crossing(np.ravel(target + np.zeros(shape)), unit, s.sign)[alive]
     guess = np.log(future.wait(0 * mean_time, mean_time, which[alive]))
     guess += np.log(np.clip(distance / goal.ravel(), 1e-9, 1e9))[alive]
+    guess = np.where(np.isfinite(guess), guess, 0.0)
+    # The scatter of the rise by then, over the distance, is about that of the log of the life.
+    spread = np.sqrt(law.variance(*course(alive, wait + np.exp(guess)), c[alive])) / distance[alive]
+    spread = np.nan_to_num(spread, nan=0.3).clip(0.01, 1.0)
+    guess += np.nan_to_num(goals).clip(-5, 5) * spread - spread**2 / 2
     roots = curves.solve(
-        lambda rows, x: score(alive[rows], wait + np.exp(x)),
-        goals,
-        np.where(np.isfinite(guess), guess, 0.0),
-        np.full(len(alive), 3.0),
-        1e-4,
+        lambda rows, x: score(alive[rows], wait + np.exp(x)), goals, guess, 1 / spread, 3e-3
     )
     left[alive] = np.exp(roots)
     return left.reshape(shape), survives, log_ratio
@@ -224,6 +225,7 @@ def _now(
     for j in reversed(range(len(mean) - 1)):
         gain = np.nan_to_num(doubt[j] / (doubt[j] + law.variance(0.0, worn[j + 1], c[j + 1])))
         level = mean[j] + gain * (later - steps[j + 1] - mean[j])
-        level += np.sqrt(doubt[j] * (1 - gain)) * rng.standard_normal(goal.shape)
+        if doubt[j].any():
+            level += np.sqrt(doubt[j] * (1 - gain)) * rng.standard_normal(goal.shape)
         clear, later = clear * bridge(j + 1, level, later), level
     return last, clear * bridge(0, 0.0, later)

@@ -13,7 +13,6 @@ from degradation_bayes._life.engine.distribution import InducedCurve
 from degradation_bayes._life.engine.event import Threshold
 from degradation_bayes._life.results import extrapolation
 from degradation_bayes._notes import Note, concern
-from degradation_bayes._spec.seam import Values
 
 if TYPE_CHECKING:
     from degradation_bayes._life.results.base import Result
@@ -81,7 +80,7 @@ class Review:
             f"{model.response!r}. Check its sign and its units."
         )
 
-    def _remedy(self, values: Values) -> str:
+    def _remedy(self, values: dict[str, float]) -> str:
         """Name the random parameter without whose spread the fewest paths would have no value."""
         s = self._result.structure
         signed = [name for name, law in s.laws.items() if not law.positive]

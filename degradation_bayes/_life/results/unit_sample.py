@@ -16,12 +16,14 @@ from degradation_bayes._inference.likelihood.marginal import unit_log_likelihood
 from degradation_bayes._inference.likelihood.process import integrand_of
 from degradation_bayes._inference.likelihood.shared import SharedEffects
 from degradation_bayes._life.engine import sobol
+from degradation_bayes._life.engine.life_curve import count_of
 from degradation_bayes._life.intervals import ParameterSets
 from degradation_bayes._life.results.base import Result
 from degradation_bayes._life.results.one_unit import OneUnit
 from degradation_bayes._spec.model import ModelSpec
 from degradation_bayes._spec.observations import OCCASIONS
 from degradation_bayes._spec.small_matrix import cholesky, solve_upper
+from degradation_bayes._spec.subpopulation import FRACTION
 
 _MOST_SETS = 1000
 _POINTS, _LEAST_POINTS = 512, 2**17
@@ -47,7 +49,7 @@ class UnitSample(NamedTuple):
 def some_sets(result: Result) -> ParameterSets:
     """Return few enough plausible sets to sample a unit under each."""
     sets = result.uncertainty.plausible_sets()
-    step = -(-len(sets[result.structure.names[0]]) // _MOST_SETS)
+    step = -(-count_of(sets) // _MOST_SETS)
     return {name: draws[::step] for name, draws in sets.items()}
 
 
@@ -62,9 +64,27 @@ def proposed(mode: np.ndarray, curvature: np.ndarray, uniform: np.ndarray) -> tu
     return mode.T[:, None] + np.reshape(shifts, uniform.shape), log_density
 
 
+def by_kind(model: ModelSpec, sets: ParameterSets) -> tuple[ModelSpec, ParameterSets, np.ndarray]:
+    """Return a model of one kind of unit, the sets once for each kind, and their log shares."""
+    s = model.structure
+    if not s.subpopulation:
+        return model, sets, np.zeros(count_of(sets))
+    weak, moved = s.value(sets, FRACTION) + np.zeros(count_of(sets)), s.subpopulation.moved(sets)
+    own = {p.name for p in s.subpopulation.parameters()}
+    fixed = {name: x for name, x in model.fixed.items() if name not in own}
+    both = {name: np.r_[x, moved[name]] for name, x in sets.items()}
+    return (
+        model.replace(subpopulation=[], fixed=fixed, priors={}),
+        both,
+        np.log([1 - weak, weak]).ravel(),
+    )
+
+
 def without_counted(model: ModelSpec, counted: Readings, sets: ParameterSets) -> np.ndarray:
     """Return the log weights, by set and unit, that take tested units out of the fit."""
-    each = unit_log_likelihood(model, counted, sets)
+    plain, both, log_shares = by_kind(model, sets)
+    each = unit_log_likelihood(plain, counted, both) + log_shares[:, None]
+    each = special.logsumexp(each.reshape(-1, count_of(sets), counted.units), axis=0)
     return np.where(each > np.nanmedian(each, axis=0) - _REFUTED, -each, -np.inf)
 
 
@@ -75,10 +95,12 @@ def sample_unit(result: Result, unit: OneUnit, new_lot: bool, fewer: int = 1) ->
     """
     model, sets = result.model, some_sets(result)
     s, readings = model.structure, unit.readings.take(unit.readings.measured)
-    distinct = len(sets[s.names[0]])
+    distinct = count_of(sets)
     log_weight = np.zeros(distinct)
     if unit.counted is not None:
         log_weight = without_counted(model, unit.counted, sets)[:, 0]
+    model, sets, log_shares = by_kind(model, sets)
+    log_weight = np.resize(log_weight, len(log_shares)) + log_shares
     if model.occasion:
         readings, sets = _own_occasions(readings, unit.counted, sets)
     if new_lot:
@@ -120,7 +142,7 @@ def _sample_shared(
     Return the copies and their log weights. The proposal is Laplace's approximation, given the
     effects that are known. For a lot alone it has logistic tails, which many effects cannot afford.
     """
-    s, count = model.structure, len(sets[model.parameter_names[0]])
+    s, count = model.structure, count_of(sets)
     which = tuple(x for x in s.shared if new_lot or not x.of)
     sizes = s.shared_sizes(readings)
     each = [(x, x.key(k + 1)) for x in which for k in range(sizes[x])]
