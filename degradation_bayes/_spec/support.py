@@ -107,7 +107,7 @@ CHOICES = (
         "a weak minority",
         ("subpopulation",),
         lambda m: m.subpopulation,
-        frozenset({Method.POSTERIOR, Method.SIMULATION}),
+        frozenset({Method.POSTERIOR, Method.SIMULATION, Method.REMAINING_LIFE}),
         "Use model.fit and failure_time, or model.replace(subpopulation=[]).",
     ),
     Choice(

@@ -131,7 +131,7 @@ class FailureQuantile(Target):
     def quantity(self, result: Result) -> Quantity:
         distribution = _distribution(result, self)
 
-        def quantity(sets: Mapping[str, np.ndarray]) -> np.ndarray:
+        def quantity(sets: dict[str, np.ndarray]) -> np.ndarray:
             times = distribution.quantile(sets, self.points)
             with np.errstate(divide="ignore"):
                 return np.log(times) if self.log else times
