@@ -219,7 +219,7 @@ CALLS: dict[str, Callable[..., object]] = {
         )
     ),
     "to_arviz": lambda fit: fit.to_arviz(),
-    "report": lambda fit: fit.report("report.html", LIMIT, USE, times=[130_000]),
+    "report": lambda fit: fit.report("report.html", LIMIT, USE, times=[130_000], **QUIET),
     "save": lambda fit: fit.save("copy.nc"),
     "load_fit": lambda saved: db.load_fit(saved),
     "cdf": lambda life: life.cdf(TIMES),

@@ -1,9 +1,12 @@
 """Fixtures that several test files share."""
 
+import gc
+
 import matplotlib
 import pytest
 
 matplotlib.use("Agg")
+gc.set_threshold(50_000)  # Thousands of kept graphs and fits make each collection slow.
 
 
 @pytest.fixture(autouse=True)

@@ -24,7 +24,7 @@ def changes(first: Model, other: Model) -> dict[str, Any]:
     )
 
 
-def fitted(analysis: Analysis[Model], fit: Callable[[Model], Any]) -> Average:
+def fitted(analysis: Analysis[Model], fit: Callable[[Model, dict[str, int]], Any]) -> Average:
     """Fit the models, and join them. `[model]` has the weight that the others leave."""
     with about(str(analysis.path)), in_toml_words():
         members, first = list(_members(analysis)), analysis.model

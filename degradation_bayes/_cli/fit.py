@@ -66,7 +66,7 @@ def _analyse(analysis: Analysis[Any], arguments: argparse.Namespace, folder: Dra
     fit = (
         averaged.fitted(analysis, fit_one)
         if "average" in analysis.tables
-        else fit_one(analysis.model)
+        else fit_one(analysis.model, {})
     )
     fits.save(fit, folder.path / answer.SAVED_FIT, question.to_table())
     told, checks = Transcript(fit, folder, verbose=arguments.verbose), None
@@ -122,10 +122,16 @@ def _with_options[A: Analysis[Any]](analysis: A, arguments: argparse.Namespace) 
     return dataclasses.replace(analysis, tables={**analysis.tables, "fit": kept | given})
 
 
-def _fitted(analysis: Analysis[Model], data: pd.DataFrame, progress: bool, model: Model) -> Any:
+def _fitted(
+    analysis: Analysis[Model],
+    data: pd.DataFrame,
+    progress: bool,
+    model: Model,
+    usual: dict[str, int],
+) -> Any:
     settings = analysis.settings
     if analysis.method == "bayes":
-        return model.fit(data, progress=progress, **settings)
+        return model.fit(data, progress=progress, **usual | settings)
     fit = model.fit_ml(data)
     if analysis.method == "ml":
         return fit

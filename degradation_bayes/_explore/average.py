@@ -36,6 +36,7 @@ if TYPE_CHECKING:
 _SHARED = ("response", "time", "unit", "direction")
 _LIGHT, _RARELY = 0.25, 1e-3
 """Divergences pass in a model of less weight, while they are a smaller share of the average."""
+_SHORTER = {"draws": 500, "chains": 2}
 _R_HAT, _FEWEST_DRAWS = 1.05, 100
 
 
@@ -64,15 +65,20 @@ def _enough_draws(fit: Any, weight: float) -> bool:
     return bool(effective.all(axis=None) and (found.table["r_hat"] <= _R_HAT).all())
 
 
-def each_fitted[M, F](models: Mapping[str, M], fit: Callable[[M], F]) -> dict[str, F]:
-    """Fit the models of an average. Their warnings are held back, since the average sifts them."""
+def each_fitted[M, F](
+    models: Mapping[str, M], fit: Callable[[M, dict[str, int]], F]
+) -> dict[str, F]:
+    """Fit the models of an average. Their warnings are held back, since the average sifts them.
+
+    `fit` also takes defaults for its sampler: all but the first model need only a share of draws.
+    """
     fits: dict[str, F] = {}
     for name, model in models.items():
         with (
             about(name if fits else ""),
             warnings.catch_warnings(action="ignore", category=DegradationWarning),
         ):
-            fits[name] = fit(model)
+            fits[name] = fit(model, _SHORTER if fits else {})
     return fits
 
 

@@ -33,7 +33,7 @@ _SHOWN = 8
 _MOST_AVERAGED, _LEAST_WEIGHT = 5, 0.05
 _TURNING = ("knee", "run_in")
 """These are averaged only if they lead. A turn that the readings do not show cannot be sampled."""
-_DRAWS, _LIGHT_CHAINS = 500, 2
+_DRAWS = 500
 
 
 class Candidate(NamedTuple):
@@ -146,9 +146,8 @@ class Exploration(Described):
         """
         seed, weights = settle_seed(seed), self.weights
 
-        def sampled(model: Model) -> Fit:
-            chains = {} if model is self.best else {"chains": _LIGHT_CHAINS}
-            return model.fit(self._data, seed=seed, **{"draws": _DRAWS, **chains, **settings})
+        def sampled(model: Model, usual: dict[str, int]) -> Fit:
+            return model.fit(self._data, seed=seed, **{"draws": _DRAWS, **usual, **settings})
 
         fits = each_fitted({name: self.models[name] for name in weights.index}, sampled)
         result = Average(fits, weights, discrepancy=True)
