@@ -3,6 +3,7 @@
     python benchmarks/forecasts.py FOLDER [--only real] [--rows rows.csv]
 
 FOLDER holds a file for each of `RUN_TO_FAILURE`, with the columns unit, time and value.
+Each forecast has a process of its own, so its time includes compiling, but not importing PyMC.
 docs/explore.md gives the method, the results and the data's credits.
 """
 
@@ -14,7 +15,10 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+import nutpie  # noqa: F401
 import pandas as pd
+import pymc  # noqa: F401
+from everyday import apart
 from scipy import stats
 
 import degradation_bayes as db
@@ -150,23 +154,28 @@ def quantiles(result: Any, case: Case, discrepancy: bool) -> pd.DataFrame:
     return result.failure_time(*question, discrepancy=discrepancy, progress=False).quantile(P)
 
 
-def forecasts(case: Case) -> Iterator[dict[str, Any]]:
-    """Yield each route's intervals, as ratios to the truth. A refusal yields nothing."""
-    started = time.process_time()
+def forecasts(case: Case) -> list[dict[str, Any]]:
+    """Return each route's intervals, as ratios to the truth. A refusal gives nothing."""
+    started = time.perf_counter()
     try:
-        fit = db.explore(case.data, **case.keywords, progress=False).fit(seed=1, progress=False)
+        found = db.explore(case.data, **case.keywords, progress=False)
+        about = dict(
+            zip(Case._fields[:3], case, strict=False), search=time.perf_counter() - started
+        )
+        fit = found.fit(seed=1, progress=False)
         tables = {"default": quantiles(fit, case, discrepancy=True)}
-        seconds = time.process_time() - started
     except db.DegradationError as error:
         print(f"No answer for {case.test} at {case.share}: {error}")
-        return
-    about = dict(zip(Case._fields[:3], case, strict=False), seconds=seconds)
+        return []
+    about |= {"seconds": time.perf_counter() - started, "warned": not fit.diagnostics.ok}
     for route, result in ("no discrepancy", fit), ("heaviest model alone", fit.leading):
         tables[route] = quantiles(result, case, discrepancy=False)
-    for route, table in tables.items():
-        for p, truth in zip(P, case.truth, strict=True):
-            if np.isfinite(truth):
-                yield about | {"route": route, "p": p, **(table.loc[p] / truth)}
+    return [
+        about | {"route": route, "p": p, **(table.loc[p] / truth)}
+        for route, table in tables.items()
+        for p, truth in zip(P, case.truth, strict=True)
+        if np.isfinite(truth)
+    ]
 
 
 def summary(rows: pd.DataFrame) -> pd.DataFrame:
@@ -186,6 +195,8 @@ def summary(rows: pd.DataFrame) -> pd.DataFrame:
         width=("width", "median"),
         error=("error", "median"),
         score=("score", "mean"),
+        warned=("warned", "sum"),
+        search=("search", "median"),
         seconds=("seconds", "median"),
         slowest=("seconds", "max"),
     )
@@ -200,7 +211,7 @@ if __name__ == "__main__":
     warnings.simplefilter("ignore", db.DegradationWarning)
     for case in cases(arguments.folder):
         if not arguments.only or case.kind in arguments.only:
-            rows += forecasts(case)
+            rows += apart(forecasts, case)
             if arguments.rows:
                 pd.DataFrame(rows).to_csv(arguments.rows, index=False)
     print(summary(pd.DataFrame(rows)).round(2).to_string())

@@ -14,7 +14,7 @@ from cases import CASES
 from scipy import stats
 
 import degradation_bayes as db
-from degradation_bayes._inference.sampler import density
+from degradation_bayes._inference.sampler import density, sampling
 from degradation_bayes._inference.sampler.diagnostics import diagnose
 from degradation_bayes._lowering.program import compile_text
 
@@ -122,6 +122,21 @@ def test_models_that_differ_only_in_their_transforms_share_a_graph():
     bent = line.replace(response_transform="log", time_transform="sqrt").fit(data, seed=1)
     assert len(density._FORMS) == graphs
     np.testing.assert_allclose(bent.summary()["estimate"], by_hand.summary()["estimate"], atol=2e-3)
+
+
+def test_many_units_are_sampled_on_short_paths_to_the_same_posterior(monkeypatch, tmp_path):
+    case = CASES["linear"]
+    data = case.data(270, seed=1)
+    case.model.fit(data, seed=1, progress=False).save(tmp_path / "fit.nc")
+    short = db.load_fit(tmp_path / "fit.nc")
+    monkeypatch.setattr(sampling, "_MANY_UNKNOWNS", np.inf)
+    long = case.model.fit(data, seed=1, progress=False)
+    steps = [fit.idata["sample_stats"]["n_steps"].mean() for fit in (short, long)]
+    assert short.diagnostics.ok
+    assert steps[0] <= 7 < steps[1]
+    one, other = (fit.summary() for fit in (short, long))
+    gaps = (one - other)[["estimate", "lower", "upper"]].div(other["std_error"], axis=0)
+    assert gaps.abs().max(axis=None) < 0.25
 
 
 def test_a_fit_can_go_to_another_process():

@@ -80,6 +80,8 @@ def log_jacobian(s: Structure, r: Readings) -> float:
 class Marginal:
     """The marginal likelihood of one set of readings. It remembers where the modes were."""
 
+    settled = quadrature.SETTLED
+
     def __init__(self, model: ModelSpec, readings: Readings, anchor: Anchor | None = None) -> None:
         model.structure.subpopulation.refuse("The marginal likelihood", "Use model.fit.")
         self.model, self.readings = model, readings
@@ -201,7 +203,9 @@ class Marginal:
             return quadrature.climb(integrand, np.zeros((self._size, pairs)))
         one = integrand.take(first)
         self.anchor = self.anchor or (one, quadrature.search(one).effects)
-        peak = quadrature.climb(integrand, self._start(integrand, *self.anchor))
+        peak = quadrature.climb(
+            integrand, self._start(integrand, *self.anchor), settled=self.settled
+        )
         if len(lost := np.flatnonzero(~np.isfinite(peak.value))):
             peak.put(lost, quadrature.search(integrand.take(lost)))
         self._remember(one, peak.take(first))
@@ -227,3 +231,9 @@ class Marginal:
             same_path = np.array(solve_lower(cholesky(s.correlation(integrand.values)), scores))
         starts = np.stack([effects[:, unit], same_path, np.zeros_like(same_path)], axis=1)
         return starts[:, integrand.value(starts).argmax(axis=0), np.arange(len(unit))]
+
+
+class Proposals(Marginal):
+    """Modes to within a fraction of a standard deviation, which serve importance sampling."""
+
+    settled = 0.1

@@ -14,7 +14,7 @@ _ORDERS = (3, 5, 7, 11, 17, 27, 43, 67, 105, 165, 257)
 _MOST_NODES = 30_000
 _MOST_ELEMENTS = 1_000_000
 _BENT_FROM = 11
-_SETTLED = 1e-8
+SETTLED = 1e-8
 """The squared distance to the mode, in standard deviations, at which a search stops."""
 ASTRAY = 30.0
 """The modes at values whose log density is this far below the best so far start no later search.
@@ -63,7 +63,7 @@ def climb(
     start: np.ndarray,
     basis: np.ndarray | None = None,
     steps: int = 100,
-    settled: float = _SETTLED,
+    settled: float = SETTLED,
 ) -> Peak:
     """Go uphill by damped Gauss-Newton steps; with a `basis`, only along its columns."""
     effects = start.copy()

@@ -121,7 +121,9 @@ class SharedEffects:
         elif own is None:
             own = quadrature.search(integrand).effects
         else:
-            own = quadrature.climb(integrand, own, settled=_NEAR if rough else 1e-8).effects
+            own = quadrature.climb(
+                integrand, own, settled=_NEAR if rough else quadrature.SETTLED
+            ).effects
         value = integrand.value(own[:, None])[0].reshape(len(effects), -1).sum(axis=1)
         return own, value - (effects**2).sum(axis=1) / 2
 

@@ -111,6 +111,7 @@ def diagnose(
                 problems.append(concern("sampler.unit_r_hat", words))
     diverging = np.asarray(statistics["diverging"], dtype=bool)
     saturated = np.asarray(statistics["reached_max_treedepth"], dtype=bool)
+    saturated = saturated & (not record.get("short_paths"))  # Those were cut short on purpose.
     if diverging.any():
         words = (
             f"{diverging.sum()} of {diverging.size} draws diverged, most clearly at unusual values "

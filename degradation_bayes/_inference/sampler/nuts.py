@@ -43,6 +43,7 @@ def run_nuts(
     target_accept: float,
     thin: int = 1,
     longest_step: float = np.pi,
+    depth: int = 10,
     progress: bool = True,
     label: str = "Sampling",
 ) -> tuple[list[np.ndarray], dict[str, np.ndarray]]:
@@ -67,6 +68,7 @@ def run_nuts(
         seed=int(np.random.SeedSequence(seed).generate_state(1, np.uint64)[0]),
         target_accept=target_accept,
         max_step_size=longest_step,
+        maxdepth=depth,
         progress_bar=False,
         progress_callback=count if progress else None,
         progress_rate=250,

@@ -22,6 +22,7 @@ from degradation_bayes._inference.sampler.tuning import (
 )
 from degradation_bayes._notes import concern
 from degradation_bayes._spec.frozen import finite_number, whole_number
+from degradation_bayes._spec.processes import INCREMENTS
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -32,7 +33,7 @@ type Starts = Sequence[tuple[Problem, np.ndarray]]
 
 DRAWS, TUNE, CHAINS, TARGET_ACCEPT = 1000, 400, 4, 0.8
 _BACKENDS = ("auto", "numba")
-_SAFE_THIN = 3
+_SAFE_THIN, _DEEPEST, _MANY_UNKNOWNS = 3, 10, 500
 MAX_CHAINS, MAX_ITERATIONS, MAX_NUMBERS = 1000, 10**7, 2 * 10**9
 
 
@@ -110,7 +111,9 @@ def sample_chains(
 
     density = Density(settings.backend, extend)
     problem, modes = tuned(density, starts)
-    chains = _run(density, problem, settings, progress)
+    chains = _by_short_paths(density, problem, settings, progress) or _run(
+        density, problem, settings, progress
+    )
     if not chains.diagnostics.ok and not _excess(problem, settings, _SAFE_THIN):
         problem = learn_from(density, problem, chains.draws)
         share = chains.statistics["diverging"].mean()
@@ -131,12 +134,32 @@ def sample_chains(
     return chains
 
 
+def _by_short_paths(
+    density: Density, problem: Problem, settings: Settings, progress: bool
+) -> Chains | None:
+    """Try a large problem on paths that end just short of turning back; return a good run.
+
+    In n nearly standard normal unknowns, a step is about 1.7 / n^(1/4), and a path turns at π.
+    The sampler would double one that is nearly there, at twice the cost and with no gain in tails.
+    """
+    if (size := _size(problem)) < _MANY_UNKNOWNS or INCREMENTS in problem.latent:
+        return None
+    depth = math.ceil(math.log2(1.4 * size**0.25))
+    chains = _run(density, problem, settings, progress, depth=depth)
+    effective = chains.diagnostics.table[["ess_bulk", "ess_tail"]].min(axis=None)
+    enough = effective > settings.chains * settings.draws / 4
+    return chains if chains.diagnostics.ok and enough else None
+
+
+def _size(problem: Problem) -> int:
+    return len(problem.names) + sum(math.prod(shape) for shape in problem.latent.values())
+
+
 def _excess(problem: Problem, settings: Settings, times: int = 1) -> str:
     """Say why a run of some `times` the settings' length is too large, if it is."""
     if settings.chains > MAX_CHAINS:
         return f"chains may be at most {MAX_CHAINS:,}, not {settings.chains:,}."
-    size = len(problem.names) + sum(math.prod(shape) for shape in problem.latent.values())
-    most = min(MAX_ITERATIONS, MAX_NUMBERS // size)
+    most = min(MAX_ITERATIONS, MAX_NUMBERS // (size := _size(problem)))
     if (asked := times * settings.chains * (settings.tune + settings.draws)) <= most:
         return ""
     return (
@@ -152,6 +175,7 @@ def _run(
     progress: bool,
     retry: bool = False,
     longest_step: float = np.pi,
+    depth: int = _DEEPEST,
 ) -> Chains:
     """Run the chains once, from points spread around the centre, and check them."""
     from degradation_bayes._inference.sampler.nuts import run_nuts
@@ -181,12 +205,14 @@ def _run(
         target_accept=settings.target_accept,
         thin=_SAFE_THIN if retry else 1,
         longest_step=longest_step,
+        depth=depth,
         progress=progress,
         label="Sampling again, with safer settings" if retry else "Sampling",
     )
     draws = dict(zip((*problem.names, *problem.latent), arrays, strict=False))
     added = {v.name: a for v, a in zip(compiled.added, arrays[len(draws) :], strict=True)}
     record = {"retried": int(retry), "backend": bound.backend, "fallback": bound.reason}
+    record |= {"short_paths": 1} if depth < _DEEPEST else {}
     sampled = {v.name: added[v.name] for v in compiled.added if v in compiled.graph.free_RVs}
     diagnostics = diagnose(draws, statistics, sampled, **record)
     return Chains(draws, added, statistics, record, diagnostics, compiled.graph, compiled.extension)

@@ -17,7 +17,7 @@ from degradation_bayes._data.frames import counted, find_column, listed
 from degradation_bayes._data.readings import Readings
 from degradation_bayes._drawing import style
 from degradation_bayes._errors import DegradationError
-from degradation_bayes._inference.likelihood.marginal import Marginal
+from degradation_bayes._inference.likelihood.marginal import Proposals
 from degradation_bayes._life.engine import sobol
 from degradation_bayes._life.engine.life_curve import count_of
 from degradation_bayes._life.engine.sampled import effective_size
@@ -262,7 +262,7 @@ def _sampled(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return the units' standardised effects and log weights, by point, set and unit."""
     normals, weights, done = [], [], 0
-    for integrand, peak in Marginal(model, readings).peaks(sets):
+    for integrand, peak in Proposals(model, readings).peaks(sets):
         count = len(integrand.unit) // readings.units
         own = np.repeat(uniform[..., done : done + count], readings.units, axis=-1)
         z, log_proposal = proposed(peak.effects.T, np.moveaxis(peak.curvature, -1, 0), own)
