@@ -31,8 +31,8 @@ class Record(NamedTuple):
 
 
 RECORDS = {
-    ("ageing", False): Record(37, 18, 18),
-    ("ageing", True): Record(37, 35, 1),
+    ("ageing", False): Record(40, 20, 19),
+    ("ageing", True): Record(40, 38, 1),
     ("stress", False): Record(7, 4, 1),
     ("stress", True): Record(7, 6),
 }
