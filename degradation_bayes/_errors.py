@@ -1,5 +1,6 @@
 """The library's errors and warnings."""
 
+import contextlib
 import difflib
 import os
 import warnings
@@ -20,7 +21,8 @@ class ConvergenceWarning(DegradationWarning):
 
 def warn(message: str, category: type[DegradationWarning] = DegradationWarning) -> None:
     """Warn at the user's own line, however deep in the library the cause was found."""
-    warnings.warn(message, category, skip_file_prefixes=(os.path.dirname(__file__) + os.sep,))
+    inner = os.path.dirname(__file__) + os.sep, contextlib.__file__.removesuffix(".py")
+    warnings.warn(message, category, skip_file_prefixes=inner)
 
 
 def unknown(what: str, name: object, choices: Iterable[object]) -> DegradationError:

@@ -13,6 +13,7 @@ from checks import scenarios
 from notes import codes
 
 import degradation_bayes as db
+from degradation_bayes._notes import about, concern, warn_of
 
 RAY = db.Model(response="y", time="t", unit="u", fixed={"initial": 0}, random={"rate": "lognormal"})
 BAKED = RAY.replace(acceleration={"c": "arrhenius"})
@@ -108,3 +109,9 @@ def test_checking_leaves_a_fit_as_it_was_and_does_not_keep_it():
     del fit
     gc.collect()
     assert gone() is None
+
+
+def test_a_warning_about_one_part_points_at_the_users_line():
+    with pytest.warns(db.DegradationWarning) as caught, about("a part"):
+        warn_of([concern("some.code", "Words.")])
+    assert [each.filename for each in caught] == [__file__]
