@@ -31,6 +31,7 @@ from scipy import special
 
 import degradation_bayes as db
 from degradation_bayes import planning
+from degradation_bayes._inference.ml.modes import highest_maximum
 from degradation_bayes.planning._linear_fit import LinearFitter
 
 HERE = ROOT / "benchmarks"
@@ -148,14 +149,20 @@ def ten_priors() -> None:
         print(f"  {method}: {taken:.1f} s; medians within {abs(medians - expected).max():.4f} eV")
 
 
-def bootstrap() -> None:
-    """A replicate of Device-B, with making its data, beside one fit by nlme."""
-    model, data = example("device_b")
-    fit = model.fit_ml(data)
-    for method in ("parametric", "units"):
-        print(f"  {method}: {timed(fit.bootstrap, 100, method=method, **SEEDED)[1] / 100:.3f} s")
-    if printed := in_r("nlme", "bootstrap.R", "device_b"):
-        print(f"  nlme: {float(printed):.3f} s")
+def likelihood() -> None:
+    """Fits by maximum likelihood, and bootstrap replicates with making their data, beside nlme."""
+    names = "device_b", "alloy_a"
+    peers = (in_r("nlme", "nlme.R", *names) or "nan nan").split()
+    for name, peer in zip(names, map(float, peers), strict=True):
+        model, data = example(name)
+        fit = model.fit_ml(data)
+        taken = {
+            "Laplace's": seconds(highest_maximum, fit.model, fit.readings, laplace=True),
+            "fit_ml": seconds(model.fit_ml, data),
+            "a replicate": timed(fit.bootstrap, 100, **SEEDED)[1] / 100,
+        }
+        each = ", ".join(f"{what} {1e3 * x:.0f} ms" for what, x in taken.items())
+        print(f"  {name}: {each}; nlme {1e3 * peer:.0f} ms")
 
 
 def surpyval(process: str) -> None:
@@ -340,7 +347,7 @@ COMPARISONS: dict[str, Callable[[], None]] = {
     "Stan": stan,
     **{f"first wait, {name}": partial(first_wait, name) for name in EXAMPLES},
     "ten priors": ten_priors,
-    "bootstrap": bootstrap,
+    "likelihood": likelihood,
     **{f"process, {name}": partial(surpyval, name) for name in ("wiener", "gamma")},
     **{f"band, {case.name}": partial(band, case) for case in CASES},
     "plans": plans,
