@@ -127,7 +127,7 @@ def _fitted(
     data: pd.DataFrame,
     progress: bool,
     model: Model,
-    usual: dict[str, int],
+    usual: dict[str, Any],
 ) -> Any:
     settings = analysis.settings
     if analysis.method == "bayes":

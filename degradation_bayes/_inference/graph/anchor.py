@@ -121,8 +121,9 @@ class Anchor:
 
     def stated(self) -> "Anchor":
         """Return the anchor as part of a statement, in which `shear` is form and not a number."""
-        numbers = map(float, (self.log_clock, self.log_level, self.base))
-        return Anchor([*map(float, self.offsets)], *numbers, bool(self.shear), self.carried)  # type: ignore[call-arg]
+        clock, level, base = map(float, (self.log_clock, self.log_level, self.base))
+        offsets = [*map(float, self.offsets)]
+        return Anchor(offsets, clock, level, base, bool(self.shear), self.carried)
 
     def based_on(self, s: Structure, typical: Values) -> "Anchor":
         """Return the anchor that makes no correction at the given exponent."""

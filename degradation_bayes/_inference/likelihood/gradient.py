@@ -75,7 +75,9 @@ class _Graphs:
         """
         s, values = self._s, self._values
         links = {name: values[name] if name in values else symbol(name) for name in self.links}
-        unit = {name: links.get(f"its {name}", x) for name, x in self._unit.items()}
+        unit: dict[str, Value] = {
+            name: links.get(f"its {name}", x) for name, x in self._unit.items()
+        }
         random, (tau, y, upper) = [unit[name] for name in s.laws], map(symbol, ROW)
         level = as_expr(s.path.level(unit[_SPEED] * tau, unit, s.sign))
         term = s.row_term(Kind(kind), values, level, tau, y, upper)
@@ -90,7 +92,8 @@ class _Graphs:
             slopes = [(a / scale - chain.carry * b / old) / chain.rest for a, b in pairs]
             weight: Value = 1.0
         else:
-            weight = np.maximum(-slopes_of(*slopes_of(term, [level]), [level])[0], 0.0)
+            second: Value = slopes_of(slopes_of(term, [level])[0], [level])[0]
+            weight = np.maximum(-second, 0.0)
         information = {
             (k, m): weight * slopes[min(k, m)] * slopes[max(k, m)]
             for k, m in product(self._size, self._size)

@@ -292,8 +292,8 @@ class Integrand:
                 inputs.update(zip(EARLIER, (own[name][before] for name in ROW), strict=False))
             outputs = of_kind(kind)(inputs)
             found = found if found.size else np.empty((len(outputs), len(owner)))
-            for line, output in zip(found, outputs, strict=True):
-                line[where] = output
+            for i, output in enumerate(outputs):
+                found[i, where] = output
         return self.total(found)
 
     def _by_row(self, random: Iterable[Value]) -> dict[str, Value]:

@@ -187,8 +187,14 @@ def find_maximum(
     return _described(model, likelihood, best, inward)
 
 
-def _roughly(likelihood: LogLikelihood, *start: np.ndarray, floor: float = -np.inf) -> LocalMaximum:
-    return optimiser.newton(likelihood.rough_shape, *start, floor=floor)
+def _roughly(
+    likelihood: LogLikelihood,
+    point: np.ndarray,
+    axes: np.ndarray,
+    logged: np.ndarray,
+    floor: float = -np.inf,
+) -> LocalMaximum:
+    return optimiser.newton(likelihood.rough_shape, point, axes, logged, floor)
 
 
 def _climb(likelihood: LogLikelihood, maximise: Callable[..., LocalMaximum]) -> LocalMaximum | None:
