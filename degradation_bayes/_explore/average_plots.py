@@ -15,7 +15,7 @@ from degradation_bayes._output.plots import paths
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_POINTS = 80
+_POINTS, _FAR = 80, 10
 
 
 def plot_models(life: Any, p: float, level: float, ax: Axes | None) -> Axes:
@@ -49,18 +49,21 @@ def plot_paths(average: Any, threshold: Any, at: Any, until: float | None, ax: A
         ends = [paths.horizon(fit, threshold, own) or 0.0 for fit, own in fits.values()]
         until = max(times.max(), float(np.median(ends)))
     until = checked_time(until, first.structure.origin, "until")
-    ax = first.plot_data(threshold, xscale="linear", yscale="linear", ax=ax)
-    frame = paths.Frame(ax, threshold)
-    grid = style.even_grid(
-        ax, max(x.structure.origin for x in average.fits.values()), until, _POINTS
+    far = until > _FAR * times.max()  # On a linear axis the readings would be one stripe.
+    ax = first.plot_data(threshold, xscale="log" if far else "linear", yscale="linear", ax=ax)
+    frame, origin = (
+        paths.Frame(ax, threshold),
+        max(x.structure.origin for x in average.fits.values()),
     )
+    start = times[times > origin].min() / 2 if far else 0.0
+    grid = style.even_grid(ax, max(start, origin), until, _POINTS)
     grid[0] += (grid[1] - grid[0]) / 100  # A path in log time has no start.
     for (name, (fit, own)), colour in zip(fits.items(), style.colours(len(fits)), strict=True):
         path, label = paths.typical_path(fit, grid, own, LEVEL), f"{name} ({weights[name]:.0%})"
         width = 1 + 2 * weights[name]
         ax.plot(path["estimate"], "--", color=colour, linewidth=width, label=style.literal(label))
         frame.include(path["estimate"])
-    ax.set_xlim(0, until)
+    ax.set_xlim(start, until)
     frame.close(until)
     where = style.condition(first.model, fits[weights.index[0]][1])
     style.legend(ax, f"Typical unit at {where}" if where else None)
