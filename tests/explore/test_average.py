@@ -139,7 +139,7 @@ def test_each_model_is_shown():
         "root (25%)",
     ]
     assert {"line (75%)", "root (25%)"} <= {x.get_label() for x in mixed().plot_paths(20).lines}
-    assert mixed().plot_paths(20, until=1000).get_xscale() == "log"
+    assert mixed().plot_paths(20, until=50_000).get_xscale() == "log"
 
 
 @pytest.mark.parametrize(
