@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from classical import cases
+from notes import warns
 from scipy import stats
 
 import degradation_bayes as db
@@ -134,7 +135,7 @@ def test_failed_replicates_are_counted_and_reported():
         "linear", ("lognormal",), acceleration={"x": "linear"}, reference={"x": 0}
     )
     data = cases.simulate(model, truth, 12, seed=1).query("x == 0 or id == 1")
-    with pytest.warns(db.ConvergenceWarning, match="of 20 replicates could not be fitted"):
+    with warns("ml.failed_replicates"):
         boot = model.fit_ml(data).bootstrap(20, seed=1, method="units", progress=False)
     assert 0 < boot.failed == boot.replicates["sigma"].isna().sum() < 15
     assert not boot.diagnostics.ok

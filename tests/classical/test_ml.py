@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from classical import cases
+from notes import warns
 from scipy import differentiate, stats
 
 import degradation_bayes as db
@@ -184,7 +185,7 @@ def test_a_spread_of_zero_is_reported(random, boundary):
         db.Model(response="y", time="t", unit="id", random=random),
         cases.identical_units(),
     )
-    with pytest.warns(db.ConvergenceWarning, match="on the boundary.*no variation"):
+    with warns("ml.boundary"):
         fit = model.fit_ml(data)
     residual = data["y"] - 1 - data["t"]
     assert fit.log_likelihood == pytest.approx(
@@ -201,7 +202,7 @@ def test_a_spread_of_zero_is_reported(random, boundary):
 def test_a_correlation_of_one_is_reported():
     data = cases.identical_units()
     data["y"] += (data["id"] - 2.5) * (0.1 - 0.3 * data["t"])
-    with pytest.warns(db.ConvergenceWarning, match="boundary: rho_initial_rate"):
+    with warns("ml.boundary"):
         fit = cases.LASER.replace(response="y", time="t", unit="id").fit_ml(data)
     assert fit.diagnostics.boundary == ("rho_initial_rate",)
     assert fit.point["rho_initial_rate"] == pytest.approx(-1)
@@ -227,13 +228,14 @@ def two_starts(u, initial, rate, other):
 def test_parameters_that_the_data_do_not_determine_get_no_wald_interval(path, named):
     data = cases.identical_units().drop(columns="id")
     data["y"] += 0.2 * data["t"] ** 2  # bends away from any asymptote
-    with pytest.warns(db.ConvergenceWarning, match=f"do not determine {named}:"):
+    with warns("ml.undetermined") as notes:
         fit = db.Model(response="y", time="t", path=path).fit_ml(data)
+    assert f" {named}:" in str(notes[0])
     assert fit.summary()[["lower", "upper"]].isna().all(axis=None)
-    with pytest.warns(db.DegradationWarning, match="the data do not determine"):
+    with warns("weak_data.shape"):
         life = fit.failure_time(2)
     assert life.cdf(1)["upper"].isna().all()
-    with pytest.warns(db.ConvergenceWarning, match="takes the estimates as known"):
+    with warns("ml.estimates_as_known"):
         life.predictive_cdf(1)
     assert not fit.diagnostics.ok
 

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from notes import codes, warns
 from scipy import optimize, stats
 
 import degradation_bayes as db
@@ -112,8 +113,9 @@ def test_two_groups_under_heavy_tails(fast, rival):
     data, rates = pd.DataFrame({"t": t, "y": y}), np.linspace(0.5, 2.5, 20_001)
     expected = stats.t.logpdf(y, 4, rates[:, None] * t, 0.1).sum(axis=1)
     if rival:
-        with pytest.warns(db.ConvergenceWarning, match="second maximum.*other paths: rate = "):
+        with warns("ml.second_maximum") as notes:
             fit = model.fit_ml(data)
+        assert "rate = " in str(notes[0])
     else:
         fit = model.fit_ml(data)
     assert fit.diagnostics.ok != rival
@@ -128,7 +130,7 @@ def test_a_rival_that_differs_only_beyond_the_test_is_reported(tmp_path):
 
     model, t = decays(formula=mixed).replace(unit=None), np.repeat(TIMES, 2)
     y = two(t, 20, 80, 0.03, 0.001) + 1.2 * (-1) ** np.arange(len(t))
-    with pytest.warns(db.ConvergenceWarning, match="second maximum"):
+    with warns("ml.second_maximum"):
         fit = model.fit_ml(pd.DataFrame({"t": t, "y": y}))
     starts = [(20, 80, 0.03, 0.001), (80, 20, 0.001, 0.03)]
     ends = [optimize.curve_fit(mixed, t, y, start)[0] for start in starts]
@@ -139,8 +141,9 @@ def test_a_rival_that_differs_only_beyond_the_test_is_reported(tmp_path):
     assert 0.05 < np.ptp(heights) < 3
     assert fit.log_likelihood == pytest.approx(max(heights), abs=1e-3)
     fit.save(tmp_path / "fit.nc")
-    with pytest.warns(db.ConvergenceWarning, match="second maximum"):
-        db.load_fit(tmp_path / "fit.nc", custom_path=model.path)
+    with warns("saved.not_converged"):
+        again = db.load_fit(tmp_path / "fit.nc", custom_path=model.path)
+    assert codes(again.diagnostics.problems) == ["ml.second_maximum"]
 
 
 KINETICS = pd.DataFrame({"t": [0, 1, 2, 4, 8, 16], "y": [100.3, 83.0, 71.7, 55.3, 38.7, 23.6]})

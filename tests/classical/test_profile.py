@@ -4,6 +4,7 @@ import examples
 import numpy as np
 import pytest
 from classical import cases
+from notes import warns
 from scipy import optimize, stats
 
 import degradation_bayes as db
@@ -184,7 +185,7 @@ def test_a_bound_far_in_the_tail_where_the_profile_bends():
 def test_an_asymptote_that_may_be_infinitely_far():
     data = cases.identical_units().drop(columns="id")
     data["y"] -= 0.07 * data["t"] ** 2
-    with pytest.warns(db.DegradationWarning, match="do not show the shape"):
+    with warns("weak_data.shape"):
         fit = db.Model(response="y", time="t", path="asymptotic").fit_ml(data)
     line = np.polynomial.Polynomial.fit(data["t"], data["y"], 1)
     residual = data["y"] - line(data["t"])

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from checks import scenarios
+from notes import warns
 from scipy import stats
 
 import degradation_bayes as db
@@ -75,7 +76,7 @@ def test_relationships_are_tried_and_an_executor_changes_nothing():
 def test_equally_good_models_that_disagree_give_a_warning():
     t = np.repeat(np.arange(6.0), 3)
     data = pd.DataFrame({"t": t, "y": 100 + t + np.random.default_rng(0).normal(0, 0.3, 18)})
-    with pytest.warns(db.DegradationWarning, match="predict about equally well"):
+    with warns("explore.disagreement"):
         db.explore(data, **COLUMNS, threshold=600, progress=False)
 
 

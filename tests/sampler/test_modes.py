@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from notes import codes, warns
 
 import degradation_bayes as db
 
@@ -61,10 +62,12 @@ def test_the_weightier_mode_is_sampled():
 
 
 def test_another_mode_with_weight_is_named_and_stays_with_the_fit(tmp_path):
-    message = "another mode, with about .* differ most in 'initial'"
-    with pytest.warns(db.ConvergenceWarning, match=message):
+    with warns("sampler.not_converged") as notes:
         fit = conflict(1e-7)
+    assert "'initial'" in str(notes[0])
+    assert "sampler.other_mode" in codes(fit.diagnostics.problems)
     assert not fit.diagnostics.ok
     fit.save(tmp_path / "fit.nc")
-    with pytest.warns(db.ConvergenceWarning, match=message):
-        db.load_fit(tmp_path / "fit.nc")
+    with warns("saved.not_converged"):
+        again = db.load_fit(tmp_path / "fit.nc")
+    assert "sampler.other_mode" in codes(again.diagnostics.problems)
