@@ -216,7 +216,7 @@ class LinearMixedModel:
                 columns.append(self._value_slope(p.name, size))
                 self.slopes[p.of] = columns[-1] / (1.0 if p.low == 0 else size)
         x = np.reshape(columns, (len(columns), len(self.unit))).T
-        own = x.T @ self.beyond_units(x)
+        self._population, own = x, x.T @ self.beyond_units(x)
         self.population_rank = whitener(own, np.diag(own)).shape[1]
         self._shared = self._shared_columns()
         x, shrunken = (
@@ -250,6 +250,12 @@ class LinearMixedModel:
     def within_units(self, y: np.ndarray) -> np.ndarray:
         """Return the part of each column that no effects of the units, however large, can give."""
         return y - self._directions @ (self._directions.T @ y)
+
+    def beyond_paths(self, y: np.ndarray) -> np.ndarray:
+        """Do the same, and take out what the population's parameters can give within units."""
+        x, y = self.within_units(self._population), self.within_units(y)
+        x = x @ whitener(x.T @ x, (self._population**2).sum(axis=0))
+        return y - x @ (x.T @ y)
 
     def _scores_of(self, coordinates: np.ndarray) -> np.ndarray:
         return self._to_scores @ coordinates.reshape(*self.scores.shape, coordinates.shape[1])

@@ -48,7 +48,8 @@ class Lots(Test):
         return (
             f"Column {column!r} sorts the units into groups that differ in {name}, by "
             f"{min(excess, 1):.0%} more of its variance than chance gives.",
-            self.advice(f"Add {{}}{unless}.", "Fit each group alone.", choice),
+            self.advice(f"Add {{}}{unless}.", "Fit each group alone.", choice)
+            + " If it is a stress, name it in acceleration instead.",
         )
 
 

@@ -53,6 +53,7 @@ class JumpsBack(Test):
         bias = drift.transform("median").where(drift.transform("count") >= _FEWEST_OWN, 0.0)
         sizes, steps = pd.Series(abs(steps)), steps - bias.to_numpy() * gaps
         own = _SD_PER_MEDIAN * pd.Series(abs(steps)).groupby(unit).transform("median").to_numpy()
+        sizes = sizes.where(abs(bias) * gaps <= own, abs(steps))
 
         def typical(groups: np.ndarray) -> np.ndarray:
             return _SD_PER_MEDIAN * sizes.groupby(groups).transform("median").to_numpy()

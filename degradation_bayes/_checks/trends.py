@@ -52,7 +52,8 @@ class PathShape(Test):
         ranks = 2 * centred_ranks(setting.linear.median_level)
         curves = np.polynomial.legendre.legvander(ranks, _DEGREE)
         # Differences between units would bias the score of a path that is not linear in them.
-        within = setting.linear.within_units(curves)
+        # They are all that would be left of a term that a common parameter can give.
+        within = setting.linear.beyond_paths(curves)
         self.terms = setting.linear.lacking(within, (curves**2).sum(axis=0))
         if not self.terms.shape[1]:
             raise NoVerdict(

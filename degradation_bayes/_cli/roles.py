@@ -12,7 +12,7 @@ from scipy import special
 from degradation_bayes._data.columns import KINDS
 from degradation_bayes._data.frames import counted, listed
 from degradation_bayes._data.scales import stated_scale
-from degradation_bayes._data.vocabulary import role_of, words_of
+from degradation_bayes._data.vocabulary import names_load, role_of, words_of
 from degradation_bayes._errors import DegradationError
 from degradation_bayes._shell import command_line
 from degradation_bayes._spec.time_units import column_unit
@@ -23,10 +23,7 @@ type Kind = Literal[
 
 _MOST_LEVELS = 8
 _CHANCE = 0.01
-_LOAD = re.compile(
-    r"\b(?:(?:kilo|milli)?(?:volts?|amps?|amperes?|grams?|newtons?|watts?)|voltage|current|load"
-    r"|force|pressure|power|speed|rpm|dose|irradiance|fahrenheit|oven|chamber)\b"
-)
+_CHAMBER = re.compile(r"\b(?:oven|chamber)\b")
 _READING = re.compile(r"(?:response|reading|measurement|result|value)s?")
 _LOT = re.compile(r"(?:lot|batch|wafer)(?![a-z])", re.IGNORECASE)
 _REPLICATE = re.compile(r"\b(?:samples?|specimens?|coupons?|replicates?|reps?|repeats?)\b")
@@ -243,7 +240,7 @@ class _Table:
                 continue
             if len(measures) == 1 and not self.one("response"):
                 return  # They are coarse readings.
-            if _LOAD.search(words_of(name)) or stated_scale(name):
+            if _is_load(name) or stated_scale(name):
                 self.roles[name] = Role("stress", "it is named as a stress, and has a few levels")
             else:
                 doubtful.append(name)
@@ -337,7 +334,7 @@ def _names_ids(column: pd.Series) -> bool:
 def _could_be_ids(column: pd.Series) -> bool:
     name = str(column.name)
     unnamed = role_of(name) is None or words_of(name).endswith(" id")
-    load = is_numeric(column) and _LOAD.search(words_of(name))
+    load = is_numeric(column) and _is_load(name)
     return unnamed and not load and _whole(column) and bool(column.notna().all())
 
 
@@ -355,6 +352,10 @@ def _counts_replicates(column: pd.Series) -> bool:
 
 def _levels(column: pd.Series) -> str:
     return listed((str(x).removesuffix(".0") for x in sorted(column.dropna().unique())), 4)
+
+
+def _is_load(name: str) -> bool:
+    return names_load(name) or _CHAMBER.search(words_of(name)) is not None
 
 
 def _unused(column: pd.Series) -> Role:

@@ -12,14 +12,13 @@ import pandas as pd
 from scipy import special
 
 from degradation_bayes._data import traps
-from degradation_bayes._data.frames import folded
 from degradation_bayes._data.readings import Readings
-from degradation_bayes._data.vocabulary import words_of
+from degradation_bayes._data.vocabulary import names_load, role_of, words_of
 from degradation_bayes._notes import Note, concern
 from degradation_bayes._numerics.groups import centred, lines
 from degradation_bayes._spec.model import ModelSpec
 
-_MOST_SERIES, _MOST_LOTS, _MOST_COLUMNS = 12, 50, 10
+_MOST_SERIES, _MOST_LOTS, _MOST_COLUMNS, _MOST_LOADS = 12, 50, 10, 8
 _CHANCE = 1e-4
 _PLAIN_CHANCE, _PLAIN_SHARE = 1e-3, 0.3
 """Less is asked of a column whose name says that it holds a stress."""
@@ -118,13 +117,17 @@ def pooled_stress(
     r, aged = readings, readings.measured & (readings.tau > 0)
     unit, tau, y = r.unit[aged], r.tau[aged], r.middle[aged]
     found = []
-    for name in traps.unused(data, r.frame.columns, "celsius", "stress"):
+    for name in traps.unused(data, r.frame.columns):
+        if not ((sure := role_of(str(name)) in ("celsius", "stress")) or names_load(str(name))):
+            continue
         column = data[name].iloc[r.row[aged]]
         if not 1 < (levels := column.nunique()) <= len(column) / 3:
             continue
         label = pd.factorize(column, use_na_sentinel=False)[0]
         changes = model.unit is not None and np.diff(label)[np.diff(unit) == 0].any()
         amounts = column.dtype.kind in "iuf" and not column.isna().any() and not changes
+        if not (sure or (amounts and levels <= _MOST_LOADS)):
+            continue
         advice = remedy or ("Add it to acceleration." if amounts else "Keep the rows of one level.")
         pooled = f"Column {name!r} has {levels} levels, which the model pools"
         condition = pd.factorize(r.condition[unit])[0]
@@ -134,13 +137,9 @@ def pooled_stress(
                 f"{pooled}, though {model.response!r} plainly changes at a different rate in each. "
                 f"The answer would hold at none. {advice}",
             )
-        found.append(
-            concern(
-                "data.pooled_stress",
-                f"{pooled}, so its answers may hold at none. {advice} If it has no effect, drop "
-                "the column.",
-            )
-        )
+        if sure:
+            words = f"{pooled}, so its answers may hold at none. {advice} If it has no effect, "
+            found.append(concern("data.pooled_stress", f"{words}drop the column."))
     return found[0] if found else None
 
 
@@ -201,12 +200,11 @@ def _labels(
     data: pd.DataFrame, used: pd.Index, row: np.ndarray, tau: np.ndarray, most: int = _MOST_SERIES
 ) -> Iterator[tuple[str, np.ndarray]]:
     """Yield each unused column with a few values that all last through much of the test."""
-    taken = set(map(folded, used))
-    for position, name in enumerate(data.columns):
-        if folded(name) in taken or re.search(_OUTCOME, words_of(str(name))):
+    for name in traps.unused(data, used):
+        if re.search(_OUTCOME, words_of(str(name))):
             continue
         try:
-            label, levels = pd.factorize(data.iloc[:, position].array[row], use_na_sentinel=False)
+            label, levels = pd.factorize(data[name].array[row], use_na_sentinel=False)
         except TypeError:  # Cells that hold lists are no labels.
             continue
         if not 1 < len(levels) <= min(most, len(row) / 3):

@@ -126,7 +126,7 @@ def overlooked_units(
     data: pd.DataFrame, time: str, used: Iterable[str], stresses: Iterable[str] = ()
 ) -> Note | None:
     """Find a column of ids with readings at several times, in data taken as destructive."""
-    for name in unused(data, used, "unit"):
+    for name in (x for x in unused(data, used) if role_of(str(x)) == "unit"):
         times = data.groupby(name, observed=True)[time].nunique()
         if len(times) > 1 and (times > 1).mean() > 0.5:
             own = "give each condition's units ids of their own, and " * bool(
@@ -142,7 +142,9 @@ def overlooked_units(
     return None
 
 
-def unused(data: pd.DataFrame, used: Iterable[str], *roles: str) -> list[str]:
-    """Return the columns that are not among `used`, and whose names give them one of the roles."""
-    taken, names = set(map(folded, used)), data.columns.drop_duplicates(keep=False)
-    return [name for name in names if folded(name) not in taken and role_of(str(name)) in roles]
+def unused(data: pd.DataFrame, used: Iterable[str]) -> list[str]:
+    """Return the columns that are not among `used`. A `T` beside a `t` is one of its own."""
+    own = set(used)
+    respelt = {folded(name) for name in own if name not in data.columns}
+    names = data.columns.drop_duplicates(keep=False)
+    return [name for name in names if name not in own and folded(name) not in respelt]

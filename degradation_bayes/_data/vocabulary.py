@@ -47,6 +47,10 @@ _ID = r"unit|specimen|device|dut|serial|sn|id|coupon|subject|part|item"
 _MAYBE_ID = r"sample|led|resistor|laser|cell|module|board|component|battery"
 _NUMBERED = r"(?: ?(?:id|no|nr|num|number|name|code|label))?"
 _LEVEL = r"(?:.* )?(?:[nuμmc]m|inch(?:es)?|mils?|microns?|levels?|crack|length|depth|wear)(?: .*)?"
+_LOAD = (
+    r"\b(?:(?:kilo|milli)?(?:volts?|amps?|amperes?|grams?|newtons?|watts?)|voltage|current|load"
+    r"|force|pressure|power|speed|rpm|dose|irradiance|fahrenheit)\b"
+)
 _NAMES = {
     "unit": rf"(?:test )?(?:{_ID}){_NUMBERED}|s n|(?:{_MAYBE_ID}) ?(?:id|no|nr|number|name)",
     "maybe unit": _MAYBE_ID,
@@ -80,6 +84,11 @@ def words_of(name: str) -> str:
 def names_level(name: str) -> bool:
     """Tell whether a column's name is that of a measure of wear, such as ``mm``."""
     return re.fullmatch(_LEVEL, words_of(name)) is not None
+
+
+def names_load(name: str) -> bool:
+    """Tell whether a column's name may be that of a stress or of a measurement, as ``volts``."""
+    return re.search(_LOAD, words_of(name)) is not None
 
 
 def stem_of(name: str) -> str:

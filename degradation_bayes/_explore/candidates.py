@@ -89,6 +89,12 @@ def linear_in_humidity[M: ModelSpec](line: M) -> Iterator[M]:
     yield from with_keywords(line, acceleration={**line.acceleration, **moist})
 
 
+def with_common_start[M: ModelSpec](model: M) -> Iterator[M]:
+    """Yield the model with one start for all units, if they differ in that and in more."""
+    if others := {name: law for name, law in model.random.items() if name != "initial"}:
+        yield from with_keywords(model, random=others)
+
+
 def neighbours[M: ModelSpec](model: M, relationships: bool, most_random: int) -> Iterator[M]:
     """Yield the models of the same shape that differ in one random parameter or relationship."""
     if relationships:

@@ -26,6 +26,7 @@ from degradation_bayes._explore.candidates import (
     neighbours,
     remedies,
     straight_line,
+    with_common_start,
 )
 from degradation_bayes._explore.result import CLOSE, Candidate, Exploration, averaged
 from degradation_bayes._explore.scoring import DROPPED, WRONG_SIDE, Scored, Scorer
@@ -265,6 +266,12 @@ class _Search:
         self.run((model for model in models if model not in intricate), "Trying paths")
         self.run(intricate, "Trying paths that turn", _FOLLOWED)
         self.tried += refused
+        # A spread that the units lack can leave the right shape with a flat ridge, and no score.
+        aics = [c.scored.aic for c in self.ranked()[:_FOLLOWED] if np.isfinite(c.scored.score)]
+        worst = max(aics, default=np.inf)
+        unscored = (c for c in self.ranked() if np.isnan(c.scored.score) and c.scored.aic < worst)
+        lost = [c.model for c in unscored if c.model][:_FOLLOWED]
+        self.run((new for old in lost for new in with_common_start(old)), "Trying a common start")
 
     def run(self, models: Iterable[Model], label: str, place: int = 1) -> None:
         """Score new candidates. One is dropped if it has no hope of some `place` in the ranking."""

@@ -182,6 +182,17 @@ def test_what_the_design_cannot_show_does_not_pass():
     assert "pass" not in set(verdicts(LINE.fit_ml(scenarios.data("linear", 1)[:4])).iloc[2:-3])
 
 
+def test_a_common_start_with_lognormal_rates_is_no_fault_of_shape():
+    model, t = LINEAR.replace(random={"rate": "lognormal"}), np.arange(1.0, 7)
+    [test] = [test for test in TESTS if test.name == "path shape"]
+    for seed in range(5):
+        rng = np.random.default_rng(seed)
+        y = rng.lognormal(0, 0.3, (16, 1)) * t + rng.normal(0, 0.05, (16, 6))
+        for bow, expected in ((0, "pass"), (0.02, "warn")):
+            fit = model.fit_ml(scenarios.frame(t, y + bow * (t - 3.5) ** 2, unit=range(16)))
+            assert run_tests(fit, [test], 0)[test.name].verdict == expected
+
+
 def test_verdicts_do_not_depend_on_units_or_row_order():
     data = scenarios.data("linear", 7)
     other = data.assign(t=8760 * data.t, y=1e-4 * data.y).sample(frac=1, random_state=0)

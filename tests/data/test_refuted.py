@@ -78,6 +78,20 @@ def test_conditions_with_no_plain_effect_are_only_a_concern():
     assert codes(FALLING, stored(cold=0.3).drop(columns="celsius")) == []
 
 
+def test_a_load_is_refused_only_for_a_plain_effect():
+    volts = {"celsius": "volts"}
+    assert refusal(FALLING.fit_ml, stored().rename(columns=volts)).code == "refuted.pooled_stress"
+    assert codes(FALLING, stored(cold=0.3).rename(columns=volts)) == []
+
+
+def test_a_column_that_differs_from_the_time_only_in_case_is_not_overlooked():
+    rates = np.repeat([1, 1.1, 0.9, 1.05, 3, 3.2, 2.9, 3.1], 4)
+    data = pd.DataFrame({"u": np.repeat(range(8), 4), "t": np.tile([1, 2, 3, 4], 8)})
+    data["y"], data["T"] = rates * data["t"] + 0.05 * np.sin(data.index), 85 + 20 * (rates > 2)
+    model = db.Model(response="y", time="t", unit="u", random={"rate": "lognormal"})
+    assert codes(model, data) == ["data.unlike_units"]
+
+
 def test_the_phases_of_a_curved_path_are_not_test_conditions():
     t = np.repeat(np.arange(1.0, 13), 2)
     data = pd.DataFrame({"t": t, "y": 100 - t**2 + np.sin(np.arange(24))})

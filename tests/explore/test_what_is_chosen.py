@@ -31,6 +31,16 @@ def curves(noise):
     return pd.DataFrame([(u, x, v) for (u, x), v in np.ndenumerate(y)], columns=["u", "t", "y"])
 
 
+def test_a_shape_is_not_lost_because_its_units_share_their_start(only):
+    only("linear", "power")
+    rng, t = np.random.default_rng(4), np.linspace(0, 2, 7)
+    y = 5 + rng.lognormal(0, 0.3, (12, 1)) * t**1.5 + rng.normal(0, 0.05, (12, 7))
+    data = pd.DataFrame([(u, t[j], v) for (u, j), v in np.ndenumerate(y)], columns=["u", "t", "y"])
+    found = db.explore(data, **Y, unit="u", threshold=5 + 8**1.5, p=0.5, process=None)
+    assert found.best.path == "power"
+    assert found.table.lower.iloc[0] < 8 < found.table.upper.iloc[0]
+
+
 def test_cool_ovens_that_run_longer_do_not_reverse_the_direction(only):
     only("linear")
     rows = [

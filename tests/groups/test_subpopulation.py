@@ -198,6 +198,13 @@ def test_a_strong_minority_or_a_skewed_law_is_no_weak_minority():
         assert table.loc[["unit laws", "weak units"], "verdict"].tolist() == ["warn", "pass"]
 
 
+def test_many_repairs_do_not_hide_each_other():
+    rng = np.random.default_rng(0)
+    data = lines(rng.lognormal(-0.3, 0.2, 50), rng, range(1, 9))
+    data.loc[(data["u"] < 8) & (data["t"] >= 5), "y"] -= 3
+    assert "8 of 50 units" in LINE.fit_ml(data).check().table.loc["jumps back", "finding"]
+
+
 def test_the_verdict_names_units_that_jump_back_and_not_those_with_a_wild_reading():
     rng = np.random.default_rng(0)
     data = lines(rng.lognormal(0, 0.2, 40), rng, range(1, 11))
