@@ -6,6 +6,7 @@ import pytest
 from engine.known import assert_matches_share, copula, estimates, law, model, repeated, scattered
 from scipy import special
 
+import degradation_bayes as db
 from degradation_bayes._life.discrepancy import drawn
 from degradation_bayes._life.engine.by_set import Warped
 from degradation_bayes._life.engine.event import Event
@@ -62,6 +63,27 @@ def test_both_tails_against_nested_grids(path, monkeypatch):
     for found, error in zip(times, (1e-4, 2e-2), strict=True):
         scores = lives[0].curves[0].scores(given.sets, found)[0]
         assert special.ndtr(-abs(scores)) == pytest.approx(np.minimum(tails, 1 - tails), rel=error)
+
+
+def three_causes(u, a, b, c):
+    return a * u + b * u * u + c * np.sqrt(u)
+
+
+@pytest.mark.parametrize(("spread", "time"), [(1, 1.1125314760964868), (1, 1.2), (0.5, 1.0)])
+def test_a_boundary_that_curves_around_the_survivors(spread, time):
+    """Lines graze it, and few of them miss a far tail. The sum is over c and a, with b's tail."""
+    path = db.Path(three_causes, positive=["a", "b", "c"])
+    spec = model(path=path, random=dict.fromkeys("abc", "lognormal"))
+    values = {"mu": 0, "sig": spread, "rho": -0.4}
+    given = spec.given({n: values[n[:3].strip("_")] for n in spec.parameter_names})
+    x, y = np.meshgrid(*[np.linspace(-8, 8, 801)] * 2)
+    root = np.linalg.cholesky(1.4 * np.eye(3) - 0.4)
+    c, a, b = spread * np.tensordot(root[:, :2], [x, y], 1)
+    needed = np.maximum(10 - three_causes(time, np.exp(a), 0, np.exp(c)), 1e-300) / time**2
+    failed = special.ndtr((b - np.log(needed)) / (spread * root[2, 2]))
+    exact = np.average(failed, weights=np.exp(-(x * x + y * y) / 2))
+    for result, error in (given, 1e-3), (repeated(given), 2e-2):
+        assert estimates(result.failure_time(10).cdf(time)) == pytest.approx([exact], rel=error)
 
 
 def test_a_process_with_two_random_parameters():

@@ -245,15 +245,13 @@ class Integrator(Approximation):
         return tails, covered & (tails.error <= self.precision.tolerance * tails.smaller + floor)
 
     def _lines(self, cases: LimitStates, size: int) -> Tails:
-        """For few sets, grids take over from rough lines, unless a correlation is near 1."""
+        """Grids take over from rough lines, unless a correlation is near 1."""
         tolerance, many = self.precision.tolerance, self.precision is LINES
-        tails = lines.Lines(self.event, cases, size, tolerance).probability(_LINE_RULES[many])
-        if many:
-            return tails
-        error = (tails.error - cases.floor) * (
-            np.linalg.eigvalsh(cases.matrices(size))[:, 0] > 0.02
-        )
-        if not (error > _ROUGHEST_LINES * tails.smaller).any():
+        sampler = lines.Lines(self.event, cases, size, tolerance)
+        tails = sampler.probability(_LINE_RULES[many])
+        error = np.maximum(tails.error, sampler.folded) - cases.floor
+        error *= np.linalg.eigvalsh(cases.matrices(size))[:, 0] > 0.02
+        if not (error > max(_ROUGHEST_LINES, tolerance) * tails.smaller).any():
             return tails
         # All that are unsettled go together, so that neighbouring sets can be differentiated.
         left, found = np.flatnonzero(error > tolerance * tails.smaller), np.array(tails)

@@ -28,6 +28,9 @@ class Lines:
         values, axes = np.linalg.eigh(cases.matrices(size))
         self._root = np.einsum("cik,ck,cjk->ijc", axes, np.sqrt(values.clip(0.0)), axes)
         self._event, self._cases, self._tolerance = event, cases.apart(), tolerance
+        self.folded = np.zeros(size)
+        """Each case's probability beyond its lines' second crossings. Where that counts, some line
+        grazes the boundary, so the rules converge slowly and may agree by chance."""
 
     def probability(self, rungs: slice) -> Tails:
         """Take some rungs of the ladder of rules for each case, until two in a row agree."""
@@ -38,13 +41,16 @@ class Lines:
             if not len(rows) or (count > _MOST_LINES and number > rungs.start + 1):
                 break
             pieces = min(len(rows) * count * len(marks) // (3 * CHUNK) + 1, len(rows))
-            turned = np.empty(way.shape)
+            turned, before = np.empty(way.shape), found[:2, rows].min(axis=0)
             for part in np.array_split(rows, pieces):
                 new, turned[:, part] = self._summed(part, way[:, part], rule, marks)
                 found[:, part] = *new, np.where(new[0] < new[1], *abs(new - found[:2, part]))
             tails, floor = Tails(*found[:, rows]), self._cases.floor
-            # A far tail may have a second part, off to the side of a few close lines.
-            far = (tails.smaller < 10.0 ** min(-2 * number - 1, -3)) & (tails.smaller > floor)
+            # A far tail may have a second part, off to the side of a few close lines. It shows
+            # first as growth from rule to rule, even below the floor.
+            growth = np.fmax(tails.smaller / before, 1.0) if number > rungs.start else 1.0
+            far = tails.smaller < 10.0 ** min(-2 * number - 1, -3)
+            far &= tails.smaller * growth > floor
             way[:, rows[~far]] = turned[:, rows[~far]]
             if number > rungs.start:
                 rows = rows[far | (tails.error > self._tolerance * tails.smaller + floor)]
@@ -108,7 +114,11 @@ class Lines:
         def by_line(values: np.ndarray) -> np.ndarray:
             return np.bincount(line, side * values, past.size).reshape(past.shape)
 
-        moved = by_line(np.sign(place) * special.ndtr(-abs(place)))
+        beyond, nearest = special.ndtr(-abs(place)), np.zeros(past.size)
+        np.maximum.at(nearest, line, beyond)
+        folded = weights @ (by_line(side * beyond) - nearest.reshape(past.shape))
+        self.folded[rows] = np.maximum(self.folded[rows], folded)
+        moved = by_line(np.sign(place) * beyond)
         each = np.array([past + moved, ~past - moved])
         tails = weights @ each
         aside = (nodes * weights) @ np.where(tails[0] < tails[1], each[0], -each[1])
