@@ -108,6 +108,21 @@ def test_default_ml_bounds_of_a_censored_weibull_sample_are_lawlesss_integral():
     assert (weight * below).sum(axis=0) / weight.sum() == pytest.approx([0.05, 0.95], abs=0.006)
 
 
+def test_default_ml_bounds_of_units_inspected_once_are_jeffreyss():
+    times, failed = np.array([30.0, 60, 90, 130]), np.array([1, 3, 5, 9])
+    kinds = np.where(np.arange(10) < failed[:, None], "left", "right").ravel()
+    fit = db.fit_lifetimes(times.repeat(10), "loglogistic", "ml", censored=kinds)
+    a, b = np.meshgrid(np.linspace(-3, 3, 401), np.linspace(0.01, 9, 401))
+    x = np.log(times / 70)
+    p = stats.logistic.cdf(a[..., None] + b[..., None] * x)
+    w = p * (1 - p)
+    prior = np.sqrt(w.sum(-1) * (w @ x**2) - (w @ x) ** 2)
+    density = stats.binom.pmf(failed, 10, p).prod(-1) * prior
+    bounds = fit.quantile(0.1, level=0.9).iloc[0][["lower", "upper"]]
+    below = [density[a + b * np.log(t / 70) > -np.log(9)].sum() / density.sum() for t in bounds]
+    assert below == pytest.approx([0.05, 0.95], abs=0.005)
+
+
 def test_default_ml_bounds_on_a_stress_coefficient_are_students():
     data = accelerated(units=2).assign(censored=False)
     fit = db.fit_lifetimes(data, "lognormal", "ml", acceleration={"celsius": "linear"})

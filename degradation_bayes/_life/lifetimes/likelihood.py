@@ -17,8 +17,11 @@ _PILOT, _LARGE = 1024, 1000
 """The points that shape a proposal; and the failures from which the pivots are normal."""
 
 
-def log_likelihood(law: LifeLaw, sample: Sample) -> Function:
-    """Return the log likelihood of the times themselves, not of their logarithms."""
+def log_likelihood(law: LifeLaw, sample: Sample, jeffreys: bool = False) -> Function:
+    """Return the log likelihood of the times themselves, not of their logarithms.
+
+    `jeffreys` adds his prior for a binary regression on time and the stresses.
+    """
     low, high = law.working(sample.time), law.working(sample.upper)
     jacobian = -low[sample.kind == Kind.EXACT].sum() if law.logged else 0.0
     rows, counts = np.unique([sample.kind, low, high, *sample.offsets], axis=1, return_counts=True)
@@ -28,6 +31,13 @@ def log_likelihood(law: LifeLaw, sample: Sample) -> Function:
         life = law.at(coordinates, offsets)
         terms = law.error.log_likelihoods(kind, low, high, life.location, life.spread)
         total = jacobian + terms @ counts
+        if jeffreys:
+            z, error = (low - life.location) / life.spread, law.error
+            weights = counts * np.exp(2 * error.log_pdf(z) - error.log_cdf(z) - error.log_sf(z))
+            x = np.vstack([np.ones(len(low)), low - low.mean(), offsets]).T
+            weights[~np.isfinite(weights)] = 0.0
+            information = np.tensordot(weights, x[..., None] * x[:, None], 1)
+            total += np.linalg.slogdet(information)[1] / 2
         return np.where(np.isnan(total), -np.inf, total)
 
     def density(coordinates: np.ndarray) -> np.ndarray:
@@ -56,9 +66,11 @@ def pivotal_draws(law: LifeLaw, sample: Sample, wald: Normal, count: int) -> Par
 
     The errors of the estimates over the spread are pivotal. Given the standardised residuals, their
     density is the likelihood over the spread, and it is summed here on evenly spread points. That
-    is exact for complete and failure-censored samples, with or without stresses.
+    is exact for complete and failure-censored samples, with or without stresses. Units that
+    were each inspected once have no such pivots, and Jeffreys's prior holds the level best there.
     """
-    size, likelihood = len(wald.centre), log_likelihood(law, sample)
+    timed = int(np.isin(sample.kind, (Kind.EXACT, Kind.INTERVAL)).sum())
+    size, likelihood = len(wald.centre), log_likelihood(law, sample, jeffreys=not timed)
     covariance, order = wald.axes @ wald.axes.T, [1, 0, *range(2, size)]
     root = np.linalg.cholesky(covariance[np.ix_(order, order)])
 
@@ -71,7 +83,7 @@ def pivotal_draws(law: LifeLaw, sample: Sample, wald: Normal, count: int) -> Par
     if sample.failed.sum() >= _LARGE:
         return named(coordinates(normal_points(count, size)))
     # The Jacobian has a power of the spread for each location. Too few failures could not bound it.
-    power = min(size, int(np.isin(sample.kind, (Kind.EXACT, Kind.INTERVAL)).sum())) - 1
+    power = min(size, timed) - 1
     mean, axes = np.zeros(size), 2 * np.eye(size)
     for points in (_PILOT, _PILOT, 4 * count):
         ranks = special.ndtr(normal_points(points, size))
