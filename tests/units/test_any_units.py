@@ -164,6 +164,14 @@ def test_default_priors_are_free_of_units(name, offset):
     assert np.quantile(abs(np.log(found[1][usual] / found[0][usual])), 0.9) < 0.02
 
 
+def test_a_weak_trend_raises_the_prior_of_a_users_rate_and_not_of_its_exponent():
+    model = own(lambda u, k, b: k * u**b, ["k", "b"]).model
+    data = Case({"path": model.path}, {"k": 0.1, "b": 0.6, "sigma": 2}, LATE).data(4, seed=1)
+    for time in (1e-4, 1, 3600):
+        priors = resolve_priors(*prepare(model, data.assign(t=data["t"] * time))).entries
+        assert [name for name, x in priors.items() if "being weak" in x.origin] == ["k"]
+
+
 def test_a_prior_that_shifts_with_another_parameter_is_sampled_and_saved(tmp_path):
     lives = []
     for model, data, _, time, size in both("own, Hill's"):

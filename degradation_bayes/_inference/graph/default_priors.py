@@ -18,6 +18,7 @@ from degradation_bayes._spec.observations import CORRELATION_TIME, POWER
 from degradation_bayes._spec.parameters import THRESHOLD, Parameter
 from degradation_bayes._spec.paths import BuiltIn
 from degradation_bayes._spec.prior import Prior
+from degradation_bayes._spec.rescaling import moves
 from degradation_bayes._spec.structure import Structure, Values
 
 _WIDTH = 2.5
@@ -104,8 +105,11 @@ def driver(s: Structure, typical: Values, clock: float) -> str | None:
     """Name the free, positive parameter that sets how much the path changes by `clock`.
 
     The change vanishes with it. Of several such, it is the one that speeds the path most: the
-    span of a path that levels off, and the rate of one that curves away.
+    span of a path that levels off, and the rate of one that curves away. An exponent is never
+    the one, whatever its name: what it does alone depends on the units.
     """
+    changes = (moves(s.path.stated_at(1.0, 1.0), s.sign, x) or {} for x in ("clock", "level"))
+    powers = {n for moved in changes for x in moved.values() if x.scaled for n in x.through}
 
     def change(name: str, factor: float) -> float:
         moved = {**typical, name: typical[name] * factor}
@@ -116,7 +120,7 @@ def driver(s: Structure, typical: Values, clock: float) -> str | None:
         name
         for name in s.path.parameters
         if name in s.path.positive
-        and name not in (*s.fixed, "initial", *_EXPONENTS)
+        and name not in (*s.fixed, "initial", *_EXPONENTS, *powers)
         and change(name, 1e-7) < 1e-3 * change(name, 1.0)
     ]
     return max(vanishing, key=lambda name: change(name, 2.0), default=None)
