@@ -2,18 +2,20 @@
 
 import argparse
 import textwrap
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import fields
 from functools import partial
-from itertools import zip_longest
+from itertools import combinations, zip_longest
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from degradation_bayes._cli.transcript import Transcript
-from degradation_bayes._data.reading import read_data
+from degradation_bayes._data.cleaning import cleaned_like
 from degradation_bayes._data.reading.reader import read_by_line
+from degradation_bayes._data.written_units import ColumnUnits
 from degradation_bayes._errors import DegradationError
 from degradation_bayes._joint.model import Joint
 from degradation_bayes._life.lifetimes.fit import fit_lifetimes
@@ -21,9 +23,10 @@ from degradation_bayes._life.question import Question, as_condition
 from degradation_bayes._loading import load_fit
 from degradation_bayes._output.report.answers import TABLES, Answers, Wanted, closed_ends
 from degradation_bayes._output.report.decisions import DRAWN, first_rows
-from degradation_bayes._output.saving.analysis import read_for
+from degradation_bayes._output.saving.analysis import about, read_for
 from degradation_bayes._output.saving.question import KEYS, with_files
 from degradation_bayes._output.saving.toml_tables import TEXT, WHOLE, checked
+from degradation_bayes._spec.time_units import SECONDS
 from degradation_bayes._text import WIDTH, Block, Lines, number
 
 SAVED_FIT = "fit.nc"
@@ -33,14 +36,51 @@ FILES = (
     *("results.txt", "report.html"),
 )
 _OF_LIFETIMES = dict.fromkeys(("file", "distribution", "method", "time", "censored", "upper"), TEXT)
+_OF_LIFE = (*(f.name for f in fields(Question)), "thresholds", "sites", "site_weight")
+"""The options that say which life is meant."""
+
+type Options = Mapping[str, Any]
+
+
+def options_of(arguments: argparse.Namespace) -> dict[str, Any]:
+    """Return the options of the question that were given."""
+    keys = (*KEYS, "thresholds")
+    return {key: x for key in keys if (x := getattr(arguments, key, None)) is not None}
+
+
+def remembered(fit: Any, options: Options) -> dict[str, Any]:
+    """Return a saved fit's `[failure]` table, without what the options make out of date."""
+    table = dict(fit.provenance.question)
+    if "threshold" in options or not ("thresholds" in options or "threshold" in table):
+        for key in ("basis", "threshold_correlation"):  # They were part of the earlier failure.
+            table.pop(key, None)
+    if "history" in options or options.get("at", {}).keys() & table.get("history", ()):
+        # New stresses take the place of the old, whether those were held or in a history.
+        parts = fit.responses().values() if "history" in options else ()
+        old = {column for part in parts for column in part.model.acceleration}
+        table = {k: x for k, x in table.items() if k not in ("history", "period")}
+        for key in ("sites", "site_weight") * ("history" in options):
+            table.pop(key, None)
+        table["at"] = {n: x for n, x in table.get("at", {}).items() if n not in old}
+    return table
+
+
+def data_of(fit: Any) -> Any:
+    """Return a fit's readings as an analysis loads them: for several responses, by name."""
+    each = {name: part.data for name, part in fit.responses().items()}
+    return each if isinstance(fit.model, Joint) else each[fit.model.response]
 
 
 def asked(
-    arguments: argparse.Namespace, table: Mapping[str, Any], model: Any
+    options: Options, table: Mapping[str, Any], model: Any, data: Any
 ) -> tuple[Question, Wanted]:
-    """Return what a `[failure]` table asks, with the command's options put over it."""
-    given = {key: x for key in KEYS if (x := getattr(arguments, key, None)) is not None}
-    if not (several := isinstance(model, Joint)) and (arguments.thresholds or arguments.fails):
+    """Return what a `[failure]` table asks, with the command's options put over it.
+
+    The files that it names are brought to the units of the model and its `data`.
+    """
+    given = dict(options)
+    thresholds = given.pop("thresholds", None)
+    if not (several := isinstance(model, Joint)) and (thresholds or "fails" in given):
         raise DegradationError(
             "--thresholds and --fails are for several responses. Use --threshold."
         )
@@ -52,39 +92,58 @@ def asked(
         given["threshold"] = dict(zip(("lower", "upper"), given["threshold"], strict=True))
     if "other_modes" in given:
         given = with_files(given | {"other_modes": dict(given["other_modes"])}, Path())
-    if arguments.thresholds:
+    if thresholds:
         known = table.get("threshold")
-        given["threshold"] = (known if isinstance(known, dict) else {}) | dict(arguments.thresholds)
-    table, given = _with_sites(table, given, model)
+        given["threshold"] = (known if isinstance(known, dict) else {}) | dict(thresholds)
+    parts = [(x, data[name]) for name, x in model.models.items()] if several else [(model, data)]
+    units = ColumnUnits.of(*parts)
+    table, given = _with_sites(table, given, model, units)
     for key in given.keys() & {"at", "other_modes", "requirement"}:
         given[key] = table.get(key, {}) | dict(given[key])
     table = checked("failure", {**table, **given}, KEYS)
-    if isinstance(table.get("history"), str):
-        table["history"] = read_by_line(table["history"], {"time": model.time}).to_dict("list")
+    if isinstance(file := table.get("history"), str):
+        table["history"] = _timed(file, model.time, units).to_dict("list")
     if "other_modes" in table:
-        table["other_modes"] = {name: _mode(name, x) for name, x in table["other_modes"].items()}
-    if isinstance(other := table.get("versus"), str):
-        table["versus"] = _mode("versus", {"file": other})
+        table["other_modes"] = {n: _mode(n, x, units) for n, x in table["other_modes"].items()}
+    if isinstance(other := table.get("versus"), str) and Path(other).suffix == ".nc":
+        table["versus"] = _rival(load_fit(other), options, {x.response for x, _ in parts})
+    elif isinstance(other, str):
+        table["versus"] = _mode("versus", {"file": other}, units)
     elif other is not None:
         table["versus"] = as_condition(other)
-    if isinstance(table.get("fleet"), str):
-        table["fleet"] = read_by_line(table["fleet"], {})
+    if isinstance(file := table.get("fleet"), str):
+        table["fleet"] = _timed(file, "age", units)
     if "monitored" in table and not several:
-        table["monitored"] = read_for(model, table["monitored"], {})
+        new = _timed(file := table["monitored"], model.time, units, partial(read_for, model))
+        with about(Path(file)):
+            table["monitored"] = cleaned_like(model, data, new)
     if "quantiles" in table:
         table["p"] = table["quantiles"]
     wanted = Wanted(**{f.name: table[f.name] for f in fields(Wanted) if f.name in table})
     return Question.from_table(table, several), wanted
 
 
+def _timed(
+    file: str, time: str, units: ColumnUnits, read: Callable[..., pd.DataFrame] = read_by_line
+) -> pd.DataFrame:
+    """Read a file with a column of times, in the model's units."""
+    table = None
+    if units.time_unit in SECONDS:
+        with suppress(DegradationError):  # The reader refuses a unit for plain numbers.
+            table = read(file, {"time": time, "time_unit": units.time_unit})
+    table = read(file, {"time": time}) if table is None else table
+    with about(Path(file)):
+        return units.converted(table, time)
+
+
 def _with_sites(
-    table: Mapping[str, Any], given: Mapping[str, Any], model: Any
+    table: Mapping[str, Any], given: Mapping[str, Any], model: Any, units: ColumnUnits
 ) -> list[dict[str, Any]]:
     """Read any file of sites. The conditions in the options replace those in the table."""
     old, new = both = [dict(table), dict(given)]
     for own in both:
         if isinstance(own.get("sites"), str) and (own is new or "sites" not in new):
-            own["sites"] = read_by_line(own["sites"], {}).to_dict("list")
+            own["sites"] = units.converted(read_by_line(own["sites"], {})).to_dict("list")
         if isinstance(own.get("sites"), dict):
             for column in own["sites"].keys() & own.get("at", {}).keys():
                 raise DegradationError(f"{column!r} is in both at and sites. Keep one.")
@@ -98,7 +157,7 @@ def _with_sites(
     return both
 
 
-def _mode(name: str, given: Mapping[str, Any]) -> Any:
+def _mode(name: str, given: Mapping[str, Any], units: ColumnUnits) -> Any:
     """Return the life in a saved fit, or fit the lifetimes in a table."""
     settings = checked(f"failure.other_modes.{name}", given, _OF_LIFETIMES | {"seed": WHOLE})
     if "file" not in settings:
@@ -106,14 +165,37 @@ def _mode(name: str, given: Mapping[str, Any]) -> Any:
     file = Path(settings.pop("file"))
     if file.suffix != ".nc":
         settings.setdefault("seed", 0)
-        return fit_lifetimes(read_data(file), **settings)
+        time = settings.get("time", "time")
+        lives = _timed(str(file), time, units)
+        lives = units.converted(lives, settings.get("upper", f"{time}_upper"))
+        return fit_lifetimes(lives, **settings)
     if settings:
         raise DegradationError(
             f"{file.name} is a saved fit, so {', '.join(settings)} has no effect."
         )
-    fit = load_fit(file)
-    question = Question.from_table(fit.provenance.question, isinstance(fit.model, Joint))
+    return _saved_life(load_fit(file), {})
+
+
+def _saved_life(fit: Any, options: Options) -> Any:
+    table = remembered(fit, options) if options else fit.provenance.question
+    question, _ = asked(options, table, fit.model, data_of(fit))
     return fit.failure_time(question.threshold, **question.asking())
+
+
+def _rival(fit: Any, options: Options, responses: set[str]) -> Any:
+    """Return the life in a saved fit, under as many of the options as it can take."""
+    usable = {key: x for key, x in options.items() if key in _OF_LIFE}
+    if fit.responses().keys() != responses:  # A level of one response says nothing of another.
+        usable = {key: x for key, x in usable.items() if not key.startswith("threshold")}
+    at = usable.pop("at", {})
+    each = [*((key, None) for key in usable), *(("at", name) for name in at)]
+    for count in range(len(each), 0, -1):
+        for chosen in combinations(each, count):
+            some = {key: usable[key] for key, name in chosen if name is None}
+            held = {name: at[name] for _, name in chosen if name is not None}
+            with suppress(DegradationError):
+                return _saved_life(fit, some | ({"at": held} if held else {}))
+    return _saved_life(fit, {})
 
 
 def tell(told: Transcript, answers: Answers, checks: Any = None) -> None:

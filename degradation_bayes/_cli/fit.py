@@ -55,7 +55,8 @@ def run(arguments: argparse.Namespace) -> Status:
 
 def _analyse(analysis: Analysis[Any], arguments: argparse.Namespace, folder: Draft) -> Status:
     data, progress = analysis.load_data(arguments.data), not arguments.no_progress
-    question, wanted = answer.asked(arguments, analysis.tables["failure"], analysis.model)
+    options = answer.options_of(arguments)
+    question, wanted = answer.asked(options, analysis.tables["failure"], analysis.model, data)
     answerable = question.threshold is not None or getattr(analysis.model, "failed", None)
     if answerable or wanted.times is not None or question.at:
         with about(analysis.path):

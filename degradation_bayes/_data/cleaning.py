@@ -7,12 +7,18 @@ import numpy as np
 import pandas as pd
 
 from degradation_bayes._data.columns import as_numbers, as_words
-from degradation_bayes._data.frames import counted, find_column, listed, with_notes
+from degradation_bayes._data.frames import counted, find_column, folded, listed, with_notes
 from degradation_bayes._errors import DegradationError
 from degradation_bayes._notes import Note
 from degradation_bayes._spec.frozen import finite_number
+from degradation_bayes._spec.model import ModelSpec
 
 _RELATIVE_TOLERANCE = 1e-12  # Lets 0.1 + 0.2 match 0.3, and no two real inspection times.
+_REPEATED = {
+    "cleaning.normalise": "The model is of each unit's readings over that at {}, which {} lacks. "
+    "Add that reading; if these are ratios already, it is 1.",
+    "cleaning.drop_before": "The model is of readings from {} on, and {} has none. Leave it out.",
+}
 
 
 def drop_before(data: pd.DataFrame, time: str, start: float) -> pd.DataFrame:
@@ -160,6 +166,37 @@ def exclude(data: pd.DataFrame, condition: Mapping[str, object]) -> pd.DataFrame
         raise DegradationError(f"Every row has {text}, so none would be left. Narrow it.")
     note = f"Left out {counted(matched.sum(), 'reading')} with {text}."
     return with_notes(data[~matched], Note("cleaning.exclude", note))
+
+
+def normalised(model: ModelSpec, data: pd.DataFrame, at: float) -> pd.DataFrame:
+    """Do `normalise` with a model's columns. New readings may lack those of censoring."""
+    assert model.unit is not None
+    optional = {"response_upper": model.response_upper, "censoring": model.censoring}
+    present = {key: x for key, x in optional.items() if x and folded(x) in map(folded, data)}
+    return normalise(
+        data, response=model.response, time=model.time, unit=model.unit, at=at, **present
+    )
+
+
+def cleaned_like(model: ModelSpec, fitted: pd.DataFrame, new: pd.DataFrame) -> pd.DataFrame:
+    """Normalise and trim the readings of other units, as the notes of the fitted data record."""
+    if model.unit is None:
+        return new
+    ids = new[unit := find_column(new, model.unit)]
+    for note in fitted.attrs.get("notes", ()):
+        if (code := getattr(note, "code", "")) not in _REPEATED:
+            continue
+        time = float(note.rpartition(" = ")[2].removesuffix("."))
+        times = _numbers(new, find_column(new, model.time))
+        needed = _close(times, time) | ((times > time) & (code == "cleaning.drop_before"))
+        if len(lacking := ids[~ids.isin(new[unit][needed])].unique()):
+            when = f"{model.time} = {time:.12g}"
+            raise DegradationError(_REPEATED[code].format(when, f"{unit} {listed(lacking)}"))
+        if code == "cleaning.normalise":
+            new = normalised(model, new, time)
+        else:
+            new = drop_before(new, model.time, time)
+    return new
 
 
 def _rows_with(column: pd.Series, value: object) -> np.ndarray:

@@ -8,10 +8,12 @@ import pandas as pd
 from degradation_bayes._data import logs
 from degradation_bayes._data.columns import as_numbers, refuse
 from degradation_bayes._data.frames import find_column, folded, listed
+from degradation_bayes._data.written_units import ColumnUnits
 from degradation_bayes._errors import DegradationError
 from degradation_bayes._notes import Note, concern, warn_of
 from degradation_bayes._spec.frozen import finite_number
 from degradation_bayes._spec.groups import level_name
+from degradation_bayes._spec.time_units import column_unit
 
 
 def with_history(
@@ -60,6 +62,9 @@ def with_history(
     """
     log = pd.DataFrame(log) if isinstance(log, dict) else log
     origin, when = finite_number(origin, "origin"), _times(readings, time)
+    known = column_unit(time, map(str, readings.attrs.get("notes", ())))
+    if known and isinstance(log, pd.DataFrame):
+        log = ColumnUnits(time, known, {}).converted(log)
     starts, chamber = _times(log, time), _chambers(readings, by)
     keys = [find_column(readings, name) for name in dict.fromkeys([unit, by]) if name is not None]
     stresses = _stresses(readings, log, time, by)

@@ -11,6 +11,7 @@ from degradation_bayes._data import groups, increments, logs, traps
 from degradation_bayes._data.columns import KINDS, model_columns, refuse
 from degradation_bayes._data.frames import counted, listed
 from degradation_bayes._data.time_label import with_time_label
+from degradation_bayes._data.written_units import ColumnUnits
 from degradation_bayes._errors import DegradationError
 from degradation_bayes._notes import Note, concern, concerns
 from degradation_bayes._spec.error_laws import Kind
@@ -148,7 +149,9 @@ def read[M: ModelSpec](model: M, data: pd.DataFrame, afresh: bool = False) -> tu
     model = logs.with_chambers(model, data)
     frame = model_columns(model, data)
     notes: list[Note] = list(frame.attrs["notes"])
-    model = increments.with_start(model, frame, notes) if afresh else model
+    if afresh:
+        notes += ColumnUnits.of((with_time_label(model, frame), None)).mismatches(frame)
+        model = increments.with_start(model, frame, notes)
     tau = model.structure.tau(frame[model.time].to_numpy())
     kind = np.zeros(len(frame), dtype=np.int64)
     if model.censoring is not None:

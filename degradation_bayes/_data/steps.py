@@ -12,6 +12,7 @@ import pandas as pd
 from degradation_bayes._data import logs
 from degradation_bayes._data.columns import as_numbers, refuse
 from degradation_bayes._data.readings import Readings
+from degradation_bayes._data.written_units import ColumnUnits
 from degradation_bayes._errors import DegradationError, unknown
 from degradation_bayes._notes import Note, concern
 from degradation_bayes._spec.frozen import finite_number
@@ -41,6 +42,8 @@ class Steps:
             return None
         s, time = model.structure, model.time
         s.clock.check_additive("history")
+        if isinstance(history, pd.DataFrame):
+            history = ColumnUnits.of((model, None)).converted(history)
         table = _table(model, history)
         if not (names := [name for name in table if name != time]):
             raise DegradationError(f"The history holds only {time!r}. Add the stress at each.")

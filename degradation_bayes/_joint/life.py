@@ -87,6 +87,7 @@ class SystemLife(LifeDistribution):
     """The `LifeDistribution` of a unit with a limit on several responses, from a joint fit."""
 
     def __init__(self, result: JointResult, question: Question, progress: bool = False) -> None:
+        question = question.in_units_of(result)
         self.result, self.question, parts = result, question, {}
         fields = fields_of(question.at, *(x.structure for x in result.responses().values()))
         for name, own in by_response(result.model, question).items():

@@ -49,7 +49,7 @@ def remaining_life(
     """A response with no reading is predicted from the others, through the copula."""
     joint, stack = result.model, result.structure
     Question(thresholds := checked_thresholds(joint, thresholds), fails=fails)  # It checks fails.
-    units = _units(result, readings)
+    units, history = _units(result, readings), Question(history=history).in_units_of(result).history
     ends = (joint.models[n].structure.time_of(x.readings.tau.max()) for n, x in units.items())
     axis = TimeAxis.of(next(iter(joint.models.values())))
     age, futures = float(f"{max(ends):.13g}") if now is None else axis.read(now), {}

@@ -12,7 +12,7 @@ import pandas as pd
 
 from degradation_bayes._errors import DegradationError, unknown
 from degradation_bayes._life.discrepancy import checked_discrepancy
-from degradation_bayes._life.sites import Sites, parted
+from degradation_bayes._life.sites import Sites, in_units, parted
 from degradation_bayes._spec.frozen import finite_number
 from degradation_bayes._spec.prior import Prior
 from degradation_bayes._spec.thresholds import Limits, Relative, from_text
@@ -69,6 +69,14 @@ class Question:
 
     def replace(self, **changes: Any) -> Self:
         return dataclasses.replace(self, **changes)
+
+    def in_units_of(self, result: Any) -> Self:
+        """Return it with the tables whose cells had units converted to a result's."""
+        at, history = self.at, self.history
+        for part in result.responses().values():
+            at, history = in_units(at, part.column_units), in_units(history, part.column_units)
+        same = at is self.at and history is self.history
+        return self if same else self.replace(at=at, history=history)
 
     def keywords(self) -> dict[str, Any]:
         """Return the arguments that are not at their defaults."""

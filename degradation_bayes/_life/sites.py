@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from degradation_bayes._data.frames import counted
+from degradation_bayes._data.written_units import ColumnUnits
 from degradation_bayes._errors import DegradationError, unknown
 from degradation_bayes._life.arguments import numbers
 from degradation_bayes._spec.frozen import brief
@@ -43,6 +44,7 @@ class Sites(Mapping[str, Any]):
                 "Sites takes a table with a row for each site, as in {'celsius': [25, 40]}, not "
                 f"{brief(table)}."
             ) from None
+        self.table.attrs = getattr(table, "attrs", {})
         if isinstance(weight, str):
             if weight not in self.table:
                 raise unknown("column of weights", weight, self.table)
@@ -85,6 +87,16 @@ class SiteColumn:
 
     def __repr__(self) -> str:
         return f"a column of {counted(len(self.sites.table), 'site')}"
+
+
+def in_units(at: Any, units: ColumnUnits) -> Any:
+    """Return a condition with any table in it brought to a model's units."""
+    if isinstance(at, pd.DataFrame):
+        return units.converted(at)
+    for sites in parted(at)[0] if isinstance(at, Mapping) else ():
+        if (table := units.converted(sites.table)) is not sites.table:
+            at = {**at, **Sites(table, sites.weight)}
+    return at
 
 
 def parted(at: Mapping[str, Any]) -> tuple[list[Sites], dict[str, Any]]:

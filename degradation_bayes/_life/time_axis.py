@@ -9,9 +9,10 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
+from degradation_bayes._data.written_units import ColumnUnits
 from degradation_bayes._life.arguments import checked_times
 from degradation_bayes._spec import labels
-from degradation_bayes._spec.time_units import in_column_unit, is_duration
+from degradation_bayes._spec.time_units import in_column_unit, is_duration, time_unit_of
 
 
 @dataclass(frozen=True)
@@ -53,6 +54,9 @@ class TimeAxis:
             return [self.read(time) for time in times]
         if isinstance(times, np.ndarray | pd.Series | pd.Index) and times.dtype.kind in "OU":
             return self.read(times.tolist())
+        if isinstance(times, pd.Series) and isinstance(times.name, str):
+            units = ColumnUnits(self.time, time_unit_of(self.unit) or "", {})
+            return units.converted(times.to_frame(), times.name)[times.name]
         return times
 
     def index(self, times: Any) -> pd.Index:

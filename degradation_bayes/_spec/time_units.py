@@ -33,8 +33,8 @@ _NEUTRAL = re.compile(
 )
 _DURATION = re.compile(r"((?:\d[\d_]*+\.?\d*+|\.\d+)(?:e[-+]?\d+)?) ?([a-z]+)", re.IGNORECASE)
 _NOTED = re.compile(
-    r"(?:The times in (?P<a>.+) are in (?P<x>\w+)\.|Converted the \w+ in (?P<b>.+) to (?P<y>\w+)"
-    r"|Removed '(?P<z>\w+)' from [\d,]+ cells? of (?P<c>.+), without)"
+    r"(?:The times in (?P<a>.+) are in (?P<x>\w+)\.|Converted the \w+ in (?P<b>.+) to (?P<y>°?\w+)"
+    r"|Removed '(?P<z>[^']+)' from [\d,]+ cells? of (?P<c>.+), without)"
 )
 
 
@@ -43,12 +43,19 @@ def time_unit_of(word: str) -> str | None:
     return _UNITS.get(word.lower())
 
 
-def column_unit(column: str, notes: Iterable[str] = ()) -> str | None:
-    """Return a time column's unit: what reading the file found, or else what its name says."""
+def written_unit(column: str, notes: Iterable[str]) -> str | None:
+    """Return the unit of any kind that reading a file found in a column's cells."""
     for note in reversed(list(notes)):
         match = _NOTED.match(note[:500])
-        if match and (match["a"] or match["b"] or match["c"]) == repr(column):
-            return time_unit_of(match["x"] or match["y"] or match["z"])
+        if match and (match["a"] or match["b"] or match["c"]).lower() == repr(column).lower():
+            return match["x"] or match["y"] or match["z"]
+    return None
+
+
+def column_unit(column: str, notes: Iterable[str] = ()) -> str | None:
+    """Return a time column's unit: what reading the file found, or else what its name says."""
+    if written := written_unit(column, notes):
+        return time_unit_of(written)
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", column).lower()
     words = re.findall(r"[^\s_.,/()\[\]-]+", spaced)
     rest = [word for word in words if not _NEUTRAL.fullmatch(word)]

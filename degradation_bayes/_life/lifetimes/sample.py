@@ -14,6 +14,7 @@ from degradation_bayes._errors import DegradationError
 from degradation_bayes._life.lifetimes.laws import LifeLaw
 from degradation_bayes._notes import Note, concern
 from degradation_bayes._spec.error_laws import Kind
+from degradation_bayes._spec.time_units import column_unit
 
 _MARKS = dict.fromkeys(["1", "1.0", "true", "yes", "censored"], "right") | dict.fromkeys(
     ["0", "0.0", "false", "no"], "exact"
@@ -111,13 +112,19 @@ def read_sample(
         offsets=np.reshape(offsets, (len(offsets), used.sum())),
         conditions=conditions,
         row=np.flatnonzero(used),
-        label=str(frame.attrs.get("time", values.name)),
+        label=_label(frame, str(values.name)),
         notes=tuple(
             filter(None, notes + _concerns(law, conditions, frame[used], values[used], kind[used]))
         ),
     )
     _check_design(sample)
     return law, sample
+
+
+def _label(frame: pd.DataFrame, time: str) -> str:
+    """Name the times, with the unit of their cells where the column's name lacks it."""
+    unit = column_unit(time, map(str, frame.attrs.get("notes", ())))
+    return str(frame.attrs.get("time", time if unit in (None, column_unit(time)) else unit))
 
 
 def _frame(

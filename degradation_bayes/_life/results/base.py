@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from degradation_bayes._data.frames import counted
 from degradation_bayes._data.readings import Readings
+from degradation_bayes._data.written_units import ColumnUnits
 from degradation_bayes._life.intervals import (
     LEVEL,
     ParameterSets,
@@ -77,6 +78,10 @@ class Result:
     def weak_data(self) -> tuple[Finding, ...]:
         """What the data, if the result was fitted to any, do not determine."""
         return findings(self) if isinstance(self, Fitted) else ()
+
+    @cached_property
+    def column_units(self) -> ColumnUnits:
+        return ColumnUnits.of((self.model, None if self.readings is None else self.readings.frame))
 
     def require_population(self) -> None:
         """Refuse to speak of new units, if the values may be of another law of units."""

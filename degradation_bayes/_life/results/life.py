@@ -52,6 +52,7 @@ class InducedLife(LifeDistribution):
     def __init__(self, result: Result, question: Question, progress: bool = True) -> None:
         result.require_population()
         model, s, axis = result.model, result.structure, TimeAxis.of(result.model)
+        question = question.in_units_of(result)
         self.result, self.question = result, question
         self._threshold = checked_threshold(
             model, question.threshold, question.threshold_correlation

@@ -44,6 +44,7 @@ def one_unit(result: Result, given: Any) -> OneUnit:
         own = _tested(model, tested, labels[_key(given)])
         return OneUnit(own, own, f"{model.unit} {given}")
 
+    given = result.column_units.converted(given)
     named = any(folded(column) == folded(model.unit) for column in given)
     new = _read(model, given if named else given.assign(**{model.unit: "new"}))
     if new.units > 1:
@@ -65,7 +66,7 @@ def one_unit(result: Result, given: Any) -> OneUnit:
 def each_unit(result: Result, given: pd.DataFrame) -> tuple[Readings, list[OneUnit]]:
     """Read a fleet: as a whole, and unit by unit. Rows that all follow a unit's test join it."""
     model, tested = result.model, result.readings
-    new, lot = _read(model, given), model.structure.groups.lot
+    new, lot = _read(model, result.column_units.converted(given)), model.structure.groups.lot
     places = {} if tested is None else {_key(x): k for k, x in enumerate(tested.labels)}
     if tested is not None and (seen := [x for x in new.labels if _key(x) in places]):
         frame, old = new.frame, tested.frame

@@ -75,6 +75,8 @@ def remaining_lives(
         horizon, *others = checked_horizons(axis, horizon, "horizon")
         if others:
             raise DegradationError("The units are ranked by one horizon. Give just one.")
+    if isinstance(now, pd.Series):
+        now = pd.Series(axis.read(now), now.index)
     fleets = [_Fleet(result, readings, question, now) for result, _ in weighted]
     first, shares, rows = fleets[0], [share for _, share in weighted], []
     if any(not x.readings.labels.equals(first.readings.labels) for x in fleets):

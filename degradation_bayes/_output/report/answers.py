@@ -108,6 +108,7 @@ class Answers:
         self.fit, self.wanted, self.timed = fit, wanted, wanted.times is not None
         self._progress = progress
         self.further: dict[str, Answer] = {}
+        question = question.in_units_of(fit)  # The script holds its tables as plain numbers.
         if question.discrepancy is None and getattr(fit, "discrepancy", False):
             question = question.replace(discrepancy=True)  # The script must say so.
         stress = wanted.open_stress(fit.model, question)

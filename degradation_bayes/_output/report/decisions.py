@@ -44,6 +44,14 @@ def first_rows(table: pd.DataFrame, title: str) -> tuple[pd.DataFrame, str]:
     return table.head(MOST_UNITS), f"{title}: the riskiest {MOST_UNITS} of {len(table):,}"
 
 
+def _asked_of(life: Any, other: Any) -> str:
+    """Say what a life answers. Its basis and discrepancy are named where another's differ."""
+    own, theirs = ([x.basis for x in each.by_response().values()] for each in (life, other))
+    basis = f", by {own[0]} degradation" * (own != theirs)
+    wider = bool(life.question.discrepancy and not other.question.discrepancy)
+    return f"until {life.event}{life.where()}{basis}{', with discrepancy' * wider}"
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Decisions:
     """Which of these answers are wanted. `Fit.report` documents them."""
@@ -122,7 +130,11 @@ class Decisions:
             other = fit.failure_time(question.threshold, **question.replace(at=at).asking())
         table = life.versus(other, p, level)
         where = other.where() if isinstance(self.versus, Mapping) else " of the other fit"
-        title = f"This life over that{where}, and the probability that it is the longer"
+        title = f"This life over that{where}"
+        if not isinstance(self.versus, Mapping) and hasattr(other, "question"):
+            mine, theirs = _asked_of(life, other), _asked_of(other, life)
+            title = title if mine == theirs else f"This life ({mine}) over that{where} ({theirs})"
+        title += ", and the probability that it is the longer"
         draw = partial(life.plot_versus, other, level=level)
         return Answer(title, table, f"life.versus({code}, {p!r}, {level})", draw, needs)
 

@@ -2,8 +2,9 @@
 
 import dataclasses
 import os
+import warnings
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -19,6 +20,7 @@ from degradation_bayes._data.joining import with_history
 from degradation_bayes._data.reading.options import Options
 from degradation_bayes._data.reading.reader import read_by_line
 from degradation_bayes._data.steps import Steps
+from degradation_bayes._data.written_units import ColumnUnits
 from degradation_bayes._errors import DegradationError, unknown
 from degradation_bayes._life.arguments import checked_basis, checked_threshold
 from degradation_bayes._life.field import Field
@@ -128,29 +130,37 @@ class Analysis[M: ModelSpec]:
             s.offsets(at if steps is None else steps.beside(s, at)[0])
 
     def load_data(self, file: str | os.PathLike[str] | None = None) -> pd.DataFrame:
-        """Return the cleaned data: the analysis's own, or those of another file."""
+        """Return the cleaned data: the analysis's own, or another file's in the units of those."""
+        settings, model, data, own = self.tables["data"], self.model, self._read(file), None
+        if file is not None:
+            with suppress(DegradationError), warnings.catch_warnings(action="ignore"):
+                own = self._read(None)
+        with about(self.path):
+            if own is not None:
+                data = ColumnUnits.of((model, own)).converted(data)
+            data = _cleaned(data, model, settings)
+            if "log" not in settings:
+                return data
+            log = read_by_line(self.path.parent / Path(settings["log"]).expanduser(), {})
+            log = ColumnUnits.of((model, data)).converted(log)
+            by, origin = settings.get("log_by"), model.time_origin
+            return with_history(data, log, time=model.time, unit=model.unit, by=by, origin=origin)
+
+    def _read(self, file: str | os.PathLike[str] | None) -> pd.DataFrame:
         settings, file = self.tables["data"], file or self.source()
         options = {key: value for key, value in settings.items() if key in _READING}
         if file is not None:
-            data = read_for(self.model, file, options, logged="log" in settings)
-        elif "dataset" not in settings:
+            return read_for(self.model, file, options, logged="log" in settings)
+        if "dataset" not in settings:
             raise DegradationError(
                 f'{self.path.name} names no data. Add file = "readings.csv" under [data].'
             )
-        elif options:
+        if options:
             raise DegradationError(
                 f"{self.path.name}: [data] {listed(options)} applies to a file, not to an example "
                 "data set. Remove it, or name a file."
             )
-        else:
-            data = load_dataset(settings["dataset"])
-        with about(self.path):
-            data, model = _cleaned(data, self.model, settings), self.model
-            if "log" not in settings:
-                return data
-            log = read_by_line(self.path.parent / Path(settings["log"]).expanduser(), {})
-            by, origin = settings.get("log_by"), model.time_origin
-            return with_history(data, log, time=model.time, unit=model.unit, by=by, origin=origin)
+        return load_dataset(settings["dataset"])
 
 
 @contextmanager
@@ -257,15 +267,7 @@ def _cleaned(data: pd.DataFrame, model: ModelSpec, settings: Mapping[str, Any]) 
     for condition in as_list(settings.get("exclude", [])):
         data = cleaning.exclude(data, condition)
     if "normalise_at" in settings and model.unit is not None:
-        data = cleaning.normalise(
-            data,
-            response=model.response,
-            time=model.time,
-            unit=model.unit,
-            at=settings["normalise_at"],
-            response_upper=model.response_upper,
-            censoring=model.censoring,
-        )
+        data = cleaning.normalised(model, data, settings["normalise_at"])
     if "drop_before" in settings:
         data = cleaning.drop_before(data, model.time, settings["drop_before"])
     return data

@@ -1,0 +1,157 @@
+"""Tables for an existing model reach it in its units, and prepared as its data were."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from fleets.plants import HOT, LIMIT, hot_data, hot_fit
+from notes import codes, warns
+
+import degradation_bayes as db
+from degradation_bayes._cli.main import main
+
+pytestmark = pytest.mark.filterwarnings("ignore::degradation_bayes.DegradationWarning")
+
+ANALYSIS = """
+[data]
+file = "test.csv"
+[model]
+response = "y"
+time = "hours"
+unit = "u"
+fixed = {initial = 0}
+random = {rate = "lognormal"}
+acceleration = {c = "arrhenius"}
+[fit]
+method = "ml"
+[failure]
+threshold = 10
+at = {c = 50}
+"""
+MONITORED = "u,c,hours,y\nP,122 °F,20 d,0.7\nP,122 °F,40 d,1.5"
+IN_HOURS = "u,c,hours,y\nP,50,480,0.7\nP,50,960,1.5"
+HISTORY = "hours,c\n0 d,313.15 K\n10 d,353.15 K", "hours,c\n0,40\n240,80"
+SITES = "c\n104 °F\n122 °F", "c\n40\n50"
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    hot_data().to_csv("test.csv", index=False)
+    Path("a.toml").write_text(ANALYSIS)
+
+
+def written(text, name="side.csv"):
+    Path(name).write_text(text, "utf-8")
+    return name
+
+
+def answer(table, *command):
+    report = ["--no-report"] * (command[0] == "fit")
+    assert main([*command, *report, "--out", "out", "--overwrite"]) == 0
+    return pd.read_csv(f"out/{table}.csv").select_dtypes("number")
+
+
+@pytest.mark.parametrize(
+    ("options", "table", "texts"),
+    [
+        ("--horizons 1y --fleet side.csv", "fleet", ("age\n1mo\n0.5y", "age\n730.5\n4383")),
+        ("--monitored side.csv", "remaining_lives", (MONITORED, IN_HOURS)),
+        ("--sites side.csv", "quantiles", SITES),
+        (
+            "--other-modes shock=side.csv --times 5000",
+            "first_of",
+            ("time\n100 d\n200 d\n400 d", "time\n2400\n4800\n9600"),
+        ),
+        ("--history side.csv --period 20d", "quantiles", HISTORY),
+    ],
+)
+def test_a_side_file_is_converted(options, table, texts):
+    if "--history" in options:
+        written(ANALYSIS.replace("at = {c = 50}", ""), "a.toml")
+    found = [written(text) and answer(table, "fit", "a.toml", *options.split()) for text in texts]
+    np.testing.assert_allclose(*found, rtol=1e-6)
+
+
+def test_other_data_take_the_unit_of_the_analysis():
+    days = hot_data().assign(hours=[f"{x / 24:.12g} d" for x in hot_data()["hours"]])
+    other = answer("quantiles", "fit", "a.toml", "--data", written(days.to_csv(index=False)))
+    np.testing.assert_allclose(other, answer("quantiles", "fit", "a.toml"), rtol=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("ask", "texts"),
+    [
+        (lambda x: hot_fit().remaining_life(x, LIMIT).summary(), (MONITORED, IN_HOURS)),
+        (lambda x: hot_fit().failure_time(LIMIT, history=x).quantile(0.1), HISTORY),
+        (lambda x: hot_fit().failure_time(LIMIT, db.Sites(x)).quantile(0.1), SITES),
+        (
+            lambda x: hot_fit().failure_time(LIMIT, {"c": 50}).fleet(x["age"], 4000),
+            ("age,n\n0.5 y,1", "age,n\n4383,1"),
+        ),
+    ],
+)
+def test_a_table_from_read_data_is_converted(ask, texts):
+    with_units, plain = (db.read_data(written(text)) for text in texts)
+    with warns("read.converted"):
+        found = ask(with_units)
+    np.testing.assert_allclose(found, ask(plain), rtol=1e-6)
+
+
+def test_a_unit_that_cannot_be_converted_is_refused():
+    fit = HOT.replace(time="t").fit_ml(hot_data().rename(columns={"hours": "t"}))
+    with pytest.raises(db.DegradationError, match="'t' has no known unit"):
+        fit.remaining_life(db.read_data(written("t,c,y\n20 d,50,0.7")), LIMIT)
+    fit = HOT.replace(labels={"y": "Wear [mm]"}).fit_ml(hot_data())
+    with pytest.raises(db.DegradationError, match="'y' are in µm"):
+        fit.remaining_life(db.read_data(written("hours,c,y\n480,50,700 um")), LIMIT)
+    lives = db.fit_lifetimes(db.read_data(written("time\n3 y\n5 y\n8 y")), method="ml")
+    with pytest.raises(db.DegradationError, match="hours and years"):
+        db.first_of({"wear": fit.failure_time(LIMIT, {"c": 50}), "shock": lives})
+
+
+def test_a_new_fit_is_told_of_cells_in_another_unit():
+    hot = hot_data().assign(c=[f"{x} °F" for x in hot_data()["c"]])
+    fit = HOT.fit_ml(db.read_data(written(hot.to_csv(index=False))))
+    assert "data.written_unit" in codes(fit.notes)
+
+
+def test_monitored_units_are_normalised_and_trimmed_like_the_data(capsys):
+    rng, hours = np.random.default_rng(0), np.arange(0, 601, 100)
+    rows = [
+        (u, t, start * (1 + rate * (t - 100) + rng.normal(0, 0.003)))
+        for u, (start, rate) in enumerate(rng.lognormal([5, -8], 0.2, (10, 2)))
+        for t in hours
+    ]
+    pd.DataFrame(rows, columns=["u", "hours", "y"]).to_csv("test.csv", index=False)
+    written(
+        '[data]\nfile = "test.csv"\nnormalise_at = 100\ndrop_before = 100\n'
+        + ANALYSIS[ANALYSIS.index("[model]") : ANALYSIS.index("acceleration")].replace("0", "1")
+        + 'time_origin = 100\n[fit]\nmethod = "ml"\n[failure]\nthreshold = 1.5',
+        "a.toml",
+    )
+    assert main(["fit", "a.toml", "--no-report", "--out", "fit"]) == 0
+    new = written("u,hours,y\nP,0,190\nP,100,200\nP,700,240")
+    found = answer("remaining_lives", "predict", "fit", "--monitored", new)
+    fit = db.load_fit("fit/fit.nc")
+    ratios = pd.DataFrame({"u": "P", "hours": [100, 700], "y": [1, 1.2]})
+    np.testing.assert_allclose(found, fit.remaining_lives(ratios, 1.5))
+    assert found["life"].item() == pytest.approx(900, rel=0.05)
+    assert main(["predict", "fit", "--monitored", written("u,hours,y\nP,700,240")]) == 1
+    assert "hours = 100, which u P lacks" in capsys.readouterr().err
+
+
+def test_options_ask_both_sides_of_versus(capsys):
+    assert main(["fit", "a.toml", "--no-report", "--out", "fit"]) == 0
+    options = ["--threshold", "5", "--at", "c=70", "--versus", "fit/fit.nc"]
+    np.testing.assert_allclose(answer("versus", "predict", "fit", *options)["estimate"], 1)
+
+    plain = ANALYSIS.replace('acceleration = {c = "arrhenius"}', "").replace("at = {c = 50}", "")
+    hot_data().query("c == 90").drop(columns="c").to_csv("test.csv", index=False)
+    assert main(["fit", written(plain, "b.toml"), "--no-report", "--out", "plain"]) == 0
+    found = answer("versus", "predict", "fit", *options[:-1], "plain/fit.nc")
+    assert "5 at c = 70) over that of the other fit (until y rises to 5)" in capsys.readouterr().out
+    ours = db.load_fit("fit/fit.nc").failure_time(5, {"c": 70})
+    expected = ours.versus(db.load_fit("plain/fit.nc").failure_time(5), [0.01, 0.1, 0.5])
+    np.testing.assert_allclose(found["estimate"], expected["estimate"])
