@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
@@ -15,6 +16,7 @@ from degradation_bayes._life.noted import METHOD_NAMES
 from degradation_bayes._life.plot import Series
 from degradation_bayes._life.results.answer import in_words
 from degradation_bayes._life.results.life import InducedLife
+from degradation_bayes._notes import Note
 from degradation_bayes._output.plots.life import AlsoAt, by_condition
 from degradation_bayes._output.plots.quantiles import plot_life_stress
 from degradation_bayes._text import Block
@@ -40,6 +42,10 @@ class FailureTime(InducedLife):
     ) -> list[Series]:
         return by_condition(self, also_at, *failure_points(self, points))
 
+    def _unconverged(self) -> Sequence[Note]:
+        """Return the problems of any other fits that share in the answer."""
+        return ()
+
     def blocks(self) -> list[Block]:
         how = f"By {self.basis} degradation. Method: {METHOD_NAMES[self.method]}."
         if len(self.curves) > 1:
@@ -49,7 +55,7 @@ class FailureTime(InducedLife):
         lead: list[Any] = [*words.answer]
         if words.extrapolation:
             lead.append(f"Extrapolation: {' '.join(words.extrapolation)}")
-        lead += verdict_blocks(self.result, Asked.about(self, None, None))
+        lead += verdict_blocks(self.result, Asked.about(self, None, None), self._unconverged())
         notes = (x for x in quantiles.attrs["notes"] if not x.code.startswith("extrapolation."))
         return [*lead, how, *notes, f"Quantiles, in {self.axis.name}:", quantiles]
 

@@ -270,9 +270,7 @@ class Population(Result):
         at: Mapping[str, float] | None = None,
         *,
         now: float | None = None,
-        threshold_correlation: Mapping[str, float] | None = None,
-        history: Any = None,
-        period: float | None = None,
+        **asking: Unpack[Asking],
     ) -> RemainingLife:
         """Return one unit's remaining life, given its readings and that it has not yet failed.
 
@@ -284,7 +282,7 @@ class Population(Result):
             The unit's rows, with the model's columns; or the id of a tested unit. A tested unit's
             readings count once. Rows that all come after its test are added to those in the fit;
             otherwise the rows given are all that is known of it.
-        threshold, threshold_correlation
+        threshold, threshold_correlation, discrepancy
             As in `failure_time`.
         at
             The stresses from now on. By default, those that the unit last aged under.
@@ -294,7 +292,7 @@ class Population(Result):
             The stresses from now on, as in `failure_time`. A history that starts at 0 counts from
             `now`; one that starts later is in the unit's own age.
         """
-        question = Question(threshold, at, None, threshold_correlation, history, period)
+        question = Question.of(threshold, at, asking, "now")
         return pooled_remaining_life([(self, 1.0)], readings, question, now)
 
     def remaining_lives(

@@ -121,6 +121,7 @@ class Trials:
         truth: Result,
         sets: ParameterSets,
         asked: tuple[Question, Requirement, float],
+        remarks: Iterable[Note] = (),
     ) -> Demonstration:
         """Simulate a test at each of some sets in turn, and analyse it with `model`."""
         question, requirement, level = asked
@@ -149,7 +150,7 @@ class Trials:
         passed, holds = lower >= requirement.reliability, true >= requirement.reliability
         events = {"shown": passed, "true": holds, "shown but untrue": passed & ~holds}
         how = "maximum likelihood" if method == "ml" else "its posterior"
-        notes = [Note("assurance.method", f"Each simulated test was analysed by {how}.")]
+        notes = [*remarks, Note("assurance.method", f"Each simulated test was analysed by {how}.")]
         if lost := int(np.isnan(lower).sum()):
             words = (
                 f"{lost} of the {self.n} simulated tests gave no bound, and count as failing. "
@@ -170,6 +171,18 @@ class Trials:
         )
 
 
+def heaviest(values: Any) -> tuple[Any, list[Note]]:
+    """Return the model of an average that planning goes by, and say so. Other values stay."""
+    if not hasattr(values, "leading"):
+        return values, []
+    name, weight = next(iter(values.weights.items()))
+    words = (
+        f"Planning goes by the average's heaviest model alone: {name} ({weight:.0%}). It does not "
+        "allow for doubt about the model."
+    )
+    return values.leading, [Note("planning.heaviest_model", words)]
+
+
 def continued(
     fit: Any,
     times: Any,
@@ -178,6 +191,9 @@ def continued(
     trials: Trials,
 ) -> Demonstration:
     """Return the chance that later readings of a fit's own units will show a requirement."""
+    if hasattr(fit, "leading"):
+        asked = (fit.put_to(fit.weights.index[0], asked[0]), *asked[1:])
+    fit, notes = heaviest(fit)
     if not (isinstance(fit, Result) and fit.fitted and len(fit.responses()) == 1):
         raise DegradationError(
             "To continue a test, give the fit of one response by one model. For a new test, give a "
@@ -187,7 +203,7 @@ def continued(
     end = TimeAxis.of(fit.model).words(test.end, 12)
     model = fit.model if fit.uncertainty.kind == "credible" else fit.model.replace(priors={})
     sets = fit.uncertainty.plausible_sets()
-    return trials.run(test, f"testing on to {end}", model, fit, sets, asked)
+    return trials.run(test, f"testing on to {end}", model, fit, sets, asked, notes)
 
 
 class _Continued:

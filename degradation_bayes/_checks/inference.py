@@ -1,12 +1,15 @@
 """Checks of the inference itself: did it converge, and what does it rest on?"""
 
+from collections.abc import Sequence
+
 import numpy as np
 
-from degradation_bayes._checks.verdicts import PASS, WARN, Verdict
+from degradation_bayes._checks.verdicts import PASS, WARN, Verdict, of_concerns
 from degradation_bayes._data.frames import listed
 from degradation_bayes._life.results.base import Fitted
 from degradation_bayes._life.results.maximum_likelihood import FromMaximum
 from degradation_bayes._life.results.posterior import Posterior
+from degradation_bayes._notes import Note
 
 _PRIOR_DRAWS = 4000
 # For normal laws, the share that is left when the data weigh as much as the prior.
@@ -21,6 +24,12 @@ def convergence(fit: Fitted) -> Verdict:
         sampled = isinstance(fit, Posterior)
         return Verdict(PASS, diagnostics.title() if sampled else "A clear maximum was reached.")
     return Verdict(WARN, " ".join(diagnostics.problems), "Settle this before the other verdicts.")
+
+
+def of_others(unconverged: Sequence[Note]) -> Verdict:
+    """Say that models which share in an average did not converge. That is as grave as one's own."""
+    found = of_concerns(unconverged, "")
+    return Verdict(WARN, f"A model of the average did not converge. {found.finding}", found.remedy)
 
 
 def determined(fit: Fitted) -> Verdict:

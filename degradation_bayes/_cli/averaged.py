@@ -6,6 +6,7 @@ from typing import Any
 from degradation_bayes._errors import DegradationError
 from degradation_bayes._explore.average import Average, average, each_fitted
 from degradation_bayes._explore.result import name_of
+from degradation_bayes._life.question import Question
 from degradation_bayes._model import Model
 from degradation_bayes._notes import about, warn_of
 from degradation_bayes._output.saving.analysis import Analysis, in_toml_words
@@ -44,6 +45,15 @@ def fitted(analysis: Analysis[Model], fit: Callable[[Model, dict[str, int]], Any
     )
     warn_of([*result.notes, *result.diagnostics.problems])
     return result
+
+
+def put_to_first(analysis: Analysis[Model], question: Question) -> Question:
+    """Return a question without the columns that only an `[[average]]` has."""
+    if "average" not in analysis.tables:
+        return question
+    with in_toml_words():
+        others = [model.structure for model, _ in _members(analysis)]
+    return question.for_one_of(analysis.model.structure, others)
 
 
 def _members(analysis: Analysis[Model]) -> Iterator[tuple[Model, float | None]]:

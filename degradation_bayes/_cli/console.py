@@ -29,7 +29,7 @@ def worded(message: str) -> str:
 
     if COMMAND.get() == "plan":
         return reworded(message, {"plan": ("at", "start", "length", "seed")} | tables)
-    flags = {**FLAGS, "predict": tables["failure"]}
+    flags = {**FLAGS, "predict": {*tables["failure"]} - {"threshold_correlation"}}
     return reworded(message, tables, flags.get(COMMAND.get(), ()))
 
 

@@ -60,7 +60,7 @@ def _analyse(analysis: Analysis[Any], arguments: argparse.Namespace, folder: Dra
     answerable = question.threshold is not None or getattr(analysis.model, "failed", None)
     if answerable or wanted.times is not None or question.at:
         with about(analysis.path):
-            analysis.vet(data, question, wanted)
+            analysis.vet(data, averaged.put_to_first(analysis, question), wanted)
     studied = sensitivity.settings(analysis, bool(answerable))
 
     fit_one = partial(_fitted, analysis, data, progress)

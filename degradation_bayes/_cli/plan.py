@@ -158,7 +158,7 @@ def _findings(values: Any, settings: Mapping[str, Any]) -> Iterator[tuple[str, A
     assumed = dict(settings.get("assumptions", {}))
     if isinstance(assumed.get("limits"), list):  # TOML has no None.
         assumed["limits"] = [None if end in (-inf, inf) else end for end in assumed["limits"]]
-    values = _built(planning.Assumptions, "plan.assumptions", assumed, values=values)
+    values = _built(planning.Assumptions, "plan.assumptions", assumed, values=values, notes=())
     schedule = {key: settings[key] for key in ("length", "start", "at") if key in settings}
     texts = as_list(settings.get("plans", []))
     if plans := {text: planning.Plan.parse(text, **schedule) for text in texts}:

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from degradation_bayes._checks import check
 from degradation_bayes._checks.asked import Asked
+from degradation_bayes._checks.backtest import Backtest
 from degradation_bayes._checks.summary import Checks
 from degradation_bayes._data.frames import as_path, counted
 from degradation_bayes._errors import DegradationError, DegradationWarning, unknown
@@ -151,11 +152,14 @@ class Average(Described):
     @property
     def diagnostics(self) -> Convergence:
         """Whether every fit converged: `.ok`, and if not, the first of each one's `.problems`."""
-        each = [
-            (n, x.diagnostics) for n, x in self._used() if not _enough_draws(x, self._weights[n])
-        ]
-        problems = tuple(note.about(name) for name, found in each for note in found.problems[:1])
-        return Convergence(problems, all(getattr(x, "converged", x.ok) for _, x in each))
+        each = self._convergence().values()
+        problems = tuple(note for found in each for note in found.problems)
+        return Convergence(problems, all(found.converged for found in each))
+
+    def unconverged(self) -> list[Note]:
+        # Of the lighter models. The heaviest has its own check.
+        each = (x for name, x in self._convergence().items() if self[name] is not self.leading)
+        return [note for found in each if not found.converged for note in found.problems]
 
     def summary(self, level: float = LEVEL) -> pd.DataFrame:
         """Return each model's own `summary`, by model and parameter."""
@@ -243,9 +247,13 @@ class Average(Described):
     ) -> Checks:
         """Check the heaviest model as `Fit.check` does, with the concerns of the whole answer."""
         question = Question.of(threshold, at, asking)
-        if not question and times is None and p is None:
-            return check(self.leading)
-        return check(self.leading, Asked.about(self.life(question), times, p), progress)
+        general = not question and times is None and p is None
+        asked = None if general else Asked.about(self.life(question), times, p)
+        return check(self.leading, asked, progress, unconverged=self.unconverged())
+
+    def backtest(self, fraction: float | None = None, **options: Any) -> Backtest:
+        """Backtest the heaviest model. The arguments are `Fit.backtest`'s."""
+        return self.leading.backtest(fraction, **options)
 
     def plot_paths(
         self,
@@ -290,6 +298,17 @@ class Average(Described):
     def blocks(self) -> list[Block]:
         shares = Lines(f"{weight:4.0%}  {name}" for name, weight in self._weights.items())
         return [shares, self.data_text(), *self.notes, *self.diagnostics.problems, self.summary()]
+
+    def put_to(self, name: str, question: Question) -> Question:
+        every = (fit.structure for fit in self.fits.values())
+        return self._settled(question).for_one_of(self[name].structure, every)
+
+    def _convergence(self) -> dict[str, Convergence]:
+        each = {n: x.diagnostics for n, x in self._used() if not _enough_draws(x, self._weights[n])}
+        return {
+            n: Convergence(tuple(p.about(n) for p in x.problems[:1]), getattr(x, "converged", x.ok))
+            for n, x in each.items()
+        }
 
     def _used(self) -> Iterator[tuple[str, Any]]:
         return ((name, fit) for name, fit in self.fits.items() if self._weights[name] > 0)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Container, Iterable, Iterator
+from collections.abc import Container, Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
@@ -43,23 +43,25 @@ class AveragedLife(FailureTime):
     def __init__(self, average: Any, question: Question, progress: bool = True) -> None:
         self._average, self.lives = average, dict[str, FailureTime]()
         self._weights = average.weights[average.weights > 0]
-        known = {column for fit in average.fits.values() for column in _columns(fit)}
         for name in self._weights.index:
-            foreign = known - _columns(average[name])
             with about(name if self.lives else ""):
-                self.lives[name] = average[name].life(_without(question, foreign), progress)
+                self.lives[name] = average[name].life(average.put_to(name, question), progress)
         self.most_draws = min(life.most_draws for life in self.lives.values())
         self._asked = question
         super().__init__(average.leading, next(iter(self.lives.values())).question, progress)
+        each = zip(*(life.named for life in self.lives.values()), strict=True)
+        self.named = [{c: x for own in named for c, x in own.items()} for named in each]
+        self.varying = self.varying.union(*(life.varying for life in self.lives.values()))
 
     def by_model(self, p: float = 0.1, level: float = LEVEL) -> pd.DataFrame:
         """Return each model's `weight` and its own life at the fraction `p`, and then the whole."""
-        lives = {name: life.quantile(p, level) for name, life in self.lives.items()}
-        table = pd.concat(lives | {"average": self.quantile(p, level)}, names=["model"])
+        whole = self.quantile(p, level)
+        lives = {name: x.quantile(p, level).set_axis(whole.index) for name, x in self.lives.items()}
+        table = pd.concat(lives | {"average": whole}, names=["model"])
         table = table.droplevel("p").rename_axis(columns=None)
         weights = table.index.get_level_values(0).map({**self._weights, "average": 1.0})
         table.insert(0, "weight", weights)
-        table.attrs = self.quantile(p, level).attrs
+        table.attrs = whole.attrs
         return table
 
     def plot_models(self, p: float = 0.1, *, level: float = LEVEL, ax: Axes | None = None) -> Axes:
@@ -79,6 +81,9 @@ class AveragedLife(FailureTime):
     def sources(self) -> list[object]:
         return [source for life in self.lives.values() for source in life.sources()]
 
+    def _unconverged(self) -> Sequence[Note]:
+        return self._average.unconverged()
+
     def _notes(self) -> Iterator[Note]:
         yield from (own := list(super()._notes()))
         for name, life in self.lives.items():
@@ -86,18 +91,6 @@ class AveragedLife(FailureTime):
         yield from self._average.diagnostics.problems
         each = ", ".join(f"{name} ({weight:.0%})" for name, weight in self._weights.items())
         yield Note("life.averaged", f"The answer averages these models: {each}.")
-
-
-def _columns(fit: Any) -> set[str]:
-    return {*fit.structure.stresses, *fit.structure.groups.columns}
-
-
-def _without(question: Question, columns: set[str]) -> Question:
-    """Leave out of a question the columns that only other models use."""
-    if not columns or question.at is None:
-        return question
-    each = listed_conditions(question.at)
-    return question.replace(at=[{c: x for c, x in at.items() if c not in columns} for at in each])
 
 
 def _pooled(parts: list[Uncertainty], weights: np.ndarray) -> Uncertainty:

@@ -31,6 +31,11 @@ def straight_line(
     data: pd.DataFrame, stresses: Mapping[str, str] | Sequence[str], keywords: Mapping[str, Any]
 ) -> Model:
     """Return the straight line from which every candidate is made."""
+    if keywords.get("subpopulation"):
+        raise DegradationError(
+            "explore does not take subpopulation, which maximum likelihood cannot fit. Explore "
+            "without it, and then set it on the result's best."
+        )
     for name in keywords.keys() & _SEARCHED:
         remedy = (
             "Give it as stresses." if name == "acceleration" else "Set it on the result's best."

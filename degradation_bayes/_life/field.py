@@ -60,7 +60,7 @@ class Field:
         groups = {c: s.groups for s in structures for c in s.groups.columns}
         self._factors = {c for c, x in groups.items() if c == x.lot or x.is_factor(c)}
         sites, rest = parted(at)
-        self._laws = {c: self._checked_law(c, x) for c, x in rest.items() if hasattr(x, "ppf")}
+        self._laws = {c: self._checked_law(c, x) for c, x in rest.items() if hasattr(x, "cdf")}
         self._sites = [self._checked_sites(x, [*self._stresses, *groups]) for x in sites]
         self.at = rest | {c: x for own in self._sites for c, x in own.items()}
         self.varying = {name: law_text(law) for name, law in self._laws.items()}
@@ -82,8 +82,9 @@ class Field:
         whole = hasattr(getattr(law, "dist", None), "pdf") and name not in self._factors
         if not whole or np.ndim(law.median()) or not np.isfinite(law.median()):
             raise DegradationError(
-                f"at[{name!r}] must be one continuous SciPy distribution with valid arguments, "
-                "such as scipy.stats.norm(40, 8). Give separate values or levels as db.Sites."
+                f"at[{name!r}] must be one continuous SciPy distribution, frozen with valid "
+                "arguments as in scipy.stats.norm(40, 8), and not of the newer kind such as "
+                "scipy.stats.Normal. Give a histogram, separate values or levels as db.Sites."
             )
         known = self._stresses.get(name)
         if known and (outside := law.cdf(known.low) + law.sf(known.high)) > _IMPOSSIBLE:

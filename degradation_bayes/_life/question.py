@@ -4,17 +4,19 @@ from __future__ import annotations
 
 import copy
 import dataclasses
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, Self, TypedDict
 
 import pandas as pd
 
 from degradation_bayes._errors import DegradationError, unknown
+from degradation_bayes._life.arguments import listed_conditions
 from degradation_bayes._life.discrepancy import checked_discrepancy
 from degradation_bayes._life.sites import Sites, in_units, parted
 from degradation_bayes._spec.frozen import finite_number
 from degradation_bayes._spec.prior import Prior
+from degradation_bayes._spec.structure import Structure
 from degradation_bayes._spec.thresholds import Limits, Relative, from_text
 
 _WEIGHT = "site weight"
@@ -77,6 +79,15 @@ class Question:
             at, history = in_units(at, part.column_units), in_units(history, part.column_units)
         same = at is self.at and history is self.history
         return self if same else self.replace(at=at, history=history)
+
+    def for_one_of(self, own: Structure, every: Iterable[Structure]) -> Self:
+        """Return it for one model of an average: without the columns that only the others use."""
+        foreign = {name for s in every for name in s.conditions} - {*own.conditions}
+        each = listed_conditions(self.at)
+        if not foreign or not all(isinstance(at, Mapping) for at in each):
+            return self
+        each = [{name: x for name, x in at.items() if name not in foreign} for at in each]
+        return self.replace(at=(each[0] or None) if len(each) == 1 else each)
 
     def keywords(self) -> dict[str, Any]:
         """Return the arguments that are not at their defaults."""

@@ -86,6 +86,11 @@ class Structure:
         return np.array([*stresses, *self.groups.offsets(at)], dtype=float)
 
     @property
+    def conditions(self) -> tuple[str, ...]:
+        """The columns that a condition may name."""
+        return (*self.stresses, *self.groups.columns)
+
+    @property
     def usual(self) -> dict[str, Any]:
         """The condition at which the parameters hold."""
         return {c: self.reference[c] for c in (*self.stresses, *self.groups.covariates)}

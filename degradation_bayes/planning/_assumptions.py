@@ -8,6 +8,7 @@ from typing import Any
 
 import pandas as pd
 
+from degradation_bayes._checks.demonstration import heaviest
 from degradation_bayes._errors import DegradationError, unknown
 from degradation_bayes._life.intervals import ParameterSets
 from degradation_bayes._life.results.base import Result
@@ -34,6 +35,7 @@ class Assumptions(Described):
     values
         `Model.given`, an ML fit, a bootstrap or a posterior. Its estimates are the planning values.
         A model with a prior for every parameter also serves, and is `uncertain` by those priors.
+        Of an `Average`, the heaviest model is taken.
     uncertain
         Average the variance over the planning values. `True` draws them from `values`, which
         must then be a fit. A dictionary of `Prior` objects draws the parameters that it names.
@@ -54,6 +56,8 @@ class Assumptions(Described):
         skips the check, and ``"monte_carlo"`` takes the average in place of the linearisation.
     draws, seed
         How many sets of uncertain values are drawn, and the seed of all that is random here.
+    notes
+        What every finding should also say, such as that `values` is one model of an average.
     """
 
     values: Result
@@ -66,8 +70,13 @@ class Assumptions(Described):
     method: str = "auto"
     draws: int = 400
     seed: int = 0
+    notes: tuple[Note, ...] = ()
 
     def __post_init__(self) -> None:
+        for name in ("values", "prior"):
+            own, notes = heaviest(getattr(self, name))
+            object.__setattr__(self, name, own)
+            object.__setattr__(self, "notes", (*self.notes, *notes))
         if isinstance(self.values, ModelSpec):
             object.__setattr__(self, "values", medians(self.values))
             if not isinstance(self.uncertain, Mapping):
@@ -164,6 +173,7 @@ class Assumptions(Described):
             )
 
     def remarks(self) -> Iterator[Note]:
+        yield from dict.fromkeys(self.notes)
         if not getattr(getattr(self.values, "diagnostics", None), "ok", True):
             words = "The fit that gives the planning values has problems: see its diagnostics."
             yield Note("planning.poor_fit", words)

@@ -181,7 +181,9 @@ def _of_new_test(
     low, high = assumed.limits or (None, None)
     limits = -np.inf if low is None else low, np.inf if high is None else high
     test = partial(_new_test, model, plan, limits, earlier)
-    return trials.run(test, f"the plan {plan}", model, assumed.values, sets, asked)
+    return trials.run(
+        test, f"the plan {plan}", model, assumed.values, sets, asked, dict.fromkeys(assumed.notes)
+    )
 
 
 def _new_test(

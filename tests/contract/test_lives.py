@@ -30,6 +30,8 @@ JOINT = db.Joint({"y": HOT, "z": HOT.replace(response="z")})
 BOTH = {f"{r}.{name}": x for r in "yz" for name, x in TRUTH.items()} | {"rho[y.rate, z.rate]": 0.5}
 USE, LIMITS = {"c": 60}, {"y": 12, "z": 13}
 DAY = {"history": {"hours": [0, 12], "c": [40, 70]}, "period": "1d"}
+WEAK = {"mu_log_rate": -5, "sigma_log_rate": 0.2, "sigma": 0.1}
+WEAK |= {"effect_rate[subpopulation]": 1, "subpopulation_fraction": 0.1}
 QUICK = {"seed": 1, "draws": 250, "chains": 2, "progress": False}
 
 
@@ -81,6 +83,7 @@ def lifetimes(method="ml", seed=0):
 
 LIVES = {kind: lambda kind=kind: fit(kind).failure_time(*question(kind)) for kind in FITS} | {
     "given": lambda: HOT.given(TRUTH).failure_time(12, USE),
+    "minority": lambda: GROWTH.replace(subpopulation=["rate"]).given(WEAK).failure_time(12),
     "prior": lambda: GROWTH.prior_predictive(late_starts(), draws=51, seed=1).failure_time(12),
     "discrepancy": lambda: fit("posterior").failure_time(12, USE, discrepancy=True),
     "discrepancy by ml": lambda: fit("ml").failure_time(12, **DAY, discrepancy=True),

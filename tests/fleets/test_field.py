@@ -143,3 +143,11 @@ def test_a_lifetime_fit_takes_a_field(field):
     upper = fit.cdf(table.loc[0.1, "lower"], at=field)["upper"].item()
     assert upper == pytest.approx(0.1, rel=1e-2)
     assert "In a field" in repr(fit.at(field))
+
+
+@pytest.mark.parametrize(
+    "law", [stats.Normal(mu=60, sigma=8), stats.rv_histogram(([1, 2], [40, 50, 60]))]
+)
+def test_other_kinds_of_distribution_are_refused_with_a_remedy(law):
+    with pytest.raises(db.DegradationError, match=r"scipy\.stats\.norm.*histogram"):
+        hot_fit().failure_time(LIMIT, {"c": law})

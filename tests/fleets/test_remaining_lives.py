@@ -126,3 +126,19 @@ def test_bad_arguments_are_refused(change, words):
     known = LINE.given(PLAIN)
     with pytest.raises(db.DegradationError, match=words):
         known.remaining_lives(**{"readings": fleet_of(known), "threshold": LIMIT} | change)
+
+
+def test_a_threshold_on_the_wrong_side_is_refused():
+    with pytest.raises(db.DegradationError, match="wrong side"):
+        hot_fit().remaining_lives(hot_data(), -4, horizon=100)
+
+
+def test_one_unit_takes_a_discrepancy_as_a_fleet_does():
+    unit, asked = hot_data().query("u == 1"), (4 * LIMIT, {"c": 50})
+    plain, wide = (
+        hot_fit().remaining_life(unit, *asked, discrepancy=x).summary().iloc[0]
+        for x in (False, True)
+    )
+    ranked = hot_fit().remaining_lives(unit, *asked, discrepancy=True).iloc[0]
+    assert wide["lower"] < 0.8 * plain["lower"]
+    np.testing.assert_allclose(wide, ranked[["life", "lower", "upper"]], rtol=0.15)

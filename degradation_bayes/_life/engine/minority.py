@@ -1,5 +1,7 @@
 """The life of a population with a weak minority."""
 
+from functools import partial
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -28,15 +30,16 @@ class _OfMinority(LifeCurve):
         return self.parts[0].mean(self._moved(sets), until)
 
 
+def _fractions(s: Structure, sets: ParameterSets) -> np.ndarray:
+    weak = np.broadcast_to(s.value(sets, FRACTION), count_of(sets))
+    return np.column_stack([1 - weak, weak])
+
+
 class WithMinority(Mixture):
     """The life of all units, from that of the majority."""
 
     def __init__(self, s: Structure, usual: LifeCurve) -> None:
-        def fractions(sets: ParameterSets) -> np.ndarray:
-            weak = np.broadcast_to(s.value(sets, FRACTION), count_of(sets))
-            return np.column_stack([1 - weak, weak])
-
-        super().__init__([usual, _OfMinority(s, usual)], fractions)
+        super().__init__([usual, _OfMinority(s, usual)], partial(_fractions, s))
         self._structure = s
 
     def log_speeds(self, sets: ParameterSets, times: np.ndarray, p: np.ndarray) -> np.ndarray:

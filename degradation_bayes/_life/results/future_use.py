@@ -26,10 +26,12 @@ from degradation_bayes._life.results import extrapolation
 from degradation_bayes._life.results.base import Result
 from degradation_bayes._life.results.one_unit import OneUnit
 from degradation_bayes._life.results.remaining_process import process_lives
+from degradation_bayes._life.results.review import Review
 from degradation_bayes._life.time_axis import TimeAxis
 from degradation_bayes._notes import Note
 from degradation_bayes._spec.failures import failure_of
 from degradation_bayes._spec.frozen import finite_number
+from degradation_bayes._spec.groups import level_name
 from degradation_bayes._spec.model import ModelSpec
 from degradation_bayes._spec.parameters import THRESHOLD
 from degradation_bayes._spec.symbolic import Value
@@ -55,10 +57,12 @@ class FutureUse:
     ) -> None:
         model, s = result.model, result.structure
         self._result, self.unit = result, unit
-        self.failure = failure_of(s, checked_threshold(model, threshold, threshold_correlation))
+        level = checked_threshold(model, threshold, threshold_correlation)
+        self.failure = failure_of(s, level)
         self.passing: Event = like.passing if like else event_of(s, self.failure, "actual")
         own, axis = unit.readings, TimeAxis.of(model)
         self.now = _checked_now(model, own, axis.read(now))
+        at = _stresses_in(at, own)
         past = own.conditions.iloc[0].dropna().to_dict()
         if own.history is not None and past:
             latest = s.clock.latest(own.at(0, s.tau([self.now])))  # type: ignore[attr-defined]
@@ -75,6 +79,8 @@ class FutureUse:
         # A unit that has not aged yet has no stress of its own.
         self._past = own if own.tau.any() else replace(own, offsets=np.c_[future], history=None)
         self.new_lot = s.groups.is_new_lot(future)
+        if like is None:  # It refuses a threshold on the wrong side.
+            Review(result, level, "actual", future[len(s.stresses) :])
         if self.new_lot:  # Its effects are drawn, as those of the first lot.
             self._offsets[-1] = 1
 
@@ -131,6 +137,19 @@ class FutureUse:
         if self.steps is None:
             return condition_text(self.at)
         return f" under {self.steps.text(self._result.model.time)}"
+
+
+def _stresses_in(at: Any, unit: Readings) -> Any:
+    """Return a condition without its covariates and lot, which must be the unit's own."""
+    if not isinstance(at, Mapping) or not (named := [name for name in unit.groups if name in at]):
+        return at
+    for name in named:
+        if level_name(at[name]) != level_name(own := unit.groups[name].iloc[0]):
+            raise DegradationError(
+                f"A unit keeps its {name}, and that of {unit.labels[0]} is {own}. Leave {name!r} "
+                "out of at."
+            )
+    return {name: x for name, x in at.items() if name not in named} or None
 
 
 def _checked_steps(model: ModelSpec, history: Any, period: Any, now: float) -> Steps | None:

@@ -134,8 +134,9 @@ def pooled_remaining_life(
     """Return a unit's remaining life by some models. Each counts by its weight and its survival."""
     for keyword in question.keywords().keys() & {"basis", "method"}:
         raise DegradationError(f"remaining_life takes no {keyword}. Leave it out.")
-    futures, each, q = [], [], question
+    futures, each = [], []
     for result, share in weighted:
+        q = question.for_one_of(result.structure, (x.structure for x, _ in weighted))
         result.require_population()
         unit = one_unit(result, readings)
         future = FutureUse(

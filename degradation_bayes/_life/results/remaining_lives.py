@@ -77,7 +77,10 @@ def remaining_lives(
             raise DegradationError("The units are ranked by one horizon. Give just one.")
     if isinstance(now, pd.Series):
         now = pd.Series(axis.read(now), now.index)
-    fleets = [_Fleet(result, readings, question, now) for result, _ in weighted]
+    every = [result.structure for result, _ in weighted]
+    fleets = [
+        _Fleet(x, readings, question.for_one_of(x.structure, every), now) for x, _ in weighted
+    ]
     first, shares, rows = fleets[0], [share for _, share in weighted], []
     if any(not x.readings.labels.equals(first.readings.labels) for x in fleets):
         raise DegradationError("Some units have readings that only some of the models can use.")

@@ -44,6 +44,11 @@ def varied(s: Structure, vary: str | None, at: Any) -> tuple[str, dict[str, Any]
     return vary, s.condition({**(at or {}), vary: s.reference[vary]})
 
 
+def known_to(s: Structure, at: Any) -> Any:
+    """Return a model's own part of a condition. The rest may be for others in an average."""
+    return {c: x for c, x in at.items() if c in s.conditions} if isinstance(at, Mapping) else at
+
+
 def targets(life: ArrayLike, p: ArrayLike, origin: float) -> pd.MultiIndex:
     """Check the lives and the fractions, and return each pair of them."""
     rule = f"a finite time after {origin:g}, in the data's units"
@@ -134,10 +139,12 @@ def stress_for_life(
     if question.history is not None:
         raise DegradationError("life finds a constant stress, so history has no effect on it.")
     s = result.structure
-    vary, at = varied(s, vary, question.at)
+    vary, at = varied(s, vary, known_to(s, question.at))
     if life is None:
         raise DegradationError("Give the target as life=, and the level of failure as threshold=.")
-    known = result.life(question.replace(at=at))
+    known = result.life(question.replace(at={**(question.at or {}), **at}))
+    if len(known.curves) > 1:
+        raise DegradationError("A stress is found for one condition. Give each in at one value.")
     index, doubts = targets(known.axis.read(life), p, s.origin), concerns(known.notes)
     warn_of(doubts)
     times, fractions = (index.get_level_values(name).to_numpy() for name in index.names)

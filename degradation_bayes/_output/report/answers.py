@@ -19,7 +19,7 @@ from degradation_bayes._life.intervals import LEVEL, Bounds
 from degradation_bayes._life.question import Question
 from degradation_bayes._life.requirement import Requirement
 from degradation_bayes._life.results.answer import InWords, headline, in_words
-from degradation_bayes._life.results.stress import varied
+from degradation_bayes._life.results.stress import known_to, varied
 from degradation_bayes._life.time_axis import TimeAxis
 from degradation_bayes._output.report.code import arguments
 from degradation_bayes._output.report.decisions import DRAWN, Answer, Decisions
@@ -93,7 +93,8 @@ class Wanted(Decisions):
             raise DegradationError("life finds a constant stress, so history has no effect on it.")
         only = next(iter(model.acceleration)) if len(model.acceleration) == 1 else None
         stress = self.vary or only
-        return varied(model.structure, stress, _without(question.at, stress))[0]
+        s = model.structure
+        return varied(s, stress, known_to(s, _without(question.at, stress)))[0]
 
 
 class Answers:

@@ -28,6 +28,7 @@ _PLAIN = {
     "True": "true",
     "False": "false",
 }
+_NEGATED = ("discrepancy", "unit")
 _LONGEST = 2_000
 
 
@@ -46,7 +47,7 @@ def reworded(
             value, end = _expression(message, end)
             table = next((name for name, keys in tables.items() if key in keys), None)
             if key in flags:
-                new = f"--{key.replace('_', '-')}" + (f" {_option(value)}" if value else "")
+                new = _flag(key.replace("_", "-"), value)
             elif table is None:
                 new = message[start:end]
             else:
@@ -132,7 +133,19 @@ def _toml(node: ast.expr) -> str:
     return (isinstance(node, ast.Call) and _call(node)) or ast.unparse(node)
 
 
+def _flag(name: str, value: ast.expr | None) -> str:
+    """Return an option as it is typed. A switch takes no value."""
+    written = "" if value is None else ast.unparse(value)
+    if value is None or written == "True":
+        return f"--{name}"
+    if written in ("False", "None", "{}"):
+        return f"--no-{name}" if name in _NEGATED else f"no --{name}"
+    return f"--{name} {_option(value)}"
+
+
 def _option(node: ast.expr) -> str:
+    if isinstance(node, ast.Call) and ast.unparse(node.func).endswith("Requirement"):
+        return " ".join(f"{x.arg}={_option(x.value)}" for x in node.keywords)
     if isinstance(node, ast.Dict):
         pairs = zip(node.keys, node.values, strict=True)
         return " ".join(f"{_option(key)}={_option(value)}" for key, value in pairs if key)
