@@ -62,9 +62,9 @@ def with_history(
     """
     log = pd.DataFrame(log) if isinstance(log, dict) else log
     origin, when = finite_number(origin, "origin"), _times(readings, time)
-    known = column_unit(time, map(str, readings.attrs.get("notes", ())))
-    if known and isinstance(log, pd.DataFrame):
-        log = ColumnUnits(time, known, {}).converted(log)
+    time_unit = column_unit(time, map(str, readings.attrs.get("notes", ())))
+    if time_unit and isinstance(log, pd.DataFrame):
+        log = ColumnUnits(time, time_unit, {}).converted(log)
     starts, chamber = _times(log, time), _chambers(readings, by)
     keys = [find_column(readings, name) for name in dict.fromkeys([unit, by]) if name is not None]
     stresses = _stresses(readings, log, time, by)

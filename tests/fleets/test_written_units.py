@@ -155,3 +155,19 @@ def test_options_ask_both_sides_of_versus(capsys):
     ours = db.load_fit("fit/fit.nc").failure_time(5, {"c": 70})
     expected = ours.versus(db.load_fit("plain/fit.nc").failure_time(5), [0.01, 0.1, 0.5])
     np.testing.assert_allclose(found["estimate"], expected["estimate"])
+
+
+def test_a_chambers_log_takes_the_unit_of_the_readings():
+    readings = pd.DataFrame({"u": 1, "hours": [100, 300], "y": [0.1, 0.7]})
+    with warns("read.converted") as notes:
+        log = db.read_data(written("hours,c\n0 d,80\n10 d,120"), time="hours")
+        joined = db.with_history(readings, log, time="hours", unit="u")
+    assert len(notes) == 1
+    assert joined["hours"].tolist() == [100, 240, 300]
+
+
+@pytest.mark.slow
+def test_the_reports_script_holds_the_converted_history():
+    history = db.read_data(written(HISTORY[0]))
+    page = hot_fit().report("r.html", LIMIT, history=history).read_text()
+    assert "[0.0, 240.0]" in page
