@@ -49,7 +49,7 @@ def of_concerns(found: Iterable[Note], passed: str) -> Verdict:
     if not notes:
         return Verdict(PASS, passed)
     parts = [re.split(r"(?<=\.) (?=[A-Z])", note, maxsplit=1) for note in notes]
-    remedy = " ".join(rest for _, *others in parts for rest in others)
+    remedy = " ".join(dict.fromkeys(rest for _, *others in parts for rest in others))
     return Verdict(WARN, " ".join(part[0] for part in parts), remedy, repeats=notes)
 
 
