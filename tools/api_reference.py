@@ -69,20 +69,21 @@ RETURNED = "Returned types"
 HELD = (Diagnostics, MLDiagnostics)
 """Types that results hold as attributes, which no return annotation leads to."""
 _INNER = """
-    accelerated arguments at_point axis axis_labels beside blocks bounds_of by_response case_scores
-    cases clock_rate code columns condition_notes core curve curves data_text decide definition
-    equation errors event extension fields formula_text from_dict good_k graph grouping guesses
-    headline held_at history_column in_words index intervals is_close lines link_priors load_factor
-    log_rate_factor log_sizes matched middle most_draws named notes_at only own_maximum parts
-    path_limits plain point points prior_set profiled quantity rate_name rate_parameter readings
+    Assumptions.model Average.life DegradationQuantile.scale FailureProbability.scale
+    FailureQuantile.scale Group.conditions Group.replace JointResult.life JointSpec.labels
+    JointSpec.time LifeDistribution.causes Note.about Parameter.scale Path.bound Population.life
+    Prior.parse Requirement.claim Requirement.parse accelerated arguments at_point axis axis_labels
+    beside blocks bounds_of by_response case_scores cases clock_rate code column_units columns
+    condition_notes core curve curves data_text decide definition equation errors event extension
+    failure fields formula_text from_dict good_k graph grouping guesses headline held_at
+    history_column in_words index intervals is_close lines link_priors load_factor log_rate_factor
+    log_sizes matched middle most_draws named notes_at only own_maximum parts path_limits plain
+    point points prior_set profiled put_to quantity question rate_name rate_parameter readings
     references refitter remarks require_population responses restored result rise run sample scales
-    searches sets settings settled_name sources state stated_at states_random structure tables taken
-    targets title to_dict too_wide top total truth uncertainty unit_draws unit_values units_tested
-    varying verify weak_data where whole whole_name with_models with_warnings within
-    Assumptions.model Group.replace LifeDistribution.causes Requirement.parse Requirement.claim
-    Average.life JointResult.life Population.life DegradationQuantile.scale Parameter.scale
-    FailureProbability.scale FailureQuantile.scale Group.conditions JointSpec.labels JointSpec.time
-    Note.about Path.bound Prior.parse failure question steps
+    searches sets settings settled_name sources state stated_at states_random steps structure tables
+    taken targets title to_dict too_wide top total truth uncertainty unconverged unit_draws
+    unit_values units_tested varying verify weak_data where whole whole_name with_models
+    with_warnings within
 """
 INNER = frozenset(_INNER.split())
 """Members by which the package's parts work together. They are no promise to users."""

@@ -20,13 +20,13 @@ def warned(kind, count, fault=None, **design):
         fit = scenarios.MODELS[kind].fit(data, seed=seed, draws=500, chains=2, progress=False)
         table = fit.check().table
         row = (table.verdict == "warn").where(table.verdict.isin(["pass", "warn"]))
-        rows.append({**row, "any of the nine tests": row[table.p_value.notna()].any()})
+        rows.append({**row, "any test with a p value": row[table.p_value.notna()].any()})
     return pd.DataFrame(rows).astype(float).mean().drop("convergence")
 
 
 def main(sound=100, faulty=30):
     # Half the usual chains and draws serve these checks, but not the convergence check.
-    warnings.simplefilter("ignore", db.ConvergenceWarning)
+    warnings.simplefilter("ignore", db.DegradationWarning)
     for name, (kind, design) in scenarios.DESIGNS.items():
         print(f"\nPercent of warnings in {sound} sound tests: {name}")
         print((100 * warned(kind, sound, **design)).round(1).to_string(), flush=True)
