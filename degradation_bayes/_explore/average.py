@@ -35,7 +35,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _SHARED = ("response", "time", "unit", "direction")
-_LIGHT, _RARELY = 0.25, 1e-3
+_LIGHT, _RARELY = 0.5, 1e-3
 """Divergences pass in a model of less weight, while they are a smaller share of the average."""
 _SHORTER = {"draws": 500, "chains": 2}
 _R_HAT, _FEWEST_DRAWS = 1.05, 100

@@ -31,7 +31,7 @@ CLOSE = 3.0
 _DISAGREE = 1.5
 _SHOWN = 8
 _MOST_AVERAGED, _LEAST_WEIGHT = 5, 0.05
-_TURNING = ("knee", "run_in")
+TURNING = ("knee", "run_in", "two_phase")
 """These are averaged only if they lead. A turn that the readings do not show cannot be sampled."""
 _DRAWS = 500
 
@@ -67,7 +67,7 @@ def averaged(ranked: Sequence[Candidate]) -> pd.Series:
     """Return the weights of the candidates that are averaged, by their places in the ranking."""
     places: dict[tuple[Shape, bool], int] = {}
     for place, (shape, model, scored) in enumerate(ranked):
-        seen = shape.path not in _TURNING or shape.path == ranked[0].shape.path
+        seen = shape.path not in TURNING or shape.path == ranked[0].shape.path
         if model is not None and seen and not np.isnan(scored.score):
             places.setdefault((shape, bool(model.process)), place)
     scores = {place: ranked[place].scored.score for place in [*places.values()][:_MOST_AVERAGED]}

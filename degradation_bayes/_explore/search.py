@@ -28,7 +28,7 @@ from degradation_bayes._explore.candidates import (
     straight_line,
     with_common_start,
 )
-from degradation_bayes._explore.result import CLOSE, Candidate, Exploration, averaged
+from degradation_bayes._explore.result import CLOSE, TURNING, Candidate, Exploration, averaged
 from degradation_bayes._explore.scoring import DROPPED, WRONG_SIDE, Scored, Scorer
 from degradation_bayes._inference.ml.likelihood import Maximum
 from degradation_bayes._life.arguments import checked_probabilities, checked_threshold
@@ -41,11 +41,11 @@ from degradation_bayes._spec.frozen import finite_number
 
 _FOLLOWED, _EXAMINED, _SHAPES_EXAMINED, _FEW_TIMES = 3, 8, 5, 30
 _OFF_THE_MEANS = "It follows the conditions' mean paths worse than the best smooth path does."
-_INTRICATE = ("offset_exponential", "two_phase", "knee", "run_in")
+_INTRICATE = ("offset_exponential", *TURNING)
 _HOPELESS = 40.0
 """A candidate whose AIC is so much worse would have no weight in the average."""
 _UNUSUAL = 1.0
-"""The score that an uncustomary relationship loses, so that chance seldom picks it."""
+"""The score that an uncustomary relationship or a turn loses, so that chance seldom picks it."""
 
 
 class NothingFitsError(DegradationError):
@@ -294,6 +294,7 @@ class _Search:
             elif top is not None and top.quadratic:
                 self._unexamined[model] = self._maxima[model] = top
             unusual = len(model.acceleration.items() - self.line.acceleration.items())
+            unusual += model.path in TURNING
             scored = row._replace(score=row.score - _UNUSUAL * unusual)
             self.tried.append(Candidate(Shape.of(model), model, scored))
 
