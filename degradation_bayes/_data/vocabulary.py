@@ -3,6 +3,9 @@
 import re
 import unicodedata
 
+from degradation_bayes._data.frames import folded
+from degradation_bayes._spec.time_units import time_unit_of
+
 DATA_SUFFIXES = frozenset(
     {".csv", ".tsv", ".txt", ".dat", ".xls", ".xlsx", ".xlsm", ".xlsb", ".ods"}
     | {".rda", ".rdata", ".rds", ".zip", ".gz", ".bz2", ".xz"}
@@ -13,6 +16,18 @@ BOUND = "(?:[<>]=?|[≤≥])"
 TIME_UNIT = r"(?:s|secs?|seconds?|mins?|minutes?|k?h|hrs?|hours?|d|days?|wks?|weeks?|mos?|mths?|months?|y|yrs?|years?|[km]?cycles?)"  # noqa: E501
 SYMBOL = r"(?:[%％]|% ?rh|[°º℃]c?|°f|deg ?c|[ckn]|[nuµμmc]m|in|mils?|[muµμk]?[vaw]|[km]?(?:ohms?|Ω)|dbm?|[kmg]?pa|psi|kn|[mk]?g|ppm|lm)"  # noqa: E501
 SUFFIX = f"(?:{SYMBOL}|{TIME_UNIT})"
+_SPELLINGS = {
+    "°C": "(?:[°o]|deg(?:rees?|[.])?)?(?:c|celsius)",
+    "°F": "(?:[°o]|deg(?:rees?|[.])?)?(?:f|fahrenheit)",
+    "K": "k|kelvins?",
+    "%": "%(?:rh)?|percent",
+    "V": "volts?",
+    "A": "amp(?:ere)?s?",
+    "mm": "millimet(?:er|re)s?",
+    "µm": "microns?|micromet(?:er|re)s?",
+    "in": "inch(?:es)?",
+    "": "[°o]",
+}
 
 _MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
 _CLOCK = r"(?:(?:t|,? +)\d{1,2}:\d\d.*)?"
@@ -73,6 +88,20 @@ def is_value(cell: str) -> bool:
 def is_word(cell: str) -> bool:
     """Tell whether a cell is neither a value nor a mark for a missing one."""
     return cell.lower() not in MISSING and not is_value(cell)
+
+
+def spelt(sign: str) -> str:
+    """Return one spelling for the several of a unit of measure."""
+    for usual, pattern in _SPELLINGS.items():
+        if re.fullmatch(pattern, folded(sign)):
+            return usual
+    return time_unit_of(sign) or re.sub("(?i)ohms?", "Ω", re.sub("^u", "µ", sign))
+
+
+def measure_of(text: str) -> str:
+    """Return the unit of measure that a heading such as ``h`` or ``[deg C]`` is, if it is one."""
+    sign = spelt(text.strip("()[] "))
+    return sign if re.fullmatch(SUFFIX, sign, re.IGNORECASE) else ""
 
 
 def words_of(name: str) -> str:

@@ -12,7 +12,7 @@ import pandas as pd
 from degradation_bayes._data.columns import as_numbers
 from degradation_bayes._data.frames import folded, with_notes
 from degradation_bayes._data.time_label import with_time_label
-from degradation_bayes._data.vocabulary import SYMBOL
+from degradation_bayes._data.vocabulary import SYMBOL, measure_of, spelt
 from degradation_bayes._errors import DegradationError
 from degradation_bayes._notes import Note, concern, warn_of
 from degradation_bayes._spec import labels
@@ -21,7 +21,7 @@ from degradation_bayes._spec.relationships import RELATIONSHIPS
 from degradation_bayes._spec.time_units import SECONDS, time_unit_of, written_unit
 
 _SCALES = {"°C": "arrhenius", "K": "arrhenius_kelvin", "°F": "arrhenius_fahrenheit"}
-_SPELLINGS = {"°C": "[°o]?c|degc", "K": "k", "°F": "°f", "%": "%rh", "": "[°o]"}
+_BRACKETED = re.compile(r"[(\[][^(\[]+[)\]]$")
 
 
 @dataclass(frozen=True)
@@ -41,7 +41,7 @@ class ColumnUnits:
                 scale = [x for x, law in _SCALES.items() if law == model.acceleration.get(name)]
                 label = labels.name_and_unit(model, name)[1]
                 stated = scale[0] if scale else label * bool(re.fullmatch(SYMBOL, label, re.I))
-                others[folded(name)] = _written(data, name) or _spelt(stated)
+                others[folded(name)] = _written(data, name) or spelt(stated)
         model, data = parts[0]
         unit = labels.time_unit(model if data is None else with_time_label(model, data))
         return cls(model.time, time_unit_of(unit) or _written(data, model.time), others)
@@ -62,7 +62,7 @@ class ColumnUnits:
                 own = f"the model's are in {unit}" if unit else f"{self.time!r} has no known unit"
                 raise DegradationError(
                     f"The cells of {name!r} are in {written}, but {own}. Write them as plain "
-                    "numbers, on the scale of the model's data."
+                    "numbers on the scale of the model's data, with no unit beside or above them."
                 )
             done = f"Converted the values in {name!r} to {unit}, from the {written} of its cells."
             table = with_notes(table.assign(**{name: values}), Note("read.converted", done))
@@ -86,6 +86,9 @@ class ColumnUnits:
         timed = {*map(folded, (self.time, *times))}
         for name in table:
             written, is_time = _written(table, str(name)), folded(name) in timed
+            further = is_time and folded(name) != folded(self.time)
+            if not written and further and (bracket := _BRACKETED.search(str(name))):
+                written = measure_of(bracket[0])
             unit = self.time_unit if is_time else self.others.get(folded(name), "")
             known = unit or (is_time and written in SECONDS)
             if written and known and folded(written).rstrip("s") != folded(unit).rstrip("s"):
@@ -94,12 +97,4 @@ class ColumnUnits:
 
 def _written(table: pd.DataFrame | None, column: str) -> str:
     notes = () if table is None else table.attrs.get("notes", ())
-    return _spelt(written_unit(column, map(str, notes)) or "")
-
-
-def _spelt(sign: str) -> str:
-    """Return one spelling for the several of a unit."""
-    for usual, pattern in _SPELLINGS.items():
-        if re.fullmatch(pattern, folded(sign)):
-            return usual
-    return time_unit_of(sign) or re.sub("(?i)ohms?", "Ω", re.sub("^u", "µ", sign))
+    return spelt(written_unit(column, map(str, notes)) or "")

@@ -15,6 +15,7 @@ SECONDS = {
     "years": 365.25 * 86_400.0,
 }
 TIMES_ARE_IN = "The times in {column!r} are in {unit}."
+VALUES_ARE_IN = "The values in {column!r} are in {unit}."
 _SHORT = {
     "seconds": "s sec secs",
     "minutes": "min mins",
@@ -33,7 +34,8 @@ _NEUTRAL = re.compile(
 )
 _DURATION = re.compile(r"((?:\d[\d_]*+\.?\d*+|\.\d+)(?:e[-+]?\d+)?) ?([a-z]+)", re.IGNORECASE)
 _NOTED = re.compile(
-    r"(?:The times in (?P<a>.+) are in (?P<x>\w+)\.|Converted the \w+ in (?P<b>.+) to (?P<y>°?\w+)"
+    r"(?:The (?:times|values) in (?P<a>.+) are in (?P<x>[^.]+)\."
+    r"|Converted the \w+ in (?P<b>.+) to (?P<y>°?\w+)"
     r"|Removed '(?P<z>[^']+)' from [\d,]+ cells? of (?P<c>.+), without)"
 )
 

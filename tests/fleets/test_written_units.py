@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from fleets.plants import HOT, LIMIT, hot_data, hot_fit
+from fleets.plants import HOT, LIMIT, TRUTH, hot_data, hot_fit
 from notes import codes, warns
 
 import degradation_bayes as db
@@ -57,6 +57,7 @@ def answer(table, *command):
     ("options", "table", "texts"),
     [
         ("--horizons 1y --fleet side.csv", "fleet", ("age\n1mo\n0.5y", "age\n730.5\n4383")),
+        ("--horizons 1y --fleet side.csv", "fleet", ("age,count\ny,pcs\n1,9", "age,count\n8766,9")),
         ("--monitored side.csv", "remaining_lives", (MONITORED, IN_HOURS)),
         ("--sites side.csv", "quantiles", SITES),
         (
@@ -85,6 +86,14 @@ def test_other_data_take_the_unit_of_the_analysis():
     [
         (lambda x: hot_fit().remaining_life(x, LIMIT).summary(), (MONITORED, IN_HOURS)),
         (lambda x: hot_fit().failure_time(LIMIT, history=x).quantile(0.1), HISTORY),
+        (
+            lambda x: hot_fit().failure_time(LIMIT, history=x).quantile(0.1),
+            ("hours,c\n[days],deg F\n0,104\n10,176", HISTORY[1]),
+        ),
+        (
+            lambda x: hot_fit().failure_time(LIMIT, {"c": 50}).fleet(x.iloc[:, 0], 4000),
+            ("age (years),n\n0.5,1", "age,n\n4383,1"),
+        ),
         (lambda x: hot_fit().failure_time(LIMIT, db.Sites(x)).quantile(0.1), SITES),
         (
             lambda x: hot_fit().failure_time(LIMIT, {"c": 50}).fleet(x["age"], 4000),
@@ -171,3 +180,30 @@ def test_the_reports_script_holds_the_converted_history():
     history = db.read_data(written(HISTORY[0]))
     page = hot_fit().report("r.html", LIMIT, history=history).read_text()
     assert "[0.0, 240.0]" in page
+
+
+def headed(row):
+    names, body = hot_data()[["u", "c", "hours", "y"]].to_csv(index=False).split("\n", 1)
+    return db.read_data(written(f"{names}\n{row}\n{body}"), header_row=1)
+
+
+@pytest.mark.filterwarnings("error:Converted")
+@pytest.mark.parametrize("row", ["-,°C,h,um", "pcs,degC,hrs,microns", ",(C),[h],μm", "i,T,t,d"])
+def test_a_row_of_the_models_own_units_changes_nothing(row):
+    model, data = HOT.replace(labels={"y": "Wear [µm]"}), headed(row)
+    fit = model.fit_ml(data)
+    assert set(codes(fit.notes)) - set(codes(hot_fit().notes)) <= {
+        "read.further_headers",
+        "read.units",
+    }
+    assert fit.point == pytest.approx(hot_fit().point, rel=1e-4)
+    assert model.given(TRUTH).column_units.converted(data) is data
+
+
+def test_a_new_fit_is_told_of_a_heading_in_another_unit():
+    assert "data.written_unit" in codes(HOT.fit_ml(headed("-,°F,h,mm")).notes)
+
+
+def test_a_wide_table_keeps_its_unit_of_time():
+    data = db.read_data(written("Time,A,B\nd,V,V\n0,1,1\n5,2,3"), layout="units_in_columns")
+    assert hot_fit().failure_time(LIMIT, {"c": 50}).cdf(data["time"]).index.max() == 120

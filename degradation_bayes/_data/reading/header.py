@@ -10,7 +10,7 @@ from degradation_bayes._data.frames import folded
 from degradation_bayes._data.reading.grid import Grid
 from degradation_bayes._data.reading.options import Options
 from degradation_bayes._data.reading.side_by_side import groups_of
-from degradation_bayes._data.vocabulary import SUFFIX, is_value, is_word, role_of
+from degradation_bayes._data.vocabulary import SUFFIX, is_value, is_word, measure_of, role_of
 from degradation_bayes._errors import DegradationError
 
 _SAMPLE_ROWS = 300
@@ -66,7 +66,7 @@ def find_header(grid: Grid, options: Options) -> int:
 
 def is_units_row(row: list[str]) -> bool:
     """Tell whether a row gives units of measure, such as ``h`` and ``(mm)``, and nothing else."""
-    return all(_SIGN.fullmatch(cell) or _UNIT_OF_MEASURE.fullmatch(cell) for cell in row)
+    return all(_SIGN.fullmatch(x) or _UNIT_OF_MEASURE.fullmatch(x) or measure_of(x) for x in row)
 
 
 def is_further_header(row: list[str], names: list[str]) -> bool:

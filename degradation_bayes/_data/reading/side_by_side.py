@@ -199,7 +199,7 @@ def as_wide(columns: list[Column], options: Options, notes: Notes) -> list[Colum
     """Give stacked series the names that every wide layout returns."""
     unit, *pair = columns[:3]
     time = _time_of([column.name for column in pair], options)
-    if written := column_unit(time):
+    if written := column_unit(time, notes.every):
         notes.record("read.time_unit", TIMES_ARE_IN.format(column="time", unit=written))
     times, readings = sorted(pair, key=lambda column: column.name != time)
     named = {"unit": unit, "time": times, "response": readings}

@@ -19,11 +19,21 @@ from degradation_bayes._data.reading.header import (
 from degradation_bayes._data.reading.options import Options
 from degradation_bayes._data.reading.side_by_side import SideBySide, groups_of, side_by_side
 from degradation_bayes._data.reading.spans import span_of
-from degradation_bayes._data.vocabulary import LESSER_SUMMARY, SUMMARY, is_value, is_word, role_of
+from degradation_bayes._data.vocabulary import (
+    LESSER_SUMMARY,
+    SUMMARY,
+    is_value,
+    is_word,
+    measure_of,
+    role_of,
+)
 from degradation_bayes._errors import DegradationError
+from degradation_bayes._spec.time_units import VALUES_ARE_IN
 
 ROW_NAMES = "row_name"
 _SAMPLE_ROWS = 50
+_LETTER = re.compile("[A-Za-z]")
+_UNIT_LETTERS = frozenset("shdwymgCKFNVAW")
 _MISTYPED = re.compile(r"(?!1/|10\^)[-+.]?\d")  # A reading with a slip, unlike the unit 1/s.
 
 
@@ -73,6 +83,7 @@ def find_table(grid: Grid, options: Options, notes: Notes) -> Table:
         "of symbols or units of measure",
         notes,
     )
+    _note_units(body.rows(slice(further)), names, int(grid.lengths[top]), options, notes)
     body = body.rows(slice(further, None))
     body = _without_remarks(body, names, notes)
     if not len(body.lines):
@@ -116,6 +127,28 @@ def _further_headers(body: Grid, names: list[str], options: Options) -> int:
         elif options.layout != "long" and not is_further_header(row, names):
             return count
     return len(rows)
+
+
+def _note_units(rows: Grid, names: list[str], length: int, options: Options, notes: Notes) -> None:
+    """Record the unit of measure that the rows under the names give each column."""
+    found: dict[int, str] = {}
+    for index, row in enumerate(map(rows.row, range(len(rows.lines)))):
+        if rows.delimiter == "whitespace" and rows.lengths[index] != length:
+            continue  # It does not show which cell is under which name.
+        letters = set(filter(_LETTER.fullmatch, row))
+        symbols = () if letters <= _UNIT_LETTERS else letters  # Beside t, y is not years.
+        for at, cell in enumerate(row):
+            if cell not in (*symbols, names[at]) and (sign := measure_of(cell)):
+                found[at] = sign
+    signs: dict[str, set[str]] = {}  # Series side by side repeat their names.
+    for at, sign in found.items():
+        # The other columns of a wide table lose their names.
+        if options.layout == "long" or not at or role_of(names[at]):
+            signs.setdefault(" ".join(names[at].split()), set()).add(sign)
+    ignored = {"", *map(folded, options.ignore)}
+    for name, (sign, *others) in signs.items():
+        if not others and folded(name) not in ignored:
+            notes.record("read.units", VALUES_ARE_IN.format(column=name, unit=sign))
 
 
 def _report(rows: Grid, code: str, what: str, notes: Notes) -> None:

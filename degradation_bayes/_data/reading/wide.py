@@ -68,7 +68,7 @@ def units_in_columns(table: Table, options: Options, notes: Notes) -> list[Colum
         found_units = {column_unit(re.sub(r"[\s_]+\S+?$", "", name)) for name in units}
         written = found_units.pop() if len(found_units) == 1 else None
     else:
-        order, written = rough_times(keys, options), column_unit(key)
+        order, written = rough_times(keys, options), column_unit(key, notes.every)
     if written:
         notes.record("read.time_unit", TIMES_ARE_IN.format(column="time", unit=written))
     blocks = find_blocks(
