@@ -22,11 +22,12 @@ _LONG = {"history": "the table of stresses in use", "at": "the field's db.Sites"
 def script(answers: Answers, study: Any = None) -> tuple[str, Lines]:
     """Return what the reader must supply, and Python that then repeats the fit and its answers."""
     fit, keywords = answers.fit, shortened(answers.question.asking())
-    several = isinstance(answers.question.threshold, Mapping)
+    whole = getattr(fit, "whole", None) or fit
+    several = whole is not fit or isinstance(answers.question.threshold, Mapping)
     needs = [
         f"the readings in a {'dictionary of DataFrames' if several else 'DataFrame'} named data"
     ]
-    if any(not isinstance(part.model.path, str) for part in fit.responses().values()):
+    if any(not isinstance(part.model.path, str) for part in whole.responses().values()):
         needs.append("your own db.Path")
     needs += [f"{what} named {name}" for name, what in _LONG.items() if keywords.get(name) == name]
     needs += [x.needs for x in answers.further.values() if x.needs]
@@ -57,9 +58,18 @@ def script(answers: Answers, study: Any = None) -> tuple[str, Lines]:
 
 def _fitted(fit: Any) -> str:
     if not hasattr(fit, "weights"):
-        return f"model = {fit.model.code()}\nfit = {_fitting(fit)}"
-    each = (f"model = {x.model.code()}\nfits[{n!r}] = {_fitting(x)}\n" for n, x in fit.fits.items())
+        return _assigned("fit", fit)
+    each = (_assigned(f"fits[{n!r}]", x) + "\n" for n, x in fit.fits.items())
     return f"fits = {{}}\n{''.join(each)}fit = db.average(fits, {fit.weights.to_dict()!r})"
+
+
+def _assigned(target: str, fit: Any) -> str:
+    """Write the model and its fit. One response of a Joint is fitted with the others."""
+    if (whole := fit.whole) is None:
+        return f"model = {fit.model.code()}\n{target} = {_fitting(fit)}"
+    name = next(n for n, part in whole.responses().items() if part.readings is fit.readings)
+    wald = ".wald()" * (fit.uncertainty.kind != whole[name].uncertainty.kind)
+    return f"model = {whole.model.code()}\n{target} = {_fitting(whole)}[{name!r}]{wald}"
 
 
 def _fitting(fit: Any) -> str:
