@@ -6,6 +6,7 @@ import pandas as pd
 from degradation_bayes._data import groups, logs
 from degradation_bayes._data.plan import Group, Plan
 from degradation_bayes._data.steps import Steps
+from degradation_bayes._data.written_units import ColumnUnits
 from degradation_bayes._errors import DegradationError
 from degradation_bayes._spec.group_keywords import occasion_columns
 from degradation_bayes._spec.groups import level_name
@@ -77,6 +78,8 @@ def laid_out[M: ModelSpec](model: M, plan: Plan) -> tuple[M, pd.DataFrame, Sched
 
 def planned_steps(model: ModelSpec, group: Group) -> Steps | None:
     """Return a group's history, if it has one."""
+    for name, unit in group.written.items():
+        ColumnUnits.of((model, None)).require({name or model.time: unit}, "The plan")
     if group.history is not None and not model.varying_stress:
         raise DegradationError(
             "The plan steps its stress, and the model could not read such data. Give the model "

@@ -9,6 +9,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
+from degradation_bayes._data.written_units import units_of
 from degradation_bayes._errors import DegradationError
 from degradation_bayes._spec.frozen import FrozenMap, finite_number, whole_number
 from degradation_bayes._text import Block, Described
@@ -35,12 +36,16 @@ class Group:
     history
         For a step-stress test: a table or a dictionary with the model's time column, from 0, and
         the stresses that hold from each time until the next.
+    written
+        The units of measure of the history's columns, and under ``""`` that of the times. Columns
+        from `read_data` bring their own. A model in other units refuses the group.
     """
 
     units: int
     times: tuple[float, ...]
     at: Mapping[str, Any]
     history: Mapping[str, tuple[float, ...]] | None
+    written: Mapping[str, str] = dataclasses.field(repr=False)
 
     def __init__(
         self,
@@ -48,6 +53,7 @@ class Group:
         times: Iterable[float],
         at: Mapping[str, Any] | None = None,
         history: Any = None,
+        written: Mapping[str, str] | None = None,
     ) -> None:
         ordered = tuple(sorted(finite_number(t, "An inspection time") for t in _listed(times)))
         if not ordered or ordered[0] < 0:
@@ -64,6 +70,8 @@ class Group:
         object.__setattr__(self, "times", ordered)
         object.__setattr__(self, "at", FrozenMap(stresses))
         object.__setattr__(self, "history", None if history is None else _steps(history))
+        found = units_of({"": times}) | units_of({} if history is None else history)
+        object.__setattr__(self, "written", FrozenMap({**(written or {}), **found}))
 
     def replace(self, **changes: Any) -> Self:
         return dataclasses.replace(self, **changes)
@@ -120,8 +128,8 @@ class Plan(Described):
 
         `history` steps the other stresses, as in `Group`.
         """
-        times = _listed(times)
-        return cls(Group(units, times, condition, history) for condition in conditions(at))
+        times, written = _listed(times), units_of({"": times})
+        return cls(Group(units, times, each, history, written) for each in conditions(at))
 
     @classmethod
     def parse(cls, text: str, length: float, at: Conditions = None, *, start: float = 0.0) -> Self:

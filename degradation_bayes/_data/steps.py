@@ -42,9 +42,7 @@ class Steps:
             return None
         s, time = model.structure, model.time
         s.clock.check_additive("history")
-        if isinstance(history, pd.DataFrame):
-            history = ColumnUnits.of((model, None)).converted(history)
-        table = _table(model, history)
+        table = _table(model, ColumnUnits.of((model, None)).applied(history))
         if not (names := [name for name in table if name != time]):
             raise DegradationError(f"The history holds only {time!r}. Add the stress at each.")
         for name in (name for name in names if name not in s.stresses):

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import operator
 import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
 
 import pandas as pd
 
@@ -18,7 +19,7 @@ from degradation_bayes._notes import Note, concern, warn_of
 from degradation_bayes._spec import labels
 from degradation_bayes._spec.model import ModelSpec
 from degradation_bayes._spec.relationships import RELATIONSHIPS
-from degradation_bayes._spec.time_units import SECONDS, time_unit_of, written_unit
+from degradation_bayes._spec.time_units import SECONDS, VALUES_ARE_IN, time_unit_of, written_unit
 
 _SCALES = {"°C": "arrhenius", "K": "arrhenius_kelvin", "°F": "arrhenius_fahrenheit"}
 _BRACKETED = re.compile(r"[(\[][^(\[]+[)\]]$")
@@ -70,6 +71,32 @@ class ColumnUnits:
             warn_of([concern("read.converted", f"{done} {undo}")])
         return table
 
+    def applied(self, given: Any) -> Any:
+        """Convert a table, a row of one, or the columns in a condition. The rest stays as it is."""
+        if isinstance(given, pd.DataFrame):
+            return self.converted(given)
+        if isinstance(given, pd.Series):
+            row = with_notes(pd.DataFrame([given.to_dict()]), *given.attrs.get("notes", ()))
+            return given if (new := self.converted(row)) is row else new.to_dict("records")[0]
+        if isinstance(given, list | tuple):
+            each = [*map(self.applied, given)]
+            return given if all(map(operator.is_, each, given)) else each
+        for name in units_of(given) if isinstance(given, Mapping) else ():
+            column = as_table({name: given[name]})
+            if (new := self.converted(column)) is not column:
+                given = {**given, name: new[name]}
+        return given
+
+    def require(self, written: Mapping[str, str], whose: str) -> None:
+        """Refuse numbers from cells in other units than the model's, given those by column."""
+        table = with_notes(pd.DataFrame(columns=[*written]), *unit_notes(written))
+        for name, sign, unit in self._differing(table, ()):
+            if unit:
+                raise DegradationError(
+                    f"{whose} has {name!r} from cells in {sign}, but the model's are in {unit}. "
+                    f"Give it a list of numbers in {unit}."
+                )
+
     def mismatches(self, data: pd.DataFrame) -> Iterator[Note]:
         """Find the columns of a new fit's data that are not in the units that its model states."""
         for name, written, unit in self._differing(data, ()):
@@ -95,6 +122,22 @@ class ColumnUnits:
                 yield str(name), written, unit
 
 
-def _written(table: pd.DataFrame | None, column: str) -> str:
+def units_of(columns: Mapping[str, Any] | pd.DataFrame) -> dict[str, str]:
+    """Return the unit that each column was read with, whatever key it now has."""
+    each = ((str(key), x) for key, x in columns.items() if isinstance(x, pd.Series))
+    return {key: unit for key, x in each if (unit := _written(x, str(x.name)))}
+
+
+def unit_notes(units: Mapping[str, str]) -> list[Note]:
+    """Return the notes by which a table keeps its columns' units."""
+    return [Note("read.units", VALUES_ARE_IN.format(column=c, unit=x)) for c, x in units.items()]
+
+
+def as_table(columns: Mapping[str, Any] | pd.DataFrame) -> pd.DataFrame:
+    """Return a new table of some columns, with the units that they were read with."""
+    return with_notes(pd.DataFrame({**columns}), *unit_notes(units_of(columns)))
+
+
+def _written(table: pd.DataFrame | pd.Series | None, column: str) -> str:
     notes = () if table is None else table.attrs.get("notes", ())
     return spelt(written_unit(column, map(str, notes)) or "")

@@ -7,10 +7,9 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from degradation_bayes._data.frames import counted
-from degradation_bayes._data.written_units import ColumnUnits
+from degradation_bayes._data.written_units import ColumnUnits, as_table
 from degradation_bayes._errors import DegradationError, unknown
 from degradation_bayes._life.arguments import numbers
 from degradation_bayes._spec.frozen import brief
@@ -38,13 +37,12 @@ class Sites(Mapping[str, Any]):
 
     def __init__(self, table: Any, weight: Any = None) -> None:
         try:
-            self.table = pd.DataFrame({**table}).reset_index(drop=True)
+            self.table = as_table(table).reset_index(drop=True)
         except (TypeError, ValueError):
             raise DegradationError(
                 "Sites takes a table with a row for each site, as in {'celsius': [25, 40]}, not "
                 f"{brief(table)}."
             ) from None
-        self.table.attrs = getattr(table, "attrs", {})
         if isinstance(weight, str):
             if weight not in self.table:
                 raise unknown("column of weights", weight, self.table)
@@ -90,9 +88,8 @@ class SiteColumn:
 
 
 def in_units(at: Any, units: ColumnUnits) -> Any:
-    """Return a condition with any table in it brought to a model's units."""
-    if isinstance(at, pd.DataFrame):
-        return units.converted(at)
+    """Return a condition with any table, row or column in it brought to a model's units."""
+    at = units.applied(at)
     for sites in parted(at)[0] if isinstance(at, Mapping) else ():
         if (table := units.converted(sites.table)) is not sites.table:
             at = {**at, **Sites(table, sites.weight)}

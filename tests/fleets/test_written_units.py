@@ -207,3 +207,36 @@ def test_a_new_fit_is_told_of_a_heading_in_another_unit():
 def test_a_wide_table_keeps_its_unit_of_time():
     data = db.read_data(written("Time,A,B\nd,V,V\n0,1,1\n5,2,3"), layout="units_in_columns")
     assert hot_fit().failure_time(LIMIT, {"c": 50}).cdf(data["time"]).index.max() == 120
+
+
+@pytest.mark.parametrize(
+    ("ask", "texts"),
+    [
+        (lambda f, x: f.acceleration_factor(x, versus={"c": 25}), SITES),
+        (lambda f, x: f.acceleration_factor({"c": 90}, versus=x.iloc[0]), SITES),
+        (lambda f, x: f.degradation_quantile(0.5, 100, at={"c": x["c"]}), SITES),
+        (lambda f, x: f.failure_time(LIMIT, x.iloc[1]).quantile(0.1), SITES),
+        (lambda f, x: f.failure_time(LIMIT, {"c": x["c"]}).quantile(0.1), SITES),
+        (
+            lambda f, x: f.failure_time(LIMIT, db.Sites({"c": x["oven"]})).quantile(0.1),
+            [text.replace("c", "oven") for text in SITES],
+        ),
+        (lambda f, x: f.failure_time(LIMIT, history={**x}).quantile(0.1), HISTORY),
+        (lambda f, x: f.first_crossings(LIMIT, history={**x}, units=5, seed=1)["time"], HISTORY),
+    ],
+)
+def test_a_column_or_a_row_is_converted_as_its_table_is(ask, texts):
+    with_units, plain = (db.read_data(written(text)) for text in texts)
+    with warns("read.converted"):
+        found = ask(hot_fit(), with_units)
+    np.testing.assert_allclose(found, ask(hot_fit(), plain), rtol=1e-6)
+
+
+def test_a_plan_in_another_unit_is_refused():
+    def simulated(text):
+        plan = db.planning.Plan.from_times(1, db.read_data(written(text))["hours"], {"c": 60})
+        return hot_fit().simulate((2 * plan).until(1), seed=1)
+
+    assert simulated("hours\n1 h\n2 h")["hours"].tolist() == [1, 1]
+    with pytest.raises(db.DegradationError, match="in years"):
+        simulated("hours\n1 y\n2 y")

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from degradation_bayes._data.written_units import ColumnUnits
 from degradation_bayes._errors import DegradationError, unknown
 from degradation_bayes._life.arguments import (
     checked_basis,
@@ -178,6 +179,7 @@ def _checked_steps(
     model: ModelSpec, steps: Any, at: Mapping[str, float] | None, units: int
 ) -> tuple[np.ndarray, dict[str, np.ndarray]]:
     """Return the steps' start times, and each stress as an array of (units, steps)."""
+    steps, at = map(ColumnUnits.of((model, None)).applied, (steps, at))
     s, steps = model.structure, {model.time: [0.0]} if steps is None else steps
     if not isinstance(steps, pd.DataFrame | Mapping) or model.time not in steps:
         raise DegradationError(

@@ -110,6 +110,7 @@ def acceleration_factor(
         raise DegradationError("The model has no accelerating variable. Add acceleration to it.")
     # Only a covariate that changes an acceleration acts on the clock; `at` then names the group.
     clock = s if s.groups.stresses else plain(result.model).structure
+    at, versus = map(result.column_units.applied, (at, versus))
     conditions = Conditions(clock, at)
     versus = {name: s.reference[name] for name in s.stresses} if versus is None else versus
     base = Conditions(plain(result.model).structure, versus, "versus")

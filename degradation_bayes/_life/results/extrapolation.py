@@ -26,7 +26,7 @@ _MANY_DRAWS = 0.05
 
 def checked_conditions(result: Result, at: At, keyword: str = "at") -> Conditions:
     """Return the conditions, and warn of a stress whose units or effect look wrong."""
-    conditions = Conditions(result.structure, at, keyword)
+    conditions = Conditions(result.structure, result.column_units.applied(at), keyword)
     warn_of_unit_mismatches(result, conditions.each, keyword)
     return conditions
 

@@ -62,7 +62,7 @@ class FutureUse:
         self.passing: Event = like.passing if like else event_of(s, self.failure, "actual")
         own, axis = unit.readings, TimeAxis.of(model)
         self.now = _checked_now(model, own, axis.read(now))
-        at = _stresses_in(at, own)
+        at = _stresses_in(result.column_units.applied(at), own)
         past = own.conditions.iloc[0].dropna().to_dict()
         if own.history is not None and past:
             latest = s.clock.latest(own.at(0, s.tau([self.now])))  # type: ignore[attr-defined]
