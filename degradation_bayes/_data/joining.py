@@ -8,7 +8,7 @@ import pandas as pd
 from degradation_bayes._data import logs
 from degradation_bayes._data.columns import as_numbers, refuse
 from degradation_bayes._data.frames import find_column, folded, listed
-from degradation_bayes._data.written_units import ColumnUnits
+from degradation_bayes._data.written_units import ColumnUnits, as_table, unit_notes, units_of
 from degradation_bayes._errors import DegradationError
 from degradation_bayes._notes import Note, concern, warn_of
 from degradation_bayes._spec.frozen import finite_number
@@ -60,7 +60,7 @@ def with_history(
     1     1  200.0   NaN     80.0
     2     1  300.0   0.7    120.0
     """
-    log = pd.DataFrame(log) if isinstance(log, dict) else log
+    log = as_table(log) if isinstance(log, dict) else log
     origin, when = finite_number(origin, "origin"), _times(readings, time)
     time_unit = column_unit(time, map(str, readings.attrs.get("notes", ())))
     if time_unit and isinstance(log, pd.DataFrame):
@@ -107,7 +107,8 @@ def with_history(
     if more_logs := doubts[3:]:
         doubts[3:] = [concern(doubts[3].code, f"{len(more_logs)} more logs have such faults.")]
     warn_of(doubts)
-    notes = [*readings.attrs.get("notes", ()), *doubts]
+    written = unit_notes(units_of(log[list(stresses)]))
+    notes = [*readings.attrs.get("notes", ()), *written, *doubts]
     table.attrs = readings.attrs | {"notes": notes, logs.CHAMBERS: keys[0] if keys else None}
     return table
 

@@ -240,3 +240,14 @@ def test_a_plan_in_another_unit_is_refused():
     assert simulated("hours\n1 h\n2 h")["hours"].tolist() == [1, 1]
     with pytest.raises(db.DegradationError, match="in years"):
         simulated("hours\n1 y\n2 y")
+
+
+def test_a_fit_is_told_of_a_log_in_another_unit():
+    readings, model = (
+        hot_data().query("c == 90").drop(columns="c"),
+        HOT.replace(varying_stress=True),
+    )
+    for sign, told in (("°F", True), ("°C", False)):
+        log = db.read_data(written(f"hours,c\n0,80 {sign}\n250,100 {sign}"))
+        fit = model.fit_ml(db.with_history(readings, log, time="hours", unit="u"))
+        assert ("data.written_unit" in codes(fit.notes)) == told
