@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from degradation_bayes._data.frames import counted, find_column, folded
+from degradation_bayes._data.vocabulary import is_word
 from degradation_bayes._errors import DegradationError
 from degradation_bayes._notes import Note
 from degradation_bayes._spec.error_laws import Kind
@@ -47,9 +48,16 @@ def as_numbers(column: pd.Series) -> pd.Series:
     if not pd.api.types.is_numeric_dtype(column):
         words = as_words(column)
         numbers = pd.to_numeric(words, errors="coerce")
+        bad = numbers.isna() & (words != "")
         refuse(
             column,
-            numbers.isna() & (words != ""),
+            words.isin([*filter(is_word, words[bad].unique())]),
+            "that is not a number. Correct or empty the cell. In a file, a number may have a unit "
+            "written as in '104 °F', '5 mm' or '2 h'.",
+        )
+        refuse(
+            column,
+            bad,
             "that is not a number. Correct or empty the cell, or load the file with read_data, "
             "which understands decimal commas and cells such as '>40'.",
         )

@@ -251,3 +251,12 @@ def test_a_fit_is_told_of_a_log_in_another_unit():
         log = db.read_data(written(f"hours,c\n0,80 {sign}\n250,100 {sign}"))
         fit = model.fit_ml(db.with_history(readings, log, time="hours", unit="u"))
         assert ("data.written_unit" in codes(fit.notes)) == told
+
+
+def test_read_data_is_advised_only_for_cells_that_it_understands():
+    history = db.read_data(written("hours,c\n0,104 F\n9,140 F"))
+    with pytest.raises(db.DegradationError, match="'104 °F'") as caught:
+        hot_fit().failure_time(LIMIT, history=history)
+    assert "read_data" not in str(caught.value)
+    with pytest.raises(db.DegradationError, match="read_data"):
+        hot_fit().failure_time(LIMIT, history={"hours": [0], "c": ["104 °F"]})
