@@ -165,6 +165,11 @@ def test_any_text_gives_tables_or_a_message(read):
         ("set correlated=False.", "set correlated = false."),
         ("such as db.Prior.between(1, 3).", "such as { between = [1, 3] }."),
         ("Use Assumptions(values, limits=(None, 8)).", "Use assumptions = { limits = [-inf, 8] }."),
+        (
+            "average them with fit(), or",
+            "average them with the [[average]] tables that init writes, or",
+        ),
+        ("or with explore(...).fit().", "or with the [[average]] tables that init writes."),
         ("compare with fit_ml() first", 'compare with method = "ml" first'),
         ("See fit_each(). Or fit.loo().", "See fit_each() in Python. Or fit.loo() in Python."),
     ],

@@ -28,6 +28,7 @@ _PLAIN = {
     "True": "true",
     "False": "false",
 }
+_AVERAGING = re.compile(r"(?<=them with )fit\(\)|explore\(\.\.\.\)\.fit\(\)")  # Not Model.fit.
 _NEGATED = ("discrepancy", "unit")
 _LONGEST = 2_000
 
@@ -39,6 +40,7 @@ def reworded(
 
     The keys in `flags` become options of the command line instead.
     """
+    message = _AVERAGING.sub("the [[average]] tables that init writes", message)
     pieces, done = [], 0
     placed: dict[str, list[str]] = {}
     while token := _TOKEN.search(message, done):
