@@ -62,7 +62,7 @@ class WeakUnits(Test):
         fit, name, units = self.setting.fit, self.names[which], self.culprits(which, observed)
         remedy = "Find what marks them, and fit each kind alone."
         if fit.whole is None and any(with_keywords(fit.model, subpopulation=[name])):
-            remedy = f"Add subpopulation={[name]!r}, which any Bayesian fit covers."
+            remedy = f"Add subpopulation={[name]!r}, and make a new Bayesian fit."
         return (
             f"{len(units)} of {fit.readings.units} units ({fit.model.unit} "
             f"{listed(fit.readings.labels[units], 5)}) form a weak minority in {name}, which sets "

@@ -59,9 +59,9 @@ def run(arguments: argparse.Namespace) -> Status:
         except NothingFitsError as error:
             complain("warning", f"The model is only a straight line. {error}")
         else:
-            model, ranking = found.best, as_text(found.title(), found.blocks(3)[:2])
+            model, ranking = found.best, worded(as_text(found.title(), found.blocks(3)[:2]))
             others = list(_average_lines(found))
-            print(f"{worded(ranking)}\n\n{_what_fit_does(found)}\n")
+            print(f"{ranking}\n\n{_what_fit_does(found)}\n")
     lines = [
         *_commented(f"A starter analysis. Check every line.\n\n{start.account}"),
         *_data_lines({"file": _relative(source, target.parent)} | start.settings, model),

@@ -77,7 +77,7 @@ class ColumnUnits:
             return self.converted(given)
         if isinstance(given, pd.Series):
             row = with_notes(pd.DataFrame([given.to_dict()]), *given.attrs.get("notes", ()))
-            return given if (new := self.converted(row)) is row else new.to_dict("records")[0]
+            return given if (new := self.converted(row)) is row else new.iloc[0]
         if isinstance(given, list | tuple):
             each = [*map(self.applied, given)]
             return given if all(map(operator.is_, each, given)) else each

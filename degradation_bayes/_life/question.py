@@ -77,6 +77,7 @@ class Question:
         at, history = self.at, self.history
         for part in result.responses().values():
             at, history = in_units(at, part.column_units), in_units(history, part.column_units)
+        at = at.to_dict() if isinstance(at, pd.Series) else at
         same = at is self.at and history is self.history
         return self if same else self.replace(at=at, history=history)
 

@@ -13,10 +13,10 @@ pytestmark = pytest.mark.filterwarnings("ignore::degradation_bayes.DegradationWa
 
 def test_the_script_of_one_response_gives_its_answer(tmp_path):
     line = db.Model(
-        response="a", time="t", unit="u", fixed={"initial": 0}, random={"rate": "lognormal"}
+        response="a", time="t", unit="u", fixed={"initial": 0}, random={"rate": "normal"}
     )
     joint = db.Joint({"a": line, "b": line.replace(response="b")})
-    own = {"mu_log_rate": 0, "sigma_log_rate": 0.3, "sigma": 0.05}
+    own = {"mu_rate": 1, "sigma_rate": 0.15, "sigma": 0.05}
     values = {f"{name}.{key}": x for name in "ab" for key, x in own.items()}
     plan = db.planning.Plan.from_times(16, [1, 2, 3, 4])
     data = joint.given(values | {"rho[a.rate, b.rate]": 0.9}).simulate(plan, seed=1)

@@ -27,6 +27,7 @@ def script(answers: Answers, study: Any = None) -> tuple[str, Lines]:
     needs = [
         f"the readings in a {'dictionary of DataFrames' if several else 'DataFrame'} named data"
     ]
+    needs += ["the saved fit's file named path"] * _is_parted(fit)
     if any(not isinstance(part.model.path, str) for part in whole.responses().values()):
         needs.append("your own db.Path")
     needs += [f"{what} named {name}" for name, what in _LONG.items() if keywords.get(name) == name]
@@ -63,8 +64,15 @@ def _fitted(fit: Any) -> str:
     return f"fits = {{}}\n{''.join(each)}fit = db.average(fits, {fit.weights.to_dict()!r})"
 
 
+def _is_parted(fit: Any) -> bool:
+    """Tell one response of a Joint that was saved without the others."""
+    return bool(getattr(fit, "beside", ())) and fit.whole is None
+
+
 def _assigned(target: str, fit: Any) -> str:
     """Write the model and its fit. One response of a Joint is fitted with the others."""
+    if _is_parted(fit):
+        return f"{target} = db.load_fit(path)  # It was fitted with {fit.beside!r}."
     if (whole := fit.whole) is None:
         return f"model = {fit.model.code()}\n{target} = {_fitting(fit)}"
     name = next(n for n, part in whole.responses().items() if part.readings is fit.readings)
