@@ -18,6 +18,21 @@ TRUTH = PLAIN | {"acceleration[c]": 0.6}
 LIMIT, TIMES = 10, np.arange(100, 601, 100)
 LIFE = stats.lognorm(0.3, scale=1000)
 """The life of `LINE` at `PLAIN`, and of `HOT` at its reference."""
+HOT_ANALYSIS = """
+[data]
+file = "test.csv"
+[model]
+response = "y"
+time = "hours"
+unit = "u"
+fixed = {initial = 0}
+random = {rate = "lognormal"}
+acceleration = {c = "arrhenius"}
+[fit]
+method = "ml"
+[failure]
+threshold = 10
+"""
 
 
 def speed(celsius, energy=0.6):

@@ -7,27 +7,16 @@ import warnings
 import numpy as np
 import pandas as pd
 import pytest
-from fleets.plants import LIMIT, hot_data, hot_fit
+from fleets.plants import HOT_ANALYSIS, LIMIT, hot_data, hot_fit
 from scipy import stats
 
 import degradation_bayes as db
 from degradation_bayes._cli.main import main
 
 SITES = pd.DataFrame({"town": ["Oslo", "Doha"], "c": [30, 55], "units": [3, 1]})
-ANALYSIS = """
-[data]
-file = "test.csv"
-[model]
-response = "y"
-time = "hours"
-unit = "u"
-fixed = {initial = 0}
-random = {rate = "lognormal"}
-acceleration = {c = "arrhenius"}
-[fit]
-method = "ml"
-[failure]
-threshold = 10
+ANALYSIS = (
+    HOT_ANALYSIS
+    + """\
 sites = "sites.csv"
 site_weight = "units"
 versus = {c = {distribution = "norm", loc = 40, scale = 8}}
@@ -35,6 +24,7 @@ fleet = {age = [0, "0.5y"], count = [700, 300]}
 monitored = "field.csv"
 horizons = ["1y", 1000]
 """
+)
 
 
 def monitored():

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from fleets.plants import HOT, LIMIT, TRUTH, hot_data, hot_fit
+from fleets.plants import HOT, HOT_ANALYSIS, LIMIT, TRUTH, hot_data, hot_fit
 from notes import codes, warns
 
 import degradation_bayes as db
@@ -13,22 +13,7 @@ from degradation_bayes._cli.main import main
 
 pytestmark = pytest.mark.filterwarnings("ignore::degradation_bayes.DegradationWarning")
 
-ANALYSIS = """
-[data]
-file = "test.csv"
-[model]
-response = "y"
-time = "hours"
-unit = "u"
-fixed = {initial = 0}
-random = {rate = "lognormal"}
-acceleration = {c = "arrhenius"}
-[fit]
-method = "ml"
-[failure]
-threshold = 10
-at = {c = 50}
-"""
+ANALYSIS = HOT_ANALYSIS + "at = {c = 50}\n"
 MONITORED = "u,c,hours,y\nP,122 °F,20 d,0.7\nP,122 °F,40 d,1.5"
 IN_HOURS = "u,c,hours,y\nP,50,480,0.7\nP,50,960,1.5"
 HISTORY = "hours,c\n0 d,313.15 K\n10 d,353.15 K", "hours,c\n0,40\n240,80"
